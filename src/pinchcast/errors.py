@@ -1,0 +1,17 @@
+"""The errors that pinchcast reports without a traceback."""
+
+
+class PinchcastError(Exception):
+    """Something went wrong that the message explains. The command exits 1."""
+
+
+class UsageError(PinchcastError, ValueError):
+    """A user's mistake. The message names the key, the value and the mend; the command exits 2."""
+
+
+class InfeasibleDesign(PinchcastError):
+    """A solver returned a design that breaks a constraint of the problem."""
+
+
+class StoreError(PinchcastError):
+    """The store cannot be reached, read or written."""
