@@ -1,0 +1,1 @@
+"""The physics, in one place: geometry, users, channels, feasibility and rates."""

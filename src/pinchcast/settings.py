@@ -1,0 +1,104 @@
+"""Typed settings: one declaration gives a key its default, its range, its help text and its check."""
+
+import dataclasses
+import difflib
+import math
+import numbers
+import types
+import typing
+from collections.abc import Iterable
+from typing import Annotated, Any, Literal
+
+from pinchcast.errors import UsageError
+
+
+@dataclasses.dataclass(frozen=True)
+class Range:
+    """Closed limits for a number, used as ``Annotated[int, Range(1, 10)]``."""
+
+    low: float
+    high: float
+
+    def __str__(self) -> str:
+        return f"from {self.low:.15g} to {self.high:.15g}"
+
+
+def setting(default: Any, help: str) -> Any:
+    """Declare a dataclass field that ``--help`` explains."""
+    return dataclasses.field(default=default, metadata={"help": help})
+
+
+def check_fields(instance: Any) -> None:
+    """Convert every setting of a frozen dataclass to its annotated type, or raise a UsageError."""
+    for field in dataclasses.fields(instance):
+        if "help" in field.metadata:
+            value = convert(field.name, getattr(instance, field.name), field.type)
+            object.__setattr__(instance, field.name, value)
+
+
+def convert(key: str, value: Any, kind: Any) -> Any:
+    """Return ``value`` as ``kind``, so that ``30`` and ``30.0`` mean the same."""
+    try:
+        return _convert(value, kind)
+    except (TypeError, OverflowError):
+        shown = "null" if value is None else str(value)
+        shown = shown if len(shown) <= 60 else shown[:57] + "..."
+        raise UsageError(f"{key}={shown} is not valid: give {_describe(kind)}.") from None
+
+
+def suggest(word: str, choices: Iterable[str]) -> str:
+    """Return a sentence that names the nearest choice, or else all of them."""
+    by_lower = {choice.lower(): choice for choice in sorted(choices)}
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
+    listed = "Choose from: " + ", ".join(by_lower.values()) + "."
+    return f"Did you mean {by_lower[near[0]]}? {listed}" if near else listed
+
+
+def _convert(value: Any, kind: Any) -> Any:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Annotated:
+        value = _convert(value, arguments[0])
+        if isinstance(limits := arguments[1], Range) and not limits.low <= value <= limits.high:
+            raise TypeError
+        return value
+    if origin in (typing.Union, types.UnionType):
+        for option in arguments:
+            try:
+                return _convert(value, option)
+            except TypeError:
+                continue
+        raise TypeError
+    if origin in (list, tuple) and arguments:
+        if isinstance(value, str | dict):
+            raise TypeError
+        item = arguments[0] if origin is list or arguments[-1] is Ellipsis else Any
+        return origin(_convert(each, item) for each in value)
+    if kind in (int, float):
+        return _number(value, kind)
+    if origin is Literal and value not in arguments:
+        raise TypeError
+    if kind in (bool, str, type(None)) and not isinstance(value, kind):
+        raise TypeError
+    return value
+
+
+def _number(value: Any, kind: type) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not math.isfinite(value):
+        raise TypeError
+    if kind is int and value != math.floor(value):
+        raise TypeError
+    return kind(value) + 0  # adding zero turns -0.0 into 0.0
+
+
+def _describe(kind: Any) -> str:
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin is Annotated:
+        return f"{_describe(arguments[0])} {arguments[1]}"
+    if origin in (typing.Union, types.UnionType):
+        return ", or ".join(_describe(option) for option in arguments)
+    if origin in (list, tuple):
+        return f"a [list], each entry {_describe(arguments[0])}"
+    if origin is Literal:
+        return "one of " + ", ".join(map(str, arguments))
+    names = {int: "a whole number", float: "a number", bool: "true or false", str: "text", type(None): "null"}
+    return names.get(kind, str(kind))
