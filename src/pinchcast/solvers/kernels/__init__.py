@@ -1,0 +1,1 @@
+"""Compiled building blocks: the channel table, the position scans and the transmit steps."""
