@@ -1,0 +1,1 @@
+"""Fixed arrays in the middle of the room, against which PASS is compared."""
