@@ -1,0 +1,37 @@
+# Every key and its default. `python run.py --help` explains them; docs/config.md is the reference.
+defaults:
+  - _self_
+  - scenario: multi
+  - algo: mm
+  - baseline: all
+  - compute: local
+
+# The system. A scenario overrides some of these.
+M: 4
+N: 12
+K: 4
+Dx: 30.0
+Dy: 5.0
+h: 5.0
+L: 1000
+Pt_dbm: 0.0
+noise_dbm: -90.0
+fc_ghz: 28.0
+n_eff: 1.44
+loss_db_per_m: 0.0
+placement: uniform
+line_y: 1.0
+
+# Monte Carlo
+realizations: 1000
+seed: 0
+users: null
+position_error_mm: 0.0
+position_error_draws: 200
+
+# Not in the hash
+n_jobs: -1
+export: null
+force: false
+store: mlruns
+experiment: pinchcast

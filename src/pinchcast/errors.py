@@ -15,3 +15,7 @@ class InfeasibleDesign(PinchcastError):
 
 class StoreError(PinchcastError):
     """The store cannot be reached, read or written."""
+
+
+class DamagedRun(StoreError):
+    """An artifact of a stored run is missing, or is not what was written."""

@@ -2,6 +2,7 @@
 
 import dataclasses
 import difflib
+import json
 import math
 import numbers
 import types
@@ -43,7 +44,7 @@ def convert(key: str, value: Any, kind: Any) -> Any:
     except (TypeError, OverflowError):
         shown = "null" if value is None else str(value)
         shown = shown if len(shown) <= 60 else shown[:57] + "..."
-        raise UsageError(f"{key}={shown} is not valid: give {_describe(kind)}.") from None
+        raise UsageError(f"{key}={shown} is not valid: give {_wanted(kind)}.") from None
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:
@@ -52,6 +53,27 @@ def suggest(word: str, choices: Iterable[str]) -> str:
     near = difflib.get_close_matches(word.lower(), by_lower, n=1)
     listed = "Choose from: " + ", ".join(by_lower.values()) + "."
     return f"Did you mean {by_lower[near[0]]}? {listed}" if near else listed
+
+
+def describe(values: dict[str, Any]) -> str:
+    """Keys and values as one would type them."""
+    return " ".join(
+        f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}" for key, value in values.items()
+    )
+
+
+def flatten(config: dict[str, Any], prefix: str = "") -> dict[str, str]:
+    """A config with dotted keys, and values as one would type them."""
+    params: dict[str, str] = {}
+    for key, value in config.items():
+        if isinstance(value, dict) and value:
+            params |= flatten(value, f"{prefix}{key}.")
+        else:
+            whole = isinstance(value, float) and value.is_integer() and abs(value) < 1e15
+            params[prefix + str(key)] = (
+                value if isinstance(value, str) else json.dumps(int(value) if whole else value)
+            )
+    return params
 
 
 def _convert(value: Any, kind: Any) -> Any:
@@ -90,14 +112,14 @@ def _number(value: Any, kind: type) -> float:
     return kind(value) + 0  # adding zero turns -0.0 into 0.0
 
 
-def _describe(kind: Any) -> str:
+def _wanted(kind: Any) -> str:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
-        return f"{_describe(arguments[0])} {arguments[1]}"
+        return f"{_wanted(arguments[0])} {arguments[1]}"
     if origin in (typing.Union, types.UnionType):
-        return ", or ".join(_describe(option) for option in arguments)
+        return ", or ".join(_wanted(option) for option in arguments)
     if origin in (list, tuple):
-        return f"a [list], each entry {_describe(arguments[0])}"
+        return f"a [list], each entry {_wanted(arguments[0])}"
     if origin is Literal:
         return "one of " + ", ".join(map(str, arguments))
     names = {int: "a whole number", float: "a number", bool: "true or false", str: "text", type(None): "null"}

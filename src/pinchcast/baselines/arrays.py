@@ -1,5 +1,6 @@
 """The paper's four fixed arrays, and which of them go with which system."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from pinchcast.errors import UsageError
@@ -30,7 +31,7 @@ def array_for(name: str, system: System) -> Array:
     return arrays[NAMES.index(name)]
 
 
-def choose(names: str | list[str] | tuple[str, ...], system: System) -> tuple[str, ...]:
+def choose(names: str | Sequence[str], system: System) -> tuple[str, ...]:
     """Resolve ``all``, ``none``, a name or a list of names into baselines in a fixed order."""
     chosen: set[str] = set()
     for name in [names] if isinstance(names, str) else names:

@@ -1,0 +1,1 @@
+"""Configs, hashes, the Monte Carlo over joblib, and the MLflow store."""

@@ -9,6 +9,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.model import draws
+from pinchcast.model.channel import antenna_terms
+from pinchcast.model.rate import rate, snr
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
@@ -36,6 +38,18 @@ class Problem:
     start_positions: np.ndarray  # (M, N), metres: the random start on the grid that all solvers share
     start_beamformer: np.ndarray  # (M,), √W
     rng: np.random.Generator  # this layout's own; any other source of chance breaks reproducibility
+
+    def terms(self, x: ArrayLike) -> np.ndarray:
+        """What an antenna at x adds to the channel H[k, m]: x of shape (P,) or (M, P) → (K, M, P)."""
+        points = np.asarray(x, float)
+        return antenna_terms(
+            self.system, self.users, np.broadcast_to(points, (self.system.M, points.shape[-1]))
+        )
+
+    def rate(self, positions: ArrayLike, beamformer: ArrayLike) -> float:
+        """The multicast rate of a design in bit/s/Hz, as the model will score it."""
+        channel = self.terms(positions).sum(axis=-1)
+        return float(rate(snr(channel, np.asarray(beamformer), self.noise).min()))
 
 
 @dataclass(frozen=True)
@@ -82,7 +96,7 @@ class Traits:
     """Whether L decides its numbers, and so belongs in the hash."""
     releases_gil: Callable[[Options], bool] = lambda options: False
     """Whether it can run on threads; otherwise it gets processes."""
-    work: Callable[[System, Options], float] = lambda system, options: 1e8
+    work: Callable[[System, Options], float] = lambda system, options: 4e8
     """Table entries scanned for a layout, roughly; it sets the size of a chunk."""
     check: Callable[[System, Options], None] = lambda system, options: None
     """Raises a UsageError, before anything runs, if it cannot take this system."""

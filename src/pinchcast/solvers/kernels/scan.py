@@ -61,7 +61,7 @@ def block_best(a: Vector, b: Vector, c: Vector, d: Vector) -> tuple[int, float]:
     top = simd.largest(maximum(maximum(a, b), maximum(c, d)))
     t = splat(top)
     lower = above(t, a) | above(t, b) << LANES | above(t, c) << 2 * LANES | above(t, d) << 3 * LANES
-    return trailing_zeros(~lower), top
+    return trailing_zeros(~lower), top  # type: ignore[call-arg]
 
 
 @kernel

@@ -1,0 +1,2 @@
+# Those that the paper pairs with this M.
+all: true

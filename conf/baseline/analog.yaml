@@ -1,0 +1,2 @@
+# N phase shifters on one RF chain; M = 1 only.
+analog: true

@@ -1,0 +1,2 @@
+# Digital; N antennas if M = 1, else M.
+conventional: true

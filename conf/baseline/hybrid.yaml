@@ -1,0 +1,2 @@
+# M RF chains, each with N phase shifters.
+hybrid: true

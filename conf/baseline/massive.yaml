@@ -1,0 +1,2 @@
+# Digital; M*N antennas.
+massive: true

@@ -1,0 +1,2 @@
+# No baseline.
+none: true

@@ -1,0 +1,2 @@
+# Threads or processes on this machine.
+backend: local

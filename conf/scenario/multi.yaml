@@ -1,0 +1,5 @@
+# @package _global_
+# Several waveguides.
+M: 4
+N: 12
+K: 4

@@ -1,0 +1,5 @@
+# @package _global_
+# One waveguide.
+M: 1
+N: 8
+K: 4

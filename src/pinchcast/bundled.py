@@ -1,0 +1,16 @@
+"""Where the configs and studies that come with pinchcast are."""
+
+from pathlib import Path
+
+PACKAGE = Path(__file__).resolve().parent
+
+
+def checkout() -> Path | None:
+    """The root of the clone that this code runs from; None if it is installed."""
+    root = PACKAGE.parents[1]
+    return root if PACKAGE.parent.name == "src" and (root / "conf" / "config.yaml").is_file() else None
+
+
+def folder(name: str) -> Path:
+    """``conf`` or ``experiments``. A clone's own wins over the stale copy that an editable install leaves."""
+    return (checkout() or PACKAGE / "_bundled") / name

@@ -1,0 +1,133 @@
+"""Where the store is, and how MLflow is made to use it."""
+
+import contextlib
+import errno
+import logging
+import os
+import sqlite3
+import urllib.error
+import urllib.parse
+import urllib.request
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+
+from pinchcast.errors import PinchcastError, StoreError
+
+# MLflow reads these while it is imported. Its defaults phone home, and retry a dead server for minutes.
+MLFLOW_ENVIRONMENT = {
+    "MLFLOW_DISABLE_TELEMETRY": "true",
+    "MLFLOW_MODEL_CATALOG_URI": "",
+    "MLFLOW_LOGGING_LEVEL": "ERROR",
+    "MLFLOW_ENABLE_ARTIFACTS_PROGRESS_BAR": "false",
+    "MLFLOW_SUPPRESS_PRINTING_URL_TO_STDOUT": "true",
+    "MLFLOW_HTTP_REQUEST_MAX_RETRIES": "2",
+    "MLFLOW_HTTP_REQUEST_BACKOFF_FACTOR": "1",
+    "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
+}
+_PING_SECONDS = 4
+
+
+@dataclass(frozen=True)
+class Location:
+    """A local folder, and the tracking URI that replaces its database if the user set one."""
+
+    folder: Path
+    external: str | None
+
+    @staticmethod
+    def at(folder: str | os.PathLike[str]) -> "Location":
+        """The store in ``folder``, unless MLFLOW_TRACKING_URI names another."""
+        here = Location(Path(folder).expanduser().resolve(), None)
+        uri = os.environ.get("MLFLOW_TRACKING_URI") or None
+        return here if uri == here.uri else Location(here.folder, uri)
+
+    @property
+    def database(self) -> Path:
+        """The embedded SQLite file."""
+        return self.folder / "mlflow.db"
+
+    @property
+    def work(self) -> Path:
+        """The folder for chunks, locks and artifacts in the making."""
+        return self.folder / "work"
+
+    @property
+    def uri(self) -> str:
+        """The tracking URI."""
+        return self.external or sqlite_uri(self.database)
+
+    @property
+    def is_server(self) -> bool:
+        """Whether a server keeps the runs, and decides where artifacts go."""
+        return self.uri.startswith(("http://", "https://", "databricks"))
+
+    @property
+    def artifact_root(self) -> str | None:
+        """Where a new experiment keeps artifacts."""
+        return None if self.is_server else (self.folder / "artifacts").as_uri()
+
+    @property
+    def exists(self) -> bool:
+        """Whether there is anything to read."""
+        return self.external is not None or self.database.exists()
+
+    def __str__(self) -> str:
+        if self.external is None:
+            return str(self.folder)
+        parts = urllib.parse.urlsplit(self.external)
+        return self.external.replace(f":{parts.password}@", ":***@") if parts.password else self.external
+
+    def ping(self) -> None:
+        """Say at once if a server is down."""
+        if self.uri.startswith(("http://", "https://")):
+            try:
+                parts = urllib.parse.urlsplit(self.uri)
+                bare = parts._replace(netloc=parts.netloc.rpartition("@")[2]).geturl()
+                urllib.request.urlopen(f"{bare.rstrip('/')}/health", timeout=_PING_SECONDS).close()
+            except urllib.error.HTTPError:
+                pass  # it is up; MLflow knows the credentials
+            except (OSError, ValueError) as error:
+                reason = getattr(error, "reason", error)
+                if "CERTIFICATE" not in str(reason):  # MLflow also knows which certificates to trust
+                    raise StoreError(
+                        f"The MLflow server at MLFLOW_TRACKING_URI={self} does not answer ({reason}). "
+                        "Start it, or unset the variable to use the embedded store."
+                    ) from None
+
+    @contextlib.contextmanager
+    def guarded(self) -> Iterator[None]:
+        """Turn the failures of disks, databases and servers into a StoreError."""
+        try:
+            yield
+        except PinchcastError:
+            raise
+        except Exception as error:
+            library = type(error).__module__.split(".")[0] in ("mlflow", "sqlalchemy", "alembic")
+            if not (library or isinstance(error, OSError | sqlite3.Error)):
+                raise
+            logging.getLogger("pinchcast").debug("The store failed.", exc_info=True)
+            raise StoreError(self._explain(error)) from error
+
+    def _explain(self, error: Exception) -> str:
+        cause = str(error).splitlines()[0][:300] if str(error) else type(error).__name__
+        full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG)
+        if full or any(text in cause for text in ("disk is full", "No space left", "disk I/O error")):
+            return (
+                f"The disk under {self.folder} is full or failing ({cause}). Finished runs and chunks are "
+                "kept: free some space and run the same command again."
+            )
+        if self.external is None and ("not a database" in cause or "malformed" in cause):
+            return f"{self.database} is damaged ({cause}). Restore it, or move it away to start anew."
+        return f"The store at {self} cannot be used: {cause}"
+
+
+def sqlite_uri(path: Path) -> str:
+    """The URI of a database file whose name may hold ?, # or %."""
+    return "sqlite:///" + path.as_posix().replace("%", "%25").replace("?", "%3F")
+
+
+def prepare_mlflow() -> None:
+    """Call before importing MLflow."""
+    for name, value in MLFLOW_ENVIRONMENT.items():
+        os.environ.setdefault(name, value)
