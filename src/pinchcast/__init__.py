@@ -1,0 +1,40 @@
+"""Multicast over pinching-antenna systems.
+
+>>> import pinchcast
+>>> system = pinchcast.System(M=1, N=8, K=2)
+>>> plan = pinchcast.solve(system, [(4.0, 1.0), (20.0, -2.0)], algo="ao")
+>>> results = pinchcast.simulate(system, algo="ao", realizations=100)
+
+Names are imported on first use. Only ``run`` and ``load`` import Hydra or MLflow.
+"""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+from pinchcast.errors import PinchcastError, UsageError
+
+if TYPE_CHECKING:
+    from pinchcast.api import Solution, load, run, simulate, solve
+    from pinchcast.model.system import System
+    from pinchcast.pipeline.results import Results
+    from pinchcast.solvers.contract import Design, Problem, Stop
+
+__all__ = [
+    "Design", "PinchcastError", "Problem", "Results", "Solution", "Stop", "System", "UsageError",
+    "load", "run", "simulate", "solve",
+]  # fmt: skip
+_HOMES = {"System": "model.system", "Results": "pipeline.results"} | dict.fromkeys(
+    ("Design", "Problem", "Stop"), "solvers.contract"
+)
+
+
+def __getattr__(name: str) -> Any:
+    if name == "__version__":
+        return importlib.import_module("importlib.metadata").version("pinchcast")
+    if name not in __all__:
+        raise AttributeError(f"module 'pinchcast' has no attribute {name!r}")
+    return getattr(importlib.import_module(f"pinchcast.{_HOMES.get(name, 'api')}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

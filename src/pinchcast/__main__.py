@@ -1,0 +1,6 @@
+"""``python -m pinchcast``."""
+
+from pinchcast.cli.main import run
+
+if __name__ == "__main__":
+    run()

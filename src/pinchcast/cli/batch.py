@@ -1,0 +1,76 @@
+"""Runs a command's jobs one after another, whichever of them fail."""
+
+import contextlib
+import logging
+import traceback
+from collections.abc import Sequence
+from pathlib import Path
+
+from pinchcast.cli.tasks import Task
+from pinchcast.errors import PinchcastError, StoreError
+from pinchcast.pipeline import export
+from pinchcast.pipeline.job import Job
+from pinchcast.pipeline.results import Results
+from pinchcast.pipeline.runner import Runner
+from pinchcast.pipeline.store import Location, Store
+from pinchcast.pipeline.stored import StoredRun
+from pinchcast.pipeline.summary import Summary
+from pinchcast.report.tables import fallbacks, number
+
+log = logging.getLogger("pinchcast")
+
+
+class Batch(contextlib.ExitStack):
+    """The open store, and the failures so far."""
+
+    def __init__(self, tasks: Sequence[Task]) -> None:
+        super().__init__()
+        self.store = self.enter_context(Store(Location.at(tasks[0].request.execution.store)))
+        self._runner = self.enter_context(Runner(self.store, _draw))
+        self._total, self._done = len(tasks), 0
+        self.failures: list[str] = []
+
+    def run(self, task: Task) -> StoredRun | None:
+        """The task's result, or None if it failed. A failure of the store ends the command."""
+        self._done += 1
+        title = f"[{self._done}/{self._total}] {task.label}"
+        run = None
+        try:
+            run, reused = self._runner.run(task.request, title)
+            metrics = run.record.metrics
+            how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
+            log.info("%s: %s bit/s/Hz, %s", title, number(metrics["rate_mean"]), how)
+            if count := fallbacks(metrics):
+                log.warning("%s: an inner solver failed %d times and was worked around.", task.label, count)
+            if task.export:
+                export.write(task.export, run.record.hash, task.request.config, run.batches())
+                log.info("Exported %s", task.export)
+        except StoreError:
+            raise
+        except Exception as error:
+            self.failures.append(f"{task.label} failed: {_cause(error)}")
+            log.info("%s: failed", title)
+        return run
+
+    def exit_code(self) -> int:
+        """Name every failure; 1 if there was any."""
+        for failure in self.failures:
+            log.error("%s", failure)
+        return 1 if self.failures else 0
+
+
+def _draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
+    from pinchcast.report import run_plots  # a command that only reuses results never pays for matplotlib
+
+    run_plots.draw(job, summary, first, folder)
+
+
+def _cause(error: Exception) -> str:
+    """The message, and for an unexpected error the line that raised it, which may be in a worker."""
+    if isinstance(error, PinchcastError):
+        return str(error)
+    remote = error.__cause__ if "RemoteTraceback" in type(error.__cause__).__name__ else None
+    text = str(remote) if remote else "".join(traceback.format_tb(error.__traceback__))
+    places = [line.strip() for line in text.splitlines() if line.lstrip().startswith('File "')]
+    own = [place for place in places if "site-packages" not in place] or places
+    return f"{type(error).__name__}: {error}" + (f" ({own[-1]})" if own else "")

@@ -1,0 +1,114 @@
+"""``runs``, ``show`` and ``compare``."""
+
+from collections.abc import Sequence
+
+from pinchcast.cli.arguments import Arguments
+from pinchcast.errors import UsageError
+from pinchcast.pipeline.store import Location, Store
+from pinchcast.pipeline.store.record import CONFIG, RESULTS
+from pinchcast.pipeline.store.runs import checked_prefix
+from pinchcast.pipeline.stored import StoredRun, find
+from pinchcast.pipeline.summary import estimate
+from pinchcast.report import tables
+from pinchcast.settings import describe
+
+
+def location_of(arguments: Arguments, *other_keys: str) -> Location:
+    """The store that ``store=``, or else the config, names."""
+    folder = arguments.allow_only("store", *other_keys).get("store")
+    if not folder:
+        from pinchcast.pipeline.compose import Composer
+
+        folder = str(
+            Composer(arguments.config_dirs, arguments.config_name).compose([]).get("store") or "mlruns"
+        )
+    return Location.at(folder)
+
+
+def runs(arguments: Arguments) -> int:
+    """List the runs, oldest first."""
+    location = location_of(arguments)
+    rows = [["hash", "started", "status", "experiment", "name", "rate"]]
+    if location.exists:
+        with Store(location) as store:
+            names = store.experiment_names()
+            for record in reversed(store.records()):
+                status = "DAMAGED" if "damaged" in record.tags else record.status
+                rate = tables.number(record.metrics["rate_mean"] if record.usable else None)
+                started, experiment = f"{record.started:%Y-%m-%d %H:%M}", names[record.experiment_id]
+                rows.append([record.hash, started, status, experiment, record.name, rate])
+    print(tables.aligned(rows, 5) if rows[1:] else f"There are no runs in {location} yet.")
+    return 0
+
+
+def show(arguments: Arguments) -> int:
+    """One run's results, config and provenance."""
+    with _opened(arguments, "show HASH", len(arguments.words) == 1) as store:
+        run = find(store, arguments.words[0])
+        record = run.record
+        print_run(store, run)
+        print(
+            "\nConfig\n"
+            + "\n".join(f"  {line}" for line in run.files[CONFIG].read_text("utf-8").splitlines())
+        )
+        print(f"\nComputed {record.started:%Y-%m-%d %H:%M} by pinchcast {record.tags['code_version']}")
+        print("  " + ", ".join(f"{name} {value}" for name, value in sorted(record.environment.items())))
+        print(
+            f"MLflow run {record.run_id}"
+            + ("" if store.location.is_server else f", in {run.files[CONFIG].parent}")
+        )
+    return 0
+
+
+def compare(arguments: Arguments) -> int:
+    """Runs side by side, and each one's difference from the first."""
+    with _opened(arguments, "compare HASH HASH ...", bool(arguments.words)) as store:
+        found = [find(store, word, [RESULTS]) for word in arguments.words]
+        records = [run.record for run in found]
+        labels = tables.differences(records)
+        print(tables.comparison(labels, records))
+        if found[1:]:
+            print(f"\nRate minus that of {describe(labels[0])}:\n{_paired(found, labels)}")
+    return 0
+
+
+def print_run(store: Store, run: StoredRun) -> None:
+    """A run's numbers, and for a single layout its plan."""
+    print(tables.details(run.record))
+    if run.record.params["realizations"] == "1":
+        print("\n" + tables.plan(run.system(), next(run.batches())))
+        where = (
+            "an artifact of the run"
+            if store.location.is_server
+            else store.artifact(run.record, "coverage.png")
+        )
+        print(f"Floor map: {where}")
+
+
+def _paired(found: Sequence[StoredRun], labels: Sequence[dict[str, str]]) -> str:
+    first, rows = found[0].summary().samples["rate"], []
+    for run, label in zip(found[1:], labels[1:], strict=True):
+        rates = run.summary().samples["rate"]
+        if run.record.tags["pinchcast.layouts"] == found[0].record.tags["pinchcast.layouts"]:
+            difference = estimate(rates - first)
+            text = f"{tables.interval(difference.mean, difference.half, '+')}, paired"
+            text += f"; higher on {(rates > first + 1e-9).mean():.0%} of layouts"
+        else:
+            a, b = estimate(rates), estimate(first)
+            text = (
+                tables.interval(a.mean - b.mean, (a.half**2 + b.half**2) ** 0.5, "+")
+                + ", unpaired: other layouts"
+            )
+        rows.append([f"  {describe(label)}", text])
+    return tables.aligned(rows, 2)
+
+
+def _opened(arguments: Arguments, usage: str, well_formed: bool) -> Store:
+    if not well_formed:
+        raise UsageError(f"Write: {usage}. `runs` lists the hashes.")
+    for word in arguments.words:
+        checked_prefix(word)
+    location = location_of(arguments)
+    if not location.exists:
+        raise UsageError(f"No result has the hash {arguments.words[0]}: there are no runs in {location} yet.")
+    return Store(location)

@@ -1,0 +1,88 @@
+"""The entry point: picks the command, and turns errors and signals into messages and exit codes."""
+
+import contextlib
+import importlib
+import io
+import logging
+import os
+import signal
+import sys
+import threading
+from collections.abc import Sequence
+from types import FrameType
+
+from pinchcast.cli import arguments
+from pinchcast.errors import PinchcastError, UsageError
+
+_GRACE_SECONDS = 8  # to mark the run and stop the workers
+log = logging.getLogger("pinchcast")
+
+
+class Interrupted(KeyboardInterrupt):
+    """A signal, whose number is the argument."""
+
+
+def main(argv: Sequence[str]) -> int:
+    """Run a command line and return its exit code: 0, 1 for a failure, or 2 for a user's mistake."""
+    handler = _Messages()
+    log.addHandler(handler)
+    log.setLevel(logging.INFO)
+    log.propagate = False
+    try:
+        parsed = arguments.parse(argv)
+        module, function = ("usage", "show") if parsed.help else arguments.COMMANDS[parsed.command]
+        return int(getattr(importlib.import_module(f"pinchcast.cli.{module}"), function)(parsed))
+    except PinchcastError as error:
+        print(f"error: {error}", file=sys.stderr)
+        return 2 if isinstance(error, UsageError) else 1
+    finally:
+        log.removeHandler(handler)
+        log.propagate = True
+
+
+def run() -> None:
+    """``main`` as a program."""
+    for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
+        os.environ.setdefault(name, "1")  # the cores go to chunks
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace", line_buffering=True)
+    for number in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(number, _interrupt)
+    try:
+        code = main(sys.argv[1:])
+    except KeyboardInterrupt as stop:
+        print("\nInterrupted. The same command goes on from what is finished.", file=sys.stderr)
+        os._exit(
+            128 + (stop.args[0] if isinstance(stop, Interrupted) else signal.SIGINT)
+        )  # kernels may still run
+    except BrokenPipeError:  # as in `pinchcast runs | head`
+        os._exit(128 + signal.SIGPIPE)
+    sys.exit(code)
+
+
+def _interrupt(number: int, frame: FrameType | None) -> None:
+    """Unwind. Libraries sometimes swallow the exception or hang in clean-up, so a timer makes sure."""
+    signal.signal(number, signal.SIG_DFL)
+    timer = threading.Timer(_GRACE_SECONDS, os._exit, [128 + number])
+    timer.daemon = True
+    timer.start()
+    raise Interrupted(number)
+
+
+class _Messages(logging.Handler):
+    """Writes to stderr, and says each warning once however many jobs raise it."""
+
+    def __init__(self) -> None:
+        super().__init__()
+        self._said: set[str] = set()
+
+    def emit(self, record: logging.LogRecord) -> None:
+        text = record.getMessage()
+        if record.levelno >= logging.WARNING:
+            if text in self._said:
+                return
+            self._said.add(text)
+            text = f"{record.levelname.lower()}: {text}"
+        with contextlib.suppress(OSError):
+            print(text, file=sys.stderr)

@@ -1,0 +1,82 @@
+"""``paper [NAME...]``: studies, their figures, and the report."""
+
+import collections
+import os
+import textwrap
+
+from pinchcast import bundled
+from pinchcast.cli.arguments import Arguments
+from pinchcast.cli.tasks import prepare
+from pinchcast.errors import UsageError
+from pinchcast.pipeline import identity, study
+from pinchcast.pipeline.compose import Composer, key_of
+from pinchcast.settings import describe
+
+_HARMLESS = ("n_jobs", "compute", "compute.address", "force", "store", "export", "experiment")
+
+
+def run(arguments: Arguments) -> int:
+    """Run the paper's studies, or the named ones."""
+    studies = [study.load(name) for name in dict.fromkeys(arguments.words)] or study.of_paper()
+    if len({each.name for each in studies}) < len(studies):
+        raise UsageError("Two of these studies have the same name, and would overwrite each other's figure.")
+    changes = [override for override in arguments.overrides if key_of(override) not in _HARMLESS]
+    if arguments.pin and (changes or not bundled.checkout() or not all(each.is_bundled for each in studies)):
+        raise UsageError("--pin is for the studies in a clone's experiments/, run without overrides.")
+    composer = Composer(arguments.config_dirs, arguments.config_name)
+    planned = study.plan(studies, arguments.overrides, composer)
+    labels = [
+        f"{each.name} {describe(point.curve | ({each.x: point.x} if each.x and point.x is not None else {}))}"
+        for each, point in planned
+    ]
+    tasks = prepare([point.request for _, point in planned], labels)
+
+    # Everything heavy is imported from here on, so that a mistake is reported at once.
+    from pinchcast.cli.batch import Batch
+    from pinchcast.pipeline import pins
+    from pinchcast.report import page
+    from pinchcast.report.curves import Measured
+
+    sections = {each.name: page.Section(each, [], []) for each in studies}
+    with Batch(tasks) as batch:
+        for (each, point), task in zip(planned, tasks, strict=True):
+            if found := batch.run(task):
+                sections[each.name].points.append(
+                    Measured(point.x, point.curve, point.request.job, found, found.summary())
+                )
+            else:
+                sections[each.name].failures.append(batch.failures[-1])
+        # A trial run with overrides must not replace the real report.
+        name = "+".join(sections)[:100] if arguments.words else "paper"
+        folder = (
+            batch.store.location.folder
+            / "reports"
+            / (f"{name}-{identity.digest(sorted(changes))[:6]}" if changes else name)
+        )
+        with batch.store.location.guarded():
+            draft = batch.store.scratch()
+            claims = page.write(list(sections.values()), changes, draft)
+            folder.mkdir(parents=True, exist_ok=True)
+            for section in sections.values():
+                for ending in ("png", "pdf", "csv") if section.points else ():
+                    batch.store.attach(
+                        section.points[-1].run.record, draft / f"{section.study.name}.{ending}", "study"
+                    )
+            for path in draft.iterdir():
+                os.replace(path, folder / path.name)
+        for section in sections.values():
+            if arguments.pin and not section.failures:
+                pins.write(section.study.name, [(point.job, point.run.record) for point in section.points])
+            print(*page.as_text(section), sep="\n", end="\n\n")
+        for claim in claims:
+            print(f"{claim.outcome:<13} {claim.source}: {claim.text}")
+            if claim.outcome != "holds":
+                print(textwrap.fill(claim.evidence, 116, initial_indent=" " * 16, subsequent_indent=" " * 16))
+        if claims:
+            counts = collections.Counter(claim.outcome for claim in claims)
+            print(
+                f"\nOf {len(claims)} claims, {counts['holds']} hold, {counts['fails']} fail "
+                f"and {counts['inconclusive']} are inconclusive."
+            )
+        print(f"Report: {folder / 'report.html'}\nThe figures are beside it, as PDF, PNG and CSV.")
+        return batch.exit_code()

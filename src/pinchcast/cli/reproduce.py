@@ -1,0 +1,78 @@
+"""``reproduce HASH``."""
+
+import contextlib
+import logging
+
+from pinchcast.cli.arguments import Arguments
+from pinchcast.cli.browse import location_of
+from pinchcast.errors import DamagedRun, UsageError
+from pinchcast.pipeline import pins, schema
+from pinchcast.pipeline.compose import Composer
+from pinchcast.pipeline.job import Job
+from pinchcast.pipeline.montecarlo import computed
+from pinchcast.pipeline.pins import Reference
+from pinchcast.pipeline.runner import run_name
+from pinchcast.pipeline.store import Location, Store
+from pinchcast.pipeline.store.record import CONFIG, USERS
+from pinchcast.pipeline.store.runs import checked_prefix
+from pinchcast.pipeline.stored import find, unique_hash
+from pinchcast.pipeline.summary import summarise
+from pinchcast.pipeline.verdict import judge
+from pinchcast.report import tables
+
+log = logging.getLogger("pinchcast")
+
+
+def run(arguments: Arguments) -> int:
+    """Recompute from the config alone, store nothing, and compare."""
+    if len(arguments.words) != 1:
+        raise UsageError("Write: reproduce HASH. `runs` and the paper's report list the hashes.")
+    prefix = checked_prefix(arguments.words[0])
+    location = location_of(arguments, "n_jobs", "compute", "compute.address")
+    composer = Composer(arguments.config_dirs, arguments.config_name)
+    execution = schema.execution_from(composer.compose(arguments.overrides))
+    reference, job = _look_up(prefix, location, composer.module_folders)
+    with computed(job, execution, f"Recomputing {reference.hash}") as monte_carlo:
+        summary = summarise(monte_carlo.batches())
+    verdict = judge(reference, job, summary)
+
+    print(
+        f"{reference.hash}  {run_name(job)}, {job.sampling.realizations} layouts, against {reference.source}"
+    )
+    then, now = reference.metrics["rate_mean"], summary.metrics()["rate_mean"]
+    print(f"Mean rate: {then:.6f} then, {now:.6f} now.")
+    if verdict.outcome == "identical":
+        print("identical: every design and rate agrees to the last bit.")
+        return 0
+    if verdict.outcome == "within tolerance":
+        print(f"within tolerance: the means agree to {verdict.tolerance:.2g} bit/s/Hz.")
+    else:
+        print(f"different: beyond the tolerance of {verdict.tolerance:.2g} bit/s/Hz.")
+    rows = [[f"  {key}", f"{a:.9g}", f"{b:.9g}", f"{b - a:+.2e}"] for key, (a, b) in verdict.moved.items()]
+    if rows:
+        print(tables.aligned([["  metric", "then", "now", "change"], *rows]))
+    unexplained = (
+        "nothing in the code, the libraries or the processor; does the algorithm use only problem.rng?"
+    )
+    print("What changed: " + ("; ".join(verdict.changes) or unexplained))
+    return 1 if verdict.outcome == "different" else 0
+
+
+def _look_up(prefix: str, location: Location, folders: tuple[str, ...]) -> tuple[Reference, Job]:
+    """The user's own newest run with that hash, or else the pinned result."""
+    pinned = {reference.hash: reference for reference in pins.read()}
+    with Store(location) if location.exists else contextlib.nullcontext() as store:
+        stored = (
+            [record.hash for record in store.records(prefix) if record.status == "FINISHED"] if store else []
+        )
+        wanted = unique_hash(prefix, [*pinned, *stored], f"{location} or the pinned studies")
+        if store and wanted in stored:
+            try:
+                found = find(store, wanted, [CONFIG, USERS])
+                source = f"the run of {found.record.started:%Y-%m-%d %H:%M}"
+                return Reference.of(found.record, found.config(), source), found.job(folders)
+            except DamagedRun as error:
+                if wanted not in pinned:
+                    raise
+                log.warning("%s Comparing with the pinned result.", error)
+    return pinned[wanted], schema.build(pinned[wanted].config).job

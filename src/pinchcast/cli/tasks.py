@@ -1,0 +1,38 @@
+"""The checks that every job of a command passes before the store is opened."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from pinchcast.errors import UsageError
+from pinchcast.pipeline import capacity, export, identity
+from pinchcast.pipeline.schema import Request
+
+
+@dataclass(frozen=True)
+class Task:
+    """A request, its name on screen, and the file that it exports to."""
+
+    request: Request
+    label: str
+    export: Path | None
+
+
+def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
+    """Refuse what could not finish. Among several jobs, each export gets its label and hash in its name."""
+    if len({request.execution.store for request in requests}) > 1:
+        raise UsageError("store= has several values: all jobs of a command share one store.")
+    tasks = []
+    for request, label in zip(requests, labels, strict=True):
+        capacity.affordable_workers(request.job, 1)
+        path = Path(request.execution.export).expanduser() if request.execution.export else None
+        if path is not None:
+            export.check(path, request.config["users"])
+            if len(requests) > 1:
+                slug = re.sub(r"[^\w.=-]+", "_", label)[:80]
+                path = path.with_name(
+                    f"{path.stem}_{slug}_{identity.config_hash(request.job)[:8]}{path.suffix}"
+                )
+        tasks.append(Task(request, label, path))
+    return tasks

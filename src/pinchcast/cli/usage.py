@@ -1,0 +1,74 @@
+"""``--help`` and ``--version``."""
+
+import dataclasses
+import importlib.metadata
+import json
+import sys
+from pathlib import Path
+
+from pinchcast import bundled
+from pinchcast.cli.arguments import Arguments
+from pinchcast.model.system import System
+from pinchcast.pipeline.job import Sampling
+from pinchcast.pipeline.schema import GROUPS, Execution
+
+_COMMANDS = """\
+Multicast over pinching-antenna systems. Rates are in bit/s/Hz.
+
+Usage
+  {0} [KEY=VALUE ...]         run one job, such as: scenario=single algo=ao K=8
+  {0} -m KEY=A,B ...          sweep, such as: -m algo=ao,mm N=4,8,12
+  {0} paper [NAME|FILE ...]   the paper's figures and claims, or the named studies; takes KEY=VALUE
+  {0} reproduce HASH          recompute a result and compare; exit 1 if it differs
+  {0} runs                    list the stored runs
+  {0} show HASH               one run's results and config
+  {0} compare HASH ...        several runs side by side, with paired differences
+  {0} ui [--port N]           browse the runs in MLflow
+
+Flags
+  --cfg               print the resolved config and its hash, and run nothing
+  --config-dir DIR    more configs, laid out like conf/; ./conf is always searched
+  --config-name NAME  start from NAME.yaml, not config.yaml
+  --pin               with paper, in a clone: rewrite experiments/pins/
+  --version"""
+
+
+def show(arguments: Arguments) -> int:
+    """Print the help, with the configs and studies that are really there."""
+    if arguments.version:
+        print(f"pinchcast {importlib.metadata.version('pinchcast')}")
+        return 0
+    lines = [_COMMANDS.format("python run.py" if sys.argv[0].endswith("run.py") else "pinchcast")]
+    folders = [Path("conf"), *map(Path, arguments.config_dirs), bundled.folder("conf")]
+    defaults = {"scenario": "multi", "algo": "mm", "baseline": "all", "compute": "local"}
+    for group in GROUPS:
+        files = {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
+        lines += ["", f"{group}= (default {defaults[group]})"]
+        lines += [f"  {name:<14}{_comment(files[name])}".rstrip() for name in sorted(files)]
+    lines += [
+        "",
+        "Options of an algorithm are set with a dot: algo.effort=3, algo.continuous=true, algo.solver=cvxpy.",
+    ]
+    lines += ["", "System", *_keys(System), "", "Monte Carlo", *_keys(Sampling)]
+    lines.append(
+        f"  {'users=null':<26}a text, .xlsx or .mat file with x, y (m), and optionally realization, noise_dbm"
+    )
+    lines += ["", "Not in the hash", *_keys(Execution), "", "Studies"]
+    lines += [
+        f"  {path.stem:<20}{_comment(path)}" for path in sorted(bundled.folder("experiments").glob("*.yaml"))
+    ]
+    print("\n".join(lines))
+    return 0
+
+
+def _keys(kind: type) -> list[str]:
+    fields = [field for field in dataclasses.fields(kind) if "help" in field.metadata]
+    return [
+        f"  {f.name + '=' + json.dumps(f.default).strip(chr(34)):<26}{f.metadata['help']}" for f in fields
+    ]
+
+
+def _comment(path: Path) -> str:
+    """The first comment line, which describes a config."""
+    lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+    return next((line[1:].strip() for line in lines if line.startswith("#") and "@package" not in line), "")
