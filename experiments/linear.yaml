@@ -11,4 +11,5 @@ x: Dx
 config:
   scenario: linear
   algo: candidate
+  baseline: conventional
   Dx: [5, 10, 20, 30, 40, 50]

@@ -55,8 +55,8 @@ _STYLES = {
     "anneal continuous=true": Style("PASS, anneal off grid", "#222222", "P"),
     "conventional": Style("Conventional", "#555555", "^", hollow=True),
     "analog": Style("Analog", "#c98a00", "v", hollow=True),
-    "massive": Style("Massive MIMO", "#2b8cbe", "<", hollow=True),
-    "hybrid": Style("Hybrid", "#b0589c", ">", hollow=True),
+    "massive": Style("Massive MIMO", "#2b8cbe", "s", hollow=True),
+    "hybrid": Style("Hybrid", "#b0589c", "d", hollow=True),
     "bound": Style("PASS upper bound", "#888888", "_"),
 }
 _SPARE = (

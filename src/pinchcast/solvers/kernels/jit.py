@@ -1,5 +1,6 @@
 """The ``kernel`` decorator: numba without the GIL, with a cache that cannot go stale."""
 
+import contextlib
 import functools
 import hashlib
 import logging
@@ -10,10 +11,12 @@ from pathlib import Path
 from typing import Any
 
 import numba
+from filelock import FileLock
 from numba.core import event
 
 _PACKAGE = Path(__file__).parents[2]
 _COMPILED_FOLDERS = ("solvers", "baselines", "theory")
+_PATIENCE_SECONDS = 120
 
 
 def kernel(function: Any = None, *, allocates: bool = False, reorders: bool = False) -> Any:
@@ -65,19 +68,33 @@ def _cache_folder() -> Path | None:
     return None
 
 
-class _CompileNotice(event.Listener):
-    """Explains the pause, once. Loading from the cache raises no such event."""
+class _Compiling(event.Listener):
+    """Explains the pause, once, and lets one process compile at a time. Loading from the cache is no event.
 
-    said = False
+    The others then find most kernels ready, and never write the same cache file together.
+    """
+
+    def __init__(self) -> None:
+        self._said, self._depth, self._lock = False, 0, contextlib.ExitStack()
 
     def on_start(self, started: Any) -> None:
-        if not self.said and started.data["dispatcher"].py_func.__module__.startswith("pinchcast."):
-            self.said = True
-            kept = "later runs load them from a cache" if _cache_folder() else "no cache folder is writable"
-            logging.getLogger("pinchcast").info("Compiling kernels, which can take half a minute; %s.", kept)
+        if not started.data["dispatcher"].py_func.__module__.startswith("pinchcast."):
+            return
+        folder = _cache_folder()
+        if not self._said:
+            self._said = True
+            kept = "later runs load them from a cache" if folder else "no cache folder is writable"
+            logging.getLogger("pinchcast").info("Compiling kernels, which can take a minute; %s.", kept)
+        self._depth += 1
+        if folder and self._depth == 1:
+            with contextlib.suppress(OSError):  # a timeout too: the holder may be suspended
+                self._lock.enter_context(FileLock(folder / "compile.lock", timeout=_PATIENCE_SECONDS))
 
     def on_end(self, ended: Any) -> None:
-        pass
+        if ended.data["dispatcher"].py_func.__module__.startswith("pinchcast."):
+            self._depth -= 1
+            if self._depth == 0:
+                self._lock.close()
 
 
-event.register("numba:compile", _CompileNotice())
+event.register("numba:compile", _Compiling())
