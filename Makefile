@@ -1,0 +1,42 @@
+# The first Python from 3.11 to 3.13 on the PATH; choose another with `make PYTHON=...`.
+PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' 2>/dev/null && echo $$p && break; done)
+BIN := .venv/bin
+PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+
+.PHONY: run setup test lint bench test-ui test-install
+
+run: .venv/installed
+	$(BIN)/python run.py -m algo=ao,mm N=4,8,12
+
+setup: .venv/installed
+
+test: .venv/installed-dev
+	$(BIN)/python -m pytest -n 2 --dist loadfile
+
+lint: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+
+bench: .venv/installed
+	$(BIN)/python -m benchmarks $(SECTIONS)
+
+# Needs Chromium or Chrome on the PATH, or its path in CHROMIUM.
+test-ui: .venv/installed-dev
+	$(BIN)/python -m pytest -m browser
+
+# Installs a wheel, and the last commit through git, into new venvs.
+test-install: .venv/installed-dev
+	$(BIN)/python -m pytest -m install
+
+.venv/installed: pyproject.toml constraints.txt
+	@test -n "$(PYTHON)" || { echo "pinchcast needs Python 3.11, 3.12 or 3.13: make PYTHON=/path/to/python"; exit 2; }
+	@echo "Setting up .venv, which takes a minute or two." >&2
+	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(PIP) -e .
+	touch $@
+
+.venv/installed-dev: .venv/installed
+	$(PIP) -e '.[dev]'
+	touch $@
