@@ -1,0 +1,117 @@
+import contextlib
+import os
+import shutil
+import signal
+import subprocess
+import sys
+from dataclasses import dataclass
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+from pinchcast.cli.main import main
+from pinchcast.pipeline.store import Location, Store
+from pinchcast.pipeline.store.location import prepare_mlflow
+from tests.helpers import ROOT
+
+os.environ.pop("MLFLOW_TRACKING_URI", None)
+prepare_mlflow()
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=30,
+    suppress_health_check=list(HealthCheck),
+)
+settings.load_profile("seeded")
+
+
+@dataclass
+class Outcome:
+    code: int
+    out: str
+    err: str
+
+
+@pytest.fixture(scope="session")
+def empty_store(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("empty") / "mlruns"
+    with Store(Location.at(folder)):
+        return folder
+
+
+@pytest.fixture
+def here(tmp_path, monkeypatch):
+    """An empty working folder."""
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setattr(sys, "path", list(sys.path))
+    return tmp_path
+
+
+@pytest.fixture
+def store(here, empty_store):
+    """A real, empty store in the working folder; copying one is much faster than creating it."""
+    return shutil.copytree(empty_store, here / "mlruns")
+
+
+@pytest.fixture
+def cli(here, capsys):
+    """Runs a command line in this process, and checks its exit code."""
+
+    def run(*arguments, code=0):
+        capsys.readouterr()
+        outcome = Outcome(main([str(argument) for argument in arguments]), *capsys.readouterr())
+        assert outcome.code == code, outcome.err
+        return outcome
+
+    return run
+
+
+@pytest.fixture
+def spawn(here):
+    """Starts run.py, or another Python command, in a process group of its own."""
+    started = []
+
+    def start(*arguments, program=(str(ROOT / "run.py"),), **options):
+        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+        command = [sys.executable, *program, *map(str, arguments)]
+        started.append(subprocess.Popen(command, start_new_session=True, **(pipes | options)))
+        return started[-1]
+
+    yield start
+    for process in started:
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            os.killpg(process.pid, signal.SIGKILL)
+        process.communicate()
+
+
+@pytest.fixture
+def plugin(here):
+    """Writes an algorithm and its YAML file into the working folder."""
+
+    def write(name, body, options=""):
+        header = "import os, pathlib, sys, time\nfrom pinchcast import Design\n\n"
+        start = "    x, w = problem.start_positions, problem.start_beamformer\n"
+        lines = "".join(f"    {line}\n" for line in body.splitlines())
+        (here / f"{name}.py").write_text(f"{header}def solve(problem, **options):\n{start}{lines}")
+        (here / "conf" / "algo").mkdir(parents=True, exist_ok=True)
+        (here / "conf" / "algo" / f"{name}.yaml").write_text(f"_target_: {name}.solve\n{options}")
+
+    return write
+
+
+@pytest.fixture
+def gated(plugin, here):
+    """The algorithm ``gated`` logs each call, and from the 25th on waits for as long as the returned file exists."""
+    plugin(
+        "gated",
+        f"calls, gate = pathlib.Path({str(here / 'calls')!r}), pathlib.Path({str(here / 'gate')!r})\n"
+        "with calls.open('a') as file: print(os.getpid(), file=file)\n"
+        "while gate.exists() and len(calls.read_text().split()) > 24: time.sleep(0.02)\n"
+        "return Design(x, w * problem.rng.random())",
+    )
+    (here / "calls").touch()
+    (here / "gate").touch()
+    yield here / "gate"
+    sys.modules.pop("gated", None)

@@ -1,0 +1,82 @@
+"""What several test files share."""
+
+import json
+import time
+from pathlib import Path
+
+import numpy as np
+import psutil
+from hypothesis import strategies as st
+
+from pinchcast.model.rate import user_rates
+from pinchcast.model.system import System
+from pinchcast.model.users import draw_layouts, given_layouts
+from pinchcast.pipeline.store import Location, Store
+from pinchcast.pipeline.userfile import read_users
+
+ROOT = Path(__file__).parents[1]
+DATA = Path(__file__).with_name("data")
+MEANS = json.loads((DATA / "reference_means.json").read_text())
+SMALL = ("scenario=single", "algo=ao", "baseline=none", "realizations=8", "L=200")
+
+
+def case(name):
+    users = read_users(DATA / f"{name}.users.csv").xy
+    M, N = (1, 8) if name.startswith("single") else (4, 12)
+    system = System(M=M, N=N, K=users.shape[1])
+    return system, given_layouts(system, users)
+
+
+def rates(system, layouts, designs):
+    return user_rates(system, layouts, designs.positions, designs.beamformer).min(axis=1)
+
+
+@st.composite
+def rooms(draw, M=(1, 3), N=(1, 4), L=(20, 200), count=3):
+    """A system with loss and unequal noise, and layouts for it."""
+    K = draw(st.integers(1, 7))
+    system = System(
+        M=draw(st.integers(*M)), N=draw(st.integers(*N)), K=K, L=draw(st.integers(*L)),
+        Dx=draw(st.sampled_from([0.05, 1.0, 30.0, 200.0])), h=draw(st.sampled_from([0.5, 5.0])),
+        Pt_dbm=draw(st.sampled_from([-60, 0, 60])), loss_db_per_m=draw(st.sampled_from([0, 0.08, 0.5])),
+        noise_dbm=draw(st.lists(st.integers(-100, -80), min_size=K, max_size=K)),
+    )  # fmt: skip
+    return system, draw_layouts(system, count, draw(st.integers(0, 10**6)))
+
+
+def exported(path):
+    """A JSON export's realizations, without the times."""
+    rows = json.loads(Path(path).read_text())["realizations"]
+    for row in rows:
+        for part in (row, *row["baselines"].values()):
+            del part["seconds"]
+    return rows
+
+
+def records(folder="mlruns"):
+    with Store(Location.at(folder)) as store:
+        return store.records()
+
+
+def wait_for(condition, seconds=180):
+    deadline = time.monotonic() + seconds
+    while not (found := condition()):
+        assert time.monotonic() < deadline, "timed out"
+        time.sleep(0.02)
+    return found
+
+
+def all_gone(processes):
+    def alive(process):
+        try:
+            return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+        except psutil.NoSuchProcess:
+            return False
+
+    return not any(map(alive, processes))
+
+
+def random_channel(rng, users, size, spread=1.0):
+    """A small ``spread`` makes the rows nearly parallel."""
+    common, own = (rng.normal(size=(n, size)) + 1j * rng.normal(size=(n, size)) for n in (1, users))
+    return (common + spread * own) * np.exp(2j * np.pi * rng.random((users, 1)))

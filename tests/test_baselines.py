@@ -1,0 +1,68 @@
+import cvxpy as cp
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+
+from pinchcast.baselines.arrays import Array, array_for, choose
+from pinchcast.model.channel import array_channel
+from pinchcast.model.system import System
+from pinchcast.model.users import given_layouts
+from pinchcast.pipeline.scoring import score_baseline
+from pinchcast.solvers.beamforming import digital_beamformers
+from pinchcast.theory.bounds import digital_bound
+from tests.helpers import MEANS, case, random_channel, rooms
+
+
+@pytest.mark.parametrize("name", MEANS)
+def test_baselines_reach_the_reference(name):
+    system, layouts = case(name)
+    for baseline in choose("all", system):
+        array = array_for(baseline, system)
+        scores = score_baseline(system, array, layouts)
+        assert (scores.rate <= scores.bound).all()
+        if array.digital:
+            bound = MEANS[name][f"{baseline}_sdr"]
+            assert bound - 0.01 <= scores.rate.mean() <= bound + 1e-4
+            assert scores.bound.mean() == pytest.approx(bound, abs=1e-3)
+        else:
+            assert scores.rate.mean() >= MEANS[name][baseline] - 0.02
+
+
+@given(rooms())
+def test_arrays_keep_their_hardware_constraints_and_their_certificate(room):
+    system, layouts = room
+    for baseline in choose("all", system):
+        array = array_for(baseline, system)
+        scores = score_baseline(system, array, layouts)
+        size = np.abs(scores.beamformer).reshape(len(layouts), array.chains, -1)
+        assert size == pytest.approx(np.broadcast_to(size[..., :1], size.shape), rel=1e-9)
+        assert (size**2).sum(axis=(1, 2)) == pytest.approx(system.power)
+        assert (scores.rate <= scores.bound).all()
+        h = array_channel(system, layouts.users, array.antennas)
+        mixed = np.einsum("rk,rki,rkj->rij", scores.certificate / layouts.noise, h.conj(), h)
+        assert np.log1p(system.power * np.linalg.eigvalsh(mixed)[:, -1]) / np.log(2) == pytest.approx(
+            scores.bound
+        )
+
+
+@given(st.integers(0, 10**6), st.sampled_from([(2, 4), (4, 4), (9, 3), (40, 2)]), st.sampled_from([1, 0.01]))
+def test_the_certificate_is_the_value_of_cvxpys_sdp(seed, shape, spread):
+    h = random_channel(np.random.default_rng(seed), *shape, spread)
+    covariance, level = cp.Variable((shape[1],) * 2, hermitian=True), cp.Variable()
+    served = cp.real(cp.sum(cp.multiply(h @ covariance, h.conj()), axis=1))
+    problem = cp.Problem(
+        cp.Maximize(level), [covariance >> 0, cp.real(cp.trace(covariance)) <= 1, served >= level]
+    )
+    found = digital_beamformers(h[None], np.ones(1, np.uint64), 4)
+    assert digital_bound(h[None], found.weights)[0] == pytest.approx(
+        np.log2(1 + problem.solve(cp.CLARABEL)), abs=1e-4
+    )
+
+
+@pytest.mark.parametrize("K", [1, 3])
+@pytest.mark.parametrize("array", [Array(8, 8), Array(8, 1), Array(8, 2)])
+def test_users_at_one_spot_get_the_full_array_gain(array, K):
+    system = System(K=K)
+    scores = score_baseline(system, array, given_layouts(system, [(15.0, 0.0)] * K))
+    assert scores.rate[0] == pytest.approx(np.log2(1 + 8 * system.eta * system.power / 25 / 1e-12), abs=1e-4)

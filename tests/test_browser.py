@@ -1,0 +1,60 @@
+"""The MLflow UI in headless Chromium. Run by ``make test-ui``; SCREENSHOT=file.png keeps a picture."""
+
+import os
+import re
+import shutil
+import signal
+
+import psutil
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.helpers import all_gone, records, wait_for
+
+pytestmark = pytest.mark.browser
+QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+
+
+def chromium():
+    names = (os.environ.get("CHROMIUM", ""), "chromium", "chromium-browser", "google-chrome")
+    return next(filter(None, map(shutil.which, names)), None) or pytest.fail(
+        "Install Chromium, or set CHROMIUM."
+    )
+
+
+def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
+    cli("-m", "algo=ao,mm", "N=4,8,12")
+    runs, server = records(), spawn("ui", "--port=0")
+    link = server.stdout.readline().strip()
+    assert link.startswith("http://127.0.0.1:"), server.stderr.read()
+    origin = link.split("/#")[0]
+    expect.set_options(timeout=60_000)
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET.split())
+        page = browser.new_page(viewport={"width": 1500, "height": 640})
+        page.route(lambda url: not url.startswith(origin), lambda route: route.abort())
+        page.goto(link)
+        for run in runs:
+            expect(page.get_by_role("link", name=run.name, exact=True)).to_be_visible()
+        if target := os.environ.get("SCREENSHOT"):
+            page.screenshot(path=target)
+
+        for row in (0, 1):
+            page.locator(f'[row-index="{row}"] input[type="checkbox"]').first.check()
+        page.get_by_role("button", name="Compare", exact=True).click()
+        expect(page.get_by_text("Comparing 2 Runs").first).to_be_visible()
+        expect(page.get_by_text("rate_mean", exact=True).first).to_be_attached()
+
+        page.goto(link)
+        page.get_by_role("link", name=runs[0].name, exact=True).click()
+        page.get_by_role("tab", name="Artifacts").click()
+        page.get_by_text("rate_cdf.png").first.click()
+        expect(page.locator('img[src^="blob:"], img[src^="data:image/png"]').first).to_be_visible()
+        expect(page).to_have_url(re.compile("rate_cdf.png"))
+        browser.close()
+
+    children = psutil.Process(server.pid).children(recursive=True)
+    listening = {c.laddr.ip for child in children for c in child.net_connections() if c.status == "LISTEN"}
+    assert listening == {"127.0.0.1"}
+    server.send_signal(signal.SIGKILL)
+    wait_for(lambda: all_gone(children), 20)

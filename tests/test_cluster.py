@@ -1,0 +1,89 @@
+"""Dask workers and an MLflow server, all on loopback."""
+
+import logging
+import os
+import signal
+import socket
+import subprocess
+import urllib.request
+
+import distributed
+import pytest
+
+import pinchcast
+from tests.helpers import SMALL, exported, records, wait_for
+
+
+def free_port():
+    with socket.create_server(("127.0.0.1", 0)) as probe:
+        return probe.getsockname()[1]
+
+
+def test_a_local_dask_cluster_gives_the_local_results(cli, store):
+    job = ("N=2", "realizations=600", "n_jobs=2", "force=true")
+    cli(*job, "export=local.json")
+    cli(*job, "compute=dask", "export=dask.json")
+    assert exported("dask.json") == exported("local.json")
+
+
+def test_losing_a_dask_worker_changes_nothing(cli, spawn, store, gated, here):
+    job = ("scenario=single", "algo=gated", "baseline=none", "realizations=64", "force=true")
+    with distributed.LocalCluster(
+        n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=logging.CRITICAL
+    ) as cluster:
+        worker = (
+            "worker",
+            cluster.scheduler_address,
+            "--nthreads=1",
+            "--no-nanny",
+            "--no-dashboard",
+            "--host=127.0.0.1",
+        )
+        workers = [spawn(*worker, program=("-m", "dask"), stderr=subprocess.DEVNULL) for _ in range(2)]
+        wait_for(lambda: len(cluster.scheduler.workers) == 2)
+        driver = spawn(
+            *job, "compute=dask", f"compute.address={cluster.scheduler_address}", "export=dask.json"
+        )
+        calls = wait_for(lambda: (here / "calls").read_text().split()[24:])
+        assert int(calls[0]) in [each.pid for each in workers]
+        os.kill(int(calls[0]), signal.SIGKILL)
+        gated.unlink()
+        message = driver.communicate(timeout=120)[1]
+        assert driver.returncode == 0, message
+        with distributed.Client(cluster) as client:
+            assert list(client.run(lambda: "mlflow" in __import__("sys").modules).values()) == [False]
+    cli(*job, "n_jobs=1", "export=local.json")
+    assert exported("dask.json") == exported("local.json")
+
+
+def test_a_tracking_server_holds_the_runs_and_is_missed_when_down(cli, spawn, here, empty_store, monkeypatch):
+    port, database = free_port(), here / "server.db"
+    database.write_bytes((empty_store / "mlflow.db").read_bytes())
+    monkeypatch.setenv("XDG_CACHE_HOME", str(here / "cache"))
+    server = spawn(
+        "server", f"--backend-store-uri=sqlite:///{database}", f"--artifacts-destination={here / 'served'}",
+        "--host=127.0.0.1", f"--port={port}", "--workers=1", program=("-m", "mlflow"),
+        env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
+        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
+    )  # fmt: skip
+
+    def up():
+        try:
+            return urllib.request.urlopen(f"http://127.0.0.1:{port}/health").read()
+        except OSError:
+            return False
+
+    wait_for(up)
+    monkeypatch.setenv("MLFLOW_TRACKING_URI", f"http://127.0.0.1:{port}")
+    cli(*SMALL)
+    assert "already stored" in cli(*SMALL, "experiment=another").err
+    run = records()[0]
+    assert pinchcast.load(run.hash).rate.mean() == pytest.approx(run.metrics["rate_mean"])
+    assert "identical" in cli("reproduce", run.hash).out
+    assert cli("ui").out.startswith(f"http://127.0.0.1:{port}/#/experiments/{run.experiment_id}/runs")
+    assert len(list(here.glob("served/**/results.parquet"))) == 2
+    assert not (here / "mlruns" / "mlflow.db").exists()
+
+    os.killpg(server.pid, signal.SIGKILL)
+    wait_for(lambda: not up())
+    assert "does not answer" in cli(*SMALL, code=1).err

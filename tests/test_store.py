@@ -1,0 +1,121 @@
+"""The store under deletion, damage, moves and a full disk."""
+
+import resource
+import shutil
+import sqlite3
+import tarfile
+
+import pytest
+from mlflow import MlflowClient
+
+import pinchcast
+from pinchcast.pipeline import provenance
+from pinchcast.pipeline.store import Location
+from tests.helpers import DATA, SMALL, records
+
+
+def client(folder="mlruns"):
+    return MlflowClient(Location.at(folder).uri)
+
+
+def test_a_stored_sample_of_format_1_opens_whole(cli, here):
+    with tarfile.open(DATA / "store-format-1.tar.xz") as archive:
+        archive.extractall(here, filter="data")
+    runs = records()
+    assert sorted(run.hash for run in runs) == SAMPLE_HASHES
+    for run in runs:
+        frame = pinchcast.load(run.hash)
+        assert frame.rate.mean() == pytest.approx(run.metrics["rate_mean"])
+        assert frame.positions[0].shape == (frame.attrs["config"]["M"], frame.attrs["config"]["N"])
+        assert {file.path for file in client().list_artifacts(run.run_id)} == set(run.checksums)
+        assert run.name in cli("show", run.hash).out
+    cli("reproduce", SAMPLE_HASHES[0])
+
+
+SAMPLE_HASHES = []
+
+
+@pytest.mark.usefixtures("store")
+class TestWithOneRun:
+    @pytest.fixture
+    def run(self, store, cli):
+        cli(*SMALL)
+        return records()[0]
+
+    def test_a_copied_store_keeps_its_artifacts_and_leaves_the_original_alone(self, run, cli, store, here):
+        copy = shutil.copytree(store, here / "odd ?#%20 name")
+        cli(*SMALL, "N=2", f"store={copy}")
+        assert len(list(store.glob("artifacts/*"))) == 1
+        shutil.rmtree(store)
+        assert "already stored" in cli(*SMALL, f"store={copy}").err
+        assert len(client(copy).list_artifacts(run.run_id)) == 5
+
+    def test_deleted_runs_and_experiments_are_computed_again(self, run, cli):
+        client().delete_run(run.run_id)
+        cli("show", run.hash, code=2)
+        assert "already stored" not in cli(*SMALL).err
+        client().delete_experiment(run.experiment_id)
+        assert "was deleted" in cli(*SMALL).err
+        assert [each.status for each in records()] == ["FINISHED"]
+        assert client().get_experiment(run.experiment_id).lifecycle_stage == "deleted"
+
+    def test_a_damaged_artifact_is_named_and_then_replaced(self, run, cli, store):
+        (table,) = store.glob("artifacts/*/artifacts/results.parquet")
+        table.write_bytes(table.read_bytes().replace(b"\x40", b"\x41", 1))
+        assert "results.parquet of run" in cli("show", run.hash, code=1).err
+        assert "is damaged" in cli(*SMALL).err
+        assert pinchcast.load(run.hash).rate.mean() == pytest.approx(run.metrics["rate_mean"])
+        assert "DAMAGED" in cli("runs").out
+
+    def test_a_result_of_other_numerical_code_is_not_reused(self, run, cli):
+        client().set_tag(run.run_id, "numerical_code", "older")
+        assert "code has changed" in cli(*SMALL).err
+        assert len(records()) == 2
+
+    def test_a_newer_format_is_refused(self, run, cli):
+        client().set_experiment_tag(run.experiment_id, "pinchcast.format", "99")
+        assert "upgrade pinchcast" in cli(*SMALL, code=1).err
+
+    def test_a_full_disk_is_named_and_loses_nothing(self, run, cli, spawn):
+        def small_disk():
+            resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
+
+        job = (*SMALL, "realizations=15000", "n_jobs=1")
+        process = spawn(*job, preexec_fn=small_disk)
+        message = process.communicate()[1]
+        assert process.returncode == 1
+        assert "is full" in message
+        assert "Traceback" not in message
+        assert "Resuming: 15000 of 15000" in cli(*job).err
+        assert [each.status for each in records()] == ["FINISHED", "FAILED", "FINISHED"]
+
+
+def test_the_fingerprint_follows_the_numerical_source(here, monkeypatch):
+    package = shutil.copytree(
+        provenance.bundled.PACKAGE, here / "copy", ignore=shutil.ignore_patterns("__pycache__")
+    )
+    monkeypatch.setattr(provenance.bundled, "PACKAGE", package)
+    seen = [provenance.numerical_code.__wrapped__()]
+    for name in ("report/style.py", "solvers/kernels/scan.py", "model/channel.py", "baselines/phased.py"):
+        (package / name).write_text("changed = True\n")
+        seen.append(provenance.numerical_code.__wrapped__())
+    assert seen[0] == seen[1]
+    assert len(set(seen)) == 4
+
+
+def test_a_damaged_database_is_named_and_left_alone(cli, store):
+    (store / "mlflow.db").write_bytes(b"not a database" * 100)
+    assert "mlflow.db is damaged" in cli("runs", code=1).err
+    assert (store / "mlflow.db").read_bytes() == b"not a database" * 100
+
+
+def test_a_database_of_an_older_mlflow_is_upgraded_with_a_backup(cli, store):
+    from alembic import command
+    from mlflow.store.db import utils
+
+    cli(*SMALL)
+    command.downgrade(utils._get_alembic_config(Location.at(store).uri), "-1")
+    assert "Upgrading" in cli("runs").err
+    (backup,) = store.glob("*.bak")
+    assert sqlite3.connect(backup).execute("SELECT count(*) FROM runs").fetchone() == (1,)
+    assert "already stored" in cli(*SMALL).err

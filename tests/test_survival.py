@@ -1,0 +1,72 @@
+"""Real processes that are killed, or that race each other."""
+
+import os
+import signal
+
+import psutil
+import pytest
+
+from tests.helpers import SMALL, all_gone, exported, records, wait_for
+
+JOB = ("scenario=single", "algo=gated", "baseline=conventional", "realizations=64")
+
+
+@pytest.mark.parametrize(
+    ("number", "workers"),
+    [(signal.SIGINT, 2), (signal.SIGTERM, 1), (signal.SIGKILL, 2)],
+    ids=["int", "term", "kill"],
+)
+def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, here, number, workers):
+    sweep = ("-m", *JOB, "algo=ao,gated")
+    process = spawn(*sweep, f"n_jobs={workers}")
+    wait_for(
+        lambda: (
+            len((here / "calls").read_text().split()) > 24
+            and len(list(store.glob("work/chunks/*/*.npz"))) > 2
+        )
+    )
+    assert [run.status for run in records()] == ["RUNNING", "FINISHED"]  # a live run is left alone
+    children = psutil.Process(process.pid).children(recursive=True)
+    assert bool(children) == (workers > 1)
+    (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # Ctrl-C reaches the whole group
+    message = process.communicate()[1]
+    assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)
+    assert "Traceback" not in message
+    wait_for(lambda: all_gone(children), 20)
+    assert [run.status for run in records()] == ["KILLED", "FINISHED"]
+
+    gated.unlink()
+    (here / "calls").write_text("")
+    (here / "kept").mkdir()
+    outcome = cli(*sweep, "n_jobs=1", "export=kept/out.json")
+    assert "already stored" in outcome.err
+    assert 0 < len((here / "calls").read_text().split()) <= 48
+    cli(*JOB, "n_jobs=1", "force=true", "export=unbroken.json")
+    assert exported(next(here.glob("kept/*gated*"))) == exported("unbroken.json")
+    assert not list(store.glob("work/*/*/*"))
+
+
+def test_a_damaged_chunk_is_computed_again(cli, store, monkeypatch):
+    with monkeypatch.context() as patch:
+        patch.setattr("pinchcast.pipeline.montecarlo.MonteCarlo.discard", lambda self: None)
+        cli(*SMALL, "export=whole.json")
+    (chunk,) = store.glob("work/chunks/*/*.npz")
+    chunk.write_bytes(chunk.read_bytes()[:-100])
+    assert "Resuming" in cli(*SMALL, "force=true", "export=mended.json").err
+    assert exported("mended.json") == exported("whole.json")
+
+
+def test_four_commands_succeed_together_where_a_fifth_was_killed_creating_the_store(spawn, here):
+    first = spawn(*SMALL)
+    wait_for(lambda: list(here.glob("mlruns/.*.partial")))
+    first.kill()
+    first.wait()
+    assert not (here / "mlruns" / "mlflow.db").exists()
+    processes = [spawn(*SMALL, "baseline=all", f"seed={seed}") for seed in (1, 2, 3, 3)]
+    for process in processes:
+        message = process.communicate()[1]
+        assert process.returncode == 0, message
+    runs = records()
+    assert sorted((run.params["seed"], run.status) for run in runs) == [(seed, "FINISHED") for seed in "123"]
+    assert len({run.experiment_id for run in runs}) == 1
+    assert not list(here.glob("mlruns/.*.partial*"))
