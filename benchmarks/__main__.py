@@ -1,4 +1,4 @@
-"""Prints each speed measure beside its target. Name sections to run only those: solvers, scaling, commands."""
+"""Prints each speed measure beside its target. Arguments pick sections: solvers, scaling, commands."""
 
 import dataclasses
 import functools

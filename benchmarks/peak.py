@@ -40,7 +40,7 @@ def _scans(s: table.Search, rounds: int) -> int:
 
 
 def measure() -> tuple[float, float, int]:
-    """GFLOP/s of the scan and of bare multiply-adds, and the packed multiply-adds in the scan's machine code."""
+    """GFLOP/s of the scan and of bare multiply-adds, and the packed multiply-adds in the scan's assembly."""
     system = System()
     layouts, search = draw_layouts(system, 1), table.new_search(system, system.grid)
     f, (index, w) = objective.new_objective(system.K), random_starts(system, layouts, system.grid)

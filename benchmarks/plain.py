@@ -45,7 +45,9 @@ def _solve(system: System, table: np.ndarray, index: np.ndarray, w: np.ndarray, 
         c, a, b = (0, 0 * g, -np.ones(len(g))) if algo == "ao" else _surrogate(g)
         for m in range(system.M):
             terms = w[m] * table[m]
-            parts = np.stack([terms.real, terms.imag, terms.real**2 + terms.imag**2, np.ones(terms.shape)], axis=1)
+            parts = np.stack(
+                [terms.real, terms.imag, terms.real**2 + terms.imag**2, np.ones(terms.shape)], axis=1
+            )
             weights = np.zeros((len(g), 1, 4))
             weights[:, 0, 2] = -b
             for n in range(system.N):
@@ -83,9 +85,11 @@ def _transmit(h: np.ndarray, surrogate: Surrogate) -> np.ndarray:
     problem, linear, root = _p6(*h.shape), 2 * a[:, None] * h, np.sqrt(b)[:, None] * h
     # One parameter holds everything, because CVXPY's overhead grows with each.
     rows = np.vstack([linear, root, -1j * root])
-    problem.param_dict["data"].value = np.column_stack([rows.real, -rows.imag, np.concatenate([c, 0 * c, 0 * c])])
+    problem.param_dict["data"].value = np.column_stack(
+        [rows.real, -rows.imag, np.concatenate([c, 0 * c, 0 * c])]
+    )
     problem.solve(solver=cp.CLARABEL)
-    real, imag = np.split(problem.var_dict["w"].value, 2)
+    real, imag = np.reshape(np.asarray(problem.var_dict["w"].value), (2, -1))
     return (real + 1j * imag) / np.linalg.norm(real + 1j * imag)
 
 

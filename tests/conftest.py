@@ -103,7 +103,7 @@ def plugin(here):
 
 @pytest.fixture
 def gated(plugin, here):
-    """The algorithm ``gated`` logs each call, and from the 25th on waits for as long as the returned file exists."""
+    """The algorithm ``gated`` logs each call; from the 25th on, it waits while the returned file exists."""
     plugin(
         "gated",
         f"calls, gate = pathlib.Path({str(here / 'calls')!r}), pathlib.Path({str(here / 'gate')!r})\n"

@@ -12,7 +12,10 @@ from playwright.sync_api import expect, sync_playwright
 from tests.helpers import all_gone, records, wait_for
 
 pytestmark = pytest.mark.browser
-QUIET = "--disable-gpu --disable-quic --no-first-run --disable-background-networking --disable-component-update --disable-sync"
+QUIET = [
+    "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
+    "--disable-component-update", "--disable-sync",
+]  # fmt: skip
 
 
 def chromium():
@@ -30,7 +33,7 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
     origin = link.split("/#")[0]
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET.split())
+        browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
         page = browser.new_page(viewport={"width": 1500, "height": 640})
         page.route(lambda url: not url.startswith(origin), lambda route: route.abort())
         page.goto(link)

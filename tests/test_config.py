@@ -71,7 +71,8 @@ def test_a_later_key_at_its_neutral_value_leaves_the_hash_alone(monkeypatch):
     job, before = Composer().request([]).job, hash_of()
     monkeypatch.setitem(identity.NEUTRAL, "coupling", 0)
     for value, same in ((0.0, True), (0.5, False)):
-        monkeypatch.setattr(type(job), "config", lambda self, c=job.config() | {"coupling": value}: c)
+        later = job.config() | {"coupling": value}
+        monkeypatch.setattr(type(job), "config", lambda self, later=later: later)
         assert (identity.config_hash(job) == before) is same
 
 

@@ -63,7 +63,8 @@ def test_a_result_is_not_reused_once_a_file_that_the_plugin_imports_has_changed(
 
 
 def test_editing_conf_during_a_sweep_changes_nothing(cli, plugin):
-    body = "pathlib.Path('conf/algo/editor.yaml').write_text('broken: [')\nreturn Design(x, w * options['share'])"
+    body = "pathlib.Path('conf/algo/editor.yaml').write_text('broken: [')\n"
+    body += "return Design(x, w * options['share'])"
     plugin("editor", body, "share: 0.5\n")
     cli("-m", *SMALL, "algo=editor", "N=2,3")
     assert [(run.status, run.params["algo.share"]) for run in records()] == [("FINISHED", "0.5")] * 2

@@ -13,6 +13,8 @@ from pinchcast.pipeline import provenance
 from pinchcast.pipeline.store import Location
 from tests.helpers import DATA, SMALL, records
 
+SAMPLE_HASHES = []
+
 
 def client(folder="mlruns"):
     return MlflowClient(Location.at(folder).uri)
@@ -30,9 +32,6 @@ def test_a_stored_sample_of_format_1_opens_whole(cli, here):
         assert {file.path for file in client().list_artifacts(run.run_id)} == set(run.checksums)
         assert run.name in cli("show", run.hash).out
     cli("reproduce", SAMPLE_HASHES[0])
-
-
-SAMPLE_HASHES = []
 
 
 @pytest.mark.usefixtures("store")
