@@ -11,7 +11,6 @@ from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
 from pinchcast.solvers import anneal, ao, candidate, exhaustive, mm
-from pinchcast.solvers.contract import Stop
 from pinchcast.solvers.kernels import conic, transmit
 from pinchcast.theory.bounds import pass_bound
 from tests.helpers import MEANS, case, rates, rooms
@@ -61,7 +60,7 @@ def test_mm_stalls_at_the_true_noise():
     assert rates(*case("multi_k4"), designs).mean() == pytest.approx(
         MEANS["multi_k4"]["mm_unscaled"], abs=0.2
     )
-    assert (designs.stop == Stop.MAX_ITERATIONS).mean() > 0.5
+    assert designs.iterations.mean() > 2 * SEARCHES["mm"](*case("multi_k4")).iterations.mean()
 
 
 @pytest.mark.parametrize("algo", ["ao", "mm"])

@@ -91,9 +91,10 @@ class Composer:
         setbase("1.3")
         search_path = create_config_search_path(str(self.folders[0]))
         for extra in self.folders[1:]:
-            search_path.append("user", f"file://{extra}")
+            search_path.prepend("user", f"file://{extra}", anchor="schema")  # Hydra wants its schema last
             for path in extra.glob("*/*.yaml"):
-                if (self.folders[0] / path.relative_to(extra)).exists():
+                built_in = self.folders[0] / path.relative_to(extra)
+                if built_in.exists() and built_in.read_bytes() != path.read_bytes():
                     log.warning("%s is not used, because a built-in config has its name: rename it.", path)
         self._loader = ConfigLoaderImpl(search_path)
 
