@@ -1,4 +1,5 @@
 import contextlib
+import gc
 import os
 import shutil
 import signal
@@ -9,13 +10,14 @@ from dataclasses import dataclass
 import pytest
 from hypothesis import HealthCheck, settings
 
-from pinchcast.cli.main import main
+from pinchcast.cli.main import YOUNG_OBJECTS, main
 from pinchcast.pipeline.store import Location, Store
 from pinchcast.pipeline.store.location import prepare_mlflow
 from tests.helpers import ROOT
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 prepare_mlflow()
+gc.set_threshold(YOUNG_OBJECTS)
 settings.register_profile(
     "seeded",
     derandomize=True,

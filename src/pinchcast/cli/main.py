@@ -1,6 +1,7 @@
 """The entry point: picks the command, and turns errors and signals into messages and exit codes."""
 
 import contextlib
+import gc
 import importlib
 import io
 import logging
@@ -14,6 +15,8 @@ from types import FrameType
 from pinchcast.cli import arguments
 from pinchcast.errors import PinchcastError, UsageError
 
+# Between garbage collections. At Python's default, they take a third of the time of importing and compiling.
+YOUNG_OBJECTS = 100_000
 _GRACE_SECONDS = 8  # to mark the run and stop the workers
 log = logging.getLogger("pinchcast")
 
@@ -44,6 +47,7 @@ def run() -> None:
     """``main`` as a program."""
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the cores go to chunks
+    gc.set_threshold(YOUNG_OBJECTS)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace", line_buffering=True)
@@ -53,11 +57,11 @@ def run() -> None:
         code = main(sys.argv[1:])
     except KeyboardInterrupt as stop:
         print("\nInterrupted. The same command goes on from what is finished.", file=sys.stderr)
-        os._exit(
-            128 + (stop.args[0] if isinstance(stop, Interrupted) else signal.SIGINT)
-        )  # kernels may still run
+        cause = stop.args[0] if isinstance(stop, Interrupted) else signal.SIGINT
+        os._exit(128 + cause)  # kernels may still run
     except BrokenPipeError:  # as in `pinchcast runs | head`
         os._exit(128 + signal.SIGPIPE)
+    gc.freeze()  # or the interpreter would search everything for garbage as it exits
     sys.exit(code)
 
 

@@ -4,6 +4,7 @@ A sweep is expanded by Hydra's sweeper and composed whole before anything runs. 
 is caught at once, and editing a YAML file later changes nothing.
 """
 
+import copy
 import functools
 import logging
 import re
@@ -20,7 +21,7 @@ from hydra.core.override_parser.types import Override
 from hydra.errors import HydraException, MissingConfigException
 from hydra.types import RunMode
 from hydra.version import setbase
-from omegaconf import OmegaConf
+from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pinchcast import bundled
@@ -96,7 +97,7 @@ class Composer:
                 built_in = self.folders[0] / path.relative_to(extra)
                 if built_in.exists() and built_in.read_bytes() != path.read_bytes():
                     log.warning("%s is not used, because a built-in config has its name: rename it.", path)
-        self._loader = ConfigLoaderImpl(search_path)
+        self._loader, self._base = ConfigLoaderImpl(search_path), functools.cache(self._load)
 
     @property
     def module_folders(self) -> tuple[str, ...]:
@@ -131,9 +132,10 @@ class Composer:
                 self._check(override)
                 for_hydra.append(override)
         try:
-            composed = self._loader.load_configuration(self._name, for_hydra, RunMode.RUN, from_shell=False)
-            choices = composed.hydra.runtime.choices
-            own = OmegaConf.masked_copy(composed, [str(key) for key in composed if key != "hydra"])
+            groups = tuple(override for override in for_hydra if self._picks_files(key_of(override)))
+            own, choices = copy.deepcopy(self._base(groups))
+            values = [_parse(override) for override in for_hydra if override not in groups]
+            self._loader._apply_overrides_to_config(values, own)
             config: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
         except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
             raise UsageError(self._explain(error, for_hydra)) from None
@@ -142,13 +144,24 @@ class Composer:
         config["algo"] = {"name": choices.get("algo") or "algo", **config["algo"]}
         return {"scenario": choices.get("scenario"), **config, **texts}
 
+    def _picks_files(self, key: str) -> bool:
+        return key.startswith("hydra") or bool(self.options(key.partition("@")[0]))
+
+    def _load(self, groups: tuple[str, ...]) -> tuple[DictConfig, dict[str, str]]:
+        """The config and the group choices. Hydra is slow, so jobs that pick the same files share them."""
+        composed = self._loader.load_configuration(self._name, list(groups), RunMode.RUN, from_shell=False)
+        keys = [str(key) for key in composed if key != "hydra"]
+        own = OmegaConf.masked_copy(composed, keys)
+        OmegaConf.set_struct(own, True)
+        return own, dict(composed.hydra.runtime.choices)
+
     def _check(self, override: str) -> None:
         key, value = key_of(override), _parse(override).value()
         if key in schema.GROUPS:
             for name in value if isinstance(value, list) and key == "baseline" else [value]:
                 if name not in (options := self.options(key)):
                     raise UsageError(f"{override} is unknown. {suggest(str(name), options)}")
-        elif not (key.startswith("hydra") or self.options(key)):
+        elif not self._picks_files(key):
             schema.check_key(key.split(".")[0], override.partition("=")[2])
 
     def _explain(self, error: Exception, overrides: list[str]) -> str:

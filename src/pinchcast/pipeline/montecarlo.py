@@ -110,9 +110,10 @@ class MonteCarlo:
         )
         threads = job.algorithm.traits.releases_gil(job.algorithm.options) or done[0] == self._count
         answers = workers.map(calls, execution.compute, min(count, len(missing)) if local else count, threads)
+        pause = 0.2 if sys.stderr.isatty() else 5  # seconds between updates; a log file wants few
         with tqdm(
             desc=label, total=self._count, initial=min(done), unit=" layouts", leave=False, smoothing=0.1,
-            mininterval=0.2 if sys.stderr.isatty() else 5, disable=label is None,
+            mininterval=pause, delay=0 if sys.stderr.isatty() else pause, disable=label is None,
         ) as bar:  # fmt: skip
             for p, start, scores in answers:
                 with guard():

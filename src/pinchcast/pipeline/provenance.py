@@ -20,6 +20,7 @@ _NUMERICAL = (
 )  # fmt: skip
 NUMERICAL_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "cvxpy", "clarabel")
 _OTHER_LIBRARIES = ("hydra-core", "mlflow", "joblib", "pyarrow")
+_plugins: dict[str, tuple[Callable[..., Any], str]] = {}
 
 
 @functools.cache
@@ -31,7 +32,12 @@ def numerical_code() -> str:
 def code_for(function: Callable[..., Any]) -> str:
     """``numerical_code``, and for a plugged-in solver also its file and the files that it imports."""
     module = getattr(inspect.unwrap(function), "__module__", "")
-    return numerical_code() if module.startswith("pinchcast.") else f"{numerical_code()}+{_plugin(module)}"
+    if module.startswith("pinchcast."):
+        return numerical_code()
+    # Files are read once for each import, so the fingerprint is that of the code that runs.
+    if module not in _plugins or _plugins[module][0] is not function:
+        _plugins[module] = function, _plugin(module)
+    return f"{numerical_code()}+{_plugins[module][1]}"
 
 
 @functools.cache
@@ -71,7 +77,6 @@ def _cpu() -> str:
     return f"{name} ({target}, features {hashlib.sha256(features.encode()).hexdigest()[:6]})"
 
 
-@functools.cache
 def _plugin(module: str) -> str:
     """Follows imports, also those inside functions, through the module's own package or folder."""
     file = getattr(sys.modules.get(module), "__file__", None)

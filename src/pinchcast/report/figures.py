@@ -11,7 +11,7 @@ from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pinchcast.report.panels import Panel
-from pinchcast.report.style import COLUMN, DASHES, new_figure
+from pinchcast.report.style import COLUMN, DASHES, new_figure, save_png
 
 _MAX_LEGEND = 24
 
@@ -21,23 +21,18 @@ def save(panels: Sequence[Panel], stem: Path) -> None:
     lines = [line for panel in panels for line in panel.lines]
     variants = list(dict.fromkeys(line.variant for line in lines if line.variant))
     styles = {line.style.label: line.style for line in reversed(lines)}
-    handles = [
-        Line2D([], [], label=label, **styles[label].line())
-        for label in dict.fromkeys(line.style.label for line in lines)
-    ]
-    handles += [
-        Line2D([], [], label=variant, color="black", linestyle=DASHES[number % len(DASHES)])
-        for number, variant in enumerate(variants)
-    ]
-    handles = handles[:_MAX_LEGEND]
-    columns = 2 if max(len(str(handle.get_label())) for handle in handles) < 30 else 1
-    height = 0.15 * math.ceil(len(handles) / columns) + (2.5 if len(panels) == 1 else 2.1 * len(panels))
+    looks = {line.style.label: styles[line.style.label].line() for line in lines}
+    looks |= {v: {"color": "black", "linestyle": DASHES[n % len(DASHES)]} for n, v in enumerate(variants)}
+    labels = list(looks)[:_MAX_LEGEND]
+    columns = 2 if max(map(len, labels)) < 30 else 1
+    height = 0.15 * math.ceil(len(labels) / columns) + (2.5 if len(panels) == 1 else 2.2 * len(panels))
     with new_figure(COLUMN, height) as figure:
         for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
             _draw(axes, panel, variants)
+        handles = [Line2D([], [], label=label, **looks[label]) for label in labels]
         figure.legend(handles=handles, loc="outside upper center", ncols=columns)
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-        figure.savefig(f"{stem}.png", dpi=300)
+        save_png(figure, Path(f"{stem}.png"), dpi=300)
     _write_numbers(panels, Path(f"{stem}.csv"))
 
 

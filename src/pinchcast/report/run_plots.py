@@ -12,7 +12,7 @@ from pinchcast.pipeline.job import Job
 from pinchcast.pipeline.results import Results
 from pinchcast.pipeline.summary import Summary
 from pinchcast.report.curves import scheme_of
-from pinchcast.report.style import DASHES, RATE, new_figure, style_of
+from pinchcast.report.style import DASHES, RATE, new_figure, save_png, style_of
 
 _CDF_POINTS = 2000
 
@@ -26,7 +26,7 @@ def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
         draw_room(axes, job.system, first)
         axes.set_title(f"Layout 0: {first.rate[0]:.3g} bit/s/Hz")
         figure.legend(loc="outside lower center", ncols=4)
-        figure.savefig(folder / "layout.png", dpi=150)
+        save_png(figure, folder / "layout.png")
     if job.sampling.realizations == 1:
         from pinchcast.report.floor import draw_coverage
 
@@ -61,7 +61,7 @@ def _cdf(job: Job, summary: Summary, path: Path) -> None:
             seaborn.ecdfplot(x=values, ax=axes, label=style.label, color=style.color, linestyle=dashes)
         axes.set(xlabel=RATE, ylabel="Share of layouts below")
         figure.legend(loc="outside upper center", ncols=3)
-        figure.savefig(path, dpi=150)
+        save_png(figure, path)
 
 
 def _convergence(job: Job, summary: Summary, path: Path) -> None:
@@ -79,4 +79,4 @@ def _convergence(job: Job, summary: Summary, path: Path) -> None:
         axes.set(xlabel="Iteration", ylabel="Mean rate (bit/s/Hz), 95% band")
         axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
         figure.legend(loc="outside upper center", ncols=2)
-        figure.savefig(path, dpi=150)
+        save_png(figure, path)

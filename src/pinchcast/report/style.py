@@ -4,10 +4,12 @@ import contextlib
 import zlib
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import matplotlib
 import seaborn
+from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 
 COLUMN = 3.5  # inches: one IEEE column
@@ -94,3 +96,9 @@ def new_figure(width: float, height: float) -> Iterator[Figure]:
     }  # fmt: skip
     with matplotlib.rc_context(settings):
         yield Figure(figsize=(width, height), layout="constrained")
+
+
+def save_png(figure: Figure, path: Path, dpi: int = 150) -> None:
+    """Like ``savefig``, which would draw the figure twice."""
+    figure.set_dpi(dpi)
+    FigureCanvasAgg(figure).print_png(path)
