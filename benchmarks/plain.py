@@ -31,7 +31,8 @@ def _table(system: System, users: np.ndarray, noise: np.ndarray) -> np.ndarray:
     amplitude = np.sqrt(system.eta * system.power / system.N / noise)[:, None] * np.exp(
         -system.attenuation * x
     )
-    return amplitude / distance * np.exp(-2j * np.pi / system.wavelength * (distance + system.n_eff * x))
+    cycles = (distance + system.n_eff * x) / system.wavelength
+    return amplitude / distance * np.exp(-2j * np.pi * (cycles - np.rint(cycles)))  # small angles are faster
 
 
 def _solve(system: System, table: np.ndarray, index: np.ndarray, w: np.ndarray, algo: str) -> float:

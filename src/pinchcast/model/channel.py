@@ -4,6 +4,8 @@ import numpy as np
 
 from pinchcast.model.system import System
 
+_CACHED_ELEMENTS = 8192  # temporaries of this size stay in the processor's cache
+
 
 def lateral_squared(system: System, users: np.ndarray) -> np.ndarray:
     """Squared distance from each user to the axis of each waveguide: (..., K, 2) → (..., K, M), in m²."""
@@ -35,15 +37,21 @@ def array_channel(system: System, users: np.ndarray, antennas: int) -> np.ndarra
     users: (..., K, 2) in metres. Returns (..., K, antennas).
     """
     y = (np.arange(antennas) - (antennas - 1) / 2) * system.spacing
-    across = (users[..., 0, None] - system.Dx / 2) ** 2 + system.h**2
-    distance = np.sqrt(across + (users[..., 1, None] - y) ** 2)
-    return _wave(np.sqrt(system.eta) / distance, distance / system.wavelength)
+    rows, block = users.reshape(-1, 2), max(1, _CACHED_ELEMENTS // antennas)
+    channel = np.empty((len(rows), antennas), complex)
+    for start in range(0, len(rows), block):
+        some = rows[start : start + block]
+        distance = np.sqrt((some[:, :1] - system.Dx / 2) ** 2 + system.h**2 + (some[:, 1:] - y) ** 2)
+        channel[start : start + block] = _wave(np.sqrt(system.eta) / distance, distance / system.wavelength)
+    return channel.reshape(*users.shape[:-1], antennas)
 
 
 def _wave(amplitude: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-    """amplitude · exp(−2πj·cycles). Whole cycles go first, because small angles are much faster."""
-    angle = (np.rint(cycles) - cycles) * (2 * np.pi)
-    wave = np.empty(angle.shape, complex)
-    np.multiply(amplitude, np.cos(angle), out=wave.real)
-    np.multiply(amplitude, np.sin(angle), out=wave.imag)
+    """amplitude · exp(−2πj·cycles), from one sine of a quarter of the reduced angle, which is fast."""
+    sin = np.sin((np.rint(cycles) - cycles) * (np.pi / 2))
+    square = sin * sin
+    sin, cos = 2 * sin * np.sqrt(1 - square), 1 - 2 * square  # of half the angle
+    wave = np.empty(sin.shape, complex)
+    np.multiply(amplitude, 1 - 2 * sin * sin, out=wave.real)
+    np.multiply(amplitude, 2 * sin * cos, out=wave.imag)
     return wave

@@ -44,10 +44,13 @@ def digital_bound(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
     channel: (R, K, n), scaled by √Pt/σₖ; weights: (R, K), of any scale. The optimal weights give the value
     of the semidefinite relaxation. Returns (R,).
     """
-    rows = channel * np.sqrt(weights / weights.sum(axis=-1, keepdims=True))[..., None]
-    if rows.shape[1] > rows.shape[2]:
-        rows = rows.transpose(0, 2, 1)
-    largest = np.linalg.eigvalsh(rows @ rows.conj().transpose(0, 2, 1))[:, -1]
+    root = np.sqrt(weights / weights.sum(axis=-1, keepdims=True))[..., None]
+    if channel.shape[1] > channel.shape[2]:  # either Gram matrix has the eigenvalue; take the smaller
+        rows = channel * root
+        gram = rows.conj().transpose(0, 2, 1) @ rows
+    else:
+        gram = np.vecdot(channel[:, None], channel[:, :, None]) * (root * root.transpose(0, 2, 1))
+    largest = np.linalg.eigvalsh(gram)[:, -1]
     return rate(largest * (1 + 1e-12))  # a tight bound must not round to below the rate
 
 
