@@ -1,4 +1,4 @@
-"""Prints each speed measure beside its target. Arguments pick sections: solvers, scaling, commands."""
+"""Prints each measure beside its target. Arguments pick sections: solvers, scaling, commands, quality."""
 
 import dataclasses
 import functools
@@ -12,6 +12,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from benchmarks import peak, plain
+from benchmarks.quality import quality
 from benchmarks.timing import best_of, command
 from pinchcast.baselines.arrays import array_for
 from pinchcast.model.rate import user_rates
@@ -103,7 +104,7 @@ def scaling() -> None:
 
     def per_iteration(system: System) -> float:
         layouts = draw_layouts(system, 100)
-        seconds, designs = best_of(lambda: mm.solve(system, layouts), 5)
+        seconds, designs = best_of(lambda: mm.solve(system, layouts), 9)
         return seconds / designs.iterations.sum()
 
     base = per_iteration(MULTI)
@@ -161,7 +162,7 @@ def commands() -> None:
 
 
 if __name__ == "__main__":
-    sections = {section.__name__: section for section in (solvers, scaling, commands)}
+    sections = {section.__name__: section for section in (solvers, scaling, commands, quality)}
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown section {unknown.pop()}. Choose from: {', '.join(sections)}.")
     print(", ".join(f"{name} {value}" for name, value in provenance.environment().items()))

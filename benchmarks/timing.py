@@ -12,7 +12,7 @@ from typing import TypeVar
 Answer = TypeVar("Answer")
 
 
-def best_of(call: Callable[[], Answer], repeats: int = 3) -> tuple[float, Answer]:
+def best_of(call: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:
     """The least time in seconds, which leaves out compiling and the neighbours' noise, and the answer."""
     times = []
     for _ in range(repeats):

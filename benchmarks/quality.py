@@ -1,0 +1,30 @@
+"""Mean rates on the four reference cases, beside those of a separate implementation."""
+
+import json
+from pathlib import Path
+
+import pinchcast
+from pinchcast.pipeline.userfile import read_users
+
+_DATA = Path(__file__).parents[1] / "tests" / "data"
+
+
+def quality() -> None:
+    """Mean rates on the reference layouts, with a separate implementation's in brackets."""
+    for case, theirs in json.loads((_DATA / "reference_means.json").read_text()).items():
+        system = pinchcast.System(M=1, N=8) if case.startswith("single") else pinchcast.System(M=4, N=12)
+        users = read_users(_DATA / f"{case}.users.csv").xy
+        first = pinchcast.simulate(system, "ao", users=users)
+        rates = {"ao": first.rate}
+        for algo in ("mm", "mm_unscaled", "anneal"):
+            rates[algo] = pinchcast.simulate(system, algo, users=users, baseline="none").rate
+        fine = pinchcast.simulate(system, "anneal", users=users, baseline="none", continuous=True)
+        rates |= {"anneal_fine": fine.rate, "pass_bound": first.bound}
+        for name, scores in first.baselines.items():
+            rates[name] = scores.rate
+            if f"{name}_sdr" in theirs:
+                rates[f"{name}_sdr"] = scores.bound
+        print(f"{case}, {len(users)} layouts")
+        for name, values in rates.items():
+            beside = f" ({theirs[name]:.4f})" if name in theirs else ""
+            print(f"  {name:<18}{values.mean():.4f}{beside}", flush=True)
