@@ -13,7 +13,7 @@ from pinchcast.pipeline import provenance
 from pinchcast.pipeline.store import Location
 from tests.helpers import DATA, SMALL, records
 
-SAMPLE_HASHES = []
+SAMPLE_HASHES = ["c9049d1f56184b83", "d67cc7ead3d35751"]
 
 
 def client(folder="mlruns"):
