@@ -10,6 +10,13 @@ from pathlib import Path
 from typing import TypeVar
 
 Answer = TypeVar("Answer")
+# A process inherits its parent's peak memory, so a small one starts the command.
+_MEASURE = """
+import resource, subprocess, sys, time
+started = time.perf_counter()
+code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+print(code, time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+"""
 
 
 def best_of(call: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:
@@ -33,13 +40,8 @@ class Usage:
 def command(folder: Path, *arguments: str, exit_code: int = 0) -> Usage:
     """Run pinchcast in a folder, on the embedded store."""
     environment = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
-    started = time.perf_counter()
-    process = subprocess.Popen(
-        [sys.executable, "-m", "pinchcast", *arguments],
-        cwd=folder, env=environment, stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
-    )  # fmt: skip
-    _, status, used = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(status)
-    if process.returncode != exit_code:
-        raise RuntimeError(f"pinchcast {' '.join(arguments)} exited {process.returncode}")
-    return Usage(time.perf_counter() - started, used.ru_maxrss / (1e6 if sys.platform == "darwin" else 1e3))
+    line = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "pinchcast", *arguments]
+    code, seconds, peak = map(float, subprocess.check_output(line, cwd=folder, env=environment).split())
+    if code != exit_code:
+        raise RuntimeError(f"pinchcast {' '.join(arguments)} exited {code:g}")
+    return Usage(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))

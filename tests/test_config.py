@@ -163,7 +163,7 @@ def test_help_and_mistakes_import_nothing_heavy(here, argument):
         subprocess.check_output([sys.executable, "-c", script, argument], text=True).splitlines()[-1].split()
     )
     assert "pinchcast.model.system" in modules
-    assert not {"mlflow", "cvxpy", "matplotlib", "pandas"} & set(modules)
+    assert not {"mlflow", "cvxpy", "matplotlib", "pandas", "numba"} & set(modules)
 
 
 def test_help_explains_every_key(cli):

@@ -10,7 +10,7 @@ from pinchcast.model.channel import antenna_terms
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
-from pinchcast.solvers import anneal, ao, candidate, exhaustive, mm
+from pinchcast.solvers import alternate, anneal, ao, candidate, exhaustive, mm
 from pinchcast.solvers.kernels import conic, transmit
 from pinchcast.theory.bounds import pass_bound
 from tests.helpers import MEANS, case, rates, rooms
@@ -88,8 +88,6 @@ def test_a_failed_transmit_step_falls_back_and_is_counted(monkeypatch):
     system = System(N=3)
     layouts = draw_layouts(system, 2)
     expected = rates(system, layouts, mm.solve(system, layouts, solver="cvxpy"))
-    from pinchcast.solvers import alternate
-
     monkeypatch.setattr(alternate, "_advance", alternate._advance.py_func)
     monkeypatch.setattr(transmit, "maximise", lambda *arguments: False)
     rescued = mm.solve(system, layouts)

@@ -1,28 +1,20 @@
 """The loop that ``ao`` and ``mm`` share: a sweep over the antennas, then a transmit step."""
 
 import math
-from collections.abc import Callable
-from typing import Any, Literal, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.contract import Designs, Stop, random_starts, with_traits
+from pinchcast.solvers.contract import Designs, Stop, TransmitSolver, random_starts
 from pinchcast.solvers.kernels import conic, objective, table, transmit
 from pinchcast.solvers.kernels.jit import kernel
 from pinchcast.solvers.kernels.scalar import copy
 from pinchcast.solvers.kernels.scan import sweep
 
-TransmitSolver = Literal["compiled", "cvxpy"]
 EXACT, SURROGATE, UNSCALED_SURROGATE = 0, 1, 2
 _CONVERGED, _MAX_ITERATIONS = int(Stop.CONVERGED), int(Stop.MAX_ITERATIONS)
-
-alternating: Callable[[Any], Any] = with_traits(
-    batched=True,
-    releases_gil=lambda options: options["solver"] == "compiled",
-    work=lambda s, options: 20.0 * s.M * s.N * s.K * s.L if options["solver"] == "compiled" else 1e8,
-)
 
 
 class _Run(NamedTuple):

@@ -2,8 +2,7 @@
 
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.alternate import EXACT, TransmitSolver, alternate, alternating
-from pinchcast.solvers.contract import Designs, MaxIterations, Tolerance
+from pinchcast.solvers.contract import Designs, MaxIterations, Tolerance, TransmitSolver, alternating
 
 
 @alternating
@@ -20,4 +19,6 @@ def solve(
     Sₖ is what the other antennas deliver to user k; the print drops |Sₖ|², which depends on k. For M > 1,
     each sweep is followed by a transmit step on the tangents of |gₖ|.
     """
+    from pinchcast.solvers.alternate import EXACT, alternate
+
     return alternate(system, layouts, EXACT, max_iterations, tolerance, solver)

@@ -3,7 +3,7 @@
 import enum
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Annotated, Any, TypeVar
+from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from pinchcast.settings import Range
 
 MaxIterations = Annotated[int, Range(1, 10_000)]
 Tolerance = Annotated[float, Range(0, 1)]
+TransmitSolver = Literal["compiled", "cvxpy"]
 
 
 class Stop(enum.IntEnum):
@@ -115,6 +116,14 @@ def with_traits(**traits: Any) -> Callable[[Solver], Solver]:
         return function
 
     return attach
+
+
+# The traits of ``ao`` and ``mm``.
+alternating: Callable[[Any], Any] = with_traits(
+    batched=True,
+    releases_gil=lambda options: options["solver"] == "compiled",
+    work=lambda s, options: 20.0 * s.M * s.N * s.K * s.L if options["solver"] == "compiled" else 1e8,
+)
 
 
 def random_starts(system: System, layouts: Layouts, grid: Grid) -> tuple[np.ndarray, np.ndarray]:

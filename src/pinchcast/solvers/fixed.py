@@ -10,7 +10,6 @@ from pinchcast.model.draws import Stream
 from pinchcast.model.feasibility import position_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.beamforming import digital_beamformers
 from pinchcast.solvers.contract import Designs, Options, with_traits
 
 _STARTS = 16
@@ -43,6 +42,8 @@ def _check(system: System, options: Options) -> None:
 )
 def solve(system: System, layouts: Layouts, *, positions: list[list[float]] | None = None) -> Designs:
     """Maximise the least SNR over w for ``positions`` (M lists of N, metres), which may be off the grid."""
+    from pinchcast.solvers.beamforming import digital_beamformers
+
     placed = np.tile(np.sort(np.array(positions, float)), (len(layouts), 1, 1))
     channel = effective_channel(system, layouts.users, placed) / np.sqrt(layouts.noise)[..., None]
     found = digital_beamformers(channel, layouts.seeds(Stream.SOLVER), _STARTS)

@@ -2,8 +2,7 @@
 
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.alternate import SURROGATE, UNSCALED_SURROGATE, TransmitSolver, alternate, alternating
-from pinchcast.solvers.contract import Designs, MaxIterations, Tolerance
+from pinchcast.solvers.contract import Designs, MaxIterations, Tolerance, TransmitSolver, alternating
 
 
 @alternating
@@ -21,5 +20,7 @@ def solve(
     The surrogate is rebuilt before each of the two blocks: if ``scaled``, at the noise that puts the
     strongest user at SNR 1; otherwise at the true noise, as printed, where it stalls.
     """
+    from pinchcast.solvers.alternate import SURROGATE, UNSCALED_SURROGATE, alternate
+
     rule = SURROGATE if scaled else UNSCALED_SURROGATE
     return alternate(system, layouts, rule, max_iterations, tolerance, solver)
