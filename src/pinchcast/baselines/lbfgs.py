@@ -24,23 +24,27 @@ def new_memory(size: int) -> Memory:
     return Memory(np.zeros((DEPTH, size)), np.zeros((DEPTH, size)), np.zeros(DEPTH), np.zeros(DEPTH))
 
 
-@kernel(reorders=True)
+@kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """The inner product of two real vectors."""
-    total = 0.0
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
+    """The inner product of two real vectors, as four sums that need not wait for each other."""
+    p = q = r = s = 0.0
+    for block in range(len(a) // 4):
+        i = 4 * block
+        p, q = p + a[i] * b[i], q + a[i + 1] * b[i + 1]
+        r, s = r + a[i + 2] * b[i + 2], s + a[i + 3] * b[i + 3]
+    for i in range(len(a) // 4 * 4, len(a)):
+        p += a[i] * b[i]
+    return (p + q) + (r + s)
 
 
-@kernel(reorders=True)
+@kernel
 def combine(a: np.ndarray, factor: float, b: np.ndarray, out: np.ndarray) -> None:
     """out ← a + factor·b."""
     for i in range(len(out)):
         out[i] = a[i] + factor * b[i]
 
 
-@kernel(reorders=True)
+@kernel
 def _add(factor: float, b: np.ndarray, out: np.ndarray) -> None:
     for i in range(len(out)):
         out[i] += factor * b[i]

@@ -130,7 +130,7 @@ def _descend(work: _Work, memory: lbfgs.Memory, sharpness: float, steps: int, to
     return cost
 
 
-@kernel(reorders=True)
+@kernel
 def _cost(work: _Work, x: np.ndarray, sharpness: float, gradient: np.ndarray) -> float:
     """ln(Σₖ SNRₖ^−β) / β for sharpness β, and its gradient."""
     K, n = work.channel.shape[1:]

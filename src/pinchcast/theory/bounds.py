@@ -54,7 +54,7 @@ def digital_bound(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return rate(largest * (1 + 1e-12))  # a tight bound must not round to below the rate
 
 
-@kernel(reorders=True)
+@kernel
 def _least_norms(
     layouts: Scenes,
     points: np.ndarray,

@@ -19,21 +19,21 @@ _COMPILED_FOLDERS = ("solvers", "baselines", "theory")
 _PATIENCE_SECONDS = 120
 
 
-def kernel(function: Any = None, *, allocates: bool = False, reorders: bool = False) -> Any:
+def kernel(function: Any = None, *, allocates: bool = False) -> Any:
     """Compile a function on first use.
 
     Reference counting costs more than a short kernel's arithmetic, so it is off unless the function
-    ``allocates`` arrays. ``reorders`` lets the compiler reorder sums, which it must to vectorise them.
+    ``allocates`` arrays. There is no ``fastmath``: with it, the last bits differ from one compilation to the
+    next, and results could not be reproduced.
     """
     if function is None:
-        return functools.partial(kernel, allocates=allocates, reorders=reorders)
+        return functools.partial(kernel, allocates=allocates)
     folder = _cache_folder()
     compile_: Callable[..., Any] = numba.njit
     decorate = compile_(
         nogil=True,
         cache=folder is not None,
         error_model="numpy",
-        fastmath={"contract", "reassoc", "nsz"} if reorders else False,
         no_cfunc_wrapper=True,
         _nrt=allocates,
     )

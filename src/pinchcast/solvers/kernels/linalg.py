@@ -47,7 +47,7 @@ def backward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
             x[p] -= factor[i, p].conjugate() * x[i]
 
 
-@kernel(allocates=True, reorders=True)
+@kernel(allocates=True)
 def span(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Split a (K, n) channel into ``reduced`` (K, r) times orthonormal rows ``basis`` (r, n), r ≤ min(K, n).
 
