@@ -28,6 +28,14 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+# One process compiles the kernels while the other runs files that need none. The long files follow.
+FIRST = ["anneal", "userfile", "config", "solvers", "baselines", "survival", "paper", "cluster"]
+
+
+def pytest_collection_modifyitems(items):
+    places = {f"test_{name}": place for place, name in enumerate(FIRST)}
+    items.sort(key=lambda item: places.get(item.path.stem, len(FIRST)))
+
 
 @dataclass
 class Outcome:

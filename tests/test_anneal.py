@@ -12,21 +12,19 @@ OFF_GRID = {"single_k4": 6.38, "single_k12": 5.20, "multi_k4": 8.84, "multi_k12"
 
 
 @pytest.mark.parametrize("name", MEANS)
-def test_targets_on_the_grid(name):
+def test_targets_on_the_grid_are_met_with_a_quarter_of_the_effort(name):
     system, layouts = case(name)
-    designs = anneal.solve(system, layouts)
+    designs = anneal.solve(system, layouts, effort=0.25)
     assert rates(system, layouts, designs).mean() >= ON_GRID[name]
     steps = designs.positions / system.grid.step
     assert steps == pytest.approx(np.rint(steps))
 
 
 @pytest.mark.parametrize("name", MEANS)
-def test_targets_off_the_grid_are_met_with_a_tenth_of_the_effort(name):
+def test_targets_off_the_grid_are_met_with_a_twentieth_of_the_effort(name):
     system, layouts = case(name)
-    assert (
-        rates(system, layouts, anneal.solve(system, layouts, continuous=True, effort=0.1)).mean()
-        >= OFF_GRID[name]
-    )
+    designs = anneal.solve(system, layouts, continuous=True, effort=0.05)
+    assert rates(system, layouts, designs).mean() >= OFF_GRID[name]
 
 
 @pytest.mark.parametrize(

@@ -1,5 +1,7 @@
 """Algorithms from outside the package."""
 
+import sys
+
 import pytest
 
 import pinchcast
@@ -42,21 +44,17 @@ def test_failing_jobs_are_all_named_and_do_not_stop_the_sweep(cli, plugin):
     cli("show", runs[1].hash, code=2)
 
 
-def test_a_result_is_not_reused_once_a_file_that_the_plugin_imports_has_changed(spawn, plugin, here):
+def test_a_result_is_not_reused_once_a_file_that_the_plugin_imports_has_changed(cli, spawn, plugin, here):
     plugin("scaled", "import factor\nreturn Design(x, w * factor.VALUE)")
-
-    def run(value, *arguments):
-        (here / "factor.py").write_text(f"VALUE = {value}\n")
-        process = spawn(*arguments)
-        return "".join(process.communicate()), process.returncode
-
     job = (*SMALL, "algo=scaled")
-    assert run(0.5, *job)[1] == 0
-    text, code = run(0.25, "reproduce", records()[0].hash)
-    assert code == 1
+    (here / "factor.py").write_text("VALUE = 0.5\n")
+    cli(*job)
+    (here / "factor.py").write_text("VALUE = 0.25\n")
+    del sys.modules["scaled"], sys.modules["factor"]
+    text = cli("reproduce", records()[0].hash, code=1).out
     assert "different" in text
     assert "numerical code" in text
-    assert "code has changed" in run(0.25, *job)[0]
+    assert "code has changed" in spawn(*job).communicate()[1]
     second, first = records()
     assert second.hash == first.hash
     assert second.metrics["rate_mean"] < first.metrics["rate_mean"]

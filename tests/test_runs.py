@@ -153,3 +153,7 @@ def test_users_outside_the_region_get_one_warning(cli, here):
 def test_the_other_configs_run(cli, overrides):
     cli(*overrides.split(), "realizations=3", "export=out.json")
     assert all(0 < row["rate"] == row["trace"][-1] <= row["bound"] for row in exported("out.json"))
+
+
+def test_mm_with_one_antenna_points_to_the_exact_algorithm(cli, store):
+    assert "algo=candidate is exact" in cli("scenario=linear", "realizations=2").err

@@ -1,5 +1,6 @@
 """The checks that every job of a command passes before the store is opened."""
 
+import logging
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -8,6 +9,8 @@ from pathlib import Path
 from pinchcast.errors import UsageError
 from pinchcast.pipeline import capacity, export, identity
 from pinchcast.pipeline.schema import Request
+
+log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
@@ -26,6 +29,9 @@ def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
     tasks = []
     for request, label in zip(requests, labels, strict=True):
         capacity.affordable_workers(request.job, 1)
+        system = request.job.system
+        if system.M == system.N == 1 and request.job.algorithm.target == "pinchcast.solvers.mm.solve":
+            log.warning("With one antenna, algo=mm stays near its random start. algo=candidate is exact.")
         path = Path(request.execution.export).expanduser() if request.execution.export else None
         if path is not None:
             export.check(path, request.config["users"])
