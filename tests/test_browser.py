@@ -34,11 +34,18 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
-        page = browser.new_page(viewport={"width": 1500, "height": 640})
+        page = browser.new_page(viewport={"width": 1500, "height": 540})
         page.route(lambda url: not url.startswith(origin), lambda route: route.abort())
         page.goto(link)
         for run in runs:
             expect(page.get_by_role("link", name=run.name, exact=True)).to_be_visible()
+        page.get_by_role("button", name="Close", exact=True).click()  # MLflow's assistant
+        page.get_by_role("button", name="Columns").click()
+        for column in ("rate_mean", "bound_mean", "massive_rate_mean"):
+            page.get_by_placeholder("Search columns").fill(column)
+            page.get_by_role("tree").get_by_text(column, exact=True).click()
+        page.keyboard.press("Escape")
+        expect(page.get_by_role("gridcell", name="8.04")).to_be_visible()
         if target := os.environ.get("SCREENSHOT"):
             page.screenshot(path=target)
 
@@ -52,7 +59,7 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
         page.get_by_role("link", name=runs[0].name, exact=True).click()
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("rate_cdf.png").first.click()
-        expect(page.locator('img[src^="blob:"], img[src^="data:image/png"]').first).to_be_visible()
+        expect(page.get_by_role("img", name="rate_cdf.png")).to_have_js_property("naturalWidth", 720)
         expect(page).to_have_url(re.compile("rate_cdf.png"))
         browser.close()
 

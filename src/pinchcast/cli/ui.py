@@ -46,24 +46,10 @@ def run(arguments: Arguments) -> int:
 
     log.info("Starting the MLflow UI, which takes about ten seconds. Ctrl-C stops it.")
     server = [
-        sys.executable,
-        "-m",
-        "mlflow",
-        "server",
-        "--backend-store-uri",
-        location.uri,
-        "--no-serve-artifacts",
-    ]
-    server += [
-        "--default-artifact-root",
-        str(location.artifact_root),
-        "--host",
-        _HOST,
-        "--port",
-        str(port),
-        "--workers",
-        "1",
-    ]
+        sys.executable, "-m", "mlflow", "server", "--backend-store-uri", location.uri, "--no-serve-artifacts",
+        "--default-artifact-root", str(location.artifact_root), "--host", _HOST, "--port", str(port),
+        "--workers", "1",
+    ]  # fmt: skip
     environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
     with tempfile.TemporaryFile("w+") as output, contextlib.suppress(KeyboardInterrupt):
         keeper = subprocess.Popen(
