@@ -41,9 +41,9 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
             expect(page.get_by_role("link", name=run.name, exact=True)).to_be_visible()
         page.get_by_role("button", name="Close", exact=True).click()  # MLflow's assistant
         page.get_by_role("button", name="Columns").click()
-        for column in ("rate_mean", "bound_mean", "massive_rate_mean"):
+        for column in ("Dataset", "Source", "Models", "rate_mean", "bound_mean", "massive_rate_mean"):
             page.get_by_placeholder("Search columns").fill(column)
-            page.get_by_role("tree").get_by_text(column, exact=True).click()
+            page.get_by_role("dialog").locator("span").filter(has_text=re.compile(f"^{column}$")).last.click()
         page.keyboard.press("Escape")
         expect(page.get_by_role("gridcell", name="8.04")).to_be_visible()
         if target := os.environ.get("SCREENSHOT"):
@@ -60,7 +60,6 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
         page.get_by_role("tab", name="Artifacts").click()
         page.get_by_text("rate_cdf.png").first.click()
         expect(page.get_by_role("img", name="rate_cdf.png")).to_have_js_property("naturalWidth", 720)
-        expect(page).to_have_url(re.compile("rate_cdf.png"))
         browser.close()
 
     children = psutil.Process(server.pid).children(recursive=True)

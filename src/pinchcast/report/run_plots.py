@@ -69,7 +69,7 @@ def _convergence(job: Job, summary: Summary, path: Path) -> None:
     steps = np.arange(1, len(mean) + 1)
     with new_figure(4.8, 3.4) as figure:
         axes = figure.subplots()
-        look = style.line() | {"markevery": max(1, len(steps) // 25)}
+        look = style.line() | {"markevery": max(1, len(steps) // 25), "markeredgecolor": style.color}
         seaborn.lineplot(x=steps, y=mean, ax=axes, label=style.label, estimator=None, legend=False, **look)
         axes.fill_between(steps, mean - half, mean + half, color=style.color, alpha=0.15, linewidth=0)
         bound = style_of("bound")
