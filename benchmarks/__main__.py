@@ -38,26 +38,31 @@ def report(
 
 @functools.cache
 def plain_side(system: System, algo: str) -> tuple[float, float]:
-    """Seconds per layout, and the mean rate."""
-    seconds, rates = best_of(lambda: plain.solve(system, draw_layouts(system, LAYOUTS), algo))
-    return seconds / LAYOUTS, float(rates.mean())
+    """Seconds per layout, and the mean rate.
+
+    A short call is likelier than a long one to meet a quiet machine, so the layouts are timed in fours.
+    """
+    calls = [
+        functools.partial(plain.solve, system, draw_layouts(system, 4, 0, first), algo)
+        for first in range(0, LAYOUTS, 4)
+    ]
+    rounds = [[best_of(call, 1) for call in calls] for _ in range(7)]
+    seconds = np.min([[time for time, _ in each] for each in rounds], axis=0).sum()
+    return seconds / LAYOUTS, float(np.mean([rates for _, rates in rounds[0]]))
 
 
 def fast_side(solve: Callable[..., Designs], system: System, layouts: Layouts) -> tuple[float, float]:
     """The same for one of pinchcast's solvers."""
     seconds, designs = best_of(lambda: solve(system, layouts))
-    return seconds / len(layouts), user_rates(system, layouts, designs.positions, designs.beamformer).min(
-        1
-    ).mean()
+    rates = user_rates(system, layouts, designs.positions, designs.beamformer).min(axis=1)
+    return seconds / len(layouts), rates.mean()
 
 
 def solvers() -> None:
     """One core, the solver alone, on the same layouts from the same starts."""
     for name, solve, system, target in (("mm", mm.solve, MULTI, 20), ("ao", ao.solve, SINGLE, 10)):
-        (slow, slow_rate), (fast, rate) = (
-            plain_side(system, name),
-            fast_side(solve, system, draw_layouts(system, LAYOUTS)),
-        )
+        slow, slow_rate = plain_side(system, name)
+        fast, rate = fast_side(solve, system, draw_layouts(system, LAYOUTS))
         note = (
             f"plain {1e3 * slow:.2f} ms, rate {slow_rate:.3f}; pinchcast {1e3 * fast:.3f} ms, rate {rate:.3f}"
         )
