@@ -5,6 +5,7 @@ import os
 import signal
 import socket
 import subprocess
+import sys
 import urllib.request
 
 import distributed
@@ -24,6 +25,12 @@ def test_a_local_dask_cluster_gives_the_local_results(cli, store):
     cli(*job, "export=local.json")
     cli(*job, "compute=dask", "export=dask.json")
     assert exported("dask.json") == exported("local.json")
+
+
+def test_a_missing_dask_extra_is_a_mistake(cli, here, monkeypatch):
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "dask extra" in cli("compute=dask", code=2).err
+    assert list(here.iterdir()) == []
 
 
 def test_losing_a_dask_worker_changes_nothing(cli, spawn, store, gated, here):

@@ -1,6 +1,7 @@
 """Turns a composed or stored config into typed settings, or says what is wrong with it."""
 
 import dataclasses
+import importlib.util
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -109,6 +110,8 @@ def execution_from(config: Mapping[str, Any]) -> Execution:
         if key not in kinds:
             raise UsageError(f"compute.{key}={value} sets an unknown key. {suggest(key, kinds)}")
         compute[key] = convert(f"compute.{key}", value, kinds[key])
+    if compute.get("backend") == "dask" and not importlib.util.find_spec("distributed"):
+        raise UsageError("compute=dask needs the dask extra: run pip install '.[dask]' in a pinchcast clone.")
     return Execution(**_pick(Execution, config), compute=Compute(**compute))
 
 

@@ -13,7 +13,7 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from pinchcast.errors import PinchcastError, UsageError
+from pinchcast.errors import PinchcastError
 from pinchcast.pipeline.schema import Compute
 
 Answer = TypeVar("Answer")
@@ -50,12 +50,8 @@ class Workers(contextlib.ExitStack):
     def connect(self, compute: Compute, count: int) -> Any:
         """A Dask client with at least one worker; without an address, on a new cluster of ``count``."""
         if compute not in self._clients:
-            try:
-                import distributed
-            except ImportError:
-                raise UsageError(
-                    "compute=dask needs the dask extra: run pip install '.[dask]' in the pinchcast clone."
-                ) from None
+            import distributed
+
             target = compute.address or self.enter_context(
                 distributed.LocalCluster(
                     n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
