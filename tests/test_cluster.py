@@ -20,11 +20,13 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def test_a_local_dask_cluster_gives_the_local_results(cli, store):
+def test_a_local_dask_cluster_gives_the_local_results(cli, store, monkeypatch):
     job = ("N=2", "realizations=600", "n_jobs=2", "force=true")
     cli(*job, "export=local.json")
     cli(*job, "compute=dask", "export=dask.json")
     assert exported("dask.json") == exported("local.json")
+    monkeypatch.setitem(sys.modules, "distributed", None)
+    assert "identical" in cli("reproduce", records()[0].hash).out
 
 
 def test_a_missing_dask_extra_is_a_mistake(cli, here, monkeypatch):
