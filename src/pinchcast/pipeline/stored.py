@@ -44,7 +44,8 @@ class StoredRun:
 
     def job(self, folders: tuple[str, ...]) -> Job:
         """The job again, with the stored copy of its users."""
-        config = self.config() | {"compute": {}}  # it may have run on a cluster that this machine cannot use
+        config = self.config()
+        config.pop("compute", None)  # it may have run on a cluster that this machine cannot use
         return schema.build(config, (), folders, lambda name: read_users(self.files[USERS])).job
 
     def batches(self) -> Iterator[Results]:
