@@ -1,5 +1,6 @@
 """The scan against the arithmetic peak of one core."""
 
+import functools
 from typing import Any
 
 import numba
@@ -13,20 +14,26 @@ from pinchcast.solvers.kernels import objective, table
 from pinchcast.solvers.kernels.scan import scan, set_polynomial
 from pinchcast.solvers.kernels.simd import LANES, fma, load, splat, store
 
-_CHAINS = 12  # independent sums, enough to hide the latency of a fused multiply-add
+# Independent sums. AVX-512 needs 12 to hide the latency of a multiply-add; AVX2 has registers for only 6.
+_CHAINS = (6, 12)
 _FLOPS = 8  # four fused multiply-adds for each user and grid point
 
 
 @numba.njit
-def _multiply_add(data: np.ndarray, rounds: int) -> None:
+def _multiply_add(data: np.ndarray, rounds: int, chains: int) -> None:
     x = splat(np.float32(0.5))
     a, b, c, d = load(data, 0), load(data, 16), load(data, 32), load(data, 48)
     e, f, g, h = load(data, 64), load(data, 80), load(data, 96), load(data, 112)
     i, j, k, m = load(data, 128), load(data, 144), load(data, 160), load(data, 176)
-    for _ in range(rounds):
-        a, b, c, d = fma(a, x, x), fma(b, x, x), fma(c, x, x), fma(d, x, x)
-        e, f, g, h = fma(e, x, x), fma(f, x, x), fma(g, x, x), fma(h, x, x)
-        i, j, k, m = fma(i, x, x), fma(j, x, x), fma(k, x, x), fma(m, x, x)
+    if chains == 6:
+        for _ in range(rounds):
+            a, b, c = fma(a, x, x), fma(b, x, x), fma(c, x, x)
+            d, e, f = fma(d, x, x), fma(e, x, x), fma(f, x, x)
+    else:
+        for _ in range(rounds):
+            a, b, c, d = fma(a, x, x), fma(b, x, x), fma(c, x, x), fma(d, x, x)
+            e, f, g, h = fma(e, x, x), fma(f, x, x), fma(g, x, x), fma(h, x, x)
+            i, j, k, m = fma(i, x, x), fma(j, x, x), fma(k, x, x), fma(m, x, x)
     store(data, 0, fma(fma(fma(a, b, c), fma(d, e, f), fma(g, h, i)), fma(j, k, m), x))
 
 
@@ -48,9 +55,9 @@ def measure() -> tuple[float, float, int]:
     table.place(search, index[0], w[0])
     objective.set_surrogate(f, search.signal, True)
     set_polynomial(search, f, 0, 0, f.value.min(), 1.0)
-    rounds, data = 10**6, np.ones(_CHAINS * LANES, np.float32)
+    rounds, data = 10**6, np.ones(max(_CHAINS) * LANES, np.float32)
     scanning = best_of(lambda: _scans(search, rounds))[0]
-    bare = best_of(lambda: _multiply_add(data, 50 * rounds))[0]
+    bare = min(best_of(functools.partial(_multiply_add, data, 50 * rounds, n))[0] / n for n in _CHAINS)
     compile_: Any = numba.njit  # the cached kernel has no machine code to show
     fresh = compile_(scan.py_func)
     fresh(search.table[0], search.ceiling[0], search.polynomial)
@@ -59,4 +66,4 @@ def measure() -> tuple[float, float, int]:
         ("vfmadd" in line and "ps\t" in line) or ("fmla" in line and ".4s" in line) for line in lines
     )
     flops = _FLOPS * system.K * system.L * rounds
-    return flops / scanning / 1e9, 2 * LANES * _CHAINS * 50 * rounds / bare / 1e9, packed
+    return flops / scanning / 1e9, 2 * LANES * 50 * rounds / bare / 1e9, packed
