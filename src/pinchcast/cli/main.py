@@ -15,7 +15,7 @@ from types import FrameType
 from pinchcast.cli import arguments
 from pinchcast.errors import PinchcastError, UsageError
 
-# Between garbage collections. At Python's default, they take a third of the time of importing and compiling.
+# Between garbage collections. At Python's default, they take up to a third of a short command's time.
 YOUNG_OBJECTS = 100_000
 _GRACE_SECONDS = 8  # to mark the run and stop the workers
 log = logging.getLogger("pinchcast")

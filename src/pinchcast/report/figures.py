@@ -4,6 +4,7 @@ import csv
 import math
 from collections.abc import Sequence
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
@@ -20,8 +21,9 @@ def save(panels: Sequence[Panel], stem: Path) -> None:
     """Write ``stem`` with the endings .pdf, .png and .csv."""
     lines = [line for panel in panels for line in panel.lines]
     variants = list(dict.fromkeys(line.variant for line in lines if line.variant))
-    styles = {line.style.label: line.style for line in reversed(lines)}
-    looks = {line.style.label: styles[line.style.label].line() for line in lines}
+    looks: dict[str, dict[str, Any]] = {}
+    for line in lines:
+        looks.setdefault(line.style.label, line.style.line())
     looks |= {v: {"color": "black", "linestyle": DASHES[n % len(DASHES)]} for n, v in enumerate(variants)}
     labels = list(looks)[:_MAX_LEGEND]
     columns = 2 if max(map(len, labels)) < 30 else 1

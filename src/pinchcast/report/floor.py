@@ -8,7 +8,7 @@ from pinchcast.model.coverage import median_rate_map, rate_at
 from pinchcast.model.system import System, watts
 from pinchcast.pipeline.results import Results
 from pinchcast.report.run_plots import draw_room
-from pinchcast.report.style import new_figure
+from pinchcast.report.style import new_figure, save_png
 
 _TERMS = 3e7  # antenna terms that each panel may evaluate
 _SAMPLES = 128
@@ -59,4 +59,4 @@ def draw_coverage(system: System, results: Results, path: Path) -> None:
         cut.set(title=f"If user {worst + 1} moves", xlabel="Offset (cm)", ylabel="Rate (bit/s/Hz)")
         figure.colorbar(mesh, ax=[floor, near, cut], label="Rate (bit/s/Hz)", shrink=0.8, pad=0.02)
         figure.legend(loc="outside lower center", ncols=6)
-        figure.savefig(path)
+        save_png(figure, path, dpi=200)

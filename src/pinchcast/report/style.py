@@ -92,7 +92,7 @@ def new_figure(width: float, height: float) -> Iterator[Figure]:
         "axes.grid": True, "grid.color": "0.9", "grid.linewidth": 0.5, "axes.linewidth": 0.6,
         "lines.linewidth": 1.1, "lines.markersize": 4, "lines.markeredgewidth": 0.8, "legend.frameon": False,
         "legend.columnspacing": 1.2, "legend.handlelength": 2.4, "legend.labelspacing": 0.3,
-        "pdf.fonttype": 42, "text.usetex": False, "savefig.dpi": 200,
+        "pdf.fonttype": 42, "text.usetex": False,
     }  # fmt: skip
     with matplotlib.rc_context(settings):
         yield Figure(figsize=(width, height), layout="constrained")
