@@ -15,11 +15,11 @@ from benchmarks import peak, plain
 from benchmarks.quality import quality
 from benchmarks.timing import best_of, command
 from pinchcast.baselines.arrays import array_for
+from pinchcast.config import provenance
 from pinchcast.model.rate import user_rates
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts, draw_layouts
-from pinchcast.pipeline import provenance
-from pinchcast.pipeline.scoring import score_baseline
+from pinchcast.simulation.scoring import score_baseline
 from pinchcast.solvers import anneal, ao, mm
 from pinchcast.solvers.contract import Designs
 

@@ -7,12 +7,12 @@ import numba
 import numpy as np
 
 from benchmarks.timing import best_of
+from pinchcast.kernels import objective, table
+from pinchcast.kernels.scan import scan, set_polynomial
+from pinchcast.kernels.simd import LANES, fma, load, splat, store
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
 from pinchcast.solvers.contract import random_starts
-from pinchcast.solvers.kernels import objective, table
-from pinchcast.solvers.kernels.scan import scan, set_polynomial
-from pinchcast.solvers.kernels.simd import LANES, fma, load, splat, store
 
 # Independent sums. AVX-512 needs 12 to hide the latency of a multiply-add; AVX2 has registers for only 6.
 _CHAINS = (6, 12)

@@ -4,7 +4,7 @@ import json
 from pathlib import Path
 
 import pinchcast
-from pinchcast.pipeline.userfile import read_users
+from pinchcast.formats.userfile import read_users
 
 _DATA = Path(__file__).parents[1] / "tests" / "data"
 

@@ -11,8 +11,8 @@ import pytest
 from hypothesis import HealthCheck, settings
 
 from pinchcast.cli.main import YOUNG_OBJECTS, main
-from pinchcast.pipeline.store import Location, Store
-from pinchcast.pipeline.store.location import prepare_mlflow
+from pinchcast.tracking.store import Location, Store
+from pinchcast.tracking.store.location import prepare_mlflow
 from tests.helpers import ROOT
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)

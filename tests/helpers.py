@@ -8,11 +8,11 @@ import numpy as np
 import psutil
 from hypothesis import strategies as st
 
+from pinchcast.formats.userfile import read_users
 from pinchcast.model.rate import user_rates
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts, given_layouts
-from pinchcast.pipeline.store import Location, Store
-from pinchcast.pipeline.userfile import read_users
+from pinchcast.tracking.store import Location, Store
 
 ROOT = Path(__file__).parents[1]
 DATA = Path(__file__).with_name("data")

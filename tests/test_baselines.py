@@ -8,7 +8,7 @@ from pinchcast.baselines.arrays import Array, array_for, choose
 from pinchcast.model.channel import array_channel
 from pinchcast.model.system import System
 from pinchcast.model.users import given_layouts
-from pinchcast.pipeline.scoring import score_baseline
+from pinchcast.simulation.scoring import score_baseline
 from pinchcast.solvers.beamforming import digital_beamformers
 from pinchcast.theory.bounds import digital_bound
 from tests.helpers import MEANS, case, random_channel, rooms

@@ -5,11 +5,11 @@ import sys
 import pytest
 import yaml
 
+from pinchcast.config import identity, schema
+from pinchcast.config.compose import Composer, expand
+from pinchcast.config.job import Sampling
+from pinchcast.config.plugins import BUILT_IN, from_python
 from pinchcast.model.system import System
-from pinchcast.pipeline import identity, schema
-from pinchcast.pipeline.algorithms import BUILT_IN, from_python
-from pinchcast.pipeline.compose import Composer, expand
-from pinchcast.pipeline.job import Sampling
 from tests.helpers import ROOT
 
 HALL = f"users={ROOT / 'examples' / 'hall.csv'}"

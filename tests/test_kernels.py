@@ -3,9 +3,9 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
+from pinchcast.kernels import conic, objective, table, transmit
+from pinchcast.kernels.scan import scan
 from pinchcast.model.channel import antenna_terms
-from pinchcast.solvers.kernels import conic, objective, table, transmit
-from pinchcast.solvers.kernels.scan import scan
 from tests.helpers import random_channel, rooms
 
 seeds = st.integers(0, 10**6)

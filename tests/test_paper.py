@@ -7,11 +7,12 @@ import re
 import pytest
 from mlflow import MlflowClient
 
-from pinchcast.pipeline import identity, pins, study
-from pinchcast.pipeline.compose import Composer
-from pinchcast.pipeline.store import Location
-from pinchcast.pipeline.summary import Estimate
-from pinchcast.report.checks import Check, verdict
+from pinchcast.config import identity
+from pinchcast.config.compose import Composer
+from pinchcast.simulation.summary import Estimate
+from pinchcast.studies import pins, study
+from pinchcast.studies.checks import Check, verdict
+from pinchcast.tracking.store import Location
 from tests.helpers import ROOT, SMALL, records
 
 

@@ -12,21 +12,21 @@ import scipy.stats
 from mlflow import MlflowClient
 
 import pinchcast
-from pinchcast.pipeline import montecarlo
-from pinchcast.pipeline.store import Location
+from pinchcast.simulation import parts
+from pinchcast.tracking.store import Location
 from tests.helpers import ROOT, SMALL, exported, records
 
 pytestmark = pytest.mark.usefixtures("store")
 
 
 def test_a_sweep_makes_one_run_and_one_export_for_each_job(cli, here, monkeypatch):
-    computed, original = [], montecarlo.score_baseline
+    computed, original = [], parts.score_baseline
 
     def counting(system, array, layouts):
         computed.extend([array] * len(layouts))
         return original(system, array, layouts)
 
-    monkeypatch.setattr(montecarlo, "score_baseline", counting)
+    monkeypatch.setattr(parts, "score_baseline", counting)
     outcome = cli("algo=ao,mm", "-m", "N=2,3", "realizations=10", "export=out.json")
     runs = records()
     assert len(runs) == len(list(here.glob("out_*.json"))) == 4

@@ -6,12 +6,12 @@ from hypothesis import given
 
 import pinchcast
 from benchmarks import plain
+from pinchcast.kernels import conic, transmit
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
 from pinchcast.solvers import alternate, anneal, ao, candidate, exhaustive, mm
-from pinchcast.solvers.kernels import conic, transmit
 from pinchcast.theory.bounds import pass_bound
 from tests.helpers import MEANS, case, rates, rooms
 

@@ -9,8 +9,8 @@ import pytest
 from mlflow import MlflowClient
 
 import pinchcast
-from pinchcast.pipeline import provenance
-from pinchcast.pipeline.store import Location
+from pinchcast.config import provenance
+from pinchcast.tracking.store import Location
 from tests.helpers import DATA, SMALL, records
 
 SAMPLE_HASHES = ["c9049d1f56184b83", "d67cc7ead3d35751"]
@@ -95,7 +95,7 @@ def test_the_fingerprint_follows_the_numerical_source(here, monkeypatch):
     )
     monkeypatch.setattr(provenance.bundled, "PACKAGE", package)
     seen = [provenance.numerical_code.__wrapped__()]
-    for name in ("report/style.py", "solvers/kernels/scan.py", "model/channel.py", "baselines/phased.py"):
+    for name in ("report/style.py", "kernels/scan.py", "model/channel.py", "baselines/phased.py"):
         (package / name).write_text("changed = True\n")
         seen.append(provenance.numerical_code.__wrapped__())
     assert seen[0] == seen[1]

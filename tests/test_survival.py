@@ -48,7 +48,7 @@ def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, 
 
 def test_a_damaged_chunk_is_computed_again(cli, store, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("pinchcast.pipeline.montecarlo.MonteCarlo.discard", lambda self: None)
+        patch.setattr("pinchcast.simulation.montecarlo.MonteCarlo.discard", lambda self: None)
         cli(*SMALL, "export=whole.json")
     (chunk,) = store.glob("work/chunks/*/*.npz")
     chunk.write_bytes(chunk.read_bytes()[:-100])

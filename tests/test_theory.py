@@ -6,7 +6,7 @@ import pinchcast
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
-from pinchcast.pipeline.summary import estimate
+from pinchcast.simulation.summary import estimate
 from pinchcast.theory import closed_forms as forms
 from pinchcast.theory.bounds import pass_bound
 from tests.helpers import MEANS, case, rooms

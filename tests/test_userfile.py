@@ -13,7 +13,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pinchcast.errors import UsageError
-from pinchcast.pipeline.userfile import MAX_FILE_BYTES, UsersFile, read_users, table, write_users
+from pinchcast.formats.userfile import MAX_FILE_BYTES, UsersFile, read_users, table, write_users
 
 CLEAN = "realization,x,y\n0,13.452,2.363\n0,12.5,-0.868\n1,4,1.135\n1,0.422,0\n"
 XY = [[[13.452, 2.363], [12.5, -0.868]], [[4.0, 1.135], [0.422, 0.0]]]
@@ -270,7 +270,7 @@ def test_any_content_is_read_or_refused(tmp_path_factory, content):
 
 def test_text_needs_no_slow_imports(tmp_path):
     code = (
-        "import sys; from pinchcast.pipeline.userfile import read_users; read_users(sys.argv[1]);"
+        "import sys; from pinchcast.formats.userfile import read_users; read_users(sys.argv[1]);"
         "print({'pandas', 'scipy', 'openpyxl'} & set(sys.modules))"
     )
     assert (

@@ -15,15 +15,15 @@ from pinchcast.errors import PinchcastError, UsageError
 
 if TYPE_CHECKING:
     from pinchcast.api import Solution, load, run, simulate, solve
+    from pinchcast.model.results import Results
     from pinchcast.model.system import System
-    from pinchcast.pipeline.results import Results
     from pinchcast.solvers.contract import Design, Problem, Stop
 
 __all__ = [
     "Design", "PinchcastError", "Problem", "Results", "Solution", "Stop", "System", "UsageError",
     "load", "run", "simulate", "solve",
 ]  # fmt: skip
-_HOMES = {"System": "model.system", "Results": "pipeline.results"} | dict.fromkeys(
+_HOMES = {"System": "model.system", "Results": "model.results"} | dict.fromkeys(
     ("Design", "Problem", "Stop"), "solvers.contract"
 )
 

@@ -10,9 +10,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.baselines import lbfgs
-from pinchcast.solvers.kernels.jit import kernel
-from pinchcast.solvers.kernels.scalar import abs2, copy, random_normal, turn
+from pinchcast.kernels import lbfgs
+from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.scalar import abs2, copy, random_normal, turn
 
 # For each stage: the starts that run, the sharpness, the most steps, and the gain at which a start stops.
 _STAGES = np.array([[16, 4, 30, 1e-4], [10, 20, 50, 1e-5], [4, 200, 80, 1e-6], [2, 2000, 150, 1e-7]])

@@ -6,16 +6,16 @@ import traceback
 from collections.abc import Sequence
 from pathlib import Path
 
-from pinchcast.cli.tasks import Task
+from pinchcast.config.job import Job
 from pinchcast.errors import PinchcastError, StoreError
-from pinchcast.pipeline import export
-from pinchcast.pipeline.job import Job
-from pinchcast.pipeline.results import Results
-from pinchcast.pipeline.runner import Runner
-from pinchcast.pipeline.store import Location, Store
-from pinchcast.pipeline.stored import StoredRun
-from pinchcast.pipeline.summary import Summary
+from pinchcast.formats import export
+from pinchcast.model.results import Results
 from pinchcast.report.tables import fallbacks, number
+from pinchcast.simulation.summary import Summary
+from pinchcast.studies.tasks import Task
+from pinchcast.tracking.runner import Runner
+from pinchcast.tracking.store import Location, Store
+from pinchcast.tracking.stored import StoredRun
 
 log = logging.getLogger("pinchcast")
 

@@ -4,20 +4,20 @@ from collections.abc import Sequence
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.errors import UsageError
-from pinchcast.pipeline.store import Location, Store
-from pinchcast.pipeline.store.record import CONFIG, RESULTS
-from pinchcast.pipeline.store.runs import checked_prefix
-from pinchcast.pipeline.stored import StoredRun, find
-from pinchcast.pipeline.summary import estimate
 from pinchcast.report import tables
 from pinchcast.settings import describe
+from pinchcast.simulation.summary import estimate
+from pinchcast.tracking.store import Location, Store
+from pinchcast.tracking.store.record import CONFIG, RESULTS
+from pinchcast.tracking.store.runs import checked_prefix
+from pinchcast.tracking.stored import StoredRun, find
 
 
 def location_of(arguments: Arguments, *other_keys: str) -> Location:
     """The store that ``store=``, or else the config, names."""
     folder = arguments.allow_only("store", *other_keys).get("store")
     if not folder:
-        from pinchcast.pipeline.compose import Composer
+        from pinchcast.config.compose import Composer
 
         folder = str(
             Composer(arguments.config_dirs, arguments.config_name).compose([]).get("store") or "mlruns"

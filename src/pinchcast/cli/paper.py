@@ -6,11 +6,12 @@ import textwrap
 
 from pinchcast import bundled
 from pinchcast.cli.arguments import Arguments
-from pinchcast.cli.tasks import prepare
+from pinchcast.config import identity
+from pinchcast.config.compose import Composer, key_of
 from pinchcast.errors import UsageError
-from pinchcast.pipeline import identity, study
-from pinchcast.pipeline.compose import Composer, key_of
 from pinchcast.settings import describe
+from pinchcast.studies import study
+from pinchcast.studies.tasks import prepare
 
 _HARMLESS = ("n_jobs", "compute", "compute.address", "force", "store", "export", "experiment")
 
@@ -33,9 +34,9 @@ def run(arguments: Arguments) -> int:
 
     # Everything heavy is imported from here on, so that a mistake is reported at once.
     from pinchcast.cli.batch import Batch
-    from pinchcast.pipeline import pins
     from pinchcast.report import page
-    from pinchcast.report.curves import Measured
+    from pinchcast.studies import pins
+    from pinchcast.studies.curves import Measured
 
     sections = {each.name: page.Section(each, [], []) for each in studies}
     with Batch(tasks) as batch:

@@ -5,20 +5,21 @@ import logging
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
+from pinchcast.config import schema
+from pinchcast.config.compose import Composer
+from pinchcast.config.job import Job
 from pinchcast.errors import DamagedRun, UsageError
-from pinchcast.pipeline import pins, schema
-from pinchcast.pipeline.compose import Composer
-from pinchcast.pipeline.job import Job
-from pinchcast.pipeline.montecarlo import computed
-from pinchcast.pipeline.pins import Reference
-from pinchcast.pipeline.runner import run_name
-from pinchcast.pipeline.store import Location, Store
-from pinchcast.pipeline.store.record import CONFIG, USERS
-from pinchcast.pipeline.store.runs import checked_prefix
-from pinchcast.pipeline.stored import find, unique_hash
-from pinchcast.pipeline.summary import summarise
-from pinchcast.pipeline.verdict import judge
 from pinchcast.report import tables
+from pinchcast.simulation.montecarlo import computed
+from pinchcast.simulation.summary import summarise
+from pinchcast.studies import pins
+from pinchcast.studies.pins import Reference
+from pinchcast.studies.verdict import judge
+from pinchcast.tracking.runner import run_name
+from pinchcast.tracking.store import Location, Store
+from pinchcast.tracking.store.record import CONFIG, USERS
+from pinchcast.tracking.store.runs import checked_prefix
+from pinchcast.tracking.stored import find, unique_hash
 
 log = logging.getLogger("pinchcast")
 

@@ -7,16 +7,16 @@ from typing import TYPE_CHECKING
 import yaml
 
 from pinchcast.cli.arguments import Arguments
-from pinchcast.cli.tasks import Task, prepare
+from pinchcast.config import identity
+from pinchcast.config.compose import Composer, expand, key_of
 from pinchcast.errors import UsageError
-from pinchcast.pipeline import identity
-from pinchcast.pipeline.compose import Composer, expand, key_of
-from pinchcast.pipeline.study import value_of
 from pinchcast.settings import describe
+from pinchcast.studies.study import value_of
+from pinchcast.studies.tasks import Task, prepare
 
 if TYPE_CHECKING:
-    from pinchcast.pipeline.store import Store
-    from pinchcast.pipeline.stored import StoredRun
+    from pinchcast.tracking.store import Store
+    from pinchcast.tracking.stored import StoredRun
 
 log = logging.getLogger("pinchcast")
 
@@ -68,7 +68,7 @@ def _plot(
 ) -> None:
     """Plot over the swept key with the most numbers, keep the figure, and attach it to each run."""
     from pinchcast.report import figures, panels
-    from pinchcast.report.curves import Measured
+    from pinchcast.studies.curves import Measured
 
     def numbers(key: str) -> int:
         values = {value_of(task.request, key) for task in tasks}

@@ -14,7 +14,7 @@ import urllib.request
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
 from pinchcast.errors import PinchcastError, UsageError
-from pinchcast.pipeline.store import Store
+from pinchcast.tracking.store import Store
 
 _HOST = "127.0.0.1"
 _FIRST_PORT = 5000

@@ -8,9 +8,9 @@ from pathlib import Path
 
 from pinchcast import bundled
 from pinchcast.cli.arguments import Arguments
+from pinchcast.config.job import Sampling
+from pinchcast.config.schema import GROUPS, Execution
 from pinchcast.model.system import System
-from pinchcast.pipeline.job import Sampling
-from pinchcast.pipeline.schema import GROUPS, Execution
 
 _COMMANDS = """\
 Multicast over pinching-antenna systems. Rates are in bit/s/Hz.

@@ -1,1 +1,1 @@
-"""Configs, hashes, the Monte Carlo over joblib, and the MLflow store."""
+"""Import paths that programs and pickles of release 0.1 use. The code is in the other folders."""

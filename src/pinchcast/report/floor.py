@@ -5,8 +5,8 @@ from pathlib import Path
 import numpy as np
 
 from pinchcast.model.coverage import median_rate_map, rate_at
+from pinchcast.model.results import Results
 from pinchcast.model.system import System, watts
-from pinchcast.pipeline.results import Results
 from pinchcast.report.run_plots import draw_room
 from pinchcast.report.style import new_figure, save_png
 

@@ -8,13 +8,14 @@ from pathlib import Path
 
 import jinja2
 
-from pinchcast.pipeline import provenance
-from pinchcast.pipeline.study import Study
-from pinchcast.pipeline.summary import estimate
-from pinchcast.report import claims, figures, panels, tables
-from pinchcast.report.checks import CLOSE, Axis, break_even
-from pinchcast.report.curves import Measured
+from pinchcast.config import provenance
+from pinchcast.report import figures, panels, tables
 from pinchcast.settings import describe
+from pinchcast.simulation.summary import estimate
+from pinchcast.studies import claims
+from pinchcast.studies.checks import CLOSE, Axis, break_even
+from pinchcast.studies.curves import Measured
+from pinchcast.studies.study import Study
 
 
 @dataclass(frozen=True)

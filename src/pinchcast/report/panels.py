@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 
 from pinchcast.model.system import System
-from pinchcast.pipeline.summary import estimate
-from pinchcast.report.curves import Measured, curves, grouped, scheme_of
 from pinchcast.report.style import AXES, DASHES, RATE, Style, literal, style_of
 from pinchcast.settings import describe
+from pinchcast.simulation.summary import estimate
+from pinchcast.studies.curves import Measured, curves, grouped, scheme_of
 from pinchcast.theory import closed_forms
 
 _VARIANTS = {"Pt_dbm": "$P_t$ = {} dBm", "Dx": "$D_x$ = {} m"} | {key: f"${key}$ = {{}}" for key in "MNKL"}

@@ -7,12 +7,12 @@ import seaborn
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from pinchcast.config.job import Job
+from pinchcast.model.results import Results
 from pinchcast.model.system import System
-from pinchcast.pipeline.job import Job
-from pinchcast.pipeline.results import Results
-from pinchcast.pipeline.summary import Summary
-from pinchcast.report.curves import scheme_of
 from pinchcast.report.style import DASHES, RATE, new_figure, save_png, style_of
+from pinchcast.simulation.summary import Summary
+from pinchcast.studies.curves import scheme_of
 
 _CDF_POINTS = 2000
 

@@ -5,9 +5,10 @@ from collections.abc import Sequence
 import numpy as np
 
 from pinchcast.baselines.arrays import NAMES
+from pinchcast.model.results import Results
 from pinchcast.model.system import System
-from pinchcast.pipeline.results import Results
-from pinchcast.pipeline.store import Record
+from pinchcast.numerals import interval, number
+from pinchcast.tracking.store import Record
 
 SHORT_HASH = 10
 _NEVER_DECISIVE = (
@@ -30,21 +31,6 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
             cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)
         ).rstrip()
         for row in rows
-    )
-
-
-def number(value: float | None, sign: str = "") -> str:
-    """Three decimals, or three digits where that would show too little."""
-    if value is None:
-        return "-"
-    return f"{value:{sign}.2e}" if 0 < abs(value) < 0.0095 else f"{value:{sign}.3f}"
-
-
-def interval(mean: float, half: float, sign: str = "") -> str:
-    """A mean with the half-width of its interval, if it has one."""
-    tiny = abs(mean) < 0.0095
-    return number(mean, sign) + (
-        f" ± {number(half) if tiny else format(half, '.3f')}" if half == half else ""
     )
 
 

@@ -5,13 +5,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pinchcast.kernels import conic, objective, table, transmit
+from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.scalar import copy
+from pinchcast.kernels.scan import sweep
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.contract import Designs, Stop, TransmitSolver, random_starts
-from pinchcast.solvers.kernels import conic, objective, table, transmit
-from pinchcast.solvers.kernels.jit import kernel
-from pinchcast.solvers.kernels.scalar import copy
-from pinchcast.solvers.kernels.scan import sweep
 
 EXACT, SURROGATE, UNSCALED_SURROGATE = 0, 1, 2
 _CONVERGED, _MAX_ITERATIONS = int(Stop.CONVERGED), int(Stop.MAX_ITERATIONS)

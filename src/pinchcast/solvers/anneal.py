@@ -72,8 +72,8 @@ def solve(
     steps w. T falls while p rises. A cooling ends on the hard minimum, or with ``continuous`` in a search
     between the grid points.
     """
-    from pinchcast.solvers.kernels import cooling, objective, table
-    from pinchcast.solvers.kernels.softmin import gumbel_table
+    from pinchcast.kernels import cooling, objective, table
+    from pinchcast.kernels.softmin import gumbel_table
 
     M, N, K, count = system.M, system.N, system.K, len(layouts)
     grid = _grid(system, {"continuous": continuous})

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.solvers.kernels.beamformer import best_beamformer
-from pinchcast.solvers.kernels.jit import kernel
-from pinchcast.solvers.kernels.objective import Objective, new_objective
+from pinchcast.kernels.beamformer import best_beamformer
+from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.objective import Objective, new_objective
 
 
 @dataclass(frozen=True)

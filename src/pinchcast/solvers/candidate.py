@@ -32,8 +32,8 @@ def solve(system: System, layouts: Layouts) -> Designs:
     The optimum is an end of the waveguide, the peak of one user's SNR, or a point where two users tie.
     For equal users on a line without loss it is the midpoint of the outer two.
     """
-    from pinchcast.solvers.kernels.crossings import search
-    from pinchcast.solvers.kernels.table import scenes
+    from pinchcast.kernels.crossings import search
+    from pinchcast.kernels.table import scenes
 
     x, lateral, _ = scenes(system, layouts)
     noise = layouts.noise

@@ -1,6 +1,5 @@
 """What a solver is given, and what it returns."""
 
-import enum
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal, TypeVar
@@ -11,6 +10,7 @@ from numpy.typing import ArrayLike
 from pinchcast.model import draws
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.rate import rate, snr
+from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
@@ -18,15 +18,6 @@ from pinchcast.settings import Range
 MaxIterations = Annotated[int, Range(1, 10_000)]
 Tolerance = Annotated[float, Range(0, 1)]
 TransmitSolver = Literal["compiled", "cvxpy"]
-
-
-class Stop(enum.IntEnum):
-    """Why a solver stopped."""
-
-    CONVERGED = 0
-    MAX_ITERATIONS = 1
-    EXACT = 2  # nothing is left to search
-    BUDGET = 3  # it spent the effort that it was given
 
 
 @dataclass(frozen=True)

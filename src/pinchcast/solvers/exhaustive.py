@@ -43,9 +43,9 @@ def solve(system: System, layouts: Layouts) -> Designs:
     For M = 1 that is the optimum. For M > 1, w comes from the semidefinite relaxation, so it is the
     optimum wherever that is tight, and otherwise rests on several local searches for w.
     """
-    from pinchcast.solvers.kernels import table
-    from pinchcast.solvers.kernels.enumeration import try_all
-    from pinchcast.solvers.kernels.objective import new_objective
+    from pinchcast.kernels import table
+    from pinchcast.kernels.enumeration import try_all
+    from pinchcast.kernels.objective import new_objective
 
     grid, count, (M, N, K) = system.grid, len(layouts), (system.M, system.N, system.K)
     index, w, fallbacks = (

@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
+from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.table import Scenes, scenes
 from pinchcast.model.rate import rate
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.kernels.jit import kernel
-from pinchcast.solvers.kernels.table import Scenes, scenes
 
 _POINTS_PER_HEIGHT = 12  # the margin then costs 0.0025 bit/s/Hz
 _MAX_POINTS = 4096

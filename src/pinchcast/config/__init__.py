@@ -1,0 +1,1 @@
+"""Keys, Hydra, plug-ins, the config hash and the code fingerprint."""

@@ -1,0 +1,147 @@
+"""Turns a composed or stored config into typed settings, or says what is wrong with it."""
+
+import dataclasses
+import importlib.util
+import logging
+from collections.abc import Callable, Collection, Mapping
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from pinchcast.baselines.arrays import choose
+from pinchcast.config import plugins
+from pinchcast.config.job import Job, Sampling
+from pinchcast.errors import UsageError
+from pinchcast.formats.userfile import UsersFile, read_users
+from pinchcast.model.system import System
+from pinchcast.settings import Range, check_fields, convert, setting, suggest
+
+GROUPS = ("scenario", "algo", "baseline", "compute")
+TEXT_KEYS = ("users", "export", "store", "experiment")
+log = logging.getLogger("pinchcast")
+
+
+@dataclass(frozen=True)
+class Compute:
+    """Where chunks run."""
+
+    backend: Literal["local", "dask"] = "local"
+    address: str | None = None
+
+
+@dataclass(frozen=True)
+class Execution:
+    """The settings that never change a number, and so are not in the hash."""
+
+    n_jobs: Annotated[int, Range(-1024, 1024)] = setting(-1, "workers; -1 is all cores, -2 all but one")
+    export: str | None = setting(None, "also write the results to this .json, .csv or .mat file")
+    force: bool = setting(False, "recompute a result that is already stored")
+    store: str = setting("mlruns", "folder of the store; MLFLOW_TRACKING_URI overrides it")
+    experiment: str = setting("pinchcast", "the MLflow experiment that gets the runs")
+    compute: Compute = dataclasses.field(default_factory=Compute)
+
+    def __post_init__(self) -> None:
+        check_fields(self)
+        if self.n_jobs == 0:
+            raise UsageError("n_jobs=0 is not valid: give a number of workers, or -1 for all cores.")
+        if not self.store or not 0 < len(self.experiment.strip()) <= 200:
+            raise UsageError("store and experiment cannot be empty, nor an experiment over 200 characters.")
+
+
+@dataclass(frozen=True)
+class Request:
+    """A job, how to run it, and its whole resolved config."""
+
+    job: Job
+    execution: Execution
+    config: dict[str, Any]
+
+
+def keys(kind: type) -> list[str]:
+    """The config keys that a settings class declares."""
+    return [field.name for field in dataclasses.fields(kind) if "help" in field.metadata]
+
+
+KEYS = (*GROUPS, *keys(System), *keys(Sampling), "users", *keys(Execution))
+
+
+def check_key(key: str, value: Any) -> None:
+    """Refuse a top-level key that does not exist."""
+    if key not in KEYS:
+        raise UsageError(f"{key}={value} sets an unknown key. {suggest(key, KEYS)}")
+
+
+def build(
+    config: Mapping[str, Any],
+    typed: Collection[str] = (),
+    folders: tuple[str, ...] = (),
+    read: Callable[[str], UsersFile] = read_users,
+) -> Request:
+    """Check a config. ``typed`` names the keys that the user set; ``folders`` may hold plugged-in modules."""
+    for key, value in config.items():
+        check_key(str(key), value)
+    execution = execution_from(config)
+    values, users = dict(config), None
+    if (name := convert("users", config.get("users"), str | None)) is not None:
+        users = _fit(read(name), name, values, typed)
+    system, sampling = System(**_pick(System, values)), Sampling(**_pick(Sampling, values))
+    if users is not None:
+        warn_if_outside(system, users.xy, name)
+    chosen = config.get("baseline", ())
+    baselines = choose([key for key in chosen if chosen[key]] if isinstance(chosen, dict) else chosen, system)
+    options = dict(config["algo"])
+    label, target = str(options.pop("name")), options.pop("_target_", None)
+    job = Job(system, plugins.from_target(label, target, options, folders), baselines, sampling, users)
+    whole = {
+        "scenario": config.get("scenario"),
+        **job.config(),
+        "users": name,
+        **dataclasses.asdict(execution),
+    }
+    return Request(job, execution, whole)
+
+
+def execution_from(config: Mapping[str, Any]) -> Execution:
+    """The ``Execution`` part of a config."""
+    kinds = {field.name: field.type for field in dataclasses.fields(Compute)}
+    compute = {}
+    for key, value in config.get("compute", {}).items():
+        if key not in kinds:
+            raise UsageError(f"compute.{key}={value} sets an unknown key. {suggest(key, kinds)}")
+        compute[key] = convert(f"compute.{key}", value, kinds[key])
+    if compute.get("backend") == "dask" and not importlib.util.find_spec("distributed"):
+        raise UsageError("compute=dask needs the dask extra: run pip install '.[dask]' in a pinchcast clone.")
+    return Execution(**_pick(Execution, config), compute=Compute(**compute))
+
+
+def warn_if_outside(system: System, users: np.ndarray, name: str) -> None:
+    """Users outside the region are allowed, but usually mean another origin or unit."""
+    outside = (users[..., 0] < 0) | (users[..., 0] > system.Dx) | (np.abs(users[..., 1]) > system.Dy / 2)
+    if outside.any():
+        log.warning(
+            "%s: %d of %d users are outside the region, the first at (%g, %g). Coordinates are in metres: "
+            "x runs from the feed along the waveguides, 0 to Dx=%g, and y across them from the centre line, "
+            "-Dy/2 to Dy/2 = %g.",
+            name, outside.sum(), outside.size, *users[outside][0], system.Dx, system.Dy / 2,
+        )  # fmt: skip
+
+
+def _pick(kind: type, config: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: config[key] for key in keys(kind) if key in config}
+
+
+def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[str]) -> UsersFile:
+    """Let a users file set K and the count in ``values``; return the layouts that will run."""
+    count, K = users.xy.shape[:2]
+    if "K" in typed and convert("K", values["K"], int) != K:
+        raise UsageError(f"K={values['K']} disagrees with {name}, whose layouts have {K} users: drop K=.")
+    if "realizations" in typed:
+        wanted = Sampling(values["realizations"]).realizations
+        if wanted > count:
+            log.warning("realizations=%d, but %s holds only %d; running those.", wanted, name, count)
+        count = min(count, wanted)
+    if users.noise_dbm is not None and "noise_dbm" in typed:
+        log.warning("noise_dbm= is not used, because %s has its own noise_dbm column.", name)
+    values.update(K=K, realizations=count)
+    return UsersFile(users.xy[:count], None if users.noise_dbm is None else users.noise_dbm[:count])

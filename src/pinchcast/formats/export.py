@@ -1,0 +1,108 @@
+"""``export=FILE``: results as JSON, CSV or a MATLAB file."""
+
+import csv
+import json
+import os
+import tempfile
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinchcast.errors import PinchcastError, UsageError
+from pinchcast.formats.files import replacing
+from pinchcast.model.results import Results, Stop, join
+
+ENDINGS = (".json", ".csv", ".mat")
+
+
+def check(path: Path, users: str | None) -> None:
+    """Refuse, before anything is computed, a file that could not be written."""
+    if path.suffix.lower() not in ENDINGS:
+        raise UsageError(f"export={path} has an unknown ending: use {', '.join(ENDINGS)}.")
+    try:
+        if users and path.resolve() == Path(users).expanduser().resolve():
+            raise UsageError(f"export={path} would overwrite the users file: choose another name.")
+        if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
+            raise UsageError(f"export={path} exists and is not a writable file: choose another name.")
+        if not path.parent.is_dir():
+            raise UsageError(f"export={path} cannot be written: there is no folder {path.parent}. Create it.")
+        tempfile.TemporaryFile(dir=path.parent).close()
+    except OSError as error:
+        raise UsageError(
+            f"export={path} cannot be written ({error.strerror}): choose another place."
+        ) from None
+
+
+def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterable[Results]) -> None:
+    """Write by the file's ending. An earlier file of that name stays until the new one is whole."""
+    try:
+        with replacing(path.resolve()) as temporary:
+            if path.suffix.lower() == ".csv":
+                _csv(temporary, batches)
+            elif path.suffix.lower() == ".mat":
+                _mat(temporary, config_hash, config, join(list(batches)))
+            else:
+                _json(temporary, config_hash, config, batches)
+    except OSError as error:
+        raise PinchcastError(
+            f"export={path} could not be written: {error.strerror}. The result is stored, so the same "
+            "command will only export it."
+        ) from error
+
+
+def _plain(values: np.ndarray) -> list[Any]:
+    return (np.stack([values.real, values.imag], axis=-1) if np.iscomplexobj(values) else values).tolist()
+
+
+def _rows(scores: Any) -> list[dict[str, Any]]:
+    columns = {key: _plain(values) for key, values in vars(scores).items() if key != "baselines"}
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+
+
+def _json(path: Path, config_hash: str, config: dict[str, Any], batches: Iterable[Results]) -> None:
+    with path.open("w", encoding="utf-8") as file:
+        file.write(f'{{"hash": "{config_hash}", "config": {json.dumps(config)}, "realizations": [')
+        separator = "\n"
+        for batch in batches:
+            baselines = {name: _rows(scores) for name, scores in batch.baselines.items()}
+            for r, row in enumerate(_rows(batch)):
+                row["trace"], row["stop"] = (
+                    row["trace"][: max(1, row["iterations"])],
+                    Stop(row["stop"]).name.lower(),
+                )
+                row["baselines"] = {name: rows[r] for name, rows in baselines.items()}
+                file.write(separator + json.dumps(row))
+                separator = ",\n"
+        file.write("\n]}\n")
+
+
+def _csv(path: Path, batches: Iterable[Results]) -> None:
+    """One row for each realization: single numbers first, then arrays spread over columns numbered from 1."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        for number, batch in enumerate(batches):
+            arrays = {key: values for key, values in batch.columns().items() if values.ndim == 1}
+            arrays["stop"] = np.array([Stop(stop).name.lower() for stop in batch.stop])
+            arrays |= {
+                "user_x": batch.users[..., 0], "user_y": batch.users[..., 1], "noise_dbm": batch.noise_dbm,
+                "user_rate": batch.user_rates, "position": batch.positions,
+                "beamformer_re": batch.beamformer.real, "beamformer_im": batch.beamformer.imag,
+            }  # fmt: skip
+            columns = {
+                "_".join([key, *(str(i + 1) for i in index)]): values[:, *index].tolist()
+                for key, values in arrays.items()
+                for index in np.ndindex(values.shape[1:])
+            }
+            if number == 0:
+                writer.writerow(columns)
+            writer.writerows(zip(*columns.values(), strict=True))
+
+
+def _mat(path: Path, config_hash: str, config: dict[str, Any], results: Results) -> None:
+    from scipy.io import savemat
+
+    variables = {"hash": config_hash, "config": json.dumps(config), **results.columns()}
+    with path.open("wb") as file:
+        savemat(file, variables, oned_as="column")

@@ -1,0 +1,72 @@
+"""Recognise column names and the units in them."""
+
+import re
+import unicodedata
+from typing import NamedTuple
+
+from pinchcast.formats.userfile.numerals import count_numbers
+
+_METRES = r"m|met(?:er|re)s?"
+_OTHER_LENGTHS = (
+    r"[cdkmnuμ]m|(?:centi|deci|kilo|milli|micro)met(?:er|re)s?|ft|feet|foot|inch(?:es)?|yd|yards?|miles?"
+    r"|px|pixels?|deg|degrees?|lambda|λ|wavelengths?"
+)
+_POSITION = r"pos|position|coord|coordinate"
+_COORDINATE = re.compile(
+    rf"(?:user|ue)?(?:{_POSITION})?([xyz])(?:{_POSITION})?(?:(?:in)?({_METRES}|{_OTHER_LENGTHS}|in|mi))?"
+)
+_NOISE = re.compile(r"noise(?:power|level|floor)?(?:in)?(dbm|dbw?|dbmhz|[munpμ]?w|watts?|linear)?")
+_REALIZATION = re.compile(r"reali[sz]ations?(?:id|idx|index|no|nr|num|number)?")
+_BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
+_UNIT_IN_TITLE = re.compile(
+    rf"(?:\bin\s+|\bunits?\W+|[(\[_])({_OTHER_LENGTHS})(?![^\W_])",
+    re.IGNORECASE,
+)
+
+
+class Name(NamedTuple):
+    column: str  # x, y, z, realization or noise_dbm
+    unit: str = ""
+
+    @property
+    def has_right_unit(self) -> bool:
+        if self.column == "noise_dbm":
+            return self.unit == "dbm"
+        return self.column == "z" or not self.unit or re.fullmatch(_METRES, self.unit) is not None
+
+
+def squash(text: str) -> str:
+    """Keep only letters and digits, in lower case and without accents."""
+    return "".join(filter(str.isalnum, unicodedata.normalize("NFKD", text).casefold()))
+
+
+def recognise(cell: str) -> Name | None:
+    if len(cell) > 80:
+        return None
+    bracketed = "".join(
+        squash(part.strip().removeprefix("in ")) or part.strip() for part in _BRACKETS.findall(cell)
+    )
+    word = squash(_BRACKETS.sub("", cell))
+    if match := _COORDINATE.fullmatch(word):
+        return Name(match[1], _one_unit(match[2], bracketed))
+    if match := _NOISE.fullmatch(word):
+        return Name("noise_dbm", _one_unit(match[1], bracketed))
+    return Name("realization") if _REALIZATION.fullmatch(word) else None
+
+
+def _one_unit(suffix: str | None, bracketed: str) -> str:
+    return "/".join(dict.fromkeys(unit for unit in (suffix, bracketed) if unit))
+
+
+def columns_named(cells: list[str]) -> set[str]:
+    return {name.column for name in map(recognise, cells) if name}
+
+
+def is_header(cells: list[str]) -> bool:
+    return {"x", "y"} <= columns_named(cells) and count_numbers(cells) < 2
+
+
+def other_unit_in(title: str) -> str | None:
+    """The unit in a title such as "Positions in cm" or a name such as users_mm."""
+    match = _UNIT_IN_TITLE.search(title)
+    return match[1] if match else None

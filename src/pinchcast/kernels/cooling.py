@@ -1,0 +1,95 @@
+"""The search of ``anneal``: coolings by a given schedule, each ended by a climb."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels import objective, table
+from pinchcast.kernels.beamformer import refine
+from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.polish import polish
+from pinchcast.kernels.scalar import copy, normalise, random_normal
+from pinchcast.kernels.scan import sweep
+from pinchcast.kernels.softmin import heat_bath_sweep, soft_transmit
+
+
+class Run(NamedTuple):
+    """The schedule, the results for R layouts, and working space."""
+
+    continuous: bool
+    length: float
+    spacing: float
+    squarings: np.ndarray  # (sweeps,)
+    temperatures: np.ndarray  # (sweeps,)
+    noise: np.ndarray
+    states: np.ndarray  # (R,)
+    start: np.ndarray  # (R, M, N) grid points
+    w: np.ndarray  # (R, M) the start, and later the result
+    positions: np.ndarray  # (R, M, N)
+    trace: np.ndarray  # (R, coolings)
+    fallbacks: np.ndarray  # (R,)
+    record_index: np.ndarray  # (M, N) the best design of one cooling
+    record_w: np.ndarray  # (M,)
+    x: np.ndarray  # (M, N)
+    steps: np.ndarray  # (M, N)
+    scratch: np.ndarray  # (max(K, M),)
+
+
+@kernel
+def anneal(s: table.Search, f: objective.Objective, scenes: table.Scenes, run: Run) -> None:
+    """Fill in the results of ``run``."""
+    M = len(s.w)
+    for r in range(len(run.trace)):
+        table.enter(s, scenes, r)
+        best = -1.0
+        for cooling in range(run.trace.shape[1]):
+            copy(run.w[r], run.record_w)
+            if cooling:  # with few antennas, w decides where a cooling ends
+                for m in range(M):
+                    run.record_w[m] = random_normal(run.states[r : r + 1])
+                normalise(run.record_w)
+            record = table.place(s, run.start[r], run.record_w)
+            for m in range(M):
+                copy(s.point[m], run.record_index[m])
+            for i in range(len(run.squarings)):
+                record = heat_bath_sweep(
+                    s, f, run.squarings[i], run.temperatures[i], run.noise, run.states[r : r + 1],
+                    record, run.record_index, run.record_w,
+                )  # fmt: skip
+                table.refresh(s)
+                soft_transmit(s, run.squarings[i], run.scratch[:M])
+            snr = _finish(s, f, run, r)
+            if snr > best:
+                best = snr
+                copy(s.w, run.w[r])
+                for m in range(M):
+                    copy(run.x[m], run.positions[r, m])
+            run.trace[r, cooling] = math.log1p(best) / math.log(2)
+
+
+@kernel
+def _finish(s: table.Search, f: objective.Objective, run: Run, r: int) -> float:
+    """Climb from the cooling's record to a local optimum; put it in ``run.x`` and return its least SNR."""
+    M, N = s.point.shape
+    snr, before = table.place(s, run.record_index, run.record_w), -1.0
+    while snr > before * (1 + 1e-6) and not run.continuous:
+        before = _transmit(s, f, run, r)
+        objective.set_exact(f, s.signal)
+        snr = sweep(s, f)
+    for m in range(M):
+        for n in range(N):
+            run.x[m, n] = min(s.point[m, n] * s.step, run.length)
+    if run.continuous:
+        polish(s, run.x, run.steps, run.length, run.spacing, run.scratch)
+        snr = _transmit(s, f, run, r)
+    return snr
+
+
+@kernel
+def _transmit(s: table.Search, f: objective.Objective, run: Run, r: int) -> float:
+    snr = table.refresh(s)
+    if len(s.w) > 1:
+        snr, failed = refine(s.channel, f, s.w, s.signal, run.scratch[: len(s.w)], 1e-6)
+        run.fallbacks[r] += failed
+    return snr

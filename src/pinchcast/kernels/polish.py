@@ -1,0 +1,49 @@
+"""Moves antennas off the grid: a pattern search on the soft minimum, which sharpens as it goes."""
+
+import numpy as np
+
+from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.softmin import soft_minimum, soft_transmit
+from pinchcast.kernels.table import Search, adopt_trial, exact_terms, refresh
+
+_FIRST_SQUARINGS, _LAST_SQUARINGS, _SWEEPS = 3, 10, 24
+
+
+@kernel
+def polish(
+    s: Search, x: np.ndarray, steps: np.ndarray, length: float, spacing: float, scratch: np.ndarray
+) -> None:
+    """Improve the positions x (M, N), whose terms ``s`` holds, keeping them ``spacing`` apart in [0, length].
+
+    steps: (M, N) and scratch: (max(K, M),) are working space.
+    """
+    M, N, K = s.terms.shape
+    signal, longest = scratch[:K], 0.05 / s.wavenumber
+    for m in range(M):
+        for n in range(N):
+            steps[m, n] = longest / 2
+    for squarings in range(_FIRST_SQUARINGS, _LAST_SQUARINGS + 1):
+        for _ in range(_SWEEPS):
+            level = soft_minimum(s.signal, squarings)
+            for m in range(M):
+                for n in range(N):
+                    low, high = 0.0, length
+                    for other in range(N):
+                        if x[m, other] < x[m, n]:
+                            low = max(low, x[m, other] + spacing)
+                        elif other != n:
+                            high = min(high, x[m, other] - spacing)
+                    for _ in range(2):
+                        moved = min(max(x[m, n] + steps[m, n], low), high)
+                        exact_terms(s, m, moved, s.trial)
+                        for k in range(K):
+                            signal[k] = s.signal[k] + s.w[m] * (s.trial[k] - s.terms[m, n, k])
+                        reached = soft_minimum(signal, squarings)
+                        if reached > level and low <= high:
+                            adopt_trial(s, m, n)
+                            x[m, n], level = moved, reached
+                            steps[m, n] = min(max(1.5 * steps[m, n], -longest), longest)
+                            break
+                        steps[m, n] *= -0.6
+            refresh(s)
+            soft_transmit(s, squarings, scratch[:M])

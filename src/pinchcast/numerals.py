@@ -1,0 +1,16 @@
+"""How rates and their intervals are printed."""
+
+
+def number(value: float | None, sign: str = "") -> str:
+    """Three decimals, or three digits where that would show too little."""
+    if value is None:
+        return "-"
+    return f"{value:{sign}.2e}" if 0 < abs(value) < 0.0095 else f"{value:{sign}.3f}"
+
+
+def interval(mean: float, half: float, sign: str = "") -> str:
+    """A mean with the half-width of its interval, if it has one."""
+    tiny = abs(mean) < 0.0095
+    return number(mean, sign) + (
+        f" ± {number(half) if tiny else format(half, '.3f')}" if half == half else ""
+    )

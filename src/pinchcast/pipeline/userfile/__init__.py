@@ -1,7 +1,0 @@
-"""Read user positions from a text table, an Excel workbook or a MATLAB file."""
-
-from pinchcast.pipeline.userfile.files import read_users, write_users
-from pinchcast.pipeline.userfile.layouts import UsersFile
-from pinchcast.pipeline.userfile.table import MAX_FILE_BYTES
-
-__all__ = ["MAX_FILE_BYTES", "UsersFile", "read_users", "write_users"]

@@ -1,0 +1,1 @@
+"""Chunks, workers, scoring and summaries."""

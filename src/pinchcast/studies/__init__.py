@@ -1,0 +1,1 @@
+"""Study files, sweeps, pins and the claims of the paper."""

@@ -1,0 +1,185 @@
+"""The paper's claims, in our words, and the comparisons that judge each."""
+
+import functools
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+
+from pinchcast.studies import measures as m
+from pinchcast.studies.checks import Axis, Check, Outcome, verdict
+from pinchcast.studies.curves import Measured
+from pinchcast.theory import closed_forms as forms
+
+
+@dataclass(frozen=True)
+class Judged:
+    """A claim with its verdict and the numbers behind it."""
+
+    source: str
+    text: str
+    studies: tuple[str, ...]
+    checks: list[Check]
+
+    @property
+    def outcome(self) -> Outcome:
+        """holds, fails or inconclusive."""
+        return verdict(self.checks)
+
+    @property
+    def evidence(self) -> str:
+        """The count, and the comparison that is worst for the claim."""
+        if not self.checks:
+            return "These settings do not measure it."
+        held, failed = (
+            sum(check.outcome == outcome for check in self.checks) for outcome in ("holds", "fails")
+        )
+        worst = min((c for c in self.checks if c.outcome == self.outcome), key=lambda check: check.margin)
+        weakest = f"Weakest: {worst} (claimed {worst.required})."
+        return f"{held} of {len(self.checks)} comparisons hold, {failed} fail. {weakest}"
+
+
+_LINE, _CONVERGENCE = "linear", "convergence"
+_SIZE, _ANTENNAS, _USERS = (
+    ("single_" + name, "multi_" + name) for name in ("side_length", "antennas", "users")
+)
+_ONE, _SINGLE, _MULTI = "Results, one antenna", "Results, one waveguide", "Results, several waveguides"
+_ALL = (*_SIZE, *_ANTENNAS, *_USERS)
+
+# Each claim: where the paper makes it, what it says, the studies that it needs, and its checks.
+_CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] = [
+    (
+        "Abstract",
+        "For one antenna and users on a line, the midpoint of the outer users is optimal.",
+        (_LINE,),
+        m.at_midpoint,
+    ),
+    (
+        "Abstract, Lemma 1",
+        "The closed-form mean rate of PASS, as printed, matches simulation.",
+        (_LINE,),
+        lambda a: a.matches(m.printed(forms.pass_rate), Measured.rate),
+    ),
+    (
+        "Lemma 1, corrected",
+        "With the density for K users, it matches simulation.",
+        (_LINE,),
+        lambda a: a.matches(forms.pass_rate, Measured.rate),
+    ),
+    (
+        "Abstract",
+        "PASS has a higher rate than the conventional array.",
+        _ALL,
+        m.each(lambda a: a.beats("conventional")),
+    ),
+    (
+        "Abstract",
+        "Its lead over fixed arrays grows with the number of users.",
+        _USERS,
+        m.each(Axis.lead_rises),
+    ),
+    ("Abstract", "Its lead over fixed arrays grows with the area.", _SIZE, m.each(Axis.lead_rises)),
+    ("Abstract", "More antennas raise its rate.", _ANTENNAS, m.each(m.rate_rises)),
+    ("Abstract, Remark 1", "One pinching antenna beats one fixed antenna.", (_LINE,), Axis.beats),
+    ("Remark 1", "That gain grows with Dx.", (_LINE,), Axis.lead_rises),
+    (
+        "Remark 1",
+        "The printed ΔC gives that gain.",
+        (_LINE,),
+        lambda a: a.matches(m.printed(forms.gain_approximation), m.gain),
+    ),
+    (
+        _ONE,
+        "The fixed antenna's analysis matches simulation.",
+        (_LINE,),
+        lambda a: a.matches(forms.fixed_rate, m.fixed),
+    ),
+    (
+        _ONE,
+        "Its high-SNR approximation is close in a small room.",
+        (_LINE,),
+        lambda a: m.smallest(a).matches(forms.fixed_approximation, m.fixed),
+    ),
+    (
+        _ONE,
+        "That approximation drifts away as Dx grows.",
+        (_LINE,),
+        lambda a: a.rises("its error", m.approximation_error),
+    ),
+    (
+        _ONE,
+        "The printed high-SNR approximation for PASS stays close at every Dx.",
+        (_LINE,),
+        lambda a: a.matches(m.printed(forms.pass_approximation), Measured.rate),
+    ),
+    (
+        _ONE,
+        "The distance from the antenna to the users hardly changes with Dx (taken as: by under 25%).",
+        (_LINE,),
+        m.distance_constant,
+    ),
+    (
+        _ONE,
+        "The gain grows about quadratically with Dx (taken as: an exponent of 1.5 to 2.5).",
+        (_LINE,),
+        m.quadratic,
+    ),
+    (_SINGLE, "A finer grid raises the rate.", _SIZE[:1], lambda a: a.rises_across("L")),
+    (_SINGLE, "The lead grows with Dx.", _SIZE[:1], Axis.lead_rises),
+    (_SINGLE, "PASS beats the conventional and analog arrays at every Dx.", _SIZE[:1], Axis.beats),
+    (_SINGLE, "The rate grows with N.", _ANTENNAS[:1], m.rate_rises),
+    (
+        _SINGLE,
+        "The conventional array's rate grows with N too.",
+        _ANTENNAS[:1],
+        lambda a: a.rises("its rate", m.fixed),
+    ),
+    (
+        _SINGLE,
+        "PASS beats the conventional array at every N.",
+        _ANTENNAS[:1],
+        lambda a: a.beats("conventional"),
+    ),
+    (_SINGLE, "PASS beats both arrays at every K.", _USERS[:1], Axis.beats),
+    (_SINGLE, "The lead grows with K, because the arrays degrade faster.", _USERS[:1], Axis.lead_rises),
+    (
+        "Results, convergence",
+        "Algorithm 2 as printed rises quickly and converges.",
+        (_CONVERGENCE,),
+        functools.partial(m.settles, "mm_unscaled"),
+    ),
+    (
+        "Algorithm 2, scaled",
+        "With the noise rescaled, it does.",
+        (_CONVERGENCE,),
+        functools.partial(m.settles, "mm"),
+    ),
+    (
+        _MULTI,
+        "PASS beats the conventional and hybrid arrays at every Dx.",
+        _SIZE[1:],
+        lambda a: a.beats("conventional", "hybrid"),
+    ),
+    (_MULTI, "PASS beats even massive MIMO at every Dx.", _SIZE[1:], lambda a: a.beats("massive")),
+    (_MULTI, "PASS beats every array, hybrid included, at every N.", _ANTENNAS[1:], Axis.beats),
+    (_MULTI, "The rate grows with N.", _ANTENNAS[1:], m.rate_rises),
+    (_MULTI, "The lead grows with K.", _USERS[1:], Axis.lead_rises),
+    (_MULTI, "The rate falls more slowly with K than with one waveguide.", _USERS, m.declines_slower),
+    (
+        _MULTI,
+        "PASS stays strong with many users (taken as: above every array at the largest K).",
+        _USERS[1:],
+        lambda a: m.largest(a).beats(),
+    ),
+]
+
+
+def judge(axes: Mapping[str, Axis]) -> list[Judged]:
+    """The claims whose studies are all among ``axes``, which are keyed by study name."""
+    judged = []
+    for source, text, studies, checks in _CLAIMS:
+        if all(study in axes for study in studies):
+            try:
+                found = list(checks(*(axes[study] for study in studies)))
+            except KeyError:  # an override took away a baseline that it needs
+                found = []
+            judged.append(Judged(source, text, studies, found))
+    return judged

@@ -1,0 +1,1 @@
+"""The MLflow store, and reusing or recording a run."""

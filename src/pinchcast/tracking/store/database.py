@@ -1,0 +1,87 @@
+"""Upkeep of the embedded SQLite file: creating it, upgrading it, and following a moved folder."""
+
+import contextlib
+import logging
+import shutil
+import sqlite3
+from pathlib import Path
+
+from pinchcast.errors import StoreError
+from pinchcast.formats.files import replacing
+from pinchcast.tracking.store.location import Location, sqlite_uri
+from pinchcast.tracking.store.record import FORMAT_TAG
+
+log = logging.getLogger("pinchcast")
+
+
+def make_ready(location: Location) -> None:
+    """Call with the store's lock held. Work is done under another name, so a kill leaves no half-store."""
+    for leftover in location.folder.glob(".*.partial*"):
+        leftover.unlink()
+    if not location.database.exists() or location.database.stat().st_size == 0:
+        log.info("Creating the store in %s.", location.folder)
+        with replacing(location.database) as path:
+            _migrate(path, location)
+    _upgrade(location)
+    _follow_move(location)
+
+
+def _connect(path: Path) -> contextlib.closing[sqlite3.Connection]:
+    return contextlib.closing(sqlite3.connect(path, timeout=60))
+
+
+def _migrate(path: Path, location: Location) -> None:
+    """Bring a new or old file to the installed MLflow's schema."""
+    import sqlalchemy
+    from mlflow.store.db import utils
+    from mlflow.store.tracking.sqlalchemy_store import SqlAlchemyStore
+
+    def relax(connection: sqlite3.Connection, record: object) -> None:
+        # Nobody sees this file before it is whole, so it need not reach the disk after each of many steps.
+        connection.execute("PRAGMA synchronous = OFF")
+
+    sqlalchemy.event.listen(sqlalchemy.Engine, "connect", relax)
+    try:
+        if path.exists():
+            engine = sqlalchemy.create_engine(sqlite_uri(path))
+            utils._upgrade_db(engine)
+            engine.dispose()
+        SqlAlchemyStore(sqlite_uri(path), location.artifact_root).engine.dispose()
+    finally:
+        sqlalchemy.event.remove(sqlalchemy.Engine, "connect", relax)
+    with _connect(path) as db:
+        db.execute("PRAGMA user_version = 0")  # one ordinary write flushes it all
+
+
+def _upgrade(location: Location) -> None:
+    from alembic.script import ScriptDirectory
+    from mlflow.store.db import utils
+
+    with _connect(location.database) as db:
+        (found,) = db.execute("SELECT version_num FROM alembic_version").fetchone()
+    scripts = ScriptDirectory.from_config(utils._get_alembic_config(db_url=""))
+    if found == scripts.get_current_head():
+        return
+    if found not in {script.revision for script in scripts.walk_revisions()}:
+        raise StoreError(f"{location.database} was written by a newer MLflow: upgrade the mlflow package.")
+    backup = location.database.with_name(f"mlflow-{found}.db.bak")
+    log.warning("Upgrading the store for this MLflow; the old database is kept as %s.", backup)
+    shutil.copy2(location.database, backup)
+    with replacing(location.database) as path:
+        shutil.copy2(backup, path)
+        _migrate(path, location)
+
+
+def _follow_move(location: Location) -> None:
+    """MLflow records absolute artifact paths. Point pinchcast's own at where the folder is now."""
+    ours = "SELECT experiment_id FROM experiment_tags WHERE key = :tag UNION SELECT 0"
+    values = {"tag": FORMAT_TAG, "root": location.artifact_root}
+    moved = f"SELECT experiment_id FROM experiments WHERE experiment_id IN ({ours})"
+    moved += " AND artifact_location != :root AND artifact_location LIKE '%/artifacts'"
+    with _connect(location.database) as db, db:
+        if db.execute(moved, values).fetchone():
+            new = ":root || '/' || run_uuid || '/artifacts'"
+            db.execute(f"UPDATE runs SET artifact_uri = {new} WHERE experiment_id IN ({moved})", values)
+            db.execute(
+                f"UPDATE experiments SET artifact_location = :root WHERE experiment_id IN ({moved})", values
+            )

@@ -1,0 +1,75 @@
+"""Tells a dead run from a live one: each process holds a file lock, which the system frees when it dies."""
+
+import getpass
+import os
+import shutil
+import socket
+import uuid
+from pathlib import Path
+
+from filelock import FileLock, Timeout
+
+from pinchcast.tracking.store.location import Location
+
+
+class Owners:
+    """This process's claim on its runs and its scratch folder, and a view of everyone else's."""
+
+    def __init__(self, location: Location) -> None:
+        # Commands in any folder share an external store, so their locks must meet in one place.
+        cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pinchcast"
+        self._folder = (cache if location.external else location.work) / "owners"
+        self._scratch = location.work / "scratch"
+        self._host = _host() if location.external else "store"
+        self._token = uuid.uuid4().hex
+        self._lock = self._lock_of(self._token)
+        self.name = f"{self._host}/{self._token}"
+
+    def claim(self) -> None:
+        """Take the lock and clear up after the dead. Call with the store's lock held."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        self._lock.acquire()
+        for path in self._scratch.glob("*"):
+            if path.name.startswith(_prefix(self._host)) and self._is_free(path.name[-32:]):
+                shutil.rmtree(path, ignore_errors=True)
+        self.scratch.mkdir(parents=True)
+
+    @property
+    def scratch(self) -> Path:
+        """A folder that is deleted when this process ends, or else by the next one."""
+        return self._scratch / f"{_prefix(self._host)}{self._token}"
+
+    def release(self) -> None:
+        """Give up the lock and the scratch folder."""
+        shutil.rmtree(self.scratch, ignore_errors=True)
+        self._lock.release()
+        Path(self._lock.lock_file).unlink(missing_ok=True)
+
+    def is_dead(self, name: str) -> bool:
+        """Whether the process of that name is certainly gone. One on another machine never is."""
+        host, _, token = name.rpartition("/")
+        return host == self._host and token.isalnum() and self._is_free(token)
+
+    def _lock_of(self, token: str) -> FileLock:
+        return FileLock(self._folder / f"{token}.lock", thread_local=False)
+
+    def _is_free(self, token: str) -> bool:
+        lock = self._lock_of(token)
+        try:
+            with lock.acquire(blocking=False):
+                pass
+        except Timeout:
+            return False
+        Path(lock.lock_file).unlink(missing_ok=True)
+        return True
+
+
+def _host() -> str:
+    try:
+        return f"{getpass.getuser()}@{socket.gethostname()}"
+    except (KeyError, OSError):  # a container's user may have no name
+        return socket.gethostname()
+
+
+def _prefix(host: str) -> str:
+    return uuid.uuid5(uuid.NAMESPACE_DNS, host).hex[:8] + "-"

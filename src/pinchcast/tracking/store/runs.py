@@ -1,0 +1,226 @@
+"""Finding, reading and writing runs."""
+
+import contextlib
+import hashlib
+import itertools
+import json
+import logging
+import re
+import shutil
+import tempfile
+import time
+import urllib.parse
+import urllib.request
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any, Self
+
+from filelock import FileLock
+
+from pinchcast.errors import DamagedRun, StoreError, UsageError
+from pinchcast.tracking.store import database
+from pinchcast.tracking.store.location import Location, prepare_mlflow
+from pinchcast.tracking.store.owners import Owners
+from pinchcast.tracking.store.record import FORMAT, FORMAT_TAG, Record
+
+_OWNER_TAG = "pinchcast.owner"
+_MAX_TEXT = 5000  # of a param or tag; config.yaml holds the whole value
+log = logging.getLogger("pinchcast")
+
+
+class Store:
+    """An open store, created if need be. Use it in a ``with`` block."""
+
+    def __init__(self, location: Location) -> None:
+        self.location, self._owners = location, Owners(location)
+        location.ping()
+        prepare_mlflow()
+        from mlflow import MlflowClient
+
+        with location.guarded():
+            location.work.mkdir(parents=True, exist_ok=True)
+            self._lock = FileLock(location.work / "store.lock")
+            with self._lock:
+                if location.external is None:
+                    database.make_ready(location)
+                self.client: Any = MlflowClient(location.uri)
+                self._refuse_newer_format()
+                self._owners.claim()
+                for record in self._search("attributes.status = 'RUNNING'"):
+                    if self._owners.is_dead(record.tags.get(_OWNER_TAG, "")):
+                        self._bury(record)
+
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, *exception: object) -> None:
+        self._owners.release()
+
+    def scratch(self) -> Path:
+        """A new folder, which lasts until the store is closed."""
+        with self.location.guarded():
+            return Path(tempfile.mkdtemp(dir=self._owners.scratch))
+
+    def records(self, prefix: str = "") -> list[Record]:
+        """The runs whose config hash starts with ``prefix``, newest first."""
+        if prefix:
+            prefix = checked_prefix(prefix)  # so nothing but hex digits reaches the filter
+        with self.location.guarded():
+            return self._search(f"tags.config_hash LIKE '{prefix}%'")
+
+    def artifact(self, record: Record, name: str) -> Path:
+        """A local path of an artifact, checked against its checksum. Do not change or delete it."""
+        with self.location.guarded():
+            uri = urllib.parse.urlsplit(self.client.get_run(record.run_id).info.artifact_uri)
+            path = Path(urllib.request.url2pathname(uri.path)) / name
+            if uri.scheme not in ("", "file"):
+                folder, _, _ = name.rpartition("/")
+                path = self.scratch() / name
+                if name in {file.path for file in self.client.list_artifacts(record.run_id, folder or None)}:
+                    target = str(path.parents[name.count("/")])
+                    path = Path(self.client.download_artifacts(record.run_id, name, target))
+            if path.is_file() and _checksum(path) == record.checksums.get(name):
+                return path
+        raise DamagedRun(f"{name} of run {record.hash} is {'damaged' if path.exists() else 'missing'}.")
+
+    def experiment_names(self) -> dict[str, str]:
+        """The names of the experiments, by id."""
+        with self.location.guarded():
+            return {each.experiment_id: each.name for each in self._pages(self.client.search_experiments)}
+
+    def experiment_id(self, name: str) -> str:
+        """The experiment of that name, created if need be. If it was deleted, the name gets a number."""
+        with self.location.guarded(), self._lock:
+            for label in itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2))):
+                found = self.client.get_experiment_by_name(label)
+                if found is None:
+                    if label != name:
+                        log.warning("The experiment %r was deleted; new runs go to %r.", name, label)
+                    tags = {FORMAT_TAG: str(FORMAT), "mlflow.experimentKind": "custom_model_development"}
+                    return str(self.client.create_experiment(label, self.location.artifact_root, tags))
+                if found.lifecycle_stage == "active":
+                    break
+        return str(found.experiment_id)
+
+    @contextlib.contextmanager
+    def running(
+        self, experiment_id: str, name: str, params: dict[str, str], tags: dict[str, str]
+    ) -> Iterator[str]:
+        """A new run, which becomes FINISHED only if the block succeeds. Yields its id."""
+        from mlflow.entities import Param
+
+        tags = {**tags, FORMAT_TAG: str(FORMAT), _OWNER_TAG: self._owners.name}
+        with self.location.guarded():
+            run_id = self.client.create_run(experiment_id, tags=tags, run_name=name[:200]).info.run_id
+        try:
+            with self.location.guarded():
+                legal = {re.sub(r"[^\w\-. ]", "_", key): value for key, value in params.items()}
+                self.client.log_batch(run_id, params=[Param(k, v[:_MAX_TEXT]) for k, v in legal.items()])
+            yield run_id
+            with self.location.guarded():
+                self.client.set_terminated(run_id)
+        except BaseException as error:
+            with contextlib.suppress(
+                Exception
+            ):  # if the store is what failed, the next command buries the run
+                self.client.set_terminated(run_id, "FAILED" if isinstance(error, Exception) else "KILLED")
+                self.client.set_tag(run_id, "error", f"{type(error).__name__}: {error}"[:_MAX_TEXT])
+            raise
+
+    def fill(
+        self,
+        run_id: str,
+        metrics: dict[str, float],
+        curve: Sequence[float],
+        tags: dict[str, str],
+        folder: Path,
+    ) -> None:
+        """Log a run's results, and the files in ``folder`` as its artifacts."""
+        from mlflow.entities import Metric, RunTag
+
+        now = int(1000 * time.time())
+        logged = [Metric(key, float(value), now, 0) for key, value in metrics.items()]
+        logged += [Metric("convergence", float(value), now, step) for step, value in enumerate(curve, 1)]
+        with self.location.guarded():
+            files = sorted(path for path in folder.rglob("*") if path.is_file())
+            sums = json.dumps({path.relative_to(folder).as_posix(): _checksum(path) for path in files})
+            tagged = [RunTag(key, value) for key, value in {**tags, "pinchcast.checksums": sums}.items()]
+            self.client.log_batch(run_id, metrics=logged, tags=tagged)
+            self.client.log_artifacts(run_id, str(folder))
+
+    def get(self, run_id: str) -> Record:
+        """A run as it is now."""
+        with self.location.guarded():
+            return Record.of(self.client.get_run(run_id))
+
+    def copy(self, record: Record, experiment_id: str) -> Record:
+        """The same result as a run of another experiment, which stays whole if the first is deleted."""
+        folder = self.scratch()
+        with self.location.guarded():
+            for name in record.checksums:
+                shutil.copyfile(self.artifact(record, name), folder / name)
+            history = sorted(
+                self.client.get_metric_history(record.run_id, "convergence"), key=lambda m: m.step
+            )
+        metrics = {key: value for key, value in record.metrics.items() if key != "convergence"}
+        tags = {key: value for key, value in record.tags.items() if not key.startswith("mlflow.")}
+        with self.running(
+            experiment_id, record.name, record.params, tags | {"reused_from": record.run_id}
+        ) as new:
+            self.fill(new, metrics, [point.value for point in history], {}, folder)
+        shutil.rmtree(folder)
+        return self.get(new)
+
+    def attach(self, record: Record, path: Path, folder: str) -> None:
+        """Add a file that is about several runs, such as a sweep's plot."""
+        with self.location.guarded():
+            self.client.log_artifact(record.run_id, str(path), folder)
+
+    def mark_damaged(self, record: Record, cause: str) -> None:
+        """Keep a run, but never serve it again."""
+        with self.location.guarded():
+            self.client.set_tag(record.run_id, "damaged", cause)
+
+    def _bury(self, record: Record) -> None:
+        if self.client.get_run(record.run_id).info.status == "RUNNING":  # it may have finished meanwhile
+            self.client.set_terminated(record.run_id, "KILLED")
+
+    def _pages(self, search: Any, **arguments: Any) -> Iterator[Any]:
+        page = search(**arguments)
+        yield from page
+        while page.token:
+            yield from (page := search(**arguments, page_token=page.token))
+
+    def _search(self, condition: str) -> list[Record]:
+        ids = list(self.experiment_names())
+        runs = (
+            self._pages(self.client.search_runs, experiment_ids=ids, filter_string=condition) if ids else ()
+        )
+        records = [Record.of(run) for run in runs if FORMAT_TAG in run.data.tags]
+        for record in records:
+            self._check_format(record.tags)
+        return records
+
+    def _refuse_newer_format(self) -> None:
+        for experiment in self._pages(self.client.search_experiments):
+            self._check_format(experiment.tags)
+
+    def _check_format(self, tags: dict[str, str]) -> None:
+        found = tags.get(FORMAT_TAG, "1")
+        if not found.isdigit() or int(found) > FORMAT:
+            raise StoreError(
+                f"The store at {self.location} has format {found}, and this pinchcast reads up to {FORMAT}: "
+                "upgrade pinchcast. Nothing was changed."
+            )
+
+
+def checked_prefix(text: str) -> str:
+    """The start of a config hash in lower case, or a UsageError."""
+    if not re.fullmatch(r"[0-9a-fA-F]{1,64}", text.strip()):
+        raise UsageError(f"{text!r} is not a config hash: give its first hex digits, as `runs` lists them.")
+    return text.strip().lower()
+
+
+def _checksum(path: Path) -> str:
+    with path.open("rb") as file:
+        return hashlib.file_digest(file, "sha256").hexdigest()
