@@ -1,5 +1,6 @@
 """Open a users file, tell its format from its first bytes, and write a clean one."""
 
+import os
 import stat
 from pathlib import Path
 
@@ -15,6 +16,14 @@ from pinchcast.formats.userfile.workbook import workbook_table
 def read_users(path: str | Path) -> UsersFile:
     """Read the layouts in a file. Raise UsageError for anything wrong or ambiguous in it."""
     return to_layouts(_open_table(path))
+
+
+def file_of(name: str | Path) -> Path:
+    """The file behind a name such as ``room.mat:loc``. A file that exists under the whole name wins."""
+    text = str(name)
+    ends = [len(text), *(i for i in reversed(range(len(text))) if text[i] == ":")]
+    paths = [os.path.expanduser(text[:end]) for end in ends]
+    return Path(next(filter(os.path.isfile, paths), paths[0]))
 
 
 def write_users(users: UsersFile, path: Path) -> None:

@@ -22,6 +22,7 @@ class UsersFile:
 
     xy: np.ndarray  # float64, (realizations, K, 2), metres
     noise_dbm: np.ndarray | None  # float64, (realizations, K)
+    groups: np.ndarray | None = None  # int64, (realizations, K), from 0; None for one group
 
 
 class _Groups:
