@@ -8,7 +8,7 @@ import yaml
 from pinchcast.config import identity, schema
 from pinchcast.config.compose import Composer, expand
 from pinchcast.config.job import Sampling
-from pinchcast.config.plugins import BUILT_IN, from_python
+from pinchcast.config.plugins import built_in, from_python
 from pinchcast.model.system import System
 from tests.helpers import ROOT
 
@@ -88,10 +88,10 @@ def test_the_yaml_files_and_the_python_defaults_agree():
     config = yaml.safe_load((ROOT / "conf" / "config.yaml").read_text())
     for kind in (System, Sampling, schema.Execution):
         assert {key: config[key] for key in schema.keys(kind)}.items() <= dataclasses.asdict(kind()).items()
-    assert set(Composer().options("algo")) == set(BUILT_IN)
-    for name in BUILT_IN:
+    assert set(Composer().options("algo")) == set(built_in("algo"))
+    for name in built_in("algo"):
         options = Composer().compose([f"algo={name}"])["algo"]
-        algorithm = from_python(name, {})
+        algorithm = from_python("algo", name, {})
         assert options == {"name": name, "_target_": algorithm.target, **algorithm.options}
 
 

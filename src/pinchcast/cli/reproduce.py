@@ -12,6 +12,7 @@ from pinchcast.errors import DamagedRun, UsageError
 from pinchcast.report import tables
 from pinchcast.simulation.montecarlo import computed
 from pinchcast.simulation.summary import summarise
+from pinchcast.simulation.workers import check_available
 from pinchcast.studies import pins
 from pinchcast.studies.pins import Reference
 from pinchcast.studies.verdict import judge
@@ -32,6 +33,7 @@ def run(arguments: Arguments) -> int:
     location = location_of(arguments, "n_jobs", "compute", "compute.address")
     composer = Composer(arguments.config_dirs, arguments.config_name)
     execution = schema.execution_from(composer.compose(arguments.overrides))
+    check_available(execution.compute)
     reference, job = _look_up(prefix, location, composer.module_folders)
     with computed(job, execution, f"Recomputing {reference.hash}") as monte_carlo:
         summary = summarise(monte_carlo.batches())

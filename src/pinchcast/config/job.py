@@ -4,7 +4,7 @@ import dataclasses
 from dataclasses import dataclass
 from typing import Annotated, Any
 
-from pinchcast.config.plugins import Algorithm
+from pinchcast.config.plugins import Plugin
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts, draw_layouts, given_layouts
@@ -31,7 +31,7 @@ class Job:
     """One system, one algorithm and its baselines, over a set of layouts."""
 
     system: System
-    algorithm: Algorithm
+    algorithm: Plugin
     baselines: tuple[str, ...]
     sampling: Sampling
     users: UsersFile | None = None  # exactly ``realizations`` layouts; None draws them

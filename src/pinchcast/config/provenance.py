@@ -40,6 +40,11 @@ def code_for(function: Callable[..., Any]) -> str:
     return f"{numerical_code()}+{_plugins[module][1]}"
 
 
+def combined(codes: Iterable[str]) -> str:
+    """One fingerprint for several plug-ins' ``code``; for built-in ones alone, ``numerical_code``."""
+    return "+".join(dict.fromkeys(piece for code in codes for piece in code.split("+")))
+
+
 @functools.cache
 def environment() -> dict[str, str]:
     """Python, the libraries and the processor."""

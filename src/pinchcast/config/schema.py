@@ -92,7 +92,7 @@ def build(
     baselines = choose([key for key in chosen if chosen[key]] if isinstance(chosen, dict) else chosen, system)
     options = dict(config["algo"])
     label, target = str(options.pop("name")), options.pop("_target_", None)
-    job = Job(system, plugins.from_target(label, target, options, folders), baselines, sampling, users)
+    job = Job(system, plugins.load("algo", label, target, options, folders), baselines, sampling, users)
     whole = {
         "scenario": config.get("scenario"),
         **job.config(),

@@ -94,4 +94,4 @@ def _job(
         given = UsersFile(given_layouts(system, users).users, None)
         sampling = dataclasses.replace(sampling, realizations=len(given.xy))
         warn_if_outside(system, given.xy, "users")
-    return Job(system, plugins.from_python(algo, options), choose(baseline, system), sampling, given)
+    return Job(system, plugins.from_python("algo", algo, options), choose(baseline, system), sampling, given)

@@ -7,7 +7,7 @@ import numpy as np
 
 from pinchcast.baselines.arrays import Array
 from pinchcast.config.job import Sampling
-from pinchcast.config.plugins import Algorithm
+from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign, PinchcastError
 from pinchcast.model.channel import array_channel
 from pinchcast.model.draws import Stream
@@ -22,7 +22,7 @@ from pinchcast.solvers.single import solve_each
 _TRACE_TOLERANCE = 1e-5  # bit/s/Hz between a trace's end and the model's rate
 
 
-def score_design(system: System, algorithm: Algorithm, sampling: Sampling, layouts: Layouts) -> Scores:
+def score_design(system: System, algorithm: Plugin, sampling: Sampling, layouts: Layouts) -> Scores:
     """Run the algorithm on the layouts."""
     from pinchcast.theory.bounds import pass_bound
 
@@ -34,9 +34,9 @@ def score_design(system: System, algorithm: Algorithm, sampling: Sampling, layou
     clock = time.thread_time if algorithm.traits.batched else time.perf_counter
     started = clock()
     if algorithm.traits.batched:
-        designs = algorithm.function(system, layouts, **algorithm.options)
+        designs = algorithm.call(system, layouts)
     else:
-        designs = solve_each(algorithm.function, system, layouts, algorithm.options)
+        designs = solve_each(algorithm.call, system, layouts, {})
     seconds = np.full(len(layouts), (clock() - started) / max(1, len(layouts)))
     positions = np.sort(designs.positions, axis=-1)
     if fault := position_fault(system, positions) or beamformer_fault(system, designs.beamformer, system.M):
@@ -73,7 +73,7 @@ def score_baseline(system: System, array: Array, layouts: Layouts) -> ArrayScore
     return ArrayScores(least, w, digital_bound(scaled, weights), weights, found.fallbacks, seconds)
 
 
-def _trace(algorithm: Algorithm, designs: Designs, rates: np.ndarray) -> np.ndarray:
+def _trace(algorithm: Plugin, designs: Designs, rates: np.ndarray) -> np.ndarray:
     """The solver's trace, which must end at the model's rate, and then ends there to the last bit."""
     last = designs.iterations[:, None] - 1
     if last.max(initial=-1) < 0:

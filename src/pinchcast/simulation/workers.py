@@ -1,6 +1,7 @@
 """Runs calls through joblib: on threads, on processes, or on a Dask cluster."""
 
 import contextlib
+import importlib.util
 import logging
 import os
 import queue
@@ -14,11 +15,17 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from pinchcast.config.schema import Compute
-from pinchcast.errors import PinchcastError
+from pinchcast.errors import PinchcastError, UsageError
 
 Answer = TypeVar("Answer")
 _CONNECT_SECONDS = 8
 log = logging.getLogger("pinchcast")
+
+
+def check_available(compute: Compute) -> None:
+    """Refuse a backend that is not installed."""
+    if compute.backend == "dask" and not importlib.util.find_spec("distributed"):
+        raise UsageError("compute=dask needs the dask extra: run pip install '.[dask]' in a pinchcast clone.")
 
 
 class Workers(contextlib.ExitStack):
