@@ -151,12 +151,22 @@ def test_noise(tmp_path, header):
         ("NaN,NaN\n3,4\n", ", line 1: x is 'NaN', not a finite number."),
         ("1.5 2.5\n3,4\n5,6\n", ", line 1: '1.5 2.5' has 1 cell(s), but other rows have 2."),
         (",2\n3,4\n", ", line 1: x is empty."),
-        ("1,2,3,4,5\n", ", line 1: 5 columns and no header"),
-        ("1,2,3\n2,4,5\n", ": 3 columns and no header, and the first does not count layouts"),
-        ("0,2,0\n0,4,0\n1,3,0\n1,5,0\n", ": 3 columns and no header, and they may be x, y, z."),
-        ("0,2,-90\n0,4,-80\n", ": 3 columns and no header, and they may be x, y, noise_dbm."),
-        ("0,1,5,2\n0,2,6,1\n", ": 4 columns and no header, and the second may number the users."),
-        ("0,7,5,0\n0,2,6,0\n", ": 4 columns and no header, and the last may be a coordinate."),
+        ("1,2,3,4,5\n", ": these 1x5 numbers have no axis for x and y."),
+        ("1,2,3\n2,4,5\n", ": these 2x3 numbers have no names, and the first column may number users or"),
+        ("0,2,0\n0,4,0\n1,3,0\n1,5,0\n", ": these 4x3 numbers have no names, and they may be x, y, z."),
+        ("0,2,-90\n0,4,-80\n", ": these 2x3 numbers have no names, and they may be x, y, noise_dbm."),
+        ("0,1,5,2\n0,2,6,1\n", ": these 2x4 numbers have no names, and the second column may number the"),
+        ("0,7,5,0\n0,2,6,0\n", ": these 2x4 numbers have no names, and the last column may be a"),
+        ("x,y,group\n1,2,0\n3,4,2\n", ": group 1 is empty in every layout."),
+        ("drop,x,y,group\n1,1,2,a\n1,3,4,b\n2,5,6,a\n2,7,8,a\n", ": group 'b' is empty in realization '2'."),
+        ("x,y,group\n1,2,0\n3,4,\n", ", line 3: group is empty."),
+        ("x1,y1,x2\n1,2,3\n", ", line 1: the columns 'x', 'y' do not number the same users."),
+        ("1+2j\n3+j\n", ", line 2: x + jy is '3+j', not a number."),
+        ('{"x": [1, 2', ": this JSON file is damaged"),
+        (b"\x93NUMPY\x01", ": this NumPy file is damaged"),
+        (b"PAR1\0", ": this Parquet file is damaged"),
+        (b"\x80\x04K\x01.", ": this is a Python pickle"),
+        ("# name: s\n# type: scalar struct\n", ": this file in Octave's text format holds more"),
     ],
 )
 def test_refusals(tmp_path, content, start):
@@ -169,8 +179,8 @@ def test_refusals(tmp_path, content, start):
         ("x,y,z\n1,2,0\n", []),
         ("x,y,z\n1,2,1.5\n3,4,2\n", [", line 2: ignoring z = '1.5'; users are on the floor."]),
         (
-            "x,y,run\n1,2,0\n",
-            [", line 1: ignoring 'run'; the columns read are realization, x, y, noise_dbm."],
+            "x,y,t\n1,2,0\n",
+            [", line 1: ignoring 't'; if one numbers the layouts, choose it as in :realization@t."],
         ),
         ("x,y\n# 1,2\n3,4\n", [", line 2: skipping the commented-out row '1 2'."]),
         (
@@ -181,7 +191,8 @@ def test_refusals(tmp_path, content, start):
 )
 def test_warnings(tmp_path, caplog, content, warnings):
     path = text_file(tmp_path, content)
-    read_users(path)
+    with caplog.at_level("WARNING", "pinchcast"):
+        read_users(path)
     assert caplog.messages == [f"{path}{warning}" for warning in warnings]
 
 
@@ -208,7 +219,7 @@ def test_workbook(tmp_path, rows):
 @pytest.mark.parametrize(
     ("sheets", "start"),
     [
-        ({"A": SHEET, "B": SHEET}, ": the sheets 'A', 'B' each hold a table."),
+        ({"A": SHEET, "B": SHEET[:3]}, ": the sheets 'A', 'B' each hold a table."),
         ({"A": [["x", "y"], [], [1, None]]}, ", sheet 'A', row 3: y is empty."),
         ({"A": [["x", "y"], [1, True]]}, ", sheet 'A', row 2: y is 'True', not a number."),
         ({"A": [["x", "y"], [1, 2], ["=A2", "=B2"]]}, ", sheet 'A', row 3: x is the formula '=A2'"),
@@ -219,7 +230,7 @@ def test_workbook_refusals(tmp_path, sheets, start):
     assert refusal(workbook(tmp_path, **sheets))[: len(start)] == start
 
 
-@pytest.mark.parametrize("variables", [VECTORS | {"K": 2}, {"users": VECTORS}, {"users": MATRIX, "K": 2}])
+@pytest.mark.parametrize("variables", [VECTORS | {"K": 2}, {"users": VECTORS}])
 def test_matlab(tmp_path, variables):
     assert read_users(mat_file(tmp_path, variables, do_compression=True)).xy.tolist() == XY
 
@@ -227,11 +238,8 @@ def test_matlab(tmp_path, variables):
 @pytest.mark.parametrize(
     ("variables", "start"),
     [
-        ({"x": [1, 2], "y": [1]}, ": 'y' has length 1, but 'x' has length 2."),
-        ({"x": np.eye(2), "y": np.eye(2)}, ": 'x' (size 2x2) is not a vector of real numbers."),
+        ({"x": [1, 2], "y": [1]}, ": 'x' has size 2, but 'y' has size 1."),
         ({"x": [1, np.nan], "y": [1, 2]}, ", element 2: x is 'nan', not a finite number."),
-        ({"a": MATRIX, "b": MATRIX}, ": found 'a', 'b', but not x and y, nor one matrix on its own."),
-        (VECTORS | {"s": VECTORS}, ": the variables 'x', 'y', 's' each hold positions."),
     ],
 )
 def test_matlab_refusals(tmp_path, variables, start):
@@ -252,13 +260,30 @@ def test_written_file_reads_back_bit_for_bit(tmp_path, shape, with_noise):
     rng = np.random.default_rng(0)
     xy = rng.normal(size=(*shape, 2)) * 10.0 ** rng.integers(-300, 5, size=(*shape, 2))
     noise = rng.uniform(-200, 100, shape) if with_noise else None
-    write_users(UsersFile(xy, noise), tmp_path / "u.csv")
+    groups = rng.permuted(np.indices(shape)[1] % 3, axis=1) if with_noise and shape[1] > 1 else None
+    write_users(UsersFile(xy, noise, groups), tmp_path / "u.csv")
     users = read_users(tmp_path / "u.csv")
     np.testing.assert_array_equal(users.xy, xy, strict=True)
     np.testing.assert_array_equal(users.noise_dbm, noise, strict=True)
+    np.testing.assert_array_equal(users.groups, groups, strict=True)
 
 
-PIECES = [*',;\t "#\n\n\n01xy(', "x,y\n", "1,2\n", "0 1 2\n", "2.5", "nan", "realization", "sep=", "# "]
+PIECES = [
+    *',;\t "#\n\n\n01xy(',
+    "x,y\n",
+    "1,2\n",
+    "0 1 2\n",
+    "2.5",
+    "nan",
+    "realization",
+    "sep=",
+    "# ",
+    "1+2j",
+    "0,1\n",
+    "group",
+    "run",
+    "x1,y1",
+]
 
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)

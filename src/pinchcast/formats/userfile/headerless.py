@@ -1,25 +1,23 @@
-"""Decide what the columns of a table without a header are, where only one reading is plausible."""
+"""Read a table whose header, if it has one, does not name x and y."""
 
 import re
 from collections import Counter
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
-from pinchcast.errors import UsageError
-from pinchcast.formats.userfile.columns import Columns, check_title_units
-from pinchcast.formats.userfile.names import columns_named
-from pinchcast.formats.userfile.numerals import count_numbers, is_missing, plain
-from pinchcast.formats.userfile.table import Row, Table, log, shown
-
-_READINGS = {2: ("x", "y"), 3: ("realization", "x", "y"), 4: ("realization", "x", "y", "noise_dbm")}
-# A column that stays below this looks like a noise power in dBm rather than a coordinate.
-_NOISE_LIKE = -30.0
-_ADD_HEADER = "Add a header such as x,y or realization,x,y."
+from pinchcast.formats.userfile.arrays import Fields, matrix_fields, to_columns
+from pinchcast.formats.userfile.choices import Unclear, words_for
+from pinchcast.formats.userfile.columns import Columns, check_title_units, fit, named_columns
+from pinchcast.formats.userfile.names import columns_named, is_header, recognise
+from pinchcast.formats.userfile.numerals import count_numbers, is_complex, is_missing, plain, to_complex
+from pinchcast.formats.userfile.table import Row, Table, shown
+from pinchcast.formats.userfile.workspace import workspace_columns
 
 
 def unnamed_columns(table: Table, head: list[Row]) -> Columns:
-    """Propose a reading from the number of columns; confirm_reading checks it against the values."""
-    spans = Counter(_span(row) for row in head if not row.comment and count_numbers(row.cells) >= 2)
+    spans = Counter(_span(row) for row in head[::-1] if not row.comment and count_numbers(row.cells) >= 2)
     if not spans:
         raise table.error(
             head[0].number,
@@ -27,14 +25,41 @@ def unnamed_columns(table: Table, head: list[Row]) -> Columns:
         )
     span = spans.most_common(1)[0][0]
     start = next(i for i, row in enumerate(head) if not _is_title(table, row, len(span)))
+    first = head[start]
+    has_complex = any(is_complex(cell) for row in head[start:] for cell in row.cells)
+    named = _is_names(table, first, len(span))
+    if named and not has_complex:
+        return _strange_header(table, head, start)
     check_title_units(table, head[:start])
-    if len(span) not in _READINGS:
-        raise table.error(
-            head[start].number, f"{len(span)} columns and no header; each row must be one user. {_ADD_HEADER}"
-        )
     for row in head[:start]:
-        log.warning(f"{table.place(row.number)}: skipping {shown(row.text)} as a title.")
-    return Columns(dict(zip(_READINGS[len(span)], span, strict=True)), start, span, header=None)
+        table.warn(row.number, f"skipping {shown(row.text)} as a title.")
+    names = (first.cells + [""] * span.stop)[span.start : span.stop]
+    numbered = len(head) > start + 1 and _is_pandas_header(table, first, names)
+    rows = list(table.after(head[start + (named or numbered) :]).data())
+    blank = Row(0, [""] * span.stop)
+    grid = np.array(
+        [fit(table, blank, row, span.stop, span.start)[span.start : span.stop] for row in rows], "O"
+    )
+    lines = [row.number for row in rows]
+    if is_header(list(grid[:, 0])):  # the names stand in the first column
+        by_name = Fields(arrays={row[0]: row[1:] for row in grid}, roles={})
+        return to_columns(table, by_name, "the rows")
+    index = {}
+    if (named or numbered) and _is_index(names[0]) and len(names) > 1:
+        index, grid, names = {"": grid[:, 0]}, grid[:, 1:], names[1:]
+    if has_complex:
+        return workspace_columns(
+            table, _complex_variables(table, grid, names if named else [], lines) | index
+        )
+    values = np.array([float(plain(cell) or "nan") for cell in grid.flat]).reshape(grid.shape)
+    fields = matrix_fields(table, grid, values)
+    if not fields.order.startswith("K"):
+        index, lines = {}, []
+    if fields.roles and not table.request.words:
+        table.warn(
+            0, f"no header; reading the {'columns' if lines else 'rows'} as {', '.join(fields.roles)}."
+        )
+    return to_columns(table, replace(fields, arrays=fields.arrays | index), "the numbers", lines)
 
 
 def _span(row: Row) -> range:
@@ -42,50 +67,77 @@ def _span(row: Row) -> range:
     return range(filled[0], filled[-1] + 1)
 
 
-def _is_title(table: Table, row: Row, width: int) -> bool:
-    """Tell a title from a row of data, however damaged; refuse a header that lacks x or y."""
-    if not row.comment and count_numbers(row.cells) >= 2 and len(_span(row)) == width:
+def _is_index(name: str) -> bool:
+    return name in ("", "Unnamed: 0")
+
+
+def _is_names(table: Table, row: Row, width: int) -> bool:
+    """Whether the row is a header, though not one that we know."""
+    if count_numbers(row.cells):
         return False
-    words = re.split(r"[\s;,|]+", row.text)
+    count = len(row.filled) + (not row.cells[0] and len(row.cells) == width > 2)
+    fills_columns = count == width and not (row.comment and table.separator == " ")
+    return (fills_columns and not any(map(is_missing, row.cells))) or bool(
+        columns_named(row.cells) & {"x", "y"} or {"x", "y"} <= columns_named(_words(row))
+    )
+
+
+def _words(row: Row) -> list[str]:
+    return re.split(r"[\s;,|]+", row.text)
+
+
+def _is_title(table: Table, row: Row, width: int) -> bool:
+    """Tell a title from a header and from a row of data, however damaged."""
+    if _is_names(table, row, width):
+        return False
+    if row.comment:
+        return True
+    if len(row.filled) == width or (count_numbers(row.cells) >= 2 and len(_span(row)) == width):
+        return False
+    words = _words(row)
     numeric = sum(is_missing(word) or any(map(str.isdigit, word)) for word in words)
-    fills_columns = len(row.filled) == width and not (row.comment and table.separator == " ")
-    names_columns = columns_named(row.cells) or {"x", "y"} <= columns_named(words)
-    if (fills_columns and not (count_numbers(row.cells) or any(map(is_missing, row.cells)))) or (
-        names_columns and not count_numbers(row.cells)
-    ):
-        raise table.error(
-            row.number,
-            f"{shown(row.text)} is neither numbers nor a header with columns x and y. "
-            "Name the columns x and y, separated as the numbers are.",
+    return plain(words[0]) is None and 2 * numeric < len(words)
+
+
+def _strange_header(table: Table, head: list[Row], index: int) -> Columns:
+    header = head[index]
+    if any(table.request.role(role) for role in "xy"):
+        return named_columns(table, head, index)
+    pairs = zip(words_for(header.cells), header.cells, map(recognise, header.cells), strict=True)
+    words = [word for word, cell, name in pairs if not _is_index(cell) and (not name or name.column in "xy")]
+    raise Unclear(
+        f"{table.place(header.number)}: {shown(header.text)} is neither numbers nor a header with columns x "
+        "and y. Name the columns x and y, separated as the numbers are.",
+        [f"x@{x}:y@{y}" for x, y in pairwise(words)],
+    )
+
+
+def _is_pandas_header(table: Table, row: Row, cells: list[str]) -> bool:
+    """pandas heads unnamed columns 0, 1, ..., which is also how a user at (0, 1) is written."""
+    indexed = len(cells) > 1 and _is_index(cells[0])
+    if cells[indexed:] != [str(number) for number in range(len(cells) - indexed)]:
+        return False
+    if not (choice := table.request.pick(["header", "noheader"])) and not indexed:
+        raise Unclear(
+            f"{table.place(row.number)}: the row {shown(','.join(cells))} may be the header that pandas "
+            "gives to columns without names, or data.",
+            ["header", "noheader"],
         )
-    return row.comment or (not fills_columns and plain(words[0]) is None and 2 * numeric < len(words))
+    return choice != "noheader"
 
 
-def confirm_reading(table: Table, values: dict[str, np.ndarray], labels: list[str], ids: np.ndarray) -> None:
-    """Refuse the proposed reading if it is in doubt, and announce it otherwise."""
-    names = _READINGS[len(values) + bool(labels)]
-    if labels and (doubt := _doubt(values, labels, ids)):
-        raise UsageError(f"{table.source}: {len(names)} columns and no header, and {doubt}. {_ADD_HEADER}")
-    log.warning(f"{table.source}: no header; reading the columns as {', '.join(names)}.")
-
-
-def _doubt(values: dict[str, np.ndarray], labels: list[str], ids: np.ndarray) -> str | None:
-    count = len(labels)
-    users = len(ids) // count
-    numbers = [float(plain(label) or "nan") for label in labels]
-    if (
-        users < 2
-        or numbers not in (list(range(count)), list(range(1, count + 1)))
-        or not np.array_equal(ids, np.arange(count).repeat(users))
-    ):
-        return "the first does not count layouts from 0 or 1 in equal runs of two rows or more"
-    x, y = values["x"].reshape(count, users), values["y"]
-    if x[0, 0] in (0, 1) and ((np.diff(x) == 1).all() and (x == x.round()).all()):
-        return "the second may number the users"
-    if "noise_dbm" in values:
-        return None if (values["noise_dbm"] < _NOISE_LIKE).all() else "the last may be a coordinate"
-    if (y < _NOISE_LIKE).all():
-        return "they may be x, y, noise_dbm"
-    if (y == y[0]).all() or (count > 1 and (x == x[0]).all()):
-        return "they may be x, y, z"
-    return None
+def _complex_variables(
+    table: Table, grid: np.ndarray, names: list[str], lines: list[int]
+) -> dict[str, np.ndarray]:
+    """Columns of x + jy as one matrix, or each column by itself if some have a name or another kind."""
+    columns = [
+        np.array([to_complex(table, cell, line) for cell, line in zip(column, lines, strict=True)])
+        if any(map(is_complex, column))
+        else column
+        for column in grid.T
+    ]
+    if not names and len(grid) == 1 and len(columns) > 1:  # a user on the x axis may be written as real
+        return {"positions": np.array([to_complex(table, cell, lines[0]) for cell in grid[0]])}
+    if not names and all(map(np.iscomplexobj, columns)):
+        return {"positions": np.stack(columns, axis=1)}
+    return dict(zip(names or [f"column{i + 1}" for i in range(len(columns))], columns, strict=True))

@@ -6,6 +6,8 @@ from typing import NamedTuple
 
 from pinchcast.formats.userfile.numerals import count_numbers
 
+ROLES = ("x", "y", "z", "realization", "noise_dbm", "group")
+
 _METRES = r"m|met(?:er|re)s?"
 _OTHER_LENGTHS = (
     r"[cdkmnuμ]m|(?:centi|deci|kilo|milli|micro)met(?:er|re)s?|ft|feet|foot|inch(?:es)?|yd|yards?|miles?"
@@ -16,7 +18,18 @@ _COORDINATE = re.compile(
     rf"(?:user|ue)?(?:{_POSITION})?([xyz])(?:{_POSITION})?(?:(?:in)?({_METRES}|{_OTHER_LENGTHS}|in|mi))?"
 )
 _NOISE = re.compile(r"noise(?:power|level|floor)?(?:in)?(dbm|dbw?|dbmhz|[munpμ]?w|watts?|linear)?")
-_REALIZATION = re.compile(r"reali[sz]ations?(?:id|idx|index|no|nr|num|number)?")
+_COUNTED = r"s?(?:id|idx|index|no|nr|num|number|label)?"
+_REALIZATION = re.compile(rf"reali[sz]ation{_COUNTED}")
+_LAYOUT = re.compile(
+    r"(?:mc|montecarlo|(?:mc|montecarlo)?(?:trial|drop|layout|run|snapshot|sample|iter|iteration|seed|draw"
+    rf"|rep|repeat|repetition|replicate|replication|instance|scenario|setup|episode|sim|simulation)){_COUNTED}"
+)
+_GROUP = re.compile(rf"(?:user|ue|multicast)?(?:group|grp){_COUNTED}")
+_USERS = re.compile(r"user|ue|loc(?:s?$|ation)|pos(?:$|ition)|coord|xy")
+_EQUIPMENT = re.compile(
+    r"(?:ap|bs|pa|tx|ris|ant|antenna|feed|waveguide|wg|pinch)s?(?:pos|loc|xy|coord|[xy]$|$)"
+)
+_WORDS = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]*[a-z]+")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _UNIT_IN_TITLE = re.compile(
     rf"(?:\bin\s+|\bunits?\W+|[(\[_])({_OTHER_LENGTHS})(?![^\W_])",
@@ -25,14 +38,15 @@ _UNIT_IN_TITLE = re.compile(
 
 
 class Name(NamedTuple):
-    column: str  # x, y, z, realization or noise_dbm
+    column: str  # one of ROLES
     unit: str = ""
+    loose: bool = False  # a usual name for the role, which some use for other things
 
     @property
     def has_right_unit(self) -> bool:
         if self.column == "noise_dbm":
             return self.unit == "dbm"
-        return self.column == "z" or not self.unit or re.fullmatch(_METRES, self.unit) is not None
+        return self.column not in ("x", "y") or not self.unit or re.fullmatch(_METRES, self.unit) is not None
 
 
 def squash(text: str) -> str:
@@ -51,7 +65,18 @@ def recognise(cell: str) -> Name | None:
         return Name(match[1], _one_unit(match[2], bracketed))
     if match := _NOISE.fullmatch(word):
         return Name("noise_dbm", _one_unit(match[1], bracketed))
-    return Name("realization") if _REALIZATION.fullmatch(word) else None
+    if _REALIZATION.fullmatch(word) or _LAYOUT.fullmatch(word):
+        return Name("realization", loose=not _REALIZATION.fullmatch(word))
+    return Name("group") if _GROUP.fullmatch(word) else None
+
+
+def names_users(variable: str) -> bool:
+    return any(_USERS.match(word.lower()) for word in _WORDS.findall(variable))
+
+
+def names_equipment(variable: str) -> bool:
+    """Whether a name such as APpositions or x_bs speaks of the transmitter's side."""
+    return any(_EQUIPMENT.match(word.lower()) for word in _WORDS.findall(variable))
 
 
 def _one_unit(suffix: str | None, bracketed: str) -> str:

@@ -9,6 +9,12 @@ NOISE_RANGE_DBM = (-200.0, 100.0)
 
 # Stricter than float(), which also takes nan, inf and 1_000.
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d{1,4})?", re.ASCII)
+_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?"
+_COMPLEX = re.compile(
+    rf"\(?(?:([+-]?{_UNSIGNED}) *(?=[+-]))?(?:\+(?=-))?([+-]?) *"
+    rf"(?:({_UNSIGNED})\*?[ij]|(?<=[+ -])[ij]\*?({_UNSIGNED}))\)?",
+    re.ASCII,
+)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|null|none|#(?:n/a|[a-z/0]+[!?]|#+)", re.IGNORECASE)
 _TO_ASCII = str.maketrans("−–‐‑－＋．０１２３４５６７８９", "-----+.0123456789")
@@ -22,7 +28,21 @@ def plain(cell: str) -> str | None:
 
 
 def count_numbers(cells: list[str]) -> int:
-    return sum(plain(cell) is not None for cell in cells)
+    """How many coordinates the cells could hold: a complex number holds two."""
+    return sum(1 if plain(cell) is not None else 2 * is_complex(cell) for cell in cells)
+
+
+def is_complex(cell: str) -> bool:
+    return ("j" in cell or "i" in cell) and _COMPLEX.fullmatch(cell.translate(_TO_ASCII)) is not None
+
+
+def to_complex(table: Table, cell: str, row: int) -> complex:
+    """Read x + jy as NumPy, pandas or MATLAB writes it."""
+    if match := _COMPLEX.fullmatch(cell.translate(_TO_ASCII)):
+        return complex(float(match[1] or 0), float(match[2] + (match[3] or match[4])))
+    if "," in cell or (text := plain(cell)) is None:
+        raise table.error(row, _not_a_number(cell, "x + jy"))
+    return complex(text)
 
 
 def is_missing(cell: str) -> bool:

@@ -1,11 +1,15 @@
 """The rows of text cells that every file format is turned into, and the wording of their messages."""
 
 import logging
+import warnings
 from collections.abc import Iterator
-from dataclasses import dataclass
+from contextlib import contextmanager
+from dataclasses import dataclass, field, replace
+from itertools import chain
 from typing import NamedTuple
 
 from pinchcast.errors import UsageError
+from pinchcast.formats.userfile.choices import Request
 
 MAX_FILE_BYTES = 100_000_000
 # The header and the separator are looked for in this many non-blank rows.
@@ -35,15 +39,45 @@ class Table:
     """Rows that can be read once, and where they come from."""
 
     source: str
-    rows: Iterator[Row]
+    request: Request
+    rows: Iterator[Row] = field(default_factory=lambda: iter(()))
     row_word: str = "line"
     separator: str | None = None  # None outside text files; " " stands for any run of white space
 
     def place(self, number: int) -> str:
-        return f"{self.source}, {self.row_word} {number}"
+        return f"{self.source}, {self.row_word} {number}" if number else self.source
 
     def error(self, number: int, message: str) -> UsageError:
         return UsageError(f"{self.place(number)}: {message}")
+
+    def warn(self, number: int, message: str, once: str | None = None) -> None:
+        """Keep a warning until the file is read, unless an earlier one holds the words ``once``."""
+        if once is None or not any(once in earlier for earlier in self.request.warnings):
+            self.request.warnings.append(f"{self.place(number)}: {message}")
+
+    def after(self, rows: list[Row]) -> "Table":
+        """The table with rows that were taken from it put back."""
+        return replace(self, rows=chain(rows, self.rows))
+
+    def data(self) -> Iterator[Row]:
+        """The rows that are not comments."""
+        for row in self.rows:
+            if not row.comment:
+                yield row
+            elif sum(cell.lstrip("+-−.")[:1].isdigit() for cell in row.cells) >= 2:
+                self.warn(row.number, f"skipping the commented-out row {shown(row.text)}.", "commented-out")
+
+
+@contextmanager
+def reading(refusal: str) -> Iterator[None]:
+    """Libraries let any error through on a damaged file, and warn about parts that do not matter here."""
+    try:
+        with warnings.catch_warnings(action="ignore"):
+            yield
+    except UsageError:
+        raise
+    except Exception as error:
+        raise UsageError(refusal) from error
 
 
 def shown(text: str) -> str:

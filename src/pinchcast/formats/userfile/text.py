@@ -6,26 +6,28 @@ from collections.abc import Iterator
 from itertools import islice
 
 from pinchcast.errors import UsageError
+from pinchcast.formats.userfile.choices import Request
 from pinchcast.formats.userfile.names import is_header
-from pinchcast.formats.userfile.numerals import count_numbers
+from pinchcast.formats.userfile.numerals import count_numbers, is_complex
 from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, shown
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
-_MAX_LINE = 50_000
+_MAX_LINE = 50_000  # for lines with quotes, as the csv module limits the length of a cell
 _DECLARED = re.compile(r'\s*"?sep=([^\w"\n])"?[,;\t ]*$', re.IGNORECASE | re.MULTILINE)
 _LINE = re.compile(r".+")
 # "#N/A", "####" and the label "#1" are cells, so a comment needs a space or a word after its mark.
 _COMMENT = re.compile(r"\s*(?:[#%]+ +(?![ ,;|\t])|[#%]\s*$|[#%](?=[A-Za-z]\w*(?:[\s,;(\[]|$)))")
 _UNIT_AFTER_SPACE = re.compile(r"(?<=[^\W\d])\s+(?=[(\[])")
+_SPACED_COMPLEX = re.compile(r"(?<=\d) +([+-]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 
 
-def text_table(text: str, source: str) -> Table:
+def text_table(text: str, source: str, request: Request) -> Table:
     if declared := _DECLARED.match(text):
         separator = declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
         separator = _find_separator([line for _, line in islice(_lines(text, source), HEAD_ROWS)])
-    return Table(source, _rows(text, separator, source), separator=separator)
+    return Table(source=source, request=request, rows=_rows(text, separator, source), separator=separator)
 
 
 def _lines(text: str, source: str) -> Iterator[tuple[int, str]]:
@@ -35,7 +37,7 @@ def _lines(text: str, source: str) -> Iterator[tuple[int, str]]:
         number += match.start() - position
         position = match.end()
         line = match[0]
-        if len(line) > _MAX_LINE:
+        if len(line) > _MAX_LINE and '"' in line:
             raise UsageError(
                 f"{source}, line {number}: the line has {len(line)} characters. Put one user on each line."
             )
@@ -45,11 +47,14 @@ def _lines(text: str, source: str) -> Iterator[tuple[int, str]]:
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
+        line = _SPACED_COMPLEX.sub(r"\1", line)
         if "(" in line or "[" in line:
             line = _UNIT_AFTER_SPACE.sub("", line)
         if '"' not in line:
             return line.split()
         line = " ".join(line.split())
+    elif '"' not in line:
+        return [cell.strip() for cell in line.split(separator)]
     return [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
 
 
@@ -64,7 +69,7 @@ def _find_separator(lines: list[str]) -> str:
         has_header = any(map(is_header, rows))
         if has_header and any(counts):
             return separator
-        filled = sum(bool(cell) for cells in rows for cell in cells)
+        filled = sum(bool(cell) + is_complex(cell) for cells in rows for cell in cells)
         scores[separator] = (data_rows, sum(counts) / max(filled, 1), has_header)
     return max(scores, key=scores.__getitem__)
 

@@ -2,25 +2,37 @@
 
 import io
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
-from contextlib import contextmanager
 from itertools import islice, repeat
 from typing import Any
 
 from pinchcast.errors import UsageError
+from pinchcast.formats.userfile.choices import Request, Unclear, words_for
 from pinchcast.formats.userfile.columns import find_header, is_data
-from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, check_size, listed, log, shown
+from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, check_size, listed, reading, shown
 
 _EXCEL_ROWS = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
+_DAMAGED = "this is a damaged workbook or some other zip file. Save it again as .xlsx or CSV."
+# A part of the archive, and words in it, that tell a format which openpyxl does not read.
+_UNREAD = (
+    ("mimetype", b"opendocument", "an OpenDocument file (.ods)"),
+    ("xl/workbook.xml", b"purl.oclc.org/ooxml", "a Strict Open XML workbook"),
+    ("xl/workbook.bin", b"", "a binary workbook (.xlsb)"),
+    ("Index/Document.iwa", b"", "an Apple Numbers file"),
+)
 
 
-def workbook_table(data: bytes, source: str) -> Table:
-    with _reading(source):
+def workbook_table(data: bytes, source: str, request: Request) -> Table:
+    with reading(f"{source}: {_DAMAGED}"):
         with zipfile.ZipFile(io.BytesIO(data)) as archive:
             check_size(source, sum(part.file_size for part in archive.infolist()), "the unpacked workbook")
+            for part, words, kind in _UNREAD:
+                if part in archive.namelist() and words in archive.read(part):
+                    raise UsageError(
+                        f"{source}: this is {kind}. Save it as an Excel Workbook (.xlsx) or as CSV."
+                    )
             has_formulas = any(
                 _FORMULA.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name
             )
@@ -30,22 +42,9 @@ def workbook_table(data: bytes, source: str) -> Table:
         name: list(islice(_rows(sheet, formulas.get(name), source), HEAD_ROWS))
         for name, sheet in sheets.items()
     }
-    name = _choose_sheet(heads, source)
-    return Table(f"{source}, sheet {shown(name)}", _rows(sheets[name], formulas.get(name), source), "row")
-
-
-@contextmanager
-def _reading(source: str) -> Iterator[None]:
-    """openpyxl lets any zip, XML or lookup error through, and warns about styles it does not know."""
-    try:
-        with warnings.catch_warnings(action="ignore"):
-            yield
-    except UsageError:
-        raise
-    except Exception as error:
-        raise UsageError(
-            f"{source}: this is a damaged workbook or some other zip file. Save it again as .xlsx or CSV."
-        ) from error
+    name = request.pick(list(heads)) or _choose_sheet(heads, source, request)
+    rows = _rows(sheets[name], formulas.get(name), source)
+    return Table(source=f"{source}, sheet {shown(name)}", request=request, rows=rows, row_word="row")
 
 
 def _load(data: bytes, saved_values: bool) -> dict[str, Any]:
@@ -61,7 +60,7 @@ def _rows(sheet: Any, formulas: Any, source: str) -> Iterator[Row]:
     written = repeat(()) if formulas is None else formulas.values
     rows = enumerate(zip(sheet.values, written, strict=False), start=1)
     while True:
-        with _reading(source):
+        with reading(f"{source}: {_DAMAGED}"):
             batch = list(islice(rows, HEAD_ROWS))
             if batch and batch[-1][0] > _EXCEL_ROWS:
                 raise ValueError("more rows than a sheet can have")
@@ -84,19 +83,20 @@ def _uncalculated(values: tuple[Any, ...], entries: tuple[Any, ...]) -> list[str
     ]
 
 
-def _choose_sheet(heads: dict[str, list[Row]], source: str) -> str:
+def _choose_sheet(heads: dict[str, list[Row]], source: str, request: Request) -> str:
     named = [name for name, head in heads.items() if find_header(head) is not None]
     numeric = [name for name, head in heads.items() if any(map(is_data, head))]
     filled = [name for name, head in heads.items() if head]
     found = named or numeric or (filled if len(filled) == 1 else [])
     if not found:
         raise UsageError(f"{source}: no sheet has columns x and y. Give a header x, y and one row per user.")
+    words = dict(zip(heads, words_for(list(heads)), strict=True))
     if len(found) > 1:
-        raise UsageError(
-            f"{source}: the sheets {listed(found)} each hold a table. Keep one, or save it as CSV."
-        )
+        problem = f"{source}: the sheets {listed(found)} each hold a table."
+        raise Unclear(problem, [words[name] for name in found])
     if others := [name for name in numeric if name != found[0]]:
-        log.warning(
-            f"{source}: reading sheet {shown(found[0])} and ignoring the numbers in {listed(others)}."
+        request.warnings.append(
+            f"{source}: reading sheet {shown(found[0])} and ignoring the numbers in {listed(others)}; "
+            f"to read those, give {request.spell(words[others[0]])}."
         )
     return found[0]
