@@ -161,6 +161,7 @@ def test_noise(tmp_path, header):
         ("drop,x,y,group\n1,1,2,a\n1,3,4,b\n2,5,6,a\n2,7,8,a\n", ": group 'b' is empty in realization '2'."),
         ("x,y,group\n1,2,0\n3,4,\n", ", line 3: group is empty."),
         ("x1,y1,x2\n1,2,3\n", ", line 1: the columns 'x', 'y' do not number the same users."),
+        ("1,2\n3j,4\n", ", line 2: x is '3j', not a number."),
         ("1+2j\n3+j\n", ", line 2: x + jy is '3+j', not a number."),
         ('{"x": [1, 2', ": this JSON file is damaged"),
         (b"\x93NUMPY\x01", ": this NumPy file is damaged"),

@@ -1,9 +1,11 @@
 """Users files from MATLAB, NumPy and pandas: each is read rightly, or refused with choices that work."""
 
+import dataclasses
 import io
 import ntpath
 import re
 import zipfile
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -12,7 +14,9 @@ import pytest
 import scipy.io
 from hydra.core.override_parser.overrides_parser import OverridesParser
 
+import pinchcast
 from pinchcast.errors import UsageError
+from pinchcast.formats import export, parquet
 from pinchcast.formats.userfile import choices, file_of, read_users, variables
 
 STACK = np.round(np.random.default_rng(0).uniform([4, -3], [30, -0.1], (5, 4, 2)), 3)
@@ -105,6 +109,11 @@ READ = {
     "same users twice": ("mat", {"x": X, "y": Y, "loc": XY}, XY),
     "leftover counters": ("mat", {"x": X, "y": Y, "trial": 7, "samples": np.arange(9)}, XY),
     "beside access points": ("mat", {"x": X, "y": Y, "APpositions": AP}, XY),
+    "beside user numbers": (
+        "mat",
+        {"x": X[:3], "y": Y[:3], "user": [1, 2, 3], "E": np.eye(0, 2)},
+        XY[:3],
+    ),
     "beside a channel": ("mat", {"loc": XY, "H": np.full((4, 4), 1j)}, XY),
     "beside settings": ("mat", {"U": XY, "p": {"room": [30, 6], "c": cells([{"a": 1}, "b", XY])}}, XY),
     "MATLAB's complex": ("txt", lines("{}{}i", XY), XY),
@@ -123,6 +132,12 @@ READ = {
         "x1,y1,x2,y2\n" + lines("{},{},{},{}", STACK[:, :2].reshape(5, 4)),
         STACK[:, :2],
     ),
+    "numbered columns in any order": (
+        "csv",
+        "User X 2,User Y 2,User X 1,User Y 1\n" + lines("{2},{3},{0},{1}", XY.reshape(2, 4)),
+        XY.reshape(2, 2, 2),
+    ),
+    "pandas defaults, reformatted": ("csv", ",0.0,1.0\n" + lines("{:.1f},{},{}", np.c_[0:4, XY]), XY),
     "parquet": ("parquet", LONG.assign(trial=COUNTER), STACK),
     "JSON lists": ("json", str(STACK.tolist()), STACK),
     "Octave": ("mat", OCTAVE + "matrix\n# rows: 4\n# columns: 2\n" + lines(" {} {}", XY), XY),
@@ -158,6 +173,9 @@ ASKED = {
     "loop scalars": ("mat", {"loc": XY, "x": 1.5, "y": 2.5}, "loc", XY),
     "access points": ("mat", {"UEpositions": X + 1j * Y, "APpositions": AP}, "UEpositions", XY),
     "only access points": ("npz", {"bs_pos": AP}, "bs_pos", AP),
+    "only a channel": ("mat", {"h": XY @ [1e-4, 1e-4j]}, "h", XY * 1e-4),
+    "only a setting": ("mat", {"x": X, "p": {"room": [30, 6]}}, "p.room", np.array([[30, 6]])),
+    "x1 and y1": ("csv", "x1,y1\n" + lines("{},{}", XY), "x@x1:y@y1", XY),
     "grid axes": ("mat", {"x": np.arange(5), "y": np.arange(5), "xu": X, "yu": Y}, "x@xu:y@yu", XY),
     "two structs": ("mat", {"a": {"x": X, "y": Y}, "b": {"x": Y, "y": X}}, "x@a.x:y@a.y", XY),
     "two questions": ("npz", {"a": XYZ[:2].T, "b": XY}, "a:3xK", XY[:2]),
@@ -266,3 +284,20 @@ def test_the_file_behind_a_name(monkeypatch):
     monkeypatch.setattr(choices, "os", SimpleNamespace(path=windows))
     names = [r"C:\a.mat:loc", r"C:\b.mat:loc", r"C:\absent.mat"]
     assert [str(file_of(name)) for name in names] == [r"C:\a.mat", *names[1:]]
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (2, 2), (3, 11)])
+@pytest.mark.parametrize("name", ["out.json", "out.csv", "out.mat", "results.parquet"])
+def test_exports_read_back_bit_for_bit(name, shape):
+    count, K = shape
+    system = pinchcast.System(M=1, N=2, K=K, L=50, noise_dbm=[-90.0 + k for k in range(K)])
+    results = pinchcast.simulate(system, "ao", baseline="conventional", realizations=count)
+    results = dataclasses.replace(results, bound=np.full(count, np.nan))
+    if name.endswith(".parquet"):
+        list(parquet.write([results], Path(name)))
+    else:
+        export.write(Path(name), "0" * 12, {}, [results])
+    users = read_users(name)
+    np.testing.assert_array_equal(users.xy, results.users, strict=True)
+    np.testing.assert_array_equal(users.noise_dbm, results.noise_dbm, strict=True)
+    assert users.groups is None

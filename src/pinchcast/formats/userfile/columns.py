@@ -1,17 +1,22 @@
 """Find the header of a table and the position of each column in it."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from difflib import get_close_matches
 
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile.choices import Unclear, words_for
-from pinchcast.formats.userfile.names import ROLES, Name, is_header, other_unit_in, recognise, squash
+from pinchcast.formats.userfile.names import (
+    ROLES,
+    Name,
+    is_header,
+    numbered,
+    other_unit_in,
+    recognise,
+    squash,
+)
 from pinchcast.formats.userfile.numerals import count_numbers
 from pinchcast.formats.userfile.table import Row, Table, listed, shown
-
-_NUMBERED = re.compile(r"(\D+?)_?(\d+)")
 
 
 @dataclass(frozen=True)
@@ -58,16 +63,19 @@ def named_columns(table: Table, head: list[Row], index: int) -> Columns:
 
 def wide_columns(table: Table, head: list[Row]) -> Columns | None:
     """Read a table with one layout in each row, under user_x_1, user_y_1, ..., as an export is."""
-    index = next((i for i, row in enumerate(head) if is_header(list(_series(row)))), None)
+    index = next((i for i, row in enumerate(head) if is_header(list(numbered(row.cells)))), None)
     if index is None:
         return None
-    header, series = head[index], _series(head[index])
-    users = list(next(iter(series.values())))
+    header, series = head[index], numbered(head[index].cells)
+    users = sorted(next(iter(series.values())))
+    exported = "user_rate_1" in header.cells
+    if len(users) == 1 and not exported:
+        return None
     if any(set(numbers) != set(users) for numbers in series.values()):
         raise table.error(header.number, f"the columns {listed(list(series))} do not number the same users.")
     check_title_units(table, head[:index])
     origin = f"the numbered columns {listed(list(series))}, with one layout in each row"
-    if "user_rate_1" not in header.cells:  # an export's other columns are results
+    if not exported:  # an export's other columns are results
         taken = {position for numbers in series.values() for position in numbers.values()}
         others = {cell: i for i, cell in enumerate(header.cells) if cell and i not in taken}
         series |= {cell: dict.fromkeys(users, i) for cell, i in others.items()}
@@ -81,15 +89,6 @@ def wide_columns(table: Table, head: list[Row]) -> Columns | None:
 
     long = replace(table, rows=unfold())
     return replace(assign(long, Row(0, ["R", *series]), {"realization": 0}), origin=origin)
-
-
-def _series(row: Row) -> dict[str, dict[str, int]]:
-    """The positions of numbered columns such as x_1, by name and number."""
-    series: dict[str, dict[str, int]] = {}
-    for position, cell in enumerate(row.cells):
-        if (match := _NUMBERED.fullmatch(cell)) and recognise(match[1]):
-            series.setdefault(match[1], {})[match[2]] = position
-    return series
 
 
 def check_title_units(table: Table, titles: list[Row]) -> None:

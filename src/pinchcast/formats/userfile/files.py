@@ -102,7 +102,7 @@ def _settle(reader: _Reader, request: Request, doubt: Unclear) -> Request:
         choices = " or ".join(f"{tried.spell()} ({_counted(users)})" for tried, users in working)
         message += f" To choose, give {choices}."
     failed = [error for error in errors if not isinstance(error, Unclear)] or (errors if not working else [])
-    if failed and len(doubt.options) > 1:
+    if failed:
         message += f" One reading fails: {failed[0]}"
     raise UsageError(message) from None
 
@@ -154,7 +154,7 @@ def _open(data: bytes, source: str) -> _Reader:
         arrays = variables.parquet_variables(data, source)
     elif matlab:
         arrays = variables.matlab_variables(data, source)
-    elif re.match(r'\s*(?:\{\s*"|\[\s*[\[{])', text := decode(data, source)):
+    elif re.match(r'\s*(?:\{\s*"|\[\s*[\[{])', text := decode(data, source)) or source.endswith(".json"):
         arrays = variables.json_variables(text, source)
     elif matlab := bool(re.search(r"^[#%] name: .*\n[#%] type: ", text[:4096], re.MULTILINE)):
         arrays = variables.octave_variables(text, source)

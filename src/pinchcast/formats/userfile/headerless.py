@@ -11,7 +11,7 @@ from pinchcast.formats.userfile.arrays import Fields, matrix_fields, to_columns
 from pinchcast.formats.userfile.choices import Unclear, words_for
 from pinchcast.formats.userfile.columns import Columns, check_title_units, fit, named_columns
 from pinchcast.formats.userfile.names import columns_named, is_header, recognise
-from pinchcast.formats.userfile.numerals import count_numbers, is_complex, is_missing, plain, to_complex
+from pinchcast.formats.userfile.numerals import complex_parts, count_numbers, is_missing, plain, to_complex
 from pinchcast.formats.userfile.table import Row, Table, shown
 from pinchcast.formats.userfile.workspace import workspace_columns
 
@@ -26,7 +26,7 @@ def unnamed_columns(table: Table, head: list[Row]) -> Columns:
     span = spans.most_common(1)[0][0]
     start = next(i for i, row in enumerate(head) if not _is_title(table, row, len(span)))
     first = head[start]
-    has_complex = any(is_complex(cell) for row in head[start:] for cell in row.cells)
+    has_complex = any(complex_parts(cell) == 2 for row in head[start:] for cell in row.cells)
     named = _is_names(table, first, len(span))
     if named and not has_complex:
         return _strange_header(table, head, start)
@@ -115,7 +115,9 @@ def _strange_header(table: Table, head: list[Row], index: int) -> Columns:
 def _is_pandas_header(table: Table, row: Row, cells: list[str]) -> bool:
     """pandas heads unnamed columns 0, 1, ..., which is also how a user at (0, 1) is written."""
     indexed = len(cells) > 1 and _is_index(cells[0])
-    if cells[indexed:] != [str(number) for number in range(len(cells) - indexed)]:
+    # After an empty corner, a spreadsheet may have given the numbers another format.
+    spelt = [f"{float(plain(cell) or 'nan'):g}" for cell in cells[1:]] if indexed else cells
+    if spelt != [str(number) for number in range(len(spelt))]:
         return False
     if not (choice := table.request.pick(["header", "noheader"])) and not indexed:
         raise Unclear(
@@ -130,14 +132,15 @@ def _complex_variables(
     table: Table, grid: np.ndarray, names: list[str], lines: list[int]
 ) -> dict[str, np.ndarray]:
     """Columns of x + jy as one matrix, or each column by itself if some have a name or another kind."""
+    # A user on the x axis may be written as a real number, so not every cell need be complex.
+    kinds = [2 in map(complex_parts, column) for column in grid.T]
+    whole = not names and (all(kinds) or len(grid) == 1)
     columns = [
         np.array([to_complex(table, cell, line) for cell, line in zip(column, lines, strict=True)])
-        if any(map(is_complex, column))
+        if whole or kind
         else column
-        for column in grid.T
+        for column, kind in zip(grid.T, kinds, strict=True)
     ]
-    if not names and len(grid) == 1 and len(columns) > 1:  # a user on the x axis may be written as real
-        return {"positions": np.array([to_complex(table, cell, lines[0]) for cell in grid[0]])}
-    if not names and all(map(np.iscomplexobj, columns)):
+    if whole:
         return {"positions": np.stack(columns, axis=1)}
     return dict(zip(names or [f"column{i + 1}" for i in range(len(columns))], columns, strict=True))

@@ -30,6 +30,7 @@ _EQUIPMENT = re.compile(
     r"(?:ap|bs|pa|tx|ris|ant|antenna|feed|waveguide|wg|pinch)s?(?:pos|loc|xy|coord|[xy]$|$)"
 )
 _WORDS = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]*[a-z]+")
+_NUMBERED = re.compile(r"(\D{1,80}?)[_ ]?(\d{1,9})")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
 _UNIT_IN_TITLE = re.compile(
     rf"(?:\bin\s+|\bunits?\W+|[(\[_])({_OTHER_LENGTHS})(?![^\W_])",
@@ -89,6 +90,15 @@ def columns_named(cells: list[str]) -> set[str]:
 
 def is_header(cells: list[str]) -> bool:
     return {"x", "y"} <= columns_named(cells) and count_numbers(cells) < 2
+
+
+def numbered(cells: list[str]) -> dict[str, dict[int, int]]:
+    """The positions of columns such as x_1 and x_2, by name and number."""
+    series: dict[str, dict[int, int]] = {}
+    for position, cell in enumerate(cells):
+        if (match := _NUMBERED.fullmatch(cell)) and recognise(match[1]):
+            series.setdefault(match[1], {})[int(match[2])] = position
+    return series
 
 
 def other_unit_in(title: str) -> str | None:

@@ -28,12 +28,14 @@ def plain(cell: str) -> str | None:
 
 
 def count_numbers(cells: list[str]) -> int:
-    """How many coordinates the cells could hold: a complex number holds two."""
-    return sum(1 if plain(cell) is not None else 2 * is_complex(cell) for cell in cells)
+    """How many coordinates the cells spell out: 3+4j spells two."""
+    return sum(1 if plain(cell) is not None else complex_parts(cell) for cell in cells)
 
 
-def is_complex(cell: str) -> bool:
-    return ("j" in cell or "i" in cell) and _COMPLEX.fullmatch(cell.translate(_TO_ASCII)) is not None
+def complex_parts(cell: str) -> int:
+    """2 for 3+4j, 1 for 4j, and 0 for what is not a complex number."""
+    match = ("j" in cell or "i" in cell) and _COMPLEX.fullmatch(cell.translate(_TO_ASCII))
+    return 1 + bool(match[1]) if match else 0
 
 
 def to_complex(table: Table, cell: str, row: int) -> complex:

@@ -7,8 +7,8 @@ from itertools import islice
 
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile.choices import Request
-from pinchcast.formats.userfile.names import is_header
-from pinchcast.formats.userfile.numerals import count_numbers, is_complex
+from pinchcast.formats.userfile.names import is_header, numbered
+from pinchcast.formats.userfile.numerals import complex_parts, count_numbers
 from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, shown
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
@@ -66,10 +66,10 @@ def _find_separator(lines: list[str]) -> str:
         rows = [_split(line, separator) for line in lines]
         counts = [count_numbers(cells) for cells in rows]
         data_rows = sum(count >= 2 for count in counts)
-        has_header = any(map(is_header, rows))
+        has_header = any(is_header(cells) or is_header(list(numbered(cells))) for cells in rows)
         if has_header and any(counts):
             return separator
-        filled = sum(bool(cell) + is_complex(cell) for cells in rows for cell in cells)
+        filled = sum(max(bool(cell), complex_parts(cell)) for cells in rows for cell in cells)
         scores[separator] = (data_rows, sum(counts) / max(filled, 1), has_header)
     return max(scores, key=scores.__getitem__)
 

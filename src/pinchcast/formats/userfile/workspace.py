@@ -86,11 +86,11 @@ def _candidates(variables: Variables) -> list[Candidate]:
     paired = {name for pair in found for name in pair}
     for name, array in variables.items():
         if array.dtype.kind == "c":
-            fits = array.size > 0 and _role(name) in (None, "z")
+            fits = _role(name) in (None, "z")
         else:
             readings = orders(np.atleast_2d(array).shape) if array.dtype.kind in "fiu" else {}
             fits = bool(readings) and array.shape[-2:] not in ((4,), (1, 4)) and not _role(name)
-        if fits and name not in paired:
+        if fits and array.size and name not in paired:
             found.append((name,))
     return [names for names in found if not other_unit_in(names[0])] or found
 
@@ -131,18 +131,30 @@ def _choose(table: Table, variables: Variables) -> Candidate:
 
 def _best(variables: Variables, found: list[Candidate]) -> Candidate | None:
     """The candidate that stands out by its name and kind, if one does."""
-    complex_ones = [names for names in found if np.iscomplexobj(variables[names[0]])]
+    first = {names: variables[names[0]] for names in found}
+    real = [name for name, array in variables.items() if array.dtype.kind in "fiu" and array.size > 1]
+    real = [name for name in real if not _scope(name) and _role(name) in (None, "x", "y")]
+    lengths = [array.size for names, array in first.items() if len(names) == 2]
     named = [names for names in found if len(names) == 2 or names_users(names[0])]
-    faint = [names for names in complex_ones if np.abs(variables[names[0]]).max() < _CHANNEL_LIKE]
-    serious = [
-        names for names in found if names in named or not (names in faint or _scope(names[0]))
-    ] or found
+
+    def is_serious(names: Candidate) -> bool:
+        array = first[names]
+        if np.iscomplexobj(array):
+            return names in named or (not _scope(names[0]) and np.abs(array).max() > _CHANNEL_LIKE)
+        if len(names) == 1 and array.squeeze().ndim < 2:  # one user, or any two or three numbers
+            return array.size not in lengths and (names in named or real == [names[0]])
+        return names in named or not _scope(names[0])
+
+    serious = list(filter(is_serious, found))
+    plain = [names for names in serious if not np.iscomplexobj(first[names])]
     if len(serious) > 1:
         # A loop leaves scalars x and y behind, so they do not stand out.
-        likely = [names for names in named if variables[names[0]].size > 1 and not names_equipment(names[0])]
-        real = [names for names in serious if names not in complex_ones]
-        serious = likely if likely == real or all(len(n) == 2 and _role(n[0]) for n in likely) else []
-    return serious[0] if len(serious) == 1 and not names_equipment(serious[0][0]) else None
+        likely = [n for n in serious if n in named and first[n].size > 1 and not names_equipment(n[0])]
+        serious = likely if likely == plain or all(len(n) == 2 and _role(n[0]) for n in likely) else []
+    if len(serious) != 1 or names_equipment(serious[0][0]):
+        return None
+    # What has no telling name must be alone: the users may be in a form that is no candidate.
+    return serious[0] if serious[0] in named or set(real) <= set(serious[0]) else None
 
 
 def _companions(table: Table, variables: Variables, names: Candidate, fields: Fields) -> Variables:
