@@ -13,6 +13,10 @@ class InfeasibleDesign(PinchcastError):
     """A solver returned a design that breaks a constraint of the problem."""
 
 
+class ClusterError(PinchcastError):
+    """The Dask scheduler cannot be reached, so no further job can run."""
+
+
 class StoreError(PinchcastError):
     """The store cannot be reached, read or written."""
 

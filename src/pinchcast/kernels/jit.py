@@ -16,6 +16,7 @@ from numba.core import caching, event
 
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED_FOLDERS = ("model", "kernels", "solvers", "baselines", "theory")
+_PLAIN_BUT_COMPILED = ("model/propagation.py", "solvers/ao.py", "solvers/mm.py")
 _PATIENCE_SECONDS = 120
 
 
@@ -61,7 +62,8 @@ def _cache_folder() -> Path | None:
     """
     digest = hashlib.sha256()
     for path in sorted(p for folder in _COMPILED_FOLDERS for p in (_PACKAGE / folder).rglob("*.py")):
-        if b"@kernel" in (source := path.read_bytes()) or path.parent.name == "kernels":
+        listed = path.parent.name == "kernels" or path.relative_to(_PACKAGE).as_posix() in _PLAIN_BUT_COMPILED
+        if b"@kernel" in (source := path.read_bytes()) or listed:
             digest.update(source)
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pinchcast"
     for base in (os.environ.get("NUMBA_CACHE_DIR") or str(_PACKAGE / "__pycache__"), str(user_cache)):
@@ -78,14 +80,15 @@ def _cache_folder() -> Path | None:
 class _Compiling(event.Listener):
     """Explains the pause, once, and lets one process compile at a time. Loading from the cache is no event.
 
-    The others then find most kernels ready, and never write the same cache file together.
+    The others then find most kernels ready. The outermost kernel is saved just after the lock is released,
+    so two may write it; numba replaces its files whole.
     """
 
     def __init__(self) -> None:
         self._said, self._depth, self._lock = False, 0, contextlib.ExitStack()
 
     def on_start(self, started: Any) -> None:
-        if not started.data["dispatcher"].py_func.__module__.startswith("pinchcast."):
+        if not _is_ours(started):
             return
         folder = _cache_folder()
         if not self._said:
@@ -98,10 +101,15 @@ class _Compiling(event.Listener):
                 self._lock.enter_context(FileLock(folder / "compile.lock", timeout=_PATIENCE_SECONDS))
 
     def on_end(self, ended: Any) -> None:
-        if ended.data["dispatcher"].py_func.__module__.startswith("pinchcast."):
+        if _is_ours(ended):
             self._depth -= 1
             if self._depth == 0:
                 self._lock.close()
+
+
+def _is_ours(compiling: Any) -> bool:
+    """The listener hears of everyone's functions, also of generated ones that have no module."""
+    return (compiling.data["dispatcher"].py_func.__module__ or "").startswith("pinchcast.")
 
 
 event.register("numba:compile", _Compiling())
