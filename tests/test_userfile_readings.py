@@ -176,6 +176,9 @@ ASKED = {
     "only a channel": ("mat", {"h": XY @ [1e-4, 1e-4j]}, "h", XY * 1e-4),
     "only a setting": ("mat", {"x": X, "p": {"room": [30, 6]}}, "p.room", np.array([[30, 6]])),
     "x1 and y1": ("csv", "x1,y1\n" + lines("{},{}", XY), "x@x1:y@y1", XY),
+    "savez without names": ("npz", {"arr_0": X, "arr_1": Y}, "x@arr_0:y@arr_1", XY),
+    "three users, no names": ("npz", {"a": X[:3], "b": Y[:3]}, "x@a:y@b", XY[:3]),
+    "parquet without names": ("parquet", pd.DataFrame(XY), "x@0:y@1", XY),
     "grid axes": ("mat", {"x": np.arange(5), "y": np.arange(5), "xu": X, "yu": Y}, "x@xu:y@yu", XY),
     "two structs": ("mat", {"a": {"x": X, "y": Y}, "b": {"x": Y, "y": X}}, "x@a.x:y@a.y", XY),
     "two questions": ("npz", {"a": XYZ[:2].T, "b": XY}, "a:3xK", XY[:2]),
@@ -255,6 +258,22 @@ def test_noise_and_groups_follow_the_axes_of_a_stack():
     assert users.noise_dbm.tolist() == noise.tolist()
     assert users.groups.tolist() == [[0, 1, 1, 0]] * 5
     assert read_users(save("mat", {"loc": XY, "noise_dbm": -85})).noise_dbm.tolist() == [[-85] * 4]
+
+
+def test_groups_of_an_export():
+    groups, noise = np.array([[1, 0, 0, 1]] * 5), np.full((5, 4), -90.0)
+    fields = {"users": STACK, "user_rates": noise, "noise_dbm": noise, "groups": groups}
+    table = pd.DataFrame({name: array.tolist() for name, array in fields.items()}).assign(bound=np.nan)
+    spread = {"user_x": STACK[..., 0], "user_y": STACK[..., 1], "user_rate": noise, "group": groups}
+    wide = pd.DataFrame({f"{name}_{k + 1}": array[:, k] for name, array in spread.items() for k in range(4)})
+    for name in (
+        save("mat", fields),
+        save("parquet", table),
+        save("json", f'{{"hash": "0", "realizations": {table.to_json(orient="records")}}}'),
+        save("csv", wide.to_csv(index=False)),
+    ):
+        users = read_users(name)
+        assert (users.xy.tolist(), users.groups.tolist()) == (STACK.tolist(), groups.tolist())
 
 
 def test_objects_are_never_unpickled():

@@ -13,6 +13,8 @@ from pinchcast.formats.userfile.names import recognise
 from pinchcast.formats.userfile.numerals import NumberReader, is_missing, plain
 from pinchcast.formats.userfile.table import Table, shown
 
+_LIKELY_GROUPS = 32  # a column with more labels is not offered as the group
+
 
 @dataclass(frozen=True)
 class UsersFile:
@@ -143,7 +145,7 @@ def _check_spare(columns: Columns, labels: dict[int, _Labels], layouts: np.ndarr
             doubtful.append(index)
             if np.array_equal(ids, np.arange(len(ids)) % len(sizes)):  # it may number each layout's users
                 options.append(f"K@{len(sizes)}")
-            if cells[index] and "group" not in columns.positions:
+            if cells[index] and "group" not in columns.positions and len(sizes) <= _LIKELY_GROUPS:
                 options.append(f"group@{words[index]}:realization@none")
     if doubtful:
         names = " or ".join(shown(cells[index]) if cells[index] else str(index + 1) for index in doubtful)

@@ -1,7 +1,7 @@
 """Find the users among named arrays, such as the variables of a MATLAB file."""
 
 from dataclasses import replace
-from itertools import product
+from itertools import pairwise, product
 
 import numpy as np
 
@@ -70,6 +70,10 @@ def _role(name: str) -> str | None:
     return known.column if known else None
 
 
+def _is_vector(array: np.ndarray) -> bool:
+    return array.dtype.kind in "fiu" and array.squeeze().ndim == 1
+
+
 def _candidates(variables: Variables) -> list[Candidate]:
     """Pairs such as x and y or xu and yu, and then the arrays whose shape fits positions."""
     xs, ys = ([name for name in variables if _role(name) == role] for role in "xy")
@@ -106,25 +110,24 @@ def _choose(table: Table, variables: Variables) -> Candidate:
     free = {name: array for name, array in variables.items() if name not in taken}
     found = [names for names in _candidates(free) if not struct or names[0].startswith(f"{struct}.")]
     objects = _OBJECTS * any(array is UNREADABLE for array in variables.values())
-    if not found:
-        held = listed([f"{name} ({size_of(array)})" for name, array in variables.items()]) or "no arrays"
-        raise table.error(
-            0,
-            f"found {held}, but no positions. Save vectors x and y, a Kx2 matrix or x + jy.{objects}",
-        )
-    words = dict(zip(every, words_for(every), strict=True))
-    options = {
-        names: words[names[0]] if len(names) == 1 else f"x@{words[names[0]]}:y@{words[names[1]]}"
-        for names in found
-    }
     best = _best(variables, found)
+    words = dict(zip(every, words_for(every), strict=True))
+
+    def option(names: Candidate) -> str:
+        return words[names[0]] if len(names) == 1 else f"x@{words[names[0]]}:y@{words[names[1]]}"
+
     if best is None or (objects and len(best) == 1):
-        raise Unclear(
-            f"{table.source}: {listed([' and '.join(names) for names in found])} may hold "
-            f"the users' positions, or something else.{objects}",
-            list(options.values()),
-        )
-    if others := [request.spell(option) for names, option in options.items() if names != best]:
+        if found:
+            what = listed([" and ".join(names) for names in found])
+            problem = f"{what} may hold the users' positions, or something else."
+        else:
+            held = listed([f"{name} ({size_of(array)})" for name, array in variables.items()]) or "no arrays"
+            problem = f"found {held}, but no positions. Save vectors x and y, a Kx2 matrix or x + jy."
+        # Neighbours of one length may be x and y under any names, such as those that np.savez makes up.
+        vectors = [name for name, array in free.items() if _is_vector(array) and not _role(name)]
+        found += [(x, y) for x, y in pairwise(vectors) if free[x].size == free[y].size]
+        raise Unclear(f"{table.source}: {problem}{objects}", list(map(option, dict.fromkeys(found))))
+    if others := [request.spell(option(names)) for names in found if names != best]:
         table.warn(0, f"other arrays may hold positions too; to read one, give {' or '.join(others[:6])}.")
     return best
 
@@ -141,7 +144,7 @@ def _best(variables: Variables, found: list[Candidate]) -> Candidate | None:
         array = first[names]
         if np.iscomplexobj(array):
             return names in named or (not _scope(names[0]) and np.abs(array).max() > _CHANNEL_LIKE)
-        if len(names) == 1 and array.squeeze().ndim < 2:  # one user, or any two or three numbers
+        if len(names) == 1 and _is_vector(array):  # one user, or any two or three numbers
             return array.size not in lengths and (names in named or real == [names[0]])
         return names in named or not _scope(names[0])
 
