@@ -89,7 +89,7 @@ def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
     assert all(run.hash in page for run in runs)
     assert "not available for comparison" in page
     assert not re.search(r'(src|href)="(?!data:|#)', page)
-    assert {len(list(folder.glob(f"{each.name}.*"))) for each in study.of_paper()} == {3}
+    assert {len(list(folder.glob(f"{each.name}.*"))) for each in study.of_paper()} == {5}
     means = {run.hash: run.metrics["rate_mean"] for run in runs}
     plotted = [row for row in rows(folder / "multi_users.csv") if row["scheme"] == "PASS, mm"]
     assert [float(row["mean"]) for row in plotted] == pytest.approx([means[row["hash"]] for row in plotted])

@@ -14,3 +14,8 @@ def interval(mean: float, half: float, sign: str = "") -> str:
     return number(mean, sign) + (
         f" ± {number(half) if tiny else format(half, '.3f')}" if half == half else ""
     )
+
+
+def probability(share: float, low: float, high: float) -> str:
+    """A share with the ends of its interval, which need not lie evenly about it."""
+    return f"{share:.3g} [{low:.3g}, {high:.3g}]"

@@ -7,8 +7,8 @@ import numpy as np
 from pinchcast.model.coverage import median_rate_map, rate_at
 from pinchcast.model.results import Results
 from pinchcast.model.system import System, watts
-from pinchcast.report.run_plots import draw_room
-from pinchcast.report.style import new_figure, save_png
+from pinchcast.report.room import draw_room
+from pinchcast.report.style import house_style, new_figure, save_png
 
 _TERMS = 3e7  # antenna terms that each panel may evaluate
 _SAMPLES = 128
@@ -36,13 +36,13 @@ def draw_coverage(system: System, results: Results, path: Path) -> None:
     field = rate_at(*design, users[worst] + np.stack(np.meshgrid(offsets, offsets), axis=-1))
     colours = {"cmap": "viridis", "vmin": 0, "vmax": max(medians.max(), field.max())}
 
-    with new_figure(7.2, 5.6) as figure:
+    with house_style():
+        figure = new_figure(7.2, 5.6, 200)
+        figure.set_layout_engine("constrained")
         panels = figure.subplot_mosaic([["floor", "floor"], ["near", "cut"]], height_ratios=[1, 1.15])
         floor, near, cut = panels["floor"], panels["near"], panels["cut"]
         mesh = floor.pcolormesh(x, y, medians, rasterized=True, **colours)
-        draw_room(floor, system, results)
-        for number, (ux, uy) in enumerate(users if len(users) <= 30 else (), 1):
-            floor.annotate(str(number), (ux, uy), xytext=(4, 3), textcoords="offset points", color="white")
+        draw_room(floor, system, results, numbered=True)
         floor.set_title(
             f"Median rate of {_SAMPLES} random points in each {x[1] - x[0]:.2g} m × {y[1] - y[0]:.2g} m "
             "cell; the users' own bright spots are too small to show"
@@ -59,4 +59,4 @@ def draw_coverage(system: System, results: Results, path: Path) -> None:
         cut.set(title=f"If user {worst + 1} moves", xlabel="Offset (cm)", ylabel="Rate (bit/s/Hz)")
         figure.colorbar(mesh, ax=[floor, near, cut], label="Rate (bit/s/Hz)", shrink=0.8, pad=0.02)
         figure.legend(loc="outside lower center", ncols=6)
-        save_png(figure, path, dpi=200)
+        save_png(figure, path)

@@ -1,7 +1,11 @@
-"""The HTML report: one file with the figures, the claims and every point's hash."""
+"""The report of some studies: their figures, the claims and every point's hash, as HTML and as text."""
 
 import base64
+import collections
 import csv
+import functools
+import os
+import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
@@ -9,13 +13,17 @@ from pathlib import Path
 import jinja2
 
 from pinchcast.config import provenance
-from pinchcast.report import figures, panels, tables
+from pinchcast.numerals import number
+from pinchcast.report import markup, panels, tables
+from pinchcast.report.chart import Options
+from pinchcast.report.publish import ENDINGS, keep
+from pinchcast.report.readings import baselines_in, leading
 from pinchcast.settings import describe
-from pinchcast.simulation.summary import estimate
 from pinchcast.studies import claims
 from pinchcast.studies.checks import CLOSE, Axis, break_even
 from pinchcast.studies.curves import Measured
 from pinchcast.studies.study import Study
+from pinchcast.tracking.store import Store
 
 
 @dataclass(frozen=True)
@@ -27,57 +35,131 @@ class Section:
     failures: list[str]
 
     @property
+    def axis(self) -> Axis:
+        """The points along the study's key."""
+        return Axis(self.study.x or "", self.points)
+
+    @property
     def findings(self) -> list[str]:
         """Numbers that are read off the curves."""
-        measures = self.study.plot == "misplaced" and self.study.x == "position_error_mm"
-        return break_even(Axis("position_error_mm", self.points)) if measures else []
+        return [markup.plain(finding) for finding in break_even(self.axis)]
+
+    @property
+    def table(self) -> list[list[str]]:
+        """A header, and a row for each point. The hash comes last."""
+        every = [point.metrics for point in self.points]
+        mark, names = tables.star(every), baselines_in({key: None for metrics in every for key in metrics})
+        header = ["point", "layouts", f"PASS{mark}"]
+        rows = [[self._name(p), str(p.job.sampling.realizations), _leading(p)] for p in self.points]
+
+        def column(title: str, cells: list[str]) -> None:
+            if set(cells) != {"-"}:
+                for row, cell in zip([header, *rows], [title, *cells], strict=True):
+                    row.append(cell)
+
+        shown = {name: markup.plain(Options.of(self.study).names.get(name, name)) for name in names}
+        for name in names:
+            column(shown[name] + mark, [number(m.get(f"{leading(m, name)}_mean")) for m in every])
+        if mark:
+            column("PASS", [number(m["rate_mean"]) for m in every])
+        column("bound", [number(m.get("bound_mean")) for m in every])
+        for name in ("", *names):
+            column(f"{shown.get(name, 'PASS')} outage{mark}", [tables.outage(m, name) for m in every])
+        column("hash", [point.run.record.hash for point in self.points])
+        return [header, *rows]
+
+    @property
+    def notes(self) -> list[str]:
+        """What the table's marks mean."""
+        every = [point.metrics for point in self.points]
+        outage = [tables.outage_note(every)] if any("target_rate" in metrics for metrics in every) else []
+        return [tables.UNDER_ERROR] * len(tables.star(every)) + outage
+
+    def _name(self, point: Measured) -> str:
+        place = {self.study.x: point.x} if self.study.x and point.x is not None else {}
+        settings = describe({key: value for key, value in (point.curve | place).items() if key != "label"})
+        return f"{markup.plain(point.label)}: {settings}".removesuffix(": ") if point.label else settings
 
 
-def write(sections: Sequence[Section], overrides: Sequence[str], folder: Path) -> list[claims.Judged]:
-    """Write each study's figure, report.html and claims.csv; return the judged claims."""
-    shown = []
-    for section in sections:
-        study, image = section.study, None
-        if section.points:
-            figures.save(panels.build(study.plot, study.x, section.points), folder / study.name)
-            image = base64.b64encode((folder / f"{study.name}.png").read_bytes()).decode()
-        shown.append((section, image, [_row(study, point) for point in section.points]))
-    whole = [section for section in sections if section.study.is_bundled and not section.failures]
-    judged = claims.judge({each.study.name: Axis(each.study.x or "", each.points) for each in whole})
-    if judged:
-        _write_claims(judged, folder / "claims.csv")
+def publish(
+    store: Store, sections: Sequence[Section], overrides: Sequence[str], folder: Path
+) -> list[claims.Judged]:
+    """Put each study's figure, report.html and claims.csv into ``folder``; return the judged claims."""
+    drawn = [section for section in sections if section.points]
+    for section in drawn:
+        study, options = section.study, Options.of(section.study)
+        build = functools.partial(panels.build, study.plot, study.x, section.points, options)
+        attach = functools.partial(_attach, store, section.points[-1])
+        keep(store, folder / study.name, section.points, (study.plot, study.x, options), build, attach)
+    judged = claims.judge({each.study.name: each.axis for each in sections if each.study.is_bundled})
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
-    template = Path(__file__).with_name("report.html").read_text(encoding="utf-8")
-    page = environment.from_string(template).render(
-        sections=shown, claims=judged, overrides=overrides, close=CLOSE, interval=tables.interval,
-        version=provenance.code_version(), environment=provenance.environment(),
-    )  # fmt: skip
-    (folder / "report.html").write_text(page, encoding="utf-8")
+    environment.filters["plain"] = markup.plain
+    template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
+    draft = store.scratch()
+    with store.location.guarded():
+        images = {
+            each.study.name: base64.b64encode((folder / f"{each.study.name}.png").read_bytes()).decode()
+            for each in drawn
+        }
+        page = template.render(
+            sections=[(section, images.get(section.study.name)) for section in sections],
+            claims=judged,
+            overrides=overrides,
+            close=CLOSE,
+            version=provenance.code_version(),
+            environment=provenance.environment(),
+        )
+        (draft / "report.html").write_text(page, encoding="utf-8")
+        if judged:
+            _write_claims(judged, draft / "claims.csv")
+        folder.mkdir(parents=True, exist_ok=True)
+        for path in draft.iterdir():
+            os.replace(path, folder / path.name)
     return judged
 
 
 def as_text(section: Section) -> list[str]:
     """A study's title, points and findings, as lines for the terminal."""
-    rows = [_row(section.study, point) for point in section.points]
-    columns = [*dict.fromkeys(key for row in rows for key in row if key != "hash"), "hash"]
-    table = tables.aligned([columns, *([row.get(key, "-") for key in columns] for row in rows)])
-    return [f"{section.study.name}: {section.study.title}", *([table] if rows else []), *section.findings]
+    table = [tables.aligned(section.table)] if section.points else []
+    title = f"{section.study.name}: {markup.plain(section.study.title)}"
+    return [title, *table, *section.notes, *section.findings]
 
 
-def _row(study: Study, point: Measured) -> dict[str, str]:
-    samples = point.summary.samples
-    place = {study.x: point.x} if study.x and point.x is not None else {}
-    rate = estimate(point.rate())
-    row = {"point": describe(point.curve | place), "layouts": str(len(point.rate()))}
-    row |= {"PASS": tables.interval(rate.mean, rate.half), "bound": tables.number(samples["bound"].mean())}
-    if study.plot == "misplaced":
-        row["misplaced"] = tables.number(samples["misplaced_mean"].mean())
-    row |= {name: tables.number(point.rate(name).mean()) for name in point.job.baselines}
-    return row | {"hash": point.run.record.hash}
+def claims_as_text(judged: Sequence[claims.Judged]) -> list[str]:
+    """The verdicts, with the reason for each but "holds", as lines for the terminal."""
+    lines = []
+    for claim in judged:
+        lines.append(f"{claim.outcome:<13} {claim.source}: {claim.text}")
+        if claim.outcome != "holds":
+            lines.append(textwrap.indent(textwrap.fill(claim.evidence, 100), " " * 16))
+    counts = collections.Counter(claim.outcome for claim in judged)
+    total = (
+        f"Of {len(judged)} claims, {counts['holds']} hold, {counts['fails']} fail "
+        f"and {counts['inconclusive']} are inconclusive"
+    )
+    rest = f"; {counts[claims.NOT_JUDGED]} are not judged." if counts[claims.NOT_JUDGED] else "."
+    return [*lines, "", total + rest] if judged else []
+
+
+def _leading(point: Measured) -> str:
+    return tables.mean(point.metrics, leading(point.metrics))
+
+
+def _attach(store: Store, last: Measured, stem: Path) -> None:
+    for ending in ENDINGS:
+        store.attach(last.run.record, Path(f"{stem}{ending}"), "study")
 
 
 def _write_claims(judged: Sequence[claims.Judged], path: Path) -> None:
     with path.open("w", encoding="utf-8-sig", newline="") as file:
         writer = csv.writer(file)
         writer.writerow(["source", "claim", "verdict", "evidence"])
-        writer.writerows(map(figures.as_text, (c.source, c.text, c.outcome, c.evidence)) for c in judged)
+        writer.writerows(map(markup.as_cell, (c.source, c.text, c.outcome, c.evidence)) for c in judged)
+
+
+def write(sections: Sequence[Section], overrides: Sequence[str], folder: Path) -> list[claims.Judged]:
+    """As ``publish``, into a folder of a store's work area."""
+    from pinchcast.tracking.store import Location
+
+    with Store(Location.at(next(each for each in folder.parents if each.name == "work").parent)) as store:
+        return publish(store, sections, overrides, folder)

@@ -1,82 +1,155 @@
-"""The plots that every run stores."""
+"""The plots that every run stores.
 
+Most of a plot's cost is its axes, ticks and legend, and the runs of a sweep have the same ones. So those are
+drawn once and kept as pixels, and each run draws only its data on top.
+"""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
-import seaborn
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pinchcast.config.job import Job
 from pinchcast.model.results import Results
 from pinchcast.model.system import System
-from pinchcast.report.style import DASHES, RATE, new_figure, save_png, style_of
+from pinchcast.report import looks, room, words
+from pinchcast.report.chart import Limits
+from pinchcast.report.figures import add_legend
+from pinchcast.report.style import house_style, line_style, new_figure, write_png
+from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Summary
 from pinchcast.studies.curves import scheme_of
 
-_CDF_POINTS = 2000
+_DPI, _CDF_POINTS = 150, 600
+_LEFT, _RIGHT, _BOTTOM = 0.65, 0.17, 0.46  # inches around the axes
+_BOUND = looks.Look(color=looks.BOUND.look.color, dashes=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Sheet:
+    """What a plot shows besides its data and limits."""
+
+    x_label: str
+    y_label: str
+    legend: tuple[tuple[str, looks.Look], ...] = ()  # none means the room's
+    whole_x: bool = False
 
 
 def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
     """Write rate_cdf.png, convergence.png, layout.png, and for a single layout coverage.png."""
-    _cdf(job, summary, folder / "rate_cdf.png")
-    _convergence(job, summary, folder / "convergence.png")
-    with new_figure(7, 2.5) as figure:
-        axes = figure.subplots()
-        draw_room(axes, job.system, first)
-        axes.set_title(f"Layout 0: {first.rate[0]:.3g} bit/s/Hz")
-        figure.legend(loc="outside lower center", ncols=4)
-        save_png(figure, folder / "layout.png")
-    if job.sampling.realizations == 1:
-        from pinchcast.report.floor import draw_coverage
+    with house_style():
+        _cdf(job, summary, folder / "rate_cdf.png")
+        _convergence(job, summary, folder / "convergence.png")
+        _layout(job.system, first, folder / "layout.png")
+        if job.sampling.realizations == 1:
+            from pinchcast.report.floor import draw_coverage
 
-        draw_coverage(job.system, first, folder / "coverage.png")
-
-
-def draw_room(axes: Axes, system: System, results: Results) -> None:
-    """Waveguides, antennas and users of the first layout, from above."""
-    users, y = results.users[0], system.waveguide_y
-    axes.hlines(y, 0, system.Dx, color="0.55", linewidth=0.8, label="Waveguide", zorder=2)
-    antennas = {"x": results.positions[0].ravel(), "y": np.repeat(y, system.N)}
-    common = {"ax": axes, "edgecolor": "black", "linewidth": 0.5, "legend": False}
-    seaborn.scatterplot(**antennas, marker="v", color="#ff7f0e", s=30, label="Antenna", zorder=3, **common)
-    seaborn.scatterplot(x=users[:, 0], y=users[:, 1], color="white", s=36, label="User", zorder=4, **common)
-    x, y = users[results.user_rates[0].argmin()]
-    axes.scatter(
-        x, y, color="#e41a1c", edgecolor="black", linewidth=0.5, s=36, label="Bottleneck user", zorder=5
-    )
-    axes.set(xlabel="$x$ (m)", ylabel="$y$ (m)")
-    axes.margins(x=0.02, y=0.12)
+            draw_coverage(job.system, first, folder / "coverage.png")
 
 
 def _cdf(job: Job, summary: Summary, path: Path) -> None:
-    columns = {scheme_of(job): "rate", "bound": "bound"} | {name: f"{name}_rate" for name in job.baselines}
-    with new_figure(4.8, 3.4) as figure:
-        axes = figure.subplots()
-        for number, (scheme, column) in enumerate(columns.items()):
-            values, style = summary.samples[column], style_of(scheme)
-            if len(values) > _CDF_POINTS:
-                values = np.quantile(values, (np.arange(_CDF_POINTS) + 0.5) / _CDF_POINTS)
-            dashes = DASHES[number % len(DASHES)]
-            seaborn.ecdfplot(x=values, ax=axes, label=style.label, color=style.color, linestyle=dashes)
-        axes.set(xlabel=RATE, ylabel="Share of layouts below")
-        figure.legend(loc="outside upper center", ncols=3)
-        save_png(figure, path)
+    own, samples = looks.algorithm(scheme_of(job)), summary.samples
+    curves = [(own, achieved(summary))]
+    curves += [(looks.baseline(name), achieved(summary, name)) for name in summary.baselines]
+    errors = bool((samples["misplaced_mean"] != samples["rate"]).any())
+    if not errors and np.isfinite(samples["bound"]).all():
+        curves.append((looks.BOUND, samples["bound"]))
+    found = looks.distinct([entry for entry, _ in curves])
+    legend = tuple(found.items())
+    sheet = _Sheet(x_label=words.RATE_UNDER_ERROR if errors else words.RATE, y_label="CDF", legend=legend)
+    with _drawing(sheet, _around(*(rates for _, rates in curves)), (-0.02, 1.02), path) as axes:
+        for entry, rates in curves:
+            counts = np.linspace(0, len(rates), min(len(rates), _CDF_POINTS) + 1).round().astype(int)
+            x = np.sort(rates)[np.maximum(counts - 1, 0)]
+            marks = [round(share * (len(x) - 1)) for share in (0.1, 0.3, 0.5, 0.7, 0.9)]
+            style = line_style(found[entry.label])
+            axes.plot(x, counts / len(rates), drawstyle="steps-post", markevery=marks, **style)
 
 
 def _convergence(job: Job, summary: Summary, path: Path) -> None:
-    style, mean, half = style_of(scheme_of(job)), summary.convergence, summary.convergence_half
-    steps = np.arange(1, len(mean) + 1)
-    with new_figure(4.8, 3.4) as figure:
-        axes = figure.subplots()
-        look = style.line() | {"markevery": max(1, len(steps) // 25), "markeredgecolor": style.color}
-        seaborn.lineplot(x=steps, y=mean, ax=axes, label=style.label, estimator=None, legend=False, **look)
-        axes.fill_between(steps, mean - half, mean + half, color=style.color, alpha=0.15, linewidth=0)
-        bound = style_of("bound")
-        axes.axhline(
-            summary.samples["bound"].mean(), color=bound.color, linestyle=DASHES[1], label=bound.label
-        )
-        axes.set(xlabel="Iteration", ylabel="Mean rate (bit/s/Hz), 95% band")
-        axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
-        figure.legend(loc="outside upper center", ncols=2)
-        save_png(figure, path)
+    own, mean = looks.algorithm(scheme_of(job)), summary.convergence
+    steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(summary.convergence_half)
+    bound = [level for level in [summary.samples["bound"].mean()] if np.isfinite(level)]
+    legend = ((own.label, own.look), *[(looks.BOUND.label, _BOUND)] * len(bound))
+    sheet = _Sheet(x_label="Iteration", y_label="Mean rate (bit/s/Hz), 95% band", legend=legend, whole_x=True)
+    last = _around(np.array([0, max(len(mean), 4)]))[1]
+    with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array(bound)), path) as axes:
+        band = np.r_[steps, steps[::-1]], np.r_[mean - half, (mean + half)[::-1]]
+        axes.fill(*band, color=own.look.color, alpha=0.15, linewidth=0)
+        axes.plot(steps, mean, markevery=max(1, len(steps) // 25), **line_style(own.look))
+        for level in bound:
+            axes.plot((0, last), (level, level), **line_style(_BOUND))
+
+
+def _layout(system: System, first: Results, path: Path) -> None:
+    with _drawing(_Sheet(x_label="x (m)", y_label="y (m)"), *room.extent(system, first), path) as axes:
+        room.draw_room(axes, system, first)
+        title = f"Layout 0: {first.rate[0]:.3g} bit/s/Hz"
+        if first.misplaced_mean[0] != first.rate[0]:
+            title = (
+                f"Layout 0: {first.misplaced_mean[0]:.3g} bit/s/Hz under error, {first.rate[0]:.3g} without"
+            )
+        axes.text(0.5, 1.04, title, transform=axes.transAxes, ha="center")
+
+
+def _around(*values: np.ndarray) -> Limits:
+    """Round limits, which many runs have in common."""
+    every = np.concatenate(values)
+    low, high = every.min(), every.max()
+    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, max(high, low * 1.01) or 1)
+    pad = 0.02 * (ticks[-1] - ticks[0])
+    return float(ticks[0] - pad), float(ticks[-1] + pad)
+
+
+@contextlib.contextmanager
+def _drawing(sheet: _Sheet, x_limits: Limits, y_limits: Limits, path: Path) -> Iterator[Axes]:
+    """Axes to add data to, which are then written to ``path`` and emptied."""
+    axes: Any = _axes(sheet)
+    axes.set_xlim(x_limits)
+    axes.set_ylim(y_limits)
+    axes.figure.canvas.restore_region(_background(axes, x_limits, y_limits))
+    try:
+        yield axes
+        for artist in (*axes.patches, *axes.lines, *axes.texts):
+            axes.draw_artist(artist)
+        write_png(axes.figure, path)
+    finally:
+        for artist in (*axes.patches, *axes.lines, *axes.texts):
+            artist.remove()
+
+
+@functools.lru_cache(maxsize=24)
+def _background(axes: Any, *limits: Limits) -> Any:
+    """The pixels of the empty axes, which have these limits."""
+    axes.figure.canvas.draw()
+    return axes.figure.canvas.copy_from_bbox(axes.figure.bbox)
+
+
+@functools.lru_cache(maxsize=12)
+def _axes(sheet: _Sheet) -> Axes:
+    width, height = (4.8, 3.4) if sheet.legend else (7, 2.5)
+    figure, bottom = new_figure(width, height, _DPI), _BOTTOM
+    if sheet.legend:
+        legend = add_legend(figure, dict(sheet.legend), "upper center")
+        top = min(legend.get_window_extent().height / _DPI + 0.12, height / 2)
+    else:
+        handles = [Line2D([], [], **style) for style in room.STYLES.values()]
+        figure.legend(handles, list(room.STYLES), loc="lower center", ncols=len(handles))
+        top, bottom = 0.27, bottom + 0.2
+    size = (width - _LEFT - _RIGHT) / width, (height - top - bottom) / height
+    axes = figure.add_axes((_LEFT / width, bottom / height, *size), autoscale_on=False)
+    # Fixed places spare matplotlib from measuring every tick label again.
+    axes.set_title("", y=1)
+    axes.set(xlabel=sheet.x_label, ylabel=sheet.y_label)
+    axes.xaxis.set_label_coords(0.5, -0.26 / (height * size[1]))
+    axes.yaxis.set_label_coords(-0.47 / (width * size[0]), 0.5)
+    if sheet.whole_x:
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    return axes

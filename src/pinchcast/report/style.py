@@ -1,104 +1,84 @@
-"""One look for each scheme in every figure. Markers and dashes, not colour alone, tell curves apart."""
+"""The house style in matplotlib. pyplot and the user's settings are left alone."""
 
 import contextlib
-import zlib
+import io
+import threading
 from collections.abc import Iterator
-from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
 import matplotlib
-import seaborn
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from PIL import Image
+
+from pinchcast.report.looks import Look
 
 COLUMN = 3.5  # inches: one IEEE column
-RATE = "Multicast rate (bit/s/Hz)"
-DASHES: tuple[Any, ...] = ("-", (0, (4, 1.5)), (0, (1, 1.2)), (0, (5, 1.2, 1, 1.2)), (0, (3, 1, 1, 1, 1, 1)))
-AXES = {
-    "M": "Waveguides $M$",
-    "N": "Antennas per waveguide $N$",
-    "K": "Users $K$",
-    "L": "Grid points $L$",
-    "Dx": "Side length $D_x$ (m)",
-    "Dy": "Width $D_y$ (m)",
-    "h": "Height $h$ (m)",
-    "Pt_dbm": "Transmit power $P_t$ (dBm)",
-    "noise_dbm": "Noise power (dBm)",
-    "fc_ghz": "Carrier frequency (GHz)",
-    "loss_db_per_m": "Waveguide loss (dB/m)",
-    "position_error_mm": "Placement error $\\sigma$ (mm)",
-}
+_SETTINGS: dict[Any, Any] = {
+    "font.family": ["STIXGeneral", "DejaVu Sans"], "mathtext.fontset": "stix", "font.size": 9,
+    "axes.titlesize": 9, "axes.labelsize": 9, "legend.fontsize": 8, "xtick.labelsize": 8,
+    "ytick.labelsize": 8, "axes.grid": True, "axes.axisbelow": True, "grid.color": "0.9", "grid.linewidth": 0.5,
+    "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6,
+    "axes.formatter.useoffset": False, "lines.linewidth": 1.1, "lines.markeredgewidth": 0.8,
+    "legend.frameon": False, "legend.columnspacing": 1.0, "legend.handlelength": 2.6,
+    "legend.handletextpad": 0.5, "legend.labelspacing": 0.3, "legend.borderpad": 0.1,
+    "legend.borderaxespad": 0.3,
+}  # fmt: skip
+_EMBEDDED: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # IEEE refuses Type 3 fonts
+_LOCK = threading.RLock()  # matplotlib's settings are global
 
 
-@dataclass(frozen=True)
-class Style:
-    """How a scheme is drawn. Fixed arrays have hollow markers."""
+class PaperFigure(Figure):
+    """A figure that embeds TrueType fonts wherever it is saved, and shows in a notebook without pyplot."""
 
-    label: str
-    color: str
-    marker: str
-    hollow: bool = False
-    dashes: Any = "-"
+    def savefig(self, fname: Any, **options: Any) -> None:
+        """As ``Figure.savefig``."""
+        # PdfPages embeds its fonts when it is closed, by the settings of that moment; the pages must agree.
+        with _LOCK, matplotlib.rc_context({} if hasattr(fname, "infodict") else _EMBEDDED):
+            super().savefig(fname, **options)
 
-    def line(self, variant: int | None = None) -> dict[str, Any]:
-        """Keyword arguments for ``Axes.plot``; a ``variant`` picks the dashes."""
-        dashes = self.dashes if variant is None else DASHES[variant % len(DASHES)]
-        face = "white" if self.hollow else self.color
-        return {"color": self.color, "marker": self.marker, "markerfacecolor": face, "linestyle": dashes}
-
-
-_STYLES = {
-    "mm": Style("PASS, mm", "#b2182b", "o"),
-    "mm_unscaled": Style("PASS, mm unscaled", "#e08214", "X"),
-    "ao": Style("PASS, ao", "#08519c", "s"),
-    "candidate": Style("PASS, candidate", "#54278f", "p"),
-    "anneal": Style("PASS, anneal", "#00683f", "D"),
-    "anneal continuous=true": Style("PASS, anneal off grid", "#222222", "P"),
-    "conventional": Style("Conventional", "#555555", "^", hollow=True),
-    "analog": Style("Analog", "#c98a00", "v", hollow=True),
-    "massive": Style("Massive MIMO", "#2b8cbe", "s", hollow=True),
-    "hybrid": Style("Hybrid", "#b0589c", "d", hollow=True),
-    "bound": Style("PASS upper bound", "#888888", "_"),
-}
-_SPARE = (
-    ("#1b9e77", "h"),
-    ("#d95f02", "*"),
-    ("#7570b3", "d"),
-    ("#e7298a", "8"),
-    ("#66a61e", "H"),
-    ("#a6761d", "x"),
-)
-
-
-def style_of(scheme: str) -> Style:
-    """A plugged-in algorithm gets a style from its name, so it too looks the same everywhere."""
-    color, marker = _SPARE[zlib.crc32(scheme.encode()) % len(_SPARE)]
-    return _STYLES.get(scheme) or Style(f"PASS, {literal(scheme)}", color, marker)
-
-
-def literal(text: object) -> str:
-    """Users' text, which matplotlib must not read as mathematics."""
-    return str(text).replace("$", r"\$")
+    def _repr_png_(self) -> bytes:
+        self.savefig(buffer := io.BytesIO(), format="png", dpi=150)
+        return buffer.getvalue()
 
 
 @contextlib.contextmanager
-def new_figure(width: float, height: float) -> Iterator[Figure]:
-    """A figure in the house style; draw and save it inside the block. pyplot is left alone."""
-    settings = {
-        **seaborn.axes_style("ticks"),
-        "font.family": ["STIXGeneral", "DejaVu Sans"], "mathtext.fontset": "stix", "font.size": 9,
-        "axes.titlesize": 9, "legend.fontsize": 8, "xtick.labelsize": 8, "ytick.labelsize": 8,
-        "axes.grid": True, "grid.color": "0.9", "grid.linewidth": 0.5, "axes.linewidth": 0.6,
-        "lines.linewidth": 1.1, "lines.markersize": 4, "lines.markeredgewidth": 0.8, "legend.frameon": False,
-        "legend.columnspacing": 1.2, "legend.handlelength": 2.4, "legend.labelspacing": 0.3,
-        "pdf.fonttype": 42, "text.usetex": False,
-    }  # fmt: skip
-    with matplotlib.rc_context(settings):
-        yield Figure(figsize=(width, height), layout="constrained")
+def house_style() -> Iterator[None]:
+    """Build and draw figures inside this block."""
+    with _LOCK, matplotlib.rc_context():
+        matplotlib.rcdefaults()
+        matplotlib.rcParams.update(_SETTINGS)
+        yield
 
 
-def save_png(figure: Figure, path: Path, dpi: int = 150) -> None:
-    """Like ``savefig``, which would draw the figure twice."""
-    figure.set_dpi(dpi)
-    FigureCanvasAgg(figure).print_png(path)
+def new_figure(width: float, height: float, dpi: int) -> PaperFigure:
+    """An empty figure; sizes are in inches."""
+    figure = PaperFigure(figsize=(width, height), dpi=dpi)
+    FigureCanvasAgg(figure)
+    return figure
+
+
+def line_style(look: Look) -> dict[str, Any]:
+    """Keyword arguments for ``Axes.plot``."""
+    return {
+        "color": look.color,
+        "marker": look.marker,
+        "markersize": look.size,
+        "markeredgewidth": 0.8 if look.hollow or look.marker == "_" else 0.3,
+        "markerfacecolor": "white" if look.hollow else look.color,
+        "linestyle": "none" if look.dashes is None else (0, look.pattern) if look.pattern else "-",
+    }
+
+
+def save_png(figure: Any, path: Path) -> None:
+    """Draw the figure once and write it."""
+    figure.canvas.draw()
+    write_png(figure, path)
+
+
+def write_png(figure: Any, path: Path) -> None:
+    """Write what is on the figure's canvas, with the cheapest compression."""
+    pixels = figure.canvas.buffer_rgba()
+    image = Image.frombuffer("RGBA", pixels.shape[1::-1], pixels).convert("RGB")
+    image.save(path, format="png", compress_level=1, dpi=(figure.dpi, figure.dpi))

@@ -1,15 +1,13 @@
 """Results as text."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
-import numpy as np
-
-from pinchcast.baselines.arrays import NAMES
-from pinchcast.model.results import Results
-from pinchcast.model.system import System
-from pinchcast.numerals import interval, number
+from pinchcast.numerals import interval, number, probability
+from pinchcast.report.readings import baselines_in, leading
 from pinchcast.tracking.store import Record
 
+Metrics = Mapping[str, float]
+UNDER_ERROR = "*: under the error in the positions; each layout counts with its mean over the error's draws."
 SHORT_HASH = 10
 _NEVER_DECISIVE = (
     "scenario",
@@ -20,6 +18,8 @@ _NEVER_DECISIVE = (
     "store",
     "experiment",
     "baseline",
+    "target_rate",
+    "channel._target_",
 )
 
 
@@ -34,18 +34,47 @@ def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     )
 
 
-def _metric(metrics: dict[str, float], name: str, sign: str = "") -> str:
-    if f"{name}_mean" not in metrics:
+def filled(rows: Sequence[Mapping[str, str]], order: Sequence[str]) -> list[list[str]]:
+    """A header of those columns in ``order`` that any row has, and the rows under it."""
+    columns = [key for key in dict.fromkeys(order) if any(key in row for row in rows)]
+    return [columns, *([row.get(key, "-") for key in columns] for row in rows)]
+
+
+def mean(metrics: Metrics, stem: str, sign: str = "") -> str:
+    """The metric ``STEM_mean`` with its interval."""
+    if f"{stem}_mean" not in metrics:
         return "-"
-    mean = metrics[f"{name}_mean"]
-    return interval(mean, metrics.get(f"{name}_ci_high", float("nan")) - mean, sign)
+    value = metrics[f"{stem}_mean"]
+    return interval(value, metrics.get(f"{stem}_ci_high", float("nan")) - value, sign)
 
 
-def _baselines(metrics: dict[str, float]) -> list[str]:
-    return [name for name in NAMES if f"{name}_rate_mean" in metrics]
+def outage(metrics: Metrics, baseline: str = "") -> str:
+    """The outage probability of PASS or a baseline, with its interval."""
+    stem = f"{baseline}_outage" if baseline else "outage"
+    if f"{stem}_mean" not in metrics:
+        return "-"
+    return probability(*(metrics[f"{stem}_{part}"] for part in ("mean", "ci_low", "ci_high")))
 
 
-def fallbacks(metrics: dict[str, float]) -> int:
+def outage_note(every: Sequence[Metrics]) -> str:
+    """What the outage of these runs means."""
+    targets = {metrics["target_rate"] for metrics in every if "target_rate" in metrics}
+    target = f"{min(targets):g} bit/s/Hz" if len(targets) == 1 else "target_rate"
+    return f"outage{star(every)}: the share of layouts below {target}, with its exact 95% interval."
+
+
+def star(every: Sequence[Metrics]) -> str:
+    """The mark of the columns that are under an error, if any of these runs has one."""
+    return "*" if any("misplaced_mean" in metrics for metrics in every) else ""
+
+
+def headline(metrics: Metrics, unit: bool = True) -> str:
+    """The one rate that stands for a run."""
+    words = [number(metrics[f"{leading(metrics)}_mean"]), *["bit/s/Hz"] * unit]
+    return " ".join(words + ["under error"] * len(star([metrics])))
+
+
+def fallbacks(metrics: Metrics) -> int:
     """How often an inner solver of the algorithm or a baseline failed."""
     return int(sum(value for key, value in metrics.items() if key.endswith("fallbacks")))
 
@@ -58,7 +87,7 @@ def differences(records: Sequence[Record]) -> list[dict[str, str]]:
         for key in keys
         if len({record.params[key] for record in records if key in record.params}) > 1
         and key not in (*_NEVER_DECISIVE, "algo.name")
-        and not key.startswith("compute.")
+        and not key.startswith(("compute.", "baseline."))
     ]
     return [
         {"algo": r.params["algo.name"], **{key: r.params.get(key, "-") for key in apart}} for r in records
@@ -66,67 +95,90 @@ def differences(records: Sequence[Record]) -> list[dict[str, str]]:
 
 
 def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None]) -> str:
-    """One row for each run; a job that failed has no record."""
-    rows = []
-    for label, record in zip(labels, records, strict=True):
-        rows.append(dict(label) | ({"rate": "FAILED"} if record is None else _row(record)))
-    order = ["rate", "misplaced", "misplaced p5", "p5", "bound", "gap", *NAMES, "gain", "iter", "unconverged"]
-    order += ["fallbacks", "ms", "hash"]
+    """One row for each run, and below them the outages; a job that failed has no record."""
+    every = [record.metrics for record in records if record]
+    mark, names = star(every), baselines_in({key: None for metrics in every for key in metrics})
     keys = list(dict.fromkeys(key for label in labels for key in label))
-    columns = keys + [key for key in order if any(key in row for row in rows)]
-    notes = ["Mean rates in bit/s/Hz, ± their 95% interval. p5: 5th percentile. gap: to the upper bound."]
-    gain = "gain: over the best baseline, paired. " if "gain" in columns else ""
-    notes.append(f"{gain}iter, ms: iterations and solver time per layout.")
-    table = aligned([columns, *([row.get(key, "-") for key in columns] for row in rows)], len(keys))
-    return "\n".join([table, "", *notes])
+
+    def table(rows: Sequence[dict[str, str]], order: Sequence[str]) -> str:
+        """A swept key may have the name of a result, so the two are filled apart."""
+        left, right = filled(labels, keys), filled(rows, order)
+        return aligned([a + b for a, b in zip(left, right, strict=True)], len(keys))
+
+    rows = [_row(record, mark) if record else {f"rate{mark}": "FAILED"} for record in records]
+    rivals = [f"{name}{mark}" for name in (*names, "gain")]
+    order = ["rate*", *rivals, "rate", "bound"] if mark else ["rate", "p5", "bound", "gap", *rivals]
+    lines = [table(rows, [*order, "iter", "unconverged", "fallbacks", "ms", "hash"]), ""]
+    lines.append("Mean rates in bit/s/Hz, ± their 95% interval.")
+    if not mark:
+        gap = " gap: to the upper bound." if any("gap" in row for row in rows) else ""
+        lines[-1] += f" p5: 5th percentile of the layouts.{gap}"
+    lines += [UNDER_ERROR] * len(mark)
+    gain = f"gain{mark}: over the best baseline, paired. " if names else ""
+    lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
+    if any("target_rate" in metrics for metrics in every):
+        columns = {f"{name or 'PASS'} outage{mark}": name for name in ("", *names)}
+        rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
+        lines += ["", table(rows, list(columns)), "", outage_note(every)]
+    return "\n".join(lines)
 
 
-def _row(record: Record) -> dict[str, str]:
-    m = record.metrics
-    row = {"rate": _metric(m, "rate"), "p5": number(m["rate_p5"]), "bound": number(m["bound_mean"])}
-    row |= {
-        "gap": number(m["gap_mean"]),
-        "iter": f"{m['iterations_mean']:.1f}",
-        "hash": record.hash[:SHORT_HASH],
-    }
-    row |= {"ms": f"{m['solver_time_ms']:.2f}"} | {
-        name: number(m[f"{name}_rate_mean"]) for name in _baselines(m)
-    }
-    if names := _baselines(m):
-        row["gain"] = _metric(m, max(names, key=lambda name: m[f"{name}_rate_mean"]) + "_gain", "+")
-    if "misplaced_mean" in m:
-        row |= {"misplaced": number(m["misplaced_mean"]), "misplaced p5": number(m["misplaced_p5"])}
+def _row(record: Record, mark: str) -> dict[str, str]:
+    m, names = record.metrics, baselines_in(record.metrics)
+    row = {f"{name}{mark}": number(m[f"{leading(m, name)}_mean"]) for name in names}
+    row |= {"rate": number(m["rate_mean"]), f"rate{mark}": mean(m, leading(m)), "p5": number(m["rate_p5"])}
+    row |= {key: number(m[f"{key}_mean"]) for key in ("bound", "gap") if f"{key}_mean" in m}
+    row |= {"iter": f"{m['iterations_mean']:.1f}", "ms": f"{m['solver_time_ms']:.2f}"}
+    if names:
+        row[f"gain{mark}"] = _gain(m, max(names, key=lambda name: m[f"{leading(m, name)}_mean"]))
     if m["not_converged_share"]:
         row["unconverged"] = f"{m['not_converged_share']:.1%}"
     if fallbacks(m):
         row["fallbacks"] = str(fallbacks(m))
-    return row
+    return row | {"hash": record.hash[:SHORT_HASH]}
+
+
+def _gain(metrics: Metrics, baseline: str) -> str:
+    """PASS minus a baseline, both under the error if there is one."""
+    return mean(metrics, f"{baseline}_misplaced_gain" if star([metrics]) else f"{baseline}_gain", "+")
 
 
 def details(record: Record) -> str:
     """Everything that one run measured."""
-    m = record.metrics
-    rows = [
-        ["", "rate", "PASS gain", "upper bound"],
-        ["PASS", _metric(m, "rate"), "", number(m["bound_mean"])],
+    m, count, mark = record.metrics, int(record.params["realizations"]), star([record.metrics])
+    rows = []
+    for name in ("", *baselines_in(m)):
+        prefix = f"{name}_" if name else ""
+        row = {"": name or "PASS", "rate": mean(m, f"{prefix}rate"), f"rate{mark}": mean(m, leading(m, name))}
+        row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
+        if "target_rate" in m:
+            row[f"outage{mark}"] = outage(m, name)
+        if f"{prefix}bound_mean" in m:
+            row["upper bound"] = number(m[f"{prefix}bound_mean"])
+        rows.append(row)
+    order = [
+        "",
+        f"rate{mark}",
+        *[f"PASS gain{mark}"] * (len(rows) > 1),
+        f"outage{mark}",
+        "rate",
+        "upper bound",
     ]
-    for name in _baselines(m):
-        bound = number(m[f"{name}_bound_mean"])
-        rows.append([name, _metric(m, f"{name}_rate"), _metric(m, f"{name}_gain", "+"), bound])
-    count = int(record.params["realizations"])
     scope = (
         f"Means over {count} layouts in bit/s/Hz, ± their 95% interval" if count > 1 else "Rates in bit/s/Hz"
     )
-    lines = [f"{record.name}    hash {record.hash}", f"{scope}.", "", aligned(rows), ""]
+    lines = [f"{record.name}    hash {record.hash}", f"{scope}.", "", aligned(filled(rows, order)), ""]
+    if mark:
+        lines.append(f"*: the mean {_errors(record.params)}.")
+        average = ", on average over the layouts" if count > 1 else ""
+        lines.append(f"PASS keeps {number(m['misplaced_p5'])} or more in 95% of the error's draws{average}.")
+    if "target_rate" in m:
+        lines.append(outage_note([m]))
     if count > 1:
+        gap = f", gap to the bound {mean(m, 'gap')}" if "gap_mean" in m else ""
         lines.append(
-            f"Median {number(m['rate_median'])}, 5th percentile {number(m['rate_p5'])}, "
-            f"gap to the bound {_metric(m, 'gap')}."
-        )
-    if "misplaced_mean" in m:
-        lines.append(
-            f"With {record.params['position_error_mm']} mm of placement error: "
-            f"mean {_metric(m, 'misplaced')}, 5th percentile {number(m['misplaced_p5'])}."
+            f"{'Without error: median' if mark else 'Median'} {number(m['rate_median'])}, "
+            f"5th percentile of the layouts {number(m['rate_p5'])}{gap}."
         )
     lines.append(
         f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
@@ -135,27 +187,14 @@ def details(record: Record) -> str:
     return "\n".join(lines)
 
 
-def plan(system: System, results: Results) -> str:
+def _errors(params: Mapping[str, str]) -> str:
+    kinds = {"position_error_mm": "placement error", "user_error_mm": "error in the users' positions"}
+    sizes = [f"{params[key]} mm of {kind}" for key, kind in kinds.items() if float(params.get(key, 0))]
+    return f"under {' and '.join(sizes)}, with w {'retuned' if params.get('retune') == 'true' else 'held'}"
+
+
+def plan(system: object, results: object) -> str:
     """What to build, for a single layout."""
-    lines = ["Antenna positions in metres from the feed, and the beamformer w:"]
-    for m, (y, w) in enumerate(zip(system.waveguide_y, results.beamformer[0], strict=True)):
-        lines.append(
-            f"  waveguide {m + 1} at y = {y:+.3f} m: w = {w.real:+.6e} {w.imag:+.6e}j √W "
-            f"({abs(w) ** 2 / system.power:.1%} of the power, {np.angle(w, deg=True):+.2f}°)"
-        )
-        for start in range(0, system.N, 8):
-            lines.append("    " + " ".join(f"{x:10.5f}" for x in results.positions[0, m, start : start + 8]))
-    rates = results.user_rates[0]
-    worst = int(rates.argmin())
-    with np.errstate(divide="ignore"):
-        snr_db = 10 * np.log10(np.expm1(rates * np.log(2)))
-    rows = [["user", "x (m)", "y (m)", "SNR (dB)", "rate", ""]]
-    for k, (x, y) in enumerate(results.users[0]):
-        mark = "bottleneck" if k == worst else "tied" if rates[k] <= rates[worst] * 1.0002 else ""
-        rows.append([str(k + 1), f"{x:.3f}", f"{y:.3f}", f"{snr_db[k]:.2f}", number(rates[k]), mark])
-    verdict = (
-        f"User {worst + 1} is the bottleneck, at {number(rates[worst])} bit/s/Hz. The gap to the bound of "
-        f"{number(results.bound[0])}, which no design can exceed, "
-        f"is {number(results.bound[0] - rates[worst])}."
-    )
-    return "\n".join([*lines, "", aligned(rows), "", verdict])
+    from pinchcast.report.plan import plan
+
+    return plan(system, results)  # type: ignore[arg-type]

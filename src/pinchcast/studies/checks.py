@@ -11,11 +11,13 @@ import numpy as np
 from pinchcast.model.system import System
 from pinchcast.numerals import interval
 from pinchcast.settings import describe
+from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Estimate, estimate
 from pinchcast.studies.curves import Measured, curves, grouped
 
 Outcome = Literal["holds", "fails", "inconclusive"]
 CLOSE = 0.1  # bit/s/Hz: what "closely matches" is taken to mean
+ERRORS = {"position_error_mm": "a placement error", "user_error_mm": "a user error"}
 
 
 @dataclass(frozen=True)
@@ -62,6 +64,7 @@ class Axis:
 
     key: str
     points: Sequence[Measured]
+    arrays: Sequence[str] = ()  # the baselines that "the fixed arrays" stands for
 
     def where(self, point: Measured, last: Measured | None = None) -> str:
         """The place of a point, or of a step from it to ``last``."""
@@ -74,11 +77,10 @@ class Axis:
         )
 
     def beats(self, *baselines: str) -> Iterator[Check]:
-        """PASS is above these baselines, or above all, at every point."""
+        """PASS is above these baselines, or above all of ``arrays``, at every point."""
         for point in self.points:
-            for name in point.job.baselines:
-                if name in (baselines or point.job.baselines):
-                    yield Check(f"PASS − {name} at {self.where(point)}", estimate(point.gain(name)))
+            for name in baselines or self.arrays:
+                yield Check(f"PASS − {name} at {self.where(point)}", estimate(point.gain(name)))
 
     def rises(self, what: str, values: Callable[[Measured], np.ndarray]) -> Iterator[Check]:
         """A quantity grows with every step along the axis."""
@@ -87,8 +89,8 @@ class Axis:
                 yield Check(f"change in {what} over {self.where(a, b)}", estimate(values(b) - values(a)))
 
     def lead_rises(self) -> Iterator[Check]:
-        """The gain over each baseline grows with every step."""
-        for name in self.points[0].job.baselines:
+        """The gain over each of ``arrays`` grows with every step."""
+        for name in self.arrays:
             yield from self.rises(f"the lead over {name}", lambda point, name=name: point.gain(name))  # type: ignore[misc]
 
     def rises_across(self, key: str) -> Iterator[Check]:
@@ -112,22 +114,29 @@ class Axis:
 
     def only(self, keep: Callable[[Measured], bool]) -> "Axis":
         """Some of the points."""
-        return Axis(self.key, [point for point in self.points if keep(point)])
+        return Axis(self.key, [point for point in self.points if keep(point)], self.arrays)
 
 
 def break_even(axis: Axis) -> list[str]:
-    """The placement error at which the mean rate of PASS falls to each baseline's, interpolated linearly."""
+    """The errors at which PASS's mean rate crosses each baseline's, both under that error."""
     findings = []
-    for curve in curves(axis.points):
-        for name in curve[0].job.baselines:
-            lead = [float(np.mean(p.summary.samples["misplaced_mean"] - p.rate(name))) for p in curve]
-            below = next((i for i, value in enumerate(lead) if value <= 0), None)
-            if below is None:
-                outcome = f"stays above {name} up to {curve[-1].x:g} mm"
-            elif below == 0:
-                outcome = f"is below {name} already at {curve[0].x:g} mm"
-            else:
-                error = np.interp(0, [lead[below], lead[below - 1]], [curve[below].x, curve[below - 1].x])
-                outcome = f"falls to {name} at a placement error of about {error:.2f} mm"
-            findings.append(f"PASS ({curve[0].run.record.name}) {outcome}.")
+    for curve in curves(axis.points) if axis.key in ERRORS else ():
+        name = curve[0].label or describe({"algo": curve[0].job.algorithm.name} | curve[0].curve)
+        for baseline in curve[0].job.baselines:
+            having = [point for point in curve if baseline in point.job.baselines]
+            lead = [float(np.mean(achieved(p.summary) - achieved(p.summary, baseline))) for p in having]
+            story = crossings([point.x for point in having], lead, baseline, ERRORS[axis.key])
+            findings.append(f"PASS ({name}) {story}.")
     return findings
+
+
+def crossings(errors: Sequence[float], lead: Sequence[float], baseline: str, kind: str) -> str:
+    """In words, where a lead changes its sign, interpolated linearly."""
+    events = [
+        f"{'falls to' if a > 0 else 'rises above'} {baseline} at {kind} of about "
+        f"{x + (y - x) * a / (a - b):.3g} mm"
+        for (x, a), (y, b) in itertools.pairwise(zip(errors, lead, strict=True))
+        if (a > 0) != (b > 0)
+    ]
+    span = f"from {errors[0]:g} to {errors[-1]:g} mm" if errors[1:] else f"at {errors[0]:g} mm"
+    return ", and ".join(events) or f"is {'above' if lead[0] > 0 else 'not above'} {baseline} {span}"

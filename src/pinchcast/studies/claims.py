@@ -1,13 +1,19 @@
 """The paper's claims, in our words, and the comparisons that judge each."""
 
 import functools
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
+from pinchcast.config import identity
+from pinchcast.settings import describe, flatten
 from pinchcast.studies import measures as m
-from pinchcast.studies.checks import Axis, Check, Outcome, verdict
-from pinchcast.studies.curves import Measured
+from pinchcast.studies import pins
+from pinchcast.studies.checks import Axis, Check, verdict
+from pinchcast.studies.curves import Measured, NotMeasured
 from pinchcast.theory import closed_forms as forms
+
+NOT_JUDGED = "not judged"
+_FREE = ("realizations", "seed", "baseline")  # they choose samples and rivals, and leave the system alone
 
 
 @dataclass(frozen=True)
@@ -18,17 +24,18 @@ class Judged:
     text: str
     studies: tuple[str, ...]
     checks: list[Check]
+    obstacle: str = ""  # why there are no checks
 
     @property
-    def outcome(self) -> Outcome:
-        """holds, fails or inconclusive."""
-        return verdict(self.checks)
+    def outcome(self) -> str:
+        """holds, fails, inconclusive or not judged."""
+        return verdict(self.checks) if self.checks else NOT_JUDGED
 
     @property
     def evidence(self) -> str:
         """The count, and the comparison that is worst for the claim."""
         if not self.checks:
-            return "These settings do not measure it."
+            return self.obstacle
         held, failed = (
             sum(check.outcome == outcome for check in self.checks) for outcome in ("holds", "fails")
         )
@@ -173,13 +180,44 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
 
 
 def judge(axes: Mapping[str, Axis]) -> list[Judged]:
-    """The claims whose studies are all among ``axes``, which are keyed by study name."""
+    """The claims whose studies are all among ``axes``, which are keyed by study name.
+
+    One is judged only on exactly the points that its studies' pins list, with every baseline that it names.
+    """
+    wanted = [claim for claim in _CLAIMS if all(study in axes for study in claim[2])]
+    references, obstacles, complete = pins.read() if wanted else [], {}, {}
+    for name in {study for claim in wanted for study in claim[2]}:
+        pinned, axis = [pin for pin in references if pin.source.split()[-1] == name], axes[name]
+        obstacles[name] = _departure(name, axis.points, pinned)
+        complete[name] = Axis(axis.key, axis.points, pinned[0].config["baseline"] if pinned else ())
     judged = []
-    for source, text, studies, checks in _CLAIMS:
-        if all(study in axes for study in studies):
-            try:
-                found = list(checks(*(axes[study] for study in studies)))
-            except KeyError:  # an override took away a baseline that it needs
-                found = []
-            judged.append(Judged(source, text, studies, found))
+    for source, text, studies, checks in wanted:
+        found, obstacle = [], next((obstacles[study] for study in studies if obstacles[study]), "")
+        try:
+            found = [] if obstacle else list(checks(*(complete[study] for study in studies)))
+        except NotMeasured as missing:
+            obstacle = f"What it needs did not run: {missing}."
+        judged.append(Judged(source=source, text=text, studies=studies, checks=found, obstacle=obstacle))
     return judged
+
+
+def _departure(name: str, points: Sequence[Measured], pinned: Sequence[pins.Reference]) -> str:
+    """How a study's points differ from those that its claims speak of; "" if they do not."""
+    if not pinned:
+        return f"{name} has no pins, which say what settings the claim speaks of."
+    free, hashes = {key: pinned[0].config[key] for key in _FREE}, {pin.hash for pin in pinned}
+    found = set()
+    for point in points:
+        config = identity.decisive(point.job) | free
+        found.add(config_hash := identity.digest(config))
+        if config_hash not in hashes:
+            own = flatten(config).items()
+            changes = [{k: v for k, v in own if flatten(pin.config).get(k) != v} for pin in pinned]
+            nearest = min(changes, key=len)
+            shown = {k: v for k, v in nearest.items() if k.endswith("._target_")} or nearest
+            return f"It speaks of other settings: {name} ran with {describe(shown) or 'changed ones'}."
+    if missing := len(hashes - found):
+        return f"What it needs did not run: {missing} of the {len(hashes)} points of {name}."
+    if len({(point.job.sampling.seed, point.job.sampling.realizations) for point in points}) > 1:
+        return f"Its comparisons are paired, and the points of {name} have several seeds or realizations."
+    return ""

@@ -1,0 +1,106 @@
+r"""Labels are plain text, with mathematics between ``\(`` and ``\)``. This writes them for each medium."""
+
+import functools
+import logging
+import re
+import unicodedata
+from collections.abc import Callable
+
+log = logging.getLogger("pinchcast")
+
+_MATH = re.compile(r"\\\((.+?)\\\)")
+_BREAK = "\u200b"  # between a backslash and a bracket that must not open mathematics
+_LATEX = {c: "\\" + c for c in "&%$#_{}"} | {c: "{" + c + "}" for c in "[]*"}
+_LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
+_LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"}
+_LATEX |= {'"': "''", "\n": " ", "\r": " ", "\t": " "}
+_SYMBOLS = {
+    "−": "-", "±": r"\pm", "×": r"\times", "·": r"\cdot", "≤": r"\leq", "≥": r"\geq", "≪": r"\ll",
+    "≫": r"\gg", "≈": r"\approx", "≠": r"\neq", "∞": r"\infty", "→": r"\to", "√": r"\surd", "∈": r"\in",
+}  # fmt: skip
+_GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
+
+
+def literal(value: object) -> str:
+    """A value that is never mathematics, whatever it holds."""
+    return str(value).replace("\\(", f"\\{_BREAK}(")
+
+
+def plain(label: str) -> str:
+    """For the terminal, HTML and CSV: mathematics loses its backslashes."""
+    return _write(label, str, lambda math: re.sub(r"\\(?:math\w+|text|[,;! ])?", "", math))
+
+
+def for_matplotlib(label: str) -> str:
+    """With matplotlib's dollar signs around the mathematics, and nowhere else."""
+    return _typeset(label, lambda text: text.replace("$", r"\$"))
+
+
+def for_latex(label: str) -> str:
+    """For pdfLaTeX, without any package."""
+    return _typeset(label, lambda text: re.sub("-(?=-)", "-{}", "".join(map(_latex_character, text))))
+
+
+def as_cell(value: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
+
+
+def wrapped(label: str, fits: Callable[[str], bool]) -> list[str]:
+    """The label as lines that fit. Mathematics is never split, and a word only if it fills a line."""
+    if fits(label):
+        return [label]
+    lines = [""]
+    for word in re.findall(rf"(?:{_MATH.pattern.replace('(.+?)', '.+?')}|\S)+", label):
+        if fits(joined := f"{lines[-1]} {word}".strip()):
+            lines[-1] = joined
+        elif fits(word) or _MATH.search(word):
+            lines.append(word)
+        else:
+            lines.append("")
+            for character in word:
+                if not fits(lines[-1] + character):
+                    lines.append("")
+                lines[-1] += character
+    return [line for line in lines if line]
+
+
+def _write(label: str, text: Callable[[str], str], math: Callable[[str], str]) -> str:
+    parts = _MATH.split(label)
+    return "".join(math(part) if i % 2 else text(part.replace(_BREAK, "")) for i, part in enumerate(parts))
+
+
+def _typeset(label: str, text: Callable[[str], str]) -> str:
+    return _write(label, text, lambda math: _formula(math) or text(rf"\({math}\)"))
+
+
+@functools.cache
+def _formula(math: str) -> str | None:
+    """Between dollars if matplotlib can read it, which also keeps other commands out of the LaTeX files."""
+    from matplotlib.mathtext import MathTextParser
+
+    symbols = "".join(f"{{{symbol}}}" if (symbol := _symbol(c)) else c for c in math)
+    formula = "$" + re.sub(r"(?<!\\)([%#$])", r"\\\1", symbols) + "$"
+    if re.fullmatch(r"[A-Za-z](_[a-z])?|10\^\{-?\d+\}", math):  # parsing is slow, and these are most of ours
+        return formula
+    try:
+        if "&" in math or "^^" in math:
+            raise ValueError
+        MathTextParser("path").parse(formula)
+    except (ValueError, RecursionError):
+        log.warning(r"\(%s\) is not mathematics that matplotlib can set; it is shown as text.", math)
+        return None
+    return formula
+
+
+def _symbol(character: str) -> str | None:
+    """The command for a sign or Greek letter, which pdfLaTeX cannot read as it stands."""
+    if character in _GREEK_CAPITALS or ("α" <= character <= "ω" and character not in "ος"):
+        name = unicodedata.name(character).split()[-1].replace("LAMDA", "LAMBDA")
+        return "\\" + (name.title() if character.isupper() else name.lower())
+    return _SYMBOLS.get(character)
+
+
+def _latex_character(character: str) -> str:
+    symbol = _symbol(character)
+    return f"${symbol}$" if symbol else _LATEX.get(character, character)

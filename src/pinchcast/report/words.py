@@ -1,0 +1,87 @@
+"""What config keys and their values are called in figures."""
+
+from collections.abc import Mapping
+
+from pinchcast.report.markup import literal
+
+RATE = "Multicast rate (bit/s/Hz)"
+RATE_UNDER_ERROR = "Rate under error (bit/s/Hz)"
+_AXES = {
+    "M": r"Waveguides \(M\)",
+    "N": r"Antennas per waveguide \(N\)",
+    "K": r"Users \(K\)",
+    "G": r"Groups \(G\)",
+    "L": r"Grid points \(L\)",
+    "Dx": r"Side length \(D_x\) (m)",
+    "Dy": r"Width \(D_y\) (m)",
+    "h": r"Height \(h\) (m)",
+    "Pt_dbm": r"Transmit power \(P_t\) (dBm)",
+    "noise_dbm": "Noise power (dBm)",
+    "fc_ghz": "Carrier frequency (GHz)",
+    "n_eff": "Effective refractive index",
+    "loss_db_per_m": "Waveguide loss (dB/m)",
+    "radiated_share": "Radiated share of the power",
+    "position_error_mm": "Antenna placement error σ (mm)",
+    "user_error_mm": "User position error σ (mm)",
+    "target_rate": "Target rate (bit/s/Hz)",
+    "algo": "Algorithm",
+    "channel": "Channel",
+    "channel.phi": r"Blockage density \(\phi\)",
+    "channel.correlation_m": "Correlation length of the blockage (m)",
+    "channel.k_db": "Rician factor (dB)",
+}
+_VALUES = {key: rf"\({key}\) = {{}}" for key in "MNKLG"} | {
+    "Pt_dbm": r"\(P_t\) = {} dBm",
+    "Dx": r"\(D_x\) = {} m",
+    "Dy": r"\(D_y\) = {} m",
+    "h": r"\(h\) = {} m",
+    "fc_ghz": "{} GHz",
+    "loss_db_per_m": "{} dB/m",
+    "position_error_mm": "antennas {} mm off",
+    "user_error_mm": "users {} mm off",
+    "target_rate": "target {}",
+    "channel.phi": r"\(\phi\) = {}",
+    "channel.k_db": "Rician factor {} dB",
+    "radiation": "{} radiation",
+    "placement": "{} users",
+} | dict.fromkeys(("algo", "channel", "waveguides", "combining"), "{}")  # fmt: skip
+_PHRASES = {
+    ("robust", "true"): "robust",
+    ("robust", "false"): "",
+    ("retune", "true"): "retuned",
+    ("retune", "false"): "",
+    ("csi", "perfect"): "perfect CSI",
+    ("csi", "los"): "designed for LoS",
+    ("channel", "los"): "LoS",
+    ("channel", "rician"): "Rician",
+    ("placement", "line"): "users on a line",
+    ("algo.continuous", "true"): "off grid",
+    ("algo.continuous", "false"): "on grid",
+}
+
+
+def axis(key: str | None) -> str:
+    """The label of an axis along a key."""
+    return _AXES.get(key or "") or literal(key or "")
+
+
+def variant(values: Mapping[str, str]) -> str:
+    """Settings as the end of a legend entry."""
+    phrases = [
+        _PHRASES.get((key, value.lower()), _VALUES[key].format(literal(value)) if key in _VALUES else None)
+        for key, value in values.items()
+    ]
+    named = zip(phrases, values.items(), strict=True)
+    return listed(*(literal(f"{key} = {value}") if text is None else text for text, (key, value) in named))
+
+
+def listed(*parts: str) -> str:
+    """Those that are not empty, with commas."""
+    return ", ".join(filter(None, parts))
+
+
+def typed(value: object) -> str:
+    """A value as one would type it."""
+    if isinstance(value, bool):
+        return str(value).lower()
+    return f"{value:.12g}" if isinstance(value, float) else str(value)
