@@ -3,6 +3,7 @@ defaults:
   - _self_
   - scenario: multi
   - algo: mm
+  - channel: los
   - baseline: all
   - compute: local
 
@@ -21,6 +22,14 @@ n_eff: 1.44
 loss_db_per_m: 0.0
 placement: uniform
 line_y: 1.0
+hotspots: 1
+hotspot_radius_m: 2.0
+G: 1
+waveguides: parallel
+combining: multiplex
+waveguide_y: null
+radiation: equal
+radiated_share: 0.9
 
 # Monte Carlo
 realizations: 1000
@@ -28,6 +37,11 @@ seed: 0
 users: null
 position_error_mm: 0.0
 position_error_draws: 200
+user_error_mm: 0.0
+robust: false
+retune: false
+csi: perfect
+origin: feed
 
 # Not in the hash
 n_jobs: -1
@@ -35,3 +49,4 @@ export: null
 force: false
 store: mlruns
 experiment: pinchcast
+target_rate: null

@@ -1,2 +1,2 @@
 # N phase shifters on one RF chain; M = 1 only.
-analog: true
+_target_: pinchcast.baselines.arrays.analog

@@ -1,2 +1,2 @@
 # Digital; N antennas if M = 1, else M.
-conventional: true
+_target_: pinchcast.baselines.arrays.conventional

@@ -1,2 +1,2 @@
 # M RF chains, each with N phase shifters.
-hybrid: true
+_target_: pinchcast.baselines.arrays.hybrid

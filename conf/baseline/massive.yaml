@@ -1,2 +1,2 @@
 # Digital; M*N antennas.
-massive: true
+_target_: pinchcast.baselines.arrays.massive

@@ -5,7 +5,7 @@
 >>> plan = pinchcast.solve(system, [(4.0, 1.0), (20.0, -2.0)], algo="ao")
 >>> results = pinchcast.simulate(system, algo="ao", realizations=100)
 
-Names are imported on first use. Only ``run`` and ``load`` import Hydra or MLflow.
+Names are imported on first use. Only ``run``, ``sweep`` and ``load`` import Hydra or MLflow.
 """
 
 import importlib
@@ -14,18 +14,26 @@ from typing import TYPE_CHECKING, Any
 from pinchcast.errors import PinchcastError, UsageError
 
 if TYPE_CHECKING:
-    from pinchcast.api import Solution, load, run, simulate, solve
-    from pinchcast.model.results import Results
+    from pinchcast.api import Solution, load, plot, run, simulate, solve, sweep
+    from pinchcast.model.designs import Antennas, Design
+    from pinchcast.model.links import Links
+    from pinchcast.model.results import Results, Stop
     from pinchcast.model.system import System
-    from pinchcast.solvers.contract import Design, Problem, Stop
+    from pinchcast.solvers.contract import Problem
 
 __all__ = [
-    "Design", "PinchcastError", "Problem", "Results", "Solution", "Stop", "System", "UsageError",
-    "load", "run", "simulate", "solve",
+    "Antennas", "Design", "Links", "PinchcastError", "Problem", "Results", "Solution", "Stop", "System",
+    "UsageError", "load", "plot", "run", "simulate", "solve", "sweep",
 ]  # fmt: skip
-_HOMES = {"System": "model.system", "Results": "model.results"} | dict.fromkeys(
-    ("Design", "Problem", "Stop"), "solvers.contract"
-)
+_HOMES = {
+    "Antennas": "model.designs",
+    "Design": "model.designs",
+    "Links": "model.links",
+    "Problem": "solvers.contract",
+    "Results": "model.results",
+    "Stop": "model.results",
+    "System": "model.system",
+}
 
 
 def __getattr__(name: str) -> Any:

@@ -2,15 +2,18 @@
 
 import dataclasses
 import difflib
+import functools
 import json
 import math
 import numbers
 import types
 import typing
 from collections.abc import Iterable
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, TypeVar
 
 from pinchcast.errors import UsageError
+
+Kind = TypeVar("Kind", bound=type)
 
 
 @dataclasses.dataclass(frozen=True)
@@ -24,17 +27,39 @@ class Range:
         return f"from {self.low:.15g} to {self.high:.15g}"
 
 
-def setting(default: Any, help: str) -> Any:
-    """Declare a dataclass field that ``--help`` explains."""
-    return dataclasses.field(default=default, metadata={"help": help})
+def setting(default: Any, help: str, key: str | None = None) -> Any:
+    """Declare a dataclass field that ``--help`` explains. ``key`` is its name in a config, if that differs."""
+    return dataclasses.field(default=default, metadata={"help": help, "key": key})
+
+
+def declared(kind: Any) -> dict[str, dataclasses.Field[Any]]:
+    """The settings of a dataclass, by their config keys."""
+    fields = (field for field in dataclasses.fields(kind) if "help" in field.metadata)
+    return {field.metadata["key"] or field.name: field for field in fields}
+
+
+def values_of(instance: Any) -> dict[str, Any]:
+    """The values of those settings."""
+    return {key: getattr(instance, field.name) for key, field in declared(instance).items()}
+
+
+def takes_keys(kind: Kind) -> Kind:
+    """Let a dataclass's constructor take each setting by its config key."""
+    names, plain = {key: field.name for key, field in declared(kind).items()}, kind.__init__  # type: ignore[misc]
+
+    @functools.wraps(plain)
+    def construct(self: Any, *values: Any, **named: Any) -> None:
+        renamed = {names[key]: named.pop(key) for key in list(named) if names.get(key, key) != key}
+        plain(self, *values, **(named | renamed))
+
+    kind.__init__ = construct  # type: ignore[misc]
+    return kind
 
 
 def check_fields(instance: Any) -> None:
     """Convert every setting of a frozen dataclass to its annotated type, or raise a UsageError."""
-    for field in dataclasses.fields(instance):
-        if "help" in field.metadata:
-            value = convert(field.name, getattr(instance, field.name), field.type)
-            object.__setattr__(instance, field.name, value)
+    for key, field in declared(instance).items():
+        object.__setattr__(instance, field.name, convert(key, getattr(instance, field.name), field.type))
 
 
 def convert(key: str, value: Any, kind: Any) -> Any:

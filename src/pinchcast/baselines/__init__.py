@@ -1,1 +1,1 @@
-"""Fixed arrays in the middle of the room, against which PASS is compared."""
+"""What PASS is compared with: fixed arrays, and simpler ways of using the waveguides."""

@@ -1,48 +1,84 @@
-"""The paper's four fixed arrays, and which of them go with which system."""
+"""Fixed antennas: the paper's four arrays in the middle of the room, and one spread over its ceiling."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 
 from pinchcast.errors import UsageError
+from pinchcast.model.channel import antenna_points
+from pinchcast.model.designs import Antennas
 from pinchcast.model.system import System
-from pinchcast.settings import suggest
-
-NAMES = ("conventional", "analog", "massive", "hybrid")
-
-
-@dataclass(frozen=True)
-class Array:
-    """A λ/2 line of antennas; each RF chain drives an equal run of adjacent ones through phase shifters."""
-
-    antennas: int
-    chains: int
-
-    @property
-    def digital(self) -> bool:
-        """Whether every antenna has its own chain."""
-        return self.antennas == self.chains
+from pinchcast.model.traits import GRIDLESS, Options, with_traits
+from pinchcast.model.users import Layouts
 
 
-def array_for(name: str, system: System) -> Array:
-    """The array that the paper gives a baseline."""
-    M, N = system.M, system.N
-    size = N if M == 1 else M
-    arrays = (Array(size, size), Array(N, 1), Array(M * N, M * N), Array(M * N, M))
-    return arrays[NAMES.index(name)]
+def line(system: System, antennas: int) -> np.ndarray:
+    """A λ/2 line along y, centred on (Dx/2, 0, h) and listed by rising y; shape (antennas, 3)."""
+    y = (np.arange(antennas) - (antennas - 1) / 2) * system.spacing
+    return np.column_stack([np.full(antennas, system.Dx / 2), y, np.full(antennas, system.h)])
 
 
-def choose(names: str | Sequence[str], system: System) -> tuple[str, ...]:
-    """Resolve ``all``, ``none``, a name or a list of names into baselines in a fixed order."""
-    chosen: set[str] = set()
-    for name in [names] if isinstance(names, str) else names:
-        if name == "all":
-            chosen |= {"conventional", "analog"} if system.M == 1 else {"conventional", "massive", "hybrid"}
-        elif name == "analog" and system.M > 1:
-            raise UsageError(
-                f"baseline=analog has one RF chain, but M={system.M}: set M=1, or use baseline=hybrid."
-            )
-        elif name in NAMES:
-            chosen.add(name)
-        elif name != "none":
-            raise UsageError(f"baseline={name} is unknown. {suggest(str(name), ('all', 'none', *NAMES))}")
-    return tuple(name for name in NAMES if name in chosen)
+def cell_centres(system: System) -> np.ndarray:
+    """N evenly spaced places along each waveguide; shape (M, N)."""
+    return system.feeds[:, None] + (np.arange(system.N) + 0.5) * (system.length / system.N)
+
+
+def _array(hardware: Callable[[System], tuple[int, int]] | None, **more: Any) -> Any:
+    """The traits of so many antennas on so many chains."""
+
+    def work(system: System, options: Options) -> float:
+        antennas, chains = hardware(system) if hardware else (system.M * system.N,) * 2
+        return (
+            1e4
+            * system.G**3
+            * system.K
+            * (min(system.K, 64) ** 2 + (1 if antennas == chains else 6) * antennas)
+        )
+
+    return with_traits(**GRIDLESS, batched=True, hardware=hardware, work=work, **more)
+
+
+def _few(system: System) -> int:
+    return system.N if system.M == 1 else system.M
+
+
+def _check_analog(system: System, options: Options) -> None:
+    if system.M > 1:
+        raise UsageError(
+            f"baseline=analog has one RF chain, but M={system.M}: set M=1, or use baseline=hybrid."
+        )
+    if system.G > 1:
+        raise UsageError(
+            f"baseline=analog has one beam, but G={system.G}: use baseline=conventional or tdma."
+        )
+
+
+@_array(lambda system: (_few(system),) * 2)
+def conventional(system: System, layouts: Layouts) -> Antennas:
+    """Digital, with N antennas if M = 1, and otherwise M."""
+    return Antennas(line(system, _few(system)))
+
+
+@_array(lambda system: (system.N, 1), check=_check_analog)
+def analog(system: System, layouts: Layouts) -> Antennas:
+    """N phase shifters on one chain."""
+    return Antennas(line(system, system.N), chains=1)
+
+
+@_array(lambda system: (system.M * system.N,) * 2)
+def massive(system: System, layouts: Layouts) -> Antennas:
+    """Digital, with M·N antennas."""
+    return Antennas(line(system, system.M * system.N))
+
+
+@_array(lambda system: (system.M * system.N, system.M))
+def hybrid(system: System, layouts: Layouts) -> Antennas:
+    """M chains, each with N adjacent phase shifters."""
+    return Antennas(line(system, system.M * system.N), chains=system.M)
+
+
+@_array(None)
+def distributed(system: System, layouts: Layouts) -> Antennas:
+    """Digital, with N antennas evenly spaced along each waveguide's line."""
+    return Antennas(antenna_points(system, cell_centres(system)).reshape(-1, 3))

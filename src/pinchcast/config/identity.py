@@ -7,29 +7,55 @@ from typing import Any
 import numpy as np
 
 from pinchcast.config.job import Job
+from pinchcast.config.plugins import Plugin
 
 HASH_LENGTH = 16
 # A key is left out of the hash while it has its neutral value. Every key added from now on belongs here.
-NEUTRAL = {"loss_db_per_m": 0, "position_error_mm": 0, "placement": "uniform"}
+NEUTRAL = {
+    "loss_db_per_m": 0,
+    "position_error_mm": 0,
+    "placement": "uniform",
+    "G": 1,
+    "waveguides": "parallel",
+    "combining": "multiplex",
+    "waveguide_y": None,
+    "radiation": "equal",
+    "user_error_mm": 0,
+    "robust": False,
+    "retune": False,
+    "csi": "perfect",
+}
 
 
 def decisive(job: Job) -> dict[str, Any]:
     """The part of a job's config that decides its numbers."""
-    config, algorithm, traits = job.config(), job.algorithm, job.algorithm.traits
-    config["algo"] = {"_target_": algorithm.target, **_without(algorithm.options, dict(traits.neutral))}
+    config, system, users, errors = job.config(), job.system, job.users, job.sampling.errors
+    config |= {plugin.kind: described(plugin) for plugin in (job.algorithm, job.channel)}
+    if isinstance(config["baseline"], dict):
+        config["baseline"] = {plugin.name: described(plugin) for plugin in job.rivals}
     unused = {
-        "L": not traits.uses_L(algorithm.options),
-        "placement": job.users is not None,
-        "line_y": job.users is not None or job.system.placement != "line",
-        "noise_dbm": job.users is not None and job.users.noise_dbm is not None,
-        "position_error_draws": job.sampling.position_error_mm == 0,
+        "L": not any(plugin.traits.uses_L(plugin.options) for plugin in job.plugins),
+        "placement": users is not None,
+        "line_y": users is not None or system.placement != "line",
+        **dict.fromkeys(("hotspots", "hotspot_radius_m"), users is not None or system.placement != "hotspot"),
+        "noise_dbm": users is not None and users.noise_dbm is not None,
+        "radiated_share": system.radiation == "equal",
+        **dict.fromkeys(("position_error_draws", "robust"), not errors),
+        "retune": not (errors or job.blind),
+        **dict.fromkeys(("channel", "csi"), job.line_of_sight),
+        "origin": True,  # the users count by their places in the room
     }
-    if job.users is not None:
-        arrays = [array for array in (job.users.xy, job.users.noise_dbm) if array is not None]
-        config["users"] = hashlib.sha256(
-            b"".join((a + 0.0).astype("<f8").tobytes() for a in arrays)
-        ).hexdigest()
+    if users is not None:
+        arrays = [array for array in (job.given_users(), users.noise_dbm) if array is not None]
+        config["users"] = _checksum(arrays)
+        if users.groups is not None and (users.groups != np.arange(system.K) % system.G).any():
+            config["users"] += _checksum([users.groups])
     return {key: value for key, value in _without(config, NEUTRAL).items() if not unused.get(key)}
+
+
+def described(plugin: Plugin) -> dict[str, Any]:
+    """A plug-in as the hash sees it."""
+    return {"_target_": plugin.target, **_without(plugin.options, dict(plugin.traits.neutral))}
 
 
 def config_hash(job: Job) -> str:
@@ -38,15 +64,19 @@ def config_hash(job: Job) -> str:
 
 
 def layouts_key(job: Job) -> str:
-    """Equal for jobs whose realizations pair up, even if their rooms or user counts differ."""
+    """Equal for jobs whose realizations pair up, even if their rooms, user counts or groups differ."""
     config = decisive(job)
-    return digest([config.get("users", config["seed"]), config["realizations"]])
+    return digest([config["users"][:64] if "users" in config else config["seed"], config["realizations"]])
 
 
 def digest(value: Any) -> str:
     """A hash of plain data that ignores key order and the spelling of numbers."""
     text = json.dumps(_canonical(value), sort_keys=True, separators=(",", ":"))
     return hashlib.sha256(text.encode()).hexdigest()[:HASH_LENGTH]
+
+
+def _checksum(arrays: list[np.ndarray]) -> str:
+    return hashlib.sha256(b"".join((array + 0.0).astype("<f8").tobytes() for array in arrays)).hexdigest()
 
 
 def _without(config: dict[str, Any], neutral: dict[str, Any]) -> dict[str, Any]:

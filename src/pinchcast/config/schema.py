@@ -1,7 +1,6 @@
 """Turns a composed or stored config into typed settings, or says what is wrong with it."""
 
 import dataclasses
-import importlib.util
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
@@ -9,15 +8,15 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from pinchcast.baselines.arrays import choose
 from pinchcast.config import plugins
+from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile, read_users
 from pinchcast.model.system import System
-from pinchcast.settings import Range, check_fields, convert, setting, suggest
+from pinchcast.settings import Range, check_fields, convert, declared, setting, suggest
 
-GROUPS = ("scenario", "algo", "baseline", "compute")
+GROUPS = ("scenario", "algo", "channel", "baseline", "compute")
 TEXT_KEYS = ("users", "export", "store", "experiment")
 log = logging.getLogger("pinchcast")
 
@@ -40,6 +39,9 @@ class Execution:
     store: str = setting("mlruns", "folder of the store; MLFLOW_TRACKING_URI overrides it")
     experiment: str = setting("pinchcast", "the MLflow experiment that gets the runs")
     compute: Compute = dataclasses.field(default_factory=Compute)
+    target_rate: Annotated[float, Range(0, 1000)] | None = setting(
+        None, "add the probability of a rate below this to tables and plots, bit/s/Hz"
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -60,7 +62,7 @@ class Request:
 
 def keys(kind: type) -> list[str]:
     """The config keys that a settings class declares."""
-    return [field.name for field in dataclasses.fields(kind) if "help" in field.metadata]
+    return list(declared(kind))
 
 
 KEYS = (*GROUPS, *keys(System), *keys(Sampling), "users", *keys(Execution))
@@ -86,13 +88,17 @@ def build(
     if (name := convert("users", config.get("users"), str | None)) is not None:
         users = _fit(read(name), name, values, typed)
     system, sampling = System(**_pick(System, values)), Sampling(**_pick(Sampling, values))
+    algorithm = _plugin("algo", config["algo"], folders)
+    job = Job(
+        system=system,
+        algorithm=algorithm,
+        channel=_plugin("channel", config.get("channel", "los"), folders),
+        rivals=choose(config.get("baseline", ()), system, algorithm, folders),
+        sampling=sampling,
+        users=users,
+    )
     if users is not None:
-        warn_if_outside(system, users.xy, name)
-    chosen = config.get("baseline", ())
-    baselines = choose([key for key in chosen if chosen[key]] if isinstance(chosen, dict) else chosen, system)
-    options = dict(config["algo"])
-    label, target = str(options.pop("name")), options.pop("_target_", None)
-    job = Job(system, plugins.load("algo", label, target, options, folders), baselines, sampling, users)
+        warn_if_outside(system, job.given_users(), name)
     whole = {
         "scenario": config.get("scenario"),
         **job.config(),
@@ -110,8 +116,6 @@ def execution_from(config: Mapping[str, Any]) -> Execution:
         if key not in kinds:
             raise UsageError(f"compute.{key}={value} sets an unknown key. {suggest(key, kinds)}")
         compute[key] = convert(f"compute.{key}", value, kinds[key])
-    if compute.get("backend") == "dask" and not importlib.util.find_spec("distributed"):
-        raise UsageError("compute=dask needs the dask extra: run pip install '.[dask]' in a pinchcast clone.")
     return Execution(**_pick(Execution, config), compute=Compute(**compute))
 
 
@@ -122,9 +126,18 @@ def warn_if_outside(system: System, users: np.ndarray, name: str) -> None:
         log.warning(
             "%s: %d of %d users are outside the region, the first at (%g, %g). Coordinates are in metres: "
             "x runs from the feed along the waveguides, 0 to Dx=%g, and y across them from the centre line, "
-            "-Dy/2 to Dy/2 = %g.",
+            "-Dy/2 to Dy/2 = %g.%s",
             name, outside.sum(), outside.size, *users[outside][0], system.Dx, system.Dy / 2,
+            " If x counts from the middle of the room, set origin=centre." if (users[..., 0] < 0).any() else "",
         )  # fmt: skip
+
+
+def _plugin(kind: plugins.Kind, described: Any, folders: tuple[str, ...]) -> plugins.Plugin:
+    if not isinstance(described, Mapping):
+        return plugins.from_python(kind, described, {})
+    options = dict(described)
+    name, target = str(options.pop("name", kind)), options.pop("_target_", None)
+    return plugins.load(kind, name, target, options, folders)
 
 
 def _pick(kind: type, config: Mapping[str, Any]) -> dict[str, Any]:
@@ -132,7 +145,7 @@ def _pick(kind: type, config: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[str]) -> UsersFile:
-    """Let a users file set K and the count in ``values``; return the layouts that will run."""
+    """Let a users file set K, G and the count in ``values``; return the layouts that will run."""
     count, K = users.xy.shape[:2]
     if "K" in typed and convert("K", values["K"], int) != K:
         raise UsageError(f"K={values['K']} disagrees with {name}, whose layouts have {K} users: drop K=.")
@@ -143,5 +156,11 @@ def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[
         count = min(count, wanted)
     if users.noise_dbm is not None and "noise_dbm" in typed:
         log.warning("noise_dbm= is not used, because %s has its own noise_dbm column.", name)
+    if users.groups is not None:
+        G = int(users.groups.max()) + 1
+        if "G" in typed and convert("G", values["G"], int) != G:
+            raise UsageError(f"G={values['G']} disagrees with {name}, whose group column has {G}: drop G=.")
+        values["G"] = G
     values.update(K=K, realizations=count)
-    return UsersFile(users.xy[:count], None if users.noise_dbm is None else users.noise_dbm[:count])
+    noise, groups = (None if each is None else each[:count] for each in (users.noise_dbm, users.groups))
+    return UsersFile(xy=users.xy[:count], noise_dbm=noise, groups=groups)

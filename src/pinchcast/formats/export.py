@@ -12,9 +12,11 @@ import numpy as np
 
 from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.formats.files import replacing
+from pinchcast.formats.userfile import file_of
 from pinchcast.model.results import Results, Stop, join
 
 ENDINGS = (".json", ".csv", ".mat")
+_MAT_BYTES = 2**32  # the format's sizes have 32 bits
 
 
 def check(path: Path, users: str | None) -> None:
@@ -22,7 +24,7 @@ def check(path: Path, users: str | None) -> None:
     if path.suffix.lower() not in ENDINGS:
         raise UsageError(f"export={path} has an unknown ending: use {', '.join(ENDINGS)}.")
     try:
-        if users and path.resolve() == Path(users).expanduser().resolve():
+        if users and path.resolve() == file_of(users).expanduser().resolve():
             raise UsageError(f"export={path} would overwrite the users file: choose another name.")
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise UsageError(f"export={path} exists and is not a writable file: choose another name.")
@@ -35,12 +37,21 @@ def check(path: Path, users: str | None) -> None:
         ) from None
 
 
+def check_size(path: Path, size: int) -> None:
+    """Refuse results of about ``size`` bytes that the file's format could not hold."""
+    if path.suffix.lower() == ".mat" and size >= _MAT_BYTES:
+        raise UsageError(
+            f"export={path} would take about {size / 2**30:.1f} GiB, and a .mat file holds 4: lower realizations, "
+            "export to .csv, or read the run's results.parquet with MATLAB's parquetread."
+        )
+
+
 def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterable[Results]) -> None:
     """Write by the file's ending. An earlier file of that name stays until the new one is whole."""
     try:
         with replacing(path.resolve()) as temporary:
             if path.suffix.lower() == ".csv":
-                _csv(temporary, batches)
+                _csv(temporary, config, batches)
             elif path.suffix.lower() == ".mat":
                 _mat(temporary, config_hash, config, join(list(batches)))
             else:
@@ -53,11 +64,24 @@ def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
 
 
 def _plain(values: np.ndarray) -> list[Any]:
-    return (np.stack([values.real, values.imag], axis=-1) if np.iscomplexobj(values) else values).tolist()
+    """Lists of numbers, with None for a value that does not exist."""
+    if np.iscomplexobj(values):
+        values = np.stack([values.real, values.imag], axis=-1)
+    absent = values != values
+    return (np.where(absent, None, values) if absent.any() else values).tolist()  # type: ignore[call-overload]
 
 
-def _rows(scores: Any) -> list[dict[str, Any]]:
-    columns = {key: _plain(values) for key, values in vars(scores).items() if key != "baselines"}
+def _led(columns: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
+    """Under errors, the rate that allows for them comes first."""
+    errors = config.get("position_error_mm") or config.get("user_error_mm")
+    first = ("realization", "misplaced_mean", "misplaced_p5") if errors else ()
+    return {key: columns[key] for key in (*first, *columns) if key in columns}
+
+
+def _rows(scores: Any, config: dict[str, Any]) -> list[dict[str, Any]]:
+    columns = {
+        key: _plain(values) for key, values in _led(vars(scores), config).items() if key != "baselines"
+    }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
@@ -66,8 +90,8 @@ def _json(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
         file.write(f'{{"hash": "{config_hash}", "config": {json.dumps(config)}, "realizations": [')
         separator = "\n"
         for batch in batches:
-            baselines = {name: _rows(scores) for name, scores in batch.baselines.items()}
-            for r, row in enumerate(_rows(batch)):
+            baselines = {name: _rows(scores, config) for name, scores in batch.baselines.items()}
+            for r, row in enumerate(_rows(batch, config)):
                 row["trace"], row["stop"] = (
                     row["trace"][: max(1, row["iterations"])],
                     Stop(row["stop"]).name.lower(),
@@ -78,20 +102,27 @@ def _json(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
         file.write("\n]}\n")
 
 
-def _csv(path: Path, batches: Iterable[Results]) -> None:
+def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None:
     """One row for each realization: single numbers first, then arrays spread over columns numbered from 1."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         for number, batch in enumerate(batches):
-            arrays = {key: values for key, values in batch.columns().items() if values.ndim == 1}
+            arrays = {
+                key: values for key, values in _led(batch.columns(), config).items() if values.ndim == 1
+            }
             arrays["stop"] = np.array([Stop(stop).name.lower() for stop in batch.stop])
             arrays |= {
-                "user_x": batch.users[..., 0], "user_y": batch.users[..., 1], "noise_dbm": batch.noise_dbm,
-                "user_rate": batch.user_rates, "position": batch.positions,
-                "beamformer_re": batch.beamformer.real, "beamformer_im": batch.beamformer.imag,
-            }  # fmt: skip
+                "user_x": batch.users[..., 0],
+                "user_y": batch.users[..., 1],
+                "noise_dbm": batch.noise_dbm,
+                "user_rate": batch.user_rates,
+                "position": batch.positions,
+                "beamformer_re": batch.beamformer.real,
+                "beamformer_im": batch.beamformer.imag,
+                **({"group": batch.groups} if batch.beamformer.ndim == 3 else {}),
+            }
             columns = {
-                "_".join([key, *(str(i + 1) for i in index)]): values[:, *index].tolist()
+                "_".join([key, *(str(i + 1) for i in index)]): _plain(values[:, *index])
                 for key, values in arrays.items()
                 for index in np.ndindex(values.shape[1:])
             }
@@ -103,6 +134,7 @@ def _csv(path: Path, batches: Iterable[Results]) -> None:
 def _mat(path: Path, config_hash: str, config: dict[str, Any], results: Results) -> None:
     from scipy.io import savemat
 
-    variables = {"hash": config_hash, "config": json.dumps(config), **results.columns()}
+    columns = {key.replace("-", "_"): values for key, values in _led(results.columns(), config).items()}
+    variables = {"hash": config_hash, "config": json.dumps(config), **columns}
     with path.open("wb") as file:
         savemat(file, variables, oned_as="column")

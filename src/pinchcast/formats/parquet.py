@@ -33,7 +33,9 @@ def read(path: Path) -> Iterator[Results]:
     """The batches that were written."""
     with pq.ParquetFile(path) as file:
         names = [
-            name.removesuffix("_certificate") for name in file.schema_arrow.names if "_certificate" in name
+            name.removesuffix("_certificate")
+            for name in file.schema_arrow.names
+            if name.endswith("_certificate")
         ]
         for group in range(file.num_row_groups):
             table = file.read_row_group(group, use_threads=False)

@@ -79,3 +79,18 @@ def refine(
         if snr <= before * (1 + tolerance):
             break
     return snr, 0
+
+
+@kernel
+def best_beamformers(
+    channel: np.ndarray,
+    f: Objective,
+    starts: int,
+    states: np.ndarray,
+    w: np.ndarray,
+    weights: np.ndarray,
+    fallbacks: np.ndarray,
+) -> None:
+    """``best_beamformer`` for channels (R, K, n)."""
+    for r in range(len(channel)):
+        fallbacks[r] = best_beamformer(channel[r], f, starts, states[r : r + 1], w[r], weights[r])[1]

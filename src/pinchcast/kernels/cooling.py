@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.kernels import objective, table
+from pinchcast.kernels import moves, objective, table
 from pinchcast.kernels.beamformer import refine
 from pinchcast.kernels.jit import kernel
 from pinchcast.kernels.polish import polish
@@ -18,7 +18,7 @@ class Run(NamedTuple):
     """The schedule, the results for R layouts, and working space."""
 
     continuous: bool
-    length: float
+    limits: np.ndarray  # (2, M) the lowest and the highest position on each waveguide
     spacing: float
     squarings: np.ndarray  # (sweeps,)
     temperatures: np.ndarray  # (sweeps,)
@@ -45,11 +45,11 @@ def anneal(s: table.Search, f: objective.Objective, scenes: table.Scenes, run: R
         best = -1.0
         for cooling in range(run.trace.shape[1]):
             copy(run.w[r], run.record_w)
-            if cooling:  # with few antennas, w decides where a cooling ends
+            if cooling and (M == 1 or not s.held):  # with few antennas, w decides where a cooling ends
                 for m in range(M):
                     run.record_w[m] = random_normal(run.states[r : r + 1])
                 normalise(run.record_w)
-            record = table.place(s, run.start[r], run.record_w)
+            record = moves.place(s, run.start[r], run.record_w)
             for m in range(M):
                 copy(s.point[m], run.record_index[m])
             for i in range(len(run.squarings)):
@@ -57,7 +57,7 @@ def anneal(s: table.Search, f: objective.Objective, scenes: table.Scenes, run: R
                     s, f, run.squarings[i], run.temperatures[i], run.noise, run.states[r : r + 1],
                     record, run.record_index, run.record_w,
                 )  # fmt: skip
-                table.refresh(s)
+                moves.refresh(s)
                 soft_transmit(s, run.squarings[i], run.scratch[:M])
             snr = _finish(s, f, run, r)
             if snr > best:
@@ -72,24 +72,24 @@ def anneal(s: table.Search, f: objective.Objective, scenes: table.Scenes, run: R
 def _finish(s: table.Search, f: objective.Objective, run: Run, r: int) -> float:
     """Climb from the cooling's record to a local optimum; put it in ``run.x`` and return its least SNR."""
     M, N = s.point.shape
-    snr, before = table.place(s, run.record_index, run.record_w), -1.0
+    snr, before = moves.place(s, run.record_index, run.record_w), -1.0
     while snr > before * (1 + 1e-6) and not run.continuous:
         before = _transmit(s, f, run, r)
         objective.set_exact(f, s.signal)
         snr = sweep(s, f)
     for m in range(M):
         for n in range(N):
-            run.x[m, n] = min(s.point[m, n] * s.step, run.length)
+            run.x[m, n] = min((s.rows[0, m] + s.point[m, n]) * s.step, run.limits[1, m])
     if run.continuous:
-        polish(s, run.x, run.steps, run.length, run.spacing, run.scratch)
+        polish(s, run.x, run.steps, run.limits, run.spacing, run.scratch)
         snr = _transmit(s, f, run, r)
     return snr
 
 
 @kernel
 def _transmit(s: table.Search, f: objective.Objective, run: Run, r: int) -> float:
-    snr = table.refresh(s)
-    if len(s.w) > 1:
+    snr = moves.refresh(s)
+    if not s.held:
         snr, failed = refine(s.channel, f, s.w, s.signal, run.scratch[: len(s.w)], 1e-6)
         run.fallbacks[r] += failed
     return snr

@@ -3,19 +3,20 @@
 import numpy as np
 
 from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.moves import adopt_trial, change, lift, refresh
 from pinchcast.kernels.softmin import soft_minimum, soft_transmit
-from pinchcast.kernels.table import Search, adopt_trial, exact_terms, refresh
+from pinchcast.kernels.table import Search, exact_terms
 
 _FIRST_SQUARINGS, _LAST_SQUARINGS, _SWEEPS = 3, 10, 24
 
 
 @kernel
 def polish(
-    s: Search, x: np.ndarray, steps: np.ndarray, length: float, spacing: float, scratch: np.ndarray
+    s: Search, x: np.ndarray, steps: np.ndarray, limits: np.ndarray, spacing: float, scratch: np.ndarray
 ) -> None:
-    """Improve the positions x (M, N), whose terms ``s`` holds, keeping them ``spacing`` apart in [0, length].
+    """Improve the positions x (M, N), whose terms ``s`` holds, keeping them ``spacing`` apart within limits (2, M).
 
-    steps: (M, N) and scratch: (max(K, M),) are working space.
+    It is for line of sight and one group. steps: (M, N) and scratch: (max(K, M),) are working space.
     """
     M, N, K = s.terms.shape
     signal, longest = scratch[:K], 0.05 / s.wavenumber
@@ -27,7 +28,8 @@ def polish(
             level = soft_minimum(s.signal, squarings)
             for m in range(M):
                 for n in range(N):
-                    low, high = 0.0, length
+                    low, high = limits[0, m], limits[1, m]
+                    lift(s, m, n, n)
                     for other in range(N):
                         if x[m, other] < x[m, n]:
                             low = max(low, x[m, other] + spacing)
@@ -37,10 +39,10 @@ def polish(
                         moved = min(max(x[m, n] + steps[m, n], low), high)
                         exact_terms(s, m, moved, s.trial)
                         for k in range(K):
-                            signal[k] = s.signal[k] + s.w[m] * (s.trial[k] - s.terms[m, n, k])
+                            signal[k] = s.signal[k] + s.w[m] * change(s, n, k)
                         reached = soft_minimum(signal, squarings)
                         if reached > level and low <= high:
-                            adopt_trial(s, m, n)
+                            adopt_trial(s, m, n, n)
                             x[m, n], level = moved, reached
                             steps[m, n] = min(max(1.5 * steps[m, n], -longest), longest)
                             break

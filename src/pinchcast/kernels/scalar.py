@@ -14,6 +14,12 @@ def abs2(z: complex) -> float:
 
 
 @kernel
+def times(z: complex, factor: float) -> complex:
+    """z·factor, which numba would work out as a product of two complex numbers."""
+    return complex(z.real * factor, z.imag * factor)
+
+
+@kernel
 def turn(cycles: float) -> complex:
     """exp(2πj·cycles) to double precision, without a library call, so that loops over it vectorise."""
     x = (cycles - np.rint(cycles)) * (math.pi / 2)  # a quarter of the angle, within ±π/4

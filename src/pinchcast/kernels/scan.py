@@ -10,20 +10,21 @@ from numba.cpython.unsafe.numbers import trailing_zeros
 
 from pinchcast.kernels import simd
 from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.moves import change, lift, occupy, opening, put_down, ranks, refresh
 from pinchcast.kernels.objective import TINY, Objective, evaluate
-from pinchcast.kernels.scalar import abs2
+from pinchcast.kernels.scalar import abs2, times
 from pinchcast.kernels.simd import LANES, above, fma, load, maximum, minimum, splat
-from pinchcast.kernels.table import BLOCK, Search, adopt_trial, exact_terms, occupy, refresh
+from pinchcast.kernels.table import BLOCK, Search, grid_terms
 
 Vector = object  # a simd.vector; it exists only inside kernels
 
 
 @kernel
-def set_polynomial(s: Search, f: Objective, m: int, n: int, level: float, scale: float) -> None:
-    """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the table entry T of antenna (m, n)."""
+def set_polynomial(s: Search, f: Objective, m: int, rank: int, level: float, scale: float) -> None:
+    """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the table entry T of the lifted antenna."""
     for k in range(len(s.signal)):
-        others = s.signal[k] - s.w[m] * s.terms[m, n, k]
-        weight = s.w[m] * s.gain[k]
+        others = s.signal[k] - s.w[m] * s.removed[k]
+        weight = times(s.w[m], s.users[k, -1] * s.strengths[rank])
         slope = (f.slope[k] - f.curvature[k] * (others - f.centre[k]).conjugate()) * weight
         s.polynomial[k, 0] = -f.curvature[k] * abs2(weight) * scale
         s.polynomial[k, 1] = 2 * scale * slope.real
@@ -90,18 +91,21 @@ def sweep(s: Search, f: Objective) -> float:
     for k in range(K):
         level = min(level, evaluate(f, k, s.signal[k]))
     for m in range(M):
-        for n in range(N):
-            set_polynomial(s, f, m, n, level, 1 / max(level, TINY) if level > 0 else 1.0)
+        for n in range(0 if s.held and s.w[m] == 0 else N):
             occupy(s, m, s.point[m, n], -1)
-            point = scan(s.table[m], s.ceiling[m], s.polynomial)
-            if point >= 0 and point != s.point[m, n]:
-                exact_terms(s, m, point * s.step, s.trial)
-                reached = math.inf
-                for k in range(K):
-                    signal = s.signal[k] + s.w[m] * (s.trial[k] - s.terms[m, n, k])
-                    reached = min(reached, evaluate(f, k, signal))
-                if reached > level:
-                    adopt_trial(s, m, n)
-                    s.point[m, n], level = point, reached
-            occupy(s, m, s.point[m, n], 1)
+            best, best_rank = -1, n
+            low, high = ranks(s, n)
+            for rank in range(low, high):
+                lift(s, m, n, rank)
+                set_polynomial(s, f, m, rank, level, 1 / max(level, TINY) if level > 0 else 1.0)
+                table, ceiling, first = opening(s, m, n, rank)
+                point = scan(table, ceiling, s.polynomial)
+                if point >= 0 and first + point != s.point[m, n]:
+                    grid_terms(s, m, first + point, s.trial)
+                    reached = math.inf
+                    for k in range(K):
+                        reached = min(reached, evaluate(f, k, s.signal[k] + s.w[m] * change(s, rank, k)))
+                    if reached > level:
+                        best, best_rank, level = first + point, rank, reached
+            put_down(s, m, n, best_rank, best)
     return refresh(s)

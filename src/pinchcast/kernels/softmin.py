@@ -3,20 +3,23 @@
 Coordinate search on the hard minimum jams once two users tie; the soft minimum keeps a slope there.
 """
 
+import functools
 import math
 
 import numpy as np
 
 from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.moves import change, lift, occupy, opening, put_down, ranks
 from pinchcast.kernels.objective import TINY, Objective, set_exact
 from pinchcast.kernels.scalar import abs2, copy, normalise, random, receive
 from pinchcast.kernels.scan import Vector, block_best, load_block, set_polynomial, user_block
 from pinchcast.kernels.simd import above, divide, maximum, minimum, multiply, splat, subtract
-from pinchcast.kernels.table import BLOCK, Search, adopt_trial, exact_terms, occupy
+from pinchcast.kernels.table import BLOCK, Search, grid_terms
 
 NOISE_PERIOD = 2**13  # Gumbel draws that the scans share, each from its own random offset
 
 
+@functools.cache
 def gumbel_table() -> np.ndarray:
     """Gumbel quantiles in a fixed random order, with the start repeated at the end."""
     order = np.argsort(np.random.Philox(key=0).random_raw(NOISE_PERIOD))
@@ -46,40 +49,59 @@ def soft_minimum(signal: np.ndarray, squarings: int) -> float:
 
 
 @kernel
-def _penalise(score: Vector, snr: Vector, squarings: int) -> Vector:
-    ratio = divide(splat(1.0), snr)
+def penalise(score: Vector, above_line: Vector, below_line: Vector, squarings: int) -> Vector:
+    """score − (above_line / below_line)^p."""
+    ratio = divide(above_line, below_line)
     for _ in range(squarings):
         ratio = multiply(ratio, ratio)
     return subtract(score, ratio)
 
 
 @kernel
+def noise_block(free: tuple[Vector, ...], noise: np.ndarray, at: int, heat: float) -> tuple[Vector, ...]:
+    """The Gumbel noise of a block's free points, times ``heat``."""
+    z, scale = load_block(noise, at % NOISE_PERIOD), splat(heat)
+    return (
+        minimum(free[0], multiply(scale, z[0])),
+        minimum(free[1], multiply(scale, z[1])),
+        minimum(free[2], multiply(scale, z[2])),
+        minimum(free[3], multiply(scale, z[3])),
+    )
+
+
+@kernel
 def _sample(
-    s: Search, m: int, squarings: int, heat: float, noise: np.ndarray, offset: int, record: float
-) -> tuple[int, int]:
+    table: np.ndarray,
+    ceiling: np.ndarray,
+    polynomial: np.ndarray,
+    squarings: int,
+    heat: float,
+    noise: np.ndarray,
+    offset: int,
+    bar: float,
+    record: float,
+) -> tuple[int, float, int]:
     """Scan for two points: a draw with probability ∝ exp(−Σₖ SNRₖ^(−p) / heat), by the Gumbel-max trick,
-    and the point with the highest least SNR if that is above ``record``. Either is −1 if there is none.
+    with its score if that is above ``bar``; and the point with the highest least SNR if that is above
+    ``record``. Either is −1 if there is none.
     """
-    table, ceiling, polynomial = s.table[m], s.ceiling[m], s.polynomial
     blocks, K = table.shape[:2]
-    drawn, best, drawn_bar, best_bar, scale = -1, -1, splat(-1e20), splat(record), splat(heat)
+    drawn, best, best_bar, one = -1, -1, splat(record), splat(1.0)
     for block in range(blocks):
         a, b, c, d = free = load_block(ceiling, block * BLOCK)
-        z = load_block(noise, (offset + block * BLOCK) % NOISE_PERIOD)
-        e, f = minimum(free[0], multiply(scale, z[0])), minimum(free[1], multiply(scale, z[1]))
-        g, h = minimum(free[2], multiply(scale, z[2])), minimum(free[3], multiply(scale, z[3]))
+        e, f, g, h = noise_block(free, noise, offset + block * BLOCK, heat)
         for k in range(K):
             u = user_block(table, (block * K + k) * 2 * BLOCK, polynomial, k)
             a, b, c, d = minimum(a, u[0]), minimum(b, u[1]), minimum(c, u[2]), minimum(d, u[3])
-            e, f = _penalise(e, u[0], squarings), _penalise(f, u[1], squarings)
-            g, h = _penalise(g, u[2], squarings), _penalise(h, u[3], squarings)
-        if above(maximum(maximum(e, f), maximum(g, h)), drawn_bar):
+            e, f = penalise(e, one, u[0], squarings), penalise(f, one, u[1], squarings)
+            g, h = penalise(g, one, u[2], squarings), penalise(h, one, u[3], squarings)
+        if above(maximum(maximum(e, f), maximum(g, h)), splat(bar)):
             lane, top = block_best(e, f, g, h)
-            drawn, drawn_bar = block * BLOCK + lane, splat(top)
+            drawn, bar = block * BLOCK + lane, top
         if above(maximum(maximum(a, b), maximum(c, d)), best_bar):
             lane, top = block_best(a, b, c, d)
             best, best_bar = block * BLOCK + lane, splat(top)
-    return drawn, best
+    return drawn, bar, best
 
 
 @kernel
@@ -100,29 +122,34 @@ def heat_bath_sweep(
     """
     M, N, K = s.terms.shape
     for m in range(M):
-        for n in range(N):
-            unit = soft_minimum(s.signal, squarings)
+        for n in range(0 if s.held and s.w[m] == 0 else N):
+            unit, heat = soft_minimum(s.signal, squarings), temperature * 2**squarings
             set_exact(f, s.signal)
-            set_polynomial(s, f, m, n, 0.0, 1 / unit)
             occupy(s, m, s.point[m, n], -1)
             offset = int(random(state) * NOISE_PERIOD)
-            drawn, best = _sample(s, m, squarings, temperature * 2**squarings, noise, offset, record / unit)
-            if best >= 0:
-                exact_terms(s, m, best * s.step, s.trial)
-                snr = math.inf
-                for k in range(K):
-                    snr = min(snr, abs2(s.signal[k] + s.w[m] * (s.trial[k] - s.terms[m, n, k])))
-                if snr > record:
-                    record = snr
-                    copy(s.w, record_w)
-                    for row in range(M):
-                        copy(s.point[row], record_index[row])
-                    record_index[m, n] = best
-            if drawn >= 0 and drawn != s.point[m, n]:
-                exact_terms(s, m, drawn * s.step, s.trial)
-                adopt_trial(s, m, n)
-                s.point[m, n] = drawn
-            occupy(s, m, s.point[m, n], 1)
+            chosen, chosen_rank, score = -1, n, -1e20
+            low, high = ranks(s, n)
+            for rank in range(low, high):
+                lift(s, m, n, rank)
+                set_polynomial(s, f, m, rank, 0.0, 1 / unit)
+                table, ceiling, first = opening(s, m, n, rank)
+                drawn, score, best = _sample(
+                    table, ceiling, s.polynomial, squarings, heat, noise, offset + first, score, record / unit
+                )
+                if drawn >= 0:
+                    chosen, chosen_rank = first + drawn, rank
+                if best >= 0:
+                    grid_terms(s, m, first + best, s.trial)
+                    snr = math.inf
+                    for k in range(K):
+                        snr = min(snr, abs2(s.signal[k] + s.w[m] * change(s, rank, k)))
+                    if snr > record:
+                        record = snr
+                        copy(s.w, record_w)
+                        for row in range(M):
+                            copy(s.point[row], record_index[row])
+                        record_index[m, n] = first + best
+            put_down(s, m, n, chosen_rank, chosen)
     return record
 
 
@@ -132,7 +159,7 @@ def soft_transmit(s: Search, squarings: int, candidate: np.ndarray) -> None:
     K, M = s.channel.shape
     unit = soft_minimum(s.signal, squarings)
     length = 1.0
-    for _ in range(12 if M > 1 else 0):
+    for _ in range(0 if s.held else 12):
         copy(s.w, candidate)
         for k in range(K):
             snr = abs2(s.signal[k]) + TINY

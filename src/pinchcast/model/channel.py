@@ -1,8 +1,12 @@
-"""Line-of-sight channels of the waveguides and of the fixed arrays."""
+"""The channels of the waveguides and of fixed antennas: line-of-sight terms times the channel's factor."""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from pinchcast.model import propagation
 from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
 
 _CACHED_ELEMENTS = 8192  # temporaries of this size stay in the processor's cache
 
@@ -13,37 +17,123 @@ def lateral_squared(system: System, users: np.ndarray) -> np.ndarray:
 
 
 def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Each antenna's share of the effective channel.
+    """What an antenna with an equal share of the power adds to the channel, in line of sight.
 
-        √(η/N) · 10^(−loss·x/20) · exp(−jκ(D + n_eff·x)) / D
+        √(η/N) · 10^(−loss·s/20) · exp(−jκ(D + n_eff·s)) / D,   s = x − x of the feed
 
-    The free-space and waveguide phases add. users: (..., K, 2) and positions: (..., M, P), in metres.
-    Returns (..., K, M, P).
+    users: (..., K, 2) and positions: (..., M, P), in metres. Returns (..., K, M, P).
     """
     x = positions[..., None, :, :]
-    distance = np.sqrt((x - users[..., 0, None, None]) ** 2 + lateral_squared(system, users)[..., None])
-    amplitude = np.sqrt(system.eta / system.N) * np.exp(-system.attenuation * x) / distance
-    return _wave(amplitude, (distance + system.n_eff * x) / system.wavelength)
+    guided = x - system.feeds[:, None] if system.in_a_row else x
+    distance = propagation.distance(x - users[..., 0, None, None], lateral_squared(system, users)[..., None])
+    amplitude = np.sqrt(system.eta / system.N) * propagation.guide_loss(system.attenuation, guided)
+    cycles = propagation.path(distance, guided, system.n_eff) / system.wavelength
+    return _wave(propagation.spread(amplitude, distance), cycles)
 
 
-def effective_channel(system: System, users: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """H[k, m], the sum of ``antenna_terms`` over a waveguide: (..., K, 2), (..., M, N) → (..., K, M)."""
-    return antenna_terms(system, users, positions).sum(axis=-1)
+def antenna_points(system: System, positions: np.ndarray) -> np.ndarray:
+    """Places on the waveguides in the room: (..., M, P) → (..., M, P, 3)."""
+    points = np.empty((*positions.shape, 3))
+    points[..., 0], points[..., 1], points[..., 2] = positions, system.waveguide_y[:, None], system.h
+    return points
 
 
-def array_channel(system: System, users: np.ndarray, antennas: int) -> np.ndarray:
-    """H[k, i] = √η · exp(−jκD) / D for a λ/2 line along y, centred on (Dx/2, 0, h), listed by rising y.
+def factors(layouts: Layouts, users: np.ndarray, points: np.ndarray) -> np.ndarray:
+    """The channel's factors for users (R, S, K, 2) and antennas (R, S, P, 3); shape (R, S, K, P).
 
-    users: (..., K, 2) in metres. Returns (..., K, antennas).
+    S counts variants of each layout. Either array may have 1 in place of R or S.
     """
-    y = (np.arange(antennas) - (antennas - 1) / 2) * system.spacing
-    rows, block = users.reshape(-1, 2), max(1, _CACHED_ELEMENTS // antennas)
-    channel = np.empty((len(rows), antennas), complex)
-    for start in range(0, len(rows), block):
-        some = rows[start : start + block]
-        distance = np.sqrt((some[:, :1] - system.Dx / 2) ** 2 + system.h**2 + (some[:, 1:] - y) ** 2)
-        channel[start : start + block] = _wave(np.sqrt(system.eta) / distance, distance / system.wavelength)
-    return channel.reshape(*users.shape[:-1], antennas)
+    assert layouts.factor
+    count, K, P = len(layouts), users.shape[2], points.shape[2]
+    found = np.empty((count, max(users.shape[1], points.shape[1]), K, P), complex)
+    users, points = (np.broadcast_to(each, (count, *each.shape[1:])) for each in (users, points))
+    points = np.broadcast_to(points, (count, found.shape[1], P, 3))
+    for r in range(count):
+        if users.shape[1] == 1:  # one question covers all variants
+            answer = layouts.factor(layouts.first + r, users[r, 0], points[r].reshape(-1, 3))
+            found[r] = answer.reshape(K, -1, P).swapaxes(0, 1)
+        else:
+            for s, moved in enumerate(users[r]):
+                found[r, s] = layouts.factor(layouts.first + r, moved, points[r, s])
+    return found
+
+
+def true_terms(system: System, layouts: Layouts, users: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """``antenna_terms`` on the layouts' channel: (R, S, K, 2), (R, S, M, P) → (R, S, K, M, P)."""
+    terms = antenna_terms(system, users, positions)
+    if layouts.factor:
+        points = antenna_points(system, positions).reshape(
+            *positions.shape[:2], system.M * terms.shape[-1], 3
+        )
+        terms *= factors(layouts, users, points).reshape(terms.shape)
+    return terms
+
+
+def with_shares(system: System, terms: np.ndarray, positions: np.ndarray) -> np.ndarray:
+    """Give terms (..., K, M, N) the share that follows from each antenna's rank in positions (..., M, N)."""
+    if system.radiation == "equal":
+        return terms
+    return terms * system.strengths[positions.argsort(axis=-1).argsort(axis=-1)][..., None, :, :]
+
+
+@dataclass(frozen=True)
+class Pinched:
+    """Antennas on the waveguides, for R layouts."""
+
+    positions: np.ndarray  # (R, M, N), metres
+
+    def part(self, start: int, stop: int) -> "Pinched":
+        """Those of some of the layouts."""
+        return Pinched(self.positions[start:stop])
+
+    def channel(
+        self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None = None
+    ) -> np.ndarray:
+        """H (R, S, K, M) for users (R, S, K, 2). Antennas move by shifts (R, S, M, N), but stay on their guide."""
+        x = self.positions[:, None]
+        if shifts is not None:
+            x = np.clip(x + shifts, system.feeds[:, None], system.ends[:, None])
+        return with_shares(system, true_terms(system, layouts, users, x), x).sum(axis=-1)
+
+
+@dataclass(frozen=True)
+class Fixed:
+    """Antennas with feeds of their own. Each RF chain drives a run of adjacent ones through phase shifters."""
+
+    points: np.ndarray  # (R, P, 3), or (1, P, 3) for all layouts; metres
+    chains: int  # P for a digital array
+
+    def part(self, start: int, stop: int) -> "Fixed":
+        """Those of some of the layouts."""
+        return self if len(self.points) == 1 else Fixed(self.points[start:stop], self.chains)
+
+    def channel(
+        self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None = None
+    ) -> np.ndarray:
+        """H[k, i] = √η·exp(−jκD)/D times the factor; (R, S, K, P). These antennas have no placement error."""
+        size = self.points.shape[1]
+        channel = np.empty((*users.shape[:3], size), complex)
+        block = max(1, _CACHED_ELEMENTS // (size * users.shape[1] * users.shape[2]))
+        for start in range(0, len(users), block):
+            x, y, z = np.moveaxis(self.part(start, start + block).points[:, None, None], -1, 0).copy()
+            some = users[start : start + block]
+            distance = propagation.distance(x - some[..., :1], (y - some[..., 1:]) ** 2 + z * z)
+            amplitude = propagation.spread(np.sqrt(system.eta), distance)
+            channel[start : start + block] = _wave(amplitude, distance / system.wavelength)
+        return channel * factors(layouts, users, self.points[:, None]) if layouts.factor else channel
+
+
+Transmitter = Pinched | Fixed
+
+
+def channel_of(system: System, layouts: Layouts, transmitter: Transmitter) -> np.ndarray:
+    """H (R, K, inputs) with the users and the antennas where they should be."""
+    return transmitter.channel(system, layouts, layouts.users[:, None])[:, 0]
+
+
+def noise_units(system: System, layouts: Layouts) -> np.ndarray:
+    """√Pt/σ as (R, K, 1). It scales a channel so that |H·w|² is the SNR for ‖w‖ = 1."""
+    return np.sqrt(system.power / layouts.noise)[..., None]
 
 
 def _wave(amplitude: np.ndarray, cycles: np.ndarray) -> np.ndarray:

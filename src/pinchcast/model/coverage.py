@@ -1,31 +1,60 @@
 """The rate that a receiver would get anywhere on the floor."""
 
+from dataclasses import dataclass
+
 import numpy as np
 
-from pinchcast.model.channel import effective_channel
-from pinchcast.model.rate import rate, snr
+from pinchcast.model.channel import Pinched
+from pinchcast.model.rate import rate, sinr
 from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+
+_PLACES_AT_ONCE = 1024
 
 
-def rate_at(
-    system: System, positions: np.ndarray, beamformer: np.ndarray, noise: float, points: np.ndarray
-) -> np.ndarray:
-    """Rates at floor points of shape (..., 2), for one design and a noise power in watts; shape (...)."""
-    flat = points.reshape(-1, 2)
-    pieces = np.array_split(flat, 1 + len(flat) * positions.size // 2**18)
-    ratios = [
-        snr(effective_channel(system, piece, positions), beamformer, np.array(noise)) for piece in pieces
-    ]
-    return rate(np.concatenate(ratios)).reshape(points.shape[:-1])
+@dataclass(frozen=True)
+class Room:
+    """One layout with its channel, and a design for it."""
+
+    system: System
+    layout: Layouts
+    positions: np.ndarray  # (M, N), metres
+    beamformer: np.ndarray  # (M,) or (M, G), √W
+
+    def rates(self, channel: np.ndarray, user: int | slice = slice(None)) -> np.ndarray:
+        """On channels (..., K, M), the rates of all users, or of receivers with one user's noise and group."""
+        groups = None if self.layout.groups is None else np.atleast_1d(self.layout.groups[0, user])
+        return rate(sinr(channel, self.beamformer, self.layout.noise[0, user], groups))
+
+    def channel(self, users: np.ndarray, shifts: np.ndarray | None = None) -> np.ndarray:
+        """H (S, K, M) for users (S, K, 2), and antennas that are off by shifts (S, M, N)."""
+        moved = None if shifts is None else shifts[None]
+        return Pinched(self.positions[None]).channel(self.system, self.layout, users[None], moved)[0]
+
+
+def rate_at(room: Room, user: int, points: np.ndarray) -> np.ndarray:
+    """Rates at floor points (..., 2), with that user's noise and group; shape (...).
+
+    Where the channel draws for each user, every point gets a draw of its own.
+    """
+    flat = points.reshape(1, -1, 2)
+    pieces = np.array_split(flat, -(-flat.shape[1] // _PLACES_AT_ONCE), axis=1)
+    rates = [room.rates(room.channel(piece), user)[0] for piece in pieces]
+    return np.concatenate(rates).reshape(points.shape[:-1])
+
+
+def rate_around(room: Room, user: int, offsets: np.ndarray) -> np.ndarray:
+    """The rate of that very user if it moved by offsets (..., 2). Each asks the channel function once."""
+    if room.layout.factor is None:
+        return rate_at(room, user, room.layout.users[0, user] + offsets)
+    alone = Room(room.system, room.layout.only(np.array([[user]])), room.positions, room.beamformer)
+    return alone.rates(alone.channel(alone.layout.users + offsets.reshape(-1, 1, 2))).reshape(
+        offsets.shape[:-1]
+    )
 
 
 def median_rate_map(
-    system: System,
-    positions: np.ndarray,
-    beamformer: np.ndarray,
-    noise: float,
-    edges: tuple[np.ndarray, np.ndarray],
-    samples: int = 128,
+    room: Room, user: int, edges: tuple[np.ndarray, np.ndarray], samples: int = 128
 ) -> np.ndarray:
     """The median rate over random points in each cell between the x and y ``edges``; shape (ny, nx).
 
@@ -36,4 +65,4 @@ def median_rate_map(
     unit = np.random.default_rng(0).random((len(y) - 1, len(x) - 1, samples, 2))
     unit[..., 0] = x[:-1, None] + unit[..., 0] * np.diff(x)[:, None]
     unit[..., 1] = y[:-1, None, None] + unit[..., 1] * np.diff(y)[:, None, None]
-    return np.median(rate_at(system, positions, beamformer, noise, unit), axis=-1)
+    return np.median(rate_at(room, user, unit), axis=-1)

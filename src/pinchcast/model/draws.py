@@ -18,6 +18,11 @@ class Stream(enum.IntEnum):
     SOLVER = 3
     BASELINE = 4
     POSITION_ERROR = 5
+    USER_ERROR = 6
+    DESIGN_POSITION_ERROR = 7  # a design never sees the draws that score it
+    DESIGN_USER_ERROR = 8
+    CHANNEL = 9
+    HOTSPOTS = 10
 
 
 def words(seed: int, stream: Stream, first: int, count: int, width: int, lane: int = 0) -> np.ndarray:

@@ -3,13 +3,15 @@
 import dataclasses
 import enum
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
 if TYPE_CHECKING:
     import pandas
+
+_ABSENT: Any = None
 
 
 class Stop(enum.IntEnum):
@@ -29,36 +31,70 @@ class Scores:
     users: np.ndarray  # (R, K, 2), metres
     noise_dbm: np.ndarray  # (R, K)
     positions: np.ndarray  # (R, M, N), metres, sorted
-    beamformer: np.ndarray  # (R, M), √W
+    beamformer: np.ndarray  # (R, M), or (R, M, G) for several groups; √W
     rate: np.ndarray  # (R,)
     user_rates: np.ndarray  # (R, K)
-    bound: np.ndarray  # (R,) no feasible design exceeds it
+    bound: np.ndarray  # (R,) no feasible design exceeds it; NaN where none is proven
     trace: np.ndarray  # (R, T) the rate after each iteration; it stays at ``rate`` past ``iterations``
     iterations: np.ndarray  # (R,)
     stop: np.ndarray  # (R,) of Stop
     fallbacks: np.ndarray  # (R,) inner solver failures that were worked around
     seconds: np.ndarray  # (R,) processor time in the solver, averaged over a chunk
-    misplaced_mean: np.ndarray  # (R,) the mean rate under placement error; ``rate`` if there is none
+    misplaced_mean: np.ndarray  # (R,) the mean rate under the errors; ``rate`` if there is none
     misplaced_p5: np.ndarray  # (R,) its 5th percentile
+    _: KW_ONLY
+    groups: np.ndarray = _ABSENT  # (R, K) each user's group, from 0
+    user_margin_mm: np.ndarray = _ABSENT  # (R,) see ``model.margins``; None unless the job has one layout
+    position_margin_mm: np.ndarray = _ABSENT
+
+    def __post_init__(self) -> None:
+        _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64))
 
 
 @dataclass(frozen=True)
 class ArrayScores:
-    """A fixed array on the same R layouts."""
+    """A baseline on the same R layouts."""
 
     rate: np.ndarray  # (R,)
-    beamformer: np.ndarray  # (R, antennas), √W
-    bound: np.ndarray  # (R,) the SDR bound of a digital array of this size
-    certificate: np.ndarray  # (R, K) the dual weights that prove it
+    beamformer: np.ndarray  # (R, inputs), with one more axis for groups or time slots; √W
+    bound: np.ndarray  # (R,) the SDR bound of digital beamforming on its antennas; NaN if it has none
+    certificate: np.ndarray  # (R, K) the dual weights that prove it; they sum to 1 in each group
     fallbacks: np.ndarray  # (R,)
     seconds: np.ndarray  # (R,)
+    misplaced_mean: np.ndarray = _ABSENT  # (R,) as for PASS
+    misplaced_p5: np.ndarray = _ABSENT
+    positions: np.ndarray = _ABSENT  # (R, M, N), or (R, slots, M, N); None unless it uses the waveguides
+
+    def __post_init__(self) -> None:
+        _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate)
 
 
-@dataclass(frozen=True)
+def _fill(scores: Any, **defaults: np.ndarray) -> None:
+    """Give absent fields their defaults, which are all that store format 1 could hold; the rest get no column."""
+    for key in [key for key, value in vars(scores).items() if value is _ABSENT]:
+        del vars(scores)[key]
+    vars(scores).update({key: value for key, value in defaults.items() if key not in vars(scores)})
+
+
+@dataclass(frozen=True, repr=False)
 class Results(Scores):
     """``Scores``, with each baseline's beside them."""
 
     baselines: dict[str, ArrayScores]
+
+    def __repr__(self) -> str:
+        means = {"rate": self.rate, "bound": self.bound} | {k: v.rate for k, v in self.baselines.items()}
+        if self.has_errors:
+            means = {"misplaced_mean": self.misplaced_mean} | means
+        shown = ", ".join(
+            f"{key} {values.mean():.3f}" for key, values in means.items() if np.isfinite(values).all()
+        )
+        return f"<Results of {len(self.rate)} layouts; means in bit/s/Hz: {shown}>"
+
+    @property
+    def has_errors(self) -> bool:
+        """Whether errors in the positions moved any rate."""
+        return errors_show(self.columns())
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every array by name; a baseline's are called ``massive_rate`` and so on."""
@@ -92,6 +128,12 @@ def join(parts: Sequence[Part]) -> Part:
     return kind(**{key: _stack([vars(part)[key] for part in parts]) for key in vars(parts[0])})
 
 
+def errors_show(columns: dict[str, np.ndarray]) -> bool:
+    """Whether any scheme's rate under the errors differs from its rate without."""
+    prefixes = (key.removesuffix("misplaced_mean") for key in columns if key.endswith("misplaced_mean"))
+    return any((columns[f"{prefix}misplaced_mean"] != columns[f"{prefix}rate"]).any() for prefix in prefixes)
+
+
 def widen(trace: np.ndarray, length: int) -> np.ndarray:
     """Repeat the end of traces along their last axis up to ``length``."""
     return np.pad(trace, [(0, 0)] * (trace.ndim - 1) + [(0, length - trace.shape[-1])], mode="edge")
@@ -107,4 +149,5 @@ def _stack(arrays: list) -> np.ndarray | dict[str, ArrayScores]:
 
 
 def _take(kind: Any, columns: dict[str, np.ndarray], prefix: str) -> Any:
-    return kind(**{field.name: columns[prefix + field.name] for field in dataclasses.fields(kind)})
+    names = [each.name for each in dataclasses.fields(kind)]
+    return kind(**{name: columns[prefix + name] for name in names if prefix + name in columns})

@@ -7,13 +7,16 @@ from typing import Annotated, Literal
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.settings import Range, check_fields, setting
+from pinchcast.settings import Range, check_fields, setting, takes_keys
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 POSITION_TOLERANCE = 1e-9  # m; rounding that the feasibility check forgives
 MAX_TOTAL_LOSS_DB = 300.0  # beyond it the far end underflows single precision
 
 Noise = Annotated[float, Range(-200, 100)]
+
+
+Across = Annotated[float, Range(-1e4, 1e4)]
 
 
 @dataclass(frozen=True)
@@ -23,20 +26,27 @@ class Grid:
     size: int
     step: float
     gap: int
+    spans: tuple[range, ...] = ()  # the indices that each waveguide may use; by default, all
 
     @property
     def points(self) -> np.ndarray:
         """All positions in metres, shape (size,)."""
         return np.arange(self.size) * self.step
 
+    def rows(self, waveguides: int) -> tuple[np.ndarray, np.ndarray]:
+        """Each waveguide's first index and its number of points."""
+        spans = self.spans or (range(self.size),) * waveguides
+        return np.array([span.start for span in spans]), np.array([len(span) for span in spans])
+
     def slack(self, antennas: int) -> int:
         """How many indices a row of tightly packed antennas can shift; negative if it does not fit."""
-        return self.size - 1 - (antennas - 1) * self.gap
+        return min(map(len, self.spans), default=self.size) - 1 - (antennas - 1) * self.gap
 
 
+@takes_keys
 @dataclass(frozen=True)
 class System:
-    """M waveguides at height h, fed at x = 0, over the floor [0, Dx] × [−Dy/2, Dy/2]."""
+    """M waveguides at height h over the floor [0, Dx] × [−Dy/2, Dy/2]."""
 
     M: Annotated[int, Range(1, 256)] = setting(4, "waveguides")
     N: Annotated[int, Range(1, 1024)] = setting(12, "antennas on each waveguide")
@@ -50,8 +60,29 @@ class System:
     fc_ghz: Annotated[float, Range(0.1, 1e4)] = setting(28.0, "carrier frequency, GHz")
     n_eff: Annotated[float, Range(1, 10)] = setting(1.44, "effective refractive index of the waveguides")
     loss_db_per_m: Annotated[float, Range(0, 100)] = setting(0.0, "waveguide loss, dB/m (0.08 is usual)")
-    placement: Literal["uniform", "line"] = setting("uniform", "random users: uniform, or on a line")
-    line_y: Annotated[float, Range(-1e4, 1e4)] = setting(1.0, "y of that line, m")
+    placement: Literal["uniform", "line", "hotspot"] = setting(
+        "uniform", "random users: uniform, line, or hotspot"
+    )
+    line_y: Across = setting(1.0, "y of that line, m")
+    hotspots: Annotated[int, Range(1, 1024)] = setting(1, "discs of users; user k is in disc k mod hotspots")
+    hotspot_radius_m: Annotated[float, Range(0, 1e4)] = setting(2.0, "their radius, m")
+    G: Annotated[int, Range(1, 1024)] = setting(1, "multicast groups; user k is in group k mod G")
+    waveguides: Literal["parallel", "segmented"] = setting(
+        "parallel", "parallel, fed at x = 0; or segmented, in a row"
+    )
+    combining: Literal["multiplex", "aggregate", "select"] = setting(
+        "multiplex", "multiplex optimises w; aggregate splits the power equally; select feeds one waveguide"
+    )
+    # The attribute ``waveguide_y`` always holds numbers, which must not outlive a change of M or Dy.
+    given_y: tuple[Across, ...] | None = setting(
+        None, "a [list] with each waveguide's y, m; null spreads them evenly", key="waveguide_y"
+    )
+    radiation: Literal["equal", "proportional"] = setting(
+        "equal", "equal shares of a waveguide's power, or proportional to what is left in it"
+    )
+    radiated_share: Annotated[float, Range(0.001, 0.999999)] = setting(
+        0.9, "what all N antennas radiate together, if proportional"
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)
@@ -63,16 +94,49 @@ class System:
                 )
             if len(set(self.noise_dbm)) == 1:
                 object.__setattr__(self, "noise_dbm", self.noise_dbm[0])
-        most = math.floor((self.Dx + POSITION_TOLERANCE / 2) / self.spacing) + 1
-        if most < self.N:
+        self._check_waveguides()
+        self._check_groups()
+
+    def _check_waveguides(self) -> None:
+        if self.given_y is not None and len(self.given_y) != self.M:
             raise UsageError(
-                f"N={self.N} antennas do not fit on Dx={self.Dx:g} m when half a wavelength "
+                f"waveguide_y lists {len(self.given_y)} values, but M={self.M}: give one for each waveguide."
+            )
+        if self.given_y is not None:
+            ordered = np.sort(self.given_y)
+            if self.in_a_row and ordered[0] != ordered[-1]:
+                raise UsageError(
+                    "waveguides=segmented lie in one row: give waveguide_y the same value M times, "
+                    "or use waveguides=parallel."
+                )
+            if not self.in_a_row and (np.diff(ordered) < self.spacing - POSITION_TOLERANCE).any():
+                raise UsageError(
+                    f"waveguide_y puts two waveguides closer than half a wavelength "
+                    f"({1e3 * self.spacing:.3f} mm): move one."
+                )
+        most = math.floor((self.length + POSITION_TOLERANCE / 2) / self.spacing) + (not self.in_a_row)
+        if most < self.N:
+            where = f"a segment of Dx/M={self.length:g}" if self.in_a_row else f"Dx={self.Dx:g}"
+            raise UsageError(
+                f"N={self.N} antennas do not fit on {where} m when half a wavelength "
                 f"({1e3 * self.spacing:.3f} mm) apart: use N={most} or fewer, or a larger Dx."
             )
-        if self.loss_db_per_m * self.Dx > MAX_TOTAL_LOSS_DB:
+        if self.loss_db_per_m * self.length > MAX_TOTAL_LOSS_DB:
             raise UsageError(
-                f"loss_db_per_m={self.loss_db_per_m:g} over Dx={self.Dx:g} m is more than the limit of "
-                f"{MAX_TOTAL_LOSS_DB:g} dB: lower one of them (0.08 dB/m is usual)."
+                f"loss_db_per_m={self.loss_db_per_m:g} over a waveguide of {self.length:g} m is more than "
+                f"the limit of {MAX_TOTAL_LOSS_DB:g} dB: lower it or Dx (0.08 dB/m is usual)."
+            )
+
+    def _check_groups(self) -> None:
+        if self.G > self.K:
+            raise UsageError(
+                f"G={self.G} groups need as many users, but K={self.K}: a group would be empty. "
+                "Lower G or raise K."
+            )
+        if self.G > 1 and self.combining != "multiplex":
+            raise UsageError(
+                f"combining={self.combining} carries one message, but G={self.G}: "
+                "use combining=multiplex, or G=1."
             )
 
     @property
@@ -101,21 +165,87 @@ class System:
         return self.loss_db_per_m * math.log(10) / 20
 
     @property
+    def in_a_row(self) -> bool:
+        """Whether the waveguides are segments that meet end to end."""
+        return self.waveguides == "segmented" and self.M > 1
+
+    @property
+    def length(self) -> float:
+        """Of one waveguide, in metres."""
+        return self.Dx / self.M if self.in_a_row else self.Dx
+
+    @property
+    def feeds(self) -> np.ndarray:
+        """x of each waveguide's feed, its left end, in metres; shape (M,)."""
+        return np.arange(self.M) * (self.length if self.in_a_row else 0.0)
+
+    @property
+    def ends(self) -> np.ndarray:
+        """x of each waveguide's right end; shape (M,)."""
+        return np.append(self.feeds[1:], self.Dx) if self.in_a_row else np.full(self.M, self.Dx)
+
+    def limits(self, spacing: float) -> tuple[np.ndarray, np.ndarray]:
+        """The range in which a waveguide's antennas keep ``spacing`` from the next one's, wherever those are."""
+        return self.feeds, self.ends - spacing * (self.in_a_row & (np.arange(self.M) < self.M - 1))
+
+    @property
     def waveguide_y(self) -> np.ndarray:
         """y of each waveguide in metres, shape (M,)."""
-        return np.zeros(1) if self.M == 1 else np.linspace(-self.Dy / 2, self.Dy / 2, self.M)
+        if self.given_y is not None:
+            return np.array(self.given_y)
+        if self.M == 1 or self.in_a_row:
+            return np.zeros(self.M)
+        return np.linspace(-self.Dy / 2, self.Dy / 2, self.M)
+
+    @property
+    def shares(self) -> np.ndarray:
+        """The share of a waveguide's power that its n-th antenna from the feed radiates; shape (N,)."""
+        if self.radiation == "equal":
+            return np.full(self.N, 1 / self.N)
+        passed = (1 - self.radiated_share) ** (1 / self.N)
+        return (1 - passed) * passed ** np.arange(self.N)
+
+    @property
+    def strengths(self) -> np.ndarray:
+        """Those shares as amplitudes, relative to an equal share; shape (N,)."""
+        return np.ones(self.N) if self.radiation == "equal" else np.sqrt(self.N * self.shares)
+
+    @property
+    def allowed_beamformers(self) -> np.ndarray | None:
+        """The unit beamformers that ``combining`` leaves, one in each row; None if w is free."""
+        if self.combining == "multiplex":
+            return None
+        equal = np.full((1, self.M), 1 / math.sqrt(self.M), complex)
+        return equal if self.combining == "aggregate" else np.eye(self.M, dtype=complex)
+
+    def beamformer_shape(self, inputs: int) -> tuple[int, ...]:
+        """Of a beamformer for so many waveguides or antennas: several groups add an axis."""
+        return (inputs,) if self.G == 1 else (inputs, self.G)
 
     @property
     def grid(self) -> Grid:
-        """The paper's L-point grid. Raises a UsageError if N antennas do not fit on it."""
-        step = self.Dx / (self.L - 1)
-        grid = Grid(self.L, step, max(1, math.ceil((self.spacing - POSITION_TOLERANCE / 2) / step)))
-        if grid.slack(self.N) < 0:
+        """The paper's L points over [0, Dx]. Raises a UsageError if N antennas do not fit on them."""
+        grid = self.grid_of(self.L, self.Dx / (self.L - 1), self.spacing)
+        if (slack := grid.slack(self.N)) < 0:
+            shared = f", which M={self.M} segments share" if self.in_a_row else ""
+            fewer = self.N + slack // grid.gap
             raise UsageError(
-                f"N={self.N} antennas do not fit on L={self.L} grid points over Dx={self.Dx:g} m: "
-                f"use N={(self.L - 1) // grid.gap + 1} or fewer, or a larger L."
+                f"N={self.N} antennas do not fit on L={self.L} grid points over Dx={self.Dx:g} m{shared}: "
+                f"use {f'N={fewer} or fewer, or ' if fewer > 0 else ''}a larger L."
             )
         return grid
+
+    def grid_of(self, size: int, step: float, spacing: float) -> Grid:
+        """A grid from x = 0 that keeps antennas ``spacing`` apart. Segments share it, within their ``limits``."""
+        slop = POSITION_TOLERANCE / 2
+        gap = max(1, math.ceil((spacing - slop) / step))
+        if not self.in_a_row:
+            return Grid(size, step, gap)
+        spans = (
+            range(math.ceil((low - slop) / step), min(size, math.floor((high + slop) / step) + 1))
+            for low, high in zip(*self.limits(spacing), strict=True)
+        )
+        return Grid(size, step, gap, tuple(spans))
 
 
 def watts(dbm: float | np.ndarray) -> np.ndarray:

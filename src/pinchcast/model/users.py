@@ -1,5 +1,6 @@
 """Where the users stand, and how noisy their receivers are."""
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,7 +8,21 @@ from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
 from pinchcast.model import draws
+from pinchcast.model.links import Factor
 from pinchcast.model.system import System, watts
+
+
+@dataclass(frozen=True)
+class Errors:
+    """Gaussian deviations in metres: of each antenna along its waveguide, and of each user in x and in y."""
+
+    position: float = 0.0
+    user: float = 0.0
+    robust: bool = False  # whether designs are to allow for them
+    retune: bool = False  # whether w is chosen afresh on each true channel
+
+    def __bool__(self) -> bool:
+        return self.position > 0 or self.user > 0
 
 
 @dataclass(frozen=True)
@@ -18,13 +33,45 @@ class Layouts:
     noise_dbm: np.ndarray  # (R, K)
     seed: int = 0
     first: int = 0
+    groups: np.ndarray | None = None  # (R, K) numbered from 0; None for one group
+    factor: Factor | None = None  # the channel; None for line of sight
+    errors: Errors = Errors()
 
     def __len__(self) -> int:
         return len(self.users)
 
     def part(self, start: int, stop: int) -> "Layouts":
         """The layouts at ``start:stop``, which keep their numbers."""
-        return Layouts(self.users[start:stop], self.noise_dbm[start:stop], self.seed, self.first + start)
+        return dataclasses.replace(
+            self,
+            users=self.users[start:stop],
+            noise_dbm=self.noise_dbm[start:stop],
+            groups=None if self.groups is None else self.groups[start:stop],
+            first=self.first + start,
+        )
+
+    def only(self, index: np.ndarray) -> "Layouts":
+        """The users at ``index`` (R, K') of each layout, who keep their own channels."""
+        rows, factor = np.arange(len(self))[:, None], self.factor
+
+        def theirs(number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+            assert factor
+            everyone, chosen = self.users[number - self.first].copy(), index[number - self.first]
+            everyone[chosen] = users
+            return factor(number, everyone, antennas)[chosen]
+
+        return dataclasses.replace(
+            self,
+            users=self.users[rows, index],
+            noise_dbm=self.noise_dbm[rows, index],
+            groups=None if self.groups is None else self.groups[rows, index],
+            factor=factor and theirs,
+        )
+
+    @property
+    def labels(self) -> np.ndarray:
+        """Each user's group, also if there is only one; shape (R, K)."""
+        return np.zeros(self.noise_dbm.shape, np.int64) if self.groups is None else self.groups
 
     @property
     def noise(self) -> np.ndarray:
@@ -37,7 +84,7 @@ class Layouts:
 
 
 def draw_layouts(system: System, count: int, seed: int = 0, first: int = 0) -> Layouts:
-    """Draw users uniformly over the floor, or along the line y = ``line_y``.
+    """Draw users uniformly over the floor, along the line y = ``line_y``, or in hotspots.
 
     User k of a layout depends on the seed and the layout's number alone, scaled by Dx and Dy. So a
     larger K adds users to the same layout, and all comparisons are paired.
@@ -48,13 +95,33 @@ def draw_layouts(system: System, count: int, seed: int = 0, first: int = 0) -> L
     users = (unit - [0.0, 0.5]) * [system.Dx, system.Dy]
     if system.placement == "line":
         users[..., 1] = system.line_y
+    if system.placement == "hotspot":
+        users = _in_hotspots(system, unit, seed, first)
     return given_layouts(system, users, seed=seed, first=first)
 
 
+def _in_hotspots(system: System, unit: np.ndarray, seed: int, first: int) -> np.ndarray:
+    """Uniform in discs that lie anywhere inside the room; one too wide for the room is squeezed to fit."""
+    room = np.array([system.Dx, system.Dy])
+    radii = np.minimum(system.hotspot_radius_m, room / 2)
+    lanes = [k % system.hotspots for k in range(system.K)]
+    spots = [draws.uniform(seed, draws.Stream.HOTSPOTS, first, len(unit), 2, lane=lane) for lane in lanes]
+    centres = radii + np.stack(spots, axis=1) * (room - 2 * radii) - [0, system.Dy / 2]
+    offsets = np.sqrt(unit[..., 0]) * np.exp(2j * np.pi * unit[..., 1])
+    return centres + radii * np.stack([offsets.real, offsets.imag], axis=-1)
+
+
 def given_layouts(
-    system: System, users: ArrayLike, noise_dbm: ArrayLike | None = None, seed: int = 0, first: int = 0
+    system: System,
+    users: ArrayLike,
+    noise_dbm: ArrayLike | None = None,
+    seed: int = 0,
+    first: int = 0,
+    groups: ArrayLike | None = None,
 ) -> Layouts:
-    """Wrap coordinates of shape (K, 2) or (R, K, 2). The noise defaults to the system's."""
+    """Wrap coordinates of shape (K, 2) or (R, K, 2). The noise and the groups default to the system's."""
+    if np.iscomplexobj(users):
+        raise UsageError("users holds complex numbers: give rows of x and y.")
     try:
         xy = np.array(users, dtype=float, order="C", ndmin=3)
         noise = np.asarray(system.noise_dbm if noise_dbm is None else noise_dbm, dtype=float)
@@ -66,4 +133,24 @@ def given_layouts(
         raise UsageError(f"noise_dbm has shape {noise.shape}: give one number, or one for each user.")
     if not (np.isfinite(xy).all() and np.isfinite(noise).all()):
         raise UsageError("users or noise_dbm holds nan or inf: give finite numbers.")
-    return Layouts(xy, np.array(np.broadcast_to(noise, xy.shape[:2]), order="C"), seed, first)
+    return Layouts(
+        users=xy,
+        noise_dbm=np.array(np.broadcast_to(noise, xy.shape[:2]), order="C"),
+        seed=seed,
+        first=first,
+        groups=_checked_groups(system, np.arange(system.K) % system.G if groups is None else groups, len(xy)),
+    )
+
+
+def _checked_groups(system: System, groups: ArrayLike, count: int) -> np.ndarray | None:
+    labels = np.asarray(groups)
+    if labels.shape not in ((system.K,), (count, system.K)):
+        raise UsageError(
+            f"groups has shape {labels.shape}: give one group for each of the K={system.K} users."
+        )
+    member = labels[..., None] == np.arange(system.G)
+    if not member.any(axis=-1).all():
+        raise UsageError(f"groups must be whole numbers from 0 to G − 1 = {system.G - 1}.")
+    if (empty := np.argwhere(~member.any(axis=-2))).size:
+        raise UsageError(f"Group {empty[0, -1]} of G={system.G} is empty: give each group a user.")
+    return np.array(np.broadcast_to(labels, (count, system.K)), np.int64, order="C") if system.G > 1 else None

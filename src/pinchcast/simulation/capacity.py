@@ -1,11 +1,12 @@
 """How a job is cut into chunks, and whether this machine can hold them."""
 
 import contextlib
+import dataclasses
 import math
 from pathlib import Path
 
-from pinchcast.baselines.arrays import Array, array_for
 from pinchcast.config.job import Job
+from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
 from pinchcast.model.system import System
 
@@ -14,36 +15,41 @@ _WORK_PER_CHUNK = 4e9  # table entries scanned: about a quarter of a second
 _TERMS_PER_CHUNK = 2**19  # complex numbers in the channel of a chunk
 
 
-def design_chunk(job: Job) -> int:
-    """Realizations in a chunk of the algorithm. It never depends on the workers, so any run can resume."""
-    s, sampling = job.system, job.sampling
-    work = job.algorithm.traits.work(s, job.algorithm.options)
-    if sampling.position_error_mm > 0:
-        work += 500.0 * s.K * s.M * s.N * sampling.position_error_draws
-    return _chunk(work, s.K * s.M * s.N)
-
-
-def baseline_chunk(system: System, array: Array) -> int:
-    """Realizations in a chunk of a baseline."""
-    work = 1e4 * system.K * (min(system.K, 64) ** 2 + (1 if array.digital else 6) * array.antennas)
-    return _chunk(work, system.K * array.antennas)
+def chunk_size(job: Job, plugin: Plugin) -> int:
+    """Realizations in a chunk of the algorithm or a baseline. The workers have no say, so any run can resume."""
+    s, errors = job.system, job.sampling.errors
+    work, terms = plugin.traits.work(s, plugin.options), s.K * _inputs(s, plugin)
+    if plugin.traits.hardware:
+        errors = dataclasses.replace(errors, position=0.0)
+    elif not job.line_of_sight and (grid := plugin.traits.grid(s, plugin.options)):
+        work += 1e3 * s.K * s.M * grid.size
+    if errors:
+        retuning = (work if plugin.traits.hardware else 1e5 * s.K * s.G**4) if errors.retune else 0
+        work += (500.0 * terms + retuning) * job.sampling.position_error_draws + 5e8 * errors.robust
+    size = min(MAX_CHUNK, _WORK_PER_CHUNK / max(work, 1), _TERMS_PER_CHUNK / terms)
+    return 2 ** math.floor(math.log2(max(1, size)))
 
 
 def stored_bytes(job: Job) -> int:
-    """Roughly the size of a job's Parquet table."""
+    """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
     s = job.system
-    arrays = sum(2 * array_for(name, s).antennas + s.K + 4 for name in job.baselines)
-    return 8 * job.sampling.realizations * (s.M * (s.N + 2) + 4 * s.K + 20 + arrays)
+    numbers = s.M * (s.N + 2 * s.G) + 5 * s.K + 20
+    for plugin in job.rivals:
+        slots = s.K if plugin.name == "tdma" and s.G == 1 else s.G
+        numbers += 2 * slots * _inputs(s, plugin) + s.K + 6
+    return 8 * job.sampling.realizations * numbers
 
 
 def affordable_workers(job: Job, wanted: int) -> int:
     """As many of the wanted workers as fit in memory; a UsageError if not even one does."""
-    s, grid = job.system, job.algorithm.traits.grid(job.system, job.algorithm.options)
-    tables = 0 if grid is None else grid.size * (s.M * (8 * s.K + 4) + 24)
-    if not job.algorithm.traits.batched:
-        tables *= 8  # NumPy in double precision, with its temporaries
+    s, tables = job.system, 0
+    for plugin in (job.algorithm, *job.rivals):
+        if grid := plugin.traits.grid(s, plugin.options):
+            # A channel's factors, and a plain function's temporaries, are complex numbers in double precision.
+            entry = (8 if plugin.traits.batched else 64) + (0 if job.line_of_sight else 64)
+            tables = max(tables, grid.size * (s.M * (entry * s.K + 8) + 24))
     each = tables + 100 * max(s.K * s.M * s.N, _TERMS_PER_CHUNK) + 8 * 4096 * s.M * s.K
-    shared = 32 * job.sampling.realizations * (9 + 4 * len(job.baselines))
+    shared = 32 * job.sampling.realizations * (9 + 6 * len(job.baselines))
     free = _free_memory()
     if each + shared > free:
         raise UsageError(
@@ -53,9 +59,8 @@ def affordable_workers(job: Job, wanted: int) -> int:
     return min(wanted, (free - shared) // each)
 
 
-def _chunk(work: float, terms: int) -> int:
-    size = min(MAX_CHUNK, _WORK_PER_CHUNK / max(work, 1), _TERMS_PER_CHUNK / terms)
-    return 2 ** math.floor(math.log2(max(1, size)))
+def _inputs(system: System, plugin: Plugin) -> int:
+    return plugin.traits.hardware(system)[0] if plugin.traits.hardware else system.M * system.N
 
 
 def _free_memory() -> int:

@@ -5,16 +5,19 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
-from pinchcast.baselines.arrays import array_for
-from pinchcast.config import identity, provenance
+from pinchcast.config import identity
 from pinchcast.config.job import Job
+from pinchcast.config.plugins import Plugin
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity
-from pinchcast.simulation.scoring import score_baseline, score_design
+from pinchcast.simulation.scoring import Scorer
 
-# What only the waveguides depend on. M and N reach a baseline through its array.
-_PASS_KEYS = ("algo", "M", "N", "L", "n_eff", "loss_db_per_m", "position_error_mm", "position_error_draws")
+# What only the waveguides depend on.
+_PASS_KEYS = (
+    *("M", "N", "L", "n_eff", "loss_db_per_m", "position_error_mm"),
+    *("waveguides", "combining", "waveguide_y", "radiation", "radiated_share"),
+)
 
 
 @dataclass(frozen=True)
@@ -25,17 +28,33 @@ class Part:
     size: int  # of a chunk
     kind: type
     score: Callable[[Layouts], Any]
+    threads: bool  # whether it can run on threads; otherwise it needs processes
 
 
 def parts_of(job: Job) -> list[Part]:
     """The algorithm first, and then the baselines in their order."""
-    config = {key: value for key, value in identity.decisive(job).items() if key != "baseline"}
-    shared = {key: value for key, value in config.items() if key not in _PASS_KEYS}
-    score: Callable[[Layouts], Any] = functools.partial(score_design, job.system, job.algorithm, job.sampling)
-    parts = [Part(identity.digest([config, job.algorithm.code]), capacity.design_chunk(job), Scores, score)]
-    for baseline in job.baselines:
-        array = array_for(baseline, job.system)
-        name = identity.digest([shared, vars(array), provenance.numerical_code()])
-        score = functools.partial(score_baseline, job.system, array)
-        parts.append(Part(name, capacity.baseline_chunk(job.system, array), ArrayScores, score))
-    return parts
+    scorer, config = Scorer.of(job), identity.decisive(job)
+    design = functools.partial(scorer.design, job.algorithm, plan=job.sampling.realizations == 1)
+    return [
+        Part(
+            name=_name(job, plugin, config),
+            size=capacity.chunk_size(job, plugin),
+            kind=Scores if plugin is job.algorithm else ArrayScores,
+            score=design if plugin is job.algorithm else functools.partial(scorer.baseline, plugin),
+            threads=all(each.traits.releases_gil(each.options) for each in (plugin, job.channel)),
+        )
+        for plugin in (job.algorithm, *job.rivals)
+    ]
+
+
+def _name(job: Job, plugin: Plugin, config: dict[str, Any]) -> str:
+    both, left_out, hardware = (plugin, job.channel), ["algo", "baseline"], []
+    if not any(each.traits.uses_L(each.options) for each in both):
+        left_out.append("L")
+    if all(each.traits.hardware for each in both):
+        hardware = [each.traits.hardware(job.system) for each in both if each.traits.hardware]
+        left_out += [*_PASS_KEYS, *(() if job.sampling.user_error_mm else ("position_error_draws", "robust"))]
+    shared = {key: value for key, value in config.items() if key not in left_out}
+    return identity.digest(
+        [plugin.kind, identity.described(plugin), shared, hardware, [each.code for each in both]]
+    )

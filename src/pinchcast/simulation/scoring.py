@@ -1,90 +1,296 @@
-"""One chunk of work: a solver designs, and the model checks and scores."""
+"""One chunk of work: a plug-in designs, and the model checks and scores."""
 
+import dataclasses
 import math
 import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
-from pinchcast.baselines.arrays import Array
-from pinchcast.config.job import Sampling
+from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign, PinchcastError
-from pinchcast.model.channel import array_channel
+from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
+from pinchcast.model.coverage import Room
+from pinchcast.model.designs import Antennas, Design, Designs, Turns
 from pinchcast.model.draws import Stream
-from pinchcast.model.feasibility import beamformer_fault, position_fault
-from pinchcast.model.rate import misplaced_rates, rate, snr, user_rates
+from pinchcast.model.feasibility import beamformer_fault, combining_fault, position_fault
+from pinchcast.model.links import Channel
+from pinchcast.model.margins import margins
+from pinchcast.model.rate import in_turns, rate, sinr, user_rates
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.contract import Designs
-from pinchcast.solvers.single import solve_each
+from pinchcast.solvers.single import as_fixed, solve_each
+from pinchcast.solvers.uncertain import hardened, rates_under_errors
 
 _TRACE_TOLERANCE = 1e-5  # bit/s/Hz between a trace's end and the model's rate
 
 
-def score_design(system: System, algorithm: Plugin, sampling: Sampling, layouts: Layouts) -> Scores:
-    """Run the algorithm on the layouts."""
-    from pinchcast.theory.bounds import pass_bound
+@dataclass(frozen=True)
+class Scorer:
+    """What a worker needs of a job, which leaves out its users."""
 
-    if algorithm.code_here() != algorithm.code:
-        raise PinchcastError(
-            f"A worker has other code for algo={algorithm.name} than this command. Run it again if you just "
-            "edited the code; on a cluster, install the same version everywhere and restart the workers."
+    system: System
+    channel: Plugin
+    blind: bool  # designs see line of sight in place of the channel
+    draws: int  # of the errors
+
+    @staticmethod
+    def of(job: Job) -> "Scorer":
+        """For that job."""
+        return Scorer(
+            system=job.system, channel=job.channel, blind=job.blind, draws=job.sampling.position_error_draws
         )
-    clock = time.thread_time if algorithm.traits.batched else time.perf_counter
-    started = clock()
-    if algorithm.traits.batched:
-        designs = algorithm.call(system, layouts)
-    else:
-        designs = solve_each(algorithm.call, system, layouts, {})
-    seconds = np.full(len(layouts), (clock() - started) / max(1, len(layouts)))
-    positions = np.sort(designs.positions, axis=-1)
-    if fault := position_fault(system, positions) or beamformer_fault(system, designs.beamformer, system.M):
-        raise InfeasibleDesign(f"algo={algorithm.name} returned a design that is not feasible: {fault}.")
-    positions = np.clip(positions, 0, system.Dx)
-    rates = user_rates(system, layouts, positions, designs.beamformer)
-    least = mean = low = rates.min(axis=1)
-    if sampling.position_error_mm > 0:
-        sigma, draws = sampling.position_error_mm / 1000, sampling.position_error_draws
-        moved = misplaced_rates(system, layouts, positions, designs.beamformer, sigma, draws)
-        mean, low = moved.mean(axis=1), np.percentile(moved, 5, axis=1)
-    return Scores(
-        layouts.first + np.arange(len(layouts)), layouts.users, layouts.noise_dbm, positions,
-        designs.beamformer, least, rates, pass_bound(system, layouts), _trace(algorithm, designs, least),
-        designs.iterations, designs.stop, designs.fallbacks, seconds, mean, low,
-    )  # fmt: skip
+
+    def design(
+        self, algorithm: Plugin, layouts: Layouts, *, audit: bool = True, plan: bool = False
+    ) -> Scores:
+        """Run an algorithm. ``audit`` checks that it can be repeated, and ``plan`` adds its margins."""
+        from pinchcast.theory.bounds import pass_bound
+
+        groups, (layouts, rename) = layouts.labels, _in_order(algorithm, layouts)
+        system, known = self.system, self._known(algorithm, layouts)
+        clock = _Clock(algorithm)
+        designs = self._checked(algorithm, system, self._ask(algorithm, known, (Design,), audit))
+        seconds = clock.per_layout(layouts)
+        slot = self._slot(layouts, Pinched(designs.positions), designs.beamformer)
+        rates = user_rates(system, layouts, designs.positions, slot.w)
+        least = rates.min(axis=1)
+        expected = (
+            user_rates(system, known, designs.positions, designs.beamformer).min(axis=1)
+            if self.blind
+            else least
+        )
+        mean, low = self._under_errors(layouts, [slot], least)
+        more = {}
+        if plan and len(layouts) == 1:
+            found = margins(
+                Room(system=system, layout=layouts, positions=designs.positions[0], beamformer=slot.w[0])
+            )
+            more = {
+                "user_margin_mm": np.array([1e3 * found.user]),
+                "position_margin_mm": np.array([1e3 * found.position]),
+            }
+        return Scores(
+            realization=layouts.first + np.arange(len(layouts)),
+            users=layouts.users,
+            noise_dbm=layouts.noise_dbm,
+            groups=groups,
+            positions=designs.positions,
+            beamformer=rename(slot.w, -1),
+            rate=least,
+            user_rates=rates,
+            bound=pass_bound(system, layouts)
+            if self.channel.traits.passive
+            else np.full(len(layouts), np.nan),
+            trace=_trace(algorithm, designs, expected, least),
+            iterations=designs.iterations,
+            stop=designs.stop,
+            fallbacks=designs.fallbacks,
+            seconds=seconds,
+            misplaced_mean=mean,
+            misplaced_p5=low,
+            **more,
+        )
+
+    def baseline(self, baseline: Plugin, layouts: Layouts) -> ArrayScores:
+        """Run a baseline."""
+        layouts, rename = _in_order(baseline, layouts)
+        known, clock = self._known(baseline, layouts), _Clock(baseline)
+        answer = self._ask(baseline, known, (Antennas, Design), audit=True)
+        if isinstance(answer, Fixed):
+            scores = self._array(baseline, answer, layouts, known, clock)
+            return dataclasses.replace(scores, beamformer=rename(scores.beamformer, -1))
+        served: list[Sequence[np.ndarray] | None]
+        if isinstance(answer, Turns):
+            system, served = dataclasses.replace(self.system, G=1), list(answer.served)
+            designs = [self._checked(baseline, system, each) for each in answer.designs]
+        else:
+            one = self._checked(baseline, self.system, answer)
+            w = hardened(self.system, known, Pinched(one.positions), one.beamformer)
+            designs, served = [dataclasses.replace(one, beamformer=w)], [None]
+        seconds = clock.per_layout(layouts)
+        slots = [
+            self._slot(layouts, Pinched(each.positions), each.beamformer, users)
+            for each, users in zip(designs, served, strict=True)
+        ]
+        least = in_turns(np.array([slot.rates(self.system, layouts) for slot in slots]))
+        mean, low = self._under_errors(layouts, slots, least)
+        turns = isinstance(answer, Turns)
+        return ArrayScores(
+            rate=least,
+            beamformer=rename(np.stack([slot.w for slot in slots], axis=-1) if turns else slots[0].w, -1),
+            positions=rename(np.stack([each.positions for each in designs], axis=1), 1)
+            if turns
+            else designs[0].positions,
+            bound=np.full(len(layouts), np.nan),
+            certificate=np.full(layouts.noise_dbm.shape, np.nan),
+            fallbacks=np.sum([each.fallbacks for each in designs], axis=0),
+            seconds=seconds,
+            misplaced_mean=mean,
+            misplaced_p5=low,
+        )
+
+    def _array(
+        self, baseline: Plugin, fixed: Fixed, layouts: Layouts, known: Layouts, clock: "_Clock"
+    ) -> ArrayScores:
+        """Optimise w for fixed antennas. They have no placement error."""
+        from pinchcast.solvers.beamforming import best_beamformers
+        from pinchcast.theory.bounds import certificate, digital_bound
+
+        system, errors = self.system, dataclasses.replace(layouts.errors, position=0.0)
+        layouts, known = (dataclasses.replace(each, errors=errors) for each in (layouts, known))
+        channel = channel_of(system, layouts, fixed)
+        scaled = channel * noise_units(system, layouts)
+        guessing = self.blind and not errors.retune
+        seen = channel_of(system, known, fixed) * noise_units(system, known) if guessing else scaled
+        found = best_beamformers(system, fixed, seen, layouts.groups, layouts.seeds(Stream.BASELINE))
+        w = found.w * math.sqrt(system.power)
+        if errors and not errors.retune:
+            w = hardened(system, known, fixed, w)
+        seconds = clock.per_layout(layouts)
+        if fault := beamformer_fault(system, w, channel.shape[-1]):
+            raise InfeasibleDesign(f"{baseline} returned a design that is not feasible: {fault}.")
+        least = rate(sinr(channel, w, layouts.noise, layouts.groups).min(axis=1))
+        mean, low = self._under_errors(layouts, [_Slot(transmitter=fixed, w=w, served=None)], least)
+        return ArrayScores(
+            rate=least,
+            beamformer=w,
+            bound=digital_bound(scaled, found.weights, layouts.groups),
+            certificate=certificate(found.weights, layouts.groups),
+            fallbacks=found.fallbacks,
+            seconds=seconds,
+            misplaced_mean=mean,
+            misplaced_p5=low,
+        )
+
+    def _known(self, plugin: Plugin, layouts: Layouts) -> Layouts:
+        """The layouts as a design may see them, once the plug-ins have passed their checks."""
+        for each in (plugin, self.channel):
+            if each.code_here() != each.code:
+                raise PinchcastError(
+                    f"A worker has other code for {each} than this command. Run it again if you just edited "
+                    "the code; on a cluster, install the same version everywhere and restart the workers."
+                )
+        if isinstance(layouts.factor, Channel) and len(layouts):
+            layouts.factor.check_repeatable(layouts.first, layouts.users[0])
+        return dataclasses.replace(layouts, factor=None) if self.blind else layouts
+
+    def _ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:
+        if not plugin.traits.batched:
+            return solve_each(str(plugin), plugin.call, self.system, layouts, kinds, audit)
+        answer = plugin.call(self.system, layouts)
+        return as_fixed(str(plugin), answer) if isinstance(answer, Antennas) else answer
+
+    @staticmethod
+    def _checked(plugin: Plugin, system: System, designs: Designs) -> Designs:
+        positions, w = np.sort(designs.positions, axis=-1), designs.beamformer
+        if (
+            fault := position_fault(system, positions)
+            or beamformer_fault(system, w, system.M)
+            or combining_fault(system, w)
+        ):
+            raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
+        return dataclasses.replace(
+            designs, positions=np.clip(positions, system.feeds[:, None], system.ends[:, None])
+        )
+
+    def _slot(
+        self, layouts: Layouts, pinched: Pinched, w: np.ndarray, served: Sequence[np.ndarray] | None = None
+    ) -> "_Slot":
+        """A blind design's w is chosen again on the true channel, if it is to be retuned."""
+        if self.blind and layouts.errors.retune:
+            from pinchcast.solvers.beamforming import tuned
+
+            w = w.copy()
+            for r in range(len(layouts)):
+                layout = layouts.part(r, r + 1)
+                if served is not None:
+                    layout = dataclasses.replace(layout, groups=None).only(served[r][None])
+                (w[r],) = tuned(self.system, layout, pinched.positions[r : r + 1]).beamformer
+        return _Slot(transmitter=pinched, w=w, served=served)
+
+    def _under_errors(
+        self, layouts: Layouts, slots: list["_Slot"], rates: np.ndarray
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """The mean and the 5th percentile over the draws, for each layout."""
+        mean, low = rates.copy(), rates.copy()
+        for r in range(len(layouts) if layouts.errors else 0):
+            drawn = in_turns(
+                np.array([slot.drawn_rates(self.system, layouts, r, self.draws) for slot in slots])
+            )
+            mean[r], low[r] = drawn.mean(), np.percentile(drawn, 5)
+        return mean, low
 
 
-def score_baseline(system: System, array: Array, layouts: Layouts) -> ArrayScores:
-    """Optimise a fixed array for the layouts."""
-    from pinchcast.baselines.design import design
-    from pinchcast.theory.bounds import digital_bound
+@dataclass(frozen=True)
+class _Slot:
+    """Antennas and beamformers for R layouts: all of a scheme, or one of its time slots."""
 
-    started = time.thread_time()
-    channel = array_channel(system, layouts.users, array.antennas)
-    scaled = channel * np.sqrt(system.power / layouts.noise)[..., None]
-    found = design(array, scaled, layouts.seeds(Stream.BASELINE))
-    seconds = np.full(len(layouts), (time.thread_time() - started) / max(1, len(layouts)))
-    w = found.w * math.sqrt(system.power)
-    if fault := beamformer_fault(system, w, array.antennas):
-        raise InfeasibleDesign(f"A baseline returned a design that is not feasible: {fault}.")
-    weights = found.weights / found.weights.sum(axis=1, keepdims=True)
-    least = rate(snr(channel, w, layouts.noise).min(axis=1))
-    return ArrayScores(least, w, digital_bound(scaled, weights), weights, found.fallbacks, seconds)
+    transmitter: Transmitter
+    w: np.ndarray
+    served: Sequence[np.ndarray] | None  # each layout's users in this slot, who get one message; None is all
+
+    def rates(self, system: System, layouts: Layouts) -> np.ndarray:
+        groups = layouts.groups if self.served is None else None
+        each = rate(sinr(channel_of(system, layouts, self.transmitter), self.w, layouts.noise, groups))
+        return np.array([row[self._users(r)].min() for r, row in enumerate(each)])
+
+    def drawn_rates(self, system: System, layouts: Layouts, r: int, draws: int) -> np.ndarray:
+        layout, transmitter = layouts.part(r, r + 1), self.transmitter.part(r, r + 1)
+        return rates_under_errors(
+            system, layout, transmitter, self.w[r], range(draws), scoring=True, served=self._users(r)
+        )
+
+    def _users(self, r: int) -> np.ndarray | slice:
+        return slice(None) if self.served is None else self.served[r]
 
 
-def _trace(algorithm: Plugin, designs: Designs, rates: np.ndarray) -> np.ndarray:
-    """The solver's trace, which must end at the model's rate, and then ends there to the last bit."""
+class _Clock:
+    """Processor time for compiled code on threads, and wall time for a plain function, which may start its own."""
+
+    def __init__(self, plugin: Plugin) -> None:
+        self._now = time.thread_time if plugin.traits.batched else time.perf_counter
+        self._started = self._now()
+
+    def per_layout(self, layouts: Layouts) -> np.ndarray:
+        return np.full(len(layouts), (self._now() - self._started) / max(1, len(layouts)))
+
+
+def _in_order(plugin: Plugin, layouts: Layouts) -> tuple[Layouts, Callable[[np.ndarray, int], np.ndarray]]:
+    """Groups numbered by their first users, so that their names cannot steer a built-in search.
+
+    The function puts an axis over those groups back into the order of their own numbers.
+    """
+    if layouts.groups is None or not plugin.traits.batched or not len(layouts):
+        return layouts, lambda values, axis: values
+    firsts = (layouts.groups[..., None] == np.arange(layouts.groups.max() + 1)).argmax(axis=1)
+    numbers = firsts.argsort(axis=1).argsort(axis=1)
+    ordered = dataclasses.replace(layouts, groups=np.take_along_axis(numbers, layouts.groups, axis=1))
+    return ordered, lambda values, axis: np.stack(
+        [row.take(own, axis=axis - (axis > 0)) for row, own in zip(values, numbers, strict=True)]
+    )
+
+
+def _trace(algorithm: Plugin, designs: Designs, expected: np.ndarray, rates: np.ndarray) -> np.ndarray:
+    """The solver's trace, which must end at the rate on the channel that it saw, and then ends at ``rates``."""
     last = designs.iterations[:, None] - 1
     if last.max(initial=-1) < 0:
         return rates[:, None]
     trace = designs.trace[:, : last.max() + 1]
-    end = np.where(last >= 0, np.take_along_axis(trace, np.maximum(last, 0), axis=1), rates[:, None])
-    wrong = ~(np.abs(end[:, 0] - rates) <= _TRACE_TOLERANCE) | ~np.isfinite(trace).all(axis=1)
+    if algorithm.traits.batched:  # the kernels leave out a user whom nothing reaches
+        trace = trace * (expected[:, None] > 0)
+    end = np.where(last >= 0, np.take_along_axis(trace, np.maximum(last, 0), axis=1), expected[:, None])
+    wrong = ~(np.abs(end[:, 0] - expected) <= _TRACE_TOLERANCE) | ~np.isfinite(trace).all(axis=1)
     if wrong.any():
         raise InfeasibleDesign(
-            f"algo={algorithm.name} returned a trace that ends at {end[wrong][0, 0]:.6f}, but the model "
-            f"scores its design {rates[wrong][0]:.6f}. Trace finite values of problem.rate(), or nothing."
+            f"{algorithm} returned a trace that ends at {end[wrong][0, 0]:.6f}, but the model scores its "
+            f"design {expected[wrong][0]:.6f}. Trace finite values of problem.rate(), or nothing."
         )
-    settled = (np.arange(trace.shape[1]) >= last) | (np.abs(trace - end) <= 2 * np.abs(end - rates[:, None]))
+    settled = (np.arange(trace.shape[1]) >= last) | (
+        np.abs(trace - end) <= 2 * np.abs(end - expected[:, None])
+    )
     return np.where(settled, rates[:, None], trace)

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.model.results import Results, Stop, widen
+from pinchcast.model.results import Results, Stop, errors_show, widen
 
 Samples = dict[str, np.ndarray]  # the columns of ``Results`` that hold one number for each realization
 
@@ -49,6 +49,11 @@ class Summary:
     convergence_half: np.ndarray  # (T,) the half-width of its 95% interval
     digest: str  # of all designs and rates, to the last bit
 
+    @property
+    def has_errors(self) -> bool:
+        """Whether errors in the positions moved any rate."""
+        return errors_show(self.samples)
+
     def metrics(self) -> dict[str, float]:
         """The metrics of the MLflow run, by name."""
         s, rate = self.samples, self.samples["rate"]
@@ -62,16 +67,24 @@ class Summary:
             "fallbacks": s["fallbacks"].sum(),
             "solver_time_ms": 1000 * s["seconds"].mean(),
         }
-        if (s["misplaced_mean"] != rate).any():
-            metrics |= _interval("misplaced", s["misplaced_mean"]) | {
-                "misplaced_p5": s["misplaced_p5"].mean()
-            }
+        metrics |= {key: s[key].mean() for key in ("user_margin_mm", "position_margin_mm") if key in s}
+        if self.has_errors:
+            for prefix in ("", *(f"{name}_" for name in self.baselines)):
+                metrics |= _interval(f"{prefix}misplaced", s[f"{prefix}misplaced_mean"])
+                metrics[f"{prefix}misplaced_p5"] = s[f"{prefix}misplaced_p5"].mean()
         for name in self.baselines:
             metrics |= _interval(f"{name}_rate", s[f"{name}_rate"])
             metrics |= _interval(f"{name}_gain", rate - s[f"{name}_rate"])
+            if self.has_errors:
+                metrics |= _interval(
+                    f"{name}_misplaced_gain", s["misplaced_mean"] - s[f"{name}_misplaced_mean"]
+                )
             metrics[f"{name}_bound_mean"] = s[f"{name}_bound"].mean()
             metrics[f"{name}_fallbacks"] = s[f"{name}_fallbacks"].sum()
             metrics[f"{name}_time_ms"] = 1000 * s[f"{name}_seconds"].mean()
+        if self.baselines:  # without errors, these columns hold the rates
+            best = max((s[f"{name}_misplaced_mean"] for name in self.baselines), key=np.mean)
+            metrics |= _interval("gain", s["misplaced_mean"] - best)
         return {key: float(value) for key, value in metrics.items() if math.isfinite(value)}
 
 

@@ -1,4 +1,4 @@
-"""One file for each algorithm; ``kernels`` holds the compiled parts that they share.
+"""One file for each algorithm, and the pieces that they share.
 
 A solver imports its kernels only when it runs, so that a mistake in its options need not wait for numba.
 """

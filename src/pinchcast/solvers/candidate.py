@@ -5,9 +5,10 @@ import math
 import numpy as np
 
 from pinchcast.errors import UsageError
+from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
+from pinchcast.model.traits import GRIDLESS, Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.contract import Designs, Options, with_traits
 
 
 def _check(system: System, options: Options) -> None:
@@ -20,9 +21,8 @@ def _check(system: System, options: Options) -> None:
 
 @with_traits(
     batched=True,
-    grid=lambda system, options: None,
-    uses_L=lambda options: False,
-    releases_gil=lambda options: True,
+    **GRIDLESS,
+    lacks=("groups", "robust", "channel"),
     work=lambda system, options: 100.0 * system.K**2,
     check=_check,
 )
@@ -35,7 +35,7 @@ def solve(system: System, layouts: Layouts) -> Designs:
     from pinchcast.kernels.crossings import search
     from pinchcast.kernels.table import scenes
 
-    x, lateral, _ = scenes(system, layouts)
+    x, lateral = scenes(system, layouts)[:2]
     noise = layouts.noise
     best = np.zeros(len(layouts))
     search(x, lateral[..., 0].copy(), noise / noise.max(axis=1)[:, None], system.attenuation, system.Dx, best)

@@ -1,127 +1,124 @@
-"""What a solver is given, and what it returns."""
+"""What a plugged-in algorithm or baseline is given, and what it returns."""
 
-from collections.abc import Callable, Mapping, Sequence
+import dataclasses
+import math
 from dataclasses import dataclass, field
-from typing import Annotated, Any, Literal, TypeVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinchcast.model import draws
-from pinchcast.model.channel import antenna_terms
-from pinchcast.model.rate import rate, snr
+from pinchcast.errors import UsageError
+from pinchcast.model.channel import Pinched, true_terms, with_shares
+from pinchcast.model.designs import Antennas, Design, Designs
+from pinchcast.model.rate import rate, sinr
 from pinchcast.model.results import Stop
-from pinchcast.model.system import Grid, System
-from pinchcast.model.users import Layouts
-from pinchcast.settings import Range
+from pinchcast.model.system import POSITION_TOLERANCE, System
+from pinchcast.model.traits import Traits, with_traits
+from pinchcast.model.uncertainty import draw_errors
+from pinchcast.model.users import Errors, Layouts, given_layouts
+from pinchcast.solvers.starts import random_starts
+from pinchcast.solvers.uncertain import rates_under_errors
 
-MaxIterations = Annotated[int, Range(1, 10_000)]
-Tolerance = Annotated[float, Range(0, 1)]
-TransmitSolver = Literal["compiled", "cvxpy"]
+__all__ = ["Antennas", "Design", "Designs", "Problem", "Stop", "Traits", "random_starts", "with_traits"]
 
 
 @dataclass(frozen=True)
 class Problem:
-    """One layout, as a plugged-in algorithm sees it."""
+    """One layout, as a plug-in sees it. Its channel is the true one, or line of sight under ``csi=los``."""
 
     system: System
     users: np.ndarray  # (K, 2), metres
     noise: np.ndarray  # (K,), watts
     start_positions: np.ndarray  # (M, N), metres: the random start on the grid that all solvers share
-    start_beamformer: np.ndarray  # (M,), √W
+    start_beamformer: np.ndarray  # (M,), or (M, G) for several groups; √W
     rng: np.random.Generator  # this layout's own; any other source of chance breaks reproducibility
+    source: Layouts | None = field(default=None, repr=False)  # the layout with its channel, groups and errors
+    consulted: set[str] = field(default_factory=set, repr=False, compare=False)
+
+    @property
+    def groups(self) -> np.ndarray:
+        """Each user's group, from 0; shape (K,)."""
+        return self._layout().labels[0].copy()
+
+    @property
+    def errors(self) -> Errors:
+        """``position`` and ``user``, the deviations in metres, and whether to be ``robust`` against them."""
+        self.consulted.add("errors")
+        return self._layout().errors
 
     def terms(self, x: ArrayLike) -> np.ndarray:
-        """What an antenna at x adds to the channel H[k, m]: x of shape (P,) or (M, P) → (K, M, P)."""
-        points = np.asarray(x, float)
-        return antenna_terms(
-            self.system, self.users, np.broadcast_to(points, (self.system.M, points.shape[-1]))
+        """What an antenna at x adds to the channel H[k, m]: x of shape (P,) or (M, P) → (K, M, P).
+
+        It is 0 where x is beyond a segment. It has 1/N of the power, unless x is a whole placement (M, N),
+        whose order gives each antenna its share.
+        """
+        system, given = self.system, np.asarray(x, float)
+        points = np.broadcast_to(given, (system.M, given.shape[-1]))
+        terms = true_terms(system, self._layout(), self.users[None, None], points[None, None])[0, 0]
+        if system.in_a_row:
+            middles = (system.feeds + system.length / 2)[:, None]
+            terms *= np.abs(points - middles) <= system.length / 2 + POSITION_TOLERANCE
+        return with_shares(system, terms, points) if given.shape == (system.M, system.N) else terms
+
+    def channel(self, positions: ArrayLike) -> np.ndarray:
+        """H for positions (..., M, N); shape (..., K, M)."""
+        system, x = self.system, np.asarray(positions, float)
+        x = np.broadcast_to(x, (system.M, len(x))) if x.ndim == 1 else x
+        if x.ndim < 2 or x.shape[-2] not in (1, system.M):
+            raise UsageError(
+                f"positions has shape {x.shape}: give (..., M, N) = (..., {system.M}, {system.N})."
+            )
+        flat = np.broadcast_to(x, (*x.shape[:-2], system.M, x.shape[-1])).reshape(
+            1, -1, system.M, x.shape[-1]
         )
+        terms = true_terms(system, self._layout(), self.users[None, None], flat)
+        return with_shares(system, terms, flat).sum(axis=-1).reshape(*x.shape[:-2], len(self.users), system.M)
 
-    def rate(self, positions: ArrayLike, beamformer: ArrayLike) -> float:
-        """The multicast rate of a design in bit/s/Hz, as the model will score it."""
-        channel = self.terms(positions).sum(axis=-1)
-        return float(rate(snr(channel, np.asarray(beamformer), self.noise).min()))
+    def rate(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
+        """The multicast rate in bit/s/Hz, as the model will score it: a float, or (...) for positions (..., M, N).
 
+        The beamformer is one for all positions or one for each; by default, each one's best.
+        """
+        w = self.best_beamformer(positions) if beamformer is None else np.asarray(beamformer)
+        groups = None if self.system.G == 1 else self.groups
+        rates = rate(sinr(self.channel(positions), w, self.noise, groups).min(axis=-1))
+        return rates if rates.ndim else float(rates)
 
-@dataclass(frozen=True)
-class Design:
-    """A plugged-in algorithm's answer. The model checks and scores it."""
+    def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
+        """The w in √W with the highest rate, for positions (..., M, N); shape (..., M), or (..., M, G)."""
+        from pinchcast.solvers.beamforming import best_beamformers
 
-    positions: ArrayLike  # (M, N), metres
-    beamformer: ArrayLike  # (M,), √W
-    trace: Sequence[float] = ()  # the rate after each iteration; optional
-    stop: Stop = Stop.CONVERGED
-    fallbacks: int = 0  # inner solver failures that it worked around
+        system, channel = self.system, self.channel(positions)
+        flat = channel.reshape(-1, *channel.shape[-2:]) * np.sqrt(system.power / self.noise)[:, None]
+        groups = None if system.G == 1 else np.tile(self.groups, (len(flat), 1))
+        pinched = Pinched(np.asarray(positions, float))
+        w = best_beamformers(system, pinched, flat, groups, np.ones(len(flat), np.uint64)).w
+        return math.sqrt(system.power) * w.reshape(*channel.shape[:-2], *w.shape[1:])
 
+    def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
+        """Draws of the true users (count, K, 2) and of the antennas' errors (count, M, N), in metres.
 
-@dataclass(frozen=True)
-class Designs:
-    """The designs for R layouts."""
+        They are the same at each call, and are never those that score the design.
+        """
+        self.consulted.add("errors")
+        users, shifts = draw_errors(self.system, self._layout(), first, count, scoring=False)
+        moved = np.zeros((count, self.system.M, self.system.N)) if shifts is None else shifts[0]
+        return np.broadcast_to(users[0], (count, *self.users.shape)).copy(), moved
 
-    positions: np.ndarray  # (R, M, N), metres
-    beamformer: np.ndarray  # (R, M), √W
-    trace: np.ndarray  # (R, T), the rate after each iteration; entries past ``iterations`` mean nothing
-    iterations: np.ndarray  # (R,); 0 for a design without a trace
-    stop: np.ndarray  # (R,) of Stop
-    fallbacks: np.ndarray  # (R,)
+    def sample_rates(
+        self, positions: ArrayLike, beamformer: ArrayLike, count: int = 100, first: int = 0
+    ) -> np.ndarray:
+        """The rates of one design in those draws; shape (count,)."""
+        self.consulted.add("errors")
+        pinched = Pinched(np.sort(np.asarray(positions, float))[None])
+        draws = range(first, first + count)
+        return rates_under_errors(self.system, self._layout(), pinched, np.asarray(beamformer), draws)
 
-    @staticmethod
-    def exact(positions: np.ndarray, beamformer: np.ndarray) -> "Designs":
-        """Designs that took no iterations."""
-        zeros = np.zeros(len(positions), np.int64)
-        return Designs(positions, beamformer, np.zeros((len(zeros), 0)), zeros, zeros + Stop.EXACT, zeros)
-
-
-Options = Mapping[str, Any]
-
-
-@dataclass(frozen=True)
-class Traits:
-    """What the pipeline knows about a solver. The defaults suit a plain Python function."""
-
-    batched: bool = False
-    """It is called as f(system, layouts, **options) → Designs, not as f(problem, **options) → Design."""
-    grid: Callable[[System, Options], Grid | None] = lambda system, options: system.grid
-    """The grid that it searches, if any."""
-    uses_L: Callable[[Options], bool] = lambda options: True
-    """Whether L decides its numbers, and so belongs in the hash."""
-    releases_gil: Callable[[Options], bool] = lambda options: False
-    """Whether it can run on threads; otherwise it gets processes."""
-    work: Callable[[System, Options], float] = lambda system, options: 4e8
-    """Table entries scanned for a layout, roughly; it sets the size of a chunk."""
-    check: Callable[[System, Options], None] = lambda system, options: None
-    """Raises a UsageError, before anything runs, if it cannot take this system."""
-    neutral: Options = field(default_factory=dict)
-    """Options left out of the hash while they have these values. List every option added later."""
-
-
-Solver = TypeVar("Solver", bound=Callable[..., Any])
-
-
-def with_traits(**traits: Any) -> Callable[[Solver], Solver]:
-    """Attach ``Traits`` to a solver."""
-
-    def attach(function: Solver) -> Solver:
-        function.__dict__["traits"] = Traits(**traits)
-        return function
-
-    return attach
-
-
-# The traits of ``ao`` and ``mm``.
-alternating: Callable[[Any], Any] = with_traits(
-    batched=True,
-    releases_gil=lambda options: options["solver"] == "compiled",
-    work=lambda s, options: 20.0 * s.M * s.N * s.K * s.L if options["solver"] == "compiled" else 1e8,
-)
-
-
-def random_starts(system: System, layouts: Layouts, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
-    """The start that all solvers share: feasible grid indices (R, M, N) and a unit beamformer (R, M)."""
-    where = (layouts.first, len(layouts))
-    unit = draws.uniform(layouts.seed, draws.Stream.START_POSITIONS, *where, system.M * system.N)
-    shifts = np.sort(unit.reshape(len(layouts), system.M, system.N), axis=-1) * (grid.slack(system.N) + 1)
-    w = draws.complex_normal(layouts.seed, draws.Stream.START_BEAMFORMER, *where, system.M)
-    w /= np.sqrt((w.real**2 + w.imag**2).sum(axis=-1, keepdims=True))
-    return shifts.astype(np.int64) + grid.gap * np.arange(system.N), w
+    def _layout(self) -> Layouts:
+        if self.source is None:
+            system = self.system
+            if len(self.users) != system.K:
+                system = dataclasses.replace(system, K=len(self.users), noise_dbm=0)
+            return given_layouts(system, self.users, 10 * np.log10(self.noise) + 30)
+        return self.source

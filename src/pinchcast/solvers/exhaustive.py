@@ -1,16 +1,17 @@
 """Tries every placement on the grid: the yardstick for small cases."""
 
-import dataclasses
 import math
 from decimal import Decimal
 
 import numpy as np
 
 from pinchcast.errors import UsageError
+from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
+from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.contract import Designs, Options, with_traits
+from pinchcast.solvers.starts import positions_of
 
 MAX_PLACEMENTS = 2 * 10**8  # for one waveguide
 MAX_PLACEMENTS_WITH_BEAMFORMER = 10**6  # for several, where a placement may need its own beamformer
@@ -18,7 +19,8 @@ MAX_PLACEMENTS_WITH_BEAMFORMER = 10**6  # for several, where a placement may nee
 
 def placements(system: System) -> int:
     """The number of feasible placements on the grid."""
-    return math.comb(system.grid.slack(system.N) + system.N, system.N) ** system.M
+    grid, N = system.grid, system.N
+    return math.prod(math.comb(int(size) - (N - 1) * (grid.gap - 1), N) for size in grid.rows(system.M)[1])
 
 
 def _check(system: System, options: Options) -> None:
@@ -33,6 +35,7 @@ def _check(system: System, options: Options) -> None:
 
 @with_traits(
     batched=True,
+    lacks=("groups", "robust"),
     releases_gil=lambda options: True,
     work=lambda system, options: placements(system) * (20.0 if system.M == 1 else 2000.0),
     check=_check,
@@ -46,20 +49,20 @@ def solve(system: System, layouts: Layouts) -> Designs:
     from pinchcast.kernels import table
     from pinchcast.kernels.enumeration import try_all
     from pinchcast.kernels.objective import new_objective
+    from pinchcast.solvers.search import Batch, search
 
-    grid, count, (M, N, K) = system.grid, len(layouts), (system.M, system.N, system.K)
-    index, w, fallbacks = (
-        np.zeros((count, M, N), np.int64),
-        np.ones((count, M), complex),
-        np.zeros(count, int),
-    )
-    search, scenes = table.new_search(system, grid), table.scenes(system, layouts)
+    grid, (M, N, K) = system.grid, (system.M, system.N, system.K)
     terms, sums = np.zeros((M, grid.size, K), complex), np.zeros((M * N + 1, K), complex)
-    states = layouts.seeds(Stream.SOLVER)
-    for r in range(count):
-        table.enter(search, scenes, r)
-        fallbacks[r] = try_all(
-            search, new_objective(K), terms, sums, np.zeros(K), states[r : r + 1], index[r], w[r]
-        )
-    designs = Designs.exact(index * grid.step, w * math.sqrt(system.power))
-    return dataclasses.replace(designs, fallbacks=fallbacks)
+
+    def try_batch(batch: Batch) -> Designs:
+        s, points, w = batch.search, batch.points, batch.w[:, 0]
+        states, fallbacks = batch.layouts.seeds(Stream.SOLVER), np.zeros(len(w), np.int64)
+        for r in range(len(w)):
+            table.enter(s, batch.scenes, r)
+            s.w[:] = w[r] if M > 1 else 1
+            fallbacks[r] = try_all(
+                s, new_objective(K), terms, sums, np.zeros(K), states[r : r + 1], points[r], w[r]
+            )
+        return Designs.exact(positions_of(grid, points), w * math.sqrt(system.power), fallbacks)
+
+    return search(system, layouts, grid, try_batch)

@@ -1,18 +1,13 @@
 """Scores positions that the user chose; only the beamformer is optimised."""
 
-import dataclasses
-
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.model.channel import effective_channel
-from pinchcast.model.draws import Stream
+from pinchcast.model.designs import Designs
 from pinchcast.model.feasibility import position_fault
 from pinchcast.model.system import System
+from pinchcast.model.traits import GRIDLESS, Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.contract import Designs, Options, with_traits
-
-_STARTS = 16
 
 
 def _check(system: System, options: Options) -> None:
@@ -34,18 +29,13 @@ def _check(system: System, options: Options) -> None:
 
 @with_traits(
     batched=True,
-    grid=lambda system, options: None,
-    uses_L=lambda options: False,
-    releases_gil=lambda options: True,
-    work=lambda system, options: 1e5 * system.K,
+    **GRIDLESS,
+    lacks=("robust",),
+    work=lambda system, options: 1e5 * system.K * system.G**4,
     check=_check,
 )
 def solve(system: System, layouts: Layouts, *, positions: list[list[float]] | None = None) -> Designs:
-    """Maximise the least SNR over w for ``positions`` (M lists of N, metres), which may be off the grid."""
-    from pinchcast.solvers.beamforming import digital_beamformers
+    """Maximise the least SINR over w for ``positions`` (M lists of N, metres), which may be off the grid."""
+    from pinchcast.solvers.beamforming import tuned
 
-    placed = np.tile(np.sort(np.array(positions, float)), (len(layouts), 1, 1))
-    channel = effective_channel(system, layouts.users, placed) / np.sqrt(layouts.noise)[..., None]
-    found = digital_beamformers(channel, layouts.seeds(Stream.SOLVER), _STARTS)
-    designs = Designs.exact(placed, found.w * np.sqrt(system.power))
-    return dataclasses.replace(designs, fallbacks=found.fallbacks)
+    return tuned(system, layouts, np.tile(np.sort(np.array(positions, float)), (len(layouts), 1, 1)))

@@ -1,11 +1,42 @@
 """The paper's Algorithm 2: majorisation-minimisation with Lemma 2's surrogate and the SOCP P6."""
 
+import logging
+
+from pinchcast import kernels
+from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
+from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.contract import Designs, MaxIterations, Tolerance, TransmitSolver, alternating
+from pinchcast.solvers.alternating import TRAITS, MaxIterations, Tolerance, TransmitSolver
 
 
-@alternating
+def algorithm_2(
+    s: "kernels.table.Search", f: "kernels.objective.Objective", run: "kernels.steps.Run", scaled: bool
+) -> None:
+    """Maximise minₖ cₖ + 2Re(aₖgₖ) − bₖ|gₖ|², over the positions one by one and then over w.
+
+    The surrogate is rebuilt before each of the two blocks: if ``scaled``, at the noise that puts the
+    strongest user at SNR 1; otherwise at the true noise, as printed, where it stalls.
+    """
+    for r in range(len(run.stop)):
+        kernels.steps.start(s, run, r)
+        while True:
+            kernels.objective.set_surrogate(f, s.signal, scaled)  # Lemma 2
+            kernels.scan.sweep(s, f)  # P4, for each antenna
+            kernels.objective.set_surrogate(f, s.signal, scaled)
+            snr = kernels.steps.transmit_step(s, f, run, r)  # P6
+            if kernels.steps.finished(s, run, r, snr):
+                break
+
+
+def _check(system: System, options: Options) -> None:
+    if system.M == system.N == 1:
+        logging.getLogger("pinchcast").warning(
+            "With one antenna, algo=mm stays near its random start. In line of sight, algo=candidate is exact."
+        )
+
+
+@with_traits(**TRAITS, lacks=("groups", "robust"), check=_check)
 def solve(
     system: System,
     layouts: Layouts,
@@ -15,12 +46,15 @@ def solve(
     solver: TransmitSolver = "compiled",
     scaled: bool = True,
 ) -> Designs:
-    """Maximise minₖ cₖ + 2Re(aₖgₖ) − bₖ|gₖ|², over the positions one by one and then over w.
+    """Compile the algorithm, and run it on the layouts."""
+    from pinchcast.solvers.alternate import alternate
 
-    The surrogate is rebuilt before each of the two blocks: if ``scaled``, at the noise that puts the
-    strongest user at SNR 1; otherwise at the true noise, as printed, where it stalls.
-    """
-    from pinchcast.solvers.alternate import SURROGATE, UNSCALED_SURROGATE, alternate
-
-    rule = SURROGATE if scaled else UNSCALED_SURROGATE
-    return alternate(system, layouts, rule, max_iterations, tolerance, solver)
+    return alternate(
+        algorithm_2,
+        scaled,
+        system=system,
+        layouts=layouts,
+        max_iterations=max_iterations,
+        tolerance=tolerance,
+        solver=solver,
+    )

@@ -5,8 +5,10 @@ import math
 import numpy as np
 
 from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.physics import distance, spread
 from pinchcast.kernels.table import Scenes, scenes
-from pinchcast.model.rate import rate
+from pinchcast.model import propagation
+from pinchcast.model.rate import in_turns, rate
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -16,7 +18,7 @@ _FIRST_STEP, _LAST_STEP = 3.0, 0.06
 
 
 def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
-    """A rate that no feasible design exceeds, on or off the grid; shape (R,).
+    """A rate that no feasible design exceeds, on or off the grid, if no channel factor exceeds 1; shape (R,).
 
     With aₘₖ(x) the magnitude of one antenna's term over σₖ, and any weights λ ≥ 0 that sum to 1,
 
@@ -25,38 +27,60 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
     The maximum is taken on a coarse grid of step Δ. Since a'' ≥ −a/h², with or without loss, the true
     maximum is at most 1/(1 − Δ²/8h²) times that. Where such a grid would be too long, each point stands
     for its whole cell instead, with the least distance and loss in it.
+
+    Unequal shares put the sum of the strengths for N. Groups share the power, and their interference is dropped.
     """
-    cells = math.ceil(_POINTS_PER_HEIGHT * system.Dx / system.h)
+    cells = math.ceil(_POINTS_PER_HEIGHT * system.length / system.h)
     smooth = cells < _MAX_POINTS
-    points, step = np.linspace(0, system.Dx, min(cells + 1, _MAX_POINTS), retstep=True)
+    points, step = np.linspace(0, system.length, min(cells + 1, _MAX_POINTS), retstep=True)
     margin, radius = (1 / (1 - step**2 / (8 * system.h**2)), 0.0) if smooth else (1.0, float(step) / 2)
-    decay = np.exp(-system.attenuation * np.maximum(points - radius, 0))
-    norms = np.zeros(len(layouts))
+    decay = propagation.guide_loss(system.attenuation, np.maximum(points - radius, 0))
+    norms, scene = np.zeros((system.G, len(layouts))), scenes(system, layouts)
     magnitudes = np.zeros((system.M, system.K, len(points)))
-    scratch = np.zeros((3, system.K))
-    _least_norms(scenes(system, layouts), points, decay, radius, magnitudes, points.copy(), scratch, norms)
-    return rate((system.N * margin * norms) ** 2)
+    for g, row in enumerate(norms):
+        scratch = np.zeros((3, system.K))
+        _least_norms(scene, g, system.feeds, points, decay, radius, magnitudes, points.copy(), scratch, row)
+    return rate(in_turns((system.strengths.sum() * margin * norms) ** 2))
 
 
-def digital_bound(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
+def digital_bound(channel: np.ndarray, weights: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
     """A rate that no unit beamformer exceeds: min SNR ≤ λ_max(Σₖ λₖ·hₖᴴhₖ) for weights λ that sum to 1.
 
     channel: (R, K, n), scaled by √Pt/σₖ; weights: (R, K), of any scale. The optimal weights give the value
-    of the semidefinite relaxation. Returns (R,).
+    of the semidefinite relaxation. Groups (R, K) have a bound each, and share the power. Returns (R,).
     """
-    root = np.sqrt(weights / weights.sum(axis=-1, keepdims=True))[..., None]
+    shares = certificate(weights, groups)
+    members = [1] if groups is None else [groups == g for g in range(groups.max(initial=0) + 1)]
+    largest = np.array([_largest_eigenvalue(channel, shares * member) for member in members])
+    return rate(
+        in_turns(np.maximum(largest, 0)) * (1 + 1e-12)
+    )  # a tight bound must not round to below the rate
+
+
+def certificate(weights: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
+    """The weights (R, K), scaled to sum to 1 in each group; equal in a group that has none."""
+    if groups is None:
+        return weights / weights.sum(axis=-1, keepdims=True)
+    together = groups[:, :, None] == groups[:, None]
+    filled = weights + ((together * weights[:, None]).sum(axis=-1) == 0)
+    return filled / (together * filled[:, None]).sum(axis=-1)
+
+
+def _largest_eigenvalue(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    root = np.sqrt(weights)[..., None]
     if channel.shape[1] > channel.shape[2]:  # either Gram matrix has the eigenvalue; take the smaller
         rows = channel * root
         gram = rows.conj().transpose(0, 2, 1) @ rows
     else:
         gram = np.vecdot(channel[:, None], channel[:, :, None]) * (root * root.transpose(0, 2, 1))
-    largest = np.linalg.eigvalsh(gram)[:, -1]
-    return rate(largest * (1 + 1e-12))  # a tight bound must not round to below the rate
+    return np.linalg.eigvalsh(gram)[:, -1]
 
 
 @kernel
 def _least_norms(
     layouts: Scenes,
+    group: int,
+    feeds: np.ndarray,
     points: np.ndarray,
     decay: np.ndarray,
     radius: float,
@@ -65,19 +89,20 @@ def _least_norms(
     scratch: np.ndarray,
     norms: np.ndarray,
 ) -> None:
-    """Minimise ‖f‖ over λ by multiplicative subgradient steps with momentum; any λ gives a bound."""
+    """Minimise ‖f‖ over one group's λ by multiplicative subgradient steps with momentum; any λ gives a bound."""
     M, K, P = a.shape
     steps = 60 + 12 * min(K, 16)
     weight, slope, momentum = scratch[0], scratch[1], scratch[2]
     ordered = mixed.view(np.int64)  # positive doubles sort as integers, whose maximum vectorises
     for r in range(len(norms)):
         for k in range(K):
-            weight[k], momentum[k] = 1 / layouts.gain[r, k] ** 2, 0.0
+            weight[k], momentum[k] = (layouts.groups[r, k] == group) / layouts.gain[r, k] ** 2, 0.0
             x, gain = layouts.x[r, k], layouts.gain[r, k]
             for m in range(M):
                 row, lateral = a[m, k], layouts.lateral[r, k, m]
                 for p in range(P):
-                    row[p] = gain * decay[p] / math.sqrt(max(abs(points[p] - x) - radius, 0.0) ** 2 + lateral)
+                    along = max(abs(feeds[m] + points[p] - x) - radius, 0.0)
+                    row[p] = spread(gain * decay[p], distance(along, lateral))
         norms[r] = math.inf
         for step in range(steps):
             total = square = 0.0

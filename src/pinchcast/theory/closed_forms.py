@@ -56,12 +56,14 @@ def gain_approximation(system: System, *, printed: bool = False) -> float:
 
 
 def _constants(system: System) -> tuple[float, float]:
-    if (system.M, system.N, system.placement, system.loss_db_per_m) != (1, 1, "line", 0) or isinstance(
-        system.noise_dbm, tuple
-    ):
+    plain = (system.M, system.N, system.G, system.placement, system.loss_db_per_m, system.radiation)
+    if plain != (1, 1, 1, "line", 0, "equal") or isinstance(system.noise_dbm, tuple):
         raise UsageError(
-            "The closed forms need M=1, N=1, placement=line, loss_db_per_m=0 and one noise_dbm for all users."
+            "The closed forms need M=1, N=1, G=1, placement=line, loss_db_per_m=0, radiation=equal and one "
+            "noise_dbm for all users."
         )
+    if system.waveguide_y[0]:
+        raise UsageError("The closed forms need the waveguide at y = 0: drop waveguide_y, and move line_y.")
     return system.h**2 + system.line_y**2, system.eta * system.power / float(watts(system.noise_dbm))
 
 

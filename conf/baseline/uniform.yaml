@@ -1,0 +1,2 @@
+# PASS with evenly spaced antennas.
+_target_: pinchcast.baselines.uniform.design

@@ -1,0 +1,2 @@
+# Line of sight, as in the paper.
+_target_: pinchcast.channels.los.factor

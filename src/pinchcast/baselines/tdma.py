@@ -1,0 +1,41 @@
+"""PASS that serves each group, or each user, in a time slot of its own."""
+
+import dataclasses
+
+import numpy as np
+
+from pinchcast.model.designs import Designs, Turns
+from pinchcast.model.system import System
+from pinchcast.model.traits import Options, Traits, with_traits
+from pinchcast.model.users import Layouts
+from pinchcast.solvers import anneal
+
+_ANNEAL: Traits = vars(anneal.solve)["traits"]
+_ONE_USER = 0.1  # of the effort: a single user's antennas only have to agree in phase
+
+
+def _work(system: System, options: Options) -> float:
+    return _ANNEAL.work(dataclasses.replace(system, G=1), options)
+
+
+@with_traits(**vars(_ANNEAL) | {"work": _work})
+def design(
+    system: System, layouts: Layouts, *, effort: anneal.Effort = 1.0, continuous: bool | None = None
+) -> Turns:
+    """``anneal`` places the antennas anew for each slot. ``continuous`` follows the algorithm's unless it is set."""
+    slots = system.G if system.G > 1 else system.K
+    turn = layouts.labels if system.G > 1 else np.broadcast_to(np.arange(system.K), layouts.noise_dbm.shape)
+    one, alone = dataclasses.replace(system, G=1), dataclasses.replace(layouts, groups=None)
+
+    def solve(layout: Layouts) -> Designs:
+        share = _ONE_USER if layout.users.shape[1] == 1 else 1
+        return anneal.solve(one, layout, effort=share * effort, continuous=bool(continuous))
+
+    served = [[np.flatnonzero(each == slot) for each in turn] for slot in range(slots)]
+    designs = [
+        Designs.joined(
+            [solve(alone.part(r, r + 1).only(users[None])) for r, users in enumerate(slot)] or [solve(alone)]
+        )
+        for slot in served
+    ]
+    return Turns(served=served, designs=designs)

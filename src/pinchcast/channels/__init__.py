@@ -1,0 +1,1 @@
+"""One file for each channel model: a function from ``Links`` to the factor on each free-space term."""

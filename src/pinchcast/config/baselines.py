@@ -1,0 +1,91 @@
+"""Which baselines a job gets."""
+
+import dataclasses
+import re
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+from pinchcast.config import plugins
+from pinchcast.config.plugins import Plugin
+from pinchcast.errors import UsageError
+from pinchcast.model.system import System
+from pinchcast.settings import suggest
+
+Choice = str | Callable[..., Any]
+# Hashes depend on the order: the paper's arrays come first, and the rest by name.
+_PAPERS = ("conventional", "analog", "massive", "hybrid")
+# A baseline's name starts the names of its metrics and columns.
+_NAME = re.compile(
+    r"(?!(all|none|bound|rate|gain|gap|misplaced|outage|user|.*_(misplaced|certificate.*))$)[^\W_][\w-]*"
+)
+
+
+def choose(
+    chosen: Choice | Iterable[Choice] | Mapping[str, Any],
+    system: System,
+    algorithm: Plugin,
+    folders: tuple[str, ...] = (),
+) -> tuple[Plugin, ...]:
+    """Resolve ``all``, ``none``, names and functions; or a config's names, each with a flag or a ``_target_``."""
+    entries = dict(chosen) if isinstance(chosen, Mapping) else _entries(chosen)
+    if entries.pop("all", False):
+        entries = dict.fromkeys(_usual(system), True) | entries
+    entries.pop("none", None)
+    found = [_load(str(name), entry, folders) for name, entry in entries.items() if entry is not False]
+    found.sort(
+        key=lambda plugin: (
+            _PAPERS.index(plugin.name) if plugin.name in _PAPERS else len(_PAPERS),
+            plugin.name,
+        )
+    )
+    return tuple(_on_the_same_grid(plugin, algorithm) for plugin in found)
+
+
+def _usual(system: System) -> tuple[str, ...]:
+    """The arrays that the paper pairs with this M, as far as they carry G messages."""
+    if system.M > 1:
+        return ("conventional", "massive", "hybrid")
+    return ("conventional", "analog") if system.G == 1 else ("conventional",)
+
+
+def _entries(chosen: Choice | Iterable[Choice]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for each in (
+        [chosen]
+        if callable(chosen) or not isinstance(chosen, Iterable) or isinstance(chosen, str)
+        else chosen
+    ):
+        name = plugins.from_python("baseline", each, {}).name if callable(each) else str(each)
+        entry = {"_target_": each} if callable(each) else True
+        if entries.setdefault(name, entry) != entry:
+            raise UsageError(f"Two baselines are called {name}: rename one of the functions.")
+    return entries
+
+
+def _load(name: str, entry: Any, folders: tuple[str, ...]) -> Plugin:
+    known = plugins.built_in("baseline")
+    if entry is not True and not isinstance(entry, Mapping):
+        raise UsageError(
+            f"baseline.{name}={entry} is not valid: give true, false, or a file with a _target_."
+        )
+    options = {} if entry is True else dict(entry)
+    if "_target_" not in options:
+        if name not in known:
+            raise UsageError(f"baseline={name} is unknown. {suggest(name, ('all', 'none', *known))}")
+        return plugins.from_python("baseline", name, options)
+    if not _NAME.fullmatch(name) or not name.isascii():
+        raise UsageError(
+            f"baseline={name} cannot name columns of results: rename it, with letters, digits, _ and -."
+        )
+    plugin = plugins.load("baseline", name, options.pop("_target_"), options, folders)
+    if name in known and plugin.target != known[name]["_target_"]:
+        raise UsageError(f"baseline={name} is the name of a built-in baseline: rename yours.")
+    return plugin
+
+
+def _on_the_same_grid(baseline: Plugin, algorithm: Plugin) -> Plugin:
+    """An option ``continuous`` that is left null says whether the algorithm leaves the grid."""
+    if baseline.options.get("continuous", False) is not None:
+        return baseline
+    options = baseline.options | {"continuous": not algorithm.traits.uses_L(algorithm.options)}
+    return dataclasses.replace(baseline, options=options)

@@ -1,0 +1,174 @@
+"""Analog and hybrid arrays: L-BFGS over the phases and the chains' weights, on the soft minimum.
+
+Projecting the digital solution and then linearising stalls far below this. The starts are the projected
+digital solution and random mixes of the users' channels. They race: each stage sharpens the minimum and
+keeps only the best.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels import lbfgs, rating
+from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.scalar import abs2, copy, random_normal, times, turn
+
+
+class Work(NamedTuple):
+    """The unknowns are n phases and then a complex weight for each group and chain; wᵢ ∝ weight·exp(j·phase)."""
+
+    chains: int
+    channel: np.ndarray  # (2, S·K, n) real and imaginary parts
+    wave: np.ndarray  # (2, n) exp(j·phase)
+    beams: np.ndarray  # (2, G, n) W
+    back: np.ndarray  # (2, n) the derivative with respect to one beam
+    points: np.ndarray  # (starts, unknowns), by rising cost
+    costs: np.ndarray  # (starts,)
+    rating: rating.Rating
+    descent: lbfgs.Descent
+
+
+def new_work(shape: tuple[int, ...], chains: int, G: int, starts: int) -> Work:
+    """Allocate the state for channels of shape (S, K, n)."""
+    draws, K, n = shape
+    size = n + 2 * G * chains
+    return Work(
+        chains=chains,
+        channel=np.zeros((2, draws * K, n)),
+        wave=np.zeros((2, n)),
+        beams=np.zeros((2, G, n)),
+        back=np.zeros((2, n)),
+        points=np.zeros((starts, size)),
+        costs=np.zeros(starts),
+        rating=rating.new_rating(np.zeros(K, np.int64), draws, G),
+        descent=lbfgs.new_descent(size),
+    )
+
+
+@kernel
+def race(
+    work: Work, channel: np.ndarray, groups: np.ndarray, stages: np.ndarray, states: np.ndarray, w: np.ndarray
+) -> None:
+    """Replace the starts w (R, G, n) by unit beamformers for channels (R, S·K, n).
+
+    Each stage is a row: the starts that run, the squarings, the most steps, and the gain at which one stops.
+    """
+    count, rows, n = channel.shape
+    points, costs, d = work.points, work.costs, work.descent
+    for r in range(count):
+        copy(groups[r], work.rating.groups)
+        for k in range(rows):
+            for i in range(n):
+                work.channel[0, k, i], work.channel[1, k, i] = channel[r, k, i].real, channel[r, k, i].imag
+        for start in range(len(points)):
+            if start:
+                _mix(channel[r], groups[r], states[r : r + 1], w[r])
+            _project(w[r], work.chains, points[start])
+        for stage in stages:
+            squarings = int(stage[1])
+            for start in range(int(stage[0])):
+                copy(points[start], d.x[1])
+                lbfgs.begin(d, n / (1 << squarings), int(stage[2]), stage[3])
+                while lbfgs.wants_more(d, _cost(work, d.x[1], squarings, d.gradient[1])):
+                    pass
+                place, cost = start, lbfgs.lowest(d)
+                while place and cost < costs[place - 1]:
+                    costs[place] = costs[place - 1]
+                    copy(points[place - 1], points[place])
+                    place -= 1
+                costs[place] = cost
+                copy(d.x[0], points[place])
+        unit = 1 / math.sqrt(_set_beams(work, points[0]))
+        for g in range(w.shape[1]):
+            for i in range(n):
+                w[r, g, i] = complex(unit * work.beams[0, g, i], unit * work.beams[1, g, i])
+
+
+@kernel
+def _mix(channel: np.ndarray, groups: np.ndarray, state: np.ndarray, w: np.ndarray) -> None:
+    """Each group's beam as a random mix of its users' channels, with more of the weak ones."""
+    for g in range(len(w)):
+        for i in range(w.shape[1]):
+            w[g, i] = 0
+    for k in range(len(groups)):
+        norm = 0.0
+        for i in range(w.shape[1]):
+            norm += abs2(channel[k, i])
+        share = times(random_normal(state), 1 / norm)
+        for i in range(w.shape[1]):
+            w[groups[k], i] += share * channel[k, i].conjugate()
+
+
+@kernel
+def _project(w: np.ndarray, chains: int, x: np.ndarray) -> None:
+    """A near array setting. The weights get the norm √n, at which they are as stiff as the phases."""
+    G, n = w.shape
+    for j in range(n, len(x)):
+        x[j] = 1e-100
+    for i in range(n):
+        total = 0j
+        for g in range(G):
+            total += w[g, i]
+        x[i] = math.atan2(total.imag, total.real)
+        for g in range(G):
+            at, weight = n + 2 * (g * chains + i * chains // n), w[g, i] * turn(-x[i] * (0.5 / math.pi))
+            x[at] += weight.real
+            x[at + 1] += weight.imag
+    scale = math.sqrt(n / lbfgs.dot(x[n:], x[n:]))
+    for j in range(n, len(x)):
+        x[j] *= scale
+
+
+@kernel
+def _set_beams(work: Work, x: np.ndarray) -> float:
+    """Set W from the unknowns, and return ‖W‖²."""
+    G, n = work.beams.shape[1:]
+    cos, sin, run = work.wave[0], work.wave[1], n // work.chains
+    for i in range(n):
+        wave = turn(x[i] * (0.5 / math.pi))
+        cos[i], sin[i] = wave.real, wave.imag
+    for g in range(G):
+        re, im = work.beams[0, g], work.beams[1, g]
+        for chain in range(work.chains):
+            at = n + 2 * (g * work.chains + chain)
+            a, b = x[at], x[at + 1]
+            for i in range(chain * run, (chain + 1) * run):
+                re[i], im[i] = a * cos[i] - b * sin[i], a * sin[i] + b * cos[i]
+    return run * lbfgs.dot(x[n:], x[n:])
+
+
+@kernel
+def _cost(work: Work, x: np.ndarray, squarings: int, gradient: np.ndarray) -> float:
+    G, n = work.beams.shape[1:]
+    q, power, run = work.rating, _set_beams(work, x), n // work.chains
+    cos, sin, back_re, back_im = work.wave[0], work.wave[1], work.back[0], work.back[1]
+    for k in range(len(q.signal)):
+        h_re, h_im = work.channel[0, k], work.channel[1, k]
+        for g in range(G):
+            re, im = work.beams[0, g], work.beams[1, g]
+            q.signal[k, g] = complex(
+                lbfgs.dot(h_re, re) - lbfgs.dot(h_im, im), lbfgs.dot(h_re, im) + lbfgs.dot(h_im, re)
+            )
+    cost, slope = rating.cost(q, power, squarings)
+    for i in range(n):
+        gradient[i] = 0.0
+    for g in range(G):
+        re, im = work.beams[0, g], work.beams[1, g]
+        for i in range(n):
+            back_re[i] = back_im[i] = 0.0
+        for k in range(len(q.signal)):
+            pull, h_re, h_im = q.pull[k, g], work.channel[0, k], work.channel[1, k]
+            for i in range(n if pull != 0 else 0):
+                back_re[i] += pull.real * h_re[i] + pull.imag * h_im[i]
+                back_im[i] += pull.imag * h_re[i] - pull.real * h_im[i]
+        for i in range(n):
+            gradient[i] += back_im[i] * re[i] - back_re[i] * im[i]
+        for chain in range(work.chains):
+            at = n + 2 * (g * work.chains + chain)
+            a, b = 2 * run * slope * x[at], 2 * run * slope * x[at + 1]
+            for i in range(chain * run, (chain + 1) * run):
+                a += back_re[i] * cos[i] + back_im[i] * sin[i]
+                b += back_im[i] * cos[i] - back_re[i] * sin[i]
+            gradient[at], gradient[at + 1] = a, b
+    return cost

@@ -1,0 +1,95 @@
+"""A channel model: what it is asked, and the checks on what it answers."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinchcast.errors import PinchcastError
+from pinchcast.model import draws, propagation
+from pinchcast.model.system import System
+
+# From a layout's number, users (K, 2) and antennas (P, 3) to what multiplies each free-space term, (K, P).
+Factor = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+_LINKS_AT_ONCE = 2**18
+
+
+@dataclass(frozen=True)
+class Links:
+    """Every link from some antennas to the users of one layout. Lengths are in metres."""
+
+    users: np.ndarray  # (K, 3)
+    antennas: np.ndarray  # (P, 3)
+    distance: np.ndarray  # (K, P)
+    system: System
+    rng: np.random.Generator  # starts afresh at each call for a layout, so the same room comes back
+
+
+@dataclass(frozen=True)
+class Channel:
+    """A channel function as a ``Factor``."""
+
+    name: str
+    function: Callable[[Links], ArrayLike]
+    system: System
+    seed: int
+
+    def __call__(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+        at_once = max(1, _LINKS_AT_ONCE // len(users))
+        pieces = [
+            self._ask(number, users, antennas[i : i + at_once]) for i in range(0, len(antennas), at_once)
+        ]
+        return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
+
+    def check_repeatable(self, number: int, users: np.ndarray) -> None:
+        """A solver and the scorer ask about different antennas, and must meet the same room."""
+        system, count = self.system, 64 + len(users)
+        y = np.resize(system.waveguide_y, count)
+        antennas = np.column_stack([np.linspace(0, system.Dx, count), y, np.full(count, system.h)])
+        first = self(number, users, antennas)
+        for which, cause in (
+            (slice(None), "the same question got two answers. Draw only from links.rng"),
+            (
+                slice(None, 8, -2),
+                "a link's factor changed with the other antennas in the question. Draw the room first, in "
+                "a shape that does not depend on the number of antennas, and then compute each link from it",
+            ),
+        ):
+            again = self(number, users, antennas[which])
+            if np.abs(again - first[:, which]).max() > 1e-5 * np.abs(first).max():
+                raise PinchcastError(f"channel={self.name} is not repeatable: {cause}.")
+
+    def _ask(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+        x, y, z = np.ascontiguousarray(antennas.T)
+        links = Links(
+            users=np.column_stack([users, np.zeros(len(users))]),
+            antennas=antennas.copy(),
+            distance=propagation.distance(x - users[:, :1], (y - users[:, 1:]) ** 2 + z * z),
+            system=_with_users(self.system, len(users)),
+            rng=np.random.default_rng([self.seed, draws.Stream.CHANNEL, number]),
+        )
+        answer = self.function(links)
+        try:
+            factor = np.asarray(answer)
+        except ValueError:
+            factor = np.array(None)
+        if factor.dtype.kind not in "biufc":
+            fault = f"{type(answer).__name__}, not an array of numbers"
+        elif factor.shape != (len(users), len(antennas)):
+            fault = f"the shape {factor.shape}, not (K, P) = {(len(users), len(antennas))}"
+        elif not np.isfinite(factor).all():
+            fault = f"NaN or infinity in layout {number}"
+        else:
+            return factor.astype(complex if factor.dtype.kind == "c" else float, copy=False)
+        raise PinchcastError(f"channel={self.name} returned {fault}.")
+
+
+@functools.lru_cache(maxsize=16)
+def _with_users(system: System, count: int) -> System:
+    """The floor map asks about more places than there are users."""
+    if count == system.K:
+        return system
+    return dataclasses.replace(system, K=count, G=1, noise_dbm=float(np.mean(system.noise_dbm)))

@@ -1,0 +1,48 @@
+"""Draws of where the users and the antennas really are."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from pinchcast.model.channel import Transmitter
+from pinchcast.model.draws import Stream, complex_normal
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+
+_ELEMENTS_AT_ONCE = 2**15
+
+
+def draw_errors(
+    system: System, layout: Layouts, start: int, count: int, *, scoring: bool
+) -> tuple[np.ndarray, np.ndarray | None]:
+    """For one layout, the true users (1, S, K, 2) and the antennas' shifts (1, S, M, N), from draw ``start`` on.
+
+    Without user error there is one set of users, and without placement error there are no shifts. The unit
+    draws do not depend on the deviations or the scheme, so sweeps are smooth and comparisons paired. Designs
+    get other draws than ``scoring`` does.
+    """
+    errors, users, shifts = layout.errors, layout.users[:, None], None
+
+    def unit(stream: Stream, width: int) -> np.ndarray:
+        return complex_normal(layout.seed, stream, start, count, width, lane=layout.first)
+
+    if errors.user > 0:
+        moves = unit(Stream.USER_ERROR if scoring else Stream.DESIGN_USER_ERROR, users.shape[2])
+        users = users + errors.user * np.stack([moves.real, moves.imag], axis=-1)
+    if errors.position > 0:
+        moves = unit(Stream.POSITION_ERROR if scoring else Stream.DESIGN_POSITION_ERROR, system.M * system.N)
+        shifts = errors.position * moves.real.reshape(1, count, system.M, system.N)
+    return users, shifts
+
+
+def drawn_channels(
+    system: System, layout: Layouts, transmitter: Transmitter, draws: range, *, scoring: bool
+) -> Iterator[np.ndarray]:
+    """One layout's true channels (S, K, inputs), a few draws at a time."""
+    at_once = max(1, _ELEMENTS_AT_ONCE // (system.M * system.N * layout.users.shape[1]))
+    for start in draws[::at_once]:
+        count = min(at_once, draws.stop - start)
+        (channel,) = transmitter.channel(
+            system, layout, *draw_errors(system, layout, start, count, scoring=scoring)
+        )
+        yield np.broadcast_to(channel, (count, *channel.shape[1:]))

@@ -1,0 +1,15 @@
+"""The options and the traits that ``ao`` and ``mm`` share."""
+
+from typing import Annotated, Any, Literal
+
+from pinchcast.settings import Range
+
+MaxIterations = Annotated[int, Range(1, 10_000)]
+Tolerance = Annotated[float, Range(0, 1)]
+TransmitSolver = Literal["compiled", "cvxpy"]
+
+TRAITS: dict[str, Any] = {
+    "batched": True,
+    "releases_gil": lambda options: options["solver"] == "compiled",
+    "work": lambda s, options: 20.0 * s.M * s.N * s.K * s.L if options["solver"] == "compiled" else 1e8,
+}

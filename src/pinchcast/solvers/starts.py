@@ -1,0 +1,50 @@
+"""The random start that all solvers share."""
+
+import numpy as np
+
+from pinchcast.model import draws
+from pinchcast.model.system import Grid, System
+from pinchcast.model.users import Layouts
+
+
+def random_starts(system: System, layouts: Layouts, grid: Grid) -> tuple[np.ndarray, np.ndarray]:
+    """Feasible grid points (R, M, N), counted from each waveguide's first, and unit beamformers."""
+    count, where = len(layouts), (layouts.first, len(layouts))
+    unit = draws.uniform(layouts.seed, draws.Stream.START_POSITIONS, *where, system.M * system.N)
+    room = grid.rows(system.M)[1][:, None] - (system.N - 1) * grid.gap
+    shifts = np.sort(unit.reshape(count, system.M, system.N), axis=-1) * room
+    w = draws.complex_normal(layouts.seed, draws.Stream.START_BEAMFORMER, *where, system.M * system.G)
+    w /= np.sqrt((w.real**2 + w.imag**2).sum(axis=-1, keepdims=True))
+    if (allowed := system.allowed_beamformers) is not None:
+        w = allowed[np.abs(w @ allowed.T).argmax(axis=-1)]
+    return shifts.astype(np.int64) + grid.gap * np.arange(system.N), w.reshape(
+        count, *system.beamformer_shape(system.M)
+    )
+
+
+def positions_of(grid: Grid, points: np.ndarray) -> np.ndarray:
+    """Such points (..., M, N) as sorted x in metres."""
+    return (np.sort(points, axis=-1) + grid.rows(points.shape[-2])[0][:, None]) * grid.step
+
+
+def bring_into_sight(grid: Grid, factor: np.ndarray, points: np.ndarray, w: np.ndarray) -> None:
+    """Move starts (R, M, N) until each user sees an antenna, as far as single moves can; w is (R, M, ...).
+
+    factor: (R, K, M, points). A local search has no slope to follow while two users receive nothing.
+    """
+    count, M, N = points.shape
+    sizes = grid.rows(M)[1]
+    for r in range(count if factor.size else 0):
+        fed = np.flatnonzero(w[r].reshape(M, -1).any(axis=1))
+        seen = factor[r][:, fed[:, None], points[r, fed]] != 0
+        for i, n in np.ndindex(len(fed), N):
+            if seen.any(axis=(1, 2)).all():
+                break
+            m, row = fed[i], points[r, fed[i]]
+            seen[:, i, n] = False
+            gained = (factor[r, ~seen.any(axis=(1, 2)), m, : sizes[m]] != 0).sum(axis=0)
+            for other in np.delete(row, n):
+                gained[max(0, other - grid.gap + 1) : other + grid.gap] = -1
+            best = np.flatnonzero(gained == gained.max())
+            row[n] = best[np.abs(best - row[n]).argmin()]
+            seen[:, i, n] = factor[r, :, m, row[n]] != 0
