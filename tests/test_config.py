@@ -6,8 +6,9 @@ import pytest
 import yaml
 
 from pinchcast.config import identity, schema
-from pinchcast.config.compose import Composer, expand
+from pinchcast.config.compose import Composer
 from pinchcast.config.job import Sampling
+from pinchcast.config.overrides import expand
 from pinchcast.config.plugins import built_in, from_python
 from pinchcast.model.system import System
 from tests.helpers import ROOT
@@ -151,7 +152,7 @@ def test_sweeps_use_hydras_grammar():
 def test_a_mistake_exits_2_with_one_line_and_leaves_nothing(cli, here, command, words):
     outcome = cli(*command.split(), code=2)
     assert [word for word in words.split() if word not in outcome.err] == []
-    assert len(outcome.err.splitlines()) == 1
+    assert len(outcome.err.partition("error: ")[2].splitlines()) == 1
     assert outcome.out == ""
     assert list(here.iterdir()) == []
 

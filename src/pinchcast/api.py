@@ -15,16 +15,15 @@ __all__ = ["Solution", "load", "run", "simulate", "solve"]
 
 def run(*overrides: str) -> str:
     """Store one job as the command line would, such as ``run("algo=ao", "N=8")``; return its hash."""
-    from pinchcast.config.compose import Composer, expand
+    from pinchcast.config.compose import Composer
     from pinchcast.formats import export
     from pinchcast.report.run_plots import draw
+    from pinchcast.studies import sweeps
     from pinchcast.studies.tasks import prepare
     from pinchcast.tracking.runner import Runner
     from pinchcast.tracking.store import Location, Store
 
-    if len(expand(overrides)) > 1:
-        raise UsageError("run takes one value for each key: call it in a loop to sweep.")
-    request = Composer().request(overrides)
+    request = sweeps.plan(Composer(), overrides, False, "call sweep").jobs[0].request
     (task,) = prepare([request], [""])
     with Store(Location.at(request.execution.store)) as store, Runner(store, draw) as runner:
         stored, _ = runner.run(request)

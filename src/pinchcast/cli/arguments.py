@@ -1,6 +1,7 @@
 """Splits a command line into a command, its words, flags and key=value overrides, in any order."""
 
 import argparse
+import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import NoReturn
@@ -18,6 +19,14 @@ COMMANDS = {
     "compare": ("browse", "compare"),
     "ui": ("ui", "run"),
 }
+# Flags of a plain Hydra app that have no use here, and what to write instead.
+_HYDRAS = {
+    ("-cp", "--config-path"): "add a folder of configs with --config-dir",
+    ("-p", "--package"): "--cfg prints the whole config",
+    ("-i", "--info"): "--cfg prints the config, and --help lists the groups",
+    ("--hydra-help", "-sc", "--shell-completion", "--experimental-rerun"): "see --help",
+}
+log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
@@ -25,9 +34,7 @@ class Arguments:
     """A parsed command line."""
 
     command: str
-    words: list[
-        str
-    ]  # hashes and study names; Hydra never sees them, since it would read 12345e67 as a number
+    words: list[str]  # hashes and study names; Hydra would read 12345e67 as a number
     overrides: list[str]
     multirun: bool
     cfg: str | None
@@ -40,12 +47,16 @@ class Arguments:
 
     def allow_only(self, *keys: str) -> dict[str, str]:
         """The overrides of a command that takes only these keys."""
-        values = dict(override.partition("=")[::2] for override in self.overrides)
-        for key, value in values.items():
+        values: dict[str, str] = {}
+        for override in self.overrides:
+            key, _, value = override.partition("=")
             if key not in keys:
                 raise UsageError(
-                    f"{key}={value} has no meaning for `{self.command}`, which takes: {', '.join(keys)}."
+                    f"{override} has no meaning for `{self.command}`, which takes: {', '.join(keys)}."
                 )
+            if values.get(key, value) != value:
+                log.warning("%s=%s is not used, because %s comes after it.", key, values[key], override)
+            values[key] = value
         return values
 
 
@@ -56,18 +67,32 @@ class _Parser(argparse.ArgumentParser):
 
 def parse(argv: Sequence[str]) -> Arguments:
     """Raises a UsageError for an unknown flag or command."""
+    argv = [word for each in argv if (word := each.strip("\r\n"))]  # a script with Windows line endings
+    for at, (word, following) in enumerate(zip(argv, [*argv[1:], ""], strict=False)):
+        if word in ("-c", "--cfg") and following not in ("job", "hydra", "all"):
+            argv[at] = "--cfg=job"
+        for spellings, advice in _HYDRAS.items():
+            if word.partition("=")[0] in spellings:
+                raise UsageError(f"Hydra's flag {word} is not supported: {advice}.")
     parser = _Parser(add_help=False, allow_abbrev=False)
     parser.add_argument("items", nargs="*")
-    parser.add_argument("-m", "--multirun", action="store_true")
-    parser.add_argument("-c", "--cfg", nargs="?", const="job", choices=["job"])
+    mode = parser.add_mutually_exclusive_group()
+    mode.add_argument("-m", "--multirun", action="store_true")
+    mode.add_argument("-r", "--run", action="store_false", dest="multirun")
+    parser.add_argument("-c", "--cfg", choices=["job"])
+    parser.add_argument("--resolve", action="store_true")
     parser.add_argument("-cd", "--config-dir", action="append", default=[], dest="config_dirs")
-    parser.add_argument("-cn", "--config-name", default="config")
+    parser.add_argument("-cn", "--config-name", action="append", default=[])
     parser.add_argument("--port", type=int)
     parser.add_argument("--pin", action="store_true")
     parser.add_argument("-h", "--help", action="store_true")
     parser.add_argument("--version", action="store_true")
     flags = vars(parser.parse_intermixed_args(argv))
-    items = flags.pop("items")
+    items, names = flags.pop("items"), flags.pop("config_name") or ["config"]
+    if flags.pop("resolve") and not flags["cfg"]:
+        raise UsageError("--resolve goes with --cfg, which always resolves the config.")
+    for name in set(names) - {names[-1]}:
+        log.warning("--config-name %s is not used, because %s comes after it.", name, names[-1])
     overrides = [item for item in items if "=" in item or (item.startswith("~") and "/" not in item)]
     command, *words = [item for item in items if item not in overrides] or ["run"]
     flags["help"] |= flags["version"] or command == "help"
@@ -76,6 +101,8 @@ def parse(argv: Sequence[str]) -> Arguments:
     if words and command in ("run", "runs", "ui"):
         raise UsageError(f"{words[0]} is not of the form key=value; see --help.")
     for flag, owner in (("pin", "paper"), ("port", "ui"), ("cfg", "run")):
-        if flags[flag] and command != owner:
+        if flags[flag] is not None and flags[flag] is not False and command != owner:
             raise UsageError(f"--{flag} has no meaning for `{command}`; see --help.")
-    return Arguments(command, words, overrides, **flags)
+    if flags["multirun"] and command not in ("run", "paper"):
+        log.warning("-m is not used by `%s`.", command)
+    return Arguments(command=command, words=words, overrides=overrides, config_name=names[-1], **flags)

@@ -7,7 +7,8 @@ import textwrap
 from pinchcast import bundled
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
-from pinchcast.config.compose import Composer, key_of
+from pinchcast.config.compose import Composer
+from pinchcast.config.overrides import key_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import describe
 from pinchcast.studies import study

@@ -8,11 +8,10 @@ import yaml
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
-from pinchcast.config.compose import Composer, expand, key_of
-from pinchcast.errors import UsageError
+from pinchcast.config.compose import Composer
 from pinchcast.settings import describe
-from pinchcast.studies.study import value_of
-from pinchcast.studies.tasks import Task, prepare
+from pinchcast.studies import sweeps
+from pinchcast.studies.tasks import prepare
 
 if TYPE_CHECKING:
     from pinchcast.tracking.store import Store
@@ -23,25 +22,14 @@ log = logging.getLogger("pinchcast")
 
 def run(arguments: Arguments) -> int:
     """Compose and check every job, run them, and print the results."""
-    jobs = expand(arguments.overrides)
-    typed = [{key_of(override): override.partition("=")[2] for override in job} for job in jobs]
-    swept = [key for key in typed[0] if len({values[key] for values in typed}) > 1]
-    if len(jobs) > 1 and not arguments.multirun:
-        listed = next(override for override in arguments.overrides if len(expand([override])) > 1)
-        raise UsageError(
-            f"{listed} gives several values: add -m to sweep over them, or put a list in [brackets]."
-        )
     composer = Composer(arguments.config_dirs, arguments.config_name)
-    requests = [composer.request(job) for job in jobs]
+    sweep = sweeps.plan(composer, arguments.overrides, arguments.multirun, "add -m to sweep over them")
+    requests, labels = [job.request for job in sweep.jobs], sweep.labels
     if arguments.cfg:
         for request in requests:
             print(f"# hash {identity.config_hash(request.job)}")
             print(yaml.safe_dump(request.config, sort_keys=False, allow_unicode=True), end="")
         return 0
-    labels = [
-        {"algo": request.job.algorithm.name} | {key: values[key] for key in swept}
-        for request, values in zip(requests, typed, strict=True)
-    ]
     tasks = prepare(requests, [describe(label) for label in labels])
 
     # Everything heavy is imported from here on, so that a mistake is reported at once.
@@ -53,34 +41,24 @@ def run(arguments: Arguments) -> int:
         runs = [batch.run(task) for task in tasks]
         if len(tasks) > 1:
             print(tables.comparison(labels, [run.record if run else None for run in runs]))
-            _plot(batch.store, swept, tasks, labels, runs)
+            _plot(batch.store, sweep, runs)
         elif runs[0]:
             print_run(batch.store, runs[0])
         return batch.exit_code()
 
 
-def _plot(
-    store: "Store",
-    swept: list[str],
-    tasks: Sequence[Task],
-    labels: Sequence[dict[str, str]],
-    runs: Sequence["StoredRun | None"],
-) -> None:
+def _plot(store: "Store", sweep: sweeps.Sweep, runs: Sequence["StoredRun | None"]) -> None:
     """Plot over the swept key with the most numbers, keep the figure, and attach it to each run."""
     from pinchcast.report import figures, panels
     from pinchcast.studies.curves import Measured
 
-    def numbers(key: str) -> int:
-        values = {value_of(task.request, key) for task in tasks}
-        return len(values) if all(isinstance(value, float) for value in values) else 0
-
-    x = max(reversed(swept), key=numbers, default=None)
-    points = []
-    for task, label, run in zip(tasks, labels, runs, strict=True):
-        if run and x:
-            place = value_of(task.request, x) if numbers(x) else label[x]
-            curve = {key: label[key] for key in swept if key != x}
-            points.append(Measured(place, curve, task.request.job, run, run.summary()))
+    x, places = sweep.axis() or ("", [])
+    others = [key for key in sweep.swept if key != x]
+    points = [
+        Measured(place, job.texts(others), job.request.job, run, run.summary())
+        for job, place, run in zip(sweep.jobs, places, runs, strict=False)
+        if run
+    ]
     if not points:
         return
     folder = (

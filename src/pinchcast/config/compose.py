@@ -1,177 +1,311 @@
-"""Hydra: from command-line overrides to checked requests.
+"""Hydra: from a command's overrides to checked requests.
 
-A sweep is expanded by Hydra's sweeper and composed whole before anything runs. So a typo in its last job
-is caught at once, and editing a YAML file later changes nothing.
+The jobs are those of a plain ``@hydra.main`` app. A sweep is composed whole before anything runs, so a typo
+in its last job is caught at once, and editing a YAML file later changes nothing.
 """
 
+import contextlib
 import copy
 import functools
 import logging
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-import yaml
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.core_plugins.basic_sweeper import BasicSweeper
-from hydra._internal.utils import create_config_search_path
-from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import Override
-from hydra.errors import HydraException, MissingConfigException
-from hydra.types import RunMode
-from hydra.version import setbase
-from omegaconf import DictConfig, OmegaConf
+from hydra.errors import HydraException
+from omegaconf import OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from pinchcast import bundled
-from pinchcast.config import schema
+from pinchcast.config import schema, sources
+from pinchcast.config.interpolation import Resolver, is_referred_to
+from pinchcast.config.options import Functions, NotHere, Options, apply, forced
+from pinchcast.config.overrides import choices, expand, key_of, slot_of, text_of, tidy, value_of
+from pinchcast.config.tree import KINDS, Merged, Tree, leaves, plain
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import read_users
-from pinchcast.settings import suggest
 
-MAX_JOBS = 10_000
+_PARAMS = "hydra.sweeper.params"
+_FOLLOWED = ("hydra.mode", "hydra.searchpath", _PARAMS)  # Hydra's settings that decide the jobs
 log = logging.getLogger("pinchcast")
 
 
-def key_of(override: str) -> str:
-    """The key that an override sets."""
-    return override.partition("=")[0].lstrip("+~")
+@dataclass
+class Composed:
+    """One job's config, and where the user's part of it came from."""
+
+    config: dict[str, Any] = field(default_factory=dict)
+    typed: dict[str, str] = field(default_factory=dict)  # by key, the overrides that reached the job
+    skipped: dict[str, str] = field(default_factory=dict)  # by key, why an option is not for this job
+    origins: dict[str, str] = field(default_factory=dict)  # the user's file behind a dotted key
+    replaced: dict[str, str] = field(default_factory=dict)  # the same, for keys that an override set again
+    params: dict[str, Any] = field(default_factory=dict)  # the sweep that its files describe
+    folders: tuple[str, ...] = ()
 
 
-def expand(overrides: Sequence[str]) -> list[list[str]]:
-    """One list of overrides for each job of a sweep. The last key changes fastest."""
-    jobs: list[list[str]] = [[]]
-    for override in overrides:
-        if "=" not in override and not override.startswith("~"):
-            raise UsageError(f"{override} is not of the form key=value; see --help.")
-        if key_of(override) in schema.TEXT_KEYS and not re.search(r"=\s*['\"]", override):
-            key, _, text = override.partition("=")  # a file name need not obey Hydra's grammar
-            whole = key != "users" or Path(text).is_file()
-            choices = [f"{key}={each}" for each in ([text] if whole else text.split(","))]
-        else:
-            choices = _choices(override)
-        if len(jobs) * len(choices) > MAX_JOBS or not choices:
-            raise UsageError(f"{override} leaves the sweep with no jobs, or over the limit of {MAX_JOBS:,}.")
-        jobs = [[*job, choice] for job in jobs for choice in choices]
-    return jobs
+@dataclass
+class _Sorted:
+    """A job's overrides, by what they do."""
 
-
-def _choices(override: str) -> list[str]:
-    parsed = _parse(override)
-    if not parsed.is_sweep_override():
-        return [override]
-    if not parsed.is_discrete_sweep():
-        raise UsageError(f"{override} is a continuous range: list the values, or use range(start,stop,step).")
-    if any(count >= MAX_JOBS for count, _ in zip(range(MAX_JOBS + 1), parsed.sweep_iterator(), strict=False)):
-        return []
-    return [job[0] for job in BasicSweeper.split_arguments([parsed], None)[0]]
-
-
-@functools.cache
-def _parse(override: str) -> Override:
-    try:
-        return OverridesParser.create().parse_overrides([override])[0]
-    except HydraException as error:
-        raise UsageError(
-            f"{override} cannot be read ({str(error).splitlines()[0]}): write key=value, and quote a value "
-            "that holds spaces or brackets."
-        ) from None
+    picks: list[str] = field(default_factory=list)  # choose files
+    values: list[str] = field(default_factory=list)
+    texts: dict[str, Any] = field(default_factory=dict)
 
 
 class Composer:
     """Composes configs from the bundled ``conf``, then the user's folders, then ``./conf``."""
 
-    def __init__(self, config_dirs: Sequence[str] = (), config_name: str = "config") -> None:
-        for folder in config_dirs:
+    def __init__(
+        self, config_dirs: Sequence[str] = (), config_name: str = "config", functions: Functions | None = None
+    ) -> None:
+        folders = [str(Path(folder).expanduser()) for folder in config_dirs]
+        for folder in folders:
             if not Path(folder).is_dir():
                 raise UsageError(f"--config-dir {folder} is not a folder.")
-        folders = [bundled.folder("conf"), *map(Path, config_dirs), Path("conf")]
-        self.folders = list(dict.fromkeys(folder.resolve() for folder in folders if folder.is_dir()))
-        self._name, self._read = config_name, functools.cache(read_users)
-        setbase("1.3")
-        search_path = create_config_search_path(str(self.folders[0]))
-        for extra in self.folders[1:]:
-            search_path.prepend("user", f"file://{extra}", anchor="schema")  # Hydra wants its schema last
-            for path in extra.glob("*/*.yaml"):
-                built_in = self.folders[0] / path.relative_to(extra)
-                if built_in.exists() and built_in.read_bytes() != path.read_bytes():
-                    log.warning("%s is not used, because a built-in config has its name: rename it.", path)
-        self._loader, self._base = ConfigLoaderImpl(search_path), functools.cache(self._load)
+        self._functions = functions or {}
+        self._trees = functools.cache(
+            lambda search: Tree(folders, config_name, value_of(search) if search else None, self._functions)
+        )
+        self._read, self._resolver = functools.cache(read_users), Resolver()
 
     @property
     def module_folders(self) -> tuple[str, ...]:
-        """Where the module of a plugged-in algorithm may be."""
-        near = (place for folder in self.folders for place in (folder / "algo", folder, folder.parent))
-        outside = (place for place in (Path.cwd(), *near) if not place.is_relative_to(bundled.PACKAGE))
-        return tuple(dict.fromkeys(map(str, outside)))
+        """Where the module of a plug-in may be."""
+        return self.tree().module_folders
 
     def options(self, group: str) -> list[str]:
         """The names in a config group."""
-        return sorted({path.stem for folder in self.folders for path in (folder / group).glob("*.yaml")})
+        return self.tree().options(group)
+
+    def tree(self, overrides: Sequence[str] = ()) -> Tree:
+        """The config files that a command with these overrides sees."""
+        searches = [override for override in overrides if key_of(override) == "hydra.searchpath"]
+        with _explained():
+            return self._trees(searches[-1] if searches else None)
+
+    def expand(self, overrides: Sequence[str], multirun: bool = False) -> list[list[str]]:
+        """The overrides of each job that these span."""
+        return expand(overrides, self.tree(overrides).options, multirun)
+
+    def yaml_sweep(self, overrides: Sequence[str]) -> tuple[bool, list[str]]:
+        """Whether ``hydra.mode`` asks for a sweep, and ``hydra.sweeper.params`` as overrides."""
+        tree = self.tree(overrides)
+        fixed = [each for each in overrides if choices(each, tree.options, True) == [each]]
+        with _explained():
+            own = self._sort(fixed, tree)
+            config = copy.deepcopy(tree.merge(tuple(own.picks), True, True).config)
+            OmegaConf.set_struct(config, False)
+            for override in own.values:
+                if not override.startswith("~") or key_of(override).startswith("hydra"):
+                    apply(config, forced(override))
+            mode, params = (OmegaConf.select(config, key) for key in ("hydra.mode", _PARAMS))
+            if OmegaConf.is_config(params):
+                params = OmegaConf.to_container(params, resolve=True)
+        if mode not in (None, "RUN", "MULTIRUN"):
+            raise UsageError(f"hydra.mode={mode} is not valid: give RUN or MULTIRUN.")
+        if not isinstance(params, dict | None) or any(
+            isinstance(v, dict | list) for v in (params or {}).values()
+        ):
+            raise UsageError(
+                f"{_PARAMS}={params} is not valid: write lines such as `N: 2,4` or `algo.effort: 1,3`."
+            )
+        lines = [f"{key}={'null' if value is None else value}" for key, value in (params or {}).items()]
+        return mode == "MULTIRUN", lines
 
     def request(self, overrides: Sequence[str]) -> schema.Request:
         """Compose and check one job."""
-        typed = [key_of(override) for override in overrides]
-        return schema.build(self.compose(overrides), typed, self.module_folders, self._read)
+        return self.build(self._whole(overrides))
 
     def compose(self, overrides: Sequence[str]) -> dict[str, Any]:
         """The plain config of one job."""
-        texts: dict[str, str | None] = {}
-        for_hydra = []
-        for override in overrides:
-            key, text = key_of(override), override.partition("=")[2]
-            if key in schema.TEXT_KEYS:  # kept from Hydra, which would read 1e3 as a number and expand ${...}
-                quoted = text.startswith(("'", '"'))
-                texts[key] = (
-                    str(_parse(override).value()) if quoted else None if text in ("", "null") else text
-                )
-            elif re.match(r"hydra[./]", key) and key != "hydra.searchpath":
-                log.warning("%s is not used: Hydra composes the jobs, and pinchcast runs them.", override)
-            else:
-                self._check(override)
-                for_hydra.append(override)
+        return self._whole(overrides).config
+
+    def build(self, job: Composed) -> schema.Request:
+        """Check a composed job. An error names the file that set the value."""
+        # A users file sets K: a different K is a mistake if it is typed, but a scenario may well have one.
+        typed = [*job.typed, *(key for key in job.origins if key != "K")]
         try:
-            groups = tuple(override for override in for_hydra if self._picks_files(key_of(override)))
-            own, choices = copy.deepcopy(self._base(groups))
-            values = [_parse(override) for override in for_hydra if override not in groups]
-            self._loader._apply_overrides_to_config(values, own)
-            config: Any = OmegaConf.to_container(own, resolve=True, throw_on_missing=True)
-        except (HydraException, OmegaConfBaseException, yaml.YAMLError, ValueError) as error:
-            raise UsageError(self._explain(error, for_hydra)) from None
-        if not isinstance(config.get("algo"), dict):
-            raise UsageError(f"The config names no algorithm. Set algo= to one of: {self.options('algo')}.")
-        config["algo"] = {"name": choices.get("algo") or "algo", **config["algo"]}
-        return {"scenario": choices.get("scenario"), **config, **texts}
+            return schema.build(job.config, typed, job.folders, self._read)
+        except UsageError as error:
+            key = str(error).partition("=")[0]
+            value = dict(leaves(job.config)).get(key)
+            notes = [f"It is set in {job.origins[key]}."] if key in job.origins else []
+            if isinstance(value, str) and re.fullmatch(
+                r"\s*([-+]?\.?\d[\d.]*(e[-+]?\d+)?|true|false)\s*", value
+            ):
+                notes.append(f"{value!r} is text here: remove the quotes, or use oc.decode.")
+            raise UsageError(" ".join([str(error), *notes])) from None
 
-    def _picks_files(self, key: str) -> bool:
-        return key.startswith("hydra") or bool(self.options(key.partition("@")[0]))
+    def job(self, overrides: Sequence[str], number: int = 0) -> Composed:
+        """Compose the job with this number in its sweep. Options that it does not have are noted."""
+        tree = self.tree(overrides)
+        with _explained():
+            own = self._sort(overrides, tree)
+            merged = tree.merge(tuple(own.picks))
+            job = Composed(origins=dict(merged.origins), folders=tree.module_folders)
+            config = self._overridden(merged, own, tree, job) | own.texts
+            job.typed = {key_of(each): each for each in overrides if key_of(each) not in job.skipped}
+            for key in [*map(key_of, own.values), *own.texts]:
+                if key in job.origins:
+                    job.replaced[key] = job.origins.pop(key)
+            for key, value in leaves(config.pop("hydra", {}), "hydra"):
+                if key.startswith(f"{_PARAMS}."):
+                    job.params[key.removeprefix(f"{_PARAMS}.")] = value
+                elif key not in _FOLLOWED:
+                    sources.warn_unused(f"{key} in {merged.origins.get(key, 'the config')}")
+            helpers = _helpers(config, f"{plain(merged.config)} {overrides}", job)
+            facts: dict[str, dict[str, Any]] = {
+                "runtime": {"cwd": str(Path.cwd()), "choices": merged.choices},
+                "job": {"name": "pinchcast", "config_name": tree.name, "num": number, "id": str(number)},
+            }
+            tasks = sorted(each for each in overrides if not re.match(r"hydra[./]", key_of(each)))
+            facts["job"]["override_dirname"] = ",".join(each for each in tasks if "${" not in each)
+            config = self._resolver.resolve(config, facts)
+        job.config = self._named({k: v for k, v in config.items() if k not in helpers}, merged, tree)
+        return job
 
-    def _load(self, groups: tuple[str, ...]) -> tuple[DictConfig, dict[str, str]]:
-        """The config and the group choices. Hydra is slow, so jobs that pick the same files share them."""
-        composed = self._loader.load_configuration(self._name, list(groups), RunMode.RUN, from_shell=False)
-        keys = [str(key) for key in composed if key != "hydra"]
-        own = OmegaConf.masked_copy(composed, keys)
-        OmegaConf.set_struct(own, True)
-        return own, dict(composed.hydra.runtime.choices)
+    def _whole(self, overrides: Sequence[str]) -> Composed:
+        job = self.job(tidy(overrides))
+        for reason in job.skipped.values():
+            raise UsageError(reason)
+        return job
 
-    def _check(self, override: str) -> None:
-        key, value = key_of(override), _parse(override).value()
-        if key in schema.GROUPS:
-            for name in value if isinstance(value, list) and key == "baseline" else [value]:
-                if name not in (options := self.options(key)):
-                    raise UsageError(f"{override} is unknown. {suggest(str(name), options)}")
-        elif not self._picks_files(key):
-            schema.check_key(key.split(".")[0], override.partition("=")[2])
+    def _sort(self, overrides: Sequence[str], tree: Tree) -> _Sorted:
+        own = _Sorted()
+        for override in overrides:
+            key, value = key_of(override), value_of(override)
+            if key == "experiment":
+                _sort_experiment(override, tree, own)
+            elif key in schema.TEXT_KEYS:
+                own.texts[key] = None if value is None or override.startswith("~") else str(value)
+            elif key.startswith("hydra/"):
+                sources.check_plugin(key, value, override)
+            elif key.startswith("hydra.") and not key.startswith(_FOLLOWED):
+                sources.warn_unused(override)
+            elif tree.is_group(key) and not isinstance(value, dict):
+                several = isinstance(value, list) and key not in ("algo", "channel", "compute")
+                if not override.startswith("~"):
+                    tree.check(override, value if several else [value])
+                own.picks.append(override)
+            else:
+                own.values.append(override)
+        return own
 
-    def _explain(self, error: Exception, overrides: list[str]) -> str:
-        """Hydra's advice for an unknown option is to append it with a plus, which would not help."""
-        message = " ".join(str(error).split("\n")[: 1 if isinstance(error, MissingConfigException) else 4])
-        if found := re.search(r"Could not override '(algo|compute)\.([^']+)'", message):
-            group, option = found.groups()
-            typed = next(override for override in overrides if key_of(override) == f"{group}.{option}")
-            known = self.compose([override for override in overrides if key_of(override) == group])[group]
-            names = [name for name in known if name not in ("name", "_target_", "backend")]
-            mend = suggest(option, names) if names else "It has none."
-            return f"{typed} is not an option of {group}={known.get('name') or known['backend']}. {mend}"
-        return f"The config cannot be composed: {message}"
+    def _overridden(self, merged: Merged, own: _Sorted, tree: Tree, job: Composed) -> dict[str, Any]:
+        config = copy.deepcopy(merged.config)
+        written = plain(config)
+        for group in ("algo", "channel", "compute"):
+            if not isinstance(written.get(group, {}), dict):
+                raise _not_a_choice(group, written[group], job)
+        options = Options(config, merged.choices, tree, self._functions)
+        try:
+            options.settle_baselines()
+        except UsageError as error:
+            path = job.origins.get(str(error).partition("=")[0])
+            raise UsageError(f"{error} It is set in {path}." if path else str(error)) from None
+        for override in own.values:
+            head = re.split(r"[.\[]", key := key_of(override))[0]
+            if head == "baseline" or (head in (*KINDS, "compute") and key != head):
+                try:
+                    options.set(override)
+                except NotHere as error:
+                    job.skipped[key] = str(error)
+            elif head == "hydra":
+                with open_dict(config):
+                    apply(config, forced(override))
+            elif head in config.keys() or override.startswith("+"):  # noqa: SIM118 (`in` skips ???)
+                apply(config, override)
+            else:
+                schema.check_key(head, text_of(override))
+                apply(config, forced(override))
+        return plain(config)
+
+    def _named(self, config: dict[str, Any], merged: Merged, tree: Tree) -> dict[str, Any]:
+        """Add the names of the chosen files, and put in the functions that were given."""
+        if not config.get("algo"):
+            raise UsageError(
+                f"The config {tree.name} names no algorithm. Start it with `defaults: [config, _self_]`, or "
+                f"set algo= to one of: {', '.join(tree.options('algo'))}."
+            )
+        scenario = merged.choices.get("scenario")
+        if (written := config.get("scenario", scenario)) != scenario:
+            # What --cfg prints names its scenario, and also holds all that the scenario sets.
+            known = tree.has("scenario", written)
+            keys = plain(tree.merge((f"+scenario='{written}'",), False).config) if known else {}
+            if scenario or not isinstance(written, str) or not keys.keys() <= config.keys():
+                origins = {key.partition(".")[0]: path for key, path in merged.origins.items()}
+                raise _not_a_choice("scenario", written, Composed(origins=origins))
+        nodes = [("baseline", name, node) for name, node in config.get("baseline", {}).items()]
+        for kind in ("algo", "channel"):
+            if kind in config:
+                config[kind] = {"name": merged.choices.get(kind) or kind, **config[kind]}
+                nodes.append((kind, merged.choices.get(kind), config[kind]))
+        for kind, name, node in nodes:
+            if isinstance(node, dict) and node.get("_target_") == sources.GIVEN:
+                node["_target_"] = self._functions[f"{kind}/{name}"]
+        return {"scenario": scenario, **config}
+
+
+def _sort_experiment(override: str, tree: Tree, own: _Sorted) -> None:
+    """``experiment`` is both a group of the user's and the name of the MLflow experiment."""
+    slot, name = slot_of(override), value_of(override)
+    if slot == "~experiment":
+        own.picks.append(override)
+    elif slot == "+experiment":
+        names = [each.strip() for each in name[1:-1].split(",")] if str(name).startswith("[") else [name]
+        tree.check(override, names)
+        own.picks.append(f"{slot}={names!r}" if len(names) > 1 else f"{slot}={names[0]!r}")
+    elif slot == "experiment" and name is None and tree.is_group("experiment"):
+        own.picks.append("~experiment")
+    else:
+        own.texts["experiment"] = None if name is None else str(name)
+        if slot == "experiment" and tree.has("experiment", name):
+            own.picks.append(f"{slot}={name!r}")
+        elif slot == "experiment" and (files := tree.options("experiment")):
+            log.warning(
+                "%s only names the MLflow experiment: it is none of the experiment files, %s.",
+                *(override, ", ".join(files)),
+            )
+
+
+def _not_a_choice(group: str, value: Any, job: Composed) -> UsageError:
+    return UsageError(
+        f"`{group}: {value}` in {job.origins.get(group, 'the config')} chooses no file: write "
+        f"`- override /{group}: NAME` under `defaults:`."
+    )
+
+
+def _helpers(config: dict[str, Any], text: str, job: Composed) -> set[str]:
+    """The top-level keys that pinchcast does not have. Each must serve an interpolation in ``text``."""
+    extra = {key: value for key, value in config.items() if key not in (*schema.KEYS, *KINDS)}
+    for key, value in leaves(extra):
+        if is_referred_to(key, text):
+            continue
+        path, (head, _, rest) = job.origins.get(key), key.partition(".")
+        if path and rest.partition(".")[0] in schema.KEYS:
+            raise UsageError(
+                f"{path} sets {key}, which reaches no job: to set {rest}, put `# @package _global_` on its "
+                "first line, and the key at its top level."
+            )
+        try:
+            schema.check_key(key if rest else head, value)
+        except UsageError as error:
+            raise UsageError(f"In {path}, {error}" if path else str(error)) from None
+    return set(extra)
+
+
+@contextlib.contextmanager
+def _explained() -> Iterator[None]:
+    """Turn the errors of Hydra and OmegaConf into one line."""
+    try:
+        yield
+    except UsageError:
+        raise
+    except RecursionError:
+        raise UsageError("The config cannot be composed: a defaults list includes its own file.") from None
+    except (HydraException, OmegaConfBaseException, ValueError) as error:
+        text = re.split(r"Config search path:|\s+(?:reference|object)_type=", str(error))[0]
+        cause = f": {str(error.__cause__).splitlines()[0]}" if text.startswith("Error merging") else ""
+        text = " ".join(f"{text}{cause}".split()).replace(" full_key:", ", in")
+        raise UsageError(f"The config cannot be composed: {text}") from None

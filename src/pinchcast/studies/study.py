@@ -1,27 +1,43 @@
 """A study: one YAML file that names the points of one figure."""
 
 import json
-import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+import logging
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, Literal
 
-import yaml
-
 from pinchcast import bundled
-from pinchcast.config import identity, schema
-from pinchcast.config.compose import Composer, expand, key_of
+from pinchcast.config import identity, schema, yamlfile
+from pinchcast.config.compose import Composer
+from pinchcast.config.overrides import key_of, slot_of, tidy
 from pinchcast.errors import UsageError
-from pinchcast.settings import convert, flatten, suggest
+from pinchcast.formats.userfile import file_of
+from pinchcast.settings import convert, describe, suggest
+from pinchcast.studies.sweeps import Planned, check_used, compose_all
 
-Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced"]
-_FIELDS = {"title": str, "figure": int | None, "x": str | None, "plot": Plot, "note": str}
+Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced", "outage", "cdf"]
+_OWN_AXIS = ("convergence", "time", "cdf")  # plots whose horizontal axis is not a key
+_FIELDS = {
+    "title": str,
+    "figure": int | None,
+    "x": str | None,
+    "plot": Plot,
+    "note": str,
+    "x_label": str | None,
+    "y_label": str | None,
+    "x_limits": tuple[float, ...] | None,
+    "y_limits": tuple[float, ...] | None,
+    "log_x": bool | None,
+    "log_y": bool | None,
+    "names": Any,
+}
+log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
 class Study:
-    """A list for the key ``x`` spans the axis. Each of the ``curves`` overrides ``config``."""
+    """A list for the key ``x`` spans the axis. Each curve overrides ``config``, and may have a label."""
 
     name: str
     path: Path
@@ -32,6 +48,35 @@ class Study:
     x: str | None = None
     plot: Plot = "rate"
     note: str = ""
+    x_label: str | None = None
+    y_label: str | None = None
+    x_limits: tuple[float, float] | None = None
+    y_limits: tuple[float, float] | None = None
+    log_x: bool | None = None  # None leaves it to the plot
+    log_y: bool | None = None
+    names: dict[str, str] = field(default_factory=dict)  # legend texts of baselines, algorithms and the bound
+
+    def __post_init__(self) -> None:
+        log_y = self.plot == "outage" if self.log_y is None else self.log_y
+        for key, limits, is_log in (
+            ("x_limits", self.x_limits, self.log_x),
+            ("y_limits", self.y_limits, log_y),
+        ):
+            if limits is not None and (len(limits) != 2 or limits[0] >= limits[1]):
+                raise UsageError(f"{key}={list(limits)} is not valid: give [low, high].")
+            if limits and is_log and limits[0] <= 0:
+                raise UsageError(f"{key}={list(limits)} is not valid: a log axis starts above 0.")
+        if not isinstance(self.names, dict):
+            raise UsageError(f"names={self.names} is not valid: write it as {{massive: Massive MIMO}}.")
+        for name, text in self.names.items():
+            convert(f"names.{name}", text, str)
+        for curve in self.curves:
+            convert("label", curve.get("label"), str | None)
+        if "label" in self.config:
+            raise UsageError("label belongs to a curve, as in `curves: [{algo: ao, label: Proposed}]`.")
+        keys = {key_of(str(key)) for each in (self.config, *self.curves) for key in each}
+        if self.plot not in _OWN_AXIS and self.x not in keys:
+            raise UsageError(f"x={self.x} must name a key that `config:` gives a list of values.")
 
     @property
     def is_bundled(self) -> bool:
@@ -46,6 +91,7 @@ class Point:
     request: schema.Request
     x: Any  # None if the study, or this curve, has no axis
     curve: dict[str, str]  # the values that tell its curve from the others
+    label: str | None = None  # its curve's text in the legend
 
 
 def available() -> dict[str, Path]:
@@ -66,10 +112,7 @@ def load(name: str) -> Study:
     path = known.get(name, Path(name)).resolve()
     if not path.is_file():
         raise UsageError(f"{name} is neither a study nor a file. {suggest(name, known)}")
-    try:
-        data = yaml.safe_load(path.read_bytes())
-    except (OSError, yaml.YAMLError) as error:
-        raise UsageError(f"{name} cannot be read: {' '.join(str(error).split())}") from None
+    data, _ = yamlfile.read(path)
     if not isinstance(data, dict) or not isinstance(data.get("config"), dict):
         raise UsageError(f"{name} is not a study: it needs a `config:` block of keys and values.")
     config, curves = data.pop("config"), data.pop("curves", None) or [{}]
@@ -82,75 +125,94 @@ def load(name: str) -> Study:
         fields: dict[str, Any] = {"title": path.stem} | {
             key: convert(key, value, _FIELDS[key]) for key, value in data.items()
         }
+        return Study(name=path.stem, path=path, config=config, curves=curves, **fields)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
-    study = Study(path.stem, path, config, curves, **fields)
-    if study.plot not in ("convergence", "time") and not any(study.x in each for each in (config, *curves)):
-        raise UsageError(f"{name}: x={study.x} must name a key that `config:` gives a list of values.")
-    return study
 
 
 def plan(studies: Sequence[Study], overrides: Sequence[str], composer: Composer) -> list[tuple[Study, Point]]:
     """Compose and check every point. The user's overrides win; a list sets the axis or adds curves."""
-    jobs = [
-        [job for curve in each.curves for job in _jobs(each, curve, overrides, composer)] for each in studies
-    ]
-    used = {override for study_jobs in jobs for job in study_jobs for override in map(key_of, job)}
-    for override in overrides:
-        if key_of(override) not in used:
-            raise UsageError(f"{override} is not an option of any algorithm in these studies.")
-    return [
-        (each, point)
-        for each, own in zip(studies, jobs, strict=True)
-        for point in _points(each, own, composer)
-    ]
+    overrides = tidy(overrides)
+    typed = set(map(key_of, overrides))
+    planned, every = [], []
+    for study in studies:
+        try:
+            curves = [
+                compose_all(composer, _spanned(study, each, overrides, composer)) for each in study.curves
+            ]
+            jobs = [job for curve in curves for job in curve]
+            check_used(jobs, apart=typed)
+            _check(study, jobs, typed, composer.tree(overrides).options)
+        except UsageError as error:
+            raise UsageError(f"In the study {study.name}, {error}") from None
+        every += jobs
+        planned += [(study, point) for point in _points(study, curves)]
+    check_used(every)
+    return planned
 
 
-def _jobs(
+def _spanned(
     study: Study, curve: dict[str, Any], overrides: Sequence[str], composer: Composer
 ) -> list[list[str]]:
-    own = {key: _override(study, str(key), value) for key, value in {**study.config, **curve}.items()}
-    own |= {key_of(override): override for override in overrides}
-    own.setdefault("experiment", f"experiment={study.name}")
-    for key in [override.partition("=")[0] for override in overrides if override.startswith("algo.")]:
-        chosen = expand([own["algo"]] if "algo" in own else [])[0]
-        if key.split(".")[1] not in composer.compose(chosen)["algo"]:
-            own.pop(key, None)  # it is for another curve's algorithm
-    return expand(list(own.values()))
+    """The overrides of each job of a curve."""
+    values = {str(key): value for key, value in (study.config | curve).items() if key != "label"}
+    own = {key_of(key): _override(study, key, value) for key, value in values.items()}
+    given = {key_of(override): override for override in overrides}
+    chosen = list(dict.fromkeys([*(given.get(key, each) for key, each in own.items()), *overrides]))
+    if not {"experiment", "++experiment"} & set(map(slot_of, chosen)):
+        chosen.append(f"++experiment={json.dumps(study.name, ensure_ascii=False)}")
+    return composer.expand(chosen, multirun=True)
 
 
-def _points(study: Study, jobs: list[list[str]], composer: Composer) -> list[Point]:
-    try:
-        requests = [composer.request(job) for job in jobs]
-        for request in requests if study.plot == "theory" else ():
+def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable[[str], list[str]]) -> None:
+    """Refuse a figure that could not be drawn from these jobs."""
+    for job in jobs:
+        if study.plot == "theory":
             from pinchcast.theory import closed_forms
 
-            closed_forms.pass_approximation(request.job.system)
-    except UsageError as error:
-        raise UsageError(f"In the study {study.name}, {error}") from None
-    typed = [{key_of(override): override.partition("=")[2] for override in job} for job in jobs]
-    apart = [
-        key for key in dict.fromkeys(k for t in typed for k in t) if len({t.get(key) for t in typed}) > 1
-    ]
+            closed_forms.pass_approximation(job.request.job.system)
+        if study.plot == "outage" and job.request.config.get("target_rate") is None:
+            raise UsageError("plot: outage needs a target_rate for every curve, such as `target_rate: 5`.")
+        place = job.place(study.x)
+        if study.log_x and study.plot not in _OWN_AXIS and (isinstance(place, str) or (place or 0) <= 0):
+            raise UsageError(f"log_x cannot show {describe({str(study.x): place})}: give numbers above 0.")
+        for key, path in job.composed.replaced.items():
+            if key not in typed:
+                log.warning("%s in %s is not used, because the study %s sets it.", key, path, study.name)
+    drawn = {name for job in jobs for name in (job.request.job.algorithm.name, *job.request.job.baselines)}
+    for name in study.names.keys() - {"bound", *drawn}:
+        if name not in (*options("algo"), *options("baseline")):
+            raise UsageError(f"names has {name}, which is unknown. {suggest(str(name), ['bound', *drawn])}")
+        log.warning("The study %s gives a name to %s, which does not run in it.", study.name, name)
+
+
+def _points(study: Study, curves: list[list[Planned]]) -> list[Point]:
+    apart = _apart([job for jobs in curves for job in jobs], study.x)
     found: dict[str, Point] = {}
-    for request, values in zip(requests, typed, strict=True):
-        label = {key: values[key] for key in apart if key != study.x and key in values}
-        point = Point(request, value_of(request, study.x), label)
-        found.setdefault(identity.digest([identity.config_hash(request.job), point.x, label]), point)
+    labels: dict[str, str | None] = {}  # of the first curve with those values
+    for curve, jobs in zip(study.curves, curves, strict=True):
+        within = _apart(jobs, study.x)
+        for job in jobs:
+            values, label = job.texts(apart), curve.get("label")
+            if label and within:  # a list has made several curves of this one
+                label = f"{label}, {describe(job.texts(within))}"
+            if labels.setdefault(repr(values), label) != label:
+                values["label"] = label or ""
+            point = Point(request=job.request, x=job.place(study.x), curve=values, label=label)
+            found.setdefault(identity.digest([identity.config_hash(job.request.job), point.x, values]), point)
     return list(found.values())
 
 
-def value_of(request: schema.Request, key: str | None) -> Any:
-    """A request's value for a dotted key: a number if it is one, else text; None if it has none."""
-    params = flatten(request.config)
-    text = params.get(f"{key}.name", params.get(key or ""))
-    return float(text) if text and re.fullmatch(r"-?[\d.]+(e[-+]?\d+)?", text) else text
+def _apart(jobs: list[Planned], x: str | None) -> list[str]:
+    """The keys other than ``x`` in which the jobs were given different values."""
+    keys = dict.fromkeys(key for job in jobs for key in job.composed.typed if key != x)
+    return [key for key in keys if len({job.composed.typed.get(key) for job in jobs}) > 1]
 
 
 def _override(study: Study, key: str, value: Any) -> str:
     def text(item: Any) -> str:
-        if key == "users" and (beside := study.path.parent / str(item)).is_file():
-            return str(beside)
+        if key == "users" and file_of(beside := study.path.parent / str(item)).is_file():
+            return "'" + str(beside).replace("'", "\\'") + "'"
         return (
             item
             if isinstance(item, str)
@@ -158,7 +220,6 @@ def _override(study: Study, key: str, value: Any) -> str:
         )
 
     if isinstance(value, dict):
-        raise UsageError(
-            f"{study.name}: write the options of {key} with dots, such as {key}.{next(iter(value), 'x')}."
-        )
-    return f"{key}=" + ",".join(map(text, value if key == study.x and isinstance(value, list) else [value]))
+        raise UsageError(f"write the options of {key} with dots, such as {key}.{next(iter(value), 'x')}.")
+    spans = key_of(key) == study.x and isinstance(value, list)
+    return f"{key}=" + ",".join(map(text, value if spans else [value]))

@@ -1,6 +1,6 @@
 """The checks that every job of a command passes before the store is opened."""
 
-import logging
+import collections
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -10,9 +10,8 @@ from pinchcast.config import identity
 from pinchcast.config.schema import Request
 from pinchcast.errors import UsageError
 from pinchcast.formats import export
-from pinchcast.simulation import capacity
-
-log = logging.getLogger("pinchcast")
+from pinchcast.formats.userfile import file_of
+from pinchcast.simulation import capacity, workers
 
 
 @dataclass(frozen=True)
@@ -25,22 +24,24 @@ class Task:
 
 
 def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
-    """Refuse what could not finish. Among several jobs, each export gets its label and hash in its name."""
+    """Refuse what could not finish. Jobs that share an export each add their label and hash to its name."""
     if len({request.execution.store for request in requests}) > 1:
         raise UsageError("store= has several values: all jobs of a command share one store.")
+    exports = [request.execution.export for request in requests]
+    paths = [Path(name).expanduser() if name else None for name in exports]
+    sharing = collections.Counter(str(path.resolve()).casefold() for path in paths if path)
+    read = {request.config["users"] for request in requests}
     tasks = []
-    for request, label in zip(requests, labels, strict=True):
+    for request, label, path in zip(requests, labels, paths, strict=True):
+        workers.check_available(request.execution.compute)
         capacity.affordable_workers(request.job, 1)
-        system = request.job.system
-        if system.M == system.N == 1 and request.job.algorithm.target == "pinchcast.solvers.mm.solve":
-            log.warning("With one antenna, algo=mm stays near its random start. algo=candidate is exact.")
-        path = Path(request.execution.export).expanduser() if request.execution.export else None
         if path is not None:
-            export.check(path, request.config["users"])
-            if len(requests) > 1:
+            for users in read:
+                export.check(path, users and str(file_of(users)))
+            if sharing[str(path.resolve()).casefold()] > 1:
                 slug = re.sub(r"[^\w.=-]+", "_", label)[:80]
                 path = path.with_name(
                     f"{path.stem}_{slug}_{identity.config_hash(request.job)[:8]}{path.suffix}"
                 )
-        tasks.append(Task(request, label, path))
+        tasks.append(Task(request=request, label=label, export=path))
     return tasks

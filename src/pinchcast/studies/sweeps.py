@@ -1,0 +1,140 @@
+"""The jobs of a run or a sweep, and the check that all which the user set reaches one of them."""
+
+import dataclasses
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pinchcast.config import identity, overrides, schema
+from pinchcast.config.compose import Composed, Composer
+from pinchcast.config.job import Sampling
+from pinchcast.config.overrides import key_of, text_of
+from pinchcast.config.tree import leaves
+from pinchcast.errors import UsageError
+from pinchcast.model.system import System
+
+# Keys that the hash leaves out, although they may have done their work, or that have a warning of their own.
+_APPLIED = ("origin", "noise_dbm")
+log = logging.getLogger("pinchcast")
+
+
+@dataclass(frozen=True)
+class Planned:
+    """A checked job, and how it was asked for."""
+
+    request: schema.Request
+    composed: Composed
+
+    def texts(self, keys: Collection[str]) -> dict[str, str]:
+        """As typed, the values of those keys that an override gave this job."""
+        typed = self.composed.typed
+        return {key: text_of(typed[key]) for key in keys if key in typed}
+
+    def value(self, key: str | None) -> Any:
+        """The job's value for a dotted key: a number, true or false, or text; None if it has none."""
+        override = self.composed.typed.get(key or "")
+        if override and "${" not in override:
+            value = overrides.value_of(override)
+            return text_of(override) if isinstance(value, list | dict) else value
+        values = dict(leaves(self.request.config))
+        value = values.get(f"{key}.name", values.get(key or ""))
+        return str(list(value)) if isinstance(value, list | tuple) else value
+
+    def place(self, key: str | None) -> float | str | None:
+        """The same on an axis: a float if it is a number."""
+        value = self.value(key)
+        if isinstance(value, bool):
+            return str(value).lower()
+        return float(value) if isinstance(value, int | float) else value
+
+
+@dataclass(frozen=True)
+class Sweep:
+    """One command's jobs."""
+
+    jobs: list[Planned]
+    swept: list[str]  # the keys that were given several values
+
+    @property
+    def labels(self) -> list[dict[str, str]]:
+        """What tells each job from the others."""
+        return [{"algo": job.request.job.algorithm.name} | job.texts(self.swept) for job in self.jobs]
+
+    def axis(self) -> tuple[str, list[Any]] | None:
+        """The swept key to plot over, and each job's place on it. The one with the most numbers is best."""
+
+        def rank(key: str) -> tuple[bool, int]:
+            places = {job.place(key) for job in self.jobs}
+            return None not in places, len(places) if all(isinstance(each, float) for each in places) else 0
+
+        if not self.swept:
+            return None
+        key = max(reversed(self.swept), key=rank)
+        if rank(key)[1]:
+            return key, [job.place(key) for job in self.jobs]
+        return key, [job.texts([key]).get(key, "-") for job in self.jobs]
+
+
+def plan(composer: Composer, typed: Sequence[str], multirun: bool, advice: str) -> Sweep:
+    """Compose and check a command's jobs. ``advice`` says how to sweep, if that was not asked for."""
+    given = overrides.tidy(typed)
+    asked, params = composer.yaml_sweep(given)
+    if multirun := multirun or asked:
+        own = {key_of(each): each for each in given}  # the command line wins, in the file's order
+        given = list(dict.fromkeys([*(own.get(key_of(each), each) for each in params), *given]))
+    spanned = composer.expand(given, multirun)
+    if len(spanned) > 1 and not multirun:
+        listed = next(each for each in given if each not in spanned[0])
+        raise UsageError(f"{listed} gives several values: {advice}, or put a list in [brackets].")
+    jobs = compose_all(composer, spanned)
+    check_used(jobs, [key_of(each) for each in params] if multirun else ())
+    swept = [key_of(values[0]) for values in zip(*spanned, strict=True) if len(set(values)) > 1]
+    return Sweep(jobs=jobs, swept=swept)
+
+
+def compose_all(composer: Composer, spanned: Sequence[Sequence[str]]) -> list[Planned]:
+    """The jobs, without those that repeat another because they lack a swept option."""
+    jobs, seen = [], set()
+    for number, own in enumerate(spanned):
+        composed = composer.job(own, number)
+        reached = tuple(composed.typed.values())
+        if not (composed.skipped and reached in seen):
+            jobs.append(Planned(request=composer.build(composed), composed=composed))
+        seen.add(reached)
+    return jobs
+
+
+def check_used(jobs: Sequence[Planned], params: Collection[str] = (), apart: Collection[str] = ()) -> None:
+    """Refuse an option that no job has, and warn of any other key that decides nothing.
+
+    ``params`` are the keys of the YAML sweep that was followed. Keys in ``apart`` are judged elsewhere.
+    """
+    reached = {key for job in jobs for key in job.composed.typed}
+    for key, reason in (item for job in jobs for item in job.composed.skipped.items()):
+        if key not in reached and key not in apart:
+            raise UsageError(reason)
+    decisive = {key for job in jobs for key in identity.decisive(job.request.job)}
+    usual = {each.name: each.default for kind in (System, Sampling) for each in dataclasses.fields(kind)}
+    notes = []
+    for job in jobs:
+        config, origins, typed = job.composed.config, job.composed.origins, job.composed.typed
+        for key, value in job.composed.params.items():
+            if key_of(key) not in params:
+                notes.append(
+                    f"{key}={value} in {origins.get(f'hydra.sweeper.params.{key}', 'hydra.sweeper.params')} "
+                    "is not used: Hydra reads a YAML sweep only with -m or `mode: MULTIRUN`, from files that "
+                    "are not swept themselves."
+                )
+        for key in (*typed, *origins):
+            idle = key in usual and key not in decisive and config.get(key, usual[key]) != usual[key]
+            if idle and key not in apart and key not in _APPLIED:
+                where = f" in {origins[key]}" if key in origins else ""
+                notes.append(f"{key}={config[key]}{where} has no effect with the other settings.")
+        if "K" in origins and config["K"] != (K := job.request.job.system.K):
+            notes.append(f"K={config['K']} in {origins['K']} is not used: {config['users']} has {K} users.")
+        compute = job.request.execution.compute
+        if compute.address and compute.backend != "dask":
+            notes.append(f"compute.address={compute.address} is not used without compute=dask.")
+    for note in dict.fromkeys(notes):
+        log.warning("%s", note)
