@@ -1,15 +1,17 @@
-"""Draws of where the users and the antennas really are."""
+"""Where the users and the antennas really are: draws, and what is left of a term on average."""
 
 from collections.abc import Iterator
 
 import numpy as np
 
+from pinchcast.model import propagation
 from pinchcast.model.channel import Transmitter
 from pinchcast.model.draws import Stream, complex_normal
 from pinchcast.model.system import System
-from pinchcast.model.users import Layouts
+from pinchcast.model.users import Errors, Layouts
 
 _ELEMENTS_AT_ONCE = 2**15
+_LEAST_EXPONENT = -12.0  # a term that is lost stays above 0, which would mean a blocked link
 
 
 def draw_errors(
@@ -46,3 +48,24 @@ def drawn_channels(
             system, layout, *draw_errors(system, layout, start, count, scoring=scoring)
         )
         yield np.broadcast_to(channel, (count, *channel.shape[1:]))
+
+
+def coherence(
+    system: System, errors: Errors, users: np.ndarray, antennas: np.ndarray, anchors: np.ndarray
+) -> np.ndarray:
+    """The mean of the phasor by which the errors turn each term, to first order; shape (K, P).
+
+        exp(−½κ²·(σₚ²(n_eff + uₓ)² + σᵤ²|u − r|²))
+
+    u is the direction from a user to an antenna, projected on the floor. A turn that all of a user's terms
+    share is harmless, so it counts from r, the direction to that user's anchor. users and anchors: (K, 2);
+    antennas: (P, 3), at the height of the waveguides.
+    """
+    along, across = antennas[:, 0] - users[:, :1], antennas[:, 1] - users[:, 1:]
+    distance = propagation.distance(along, across * across + system.h**2)
+    variance = (errors.position * propagation.path_slope(along, distance, system.n_eff)) ** 2
+    if errors.user:
+        x, y = (anchors - users).T[..., None]
+        far = propagation.distance(x, y * y + system.h**2)
+        variance += errors.user**2 * ((along / distance - x / far) ** 2 + (across / distance - y / far) ** 2)
+    return np.exp(np.maximum(-2 * (np.pi / system.wavelength) ** 2 * variance, _LEAST_EXPONENT))

@@ -37,10 +37,13 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
     """
     from pinchcast.solvers.cooling import cool
     from pinchcast.solvers.offgrid import refined
+    from pinchcast.solvers.robust import robust
 
     grid = _grid(system, {"continuous": continuous})
     simple = system.G == 1 and layouts.factor is None  # then a search in the kernel does the last step
     designs = cool(system, layouts, grid, schedule_for(system, effort, continuous), continuous and simple)
     if continuous and not simple:
         designs = refined(system, layouts, designs)
+    if layouts.errors.robust:
+        designs = robust(system, layouts, grid, designs, effort, continuous)
     return designs
