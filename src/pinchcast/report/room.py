@@ -1,10 +1,15 @@
 """The first layout of a run, from above."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
+from matplotlib.patches import Circle
+from matplotlib.patheffects import withStroke
 
+from pinchcast.config.job import Job
 from pinchcast.model.results import Results
 from pinchcast.model.system import System
 from pinchcast.report.chart import Limits
@@ -15,12 +20,14 @@ _DOT: dict[str, Any] = {
     "markeredgecolor": "black",
     "markeredgewidth": 0.5,
 }
-STYLES: dict[str, dict[str, Any]] = {
+_OBSTACLE = (0.62, 0.45, 0.3, 0.7)
+_STYLES: dict[str, dict[str, Any]] = {
     "Waveguide": {"color": "0.55", "linewidth": 0.8},
     "Feed": _DOT | {"marker": "s", "markersize": 4, "color": "0.55"},
     "Antenna": _DOT | {"marker": "v", "color": "#ff7f0e"},
     "User": _DOT | {"marker": "o", "color": "white"},
     "Bottleneck user": _DOT | {"marker": "o", "color": "#e41a1c"},
+    "Obstacle": _DOT | {"marker": "o", "markersize": 9, "color": _OBSTACLE},
 }
 _MOST_NAMED = 30
 
@@ -33,20 +40,37 @@ def extent(system: System, results: Results) -> tuple[Limits, Limits]:
     return (float(x.min() - dx), float(x.max() + dx)), (float(y.min() - dy), float(y.max() + dy))
 
 
-def draw_room(axes: Axes, system: System, results: Results, numbered: bool = False) -> None:
-    """Waveguides, antennas and users. A user's note gives its number, and its group if there are several."""
-    users, y = results.users[0], system.waveguide_y
-    feeds, ends, gaps = np.zeros(system.M), np.full(system.M, system.Dx), np.full(system.M, np.nan)
+def parts(job: Job) -> tuple[str, ...]:
+    """The names of what ``draw_room`` shows."""
+    return tuple(name for name in _STYLES if name != "Obstacle" or _cylinders(job))
+
+
+def key(names: Sequence[str]) -> list[Line2D]:
+    """A legend's handles for those parts."""
+    return [Line2D([], [], label=name, **_STYLES[name]) for name in names]
+
+
+def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) -> None:
+    """Obstacles, waveguides, antennas and users. A user's note gives its group if there are several."""
+    system, users, y = job.system, results.users[0], job.system.waveguide_y
+    for x0, y0, radius, *_ in _cylinders(job):
+        axes.add_patch(Circle((x0, y0), radius, facecolor=_OBSTACLE, edgecolor="black", linewidth=0.5))
     places = {
-        "Waveguide": (np.c_[feeds, ends, gaps].ravel(), np.repeat(y, 3)),
-        "Feed": (feeds, y),
+        "Waveguide": (np.c_[system.feeds, system.ends, np.full(system.M, np.nan)].ravel(), np.repeat(y, 3)),
+        "Feed": (system.feeds, y),
         "Antenna": (results.positions[0].ravel(), np.repeat(y, system.N)),
         "User": users.T,
         "Bottleneck user": users[results.user_rates[0].argmin()],
     }
     for name, place in places.items():
-        axes.plot(*place, label=name, **STYLES[name])
+        axes.plot(*place, **_STYLES[name])
+    halo = [withStroke(linewidth=1.5, foreground="white")] * numbered
     for k, user in enumerate(users if len(users) <= _MOST_NAMED else ()):
-        if note := str(k + 1) * numbered:
-            color = "white" if numbered else "black"
-            axes.annotate(note, user, xytext=(4, 3), textcoords="offset points", color=color, fontsize=8)
+        if note := ", ".join([str(k + 1)] * numbered + [f"group {results.groups[0, k]}"] * (system.G > 1)):
+            side = -1 if user[0] > 0.9 * system.Dx else 1
+            place_: dict[str, Any] = {"xytext": (4 * side, 3), "ha": "left" if side > 0 else "right"}
+            axes.annotate(note, user, textcoords="offset points", fontsize=8, path_effects=halo, **place_)
+
+
+def _cylinders(job: Job) -> Sequence[Sequence[float]]:
+    return ()

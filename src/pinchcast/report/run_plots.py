@@ -13,12 +13,10 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from pinchcast.config.job import Job
 from pinchcast.model.results import Results
-from pinchcast.model.system import System
 from pinchcast.report import looks, room, words
 from pinchcast.report.chart import Limits
 from pinchcast.report.figures import add_legend
@@ -38,7 +36,8 @@ class _Sheet:
 
     x_label: str
     y_label: str
-    legend: tuple[tuple[str, looks.Look], ...] = ()  # none means the room's
+    legend: tuple[tuple[str, looks.Look], ...] = ()
+    parts: tuple[str, ...] = ()  # of a room, in place of a legend
     whole_x: bool = False
 
 
@@ -47,18 +46,18 @@ def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
     with house_style():
         _cdf(job, summary, folder / "rate_cdf.png")
         _convergence(job, summary, folder / "convergence.png")
-        _layout(job.system, first, folder / "layout.png")
+        _layout(job, first, folder / "layout.png")
         if job.sampling.realizations == 1:
             from pinchcast.report.floor import draw_coverage
 
-            draw_coverage(job.system, first, folder / "coverage.png")
+            draw_coverage(job, first, folder / "coverage.png")
 
 
 def _cdf(job: Job, summary: Summary, path: Path) -> None:
     own, samples = looks.algorithm(scheme_of(job)), summary.samples
     curves = [(own, achieved(summary))]
     curves += [(looks.baseline(name), achieved(summary, name)) for name in summary.baselines]
-    errors = bool((samples["misplaced_mean"] != samples["rate"]).any())
+    errors = summary.has_errors
     if not errors and np.isfinite(samples["bound"]).all():
         curves.append((looks.BOUND, samples["bound"]))
     found = looks.distinct([entry for entry, _ in curves])
@@ -88,9 +87,10 @@ def _convergence(job: Job, summary: Summary, path: Path) -> None:
             axes.plot((0, last), (level, level), **line_style(_BOUND))
 
 
-def _layout(system: System, first: Results, path: Path) -> None:
-    with _drawing(_Sheet(x_label="x (m)", y_label="y (m)"), *room.extent(system, first), path) as axes:
-        room.draw_room(axes, system, first)
+def _layout(job: Job, first: Results, path: Path) -> None:
+    sheet = _Sheet(x_label="x (m)", y_label="y (m)", parts=room.parts(job))
+    with _drawing(sheet, *room.extent(job.system, first), path) as axes:
+        room.draw_room(axes, job, first)
         title = f"Layout 0: {first.rate[0]:.3g} bit/s/Hz"
         if first.misplaced_mean[0] != first.rate[0]:
             title = (
@@ -140,8 +140,7 @@ def _axes(sheet: _Sheet) -> Axes:
         legend = add_legend(figure, dict(sheet.legend), "upper center")
         top = min(legend.get_window_extent().height / _DPI + 0.12, height / 2)
     else:
-        handles = [Line2D([], [], **style) for style in room.STYLES.values()]
-        figure.legend(handles, list(room.STYLES), loc="lower center", ncols=len(handles))
+        figure.legend(handles=room.key(sheet.parts), loc="lower center", ncols=len(sheet.parts))
         top, bottom = 0.27, bottom + 0.2
     size = (width - _LEFT - _RIGHT) / width, (height - top - bottom) / height
     axes = figure.add_axes((_LEFT / width, bottom / height, *size), autoscale_on=False)
