@@ -1,16 +1,16 @@
 """``--help`` and ``--version``."""
 
-import dataclasses
 import importlib.metadata
-import json
 import sys
 from pathlib import Path
 
 from pinchcast import bundled
 from pinchcast.cli.arguments import Arguments
+from pinchcast.config import yamlfile
 from pinchcast.config.job import Sampling
 from pinchcast.config.schema import GROUPS, Execution
 from pinchcast.model.system import System
+from pinchcast.settings import declared, flatten
 
 _COMMANDS = """\
 Multicast over pinching-antenna systems. Rates are in bit/s/Hz.
@@ -40,19 +40,19 @@ def show(arguments: Arguments) -> int:
         return 0
     lines = [_COMMANDS.format("python run.py" if sys.argv[0].endswith("run.py") else "pinchcast")]
     folders = [Path("conf"), *map(Path, arguments.config_dirs), bundled.folder("conf")]
-    defaults = {"scenario": "multi", "algo": "mm", "baseline": "all", "compute": "local"}
+    listed, _ = yamlfile.read(bundled.folder("conf") / "config.yaml")
+    defaults = dict(pair for entry in listed["defaults"] if entry != "_self_" for pair in entry.items())
     for group in GROUPS:
         files = {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
         lines += ["", f"{group}= (default {defaults[group]})"]
         lines += [f"  {name:<14}{_comment(files[name])}".rstrip() for name in sorted(files)]
     lines += [
         "",
-        "Options of an algorithm are set with a dot: algo.effort=3, algo.continuous=true, algo.solver=cvxpy.",
+        "Options are set with a dot: algo.effort=3, channel.phi=0.2, baseline.tdma.effort=0.3. --cfg lists them.",
+        "Several baselines go in brackets: baseline=[massive,tdma].",
     ]
     lines += ["", "System", *_keys(System), "", "Monte Carlo", *_keys(Sampling)]
-    lines.append(
-        f"  {'users=null':<26}a text, .xlsx or .mat file with x, y (m), and optionally realization, noise_dbm"
-    )
+    lines.append(f"  {'users=null':<26}a text, spreadsheet, MATLAB or NumPy file of positions, m")
     lines += ["", "Not in the hash", *_keys(Execution), "", "Studies"]
     lines += [
         f"  {path.stem:<20}{_comment(path)}" for path in sorted(bundled.folder("experiments").glob("*.yaml"))
@@ -62,13 +62,11 @@ def show(arguments: Arguments) -> int:
 
 
 def _keys(kind: type) -> list[str]:
-    fields = [field for field in dataclasses.fields(kind) if "help" in field.metadata]
-    return [
-        f"  {f.name + '=' + json.dumps(f.default).strip(chr(34)):<26}{f.metadata['help']}" for f in fields
-    ]
+    usual = flatten({key: field.default for key, field in declared(kind).items()})
+    return [f"  {f'{key}={usual[key]}':<26}{field.metadata['help']}" for key, field in declared(kind).items()]
 
 
 def _comment(path: Path) -> str:
     """The first comment line, which describes a config."""
-    lines = path.read_text(encoding="utf-8", errors="replace").splitlines()
+    lines = yamlfile.text_of(path).splitlines()
     return next((line[1:].strip() for line in lines if line.startswith("#") and "@package" not in line), "")
