@@ -1,19 +1,14 @@
 """Mean rates on the four reference cases, beside those of a separate implementation."""
 
-import json
-from pathlib import Path
-
 import pinchcast
-from pinchcast.formats.userfile import read_users
-
-_DATA = Path(__file__).parents[1] / "tests" / "data"
+from benchmarks.cases import MEANS, case
 
 
 def quality() -> None:
     """Mean rates on the reference layouts, with a separate implementation's in brackets."""
-    for case, theirs in json.loads((_DATA / "reference_means.json").read_text()).items():
-        system = pinchcast.System(M=1, N=8) if case.startswith("single") else pinchcast.System(M=4, N=12)
-        users = read_users(_DATA / f"{case}.users.csv").xy
+    for title, theirs in MEANS.items():
+        system, layouts = case(title)
+        users = layouts.users
         first = pinchcast.simulate(system, "ao", users=users)
         rates = {"ao": first.rate}
         for algo in ("mm", "mm_unscaled", "anneal"):
@@ -24,7 +19,7 @@ def quality() -> None:
             rates[name] = scores.rate
             if f"{name}_sdr" in theirs:
                 rates[f"{name}_sdr"] = scores.bound
-        print(f"{case}, {len(users)} layouts")
+        print(f"{title}, {len(users)} layouts")
         for name, values in rates.items():
             beside = f" ({theirs[name]:.4f})" if name in theirs else ""
             print(f"  {name:<18}{values.mean():.4f}{beside}", flush=True)

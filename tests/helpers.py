@@ -8,23 +8,16 @@ import numpy as np
 import psutil
 from hypothesis import strategies as st
 
-from pinchcast.formats.userfile import read_users
+from benchmarks.cases import DATA as DATA
+from benchmarks.cases import MEANS as MEANS
+from benchmarks.cases import case as case
 from pinchcast.model.rate import user_rates
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts, given_layouts
+from pinchcast.model.users import draw_layouts
 from pinchcast.tracking.store import Location, Store
 
 ROOT = Path(__file__).parents[1]
-DATA = Path(__file__).with_name("data")
-MEANS = json.loads((DATA / "reference_means.json").read_text())
 SMALL = ("scenario=single", "algo=ao", "baseline=none", "realizations=8", "L=200")
-
-
-def case(name):
-    users = read_users(DATA / f"{name}.users.csv").xy
-    M, N = (1, 8) if name.startswith("single") else (4, 12)
-    system = System(M=M, N=N, K=users.shape[1])
-    return system, given_layouts(system, users)
 
 
 def rates(system, layouts, designs):

@@ -4,24 +4,29 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from pinchcast.baselines.arrays import Array, array_for, choose
-from pinchcast.model.channel import array_channel
+import pinchcast
+from pinchcast.baselines.arrays import line
+from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.system import System
-from pinchcast.model.users import given_layouts
-from pinchcast.simulation.scoring import score_baseline
 from pinchcast.solvers.beamforming import digital_beamformers
 from pinchcast.theory.bounds import digital_bound
 from tests.helpers import MEANS, case, random_channel, rooms
 
 
+def baselines(system, users, which="all"):
+    return pinchcast.simulate(system, "ao", baseline=which, users=users, n_jobs=1, max_iterations=1).baselines
+
+
 @pytest.mark.parametrize("name", MEANS)
 def test_baselines_reach_the_reference(name):
     system, layouts = case(name)
-    for baseline in choose("all", system):
-        array = array_for(baseline, system)
-        scores = score_baseline(system, array, layouts)
+    found = baselines(system, layouts.users)
+    assert list(found) == (
+        ["conventional", "analog"] if system.M == 1 else ["conventional", "massive", "hybrid"]
+    )
+    for baseline, scores in found.items():
         assert (scores.rate <= scores.bound).all()
-        if array.digital:
+        if baseline in ("conventional", "massive"):
             bound = MEANS[name][f"{baseline}_sdr"]
             assert bound - 0.01 <= scores.rate.mean() <= bound + 1e-4
             assert scores.bound.mean() == pytest.approx(bound, abs=1e-3)
@@ -32,14 +37,16 @@ def test_baselines_reach_the_reference(name):
 @given(rooms())
 def test_arrays_keep_their_hardware_constraints_and_their_certificate(room):
     system, layouts = room
-    for baseline in choose("all", system):
-        array = array_for(baseline, system)
-        scores = score_baseline(system, array, layouts)
-        size = np.abs(scores.beamformer).reshape(len(layouts), array.chains, -1)
+    M, N = system.M, system.N
+    few = N if M == 1 else M
+    hardware = {"conventional": (few, few), "analog": (N, 1), "massive": (M * N, M * N), "hybrid": (M * N, M)}
+    for baseline, scores in baselines(system, layouts.users).items():
+        antennas, chains = hardware[baseline]
+        size = np.abs(scores.beamformer).reshape(len(layouts), chains, antennas // chains)
         assert size == pytest.approx(np.broadcast_to(size[..., :1], size.shape), rel=1e-9)
         assert (size**2).sum(axis=(1, 2)) == pytest.approx(system.power)
         assert (scores.rate <= scores.bound).all()
-        h = array_channel(system, layouts.users, array.antennas)
+        h = channel_of(system, layouts, Fixed(line(system, antennas)[None], chains))
         mixed = np.einsum("rk,rki,rkj->rij", scores.certificate / layouts.noise, h.conj(), h)
         assert np.log1p(system.power * np.linalg.eigvalsh(mixed)[:, -1]) / np.log(2) == pytest.approx(
             scores.bound
@@ -61,8 +68,12 @@ def test_the_certificate_is_the_value_of_cvxpys_sdp(seed, shape, spread):
 
 
 @pytest.mark.parametrize("K", [1, 3])
-@pytest.mark.parametrize("array", [Array(8, 8), Array(8, 1), Array(8, 2)])
-def test_users_at_one_spot_get_the_full_array_gain(array, K):
+@pytest.mark.parametrize("chains", [8, 1, 2])
+def test_users_at_one_spot_get_the_full_array_gain(chains, K):
     system = System(K=K)
-    scores = score_baseline(system, array, given_layouts(system, [(15.0, 0.0)] * K))
+
+    def eight(problem):
+        return pinchcast.Antennas(line(system, 8), chains)
+
+    scores = baselines(system, [(15.0, 0.0)] * K, eight)["eight"]
     assert scores.rate[0] == pytest.approx(np.log2(1 + 8 * system.eta * system.power / 25 / 1e-12), abs=1e-4)

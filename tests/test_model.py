@@ -1,15 +1,15 @@
-import dataclasses
 import json
 
 import numpy as np
 import pytest
 
 import pinchcast
-from pinchcast.model.channel import array_channel
-from pinchcast.model.coverage import median_rate_map, rate_at
+from pinchcast.baselines.arrays import line
+from pinchcast.model.channel import Fixed, channel_of
+from pinchcast.model.coverage import Room, median_rate_map, rate_at
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import draw_layouts, given_layouts
 from tests.helpers import DATA
 
 PEERS = json.loads((DATA / "peer_values.json").read_text())["cases"]
@@ -47,10 +47,11 @@ def test_users_fill_the_room_evenly():
 
 
 def test_the_array_is_a_centred_line_along_y():
-    system, user = System(), np.array([[3.0, 1.0]])
+    system = System(K=1)
     distance = np.linalg.norm([[12, 1 + y * system.wavelength / 2, 5] for y in (1, 0, -1)], axis=1)
     expected = np.sqrt(system.eta) * np.exp(-2j * np.pi * distance / system.wavelength) / distance
-    assert array_channel(system, user, 3)[0] == pytest.approx(expected, rel=1e-9)
+    found = channel_of(system, given_layouts(system, [(3.0, 1.0)]), Fixed(line(system, 3)[None], 3))
+    assert found[0, 0] == pytest.approx(expected, rel=1e-9)
 
 
 @pytest.mark.parametrize(
@@ -81,9 +82,9 @@ def test_placement_error_lowers_the_rate_and_leaves_the_design_alone():
 
 
 def test_the_floor_map_does_not_alias():
-    system = dataclasses.replace(System(), M=1, N=8)
-    design = (system, np.linspace(2, 28, 8)[None], np.array([system.power**0.5]), 1e-12)
+    system = System(M=1, N=8)
+    room = Room(system, draw_layouts(system, 1), np.linspace(2, 28, 8)[None], np.array([system.power**0.5]))
     x, y = np.linspace(10, 20, 21), np.linspace(-1, 1, 5)
-    shifted = [median_rate_map(*design, (x + shift, y), 512) for shift in (0, 0.004)]
-    points = [rate_at(*design, np.stack(np.meshgrid(x + shift, y), axis=-1)) for shift in (0, 0.004)]
+    shifted = [median_rate_map(room, 0, (x + shift, y), 512) for shift in (0, 0.004)]
+    points = [rate_at(room, 0, np.stack(np.meshgrid(x + shift, y), axis=-1)) for shift in (0, 0.004)]
     assert np.abs(shifted[0] - shifted[1]).mean() < 0.2 * np.abs(points[0] - points[1]).mean()

@@ -6,7 +6,7 @@ from hypothesis import given
 
 import pinchcast
 from benchmarks import plain
-from pinchcast.kernels import conic, transmit
+from pinchcast.kernels import conic, steps, transmit
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
@@ -88,7 +88,8 @@ def test_a_failed_transmit_step_falls_back_and_is_counted(monkeypatch):
     system = System(N=3)
     layouts = draw_layouts(system, 2)
     expected = rates(system, layouts, mm.solve(system, layouts, solver="cvxpy"))
-    monkeypatch.setattr(alternate, "_advance", alternate._advance.py_func)
+    monkeypatch.setattr(alternate, "_compiled", lambda algorithm: algorithm)
+    monkeypatch.setattr(steps, "transmit_step", steps.transmit_step.py_func)
     monkeypatch.setattr(transmit, "maximise", lambda *arguments: False)
     rescued = mm.solve(system, layouts)
     assert np.array_equal(rescued.fallbacks, rescued.iterations)

@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -68,7 +70,7 @@ def aligned_rate(system, layouts):
 
 @given(rooms())
 def test_the_margin_covers_every_point_between_the_coarse_ones(room):
-    system = System(**vars(room[0]) | {"K": 1, "noise_dbm": -90})
+    system = dataclasses.replace(room[0], K=1, noise_dbm=-90)
     layouts = draw_layouts(system, 3, room[1].seed)
     assert (aligned_rate(system, layouts) <= pass_bound(system, layouts)).all()
     assert pass_bound(system, layouts) == pytest.approx(aligned_rate(system, layouts), rel=0.003)
