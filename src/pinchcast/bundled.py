@@ -1,8 +1,10 @@
 """Where the configs and studies that come with pinchcast are."""
 
+import time
 from pathlib import Path
 
 PACKAGE = Path(__file__).resolve().parent
+IMPORTED = time.time()
 
 
 def checkout() -> Path | None:

@@ -2,12 +2,13 @@
 
 import copy
 import functools
-import importlib
 import inspect
 import json
+import math
+import re
 import sys
 import typing
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import Any, Literal
 
@@ -15,13 +16,14 @@ import numpy as np
 import yaml
 
 from pinchcast import bundled
-from pinchcast.config import provenance
+from pinchcast.config import reach
+from pinchcast.config.origin import Function, Origin, imported
 from pinchcast.errors import UsageError
 from pinchcast.settings import convert, suggest
 from pinchcast.solvers.contract import Traits
 
 Kind = Literal["algo", "channel", "baseline"]
-Function = Callable[..., Any]
+_STAND_IN = re.compile(r"[\w.]*<\w+ [0-9a-f]{12}>")
 
 
 @dataclass(frozen=True)
@@ -31,12 +33,8 @@ class Plugin:
     kind: Kind
     name: str
     target: str  # module.function
-    options: dict[str, Any]  # plain data, for the config and the hash
-    code: str  # the fingerprint of all code that decides its numbers
-    reusable: bool = True  # false if that code cannot be known
-    folders: tuple[str, ...] = ()  # where a plugged-in module may be
-    given: Function | None = field(default=None, repr=False)  # a function handed over from Python
-    objects: dict[str, Any] = field(default_factory=dict, repr=False)  # the options that are not plain data
+    options: dict[str, Any]  # as plain data, for the config and the hash
+    origin: Origin = field(repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.kind}={self.name}"
@@ -44,44 +42,68 @@ class Plugin:
     @property
     def function(self) -> Function:
         """What ``target`` names."""
-        return self.given or _import(str(self), self.target, self.folders)
+        return self.origin.get()[0]
 
     @property
     def traits(self) -> Traits:
         """What the function declares about itself."""
         return getattr(self.function, "traits", Traits())
 
+    @property
+    def code(self) -> str:
+        """The fingerprint of all code that decides its numbers."""
+        return self.origin.code
+
+    @property
+    def reusable(self) -> bool:
+        """Whether ``code`` is sure to change with what it runs."""
+        return self.origin.unknown is None
+
+    @property
+    def changed_options(self) -> dict[str, Any]:
+        """The options that its name does not imply."""
+        parameters = inspect.signature(self.function).parameters
+        usual = {key: _plain(p.default) for key, p in parameters.items() if _is_data(p.default)}
+        usual |= built_in(self.kind).get(self.name, {})
+        return {key: value for key, value in self.options.items() if key not in usual or value != usual[key]}
+
     def call(self, *inputs: Any) -> Any:
         """Call the function, with options that it is free to change."""
-        return self.function(*inputs, **copy.deepcopy(self.options | self.objects))
+        function, values = self.origin.get()
+        return function(*inputs, **{key: _copy(value) for key, value in values.items()})
 
     def code_here(self) -> str:
         """The fingerprint of the code that this process would run."""
-        return provenance.numerical_code() if self.given else provenance.code_for(self.function)
+        return self.origin.code_here()
 
 
 def load(
     kind: Kind, name: str, target: Any, options: Mapping[str, Any], folders: tuple[str, ...] = ()
 ) -> Plugin:
     """The plug-in whose ``target`` is ``module.function``, or a function itself."""
-    given = target if callable(target) else None
-    if given is not None:
-        target = ".".join(_place(given))
-    elif not isinstance(target, str) or not all(target.partition(".")):
-        raise UsageError(f"{kind}={name} has _target_={target}: give module.function in its YAML file.")
-    function = given or _import(f"{kind}={name}", target, folders)
+    who = f"{kind}={name}"
+    for value in (target, *options.values()):
+        if isinstance(value, str) and _STAND_IN.fullmatch(value):
+            raise UsageError(f"{who} was given {value} from Python, so only that program can run it.")
+    if callable(target):
+        function, (module, label) = target, _place(target)
+        named = getattr(sys.modules.get(module), label, None) is function
+        target = f"{module}.{label if named else _stand_in(function)}"
+    elif isinstance(target, str) and all(target.partition(".")):
+        function = imported(who, target, folders)
+        for key, value in options.items():
+            if isinstance(value, float) and not math.isfinite(value):
+                raise UsageError(f"{_prefix(kind, name)}.{key}={value} is not valid: give a finite number.")
+    else:
+        raise UsageError(f"{who} has _target_={target}: give module.function in its YAML file.")
     values = _typed(kind, name, function, options)
-    plain = {key: _plain(value) for key, value in values.items()}
+    opaque = {key: value for key, value in values.items() if not _is_data(value)}
     return Plugin(
         kind=kind,
         name=name,
         target=target,
-        options=plain,
-        code=provenance.numerical_code() if given else provenance.code_for(function),
-        reusable=given is None,
-        folders=folders,
-        given=given,
-        objects={key: value for key, value in values.items() if repr(value) != repr(plain[key])},
+        options={key: _plain(value) for key, value in values.items()},
+        origin=Origin(who, target, folders, function, values, opaque),
     )
 
 
@@ -119,33 +141,13 @@ def _place(function: Any) -> tuple[str, str]:
     return getattr(named, "__module__", None) or "__main__", named.__name__
 
 
-def _import(who: str, target: str, folders: tuple[str, ...]) -> Function:
-    module, _, name = target.rpartition(".")
-    if module not in sys.modules:
-        plugged = not module.startswith("pinchcast.")
-        previous = sys.dont_write_bytecode
-        if plugged:
-            sys.path.extend(folder for folder in folders if folder not in sys.path)
-            # Cached bytecode would hide an edit that keeps the file's size within the same second.
-            sys.dont_write_bytecode = True
-        try:
-            importlib.import_module(module)
-        except Exception as error:
-            raise UsageError(
-                f"{who} has _target_={target}, which cannot be imported: {type(error).__name__}: {error}. "
-                "The module must be installed, in the working folder, or beside its YAML file."
-            ) from error
-        finally:
-            sys.dont_write_bytecode = previous
-    function = getattr(sys.modules[module], name, None)
-    if not callable(function):
-        raise UsageError(f"{who} has _target_={target}, but {module} has no function {name}.")
-    return function
+def _prefix(kind: Kind, name: str) -> str:
+    return f"baseline.{name}" if kind == "baseline" else kind
 
 
 def _typed(kind: Kind, name: str, function: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given options and the function's defaults, converted to its annotations."""
-    prefix = f"baseline.{name}" if kind == "baseline" else kind
+    prefix = _prefix(kind, name)
     inputs = 2 if getattr(function, "traits", Traits()).batched else 1
     parameters = list(inspect.signature(function).parameters.values())[inputs:]
     named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
@@ -158,7 +160,10 @@ def _typed(kind: Kind, name: str, function: Any, given: Mapping[str, Any]) -> di
         if key not in named and not any(p.kind is p.VAR_KEYWORD for p in parameters):
             mend = suggest(str(key), named) if named else "It has none."
             raise UsageError(f"{prefix}.{key}={value} is not an option of {kind}={name}. {mend}")
-        if isinstance(value, list) and isinstance(options.get(key), np.ndarray):
+        default = options.get(key)
+        if isinstance(default, np.ndarray | np.generic | tuple) and _plain(value) == _plain(default):
+            continue  # a config cannot say which type it was
+        if isinstance(default, np.ndarray) and isinstance(value, list):
             value = np.array(value)
         options[key] = convert(f"{prefix}.{key}", value, hints.get(key, Any))
     for key, parameter in named.items():
@@ -177,6 +182,24 @@ def _is_data(value: Any) -> bool:
 
 def _plain(value: Any) -> Any:
     """What stands for an option in the config and the hash."""
-    if _is_data(value):
-        return json.loads(json.dumps(value, default=lambda array: array.tolist()))
-    return f"<{_place(value)[1]}>"
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, dict) and all(type(key) in (str, int, float, bool) for key in value):
+        return {key: _plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [_plain(item) for item in value]
+    return (
+        json.loads(json.dumps(value, default=lambda a: a.tolist())) if _is_data(value) else _stand_in(value)
+    )
+
+
+def _stand_in(value: Any) -> str:
+    """A name for what no config can hold, which differs whenever its content does."""
+    return f"<{_place(value)[1].strip('<>')} {reach.of(value).digest}>"
+
+
+def _copy(value: Any) -> Any:
+    try:
+        return copy.deepcopy(value)
+    except TypeError:  # such as a module or an open file
+        return value
