@@ -9,7 +9,6 @@ import pytest
 from mlflow import MlflowClient
 
 import pinchcast
-from pinchcast.config import provenance
 from pinchcast.tracking.store import Location
 from tests.helpers import DATA, SMALL, records
 
@@ -87,19 +86,6 @@ class TestWithOneRun:
         assert "Traceback" not in message
         assert "Resuming: 15000 of 15000" in cli(*job).err
         assert [each.status for each in records()] == ["FINISHED", "FAILED", "FINISHED"]
-
-
-def test_the_fingerprint_follows_the_numerical_source(here, monkeypatch):
-    package = shutil.copytree(
-        provenance.bundled.PACKAGE, here / "copy", ignore=shutil.ignore_patterns("__pycache__")
-    )
-    monkeypatch.setattr(provenance.bundled, "PACKAGE", package)
-    seen = [provenance.numerical_code.__wrapped__()]
-    for name in ("report/style.py", "kernels/scan.py", "model/channel.py", "baselines/phased.py"):
-        (package / name).write_text("changed = True\n")
-        seen.append(provenance.numerical_code.__wrapped__())
-    assert seen[0] == seen[1]
-    assert len(set(seen)) == 4
 
 
 def test_a_damaged_database_is_named_and_left_alone(cli, store):

@@ -5,7 +5,9 @@ import signal
 
 import psutil
 import pytest
+from mlflow import MlflowClient
 
+from pinchcast.tracking.store import Location
 from tests.helpers import SMALL, all_gone, exported, records, wait_for
 
 JOB = ("scenario=single", "algo=gated", "baseline=conventional", "realizations=64")
@@ -50,9 +52,10 @@ def test_a_damaged_chunk_is_computed_again(cli, store, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("pinchcast.simulation.montecarlo.MonteCarlo.discard", lambda self: None)
         cli(*SMALL, "export=whole.json")
+    MlflowClient(Location.at(store).uri).delete_run(records()[0].run_id)
     (chunk,) = store.glob("work/chunks/*/*.npz")
     chunk.write_bytes(chunk.read_bytes()[:-100])
-    assert "Resuming" in cli(*SMALL, "force=true", "export=mended.json").err
+    assert "Resuming" in cli(*SMALL, "export=mended.json").err
     assert exported("mended.json") == exported("whole.json")
 
 

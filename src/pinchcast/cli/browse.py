@@ -1,6 +1,8 @@
 """``runs``, ``show`` and ``compare``."""
 
+import collections
 from collections.abc import Sequence
+from typing import TYPE_CHECKING
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.errors import UsageError
@@ -9,20 +11,19 @@ from pinchcast.settings import describe
 from pinchcast.simulation.summary import estimate
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS
-from pinchcast.tracking.store.runs import checked_prefix
-from pinchcast.tracking.stored import StoredRun, find
+from pinchcast.tracking.stored import StoredRun, find, split_address
+
+if TYPE_CHECKING:
+    from pinchcast.config.compose import Composer
 
 
 def location_of(arguments: Arguments, *other_keys: str) -> Location:
     """The store that ``store=``, or else the config, names."""
-    folder = arguments.allow_only("store", *other_keys).get("store")
-    if not folder:
-        from pinchcast.config.compose import Composer
-
-        folder = str(
-            Composer(arguments.config_dirs, arguments.config_name).compose([]).get("store") or "mlruns"
-        )
-    return Location.at(folder)
+    typed = arguments.allow_only("store", *other_keys).get("store")
+    if typed and not set(typed) & set("'\"$"):  # nothing for Hydra to do, and it is slow to import
+        return Location.at(typed)
+    config = _composer(arguments).compose([f"store={typed}"] if typed else [])
+    return Location.at(str(config.get("store") or "mlruns"))
 
 
 def runs(arguments: Arguments) -> int:
@@ -32,11 +33,14 @@ def runs(arguments: Arguments) -> int:
     if location.exists:
         with Store(location) as store:
             names = store.experiment_names()
-            for record in reversed(store.records()):
+            records = store.records()
+            results = collections.Counter(key for key, _ in {(r.hash, r.digest) for r in records if r.usable})
+            for record in reversed(records):
+                address = record.address if record.usable and results[record.hash] > 1 else record.hash
                 status = "DAMAGED" if "damaged" in record.tags else record.status
                 rate = tables.number(record.metrics["rate_mean"] if record.usable else None)
                 started, experiment = f"{record.started:%Y-%m-%d %H:%M}", names[record.experiment_id]
-                rows.append([record.hash, started, status, experiment, record.name, rate])
+                rows.append([address, started, status, experiment, record.name, rate])
     print(tables.aligned(rows, 5) if rows[1:] else f"There are no runs in {location} yet.")
     return 0
 
@@ -44,7 +48,7 @@ def runs(arguments: Arguments) -> int:
 def show(arguments: Arguments) -> int:
     """One run's results, config and provenance."""
     with _opened(arguments, "show HASH", len(arguments.words) == 1) as store:
-        run = find(store, arguments.words[0])
+        run = find(store, arguments.words[0], folders=lambda: _composer(arguments).module_folders)
         record = run.record
         print_run(store, run)
         print(
@@ -63,7 +67,10 @@ def show(arguments: Arguments) -> int:
 def compare(arguments: Arguments) -> int:
     """Runs side by side, and each one's difference from the first."""
     with _opened(arguments, "compare HASH HASH ...", bool(arguments.words)) as store:
-        found = [find(store, word, [RESULTS]) for word in arguments.words]
+        found = [
+            find(store, word, [RESULTS], lambda: _composer(arguments).module_folders)
+            for word in arguments.words
+        ]
         records = [run.record for run in found]
         labels = tables.differences(records)
         print(tables.comparison(labels, records))
@@ -103,11 +110,17 @@ def _paired(found: Sequence[StoredRun], labels: Sequence[dict[str, str]]) -> str
     return tables.aligned(rows, 2)
 
 
+def _composer(arguments: Arguments) -> "Composer":
+    from pinchcast.config.compose import Composer
+
+    return Composer(arguments.config_dirs, arguments.config_name)
+
+
 def _opened(arguments: Arguments, usage: str, well_formed: bool) -> Store:
     if not well_formed:
         raise UsageError(f"Write: {usage}. `runs` lists the hashes.")
     for word in arguments.words:
-        checked_prefix(word)
+        split_address(word)
     location = location_of(arguments)
     if not location.exists:
         raise UsageError(f"No result has the hash {arguments.words[0]}: there are no runs in {location} yet.")

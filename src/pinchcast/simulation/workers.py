@@ -1,11 +1,14 @@
-"""Runs calls through joblib: on threads, on processes, or on a Dask cluster."""
+"""Runs calls on joblib's threads or processes, or on a Dask cluster."""
 
+import asyncio
 import contextlib
+import functools
 import importlib.util
 import logging
 import os
 import queue
 import signal
+import socket
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -15,10 +18,11 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from pinchcast.config.schema import Compute
-from pinchcast.errors import PinchcastError, UsageError
+from pinchcast.errors import ClusterError, UsageError
 
 Answer = TypeVar("Answer")
 _CONNECT_SECONDS = 8
+_POLL_SECONDS = 0.25  # on Windows, Ctrl-C does not end a wait
 log = logging.getLogger("pinchcast")
 
 
@@ -38,21 +42,59 @@ class Workers(contextlib.ExitStack):
     def map(
         self, calls: Iterable[Callable[[], Answer]], compute: Compute, count: int, threads: bool
     ) -> Iterator[Answer]:
-        """The calls' answers in any order. ``threads`` says that they release the GIL."""
-        config: dict[str, Any]
+        """The calls' answers in any order. ``threads`` says that they release the GIL.
+
+        What they log in another process is logged here, each message once.
+        """
+        carried = (functools.partial(_carrying_logs, call, _whereabouts()) for call in calls)
         if compute.backend == "dask":
-            config, count = {"backend": "dask", "client": self.connect(compute, count)}, -1
-        elif threads or count == 1:
-            config = {"backend": "threading"}
+            answers = self._on_dask(carried, compute, count)
         else:
-            config = {"backend": "loky", "initializer": _serve, "initargs": (os.getpid(),)}
-        with threadpool_limits(1):
-            if count == 1:
-                yield from map(interruptibly, calls)
-                return
-            with joblib.parallel_config(**config):
-                parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
-                yield from parallel(joblib.delayed(call)() for call in calls)
+            answers = _on_this_machine(carried, count, threads)
+        said = set()
+        for answer, messages in answers:
+            for message in messages:
+                if message not in said:
+                    said.add(message)
+                    log.log(message[0], "%s", message[1])
+            yield answer
+
+    def _on_dask(
+        self, calls: Iterator[Callable[[], Answer]], compute: Compute, count: int
+    ) -> Iterator[Answer]:
+        """Keeps each thread of the cluster supplied, however many there are by now."""
+        client = self.connect(compute, count)
+        finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
+        pending: set[Any] = set()
+        room, counted, more = 0, 0.0, True
+        try:
+            while more or pending:
+                if client.status != "running":
+                    raise ConnectionError
+                if time.monotonic() - counted > 1:
+                    room, counted = 2 * sum(client.nthreads().values()) + 2, time.monotonic()
+                for _ in range(room - len(pending)):
+                    if not (more := (call := next(calls, None)) is not None):
+                        break
+                    future = client.submit(call, pure=False)
+                    pending.add(future)
+                    future.add_done_callback(finished.put)
+                try:
+                    future = finished.get(timeout=_POLL_SECONDS if pending else 0)
+                except queue.Empty:
+                    continue
+                pending.remove(future)
+                yield future.result()
+        except (Exception, asyncio.CancelledError) as error:
+            if _answers(client):
+                raise
+            raise ClusterError(
+                f"The Dask scheduler at {compute.address or 'this machine'} has stopped answering. Finished "
+                "runs and chunks are kept: start it again, and run the same command."
+            ) from error
+        finally:
+            for future in pending:
+                future.release()
 
     def connect(self, compute: Compute, count: int) -> Any:
         """A Dask client with at least one worker; without an address, on a new cluster of ``count``."""
@@ -66,9 +108,11 @@ class Workers(contextlib.ExitStack):
                 )
             )  # fmt: skip
             try:
-                client = self.enter_context(distributed.Client(target, timeout=_CONNECT_SECONDS))
+                client = self.enter_context(
+                    distributed.Client(target, timeout=_CONNECT_SECONDS, set_as_default=False)
+                )
             except (OSError, ValueError) as error:
-                raise PinchcastError(
+                raise ClusterError(
                     f"No Dask scheduler answers at compute.address={compute.address}: {error}"
                 ) from None
             if not client.nthreads():
@@ -89,17 +133,68 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
             outcome.put((None, error))
 
     threading.Thread(target=work, daemon=True).start()
-    answer, error = outcome.get()
-    if error:
-        raise error
-    return answer
+    while True:
+        try:
+            answer, error = outcome.get(timeout=_POLL_SECONDS)
+        except queue.Empty:
+            continue
+        if error:
+            raise error
+        return answer
+
+
+def _on_this_machine(calls: Iterable[Callable[[], Answer]], count: int, threads: bool) -> Iterator[Answer]:
+    processes = {"backend": "loky", "initializer": _serve, "initargs": (os.getpid(),)}
+    with threadpool_limits(1):
+        if count == 1:
+            yield from map(interruptibly, calls)
+            return
+        with joblib.parallel_config(**({"backend": "threading"} if threads else processes)):
+            parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
+            yield from parallel(joblib.delayed(call)() for call in calls)
+
+
+def _answers(client: Any) -> bool:
+    """Whether the scheduler is still there."""
+    try:
+        return client.status == "running" and client.nthreads() is not None
+    except Exception:
+        return False
+
+
+def _whereabouts() -> tuple[str, int]:
+    return socket.gethostname(), os.getpid()
+
+
+def _carrying_logs(
+    call: Callable[[], Answer], driver: tuple[str, int]
+) -> tuple[Answer, list[tuple[int, str]]]:
+    """The answer, and the level and text of what the call logged where the user would not see it."""
+    messages: list[tuple[int, str]] = []
+    if _whereabouts() == driver:
+        return call(), messages
+    thread = threading.get_ident()
+
+    class Keeper(logging.Handler):
+        def emit(self, record: logging.LogRecord) -> None:
+            if record.thread == thread:
+                messages.append((record.levelno, record.getMessage()))
+
+    log.addHandler(handler := Keeper())
+    try:
+        return call(), messages
+    finally:
+        log.removeHandler(handler)
 
 
 def _serve(parent: int) -> None:
     """Leave Ctrl-C to the parent, and do not outlive it, as loky's workers otherwise would."""
 
     def watch() -> None:
-        while os.getppid() == parent:
+        import psutil
+
+        # On Windows a launcher may stand between the two, and getppid never changes.
+        while psutil.pid_exists(parent) and (os.name == "nt" or os.getppid() == parent):
             time.sleep(0.2)
         os._exit(1)
 

@@ -1,6 +1,7 @@
 """Pinned results: the hashes, configs and summary numbers of the bundled studies, for an empty store."""
 
 import json
+import re
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -9,6 +10,8 @@ from pinchcast import bundled
 from pinchcast.config.job import Job
 from pinchcast.formats.files import replacing
 from pinchcast.tracking.store import Record
+
+_UNPINNED = re.compile("time_s|.*_time_ms|convergence")
 
 
 @dataclass(frozen=True)
@@ -26,10 +29,15 @@ class Reference:
     @staticmethod
     def of(record: Record, config: dict[str, Any], source: str) -> "Reference":
         """From a stored run. Times never reproduce, so they are left out."""
-        metrics = {k: v for k, v in sorted(record.metrics.items()) if "time_" not in k and k != "convergence"}
-        digest, code = record.tags["results_digest"], record.tags["numerical_code"]
+        metrics = {k: v for k, v in sorted(record.metrics.items()) if not _UNPINNED.fullmatch(k)}
         return Reference(
-            record.hash, source, config, metrics, digest, code, dict(sorted(record.environment.items()))
+            hash=record.hash,
+            source=source,
+            config=config,
+            metrics=metrics,
+            digest=record.digest,
+            code=record.code,
+            environment=dict(sorted(record.environment.items())),
         )
 
 
@@ -39,7 +47,9 @@ def write(study: str, runs: Sequence[tuple[Job, Record]]) -> None:
     path = bundled.folder("experiments") / "pins" / f"{study}.json"
     path.parent.mkdir(exist_ok=True)
     with replacing(path) as temporary:
-        temporary.write_text("[\n" + ",\n".join(map(json.dumps, points)) + "\n]\n", encoding="utf-8")
+        temporary.write_text(
+            "[\n" + ",\n".join(map(json.dumps, points)) + "\n]\n", encoding="utf-8", newline="\n"
+        )
 
 
 def read() -> list[Reference]:

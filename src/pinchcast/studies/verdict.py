@@ -6,43 +6,67 @@ from typing import Literal
 
 from pinchcast.config import identity, provenance
 from pinchcast.config.job import Job
-from pinchcast.simulation.summary import Summary
+from pinchcast.simulation.summary import Samples, Summary, estimate
 from pinchcast.studies.pins import Reference
 
+Outcome = Literal["identical", "within tolerance", "different"]
 ROUNDING = 1e-9  # bit/s/Hz, with the same libraries and processor
 # Elsewhere a last bit can send a local search to another optimum, which moves one layout's rate by about
 # 0.1 and a mean by that over √realizations.
 LAYOUT_SPREAD = 0.15
+# Other code is judged as if there were at least this many layouts, or a few would excuse any change.
+FEWEST_LAYOUTS = 100
+VISIBLE = 1e-3  # bit/s/Hz: the last digit of a table
 
 
 @dataclass(frozen=True)
 class Verdict:
     """How a recomputation compares."""
 
-    outcome: Literal["identical", "within tolerance", "different"]
+    outcome: Outcome
     tolerance: float
     moved: dict[str, tuple[float, float]]  # metrics that are not the same: then and now
     changes: list[str]  # in the code and the environment
+    recoded: bool  # whether the code is among them
 
 
-def judge(reference: Reference, job: Job, summary: Summary) -> Verdict:
-    """Identical means every design and rate to the last bit. Elsewhere only the means must agree."""
-    here, now = provenance.environment(), summary.metrics()
+def judge(reference: Reference, job: Job, summary: Summary, before: Samples | None = None) -> Verdict:
+    """Identical means every design and rate to the last bit.
+
+    On another machine or in another release only the means must agree. ``before`` holds the reference's
+    numbers for each layout, which tell a shift that they share from a few searches that went another way.
+    """
+    here, now, count = provenance.environment(), summary.metrics(), job.sampling.realizations
     changes = [
         f"{key}: {reference.environment.get(key)} -> {here[key]}"
         for key in ("cpu", "python", *provenance.NUMERICAL_LIBRARIES)
         if reference.environment.get(key) != here[key]
     ]
-    elsewhere = bool(changes)
-    tolerance = LAYOUT_SPREAD / math.sqrt(job.sampling.realizations) if elsewhere else ROUNDING
-    if reference.code != job.algorithm.code:
-        changes.append(f"numerical code: {reference.code} -> {job.algorithm.code}")
+    by_means = bool(changes) or not reference.code.startswith(provenance.numerical_code())
+    if recoded := reference.code != job.code:
+        changes.append(f"numerical code: {reference.code} -> {job.code}")
+        count = max(count, FEWEST_LAYOUTS)
+    tolerance = LAYOUT_SPREAD / math.sqrt(count) if by_means else ROUNDING
+    if by_means and recoded and before and _shifted(before, summary.samples):
+        tolerance = min(tolerance, VISIBLE)
     pairs = {key: (value, now.get(key, math.nan)) for key, value in reference.metrics.items()}
     moved = {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
-    judged = [key for key in moved if not elsewhere or (key.endswith("_mean") and key != "iterations_mean")]
+    judged = [key for key in moved if not by_means or (key.endswith("_mean") and key != "iterations_mean")]
+    outcome: Outcome = "within tolerance"
     if (found := identity.config_hash(job)) != reference.hash:
-        return Verdict("different", tolerance, moved, [*changes, f"config hash: {reference.hash} -> {found}"])
-    if not all(abs(moved[key][0] - moved[key][1]) <= tolerance for key in judged):
-        return Verdict("different", tolerance, moved, changes)
-    same = summary.digest == reference.digest and all(abs(a - b) <= ROUNDING for a, b in moved.values())
-    return Verdict("identical" if same else "within tolerance", tolerance, moved, changes)
+        outcome = "different"
+        changes.append(f"config hash: {reference.hash} -> {found}")
+    elif not all(abs(moved[key][0] - moved[key][1]) <= tolerance for key in judged):
+        outcome = "different"
+    elif summary.digest == reference.digest and all(abs(a - b) <= ROUNDING for a, b in moved.values()):
+        outcome = "identical"
+    return Verdict(outcome=outcome, tolerance=tolerance, moved=moved, changes=changes, recoded=recoded)
+
+
+def _shifted(before: Samples, now: Samples) -> bool:
+    """Whether some rate has moved visibly, and far more than its layouts disagree about it."""
+    keys = [
+        key for key in before if key.endswith("rate") and key in now and len(now[key]) == len(before[key])
+    ]
+    shifts = (estimate(now[key] - before[key]) for key in keys)
+    return any(abs(shift.mean) > VISIBLE and not abs(shift.mean) <= 2 * shift.half for shift in shifts)

@@ -13,7 +13,7 @@ from filelock import FileLock, Timeout
 from pinchcast.config import identity, provenance
 from pinchcast.config.job import Job, Sampling
 from pinchcast.config.schema import Request
-from pinchcast.errors import DamagedRun, StoreError
+from pinchcast.errors import ClusterError, DamagedRun, StoreError
 from pinchcast.formats import parquet
 from pinchcast.formats.userfile import write_users
 from pinchcast.model.results import Results
@@ -25,7 +25,7 @@ from pinchcast.simulation.summary import Summary, summarise
 from pinchcast.simulation.workers import Workers
 from pinchcast.tracking.store import Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
-from pinchcast.tracking.stored import StoredRun
+from pinchcast.tracking.stored import StoredRun, of_code
 
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
 log = logging.getLogger("pinchcast")
@@ -39,6 +39,7 @@ class Runner(contextlib.ExitStack):
         self.store, self._draw, self._workers = store, draw, self.enter_context(Workers())
         self._shared: set[Path] = set()
         self._unfinished: set[Path] = set()
+        self._fresh: set[Path] = set()  # baselines that this sweep was forced to compute
         self.push(self._clear_baselines)
 
     def run(self, request: Request, label: str | None = None) -> tuple[StoredRun, bool]:
@@ -46,16 +47,21 @@ class Runner(contextlib.ExitStack):
         config_hash = identity.config_hash(request.job)
         monte_carlo = MonteCarlo(request.job, self.store.location.work / "chunks")
         self._shared.update(monte_carlo.baseline_folders)
+        experiment = self.store.experiment_id(request.execution.experiment)
         with self._turn(config_hash):
-            experiment = self.store.experiment_id(request.execution.experiment)
-            if not request.execution.force and (found := self._reuse(request.job, config_hash, experiment)):
+            anew = request.execution.force or monte_carlo.was_forced
+            if not anew and (found := self._reuse(request.job, config_hash, experiment)):
                 monte_carlo.discard()
                 return found, True
             try:
                 run_id = self._compute(request, config_hash, experiment, monte_carlo, label)
-            except StoreError:
+            except (StoreError, ClusterError):
                 self._unfinished.update(monte_carlo.baseline_folders)
                 raise
+            finally:
+                if not request.job.reusable:  # no later command could find its chunks
+                    monte_carlo.discard()
+            self._fresh.update(monte_carlo.baseline_folders if request.execution.force else ())
             monte_carlo.discard()
         return StoredRun.open(self.store, self.store.get(run_id)), False
 
@@ -75,10 +81,20 @@ class Runner(contextlib.ExitStack):
             lock.release()
 
     def _reuse(self, job: Job, config_hash: str, experiment: str) -> StoredRun | None:
+        if not job.reusable:
+            plugin = next(each for each in job.plugins if not each.reusable)
+            log.warning("Results of %s are never reused, because %s.", plugin, plugin.origin.unknown)
+            return None
         records = [record for record in self.store.records(config_hash) if record.usable]
-        current = [record for record in records if record.tags.get("numerical_code") == job.algorithm.code]
+        current = of_code(records, job.code)
         if records and not current:
             log.info("The code has changed since %s was stored; computing it again.", config_hash)
+        elif current and (count := len({record.digest for record in records})) > 1:
+            log.info(
+                "%s has %d results; this is the newest of the present code. `runs` lists all.",
+                config_hash,
+                count,
+            )
         for record in sorted(current, key=lambda record: record.experiment_id != experiment):
             try:
                 if record.experiment_id != experiment:
@@ -104,11 +120,11 @@ class Runner(contextlib.ExitStack):
             )
         tags = {
             "config_hash": config_hash, "code_version": provenance.code_version(),
-            "numerical_code": job.algorithm.code, "pinchcast.layouts": identity.layouts_key(job),
+            "numerical_code": job.code, "pinchcast.layouts": identity.layouts_key(job),
             **{f"env.{key}": value for key, value in provenance.environment().items()},
         }  # fmt: skip
         with self.store.running(experiment, run_name(job), flatten(request.config), tags) as run_id:
-            monte_carlo.compute(self._workers, request.execution, label, location.guarded)
+            monte_carlo.compute(self._workers, request.execution, label, location.guarded, self._fresh)
             folder = self.store.scratch()
             with location.guarded():
                 summary = summarise(parquet.write(monte_carlo.batches(), folder / RESULTS))

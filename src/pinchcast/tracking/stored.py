@@ -1,6 +1,8 @@
-"""Reads results back: a run by its hash, its config, its job and its tables."""
+"""Reads results back: which run is the stored result of a hash, and its config, job and tables."""
 
-from collections.abc import Collection, Iterator
+import logging
+import re
+from collections.abc import Callable, Collection, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -18,6 +20,9 @@ from pinchcast.simulation.summary import Summary, summarise
 from pinchcast.tracking.store import Record, Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
 from pinchcast.tracking.store.runs import checked_prefix
+
+Folders = Callable[[], tuple[str, ...]]  # where plugged-in modules may be
+log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
@@ -71,14 +76,68 @@ def unique_hash(prefix: str, known: Collection[str], where: str) -> str:
     return matches[0]
 
 
-def find(store: Store, prefix: str, names: Collection[str] = (CONFIG, RESULTS, USERS)) -> StoredRun:
-    """The newest whole run with that hash."""
-    records = [record for record in store.records(checked_prefix(prefix)) if record.status == "FINISHED"]
-    unique_hash(prefix, [record.hash for record in records], str(store.location))
+def split_address(text: str) -> tuple[str, str]:
+    """``HASH`` or ``HASH@RUN`` as the starts of a config hash and of a run's id."""
+    prefix, at, run = text.strip().lower().partition("@")
+    if at and not re.fullmatch("[0-9a-f]{1,32}", run):
+        raise UsageError(f"{text!r} does not name a run: write HASH@RUN as `runs` lists it.")
+    return checked_prefix(prefix), run
+
+
+def of_code(records: Sequence[Record], code: str) -> list[Record]:
+    """The one rule: a hash's result is that of the newest run by this code. Returns the runs that hold it."""
+    current = [record for record in records if record.usable and record.code == code]
+    return [record for record in current if record.digest == current[0].digest]
+
+
+def find(
+    store: Store, text: str, names: Collection[str] = (CONFIG, RESULTS, USERS), folders: Folders | None = None
+) -> StoredRun:
+    """The run that ``HASH@RUN`` names, or the one that running ``HASH`` would reuse, or else its newest."""
+    prefix, wanted = split_address(text)
+    records = [record for record in store.records(prefix) if record.status == "FINISHED"]
+    config_hash = unique_hash(prefix, [record.hash for record in records], str(store.location))
+    results = {record.digest: record for record in reversed(records) if record.usable}
+    current: list[Record] = []
+    if wanted:
+        listed = ", ".join(record.address for record in records)
+        records = [record for record in records if record.run_id.startswith(wanted)]
+        if len(records) != 1:
+            raise UsageError(f"{text} does not name one finished run. Choose from: {listed}.")
+    elif len({(record.code, record.digest) for record in records if record.usable}) > 1:
+        current = of_code(records, _present_code(store, records, folders or _usual_folders))
     faults = []
-    for record in records:
+    for record in sorted(records, key=lambda record: (record not in current, not record.usable)):
         try:
-            return StoredRun.open(store, record, names)
+            run = StoredRun.open(store, record, names)
         except DamagedRun as error:
             faults.append(error)
+            continue
+        if others := [other for other in results.values() if other.digest != record.digest and not wanted]:
+            log.warning(
+                "%s has %d results. This is %s, %s. Name another as: %s.",
+                config_hash, len(others) + 1, record.address,
+                "the newest of the present code" if record in current else "the newest that is whole; it is "
+                "not known to be of the present code",
+                ", ".join(f"{other.address} ({other.started:%Y-%m-%d %H:%M})" for other in reversed(others)),
+            )  # fmt: skip
+        return run
     raise DamagedRun(f"{faults[0]} Run its command again to recompute it; `ui` shows its params.")
+
+
+def _present_code(store: Store, records: Sequence[Record], folders: Folders) -> str:
+    """The fingerprint that the runs' job would have now; empty if its plug-ins are not at hand."""
+    for record in records:
+        try:
+            return StoredRun.open(store, record, (CONFIG, USERS)).job(folders()).code
+        except DamagedRun:
+            continue
+        except UsageError:
+            break
+    return ""
+
+
+def _usual_folders() -> tuple[str, ...]:
+    from pinchcast.config.compose import Composer
+
+    return Composer().module_folders

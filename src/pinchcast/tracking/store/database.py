@@ -1,7 +1,9 @@
 """Upkeep of the embedded SQLite file: creating it, upgrading it, and following a moved folder."""
 
 import contextlib
+import dataclasses
 import logging
+import os
 import shutil
 import sqlite3
 from pathlib import Path
@@ -9,14 +11,42 @@ from pathlib import Path
 from pinchcast.errors import StoreError
 from pinchcast.formats.files import replacing
 from pinchcast.tracking.store.location import Location, sqlite_uri
-from pinchcast.tracking.store.record import FORMAT_TAG
+from pinchcast.tracking.store.record import FORMAT_TAG, check_format
 
 log = logging.getLogger("pinchcast")
 
 
+def refuse_newer_format(location: Location) -> None:
+    """Call before anything is written."""
+    if location.database.is_file() and location.database.stat().st_size:
+        with _connect(location.database) as db:
+            query = (
+                "SELECT value FROM experiment_tags WHERE key = ?1 UNION SELECT value FROM tags WHERE key = ?1"
+            )
+            for (found,) in db.execute(query, [FORMAT_TAG]).fetchall():
+                check_format(found, location)
+
+
+def is_read_only(location: Location) -> bool:
+    """Whether there is a database, and it or its folder cannot be written."""
+    if not location.database.is_file():
+        return False
+    places = filter(Path.exists, (location.folder, location.database, location.work))
+    return not all(os.access(place, os.W_OK) for place in places)
+
+
+def copy_for_reading(location: Location, folder: Path) -> Location:
+    """The same store, with its database copied to ``folder``, where it can be locked and upgraded."""
+    copy = dataclasses.replace(location, stand_in=folder)
+    source = sqlite3.connect(f"{location.database.as_uri()}?mode=ro", uri=True, timeout=60)
+    with contextlib.closing(source), _connect(copy.database) as target:
+        source.backup(target)
+    return copy
+
+
 def make_ready(location: Location) -> None:
     """Call with the store's lock held. Work is done under another name, so a kill leaves no half-store."""
-    for leftover in location.folder.glob(".*.partial*"):
+    for leftover in location.database.parent.glob(".*.partial*"):
         leftover.unlink()
     if not location.database.exists() or location.database.stat().st_size == 0:
         log.info("Creating the store in %s.", location.folder)

@@ -10,9 +10,9 @@ import urllib.parse
 import urllib.request
 from collections.abc import Iterator
 from dataclasses import dataclass
-from pathlib import Path
+from pathlib import Path, PurePath
 
-from pinchcast.errors import PinchcastError, StoreError
+from pinchcast.errors import PinchcastError, StoreError, UsageError
 
 # MLflow reads these while it is imported. Its defaults phone home, and retry a dead server for minutes.
 MLFLOW_ENVIRONMENT = {
@@ -26,6 +26,7 @@ MLFLOW_ENVIRONMENT = {
     "MLFLOW_HTTP_REQUEST_TIMEOUT": "30",
 }
 _PING_SECONDS = 4
+log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
@@ -34,23 +35,33 @@ class Location:
 
     folder: Path
     external: str | None
+    stand_in: Path | None = None  # takes the database and the work of a store that is read-only
 
     @staticmethod
     def at(folder: str | os.PathLike[str]) -> "Location":
         """The store in ``folder``, unless MLFLOW_TRACKING_URI names another."""
-        here = Location(Path(folder).expanduser().resolve(), None)
+        here = Location(_absolute(Path(folder).expanduser()), None)
         uri = os.environ.get("MLFLOW_TRACKING_URI") or None
-        return here if uri == here.uri else Location(here.folder, uri)
+        if uri is None or uri == here.uri:
+            return here
+        other = Location(here.folder, uri)
+        if os.fspath(folder) != "mlruns":
+            log.warning(
+                "store=%s holds only chunks and reports: MLFLOW_TRACKING_URI keeps the runs at %s.",
+                folder,
+                other,
+            )
+        return other
 
     @property
     def database(self) -> Path:
         """The embedded SQLite file."""
-        return self.folder / "mlflow.db"
+        return (self.stand_in or self.folder) / "mlflow.db"
 
     @property
     def work(self) -> Path:
         """The folder for chunks, locks and artifacts in the making."""
-        return self.folder / "work"
+        return (self.stand_in or self.folder) / "work"
 
     @property
     def uri(self) -> str:
@@ -65,7 +76,7 @@ class Location:
     @property
     def artifact_root(self) -> str | None:
         """Where a new experiment keeps artifacts."""
-        return None if self.is_server else (self.folder / "artifacts").as_uri()
+        return None if self.is_server else file_uri(self.folder / "artifacts")
 
     @property
     def exists(self) -> bool:
@@ -106,7 +117,7 @@ class Location:
             library = type(error).__module__.split(".")[0] in ("mlflow", "sqlalchemy", "alembic")
             if not (library or isinstance(error, OSError | sqlite3.Error)):
                 raise
-            logging.getLogger("pinchcast").debug("The store failed.", exc_info=True)
+            log.debug("The store failed.", exc_info=True)
             raise StoreError(self._explain(error)) from error
 
     def _explain(self, error: Exception) -> str:
@@ -122,9 +133,32 @@ class Location:
         return f"The store at {self} cannot be used: {cause}"
 
 
-def sqlite_uri(path: Path) -> str:
+def sqlite_uri(path: PurePath) -> str:
     """The URI of a database file whose name may hold ?, # or %."""
-    return "sqlite:///" + path.as_posix().replace("%", "%25").replace("?", "%3F")
+    plain = path.as_posix()
+    if not {"%", "?"} & set(plain):
+        return f"sqlite:///{plain}"
+    from sqlalchemy import make_url
+
+    for text in (plain.replace("%", "%25").replace("?", "%3F"), plain):  # SQLAlchemy unquotes from 2.1 on
+        if make_url(f"sqlite:///{text}").database == plain:
+            return f"sqlite:///{text}"
+    raise UsageError(f"store={path.parent} has a ? in its path, which needs SQLAlchemy 2.1: rename it.")
+
+
+def file_uri(path: PurePath) -> str:
+    """The URI of a folder, in the form that MLflow takes."""
+    if path.drive.startswith("\\\\"):
+        raise UsageError(
+            f"The store lies on the network share {path.drive}, which MLflow refuses: map it to a drive "
+            "letter, or set store= to a local folder."
+        )
+    return path.as_uri()
+
+
+def _absolute(path: Path) -> Path:
+    """On Windows, resolving would turn a mapped drive into a network share."""
+    return Path(os.path.abspath(path)) if os.name == "nt" else path.resolve()
 
 
 def prepare_mlflow() -> None:

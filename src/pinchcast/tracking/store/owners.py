@@ -1,5 +1,6 @@
 """Tells a dead run from a live one: each process holds a file lock, which the system frees when it dies."""
 
+import contextlib
 import getpass
 import os
 import shutil
@@ -43,7 +44,7 @@ class Owners:
         """Give up the lock and the scratch folder."""
         shutil.rmtree(self.scratch, ignore_errors=True)
         self._lock.release()
-        Path(self._lock.lock_file).unlink(missing_ok=True)
+        _remove(self._lock)
 
     def is_dead(self, name: str) -> bool:
         """Whether the process of that name is certainly gone. One on another machine never is."""
@@ -60,8 +61,13 @@ class Owners:
                 pass
         except Timeout:
             return False
-        Path(lock.lock_file).unlink(missing_ok=True)
+        _remove(lock)
         return True
+
+
+def _remove(lock: FileLock) -> None:
+    with contextlib.suppress(OSError):  # Windows refuses while another command is looking at it
+        Path(lock.lock_file).unlink()
 
 
 def _host() -> str:

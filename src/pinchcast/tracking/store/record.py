@@ -5,9 +5,20 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from pinchcast.errors import StoreError
+
 FORMAT = 1  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
 FORMAT_TAG = "pinchcast.format"
 CONFIG, RESULTS, USERS = "config.yaml", "results.parquet", "users.csv"
+
+
+def check_format(found: str, where: object) -> None:
+    """Refuse the value of a format tag that a later pinchcast wrote."""
+    if not found.isdigit() or int(found) > FORMAT:
+        raise StoreError(
+            f"The store at {where} has format {found}, and this pinchcast reads up to {FORMAT}: "
+            "upgrade pinchcast. Nothing was changed."
+        )
 
 
 @dataclass(frozen=True)
@@ -37,6 +48,21 @@ class Record:
     def hash(self) -> str:
         """The config hash."""
         return self.tags["config_hash"]
+
+    @property
+    def address(self) -> str:
+        """What names this run among those of its hash."""
+        return f"{self.hash}@{self.run_id[:6]}"
+
+    @property
+    def code(self) -> str:
+        """The fingerprint of the code that computed it."""
+        return self.tags.get("numerical_code", "")
+
+    @property
+    def digest(self) -> str:
+        """Equal for runs whose designs and rates agree to the last bit."""
+        return self.tags.get("results_digest", "")
 
     @property
     def usable(self) -> bool:

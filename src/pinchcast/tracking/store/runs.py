@@ -21,7 +21,7 @@ from pinchcast.errors import DamagedRun, StoreError, UsageError
 from pinchcast.tracking.store import database
 from pinchcast.tracking.store.location import Location, prepare_mlflow
 from pinchcast.tracking.store.owners import Owners
-from pinchcast.tracking.store.record import FORMAT, FORMAT_TAG, Record
+from pinchcast.tracking.store.record import FORMAT, FORMAT_TAG, Record, check_format
 
 _OWNER_TAG = "pinchcast.owner"
 _MAX_TEXT = 5000  # of a param or tag; config.yaml holds the whole value
@@ -32,29 +32,40 @@ class Store:
     """An open store, created if need be. Use it in a ``with`` block."""
 
     def __init__(self, location: Location) -> None:
-        self.location, self._owners = location, Owners(location)
         location.ping()
+        with contextlib.ExitStack() as stack, location.guarded():
+            if location.external is None:
+                database.refuse_newer_format(location)
+                if database.is_read_only(location):
+                    folder = tempfile.TemporaryDirectory(prefix="pinchcast-", ignore_cleanup_errors=True)
+                    location = database.copy_for_reading(location, Path(stack.enter_context(folder)))
+            self.location, self._owners = location, Owners(location)
+            stack.callback(self._owners.release)
+            self._open()
+            self._closing = stack.pop_all()
+
+    def _open(self) -> None:
         prepare_mlflow()
         from mlflow import MlflowClient
 
-        with location.guarded():
-            location.work.mkdir(parents=True, exist_ok=True)
-            self._lock = FileLock(location.work / "store.lock")
-            with self._lock:
-                if location.external is None:
-                    database.make_ready(location)
-                self.client: Any = MlflowClient(location.uri)
-                self._refuse_newer_format()
-                self._owners.claim()
-                for record in self._search("attributes.status = 'RUNNING'"):
-                    if self._owners.is_dead(record.tags.get(_OWNER_TAG, "")):
-                        self._bury(record)
+        self.location.work.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(self.location.work / "store.lock")
+        with self._lock:
+            if self.location.external is None:
+                database.make_ready(self.location)
+            self.client: Any = MlflowClient(self.location.uri)
+            for experiment in self._pages(self.client.search_experiments):
+                check_format(experiment.tags.get(FORMAT_TAG, "1"), self.location)
+            self._owners.claim()
+            for record in self._search("attributes.status = 'RUNNING'"):
+                if not self.location.stand_in and self._owners.is_dead(record.tags.get(_OWNER_TAG, "")):
+                    self._bury(record)
 
     def __enter__(self) -> Self:
         return self
 
     def __exit__(self, *exception: object) -> None:
-        self._owners.release()
+        self._closing.close()
 
     def scratch(self) -> Path:
         """A new folder, which lasts until the store is closed."""
@@ -90,6 +101,11 @@ class Store:
 
     def experiment_id(self, name: str) -> str:
         """The experiment of that name, created if need be. If it was deleted, the name gets a number."""
+        if self.location.stand_in:
+            raise StoreError(
+                f"The store at {self.location} is read-only: `runs`, `show`, `compare`, `reproduce` and `ui` "
+                "can read it. To run jobs, copy it or set store=."
+            )
         with self.location.guarded(), self._lock:
             for label in itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2))):
                 found = self.client.get_experiment_by_name(label)
@@ -111,6 +127,8 @@ class Store:
 
         tags = {**tags, FORMAT_TAG: str(FORMAT), _OWNER_TAG: self._owners.name}
         with self.location.guarded():
+            if self.client.get_experiment(experiment_id).tags.get(FORMAT_TAG, "") in map(str, range(FORMAT)):
+                self.client.set_experiment_tag(experiment_id, FORMAT_TAG, str(FORMAT))
             run_id = self.client.create_run(experiment_id, tags=tags, run_name=name[:200]).info.run_id
         try:
             with self.location.guarded():
@@ -120,9 +138,8 @@ class Store:
             with self.location.guarded():
                 self.client.set_terminated(run_id)
         except BaseException as error:
-            with contextlib.suppress(
-                Exception
-            ):  # if the store is what failed, the next command buries the run
+            # If the store is what failed, the next command buries the run.
+            with contextlib.suppress(Exception):
                 self.client.set_terminated(run_id, "FAILED" if isinstance(error, Exception) else "KILLED")
                 self.client.set_tag(run_id, "error", f"{type(error).__name__}: {error}"[:_MAX_TEXT])
             raise
@@ -176,6 +193,11 @@ class Store:
         with self.location.guarded():
             self.client.log_artifact(record.run_id, str(path), folder)
 
+    def tag_experiment(self, experiment_id: str, key: str, value: str) -> None:
+        """Set one of an experiment's tags."""
+        with self.location.guarded():
+            self.client.set_experiment_tag(experiment_id, key, value)
+
     def mark_damaged(self, record: Record, cause: str) -> None:
         """Keep a run, but never serve it again."""
         with self.location.guarded():
@@ -198,20 +220,8 @@ class Store:
         )
         records = [Record.of(run) for run in runs if FORMAT_TAG in run.data.tags]
         for record in records:
-            self._check_format(record.tags)
+            check_format(record.tags[FORMAT_TAG], self.location)
         return records
-
-    def _refuse_newer_format(self) -> None:
-        for experiment in self._pages(self.client.search_experiments):
-            self._check_format(experiment.tags)
-
-    def _check_format(self, tags: dict[str, str]) -> None:
-        found = tags.get(FORMAT_TAG, "1")
-        if not found.isdigit() or int(found) > FORMAT:
-            raise StoreError(
-                f"The store at {self.location} has format {found}, and this pinchcast reads up to {FORMAT}: "
-                "upgrade pinchcast. Nothing was changed."
-            )
 
 
 def checked_prefix(text: str) -> str:
