@@ -1,6 +1,8 @@
 """The entry point: picks the command, and turns errors and signals into messages and exit codes."""
 
+import codecs
 import contextlib
+import errno
 import gc
 import importlib
 import io
@@ -13,11 +15,14 @@ from collections.abc import Sequence
 from types import FrameType
 
 from pinchcast.cli import arguments
+from pinchcast.config import modules
 from pinchcast.errors import PinchcastError, UsageError
 
 # Between garbage collections. At Python's default, they take up to a third of a short command's time.
 YOUNG_OBJECTS = 100_000
 _GRACE_SECONDS = 8  # to mark the run and stop the workers
+_BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
+_IN_ASCII = {"±": "+/-", "√": "sqrt ", "°": " deg", "−": "-", "×": "x", "≥": ">=", "≤": "<=", "→": "->"}
 log = logging.getLogger("pinchcast")
 
 
@@ -48,21 +53,33 @@ def run() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the cores go to chunks
     gc.set_threshold(YOUNG_OBJECTS)
+    codecs.register_error("pinchcast", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace", line_buffering=True)
+            stream.reconfigure(errors="pinchcast", line_buffering=True)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    modules.trusted = True
     try:
         code = main(sys.argv[1:])
     except KeyboardInterrupt as stop:
         print("\nInterrupted. The same command goes on from what is finished.", file=sys.stderr)
         cause = stop.args[0] if isinstance(stop, Interrupted) else signal.SIGINT
         os._exit(128 + cause)  # kernels may still run
-    except BrokenPipeError:  # as in `pinchcast runs | head`
-        os._exit(128 + signal.SIGPIPE)
+    except OSError as error:  # as in `pinchcast runs | head`, which on Windows is an invalid argument
+        closed = os.name == "nt" and error.errno == errno.EINVAL and error.filename is None
+        if not (closed or isinstance(error, BrokenPipeError)):
+            raise
+        os._exit(_BROKEN_PIPE)
     gc.freeze()  # or the interpreter would search everything for garbage as it exits
     sys.exit(code)
+
+
+def _spell_out(error: UnicodeError) -> tuple[str, int]:
+    """What a console that is not UTF-8 gets for the characters that it lacks."""
+    assert isinstance(error, UnicodeEncodeError)
+    lacking = error.object[error.start : error.end]
+    return "".join(_IN_ASCII.get(each) or ascii(each)[1:-1] for each in lacking), error.end
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:

@@ -1,33 +1,23 @@
 """``ui``: MLflow's web interface on loopback."""
 
 import contextlib
+import functools
+import json
 import logging
-import os
-import signal
 import socket
-import subprocess
-import sys
-import tempfile
-import time
-import urllib.request
+from collections.abc import Sequence
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
-from pinchcast.errors import PinchcastError, UsageError
-from pinchcast.tracking.store import Store
+from pinchcast.errors import StoreError, UsageError
+from pinchcast.report import tables
+from pinchcast.tracking import server
+from pinchcast.tracking.store import Record, Store
 
 _HOST = "127.0.0.1"
 _FIRST_PORT = 5000
-_START_SECONDS = 120
-# Runs the server in its own process group, and kills that group when this command's end of a pipe closes,
-# which it does however the command dies.
-_KEEPER = """
-import os, signal, subprocess, sys, threading
-server = subprocess.Popen(sys.argv[1:], stdin=subprocess.DEVNULL)
-threading.Thread(target=lambda: (sys.stdin.read(), os.killpg(0, signal.SIGKILL)), daemon=True).start()
-server.wait()
-os.killpg(0, signal.SIGKILL)
-"""
+_VIEW = "pinchcast"
+_MOST_KEYS = 5  # more would push the rates off a screen
 log = logging.getLogger("pinchcast")
 
 
@@ -36,55 +26,56 @@ def run(arguments: Arguments) -> int:
     location = location_of(arguments, "port")
     wanted = arguments.allow_only("store", "port").get("port", arguments.port)
     port = None if location.is_server else _free_port(wanted)
+    nothing = UsageError(f"There are no runs in {location}: run a job first, or name another with store=.")
+    if not location.exists:
+        raise nothing
     with Store(location) as store:
-        newest = store.records()[:1]
-        experiment = newest[0].experiment_id if newest else store.experiment_id("pinchcast")
-    page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning"
-    if port is None:
-        print(f"{str(location).rstrip('/')}{page}")
-        return 0
-
-    log.info("Starting the MLflow UI, which takes about ten seconds. Ctrl-C stops it.")
-    server = [
-        sys.executable, "-m", "mlflow", "server", "--backend-store-uri", location.uri, "--no-serve-artifacts",
-        "--default-artifact-root", str(location.artifact_root), "--host", _HOST, "--port", str(port),
-        "--workers", "1",
-    ]  # fmt: skip
-    environment = os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"}
-    with tempfile.TemporaryFile("w+") as output, contextlib.suppress(KeyboardInterrupt):
-        keeper = subprocess.Popen(
-            [sys.executable, "-c", _KEEPER, *server], stdin=subprocess.PIPE, stdout=output, stderr=output,
-            env=environment, cwd=location.work, start_new_session=True,
-        )  # fmt: skip
-        try:
-            if _comes_up(keeper, port):
-                print(f"http://{_HOST}:{port}{page}", flush=True)
-                keeper.wait()
-        finally:
-            with contextlib.suppress(ProcessLookupError):
-                os.killpg(keeper.pid, signal.SIGKILL)
-            keeper.communicate()
-        output.seek(0)
-        raise PinchcastError(
-            "The MLflow server stopped. Its last words:\n" + "".join(output.readlines()[-5:])
+        if not (records := store.records()):
+            raise nothing
+        page = _page(store, [each for each in records if each.experiment_id == records[0].experiment_id])
+        if port is None:
+            print(f"{str(location).rstrip('/')}{page}")
+            return 0
+        log.info(
+            "Starting the MLflow UI. It has no login: anyone on this machine can use it. Ctrl-C stops it."
         )
+        link = f"http://{_HOST}:{port}{page}"
+        with contextlib.suppress(KeyboardInterrupt):
+            server.serve(store.location, _HOST, port, functools.partial(print, link, flush=True))
     return 0
 
 
+def _page(store: Store, records: Sequence[Record]) -> str:
+    """The path of the runs' table, with its columns saved as a view."""
+    experiment = records[0].experiment_id
+    page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning"
+    try:
+        view = json.dumps({"selectedColumns": columns(records)})
+        store.tag_experiment(experiment, f"mlflow.sharedViewState.{_VIEW}", view)
+    except StoreError as error:  # a server may let us read only
+        log.warning("%s Add the rates under Columns.", error)
+        return page
+    return f"{page}&viewStateShareKey={_VIEW}"
+
+
+def columns(records: Sequence[Record]) -> list[str]:
+    """The rate, the bound and the gain, and the keys that were swept, the most recently swept first."""
+    keys: dict[str, None] = {"algo.name": None}
+    for record in records[1:]:
+        keys |= dict.fromkeys(
+            key for key in tables.differences([records[0], record])[0] if key in record.params
+        )
+    present = {key for record in records for key in record.metrics}
+    metrics = [key for key in ("misplaced_mean", "rate_mean", "bound_mean", "gain_mean") if key in present]
+    if "gain_mean" not in present:  # a run of format 1 has only the gain over each baseline
+        metrics += sorted(key for key in present if key.endswith("_gain_mean"))
+    return [f"metrics.`{key}`" for key in metrics] + [f"params.`{key}`" for key in list(keys)[:_MOST_KEYS]]
+
+
 def _free_port(wanted: str | int | None) -> int:
-    if wanted is not None and not (str(wanted).isdigit() and int(wanted) < 65536):
+    if wanted is not None and not (str(wanted).isdecimal() and int(wanted) < 65536):
         raise UsageError(f"port={wanted} is not valid: give a whole number from 0 to 65535.")
     for port in [*range(_FIRST_PORT, _FIRST_PORT + 20), 0] if wanted is None else [int(wanted)]:
         with contextlib.suppress(OSError), socket.create_server((_HOST, port)) as probe:
             return int(probe.getsockname()[1])
     raise UsageError(f"port={wanted} is taken or not allowed: choose another, or leave it out.")
-
-
-def _comes_up(server: subprocess.Popen[bytes], port: int) -> bool:
-    direct = urllib.request.build_opener(urllib.request.ProxyHandler({}))
-    deadline = time.monotonic() + _START_SECONDS
-    while server.poll() is None and time.monotonic() < deadline:
-        with contextlib.suppress(OSError), direct.open(f"http://{_HOST}:{port}/health", timeout=2):
-            return True
-        time.sleep(0.2)
-    return False
