@@ -55,8 +55,10 @@ def run(arguments: Arguments) -> int:
     rows = [[f"  {key}", f"{a:.9g}", f"{b:.9g}", f"{b - a:+.2e}"] for key, (a, b) in verdict.moved.items()]
     if rows:
         print(tables.aligned([["  metric", "then", "now", "change"], *rows]))
-    unexplained = "nothing in the code, the libraries or the processor; "
+    unexplained = (
+        "nothing in the code, the libraries or the processor; "
         "does a plug-in read a file, or draw from another generator than its own rng?"
+    )
     print("What changed: " + ("; ".join(verdict.changes) or unexplained))
     return 1 if verdict.outcome == "different" else 0
 
