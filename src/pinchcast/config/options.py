@@ -127,7 +127,7 @@ class Options:
         if target == GIVEN:
             function = self._functions[f"{kind}/{name}"]
         else:
-            function = plugins._import(f"{kind}={name}", target, self._tree.module_folders)
+            function = plugins.imported(f"{kind}={name}", target, self._tree.module_folders)
         inputs = 2 if getattr(getattr(function, "traits", None), "batched", False) else 1
         parameters = list(inspect.signature(function).parameters.values())[inputs:]
         takes_any = override.startswith("+") or target == GIVEN
