@@ -145,29 +145,34 @@ def test_noise(tmp_path, header):
         (CLEAN + "2,1,1\n", ", line 6: realization '2' has K = 1, but realization '0' has K = 2."),
         (CLEAN + ",1,1\n", ", line 6: realization is empty."),
         ("1,2\nx,y\n3,4\n", ", line 1: the numbers '1 2' stand above the header in line 2."),
-        ("lat,lon\n1,2\n", ", line 1: 'lat lon' is neither numbers nor a header"),
+        ("lat,lon\n1,2\n", ", line 1: 'lat', 'lon' is neither numbers nor a header"),
         ("y;x\n1,2\n3,4\n", ", line 2: '1,2' has 1 cell(s), but the header has 2."),
         ("l.5,2\n3,4\n", ", line 1: x is 'l.5', not a number."),
         ("NaN,NaN\n3,4\n", ", line 1: x is 'NaN', not a finite number."),
         ("1.5 2.5\n3,4\n5,6\n", ", line 1: '1.5 2.5' has 1 cell(s), but other rows have 2."),
         (",2\n3,4\n", ", line 1: x is empty."),
         ("1,2,3,4,5\n", ": these 1x5 numbers have no axis for x and y."),
-        ("1,2,3\n2,4,5\n", ": these 2x3 numbers have no names, and the first column may number users or"),
-        ("0,2,0\n0,4,0\n1,3,0\n1,5,0\n", ": these 4x3 numbers have no names, and they may be x, y, z."),
-        ("0,2,-90\n0,4,-80\n", ": these 2x3 numbers have no names, and they may be x, y, noise_dbm."),
-        ("0,1,5,2\n0,2,6,1\n", ": these 2x4 numbers have no names, and the second column may number the"),
-        ("0,7,5,0\n0,2,6,0\n", ": these 2x4 numbers have no names, and the last column may be a"),
+        ("1,2,3\n2,4,5\n", ": these 2x3 numbers have no names,"),
+        ("0,2,0\n0,4,0\n1,3,0\n1,5,0\n", ": these 4x3 numbers have no names,"),
+        ("0,2,-90\n0,4,-80\n", ": these 2x3 numbers have no names,"),
+        ("0,1,5,2\n0,2,6,1\n", ": these 2x4 numbers have no names,"),
+        ("0,7,5,0\n0,2,6,0\n", ": these 2x4 numbers have no names,"),
+        ("x1,y1,x2,y2,t\n1,2,3,4,5\n", ", line 1: beside the numbered columns, 't' cannot be read."),
+        ("x1,y1,x2,y2\n1,2,3,4\n5,6,7,a\n", ", line 3: y is 'a', not a number."),
         ("x,y,group\n1,2,0\n3,4,2\n", ": group 1 is empty in every layout."),
-        ("drop,x,y,group\n1,1,2,a\n1,3,4,b\n2,5,6,a\n2,7,8,a\n", ": group 'b' is empty in realization '2'."),
+        (
+            "drop,x,y,group\n1,1,2,a\n1,3,4,b\n2,5,6,a\n2,7,8,a\n",
+            ", line 4: the layout that starts here has no user in group 'b'.",
+        ),
         ("x,y,group\n1,2,0\n3,4,\n", ", line 3: group is empty."),
         ("x1,y1,x2\n1,2,3\n", ", line 1: the columns 'x', 'y' do not number the same users."),
         ("1,2\n3j,4\n", ", line 2: x is '3j', not a number."),
-        ("1+2j\n3+j\n", ", line 2: x + jy is '3+j', not a number."),
+        ("1+2j\n3+a\n", ", line 2: x + jy is '3+a', not a number."),
         ('{"x": [1, 2', ": this JSON file is damaged"),
         (b"\x93NUMPY\x01", ": this NumPy file is damaged"),
         (b"PAR1\0", ": this Parquet file is damaged"),
         (b"\x80\x04K\x01.", ": this is a Python pickle"),
-        ("# name: s\n# type: scalar struct\n", ": this file in Octave's text format holds more"),
+        ("# name: s\n# type: scalar struct\n", ": this is in one of Octave's own formats. Save it again"),
     ],
 )
 def test_refusals(tmp_path, content, start):
@@ -179,14 +184,11 @@ def test_refusals(tmp_path, content, start):
     [
         ("x,y,z\n1,2,0\n", []),
         ("x,y,z\n1,2,1.5\n3,4,2\n", [", line 2: ignoring z = '1.5'; users are on the floor."]),
-        (
-            "x,y,t\n1,2,0\n",
-            [", line 1: ignoring 't'; if one numbers the layouts, choose it as in :realization@t."],
-        ),
+        ("x,y,t\n1,2,0\n", [", line 1: ignoring 't'."]),
         ("x,y\n# 1,2\n3,4\n", [", line 2: skipping the commented-out row '1 2'."]),
         (
             "Hall\n1,2\n",
-            [", line 1: skipping 'Hall' as a title.", ": no header; reading the columns as x, y."],
+            [", line 1: skipping 'Hall' as a title.", ": no header; reading the numbers as Kx2: x, y."],
         ),
     ],
 )
@@ -207,7 +209,7 @@ def test_paths_that_are_not_usable_files(tmp_path):
 
 def test_unpacked_size_is_limited(tmp_path, monkeypatch):
     monkeypatch.setattr(table, "MAX_FILE_BYTES", 20_000)
-    assert refusal(workbook(tmp_path, A=[[1, 2]] * 500)).startswith(": the unpacked workbook is larger")
+    assert refusal(workbook(tmp_path, A=[[1, 2]] * 500)).startswith(": the unpacked file is larger")
     path = mat_file(tmp_path, {"users": np.zeros((5000, 2))}, do_compression=True)
     assert refusal(path).startswith(": the unpacked file is larger")
 
@@ -239,7 +241,7 @@ def test_matlab(tmp_path, variables):
 @pytest.mark.parametrize(
     ("variables", "start"),
     [
-        ({"x": [1, 2], "y": [1]}, ": 'x' has size 2, but 'y' has size 1."),
+        ({"x": [1, 2], "y": [1]}, ": 'x' has size 1x2, but 'y' has size 1x1."),
         ({"x": [1, np.nan], "y": [1, 2]}, ", element 2: x is 'nan', not a finite number."),
     ],
 )

@@ -26,7 +26,6 @@ XYZ = np.c_[XY, np.zeros(4)]
 AP = np.array([[0.0, -1], [0, 1]])
 LONG = pd.DataFrame(STACK.reshape(-1, 2), columns=["x", "y"])
 COUNTER = np.arange(5).repeat(4)
-OCTAVE = "# Created by Octave 8.4.0\n# name: K\n# type: scalar\n4\n\n\n# name: loc\n# type: "
 
 
 @pytest.fixture(autouse=True)
@@ -97,10 +96,7 @@ READ = {
     "RxKx2": ("npy", STACK, STACK),
     "RxKx3": ("npy", np.dstack([STACK, np.zeros((5, 4))]), STACK),
     "RxKx2 in mat": ("mat", {"loc": STACK}, STACK),
-    "Kx2xR": ("mat", {"loc": STACK.transpose(1, 2, 0)}, STACK),
-    "2xKxR": ("mat", {"loc": STACK.T}, STACK),
     "cells of Kx2": ("mat", {"loc": cells(STACK)}, STACK),
-    "cells of 2xK": ("mat", {"loc": cells(STACK.transpose(0, 2, 1))}, STACK),
     "counter, x, y": ("mat", {"U": np.c_[COUNTER, LONG], "K": 4}, STACK),
     "struct array": ("mat", {"s": np.array(list(map(tuple, XY)), [("x", "O"), ("y", "O")])}, XY),
     "records": ("npy", LONG.assign(drop=COUNTER).to_records(index=False), STACK),
@@ -109,6 +105,7 @@ READ = {
     "same users twice": ("mat", {"x": X, "y": Y, "loc": XY}, XY),
     "leftover counters": ("mat", {"x": X, "y": Y, "trial": 7, "samples": np.arange(9)}, XY),
     "beside access points": ("mat", {"x": X, "y": Y, "APpositions": AP}, XY),
+    "complex beside access points": ("mat", {"UEpositions": X + 1j * Y, "APpositions": AP}, XY),
     "beside user numbers": (
         "mat",
         {"x": X[:3], "y": Y[:3], "user": [1, 2, 3], "E": np.eye(0, 2)},
@@ -117,8 +114,6 @@ READ = {
     "beside a channel": ("mat", {"loc": XY, "H": np.full((4, 4), 1j)}, XY),
     "beside settings": ("mat", {"U": XY, "p": {"room": [30, 6], "c": cells([{"a": 1}, "b", XY])}}, XY),
     "MATLAB's complex": ("txt", lines("{}{}i", XY), XY),
-    "MATLAB's display": ("txt", lines("  {} - {}i", np.abs(XY)), XY),
-    "j in front": ("txt", lines("{}-j{}", np.abs(XY)), XY),
     "complex row": ("csv", ",".join(map(str, X + 1j * Y)), XY),
     "complex column": ("csv", pd.DataFrame({"trial": COUNTER, "p": LONG.x + 1j * LONG.y}).to_csv(), STACK),
     "pandas index": ("csv", LONG[:4].to_csv(), XY),
@@ -140,21 +135,9 @@ READ = {
     "pandas defaults, reformatted": ("csv", ",0.0,1.0\n" + lines("{:.1f},{},{}", np.c_[0:4, XY]), XY),
     "parquet": ("parquet", LONG.assign(trial=COUNTER), STACK),
     "JSON lists": ("json", str(STACK.tolist()), STACK),
-    "Octave": ("mat", OCTAVE + "matrix\n# rows: 4\n# columns: 2\n" + lines(" {} {}", XY), XY),
-    "Octave complex": (
-        "mat",
-        OCTAVE + "complex matrix\n# rows: 4\n# columns: 1\n" + lines(" ({},{})", XY),
-        XY,
-    ),
-    "Octave stack": (
-        "mat",
-        OCTAVE + "matrix\n# ndims: 3\n 2 4 5\n" + lines(" {}", STACK.reshape(-1, 1)),
-        STACK,
-    ),
 }
 READ |= {
-    f"JSON {form}": ("json", LONG[["y", "x"]][:4].to_json(orient=form), XY)
-    for form in ("columns", "records", "split")
+    f"JSON {form}": ("json", LONG[["y", "x"]][:4].to_json(orient=form), XY) for form in ("columns", "records")
 }
 READ |= {
     name: ("csv", LONG.assign(**{name: COUNTER + 1}).to_csv(index=False), STACK)
@@ -171,7 +154,10 @@ def test_read(kind, content, expected):
 
 ASKED = {
     "loop scalars": ("mat", {"loc": XY, "x": 1.5, "y": 2.5}, "loc", XY),
-    "access points": ("mat", {"UEpositions": X + 1j * Y, "APpositions": AP}, "UEpositions", XY),
+    "two matrices": ("mat", {"pos": AP, "U": XY}, "U", XY),
+    "Kx2xR": ("mat", {"loc": STACK.transpose(1, 2, 0)}, "Kx2xR", STACK),
+    "2xKxR": ("mat", {"loc": STACK.T}, "2xKxR", STACK),
+    "cells of 2xK": ("mat", {"loc": cells(STACK.transpose(0, 2, 1))}, "Rx2xK", STACK),
     "only access points": ("npz", {"bs_pos": AP}, "bs_pos", AP),
     "only a channel": ("mat", {"h": XY @ [1e-4, 1e-4j]}, "h", XY * 1e-4),
     "only a setting": ("mat", {"x": X, "p": {"room": [30, 6]}}, "p.room", np.array([[30, 6]])),
@@ -186,17 +172,12 @@ ASKED = {
     "3x2 at a height": ("txt", np.c_[XY[:2], [1.5, 1.5]].T, "3xK", XY[:2]),
     "2x3": ("npy", XYZ[:2], "Kx3", XY[:2]),
     "matrices": ("mat", {"x": STACK[..., 0], "y": STACK[..., 1]}, "RxK", STACK),
-    "complex matrix": ("mat", {"p": (STACK @ [1, 1j]).T}, "KxR", STACK),
+    "complex matrix": ("mat", {"p": (STACK @ [1, 1j]).T}, "p:KxR", STACK),
     "complex matrix in text": ("txt", STACK @ [1, 1j], "RxK", STACK),
     "Rx2xK": ("npy", STACK.transpose(0, 2, 1), "Rx2xK", STACK),
     "Kx2x2": ("mat", {"loc": STACK[:2].transpose(1, 2, 0)}, "Kx2xR", STACK[:2]),
     "pandas header": ("csv", pd.DataFrame(XY).to_csv(index=False), "header", XY),
     "a user at 0, 1": ("csv", "0,1\n5,2\n", "noheader", np.array([[0, 1], [5, 2]])),
-    "joined frames": ("csv", LONG.set_axis(np.arange(20) % 4).to_csv(), "K@4", STACK),
-    "joined, no names": ("csv", pd.DataFrame(LONG.values, np.arange(20) % 4).to_csv(), "K@4", STACK),
-    "index of layouts": ("csv", LONG.set_axis(COUNTER).to_csv(), "realization@1", STACK),
-    "unknown counter": ("csv", LONG.assign(**{"t (s)": COUNTER / 2}).to_csv(), "realization@t_s", STACK),
-    "unknown vector": ("mat", {"loc": LONG.values, "n": COUNTER}, "realization@n", STACK),
     "sample numbers users": ("csv", LONG[:4].to_csv(index_label="sample"), "realization@none", XY),
     "two counters": ("csv", LONG.assign(seed=1, run=COUNTER).to_csv(), "realization@run", STACK),
     "numbered users": ("txt", np.c_[1:5, XY], "Kx3:realization@none:x@2:y@3", XY),
@@ -212,9 +193,28 @@ def test_a_refusal_offers_the_right_reading(kind, content, choice, expected):
     assert users.xy.tolist() == expected.reshape(-1, *expected.shape[-2:]).tolist()
 
 
+WARNED = {
+    "joined frames": ("csv", LONG.set_axis(np.arange(20) % 4).to_csv(), "K@4"),
+    "joined, no names": ("csv", pd.DataFrame(LONG.values, np.arange(20) % 4).to_csv(), "K@4"),
+    "index of layouts": ("csv", LONG.set_axis(COUNTER).to_csv(), "realization@1"),
+    "unknown counter": ("csv", LONG.assign(**{"t (s)": COUNTER / 2}).to_csv(), "realization@t_s"),
+    "unknown vector": ("mat", {"loc": LONG.values, "n": COUNTER}, "realization@n"),
+}
+
+
+@pytest.mark.parametrize(("kind", "content", "choice"), WARNED.values(), ids=WARNED)
+def test_a_column_that_may_number_layouts_is_named(caplog, kind, content, choice):
+    name = save(kind, content)
+    assert read_users(name).xy.shape == (1, 20, 2)
+    assert f"users={name}:{choice}" in caplog.text
+    caplog.clear()
+    assert read_users(f"{name}:{choice}").xy.tolist() == STACK.tolist()
+    assert "one layout" not in caplog.text
+
+
 @pytest.mark.parametrize("wrong", ["lco", "3xK", "group@g", "K@3", "x@7:y@8"])
 def test_a_choice_that_fits_nothing_is_refused(wrong):
-    found = offered(save("npz", {"loc": XY, "ap": AP}) + f":{wrong}")
+    found = offered(save("npz", {"loc": XY, "b": AP}) + f":{wrong}")
     assert found["loc"].xy.tolist() == [XY.tolist()]
 
 
@@ -227,8 +227,8 @@ def test_what_was_read_is_logged_with_the_other_reading(caplog):
     with caplog.at_level("INFO", "pinchcast"):
         read_users(save("mat", {"loc": np.array([[1, 2], [3, 4]])}))
     assert caplog.messages == [
-        "u.mat, variable 'loc': reading these 2x2 numbers as Kx2; for another order, give users=u.mat:2xK.",
-        "u.mat: read x = #1, y = #2 from 'loc' (2x2) as Kx2: 1 layout of 2 users, the first at 1, 2.",
+        "u.mat: reading these 2x2 numbers as Kx2; for another order, give users=u.mat:2xK.",
+        "u.mat: read x = #1, y = #2 from 'loc', 2x2 numbers as Kx2: 1 layout of 2 users, the first at 1, 2.",
     ]
     assert read_users("u.mat:2xK").xy.tolist() == [[[1, 3], [2, 4]]]
 
@@ -254,7 +254,9 @@ def test_groups(labels, expected):
 
 def test_noise_and_groups_follow_the_axes_of_a_stack():
     noise = -80.0 - np.arange(20).reshape(5, 4)
-    users = read_users(save("mat", {"loc": STACK.T, "noise_dbm": noise.T, "g": [1, 2, 2, 1]}) + ":group@g")
+    users = read_users(
+        save("mat", {"loc": STACK.T, "noise_dbm": noise.T, "g": [1, 2, 2, 1]}) + ":2xKxR:group@g"
+    )
     assert users.noise_dbm.tolist() == noise.tolist()
     assert users.groups.tolist() == [[0, 1, 1, 0]] * 5
     assert read_users(save("mat", {"loc": XY, "noise_dbm": -85})).noise_dbm.tolist() == [[-85] * 4]

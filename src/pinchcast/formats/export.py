@@ -41,8 +41,8 @@ def check_size(path: Path, size: int) -> None:
     """Refuse results of about ``size`` bytes that the file's format could not hold."""
     if path.suffix.lower() == ".mat" and size >= _MAT_BYTES:
         raise UsageError(
-            f"export={path} would take about {size / 2**30:.1f} GiB, and a .mat file holds 4: lower realizations, "
-            "export to .csv, or read the run's results.parquet with MATLAB's parquetread."
+            f"export={path} would take about {size / 2**30:.1f} GiB, and a .mat file holds 4: "
+            "lower realizations, export to .csv, or read the run's results.parquet with MATLAB's parquetread."
         )
 
 

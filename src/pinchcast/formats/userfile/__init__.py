@@ -1,8 +1,8 @@
 """Read user positions from a table or from arrays.
 
-Each format becomes rows of cells (``text``, ``workbook``) or named arrays (``variables``). Rows with a header
-(``columns``), rows without one (``headerless``) and named arrays (``workspace``) all end as one table with
-known columns, from which ``layouts`` reads the numbers.
+Rows of cells (``text``, ``workbook``) go through ``grid``, and named arrays (``variables``) through
+``workspace``; both leave numbers without names to ``matrix``. All end as one ``Table``, whose columns get
+their ``roles`` and are read into ``layouts`` by one set of rules.
 """
 
 from pinchcast.formats.userfile.choices import file_of

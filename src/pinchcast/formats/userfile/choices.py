@@ -7,12 +7,13 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from pinchcast.errors import UsageError
+from pinchcast.formats.userfile.table import shown
 
 
 class Unclear(UsageError):
     """A refusal that one of ``options`` may settle, once the choice ``wrong`` is taken back."""
 
-    def __init__(self, message: str, options: Sequence[str] = ("",), wrong: str | None = None) -> None:
+    def __init__(self, message: str, options: Sequence[str], wrong: str | None = None) -> None:
         super().__init__(message)
         self.options, self.wrong = options, wrong
 
@@ -24,7 +25,25 @@ class Request:
     file: str
     words: list[str]
     used: set[str] = field(default_factory=set)
-    warnings: list[str] = field(default_factory=list)
+    warnings: dict[str, str] = field(default_factory=dict)
+    part: str = ""  # the sheet or variable that is being read
+    row_word: str = "line"
+    separator: str | None = None  # None outside text files; " " stands for any run of white space
+
+    def place(self, row: int = 0) -> str:
+        name = self.file if self.file.isprintable() and self.file else repr(self.file)
+        return ", ".join(filter(None, [name, self.part, f"{self.row_word} {row}" if row else ""]))
+
+    def error(self, row: int, message: str, options: Sequence[str] = ()) -> Unclear:
+        return Unclear(f"{self.place(row)}: {message}", options)
+
+    def misfit(self, word: str, cause: str) -> Unclear:
+        """The refusal of a choice that was given."""
+        return Unclear(f"{self.place()}: the choice {shown(word)} {cause}.", [""], wrong=word)
+
+    def warn(self, row: int, message: str, kind: str = "") -> None:
+        """Keep a warning until the file is read; of one ``kind``, only the first."""
+        self.warnings.setdefault(kind or message, f"{self.place(row)}: {message}")
 
     def pick(self, names: Sequence[str]) -> str | None:
         """The one among these sheets, variables or readings that was chosen."""

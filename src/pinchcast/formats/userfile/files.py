@@ -1,8 +1,12 @@
 """Open a users file, tell its format from its first bytes, and write a clean one."""
 
+import io
+import logging
 import re
 import stat
+import zipfile
 from collections.abc import Callable, Iterator
+from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -11,22 +15,25 @@ import numpy as np
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import variables
 from pinchcast.formats.userfile.choices import Request, Unclear, parse
-from pinchcast.formats.userfile.columns import Columns, find_header, named_columns, wide_columns
 from pinchcast.formats.userfile.decoding import decode
-from pinchcast.formats.userfile.headerless import unnamed_columns
+from pinchcast.formats.userfile.grid import grid_table
 from pinchcast.formats.userfile.layouts import UsersFile, to_layouts
-from pinchcast.formats.userfile.table import HEAD_ROWS, Table, check_size, log, shown
-from pinchcast.formats.userfile.text import text_table
-from pinchcast.formats.userfile.workbook import workbook_table
-from pinchcast.formats.userfile.workspace import workspace_columns
+from pinchcast.formats.userfile.roles import assign
+from pinchcast.formats.userfile.table import Table, check_size, reading, shown
+from pinchcast.formats.userfile.text import text_rows
+from pinchcast.formats.userfile.workbook import DAMAGED, workbook_rows
+from pinchcast.formats.userfile.workspace import workspace_table
 
-_Reader = Callable[[Request], Columns]
+log = logging.getLogger("pinchcast")
+
+_Reader = Callable[[Request], Table]
 _MOST_CHOICES = 12
 _UNREAD = {
     rb"\xd0\xcf\x11\xe0": "an old .xls or a password-protected workbook. "
     "Save it as .xlsx without a password, or as CSV",
     rb"MATLAB 7.3 MAT-file|\x89HDF": "a MATLAB v7.3 (HDF5) file. Save it again with save(..., '-v7')",
-    rb"Octave-1-": "in Octave's binary format. Save it again with save('-v7', ...)",
+    rb"Octave-1-|(?:[#%].*\n)*[#%] name: .*\n[#%] type: ": "in one of Octave's own formats. "
+    "Save it again with save('-v7', ...)",
     rb"\x80[\x02-\x05]": "a Python pickle, which is never loaded. Save it with np.save or to_csv",
     rb"\x1f\x8b": "compressed with gzip. Unpack it first",
 }
@@ -38,14 +45,13 @@ def read_users(path: str | Path) -> UsersFile:
     Raise UsageError for anything wrong or ambiguous in it.
     """
     request = parse(path)
-    source = request.file if request.file.isprintable() and request.file else repr(request.file)
-    reader = _open(_read_bytes(Path(request.file), source), source)
+    reader = _open(_read_bytes(Path(request.file), request.place()), request.place())
     try:
         users, origin = _read(reader, request)
     except Unclear as doubt:
         request = _settle(reader, request, doubt)
         users, origin = _read(reader, request)
-    for warning in request.warnings:
+    for warning in request.warnings.values():
         log.warning(warning)
     log.info(f"{origin}: {_counted(users)}.")
     return users
@@ -72,25 +78,23 @@ def write_users(users: UsersFile, path: Path) -> None:
 
 def _read(reader: _Reader, request: Request) -> tuple[UsersFile, str]:
     """The users, and where in the file they were."""
-    columns = reader(request)
-    users = to_layouts(columns)
+    table = reader(request)
+    roles = assign(request, table)
+    users = to_layouts(request, table, roles)
     for word in request.words:
         if word not in request.used:
-            raise Unclear(f"{columns.table.source}: the choice {shown(word)} fits nothing here.", wrong=word)
-    names = {role: columns.header.cells[index] for role, index in columns.positions.items() if role != "z"}
-    parts = [
-        role if name in (role, "R") else f"{role} = {f'#{name}' if name.isdigit() else shown(name)}"
+            raise request.misfit(word, "fits nothing here")
+    names = {role: table.names[index] or str(index + 1) for role, index in roles.items() if role != "z"}
+    parts = ", ".join(
+        role if name == role else f"{role} = {f'#{name}' if name.isdigit() else shown(name)}"
         for role, name in names.items()
-    ]
-    return (
-        users,
-        f"{columns.table.source}: read {', '.join(parts)}{' from ' * bool(columns.origin)}{columns.origin}",
     )
+    return users, f"{request.place()}: read {parts}{' from ' * bool(table.origin)}{table.origin}"
 
 
 def _settle(reader: _Reader, request: Request, doubt: Unclear) -> Request:
     """Any of the options if they all give the same users. Otherwise refuse, with those that work."""
-    errors: list[UsageError] = []
+    errors: list[Unclear] = []
     working: list[tuple[Request, UsersFile]] = []
     for tried, users in islice(_working(reader, request, doubt, errors), _MOST_CHOICES):
         if not any(_same(users, earlier) for _, earlier in working):
@@ -101,14 +105,14 @@ def _settle(reader: _Reader, request: Request, doubt: Unclear) -> Request:
     if working:
         choices = " or ".join(f"{tried.spell()} ({_counted(users)})" for tried, users in working)
         message += f" To choose, give {choices}."
-    failed = [error for error in errors if not isinstance(error, Unclear)] or (errors if not working else [])
+    failed = [error for error in errors if not error.options] or (errors if not working else [])
     if failed:
         message += f" One reading fails: {failed[0]}"
     raise UsageError(message) from None
 
 
 def _working(
-    reader: _Reader, request: Request, doubt: Unclear, errors: list[UsageError]
+    reader: _Reader, request: Request, doubt: Unclear, errors: list[Unclear]
 ) -> Iterator[tuple[Request, UsersFile]]:
     """Try each option, and the options that it leads to, so that none is offered that would fail."""
     kept = [word for word in request.words if word != doubt.wrong]
@@ -119,10 +123,10 @@ def _working(
         tried = Request(file=request.file, words=words)
         try:
             yield tried, _read(reader, tried)[0]
-        except UsageError as error:
+        except Unclear as error:
             errors.append(error)
             # Taking back what this option added would lead round in a circle.
-            if isinstance(error, Unclear) and error.wrong not in option.split(":"):
+            if error.wrong not in option.split(":"):
                 yield from _working(reader, tried, error, errors)
 
 
@@ -139,37 +143,27 @@ def _counted(users: UsersFile) -> str:
 
 def _open(data: bytes, source: str) -> _Reader:
     for signature, advice in _UNREAD.items():
-        if re.match(signature, data):
+        if re.match(signature, data[:4096]):
             raise UsageError(f"{source}: this is {advice}.")
-    zipped = data.startswith(b"PK\x03\x04")
-    # Version 4 files have no signature.
-    matlab = data.startswith(b"MATLAB 5.0 MAT") or (source.lower().endswith(".mat") and b"\0" in data[:128])
-    if data.startswith(b"\x93NUMPY") or (
-        zipped and data[30 : 30 + int.from_bytes(data[26:28], "little")].endswith(b".npy")
-    ):
+    numpy = data.startswith(b"\x93NUMPY")
+    if data.startswith(b"PK\x03\x04"):
+        with reading(f"{source}: {DAMAGED}"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+            check_size(source, sum(part.file_size for part in archive.infolist()), "the unpacked file")
+            numpy = archive.namelist()[0].endswith(".npy")
+        if not numpy:
+            return lambda request: grid_table(request, workbook_rows(request, data))
+    if numpy:
         arrays = variables.numpy_variables(data, source)
-    elif zipped:
-        return lambda request: _columns(workbook_table(data, source, request))
     elif data.startswith(b"PAR1") and b"\0" in data:
         arrays = variables.parquet_variables(data, source)
-    elif matlab:
+    # Version 4 files have no signature.
+    elif data.startswith(b"MATLAB 5.0 MAT") or (source.lower().endswith(".mat") and b"\0" in data[:128]):
         arrays = variables.matlab_variables(data, source)
-    elif re.match(r'\s*(?:\{\s*"|\[\s*[\[{])', text := decode(data, source)) or source.endswith(".json"):
+    elif re.match(r'\s*(?:\{\s*"|\[\s*[\[{])', text := decode(data, source)):
         arrays = variables.json_variables(text, source)
-    elif matlab := bool(re.search(r"^[#%] name: .*\n[#%] type: ", text[:4096], re.MULTILINE)):
-        arrays = variables.octave_variables(text, source)
     else:
-        return lambda request: _columns(text_table(text, source, request))
-    return lambda request: workspace_columns(Table(source=source, request=request), arrays, matlab)
-
-
-def _columns(table: Table) -> Columns:
-    head = list(islice(table.rows, HEAD_ROWS))
-    if not head:
-        raise table.error(0, "the file is empty. Give it a header x,y and one row per user.")
-    if (header := find_header(head)) is not None:
-        return named_columns(table, head, header)
-    return (table.request.role("x") is None and wide_columns(table, head)) or unnamed_columns(table, head)
+        return lambda request: grid_table(request, text_rows(request, text))
+    return partial(workspace_table, variables=arrays)
 
 
 def _read_bytes(path: Path, source: str) -> bytes:

@@ -1,19 +1,16 @@
-"""Read the rows of a table and sort them into layouts of equal size."""
+"""Read the users in a table and sort them into layouts of equal size."""
 
-from array import array
 from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
+from itertools import pairwise
 
 import numpy as np
 
-from pinchcast.formats.userfile.choices import Unclear, words_for
-from pinchcast.formats.userfile.columns import Columns, fit
+from pinchcast.formats.userfile.choices import Request, words_for
 from pinchcast.formats.userfile.names import recognise
-from pinchcast.formats.userfile.numerals import NumberReader, is_missing, plain
-from pinchcast.formats.userfile.table import Table, shown
-
-_LIKELY_GROUPS = 32  # a column with more labels is not offered as the group
+from pinchcast.formats.userfile.numerals import is_missing, plain, read_numbers
+from pinchcast.formats.userfile.table import Table, listed, shown
 
 
 @dataclass(frozen=True)
@@ -25,153 +22,102 @@ class UsersFile:
     groups: np.ndarray | None = None  # int64, (realizations, K), from 0; None for one group
 
 
-class _Labels:
-    """Numbers the labels in a column in order of first appearance."""
-
-    def __init__(self) -> None:
-        self._known: dict[str | Decimal, int] = {}
-        self.labels: list[str] = []
-        self.first_rows: list[int] = []
-        self.ids = array("q")
-
-    def add(self, cell: str, row: int) -> None:
-        if cell not in self._known:
-            number = plain(cell)
-            # Decimal keeps long labels such as 64-bit seeds apart, which float would merge.
-            index = self._known.setdefault(cell if number is None else Decimal(number), len(self.labels))
-            self._known[cell] = index
-            if index == len(self.labels):
-                self.labels.append(cell)
-                self.first_rows.append(row)
-        self.ids.append(self._known[cell])
-
-    def numbers(self) -> list[Decimal]:
-        """The labels' values, if all are numbers."""
-        numbers = [key for key in self._known if isinstance(key, Decimal)]
-        return numbers if len(numbers) == len(self.labels) else []
-
-    def check(self, table: Table, role: str) -> None:
-        for label, row in zip(self.labels, self.first_rows, strict=True):
-            if not label or is_missing(label) or label.startswith("="):
-                problem = f"{role} is {shown(label) if label else 'empty'}. Give every row its label."
-                raise Unclear(f"{table.place(row)}: {problem}", [f"{role}@none"])
-
-
-def to_layouts(columns: Columns) -> UsersFile:
-    values, labels = _read_rows(columns)
-    if not len(values["x"]):
-        raise columns.table.error(0, "there are no users below the header. Add one row per user.")
-    order, names = _order(columns, labels, len(values["x"]))
-    group = columns.positions.get("group")
+def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFile:
+    if not table.columns[0].size:
+        raise request.error(0, "there are no users below the header. Add one row per user.")
+    values = read_numbers(request, table, roles)
+    order = _order(request, table, roles.get("realization"))
+    for user, cell in enumerate(table.cells(roles["z"]) if "z" in roles else []):
+        if cell and float(plain(cell) or "nan") != 0:
+            request.warn(table.line(user), f"ignoring z = {shown(cell)}; users are on the floor.")
+            break
+    _warn_of_rest(request, table, [i for i in range(len(table.names)) if i not in roles.values()], order)
     return UsersFile(
         xy=np.stack([values["x"][order], values["y"][order]], axis=-1),
         noise_dbm=values["noise_dbm"][order] if "noise_dbm" in values else None,
-        groups=None if group is None else _groups(columns.table, labels[group], order, names),
+        groups=_groups(request, table, roles["group"], order) if "group" in roles else None,
     )
 
 
-def _read_rows(columns: Columns) -> tuple[dict[str, np.ndarray], dict[int, _Labels]]:
-    """The numbers by role, and by position the labels in each column that may hold some."""
-    table, header, positions = columns.table, columns.header, columns.positions
-    numeric = [(name, positions[name], array("d")) for name in ("x", "y", "noise_dbm") if name in positions]
-    height, needed = positions.get("z"), max(positions.values()) + 1
-    labels = {positions[role]: _Labels() for role in ("realization", "group") if role in positions}
-    if not _has_sure_layouts(columns):
-        spare = [i for i, cell in enumerate(header.cells) if cell or i < needed or not header.number]
-        labels |= {i: _Labels() for i in spare if i not in positions.values()}
-    numbers = NumberReader(table)
-    for row in table.data():
-        number, cells = row.number, fit(table, header, row, needed) if header.number else row.cells
-        for name, position, column in numeric:
-            column.append(numbers.read(cells[position], name, number))
-        for position, known in labels.items():
-            known.add(cells[position], number)
-        if height is not None and cells[height] and float(plain(cells[height]) or "nan") != 0:
-            table.warn(number, f"ignoring z = {shown(cells[height])}; users are on the floor.")
-            height = None
-    numbers.finish()
-    return {name: np.asarray(column) + 0.0 for name, _, column in numeric}, labels  # -0.0 + 0.0 is 0.0
+def _labels(cells: list[str]) -> tuple[np.ndarray, list[str | Decimal]]:
+    """Each cell's label, numbered in order of first appearance, and the labels. 1 and 1.0 are one label."""
+    # Decimal keeps long labels such as 64-bit seeds apart, which float would merge.
+    keys = {cell: Decimal(text) if (text := plain(cell)) else cell for cell in dict.fromkeys(cells)}
+    numbers = {key: number for number, key in enumerate(dict.fromkeys(keys.values()))}
+    return np.array([numbers[keys[cell]] for cell in cells], np.int64), list(numbers)
 
 
-def _has_sure_layouts(columns: Columns) -> bool:
-    """Whether the layouts were chosen or are labelled by a name that can mean nothing else."""
-    if any(columns.table.request.role(role) for role in ("realization", "K")):
-        return True
-    index = columns.positions.get("realization")
-    return index is not None and not ((name := recognise(columns.header.cells[index])) and name.loose)
+def _whole_labels(
+    request: Request, table: Table, role: str, index: int
+) -> tuple[np.ndarray, list[str | Decimal]]:
+    """The labels in a column in which none may be missing."""
+    ids, labels = _labels(table.cells(index))
+    for number, label in enumerate(labels):
+        if isinstance(label, str) and (not label or is_missing(label) or label.startswith("=")):
+            problem = f"{role} is {shown(label) if label else 'empty'}. Give every row its label."
+            raise request.error(table.line(int(np.argmax(ids == number))), problem, [f"{role}@none"])
+    return ids, labels
 
 
-def _order(columns: Columns, labels: dict[int, _Labels], count: int) -> tuple[np.ndarray, list[str]]:
-    """The rows of each layout, as an array of shape (realizations, K), and the layouts' labels."""
-    table, index = columns.table, columns.positions.get("realization")
-    ids = np.zeros(count, np.int64) if index is None else np.asarray(labels[index].ids)
-    if not _has_sure_layouts(columns):
-        _check_spare(columns, labels, ids)
+def _order(request: Request, table: Table, index: int | None) -> np.ndarray:
+    """The users of each layout, as an array of shape (realizations, K)."""
+    count = table.columns[0].size
     if index is None:
-        word = table.request.role("K") or str(count)
-        if not word.isdecimal() or not int(word) or count % int(word):
-            raise Unclear(
-                f"{table.source}: {count} users make no layouts of {shown(word)}.", wrong=f"K@{word}"
-            )
-        return np.arange(count).reshape(-1, int(word)), [str(r) for r in range(count // int(word))]
-    known, sizes = labels[index], np.bincount(ids).tolist()
-    known.check(table, "realization")
-    usual = Counter(sizes).most_common(1)[0][0]
-    for odd, size in enumerate(sizes):
-        if size != usual:
-            raise Unclear(
-                f"{table.place(known.first_rows[odd])}: realization {shown(known.labels[odd])} has "
-                f"K = {size}, but realization {shown(known.labels[sizes.index(usual)])} has K = {usual}. "
-                "Give every realization the same number of users.",
-                [] if _has_sure_layouts(columns) else ["realization@none"],
-            )
-    return np.argsort(ids, kind="stable").reshape(len(sizes), usual), known.labels
-
-
-def _check_spare(columns: Columns, labels: dict[int, _Labels], layouts: np.ndarray) -> None:
-    """Refuse to guess whether a column numbers the layouts, where its name or its values leave it open."""
-    cells, own = columns.header.cells, columns.positions.get("realization")
-    words, doubtful, options = words_for(cells), [], []
-    if own is not None and len(labels[own].labels) == len(layouts) > 1:
-        doubtful.append(own)
-    for index, known in labels.items():
-        if index in columns.positions.values() or "" in known.labels or len(known.labels) < 2:
-            continue
-        ids = np.asarray(known.ids)
-        sizes, in_runs = np.bincount(ids), bool((np.diff(ids) >= 0).all())
-        whole = bool(known.numbers()) and all(n == n.to_integral_value() for n in known.numbers())
-        even = sizes.min() == sizes.max() > 1
-        if not layouts.any() and ((even and (in_runs or whole)) or (whole and in_runs and sizes.min() > 1)):
-            doubtful.append(index)
-            if np.array_equal(ids, np.arange(len(ids)) % len(sizes)):  # it may number each layout's users
-                options.append(f"K@{len(sizes)}")
-            if cells[index] and "group" not in columns.positions and len(sizes) <= _LIKELY_GROUPS:
-                options.append(f"group@{words[index]}:realization@none")
-    if doubtful:
-        names = " or ".join(shown(cells[index]) if cells[index] else str(index + 1) for index in doubtful)
-        raise Unclear(
-            f"{columns.table.source}: the column {names} may number the layouts, or something else.",
-            [*(f"realization@{words[index]}" for index in doubtful), *options, "realization@none"],
+        K = request.role("K") or str(table.columns[0].shape[-1])
+        if not K.isdecimal() or not int(K) or table.columns[0].shape[-1] % int(K):
+            raise request.misfit(f"K@{K}", f"does not divide {table.columns[0].shape[-1]} users")
+        return np.arange(count).reshape(-1, int(K))
+    ids, labels = _whole_labels(request, table, "realization", index)
+    sizes, name = np.bincount(ids).tolist(), recognise(table.names[index])
+    loose = name is not None and name.loose and not request.role("realization")
+    if loose and len(sizes) == count > 1:
+        problem = f"the column {shown(table.names[index])} may number the layouts, or the users."
+        raise request.error(0, problem, [f"realization@{words_for(table.names)[index]}", "realization@none"])
+    K = Counter(sizes).most_common(1)[0][0]
+    if (odd := next((number for number, size in enumerate(sizes) if size != K), None)) is not None:
+        raise request.error(
+            table.line(int(np.argmax(ids == odd))),
+            f"realization {shown(str(labels[odd]))} has K = {sizes[odd]}, but realization "
+            f"{shown(str(labels[sizes.index(K)]))} has K = {K}. Give each the same number of users.",
+            ["realization@none"] if loose else [],
         )
+    return np.argsort(ids, kind="stable").reshape(-1, K)
 
 
-def _groups(table: Table, known: _Labels, order: np.ndarray, layouts: list[str]) -> np.ndarray | None:
+def _warn_of_rest(request: Request, table: Table, rest: list[int], order: np.ndarray) -> None:
+    """Name the columns that are not read, and first those that would divide one layout evenly."""
+    undivided = table.columns[0].ndim == len(order) == 1 and not request.role("realization")
+    for index in rest if undivided else []:
+        ids, labels = _labels(table.cells(index))
+        sizes = np.bincount(ids)
+        if 1 < sizes.min() == sizes.max() < len(ids) and "" not in labels:
+            cyclic = np.array_equal(ids, np.arange(len(ids)) % len(sizes))  # it numbers each layout's users
+            choices = [*[f"K@{len(sizes)}"] * cyclic, f"realization@{words_for(table.names)[index]}"]
+            request.warn(
+                table.header,
+                f"reading one layout, but the column {shown(table.names[index] or str(index + 1))} repeats "
+                f"as if there were several; for those, give {' or '.join(map(request.spell, choices))}.",
+            )
+    if ignored := [table.names[index] for index in rest if table.names[index]]:
+        request.warn(table.header, f"ignoring {listed(ignored)}.")
+
+
+def _groups(request: Request, table: Table, index: int, order: np.ndarray) -> np.ndarray | None:
     """Number the groups from 0: numbers by rising value, and words by first appearance."""
-    known.check(table, "group")
-    ids, names = np.asarray(known.ids)[order], known.labels
-    if len(names) == 1:
-        return None
-    empty = None
-    if numbers := known.numbers():
-        rising = sorted(range(len(names)), key=numbers.__getitem__)
-        ids, names = np.argsort(rising).astype(np.int64)[ids], [names[index] for index in rising]
-        if all(number == number.to_integral_value() for number in numbers):
-            used = set(numbers)
-            gaps = (number + 1 for number in sorted(used)[:-1] if number + 1 not in used)
-            empty = next((f"group {gap.normalize():f} is empty in every layout" for gap in gaps), None)
-    for group, name in enumerate(names):
-        if not empty and not (present := (ids == group).any(axis=1)).all():
-            empty = f"group {shown(name)} is empty in realization {shown(layouts[present.argmin()])}"
-    if empty:
-        raise Unclear(f"{table.source}: {empty}. Give every layout a user in each group.", ["group@none"])
-    return ids
+    ids, labels = _whole_labels(request, table, "group", index)
+    numbers = sorted(label for label in labels if isinstance(label, Decimal))
+    if len(numbers) == len(labels):
+        rank = {label: number for number, label in enumerate(numbers)}
+        ids, labels = np.array([rank[Decimal(label)] for label in labels], np.int64)[ids], [*numbers]
+        if gaps := [low + 1 for low, high in pairwise(numbers) if high - low > 1]:
+            problem = (
+                f"group {gaps[0].normalize():f} is empty in every layout. Number the groups without gaps."
+            )
+            raise request.error(0, problem, ["group@none"])
+    groups = ids[order]
+    for group, label in enumerate(labels):
+        if not (present := (groups == group).any(axis=1)).all():
+            row = table.line(order[present.argmin(), 0])
+            problem = f"the layout that starts here has no user in group {shown(str(label))}"
+            raise request.error(row, f"{problem}. Give every layout a user in each group.", ["group@none"])
+    return groups if len(labels) > 1 else None

@@ -8,47 +8,56 @@ import pickle
 import struct
 import subprocess
 import sys
+import tempfile
+import time
 import zlib
+from contextlib import suppress
+from pathlib import Path
 from typing import Any
 
-from pinchcast.errors import UsageError
-from pinchcast.formats.userfile.table import check_size
+import psutil
+
+from pinchcast.formats.userfile.table import check_size, reading
 
 _HEADER_BYTES = 128
 _COMPRESSED = 15
 _CHUNK = 16_384
 _TIMEOUT_S = 120
+_MEMORY_BYTES = 2**30
 _CHILD = """
-import contextlib, io, pickle, sys
-import psutil, scipy.io
-
-with contextlib.suppress(ImportError, OSError, ValueError):
-    import resource
-
-    resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
-    limit = psutil.Process().memory_info().vms + 2**30
-    resource.setrlimit(resource.RLIMIT_AS, (limit, limit))
-variables = scipy.io.loadmat(io.BytesIO(sys.stdin.buffer.read()))
-pickle.dump({k: v for k, v in variables.items() if not k.startswith("__")}, sys.stdout.buffer)
+import pathlib, pickle, scipy.io
+variables = {k: v for k, v in scipy.io.loadmat("in.mat").items() if not k.startswith("__")}
+pathlib.Path("out").write_bytes(pickle.dumps(variables))
 """
 
 
 def load_variables(data: bytes, source: str) -> dict[str, Any]:
-    try:
-        _check_unpacked_size(data, source)
-        child = subprocess.run(
-            [sys.executable, "-P", "-c", _CHILD],
-            input=data,
-            capture_output=True,
-            check=True,
-            timeout=_TIMEOUT_S,
-        )
-        return pickle.loads(child.stdout)
-    except (zlib.error, subprocess.SubprocessError, pickle.UnpicklingError, EOFError) as error:
-        raise UsageError(
-            f"{source}: this .mat file is damaged or of an unknown kind. "
-            "Save it again with save(..., '-v7'), or as CSV with writematrix."
-        ) from error
+    refusal = (
+        f"{source}: this .mat file is damaged or of an unknown kind. "
+        "Save it again with save(..., '-v7'), or as CSV with writematrix."
+    )
+    with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as folder:
+        Path(folder, "in.mat").write_bytes(data)
+        with reading(refusal):
+            _check_unpacked_size(data, source)
+            deadline, command = time.monotonic() + _TIMEOUT_S, [sys.executable, "-P", "-c", _CHILD]
+            with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as child:
+                while (
+                    child.poll() is None
+                    and time.monotonic() < deadline
+                    and _memory(child.pid) < _MEMORY_BYTES
+                ):
+                    time.sleep(0.02)
+                child.kill()
+            return pickle.loads(Path(folder, "out").read_bytes())
+
+
+def _memory(pid: int) -> int:
+    """With the children's, as the python.exe of a virtual environment only starts the real one."""
+    with suppress(psutil.Error):
+        process = psutil.Process(pid)
+        return sum(each.memory_info().rss for each in (process, *process.children()))
+    return 0
 
 
 def _check_unpacked_size(data: bytes, source: str) -> None:

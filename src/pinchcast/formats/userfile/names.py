@@ -71,13 +71,11 @@ def recognise(cell: str) -> Name | None:
     return Name("group") if _GROUP.fullmatch(word) else None
 
 
-def names_users(variable: str) -> bool:
-    return any(_USERS.match(word.lower()) for word in _WORDS.findall(variable))
-
-
-def names_equipment(variable: str) -> bool:
-    """Whether a name such as APpositions or x_bs speaks of the transmitter's side."""
-    return any(_EQUIPMENT.match(word.lower()) for word in _WORDS.findall(variable))
+def speaks_of(variable: str) -> str | None:
+    """Whether a name suggests "equipment", as APpositions and x_bs do, or "users", as UEpos and loc do."""
+    words = [word.lower() for word in _WORDS.findall(variable)]
+    kinds = {"equipment": _EQUIPMENT, "users": _USERS}
+    return next((kind for kind, pattern in kinds.items() if any(map(pattern.match, words))), None)
 
 
 def _one_unit(suffix: str | None, bracketed: str) -> str:

@@ -2,19 +2,22 @@
 
 import re
 
+import numpy as np
+
+from pinchcast.formats.userfile.choices import Request
 from pinchcast.formats.userfile.table import Table, shown
 
-COORDINATE_RANGE = (-1e6, 1e6)
-NOISE_RANGE_DBM = (-200.0, 100.0)
+COORDINATE_RANGE = (-1_000_000, 1_000_000)
+NOISE_RANGE_DBM = (-200, 100)
+_RANGES = {
+    "x": (*COORDINATE_RANGE, "metres"),
+    "y": (*COORDINATE_RANGE, "metres"),
+    "noise_dbm": (*NOISE_RANGE_DBM, "dBm"),
+}
 
 # Stricter than float(), which also takes nan, inf and 1_000.
 _NUMBER = re.compile(r"[+-]?(?:\d+(?:[.,]\d+|\.)?|\.\d+)(?:[eE][+-]?\d{1,4})?", re.ASCII)
-_UNSIGNED = r"(?:\d+(?:\.\d*)?|\.\d+)(?:[eE][+-]?\d{1,4})?"
-_COMPLEX = re.compile(
-    rf"\(?(?:([+-]?{_UNSIGNED}) *(?=[+-]))?(?:\+(?=-))?([+-]?) *"
-    rf"(?:({_UNSIGNED})\*?[ij]|(?<=[+ -])[ij]\*?({_UNSIGNED}))\)?",
-    re.ASCII,
-)
+_COMPLEX = re.compile(rf"\(?({_NUMBER.pattern})\+?(?=[+-])({_NUMBER.pattern})[ij]\)?", re.ASCII)
 _THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2},\d{3}")
 _MISSING = re.compile(r"[+-]?(?:nan|inf|infinity)|n/?a|null|none|#(?:n/a|[a-z/0]+[!?]|#+)", re.IGNORECASE)
 _TO_ASCII = str.maketrans("−–‐‑－＋．０１２３４５６７８９", "-----+.0123456789")
@@ -27,24 +30,22 @@ def plain(cell: str) -> str | None:
     return cell.replace(",", ".") if _NUMBER.fullmatch(cell) else None
 
 
+def to_floats(cells: np.ndarray) -> np.ndarray:
+    """The numbers in an array of any kind, with NaN for other cells."""
+    if cells.dtype.kind in "fiu":
+        return cells.astype(float)
+    return np.fromiter((plain(str(cell)) or "nan" for cell in cells.flat), float).reshape(cells.shape)
+
+
+def complex_parts(cell: str) -> tuple[str, ...]:
+    """The x and y in 3+4j, as NumPy, pandas or MATLAB writes it; nothing for any other cell."""
+    match = ("j" in cell or "i" in cell) and _COMPLEX.fullmatch(cell)
+    return match.groups() if match else ()
+
+
 def count_numbers(cells: list[str]) -> int:
     """How many coordinates the cells spell out: 3+4j spells two."""
-    return sum(1 if plain(cell) is not None else complex_parts(cell) for cell in cells)
-
-
-def complex_parts(cell: str) -> int:
-    """2 for 3+4j, 1 for 4j, and 0 for what is not a complex number."""
-    match = ("j" in cell or "i" in cell) and _COMPLEX.fullmatch(cell.translate(_TO_ASCII))
-    return 1 + bool(match[1]) if match else 0
-
-
-def to_complex(table: Table, cell: str, row: int) -> complex:
-    """Read x + jy as NumPy, pandas or MATLAB writes it."""
-    if match := _COMPLEX.fullmatch(cell.translate(_TO_ASCII)):
-        return complex(float(match[1] or 0), float(match[2] + (match[3] or match[4])))
-    if "," in cell or (text := plain(cell)) is None:
-        raise table.error(row, _not_a_number(cell, "x + jy"))
-    return complex(text)
+    return sum(1 if plain(cell) is not None else len(complex_parts(cell)) for cell in cells)
 
 
 def is_missing(cell: str) -> bool:
@@ -52,50 +53,32 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
-class NumberReader:
-    """Converts the cells of one table, and checks that they agree on the decimal mark."""
-
-    def __init__(self, table: Table) -> None:
-        self._table = table
-        self._point: tuple[int, str] | None = None
-        self._comma: tuple[int, str] | None = None
-        # Spreadsheets separate by semicolons where the comma is the decimal mark.
-        self._comma_is_decimal = table.separator == ";"
-
-    def read(self, cell: str, name: str, row: int) -> float:
-        text = plain(cell)
-        if text is None:
-            raise self._table.error(row, _not_a_number(cell, name))
-        if "," in cell:
-            self._comma = self._comma or (row, cell)
-            self._comma_is_decimal = self._comma_is_decimal or not _THOUSANDS.fullmatch(cell)
-        elif self._point is None and "." in text:
-            self._point = (row, cell)
-        value = float(text)
-        low, high = NOISE_RANGE_DBM if name == "noise_dbm" else COORDINATE_RANGE
-        if not low <= value <= high:
-            unit = "dBm" if name == "noise_dbm" else "metres"
-            raise self._table.error(
-                row, f"{name} is {shown(cell)}, outside [{low:.0f}, {high:.0f}]. Give it in {unit}."
-            )
-        return value
-
-    def finish(self) -> None:
-        if self._comma is None:
-            return
-        row, cell = self._comma
-        if self._point:
-            raise self._table.error(
-                row,
-                f"{shown(cell)} has a comma, but {shown(self._point[1])} in {self._table.row_word} "
-                f"{self._point[0]} has a point. Use one decimal mark and no thousands separator.",
-            )
-        if not self._comma_is_decimal:
-            raise self._table.error(
-                row,
-                f"the comma in {shown(cell)} may mark decimals or thousands. "
-                "Use a decimal point and no thousands separator.",
-            )
+def read_numbers(request: Request, table: Table, roles: dict[str, int]) -> dict[str, np.ndarray]:
+    """The values of x, y and noise_dbm, whose cells must agree on the decimal mark."""
+    values, point, comma = {}, None, None
+    # Spreadsheets separate by semicolons where the comma is the decimal mark.
+    comma_is_decimal = request.separator == ";"
+    for name in (name for name in _RANGES if name in roles):
+        cells, (low, high, unit) = table.cells(roles[name]), _RANGES[name]
+        values[name] = np.empty(len(cells))
+        for user, cell in enumerate(cells):
+            if (text := plain(cell)) is None:
+                raise request.error(table.line(user), _not_a_number(cell, name))
+            if not low <= (value := float(text)) <= high:
+                problem = f"{name} is {shown(cell)}, outside [{low}, {high}]. Give it in {unit}."
+                raise request.error(table.line(user), problem)
+            if "," in cell:
+                comma = comma or (table.line(user), shown(cell))
+                comma_is_decimal = comma_is_decimal or not _THOUSANDS.fullmatch(cell)
+            elif not point and "." in text:
+                point = f"{shown(cell)} in {request.row_word} {table.line(user)}"
+            values[name][user] = value + 0.0  # -0.0 + 0.0 is 0.0
+    if comma and (point or not comma_is_decimal):
+        row, cell = comma
+        problem = f"the comma in {cell} may mark decimals or thousands"
+        problem = f"{cell} has a comma, but {point} has a point" if point else problem
+        raise request.error(row, f"{problem}. Use a decimal point and no thousands separator.")
+    return values
 
 
 def _not_a_number(cell: str, name: str) -> str:

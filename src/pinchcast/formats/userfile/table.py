@@ -1,21 +1,18 @@
-"""The rows of text cells that every file format is turned into, and the wording of their messages."""
+"""The table that every file format is turned into, and the wording of messages about it."""
 
-import logging
 import warnings
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field, replace
-from itertools import chain
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
+import numpy as np
+
 from pinchcast.errors import UsageError
-from pinchcast.formats.userfile.choices import Request
 
 MAX_FILE_BYTES = 100_000_000
 # The header and the separator are looked for in this many non-blank rows.
 HEAD_ROWS = 200
-
-log = logging.getLogger("pinchcast")
 
 
 class Row(NamedTuple):
@@ -34,38 +31,24 @@ class Row(NamedTuple):
         return " ".join(self.filled)
 
 
-@dataclass(frozen=True)
+@dataclass
 class Table:
-    """Rows that can be read once, and where they come from."""
+    """Named columns of one shape: (K,), or (R, K) where the file keeps its layouts apart."""
 
-    source: str
-    request: Request
-    rows: Iterator[Row] = field(default_factory=lambda: iter(()))
-    row_word: str = "line"
-    separator: str | None = None  # None outside text files; " " stands for any run of white space
+    names: list[str]
+    columns: list[np.ndarray]
+    roles: dict[str, int] = field(default_factory=dict)  # the columns that their place gives a role
+    lines: np.ndarray | None = None  # the row of the file behind each index of the first axis
+    header: int = 0  # the row that holds the names, if one does
+    origin: str = ""  # what the columns were made from, if they are not the file's own
 
-    def place(self, number: int) -> str:
-        return f"{self.source}, {self.row_word} {number}" if number else self.source
+    def cells(self, index: int) -> list[str]:
+        """A column as text, one cell for each user."""
+        return [str(item).strip() for item in self.columns[index].ravel().tolist()]
 
-    def error(self, number: int, message: str) -> UsageError:
-        return UsageError(f"{self.place(number)}: {message}")
-
-    def warn(self, number: int, message: str, once: str | None = None) -> None:
-        """Keep a warning until the file is read, unless an earlier one holds the words ``once``."""
-        if once is None or not any(once in earlier for earlier in self.request.warnings):
-            self.request.warnings.append(f"{self.place(number)}: {message}")
-
-    def after(self, rows: list[Row]) -> "Table":
-        """The table with rows that were taken from it put back."""
-        return replace(self, rows=chain(rows, self.rows))
-
-    def data(self) -> Iterator[Row]:
-        """The rows that are not comments."""
-        for row in self.rows:
-            if not row.comment:
-                yield row
-            elif sum(cell.lstrip("+-−.")[:1].isdigit() for cell in row.cells) >= 2:
-                self.warn(row.number, f"skipping the commented-out row {shown(row.text)}.", "commented-out")
+    def line(self, user: int) -> int:
+        """The row of the file, or else the element, in which a user stands."""
+        return user + 1 if self.lines is None else self.lines[user * len(self.lines) // self.columns[0].size]
 
 
 @contextmanager
@@ -85,8 +68,12 @@ def shown(text: str) -> str:
     return repr(text if len(text) <= 60 else text[:57] + "...")
 
 
-def listed(names: list[str]) -> str:
+def listed(names: Sequence[str]) -> str:
     return ", ".join(map(shown, names[:6])) + (", ..." if len(names) > 6 else "")
+
+
+def size_of(array: np.ndarray) -> str:
+    return "x".join(map(str, array.shape)) or "1"
 
 
 def check_size(source: str, size: int, what: str = "the file") -> None:

@@ -9,7 +9,7 @@ from pinchcast.errors import UsageError
 from pinchcast.formats.userfile.choices import Request
 from pinchcast.formats.userfile.names import is_header, numbered
 from pinchcast.formats.userfile.numerals import complex_parts, count_numbers
-from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, shown
+from pinchcast.formats.userfile.table import HEAD_ROWS, Row, shown
 
 _SEPARATORS = ("\t", ";", ",", "|", " ")
 _MAX_LINE = 50_000  # for lines with quotes, as the csv module limits the length of a cell
@@ -18,19 +18,27 @@ _LINE = re.compile(r".+")
 # "#N/A", "####" and the label "#1" are cells, so a comment needs a space or a word after its mark.
 _COMMENT = re.compile(r"\s*(?:[#%]+ +(?![ ,;|\t])|[#%]\s*$|[#%](?=[A-Za-z]\w*(?:[\s,;(\[]|$)))")
 _UNIT_AFTER_SPACE = re.compile(r"(?<=[^\W\d])\s+(?=[(\[])")
-_SPACED_COMPLEX = re.compile(r"(?<=\d) +([+-]) +(?=[\d.][\d.eE+-]*[ij]\b)")
 
 
-def text_table(text: str, source: str, request: Request) -> Table:
+def text_rows(request: Request, text: str) -> Iterator[Row]:
     if declared := _DECLARED.match(text):
         separator = declared[1]
         text = "\n" * declared[0].count("\n") + text[declared.end() :]
     else:
-        separator = _find_separator([line for _, line in islice(_lines(text, source), HEAD_ROWS)])
-    return Table(source=source, request=request, rows=_rows(text, separator, source), separator=separator)
+        separator = _find_separator([line for _, line in islice(_lines(request, text), HEAD_ROWS)])
+    request.separator, lines = separator, _lines(request, text)
+    for number, line in lines:
+        if comment := _COMMENT.match(line):
+            row = Row(number, _split_comment(line[comment.end() :], separator), comment=True)
+        elif '"' in line and separator != " ":
+            row = Row(number, _split_quoted(line, lines, separator, request.place(number)))
+        else:
+            row = Row(number, _split(line, separator))
+        if any(row.cells):
+            yield row
 
 
-def _lines(text: str, source: str) -> Iterator[tuple[int, str]]:
+def _lines(request: Request, text: str) -> Iterator[tuple[int, str]]:
     """Yield the non-blank lines with their numbers, without holding them all in memory."""
     number, position = 1, 0
     for match in _LINE.finditer(text):
@@ -38,16 +46,13 @@ def _lines(text: str, source: str) -> Iterator[tuple[int, str]]:
         position = match.end()
         line = match[0]
         if len(line) > _MAX_LINE and '"' in line:
-            raise UsageError(
-                f"{source}, line {number}: the line has {len(line)} characters. Put one user on each line."
-            )
+            raise request.error(number, f"the line has {len(line)} characters. Put one user on each line.")
         if line.strip(" \t,;") and not line.startswith("```"):
             yield number, line
 
 
 def _split(line: str, separator: str) -> list[str]:
     if separator == " ":
-        line = _SPACED_COMPLEX.sub(r"\1", line)
         if "(" in line or "[" in line:
             line = _UNIT_AFTER_SPACE.sub("", line)
         if '"' not in line:
@@ -69,22 +74,9 @@ def _find_separator(lines: list[str]) -> str:
         has_header = any(is_header(cells) or is_header(list(numbered(cells))) for cells in rows)
         if has_header and any(counts):
             return separator
-        filled = sum(max(bool(cell), complex_parts(cell)) for cells in rows for cell in cells)
+        filled = sum(max(bool(cell), len(complex_parts(cell))) for cells in rows for cell in cells)
         scores[separator] = (data_rows, sum(counts) / max(filled, 1), has_header)
     return max(scores, key=scores.__getitem__)
-
-
-def _rows(text: str, separator: str, source: str) -> Iterator[Row]:
-    lines = _lines(text, source)
-    for number, line in lines:
-        if comment := _COMMENT.match(line):
-            row = Row(number, _split_comment(line[comment.end() :], separator), comment=True)
-        elif '"' in line and separator != " ":
-            row = Row(number, _split_quoted(line, lines, separator, f"{source}, line {number}"))
-        else:
-            row = Row(number, _split(line, separator))
-        if any(row.cells):
-            yield row
 
 
 def _split_comment(line: str, separator: str) -> list[str]:

@@ -4,17 +4,16 @@ import io
 import re
 import zipfile
 from collections.abc import Iterator
-from itertools import islice, repeat
+from itertools import chain, islice, repeat
 from typing import Any
 
-from pinchcast.errors import UsageError
-from pinchcast.formats.userfile.choices import Request, Unclear, words_for
-from pinchcast.formats.userfile.columns import find_header, is_data
-from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, check_size, listed, reading, shown
+from pinchcast.formats.userfile.choices import Request, words_for
+from pinchcast.formats.userfile.grid import find_header, is_data
+from pinchcast.formats.userfile.table import HEAD_ROWS, Row, listed, reading, shown
 
 _EXCEL_ROWS = 1_048_576
 _FORMULA = re.compile(rb"<(?:\w+:)?f[ >]")
-_DAMAGED = "this is a damaged workbook or some other zip file. Save it again as .xlsx or CSV."
+DAMAGED = "this is a damaged workbook or some other zip file. Save it again as .xlsx or CSV."
 # A part of the archive, and words in it, that tell a format which openpyxl does not read.
 _UNREAD = (
     ("mimetype", b"opendocument", "an OpenDocument file (.ods)"),
@@ -24,27 +23,21 @@ _UNREAD = (
 )
 
 
-def workbook_table(data: bytes, source: str, request: Request) -> Table:
-    with reading(f"{source}: {_DAMAGED}"):
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            check_size(source, sum(part.file_size for part in archive.infolist()), "the unpacked workbook")
-            for part, words, kind in _UNREAD:
-                if part in archive.namelist() and words in archive.read(part):
-                    raise UsageError(
-                        f"{source}: this is {kind}. Save it as an Excel Workbook (.xlsx) or as CSV."
-                    )
-            has_formulas = any(
-                _FORMULA.search(archive.read(name)) for name in archive.namelist() if "worksheets/" in name
-            )
+def workbook_rows(request: Request, data: bytes) -> Iterator[Row]:
+    source = request.place()
+    with reading(f"{source}: {DAMAGED}"), zipfile.ZipFile(io.BytesIO(data)) as archive:
+        parts = archive.namelist()
+        for part, words, kind in _UNREAD:
+            if part in parts and words in archive.read(part):
+                raise request.error(0, f"this is {kind}. Save it as an Excel Workbook (.xlsx) or as CSV.")
+        has_formulas = any(_FORMULA.search(archive.read(part)) for part in parts if "worksheets/" in part)
         sheets = _load(data, saved_values=True)
         formulas = _load(data, saved_values=False) if has_formulas else {}
-    heads = {
-        name: list(islice(_rows(sheet, formulas.get(name), source), HEAD_ROWS))
-        for name, sheet in sheets.items()
-    }
-    name = request.pick(list(heads)) or _choose_sheet(heads, source, request)
-    rows = _rows(sheets[name], formulas.get(name), source)
-    return Table(source=f"{source}, sheet {shown(name)}", request=request, rows=rows, row_word="row")
+    rows = {name: _rows(sheet, formulas.get(name), source) for name, sheet in sheets.items()}
+    heads = {name: list(islice(rows[name], HEAD_ROWS)) for name in sheets}
+    name = request.pick(list(heads)) or _choose_sheet(request, heads)
+    request.part, request.row_word = f"sheet {shown(name)}", "row"
+    return chain(heads[name], rows[name])
 
 
 def _load(data: bytes, saved_values: bool) -> dict[str, Any]:
@@ -60,7 +53,7 @@ def _rows(sheet: Any, formulas: Any, source: str) -> Iterator[Row]:
     written = repeat(()) if formulas is None else formulas.values
     rows = enumerate(zip(sheet.values, written, strict=False), start=1)
     while True:
-        with reading(f"{source}: {_DAMAGED}"):
+        with reading(f"{source}: {DAMAGED}"):
             batch = list(islice(rows, HEAD_ROWS))
             if batch and batch[-1][0] > _EXCEL_ROWS:
                 raise ValueError("more rows than a sheet can have")
@@ -83,20 +76,17 @@ def _uncalculated(values: tuple[Any, ...], entries: tuple[Any, ...]) -> list[str
     ]
 
 
-def _choose_sheet(heads: dict[str, list[Row]], source: str, request: Request) -> str:
+def _choose_sheet(request: Request, heads: dict[str, list[Row]]) -> str:
     named = [name for name, head in heads.items() if find_header(head) is not None]
     numeric = [name for name, head in heads.items() if any(map(is_data, head))]
     filled = [name for name, head in heads.items() if head]
     found = named or numeric or (filled if len(filled) == 1 else [])
     if not found:
-        raise UsageError(f"{source}: no sheet has columns x and y. Give a header x, y and one row per user.")
+        raise request.error(0, "no sheet has columns x and y. Give a header x, y and one row per user.")
     words = dict(zip(heads, words_for(list(heads)), strict=True))
     if len(found) > 1:
-        problem = f"{source}: the sheets {listed(found)} each hold a table."
-        raise Unclear(problem, [words[name] for name in found])
+        raise request.error(0, f"the sheets {listed(found)} each hold a table.", [words[n] for n in found])
     if others := [name for name in numeric if name != found[0]]:
-        request.warnings.append(
-            f"{source}: reading sheet {shown(found[0])} and ignoring the numbers in {listed(others)}; "
-            f"to read those, give {request.spell(words[others[0]])}."
-        )
+        advice = f"to read those, give {request.spell(words[others[0]])}"
+        request.warn(0, f"ignoring the numbers in {listed(others)}; {advice}.")
     return found[0]

@@ -1,199 +1,164 @@
-"""Find the users among named arrays, such as the variables of a MATLAB file."""
+"""Make a table of named arrays, such as the variables of a MATLAB file: find the users among them."""
 
-from dataclasses import replace
-from itertools import pairwise, product
+from itertools import pairwise
 
 import numpy as np
 
-from pinchcast.formats.userfile.arrays import Fields, matrix_fields, orders, pair_fields, size_of, to_columns
-from pinchcast.formats.userfile.choices import Unclear, words_for
-from pinchcast.formats.userfile.columns import Columns
-from pinchcast.formats.userfile.names import ROLES, names_equipment, names_users, other_unit_in, recognise
-from pinchcast.formats.userfile.table import Table, listed, shown
+from pinchcast.formats.userfile.choices import Request, words_for
+from pinchcast.formats.userfile.matrix import matrix_table, orders
+from pinchcast.formats.userfile.names import ROLES, other_unit_in, recognise, speaks_of
+from pinchcast.formats.userfile.table import Table, listed, shown, size_of
 
 Variables = dict[str, np.ndarray]  # a struct's fields are called struct.field
 Candidate = tuple[str, ...]  # the array that holds x and y, or the two that do
 UNREADABLE = np.empty(0, "V1")  # stands for a MATLAB table or another object
-_OBJECTS = (
-    " The file holds a MATLAB table or another object, which only MATLAB can read: export it with writetable."
-)
+EXPORTED = ("users", "user_rates", "noise_dbm", "groups")  # the first two mark a pinchcast result
 _CHANNEL_LIKE = 0.1  # complex numbers that all stay below this are channels rather than metres
 
 
-def workspace_columns(table: Table, variables: Variables, matlab: bool = False) -> Columns:
-    if "user_rates" in variables and "users" in variables and variables["users"].ndim == 3:
-        return _export_columns(table, variables)
-    names = _choose(table, variables)
+def workspace_table(request: Request, variables: Variables) -> Table:
+    request.row_word = "element"
+    if "user_rates" in variables and variables.get("users", UNREADABLE).shape[2:] == (2,):
+        variables = {name: variables[name] for name in EXPORTED[2:] + EXPORTED[:1] if name in variables}
+        request.words = list(dict.fromkeys([*request.words, "RxKx2"]))
+    names = _choose(request, variables)
     array = variables[names[0]]
-    for name in names:
-        if unit := other_unit_in(name):
-            raise table.error(
-                0, f"{shown(name)} names the unit {shown(unit)}. Convert to metres and rename it."
-            )
-    if len(names) == 2:
-        fields = pair_fields(table, {name: variables[name] for name in names})
-    elif np.iscomplexobj(array):
-        fields = pair_fields(table, {"x": array.real, "y": array.imag})
-    elif array.dtype.kind in "fiu":
-        array = np.atleast_2d(array)
-        inner = replace(table, source=f"{table.source}, variable {shown(names[0])}")
-        fields = matrix_fields(inner, array, array.astype(float), matlab)
-    else:
-        raise Unclear(f"{table.source}: {shown(names[0])} does not hold numbers.", wrong=names[0])
-    fields = replace(fields, arrays=fields.arrays | _companions(table, variables, names, fields))
-    origin = " and ".join(map(shown, names)) + f" ({size_of(array)}{', x + jy' * np.iscomplexobj(array)})"
-    return to_columns(table, fields, origin)
-
-
-def _export_columns(table: Table, variables: Variables) -> Columns:
-    users = variables["users"]
-    table.request.pick(["users"])
-    arrays = {"x": users[..., 0], "y": users[..., -1]}
-    arrays |= {name: variables[name] for name in ("noise_dbm", "groups") if name in variables}
-    if users.shape[2] != 2 or any(array.shape != users.shape[:2] for array in arrays.values()):
-        raise table.error(
-            0, "the users, noise_dbm and groups of this export differ in size. Export it again."
+    if unit := other_unit_in(" ".join(names)):
+        raise request.error(
+            0, f"{listed(names)} names the unit {shown(unit)}. Convert to metres and rename it."
         )
-    return to_columns(table, Fields(arrays=arrays, roles={}), "the users of a pinchcast result")
+    if len(names) == 2:
+        table, order = _pair_table(request, names, array, variables[names[1]])
+    elif np.iscomplexobj(array):
+        table, order = _pair_table(request, ("real", "imag"), array.real, array.imag)
+    elif array.dtype.kind in "fiu" and array.size:
+        table, order = matrix_table(request, np.atleast_2d(array))
+    else:
+        raise request.misfit(names[0], "does not hold numbers")
+    table.origin = f"{listed(names)}, {table.origin}"
+    scopes = ("", _scope(names[0]))
+    for name, array in variables.items():
+        if name not in names and _scope(name) in scopes and _role(name) not in ("x", "y"):
+            turned = 0 <= order.find("K") < order.find("R")
+            _add_column(request, table, name, array.T if turned else array)
+    return table
+
+
+def _pair_table(request: Request, names: Candidate, x: np.ndarray, y: np.ndarray) -> tuple[Table, str]:
+    """x and y, given as two vectors or as two matrices, and the order of their axes."""
+    if x.squeeze().shape != y.squeeze().shape or x.squeeze().ndim > 2:
+        sizes = f"{shown(names[0])} has size {size_of(x)}, but {shown(names[1])} has size {size_of(y)}"
+        raise request.error(0, f"{sizes}. Give two vectors, or two matrices, of one size.")
+    order = request.pick(["RxK", "KxR"]) or "K"
+    if order == "K" and x.squeeze().ndim == 2:
+        problem = f"each row of the {size_of(x)} positions may be a layout, or each column."
+        raise request.error(0, problem, ["RxK", "KxR"])
+    shape = (-1,) if order == "K" else (len(x if x.ndim == 2 else np.atleast_2d(x.squeeze())), -1)
+    columns = [part.reshape(shape).T if order == "KxR" else part.reshape(shape) for part in (x, y)]
+    origin = f"{size_of(x)} numbers as {order}"
+    return Table(names=list(names), columns=columns, roles={"x": 0, "y": 1}, origin=origin), order
+
+
+def _add_column(request: Request, table: Table, name: str, array: np.ndarray) -> None:
+    """Add an array that has a value for each user, or one noise power for all."""
+    shape, leaf = table.columns[0].shape, name.rpartition(".")[2]
+    known, values = recognise(leaf), array.squeeze()
+    key = name if leaf in table.names else leaf
+    if values.shape == table.columns[0].squeeze().shape:
+        values = values.reshape(shape)
+    is_noise = request.role("noise_dbm") == key or (
+        known and known.column == "noise_dbm" and known.unit == "dbm"
+    )
+    if values.shape in (shape, shape[-1:]) or (is_noise and values.size == 1):
+        table.names.append(key)
+        table.columns.append(np.broadcast_to(values, shape))
+    elif known and not request.role(known.column):
+        problem = f"{shown(name)} ({size_of(array)}) does not have one value for each user"
+        if values.size > 1 and not known.loose and known.column != "z":
+            raise request.error(0, f"{problem}.", [f"{known.column}@none"])
+        request.warn(0, f"{problem}, and is ignored.")
 
 
 def _scope(name: str) -> str:
     return name.rpartition(".")[0]
 
 
-def _leaf(name: str) -> str:
-    return name.rpartition(".")[2]
-
-
 def _role(name: str) -> str | None:
-    known = recognise(_leaf(name))
+    known = recognise(name.rpartition(".")[2])
     return known.column if known else None
 
 
-def _is_vector(array: np.ndarray) -> bool:
-    return array.dtype.kind in "fiu" and array.squeeze().ndim == 1
+def _choose(request: Request, variables: Variables) -> Candidate:
+    """The candidate that was chosen, or that stands out. Otherwise ask."""
+    every = list(variables)
+    words = dict(zip(every, words_for(every), strict=True))
+    if {request.role("x"), request.role("y")} <= {*every, *words.values()}:
+        return tuple(every[request.column(role, every) or 0] for role in "xy")
+    if name := request.pick(every):
+        return (name,)
+    if struct := request.pick(list(map(_scope, every))):
+        variables = {name: array for name, array in variables.items() if _scope(name) == struct}
+    found = _candidates(variables)
+    options = {c: words[c[0]] if len(c) == 1 else f"x@{words[c[0]]}:y@{words[c[1]]}" for c in found}
+    best = _best(variables, found)
+    objects = any(array is UNREADABLE for array in variables.values())
+    if best and not (objects and len(best) == 1):
+        if others := [request.spell(options[c]) for c in found if c != best and not {*c} & {*best}]:
+            request.warn(
+                0, f"other arrays may hold positions too; to read one, give {' or '.join(others[:6])}."
+            )
+        return best
+    # Neighbours of one length may be x and y under any names, such as those that np.savez makes up.
+    vectors = [
+        n for n, a in variables.items() if a.dtype.kind in "fiu" and a.squeeze().ndim == 1 and not _role(n)
+    ]
+    pairs = [(x, y) for x, y in pairwise(vectors) if variables[x].size == variables[y].size]
+    options |= {(x, y): f"x@{words[x]}:y@{words[y]}" for x, y in pairs}
+    held = listed([f"{name} ({size_of(array)})" for name, array in variables.items()]) or "no arrays"
+    mend = "Save only vectors x and y, a Kx2 matrix or x + jy."
+    if objects:
+        mend = "Only MATLAB can read a table or another object: export it with writetable."
+    raise request.error(0, f"found {held}, but not which are the users. {mend}", list(options.values()))
 
 
 def _candidates(variables: Variables) -> list[Candidate]:
     """Pairs such as x and y or xu and yu, and then the arrays whose shape fits positions."""
     xs, ys = ([name for name in variables if _role(name) == role] for role in "xy")
-    pairs = [(x, y) for x, y in product(xs, ys) if _scope(x) == _scope(y)]
-    twins = [
-        (x, y)
-        for x, array in variables.items()
-        for i, letter in enumerate(x)
-        if letter in "xX" and (y := x[:i] + chr(ord(letter) + 1) + x[i + 1 :]) in variables
-        if (x, y) in pairs or (array.size > 1 and array.shape == variables[y].shape)
-    ]
-    found: list[Candidate] = [*twins]
-    found += [pair for pair in pairs if not any(set(pair) & set(twin) for twin in twins)]
+    found: list[Candidate] = [(x, y) for x in xs for y in ys if _scope(x) == _scope(y)]
+    for x, array in variables.items():
+        twins = [x[:i] + chr(ord(letter) + 1) + x[i + 1 :] for i, letter in enumerate(x) if letter in "xX"]
+        if x not in xs and array.size > 1:
+            found += [(x, y) for y in twins if y in variables and variables[y].shape == array.shape]
     paired = {name for pair in found for name in pair}
     for name, array in variables.items():
-        if array.dtype.kind == "c":
-            fits = _role(name) in (None, "z")
-        else:
-            readings = orders(np.atleast_2d(array).shape) if array.dtype.kind in "fiu" else {}
-            fits = bool(readings) and array.shape[-2:] not in ((4,), (1, 4)) and not _role(name)
+        shaped = array.dtype.kind in "fiu" and orders(np.atleast_2d(array).shape) and not _role(name)
+        fits = (shaped and array.squeeze().shape != (4,)) or (
+            array.dtype.kind == "c" and _role(name) in (None, "z")
+        )
         if fits and array.size and name not in paired:
             found.append((name,))
-    return [names for names in found if not other_unit_in(names[0])] or found
-
-
-def _choose(table: Table, variables: Variables) -> Candidate:
-    request, every = table.request, list(variables)
-    if request.role("x") in {*every, *words_for(every)} and request.role("y") in {*every, *words_for(every)}:
-        return tuple(every[request.column(role, every) or 0] for role in "xy")
-    if name := request.pick(every):
-        return (name,)
-    struct = request.pick([scope for scope in dict.fromkeys(map(_scope, every)) if scope])
-    taken = [request.role(role) for role in ROLES[2:]]
-    free = {name: array for name, array in variables.items() if name not in taken}
-    found = [names for names in _candidates(free) if not struct or names[0].startswith(f"{struct}.")]
-    objects = _OBJECTS * any(array is UNREADABLE for array in variables.values())
-    best = _best(variables, found)
-    words = dict(zip(every, words_for(every), strict=True))
-
-    def option(names: Candidate) -> str:
-        return words[names[0]] if len(names) == 1 else f"x@{words[names[0]]}:y@{words[names[1]]}"
-
-    if best is None or (objects and len(best) == 1):
-        if found:
-            what = listed([" and ".join(names) for names in found])
-            problem = f"{what} may hold the users' positions, or something else."
-        else:
-            held = listed([f"{name} ({size_of(array)})" for name, array in variables.items()]) or "no arrays"
-            problem = f"found {held}, but no positions. Save vectors x and y, a Kx2 matrix or x + jy."
-        # Neighbours of one length may be x and y under any names, such as those that np.savez makes up.
-        vectors = [name for name, array in free.items() if _is_vector(array) and not _role(name)]
-        found += [(x, y) for x, y in pairwise(vectors) if free[x].size == free[y].size]
-        raise Unclear(f"{table.source}: {problem}{objects}", list(map(option, dict.fromkeys(found))))
-    if others := [request.spell(option(names)) for names in found if names != best]:
-        table.warn(0, f"other arrays may hold positions too; to read one, give {' or '.join(others[:6])}.")
-    return best
+    return [names for names in found if not other_unit_in(" ".join(names))] or found
 
 
 def _best(variables: Variables, found: list[Candidate]) -> Candidate | None:
-    """The candidate that stands out by its name and kind, if one does."""
-    first = {names: variables[names[0]] for names in found}
-    real = [name for name, array in variables.items() if array.dtype.kind in "fiu" and array.size > 1]
-    real = [name for name in real if not _scope(name) and _role(name) in (None, "x", "y")]
-    lengths = [array.size for names, array in first.items() if len(names) == 2]
-    named = [names for names in found if len(names) == 2 or names_users(names[0])]
-
-    def is_serious(names: Candidate) -> bool:
-        array = first[names]
-        if np.iscomplexobj(array):
-            return names in named or (not _scope(names[0]) and np.abs(array).max() > _CHANNEL_LIKE)
-        if len(names) == 1 and _is_vector(array):  # one user, or any two or three numbers
-            return array.size not in lengths and (names in named or real == [names[0]])
-        return names in named or not _scope(names[0])
-
-    serious = list(filter(is_serious, found))
-    plain = [names for names in serious if not np.iscomplexobj(first[names])]
-    if len(serious) > 1:
-        # A loop leaves scalars x and y behind, so they do not stand out.
-        likely = [n for n in serious if n in named and first[n].size > 1 and not names_equipment(n[0])]
-        serious = likely if likely == plain or all(len(n) == 2 and _role(n[0]) for n in likely) else []
-    if len(serious) != 1 or names_equipment(serious[0][0]):
-        return None
+    """The only pair that is named x and y, or else the only array that may be the users."""
+    arrays = {name for name, array in variables.items() if _may_be_users(name, array)}
+    found = [names for names in found if speaks_of(names[0]) != "equipment"]
+    named = {names[0] for names in found if len(names) == 1 and speaks_of(names[0]) == "users"}
+    if pairs := [names for names in found if len(names) == 2]:
+        size = variables[pairs[0][0]].size
+        # A loop leaves scalars x and y behind; a vector such as user = [1, 2, 3] is one more column.
+        rivals = arrays if size == 1 else [name for name in named if variables[name].size != size]
+        return pairs[0] if len(pairs) == 1 and not rivals else None
+    serious = [names for names in found if names[0] in named | arrays]
     # What has no telling name must be alone: the users may be in a form that is no candidate.
-    return serious[0] if serious[0] in named or set(real) <= set(serious[0]) else None
+    return serious[0] if len(serious) == 1 and (named or len(arrays) == 1) else None
 
 
-def _companions(table: Table, variables: Variables, names: Candidate, fields: Fields) -> Variables:
-    """The other arrays that say something of each user, in the shape of the positions."""
-    request, shape, every = table.request, fields.shape, list(variables)
-    chosen = {
-        every[index]: role
-        for role in ROLES[2:]
-        if not (request.role(role) or "").isdigit() and (index := request.column(role, every)) is not None
-    }
-    turned = 0 <= fields.order.find("K") < fields.order.find("R")
-    found = {}
-    for name, array in variables.items():
-        role = chosen.get(name) or _role(name)
-        near = _scope(name) == _scope(names[0]) or (role and not _scope(name))
-        if name in names or role in ("x", "y") or not (near or name in chosen):
-            continue
-        if role and name not in chosen and request.role(role):
-            continue
-        if len(shape) == 2 and role not in ("noise_dbm", "group", "z"):
-            continue
-        array = np.atleast_1d(array.squeeze())
-        array = array.T if turned else array
-        known = recognise(_leaf(name))
-        for_all = array.size == 1 and role == "noise_dbm" and (not known or known.has_right_unit)
-        key = name if name in chosen or _leaf(name) in found else _leaf(name)
-        if array.shape in (shape, shape[-1:]) or for_all:
-            found[key] = np.broadcast_to(array, shape)
-        elif array.shape == tuple(length for length in shape if length > 1):
-            found[key] = array.reshape(shape)
-        elif role and (array.size == 1 or role == "z" or (known and known.loose)) and name not in chosen:
-            table.warn(0, f"ignoring {shown(name)}, which does not have one value for each user.")
-        elif role:
-            raise Unclear(
-                f"{table.source}: {shown(name)} has size {size_of(array)}, but needs one value for each of "
-                f"the {'x'.join(map(str, shape))} users.",
-                [] if name in chosen else [f"{role}@none"],
-            )
-    return found
+def _may_be_users(name: str, array: np.ndarray) -> bool:
+    """Scalars, the fields of a struct of settings, and channels are not."""
+    if array.size < 2 or _scope(name) or _role(name) in ROLES[3:]:
+        return False
+    if array.dtype.kind == "c":
+        return array.squeeze().ndim == 1 and bool(np.abs(array).max() > _CHANNEL_LIKE)
+    return array.dtype.kind in "fiu" and _role(name) != "z"
