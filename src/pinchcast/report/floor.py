@@ -34,12 +34,12 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
     budget = _TERMS / (system.M * system.N) / (1 if job.line_of_sight else 4)
     x, y = _edges(*room.extent(system, results), budget)
     medians, about = _medians(job, design, worst, (x, y))
-    about += f", for the message of group {results.groups[0, worst]}" * (system.G > 1)
 
     side = 2 * int(np.clip(np.sqrt(budget), 16, 10 * _CLOSE_UP if job.line_of_sight else _CALLS) / 2)
     offsets = (np.arange(side + 1) - side / 2) * system.wavelength / 10
     field = rate_around(design, worst, np.stack(np.meshgrid(offsets, offsets), axis=-1))
-    colours = {"cmap": "viridis", "vmin": 0, "vmax": np.fmax(medians.max(), field.max()) or 1}
+    top = np.fmax(medians.max(), field.max()) or 1
+    colours = {"cmap": "viridis", "vmin": 0, "vmax": top}
 
     with house_style():
         figure = new_figure(7.2, 5.6, 200)
@@ -55,6 +55,7 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
         cut.plot(100 * offsets, field[side // 2], color="#08519c", label="Moving along $x$")
         cut.plot(100 * offsets, field[:, side // 2], "--", color="#e08214", label="Moving along $y$")
         cut.set(title=f"If user {worst + 1} moves", xlabel="Offset (cm)", ylabel="Rate (bit/s/Hz)")
+        cut.set_ylim(-0.02 * top, 1.05 * top)
         figure.colorbar(mesh, cax=figure.add_axes((0.9, 0.14, 0.02, 0.79)), label="Rate (bit/s/Hz)")
         handles = [*room.key(room.parts(job)), *cut.lines]
         figure.legend(handles=handles, loc="lower center", ncols=4)
@@ -82,7 +83,8 @@ def _medians(
             raise
         log.warning("The floor map is blank, because %s fails for other receivers: %s", job.channel, error)
         return np.full((len(y) - 1, len(x) - 1), np.nan), "No map: the channel fails for other receivers"
+    message = f", for the message of group {design.layout.labels[0, user]}" * (job.system.G > 1)
     return medians, (
-        "The users' own bright spots are too small to show\n"
-        f"Median rate of {_SAMPLES} random points in each {x[1] - x[0]:.2g} m × {y[1] - y[0]:.2g} m cell"
+        f"Median rate of {_SAMPLES} random points in each {x[1] - x[0]:.2g} m × {y[1] - y[0]:.2g} m "
+        f"cell{message};\nthe users' own bright spots are too small to show"
     )

@@ -107,7 +107,9 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
         )
     last = max(len(line.x) for line in lines)
     rows = [row for power in range(7) for step in (1, 2, 5) if (row := step * 10**power) < last]
-    return Panel(x_label="Iteration", y_label=words.RATE, lines=lines, rows=[*rows, last])
+    errors = any(point.summary.has_errors for point in points)
+    quantity = words.RATE_WITHOUT_ERROR if errors else words.RATE
+    return Panel(x_label="Iteration", y_label=quantity, lines=lines, rows=[*rows, last])
 
 
 def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:

@@ -77,7 +77,8 @@ def _convergence(job: Job, summary: Summary, path: Path) -> None:
     steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(summary.convergence_half)
     bound = [level for level in [summary.samples["bound"].mean()] if np.isfinite(level)]
     legend = ((own.label, own.look), *[(looks.BOUND.label, _BOUND)] * len(bound))
-    sheet = _Sheet(x_label="Iteration", y_label="Mean rate (bit/s/Hz), 95% band", legend=legend, whole_x=True)
+    quantity = f"Mean rate{' without error' * summary.has_errors} (bit/s/Hz), 95% band"
+    sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=legend, whole_x=True)
     last = _around(np.array([0, max(len(mean), 4)]))[1]
     with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array(bound)), path) as axes:
         band = np.r_[steps, steps[::-1]], np.r_[mean - half, (mean + half)[::-1]]

@@ -18,8 +18,8 @@ COLUMN = 3.5  # inches: one IEEE column
 _SETTINGS: dict[Any, Any] = {
     "font.family": ["STIXGeneral", "DejaVu Sans"], "mathtext.fontset": "stix", "font.size": 9,
     "axes.titlesize": 9, "axes.labelsize": 9, "legend.fontsize": 8, "xtick.labelsize": 8,
-    "ytick.labelsize": 8, "axes.grid": True, "axes.axisbelow": True, "grid.color": "0.9", "grid.linewidth": 0.5,
-    "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6,
+    "ytick.labelsize": 8, "axes.grid": True, "axes.axisbelow": True, "grid.color": "0.9",
+    "grid.linewidth": 0.5, "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6,
     "axes.formatter.useoffset": False, "lines.linewidth": 1.1, "lines.markeredgewidth": 0.8,
     "legend.frameon": False, "legend.columnspacing": 1.0, "legend.handlelength": 2.6,
     "legend.handletextpad": 0.5, "legend.labelspacing": 0.3, "legend.borderpad": 0.1,

@@ -6,6 +6,7 @@ from pinchcast.report.markup import literal
 
 RATE = "Multicast rate (bit/s/Hz)"
 RATE_UNDER_ERROR = "Rate under error (bit/s/Hz)"
+RATE_WITHOUT_ERROR = "Rate without error (bit/s/Hz)"
 _AXES = {
     "M": r"Waveguides \(M\)",
     "N": r"Antennas per waveguide \(N\)",
