@@ -80,7 +80,7 @@ def test_verdicts_need_whole_intervals():
 
 
 def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
-    monkeypatch.setattr("pinchcast.cli.batch._draw", lambda *arguments: None)  # 73 runs' own plots are slow
+    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)  # 73 runs' own plots are slow
     text = cli("paper", "realizations=60").out
     (folder,) = store.glob("reports/paper-*")
     page, runs = (folder / "report.html").read_text(), records()
@@ -106,7 +106,7 @@ def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
 
 
 def test_our_own_studies_run(cli, store, monkeypatch):
-    monkeypatch.setattr("pinchcast.cli.batch._draw", lambda *arguments: None)
+    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
     names = ("anneal_users", "anneal_time", "loss", "position_error")
     few = ("realizations=4", "K=4", "algo.effort=0.01", "loss_db_per_m=0", "position_error_mm=0,2")
     assert "falls to massive at a placement error of about" in cli("paper", *names, *few).out

@@ -5,7 +5,7 @@
 >>> plan = pinchcast.solve(system, [(4.0, 1.0), (20.0, -2.0)], algo="ao")
 >>> results = pinchcast.simulate(system, algo="ao", realizations=100)
 
-Names are imported on first use. Only ``run``, ``sweep`` and ``load`` import Hydra or MLflow.
+Names are imported on first use. ``solve`` and ``simulate`` import neither Hydra nor MLflow.
 """
 
 import importlib
@@ -14,11 +14,12 @@ from typing import TYPE_CHECKING, Any
 from pinchcast.errors import PinchcastError, UsageError
 
 if TYPE_CHECKING:
-    from pinchcast.api import Solution, load, plot, run, simulate, solve, sweep
+    from pinchcast.api import Solution, load, run, simulate, solve, sweep
     from pinchcast.model.designs import Antennas, Design
     from pinchcast.model.links import Links
     from pinchcast.model.results import Results, Stop
     from pinchcast.model.system import System
+    from pinchcast.report.frames import plot
     from pinchcast.solvers.contract import Problem
 
 __all__ = [
@@ -33,6 +34,7 @@ _HOMES = {
     "Results": "model.results",
     "Stop": "model.results",
     "System": "model.system",
+    "plot": "report.frames",
 }
 
 

@@ -1,38 +1,64 @@
-"""The Python interface."""
+"""The Python interface, and the calls that the command line shares with it."""
 
+import contextlib
+import logging
 import os
-from typing import TYPE_CHECKING
+from collections.abc import Iterator, Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from pinchcast.errors import UsageError
+from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.model.results import join
+from pinchcast.report import messages
 from pinchcast.simulation.direct import Solution, simulate, solve
 
-if TYPE_CHECKING:
+if TYPE_CHECKING:  # each call imports what it needs
     import pandas
 
-__all__ = ["Solution", "load", "run", "simulate", "solve"]
+    from pinchcast.studies.batch import Batch
+    from pinchcast.studies.sweeps import Sweep
+    from pinchcast.studies.tasks import Task
+    from pinchcast.tracking.stored import StoredRun
+
+__all__ = ["Solution", "load", "run", "simulate", "solve", "sweep"]
+Folder = str | os.PathLike[str]
+log = logging.getLogger("pinchcast")
 
 
-def run(*overrides: str) -> str:
-    """Store one job as the command line would, such as ``run("algo=ao", "N=8")``; return its hash."""
-    from pinchcast.config.compose import Composer
-    from pinchcast.formats import export
-    from pinchcast.report.run_plots import draw
-    from pinchcast.studies import sweeps
-    from pinchcast.studies.tasks import prepare
-    from pinchcast.tracking.runner import Runner
-    from pinchcast.tracking.store import Location, Store
+def sweep(
+    *overrides: str,
+    progress: bool = True,
+    config_dir: Folder | Sequence[Folder] = (),
+    config_name: str = "config",
+    **keys: Any,
+) -> "pandas.DataFrame":
+    """Run and store every combination, as ``-m`` does: ``sweep("algo=ao,mm", N=[4, 8], channel=haze)``.
 
-    request = sweeps.plan(Composer(), overrides, False, "call sweep").jobs[0].request
-    (task,) = prepare([request], [""])
-    with Store(Location.at(request.execution.store)) as store, Runner(store, draw) as runner:
-        stored, _ = runner.run(request)
-        if task.export:
-            export.write(task.export, stored.record.hash, request.config, stored.batches())
-    return stored.record.hash
+    A keyword is an override too, and a list is swept. ``algo``, ``channel`` and ``baseline`` also take
+    functions; the baselines in a list run together. Returns one row for each job: the swept keys, ``hash``,
+    the metrics, and the other keys that were given. A job that fails raises after the others have run.
+    """
+    import pandas
+
+    with messages.shown(logging.INFO if progress else logging.WARNING):
+        planned = _plan(overrides, keys, config_dir, config_name, multirun=True)
+        with performed(planned) as (batch, runs):
+            if failures := batch.failures:
+                raise PinchcastError("\n".join(map(str, failures))) from failures[0].error
+            rows = [job.row(planned.swept, run) for job, run in zip(planned.jobs, runs, strict=True) if run]
+    return pandas.DataFrame(rows)
 
 
-def load(config_hash: str, store: str | os.PathLike[str] = "mlruns") -> "pandas.DataFrame":
+def run(
+    *overrides: str, config_dir: Folder | Sequence[Folder] = (), config_name: str = "config", **keys: Any
+) -> str:
+    """Store one job, such as ``run("algo=ao", "N=8")``, and return its hash. Keywords as for ``sweep``."""
+    with performed(_plan(overrides, keys, config_dir, config_name, multirun=False)) as (batch, (stored,)):
+        if batch.failures or stored is None:
+            raise batch.failures[0].error
+        return stored.record.hash
+
+
+def load(config_hash: str, store: Folder = "mlruns") -> "pandas.DataFrame":
     """A stored run with one row for each realization; ``attrs`` holds its hash, config and metrics."""
     from pinchcast.tracking.store import Location, Store
     from pinchcast.tracking.stored import find
@@ -40,8 +66,54 @@ def load(config_hash: str, store: str | os.PathLike[str] = "mlruns") -> "pandas.
     location = Location.at(store)
     if not location.exists:
         raise UsageError(f"No result has the hash {config_hash}: there are no runs in {location} yet.")
-    with Store(location) as opened:
-        found = find(opened, config_hash)
+    with Store(location) as source:
+        found = find(source, config_hash)
         frame = join(list(found.batches())).to_frame()
         frame.attrs.update(hash=found.record.hash, config=found.config(), metrics=found.record.metrics)
     return frame
+
+
+def opened(tasks: Sequence["Task"]) -> "Batch":
+    """The store of these tasks, ready to run them."""
+    from pinchcast.studies.batch import Batch
+
+    return Batch(tasks, _draw)
+
+
+@contextlib.contextmanager
+def performed(planned: "Sweep") -> Iterator[tuple["Batch", list["StoredRun | None"]]]:
+    """Run the jobs and store their plot. Yields each job's run, or None if it failed, with the store open."""
+    tasks = planned.tasks
+    with opened(tasks) as batch:
+        runs = [batch.run(task) for task in tasks]
+        if len(runs) > 1 and any(runs):
+            from pinchcast.report import publish
+
+            x, points = planned.measured(runs)
+            log.info("Plot over %s: %s", x, publish.sweep(batch.store, x, points))
+        yield batch, runs
+
+
+def _plan(
+    overrides: Sequence[str],
+    keys: Mapping[str, Any],
+    config_dir: Folder | Sequence[Folder],
+    config_name: str,
+    multirun: bool,
+) -> "Sweep":
+    from pinchcast.config.compose import Composer
+    from pinchcast.studies import keywords, sweeps
+
+    overrides, functions = keywords.as_overrides(overrides, keys)
+    folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
+    composer = Composer([os.fspath(folder) for folder in folders], config_name, functions)
+    planned = sweeps.plan(composer, overrides, multirun, "call sweep")
+    if len(planned.jobs) > 1 and not multirun:
+        raise UsageError(f"The config describes {len(planned.jobs)} jobs: call sweep.")
+    return planned
+
+
+def _draw(*arguments: Any) -> None:
+    from pinchcast.report import run_plots  # reusing results never pays for matplotlib
+
+    run_plots.draw(*arguments)

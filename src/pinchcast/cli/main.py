@@ -1,12 +1,10 @@
 """The entry point: picks the command, and turns errors and signals into messages and exit codes."""
 
 import codecs
-import contextlib
 import errno
 import gc
 import importlib
 import io
-import logging
 import os
 import signal
 import sys
@@ -17,13 +15,13 @@ from types import FrameType
 from pinchcast.cli import arguments
 from pinchcast.config import modules
 from pinchcast.errors import PinchcastError, UsageError
+from pinchcast.report import messages
 
 # Between garbage collections. At Python's default, they take up to a third of a short command's time.
 YOUNG_OBJECTS = 100_000
 _GRACE_SECONDS = 8  # to mark the run and stop the workers
 _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
 _IN_ASCII = {"±": "+/-", "√": "sqrt ", "°": " deg", "−": "-", "×": "x", "≥": ">=", "≤": "<=", "→": "->"}
-log = logging.getLogger("pinchcast")
 
 
 class Interrupted(KeyboardInterrupt):
@@ -32,20 +30,14 @@ class Interrupted(KeyboardInterrupt):
 
 def main(argv: Sequence[str]) -> int:
     """Run a command line and return its exit code: 0, 1 for a failure, or 2 for a user's mistake."""
-    handler = _Messages()
-    log.addHandler(handler)
-    log.setLevel(logging.INFO)
-    log.propagate = False
     try:
-        parsed = arguments.parse(argv)
-        module, function = ("usage", "show") if parsed.help else arguments.COMMANDS[parsed.command]
-        return int(getattr(importlib.import_module(f"pinchcast.cli.{module}"), function)(parsed))
+        with messages.shown():
+            parsed = arguments.parse(argv)
+            module, function = ("usage", "show") if parsed.help else arguments.COMMANDS[parsed.command]
+            return int(getattr(importlib.import_module(f"pinchcast.cli.{module}"), function)(parsed))
     except PinchcastError as error:
         print(f"error: {error}", file=sys.stderr)
         return 2 if isinstance(error, UsageError) else 1
-    finally:
-        log.removeHandler(handler)
-        log.propagate = True
 
 
 def run() -> None:
@@ -89,21 +81,3 @@ def _interrupt(number: int, frame: FrameType | None) -> None:
     timer.daemon = True
     timer.start()
     raise Interrupted(number)
-
-
-class _Messages(logging.Handler):
-    """Writes to stderr, and says each warning once however many jobs raise it."""
-
-    def __init__(self) -> None:
-        super().__init__()
-        self._said: set[str] = set()
-
-    def emit(self, record: logging.LogRecord) -> None:
-        text = record.getMessage()
-        if record.levelno >= logging.WARNING:
-            if text in self._said:
-                return
-            self._said.add(text)
-            text = f"{record.levelname.lower()}: {text}"
-        with contextlib.suppress(OSError):
-            print(text, file=sys.stderr)

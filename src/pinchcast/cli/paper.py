@@ -1,10 +1,6 @@
 """``paper [NAME...]``: studies, their figures, and the report."""
 
-import collections
-import os
-import textwrap
-
-from pinchcast import bundled
+from pinchcast import api, bundled
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
 from pinchcast.config.compose import Composer
@@ -34,20 +30,26 @@ def run(arguments: Arguments) -> int:
     tasks = prepare([point.request for _, point in planned], labels)
 
     # Everything heavy is imported from here on, so that a mistake is reported at once.
-    from pinchcast.cli.batch import Batch
     from pinchcast.report import page
     from pinchcast.studies import pins
     from pinchcast.studies.curves import Measured
 
     sections = {each.name: page.Section(each, [], []) for each in studies}
-    with Batch(tasks) as batch:
+    with api.opened(tasks) as batch:
         for (each, point), task in zip(planned, tasks, strict=True):
             if found := batch.run(task):
                 sections[each.name].points.append(
-                    Measured(point.x, point.curve, point.request.job, found, found.summary())
+                    Measured(
+                        x=point.x,
+                        curve=point.curve,
+                        job=point.request.job,
+                        run=found,
+                        label=point.label,
+                        target_rate=point.request.execution.target_rate,
+                    )
                 )
             else:
-                sections[each.name].failures.append(batch.failures[-1])
+                sections[each.name].failures.append(str(batch.failures[-1]))
         # A trial run with overrides must not replace the real report.
         name = "+".join(sections)[:100] if arguments.words else "paper"
         folder = (
@@ -55,30 +57,12 @@ def run(arguments: Arguments) -> int:
             / "reports"
             / (f"{name}-{identity.digest(sorted(changes))[:6]}" if changes else name)
         )
-        with batch.store.location.guarded():
-            draft = batch.store.scratch()
-            claims = page.write(list(sections.values()), changes, draft)
-            folder.mkdir(parents=True, exist_ok=True)
-            for section in sections.values():
-                for ending in ("png", "pdf", "csv") if section.points else ():
-                    batch.store.attach(
-                        section.points[-1].run.record, draft / f"{section.study.name}.{ending}", "study"
-                    )
-            for path in draft.iterdir():
-                os.replace(path, folder / path.name)
+        claims = page.publish(batch.store, list(sections.values()), changes, folder)
         for section in sections.values():
             if arguments.pin and not section.failures:
                 pins.write(section.study.name, [(point.job, point.run.record) for point in section.points])
             print(*page.as_text(section), sep="\n", end="\n\n")
-        for claim in claims:
-            print(f"{claim.outcome:<13} {claim.source}: {claim.text}")
-            if claim.outcome != "holds":
-                print(textwrap.fill(claim.evidence, 116, initial_indent=" " * 16, subsequent_indent=" " * 16))
-        if claims:
-            counts = collections.Counter(claim.outcome for claim in claims)
-            print(
-                f"\nOf {len(claims)} claims, {counts['holds']} hold, {counts['fails']} fail "
-                f"and {counts['inconclusive']} are inconclusive."
-            )
-        print(f"Report: {folder / 'report.html'}\nThe figures are beside it, as PDF, PNG and CSV.")
+        for line in page.claims_as_text(claims):
+            print(line)
+        print(f"Report: {folder / 'report.html'}\nThe figures are beside it, as PDF, PNG, CSV and LaTeX.")
         return batch.exit_code()

@@ -48,8 +48,8 @@ def show(arguments: Arguments) -> int:
         lines += [f"  {name:<14}{_comment(files[name])}".rstrip() for name in sorted(files)]
     lines += [
         "",
-        "Options are set with a dot: algo.effort=3, channel.phi=0.2, baseline.tdma.effort=0.3. --cfg lists them.",
-        "Several baselines go in brackets: baseline=[massive,tdma].",
+        "Options are set with a dot: algo.effort=3, channel.phi=0.2, baseline.tdma.effort=0.3.",
+        "Several baselines go in brackets: baseline=[massive,tdma]. --cfg lists the options.",
     ]
     lines += ["", "System", *_keys(System), "", "Monte Carlo", *_keys(Sampling)]
     lines.append(f"  {'users=null':<26}a text, spreadsheet, MATLAB or NumPy file of positions, m")

@@ -8,14 +8,14 @@ from typing import Any
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from omegaconf import DictConfig, open_dict
 
-from pinchcast.config import plugins
+from pinchcast.config.origin import Function, imported
 from pinchcast.config.overrides import key_of, parse
 from pinchcast.config.sources import GIVEN
 from pinchcast.config.tree import Tree, plain
 from pinchcast.errors import UsageError
 from pinchcast.settings import suggest
 
-Functions = Mapping[str, plugins.Function]  # by paths such as algo/NAME
+Functions = Mapping[str, Function]  # by paths such as algo/NAME
 
 
 class NotHere(UsageError):
@@ -127,7 +127,7 @@ class Options:
         if target == GIVEN:
             function = self._functions[f"{kind}/{name}"]
         else:
-            function = plugins.imported(f"{kind}={name}", target, self._tree.module_folders)
+            function = imported(f"{kind}={name}", target, self._tree.module_folders)
         inputs = 2 if getattr(getattr(function, "traits", None), "batched", False) else 1
         parameters = list(inspect.signature(function).parameters.values())[inputs:]
         takes_any = override.startswith("+") or target == GIVEN

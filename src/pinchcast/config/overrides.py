@@ -11,7 +11,7 @@ from typing import Any
 
 from hydra._internal.grammar import grammar_functions
 from hydra.core.override_parser.overrides_parser import OverridesParser
-from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, RangeSweep
+from hydra.core.override_parser.types import ChoiceSweep, Glob, Override, Quote, QuotedString, RangeSweep
 from hydra.errors import HydraException
 
 from pinchcast.config.schema import TEXT_KEYS
@@ -30,6 +30,29 @@ def key_of(override: str) -> str:
 def text_of(override: str) -> str:
     """An override's value as it was typed."""
     return override.partition("=")[2]
+
+
+def unquoted(override: str) -> str:
+    """The same, without quotes around it."""
+    return str(value_of(override)) if text_of(override).startswith(("'", '"')) else text_of(override)
+
+
+def written(value: Any) -> str:
+    """One value from Python in Hydra's grammar."""
+    value = value.tolist() if hasattr(value, "tolist") else value
+    if isinstance(value, list | tuple | range):
+        return f"[{','.join(map(written, value))}]"
+    if isinstance(value, dict):
+        return "{" + ",".join(f"{key}:{written(item)}" for key, item in value.items()) + "}"
+    if isinstance(value, str | os.PathLike):
+        text = os.fspath(value)
+        plain = re.fullmatch(r"(?!(null|true|false|inf|nan)$)[a-z_]\w*", text, re.ASCII | re.IGNORECASE)
+        return text if plain else QuotedString(text, Quote.single).with_quotes()
+    if value is None or isinstance(value, bool):
+        return str(value).lower().replace("none", "null")
+    if isinstance(value, int | float):
+        return repr(value)
+    raise UsageError(f"{value!r} cannot be written in a config: give numbers, text, or lists of them.")
 
 
 def value_of(override: str) -> Any:

@@ -110,7 +110,7 @@ def load(
 def from_python(kind: Kind, chosen: str | Function, options: Mapping[str, Any]) -> Plugin:
     """A built-in plug-in by its name, or any function."""
     if callable(chosen):
-        return load(kind, _place(chosen)[1].strip("<>"), chosen, options)
+        return load(kind, name_of(chosen), chosen, options)
     if not isinstance(chosen, str) or chosen not in built_in(kind):
         raise UsageError(f"{kind}={chosen} is unknown. {suggest(str(chosen), built_in(kind))}")
     described = dict(built_in(kind)[chosen])
@@ -131,6 +131,11 @@ def built_in(kind: Kind) -> dict[str, dict[str, Any]]:
 
     found = {path.stem: read(path.stem) for path in sorted(folder.glob("*.yaml"))}
     return {name: body for name, body in found.items() if "_target_" in body}
+
+
+def name_of(function: Function) -> str:
+    """The name under which a function from Python runs."""
+    return _place(function)[1].strip("<>")
 
 
 def _place(function: Any) -> tuple[str, str]:

@@ -155,11 +155,3 @@ def _write_claims(judged: Sequence[claims.Judged], path: Path) -> None:
         writer = csv.writer(file)
         writer.writerow(["source", "claim", "verdict", "evidence"])
         writer.writerows(map(markup.as_cell, (c.source, c.text, c.outcome, c.evidence)) for c in judged)
-
-
-def write(sections: Sequence[Section], overrides: Sequence[str], folder: Path) -> list[claims.Judged]:
-    """As ``publish``, into a folder of a store's work area."""
-    from pinchcast.tracking.store import Location
-
-    with Store(Location.at(next(each for each in folder.parents if each.name == "work").parent)) as store:
-        return publish(store, sections, overrides, folder)

@@ -56,7 +56,7 @@ class Solution:
 
 
 def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0, **options: Any) -> Solution:
-    """Design for one layout. ``users`` is (K, 2) in metres and sets K; ``options`` are as for ``simulate``."""
+    """Design for one layout. ``users`` is (K, 2) in metres and sets K; ``options`` as for ``simulate``."""
     job = _job(system, algo, "none", users, {"realizations": 1, "seed": seed}, options)
     if job.sampling.realizations != 1:
         raise UsageError(f"users holds {job.sampling.realizations} layouts: give one, or call simulate.")
@@ -91,9 +91,10 @@ def simulate(
 ) -> Results:
     """The numbers that the command line would give, in memory; nothing is stored.
 
-    ``users`` of shape (R, K, 2) replaces the random layouts, and sets K and ``realizations``. ``options`` are the
-    algorithm's, and whichever of these it does not have itself: ``channel`` (a name or a function) with
-    ``channel_options``, ``groups`` of the given users, ``user_error_mm``, ``robust``, ``retune``, ``csi``, ``origin``.
+    ``users`` of shape (R, K, 2) replaces the random layouts, and sets K and ``realizations``. ``options`` are
+    the algorithm's, and whichever of these it does not have itself: ``channel`` (a name or a function) with
+    ``channel_options``, ``groups`` of the given users, ``user_error_mm``, ``robust``, ``retune``, ``csi``,
+    ``origin``.
     """
     from pinchcast.simulation.montecarlo import computed
 
@@ -115,9 +116,7 @@ def _job(
     sampling: dict[str, Any],
     options: dict[str, Any],
 ) -> Job:
-    own = (
-        inspect.signature(algo).parameters if callable(algo) else ()
-    )  # a released function keeps its options
+    own = inspect.signature(algo).parameters if callable(algo) else ()  # its option wins over a key
     general = [key for key in (*declared(Sampling), "channel", "channel_options", "groups") if key not in own]
     taken = {key: options.pop(key) for key in general if key in options}
     channel = plugins.from_python("channel", taken.pop("channel", "los"), taken.pop("channel_options", {}))

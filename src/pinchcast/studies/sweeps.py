@@ -1,10 +1,9 @@
 """The jobs of a run or a sweep, and the check that all which the user set reaches one of them."""
 
-import dataclasses
 import logging
 from collections.abc import Collection, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from pinchcast.config import identity, overrides, schema
 from pinchcast.config.compose import Composed, Composer
@@ -13,7 +12,14 @@ from pinchcast.config.overrides import key_of, text_of
 from pinchcast.config.tree import leaves
 from pinchcast.errors import UsageError
 from pinchcast.model.system import System
+from pinchcast.settings import declared, describe
+from pinchcast.studies.tasks import Task, prepare
 
+if TYPE_CHECKING:  # checking a command imports nothing of the store
+    from pinchcast.studies.curves import Measured
+    from pinchcast.tracking.stored import StoredRun
+
+_NO_NUMBERS = ("hydra", "compute", *schema.keys(schema.Execution))
 # Keys that the hash leaves out, although they may have done their work, or that have a warning of their own.
 _APPLIED = ("origin", "noise_dbm")
 log = logging.getLogger("pinchcast")
@@ -29,7 +35,7 @@ class Planned:
     def texts(self, keys: Collection[str]) -> dict[str, str]:
         """As typed, the values of those keys that an override gave this job."""
         typed = self.composed.typed
-        return {key: text_of(typed[key]) for key in keys if key in typed}
+        return {key: overrides.unquoted(typed[key]) for key in keys if key in typed}
 
     def value(self, key: str | None) -> Any:
         """The job's value for a dotted key: a number, true or false, or text; None if it has none."""
@@ -40,6 +46,25 @@ class Planned:
         values = dict(leaves(self.request.config))
         value = values.get(f"{key}.name", values.get(key or ""))
         return str(list(value)) if isinstance(value, list | tuple) else value
+
+    def row(self, swept: Sequence[str], run: "StoredRun") -> dict[str, Any]:
+        """The swept keys, the hash, the metrics, and what else was typed that can change a number."""
+        typed = [key for key, override in self.composed.typed.items() if "${" not in override]
+        rest = [key for key in typed if key.partition(".")[0] not in _NO_NUMBERS]
+        return {
+            **{key: self.value(key) for key in swept},
+            "hash": run.record.hash,
+            **self.measured(run).metrics,
+            **{key: self.value(key) for key in rest},
+            "algo": self.request.job.algorithm.name,
+        }
+
+    def measured(self, run: "StoredRun", x: Any = None, keys: Collection[str] = ()) -> "Measured":
+        """Its run as a point at ``x``, on the curve that these keys tell from the others."""
+        from pinchcast.studies.curves import Measured
+
+        target = self.request.execution.target_rate
+        return Measured(x=x, curve=self.texts(keys), job=self.request.job, run=run, target_rate=target)
 
     def place(self, key: str | None) -> float | str | None:
         """The same on an axis: a float if it is a number."""
@@ -57,23 +82,29 @@ class Sweep:
     swept: list[str]  # the keys that were given several values
 
     @property
+    def tasks(self) -> list[Task]:
+        """The jobs, once this machine is known to be able to finish them."""
+        return prepare([job.request for job in self.jobs], [describe(label) for label in self.labels])
+
+    @property
     def labels(self) -> list[dict[str, str]]:
         """What tells each job from the others."""
         return [{"algo": job.request.job.algorithm.name} | job.texts(self.swept) for job in self.jobs]
 
-    def axis(self) -> tuple[str, list[Any]] | None:
-        """The swept key to plot over, and each job's place on it. The one with the most numbers is best."""
+    def measured(self, runs: Sequence["StoredRun | None"]) -> tuple[str, list["Measured"]]:
+        """The swept key to plot over, and the finished jobs along it. The most numbers decide."""
 
         def rank(key: str) -> tuple[bool, int]:
             places = {job.place(key) for job in self.jobs}
             return None not in places, len(places) if all(isinstance(each, float) for each in places) else 0
 
-        if not self.swept:
-            return None
-        key = max(reversed(self.swept), key=rank)
-        if rank(key)[1]:
-            return key, [job.place(key) for job in self.jobs]
-        return key, [job.texts([key]).get(key, "-") for job in self.jobs]
+        x = max(reversed(self.swept), key=rank, default="algo")
+        numeric, others = rank(x)[1], [key for key in self.swept if key != x]
+        return x, [
+            job.measured(run, job.place(x) if numeric else job.texts([x]).get(x, "-"), others)
+            for job, run in zip(self.jobs, runs, strict=True)
+            if run
+        ]
 
 
 def plan(composer: Composer, typed: Sequence[str], multirun: bool, advice: str) -> Sweep:
@@ -115,7 +146,7 @@ def check_used(jobs: Sequence[Planned], params: Collection[str] = (), apart: Col
         if key not in reached and key not in apart:
             raise UsageError(reason)
     decisive = {key for job in jobs for key in identity.decisive(job.request.job)}
-    usual = {each.name: each.default for kind in (System, Sampling) for each in dataclasses.fields(kind)}
+    usual = {key: each.default for kind in (System, Sampling) for key, each in declared(kind).items()}
     notes = []
     for job in jobs:
         config, origins, typed = job.composed.config, job.composed.origins, job.composed.typed

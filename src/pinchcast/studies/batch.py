@@ -4,31 +4,39 @@ import contextlib
 import logging
 import traceback
 from collections.abc import Sequence
-from pathlib import Path
+from dataclasses import dataclass
 
-from pinchcast.config.job import Job
 from pinchcast.errors import PinchcastError, StoreError
 from pinchcast.formats import export
-from pinchcast.model.results import Results
-from pinchcast.report.tables import fallbacks, number
-from pinchcast.simulation.summary import Summary
+from pinchcast.numerals import number
 from pinchcast.studies.tasks import Task
-from pinchcast.tracking.runner import Runner
+from pinchcast.tracking.runner import Draw, Runner
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.stored import StoredRun
 
 log = logging.getLogger("pinchcast")
 
 
+@dataclass(frozen=True)
+class Failure:
+    """A job that raised an error."""
+
+    label: str
+    error: Exception
+
+    def __str__(self) -> str:
+        return f"{self.label} failed: {_cause(self.error)}"
+
+
 class Batch(contextlib.ExitStack):
     """The open store, and the failures so far."""
 
-    def __init__(self, tasks: Sequence[Task]) -> None:
+    def __init__(self, tasks: Sequence[Task], draw: Draw) -> None:
         super().__init__()
         self.store = self.enter_context(Store(Location.at(tasks[0].request.execution.store)))
-        self._runner = self.enter_context(Runner(self.store, _draw))
+        self._runner = self.enter_context(Runner(self.store, draw))
         self._total, self._done = len(tasks), 0
-        self.failures: list[str] = []
+        self.failures: list[Failure] = []
 
     def run(self, task: Task) -> StoredRun | None:
         """The task's result, or None if it failed. A failure of the store ends the command."""
@@ -39,8 +47,11 @@ class Batch(contextlib.ExitStack):
             run, reused = self._runner.run(task.request, title)
             metrics = run.record.metrics
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
-            log.info("%s: %s bit/s/Hz, %s", title, number(metrics["rate_mean"]), how)
-            if count := fallbacks(metrics):
+            rate = f"{number(metrics['rate_mean'])} bit/s/Hz"
+            if "misplaced_mean" in metrics:
+                rate = f"{number(metrics['misplaced_mean'])} bit/s/Hz under the error"
+            log.info("%s: %s, %s", title, rate, how)
+            if count := sum(int(n) for key, n in metrics.items() if key.endswith("fallbacks")):
                 log.warning("%s: an inner solver failed %d times and was worked around.", task.label, count)
             if task.export:
                 export.write(task.export, run.record.hash, task.request.config, run.batches())
@@ -48,7 +59,7 @@ class Batch(contextlib.ExitStack):
         except StoreError:
             raise
         except Exception as error:
-            self.failures.append(f"{task.label} failed: {_cause(error)}")
+            self.failures.append(Failure(task.label, error))
             log.info("%s: failed", title)
         return run
 
@@ -57,12 +68,6 @@ class Batch(contextlib.ExitStack):
         for failure in self.failures:
             log.error("%s", failure)
         return 1 if self.failures else 0
-
-
-def _draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
-    from pinchcast.report import run_plots  # a command that only reuses results never pays for matplotlib
-
-    run_plots.draw(job, summary, first, folder)
 
 
 def _cause(error: Exception) -> str:

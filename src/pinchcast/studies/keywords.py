@@ -1,0 +1,69 @@
+"""Turns the keywords of ``pinchcast.sweep`` and ``pinchcast.run`` into overrides."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+from pinchcast.config import plugins
+from pinchcast.config.origin import Function
+from pinchcast.config.overrides import key_of, tidy, written
+from pinchcast.config.schema import TEXT_KEYS
+from pinchcast.config.tree import KINDS
+from pinchcast.errors import UsageError
+
+
+def as_overrides(
+    overrides: Sequence[str], keywords: Mapping[str, Any]
+) -> tuple[list[str], dict[str, Function]]:
+    """All overrides, and the functions among them by paths such as ``algo/NAME``.
+
+    A list is swept, except that the baselines in a list run together.
+    """
+    overrides, functions = tidy(overrides), {}
+    for key, value in keywords.items():
+        if key in map(key_of, overrides):
+            raise UsageError(f"{key} is given twice: put all of its values in one list, as {key}=[...].")
+        if isinstance(value, str) and key not in TEXT_KEYS:
+            overrides.append(f"{key}={value}")
+            continue
+        values = list(value) if _several(value) else [value]
+        if not values and key != "baseline":
+            raise UsageError(f"{key}=[] leaves the sweep with no jobs.")
+        if key in KINDS:
+            named = _named(key, values)
+            functions |= {f"{key}/{name}": each for name, each in named.items() if callable(each)}
+            values = [list(named) or ["none"]] if key == "baseline" else list(named)
+        try:
+            overrides.append(f"{key}={','.join(map(written, values))}")
+        except UsageError as error:
+            raise UsageError(f"In {key}, {error}") from None
+    return overrides, functions
+
+
+def _several(value: Any) -> bool:
+    return (
+        isinstance(value, Iterable) and not isinstance(value, str | Mapping) and getattr(value, "ndim", 1) > 0
+    )
+
+
+def _named(kind: str, values: list[Any]) -> dict[str, Any]:
+    """Names, functions, and mappings from names to functions, each by its name."""
+    named: dict[str, Any] = {}
+    for value in values:
+        own = (
+            value
+            if isinstance(value, Mapping)
+            else {plugins.name_of(value) if callable(value) else value: value}
+        )
+        for name, each in own.items():
+            if (
+                not isinstance(name, str)
+                or not (callable(each) or each is value)
+                or ("/" in name and callable(each))
+            ):
+                raise UsageError(
+                    f"{kind}={value!r} is not valid: give names, functions, or {{'NAME': function}}, and "
+                    f"options as overrides such as '{kind}.OPTION=1'."
+                )
+            if named.setdefault(name, each) != each:
+                raise UsageError(f"Two values of {kind} are called {name}: name one as {{'NAME': function}}.")
+    return named
