@@ -25,10 +25,13 @@ def design(
     """``anneal`` places the antennas anew for each slot. ``continuous`` follows the algorithm's unless it is set."""
     slots = system.G if system.G > 1 else system.K
     turn = layouts.labels if system.G > 1 else np.broadcast_to(np.arange(system.K), layouts.noise_dbm.shape)
-    one, alone = dataclasses.replace(system, G=1), dataclasses.replace(layouts, groups=None)
+    alone = dataclasses.replace(layouts, groups=None)
 
     def solve(layout: Layouts) -> Designs:
         share = _ONE_USER if layout.users.shape[1] == 1 else 1
+        one = dataclasses.replace(
+            system, G=1, K=layout.users.shape[1], noise_dbm=0.0
+        )  # the layout has the noise
         return anneal.solve(one, layout, effort=share * effort, continuous=bool(continuous))
 
     served = [[np.flatnonzero(each == slot) for each in turn] for slot in range(slots)]

@@ -7,7 +7,7 @@ from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
-from pinchcast.solvers.effort import fine_grid, schedule_for
+from pinchcast.solvers.effort import fine_grid, is_crowd, schedule_for
 
 Effort = Annotated[float, Range(0.001, 1000)]
 
@@ -35,6 +35,7 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
     With ``continuous`` it searches a fine grid, and then between its points. A crowd of users also gets a
     compact cluster tried, and robust layouts get designs that allow for their errors.
     """
+    from pinchcast.solvers.clusters import or_one_cluster
     from pinchcast.solvers.cooling import cool
     from pinchcast.solvers.offgrid import refined
     from pinchcast.solvers.robust import robust
@@ -44,6 +45,8 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
     designs = cool(system, layouts, grid, schedule_for(system, effort, continuous), continuous and simple)
     if continuous and not simple:
         designs = refined(system, layouts, designs)
+    if is_crowd(system):
+        designs = or_one_cluster(system, layouts, grid, designs)
     if layouts.errors.robust:
         designs = robust(system, layouts, grid, designs, effort, continuous)
     return designs

@@ -13,9 +13,12 @@ from pinchcast.model import propagation
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence
-from pinchcast.model.users import Layouts
+from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.cooling import cool
-from pinchcast.solvers.effort import Schedule
+from pinchcast.solvers.effort import CROWD_SQUARINGS, CROWD_TEMPERATURES, Schedule
+from pinchcast.solvers.search import best_of
+
+_PLACES, _CROWD_WINDOW = 9, 256  # along the room, and grid points
 
 
 @dataclass(frozen=True)
@@ -90,15 +93,38 @@ def gather(
 def assembled(
     system: System, layout: Layouts, spare: np.ndarray, chosen: list[tuple[Clusters, int]]
 ) -> Designs:
-    """Clusters on different waveguides, with powers that even out their SNRs. The rest stay at ``spare`` (M, N)."""
+    """Clusters on different waveguides, with powers that even out their SNRs; the rest stay at ``spare``."""
     positions, w = spare.copy(), np.zeros((system.M, system.G), complex)
     for clusters, c in chosen:
         m = clusters.waveguide[c]
         positions[m], w[m, layout.labels[0, clusters.users[0]]] = (
             clusters.positions[c],
-            clusters.snr[c] ** -0.5,
+            max(clusters.snr[c], 1e-30) ** -0.5,
         )
     w = w.reshape(system.beamformer_shape(system.M))
     if (allowed := system.allowed_beamformers) is not None:
         w = allowed[np.abs(allowed @ w).argmax()]
     return Designs.exact(positions[None], w[None] * (math.sqrt(system.power) / np.linalg.norm(w)))
+
+
+def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Designs) -> Designs:
+    """For each layout, its design or one cluster for all users. A wide beam has no fades to lose a user in."""
+    centres = np.linspace(0, system.Dx, _PLACES)
+    x = centres[:, None]
+    nearest = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y).argmin(axis=1)
+    schedule = Schedule(coolings=8, sweeps=30, temperatures=CROWD_TEMPERATURES, squarings=CROWD_SQUARINGS)
+    rivals = []
+    for r, spare in enumerate(designs.positions):
+        layout = layouts.part(r, r + 1)
+        found = gather(
+            system,
+            dataclasses.replace(layout, errors=Errors()),
+            grid,
+            users=np.arange(layout.users.shape[1]),
+            waveguide=nearest,
+            centres=centres,
+            size=_CROWD_WINDOW,
+            schedule=schedule,
+        )
+        rivals.append(assembled(system, layout, spare, [(found, int(found.snr.argmax()))]))
+    return best_of(system, layouts, [designs, Designs.joined(rivals)]) if rivals else designs

@@ -13,6 +13,8 @@ _SWEEPS = 60  # of the longest cooling at effort 1
 _GROUP_SCANS = {False: 60_000, True: 24_000}
 _GROUP_TEMPERATURES = {False: (2.0, 0.3), True: (1.0, 0.1)}
 _GROUP_SWEEPS = 400
+_CROWD = 32  # users
+CROWD_TEMPERATURES, CROWD_SQUARINGS = (0.25, 0.05), (0, 2)
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
 
@@ -28,11 +30,17 @@ class Schedule:
     quench: int = len(QUENCH)  # how many of those sweeps follow
 
 
+def is_crowd(system: System) -> bool:
+    """Whether one message goes to so many users that some are always in a fade."""
+    return system.G == 1 and system.K > _CROWD
+
+
 def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
     """More effort buys both longer coolings and more of them.
 
     Few antennas settle quickly, so they get many short coolings. Scans of a short grid are cheap. Nulls
-    between groups take far longer to form than a common beam does.
+    between groups take far longer to form than a common beam does. A crowd jams on a sharp minimum: it gets a
+    softer one, and few coolings whose length grows with K.
     """
     antennas, one = system.M * system.N, system.G == 1
     scans = (_SCANS if one else _GROUP_SCANS)[continuous] * (
@@ -40,6 +48,15 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
     )
     longest = min(_SWEEPS, 2 * antennas) if one else min(_GROUP_SWEEPS, 10 * antennas)
     sweeps = effort * max(_SWEEPS, scans / antennas)
+    if is_crowd(system):
+        sweeps *= 1 if continuous else min(4, max(1, system.K / 50))
+        count = math.ceil(math.sqrt(effort) * 32 / antennas)
+        return Schedule(
+            coolings=count,
+            sweeps=max(1, round(sweeps / count)),
+            temperatures=CROWD_TEMPERATURES,
+            squarings=CROWD_SQUARINGS,
+        )
     count = max(1, round(sweeps / (longest * max(1, math.sqrt(effort)))))
     return Schedule(
         coolings=count,

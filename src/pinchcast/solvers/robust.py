@@ -28,12 +28,12 @@ _WAVEGUIDES = 4  # that are tried for each run
 _CENTRES = 8  # on each
 _WINDOW = 640  # grid points
 _SWEEPS = 12
-_OWN = 3  # starts in which each run has a waveguide of its own
+_OWN = 10  # starts in which each run has a waveguide of its own
 _SHARED = 3
-_SHARE = {False: 1.0, True: 0.12}
-_STRENGTHS = (0.85, 1.0, 1.1, 1.25)
+_SHARE = {False: 1.0, True: 0.12}  # of the effort, for a start on the grid and off it
+_STRENGTHS = (0.7, 1.3)  # the range of the placement error on the mean channel, relative to the true one
 # The designs that run, their draws, and the squarings and the most steps of their descent.
-_HEATS = ((99, 48, ((2, 30),)), (2, 96, ((3, 50),)), (1, 256, ((4, 40),)))
+_HEATS = ((99, 48, ((2, 30),)), (3, 96, ((3, 50),)), (1, 384, ((4, 40), (6, 30))))
 
 
 def robust(
@@ -46,15 +46,22 @@ def robust(
         starts = [own, *_starts(system, layout, grid, positions[r], effort, continuous)]
         rivals = _glided(system, layout, starts) if continuous else _held(system, layout, starts)
         rivals = [own, *rivals, *(starts[1:] if layout.errors.retune else ())]
-        best = max(rivals, key=lambda each: _merit(system, layout, each))  # noqa: B023
+        best = _choose(system, layout, rivals)
         positions[r], w[r] = best.positions[0], best.beamformer[0]
     found = Designs.exact(positions, w, plain.fallbacks)
     return dataclasses.replace(found, stop=np.full(len(layouts), Stop.BUDGET))
 
 
-def _merit(system: System, layout: Layouts, design: Designs) -> float:
-    draws = CHOOSING[: 64 if layout.errors.retune else None]
-    return rates_under_errors(system, layout, Pinched(design.positions), design.beamformer[0], draws).mean()
+def _choose(system: System, layout: Layouts, rivals: list[Designs]) -> Designs:
+    """The best on draws that none was fitted to; the closer the race, the more draws it gets."""
+    for count, draws in ((2, 32), (1, 96)) if layout.errors.retune else ((4, 256), (1, 2048)):
+        some = range(CHOOSING.start, CHOOSING.start + draws)
+        merits = [
+            rates_under_errors(system, layout, Pinched(each.positions), each.beamformer[0], some).mean()
+            for each in rivals
+        ]
+        rivals = [rivals[i] for i in np.argsort(np.negative(merits), kind="stable")[:count]]
+    return rivals[0]
 
 
 def _held(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
@@ -72,7 +79,7 @@ def _glided(system: System, layout: Layouts, starts: list[Designs]) -> list[Desi
         users, shifts = draw_errors(system, layout, 0, draws, scoring=False)
         glider = Glider(system, layout, users[0], None if shifts is None else shifts[0])
         if len(field) > count:
-            field = sorted(field, key=lambda design: -glider.mean_rate(*design))[:count]  # noqa: B023
+            field = sorted(field, key=lambda design: -glider.mean_rate(*design))[:count]
         field = [glider.improve(*design, stages) for design in field]
     return [Designs.exact(positions[None], w[None]) for positions, w in field]
 
@@ -81,12 +88,17 @@ def _starts(
     system: System, layout: Layouts, grid: Grid, spare: np.ndarray, effort: float, continuous: bool
 ) -> Iterator[Designs]:
     errors, users = layout.errors, layout.users[0]
-    schedule = schedule_for(system, effort * _SHARE[continuous], continuous)
     if not errors.user:
-        for strength in _STRENGTHS:
-            scaled = Errors(position=strength * errors.position)
-            yield cool(system, _on_average(system, layout, scaled, users), grid, schedule)
+        # The mean channel ignores the scatter, so it ranks designs only roughly. Where no gradient steps
+        # follow, many quick designs and a choice on the draws do better than a few thorough ones.
+        count = 4 if continuous else max(12, min(48, 384 // (system.M * system.N)))
+        schedule = schedule_for(system, effort * _SHARE[continuous] * 5 / count, continuous)
+        for number, strength in enumerate(np.linspace(*_STRENGTHS, 2 * count + 1)[1::2]):
+            fresh = dataclasses.replace(layout, seed=layout.seed + number)
+            mean = _on_average(system, fresh, Errors(position=strength * errors.position), users)
+            yield cool(system, mean, grid, schedule)
         return
+    schedule = schedule_for(system, effort * _SHARE[continuous], continuous)
     blocks = _blocks(system, layout)
     runs = {
         (i, j): _scout(system, layout, grid, members, effort)
@@ -122,7 +134,7 @@ def _on_average(system: System, layout: Layouts, errors: Errors, anchors: np.nda
 
 
 def _blocks(system: System, layout: Layouts) -> list[np.ndarray]:
-    """The users by group and along x, with the nearest neighbours merged by Ward's rule until few blocks remain."""
+    """The users by group and along x, with neighbours merged by Ward's rule until few blocks remain."""
     x, groups = layout.users[0, :, 0], layout.labels[0]
     blocks = list(np.lexsort((x, groups))[:, None])
 
