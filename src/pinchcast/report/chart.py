@@ -104,25 +104,30 @@ class Panel:
 
     @functools.cached_property
     def y_range(self) -> Limits | None:
-        """On a log axis it holds every positive value, and the upper end of the interval of each zero."""
+        """None leaves it to the plotting program."""
         if self.y_limits or not self.log_y:
             return self.y_limits
-        ends = [end for line in self.lines for end in (*line.y, *line.high) if end > 0] or [1.0]
-        return min(ends) / 2, max(ends) * 1.3
+        low, high = self._positive_y
+        return (self._zero or low) / 1.5, high * 1.3
 
     @functools.cached_property
     def y_ticks(self) -> Ticks | None:
         """None leaves them to the plotting program."""
+        if self._zero and self.y_range:
+            return {self._zero: "0"} | _log_ticks(self._positive_y[0] / 2, self.y_range[1])
         return _log_ticks(*self.y_range) if self.log_y and self.y_range else None
 
     def trace(self, line: Line, look: looks.Look) -> Trace:
-        """A zero on a log y axis has no marker, but keeps the bar of its interval."""
+        """Along text, the lines stand side by side. A zero that a log axis has no place for keeps its bar."""
         x = np.array([self._places.get(value, value) for value in line.x], dtype=float)
         y, low, high = (np.array(each, dtype=float) for each in (line.y, line.low, line.high))
         if self.log_y and self.y_range:
-            floor = self.y_range[0] / 2
-            y, low, high = np.where(y > 0, y, np.nan), np.maximum(low, floor), np.maximum(high, floor)
+            floor = self._zero or self.y_range[0] / 2
+            y = np.where(y > 0, y, np.where(y == 0, self._zero or np.nan, np.nan))
+            low, high = np.maximum(low, floor), np.maximum(high, floor)
         if self.categorical:
+            place = next(i for i, each in enumerate(self.lines) if each is line)
+            x += (place - (len(self.lines) - 1) / 2) * min(0.12, 0.7 / len(self.lines))
             look = dataclasses.replace(look, dashes=None)
         bars = look.dashes is None or len(x) == 1 or (self.log_y and not self.steps)
         marks = list(range(0, len(x), 1 if bars or len(x) <= 16 else len(x) // 8))
@@ -131,6 +136,20 @@ class Panel:
                 {min(len(x) - 1, int(np.searchsorted(line.y, q))) for q in (0.1, 0.3, 0.5, 0.7, 0.9)}
             )
         return Trace(x=x, y=y, low=low, high=high, look=look, bars=bars, marks=marks)
+
+    @functools.cached_property
+    def _positive_y(self) -> Limits:
+        """The range of the values and their intervals' upper ends, as far as they are above 0."""
+        ends = [end for line in self.lines for end in (*line.y, *line.high) if end > 0] or [1.0]
+        return min(ends), max(ends)
+
+    @functools.cached_property
+    def _zero(self) -> float | None:
+        """Where a zero goes on a log y axis without given limits: below the rest, at a tick of its own."""
+        if not self.log_y or self.y_limits or self.steps or not any(0 in line.y for line in self.lines):
+            return None
+        low, high = self._positive_y
+        return low / max(3, 2 * (high / low) ** 0.08)
 
     @functools.cached_property
     def _places(self) -> dict[Any, float]:

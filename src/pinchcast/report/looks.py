@@ -92,15 +92,17 @@ def in_order(baselines: Sequence[str]) -> list[str]:
 def distinct(entries: Sequence[Entry]) -> dict[str, Look]:
     """A look for each label: a marker of its own while they last, and else dashes of its own."""
     entries = list({entry.label: entry for entry in entries}.values())
-    variants = list(dict.fromkeys(entry.variant for entry in entries if entry.variant))
-    if {e.name for e in entries if e.variant} & {e.name for e in entries if not e.variant}:
+    variants = list(
+        dict.fromkeys(entry.variant for entry in entries if entry.variant and entry.look.dashes == 0)
+    )
+    if {e.name for e in entries if e.variant in variants} & {e.name for e in entries if not e.variant}:
         variants.insert(0, "")
     looks: dict[str, Look] = {}
     taken: set[tuple[str, bool, int]] = set()
     for entry, color, (marker, hollow) in zip(entries, _colors(entries), _markers(entries), strict=True):
         dashes = entry.look.dashes
         if dashes == 0 and entry.variant:
-            dashes = variants.index(entry.variant) % 5
+            dashes = (0, 1, 3, 2, 4)[variants.index(entry.variant) % 5]
         while (marker, hollow, dashes or 0) in taken:
             dashes = (dashes or 0) + 1
         taken.add((marker, hollow, dashes or 0))

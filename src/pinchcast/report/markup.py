@@ -13,7 +13,11 @@ _BREAK = "\u200b"  # between a backslash and a bracket that must not open mathem
 _LATEX = {c: "\\" + c for c in "&%$#_{}"} | {c: "{" + c + "}" for c in "[]*"}
 _LATEX |= {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
 _LATEX |= {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}", "`": r"\textasciigrave{}"}
-_LATEX |= {'"': "''", "\n": " ", "\r": " ", "\t": " "}
+_LATEX |= {'"': "''"}
+# What pdfLaTeX sets in any document: ASCII letters with one of these accents, and some other signs.
+_SETTABLE = re.compile("[ -~]|[A-Za-z][\u0300-\u0304\u0306-\u0308\u030a-\u030c\u0327]")
+_SIGNS = "ßæÆœŒøØłŁı–—‘’“”…°µ²³½§†‡•©€£¡¿"
+_ACCENTED = "\u017f"  # the last letter of Latin Extended-A
 _SYMBOLS = {
     "−": "-", "±": r"\pm", "×": r"\times", "·": r"\cdot", "≤": r"\leq", "≥": r"\geq", "≪": r"\ll",
     "≫": r"\gg", "≈": r"\approx", "≠": r"\neq", "∞": r"\infty", "→": r"\to", "√": r"\surd", "∈": r"\in",
@@ -38,6 +42,7 @@ def for_matplotlib(label: str) -> str:
 
 def for_latex(label: str) -> str:
     """For pdfLaTeX, without any package."""
+    label = unicodedata.normalize("NFC", label)
     return _typeset(label, lambda text: re.sub("-(?=-)", "-{}", "".join(map(_latex_character, text))))
 
 
@@ -84,7 +89,8 @@ def _formula(math: str) -> str | None:
     if re.fullmatch(r"[A-Za-z](_[a-z])?|10\^\{-?\d+\}", math):  # parsing is slow, and these are most of ours
         return formula
     try:
-        if "&" in math or "^^" in math:
+        # matplotlib accepts anything in \text{}, where LaTeX would run it.
+        if re.search(r"&|\^\^|[^ -~]|\\text\s*\{[^}]*[\\^_{](?<!\\(?=[%#$]))", formula):
             raise ValueError
         MathTextParser("path").parse(formula)
     except (ValueError, RecursionError):
@@ -101,6 +107,16 @@ def _symbol(character: str) -> str | None:
     return _SYMBOLS.get(character)
 
 
+@functools.cache
 def _latex_character(character: str) -> str:
-    symbol = _symbol(character)
-    return f"${symbol}$" if symbol else _LATEX.get(character, character)
+    if symbol := _symbol(character):
+        return f"${symbol}$"
+    if character.isspace() or not character.isprintable():
+        return " "
+    letter = character <= _ACCENTED and _SETTABLE.fullmatch(unicodedata.normalize("NFD", character))
+    if letter or character in _SIGNS:
+        return _LATEX.get(character, character)
+    log.warning(
+        "pdfLaTeX cannot set %s and shows ?; XeLaTeX or LuaLaTeX can, with a suitable font.", character
+    )
+    return rf"{{\ifdefined\Umathchar {character}\else?\fi}}"

@@ -57,7 +57,7 @@ class Section:
                 for row, cell in zip([header, *rows], [title, *cells], strict=True):
                     row.append(cell)
 
-        shown = {name: markup.plain(Options.of(self.study).names.get(name, name)) for name in names}
+        shown = {name: markup.plain(self.study.names.get(name) or tables.heading(name)) for name in names}
         for name in names:
             column(shown[name] + mark, [number(m.get(f"{leading(m, name)}_mean")) for m in every])
         if mark:
@@ -77,7 +77,8 @@ class Section:
 
     def _name(self, point: Measured) -> str:
         place = {self.study.x: point.x} if self.study.x and point.x is not None else {}
-        settings = describe({key: value for key, value in (point.curve | place).items() if key != "label"})
+        unsaid = ("label", "baseline")  # the columns show the baselines
+        settings = describe({key: value for key, value in (point.curve | place).items() if key not in unsaid})
         return f"{markup.plain(point.label)}: {settings}".removesuffix(": ") if point.label else settings
 
 

@@ -78,8 +78,16 @@ def along(x: str | None, y_label: str, lines: Sequence[Line]) -> Panel:
     numbers = all(isinstance(value, float) for value in values)
     ends = sorted({min(values), max(values)}) if numbers else values
     spread = [across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
-    wide = numbers and ends[0] > 0 and ends[-1] >= 50 * ends[0] and "db" not in (x or "")
+    wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(values))
     return Panel(x_label=words.axis(x), y_label=y_label, lines=spread, log_x=wide)
+
+
+def _bunched(values: Sequence[float]) -> bool:
+    """Whether rising values span 50-fold, and half of them would lie in the first fifth of a linear axis."""
+    positive = [value for value in values if value > 0]
+    if values[0] < 0 or len(positive) < 3:
+        return False
+    return positive[-1] >= max(50 * positive[0], 5 * positive[(len(positive) - 1) // 2])
 
 
 def across(level: Line, places: Sequence[Any]) -> Line:

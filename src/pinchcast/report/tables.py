@@ -9,6 +9,7 @@ from pinchcast.tracking.store import Record
 Metrics = Mapping[str, float]
 UNDER_ERROR = "*: under the error in the positions; each layout counts with its mean over the error's draws."
 SHORT_HASH = 10
+_OWN_COLUMNS = ("PASS", "p5", "iter", "unconverged", "fallbacks", "ms", "hash", "point", "layouts")
 _NEVER_DECISIVE = (
     "scenario",
     "algo._target_",
@@ -38,6 +39,11 @@ def filled(rows: Sequence[Mapping[str, str]], order: Sequence[str]) -> list[list
     """A header of those columns in ``order`` that any row has, and the rows under it."""
     columns = [key for key in dict.fromkeys(order) if any(key in row for row in rows)]
     return [columns, *([row.get(key, "-") for key in columns] for row in rows)]
+
+
+def heading(baseline: str) -> str:
+    """What a table calls a baseline, whose name may be that of another column; "" is PASS."""
+    return f"baseline={baseline}" if baseline in _OWN_COLUMNS else baseline or "PASS"
 
 
 def mean(metrics: Metrics, stem: str, sign: str = "") -> str:
@@ -106,7 +112,7 @@ def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None
         return aligned([a + b for a, b in zip(left, right, strict=True)], len(keys))
 
     rows = [_row(record, mark) if record else {f"rate{mark}": "FAILED"} for record in records]
-    rivals = [f"{name}{mark}" for name in (*names, "gain")]
+    rivals = [heading(name) + mark for name in (*names, "gain")]
     order = ["rate*", *rivals, "rate", "bound"] if mark else ["rate", "p5", "bound", "gap", *rivals]
     lines = [table(rows, [*order, "iter", "unconverged", "fallbacks", "ms", "hash"]), ""]
     lines.append("Mean rates in bit/s/Hz, ± their 95% interval.")
@@ -117,7 +123,7 @@ def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None
     gain = f"gain{mark}: over the best baseline, paired. " if names else ""
     lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
     if any("target_rate" in metrics for metrics in every):
-        columns = {f"{name or 'PASS'} outage{mark}": name for name in ("", *names)}
+        columns = {f"{heading(name)} outage{mark}": name for name in ("", *names)}
         rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
         lines += ["", table(rows, list(columns)), "", outage_note(every)]
     return "\n".join(lines)
@@ -125,7 +131,7 @@ def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None
 
 def _row(record: Record, mark: str) -> dict[str, str]:
     m, names = record.metrics, baselines_in(record.metrics)
-    row = {f"{name}{mark}": number(m[f"{leading(m, name)}_mean"]) for name in names}
+    row = {heading(name) + mark: number(m[f"{leading(m, name)}_mean"]) for name in names}
     row |= {"rate": number(m["rate_mean"]), f"rate{mark}": mean(m, leading(m)), "p5": number(m["rate_p5"])}
     row |= {key: number(m[f"{key}_mean"]) for key in ("bound", "gap") if f"{key}_mean" in m}
     row |= {"iter": f"{m['iterations_mean']:.1f}", "ms": f"{m['solver_time_ms']:.2f}"}
@@ -149,7 +155,7 @@ def details(record: Record) -> str:
     rows = []
     for name in ("", *baselines_in(m)):
         prefix = f"{name}_" if name else ""
-        row = {"": name or "PASS", "rate": mean(m, f"{prefix}rate"), f"rate{mark}": mean(m, leading(m, name))}
+        row = {"": heading(name), "rate": mean(m, f"{prefix}rate"), f"rate{mark}": mean(m, leading(m, name))}
         row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
         if "target_rate" in m:
             row[f"outage{mark}"] = outage(m, name)
