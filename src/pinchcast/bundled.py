@@ -1,5 +1,6 @@
-"""Where the configs and studies that come with pinchcast are."""
+"""Where the configs and studies that come with pinchcast are, and where its cache is."""
 
+import os
 import time
 from pathlib import Path
 
@@ -11,6 +12,11 @@ def checkout() -> Path | None:
     """The root of the clone that this code runs from; None if it is installed."""
     root = PACKAGE.parents[1]
     return root if PACKAGE.parent.name == "src" and (root / "conf" / "config.yaml").is_file() else None
+
+
+def user_cache() -> Path:
+    """The folder for what a user's commands share, wherever they run."""
+    return Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pinchcast"
 
 
 def folder(name: str) -> Path:

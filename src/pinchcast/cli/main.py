@@ -19,6 +19,7 @@ from pinchcast.report import messages
 
 # Between garbage collections. At Python's default, they take up to a third of a short command's time.
 YOUNG_OBJECTS = 100_000
+_SWITCH_SECONDS = 2e-4  # that a worker waits for Python's lock after each kernel, while a run is recorded
 _GRACE_SECONDS = 8  # to mark the run and stop the workers
 _BROKEN_PIPE = 141  # what a shell reports for SIGPIPE
 _IN_ASCII = {"±": "+/-", "√": "sqrt ", "°": " deg", "−": "-", "×": "x", "≥": ">=", "≤": "<=", "→": "->"}
@@ -45,6 +46,7 @@ def run() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the cores go to chunks
     gc.set_threshold(YOUNG_OBJECTS)
+    sys.setswitchinterval(_SWITCH_SECONDS)
     codecs.register_error("pinchcast", _spell_out)
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):

@@ -16,7 +16,7 @@ from pinchcast.simulation.workers import check_available
 from pinchcast.studies import pins
 from pinchcast.studies.pins import Reference
 from pinchcast.studies.verdict import judge
-from pinchcast.tracking.runner import run_name
+from pinchcast.tracking.naming import run_name
 from pinchcast.tracking.store import Location, Record, Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
 from pinchcast.tracking.stored import StoredRun, find, split_address, unique_hash
@@ -39,7 +39,7 @@ def run(arguments: Arguments) -> int:
     verdict = judge(reference, job, summary, before)
 
     print(
-        f"{reference.hash}  {run_name(job)}, {job.sampling.realizations} layouts, against {reference.source}"
+        f"{reference.hash}  {run_name(job, reference.config.get('users'))}, {job.sampling.realizations} layouts, against {reference.source}"
     )
     then, now = reference.metrics["rate_mean"], summary.metrics()["rate_mean"]
     print(f"Mean rate: {then:.6f} then, {now:.6f} now.")

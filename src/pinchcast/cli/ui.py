@@ -41,7 +41,7 @@ def run(arguments: Arguments) -> int:
         )
         link = f"http://{_HOST}:{port}{page}"
         with contextlib.suppress(KeyboardInterrupt):
-            server.serve(store.location, _HOST, port, functools.partial(print, link, flush=True))
+            server.serve(store, _HOST, port, functools.partial(print, link, flush=True))
     return 0
 
 

@@ -11,8 +11,10 @@ import pickle
 import shutil
 import sys
 import tempfile
+import time
 import zipfile
-from collections.abc import Callable, Collection, Iterator
+from collections.abc import Callable, Iterator
+from concurrent import futures
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -30,7 +32,7 @@ from pinchcast.model.results import ArrayScores, Results, Scores, join
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity
 from pinchcast.simulation.parts import parts_of
-from pinchcast.simulation.workers import Workers, interruptibly
+from pinchcast.simulation.workers import POLL_SECONDS, Workers, interruptibly
 
 Guard = Callable[[], contextlib.AbstractContextManager[None]]
 _FORCED, _FAILED = "forced", "failed"  # empty files among a part's chunks
@@ -70,10 +72,24 @@ class _Part:
 
 
 class MonteCarlo:
-    """One job's computation, with its chunks under ``folder``."""
+    """One job's computation, with its chunks under ``folder``.
 
-    def __init__(self, job: Job, folder: Path) -> None:
+    ``fresh`` is shared by the jobs of a command: the parts that it has finished, and whether by force.
+    """
+
+    def __init__(
+        self,
+        job: Job,
+        execution: Execution,
+        workers: Workers,
+        folder: Path,
+        guard: Guard = contextlib.nullcontext,
+        fresh: dict[Path, bool] | None = None,
+    ) -> None:
+        """``guard`` wraps each write."""
         self._job, self._count = job, job.sampling.realizations
+        self._execution, self._workers, self._guard = execution, workers, guard
+        self._fresh = {} if fresh is None else fresh
         self._parts = [
             _Part(
                 folder=folder / part.name,
@@ -84,11 +100,21 @@ class MonteCarlo:
             )
             for part in parts_of(job)
         ]
+        self._loaded: set[Path] = set()
+        self._done: int | None = None  # realizations that every part has; None until it is known
+        self._resumed, self._stopped = 0, False
+        self._future: futures.Future[None] | None = None
+        self.seconds = 0.0  # spent computing
 
     @property
-    def baseline_folders(self) -> list[Path]:
-        """The chunks that later jobs may share."""
-        return [part.folder for part in self._parts[1:]]
+    def folders(self) -> list[Path]:
+        """The algorithm's chunks and each baseline's, which other jobs may share."""
+        return [part.folder for part in self._parts]
+
+    @property
+    def leaves_python_free(self) -> bool:
+        """Whether other work can go on in this process meanwhile, without slowing it or its clock."""
+        return self._execution.compute.backend == "local" and all(part.threads for part in self._parts)
 
     @property
     def was_forced(self) -> bool:
@@ -99,23 +125,45 @@ class MonteCarlo:
         """The size of the algorithm's chunks that are already finished."""
         return sum(file.stat().st_size for file in self._parts[0].folder.glob("*.npz"))
 
-    def compute(
-        self,
-        workers: Workers,
-        execution: Execution,
-        label: str | None,
-        guard: Guard,
-        fresh: Collection[Path] = (),
-    ) -> None:
-        """Compute the missing chunks. A ``label`` shows a progress bar; ``guard`` wraps each write.
+    def start(self, executor: futures.Executor) -> None:
+        """Compute in the background. All that it imports or compiles is loaded first, on this thread."""
+        if self._future is None:
+            self._load_code(self._parts)
+            self._future = executor.submit(self._compute, lambda: None)
 
-        ``force`` keeps only the ``fresh`` folders, and the chunks of a forced run that was interrupted.
-        """
+    def stop(self) -> None:
+        """Begin no further chunk in the background."""
+        self._stopped = True
+
+    def finish(self, label: str | None = None) -> None:
+        """Compute the missing chunks, or wait for them if it was started. A ``label`` shows a progress bar."""
+        with contextlib.ExitStack() as stack:
+            bars: list[tqdm] = []
+
+            def show() -> None:
+                if self._done is not None and not bars:
+                    if self._resumed:
+                        log.info("Resuming: %d of %d realizations were already solved.", self._resumed, self._count)
+                    bars.append(stack.enter_context(_bar(label, self._count, self._done)))
+                for bar in bars:
+                    bar.update((self._done or 0) - bar.n)
+
+            if self._future is None:
+                self._compute(show)
+                return
+            while not futures.wait([self._future], POLL_SECONDS).done:
+                show()
+            show()
+            self._future.result()
+
+    def _compute(self, show: Callable[[], None]) -> None:
+        """``force`` keeps only what this command was forced to compute, or an interrupted forced one was."""
+        started, force = time.perf_counter(), self._execution.force
         try:
             for part in self._parts:
-                if part.folder not in fresh:
-                    self._review(part, workers, execution, guard)
-            self._fill(workers, execution, label, guard)
+                if part.folder not in self._fresh or force > self._fresh[part.folder]:
+                    self._review(part)
+            self._fill(show)
         except (StoreError, ClusterError):
             raise
         except Exception:
@@ -124,67 +172,73 @@ class MonteCarlo:
                     (part.folder / _FORCED).unlink(missing_ok=True)
                     (part.folder / _FAILED).touch()
             raise
+        self._fresh.update({folder: force or self._fresh.get(folder, False) for folder in self.folders})
+        self.seconds = time.perf_counter() - started
 
-    def _review(self, part: _Part, workers: Workers, execution: Execution, guard: Guard) -> None:
+    def _review(self, part: _Part) -> None:
         """Drop the chunks that must not be used.
 
         Between two attempts the user may have mended what no fingerprint sees, such as a data file. So
         after a forced or failed one, a layout is solved again to see that it still gives the same.
         """
-        kept = sorted(int(file.stem) for file in part.folder.glob("*.npz"))
+        kept, execution = sorted(int(file.stem) for file in part.folder.glob("*.npz")), self._execution
         if execution.force and not part.has(_FORCED):
             part.clear()
         elif kept and (part.has(_FORCED) or part.has(_FAILED)):
             call = functools.partial(_attempt, 0, part.score, self._job.layouts(kept[0], kept[0] + 1))
-            ((_, _, now),) = workers.map([call], execution.compute, self._workers(execution, 1), True)
+            ((_, _, now),) = self._workers.map([call], execution.compute, self._affordable(1), True)
             if not np.isclose(now.rate[0], self._load(part, kept[0]).rate[0], rtol=0, atol=1e-9):
                 log.info("The chunks of the last attempt no longer agree with the code; starting again.")
                 part.clear()
         if execution.force:
-            with guard():
+            with self._guard():
                 part.mark(_FORCED)
 
-    def _workers(self, execution: Execution, calls: int) -> int:
-        count = capacity.affordable_workers(self._job, joblib.effective_n_jobs(execution.n_jobs))
-        return min(count, calls) if execution.compute.backend == "local" else count
+    def _affordable(self, calls: int) -> int:
+        count = capacity.affordable_workers(self._job, joblib.effective_n_jobs(self._execution.n_jobs))
+        return min(count, calls) if self._execution.compute.backend == "local" else count
 
-    def _fill(self, workers: Workers, execution: Execution, label: str | None, guard: Guard) -> None:
-        job, parts = self._job, list({part.folder: part for part in self._parts}.values())
+    def _load_code(self, parts: list[_Part]) -> None:
+        """Compile once, not in each worker, and off the clock."""
+        for part in parts:
+            if part.folder not in self._loaded:
+                interruptibly(functools.partial(_attempt, 0, part.score, self._job.layouts(0, 0)))
+                self._loaded.add(part.folder)
+        self._workers.limit_libraries()
+
+    def _fill(self, show: Callable[[], None]) -> None:
+        job, compute = self._job, self._execution.compute
+        parts = list({part.folder: part for part in self._parts}.values())
         chunks = [(start, p) for p, part in enumerate(parts) for start in range(0, self._count, part.size)]
         missing = sorted((start, p) for start, p in chunks if not parts[p].file(start).exists())
         done = [self._count] * len(parts)
         for start, p in missing:
             done[p] -= self._stop(parts[p], start) - start
-        if done[0]:
-            log.info("Resuming: %d of %d realizations were already solved.", done[0], self._count)
+        self._resumed, self._done = 0 if parts[0].folder in self._fresh else done[0], min(done)
+        needed = [parts[p] for p in sorted({p for _, p in missing})]
+        local = compute.backend == "local"
+        if needed and (local or compute.address is None):
+            self._load_code(needed)
+        show()
         if not missing:
             return
-        count = self._workers(execution, len(missing))
-        local = execution.compute.backend == "local"
-        if local or execution.compute.address is None:  # compile once, not in each worker, and off the clock
-            for p in sorted({p for _, p in missing}):
-                interruptibly(functools.partial(_attempt, p, parts[p].score, job.layouts(0, 0)))
-        calls = (
-            functools.partial(_attempt, p, parts[p].score, job.layouts(start, self._stop(parts[p], start)))
-            for start, p in missing
-        )
-        threads = all(parts[p].threads for _, p in missing)
-        if (not local or (count > 1 and not threads)) and (fault := _unsendable(parts)):
+        count, threads = self._affordable(len(missing)), all(part.threads for part in needed)
+        if (not local or (count > 1 and not threads)) and (fault := _unsendable(needed)):
             if not local:
                 raise PinchcastError(f"A plug-in cannot be sent to Dask's workers: {fault}.")
             log.warning("A plug-in cannot be sent to other processes (%s), so it runs on one core.", fault)
             count = 1
-        answers = workers.map(calls, execution.compute, count, threads)
-        pause = 0.2 if sys.stderr.isatty() else 5  # seconds between updates; a log file wants few
-        with tqdm(
-            desc=label, total=self._count, initial=min(done), unit=" layouts", leave=False, smoothing=0.1,
-            mininterval=pause, delay=0 if sys.stderr.isatty() else pause, disable=label is None,
-        ) as bar:  # fmt: skip
-            for p, start, scores in answers:
-                with guard():
-                    parts[p].save(start, scores)
-                done[p] += len(scores.rate)
-                bar.update(min(done) - bar.n)
+        calls = (
+            functools.partial(_attempt, p, parts[p].score, job.layouts(start, self._stop(parts[p], start)))
+            for start, p in missing
+            if not self._stopped
+        )
+        for p, start, scores in self._workers.map(calls, compute, count, threads):
+            with self._guard():
+                parts[p].save(start, scores)
+            done[p] += len(scores.rate)
+            self._done = min(done)
+            show()
 
     def batches(self) -> Iterator[Results]:
         """The results in order, a chunk at a time."""
@@ -214,9 +268,24 @@ class MonteCarlo:
 def computed(job: Job, execution: Execution, label: str | None = None) -> Iterator[MonteCarlo]:
     """Compute a job from nothing, with no store and no cache."""
     with tempfile.TemporaryDirectory(prefix="pinchcast-") as folder, Workers() as workers:
-        monte_carlo = MonteCarlo(job, Path(folder))
-        monte_carlo.compute(workers, execution, label, contextlib.nullcontext)
+        monte_carlo = MonteCarlo(job, execution, workers, Path(folder))
+        monte_carlo.finish(label)
         yield monte_carlo
+
+
+def _bar(label: str | None, total: int, done: int) -> tqdm:
+    pause = 0.2 if sys.stderr.isatty() else 5  # seconds between updates; a log file wants few
+    return tqdm(
+        desc=label,
+        total=total,
+        initial=done,
+        unit=" layouts",
+        leave=False,
+        smoothing=0.1,
+        mininterval=pause,
+        delay=0 if sys.stderr.isatty() else pause,
+        disable=label is None or done == total,
+    )
 
 
 def _unsendable(parts: list[_Part]) -> str | None:

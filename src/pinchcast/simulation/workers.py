@@ -22,7 +22,7 @@ from pinchcast.errors import ClusterError, UsageError
 
 Answer = TypeVar("Answer")
 _CONNECT_SECONDS = 8
-_POLL_SECONDS = 0.25  # on Windows, Ctrl-C does not end a wait
+POLL_SECONDS = 0.25  # on Windows, Ctrl-C does not end a wait
 log = logging.getLogger("pinchcast")
 
 
@@ -33,11 +33,18 @@ def check_available(compute: Compute) -> None:
 
 
 class Workers(contextlib.ExitStack):
-    """Holds Dask connections open from one job to the next."""
+    """Holds Dask connections open, and BLAS to one thread, from one job to the next."""
 
     def __init__(self) -> None:
         super().__init__()
         self._clients: dict[Compute, Any] = {}
+        self._limited = False
+
+    def limit_libraries(self) -> None:
+        """Leave the cores to chunks. Looking for the libraries can deadlock if another thread imports one."""
+        if not self._limited:
+            self._limited = True
+            self.enter_context(threadpool_limits(1))
 
     def map(
         self, calls: Iterable[Callable[[], Answer]], compute: Compute, count: int, threads: bool
@@ -80,7 +87,7 @@ class Workers(contextlib.ExitStack):
                     pending.add(future)
                     future.add_done_callback(finished.put)
                 try:
-                    future = finished.get(timeout=_POLL_SECONDS if pending else 0)
+                    future = finished.get(timeout=POLL_SECONDS if pending else 0)
                 except queue.Empty:
                     continue
                 pending.remove(future)
@@ -135,7 +142,7 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
     threading.Thread(target=work, daemon=True).start()
     while True:
         try:
-            answer, error = outcome.get(timeout=_POLL_SECONDS)
+            answer, error = outcome.get(timeout=POLL_SECONDS)
         except queue.Empty:
             continue
         if error:
@@ -145,13 +152,12 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
 
 def _on_this_machine(calls: Iterable[Callable[[], Answer]], count: int, threads: bool) -> Iterator[Answer]:
     processes = {"backend": "loky", "initializer": _serve, "initargs": (os.getpid(),)}
-    with threadpool_limits(1):
-        if count == 1:
-            yield from map(interruptibly, calls)
-            return
-        with joblib.parallel_config(**({"backend": "threading"} if threads else processes)):
-            parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
-            yield from parallel(joblib.delayed(call)() for call in calls)
+    if count == 1:
+        yield from map(interruptibly, calls)
+        return
+    with joblib.parallel_config(**({"backend": "threading"} if threads else processes)):
+        parallel = joblib.Parallel(count, batch_size=1, return_as="generator_unordered")
+        yield from parallel(joblib.delayed(call)() for call in calls)
 
 
 def _answers(client: Any) -> bool:

@@ -1,34 +1,69 @@
-"""Runs requests against a store: reuses a result, or computes and records it."""
+"""Runs requests against a store: reuses a result, or computes and records it.
 
+Importing MLflow, drawing and logging hold Python's lock, and the kernels do not. So the jobs that are
+expected next are computed in the background, while this thread records those before them.
+"""
+
+import collections
 import contextlib
+import itertools
 import logging
 import shutil
-import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass
 from pathlib import Path
 
 import yaml
 from filelock import FileLock, Timeout
 
 from pinchcast.config import identity, provenance
-from pinchcast.config.job import Job, Sampling
+from pinchcast.config.job import Job
 from pinchcast.config.schema import Request
 from pinchcast.errors import ClusterError, DamagedRun, StoreError
 from pinchcast.formats import parquet
 from pinchcast.formats.userfile import write_users
 from pinchcast.model.results import Results
-from pinchcast.model.system import System
 from pinchcast.settings import flatten
 from pinchcast.simulation import capacity
 from pinchcast.simulation.montecarlo import MonteCarlo
 from pinchcast.simulation.summary import Summary, summarise
 from pinchcast.simulation.workers import Workers
+from pinchcast.tracking.naming import run_name
 from pinchcast.tracking.store import Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
 from pinchcast.tracking.stored import StoredRun, of_code
 
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
+_AHEAD = 8  # jobs
 log = logging.getLogger("pinchcast")
+
+
+@dataclass(eq=False, kw_only=True)
+class _Turn:
+    """A request that is still to be answered."""
+
+    request: Request
+    hash: str
+    monte_carlo: MonteCarlo
+    lock: FileLock  # two commands with the same job take turns, so that the second finds the first's result
+    locked: bool = False
+    anew: bool = False  # it replaces any stored result
+
+    def take(self, wait: bool) -> bool:
+        """Get the lock; False if another command has it."""
+        if not self.locked:
+            try:
+                self.lock.acquire(blocking=wait)
+            except Timeout:
+                return False
+            self.locked, self.anew = True, self.request.execution.force or self.monte_carlo.was_forced
+        return True
+
+    def end(self) -> None:
+        self.monte_carlo.stop()
+        if self.locked:
+            self.lock.release()
 
 
 class Runner(contextlib.ExitStack):
@@ -36,49 +71,83 @@ class Runner(contextlib.ExitStack):
 
     def __init__(self, store: Store, draw: Draw) -> None:
         super().__init__()
+        store.check_writable()
         self.store, self._draw, self._workers = store, draw, self.enter_context(Workers())
+        self._background = ThreadPoolExecutor(1)
+        self._turns: collections.deque[_Turn] = collections.deque()
+        self._locks: dict[str, FileLock] = {}
         self._shared: set[Path] = set()
         self._unfinished: set[Path] = set()
-        self._fresh: set[Path] = set()  # baselines that this sweep was forced to compute
-        self.push(self._clear_baselines)
+        self._fresh: dict[Path, bool] = {}
+        self.push(self._close)
+
+    def expect(self, requests: Iterable[Request]) -> None:
+        """Say what ``run`` will be given, in this order."""
+        location = self.store.location
+        for request in requests:
+            name = identity.config_hash(request.job)
+            lock = FileLock(location.work / "jobs" / f"{name}.lock", thread_local=False)
+            monte_carlo = MonteCarlo(
+                request.job,
+                request.execution,
+                self._workers,
+                location.work / "chunks",
+                location.guarded,
+                self._fresh,
+            )
+            self._turns.append(
+                _Turn(request=request, hash=name, monte_carlo=monte_carlo, lock=self._locks.setdefault(name, lock))
+            )
 
     def run(self, request: Request, label: str | None = None) -> tuple[StoredRun, bool]:
         """The stored result, and whether it was there before."""
-        config_hash = identity.config_hash(request.job)
-        monte_carlo = MonteCarlo(request.job, self.store.location.work / "chunks")
-        self._shared.update(monte_carlo.baseline_folders)
-        experiment = self.store.experiment_id(request.execution.experiment)
-        with self._turn(config_hash):
-            anew = request.execution.force or monte_carlo.was_forced
-            if not anew and (found := self._reuse(request.job, config_hash, experiment)):
-                monte_carlo.discard()
-                return found, True
-            try:
-                run_id = self._compute(request, config_hash, experiment, monte_carlo, label)
-            except (StoreError, ClusterError):
-                self._unfinished.update(monte_carlo.baseline_folders)
-                raise
-            finally:
-                if not request.job.reusable:  # no later command could find its chunks
-                    monte_carlo.discard()
-            self._fresh.update(monte_carlo.baseline_folders if request.execution.force else ())
-            monte_carlo.discard()
-        return StoredRun.open(self.store, self.store.get(run_id)), False
-
-    @contextlib.contextmanager
-    def _turn(self, config_hash: str) -> Iterator[None]:
-        """Two commands with the same job take turns, so that the second finds the first's result."""
-        with self.store.location.guarded():
-            lock = FileLock(self.store.location.work / "jobs" / f"{config_hash}.lock")
-            try:
-                lock.acquire(blocking=False)
-            except Timeout:
-                log.info("Another command is computing %s; waiting for it.", config_hash)
-                lock.acquire()
+        if not self._turns:
+            self.expect([request])
+        turn = self._turns[0]
+        assert turn.request is request, "requests must come in the order in which they were expected"
+        self._shared.update(turn.monte_carlo.folders[1:])
         try:
-            yield
+            with self.store.location.guarded():
+                if not turn.take(wait=False):
+                    log.info("Another command is computing %s; waiting for it.", turn.hash)
+                    turn.take(wait=True)
+            self._look_ahead()
+            experiment = self.store.experiment_id(request.execution.experiment)
+            found = None if turn.anew else self._reuse(request.job, turn.hash, experiment)
+            run = found or StoredRun.open(self.store, self.store.get(self._compute(turn, experiment, label)))
+            self._discard(turn)
+            return run, found is not None
+        except (StoreError, ClusterError):
+            self._unfinished.update(turn.monte_carlo.folders)
+            raise
         finally:
-            lock.release()
+            if not request.job.reusable:  # no later command could find its chunks
+                self._discard(turn)
+            self._turns.popleft().end()
+
+    def _look_ahead(self) -> None:
+        """Start the next jobs that are not stored. Their locks are taken in order, or commands could deadlock."""
+        hashes = set()
+        for turn in itertools.islice(self._turns, _AHEAD):
+            job, is_new = turn.request.job, not turn.locked or turn is self._turns[0]
+            if not turn.monte_carlo.leaves_python_free:
+                return
+            try:
+                if not turn.take(wait=False):
+                    return
+                if is_new and turn.hash not in hashes:
+                    if turn.anew or not of_code(self.store.records(turn.hash), job.code):
+                        self._check_space(turn)
+                        turn.monte_carlo.start(self._background)
+            except Exception:  # it fails again in its own turn, where that is recorded
+                return
+            hashes.add(turn.hash)
+
+    def _discard(self, turn: _Turn) -> None:
+        """Delete the algorithm's chunks, unless a later job differs only in its baselines."""
+        own = turn.monte_carlo.folders[0]
+        if not any(own == other.monte_carlo.folders[0] for other in self._turns if other is not turn):
+            turn.monte_carlo.discard()
 
     def _reuse(self, job: Job, config_hash: str, experiment: str) -> StoredRun | None:
         if not job.reusable:
@@ -105,30 +174,33 @@ class Runner(contextlib.ExitStack):
                 self.store.mark_damaged(record, str(error))
         return None
 
-    def _compute(
-        self, request: Request, config_hash: str, experiment: str, monte_carlo: MonteCarlo, label: str | None
-    ) -> str:
-        job, location, started = request.job, self.store.location, time.perf_counter()
-        needed, free = (
-            3 * capacity.stored_bytes(job) - monte_carlo.bytes_kept(),
-            shutil.disk_usage(location.work).free,
-        )
+    def _check_space(self, turn: _Turn) -> None:
+        location = self.store.location
+        needed = 3 * capacity.stored_bytes(turn.request.job) - turn.monte_carlo.bytes_kept()
+        free = shutil.disk_usage(location.work).free
         if needed > free:  # the chunks, the table, and the store's copy of it
             raise StoreError(
                 f"The disk under {location.folder} is too full: this job needs {needed / 1e6:,.1f} MB "
                 f"and {free / 1e6:,.1f} MB is free. Free some space, lower realizations, or set store=."
             )
+
+    def _compute(self, turn: _Turn, experiment: str, label: str | None) -> str:
+        request, job, monte_carlo, location = turn.request, turn.request.job, turn.monte_carlo, self.store.location
+        self._check_space(turn)
         tags = {
-            "config_hash": config_hash, "code_version": provenance.code_version(),
-            "numerical_code": job.code, "pinchcast.layouts": identity.layouts_key(job),
+            "config_hash": turn.hash,
+            "code_version": provenance.code_version(),
+            "numerical_code": job.code,
+            "pinchcast.layouts": identity.layouts_key(job),
             **{f"env.{key}": value for key, value in provenance.environment().items()},
-        }  # fmt: skip
-        with self.store.running(experiment, run_name(job), flatten(request.config), tags) as run_id:
-            monte_carlo.compute(self._workers, request.execution, label, location.guarded, self._fresh)
+        }
+        name = run_name(job, request.config.get("users"))
+        with self.store.running(experiment, name, flatten(request.config), tags) as run_id:
+            monte_carlo.finish(label)
             folder = self.store.scratch()
             with location.guarded():
                 summary = summarise(parquet.write(monte_carlo.batches(), folder / RESULTS))
-                metrics = summary.metrics() | {"time_s": time.perf_counter() - started}
+                metrics = summary.metrics() | {"time_s": monte_carlo.seconds}
                 text = yaml.safe_dump(
                     request.config, sort_keys=False, default_flow_style=None, allow_unicode=True
                 )
@@ -142,24 +214,9 @@ class Runner(contextlib.ExitStack):
             shutil.rmtree(folder)
         return run_id
 
-    def _clear_baselines(self, kind: object, error: BaseException | None, traceback: object) -> None:
+    def _close(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        for turn in self._turns:
+            turn.end()
+        self._background.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
         for folder in self._shared - self._unfinished if error is None else ():
             shutil.rmtree(folder, ignore_errors=True)
-
-
-def run_name(job: Job) -> str:
-    """The algorithm, the sizes, and whatever else is not at its default."""
-    config, usual = (
-        identity.decisive(job),
-        {**vars(System()), **vars(Sampling()), "baseline": list(job.baselines)},
-    )
-    shown = {key: config[key] for key in ("M", "N", "K")}
-    shown |= {key: value for key, value in config.items() if key in usual and value != usual[key]}
-    defaults = {**job.algorithm.options, **(getattr(job.algorithm.function, "__kwdefaults__", None) or {})}
-    options = {
-        k: v
-        for k, v in job.algorithm.options.items()
-        if v != defaults[k] and k not in ("scaled", "positions")
-    }
-    words = [f"{key}={value}" for key, value in flatten(options | shown).items()]
-    return " ".join([job.algorithm.name, *words, *(["users"] if job.users else [])])

@@ -9,7 +9,7 @@ import os
 from collections.abc import Callable
 from typing import Any
 
-from pinchcast.tracking.store import Location
+from pinchcast.tracking.store import Store
 
 # The page would still open the assistant's panel on a first visit, and offer its button.
 _NO_PANEL = (
@@ -18,10 +18,11 @@ _NO_PANEL = (
 )
 
 
-def serve(location: Location, host: str, port: int, ready: Callable[[], None]) -> None:
+def serve(store: Store, host: str, port: int, ready: Callable[[], None]) -> None:
     """Answer until interrupted."""
+    location = store.location
     os.environ.update(
-        _MLFLOW_SERVER_FILE_STORE=location.uri,
+        _MLFLOW_SERVER_FILE_STORE=store.client.tracking_uri,
         _MLFLOW_SERVER_ARTIFACT_ROOT=str(location.artifact_root),
         _MLFLOW_SERVER_SERVE_ARTIFACTS="false",
         MLFLOW_SERVER_ENABLE_JOB_EXECUTION="false",

@@ -1,4 +1,4 @@
-"""The MLflow store. Nothing here imports MLflow before a store is opened."""
+"""The MLflow store. Nothing here imports MLflow before it is needed."""
 
 from pinchcast.tracking.store.location import Location
 from pinchcast.tracking.store.record import Record

@@ -2,12 +2,14 @@
 
 import contextlib
 import dataclasses
+import importlib.metadata
 import logging
 import os
 import shutil
 import sqlite3
 from pathlib import Path
 
+from pinchcast import bundled
 from pinchcast.errors import StoreError
 from pinchcast.formats.files import replacing
 from pinchcast.tracking.store.location import Location, sqlite_uri
@@ -16,10 +18,20 @@ from pinchcast.tracking.store.record import FORMAT_TAG, check_format
 log = logging.getLogger("pinchcast")
 
 
+def is_there(path: Path) -> bool:
+    """Whether a database has been created."""
+    return path.is_file() and path.stat().st_size > 0
+
+
+def connect(path: Path) -> contextlib.closing[sqlite3.Connection]:
+    """A connection for a ``with`` block."""
+    return contextlib.closing(sqlite3.connect(path, timeout=60))
+
+
 def refuse_newer_format(location: Location) -> None:
     """Call before anything is written."""
-    if location.database.is_file() and location.database.stat().st_size:
-        with _connect(location.database) as db:
+    if is_there(location.database):
+        with connect(location.database) as db:
             query = (
                 "SELECT value FROM experiment_tags WHERE key = ?1 UNION SELECT value FROM tags WHERE key = ?1"
             )
@@ -39,25 +51,42 @@ def copy_for_reading(location: Location, folder: Path) -> Location:
     """The same store, with its database copied to ``folder``, where it can be locked and upgraded."""
     copy = dataclasses.replace(location, stand_in=folder)
     source = sqlite3.connect(f"{location.database.as_uri()}?mode=ro", uri=True, timeout=60)
-    with contextlib.closing(source), _connect(copy.database) as target:
+    with contextlib.closing(source), connect(copy.database) as target:
         source.backup(target)
     return copy
 
 
 def make_ready(location: Location) -> None:
-    """Call with the store's lock held. Work is done under another name, so a kill leaves no half-store."""
+    """Create or upgrade it, with the store's lock held.
+
+    Work is done under another name, so a kill leaves no half-store.
+    """
     for leftover in location.database.parent.glob(".*.partial*"):
         leftover.unlink()
-    if not location.database.exists() or location.database.stat().st_size == 0:
-        log.info("Creating the store in %s.", location.folder)
-        with replacing(location.database) as path:
+    if is_there(location.database):
+        _upgrade(location)
+        return
+    log.info("Creating the store in %s.", location.folder)
+    blank = bundled.user_cache() / f"blank-mlflow-{importlib.metadata.version('mlflow')}.db"
+    with replacing(location.database) as path:
+        if not _copy_blank(blank, path, location):
             _migrate(path, location)
-    _upgrade(location)
-    _follow_move(location)
+            with contextlib.suppress(OSError):
+                blank.parent.mkdir(parents=True, exist_ok=True)
+                with replacing(blank) as temporary:
+                    shutil.copyfile(path, temporary)
 
 
-def _connect(path: Path) -> contextlib.closing[sqlite3.Connection]:
-    return contextlib.closing(sqlite3.connect(path, timeout=60))
+def _copy_blank(blank: Path, path: Path, location: Location) -> bool:
+    """Creating a database replays all of MLflow's migrations, so each version's outcome is kept and copied."""
+    with contextlib.suppress(OSError, sqlite3.Error):
+        shutil.copyfile(blank, path)
+        with connect(path) as db, db:
+            if db.execute("PRAGMA quick_check").fetchall() == [("ok",)]:
+                db.execute("UPDATE experiments SET artifact_location = ?", [f"{location.artifact_root}/0"])
+                return True
+    path.unlink(missing_ok=True)
+    return False
 
 
 def _migrate(path: Path, location: Location) -> None:
@@ -79,7 +108,7 @@ def _migrate(path: Path, location: Location) -> None:
         SqlAlchemyStore(sqlite_uri(path), location.artifact_root).engine.dispose()
     finally:
         sqlalchemy.event.remove(sqlalchemy.Engine, "connect", relax)
-    with _connect(path) as db:
+    with connect(path) as db:
         db.execute("PRAGMA user_version = 0")  # one ordinary write flushes it all
 
 
@@ -87,7 +116,7 @@ def _upgrade(location: Location) -> None:
     from alembic.script import ScriptDirectory
     from mlflow.store.db import utils
 
-    with _connect(location.database) as db:
+    with connect(location.database) as db:
         (found,) = db.execute("SELECT version_num FROM alembic_version").fetchone()
     scripts = ScriptDirectory.from_config(utils._get_alembic_config(db_url=""))
     if found == scripts.get_current_head():
@@ -102,13 +131,15 @@ def _upgrade(location: Location) -> None:
         _migrate(path, location)
 
 
-def _follow_move(location: Location) -> None:
+def follow_move(location: Location) -> None:
     """MLflow records absolute artifact paths. Point pinchcast's own at where the folder is now."""
+    if not is_there(location.database):
+        return
     ours = "SELECT experiment_id FROM experiment_tags WHERE key = :tag UNION SELECT 0"
     values = {"tag": FORMAT_TAG, "root": location.artifact_root}
     moved = f"SELECT experiment_id FROM experiments WHERE experiment_id IN ({ours})"
     moved += " AND artifact_location != :root AND artifact_location LIKE '%/artifacts'"
-    with _connect(location.database) as db, db:
+    with connect(location.database) as db, db:
         if db.execute(moved, values).fetchone():
             new = ":root || '/' || run_uuid || '/artifacts'"
             db.execute(f"UPDATE runs SET artifact_uri = {new} WHERE experiment_id IN ({moved})", values)

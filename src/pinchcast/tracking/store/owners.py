@@ -2,7 +2,6 @@
 
 import contextlib
 import getpass
-import os
 import shutil
 import socket
 import uuid
@@ -10,6 +9,7 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
+from pinchcast import bundled
 from pinchcast.tracking.store.location import Location
 
 
@@ -18,8 +18,7 @@ class Owners:
 
     def __init__(self, location: Location) -> None:
         # Commands in any folder share an external store, so their locks must meet in one place.
-        cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pinchcast"
-        self._folder = (cache if location.external else location.work) / "owners"
+        self._folder = (bundled.user_cache() if location.external else location.work) / "owners"
         self._scratch = location.work / "scratch"
         self._host = _host() if location.external else "store"
         self._token = uuid.uuid4().hex

@@ -7,7 +7,7 @@ from typing import Any
 
 from pinchcast.errors import StoreError
 
-FORMAT = 1  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
+FORMAT = 2  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
 FORMAT_TAG = "pinchcast.format"
 CONFIG, RESULTS, USERS = "config.yaml", "results.parquet", "users.csv"
 
@@ -33,16 +33,23 @@ class Record:
     params: dict[str, str]
     tags: dict[str, str]
     metrics: dict[str, float]
+    artifact_uri: str = ""
 
     @staticmethod
     def of(run: Any) -> "Record":
         """From an MLflow ``Run``."""
         info, data = run.info, run.data
-        started = datetime.fromtimestamp(info.start_time / 1000)
         return Record(
-            info.run_id, info.experiment_id, info.run_name, info.status, started,
-            dict(data.params), dict(data.tags), dict(data.metrics),
-        )  # fmt: skip
+            run_id=info.run_id,
+            experiment_id=info.experiment_id,
+            name=info.run_name,
+            status=info.status,
+            started=datetime.fromtimestamp(info.start_time / 1000),
+            params=dict(data.params),
+            tags=dict(data.tags),
+            metrics=dict(data.metrics),
+            artifact_uri=info.artifact_uri,
+        )
 
     @property
     def hash(self) -> str:

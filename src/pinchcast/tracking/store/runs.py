@@ -1,6 +1,7 @@
 """Finding, reading and writing runs."""
 
 import contextlib
+import functools
 import hashlib
 import itertools
 import json
@@ -18,7 +19,7 @@ from typing import Any, Self
 from filelock import FileLock
 
 from pinchcast.errors import DamagedRun, StoreError, UsageError
-from pinchcast.tracking.store import database
+from pinchcast.tracking.store import catalogue, database
 from pinchcast.tracking.store.location import Location, prepare_mlflow
 from pinchcast.tracking.store.owners import Owners
 from pinchcast.tracking.store.record import FORMAT, FORMAT_TAG, Record, check_format
@@ -29,7 +30,7 @@ log = logging.getLogger("pinchcast")
 
 
 class Store:
-    """An open store, created if need be. Use it in a ``with`` block."""
+    """An open store, which is created when it is first written. Use it in a ``with`` block."""
 
     def __init__(self, location: Location) -> None:
         location.ping()
@@ -45,21 +46,32 @@ class Store:
             self._closing = stack.pop_all()
 
     def _open(self) -> None:
+        location = self.location
+        location.work.mkdir(parents=True, exist_ok=True)
+        self._lock = FileLock(location.work / "store.lock")
+        self._catalogue = (
+            catalogue.External(self.client) if location.external else catalogue.Embedded(location.database)
+        )
+        with self._lock:
+            for experiment in self._catalogue.experiments():
+                check_format(experiment.tags.get(FORMAT_TAG, "1"), location)
+            if location.external is None:
+                database.follow_move(location)
+            self._owners.claim()
+            for record in self._search(status="RUNNING"):
+                if not location.stand_in and self._owners.is_dead(record.tags.get(_OWNER_TAG, "")):
+                    self._bury(record)
+
+    @functools.cached_property
+    def client(self) -> Any:
+        """MLflow's client, which does all writing. The embedded database is created or upgraded for it."""
         prepare_mlflow()
         from mlflow import MlflowClient
 
-        self.location.work.mkdir(parents=True, exist_ok=True)
-        self._lock = FileLock(self.location.work / "store.lock")
-        with self._lock:
+        with self.location.guarded(), self._lock:
             if self.location.external is None:
                 database.make_ready(self.location)
-            self.client: Any = MlflowClient(self.location.uri)
-            for experiment in self._pages(self.client.search_experiments):
-                check_format(experiment.tags.get(FORMAT_TAG, "1"), self.location)
-            self._owners.claim()
-            for record in self._search("attributes.status = 'RUNNING'"):
-                if not self.location.stand_in and self._owners.is_dead(record.tags.get(_OWNER_TAG, "")):
-                    self._bury(record)
+            return MlflowClient(self.location.uri)
 
     def __enter__(self) -> Self:
         return self
@@ -77,12 +89,12 @@ class Store:
         if prefix:
             prefix = checked_prefix(prefix)  # so nothing but hex digits reaches the filter
         with self.location.guarded():
-            return self._search(f"tags.config_hash LIKE '{prefix}%'")
+            return self._search(prefix=prefix)
 
     def artifact(self, record: Record, name: str) -> Path:
         """A local path of an artifact, checked against its checksum. Do not change or delete it."""
         with self.location.guarded():
-            uri = urllib.parse.urlsplit(self.client.get_run(record.run_id).info.artifact_uri)
+            uri = urllib.parse.urlsplit(record.artifact_uri)
             path = Path(urllib.request.url2pathname(uri.path)) / name
             if uri.scheme not in ("", "file"):
                 folder, _, _ = name.rpartition("/")
@@ -97,40 +109,45 @@ class Store:
     def experiment_names(self) -> dict[str, str]:
         """The names of the experiments, by id."""
         with self.location.guarded():
-            return {each.experiment_id: each.name for each in self._pages(self.client.search_experiments)}
+            return {each.id: each.name for each in self._catalogue.experiments() if each.active}
 
-    def experiment_id(self, name: str) -> str:
-        """The experiment of that name, created if need be. If it was deleted, the name gets a number."""
+    def check_writable(self) -> None:
+        """Refuse a read-only store."""
         if self.location.stand_in:
             raise StoreError(
                 f"The store at {self.location} is read-only: `runs`, `show`, `compare`, `reproduce` and `ui` "
                 "can read it. To run jobs, copy it or set store=."
             )
+
+    def experiment_id(self, name: str) -> str:
+        """The experiment of that name, created if need be. If it was deleted, the name gets a number."""
+        self.check_writable()
         with self.location.guarded(), self._lock:
-            for label in itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2))):
-                found = self.client.get_experiment_by_name(label)
-                if found is None:
-                    if label != name:
-                        log.warning("The experiment %r was deleted; new runs go to %r.", name, label)
-                    tags = {FORMAT_TAG: str(FORMAT), "mlflow.experimentKind": "custom_model_development"}
-                    return str(self.client.create_experiment(label, self.location.artifact_root, tags))
-                if found.lifecycle_stage == "active":
-                    break
-        return str(found.experiment_id)
+            known = {each.name: each for each in self._catalogue.experiments()}
+            labels = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
+            label = next(label for label in labels if label not in known or known[label].active)
+            if label in known:
+                return known[label].id
+            if label != name:
+                log.warning("The experiment %r was deleted; new runs go to %r.", name, label)
+            if found := self.client.get_experiment_by_name(label):  # a new database has MLflow's "Default"
+                return str(found.experiment_id)
+            tags = {FORMAT_TAG: str(FORMAT), "mlflow.experimentKind": "custom_model_development"}
+            return str(self.client.create_experiment(label, self.location.artifact_root, tags))
 
     @contextlib.contextmanager
     def running(
         self, experiment_id: str, name: str, params: dict[str, str], tags: dict[str, str]
     ) -> Iterator[str]:
         """A new run, which becomes FINISHED only if the block succeeds. Yields its id."""
-        from mlflow.entities import Param
-
         tags = {**tags, FORMAT_TAG: str(FORMAT), _OWNER_TAG: self._owners.name}
         with self.location.guarded():
             if self.client.get_experiment(experiment_id).tags.get(FORMAT_TAG, "") in map(str, range(FORMAT)):
                 self.client.set_experiment_tag(experiment_id, FORMAT_TAG, str(FORMAT))
             run_id = self.client.create_run(experiment_id, tags=tags, run_name=name[:200]).info.run_id
         try:
+            from mlflow.entities import Param
+
             with self.location.guarded():
                 legal = {re.sub(r"[^\w\-. ]", "_", key): value for key, value in params.items()}
                 self.client.log_batch(run_id, params=[Param(k, v[:_MAX_TEXT]) for k, v in legal.items()])
@@ -168,7 +185,9 @@ class Store:
     def get(self, run_id: str) -> Record:
         """A run as it is now."""
         with self.location.guarded():
-            return Record.of(self.client.get_run(run_id))
+            for record in self._search(run_id=run_id):
+                return record
+        raise StoreError(f"Run {run_id} has just been deleted from the store at {self.location}.")
 
     def copy(self, record: Record, experiment_id: str) -> Record:
         """The same result as a run of another experiment, which stays whole if the first is deleted."""
@@ -207,18 +226,8 @@ class Store:
         if self.client.get_run(record.run_id).info.status == "RUNNING":  # it may have finished meanwhile
             self.client.set_terminated(record.run_id, "KILLED")
 
-    def _pages(self, search: Any, **arguments: Any) -> Iterator[Any]:
-        page = search(**arguments)
-        yield from page
-        while page.token:
-            yield from (page := search(**arguments, page_token=page.token))
-
-    def _search(self, condition: str) -> list[Record]:
-        ids = list(self.experiment_names())
-        runs = (
-            self._pages(self.client.search_runs, experiment_ids=ids, filter_string=condition) if ids else ()
-        )
-        records = [Record.of(run) for run in runs if FORMAT_TAG in run.data.tags]
+    def _search(self, **conditions: str) -> list[Record]:
+        records = [each for each in self._catalogue.records(**conditions) if FORMAT_TAG in each.tags]
         for record in records:
             check_format(record.tags[FORMAT_TAG], self.location)
         return records

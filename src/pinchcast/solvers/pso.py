@@ -1,0 +1,65 @@
+"""Particle swarm optimisation, written as a plug-in is: on ``Problem`` alone."""
+
+from typing import Annotated
+
+import numpy as np
+
+from pinchcast.settings import Range
+from pinchcast.solvers.contract import Design, Problem, Stop, with_traits
+
+
+@with_traits(
+    lacks=("robust",),
+    work=lambda s, options: 1e3 * options["particles"] * options["iterations"] * s.K * s.M * s.N * s.G**4,
+)
+def solve(
+    problem: Problem,
+    *,
+    particles: Annotated[int, Range(1, 10_000)] = 50,
+    iterations: Annotated[int, Range(1, 10_000)] = 200,
+    first_inertia: Annotated[float, Range(0, 1)] = 0.9,
+    last_inertia: Annotated[float, Range(0, 1)] = 0.4,
+    cognitive: Annotated[float, Range(0, 4)] = 1.5,
+    social: Annotated[float, Range(0, 4)] = 1.5,
+    max_speed: Annotated[float, Range(1e-6, 1)] = 0.1,
+) -> Design:
+    """Each particle is a placement off the grid, and its fitness is the rate with its best beamformer.
+
+        v ← ω·v + c₁·r₁·(its own best − u) + c₂·r₂·(the swarm's best − u),   u ← u + v
+
+    The inertia ω falls linearly. A coordinate u in [0, 1] is a share of the length that N tightly packed
+    antennas leave free, so every particle is feasible, and no penalty is needed.
+    """
+    system, rng = problem.system, problem.rng
+    low, high = (limit[:, None] for limit in system.limits(system.spacing))
+    packed = low + system.spacing * np.arange(system.N)
+    free = np.maximum(high - packed[:, -1:], 1e-15)
+
+    def placed(u: np.ndarray) -> np.ndarray:
+        return packed + free * np.sort(u, axis=-1)
+
+    u = np.sort(rng.random((particles, system.M, system.N)), axis=-1)
+    u[0] = np.clip((problem.start_positions - packed) / free, 0, 1)
+    v = max_speed * rng.uniform(-1, 1, u.shape)
+    best, fitness, trace = u.copy(), problem.rate(placed(u)), []
+    for inertia in np.linspace(first_inertia, last_inertia, iterations):
+        r1, r2 = rng.random((2, *u.shape))
+        v = inertia * v + cognitive * r1 * (best - u) + social * r2 * (best[fitness.argmax()] - u)
+        v = np.clip(v, -max_speed, max_speed)
+        u = np.clip(u + v, 0, 1)
+        rates = _rates_above(problem, placed(u), fitness)
+        better = rates > fitness
+        best[better], fitness[better] = u[better], rates[better]
+        trace.append(fitness.max())
+    positions = placed(best[fitness.argmax()])
+    return Design(positions, problem.best_beamformer(positions), trace=trace, stop=Stop.BUDGET)
+
+
+def _rates_above(problem: Problem, positions: np.ndarray, floors: np.ndarray) -> np.ndarray:
+    """Each placement's rate; 0, without the search for w, if even a beam for each user misses its floor."""
+    gains = (np.abs(problem.channel(positions)) ** 2).sum(axis=-1) / problem.noise
+    hopeful = np.log1p(problem.system.power * gains.min(axis=-1)) / np.log(2) > floors
+    rates = np.zeros(len(floors))
+    if hopeful.any():
+        rates[hopeful] = problem.rate(positions[hopeful])
+    return rates

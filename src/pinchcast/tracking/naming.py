@@ -1,0 +1,35 @@
+"""The name of a run."""
+
+from pathlib import PurePath
+from typing import Any
+
+from pinchcast.config import baselines, identity
+from pinchcast.config.job import Job, Sampling
+from pinchcast.model.system import System
+from pinchcast.settings import flatten, values_of
+
+_LONGEST_VALUE = 32  # characters
+
+
+def run_name(job: Job, users: str | None = None) -> str:
+    """The algorithm, the sizes, and whatever else is not at its default. ``users`` names their file."""
+    config, usual = identity.decisive(job), values_of(System()) | values_of(Sampling())
+    shown: dict[str, Any] = {key: config[key] for key in ("M", "N", "K")}
+    shown |= {key: value for key, value in config.items() if key in usual and value != usual[key]}
+    if not job.line_of_sight:
+        shown["channel"] = job.channel.name
+        shown |= {f"channel.{key}": value for key, value in job.channel.changed_options.items()}
+    if job.baselines != baselines.usual(job.system):
+        shown["baseline"] = "+".join(job.baselines) or "none"
+    implied = ("continuous", not job.algorithm.traits.uses_L(job.algorithm.options))
+    for rival in job.rivals:
+        options = (item for item in rival.changed_options.items() if item != implied)
+        shown |= {f"{rival.name}.{key}": value for key, value in options}
+    if job.users is not None:
+        shown["users"] = PurePath(users).name if users else "given"
+    pairs = [*flatten(job.algorithm.changed_options).items(), *flatten(shown).items()]
+    return " ".join([job.algorithm.name, *(f"{key}={_short(text)}" for key, text in pairs)])
+
+
+def _short(text: str) -> str:
+    return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 9]}...{identity.digest(text)[:6]}"
