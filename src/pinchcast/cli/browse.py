@@ -5,10 +5,14 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pinchcast.cli.arguments import Arguments
+from pinchcast.config.schema import Execution
 from pinchcast.errors import UsageError
-from pinchcast.report import tables
+from pinchcast.numerals import interval
+from pinchcast.report import plan, tables
 from pinchcast.settings import describe
+from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import estimate
+from pinchcast.studies.curves import completed
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS
 from pinchcast.tracking.stored import StoredRun, find, split_address
@@ -38,7 +42,7 @@ def runs(arguments: Arguments) -> int:
             for record in reversed(records):
                 address = record.address if record.usable and results[record.hash] > 1 else record.hash
                 status = "DAMAGED" if "damaged" in record.tags else record.status
-                rate = tables.number(record.metrics["rate_mean"] if record.usable else None)
+                rate = tables.headline(record.metrics, unit=False) if record.usable else "-"
                 started, experiment = f"{record.started:%Y-%m-%d %H:%M}", names[record.experiment_id]
                 rows.append([address, started, status, experiment, record.name, rate])
     print(tables.aligned(rows, 5) if rows[1:] else f"There are no runs in {location} yet.")
@@ -50,7 +54,7 @@ def show(arguments: Arguments) -> int:
     with _opened(arguments, "show HASH", len(arguments.words) == 1) as store:
         run = find(store, arguments.words[0], folders=lambda: _composer(arguments).module_folders)
         record = run.record
-        print_run(store, run)
+        print_run(store, run, _target_rate(arguments))
         print(
             "\nConfig\n"
             + "\n".join(f"  {line}" for line in run.files[CONFIG].read_text("utf-8").splitlines())
@@ -71,19 +75,21 @@ def compare(arguments: Arguments) -> int:
             find(store, word, [RESULTS], lambda: _composer(arguments).module_folders)
             for word in arguments.words
         ]
-        records = [run.record for run in found]
+        records = [completed(run, _target_rate(arguments)) for run in found]
         labels = tables.differences(records)
         print(tables.comparison(labels, records))
         if found[1:]:
-            print(f"\nRate minus that of {describe(labels[0])}:\n{_paired(found, labels)}")
+            print(
+                f"\nRate{tables.star([r.metrics for r in records])} minus that of {describe(labels[0])}:\n{_paired(found, labels)}"
+            )
     return 0
 
 
-def print_run(store: Store, run: StoredRun) -> None:
+def print_run(store: Store, run: StoredRun, target_rate: float | None = None) -> None:
     """A run's numbers, and for a single layout its plan."""
-    print(tables.details(run.record))
+    print(tables.details(completed(run, target_rate)))
     if run.record.params["realizations"] == "1":
-        print("\n" + tables.plan(run.system(), next(run.batches())))
+        print("\n" + plan.of(run))
         where = (
             "an artifact of the run"
             if store.location.is_server
@@ -93,21 +99,28 @@ def print_run(store: Store, run: StoredRun) -> None:
 
 
 def _paired(found: Sequence[StoredRun], labels: Sequence[dict[str, str]]) -> str:
-    first, rows = found[0].summary().samples["rate"], []
+    first, rows = achieved(found[0].summary()), []
     for run, label in zip(found[1:], labels[1:], strict=True):
-        rates = run.summary().samples["rate"]
+        rates = achieved(run.summary())
         if run.record.tags["pinchcast.layouts"] == found[0].record.tags["pinchcast.layouts"]:
             difference = estimate(rates - first)
-            text = f"{tables.interval(difference.mean, difference.half, '+')}, paired"
+            text = f"{interval(difference.mean, difference.half, '+')}, paired"
             text += f"; higher on {(rates > first + 1e-9).mean():.0%} of layouts"
         else:
             a, b = estimate(rates), estimate(first)
             text = (
-                tables.interval(a.mean - b.mean, (a.half**2 + b.half**2) ** 0.5, "+")
-                + ", unpaired: other layouts"
+                interval(a.mean - b.mean, (a.half**2 + b.half**2) ** 0.5, "+") + ", unpaired: other layouts"
             )
         rows.append([f"  {describe(label)}", text])
     return tables.aligned(rows, 2)
+
+
+def _target_rate(arguments: Arguments) -> float | None:
+    typed = arguments.allow_only("store", "target_rate").get("target_rate", "null")
+    try:
+        return None if typed == "null" else Execution(target_rate=float(typed)).target_rate
+    except ValueError:
+        raise UsageError(f"target_rate={typed} is not valid: give one rate in bit/s/Hz.") from None
 
 
 def _composer(arguments: Arguments) -> "Composer":
@@ -121,7 +134,7 @@ def _opened(arguments: Arguments, usage: str, well_formed: bool) -> Store:
         raise UsageError(f"Write: {usage}. `runs` lists the hashes.")
     for word in arguments.words:
         split_address(word)
-    location = location_of(arguments)
+    location = location_of(arguments, "target_rate")
     if not location.exists:
         raise UsageError(f"No result has the hash {arguments.words[0]}: there are no runs in {location} yet.")
     return Store(location)

@@ -21,9 +21,12 @@ def run(arguments: Arguments) -> int:
     with api.performed(sweep) as (batch, runs):
         from pinchcast.cli.browse import print_run  # not at the top, so that a mistake is reported at once
         from pinchcast.report import tables
+        from pinchcast.studies.curves import completed
 
+        targets = [job.request.execution.target_rate for job in sweep.jobs]
         if len(runs) > 1:
-            print(tables.comparison(sweep.labels, [run.record if run else None for run in runs]))
+            records = [run and completed(run, target) for run, target in zip(runs, targets, strict=True)]
+            print(tables.comparison(sweep.labels, records))
         elif runs[0]:
-            print_run(batch.store, runs[0])
+            print_run(batch.store, runs[0], targets[0])
         return batch.exit_code()

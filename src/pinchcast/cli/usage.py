@@ -21,7 +21,7 @@ Usage
   {0} paper [NAME|FILE ...]   the paper's figures and claims, or the named studies; takes KEY=VALUE
   {0} reproduce HASH          recompute a result and compare; exit 1 if it differs
   {0} runs                    list the stored runs
-  {0} show HASH               one run's results and config
+  {0} show HASH               one run's results and config; takes target_rate=
   {0} compare HASH ...        several runs side by side, with paired differences
   {0} ui [--port N]           browse the runs in MLflow
 

@@ -29,7 +29,7 @@ def choose(
     """Resolve ``all``, ``none``, names and functions; or a config's names, each with a flag or a ``_target_``."""
     entries = dict(chosen) if isinstance(chosen, Mapping) else _entries(chosen)
     if entries.pop("all", False):
-        entries = dict.fromkeys(_usual(system), True) | entries
+        entries = dict.fromkeys(usual(system), True) | entries
     entries.pop("none", None)
     found = [_load(str(name), entry, folders) for name, entry in entries.items() if entry is not False]
     found.sort(
@@ -41,7 +41,7 @@ def choose(
     return tuple(_on_the_same_grid(plugin, algorithm) for plugin in found)
 
 
-def _usual(system: System) -> tuple[str, ...]:
+def usual(system: System) -> tuple[str, ...]:
     """The arrays that the paper pairs with this M, as far as they carry G messages."""
     if system.M > 1:
         return ("conventional", "massive", "hybrid")

@@ -197,10 +197,3 @@ def _errors(params: Mapping[str, str]) -> str:
     kinds = {"position_error_mm": "placement error", "user_error_mm": "error in the users' positions"}
     sizes = [f"{params[key]} mm of {kind}" for key, kind in kinds.items() if float(params.get(key, 0))]
     return f"under {' and '.join(sizes)}, with w {'retuned' if params.get('retune') == 'true' else 'held'}"
-
-
-def plan(system: object, results: object) -> str:
-    """What to build, for a single layout."""
-    from pinchcast.report.plan import plan
-
-    return plan(system, results)  # type: ignore[arg-type]

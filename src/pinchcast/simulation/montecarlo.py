@@ -143,7 +143,9 @@ class MonteCarlo:
             def show() -> None:
                 if self._done is not None and not bars:
                     if self._resumed:
-                        log.info("Resuming: %d of %d realizations were already solved.", self._resumed, self._count)
+                        log.info(
+                            "Resuming: %d of %d realizations were already solved.", self._resumed, self._count
+                        )
                     bars.append(stack.enter_context(_bar(label, self._count, self._done)))
                 for bar in bars:
                     bar.update((self._done or 0) - bar.n)

@@ -15,7 +15,7 @@ from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.cooling import cool
-from pinchcast.solvers.effort import CROWD_SQUARINGS, CROWD_TEMPERATURES, Schedule
+from pinchcast.solvers.effort import SOFT_SQUARINGS, CROWD_TEMPERATURES, Schedule
 from pinchcast.solvers.search import best_of
 
 _PLACES, _CROWD_WINDOW = 9, 256  # along the room, and grid points
@@ -112,7 +112,7 @@ def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Design
     centres = np.linspace(0, system.Dx, _PLACES)
     x = centres[:, None]
     nearest = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y).argmin(axis=1)
-    schedule = Schedule(coolings=8, sweeps=30, temperatures=CROWD_TEMPERATURES, squarings=CROWD_SQUARINGS)
+    schedule = Schedule(coolings=8, sweeps=30, temperatures=CROWD_TEMPERATURES, squarings=SOFT_SQUARINGS)
     rivals = []
     for r, spare in enumerate(designs.positions):
         layout = layouts.part(r, r + 1)

@@ -11,10 +11,10 @@ _SCANS = {False: 18_000, True: 6_000}  # at effort 1, on the grid and off it
 _TEMPERATURES = {False: (0.65, 0.13), True: (0.3, 0.03)}
 _SWEEPS = 60  # of the longest cooling at effort 1
 _GROUP_SCANS = {False: 60_000, True: 24_000}
-_GROUP_TEMPERATURES = {False: (2.0, 0.3), True: (1.0, 0.1)}
+_GROUP_TEMPERATURES = {False: (1.2, 0.2), True: (1.0, 0.1)}
 _GROUP_SWEEPS = 400
 _CROWD = 32  # users
-CROWD_TEMPERATURES, CROWD_SQUARINGS = (0.25, 0.05), (0, 2)
+CROWD_TEMPERATURES, SOFT_SQUARINGS = (0.25, 0.05), (0, 2)
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
 
@@ -55,13 +55,14 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
             coolings=count,
             sweeps=max(1, round(sweeps / count)),
             temperatures=CROWD_TEMPERATURES,
-            squarings=CROWD_SQUARINGS,
+            squarings=SOFT_SQUARINGS,
         )
     count = max(1, round(sweeps / (longest * max(1, math.sqrt(effort)))))
     return Schedule(
         coolings=count,
         sweeps=max(1, round(sweeps / count)),
         temperatures=(_TEMPERATURES if one else _GROUP_TEMPERATURES)[continuous],
+        squarings=Schedule.squarings if one else SOFT_SQUARINGS,
     )
 
 

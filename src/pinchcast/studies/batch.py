@@ -35,6 +35,7 @@ class Batch(contextlib.ExitStack):
         super().__init__()
         self.store = self.enter_context(Store(Location.at(tasks[0].request.execution.store)))
         self._runner = self.enter_context(Runner(self.store, draw))
+        self._runner.expect(task.request for task in tasks)
         self._total, self._done = len(tasks), 0
         self.failures: list[Failure] = []
 

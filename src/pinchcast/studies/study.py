@@ -174,8 +174,8 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
         if study.plot == "outage" and job.request.config.get("target_rate") is None:
             raise UsageError("plot: outage needs a target_rate for every curve, such as `target_rate: 5`.")
         place = job.place(study.x)
-        if study.log_x and study.plot not in _OWN_AXIS and (isinstance(place, str) or (place or 0) <= 0):
-            raise UsageError(f"log_x cannot show {describe({str(study.x): place})}: give numbers above 0.")
+        if study.log_x and study.plot not in _OWN_AXIS and (isinstance(place, str) or (place or 0) < 0):
+            raise UsageError(f"log_x cannot show {describe({str(study.x): place})}: give numbers from 0 up.")
         for key, path in job.composed.replaced.items():
             if key not in typed:
                 log.warning("%s in %s is not used, because the study %s sets it.", key, path, study.name)

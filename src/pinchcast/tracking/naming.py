@@ -32,4 +32,6 @@ def run_name(job: Job, users: str | None = None) -> str:
 
 
 def _short(text: str) -> str:
-    return text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 9]}...{identity.digest(text)[:6]}"
+    return (
+        text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 9]}...{identity.digest(text)[:6]}"
+    )

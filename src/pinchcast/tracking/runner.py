@@ -96,7 +96,12 @@ class Runner(contextlib.ExitStack):
                 self._fresh,
             )
             self._turns.append(
-                _Turn(request=request, hash=name, monte_carlo=monte_carlo, lock=self._locks.setdefault(name, lock))
+                _Turn(
+                    request=request,
+                    hash=name,
+                    monte_carlo=monte_carlo,
+                    lock=self._locks.setdefault(name, lock),
+                )
             )
 
     def run(self, request: Request, label: str | None = None) -> tuple[StoredRun, bool]:
@@ -185,7 +190,12 @@ class Runner(contextlib.ExitStack):
             )
 
     def _compute(self, turn: _Turn, experiment: str, label: str | None) -> str:
-        request, job, monte_carlo, location = turn.request, turn.request.job, turn.monte_carlo, self.store.location
+        request, job, monte_carlo, location = (
+            turn.request,
+            turn.request.job,
+            turn.monte_carlo,
+            self.store.location,
+        )
         self._check_space(turn)
         tags = {
             "config_hash": turn.hash,
