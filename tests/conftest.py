@@ -44,10 +44,18 @@ class Outcome:
     err: str
 
 
+@pytest.fixture(scope="session", autouse=True)
+def user_cache(tmp_path_factory):
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     folder = tmp_path_factory.mktemp("empty") / "mlruns"
-    with Store(Location.at(folder)):
+    with Store(Location.at(folder)) as created:
+        assert created.client
         return folder
 
 

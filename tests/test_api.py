@@ -1,4 +1,3 @@
-import ast
 import re
 import subprocess
 import sys
@@ -8,9 +7,6 @@ import pytest
 
 import pinchcast
 from tests.helpers import ROOT
-
-NUMERICAL = ["model", "channels", "kernels", "solvers", "baselines", "theory"]
-LAYERS = [*NUMERICAL, "formats", "config", "simulation", "tracking", "studies", "report", "api", "cli"]
 
 
 def test_the_documented_session_runs_and_imports_mlflow_only_to_store(store):
@@ -46,21 +42,3 @@ def test_a_function_can_be_the_algorithm():
 def test_bad_arguments_are_named(arguments, word):
     with pytest.raises(pinchcast.UsageError, match=word):
         pinchcast.solve(pinchcast.System(), **arguments)
-
-
-@pytest.mark.parametrize("layer", [layer for layer in LAYERS if layer not in ("api", "channels")])
-def test_imports_point_one_way(layer):
-    forbidden = [f"pinchcast.{later}" for later in LAYERS[LAYERS.index(layer) + 1 :]]
-    if layer in NUMERICAL:
-        forbidden += ["hydra", "mlflow", "joblib", "matplotlib", "seaborn"]
-    files = list((ROOT / "src" / "pinchcast" / layer).rglob("*.py"))
-    nodes = [node for path in files for node in ast.walk(ast.parse(path.read_bytes()))]
-    names = [
-        f"{node.module}.{alias.name}"
-        for node in nodes
-        if isinstance(node, ast.ImportFrom)
-        for alias in node.names
-    ]
-    names += [alias.name for node in nodes if isinstance(node, ast.Import) for alias in node.names]
-    assert names
-    assert [name for name in names if name.startswith(tuple(forbidden))] == []

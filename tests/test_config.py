@@ -1,4 +1,3 @@
-import dataclasses
 import subprocess
 import sys
 
@@ -11,6 +10,7 @@ from pinchcast.config.job import Sampling
 from pinchcast.config.overrides import expand
 from pinchcast.config.plugins import built_in, from_python
 from pinchcast.model.system import System
+from pinchcast.settings import values_of
 from tests.helpers import ROOT
 
 HALL = f"users={ROOT / 'examples' / 'hall.csv'}"
@@ -88,7 +88,7 @@ def test_a_users_file_counts_by_its_numbers(here):
 def test_the_yaml_files_and_the_python_defaults_agree():
     config = yaml.safe_load((ROOT / "conf" / "config.yaml").read_text())
     for kind in (System, Sampling, schema.Execution):
-        assert {key: config[key] for key in schema.keys(kind)}.items() <= dataclasses.asdict(kind()).items()
+        assert {key: config[key] for key in schema.keys(kind)}.items() <= values_of(kind()).items()
     assert set(Composer().options("algo")) == set(built_in("algo"))
     for name in built_in("algo"):
         options = Composer().compose([f"algo={name}"])["algo"]

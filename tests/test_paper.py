@@ -130,7 +130,7 @@ def test_a_users_study_runs_and_their_words_stay_text(cli, store, here, plugin):
 @pytest.mark.parametrize(
     ("text", "word"),
     [
-        ("[1", "cannot be read"),
+        ("[1", "line 1, is not YAML"),
         ("title: x", "config:"),
         ("config: {N: 2}\nx: K", "x=K"),
         ("config: {}\nxx: N", "xx"),

@@ -100,7 +100,8 @@ def test_a_database_of_an_older_mlflow_is_upgraded_with_a_backup(cli, store):
 
     cli(*SMALL)
     command.downgrade(utils._get_alembic_config(Location.at(store).uri), "-1")
-    assert "Upgrading" in cli("runs").err
+    assert "already stored" in cli(*SMALL).err
+    assert "Upgrading" in cli(*SMALL, "N=2").err
     (backup,) = store.glob("*.bak")
     assert sqlite3.connect(backup).execute("SELECT count(*) FROM runs").fetchone() == (1,)
     assert "already stored" in cli(*SMALL).err

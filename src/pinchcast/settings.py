@@ -28,7 +28,7 @@ class Range:
 
 
 def setting(default: Any, help: str, key: str | None = None) -> Any:
-    """Declare a dataclass field that ``--help`` explains. ``key`` is its name in a config, if that differs."""
+    """A dataclass field that ``--help`` explains. ``key`` is its name in a config, if that differs."""
     return dataclasses.field(default=default, metadata={"help": help, "key": key})
 
 

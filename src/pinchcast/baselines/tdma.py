@@ -22,7 +22,7 @@ def _work(system: System, options: Options) -> float:
 def design(
     system: System, layouts: Layouts, *, effort: anneal.Effort = 1.0, continuous: bool | None = None
 ) -> Turns:
-    """``anneal`` places the antennas anew for each slot. ``continuous`` follows the algorithm's unless it is set."""
+    """``anneal`` places the antennas anew for each slot. ``continuous`` follows the algorithm's if unset."""
     slots = system.G if system.G > 1 else system.K
     turn = layouts.labels if system.G > 1 else np.broadcast_to(np.arange(system.K), layouts.noise_dbm.shape)
     alone = dataclasses.replace(layouts, groups=None)

@@ -18,7 +18,7 @@ def factor(
 ) -> np.ndarray:
     """1 with probability exp(−φ·D^q), else 0.
 
-    Each user has a uniform draw for every cell of a lattice of cubes, shifted and turned about z at random, whose side
+    Each user has a uniform draw for every cube of a randomly shifted and turned lattice, whose side
     is ``correlation_m``. So the probability is exact at each place, neighbouring antennas share their fate,
     and those more than √3 sides apart are independent.
     """

@@ -79,9 +79,8 @@ def compare(arguments: Arguments) -> int:
         labels = tables.differences(records)
         print(tables.comparison(labels, records))
         if found[1:]:
-            print(
-                f"\nRate{tables.star([r.metrics for r in records])} minus that of {describe(labels[0])}:\n{_paired(found, labels)}"
-            )
+            print(f"\nRate{tables.star([r.metrics for r in records])} minus that of {describe(labels[0])}:")
+            print(_paired(found, labels))
     return 0
 
 

@@ -39,7 +39,8 @@ def run(arguments: Arguments) -> int:
     verdict = judge(reference, job, summary, before)
 
     print(
-        f"{reference.hash}  {run_name(job, reference.config.get('users'))}, {job.sampling.realizations} layouts, against {reference.source}"
+        f"{reference.hash}  {run_name(job, reference.config.get('users'))}, "
+        f"{job.sampling.realizations} layouts, against {reference.source}"
     )
     then, now = reference.metrics["rate_mean"], summary.metrics()["rate_mean"]
     print(f"Mean rate: {then:.6f} then, {now:.6f} now.")

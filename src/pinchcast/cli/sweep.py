@@ -25,7 +25,7 @@ def run(arguments: Arguments) -> int:
 
         targets = [job.request.execution.target_rate for job in sweep.jobs]
         if len(runs) > 1:
-            records = [run and completed(run, target) for run, target in zip(runs, targets, strict=True)]
+            records = [completed(run, t) if run else None for run, t in zip(runs, targets, strict=True)]
             print(tables.comparison(sweep.labels, records))
         elif runs[0]:
             print_run(batch.store, runs[0], targets[0])

@@ -66,7 +66,9 @@ def columns(records: Sequence[Record]) -> list[str]:
             key for key in tables.differences([records[0], record])[0] if key in record.params
         )
     present = {key for record in records for key in record.metrics}
-    metrics = [key for key in ("misplaced_mean", "rate_mean", "bound_mean", "gain_mean") if key in present]
+    metrics: list[str] = [
+        key for key in ("misplaced_mean", "rate_mean", "bound_mean", "gain_mean") if key in present
+    ]
     if "gain_mean" not in present:  # a run of format 1 has only the gain over each baseline
         metrics += sorted(key for key in present if key.endswith("_gain_mean"))
     return [f"metrics.`{key}`" for key in metrics] + [f"params.`{key}`" for key in list(keys)[:_MOST_KEYS]]

@@ -26,7 +26,7 @@ def choose(
     algorithm: Plugin,
     folders: tuple[str, ...] = (),
 ) -> tuple[Plugin, ...]:
-    """Resolve ``all``, ``none``, names and functions; or a config's names, each with a flag or a ``_target_``."""
+    """Resolve ``all``, ``none``, names, functions; or a config's names, each with a flag or ``_target_``."""
     entries = dict(chosen) if isinstance(chosen, Mapping) else _entries(chosen)
     if entries.pop("all", False):
         entries = dict.fromkeys(usual(system), True) | entries

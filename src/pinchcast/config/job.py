@@ -75,7 +75,7 @@ class Job:
             )
         if self.system.G > self.system.M:
             log.warning(
-                "G=%d groups share only M=%d waveguides, so interference limits the rate; baseline=tdma avoids it.",
+                "G=%d groups share only M=%d waveguides, so interference limits the rate (not tdma's).",
                 self.system.G,
                 self.system.M,
             )

@@ -128,7 +128,7 @@ def warn_if_outside(system: System, users: np.ndarray, name: str) -> None:
             "x runs from the feed along the waveguides, 0 to Dx=%g, and y across them from the centre line, "
             "-Dy/2 to Dy/2 = %g.%s",
             name, outside.sum(), outside.size, *users[outside][0], system.Dx, system.Dy / 2,
-            " If x counts from the middle of the room, set origin=centre." if (users[..., 0] < 0).any() else "",
+            " If x counts from the room's middle, set origin=centre." if (users[..., 0] < 0).any() else "",
         )  # fmt: skip
 
 

@@ -123,7 +123,7 @@ def _cost(c: Glide, x: np.ndarray, squarings: int, gradient: np.ndarray) -> floa
 
 @kernel
 def _add_antenna(c: Glide, m: int, n: int) -> None:
-    """Add its terms to the channel, and store their slopes. Each loop has few arrays, or it would not vectorise."""
+    """Add its terms to the channel, and store their slopes. Only loops with few arrays vectorise."""
     x, feed, n_eff, wavenumber = c.positions[m, n], c.feeds[m], c.n_eff, c.wavenumber
     amplitude = c.strengths[n] * guide_loss(c.attenuation, x - feed)
     shifts, behind, lateral, gain = c.shifts[m, n], c.behind, c.lateral[m], c.gain

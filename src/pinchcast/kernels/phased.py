@@ -16,7 +16,7 @@ from pinchcast.kernels.scalar import abs2, copy, random_normal, times, turn
 
 
 class Work(NamedTuple):
-    """The unknowns are n phases and then a complex weight for each group and chain; wᵢ ∝ weight·exp(j·phase)."""
+    """The unknowns: n phases, then a complex weight for each group and chain; wᵢ ∝ weight·exp(j·phase)."""
 
     chains: int
     channel: np.ndarray  # (2, S·K, n) real and imaginary parts

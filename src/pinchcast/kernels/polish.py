@@ -14,7 +14,7 @@ _FIRST_SQUARINGS, _LAST_SQUARINGS, _SWEEPS = 3, 10, 24
 def polish(
     s: Search, x: np.ndarray, steps: np.ndarray, limits: np.ndarray, spacing: float, scratch: np.ndarray
 ) -> None:
-    """Improve the positions x (M, N), whose terms ``s`` holds, keeping them ``spacing`` apart within limits (2, M).
+    """Improve the positions x (M, N), whose terms ``s`` holds, ``spacing`` apart and within limits (2, M).
 
     It is for line of sight and one group. steps: (M, N) and scratch: (max(K, M),) are working space.
     """

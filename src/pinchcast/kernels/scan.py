@@ -21,7 +21,7 @@ Vector = object  # a simd.vector; it exists only inside kernels
 
 @kernel
 def set_polynomial(s: Search, f: Objective, m: int, rank: int, level: float, scale: float) -> None:
-    """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the table entry T of the lifted antenna."""
+    """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the lifted antenna's table entry T."""
     for k in range(len(s.signal)):
         others = s.signal[k] - s.w[m] * s.removed[k]
         weight = times(s.w[m], s.users[k, -1] * s.strengths[rank])

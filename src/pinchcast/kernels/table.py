@@ -186,7 +186,7 @@ def enter(s: Search, layouts: Scenes, r: int) -> None:
 
 @kernel
 def exact_terms(s: Search, m: int, x: float, terms: np.ndarray) -> None:
-    """What an antenna at x on waveguide m adds to each user's channel in line of sight, in double precision."""
+    """What an antenna at x on waveguide m adds to each user's channel in line of sight; double precision."""
     M, guided = len(s.w), x - s.feeds[m]
     decay = guide_loss(s.attenuation, guided) if s.attenuation > 0 else 1.0
     for k in range(len(terms)):

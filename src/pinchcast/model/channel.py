@@ -89,7 +89,7 @@ class Pinched:
     def channel(
         self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None = None
     ) -> np.ndarray:
-        """H (R, S, K, M) for users (R, S, K, 2). Antennas move by shifts (R, S, M, N), but stay on their guide."""
+        """H (R, S, K, M) for users (R, S, K, 2). Antennas move by shifts (R, S, M, N) within their guide."""
         x = self.positions[:, None]
         if shifts is not None:
             x = np.clip(x + shifts, system.feeds[:, None], system.ends[:, None])
@@ -98,7 +98,7 @@ class Pinched:
 
 @dataclass(frozen=True)
 class Fixed:
-    """Antennas with feeds of their own. Each RF chain drives a run of adjacent ones through phase shifters."""
+    """Antennas without a waveguide. Each RF chain drives a run of adjacent ones through phase shifters."""
 
     points: np.ndarray  # (R, P, 3), or (1, P, 3) for all layouts; metres
     chains: int  # P for a digital array

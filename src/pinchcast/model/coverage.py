@@ -22,7 +22,7 @@ class Room:
     beamformer: np.ndarray  # (M,) or (M, G), √W
 
     def rates(self, channel: np.ndarray, user: int | slice = slice(None)) -> np.ndarray:
-        """On channels (..., K, M), the rates of all users, or of receivers with one user's noise and group."""
+        """On channels (..., K, M), all users' rates, or receivers' with one user's noise and group."""
         groups = None if self.layout.groups is None else np.atleast_1d(self.layout.groups[0, user])
         return rate(sinr(channel, self.beamformer, self.layout.noise[0, user], groups))
 

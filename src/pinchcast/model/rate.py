@@ -35,6 +35,6 @@ def in_turns(values: np.ndarray) -> np.ndarray:
 
 
 def user_rates(system: System, layouts: Layouts, positions: np.ndarray, beamformer: np.ndarray) -> np.ndarray:
-    """Each user's rate for positions (R, M, N) and their beamformers; (R, K). The multicast rate is the least."""
+    """Each user's rate for positions (R, M, N) and their beamformers; shape (R, K)."""
     channel = channel_of(system, layouts, Pinched(positions))
     return rate(sinr(channel, beamformer, layouts.noise, layouts.groups))

@@ -70,7 +70,7 @@ class ArrayScores:
 
 
 def _fill(scores: Any, **defaults: np.ndarray) -> None:
-    """Give absent fields their defaults, which are all that store format 1 could hold; the rest get no column."""
+    """Give absent fields their defaults, all that store format 1 could hold; the rest get no column."""
     for key in [key for key, value in vars(scores).items() if value is _ABSENT]:
         del vars(scores)[key]
     vars(scores).update({key: value for key, value in defaults.items() if key not in vars(scores)})

@@ -185,7 +185,7 @@ class System:
         return np.append(self.feeds[1:], self.Dx) if self.in_a_row else np.full(self.M, self.Dx)
 
     def limits(self, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-        """The range in which a waveguide's antennas keep ``spacing`` from the next one's, wherever those are."""
+        """The range in which a waveguide's antennas keep ``spacing`` from any of the next one's."""
         return self.feeds, self.ends - spacing * (self.in_a_row & (np.arange(self.M) < self.M - 1))
 
     @property
@@ -236,7 +236,7 @@ class System:
         return grid
 
     def grid_of(self, size: int, step: float, spacing: float) -> Grid:
-        """A grid from x = 0 that keeps antennas ``spacing`` apart. Segments share it, within their ``limits``."""
+        """A grid from x = 0 that keeps antennas ``spacing`` apart. Segments share it within ``limits``."""
         slop = POSITION_TOLERANCE / 2
         gap = max(1, math.ceil((spacing - slop) / step))
         if not self.in_a_row:

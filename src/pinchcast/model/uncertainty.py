@@ -17,7 +17,7 @@ _LEAST_EXPONENT = -12.0  # a term that is lost stays above 0, which would mean a
 def draw_errors(
     system: System, layout: Layouts, start: int, count: int, *, scoring: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
-    """For one layout, the true users (1, S, K, 2) and the antennas' shifts (1, S, M, N), from draw ``start`` on.
+    """One layout's true users (1, S, K, 2) and antenna shifts (1, S, M, N), from draw ``start`` on.
 
     Without user error there is one set of users, and without placement error there are no shifts. The unit
     draws do not depend on the deviations or the scheme, so sweeps are smooth and comparisons paired. Designs

@@ -2,6 +2,7 @@
 
 import logging
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -39,7 +40,7 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
     offsets = (np.arange(side + 1) - side / 2) * system.wavelength / 10
     field = rate_around(design, worst, np.stack(np.meshgrid(offsets, offsets), axis=-1))
     top = np.fmax(medians.max(), field.max()) or 1
-    colours = {"cmap": "viridis", "vmin": 0, "vmax": top}
+    colours: dict[str, Any] = {"cmap": "viridis", "vmin": 0, "vmax": top}
 
     with house_style():
         figure = new_figure(7.2, 5.6, 200)

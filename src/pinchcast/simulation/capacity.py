@@ -16,7 +16,7 @@ _TERMS_PER_CHUNK = 2**19  # complex numbers in the channel of a chunk
 
 
 def chunk_size(job: Job, plugin: Plugin) -> int:
-    """Realizations in a chunk of the algorithm or a baseline. The workers have no say, so any run can resume."""
+    """Realizations in a chunk of the algorithm or a baseline. Workers have no say, so any run resumes."""
     s, errors = job.system, job.sampling.errors
     work, terms = plugin.traits.work(s, plugin.options), s.K * _inputs(s, plugin)
     if plugin.traits.hardware:
@@ -45,7 +45,7 @@ def affordable_workers(job: Job, wanted: int) -> int:
     s, tables = job.system, 0
     for plugin in (job.algorithm, *job.rivals):
         if grid := plugin.traits.grid(s, plugin.options):
-            # A channel's factors, and a plain function's temporaries, are complex numbers in double precision.
+            # A channel's factors, and a plain function's temporaries, are complex doubles.
             entry = (8 if plugin.traits.batched else 64) + (0 if job.line_of_sight else 64)
             tables = max(tables, grid.size * (s.M * (entry * s.K + 8) + 24))
     each = tables + 100 * max(s.K * s.M * s.N, _TERMS_PER_CHUNK) + 8 * 4096 * s.M * s.K

@@ -136,7 +136,7 @@ class MonteCarlo:
         self._stopped = True
 
     def finish(self, label: str | None = None) -> None:
-        """Compute the missing chunks, or wait for them if it was started. A ``label`` shows a progress bar."""
+        """Compute the missing chunks, or wait for them if started. A ``label`` shows a progress bar."""
         with contextlib.ExitStack() as stack:
             bars: list[tqdm] = []
 

@@ -250,7 +250,7 @@ class _Slot:
 
 
 class _Clock:
-    """Processor time for compiled code on threads, and wall time for a plain function, which may start its own."""
+    """Processor time for compiled code, and wall time for a plain function, which may start threads."""
 
     def __init__(self, plugin: Plugin) -> None:
         self._now = time.thread_time if plugin.traits.batched else time.perf_counter
@@ -276,7 +276,7 @@ def _in_order(plugin: Plugin, layouts: Layouts) -> tuple[Layouts, Callable[[np.n
 
 
 def _trace(algorithm: Plugin, designs: Designs, expected: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """The solver's trace, which must end at the rate on the channel that it saw, and then ends at ``rates``."""
+    """The solver's trace must end at the rate on the channel that it saw. It is made to end at ``rates``."""
     last = designs.iterations[:, None] - 1
     if last.max(initial=-1) < 0:
         return rates[:, None]

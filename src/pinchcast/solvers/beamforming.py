@@ -25,7 +25,7 @@ _GROUP_STARTS = (
     (3, 5, 7),
     (1, 9, beams.SHARPEST),
 )  # those that run, and from which to which squarings
-# For each stage of a phased array: the starts that run, the squarings, the most steps, and the gain that is too small.
+# A phased array's stages: the starts that run, the squarings, the most steps, and the gain that is too small.
 _STAGES = np.array([[16, 2, 30, 1e-4], [10, 4, 50, 1e-5], [4, 8, 80, 1e-6], [2, 11, 150, 1e-7]])
 _ROBUST_STAGES = np.array([[1, 2, 60, 1e-5], [1, 5, 80, 1e-5]])
 
@@ -56,7 +56,7 @@ def best_beamformers(
 ) -> Beamformers:
     """Maximise the least SINR on channels (R, K, n), as far as the transmitter's hardware allows."""
     count, K, size = channel.shape
-    reached, chains = np.asarray(channel.any(axis=-1)), _chains(transmitter, size)
+    reached, chains = np.count_nonzero(channel, axis=-1) > 0, _chains(transmitter, size)
     if not reached.all():  # such a user gets nothing whatever w is; another takes its place
         stand_in = np.arange(count)[:, None], np.where(reached, np.arange(K), reached.argmax(axis=1)[:, None])
         channel = np.where(reached.any(axis=1)[:, None, None], channel[stand_in], 1)

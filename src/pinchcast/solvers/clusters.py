@@ -15,7 +15,7 @@ from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.cooling import cool
-from pinchcast.solvers.effort import SOFT_SQUARINGS, CROWD_TEMPERATURES, Schedule
+from pinchcast.solvers.effort import CROWD_TEMPERATURES, SOFT_SQUARINGS, Schedule
 from pinchcast.solvers.search import best_of
 
 _PLACES, _CROWD_WINDOW = 9, 256  # along the room, and grid points
@@ -108,7 +108,7 @@ def assembled(
 
 
 def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Designs) -> Designs:
-    """For each layout, its design or one cluster for all users. A wide beam has no fades to lose a user in."""
+    """For each layout, its design or one cluster for all users. A wide beam has no fades."""
     centres = np.linspace(0, system.Dx, _PLACES)
     x = centres[:, None]
     nearest = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y).argmin(axis=1)

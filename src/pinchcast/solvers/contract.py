@@ -76,7 +76,7 @@ class Problem:
         return with_shares(system, terms, flat).sum(axis=-1).reshape(*x.shape[:-2], len(self.users), system.M)
 
     def rate(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
-        """The multicast rate in bit/s/Hz, as the model will score it: a float, or (...) for positions (..., M, N).
+        """The model's multicast rate in bit/s/Hz: a float, or shape (...) for positions (..., M, N).
 
         The beamformer is one for all positions or one for each; by default, each one's best.
         """

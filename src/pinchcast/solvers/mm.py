@@ -32,7 +32,7 @@ def algorithm_2(
 def _check(system: System, options: Options) -> None:
     if system.M == system.N == 1:
         logging.getLogger("pinchcast").warning(
-            "With one antenna, algo=mm stays near its random start. In line of sight, algo=candidate is exact."
+            "With one antenna, algo=mm stays near its start. In line of sight, algo=candidate is exact."
         )
 
 

@@ -20,7 +20,7 @@ _REACHES = (0.1, 0.03, 0.01)  # wavelengths, in the rounds on a channel other th
 
 
 class Glider:
-    """One layout, with the users (S, K, 2) and the antennas' shifts (S, M, N) whose mean rate is to be raised.
+    """One layout, with the users (S, K, 2) and antenna shifts (S, M, N) whose mean rate is to be raised.
 
     S may be 1 in either. With one draw, it is the least SINR that is raised.
     """

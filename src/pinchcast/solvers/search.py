@@ -25,7 +25,7 @@ class Batch:
 
 
 def search(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch], Designs]) -> Designs:
-    """Solve batch by batch. If ``combining`` leaves only some beamformers, hold each in turn, and keep the best."""
+    """Solve batch by batch. If ``combining`` leaves only some beamformers, keep the best of each one held."""
     allowed = system.allowed_beamformers
     state, found = table.new_search(system, layouts, grid, held=allowed is not None), []
     for part, scenes in table.batches(system, layouts, grid):

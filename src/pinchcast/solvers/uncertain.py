@@ -25,7 +25,7 @@ def rates_under_errors(
     scoring: bool = False,
     served: np.ndarray | slice = slice(None),
 ) -> np.ndarray:
-    """One layout's least rate among the ``served`` users in each draw; w is held, unless the errors say ``retune``."""
+    """One layout's least rate among the ``served`` users in each draw; w is held unless ``retune``."""
     groups = None if w.ndim == 1 else layout.labels[0, served]
     rates = []
     for channel in drawn_channels(system, layout, transmitter, draws, scoring=scoring):
@@ -45,7 +45,7 @@ def rates_under_errors(
 
 
 def hardened(system: System, layouts: Layouts, transmitter: Transmitter, w: np.ndarray) -> np.ndarray:
-    """If the layouts ask for robust designs, beamformers with a higher mean rate than w, where one is found."""
+    """If the layouts ask for robustness, beamformers with a higher mean rate than w, where one is found."""
     w = w.copy()
     for r in range(len(layouts) if layouts.errors.robust else 0):
         w[r] = _hardened(system, layouts.part(r, r + 1), transmitter.part(r, r + 1), w[r])

@@ -18,7 +18,8 @@ def as_overrides(
 
     A list is swept, except that the baselines in a list run together.
     """
-    overrides, functions = tidy(overrides), {}
+    overrides = tidy(overrides)
+    functions: dict[str, Any] = {}
     for key, value in keywords.items():
         if key in map(key_of, overrides):
             raise UsageError(f"{key} is given twice: put all of its values in one list, as {key}=[...].")

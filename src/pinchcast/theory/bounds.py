@@ -28,7 +28,7 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
     maximum is at most 1/(1 − Δ²/8h²) times that. Where such a grid would be too long, each point stands
     for its whole cell instead, with the least distance and loss in it.
 
-    Unequal shares put the sum of the strengths for N. Groups share the power, and their interference is dropped.
+    Unequal shares put the sum of the strengths for N. Groups share the power, without interference.
     """
     cells = math.ceil(_POINTS_PER_HEIGHT * system.length / system.h)
     smooth = cells < _MAX_POINTS
@@ -89,7 +89,7 @@ def _least_norms(
     scratch: np.ndarray,
     norms: np.ndarray,
 ) -> None:
-    """Minimise ‖f‖ over one group's λ by multiplicative subgradient steps with momentum; any λ gives a bound."""
+    """Minimise ‖f‖ over one group's λ by multiplicative subgradient steps with momentum; any λ is valid."""
     M, K, P = a.shape
     steps = 60 + 12 * min(K, 16)
     weight, slope, momentum = scratch[0], scratch[1], scratch[2]

@@ -131,7 +131,7 @@ class Runner(contextlib.ExitStack):
             self._turns.popleft().end()
 
     def _look_ahead(self) -> None:
-        """Start the next jobs that are not stored. Their locks are taken in order, or commands could deadlock."""
+        """Start the next jobs that are not stored. Locks are taken in order, to avoid a deadlock."""
         hashes = set()
         for turn in itertools.islice(self._turns, _AHEAD):
             job, is_new = turn.request.job, not turn.locked or turn is self._turns[0]
@@ -140,10 +140,10 @@ class Runner(contextlib.ExitStack):
             try:
                 if not turn.take(wait=False):
                     return
-                if is_new and turn.hash not in hashes:
-                    if turn.anew or not of_code(self.store.records(turn.hash), job.code):
-                        self._check_space(turn)
-                        turn.monte_carlo.start(self._background)
+                is_new &= turn.hash not in hashes
+                if is_new and (turn.anew or not of_code(self.store.records(turn.hash), job.code)):
+                    self._check_space(turn)
+                    turn.monte_carlo.start(self._background)
             except Exception:  # it fails again in its own turn, where that is recorded
                 return
             hashes.add(turn.hash)

@@ -45,7 +45,8 @@ class Embedded:
 
     def records(self, prefix: str = "", status: str = "", run_id: str = "") -> list[Record]:
         """The runs that are not deleted, whose config hash starts with ``prefix``; newest first."""
-        chosen = """SELECT run_uuid FROM runs JOIN tags USING (run_uuid) JOIN experiments USING (experiment_id)
+        chosen = """SELECT run_uuid FROM runs JOIN tags USING (run_uuid)
+            JOIN experiments USING (experiment_id)
             WHERE key = 'config_hash' AND value LIKE :prefix || '%' AND :status IN ('', status)
             AND :run_id IN ('', run_uuid)
             AND runs.lifecycle_stage = 'active' AND experiments.lifecycle_stage = 'active'"""
