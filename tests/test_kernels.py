@@ -56,7 +56,7 @@ def test_the_compiled_transmit_step_matches_cvxpy(seed, shape, spread, size, kin
 @given(rooms(count=1))
 def test_the_table_matches_the_model(room):
     system, layouts = room
-    search = table.new_search(system, system.grid)
+    search = table.new_search(system, layouts, system.grid)
     table.enter(search, table.scenes(system, layouts), 0)
     stored = (search.table[..., 0, :] + 1j * search.table[..., 1, :]).transpose(2, 0, 1, 3)
     exact = antenna_terms(system, layouts.users[0], system.grid.points[None]) / np.sqrt(system.eta / system.N)

@@ -2,10 +2,9 @@
 
 import numpy as np
 
-from pinchcast.kernels import transmit
 from pinchcast.kernels.jit import kernel
-from pinchcast.kernels.linalg import backward, expand, forward, span
-from pinchcast.kernels.objective import Objective, set_linearised
+from pinchcast.kernels.linalg import cholesky, expand, span
+from pinchcast.kernels.refinement import refine
 from pinchcast.kernels.relaxation import relax
 from pinchcast.kernels.scalar import copy, normalise, random_normal, receive
 
@@ -15,7 +14,7 @@ _DRAWS = 16  # each random start is the best of this many draws
 
 @kernel(allocates=True)
 def best_beamformer(
-    channel: np.ndarray, f: Objective, starts: int, state: np.ndarray, w: np.ndarray, weights: np.ndarray
+    channel: np.ndarray, starts: int, state: np.ndarray, w: np.ndarray, weights: np.ndarray
 ) -> tuple[float, int]:
     """Fill the unit beamformer w and the relaxation's dual weights; return the least SNR and failed steps.
 
@@ -24,22 +23,28 @@ def best_beamformer(
     """
     h, basis = span(channel)
     r = h.shape[1]
-    factor = np.empty((r, r), np.complex128)
+    square = np.empty((2, r, r), np.complex128)
     signal = np.empty(len(h), np.complex128)
-    vectors = np.empty((3, r), np.complex128)
-    best, y, draw = vectors[0], vectors[1], vectors[2]
-    bound = relax(h, weights, factor)
+    vectors = np.empty((4, r), np.complex128)
+    x, root, best, y, draw, white = square[0], square[1], vectors[0], vectors[1], vectors[2], vectors[3]
+    bound = relax(h, weights, x)
+    for i in range(r):
+        for j in range(r):
+            root[i, j] = x[i, j] * (1 + 1e-9 * (i == j)) if j <= i else 0
+    cholesky(root, r)
+    for i in range(r):
+        root[i, i] = 1 / root[i, i].real
     reached, failures = -1.0, 0
     for start in range(starts + 1):
         snr = -1.0
-        draws, inverse_iterations = (_DRAWS, 0) if start else (1, 12)
+        draws, power_iterations = (_DRAWS, 0) if start else (1, 12)
         for _ in range(draws):
             for i in range(r):
-                draw[i] = random_normal(state)
-            backward(factor, draw, r)
-            for _ in range(inverse_iterations):
-                forward(factor, draw, r)
-                backward(factor, draw, r)
+                white[i] = random_normal(state)
+            receive(root, white, draw)
+            for _ in range(power_iterations):
+                receive(x, draw, white)
+                copy(white, draw)
                 normalise(draw)
             normalise(draw)
             drawn = receive(h, draw, signal)
@@ -47,7 +52,7 @@ def best_beamformer(
                 snr = drawn
                 copy(draw, y)
         if snr < _TIGHT * bound:
-            snr, failed = refine(h, f, y, signal, draw, 1e-6)
+            snr, failed = refine(h, y, signal, draw)
             failures += failed
         if snr > reached:
             reached = snr
@@ -60,31 +65,8 @@ def best_beamformer(
 
 
 @kernel
-def refine(
-    channel: np.ndarray,
-    f: Objective,
-    w: np.ndarray,
-    signal: np.ndarray,
-    scratch: np.ndarray,
-    tolerance: float,
-) -> tuple[float, int]:
-    """Repeat the linearised transmit step on w. Returns the least SNR, and 1 if a step failed, else 0."""
-    snr = receive(channel, w, signal)
-    for _ in range(100):
-        set_linearised(f, signal)
-        closed = transmit.maximise(channel, f, w, scratch)
-        before, snr = snr, transmit.adopt(channel, scratch, w, signal)
-        if not closed:
-            return snr, 1
-        if snr <= before * (1 + tolerance):
-            break
-    return snr, 0
-
-
-@kernel
 def best_beamformers(
     channel: np.ndarray,
-    f: Objective,
     starts: int,
     states: np.ndarray,
     w: np.ndarray,
@@ -93,4 +75,4 @@ def best_beamformers(
 ) -> None:
     """``best_beamformer`` for channels (R, K, n)."""
     for r in range(len(channel)):
-        fallbacks[r] = best_beamformer(channel[r], f, starts, states[r : r + 1], w[r], weights[r])[1]
+        fallbacks[r] = best_beamformer(channel[r], starts, states[r : r + 1], w[r], weights[r])[1]

@@ -6,9 +6,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels import moves, objective, table
-from pinchcast.kernels.beamformer import refine
 from pinchcast.kernels.jit import kernel
 from pinchcast.kernels.polish import polish
+from pinchcast.kernels.refinement import refine
 from pinchcast.kernels.scalar import copy, normalise, random_normal
 from pinchcast.kernels.scan import sweep
 from pinchcast.kernels.softmin import heat_bath_sweep, soft_transmit
@@ -74,7 +74,7 @@ def _finish(s: table.Search, f: objective.Objective, run: Run, r: int) -> float:
     M, N = s.point.shape
     snr, before = moves.place(s, run.record_index, run.record_w), -1.0
     while snr > before * (1 + 1e-6) and not run.continuous:
-        before = _transmit(s, f, run, r)
+        before = _transmit(s, run, r)
         objective.set_exact(f, s.signal)
         snr = sweep(s, f)
     for m in range(M):
@@ -82,14 +82,14 @@ def _finish(s: table.Search, f: objective.Objective, run: Run, r: int) -> float:
             run.x[m, n] = min((s.rows[0, m] + s.point[m, n]) * s.step, run.limits[1, m])
     if run.continuous:
         polish(s, run.x, run.steps, run.limits, run.spacing, run.scratch)
-        snr = _transmit(s, f, run, r)
+        snr = _transmit(s, run, r)
     return snr
 
 
 @kernel
-def _transmit(s: table.Search, f: objective.Objective, run: Run, r: int) -> float:
+def _transmit(s: table.Search, run: Run, r: int) -> float:
     snr = moves.refresh(s)
     if not s.held:
-        snr, failed = refine(s.channel, f, s.w, s.signal, run.scratch[: len(s.w)], 1e-6)
+        snr, failed = refine(s.channel, s.w, s.signal, run.scratch[: len(s.w)])
         run.fallbacks[r] += failed
     return snr

@@ -7,7 +7,6 @@ import numpy as np
 from pinchcast.kernels import table
 from pinchcast.kernels.beamformer import best_beamformer
 from pinchcast.kernels.jit import kernel
-from pinchcast.kernels.objective import Objective
 from pinchcast.kernels.scalar import abs2, copy, receive, times
 
 _STARTS = 8
@@ -16,7 +15,6 @@ _STARTS = 8
 @kernel
 def try_all(
     s: table.Search,
-    f: Objective,
     terms: np.ndarray,
     sums: np.ndarray,
     weights: np.ndarray,
@@ -61,7 +59,7 @@ def try_all(
             if snr > best and s.held:
                 snr = receive(channel, s.w, s.signal)
             elif snr > best:
-                snr, failed = best_beamformer(channel, f, _STARTS, state, s.w, weights)
+                snr, failed = best_beamformer(channel, _STARTS, state, s.w, weights)
                 failures += failed
             if snr > best:
                 best, s.point[m, n] = snr, point

@@ -11,7 +11,7 @@ import numpy as np
 from pinchcast.kernels import lbfgs, rating
 from pinchcast.kernels.jit import kernel
 from pinchcast.kernels.physics import distance, guide_loss, path, path_slope, spread
-from pinchcast.kernels.scalar import times, turn
+from pinchcast.kernels.scalar import add, dot, times, turn
 
 
 class Glide(NamedTuple):
@@ -81,7 +81,7 @@ def _settle(c: Glide, m: int, x: np.ndarray) -> None:
 def _cost(c: Glide, x: np.ndarray, squarings: int, gradient: np.ndarray) -> float:
     (M, N), q = c.start.shape, c.rating
     J, G = q.signal.shape
-    power = lbfgs.dot(x[M * N :], x[M * N :])
+    power = dot(x[M * N :], x[M * N :])
     for j in range(J):
         for g in range(G):
             q.signal[j, g] = 0
@@ -116,7 +116,7 @@ def _cost(c: Glide, x: np.ndarray, squarings: int, gradient: np.ndarray) -> floa
             gradient[m * N + n] = 0.0
         for n in range(N):
             if c.leader[n] >= 0:
-                change = lbfgs.dot(back_re, c.slopes[m, n, 0]) + lbfgs.dot(back_im, c.slopes[m, n, 1])
+                change = dot(back_re, c.slopes[m, n, 0]) + dot(back_im, c.slopes[m, n, 1])
                 gradient[m * N + c.leader[n]] += c.unit * change
     return cost
 
@@ -150,5 +150,5 @@ def _add_antenna(c: Glide, m: int, n: int) -> None:
         slope = complex(slope_re[j], slope_im[j]) * factor + term * c.factor[1, m, n, j]
         term *= factor
         re[j], im[j], slope_re[j], slope_im[j] = term.real, term.imag, slope.real, slope.imag
-    lbfgs.add(1.0, re, c.channel[m, 0])
-    lbfgs.add(1.0, im, c.channel[m, 1])
+    add(1.0, re, c.channel[m, 0])
+    add(1.0, im, c.channel[m, 1])

@@ -14,6 +14,8 @@ import numba
 from filelock import FileLock
 from numba.core import caching, event
 
+from pinchcast import bundled
+
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED_FOLDERS = ("model", "kernels", "solvers", "baselines", "theory")
 _PLAIN_BUT_COMPILED = ("model/propagation.py", "solvers/ao.py", "solvers/mm.py")
@@ -65,8 +67,7 @@ def _cache_folder() -> Path | None:
         listed = path.parent.name == "kernels" or path.relative_to(_PACKAGE).as_posix() in _PLAIN_BUT_COMPILED
         if b"@kernel" in (source := path.read_bytes()) or listed:
             digest.update(source)
-    user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache")) / "pinchcast"
-    for base in (os.environ.get("NUMBA_CACHE_DIR") or str(_PACKAGE / "__pycache__"), str(user_cache)):
+    for base in (os.environ.get("NUMBA_CACHE_DIR") or _PACKAGE / "__pycache__", bundled.user_cache()):
         folder = Path(base) / f"kernels-{digest.hexdigest()[:12]}"
         try:
             folder.mkdir(parents=True, exist_ok=True)

@@ -14,7 +14,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels.jit import kernel
-from pinchcast.kernels.scalar import copy
+from pinchcast.kernels.scalar import add, copy, dot
 
 _COST, _SLOPE, _LENGTH, _FIRST, _TOLERANCE, _STEPS, _STORED, _IDLE = range(8)
 
@@ -43,30 +43,10 @@ def new_descent(size: int, depth: int = 8) -> Descent:
 
 
 @kernel
-def dot(a: np.ndarray, b: np.ndarray) -> float:
-    """The inner product of two real vectors, as four sums that need not wait for each other."""
-    p = q = r = s = 0.0
-    for block in range(len(a) // 4):
-        i = 4 * block
-        p, q = p + a[i] * b[i], q + a[i + 1] * b[i + 1]
-        r, s = r + a[i + 2] * b[i + 2], s + a[i + 3] * b[i + 3]
-    for i in range(len(a) // 4 * 4, len(a)):
-        p += a[i] * b[i]
-    return (p + q) + (r + s)
-
-
-@kernel
 def _combine(a: np.ndarray, factor: float, b: np.ndarray, out: np.ndarray) -> None:
     """out ← a + factor·b."""
     for i in range(len(out)):
         out[i] = a[i] + factor * b[i]
-
-
-@kernel
-def add(factor: float, b: np.ndarray, out: np.ndarray) -> None:
-    """out ← out + factor·b."""
-    for i in range(len(out)):
-        out[i] += factor * b[i]
 
 
 @kernel

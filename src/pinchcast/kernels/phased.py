@@ -12,7 +12,7 @@ import numpy as np
 
 from pinchcast.kernels import lbfgs, rating
 from pinchcast.kernels.jit import kernel
-from pinchcast.kernels.scalar import abs2, copy, random_normal, times, turn
+from pinchcast.kernels.scalar import abs2, add, copy, dot, random_normal, times, turn
 
 
 class Work(NamedTuple):
@@ -52,7 +52,9 @@ def race(
 ) -> None:
     """Replace the starts w (R, G, n) by unit beamformers for channels (R, S·K, n).
 
-    Each stage is a row: the starts that run, the squarings, the most steps, and the gain at which one stops.
+    Each stage is a row: the most starts that run, the squarings, the most steps, the gain at which one stops,
+    how far above the best cost a start may be, how many starts that agree on the best end the stage, and
+    within what they agree.
     """
     count, rows, n = channel.shape
     points, costs, d = work.points, work.costs, work.descent
@@ -61,28 +63,49 @@ def race(
         for k in range(rows):
             for i in range(n):
                 work.channel[0, k, i], work.channel[1, k, i] = channel[r, k, i].real, channel[r, k, i].imag
-        for start in range(len(points)):
-            if start:
-                _mix(channel[r], groups[r], states[r : r + 1], w[r])
-            _project(w[r], work.chains, points[start])
-        for stage in stages:
-            squarings = int(stage[1])
-            for start in range(int(stage[0])):
-                copy(points[start], d.x[1])
+        alive = len(points)
+        for number in range(len(stages)):
+            stage, kept, agreeing = stages[number], 0, 0
+            squarings, highest = int(stage[1]), costs[0] + stage[4]
+            for start in range(min(alive, int(stage[0]))):
+                if number == 0:
+                    if start:
+                        _mix(channel[r], groups[r], states[r : r + 1], w[r])
+                    _project(w[r], work.chains, d.x[1])
+                elif costs[start] > highest:
+                    break
+                else:
+                    copy(points[start], d.x[1])
                 lbfgs.begin(d, n / (1 << squarings), int(stage[2]), stage[3])
                 while lbfgs.wants_more(d, _cost(work, d.x[1], squarings, d.gradient[1])):
                     pass
-                place, cost = start, lbfgs.lowest(d)
-                while place and cost < costs[place - 1]:
-                    costs[place] = costs[place - 1]
-                    copy(points[place - 1], points[place])
-                    place -= 1
-                costs[place] = cost
-                copy(d.x[0], points[place])
+                cost, same = lbfgs.lowest(d), stage[6]
+                if not kept or cost < costs[0] + same:
+                    agreeing = agreeing + 1 if kept and cost > costs[0] - same else 1
+                kept = _rank(points, costs, kept, d.x[0], cost, same)
+                if agreeing >= stage[5]:
+                    break
+            alive = kept
         unit = 1 / math.sqrt(_set_beams(work, points[0]))
         for g in range(w.shape[1]):
             for i in range(n):
                 w[r, g, i] = complex(unit * work.beams[0, g, i], unit * work.beams[1, g, i])
+
+
+@kernel
+def _rank(points: np.ndarray, costs: np.ndarray, kept: int, x: np.ndarray, cost: float, same: float) -> int:
+    """Sort x into the first ``kept`` points, unless one has the same cost; return their new number."""
+    for place in range(kept):
+        if abs(cost - costs[place]) < same:
+            return kept
+    place = kept
+    while place and cost < costs[place - 1]:
+        costs[place] = costs[place - 1]
+        copy(points[place - 1], points[place])
+        place -= 1
+    costs[place] = cost
+    copy(x, points[place])
+    return kept + 1
 
 
 @kernel
@@ -115,7 +138,7 @@ def _project(w: np.ndarray, chains: int, x: np.ndarray) -> None:
             at, weight = n + 2 * (g * chains + i * chains // n), w[g, i] * turn(-x[i] * (0.5 / math.pi))
             x[at] += weight.real
             x[at + 1] += weight.imag
-    scale = math.sqrt(n / lbfgs.dot(x[n:], x[n:]))
+    scale = math.sqrt(n / dot(x[n:], x[n:]))
     for j in range(n, len(x)):
         x[j] *= scale
 
@@ -133,9 +156,9 @@ def _set_beams(work: Work, x: np.ndarray) -> float:
         for chain in range(work.chains):
             at = n + 2 * (g * work.chains + chain)
             a, b = x[at], x[at + 1]
-            for i in range(chain * run, (chain + 1) * run):
+            for i in range(np.uint64(chain * run), np.uint64((chain + 1) * run)):  # unsigned vectorises
                 re[i], im[i] = a * cos[i] - b * sin[i], a * sin[i] + b * cos[i]
-    return run * lbfgs.dot(x[n:], x[n:])
+    return run * dot(x[n:], x[n:])
 
 
 @kernel
@@ -147,9 +170,7 @@ def _cost(work: Work, x: np.ndarray, squarings: int, gradient: np.ndarray) -> fl
         h_re, h_im = work.channel[0, k], work.channel[1, k]
         for g in range(G):
             re, im = work.beams[0, g], work.beams[1, g]
-            q.signal[k, g] = complex(
-                lbfgs.dot(h_re, re) - lbfgs.dot(h_im, im), lbfgs.dot(h_re, im) + lbfgs.dot(h_im, re)
-            )
+            q.signal[k, g] = complex(dot(h_re, re) - dot(h_im, im), dot(h_re, im) + dot(h_im, re))
     cost, slope = rating.cost(q, power, squarings)
     for i in range(n):
         gradient[i] = 0.0
@@ -159,15 +180,17 @@ def _cost(work: Work, x: np.ndarray, squarings: int, gradient: np.ndarray) -> fl
             back_re[i] = back_im[i] = 0.0
         for k in range(len(q.signal)):
             pull, h_re, h_im = q.pull[k, g], work.channel[0, k], work.channel[1, k]
-            for i in range(n if pull != 0 else 0):
-                back_re[i] += pull.real * h_re[i] + pull.imag * h_im[i]
-                back_im[i] += pull.imag * h_re[i] - pull.real * h_im[i]
+            if pull != 0:
+                add(pull.real, h_re, back_re)
+                add(pull.imag, h_im, back_re)
+                add(pull.imag, h_re, back_im)
+                add(-pull.real, h_im, back_im)
         for i in range(n):
             gradient[i] += back_im[i] * re[i] - back_re[i] * im[i]
         for chain in range(work.chains):
             at = n + 2 * (g * work.chains + chain)
             a, b = 2 * run * slope * x[at], 2 * run * slope * x[at + 1]
-            for i in range(chain * run, (chain + 1) * run):
+            for i in range(np.uint64(chain * run), np.uint64((chain + 1) * run)):
                 a += back_re[i] * cos[i] + back_im[i] * sin[i]
                 b += back_im[i] * cos[i] - back_re[i] * sin[i]
             gradient[at], gradient[at + 1] = a, b

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from pinchcast.kernels.jit import kernel
+from pinchcast.kernels.simd import WIDE, fma, load, splat_wide, store, summed
 
 
 @kernel
@@ -62,6 +63,28 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
     """``target[:] = source`` for vectors, without the temporary that numba would allocate."""
     for i in range(len(source)):
         target[i] = source[i]
+
+
+@kernel
+def dot(a: np.ndarray, b: np.ndarray) -> float:
+    """The inner product of two real vectors, summed in lanes whose order no compiler may change."""
+    sums, whole = splat_wide(0.0), len(a) // WIDE * WIDE
+    for i in range(0, whole, WIDE):
+        sums = fma(load(a, i), load(b, i), sums)
+    total = summed(sums)
+    for i in range(whole, len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel
+def add(factor: float, b: np.ndarray, out: np.ndarray) -> None:
+    """out ← out + factor·b."""
+    factors, whole = splat_wide(factor), len(out) // WIDE * WIDE
+    for i in range(0, whole, WIDE):
+        store(out, i, fma(factors, load(b, i), load(out, i)))
+    for i in range(whole, len(out)):
+        out[i] += factor * b[i]
 
 
 @kernel

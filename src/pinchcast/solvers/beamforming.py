@@ -10,7 +10,6 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.kernels import beamformer, beams, linalg, phased
-from pinchcast.kernels.objective import new_objective
 from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
@@ -20,14 +19,24 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.search import as_beams, from_beams
 
 _STARTS = {Pinched: 16, Fixed: 4}  # where the relaxation is not tight; a PASS channel has more local optima
-_GROUP_STARTS = (
-    (12, 1, 3),
-    (3, 5, 7),
-    (1, 9, beams.SHARPEST),
-)  # those that run, and from which to which squarings
-# A phased array's stages: the starts that run, the squarings, the most steps, and the gain that is too small.
-_STAGES = np.array([[16, 2, 30, 1e-4], [10, 4, 50, 1e-5], [4, 8, 80, 1e-6], [2, 11, 150, 1e-7]])
-_ROBUST_STAGES = np.array([[1, 2, 60, 1e-5], [1, 5, 80, 1e-5]])
+# Those that run, and from which to which squarings.
+_GROUP_STARTS = ((12, 1, 3), (3, 5, 7), (1, 9, beams.SHARPEST))
+# A phased array's stages; ``phased.race`` names the columns.
+_STAGES = np.array(
+    [
+        [32, 2, 36, 3e-4, np.inf, 3, 2e-3],
+        [10, 4, 50, 3e-5, 0.05, 3, 1e-3],
+        [4, 8, 80, 3e-6, 0.02, np.inf, 1e-4],
+        [2, 11, 150, 1e-6, 0.003, np.inf, 0],
+    ]
+)
+_GROUP_STAGES = np.array(
+    [
+        [*row, np.inf, np.inf, 0]
+        for row in ([16, 2, 90, 1e-4], [10, 4, 150, 1e-5], [4, 8, 240, 1e-6], [2, 11, 450, 1e-7])
+    ]
+)
+_ROBUST_STAGES = np.array([[1, 2, 60, 1e-5, np.inf, 1, 0], [1, 5, 80, 1e-5, np.inf, 1, 0]])
 
 
 @dataclass(frozen=True)
@@ -69,7 +78,9 @@ def best_beamformers(
     if isinstance(transmitter, Pinched) and (allowed := system.allowed_beamformers) is not None:
         w = allowed[sinr(channel[:, None], allowed, 1.0).min(axis=-1).argmax(axis=-1)]
     elif chains < size:
-        stages = _STAGES if groups is None else _STAGES * [1, 1, 3, 1]
+        stages = _STAGES.copy() if groups is None else _GROUP_STAGES
+        if groups is None:  # few users have few local optima, and soon show which one a start is near
+            stages[0, [0, 2]] = np.minimum(stages[0, [0, 2]], [2 * K + 2, 3 * K])
         w = _phased(channel[:, None], labels, chains, w, seeds, stages)
     return dataclasses.replace(
         found, w=w, weights=np.where(reached.all(axis=1)[:, None], found.weights, ~reached)
@@ -86,7 +97,6 @@ def digital_beamformers(channel: np.ndarray, seeds: np.ndarray, starts: int) -> 
     )
     beamformer.best_beamformers(
         np.ascontiguousarray(channel),
-        new_objective(users),
         starts,
         seeds.copy(),
         found.w,

@@ -48,7 +48,6 @@ def solve(system: System, layouts: Layouts) -> Designs:
     """
     from pinchcast.kernels import table
     from pinchcast.kernels.enumeration import try_all
-    from pinchcast.kernels.objective import new_objective
     from pinchcast.solvers.search import Batch, search
 
     grid, (M, N, K) = system.grid, (system.M, system.N, system.K)
@@ -60,9 +59,7 @@ def solve(system: System, layouts: Layouts) -> Designs:
         for r in range(len(w)):
             table.enter(s, batch.scenes, r)
             s.w[:] = w[r] if M > 1 else 1
-            fallbacks[r] = try_all(
-                s, new_objective(K), terms, sums, np.zeros(K), states[r : r + 1], points[r], w[r]
-            )
+            fallbacks[r] = try_all(s, terms, sums, np.zeros(K), states[r : r + 1], points[r], w[r])
         return Designs.exact(positions_of(grid, points), w * math.sqrt(system.power), fallbacks)
 
     return search(system, layouts, grid, try_batch)
