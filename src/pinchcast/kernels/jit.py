@@ -6,36 +6,68 @@ import hashlib
 import logging
 import os
 import tempfile
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numba
 from filelock import FileLock
-from numba.core import caching, event
+from numba.core import caching, compiler, event, registry
 
 from pinchcast import bundled
 
 _PACKAGE = Path(__file__).parents[1]
 _COMPILED_FOLDERS = ("model", "kernels", "solvers", "baselines", "theory")
 _PLAIN_BUT_COMPILED = ("model/propagation.py", "solvers/ao.py", "solvers/mm.py")
-_PATIENCE_SECONDS = 120
+_PATIENCE_SECONDS = 20
+_KNOWN_NUMBA = "0.68."  # ``_ForLinking`` relies on its internals; other versions compile the usual way
 
 
-def kernel(function: Any = None, *, allocates: bool = False) -> Any:
+def kernel(function: Any = None, *, allocates: bool = False, inline: bool = False) -> Any:
     """Compile a function on first use.
 
     Reference counting costs more than a short kernel's arithmetic, so it is off unless the function
     ``allocates`` arrays. There is no ``fastmath``: with it, the last bits differ from one compilation to the
-    next, and results could not be reproduced.
+    next, and results could not be reproduced. ``inline`` is for small steps of an inner loop: a call copies
+    every field of a tuple.
     """
     if function is None:
-        return functools.partial(kernel, allocates=allocates)
-    compile_: Callable[..., Any] = numba.njit
-    dispatcher = compile_(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates)(function)
+        return functools.partial(kernel, allocates=allocates, inline=inline)
+    compile_: Callable[..., Any] = functools.partial(
+        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates, forceinline=inline
+    )
+    dispatcher = compile_()(function)
+    if numba.__version__.startswith(_KNOWN_NUMBA):
+        dispatcher.__class__ = _Entry
+        dispatcher.inner = compile_(no_cpython_wrapper=True, pipeline_class=_ForLinking)(function)
     if _cache_folder():
         dispatcher._cache = _Cache(function)
     return dispatcher
+
+
+class _Entry(registry.CPUDispatcher):
+    """A kernel as Python calls it. Other kernels get ``inner``, which is much quicker to compile."""
+
+    inner: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+
+class _ForLinking(compiler.Compiler):
+    """Stops at LLVM's intermediate code. The entry that links it optimises it, and makes the machine code."""
+
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        library = state.library = state.targetctx.codegen().create_library(function.__qualname__)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        state.flags.no_compile = True
+        key = object().__sizeof__  # numba files a function under its entry point, which must be a built-in
+        result = super().compile_extra(function)._replace(entry_point=key)
+        state.targetctx.insert_user_function(key, result.fndesc, [library])
+        return result
 
 
 class _Locator(caching.InTreeCacheLocator):
@@ -54,6 +86,14 @@ class _CacheFiles(caching.CompileResultCacheImpl):
 
 class _Cache(caching.FunctionCache):
     _impl_class = _CacheFiles
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Two processes that add different signatures at once would give them the same file."""
+        with (
+            contextlib.suppress(OSError),
+            FileLock(f"{_cache_folder()}/save.lock", timeout=_PATIENCE_SECONDS),
+        ):
+            super().save_overload(signature, compiled)
 
 
 @functools.cache
@@ -79,33 +119,24 @@ def _cache_folder() -> Path | None:
 
 
 class _Compiling(event.Listener):
-    """Explains the pause, once, and lets one process compile at a time. Loading from the cache is no event.
-
-    The others then find most kernels ready. The outermost kernel is saved just after the lock is released,
-    so two may write it; numba replaces its files whole.
-    """
+    """Explains the pause, once. Loading from the cache is no event."""
 
     def __init__(self) -> None:
-        self._said, self._depth, self._lock = False, 0, contextlib.ExitStack()
+        self._said = False
+        self.watchers: list[Callable[[], None]] = []
 
     def on_start(self, started: Any) -> None:
         if not _is_ours(started):
             return
-        folder = _cache_folder()
         if not self._said:
             self._said = True
-            kept = "later runs load them from a cache" if folder else "no cache folder is writable"
+            kept = "later runs load them from a cache" if _cache_folder() else "no cache folder is writable"
             logging.getLogger("pinchcast").info("Compiling kernels, which can take a minute; %s.", kept)
-        self._depth += 1
-        if folder and self._depth == 1:
-            with contextlib.suppress(OSError):  # a timeout too: the holder may be suspended
-                self._lock.enter_context(FileLock(folder / "compile.lock", timeout=_PATIENCE_SECONDS))
+        while self.watchers and _cache_folder():
+            self.watchers.pop()()
 
     def on_end(self, ended: Any) -> None:
-        if _is_ours(ended):
-            self._depth -= 1
-            if self._depth == 0:
-                self._lock.close()
+        """Nothing is left to do."""
 
 
 def _is_ours(compiling: Any) -> bool:
@@ -113,4 +144,15 @@ def _is_ours(compiling: Any) -> bool:
     return (compiling.data["dispatcher"].py_func.__module__ or "").startswith("pinchcast.")
 
 
-event.register("numba:compile", _Compiling())
+@contextlib.contextmanager
+def if_compiling(call: Callable[[], None]) -> Iterator[None]:
+    """Make the call, once, if a kernel is compiled into the cache within the block."""
+    _COMPILING.watchers.append(call)
+    try:
+        yield
+    finally:
+        _COMPILING.watchers.clear()
+
+
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)

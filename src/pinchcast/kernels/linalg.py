@@ -8,7 +8,7 @@ from pinchcast.kernels.jit import kernel
 from pinchcast.kernels.scalar import abs2
 
 
-@kernel
+@kernel(inline=True)
 def cholesky(a: np.ndarray, n: int) -> bool:
     """Factor a[:n, :n] = L·Lᴴ in its lower triangle, with 1/L[i, i] on the diagonal; real or complex.
 
@@ -28,7 +28,7 @@ def cholesky(a: np.ndarray, n: int) -> bool:
     return True
 
 
-@kernel
+@kernel(inline=True)
 def forward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
     """x ← L⁻¹x."""
     for i in range(n):
@@ -38,10 +38,11 @@ def forward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
         x[i] = total * factor[i, i].real
 
 
-@kernel
+@kernel(inline=True)
 def backward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
     """x ← L⁻ᴴx."""
-    for i in range(n - 1, -1, -1):
+    for done in range(n):
+        i = np.uint64(n - 1 - done)  # an unsigned index is not checked for counting from the end
         x[i] *= factor[i, i].real
         for p in range(i):
             x[p] -= factor[i, p].conjugate() * x[i]

@@ -11,7 +11,7 @@ from pinchcast.kernels.scalar import receive, times
 from pinchcast.kernels.table import BLOCK, FREE, Search, grid_terms
 
 
-@kernel
+@kernel(inline=True)
 def occupy(s: Search, m: int, point: int, count: int) -> None:
     """Block (count = 1) or unblock (−1) the grid points within λ/2 of an antenna; −1 is no point."""
     if point >= 0:
@@ -52,13 +52,13 @@ def refresh(s: Search) -> float:
     return receive(s.channel, s.w, s.signal)
 
 
-@kernel
+@kernel(inline=True)
 def ranks(s: Search, n: int) -> tuple[int, int]:
     """The range of ranks that antenna n can move to."""
     return (0, len(s.strengths)) if s.ranked else (n, n + 1)
 
 
-@kernel
+@kernel(inline=True)
 def lift(s: Search, m: int, n: int, rank: int) -> None:
     """Set ``s.removed``: the antenna's own terms, and what those that it passes lose."""
     for k in range(len(s.removed)):
@@ -70,7 +70,7 @@ def lift(s: Search, m: int, n: int, rank: int) -> None:
             s.removed[k] += times(s.terms[m, n, k], s.strengths[n] - s.strengths[n - way])
 
 
-@kernel
+@kernel(inline=True)
 def opening(s: Search, m: int, n: int, rank: int) -> tuple[np.ndarray, np.ndarray, int]:
     """The blocks of the table in which antenna n has that rank, their ceiling, and their first point."""
     first, last, row = 0, s.table.shape[1], m
@@ -84,13 +84,13 @@ def opening(s: Search, m: int, n: int, rank: int) -> tuple[np.ndarray, np.ndarra
     return s.table[m, first:last], s.ceiling[row, first * BLOCK :], first * BLOCK
 
 
-@kernel
+@kernel(inline=True)
 def change(s: Search, rank: int, k: int) -> complex:
     """What the move in ``s.trial`` and ``s.removed`` adds to user k's channel."""
     return times(s.trial[k], s.strengths[rank]) - s.removed[k]
 
 
-@kernel
+@kernel(inline=True)
 def adopt_trial(s: Search, m: int, n: int, rank: int) -> None:
     """Make that move in the terms and the signals."""
     way = 1 if rank > n else -1
@@ -104,7 +104,7 @@ def adopt_trial(s: Search, m: int, n: int, rank: int) -> None:
         s.terms[m, rank, k] = s.trial[k]
 
 
-@kernel
+@kernel(inline=True)
 def put_down(s: Search, m: int, n: int, rank: int, point: int) -> bool:
     """End the turn of antenna n, whose place was unblocked: move it, unless the point is −1 or its own."""
     moved = point >= 0 and point != s.point[m, n]

@@ -19,7 +19,7 @@ from pinchcast.kernels.table import BLOCK, Search, grid_terms
 Vector = object  # a simd.vector; it exists only inside kernels
 
 
-@kernel
+@kernel(inline=True)
 def set_polynomial(s: Search, f: Objective, m: int, rank: int, level: float, scale: float) -> None:
     """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the lifted antenna's table entry T."""
     for k in range(len(s.signal)):

@@ -184,7 +184,7 @@ def enter(s: Search, layouts: Scenes, r: int) -> None:
             s.point[m, n] = -1
 
 
-@kernel
+@kernel(inline=True)
 def exact_terms(s: Search, m: int, x: float, terms: np.ndarray) -> None:
     """What an antenna at x on waveguide m adds to each user's channel in line of sight; double precision."""
     M, guided = len(s.w), x - s.feeds[m]
@@ -194,7 +194,7 @@ def exact_terms(s: Search, m: int, x: float, terms: np.ndarray) -> None:
         terms[k] = spread(s.users[k, M + 1] * decay, far) * turn(-path(far, guided, s.n_eff) * s.wavenumber)
 
 
-@kernel
+@kernel(inline=True)
 def grid_terms(s: Search, m: int, point: int, terms: np.ndarray) -> None:
     """The same at a grid point, on the layout's channel."""
     exact_terms(s, m, (s.rows[0, m] + point) * s.step, terms)

@@ -100,14 +100,14 @@ def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarr
             rows[k, n - 1] = -1.0
             mean += slack[k] * dual[k]
 
-        for i in range(n):
-            for j in range(i + 1):
-                total = 0.0
-                if i < n - 1:
-                    a, b = i % M, j % M
-                    entry = hessian[a, b] if a >= b else hessian[b, a].conjugate()
-                    total = 2 * (entry.imag if j < M <= i else entry.real)
-                newton[i, j] = total
+        for a in range(M):
+            for b in range(a + 1):
+                entry = hessian[a, b]
+                newton[a, b] = newton[M + a, M + b] = 2 * entry.real
+                newton[M + b, a] = -2 * entry.imag
+                newton[M + a, b] = 2 * entry.imag
+        for j in range(n):
+            newton[n - 1, j] = 0.0
         for k in range(K + 1):
             for i in range(n):
                 weighted = rows[k, i] * dual[k] / slack[k]

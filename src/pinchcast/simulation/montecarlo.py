@@ -30,9 +30,9 @@ from pinchcast.errors import ClusterError, PinchcastError, StoreError
 from pinchcast.formats.files import replacing
 from pinchcast.model.results import ArrayScores, Results, Scores, join
 from pinchcast.model.users import Layouts
-from pinchcast.simulation import capacity
+from pinchcast.simulation import capacity, compiling
 from pinchcast.simulation.parts import parts_of
-from pinchcast.simulation.workers import POLL_SECONDS, Workers, interruptibly
+from pinchcast.simulation.workers import POLL_SECONDS, Workers
 
 Guard = Callable[[], contextlib.AbstractContextManager[None]]
 _FORCED, _FAILED = "forced", "failed"  # empty files among a part's chunks
@@ -202,10 +202,10 @@ class MonteCarlo:
 
     def _load_code(self, parts: list[_Part]) -> None:
         """Compile once, not in each worker, and off the clock."""
-        for part in parts:
-            if part.folder not in self._loaded:
-                interruptibly(functools.partial(_attempt, 0, part.score, self._job.layouts(0, 0)))
-                self._loaded.add(part.folder)
+        if new := [part for part in parts if part.folder not in self._loaded]:
+            first, *others = (functools.partial(_attempt, 0, p.score, self._job.layouts(0, 0)) for p in new)
+            compiling.load(first, others, all(part.threads for part in new) and self._affordable(2) > 1)
+            self._loaded.update(part.folder for part in new)
         self._workers.limit_libraries()
 
     def _fill(self, show: Callable[[], None]) -> None:
