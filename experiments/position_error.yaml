@@ -3,7 +3,8 @@
 title: Rate against placement error
 note: >-
   K = 4, Dx = 30 m, 0 dBm. Each antenna is off by an independent Gaussian error, 200 times for each design,
-  and w is held. The fixed arrays have no error.
+  and w is held unless it is retuned. The fixed arrays have no error. The robust and retuned curves use the
+  first 50 layouts.
 plot: misplaced
 x: position_error_mm
 config:
@@ -11,3 +12,6 @@ config:
 curves:
   - {scenario: single, algo: ao}
   - {scenario: multi, algo: mm}
+  - {scenario: single, algo: anneal, robust: true, realizations: 50, baseline: none, label: "PASS, robust"}
+  - {scenario: multi, algo: anneal, robust: true, realizations: 50, baseline: none, label: "PASS, robust"}
+  - {scenario: multi, algo: mm, retune: true, realizations: 50, baseline: none, label: "PASS, mm, retuned"}

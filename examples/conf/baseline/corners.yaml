@@ -1,0 +1,2 @@
+# Four digital antennas in the ceiling's corners.
+_target_: corners.design
