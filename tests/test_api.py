@@ -2,11 +2,13 @@ import re
 import subprocess
 import sys
 
+import nbclient
+import nbformat
 import numpy as np
 import pytest
 
 import pinchcast
-from tests.helpers import ROOT
+from tests.helpers import ROOT, records
 
 
 def test_the_documented_session_runs_and_imports_mlflow_only_to_store(store):
@@ -42,3 +44,26 @@ def test_a_function_can_be_the_algorithm():
 def test_bad_arguments_are_named(arguments, word):
     with pytest.raises(pinchcast.UsageError, match=word):
         pinchcast.solve(pinchcast.System(), **arguments)
+
+
+def test_the_tutorial_runs_and_ends_in_a_figure(store, here):
+    notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
+    nbclient.execute(notebook, cwd=str(here))
+    assert "image/png" in notebook.cells[-1].outputs[-1].data
+    assert len(notebook.cells[5].outputs[-1].data["text/plain"]) < 100
+    assert b"%PDF" in (here / "rate.pdf").read_bytes()
+    assert sorted(run.params["algo.name"] for run in records()) == ["ao"] * 3 + ["dart"] * 3
+
+
+def test_a_sweep_from_python_is_that_of_the_command_line(cli, store):
+    overrides = ("algo=ao,mm", "N=2,3", "realizations=10", "baseline=massive")
+    frame = pinchcast.sweep(*overrides, progress=False)
+    assert list(frame)[:3] == ["algo", "N", "hash"]
+    assert cli("-m", *overrides).err.count("already stored") == len(frame) == 4
+    assert dict(zip(frame.hash, frame.rate_mean, strict=True)) == {
+        r.hash: r.metrics["rate_mean"] for r in records()
+    }
+    (axes,) = pinchcast.plot(frame, x="N").axes
+    drawn = [list(line.get_ydata()) for line in axes.lines]
+    for means in (frame.rate_mean[:2], frame.rate_mean[2:], frame.massive_rate_mean[:2]):
+        assert list(means) in drawn

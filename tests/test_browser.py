@@ -1,15 +1,13 @@
 """The MLflow UI in headless Chromium. Run by ``make test-ui``; SCREENSHOT=file.png keeps a picture."""
 
 import os
-import re
 import shutil
-import signal
 
 import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.helpers import all_gone, records, wait_for
+from tests.helpers import records
 
 pytestmark = pytest.mark.browser
 QUIET = [
@@ -39,13 +37,12 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
         page.goto(link)
         for run in runs:
             expect(page.get_by_role("link", name=run.name, exact=True)).to_be_visible()
-        page.get_by_role("button", name="Close", exact=True).click()  # MLflow's assistant
-        page.get_by_role("button", name="Columns").click()
-        for column in ("Dataset", "Source", "Models", "rate_mean", "bound_mean", "massive_rate_mean"):
-            page.get_by_placeholder("Search columns").fill(column)
-            page.get_by_role("dialog").locator("span").filter(has_text=re.compile(f"^{column}$")).last.click()
-        page.keyboard.press("Escape")
-        expect(page.get_by_role("gridcell", name="8.04")).to_be_visible()
+        for column in ("rate_mean", "bound_mean", "gain_mean", "algo.name", "N"):
+            expect(page.get_by_role("columnheader", name=column, exact=True)).to_be_in_viewport(ratio=1)
+        for cell in ("8.04", "9.00", "1.23"):
+            expect(page.get_by_role("gridcell", name=cell).first).to_be_in_viewport()
+        expect(page.get_by_text("MLflow Assistant")).to_have_count(0)
+        assert page.request.get(f"{origin}/ajax-api/3.0/mlflow/assistant/config").status == 404
         if target := os.environ.get("SCREENSHOT"):
             page.screenshot(path=target)
 
@@ -62,8 +59,6 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
         expect(page.get_by_role("img", name="rate_cdf.png")).to_have_js_property("naturalWidth", 720)
         browser.close()
 
-    children = psutil.Process(server.pid).children(recursive=True)
-    listening = {c.laddr.ip for child in children for c in child.net_connections() if c.status == "LISTEN"}
-    assert listening == {"127.0.0.1"}
-    server.send_signal(signal.SIGKILL)
-    wait_for(lambda: all_gone(children), 20)
+    process = psutil.Process(server.pid)
+    assert {each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"} == {"127.0.0.1"}
+    assert process.children() == []

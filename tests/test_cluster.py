@@ -20,6 +20,11 @@ def free_port():
         return probe.getsockname()[1]
 
 
+def lone_worker(spawn, address):
+    options = ("--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1")
+    return spawn("worker", address, *options, program=("-m", "dask"), stderr=subprocess.DEVNULL)
+
+
 def test_a_local_dask_cluster_gives_the_local_results(cli, store, monkeypatch):
     job = ("N=2", "realizations=600", "n_jobs=2", "force=true")
     cli(*job, "export=local.json")
@@ -40,15 +45,7 @@ def test_losing_a_dask_worker_changes_nothing(cli, spawn, store, gated, here):
     with distributed.LocalCluster(
         n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=logging.CRITICAL
     ) as cluster:
-        worker = (
-            "worker",
-            cluster.scheduler_address,
-            "--nthreads=1",
-            "--no-nanny",
-            "--no-dashboard",
-            "--host=127.0.0.1",
-        )
-        workers = [spawn(*worker, program=("-m", "dask"), stderr=subprocess.DEVNULL) for _ in range(2)]
+        workers = [lone_worker(spawn, cluster.scheduler_address) for _ in range(2)]
         wait_for(lambda: len(cluster.scheduler.workers) == 2)
         driver = spawn(
             *job, "compute=dask", f"compute.address={cluster.scheduler_address}", "export=dask.json"
@@ -96,3 +93,27 @@ def test_a_tracking_server_holds_the_runs_and_is_missed_when_down(cli, spawn, he
     os.killpg(server.pid, signal.SIGKILL)
     wait_for(lambda: not up())
     assert "does not answer" in cli(*SMALL, code=1).err
+
+
+def test_a_lone_worker_does_the_work_and_a_dead_scheduler_is_named(cli, spawn, store, gated, here):
+    address = f"tcp://127.0.0.1:{(port := free_port())}"
+    options = ("--host=127.0.0.1", f"--port={port}", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
+    scheduler = spawn("scheduler", *options, program=("-m", "dask"), stderr=subprocess.DEVNULL)
+    first = lone_worker(spawn, address)
+    job = ("scenario=single", "algo=gated", "baseline=none", "realizations=400")
+    driver = spawn(*job, "compute=dask", f"compute.address={address}")
+
+    def callers():
+        return list(map(int, (here / "calls").read_text().split()))
+
+    wait_for(lambda: len(callers()) > 24)
+    assert set(callers()) == {first.pid}
+    late = lone_worker(spawn, address)
+    wait_for(lambda: late.pid in callers())
+    wait_for(lambda: list(store.glob("work/chunks/*/*.npz")))
+    os.killpg(scheduler.pid, signal.SIGKILL)
+    message = driver.communicate(timeout=120)[1]
+    assert driver.returncode == 1
+    assert "has stopped answering" in message
+    gated.unlink()
+    assert "Resuming" in cli(*job, "n_jobs=1").err

@@ -139,6 +139,7 @@ def test_sweeps_use_hydras_grammar():
         (f"{HALL} K=3", "K=3 hall.csv 6"),
         ("export=out.txt", "export=out.txt .json"),
         ("export=no/folder/out.json", "export=no/folder/out.json"),
+        ("export=out.mat realizations=9000000 N=24", "export=out.mat GiB"),
         ("papr", "papr paper?"),
         ("--fast", "--fast"),
         ("paper nothing", "nothing single_users"),

@@ -139,3 +139,10 @@ def test_a_users_study_runs_and_their_words_stay_text(cli, store, here, plugin):
 def test_a_broken_study_file_is_a_mistake(cli, here, text, word):
     (here / "mine.yaml").write_text(text)
     assert word in cli("paper", "mine.yaml", code=2).err
+
+
+def test_a_claim_about_arrays_that_did_not_run_is_not_judged(cli, store):
+    cli("paper", "multi_antennas", "baseline=conventional", "realizations=20", "N=2,4")
+    (table,) = store.glob("reports/*/claims.csv")
+    about = [row["verdict"] for row in rows(table) if "hybrid" in row["claim"]]
+    assert set(about) == {"not judged"}

@@ -1,5 +1,6 @@
 """The store under deletion, damage, moves and a full disk."""
 
+import os
 import resource
 import shutil
 import sqlite3
@@ -10,27 +11,31 @@ from mlflow import MlflowClient
 
 import pinchcast
 from pinchcast.tracking.store import Location
+from pinchcast.tracking.store.record import FORMAT
 from tests.helpers import DATA, SMALL, records
 
-SAMPLE_HASHES = ["c9049d1f56184b83", "d67cc7ead3d35751"]
+SAMPLES = {1: ["c9049d1f56184b83", "d67cc7ead3d35751"]}
 
 
 def client(folder="mlruns"):
     return MlflowClient(Location.at(folder).uri)
 
 
-def test_a_stored_sample_of_format_1_opens_whole(cli, here):
-    with tarfile.open(DATA / "store-format-1.tar.xz") as archive:
+@pytest.mark.parametrize("number", range(1, int(FORMAT) + 1))
+def test_a_stored_sample_of_each_format_opens_whole(cli, here, number):
+    with tarfile.open(DATA / f"store-format-{number}.tar.xz") as archive:
         archive.extractall(here, filter="data")
     runs = records()
-    assert sorted(run.hash for run in runs) == SAMPLE_HASHES
+    assert sorted(run.hash for run in runs) == SAMPLES[number]
     for run in runs:
         frame = pinchcast.load(run.hash)
         assert frame.rate.mean() == pytest.approx(run.metrics["rate_mean"])
         assert frame.positions[0].shape == (frame.attrs["config"]["M"], frame.attrs["config"]["N"])
         assert {file.path for file in client().list_artifacts(run.run_id)} == set(run.checksums)
         assert run.name in cli("show", run.hash).out
-    cli("reproduce", SAMPLE_HASHES[0])
+    cli("reproduce", SAMPLES[number][0])
+    cli(*SMALL)
+    assert "outage" in cli("compare", *SAMPLES[number], records()[0].hash, "target_rate=5").out
 
 
 @pytest.mark.usefixtures("store")
@@ -70,9 +75,23 @@ class TestWithOneRun:
         assert "code has changed" in cli(*SMALL).err
         assert len(records()) == 2
 
-    def test_a_newer_format_is_refused(self, run, cli):
+    def test_a_copy_of_a_newer_format_is_refused_and_unchanged(self, run, cli, store, here):
         client().set_experiment_tag(run.experiment_id, "pinchcast.format", "99")
-        assert "upgrade pinchcast" in cli(*SMALL, code=1).err
+        database = shutil.copytree(store, here / "copy") / "mlflow.db"
+        before = database.read_bytes()
+        assert "upgrade pinchcast" in cli(*SMALL, "store=copy", code=1).err
+        assert database.read_bytes() == before
+
+    def test_a_read_only_store_is_read_and_not_written(self, run, cli, store, monkeypatch):
+        def contents():
+            return {path: path.is_file() and path.read_bytes() for path in store.rglob("*")}
+
+        before = contents()
+        monkeypatch.setattr("os.access", lambda path, mode: mode != os.W_OK)  # modes would not stop root
+        assert run.name in cli("show", run.hash).out
+        assert len(pinchcast.load(run.hash)) == 8
+        assert "store=" in cli(*SMALL, "N=2", code=1).err
+        assert contents() == before
 
     def test_a_full_disk_is_named_and_loses_nothing(self, run, cli, spawn):
         def small_disk():

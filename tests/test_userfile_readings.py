@@ -18,6 +18,7 @@ import pinchcast
 from pinchcast.errors import UsageError
 from pinchcast.formats import export, parquet
 from pinchcast.formats.userfile import choices, file_of, read_users, variables
+from tests.helpers import DATA
 
 STACK = np.round(np.random.default_rng(0).uniform([4, -3], [30, -0.1], (5, 4, 2)), 3)
 XY = STACK[0]
@@ -322,3 +323,43 @@ def test_exports_read_back_bit_for_bit(name, shape):
     np.testing.assert_array_equal(users.xy, results.users, strict=True)
     np.testing.assert_array_equal(users.noise_dbm, results.noise_dbm, strict=True)
     assert users.groups is None
+
+
+FOUR = [[[3.5, 1], [12.25, -1.5], [20, 2], [27.5, -0.5]]]
+
+
+@pytest.mark.parametrize(
+    "name",
+    [
+        "2xK.mat",
+        "Kx2.npy",
+        "Kx3.mat",
+        "Kx3.txt",
+        "complex.mat",
+        "complex_plus_ap.mat",
+        "workspace_loop_xy.mat:loc",
+    ],
+)
+def test_files_that_matlab_and_numpy_wrote(name):
+    assert read_users(DATA / "faults" / name).xy.tolist() == FOUR
+
+
+@pytest.mark.parametrize(
+    ("name", "shapes"),
+    [
+        ("columns_3x2.mat", [(1, 3, 2), (1, 2, 2)]),
+        ("pandas_default.csv", [(1, 2, 2), (1, 3, 2)]),
+        ("workspace_loop_xy.mat", [(1, 1, 2), (1, 4, 2)]),
+    ],
+)
+def test_each_reading_that_a_refusal_offers_works(name, shapes):
+    with pytest.raises(UsageError) as refusal:
+        read_users(DATA / "faults" / name)
+    offers = re.findall(r"users=(\S+) \(", str(refusal.value))
+    assert [read_users(offer).xy.shape for offer in offers] == shapes
+
+
+def test_trials_are_layouts_and_a_format_that_is_not_read_is_named():
+    assert read_users(DATA / "faults" / "trial.csv").xy.shape == (3, 4, 2)
+    with pytest.raises(UsageError, match=r"OpenDocument.*\.xlsx"):
+        read_users(DATA / "faults" / "users.ods")

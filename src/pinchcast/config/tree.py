@@ -134,6 +134,12 @@ class Tree:
                     raise UsageError(f"{loaded.path} sets hydra.searchpath, which only the main config may.")
                 if value == "???":
                     continue
+                if (group := key.rpartition(".")[0]) in setters and setters[group][2] is not None:
+                    raise UsageError(
+                        f"`{group}: {setters[group][2]}` in {setters[group][1]} would be replaced by "
+                        f"{entry.config_path}. To choose a file, write `- override /{group}: NAME` under "
+                        "`defaults:` in an experiment file."
+                    )
                 if key in setters and setters[key][2] != value:
                     earlier, path, _ = setters[key]
                     if loaded.provider == "main" or earlier.config_path in _above(entry, parents):

@@ -49,7 +49,7 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
     longest = min(_SWEEPS, 2 * antennas) if one else min(_GROUP_SWEEPS, 10 * antennas)
     sweeps = effort * max(_SWEEPS, scans / antennas)
     if is_crowd(system):
-        sweeps *= 1 if continuous else min(4, max(1, system.K / 50))
+        sweeps *= 1 if continuous else min(6, max(1, system.K / 33))
         count = math.ceil(math.sqrt(effort) * 32 / antennas)
         return Schedule(
             coolings=count,

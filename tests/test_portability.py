@@ -1,0 +1,54 @@
+"""What can be tried here of other systems. mypy checks the calls for Windows and macOS."""
+
+import os
+
+import pytest
+
+from tests.helpers import SMALL, records
+
+SPAWNING = """
+import multiprocessing, os, signal, sys
+multiprocessing.set_start_method("spawn")
+for module, names in ((os, ["fork", "killpg", "setsid"]), (signal, ["SIGPIPE", "alarm"])):
+    for name in names:
+        delattr(module, name)
+from pinchcast.cli.main import run
+run()
+"""
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_a_console_that_is_not_utf8_gets_the_plan(spawn, store, here, encoding):
+    (here / "süd ☃.csv").write_text("x,y\n3,1\n9,0\n")
+    process = spawn(
+        *SMALL[:3], "users=süd ☃.csv", env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding
+    )
+    out, err = process.communicate()
+    assert process.returncode == 0, err
+    assert "sqrt W" in out
+
+
+def test_a_mat_file_and_workers_need_no_posix_calls(spawn, store, plugin, here):
+    import scipy.io
+
+    scipy.io.savemat(here / "u.mat", {"x": [[1.0, 2, 3, 4]] * 40, "y": [[0.0, 1, 0, 1]] * 40})
+    plugin("own", "return Design(x, w)")
+    process = spawn("algo=own", "baseline=none", "users=u.mat:RxK", "n_jobs=2", program=("-c", SPAWNING))
+    err = process.communicate()[1]
+    assert process.returncode == 0, err
+    assert records()[0].params["realizations"] == "40"
+
+
+def test_paths_keep_their_backslashes_spaces_and_colons(cli, here):
+    name = r"C:\Users\Zoë\my runs #1"
+    cli(*SMALL, f"store={name}", r"export=D:\new\table.csv")
+    assert {path.name for path in here.iterdir()} == {name, r"D:\new\table.csv"}
+    assert records(name)[0].hash in cli("runs", f"store={name}").out
+
+
+def test_a_closed_pipe_ends_quietly(spawn):
+    process = spawn("-m", "seed=range(300)", "--cfg")
+    process.stdout.readline()
+    process.stdout.close()
+    assert (process.wait(), process.stderr.read()) == (141, "")
+    process.stdout = None
