@@ -9,6 +9,7 @@ from pinchcast.model.users import Layouts, given_layouts
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
 MEANS: dict[str, dict[str, float]] = json.loads((DATA / "reference_means.json").read_text())
+FLOORS: dict[str, dict[str, float]] = json.loads((DATA / "prototype_means.json").read_text())
 
 
 def case(name: str, G: int = 1) -> tuple[System, Layouts]:

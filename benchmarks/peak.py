@@ -7,7 +7,7 @@ import numba
 import numpy as np
 
 from benchmarks.timing import best_of
-from pinchcast.kernels import objective, table
+from pinchcast.kernels import moves, objective, table
 from pinchcast.kernels.scan import scan, set_polynomial
 from pinchcast.kernels.simd import LANES, fma, load, splat, store
 from pinchcast.model.system import System
@@ -49,11 +49,13 @@ def _scans(s: table.Search, rounds: int) -> int:
 def measure() -> tuple[float, float, int]:
     """GFLOP/s of the scan and of bare multiply-adds, and the packed multiply-adds in the scan's assembly."""
     system = System()
-    layouts, search = draw_layouts(system, 1), table.new_search(system, system.grid)
+    layouts = draw_layouts(system, 1)
+    search = table.new_search(system, layouts, system.grid)
     f, (index, w) = objective.new_objective(system.K), random_starts(system, layouts, system.grid)
     table.enter(search, table.scenes(system, layouts), 0)
-    table.place(search, index[0], w[0])
+    moves.place(search, index[0], w[0])
     objective.set_surrogate(f, search.signal, True)
+    moves.lift(search, 0, 0, 0)
     set_polynomial(search, f, 0, 0, f.value.min(), 1.0)
     rounds, data = 10**6, np.ones(max(_CHAINS) * LANES, np.float32)
     scanning = best_of(lambda: _scans(search, rounds))[0]

@@ -1,7 +1,11 @@
 """Mean rates on the four reference cases, beside those of a separate implementation."""
 
+from typing import Any
+
 import pinchcast
-from benchmarks.cases import MEANS, case
+from benchmarks.cases import FLOORS, MEANS, case
+from benchmarks.timing import report
+from pinchcast.simulation.summary import estimate
 
 
 def quality() -> None:
@@ -23,3 +27,28 @@ def quality() -> None:
         for name, values in rates.items():
             beside = f" ({theirs[name]:.4f})" if name in theirs else ""
             print(f"  {name:<18}{values.mean():.4f}{beside}", flush=True)
+
+
+def floors() -> None:
+    """Mean rates on the first 30 reference layouts, against a separate prototype's."""
+    for title, floor in FLOORS["robust"].items():
+        name, key, size = title.replace("=", " ").split()
+        system, layouts = case(name)
+        keys: dict[str, Any] = {key: float(size), "continuous": key == "user_error_mm", "robust": True}
+        rival = "massive" if system.M > 1 else "conventional"
+        found = pinchcast.simulate(system, "anneal", users=layouts.users[:30], baseline=rival, **keys)
+        theirs = found.baselines[rival].misplaced_mean
+        lead = estimate(found.misplaced_mean - theirs)
+        note = f"{rival} {theirs.mean():.3f}, lead {lead.mean:+.3f} ± {lead.half:.3f}"
+        report(f"robust, {title}", found.misplaced_mean.mean(), "", floor, note=note)
+    for name, G in (("multi_k4", 2), ("multi_k4", 4), ("multi_k12", 3)):
+        system, layouts = case(name, G)
+        found = pinchcast.simulate(
+            system, "anneal", users=layouts.users[:30], baseline=["conventional", "massive"]
+        )
+        for scheme, rates in {
+            "anneal": found.rate,
+            **{k: v.rate for k, v in found.baselines.items()},
+        }.items():
+            title = f"{name} G={G} {scheme}"
+            report(title, rates.mean(), "", FLOORS["groups"][title] - 0.02 * (scheme != "anneal"))

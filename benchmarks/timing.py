@@ -1,5 +1,6 @@
-"""Clocks for functions and for whole commands."""
+"""Clocks for functions and for whole commands, and the line that reports a measure."""
 
+import math
 import os
 import subprocess
 import sys
@@ -19,6 +20,15 @@ print(code, time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CH
 """
 
 
+def report(
+    what: str, value: float, unit: str, low: float = -math.inf, high: float = math.inf, note: str = ""
+) -> None:
+    """One line; a missed target says so."""
+    target = f"≥ {low:g}" if math.isfinite(low) else f"≤ {high:g}" if math.isfinite(high) else ""
+    missed = "" if low <= value <= high else "MISSED "
+    print(f"{what:<52}{value:>9.3f} {unit:<4}{target:<8}{missed}{note}", flush=True)
+
+
 def best_of(call: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:
     """The least time in seconds, which leaves out compiling and the neighbours' noise, and the answer."""
     times = []
@@ -29,6 +39,12 @@ def best_of(call: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer
     return min(times), answer
 
 
+def in_turn(*calls: Callable[[], object], repeats: int = 7) -> list[float]:
+    """Each call's least time. They take turns, so that all meet the same machine."""
+    rounds = [[best_of(call, 1)[0] for call in calls] for _ in range(repeats)]
+    return [min(times) for times in zip(*rounds, strict=True)]
+
+
 @dataclass(frozen=True)
 class Usage:
     """What a command took."""
@@ -37,11 +53,18 @@ class Usage:
     megabytes: float  # peak resident memory
 
 
-def command(folder: Path, *arguments: str, exit_code: int = 0) -> Usage:
-    """Run pinchcast in a folder, on the embedded store."""
-    environment = {key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"}
-    line = [sys.executable, "-c", _MEASURE, sys.executable, "-m", "pinchcast", *arguments]
+def python(folder: Path, *arguments: str, exit_code: int = 0, **variables: str) -> Usage:
+    """Run Python in a folder, with these environment variables and without a tracking server."""
+    environment = {
+        key: value for key, value in os.environ.items() if key != "MLFLOW_TRACKING_URI"
+    } | variables
+    line = [sys.executable, "-c", _MEASURE, sys.executable, *arguments]
     code, seconds, peak = map(float, subprocess.check_output(line, cwd=folder, env=environment).split())
     if code != exit_code:
-        raise RuntimeError(f"pinchcast {' '.join(arguments)} exited {code:g}")
+        raise RuntimeError(f"python {' '.join(arguments)} exited {code:g}")
     return Usage(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+
+
+def command(folder: Path, *arguments: str, exit_code: int = 0) -> Usage:
+    """Run pinchcast in a folder."""
+    return python(folder, "-m", "pinchcast", *arguments, exit_code=exit_code)

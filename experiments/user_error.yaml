@@ -3,7 +3,7 @@
 title: Rate against the error in the users' positions
 note: >-
   M = 4, N = 12, K = 4, with anneal off the grid. Each user is off by a Gaussian error in x and in y, 200 times for
-  each design. The arrays hold a robust w. Only the retuned curves choose w on each true channel.
+  each design. The arrays get a robust w, or are retuned too: w is then chosen on each true channel.
 x: user_error_mm
 log_x: true
 config:
@@ -15,5 +15,4 @@ config:
 curves:
   - {label: Plain}
   - {robust: true, baseline: "[conventional,massive]", label: Robust}
-  - {retune: true, label: Retuned}
-  - {robust: true, retune: true, label: Robust and retuned}
+  - {retune: true, baseline: massive, label: Retuned}

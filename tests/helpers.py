@@ -9,6 +9,7 @@ import psutil
 from hypothesis import strategies as st
 
 from benchmarks.cases import DATA as DATA
+from benchmarks.cases import FLOORS as FLOORS
 from benchmarks.cases import MEANS as MEANS
 from benchmarks.cases import case as case
 from pinchcast.model.rate import user_rates

@@ -1,15 +1,12 @@
 """Scoring under errors, and designs that allow for them."""
 
-import json
-
 import numpy as np
 import pytest
 
 import pinchcast
 from pinchcast import System
-from tests.helpers import DATA, ROOT, case, exported, records
+from tests.helpers import FLOORS, ROOT, case, exported, records
 
-FLOORS = json.loads((DATA / "prototype_means.json").read_text())["robust"]
 SMALL = System(M=2, N=4, K=3, L=300)
 
 
@@ -106,7 +103,7 @@ def test_the_prototypes_floors_are_met(title):
     name, key, size = title.replace("=", " ").split()
     system, layouts = case(name)
     keys = {key: float(size), "continuous": key == "user_error_mm", "users": layouts.users[:30]}
-    assert run(system=system, robust=True, effort=1, **keys).misplaced_mean.mean() >= FLOORS[title]
+    assert run(system=system, robust=True, effort=1, **keys).misplaced_mean.mean() >= FLOORS["robust"][title]
 
 
 def test_tables_and_exports_lead_with_the_rate_under_error(cli, store):

@@ -1,4 +1,4 @@
-"""The model against numbers from the field's public codes. Those with c = 3e8 m/s get a carrier of equal λ."""
+"""The model against the field's public codes. Those with c = 3e8 m/s get a carrier of equal λ."""
 
 import json
 
@@ -49,7 +49,7 @@ def test_terms_of_several_lossy_waveguides_and_of_the_fixed_array():
     terms = antenna_terms(system, users, np.array([given["candidates_x"]] * 3, float))
     assert terms.transpose(1, 2, 0) == pytest.approx(numbers(found["terms"]), rel=1e-9)
     fixed = channel_of(system, given_layouts(system, users), Fixed(line(system, 3)[None], 3))
-    assert fixed[0].T == pytest.approx(numbers(found["fixed_array"]), rel=1e-9)
+    assert pytest.approx(numbers(found["fixed_array"]), rel=1e-9) == fixed[0].T
 
 
 def test_sinr_of_given_precoders():

@@ -20,7 +20,7 @@ x: Pt_dbm
 plot: PLOT
 x_label: Power \\(P_t\\) in $ and <b>_#
 names: {{conventional: "=Fixed \\\\input{{x}}"}}
-config: {{scenario: single, L: 100, Pt_dbm: [-5, 0, 5], realizations: 30, target_rate: 5, baseline: conventional}}
+config: {{scenario: single, Pt_dbm: [-5, 0, 5], realizations: 30, target_rate: 5, baseline: conventional}}
 curves: [{{algo: ao, label: "{LABEL}"}}, {{algo: mm}}]
 """
 DOCUMENT = r"""\documentclass{article}\usepackage{pgfplots,booktabs}\pgfplotsset{compat=1.16}\begin{document}

@@ -1,7 +1,5 @@
 """Several multicast groups."""
 
-import json
-
 import cvxpy as cp
 import numpy as np
 import pytest
@@ -12,9 +10,7 @@ import pinchcast
 from pinchcast import System
 from pinchcast.baselines.arrays import line
 from pinchcast.model.channel import Fixed, channel_of, noise_units
-from tests.helpers import DATA, case, exported
-
-FLOORS = json.loads((DATA / "prototype_means.json").read_text())["groups"]
+from tests.helpers import FLOORS, case, exported
 
 
 def arrays(G, name, count):
@@ -73,9 +69,9 @@ def test_the_prototypes_floors_are_met(name, G):
     found = pinchcast.simulate(
         system, "anneal", baseline=["conventional", "massive"], users=layouts.users[:30]
     )
-    assert found.rate.mean() >= FLOORS[f"{name} G={G} anneal"]
+    assert found.rate.mean() >= FLOORS["groups"][f"{name} G={G} anneal"]
     for array, scores in found.baselines.items():
-        assert scores.rate.mean() >= FLOORS[f"{name} G={G} {array}"] - 0.02
+        assert scores.rate.mean() >= FLOORS["groups"][f"{name} G={G} {array}"] - 0.02
 
 
 @settings(max_examples=15)

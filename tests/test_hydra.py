@@ -15,8 +15,8 @@ FILES = {
     "experiment/whole.yaml": f"{GLOBAL}defaults:\n- override /algo: anneal\n- override /scenario: single\n"
     "algo: {effort: 0.5}\nK: ${N}\n",
     "experiment/child.yaml": f"{GLOBAL}defaults: [whole, _self_]\nN: 5\n",
-    "experiment/swept.yaml": f"{GLOBAL}hydra:\n  sweeper:\n    params:\n      K: range(2,5)\n      algo: ao,mm\n",
-    "grid.yaml": "defaults: [config, _self_]\nhydra:\n  mode: MULTIRUN\n  sweeper:\n    params:\n      N: 2,4\n",
+    "experiment/swept.yaml": GLOBAL + "hydra: {sweeper: {params: {K: 'range(2,5)', algo: 'ao,mm'}}}",
+    "grid.yaml": "defaults: [config, _self_]\nhydra: {mode: MULTIRUN, sweeper: {params: {N: '2,4'}}}",
     "mine.yaml": "defaults: [config, {override channel: rician}, _self_]\nDy: ${Dx}\nchannel: {k_db: 3}\n",
     "scenario/tunnel.yaml": f"{GLOBAL}defaults: [single]\nDx: 200\n",
     "algo/quick.yaml": "defaults: [mm, _self_]\nmax_iterations: 2\n",

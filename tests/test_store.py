@@ -14,7 +14,7 @@ from pinchcast.tracking.store import Location
 from pinchcast.tracking.store.record import FORMAT
 from tests.helpers import DATA, SMALL, records
 
-SAMPLES = {1: ["c9049d1f56184b83", "d67cc7ead3d35751"]}
+SAMPLES = {1: ["c9049d1f56184b83", "d67cc7ead3d35751"], 2: ["8cbb6e036d3176b7", "a5dd9afc2abe7064"]}
 
 
 def client(folder="mlruns"):
@@ -124,3 +124,10 @@ def test_a_database_of_an_older_mlflow_is_upgraded_with_a_backup(cli, store):
     (backup,) = store.glob("*.bak")
     assert sqlite3.connect(backup).execute("SELECT count(*) FROM runs").fetchone() == (1,)
     assert "already stored" in cli(*SMALL).err
+
+
+def test_a_notebook_can_delete_its_store_and_start_again(store):
+    pinchcast.run(*SMALL)
+    shutil.rmtree(store)
+    name = pinchcast.run(*SMALL, "N=2")
+    assert [run.hash for run in records()] == [name]

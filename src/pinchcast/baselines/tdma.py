@@ -11,7 +11,6 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers import anneal
 
 _ANNEAL: Traits = vars(anneal.solve)["traits"]
-_ONE_USER = 0.1  # of the effort: a single user's antennas only have to agree in phase
 
 
 def _work(system: System, options: Options) -> float:
@@ -28,11 +27,8 @@ def design(
     alone = dataclasses.replace(layouts, groups=None)
 
     def solve(layout: Layouts) -> Designs:
-        share = _ONE_USER if layout.users.shape[1] == 1 else 1
-        one = dataclasses.replace(
-            system, G=1, K=layout.users.shape[1], noise_dbm=0.0
-        )  # the layout has the noise
-        return anneal.solve(one, layout, effort=share * effort, continuous=bool(continuous))
+        one = dataclasses.replace(system, G=1, K=layout.users.shape[1], noise_dbm=0.0)  # it has its own noise
+        return anneal.solve(one, layout, effort=effort, continuous=bool(continuous))
 
     served = [[np.flatnonzero(each == slot) for each in turn] for slot in range(slots)]
     designs = [

@@ -42,6 +42,7 @@ class Store:
                     location = database.copy_for_reading(location, Path(stack.enter_context(folder)))
             self.location, self._owners = location, Owners(location)
             stack.callback(self._owners.release)
+            self._closing = stack  # ``_open`` may add to it
             self._open()
             self._closing = stack.pop_all()
 
@@ -69,9 +70,15 @@ class Store:
         from mlflow import MlflowClient
 
         with self.location.guarded(), self._lock:
-            if self.location.external is None:
-                database.make_ready(self.location)
-            return MlflowClient(self.location.uri)
+            if self.location.external:
+                return MlflowClient(self.location.uri)
+            database.make_ready(self.location)
+            client = MlflowClient(self.location.uri)
+            # MLflow keeps its connections for the whole process, during which the file may be replaced.
+            engine = client._tracking_client.store.engine  # type: ignore[attr-defined]
+            engine.dispose()
+            self._closing.callback(engine.dispose)
+            return client
 
     def __enter__(self) -> Self:
         return self

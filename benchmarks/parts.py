@@ -1,0 +1,97 @@
+"""What the baselines, the channels, the errors and the groups cost beside a plain solver."""
+
+import dataclasses
+import functools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from benchmarks.timing import in_turn, report
+from pinchcast.config import plugins
+from pinchcast.config.baselines import choose
+from pinchcast.config.job import Job, Sampling
+from pinchcast.model.channel import antenna_points
+from pinchcast.model.links import Links
+from pinchcast.model.system import System
+from pinchcast.simulation.scoring import Scorer
+
+MULTI = System(M=4, N=12, K=4)
+
+
+def haze(links: Links) -> np.ndarray:
+    """A NumPy plug-in."""
+    return np.exp(-0.05 * links.distance)
+
+
+def _job(
+    system: System, algo: str, channel: Any = "los", sampling: Sampling | None = None, **options: Any
+) -> Job:
+    algorithm = plugins.from_python("algo", algo, options)
+    return Job(
+        system=system,
+        algorithm=algorithm,
+        channel=plugins.from_python("channel", channel, {}),
+        rivals=choose("all", system, algorithm),
+        sampling=sampling or Sampling(),
+    )
+
+
+def _solver(job: Job, count: int) -> Callable[[], object]:
+    return functools.partial(job.algorithm.call, job.system, job.layouts(0, count))
+
+
+def _baselines(job: Job, count: int) -> list[Callable[[], object]]:
+    """With their scoring and their bounds."""
+    return [functools.partial(Scorer.of(job).baseline, rival, job.layouts(0, count)) for rival in job.rivals]
+
+
+def _factors(job: Job, count: int) -> Callable[[], object]:
+    """The channel alone, for every grid point and user."""
+    layouts, system = job.layouts(0, count), job.system
+    antennas = antenna_points(system, system.grid.points[None].repeat(system.M, axis=0)).reshape(-1, 3)
+    factor = layouts.factor
+    assert factor
+    return lambda: [factor(r, users, antennas).shape for r, users in enumerate(layouts.users)]
+
+
+def parts() -> None:
+    """One core, on the same layouts."""
+    for K, count, limit in ((4, 200, 2), (12, 100, 5), (100, 10, 30)):
+        job = _job(dataclasses.replace(MULTI, K=K), "mm")
+        own, *others = in_turn(_solver(job, count), *_baselines(job, count))
+        note = f"{1e3 * sum(others) / count:.2f} against {1e3 * own / count:.2f} ms"
+        report(f"the three baselines over mm, K = {K}", sum(others) / own, "×", high=limit, note=note)
+    small, large = in_turn(*(_baselines(_job(System(N=N), "mm"), 200)[1] for N in (12, 120)))
+    report("massive, ten times the antennas", large / small, "×")
+    for channel in ("blockage", "obstacles", "rician", haze):
+        job = _job(MULTI, "mm", channel)
+        whole, alone, clear = in_turn(_solver(job, 100), _factors(job, 100), _solver(_job(MULTI, "mm"), 100))
+        note = f"{10 * whole:.2f} ms, of which the channel {10 * alone:.2f}"
+        what = f"mm on {job.channel.name}, less the channel, over line of sight"
+        report(what, (whole - alone) / clear, "×", high=2, note=note)
+    for key, size in (
+        ("position_error_mm", 1),
+        ("user_error_mm", 3),
+        ("user_error_mm", 10),
+        ("user_error_mm", 100),
+    ):
+        errors: dict[str, Any] = {key: size, "robust": True}
+        robust = _job(MULTI, "anneal", sampling=Sampling(**errors), continuous=key == "user_error_mm")
+        own, unit = in_turn(_solver(robust, 3), _solver(_job(MULTI, "anneal", continuous=True), 3), repeats=3)
+        report(
+            f"robust at {key}={size}, over anneal off the grid",
+            own / unit,
+            "×",
+            high=5,
+            note=f"{own / 3:.2f} s",
+        )
+    for K, G in ((4, 2), (4, 4), (12, 3)):
+        several, one = in_turn(*(_solver(_job(System(K=K, G=g), "anneal"), 4) for g in (G, 1)), repeats=3)
+        report(
+            f"anneal, K = {K} in {G} groups over one",
+            several / one,
+            "×",
+            high=10,
+            note=f"{several / 4:.2f} s",
+        )
