@@ -18,7 +18,7 @@ def waits() -> None:
 
         def in_units(*arguments: str, **variables: str) -> tuple[float, float]:
             before = python(folder, "-c", "import mlflow, seaborn").seconds
-            seconds = python(folder, "-m", "pinchcast", *arguments, **variables).seconds
+            seconds = python(folder, "-m", "pinchcast", *arguments, exit_code=0, **variables).seconds
             return 2 * seconds / (before + python(folder, "-c", "import mlflow, seaborn").seconds), seconds
 
         def show(what: str, tries: list[tuple[float, float]], limit: float, less: float = 0) -> float:

@@ -38,8 +38,9 @@ def jobs(draw):
         "radiation": draw(often("equal", "proportional")),
     }  # fmt: skip
     keys = {
-        "channel": draw(often("los", "blockage", "obstacles", "rician")), 
-        "csi": draw(often("perfect", "los")), "position_error_mm": draw(often(0, 1)), "user_error_mm": draw(often(0, 20)),
+        "channel": draw(often("los", "blockage", "obstacles", "rician")),
+        "csi": draw(often("perfect", "los")),
+        "position_error_mm": draw(often(0, 1)), "user_error_mm": draw(often(0, 20)),
         "retune": draw(often(False, True)), "seed": draw(st.integers(0, 999)),
         "baseline": draw(st.sampled_from(BASELINES)),
     }  # fmt: skip

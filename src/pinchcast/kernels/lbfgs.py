@@ -42,7 +42,7 @@ def new_descent(size: int, depth: int = 8) -> Descent:
     )
 
 
-@kernel
+@kernel(inline=True)
 def _combine(a: np.ndarray, factor: float, b: np.ndarray, out: np.ndarray) -> None:
     """out ← a + factor·b."""
     for i in range(len(out)):
@@ -86,7 +86,7 @@ def wants_more(d: Descent, cost: float) -> bool:
     return state[_LENGTH] >= 1e-8
 
 
-@kernel
+@kernel(inline=True)
 def _remember(d: Descent, stored: int) -> int:
     """Store the move to the trial, and return the new count. One that is not convex clears the memory."""
     slot = stored % len(d.steps)
@@ -97,7 +97,7 @@ def _remember(d: Descent, stored: int) -> int:
     return stored + 1 if curvature > 1e-18 else 0
 
 
-@kernel
+@kernel(inline=True)
 def _precondition(d: Descent, stored: int, first: float, out: np.ndarray) -> None:
     """out ← the inverse Hessian estimate times the gradient; with an empty memory, ``first`` times it."""
     copy(d.gradient[0], out)

@@ -12,17 +12,18 @@ import numpy as np
 
 from pinchcast.kernels import lbfgs, rating
 from pinchcast.kernels.jit import kernel
-from pinchcast.kernels.scalar import abs2, add, copy, dot, random_normal, times, turn
+from pinchcast.kernels.scalar import abs2, copy, dot, random_normal, times, turn
+from pinchcast.kernels.simd import WIDE, fma, load, splat_wide, store, summed
 
 
 class Work(NamedTuple):
     """The unknowns: n phases, then a complex weight for each group and chain; wᵢ ∝ weight·exp(j·phase)."""
 
     chains: int
-    channel: np.ndarray  # (2, S·K, n) real and imaginary parts
+    channel: np.ndarray  # (2, S·K, n) real and imaginary parts; here n is padded to whole vectors
     wave: np.ndarray  # (2, n) exp(j·phase)
-    beams: np.ndarray  # (2, G, n) W
-    back: np.ndarray  # (2, n) the derivative with respect to one beam
+    beams: np.ndarray  # (2, G, n) W, padded
+    back: np.ndarray  # (2, n) the derivative with respect to one beam, padded
     points: np.ndarray  # (starts, unknowns), by rising cost
     costs: np.ndarray  # (starts,)
     rating: rating.Rating
@@ -32,17 +33,17 @@ class Work(NamedTuple):
 def new_work(shape: tuple[int, ...], chains: int, G: int, starts: int) -> Work:
     """Allocate the state for channels of shape (S, K, n)."""
     draws, K, n = shape
-    size = n + 2 * G * chains
+    size, padded = n + 2 * G * chains, -(-n // WIDE) * WIDE
     return Work(
         chains=chains,
-        channel=np.zeros((2, draws * K, n)),
+        channel=np.zeros((2, draws * K, padded)),
         wave=np.zeros((2, n)),
-        beams=np.zeros((2, G, n)),
-        back=np.zeros((2, n)),
+        beams=np.zeros((2, G, padded)),
+        back=np.zeros((2, padded)),
         points=np.zeros((starts, size)),
         costs=np.zeros(starts),
         rating=rating.new_rating(np.zeros(K, np.int64), draws, G),
-        descent=lbfgs.new_descent(size),
+        descent=lbfgs.new_descent(size, depth=6),
     )
 
 
@@ -143,10 +144,10 @@ def _project(w: np.ndarray, chains: int, x: np.ndarray) -> None:
         x[j] *= scale
 
 
-@kernel
+@kernel(inline=True)
 def _set_beams(work: Work, x: np.ndarray) -> float:
     """Set W from the unknowns, and return ‖W‖²."""
-    G, n = work.beams.shape[1:]
+    G, n = work.beams.shape[1], work.wave.shape[1]
     cos, sin, run = work.wave[0], work.wave[1], n // work.chains
     for i in range(n):
         wave = turn(x[i] * (0.5 / math.pi))
@@ -163,28 +164,34 @@ def _set_beams(work: Work, x: np.ndarray) -> float:
 
 @kernel
 def _cost(work: Work, x: np.ndarray, squarings: int, gradient: np.ndarray) -> float:
-    G, n = work.beams.shape[1:]
+    G, n = work.beams.shape[1], work.wave.shape[1]
     q, power, run = work.rating, _set_beams(work, x), n // work.chains
     cos, sin, back_re, back_im = work.wave[0], work.wave[1], work.back[0], work.back[1]
-    for k in range(len(q.signal)):
-        h_re, h_im = work.channel[0, k], work.channel[1, k]
-        for g in range(G):
-            re, im = work.beams[0, g], work.beams[1, g]
-            q.signal[k, g] = complex(dot(h_re, re) - dot(h_im, im), dot(h_re, im) + dot(h_im, re))
+    h_re, h_im, padded, zero = work.channel[0], work.channel[1], len(back_re), splat_wide(0.0)
+    for g in range(G):
+        re, im = work.beams[0, g], work.beams[1, g]
+        for k in range(len(q.signal)):
+            plus = minus = one = other = zero
+            for i in range(0, padded, WIDE):
+                u, v = load(h_re, k * padded + i), load(h_im, k * padded + i)
+                plus, minus = fma(u, load(re, i), plus), fma(v, load(im, i), minus)
+                one, other = fma(u, load(im, i), one), fma(v, load(re, i), other)
+            real, imag = fma(splat_wide(-1.0), minus, plus), fma(splat_wide(1.0), one, other)
+            q.signal[k, g] = complex(summed(real), summed(imag))
     cost, slope = rating.cost(q, power, squarings)
     for i in range(n):
         gradient[i] = 0.0
     for g in range(G):
         re, im = work.beams[0, g], work.beams[1, g]
-        for i in range(n):
-            back_re[i] = back_im[i] = 0.0
-        for k in range(len(q.signal)):
-            pull, h_re, h_im = q.pull[k, g], work.channel[0, k], work.channel[1, k]
-            if pull != 0:
-                add(pull.real, h_re, back_re)
-                add(pull.imag, h_im, back_re)
-                add(pull.imag, h_re, back_im)
-                add(-pull.real, h_im, back_im)
+        for i in range(0, padded, WIDE):
+            plus = minus = one = other = zero
+            for k in range(len(q.signal)):
+                u, v, pull = load(h_re, k * padded + i), load(h_im, k * padded + i), q.pull[k, g]
+                real, imag = splat_wide(pull.real), splat_wide(pull.imag)
+                one, other = fma(real, u, one), fma(imag, v, other)
+                plus, minus = fma(imag, u, plus), fma(real, v, minus)
+            store(back_re, i, fma(splat_wide(1.0), one, other))
+            store(back_im, i, fma(splat_wide(-1.0), minus, plus))
         for i in range(n):
             gradient[i] += back_im[i] * re[i] - back_re[i] * im[i]
         for chain in range(work.chains):

@@ -35,7 +35,7 @@ def new_rating(groups: np.ndarray, draws: int, G: int) -> Rating:
     )
 
 
-@kernel
+@kernel(inline=True)
 def least_sinr(q: Rating, first: int, noise: float) -> float:
     """Of the draw that starts at row ``first``. It leaves each SINR and its denominator in the scratch."""
     least = math.inf

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import math
+import sys
 from pathlib import Path
 
 from pinchcast.config.job import Job
@@ -71,6 +72,6 @@ def _free_memory() -> int:
     for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
         with contextlib.suppress(OSError, ValueError):
             limits.append(int(Path(file).read_text()))
-    if hasattr(psutil, "RLIMIT_AS") and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
+    if sys.platform == "linux" and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(address_space)
     return min(limits)

@@ -8,7 +8,9 @@ import collections
 import contextlib
 import itertools
 import logging
+import os
 import shutil
+import sys
 from collections.abc import Callable, Iterable
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
@@ -66,6 +68,13 @@ class _Turn:
             self.lock.release()
 
 
+def _give_way() -> None:
+    """Leave a whole core to the recording thread, which all waits for. Only Linux ranks single threads."""
+    if sys.platform == "linux":
+        with contextlib.suppress(OSError):
+            os.nice(10)
+
+
 class Runner(contextlib.ExitStack):
     """One sweep. Its baselines are kept until it ends, and beyond that if it is interrupted."""
 
@@ -73,7 +82,7 @@ class Runner(contextlib.ExitStack):
         super().__init__()
         store.check_writable()
         self.store, self._draw, self._workers = store, draw, self.enter_context(Workers())
-        self._background = ThreadPoolExecutor(1)
+        self._background = ThreadPoolExecutor(1, initializer=_give_way)
         self._turns: collections.deque[_Turn] = collections.deque()
         self._locks: dict[str, FileLock] = {}
         self._shared: set[Path] = set()

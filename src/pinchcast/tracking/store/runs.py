@@ -75,7 +75,7 @@ class Store:
             database.make_ready(self.location)
             client = MlflowClient(self.location.uri)
             # MLflow keeps its connections for the whole process, during which the file may be replaced.
-            engine = client._tracking_client.store.engine  # type: ignore[attr-defined]
+            engine = client._tracking_client.store.engine
             engine.dispose()
             self._closing.callback(engine.dispose)
             return client
