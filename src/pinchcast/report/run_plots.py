@@ -104,7 +104,7 @@ def _around(*values: np.ndarray) -> Limits:
     """Round limits, which many runs have in common."""
     every = np.concatenate(values)
     low, high = every.min(), every.max()
-    ticks = MaxNLocator(6, steps=[1, 2, 5, 10]).tick_values(low, max(high, low * 1.01) or 1)
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, max(high, low * 1.01) or 1)
     pad = 0.02 * (ticks[-1] - ticks[0])
     return float(ticks[0] - pad), float(ticks[-1] + pad)
 
@@ -126,7 +126,7 @@ def _drawing(sheet: _Sheet, x_limits: Limits, y_limits: Limits, path: Path) -> I
             artist.remove()
 
 
-@functools.lru_cache(maxsize=24)
+@functools.lru_cache(maxsize=48)
 def _background(axes: Any, *limits: Limits) -> Any:
     """The pixels of the empty axes, which have these limits."""
     axes.figure.canvas.draw()

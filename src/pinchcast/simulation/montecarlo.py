@@ -68,7 +68,11 @@ class _Part:
             replacing(self.file(start)) as path,
             path.open("wb") as file,
         ):
-            np.savez(file, **vars(scores))
+            fields = [(name, values.dtype, values.shape[1:]) for name, values in vars(scores).items()]
+            rows = np.empty(len(scores.rate), fields)  # one array loads many times as fast as several
+            for name, values in vars(scores).items():
+                rows[name] = values
+            np.savez(file, rows=rows)
 
 
 class MonteCarlo:
@@ -261,8 +265,9 @@ class MonteCarlo:
         """A chunk that is damaged, or that another command has cleared away, is computed again."""
         try:
             with part.file(start).open("rb") as file, np.load(file) as arrays:
-                return part.kind(**arrays)
-        except (OSError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
+                rows = arrays["rows"]
+            return part.kind(**{name: rows[name].copy() for name in rows.dtype.names})
+        except (OSError, KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
             return part.score(self._job.layouts(start, self._stop(part, start)))
 
 
