@@ -10,5 +10,5 @@ config:
 curves:
   - {algo: mm, baseline: "[conventional,massive]"}
   - {algo: ao, baseline: none}
-  - {algo: anneal, algo.effort: 0.3, baseline: none}
-  - {algo: anneal, algo.effort: 0.1, algo.continuous: true, baseline: none}
+  - {algo: anneal, algo.effort: 0.3, baseline: none, label: "PASS, anneal"}
+  - {algo: anneal, algo.effort: 0.1, algo.continuous: true, baseline: none, label: "PASS, anneal off grid"}

@@ -12,6 +12,9 @@ config:
 curves:
   - {scenario: single, algo: ao}
   - {scenario: multi, algo: mm}
-  - {scenario: single, algo: anneal, robust: true, realizations: 50, baseline: none, label: "PASS, robust"}
-  - {scenario: multi, algo: anneal, robust: true, realizations: 50, baseline: none, label: "PASS, robust"}
-  - {scenario: multi, algo: mm, retune: true, realizations: 50, baseline: none, label: "PASS, mm, retuned"}
+  - {scenario: single, algo: anneal, robust: true, realizations: 50, baseline: none,
+     position_error_mm: [0, 0.5, 1, 1.5, 2], label: "PASS, robust"}
+  - {scenario: multi, algo: anneal, robust: true, realizations: 50, baseline: none,
+     position_error_mm: [0, 0.5, 1, 1.5, 2], label: "PASS, robust"}
+  - {scenario: multi, algo: mm, retune: true, realizations: 50, baseline: none,
+     position_error_mm: [0, 0.5, 1, 1.5, 2], label: "PASS, mm, retuned"}
