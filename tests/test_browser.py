@@ -38,7 +38,7 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
         for run in runs:
             expect(page.get_by_role("link", name=run.name, exact=True)).to_be_visible()
         for column in ("rate_mean", "bound_mean", "gain_mean", "algo.name", "N"):
-            expect(page.get_by_role("columnheader", name=column, exact=True)).to_be_in_viewport(ratio=1)
+            expect(page.get_by_role("columnheader", name=column, exact=True).first).to_be_in_viewport(ratio=1)
         for cell in ("8.04", "9.00", "1.23"):
             expect(page.get_by_role("gridcell", name=cell).first).to_be_in_viewport()
         expect(page.get_by_text("MLflow Assistant")).to_have_count(0)

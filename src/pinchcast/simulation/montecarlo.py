@@ -31,7 +31,7 @@ from pinchcast.formats.files import replacing
 from pinchcast.model.results import ArrayScores, Results, Scores, join
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity, compiling
-from pinchcast.simulation.parts import parts_of
+from pinchcast.simulation.parts import Part, parts_of
 from pinchcast.simulation.workers import POLL_SECONDS, Workers
 
 Guard = Callable[[], contextlib.AbstractContextManager[None]]
@@ -40,12 +40,10 @@ log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
-class _Part:
+class _Part(Part):
+    """A part with its chunks on disk."""
+
     folder: Path
-    size: int  # of a chunk
-    kind: type
-    score: Callable[[Layouts], Any]
-    threads: bool
 
     def file(self, start: int) -> Path:
         return self.folder / f"{start}.npz"
@@ -94,16 +92,7 @@ class MonteCarlo:
         self._job, self._count = job, job.sampling.realizations
         self._execution, self._workers, self._guard = execution, workers, guard
         self._fresh = {} if fresh is None else fresh
-        self._parts = [
-            _Part(
-                folder=folder / part.name,
-                size=part.size,
-                kind=part.kind,
-                score=part.score,
-                threads=part.threads,
-            )
-            for part in parts_of(job)
-        ]
+        self._parts = [_Part(**vars(part), folder=folder / part.name) for part in parts_of(job)]
         self._loaded: set[Path] = set()
         self._done: int | None = None  # realizations that every part has; None until it is known
         self._resumed, self._stopped = 0, False
