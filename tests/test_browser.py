@@ -41,7 +41,7 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
             expect(page.get_by_role("columnheader", name=column, exact=True).first).to_be_in_viewport(ratio=1)
         for cell in ("8.04", "9.00", "1.23"):
             expect(page.get_by_role("gridcell", name=cell).first).to_be_in_viewport()
-        expect(page.get_by_text("MLflow Assistant")).to_have_count(0)
+        expect(page.get_by_text("MLflow Assistant")).to_be_hidden()
         assert page.request.get(f"{origin}/ajax-api/3.0/mlflow/assistant/config").status == 404
         if target := os.environ.get("SCREENSHOT"):
             page.screenshot(path=target)

@@ -128,6 +128,11 @@ def test_a_key_that_a_later_file_sets_again_gets_a_warning(cli, here):
     assert "own.yaml is not used, because algo/mm comes later" in cli("scenario=own", "--cfg").err
 
 
+def test_an_empty_file_gets_a_warning(cli, here):
+    write(here, {"scenario/own.yaml": ""})
+    assert "own.yaml sets nothing" in cli("scenario=own", "--cfg").err
+
+
 def test_an_option_goes_to_the_algorithms_that_have_it(cli):
     ao, anneal = jobs(cli("-m", "algo=ao,anneal", "algo.continuous=true", "--cfg").out)
     assert ("continuous" in ao["algo"], anneal["algo"]["continuous"]) == (False, True)

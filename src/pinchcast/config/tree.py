@@ -125,6 +125,8 @@ class Tree:
             loaded = self._files.load_config(str(entry.config_path))
             assert loaded is not None
             body = plain(loaded.config)
+            if not (body or loaded.defaults_list or loaded.provider == "main"):
+                log.warning("%s sets nothing, so the defaults apply.", loaded.path)
             for level in reversed([part for part in self._package(entry, parents).split(".") if part]):
                 body = {level: body}
             if not isinstance(body, dict):
