@@ -7,7 +7,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.helpers import records
+from tests.helpers import ROOT, records
 
 pytestmark = pytest.mark.browser
 QUIET = [
@@ -29,10 +29,10 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
     link = server.stdout.readline().strip()
     assert link.startswith("http://127.0.0.1:"), server.stderr.read()
     origin = link.split("/#")[0]
-    expect.set_options(timeout=60_000)
+    expect.set_options(timeout=40_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
-        page = browser.new_page(viewport={"width": 1500, "height": 540})
+        page = browser.new_page(viewport={"width": 1500, "height": 580})
         page.route(lambda url: not url.startswith(origin), lambda route: route.abort())
         page.goto(link)
         for run in runs:
@@ -44,7 +44,7 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
         expect(page.get_by_text("MLflow Assistant")).to_be_hidden()
         assert page.request.get(f"{origin}/ajax-api/3.0/mlflow/assistant/config").status == 404
         if target := os.environ.get("SCREENSHOT"):
-            page.screenshot(path=target)
+            page.screenshot(path=ROOT / target)
 
         for row in (0, 1):
             page.locator(f'[row-index="{row}"] input[type="checkbox"]').first.check()

@@ -14,7 +14,7 @@ from pinchcast.tracking.store import Store
 # The page would still open the assistant's panel on a first visit, and offer its button.
 _NO_PANEL = (
     b"<script>localStorage.setItem('mlflow.assistant.fab.autoOpenedOnFirstLoad_v1', 'true')</script>"
-    b"<style>[data-component-id^='mlflow.assistant.fab']{display:none!important}</style></head>"
+    b"<style>button:has(.assistant-fab-label){display:none!important}</style></head>"
 )
 
 
