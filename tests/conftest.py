@@ -29,7 +29,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # One process compiles the kernels while the other runs files that need none. The long files follow.
-FIRST = ["anneal", "userfile", "config", "solvers", "baselines", "survival", "paper", "cluster"]
+FIRST = ["anneal", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "groups"]
 
 
 def pytest_collection_modifyitems(items):

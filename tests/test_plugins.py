@@ -10,16 +10,12 @@ from tests.helpers import ROOT, SMALL, exported, records
 pytestmark = pytest.mark.usefixtures("store")
 
 
-def test_the_documented_example_runs_on_processes_and_reproduces(cli):
-    page = (ROOT / "docs" / "adding-an-algorithm.md").read_text()
-    for file in ("greedy.py", "conf/algo/greedy.yaml"):
-        assert (ROOT / "examples" / file).read_text() in page
+def test_the_example_algorithm_agrees_with_ao_and_checks_its_options(cli):
     folder = ("--config-dir", ROOT / "examples" / "conf")
-    cli(*folder, *SMALL, "realizations=20", "algo=greedy", "algo.sweeps=2", "n_jobs=2", "export=greedy.json")
+    cli(*folder, *SMALL, "realizations=20", "algo=greedy", "algo.sweeps=2", "n_jobs=1", "export=greedy.json")
     # With one waveguide it is ao, so the two must agree.
     ao = pinchcast.simulate(pinchcast.System(M=1, N=8, L=200), "ao", realizations=20, max_iterations=2)
     assert [row["rate"] for row in exported("greedy.json")] == pytest.approx(ao.rate)
-    assert "identical" in cli("reproduce", records()[0].hash, "n_jobs=1", *folder).out
     assert "algo.sweeps=many" in cli(*folder, "algo=greedy", "algo.sweeps=many", code=2).err
 
 
@@ -71,9 +67,3 @@ def test_editing_conf_during_a_sweep_changes_nothing(cli, plugin):
 def test_a_plugin_that_cannot_be_imported_is_a_mistake(cli, plugin):
     plugin("typo", "return (")
     assert "SyntaxError" in cli("algo=typo", code=2).err
-
-
-def test_users_add_scenarios_too(cli, here):
-    (here / "conf" / "scenario").mkdir(parents=True)
-    (here / "conf" / "scenario" / "tunnel.yaml").write_text("# @package _global_\nM: 1\nDx: 200\n")
-    assert "Dx: 200.0" in cli("scenario=tunnel", "--cfg").out

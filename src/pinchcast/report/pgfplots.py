@@ -122,7 +122,8 @@ def _intervals(style: str, trace: Trace, steps: bool) -> list[str]:
     if not known.any():
         return []
     if trace.bars:
-        options = f"color={style}, only marks, mark=none, forget plot, error bars/.cd, y dir=both, y explicit"
+        options = f"color={style}, only marks, mark=text, text mark={{}}, forget plot"
+        options += ", error bars/.cd, y dir=both, y explicit"
         return _table(options, "[y error=half]", x=x, y=(low + high) / 2, half=(high - low) / 2)
     if steps:
         x, low, high = np.repeat(x, 2)[1:], np.repeat(low, 2)[:-1], np.repeat(high, 2)[:-1]
