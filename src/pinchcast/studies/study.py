@@ -72,6 +72,8 @@ class Study:
             convert(f"names.{name}", text, str)
         for curve in self.curves:
             convert("label", curve.get("label"), str | None)
+            if "x" in curve and (self.plot != "time" or curve["x"] not in map(key_of, curve)):
+                raise UsageError("a curve's own x is for `plot: time`, and names one of that curve's keys.")
         if "label" in self.config:
             raise UsageError("label belongs to a curve, as in `curves: [{algo: ao, label: Proposed}]`.")
         keys = {key_of(str(key)) for each in (self.config, *self.curves) for key in each}
@@ -155,8 +157,10 @@ def _spanned(
     study: Study, curve: dict[str, Any], overrides: Sequence[str], composer: Composer
 ) -> list[list[str]]:
     """The overrides of each job of a curve."""
-    values = {str(key): value for key, value in (study.config | curve).items() if key != "label"}
-    own = {key_of(key): _override(study, key, value) for key, value in values.items()}
+    values = {str(key): value for key, value in (study.config | curve).items() if key not in ("label", "x")}
+    own = {
+        key_of(key): _override(study, key, value, curve.get("x", study.x)) for key, value in values.items()
+    }
     given = {key_of(override): override for override in overrides}
     chosen = list(dict.fromkeys([*(given.get(key, each) for key, each in own.items()), *overrides]))
     if not {"experiment", "++experiment"} & set(map(slot_of, chosen)):
@@ -187,29 +191,30 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
 
 
 def _points(study: Study, curves: list[list[Planned]]) -> list[Point]:
-    apart = _apart([job for jobs in curves for job in jobs], study.x)
+    axes = [curve.get("x", study.x) for curve in study.curves]
+    apart = _apart([job for jobs in curves for job in jobs], axes)
     found: dict[str, Point] = {}
     labels: dict[str, str | None] = {}  # of the first curve with those values
-    for curve, jobs in zip(study.curves, curves, strict=True):
-        within = _apart(jobs, study.x)
+    for curve, jobs, x in zip(study.curves, curves, axes, strict=True):
+        within = _apart(jobs, axes)
         for job in jobs:
             values, label = job.texts(apart), curve.get("label")
             if label and within:  # a list has made several curves of this one
                 label = f"{label}, {describe(job.texts(within))}"
             if labels.setdefault(repr(values), label) != label:
                 values["label"] = label or ""
-            point = Point(request=job.request, x=job.place(study.x), curve=values, label=label)
+            point = Point(request=job.request, x=job.place(x), curve=values, label=label)
             found.setdefault(identity.digest([identity.config_hash(job.request.job), point.x, values]), point)
     return list(found.values())
 
 
-def _apart(jobs: list[Planned], x: str | None) -> list[str]:
-    """The keys other than ``x`` in which the jobs were given different values."""
-    keys = dict.fromkeys(key for job in jobs for key in job.composed.typed if key != x)
+def _apart(jobs: list[Planned], axes: list[str | None]) -> list[str]:
+    """The keys other than the ``axes`` in which the jobs were given different values."""
+    keys = dict.fromkeys(key for job in jobs for key in job.composed.typed if key not in axes)
     return [key for key in keys if len({job.composed.typed.get(key) for job in jobs}) > 1]
 
 
-def _override(study: Study, key: str, value: Any) -> str:
+def _override(study: Study, key: str, value: Any, x: str | None) -> str:
     def text(item: Any) -> str:
         if key == "users" and file_of(beside := study.path.parent / str(item)).is_file():
             return "'" + str(beside).replace("'", "\\'") + "'"
@@ -221,5 +226,5 @@ def _override(study: Study, key: str, value: Any) -> str:
 
     if isinstance(value, dict):
         raise UsageError(f"write the options of {key} with dots, such as {key}.{next(iter(value), 'x')}.")
-    spans = key_of(key) == study.x and isinstance(value, list)
+    spans = key_of(key) == x and isinstance(value, list)
     return f"{key}=" + ",".join(map(text, value if spans else [value]))
