@@ -13,4 +13,4 @@ curves:
   - {algo: mm}
   - {algo: anneal, algo.effort: [0.003, 0.03, 0.1, 0.3, 1, 3, 10]}
   - {algo: anneal, algo.continuous: true, algo.effort: [0.01, 0.1, 0.3, 1, 3]}
-  - {algo: pso, x: algo.iterations, algo.iterations: [10, 50, 200, 800]}
+  - {algo: pso, x: algo.iterations, algo.iterations: [10, 50, 200, 500]}

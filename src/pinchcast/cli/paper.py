@@ -24,8 +24,8 @@ def run(arguments: Arguments) -> int:
     composer = Composer(arguments.config_dirs, arguments.config_name)
     planned = study.plan(studies, arguments.overrides, composer)
     labels = [
-        f"{each.name} {describe(point.curve | ({each.x: point.x} if each.x and point.x is not None else {}))}"
-        for each, point in planned
+        f"{each.name} {describe(p.curve | ({p.axis: p.x} if p.axis and p.x is not None else {}))}"
+        for each, p in planned
     ]
     tasks = prepare([point.request for _, point in planned], labels)
 
@@ -45,6 +45,7 @@ def run(arguments: Arguments) -> int:
                         job=point.request.job,
                         run=found,
                         label=point.label,
+                        axis=point.axis,
                         target_rate=point.request.execution.target_rate,
                     )
                 )

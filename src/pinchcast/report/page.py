@@ -76,7 +76,7 @@ class Section:
         return [tables.UNDER_ERROR] * len(tables.star(every)) + outage
 
     def _name(self, point: Measured) -> str:
-        place = {self.study.x: point.x} if self.study.x and point.x is not None else {}
+        place = {point.axis: point.x} if point.axis and point.x is not None else {}
         unsaid = ("label", "baseline")  # the columns show the baselines
         settings = describe({key: value for key, value in (point.curve | place).items() if key not in unsaid})
         return f"{markup.plain(point.label)}: {settings}".removesuffix(": ") if point.label else settings

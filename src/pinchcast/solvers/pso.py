@@ -17,10 +17,10 @@ def solve(
     *,
     particles: Annotated[int, Range(1, 10_000)] = 50,
     iterations: Annotated[int, Range(1, 10_000)] = 200,
-    first_inertia: Annotated[float, Range(0, 1)] = 0.5,
-    last_inertia: Annotated[float, Range(0, 1)] = 0.1,
-    cognitive: Annotated[float, Range(0, 4)] = 1.5,
-    social: Annotated[float, Range(0, 4)] = 1.5,
+    first_inertia: Annotated[float, Range(0, 1)] = 0.8,
+    last_inertia: Annotated[float, Range(0, 1)] = 0.6,
+    cognitive: Annotated[float, Range(0, 4)] = 0.1,
+    social: Annotated[float, Range(0, 4)] = 1.7,
     max_speed: Annotated[float, Range(1e-6, 1)] = 0.02,
 ) -> Design:
     """Each particle is a placement off the grid, and its fitness is the rate with its best beamformer.

@@ -31,6 +31,7 @@ class Measured:
     _: KW_ONLY
     label: str | None = None  # its curve's name in the legend
     target_rate: float | None = None
+    axis: str | None = None  # in a study, the key of which x is the value
 
     @functools.cached_property
     def summary(self) -> Summary:

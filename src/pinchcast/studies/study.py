@@ -94,6 +94,7 @@ class Point:
     x: Any  # None if the study, or this curve, has no axis
     curve: dict[str, str]  # the values that tell its curve from the others
     label: str | None = None  # its curve's text in the legend
+    axis: str | None = None  # the key of which x is the value
 
 
 def available() -> dict[str, Path]:
@@ -203,7 +204,7 @@ def _points(study: Study, curves: list[list[Planned]]) -> list[Point]:
                 label = f"{label}, {describe(job.texts(within))}"
             if labels.setdefault(repr(values), label) != label:
                 values["label"] = label or ""
-            point = Point(request=job.request, x=job.place(x), curve=values, label=label)
+            point = Point(request=job.request, x=job.place(x), curve=values, label=label, axis=x)
             found.setdefault(identity.digest([identity.config_hash(job.request.job), point.x, values]), point)
     return list(found.values())
 
