@@ -1,9 +1,11 @@
 """What a result depends on besides its config: the code, the libraries and the processor."""
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
 import platform
+import re
 import subprocess
 import time
 from collections.abc import Iterable
@@ -22,8 +24,18 @@ _OTHER_LIBRARIES = ("hydra-core", "mlflow", "joblib", "pyarrow")
 @functools.cache
 def numerical_code() -> str:
     """A fingerprint of what pinchcast's source says about numbers, however it is laid out or commented."""
-    digests = ((path.stem, source.read(path).digest) for path in _numerical_files(bundled.PACKAGE))
-    return source.digest(sorted(f"{name} {digest}" for name, digest in digests if digest))
+    paths = sorted(_numerical_files(bundled.PACKAGE))
+    raw = source.digest(f"{path} {path.read_bytes().hex()}" for path in (*paths, Path(source.__file__)))
+    kept = bundled.user_cache() / f"fingerprint-{raw}"  # parsing takes a good part of a short command
+    with contextlib.suppress(OSError, ValueError):
+        if re.fullmatch("[0-9a-f]{12}", code := kept.read_text("ascii")):
+            return code
+    digests = ((path.stem, source.read(path).digest) for path in paths)
+    code = source.digest(sorted(f"{name} {digest}" for name, digest in digests if digest))
+    with contextlib.suppress(OSError):
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_text(code, "ascii")
+    return code
 
 
 def edited() -> str | None:

@@ -85,10 +85,16 @@ def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes
         antennas = antenna_points(system, index * grid.step).reshape(-1, 3)
         for r, users in enumerate(layouts.users):
             factor = layouts.factor(layouts.first + r, users, antennas)
-            found.factor[r], reached = factor.reshape(K, system.M, points), factor.any(axis=1)
+            found.factor[r], reached = factor.reshape(K, system.M, points), _reached(factor)
             for array in found if not reached.all() else ():
                 array[r, ~reached] = array[r, reached.argmax()]
     return found
+
+
+def _reached(factor: np.ndarray) -> np.ndarray:
+    """Whether each row has anything but zeros; a few entries nearly always settle it."""
+    sampled = factor[:, ::BLOCK].any(axis=1)
+    return np.asarray(sampled if sampled.all() else factor.any(axis=1))
 
 
 def batches(system: System, layouts: Layouts, grid: Grid) -> Iterator[tuple[Layouts, Scenes]]:
@@ -172,11 +178,12 @@ def enter(s: Search, layouts: Scenes, r: int) -> None:
                     amplitude = spread(loss[i], f(far))
                     re[i] = amplitude * (cos * cos - sin * sin)
                     im[i] = amplitude * (f(2) * sin * cos)
-            for i in range(s.factor.shape[2]):
-                factor, b, lane = layouts.factor[r, k, m, i], i // BLOCK, i % BLOCK
-                s.factor[k, m, i] = factor = factor if factor != 0 else _FAINT
-                term = factor * complex(table[m, b, k, 0, lane], table[m, b, k, 1, lane])
-                table[m, b, k, 0, lane], table[m, b, k, 1, lane] = term.real, term.imag
+                given, kept = layouts.factor[r, k, m, b * BLOCK :], s.factor[k, m, b * BLOCK :]
+                for i in range(min(BLOCK, len(kept))):
+                    u, v = given[i].real, given[i].imag
+                    u = _FAINT if (u == 0) & (v == 0) else u
+                    kept[i] = complex(u, v)
+                    re[i], im[i] = u * re[i] - v * im[i], u * im[i] + v * re[i]
         ceiling, size = s.ceiling[m], s.rows[1, m]
         for i in range(len(ceiling)):
             ceiling[i] = FREE if i < size else -FREE

@@ -32,9 +32,13 @@ def bring_into_sight(grid: Grid, factor: np.ndarray, points: np.ndarray, w: np.n
 
     factor: (R, K, M, points). A local search has no slope to follow while two users receive nothing.
     """
-    count, M, N = points.shape
+    M, N = points.shape[1:]
     sizes = grid.rows(M)[1]
-    for r in range(count if factor.size else 0):
+    if not factor.size:
+        return
+    met = np.take_along_axis(factor, points[:, None], axis=-1).any(axis=-1)
+    lit = (met & w.any(axis=tuple(range(2, w.ndim)))[:, None]).any(axis=-1).all(axis=-1)
+    for r in np.flatnonzero(~lit):
         fed = np.flatnonzero(w[r].reshape(M, -1).any(axis=1))
         seen = factor[r][:, fed[:, None], points[r, fed]] != 0
         for i, n in np.ndindex(len(fed), N):
