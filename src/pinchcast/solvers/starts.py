@@ -37,7 +37,7 @@ def bring_into_sight(grid: Grid, factor: np.ndarray, points: np.ndarray, w: np.n
     if not factor.size:
         return
     met = np.take_along_axis(factor, points[:, None], axis=-1).any(axis=-1)
-    lit = (met & w.any(axis=tuple(range(2, w.ndim)))[:, None]).any(axis=-1).all(axis=-1)
+    lit = (met & (np.abs(w).sum(axis=tuple(range(2, w.ndim)))[:, None] > 0)).any(axis=-1).all(axis=-1)
     for r in np.flatnonzero(~lit):
         fed = np.flatnonzero(w[r].reshape(M, -1).any(axis=1))
         seen = factor[r][:, fed[:, None], points[r, fed]] != 0
