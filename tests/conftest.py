@@ -64,7 +64,10 @@ def here(tmp_path, monkeypatch):
     """An empty working folder."""
     monkeypatch.chdir(tmp_path)
     monkeypatch.setattr(sys, "path", list(sys.path))
-    return tmp_path
+    yield tmp_path
+    for name, module in list(sys.modules.items()):
+        if str(getattr(module, "__dict__", {}).get("__file__")).startswith(str(tmp_path)):
+            del sys.modules[name]
 
 
 @pytest.fixture
@@ -131,5 +134,4 @@ def gated(plugin, here):
     )
     (here / "calls").touch()
     (here / "gate").touch()
-    yield here / "gate"
-    sys.modules.pop("gated", None)
+    return here / "gate"

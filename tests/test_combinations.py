@@ -95,7 +95,7 @@ def fixed(s, given, name, count):
     return np.column_stack([x, y, np.full(count, s.h)]), np.eye(count)
 
 
-@settings(max_examples=250)
+@settings(max_examples=1200, phases=["generate"])
 @given(jobs())
 def test_a_job_is_refused_or_scored_rightly(job):
     sizes, algo, keys = job

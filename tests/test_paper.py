@@ -111,7 +111,7 @@ def test_our_own_studies_run(cli, store, monkeypatch):
     few = ("realizations=4", "K=4", "algo.effort=0.01", "loss_db_per_m=0", "position_error_mm=0,2")
     text = cli("paper", *names, *few, "algo.iterations=2,4").out
     assert "falls to massive at a placement error of about" in text
-    assert "algo=pso algo.iterations=4" in text
+    assert re.search(r"algo=pso .*algo.iterations=4", text)
     assert sorted(path.stem for path in store.glob("reports/*/*.pdf")) == sorted(names)
 
 

@@ -42,9 +42,7 @@ def edit(store, here):
                 "from pinchcast import Design\n" + text.replace("KVALUE", str(k))
             )
 
-    yield write
-    for name in ("own", "lib"):
-        sys.modules.pop(name, None)
+    return write
 
 
 def rate():

@@ -1,5 +1,6 @@
 """What every search on a grid has in common: batches, starts, and the ways of combining."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -35,9 +36,10 @@ def search(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch]
             if held is not None:
                 w[:] = held
             bring_into_sight(grid, scenes.factor, points, w)
-            rivals.append(
-                solve(Batch(layouts=part, search=state, scenes=scenes, points=points, w=as_beams(w)))
-            )
+            designs = solve(Batch(layouts=part, search=state, scenes=scenes, points=points, w=as_beams(w)))
+            if held is not None:  # a lone waveguide's w may have been turned, which changes no rate
+                designs.beamformer[:] = held * math.sqrt(system.power)
+            rivals.append(designs)
         found.append(best_of(system, part, rivals))
     return Designs.joined(found)
 
