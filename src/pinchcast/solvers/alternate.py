@@ -39,6 +39,7 @@ def alternate(
         s, count = batch.search, len(batch.layouts)
         iterations, stop, fallbacks = np.zeros((3, count), np.int64)
         errors: list[BaseException] = []
+        candidate = np.zeros(system.M, complex)  # via ``run``, a cycle would keep each batch's factors alive
 
         def rescue(r: int) -> None:
             try:
@@ -47,7 +48,7 @@ def alternate(
                 errors.append(error)
                 answer = None
             fallbacks[r] += solver == "compiled" or answer is None
-            run.candidate[:] = s.w if answer is None else answer
+            candidate[:] = s.w if answer is None else answer
 
         run = steps.Run(
             tolerance=float(tolerance),
@@ -60,7 +61,7 @@ def alternate(
             iterations=iterations,
             stop=stop,
             snr=np.zeros(count),
-            candidate=np.zeros(system.M, complex),
+            candidate=candidate,
         )
         aim = f if system.G == 1 else interference.new_streams(s, system.G, softmin.gumbel_table())
         _compiled(algorithm)(s, aim, run, *arguments)
