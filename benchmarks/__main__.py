@@ -8,7 +8,7 @@ from benchmarks.commands import commands, waits
 from benchmarks.parts import parts
 from benchmarks.quality import floors, quality
 from benchmarks.solvers import scaling, solvers
-from pinchcast.config import provenance
+from pinchcast.config.fingerprint import provenance
 
 if __name__ == "__main__":
     sections = {

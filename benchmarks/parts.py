@@ -32,7 +32,7 @@ def _job(
         system=system,
         algorithm=algorithm,
         channel=plugins.from_python("channel", channel, {}),
-        rivals=choose("all", system, algorithm),
+        baselines=choose("all", system, algorithm),
         sampling=sampling or Sampling(),
     )
 
@@ -43,7 +43,9 @@ def _solver(job: Job, count: int) -> Callable[[], object]:
 
 def _baselines(job: Job, count: int) -> list[Callable[[], object]]:
     """With their scoring and their bounds."""
-    return [functools.partial(Scorer.of(job).baseline, rival, job.layouts(0, count)) for rival in job.rivals]
+    return [
+        functools.partial(Scorer.of(job).baseline, rival, job.layouts(0, count)) for rival in job.baselines
+    ]
 
 
 def _factors(job: Job, count: int) -> Callable[[], object]:

@@ -7,9 +7,10 @@ import numba
 import numpy as np
 
 from benchmarks.timing import best_of
-from pinchcast.kernels import moves, objective, table
-from pinchcast.kernels.scan import scan, set_polynomial
-from pinchcast.kernels.simd import LANES, fma, load, splat, store
+from pinchcast.kernels import surrogate
+from pinchcast.kernels.positions import moves, table
+from pinchcast.kernels.positions.scan import scan, set_polynomial
+from pinchcast.kernels.support.simd import LANES, fma, load, splat, store
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
 from pinchcast.solvers.contract import random_starts
@@ -51,10 +52,10 @@ def measure() -> tuple[float, float, int]:
     system = System()
     layouts = draw_layouts(system, 1)
     search = table.new_search(system, layouts, system.grid)
-    f, (index, w) = objective.new_objective(system.K), random_starts(system, layouts, system.grid)
+    f, (index, w) = surrogate.new_objective(system.K), random_starts(system, layouts, system.grid)
     table.enter(search, table.scenes(system, layouts), 0)
     moves.place(search, index[0], w[0])
-    objective.set_surrogate(f, search.signal, True)
+    surrogate.set_surrogate(f, search.signal, True)
     moves.lift(search, 0, 0, 0)
     set_polynomial(search, f, 0, 0, f.value.min(), 1.0)
     rounds, data = 10**6, np.ones(max(_CHAINS) * LANES, np.float32)

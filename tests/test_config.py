@@ -5,9 +5,9 @@ import pytest
 import yaml
 
 from pinchcast.config import identity, schema
-from pinchcast.config.compose import Composer
+from pinchcast.config.composition.compose import Composer
+from pinchcast.config.composition.overrides import expand
 from pinchcast.config.job import Sampling
-from pinchcast.config.overrides import expand
 from pinchcast.config.plugins import built_in, from_python
 from pinchcast.model.system import System
 from pinchcast.settings import values_of

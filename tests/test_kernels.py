@@ -3,8 +3,10 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pinchcast.kernels import conic, objective, table, transmit
-from pinchcast.kernels.scan import scan
+from pinchcast.kernels import surrogate
+from pinchcast.kernels.beamforming import socp, socp_cvxpy
+from pinchcast.kernels.positions import table
+from pinchcast.kernels.positions.scan import scan
 from pinchcast.model.channel import antenna_terms
 from tests.helpers import random_channel, rooms
 
@@ -12,15 +14,15 @@ seeds = st.integers(0, 10**6)
 
 
 def values(f, signal):
-    return np.array([objective.evaluate(f, k, g) for k, g in enumerate(signal)])
+    return np.array([surrogate.evaluate(f, k, g) for k, g in enumerate(signal)])
 
 
 @given(seeds, st.floats(-4, 4), st.booleans())
 def test_the_surrogate_is_tight_at_its_point_and_below_the_rate_elsewhere(seed, exponent, scaled):
-    rng, f = np.random.default_rng(seed), objective.new_objective(5)
+    rng, f = np.random.default_rng(seed), surrogate.new_objective(5)
     signal = 10**exponent * random_channel(rng, 1, 5)[0]
     noise = np.abs(signal).max() ** 2 if scaled else 1
-    objective.set_surrogate(f, signal, scaled)
+    surrogate.set_surrogate(f, signal, scaled)
     assert values(f, signal) == pytest.approx(np.log1p(np.abs(signal) ** 2 / noise))
     for distance in (1e-3, 0.1, 1, 10):
         other = signal + distance * 10**exponent * random_channel(rng, 1, 5)[0]
@@ -39,15 +41,15 @@ def test_the_surrogate_is_tight_at_its_point_and_below_the_rate_elsewhere(seed, 
     st.sampled_from([1e-3, 1, 1e3]), st.sampled_from(["scaled", "unscaled", "linear"]),
 )  # fmt: skip
 def test_the_compiled_transmit_step_matches_cvxpy(seed, shape, spread, size, kind):
-    rng, f = np.random.default_rng(seed), objective.new_objective(shape[0])
+    rng, f = np.random.default_rng(seed), surrogate.new_objective(shape[0])
     channel, w = size * random_channel(rng, *shape, spread), random_channel(rng, 1, shape[1])[0]
     w /= np.linalg.norm(w)
     if kind == "linear":
-        objective.set_linearised(f, channel @ w)
+        surrogate.set_linearised(f, channel @ w)
     else:
-        objective.set_surrogate(f, channel @ w, kind == "scaled")
-    answer, oracle = np.zeros_like(w), conic.maximise(channel, f, w)
-    assert transmit.maximise(channel, f, w, answer)
+        surrogate.set_surrogate(f, channel @ w, kind == "scaled")
+    answer, oracle = np.zeros_like(w), socp_cvxpy.maximise(channel, f, w)
+    assert socp.maximise(channel, f, w, answer)
     assert np.linalg.norm(answer) <= 1 + 1e-12
     expected = values(f, channel @ oracle / max(1, np.linalg.norm(oracle))).min()
     assert values(f, channel @ answer).min() == pytest.approx(expected, rel=2e-4)

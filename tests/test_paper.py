@@ -8,7 +8,7 @@ import pytest
 from mlflow import MlflowClient
 
 from pinchcast.config import identity
-from pinchcast.config.compose import Composer
+from pinchcast.config.composition.compose import Composer
 from pinchcast.simulation.summary import Estimate
 from pinchcast.studies import pins, study
 from pinchcast.studies.checks import Check, verdict

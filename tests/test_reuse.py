@@ -11,7 +11,7 @@ import numpy as np
 import pytest
 
 import pinchcast
-from pinchcast.config import source
+from pinchcast.config.fingerprint import source
 from pinchcast.studies import pins
 from tests.helpers import ROOT, SMALL, records
 

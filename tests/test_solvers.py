@@ -6,12 +6,14 @@ from hypothesis import given
 
 import pinchcast
 from benchmarks import plain
-from pinchcast.kernels import conic, steps, transmit
+from pinchcast.kernels.beamforming import socp, socp_cvxpy
+from pinchcast.kernels.positions import alternating as kernel_steps
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
-from pinchcast.solvers import alternate, anneal, ao, candidate, exhaustive, mm
+from pinchcast.solvers import anneal, ao, candidate, exhaustive, mm
+from pinchcast.solvers.shared import alternating
 from pinchcast.theory.bounds import pass_bound
 from tests.helpers import MEANS, case, rates, rooms
 
@@ -88,13 +90,13 @@ def test_a_failed_transmit_step_falls_back_and_is_counted(monkeypatch):
     system = System(N=3)
     layouts = draw_layouts(system, 2)
     expected = rates(system, layouts, mm.solve(system, layouts, solver="cvxpy"))
-    monkeypatch.setattr(alternate, "_compiled", lambda algorithm: algorithm)
-    monkeypatch.setattr(steps, "transmit_step", steps.transmit_step.py_func)
-    monkeypatch.setattr(transmit, "maximise", lambda *arguments: False)
+    monkeypatch.setattr(alternating, "_compiled", lambda algorithm: algorithm)
+    monkeypatch.setattr(kernel_steps, "transmit_step", kernel_steps.transmit_step.py_func)
+    monkeypatch.setattr(socp, "maximise", lambda *arguments: False)
     rescued = mm.solve(system, layouts)
     assert np.array_equal(rescued.fallbacks, rescued.iterations)
     assert rates(system, layouts, rescued) == pytest.approx(expected)
-    monkeypatch.setattr(conic, "maximise", lambda *arguments: None)
+    monkeypatch.setattr(socp_cvxpy, "maximise", lambda *arguments: None)
     held = mm.solve(system, layouts)
     assert np.array_equal(held.fallbacks, held.iterations)
     assert beamformer_fault(system, held.beamformer, system.M) is None

@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pinchcast.model.links import Links
     from pinchcast.model.results import Results, Stop
     from pinchcast.model.system import System
-    from pinchcast.report.frames import plot
+    from pinchcast.report.plot import plot
     from pinchcast.solvers.contract import Problem
 
 __all__ = [

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.model.results import join
-from pinchcast.report import messages
+from pinchcast.report.text import messages
 from pinchcast.simulation.direct import Solution, simulate, solve
 
 if TYPE_CHECKING:  # each call imports what it needs
@@ -101,7 +101,7 @@ def _plan(
     config_name: str,
     multirun: bool,
 ) -> "Sweep":
-    from pinchcast.config.compose import Composer
+    from pinchcast.config.composition.compose import Composer
     from pinchcast.studies import keywords, sweeps
 
     overrides, functions = keywords.as_overrides(overrides, keys)
@@ -114,6 +114,6 @@ def _plan(
 
 
 def _draw(*arguments: Any) -> None:
-    from pinchcast.report import run_plots  # reusing results never pays for matplotlib
+    from pinchcast.report.run_plots import draw
 
-    run_plots.draw(*arguments)
+    draw.draw(*arguments)

@@ -21,6 +21,6 @@ def _check(system: System, options: Options) -> None:
 )
 def design(system: System, layouts: Layouts) -> Designs:
     """Antennas evenly spaced along each waveguide, and w optimised."""
-    from pinchcast.solvers.beamforming import tuned
+    from pinchcast.solvers.shared.beamforming import tuned
 
     return tuned(system, layouts, np.tile(cell_centres(system), (len(layouts), 1, 1)))

@@ -8,7 +8,7 @@ from pinchcast.cli.arguments import Arguments
 from pinchcast.config.schema import Execution
 from pinchcast.errors import UsageError
 from pinchcast.numerals import interval
-from pinchcast.report import plan, tables
+from pinchcast.report.text import plan, tables
 from pinchcast.settings import describe
 from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import estimate
@@ -18,7 +18,7 @@ from pinchcast.tracking.store.record import CONFIG, RESULTS
 from pinchcast.tracking.stored import StoredRun, find, split_address
 
 if TYPE_CHECKING:
-    from pinchcast.config.compose import Composer
+    from pinchcast.config.composition.compose import Composer
 
 
 def location_of(arguments: Arguments, *other_keys: str) -> Location:
@@ -123,7 +123,7 @@ def _target_rate(arguments: Arguments) -> float | None:
 
 
 def _composer(arguments: Arguments) -> "Composer":
-    from pinchcast.config.compose import Composer
+    from pinchcast.config.composition.compose import Composer
 
     return Composer(arguments.config_dirs, arguments.config_name)
 

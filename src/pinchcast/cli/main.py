@@ -13,9 +13,9 @@ from collections.abc import Sequence
 from types import FrameType
 
 from pinchcast.cli import arguments
-from pinchcast.config import modules
+from pinchcast.config.fingerprint import modules
 from pinchcast.errors import PinchcastError, UsageError
-from pinchcast.report import messages
+from pinchcast.report.text import messages
 
 # Between garbage collections. At Python's default, they take up to a third of a short command's time.
 YOUNG_OBJECTS = 100_000

@@ -3,8 +3,8 @@
 from pinchcast import api, bundled
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
-from pinchcast.config.compose import Composer
-from pinchcast.config.overrides import key_of
+from pinchcast.config.composition.compose import Composer
+from pinchcast.config.composition.overrides import key_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import describe
 from pinchcast.studies import study

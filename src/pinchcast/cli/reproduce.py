@@ -6,10 +6,10 @@ import logging
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
 from pinchcast.config import schema
-from pinchcast.config.compose import Composer
+from pinchcast.config.composition.compose import Composer
 from pinchcast.config.job import Job
 from pinchcast.errors import DamagedRun, UsageError
-from pinchcast.report import tables
+from pinchcast.report.text import tables
 from pinchcast.simulation.montecarlo import computed
 from pinchcast.simulation.summary import Samples, summarise
 from pinchcast.simulation.workers import check_available

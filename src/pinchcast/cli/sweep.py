@@ -5,7 +5,7 @@ import yaml
 from pinchcast import api
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
-from pinchcast.config.compose import Composer
+from pinchcast.config.composition.compose import Composer
 from pinchcast.studies import sweeps
 
 
@@ -20,7 +20,7 @@ def run(arguments: Arguments) -> int:
         return 0
     with api.performed(sweep) as (batch, runs):
         from pinchcast.cli.browse import print_run  # not at the top, so that a mistake is reported at once
-        from pinchcast.report import tables
+        from pinchcast.report.text import tables
         from pinchcast.studies.curves import completed
 
         targets = [job.request.execution.target_rate for job in sweep.jobs]

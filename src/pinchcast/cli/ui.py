@@ -10,7 +10,7 @@ from collections.abc import Sequence
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
 from pinchcast.errors import StoreError, UsageError
-from pinchcast.report import tables
+from pinchcast.report.text import tables
 from pinchcast.tracking import server
 from pinchcast.tracking.store import Record, Store
 

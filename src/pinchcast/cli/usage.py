@@ -6,7 +6,7 @@ from pathlib import Path
 
 from pinchcast import bundled
 from pinchcast.cli.arguments import Arguments
-from pinchcast.config import yamlfile
+from pinchcast.config.composition import yaml_file
 from pinchcast.config.job import Sampling
 from pinchcast.config.schema import GROUPS, Execution
 from pinchcast.model.system import System
@@ -40,7 +40,7 @@ def show(arguments: Arguments) -> int:
         return 0
     lines = [_COMMANDS.format("python run.py" if sys.argv[0].endswith("run.py") else "pinchcast")]
     folders = [Path("conf"), *map(Path, arguments.config_dirs), bundled.folder("conf")]
-    listed, _ = yamlfile.read(bundled.folder("conf") / "config.yaml")
+    listed, _ = yaml_file.read(bundled.folder("conf") / "config.yaml")
     defaults = dict(pair for entry in listed["defaults"] if entry != "_self_" for pair in entry.items())
     for group in GROUPS:
         files = {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
@@ -68,5 +68,5 @@ def _keys(kind: type) -> list[str]:
 
 def _comment(path: Path) -> str:
     """The first comment line, which describes a config."""
-    lines = yamlfile.text_of(path).splitlines()
+    lines = yaml_file.text_of(path).splitlines()
     return next((line[1:].strip() for line in lines if line.startswith("#") and "@package" not in line), "")

@@ -32,7 +32,7 @@ def decisive(job: Job) -> dict[str, Any]:
     config, system, users, errors = job.config(), job.system, job.users, job.sampling.errors
     config |= {plugin.kind: described(plugin) for plugin in (job.algorithm, job.channel)}
     if isinstance(config["baseline"], dict):
-        config["baseline"] = {plugin.name: described(plugin) for plugin in job.rivals}
+        config["baseline"] = {plugin.name: described(plugin) for plugin in job.baselines}
     unused = {
         "L": not any(plugin.traits.uses_L(plugin.options) for plugin in job.plugins),
         "placement": users is not None,

@@ -7,7 +7,8 @@ from typing import Annotated, Any, Literal
 
 import numpy as np
 
-from pinchcast.config import plugins, provenance
+from pinchcast.config import plugins
+from pinchcast.config.fingerprint import provenance
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
@@ -59,7 +60,7 @@ class Job:
     system: System
     algorithm: Plugin
     channel: Plugin
-    rivals: tuple[Plugin, ...]  # the baselines
+    baselines: tuple[Plugin, ...]
     sampling: Sampling
     users: UsersFile | None = None  # exactly ``realizations`` layouts, as the file has them; None draws them
 
@@ -81,14 +82,14 @@ class Job:
             )
 
     @property
-    def baselines(self) -> tuple[str, ...]:
-        """Their names."""
-        return tuple(plugin.name for plugin in self.rivals)
+    def baseline_names(self) -> tuple[str, ...]:
+        """The names of the baselines, in their order."""
+        return tuple(plugin.name for plugin in self.baselines)
 
     @property
     def plugins(self) -> tuple[Plugin, ...]:
         """All that it runs."""
-        return (self.algorithm, self.channel, *self.rivals)
+        return (self.algorithm, self.channel, *self.baselines)
 
     @property
     def code(self) -> str:
@@ -136,7 +137,7 @@ class Job:
 
         The baselines are a list of names, unless one has options or is not built in.
         """
-        described = {plugin.name: {"_target_": plugin.target, **plugin.options} for plugin in self.rivals}
+        described = {plugin.name: {"_target_": plugin.target, **plugin.options} for plugin in self.baselines}
         plain = all(
             body == plugins.built_in("baseline").get(name) and len(body) == 1
             for name, body in described.items()

@@ -16,8 +16,8 @@ import numpy as np
 import yaml
 
 from pinchcast import bundled
-from pinchcast.config import reach
-from pinchcast.config.origin import Function, Origin, imported
+from pinchcast.config.fingerprint import reach
+from pinchcast.config.fingerprint.origin import Function, Origin, imported
 from pinchcast.errors import UsageError
 from pinchcast.settings import convert, suggest
 from pinchcast.solvers.contract import Traits

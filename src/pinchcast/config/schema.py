@@ -93,7 +93,7 @@ def build(
         system=system,
         algorithm=algorithm,
         channel=_plugin("channel", config.get("channel", "los"), folders),
-        rivals=choose(config.get("baseline", ()), system, algorithm, folders),
+        baselines=choose(config.get("baseline", ()), system, algorithm, folders),
         sampling=sampling,
         users=users,
     )

@@ -61,10 +61,12 @@ class Designs:
         return parts[0] if len(parts) == 1 else Designs._combined(np.concatenate, parts)
 
     @staticmethod
-    def best(rivals: Sequence["Designs"], merits: Sequence[np.ndarray]) -> "Designs":
+    def best(candidates: Sequence["Designs"], merits: Sequence[np.ndarray]) -> "Designs":
         """For each layout, the first design with the highest merit."""
         winners = np.argmax(merits, axis=0)
-        return Designs._combined(lambda arrays: np.stack(arrays)[winners, np.arange(len(winners))], rivals)
+        return Designs._combined(
+            lambda arrays: np.stack(arrays)[winners, np.arange(len(winners))], candidates
+        )
 
     @staticmethod
     def _combined(how: Callable[[list[np.ndarray]], np.ndarray], parts: Sequence["Designs"]) -> "Designs":

@@ -10,8 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.report import looks, markup
-from pinchcast.report.words import typed
+from pinchcast.report import line_styles, markup
+from pinchcast.report.labels import typed
 
 Limits = tuple[float, float]
 Ticks = dict[float, str]
@@ -22,7 +22,7 @@ log = logging.getLogger("pinchcast")
 class Line:
     """One curve with its 95% intervals, whose ends are nan where there is none."""
 
-    entry: looks.Entry
+    entry: line_styles.Entry
     x: Sequence[Any]
     y: Sequence[float]
     low: Sequence[float]
@@ -42,7 +42,7 @@ class Trace:
     y: np.ndarray  # nan where a log axis cannot show it
     low: np.ndarray
     high: np.ndarray
-    look: looks.Look
+    look: line_styles.Look
     bars: bool  # whether the intervals are bars and not a band
     marks: list[int]  # the points that get a marker
 
@@ -117,7 +117,7 @@ class Panel:
             return {self._zero: "0"} | _log_ticks(self._positive_y[0] / 2, self.y_range[1])
         return _log_ticks(*self.y_range) if self.log_y and self.y_range else None
 
-    def trace(self, line: Line, look: looks.Look) -> Trace:
+    def trace(self, line: Line, look: line_styles.Look) -> Trace:
         """Along text, the lines stand side by side. A zero that a log axis has no place for keeps its bar."""
         x = np.array([self._places.get(value, value) for value in line.x], dtype=float)
         y, low, high = (np.array(each, dtype=float) for each in (line.y, line.low, line.high))
@@ -195,15 +195,15 @@ class Options:
             log_y=panel.log_y and (panel.y_limits or (1,))[0] > 0,
         )
 
-    def entry(self, scheme: str, usual: looks.Entry) -> looks.Entry:
+    def entry(self, scheme: str, usual: line_styles.Entry) -> line_styles.Entry:
         """A scheme's legend entry under its chosen name."""
         name = self.names.get(scheme) or self.names.get(scheme.partition(" ")[0])
         return dataclasses.replace(usual, name=name) if name else usual
 
 
-def legend(panels: Sequence[Panel]) -> dict[str, looks.Look]:
+def legend(panels: Sequence[Panel]) -> dict[str, line_styles.Look]:
     """The look of each label of a figure."""
-    return looks.distinct([line.entry for panel in panels for line in panel.lines])
+    return line_styles.distinct([line.entry for panel in panels for line in panel.lines])
 
 
 def _log_ticks(low: float, high: float) -> Ticks:

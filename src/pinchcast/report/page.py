@@ -12,12 +12,14 @@ from pathlib import Path
 
 import jinja2
 
-from pinchcast.config import provenance
+from pinchcast.config.fingerprint import provenance
 from pinchcast.numerals import number
-from pinchcast.report import markup, panels, tables
+from pinchcast.report import markup
 from pinchcast.report.chart import Options
+from pinchcast.report.charts import panels
+from pinchcast.report.charts.readings import baselines_in, leading
 from pinchcast.report.publish import ENDINGS, keep
-from pinchcast.report.readings import baselines_in, leading
+from pinchcast.report.text import tables
 from pinchcast.settings import describe
 from pinchcast.studies import claims
 from pinchcast.studies.checks import CLOSE, Axis, break_even

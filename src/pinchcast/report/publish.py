@@ -8,15 +8,16 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pinchcast.config import identity
-from pinchcast.report import panels, sheets
 from pinchcast.report.chart import Panel
+from pinchcast.report.charts import panels
+from pinchcast.report.render import sheets
 from pinchcast.studies.checks import ERRORS
 from pinchcast.studies.curves import Measured
 from pinchcast.tracking.store import Store
 
 ENDINGS = (".pdf", ".png", ".csv", ".tex", ".table.tex")
 _SOURCES = (
-    "report/*.py",
+    "report/**/*.py",
     "numerals.py",
     "studies/curves.py",
     "simulation/outage.py",
@@ -67,7 +68,7 @@ def keep(
 
 def write(figure: Sequence[Panel], stem: Path) -> None:
     """Write ``stem`` with each of the ENDINGS."""
-    from pinchcast.report import figures, pgfplots
+    from pinchcast.report.render import figures, pgfplots
 
     figures.save(figure, stem)
     sheets.write_csv(figure, Path(f"{stem}.csv"))

@@ -35,7 +35,7 @@ def stored_bytes(job: Job) -> int:
     """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
     s = job.system
     numbers = s.M * (s.N + 2 * s.G) + 5 * s.K + 20
-    for plugin in job.rivals:
+    for plugin in job.baselines:
         slots = s.K if plugin.name == "tdma" and s.G == 1 else s.G
         numbers += 2 * slots * _inputs(s, plugin) + s.K + 6
     return 8 * job.sampling.realizations * numbers
@@ -44,13 +44,13 @@ def stored_bytes(job: Job) -> int:
 def affordable_workers(job: Job, wanted: int) -> int:
     """As many of the wanted workers as fit in memory; a UsageError if not even one does."""
     s, tables = job.system, 0
-    for plugin in (job.algorithm, *job.rivals):
+    for plugin in (job.algorithm, *job.baselines):
         if grid := plugin.traits.grid(s, plugin.options):
             # A channel's factors, and a plain function's temporaries, are complex doubles.
             entry = (8 if plugin.traits.batched else 64) + (0 if job.line_of_sight else 64)
             tables = max(tables, grid.size * (s.M * (entry * s.K + 8) + 24))
     each = tables + 100 * max(s.K * s.M * s.N, _TERMS_PER_CHUNK) + 8 * 4096 * s.M * s.K
-    shared = 32 * job.sampling.realizations * (9 + 6 * len(job.baselines))
+    shared = 32 * job.sampling.realizations * (9 + 6 * len(job.baseline_names))
     free = _free_memory()
     if each + shared > free:
         raise UsageError(

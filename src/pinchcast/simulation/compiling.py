@@ -13,7 +13,7 @@ _HELPER = "import pickle, sys; [call() for call in pickle.load(sys.stdin.buffer)
 
 def load(first: Callable[[], object], others: Sequence[Callable[[], object]], share: bool) -> None:
     """Make the calls. If the first must compile, ``share`` lets another process compile for the others."""
-    from pinchcast.kernels.jit import if_compiling
+    from pinchcast.kernels.support.jit import if_compiling
 
     helpers: list[subprocess.Popen[bytes]] = []
 

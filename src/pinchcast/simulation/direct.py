@@ -140,7 +140,7 @@ def _job(
         system=system,
         algorithm=algorithm,
         channel=channel,
-        rivals=choose(baseline, system, algorithm),
+        baselines=choose(baseline, system, algorithm),
         sampling=Sampling(**sampling | taken),
         users=given,
     )

@@ -241,7 +241,7 @@ class MonteCarlo:
         for first in range(0, self._count, size):
             starts = range(first, min(first + size, self._count))
             own, *arrays = (join([self._load(p, start) for start in starts[:: p.size]]) for p in self._parts)
-            yield Results(**vars(own), baselines=dict(zip(self._job.baselines, arrays, strict=True)))
+            yield Results(**vars(own), baselines=dict(zip(self._job.baseline_names, arrays, strict=True)))
 
     def discard(self) -> None:
         """Delete the algorithm's chunks, once the results are safe."""

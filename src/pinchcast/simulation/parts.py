@@ -43,7 +43,7 @@ def parts_of(job: Job) -> list[Part]:
             score=design if plugin is job.algorithm else functools.partial(scorer.baseline, plugin),
             threads=all(each.traits.releases_gil(each.options) for each in (plugin, job.channel)),
         )
-        for plugin in (job.algorithm, *job.rivals)
+        for plugin in (job.algorithm, *job.baselines)
     ]
 
 

@@ -23,8 +23,8 @@ from pinchcast.model.rate import in_turns, rate, sinr, user_rates
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.single import as_fixed, solve_each
-from pinchcast.solvers.uncertain import hardened, rates_under_errors
+from pinchcast.solvers.per_layout import as_fixed, solve_each
+from pinchcast.solvers.shared.under_errors import hardened, rates_under_errors
 
 _TRACE_TOLERANCE = 1e-5  # bit/s/Hz between a trace's end and the model's rate
 
@@ -138,7 +138,7 @@ class Scorer:
         self, baseline: Plugin, fixed: Fixed, layouts: Layouts, known: Layouts, clock: "_Clock"
     ) -> ArrayScores:
         """Optimise w for fixed antennas. They have no placement error."""
-        from pinchcast.solvers.beamforming import best_beamformers
+        from pinchcast.solvers.shared.beamforming import best_beamformers
         from pinchcast.theory.bounds import certificate, digital_bound
 
         system, errors = self.system, dataclasses.replace(layouts.errors, position=0.0)
@@ -203,7 +203,7 @@ class Scorer:
     ) -> "_Slot":
         """A blind design's w is chosen again on the true channel, if it is to be retuned."""
         if self.blind and layouts.errors.retune:
-            from pinchcast.solvers.beamforming import tuned
+            from pinchcast.solvers.shared.beamforming import tuned
 
             w = w.copy()
             for r in range(len(layouts)):

@@ -7,7 +7,7 @@ from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
-from pinchcast.solvers.effort import fine_grid, is_crowd, schedule_for
+from pinchcast.solvers.annealing.schedule import fine_grid, is_crowd, schedule_for
 
 Effort = Annotated[float, Range(0.001, 1000)]
 
@@ -35,10 +35,10 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
     With ``continuous`` it searches a fine grid, and then between its points. A crowd of users also gets a
     compact cluster tried, and robust layouts get designs that allow for their errors.
     """
-    from pinchcast.solvers.clusters import or_one_cluster
-    from pinchcast.solvers.cooling import cool
-    from pinchcast.solvers.offgrid import refined
-    from pinchcast.solvers.robust import robust
+    from pinchcast.solvers.annealing.clusters import or_one_cluster
+    from pinchcast.solvers.annealing.off_grid import refined
+    from pinchcast.solvers.annealing.robust import robust
+    from pinchcast.solvers.annealing.run import cool
 
     grid = _grid(system, {"continuous": continuous})
     simple = system.G == 1 and layouts.factor is None  # then a search in the kernel does the last step

@@ -6,11 +6,13 @@ from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.alternating import TRAITS, MaxIterations, Tolerance, TransmitSolver
+from pinchcast.solvers.shared.options import TRAITS, MaxIterations, Tolerance, TransmitSolver
 
 
 def algorithm_1(
-    s: "kernels.table.Search", f: "kernels.objective.Objective", run: "kernels.steps.Run"
+    s: "kernels.positions.table.Search",
+    f: "kernels.surrogate.Objective",
+    run: "kernels.positions.alternating.Run",
 ) -> None:
     """Move each antenna to the grid point x that maximises minₖ |Sₖ + wₘ·Aₖ(x)|² / σₖ², until that stalls.
 
@@ -18,26 +20,28 @@ def algorithm_1(
     each sweep is followed by a transmit step on the tangents of |gₖ|.
     """
     for r in range(len(run.stop)):
-        kernels.steps.start(s, run, r)
+        kernels.positions.alternating.start(s, run, r)
         while True:
-            kernels.objective.set_exact(f, s.signal)
-            kernels.scan.sweep(s, f)
-            kernels.objective.set_linearised(f, s.signal)
-            snr = kernels.steps.transmit_step(s, f, run, r)
-            if kernels.steps.finished(s, run, r, snr):
+            kernels.surrogate.set_exact(f, s.signal)
+            kernels.positions.scan.sweep(s, f)
+            kernels.surrogate.set_linearised(f, s.signal)
+            snr = kernels.positions.alternating.transmit_step(s, f, run, r)
+            if kernels.positions.alternating.finished(s, run, r, snr):
                 break
 
 
 def for_groups(
-    s: "kernels.table.Search", t: "kernels.interference.Streams", run: "kernels.steps.Run"
+    s: "kernels.positions.table.Search",
+    t: "kernels.positions.multi_beam.Streams",
+    run: "kernels.positions.alternating.Run",
 ) -> None:
     """The same on the least SINR."""
     for r in range(len(run.stop)):
-        kernels.steps.start_groups(s, t.beams, run, r)
+        kernels.positions.alternating.start_groups(s, t.beams, run, r)
         while True:
-            kernels.interference.sweep(s, t)
-            sinr = kernels.steps.transmit_groups(t.beams, run, r)
-            if kernels.steps.finished(s, run, r, sinr):
+            kernels.positions.multi_beam.sweep(s, t)
+            sinr = kernels.positions.alternating.transmit_groups(t.beams, run, r)
+            if kernels.positions.alternating.finished(s, run, r, sinr):
                 break
 
 
@@ -56,7 +60,7 @@ def solve(
     solver: TransmitSolver = "compiled",
 ) -> Designs:
     """Compile the algorithm, and run it on the layouts."""
-    from pinchcast.solvers.alternate import alternate
+    from pinchcast.solvers.shared.alternating import alternate
 
     return alternate(
         algorithm_1 if system.G == 1 else for_groups,

@@ -32,8 +32,8 @@ def solve(system: System, layouts: Layouts) -> Designs:
     The optimum is an end of the waveguide, the peak of one user's SNR, or a point where two users tie.
     For equal users on a line without loss it is the midpoint of the outer two.
     """
-    from pinchcast.kernels.crossings import search
-    from pinchcast.kernels.table import scenes
+    from pinchcast.kernels.positions.one_antenna import search
+    from pinchcast.kernels.positions.table import scenes
 
     x, lateral = scenes(system, layouts)[:2]
     noise = layouts.noise

@@ -17,8 +17,8 @@ from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.traits import Traits, with_traits
 from pinchcast.model.uncertainty import draw_errors
 from pinchcast.model.users import Errors, Layouts, given_layouts
-from pinchcast.solvers.starts import random_starts
-from pinchcast.solvers.uncertain import rates_under_errors
+from pinchcast.solvers.shared.starts import random_starts
+from pinchcast.solvers.shared.under_errors import rates_under_errors
 
 __all__ = ["Antennas", "Design", "Designs", "Problem", "Stop", "Traits", "random_starts", "with_traits"]
 
@@ -87,7 +87,7 @@ class Problem:
 
     def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
         """The w in √W with the highest rate, for positions (..., M, N); shape (..., M), or (..., M, G)."""
-        from pinchcast.solvers.beamforming import best_beamformers
+        from pinchcast.solvers.shared.beamforming import best_beamformers
 
         system, channel = self.system, self.channel(positions)
         flat = channel.reshape(-1, *channel.shape[-2:]) * np.sqrt(system.power / self.noise)[:, None]

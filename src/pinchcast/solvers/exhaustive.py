@@ -11,7 +11,7 @@ from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.starts import positions_of
+from pinchcast.solvers.shared.starts import positions_of
 
 MAX_PLACEMENTS = 2 * 10**8  # for one waveguide
 MAX_PLACEMENTS_WITH_BEAMFORMER = 10**6  # for several, where a placement may need its own beamformer
@@ -46,9 +46,9 @@ def solve(system: System, layouts: Layouts) -> Designs:
     For M = 1 that is the optimum. For M > 1, w comes from the semidefinite relaxation, so it is the
     optimum wherever that is tight, and otherwise rests on several local searches for w.
     """
-    from pinchcast.kernels import table
-    from pinchcast.kernels.enumeration import try_all
-    from pinchcast.solvers.search import Batch, search
+    from pinchcast.kernels.positions import table
+    from pinchcast.kernels.positions.exhaustive import try_all
+    from pinchcast.solvers.shared.grid_search import Batch, search
 
     grid, (M, N, K) = system.grid, (system.M, system.N, system.K)
     terms, sums = np.zeros((M, grid.size, K), complex), np.zeros((M * N + 1, K), complex)

@@ -36,6 +36,6 @@ def _check(system: System, options: Options) -> None:
 )
 def solve(system: System, layouts: Layouts, *, positions: list[list[float]] | None = None) -> Designs:
     """Maximise the least SINR over w for ``positions`` (M lists of N, metres), which may be off the grid."""
-    from pinchcast.solvers.beamforming import tuned
+    from pinchcast.solvers.shared.beamforming import tuned
 
     return tuned(system, layouts, np.tile(np.sort(np.array(positions, float)), (len(layouts), 1, 1)))

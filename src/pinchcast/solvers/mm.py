@@ -7,11 +7,14 @@ from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.alternating import TRAITS, MaxIterations, Tolerance, TransmitSolver
+from pinchcast.solvers.shared.options import TRAITS, MaxIterations, Tolerance, TransmitSolver
 
 
 def algorithm_2(
-    s: "kernels.table.Search", f: "kernels.objective.Objective", run: "kernels.steps.Run", scaled: bool
+    s: "kernels.positions.table.Search",
+    f: "kernels.surrogate.Objective",
+    run: "kernels.positions.alternating.Run",
+    scaled: bool,
 ) -> None:
     """Maximise minₖ cₖ + 2Re(aₖgₖ) − bₖ|gₖ|², over the positions one by one and then over w.
 
@@ -19,13 +22,13 @@ def algorithm_2(
     strongest user at SNR 1; otherwise at the true noise, as printed, where it stalls.
     """
     for r in range(len(run.stop)):
-        kernels.steps.start(s, run, r)
+        kernels.positions.alternating.start(s, run, r)
         while True:
-            kernels.objective.set_surrogate(f, s.signal, scaled)  # Lemma 2
-            kernels.scan.sweep(s, f)  # P4, for each antenna
-            kernels.objective.set_surrogate(f, s.signal, scaled)
-            snr = kernels.steps.transmit_step(s, f, run, r)  # P6
-            if kernels.steps.finished(s, run, r, snr):
+            kernels.surrogate.set_surrogate(f, s.signal, scaled)  # Lemma 2
+            kernels.positions.scan.sweep(s, f)  # P4, for each antenna
+            kernels.surrogate.set_surrogate(f, s.signal, scaled)
+            snr = kernels.positions.alternating.transmit_step(s, f, run, r)  # P6
+            if kernels.positions.alternating.finished(s, run, r, snr):
                 break
 
 
@@ -47,7 +50,7 @@ def solve(
     scaled: bool = True,
 ) -> Designs:
     """Compile the algorithm, and run it on the layouts."""
-    from pinchcast.solvers.alternate import alternate
+    from pinchcast.solvers.shared.alternating import alternate
 
     return alternate(
         algorithm_2,

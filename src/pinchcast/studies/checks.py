@@ -122,8 +122,8 @@ def break_even(axis: Axis) -> list[str]:
     findings = []
     for curve in curves(axis.points) if axis.key in ERRORS else ():
         name = curve[0].label or describe({"algo": curve[0].job.algorithm.name} | curve[0].curve)
-        for baseline in curve[0].job.baselines:
-            having = [point for point in curve if baseline in point.job.baselines]
+        for baseline in curve[0].job.baseline_names:
+            having = [point for point in curve if baseline in point.job.baseline_names]
             lead = [float(np.mean(achieved(p.summary) - achieved(p.summary, baseline))) for p in having]
             story = crossings([point.x for point in having], lead, baseline, ERRORS[axis.key])
             findings.append(f"PASS ({name}) {story}.")

@@ -45,7 +45,7 @@ class Measured:
 
     def rate(self, scheme: str = "") -> np.ndarray:
         """The rates of PASS, or of the named baseline, without error; shape (R,)."""
-        if scheme and scheme not in self.job.baselines:
+        if scheme and scheme not in self.job.baseline_names:
             raise NotMeasured(f"the baseline {scheme}")
         return self.summary.samples[f"{scheme}_rate" if scheme else "rate"]
 

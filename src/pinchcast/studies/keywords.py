@@ -4,10 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 from pinchcast.config import plugins
-from pinchcast.config.origin import Function
-from pinchcast.config.overrides import key_of, tidy, written
+from pinchcast.config.composition.merge import KINDS
+from pinchcast.config.composition.overrides import key_of, tidy, written
+from pinchcast.config.fingerprint.origin import Function
 from pinchcast.config.schema import TEXT_KEYS
-from pinchcast.config.tree import KINDS
 from pinchcast.errors import UsageError
 
 

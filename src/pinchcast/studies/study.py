@@ -8,9 +8,10 @@ from pathlib import Path
 from typing import Any, Literal
 
 from pinchcast import bundled
-from pinchcast.config import identity, schema, yamlfile
-from pinchcast.config.compose import Composer
-from pinchcast.config.overrides import key_of, slot_of, tidy
+from pinchcast.config import identity, schema
+from pinchcast.config.composition import yaml_file
+from pinchcast.config.composition.compose import Composer
+from pinchcast.config.composition.overrides import key_of, slot_of, tidy
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import file_of
 from pinchcast.settings import convert, describe, suggest
@@ -115,7 +116,7 @@ def load(name: str) -> Study:
     path = known.get(name, Path(name)).resolve()
     if not path.is_file():
         raise UsageError(f"{name} is neither a study nor a file. {suggest(name, known)}")
-    data, _ = yamlfile.read(path)
+    data, _ = yaml_file.read(path)
     if not isinstance(data, dict) or not isinstance(data.get("config"), dict):
         raise UsageError(f"{name} is not a study: it needs a `config:` block of keys and values.")
     config, curves = data.pop("config"), data.pop("curves", None) or [{}]
@@ -184,7 +185,9 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
         for key, path in job.composed.replaced.items():
             if key not in typed:
                 log.warning("%s in %s is not used, because the study %s sets it.", key, path, study.name)
-    drawn = {name for job in jobs for name in (job.request.job.algorithm.name, *job.request.job.baselines)}
+    drawn = {
+        name for job in jobs for name in (job.request.job.algorithm.name, *job.request.job.baseline_names)
+    }
     for name in study.names.keys() - {"bound", *drawn}:
         if name not in (*options("algo"), *options("baseline")):
             raise UsageError(f"names has {name}, which is unknown. {suggest(str(name), ['bound', *drawn])}")

@@ -5,11 +5,12 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from pinchcast.config import identity, overrides, schema
-from pinchcast.config.compose import Composed, Composer
+from pinchcast.config import identity, schema
+from pinchcast.config.composition import overrides
+from pinchcast.config.composition.compose import Composed, Composer
+from pinchcast.config.composition.merge import leaves
+from pinchcast.config.composition.overrides import key_of, text_of
 from pinchcast.config.job import Sampling
-from pinchcast.config.overrides import key_of, text_of
-from pinchcast.config.tree import leaves
 from pinchcast.errors import UsageError
 from pinchcast.model.system import System
 from pinchcast.settings import declared, describe

@@ -4,7 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
-from pinchcast.config import identity, provenance
+from pinchcast.config import identity
+from pinchcast.config.fingerprint import provenance
 from pinchcast.config.job import Job
 from pinchcast.simulation.summary import Samples, Summary, estimate
 from pinchcast.studies.pins import Reference

@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from pinchcast.kernels.jit import kernel
-from pinchcast.kernels.physics import distance, spread
-from pinchcast.kernels.table import Scenes, scenes
+from pinchcast.kernels.positions.table import Scenes, scenes
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.physics import distance, spread
 from pinchcast.model import propagation
 from pinchcast.model.rate import in_turns, rate
 from pinchcast.model.system import System

@@ -19,10 +19,10 @@ def run_name(job: Job, users: str | None = None) -> str:
     if not job.line_of_sight:
         shown["channel"] = job.channel.name
         shown |= {f"channel.{key}": value for key, value in job.channel.changed_options.items()}
-    if job.baselines != baselines.usual(job.system):
-        shown["baseline"] = "+".join(job.baselines) or "none"
+    if job.baseline_names != baselines.usual(job.system):
+        shown["baseline"] = "+".join(job.baseline_names) or "none"
     implied = ("continuous", not job.algorithm.traits.uses_L(job.algorithm.options))
-    for rival in job.rivals:
+    for rival in job.baselines:
         options = (item for item in rival.changed_options.items() if item != implied)
         shown |= {f"{rival.name}.{key}": value for key, value in options}
     if job.users is not None:

@@ -19,7 +19,8 @@ from pathlib import Path
 import yaml
 from filelock import FileLock, Timeout
 
-from pinchcast.config import identity, provenance
+from pinchcast.config import identity
+from pinchcast.config.fingerprint import provenance
 from pinchcast.config.job import Job
 from pinchcast.config.schema import Request
 from pinchcast.errors import ClusterError, DamagedRun, StoreError

@@ -138,6 +138,6 @@ def _present_code(store: Store, records: Sequence[Record], folders: Folders) -> 
 
 
 def _usual_folders() -> tuple[str, ...]:
-    from pinchcast.config.compose import Composer
+    from pinchcast.config.composition.compose import Composer
 
     return Composer().module_folders

@@ -1,0 +1,1 @@
+"""Which code and libraries a result came from."""

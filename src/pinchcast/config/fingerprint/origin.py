@@ -1,0 +1,143 @@
+"""A plug-in's function, its fingerprint, and how a worker gets the very same function."""
+
+import functools
+import importlib
+import io
+import pickle
+import sys
+import threading
+import uuid
+from collections.abc import Callable
+from typing import Any
+
+from pinchcast.config.fingerprint import modules, provenance, reach
+from pinchcast.errors import UsageError
+
+Function = Callable[..., Any]
+_as_imported: dict[str, str] = {}  # the fingerprint that any process gets by importing a target
+_packing = threading.Lock()
+
+
+def imported(who: str, target: str, folders: tuple[str, ...]) -> Function:
+    """The function that ``module.function`` names, as its file now defines it."""
+    module, _, name = target.rpartition(".")
+    fresh = False
+    try:
+        if module.startswith("pinchcast."):
+            importlib.import_module(module)
+        else:
+            fresh = modules.current(module, folders, module.partition(".")[0])
+    except (Exception, SystemExit) as error:
+        raise UsageError(
+            f"{who} has _target_={target}, which cannot be imported: {type(error).__name__}: {error}. "
+            "The module must be installed, in the working folder, or beside its YAML file."
+        ) from error
+    function = getattr(sys.modules[module], name, None)
+    if not callable(function):
+        mend = " It was defined in a notebook or a script: run it from there." if module == "__main__" else ""
+        raise UsageError(f"{who} has _target_={target}, but {module} has no function {name}.{mend}")
+    if fresh and not modules.trusted:
+        _as_imported[target] = reach.of([function, {}], module).digest
+    return function
+
+
+class Origin:
+    """A function and its options' values.
+
+    A worker imports the function if that is known to give the same one. Otherwise, as for a notebook's
+    function or a module that was changed in memory, it is sent whole.
+    """
+
+    def __init__(
+        self,
+        who: str,
+        target: str,
+        folders: tuple[str, ...],
+        function: Function,
+        values: dict[str, Any],
+        opaque: dict[str, Any],
+    ) -> None:
+        """``opaque`` holds those ``values`` that are not plain data, and so may be code."""
+        module, _, name = target.rpartition(".")
+        self._who, self._target, self._folders = who, target, folders
+        self._held: tuple[Function, dict[str, Any]] | None = function, values
+        self._packed, self._sent = b"", False
+        self._sources: dict[str, str] = {}
+        self._imported: tuple[str, ...] = ()  # the user's modules that a worker imports
+        self._by_name = module.startswith("pinchcast.") and not opaque
+        self._by_name &= getattr(sys.modules.get(module), name, None) is function
+        self.code, self.unknown = provenance.numerical_code(), provenance.edited()
+        if not self._by_name:
+            found = reach.of([function, opaque], module)
+            self._by_name = modules.trusted or _as_imported.get(target) == found.digest
+            self._sources, self.unknown = found.sources, self.unknown or found.unknown
+            self._imported = tuple(found.sources) if self._by_name else found.late
+            self.code += f"+{found.digest}"
+        if self.unknown:
+            self.code += f"+unknown-{uuid.uuid4().hex[:8]}"
+
+    def get(self) -> tuple[Function, dict[str, Any]]:
+        """The function and the values."""
+        if self._held is None:
+            sys.path.extend(folder for folder in self._folders if folder not in sys.path)
+            function, values = pickle.loads(self._packed)
+            if function is None:  # a module that is here already is kept, even if its file was just edited
+                module, _, name = self._target.rpartition(".")
+                function = getattr(sys.modules.get(module), name, None)
+            self._held = function or imported(self._who, self._target, self._folders), values
+        return self._held
+
+    def code_here(self) -> str:
+        """``code``, unless this is a worker that has other files."""
+        if not self._sent:
+            return self.code
+        package = self._target.partition(".")[0]
+        wanted = {name: self._sources[name] for name in self._imported}
+        sys.path.extend(folder for folder in self._folders if folder not in sys.path)
+
+        def matches() -> bool:
+            return modules.digests(modules.files(wanted, package)).items() >= wanted.items()
+
+        if not matches():  # a worker may have outlived an edit
+            for name in wanted.keys() & sys.modules.keys():
+                modules.current(name, (), package)
+        self.get()
+        own = self.code.partition("+")[0]
+        return self.code.replace(own, provenance.numerical_code(), 1) + ("" if matches() else "+other")
+
+    def __getstate__(self) -> dict[str, Any]:
+        if not self._packed:
+            function, values = self.get()
+            whole = [] if self._by_name else list(self._sources)
+            self._packed = _pack((None if self._by_name else function, values), whole)
+        return vars(self) | {"_held": None, "_sent": True}
+
+
+def _pack(value: Any, whole: list[str]) -> bytes:
+    """Pickle with the functions and classes of the ``whole`` modules in full, not by their names."""
+    import cloudpickle
+
+    class Pickler(cloudpickle.Pickler):
+        def reducer_override(self, item: Any) -> Any:
+            if type(item) in reach.LOCKS:
+                return reach.LOCKS[type(item)], ()
+            if isinstance(item, functools._lru_cache_wrapper) and item.__module__ in ("__main__", *whole):
+                return _cached, (item.__wrapped__, item.cache_parameters())
+            return super().reducer_override(item)
+
+    with _packing, io.BytesIO() as file:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        added = [sys.modules[name] for name in whole if name in sys.modules and name not in registered]
+        added = [module for module in added if str(module.__file__).endswith(".py")]
+        for module in added:
+            cloudpickle.register_pickle_by_value(module)
+        try:
+            Pickler(file).dump(value)
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+        return file.getvalue()
+
+
+def _cached(function: Function, parameters: dict[str, Any]) -> Function:
+    return functools.lru_cache(**parameters)(function)

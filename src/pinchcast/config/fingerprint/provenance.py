@@ -1,0 +1,95 @@
+"""What a result depends on besides its config: the code, the libraries and the processor."""
+
+import contextlib
+import functools
+import hashlib
+import importlib.metadata
+import platform
+import re
+import subprocess
+import time
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+from pinchcast import bundled
+from pinchcast.config.fingerprint import source
+
+_NUMERICAL = ("model", "channels", "kernels", "solvers", "baselines", "theory", "simulation", "config/job.py")
+_INERT = {"closed_forms", "capacity", "direct", "montecarlo", "workers"}  # they lie there, but move no number
+NUMERICAL_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "cvxpy", "clarabel")
+_OTHER_LIBRARIES = ("hydra-core", "mlflow", "joblib", "pyarrow")
+
+
+@functools.cache
+def numerical_code() -> str:
+    """A fingerprint of what pinchcast's source says about numbers, however it is laid out or commented."""
+    paths = sorted(_numerical_files(bundled.PACKAGE))
+    raw = source.digest(f"{path} {path.read_bytes().hex()}" for path in (*paths, Path(source.__file__)))
+    kept = bundled.user_cache() / f"fingerprint-{raw}"  # parsing takes a good part of a short command
+    with contextlib.suppress(OSError, ValueError):
+        if re.fullmatch("[0-9a-f]{12}", code := kept.read_text("ascii")):
+            return code
+    digests = ((path.stem, source.read(path).digest) for path in paths)
+    code = source.digest(sorted(f"{name} {digest}" for name, digest in digests if digest))
+    with contextlib.suppress(OSError):
+        kept.parent.mkdir(parents=True, exist_ok=True)
+        kept.write_text(code, "ascii")
+    return code
+
+
+def edited() -> str | None:
+    """Says so if a numerical file has changed under this process, which may then run either version."""
+    for path in _numerical_files(bundled.PACKAGE):
+        if not path.exists() or bundled.IMPORTED < path.stat().st_mtime <= time.time():
+            return f"{path} has changed since pinchcast was imported; restart Python"
+    return None
+
+
+def combined(codes: Iterable[str]) -> str:
+    """One fingerprint for several plug-ins' ``code``; for built-in ones alone, ``numerical_code``."""
+    return "+".join(dict.fromkeys(piece for code in codes for piece in code.split("+")))
+
+
+@functools.cache
+def environment() -> dict[str, str]:
+    """Python, the libraries and the processor."""
+    versions = {name: importlib.metadata.version(name) for name in NUMERICAL_LIBRARIES + _OTHER_LIBRARIES}
+    return {"python": platform.python_version(), **versions, "cpu": _cpu()}
+
+
+@functools.cache
+def code_version() -> str:
+    """The release, and in a clone its commit."""
+    version = importlib.metadata.version("pinchcast")
+    if (root := bundled.checkout()) and (root / ".git").exists():
+        command = ["git", "-C", str(root), "--no-optional-locks", "describe", "--always", "--dirty"]
+        try:
+            return (
+                f"{version}+{subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()}"
+            )
+        except (OSError, subprocess.CalledProcessError):
+            pass
+    return version
+
+
+def _cpu() -> str:
+    """The name, and the features that the kernels are compiled for; virtual machines hide the model."""
+    import llvmlite.binding
+    import numba
+
+    name = platform.processor() or platform.machine()
+    if (info := Path("/proc/cpuinfo")).exists():
+        lines = (line for line in info.read_text("utf-8").splitlines() if line.startswith("model name"))
+        name = next(lines, name).split(":")[-1].strip()
+    config: Any = numba.config
+    target = config.CPU_NAME or llvmlite.binding.get_host_cpu_name()
+    features = config.CPU_FEATURES or llvmlite.binding.get_host_cpu_features().flatten()
+    return f"{name} ({target}, features {hashlib.sha256(features.encode()).hexdigest()[:6]})"
+
+
+@functools.cache
+def _numerical_files(package: Path) -> list[Path]:
+    places = [package / name for name in _NUMERICAL]
+    paths = (path for place in places for path in ([place] if place.is_file() else place.rglob("*.py")))
+    return [path for path in paths if path.stem not in _INERT]

@@ -1,0 +1,1 @@
+"""Kernels that optimise the beamformer for a channel that stays fixed."""

@@ -1,0 +1,78 @@
+"""The best digital multicast beamformer for a fixed channel."""
+
+import numpy as np
+
+from pinchcast.kernels.beamforming.sca import refine
+from pinchcast.kernels.beamforming.sdr import relax
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.linalg import cholesky, expand, span
+from pinchcast.kernels.support.scalar import copy, normalise, random_normal, receive
+
+_TIGHT = 1 - 1e-5  # a least SNR this close to the bound ends the search
+_DRAWS = 16  # each random start is the best of this many draws
+
+
+@kernel(allocates=True)
+def best_beamformer(
+    channel: np.ndarray, starts: int, state: np.ndarray, w: np.ndarray, weights: np.ndarray
+) -> tuple[float, int]:
+    """Fill the unit beamformer w and the relaxation's dual weights; return the least SNR and failed steps.
+
+    channel: (K, n), scaled by the noise. The principal direction of the relaxed solution is usually
+    optimal. If it is not, it is refined, and so are ``starts`` Gaussian draws from that solution.
+    """
+    h, basis = span(channel)
+    r = h.shape[1]
+    square = np.empty((2, r, r), np.complex128)
+    signal = np.empty(len(h), np.complex128)
+    vectors = np.empty((4, r), np.complex128)
+    x, root, best, y, draw, white = square[0], square[1], vectors[0], vectors[1], vectors[2], vectors[3]
+    bound = relax(h, weights, x)
+    for i in range(r):
+        for j in range(r):
+            root[i, j] = x[i, j] * (1 + 1e-9 * (i == j)) if j <= i else 0
+    cholesky(root, r)
+    for i in range(r):
+        root[i, i] = 1 / root[i, i].real
+    reached, failures = -1.0, 0
+    for start in range(starts + 1):
+        snr = -1.0
+        draws, power_iterations = (_DRAWS, 0) if start else (1, 12)
+        for _ in range(draws):
+            for i in range(r):
+                white[i] = random_normal(state)
+            receive(root, white, draw)
+            for _ in range(power_iterations):
+                receive(x, draw, white)
+                copy(white, draw)
+                normalise(draw)
+            normalise(draw)
+            drawn = receive(h, draw, signal)
+            if drawn > snr:
+                snr = drawn
+                copy(draw, y)
+        if snr < _TIGHT * bound:
+            snr, failed = refine(h, y, signal, draw)
+            failures += failed
+        if snr > reached:
+            reached = snr
+            copy(y, best)
+        if reached >= _TIGHT * bound:
+            break
+    expand(basis, best, w)
+    normalise(w)
+    return receive(channel, w, signal), failures
+
+
+@kernel
+def best_beamformers(
+    channel: np.ndarray,
+    starts: int,
+    states: np.ndarray,
+    w: np.ndarray,
+    weights: np.ndarray,
+    fallbacks: np.ndarray,
+) -> None:
+    """``best_beamformer`` for channels (R, K, n)."""
+    for r in range(len(channel)):
+        fallbacks[r] = best_beamformer(channel[r], starts, states[r : r + 1], w[r], weights[r])[1]

@@ -1,0 +1,198 @@
+"""The transmit step: maximise minₖ fₖ(hₖ·w) over ‖w‖ ≤ 1, for concave fₖ.
+
+With Lemma 2's surrogate this is the paper's P6. It is solved by Mehrotra's primal-dual interior-point
+method, and believed only if the Lagrange dual bound meets the value reached.
+"""
+
+import math
+
+import numpy as np
+
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.linalg import backward, cholesky, expand, forward, span
+from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive
+from pinchcast.kernels.surrogate import TINY, Objective, evaluate
+
+GAP_TOLERANCE = 1e-6  # relative to the objective
+_MAX_STEPS = 60
+
+
+@kernel(allocates=True)
+def maximise(channel: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
+    """Solve the step from w, whose signals are ``f.centre``. Returns whether the duality gap closed."""
+    if channel.shape[1] <= channel.shape[0]:
+        return _interior_point(channel, f, w, answer)
+    reduced, basis = span(channel)
+    y = np.empty((2, len(basis)), np.complex128)
+    receive(basis, w, y[0])
+    closed = _interior_point(reduced, f, y[0], y[1])
+    expand(basis, y[1], answer)
+    return closed
+
+
+@kernel
+def adopt(channel: np.ndarray, candidate: np.ndarray, w: np.ndarray, signal: np.ndarray) -> float:
+    """Take the candidate at full power unless the least SNR would fall; update and return that SNR."""
+    normalise(candidate)
+    before = receive(channel, w, signal)
+    if receive(channel, candidate, signal) >= before:
+        copy(candidate, w)
+    return receive(channel, w, signal)
+
+
+@kernel(allocates=True)
+def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
+    """Unknowns: x = (Re Δw, Im Δw, t). Constraints: fₖ − t ≥ 0 for k < K, and 1 − ‖w + Δw‖² ≥ 0 as K."""
+    K, M = h.shape
+    n = 2 * M + 1
+    rows = np.empty((K + 1, n))  # gradients of the constraints
+    newton = np.empty((n, n))
+    hessian = np.empty((M, M), np.complex128)
+    pull = np.empty(M, np.complex128)
+    both = np.empty((2, n))
+    x, dx = both[0], both[1]
+    each = np.empty((6, K + 1))
+    slack, dual, actual, d_slack, d_dual, target = each[0], each[1], each[2], each[3], each[4], each[5]
+
+    least = math.inf
+    for k in range(K):
+        least = min(least, f.value[k])
+    steepest = math.inf  # how far the least responsive user can move: sets the unit of the objective
+    for k in range(K):
+        reach = 0.0
+        for m in range(M):
+            reach += abs2(h[k, m])
+        steepest = min(steepest, f.value[k] + math.sqrt(reach * abs2(f.slope[k])))
+    scale = 1 / max(steepest, TINY)
+    for i in range(n):
+        x[i] = 0.0
+    x[n - 1] = least * scale - 0.2
+    total = 0.0
+    for k in range(K):
+        slack[k] = f.value[k] * scale - x[n - 1]
+        total += 1 / slack[k]
+    for k in range(K):
+        dual[k] = 1 / (slack[k] * total)
+    dual[K], slack[K] = 0.5, 2 / total
+
+    for _ in range(_MAX_STEPS):
+        power = 0.0
+        for m in range(M):
+            answer[m] = w[m] + complex(x[m], x[M + m])
+            power += abs2(answer[m])
+            rows[K, m], rows[K, M + m] = -2 * answer[m].real, -2 * answer[m].imag
+            for j in range(m + 1):
+                hessian[m, j] = dual[K] if j == m else 0.0
+        actual[K], rows[K, n - 1] = 1 - power, 0.0
+        mean = slack[K] * dual[K]
+        for k in range(K):
+            change = 0j
+            for m in range(M):
+                change += h[k, m] * complex(x[m], x[M + m])
+            actual[k] = evaluate(f, k, f.centre[k] + change) * scale - x[n - 1]
+            slope = 2 * scale * (f.slope[k] - f.curvature[k] * change.conjugate())
+            bend = dual[k] * scale * f.curvature[k]
+            for m in range(M):
+                gradient = slope * h[k, m]
+                rows[k, m], rows[k, M + m] = gradient.real, -gradient.imag
+                for j in range(m + 1):
+                    hessian[m, j] += bend * h[k, m].conjugate() * h[k, j]
+            rows[k, n - 1] = -1.0
+            mean += slack[k] * dual[k]
+
+        for a in range(M):
+            for b in range(a + 1):
+                entry = hessian[a, b]
+                newton[a, b] = newton[M + a, M + b] = 2 * entry.real
+                newton[M + b, a] = -2 * entry.imag
+                newton[M + a, b] = 2 * entry.imag
+        for j in range(n):
+            newton[n - 1, j] = 0.0
+        for k in range(K + 1):
+            for i in range(n):
+                weighted = rows[k, i] * dual[k] / slack[k]
+                for j in range(i + 1):
+                    newton[i, j] += weighted * rows[k, j]
+
+        if mean < GAP_TOLERANCE and _gap(h, f, w, answer, dual, scale, hessian, pull) < GAP_TOLERANCE:
+            return True
+        for i in range(n):
+            newton[i, i] *= 1 + 1e-13
+        if not cholesky(newton, n):
+            return False
+
+        mean /= K + 1
+        length = 1.0
+        for k in range(K + 1):
+            target[k] = 0.0
+        for corrector in range(2):
+            for i in range(n):
+                dx[i] = 1.0 if i == n - 1 else 0.0
+            for k in range(K + 1):
+                push = (target[k] - dual[k] * (actual[k] - slack[k])) / slack[k]
+                for i in range(n):
+                    dx[i] += push * rows[k, i]
+            forward(newton, dx, n)
+            backward(newton, dx, n)
+            shrink = 1.0
+            for k in range(K + 1):
+                total = actual[k] - slack[k]
+                for i in range(n):
+                    total += rows[k, i] * dx[i]
+                d_slack[k] = total
+                d_dual[k] = (target[k] - dual[k] * total) / slack[k] - dual[k]
+                shrink = max(shrink, -total / slack[k], -d_dual[k] / dual[k])
+            length = 1 / shrink
+            if not corrector:
+                total = 0.0
+                for k in range(K + 1):
+                    total += (slack[k] + length * d_slack[k]) * (dual[k] + length * d_dual[k])
+                ratio = total / ((K + 1) * mean)
+                for k in range(K + 1):
+                    target[k] = max(ratio * ratio * ratio * mean, 1e-10) - length * d_slack[k] * d_dual[k]
+        length *= 0.99
+        for i in range(n):
+            x[i] += length * dx[i]
+        for k in range(K + 1):
+            slack[k] += length * d_slack[k]
+            dual[k] += length * d_dual[k]
+    return False
+
+
+@kernel
+def _gap(
+    h: np.ndarray,
+    f: Objective,
+    w: np.ndarray,
+    answer: np.ndarray,
+    dual: np.ndarray,
+    scale: float,
+    hessian: np.ndarray,
+    pull: np.ndarray,
+) -> float:
+    """Pull the answer into the ball, and return how far the dual bound lies above its value.
+
+    The bound is the unconstrained maximum of Σₖ λₖfₖ + μ(1 − ‖w‖²), divided by Σₖ λₖ.
+    """
+    K, M = h.shape
+    power, bound, weights, reached = 0.0, dual[K], 0.0, math.inf
+    for m in range(M):
+        power += abs2(answer[m])
+        bound -= dual[K] * abs2(w[m])
+        pull[m] = -dual[K] * w[m]
+    if power > 1:
+        normalise(answer)
+    for k in range(K):
+        change = 0j
+        for m in range(M):
+            change += h[k, m] * (answer[m] - w[m])
+            pull[m] += dual[k] * scale * (f.slope[k] * h[k, m]).conjugate()
+        reached = min(reached, evaluate(f, k, f.centre[k] + change) * scale)
+        bound += dual[k] * scale * f.value[k]
+        weights += dual[k]
+    if not cholesky(hessian, M):
+        return math.inf
+    forward(hessian, pull, M)
+    for m in range(M):
+        bound += abs2(pull[m])
+    return bound / weights - reached

@@ -1,0 +1,58 @@
+"""The transmit step stated in CVXPY: a choice, the fallback of the compiled solver, and its oracle."""
+
+import functools
+import threading
+import warnings
+from typing import Any
+
+import numpy as np
+
+from pinchcast.kernels.surrogate import Objective
+
+_LOCK = threading.Lock()  # the cached problems hold their parameters
+
+
+def maximise(channel: np.ndarray, f: Objective, w: np.ndarray) -> np.ndarray | None:
+    """P6: maximise γ subject to fₖ(hₖ·w) ≥ γ for all k and ‖w‖ ≤ 1. Returns None if the solver fails.
+
+    channel: (K, M); w: (M,), the point at which f was expanded.
+    """
+    import cvxpy as cp
+
+    linear = f.slope[:, None] * channel
+    # Clarabel fails on ill-scaled inputs, so the objective is brought to about 1.
+    scale = 1 / np.min(f.value + np.linalg.norm(linear, axis=1))
+    if not np.isfinite(scale):
+        return None
+    root = np.sqrt(scale * f.curvature)[:, None] * channel
+    values = {
+        "value": scale * f.value,
+        "slope": 2 * scale * np.hstack([linear.real, -linear.imag]),
+        "real": np.hstack([root.real, -root.imag]),
+        "imag": np.hstack([root.imag, root.real]),
+        "start": np.concatenate([w.real, w.imag]),
+    }
+    with _LOCK, warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # an inaccurate answer is judged by the rate that it reaches
+        problem = _problem(*channel.shape)
+        for name, value in values.items():
+            problem.param_dict[name].value = value
+        try:
+            problem.solve(solver=cp.CLARABEL, warm_start=False)
+        except cp.SolverError:
+            return None
+        if problem.status not in (cp.OPTIMAL, cp.OPTIMAL_INACCURATE):
+            return None
+        change = problem.var_dict["change"].value
+    return w + change[: len(w)] + 1j * change[len(w) :]
+
+
+@functools.lru_cache(maxsize=8)
+def _problem(users: int, waveguides: int) -> Any:
+    import cvxpy as cp
+
+    change, level = cp.Variable(2 * waveguides, name="change"), cp.Variable()
+    value, start = cp.Parameter(users, name="value"), cp.Parameter(2 * waveguides, name="start")
+    slope, real, imag = (cp.Parameter((users, 2 * waveguides), name=n) for n in ("slope", "real", "imag"))
+    surrogate = value + slope @ change - cp.square(real @ change) - cp.square(imag @ change)
+    return cp.Problem(cp.Maximize(level), [surrogate >= level, cp.norm(start + change) <= 1])

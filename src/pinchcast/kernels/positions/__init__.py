@@ -1,0 +1,1 @@
+"""Kernels that move the antennas along the waveguides."""

@@ -1,0 +1,58 @@
+"""The search of ``candidate``: the ends, each user's peak, and the points where two users tie."""
+
+import math
+
+import numpy as np
+
+from pinchcast.kernels.support.jit import kernel
+
+
+@kernel
+def search(
+    xs: np.ndarray, laterals: np.ndarray, noises: np.ndarray, alpha: float, length: float, best: np.ndarray
+) -> None:
+    """Fill ``best`` (R,) from the users' x, squared lateral distances and noise powers, each (R, K)."""
+    for r in range(len(best)):
+        x, d2, noise = xs[r], laterals[r], noises[r]
+        found = _better((math.inf, 0.0), 0.0, x, d2, noise, alpha, length)
+        found = _better(found, length, x, d2, noise, alpha, length)
+        for i in range(len(x)):
+            # The peak solves α(u² + d²) + u = 0 in u = x − xᵢ; the other root is a trough.
+            found = _better(found, x[i] + _roots(alpha, 1.0, alpha * d2[i])[0], x, d2, noise, alpha, length)
+            for j in range(i):  # loss is common to both users, so it does not move a tie
+                apart = x[j] - x[i]
+                constant = noise[i] * d2[i] - noise[j] * d2[j] - noise[j] * apart * apart
+                for u in _roots(noise[i] - noise[j], 2 * noise[j] * apart, constant):
+                    found = _better(found, x[i] + u, x, d2, noise, alpha, length)
+        best[r] = found[1]
+
+
+@kernel
+def _better(
+    found: tuple[float, float],
+    point: float,
+    x: np.ndarray,
+    d2: np.ndarray,
+    noise: np.ndarray,
+    alpha: float,
+    length: float,
+) -> tuple[float, float]:
+    """The (cost, position) of the better of ``found`` and ``point``, if that lies on the waveguide."""
+    if not 0 <= point <= length:
+        return found
+    loss, worst = math.exp(2 * alpha * point), 0.0
+    for k in range(len(x)):
+        worst = max(worst, loss * noise[k] * ((point - x[k]) ** 2 + d2[k]))
+        if worst >= found[0]:
+            return found
+    return worst, point
+
+
+@kernel
+def _roots(a: float, b: float, c: float) -> tuple[float, float]:
+    """The roots of au² + bu + c, the smaller in size first; those that do not exist are not finite."""
+    discriminant = b * b - 4 * a * c
+    if discriminant < 0:
+        return math.nan, math.nan
+    q = -0.5 * (b + math.copysign(math.sqrt(discriminant), b))
+    return c / q, q / a

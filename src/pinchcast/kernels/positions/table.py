@@ -1,0 +1,211 @@
+"""The working state of a position search, and the table of channel terms on the grid.
+
+Kernels work in units in which ‖w‖ = 1 and |signal|² is the SNR.
+"""
+
+import math
+from collections.abc import Iterator
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.physics import distance, guide_loss, path, spread
+from pinchcast.kernels.support.scalar import turn
+from pinchcast.kernels.support.simd import LANES
+from pinchcast.model import propagation
+from pinchcast.model.channel import antenna_points, lateral_squared
+from pinchcast.model.system import Grid, System
+from pinchcast.model.users import Layouts
+
+BLOCK = 4 * LANES  # grid points that a scan holds in registers
+FREE = 2.0**100  # a power of two, so that blocking and unblocking a point is exact
+_FAINT = 1e-9  # stands for a factor of 0, since the objectives divide by the signal
+_FACTORS_AT_ONCE = 2**18
+
+
+class Scenes(NamedTuple):
+    """R layouts as the kernels need them."""
+
+    x: np.ndarray  # (R, K) user positions along the waveguides
+    lateral: np.ndarray  # (R, K, M) squared distances to the waveguides
+    gain: np.ndarray  # (R, K) √(η·Pt / (N·σ²))
+    groups: np.ndarray  # (R, K)
+    factor: np.ndarray  # (R, K, M, points) the channel's factors on the grid; no points for line of sight
+
+
+class Search(NamedTuple):
+    """One layout and one design. A thread allocates it once and reuses it for every layout."""
+
+    step: float
+    gap: int
+    wavenumber: float  # cycles per metre, 1/λ
+    n_eff: float
+    attenuation: float
+    ranked: bool  # an antenna's strength depends on its rank, so ``point`` is kept sorted
+    held: bool  # w is not to be changed
+    rows: (
+        np.ndarray
+    )  # (2, M) each waveguide's first grid index, from which its points count, and their number
+    feeds: np.ndarray  # (M,)
+    strengths: np.ndarray  # (N,) by rank
+    decay: np.ndarray  # (M, P) waveguide loss on the grid, which is padded to P points
+    table: np.ndarray  # (M, P/BLOCK, K, 2, BLOCK) real and imaginary parts of the terms, without the gain
+    ceiling: np.ndarray  # (M + 1, P) FREE where an antenna may go, at most −FREE elsewhere; a row of scratch
+    polynomial: np.ndarray  # (K, 4) what a scan evaluates
+    users: np.ndarray  # (K, M + 2) the scene's lateral, x and gain
+    factor: np.ndarray  # (K, M, points)
+    point: np.ndarray  # (M, N) grid point of each antenna
+    terms: np.ndarray  # (M, N, K) what each antenna adds to the channel, at strength 1
+    trial: np.ndarray  # (K,) the terms of a move under test
+    removed: np.ndarray  # (K,) what that move takes out of the channel
+    channel: np.ndarray  # (K, M)
+    w: np.ndarray  # (M,)
+    signal: np.ndarray  # (K,) channel·w
+    snr: np.ndarray  # (K,) working space
+
+
+def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes:
+    """Convert layouts for the kernels; with a grid, on their channel.
+
+    A user whom no grid point reaches has rate 0 whatever is done. Another takes its place, so that the rest
+    are still served.
+    """
+    count, K = layouts.noise_dbm.shape
+    points = grid.rows(system.M)[1].max() if grid and layouts.factor else 0
+    found = Scenes(
+        x=layouts.users[..., 0].copy(),
+        lateral=lateral_squared(system, layouts.users),
+        gain=np.sqrt(system.eta * system.power / (system.N * layouts.noise)),
+        groups=layouts.labels.copy(),
+        factor=np.empty((count, K, system.M, points), complex),
+    )
+    if grid and layouts.factor:
+        first, sizes = grid.rows(system.M)
+        index = first[:, None] + np.minimum(np.arange(points), sizes[:, None] - 1)
+        antennas = antenna_points(system, index * grid.step).reshape(-1, 3)
+        for r, users in enumerate(layouts.users):
+            factor = layouts.factor(layouts.first + r, users, antennas)
+            found.factor[r], reached = factor.reshape(K, system.M, points), _reached(factor)
+            for array in found if not reached.all() else ():
+                array[r, ~reached] = array[r, reached.argmax()]
+    return found
+
+
+def _reached(factor: np.ndarray) -> np.ndarray:
+    """Whether each row has anything but zeros; a few entries nearly always settle it."""
+    sampled = factor[:, ::BLOCK].any(axis=1)
+    return np.asarray(sampled if sampled.all() else factor.any(axis=1))
+
+
+def batches(system: System, layouts: Layouts, grid: Grid) -> Iterator[tuple[Layouts, Scenes]]:
+    """The layouts and their scenes, in parts whose factors fit the cache. Even no layouts make one part."""
+    each = layouts.users.shape[1] * system.M * grid.rows(system.M)[1].max()
+    size = max(1, _FACTORS_AT_ONCE // each if layouts.factor else len(layouts))
+    for start in range(0, max(1, len(layouts)), size):
+        part = layouts.part(start, start + size)
+        yield part, scenes(system, part, grid)
+
+
+def new_search(system: System, layouts: Layouts, grid: Grid, held: bool = False) -> Search:
+    """Allocate the state for searches of these layouts on this grid."""
+    M, N, K, rows = system.M, system.N, layouts.users.shape[1], np.array(grid.rows(system.M))
+    blocks = -(-rows[1].max() // BLOCK)
+    guided = (rows[0, :, None] + np.arange(blocks * BLOCK)) * grid.step - system.feeds[:, None]
+    return Search(
+        step=grid.step,
+        gap=grid.gap,
+        wavenumber=1 / system.wavelength,
+        n_eff=system.n_eff,
+        attenuation=system.attenuation,
+        ranked=system.radiation != "equal",
+        held=held or M == 1,
+        rows=rows,
+        feeds=system.feeds,
+        strengths=system.strengths,
+        decay=propagation.guide_loss(system.attenuation, guided).astype(np.float32),
+        table=aligned(M, blocks, K, 2, BLOCK),
+        ceiling=aligned(M + 1, blocks * BLOCK),
+        polynomial=aligned(K, 4),
+        users=np.zeros((K, M + 2)),
+        factor=np.zeros((K, M, rows[1].max() if layouts.factor else 0), complex),
+        point=np.zeros((M, N), np.int64),
+        terms=np.zeros((M, N, K), complex),
+        trial=np.zeros(K, complex),
+        removed=np.zeros(K, complex),
+        channel=np.zeros((K, M), complex),
+        w=np.zeros(M, complex),
+        signal=np.zeros(K, complex),
+        snr=np.zeros(K),
+    )
+
+
+def aligned(*shape: int) -> np.ndarray:
+    """Single-precision zeros that start on a cache line, so that no vector load straddles two."""
+    size = math.prod(shape)
+    raw = np.zeros(size + LANES, np.float32)
+    skip = -raw.ctypes.data % 64 // 4
+    return raw[skip : skip + size].reshape(shape)
+
+
+@kernel
+def enter(s: Search, layouts: Scenes, r: int) -> None:
+    """Take up layout r: tabulate the terms, and free the whole grid.
+
+    The phase runs to thousands of cycles, so it is reduced in double precision; the rest is single.
+    """
+    f = np.float32
+    M, blocks, K = s.table.shape[:3]
+    table, step, wavenumber, n_eff = s.table, s.step, s.wavenumber, s.n_eff
+    for m in range(M):
+        first, feed = s.rows[0, m], s.feeds[m]
+        for k in range(K):
+            user, lateral = layouts.x[r, k], layouts.lateral[r, k, m]
+            s.users[k, m], s.users[k, M], s.users[k, M + 1] = lateral, user, layouts.gain[r, k]
+            for b in range(blocks):
+                re, im, loss = table[m, b, k, 0], table[m, b, k, 1], s.decay[m, b * BLOCK :]
+                start = np.int32(first + b * BLOCK)
+                for i in range(len(re)):
+                    x = np.int32(start + i) * step
+                    far = distance(x - user, lateral)
+                    cycles = path(far, x - feed, n_eff) * wavenumber
+                    half = f(np.rint(cycles) - cycles) * f(math.pi)  # half the angle, within ±π/2
+                    q = half * half  # minimax polynomials, good to about 1e-6
+                    sin = half * (
+                        f(0.99999661) + q * (f(-0.16664828) + q * (f(8.306325e-3) - q * f(1.836365e-4)))
+                    )
+                    cos = f(0.99999995) + q * (
+                        f(-0.49999905) + q * (f(4.1663585e-2) + q * (f(-1.3853704e-3) + q * f(2.315393e-5)))
+                    )
+                    amplitude = spread(loss[i], f(far))
+                    re[i] = amplitude * (cos * cos - sin * sin)
+                    im[i] = amplitude * (f(2) * sin * cos)
+                given, kept = layouts.factor[r, k, m, b * BLOCK :], s.factor[k, m, b * BLOCK :]
+                for i in range(min(BLOCK, len(kept))):
+                    u, v = given[i].real, given[i].imag
+                    u = _FAINT if (u == 0) & (v == 0) else u
+                    kept[i] = complex(u, v)
+                    re[i], im[i] = u * re[i] - v * im[i], u * im[i] + v * re[i]
+        ceiling, size = s.ceiling[m], s.rows[1, m]
+        for i in range(len(ceiling)):
+            ceiling[i] = FREE if i < size else -FREE
+        for n in range(s.point.shape[1]):
+            s.point[m, n] = -1
+
+
+@kernel(inline=True)
+def exact_terms(s: Search, m: int, x: float, terms: np.ndarray) -> None:
+    """What an antenna at x on waveguide m adds to each user's channel in line of sight; double precision."""
+    M, guided = len(s.w), x - s.feeds[m]
+    decay = guide_loss(s.attenuation, guided) if s.attenuation > 0 else 1.0
+    for k in range(len(terms)):
+        far = distance(x - s.users[k, M], s.users[k, m])
+        terms[k] = spread(s.users[k, M + 1] * decay, far) * turn(-path(far, guided, s.n_eff) * s.wavenumber)
+
+
+@kernel(inline=True)
+def grid_terms(s: Search, m: int, point: int, terms: np.ndarray) -> None:
+    """The same at a grid point, on the layout's channel."""
+    exact_terms(s, m, (s.rows[0, m] + point) * s.step, terms)
+    for k in range(len(terms) if s.factor.shape[2] else 0):
+        terms[k] *= s.factor[k, m, point]

@@ -1,0 +1,83 @@
+"""The cost that all gradient methods minimise: a soft minimum of the SINRs, averaged over S draws.
+
+A caller writes the received signals into a ``SmoothCost``, calls ``cost``, and carries the gradient with
+respect to those signals back to its own unknowns by the chain rule. It passes ‖W‖² as the noise power, so the
+cost does not change with the scale of W, and the power limit needs no constraint.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels.soft_minimum import soft_weights
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.scalar import abs2, times
+from pinchcast.kernels.surrogate import TINY
+
+_NEGLIGIBLE_WEIGHT = 1e-18
+
+
+class SmoothCost(NamedTuple):
+    """The received signals, and the gradients of the cost. Row s·K + k is user k in draw s."""
+
+    groups: np.ndarray  # (K,)
+    signal: np.ndarray  # (S·K, G) what each user receives of each beam
+    signal_gradient: np.ndarray  # (S·K, G) the cost changes by Re(conj(gradient)·change of the signal)
+    interference_gradient: np.ndarray  # (S·K,) its derivative with respect to a user's interference power
+    sinr: np.ndarray  # (K,) of the draw that was scored last
+    disturbance: np.ndarray  # (K,) interference plus noise in that draw
+    weights: np.ndarray  # (K,) of the soft minimum in that draw
+
+
+def new_smooth_cost(groups: np.ndarray, draws: int, G: int) -> SmoothCost:
+    """Allocate the state for users in ``groups`` (K,), so many draws of their channel, and G beams."""
+    K = len(groups)
+    return SmoothCost(
+        groups=groups.copy(),
+        signal=np.zeros((draws * K, G), complex),
+        signal_gradient=np.zeros((draws * K, G), complex),
+        interference_gradient=np.zeros(draws * K),
+        sinr=np.zeros(K),
+        disturbance=np.zeros(K),
+        weights=np.zeros(K),
+    )
+
+
+@kernel(inline=True)
+def least_sinr(smooth: SmoothCost, first: int, noise: float) -> float:
+    """Set ``sinr`` and ``disturbance`` for the draw that starts at row ``first``; return the least SINR."""
+    least = math.inf
+    for k in range(len(smooth.groups)):
+        disturbance, own = noise, smooth.groups[k]
+        for g in range(smooth.signal.shape[1]):
+            disturbance += abs2(smooth.signal[first + k, g]) if g != own else 0.0
+        smooth.sinr[k] = abs2(smooth.signal[first + k, own]) / disturbance + TINY
+        smooth.disturbance[k] = disturbance
+        least = min(least, smooth.sinr[k])
+    return least
+
+
+@kernel
+def cost(smooth: SmoothCost, noise: float, p: int) -> tuple[float, float]:
+    """Set the gradients; return minus the mean of ln(1 + soft minimum), and its derivative in the noise.
+
+    For one draw it is minus the logarithm of the soft minimum, which has the same optimum at any power.
+    """
+    K, G = len(smooth.groups), smooth.signal.shape[1]
+    draws = len(smooth.signal) // K
+    total = noise_gradient = 0.0
+    for draw in range(draws):
+        least_sinr(smooth, draw * K, noise)
+        least, weight_sum = soft_weights(smooth.sinr, p, _NEGLIGIBLE_WEIGHT, smooth.weights)
+        level = least * weight_sum ** (-1 / p)  # the pinned results depend on the last bits of this root
+        total -= math.log(level) if draws == 1 else math.log1p(level) / draws
+        unit = (1.0 if draws == 1 else level / ((1 + level) * draws)) / weight_sum
+        for k in range(K):
+            row = draw * K + k
+            smooth.interference_gradient[row] = gradient = unit * smooth.weights[k] / smooth.disturbance[k]
+            noise_gradient += gradient
+            for g in range(G):
+                factor = -2 * gradient / smooth.sinr[k] if g == smooth.groups[k] else 2 * gradient
+                smooth.signal_gradient[row, g] = times(smooth.signal[row, g], factor)
+    return total, noise_gradient

@@ -1,0 +1,161 @@
+"""The ``kernel`` decorator: numba without the GIL, with a cache that cannot go stale."""
+
+import contextlib
+import functools
+import hashlib
+import logging
+import os
+import tempfile
+from collections.abc import Callable, Iterator
+from pathlib import Path
+from typing import Any
+
+import numba
+from filelock import FileLock
+from numba.core import caching, compiler, event, registry
+
+from pinchcast import bundled
+
+_PACKAGE = bundled.PACKAGE
+_COMPILED_FOLDERS = ("model", "kernels", "solvers", "baselines", "theory")
+_PLAIN_BUT_COMPILED = ("model/propagation.py", "solvers/ao.py", "solvers/mm.py")
+_PATIENCE_SECONDS = 20
+_KNOWN_NUMBA = "0.68."  # ``_ForLinking`` relies on its internals; other versions compile the usual way
+
+
+def kernel(function: Any = None, *, allocates: bool = False, inline: bool = False) -> Any:
+    """Compile a function on first use.
+
+    Reference counting costs more than a short kernel's arithmetic, so it is off unless the function
+    ``allocates`` arrays. There is no ``fastmath``: with it, the last bits differ from one compilation to the
+    next, and results could not be reproduced. ``inline`` is for small steps of an inner loop: a call copies
+    every field of a tuple.
+    """
+    if function is None:
+        return functools.partial(kernel, allocates=allocates, inline=inline)
+    compile_: Callable[..., Any] = functools.partial(
+        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates, forceinline=inline
+    )
+    dispatcher = compile_()(function)
+    if numba.__version__.startswith(_KNOWN_NUMBA):
+        dispatcher.__class__ = _Entry
+        dispatcher.inner = compile_(no_cpython_wrapper=True, pipeline_class=_ForLinking)(function)
+    if _cache_folder():
+        dispatcher._cache = _Cache(function)
+    return dispatcher
+
+
+class _Entry(registry.CPUDispatcher):
+    """A kernel as Python calls it. Other kernels get ``inner``, which is much quicker to compile."""
+
+    inner: Any
+
+    @property
+    def _numba_type_(self) -> Any:
+        return self.inner._numba_type_
+
+
+class _ForLinking(compiler.Compiler):
+    """Stops at LLVM's intermediate code. The entry that links it optimises it, and makes the machine code."""
+
+    def compile_extra(self, function: Any) -> Any:
+        state = self.state
+        library = state.library = state.targetctx.codegen().create_library(function.__qualname__)
+        library._optimize_final_module = lambda: None
+        library._finalize_final_module = lambda: setattr(library, "_finalized", True)
+        state.flags.no_compile = True
+        key = object().__sizeof__  # numba files a function under its entry point, which must be a built-in
+        result = super().compile_extra(function)._replace(entry_point=key)
+        state.targetctx.insert_user_function(key, result.fndesc, [library])
+        return result
+
+
+class _Locator(caching.InTreeCacheLocator):
+    """The folder's name stands for the source, so a file's place and time need not."""
+
+    def get_cache_path(self) -> str:
+        return str(_cache_folder())
+
+    def get_source_stamp(self) -> int:
+        return 0
+
+
+class _CacheFiles(caching.CompileResultCacheImpl):
+    _locator_classes = [_Locator]  # noqa: RUF012
+
+
+class _Cache(caching.FunctionCache):
+    _impl_class = _CacheFiles
+
+    def save_overload(self, signature: Any, compiled: Any) -> None:
+        """Two processes that add different signatures at once would give them the same file."""
+        with (
+            contextlib.suppress(OSError),
+            FileLock(f"{_cache_folder()}/save.lock", timeout=_PATIENCE_SECONDS),
+        ):
+            super().save_overload(signature, compiled)
+
+
+@functools.cache
+def _cache_folder() -> Path | None:
+    """A writable folder named after all compiled source.
+
+    numba alone would keep a cached kernel when a function that it calls changes in another file.
+    """
+    digest = hashlib.sha256()
+    for path in sorted(p for folder in _COMPILED_FOLDERS for p in (_PACKAGE / folder).rglob("*.py")):
+        listed = (
+            path.is_relative_to(_PACKAGE / "kernels")
+            or path.relative_to(_PACKAGE).as_posix() in _PLAIN_BUT_COMPILED
+        )
+        if b"@kernel" in (source := path.read_bytes()) or listed:
+            digest.update(source)
+    for base in (os.environ.get("NUMBA_CACHE_DIR") or _PACKAGE / "__pycache__", bundled.user_cache()):
+        folder = Path(base) / f"kernels-{digest.hexdigest()[:12]}"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            tempfile.TemporaryFile(dir=folder).close()
+        except OSError:
+            continue
+        return folder
+    return None
+
+
+class _Compiling(event.Listener):
+    """Explains the pause, once. Loading from the cache is no event."""
+
+    def __init__(self) -> None:
+        self._said = False
+        self.watchers: list[Callable[[], None]] = []
+
+    def on_start(self, started: Any) -> None:
+        if not _is_ours(started):
+            return
+        if not self._said:
+            self._said = True
+            kept = "later runs load them from a cache" if _cache_folder() else "no cache folder is writable"
+            logging.getLogger("pinchcast").info("Compiling kernels, which can take a minute; %s.", kept)
+        while self.watchers and _cache_folder():
+            self.watchers.pop()()
+
+    def on_end(self, ended: Any) -> None:
+        """Nothing is left to do."""
+
+
+def _is_ours(compiling: Any) -> bool:
+    """The listener hears of everyone's functions, also of generated ones that have no module."""
+    return (compiling.data["dispatcher"].py_func.__module__ or "").startswith("pinchcast.")
+
+
+@contextlib.contextmanager
+def if_compiling(call: Callable[[], None]) -> Iterator[None]:
+    """Make the call, once, if a kernel is compiled into the cache within the block."""
+    _COMPILING.watchers.append(call)
+    try:
+        yield
+    finally:
+        _COMPILING.watchers.clear()
+
+
+_COMPILING = _Compiling()
+event.register("numba:compile", _COMPILING)

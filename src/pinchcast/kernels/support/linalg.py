@@ -1,0 +1,96 @@
+"""Dense linear algebra for matrices so small that a LAPACK call would cost more than the work."""
+
+import math
+
+import numpy as np
+
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.scalar import abs2
+
+
+@kernel(inline=True)
+def cholesky(a: np.ndarray, n: int) -> bool:
+    """Factor a[:n, :n] = L·Lᴴ in its lower triangle, with 1/L[i, i] on the diagonal; real or complex.
+
+    Returns False if the matrix is not positive definite.
+    """
+    for i in range(n):
+        for j in range(i + 1):
+            total = a[i, j]
+            for p in range(j):
+                total -= a[i, p] * a[j, p].conjugate()
+            if j < i:
+                a[i, j] = total * a[j, j].real
+            elif total.real > 0:
+                a[i, i] = 1 / math.sqrt(total.real)
+            else:
+                return False
+    return True
+
+
+@kernel(inline=True)
+def forward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
+    """x ← L⁻¹x."""
+    for i in range(n):
+        total = x[i]
+        for p in range(i):
+            total -= factor[i, p] * x[p]
+        x[i] = total * factor[i, i].real
+
+
+@kernel(inline=True)
+def backward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
+    """x ← L⁻ᴴx."""
+    for done in range(n):
+        i = np.uint64(n - 1 - done)  # an unsigned index is not checked for counting from the end
+        x[i] *= factor[i, i].real
+        for p in range(i):
+            x[p] -= factor[i, p].conjugate() * x[i]
+
+
+@kernel(allocates=True)
+def span(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """Split a (K, n) channel into ``reduced`` (K, r) times orthonormal rows ``basis`` (r, n), r ≤ min(K, n).
+
+    No beamformer gains from power outside the users' span, so solvers work on ``reduced`` and ``expand``
+    their answer. Gram-Schmidt with pivoting; what is below 1e-7 of a user's own norm is dropped.
+    """
+    users, n = channel.shape
+    rest = channel.copy()
+    basis = np.empty((min(users, n), n), np.complex128)
+    reduced = np.empty((users, min(users, n)), np.complex128)
+    own = np.empty(users)
+    rank = 0
+    while rank < len(basis):
+        pivot, most, size = 0, 0.0, 0.0
+        for k in range(users):
+            left = 0.0
+            for i in range(n):
+                left += abs2(rest[k, i])
+            if rank == 0:
+                own[k] = left
+            if left > most * own[k]:
+                pivot, most, size = k, left / own[k], left
+        if rank > 0 and most < 1e-14:
+            break
+        for i in range(n):
+            basis[rank, i] = rest[pivot, i] * (1 / math.sqrt(size))
+        for k in range(users):
+            share = 0j
+            for i in range(n):
+                share += rest[k, i] * basis[rank, i].conjugate()
+            reduced[k, rank] = share
+            for i in range(n):
+                rest[k, i] -= share * basis[rank, i]
+        rank += 1
+    return reduced[:, :rank].copy(), basis[:rank]
+
+
+@kernel
+def expand(basis: np.ndarray, y: np.ndarray, w: np.ndarray) -> None:
+    """w ← basisᴴ·y, the beamformer that acts on a channel as y does on its reduced form."""
+    for i in range(basis.shape[1]):
+        total = 0j
+        for j in range(basis.shape[0]):
+            total += basis[j, i].conjugate() * y[j]
+        w[i] = total

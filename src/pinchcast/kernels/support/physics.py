@@ -1,0 +1,10 @@
+"""The model's line-of-sight functions, compiled."""
+
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.model import propagation
+
+distance = kernel(propagation.distance)
+path = kernel(propagation.path)
+path_slope = kernel(propagation.path_slope)
+guide_loss = kernel(propagation.guide_loss)
+spread = kernel(propagation.spread)

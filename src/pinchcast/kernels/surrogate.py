@@ -1,0 +1,74 @@
+"""The max-min objectives of all position and transmit steps, in one form.
+
+    fₖ(g) = valueₖ + 2·Re(slopeₖ·(g − centreₖ)) − curvatureₖ·|g − centreₖ|²
+
+g is user k's received signal. Expanding about the current signal avoids the cancellation that the paper's
+coefficients suffer at high SNR.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.scalar import abs2
+
+TINY = 1e-300
+
+
+class Objective(NamedTuple):
+    """The coefficients above, each of shape (K,)."""
+
+    value: np.ndarray
+    slope: np.ndarray
+    curvature: np.ndarray
+    centre: np.ndarray
+
+
+def new_objective(users: int) -> Objective:
+    """Allocate coefficients for K users."""
+    return Objective(np.zeros(users), np.zeros(users, complex), np.zeros(users), np.zeros(users, complex))
+
+
+@kernel
+def evaluate(f: Objective, k: int, signal: complex) -> float:
+    """fₖ(signal)."""
+    change = signal - f.centre[k]
+    return f.value[k] + 2 * (f.slope[k] * change).real - f.curvature[k] * abs2(change)
+
+
+@kernel
+def set_exact(f: Objective, signal: np.ndarray) -> None:
+    """fₖ = |g|², the SNR itself."""
+    for k in range(len(signal)):
+        f.value[k], f.slope[k], f.curvature[k] = abs2(signal[k]), signal[k].conjugate(), -1.0
+        f.centre[k] = signal[k]
+
+
+@kernel
+def set_linearised(f: Objective, signal: np.ndarray) -> None:
+    """fₖ = Re(g·conj(g₀)) / |g₀|, the tangent below |g| at the current signal g₀."""
+    for k in range(len(signal)):
+        size = math.sqrt(abs2(signal[k]))
+        f.value[k], f.curvature[k], f.centre[k] = size, 0.0, signal[k]
+        f.slope[k] = signal[k].conjugate() * (0.5 / size) if size > 0 else 0.5
+
+
+@kernel
+def set_surrogate(f: Objective, signal: np.ndarray, scaled: bool) -> None:
+    """Lemma 2's minorant of ln(1 + |g|²/σ²), with its constant cₖ kept.
+
+    σ² is 1, the true noise, or if ``scaled`` the noise that puts the strongest user at SNR 1. A factor
+    common to all users leaves the max-min solution alone, but at the true noise a step gains only
+    about 1/SNR.
+    """
+    noise = TINY if scaled else 1.0
+    if scaled:
+        for k in range(len(signal)):
+            noise = max(noise, abs2(signal[k]))
+    for k in range(len(signal)):
+        snr = abs2(signal[k]) / noise
+        f.value[k], f.centre[k] = math.log1p(snr), signal[k]
+        f.slope[k] = signal[k].conjugate() * (1 / (noise * (1 + snr)))
+        f.curvature[k] = snr / (noise * (1 + snr))

@@ -1,0 +1,185 @@
+"""From the metrics of runs to lines: for studies, sweeps and data frames alike."""
+
+import dataclasses
+import math
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from pinchcast.report import labels, line_styles
+from pinchcast.report.chart import Line, Options, Panel
+from pinchcast.studies.curves import curves, grouped
+
+_UNNAMED = ("algo", "scenario", "baseline")  # the scheme's name, or the panel, says these
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """One run's metrics, and its place in a figure."""
+
+    x: Any  # None if its curve does not depend on x
+    curve: dict[str, str]  # the values that tell its curve from the others
+    label: str | None
+    scheme: str
+    hash: str
+    metrics: Mapping[str, float]
+
+
+def baselines_in(metrics: Mapping[str, Any]) -> list[str]:
+    """The baselines that a run's metrics tell of."""
+    return line_styles.in_order(
+        [key.removesuffix("_rate_mean") for key in metrics if key.endswith("_rate_mean")]
+    )
+
+
+def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
+    """The stem of the metric that counts for PASS or a baseline: under the error if there is one."""
+    prefix = f"{baseline}_" if baseline else ""
+    return prefix + ("misplaced" if f"{prefix}misplaced_mean" in metrics else "rate")
+
+
+def under_error(readings: Sequence[Reading]) -> bool:
+    """Whether any was scored under an error."""
+    return any("misplaced_mean" in reading.metrics for reading in readings)
+
+
+def rate_label(readings: Sequence[Reading]) -> str:
+    """What their leading rate is called."""
+    return labels.RATE_UNDER_ERROR if under_error(readings) else labels.RATE
+
+
+def rates(
+    x: str | None, readings: Sequence[Reading], options: Options, bound: bool = False, low: bool = False
+) -> Panel:
+    """The mean rates; also the ``bound``, or the ``low`` end of the rates under error."""
+    lines = []
+    for curve, entry in entries(readings, options):
+        lines.append(line(entry, curve, lambda reading: leading(reading.metrics)))
+        if low and under_error(curve):
+            look = dataclasses.replace(entry.look, hollow=True, dashes=2)
+            tail = dataclasses.replace(entry, variant=labels.listed(entry.variant, "95% of draws"))
+            lines.append(line(tail, curve, _low_end).named(look=look, family=entry.label))
+    others = bounds(readings, options) if bound else []
+    others += baselines(readings, options, lambda reading, name: leading(reading.metrics, name))
+    return along(x, rate_label(readings), lines + others)
+
+
+def outages(x: str | None, readings: Sequence[Reading], options: Options) -> Panel:
+    """The outage probabilities, on a log axis."""
+    lines = [line(entry, curve, lambda _: "outage") for curve, entry in entries(readings, options)]
+    lines += baselines(readings, options, lambda _, name: f"{name}_outage")
+    label = "Outage under error" if under_error(readings) else "Outage probability"
+    targets = {reading.metrics["target_rate"] for reading in readings if "target_rate" in reading.metrics}
+    label += f" at {targets.pop():g} bit/s/Hz" if len(targets) == 1 else ""
+    return dataclasses.replace(along(x, label, lines), log_y=True, shares=True)
+
+
+def along(x: str | None, y_label: str, lines: Sequence[Line]) -> Panel:
+    """A panel along a key. A line that does not depend on the key spans the axis."""
+    values = list(dict.fromkeys(value for each in lines for value in each.x if value is not None)) or [""]
+    numbers = all(isinstance(value, float) for value in values)
+    ends = sorted({min(values), max(values)}) if numbers else values
+    spread = [across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
+    wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(values))
+    return Panel(x_label=labels.axis(x), y_label=y_label, lines=spread, log_x=wide)
+
+
+def _bunched(values: Sequence[float]) -> bool:
+    """Whether rising values span 50-fold, and half of them would lie in the first fifth of a linear axis."""
+    positive = [value for value in values if value > 0]
+    if values[0] < 0 or len(positive) < 3:
+        return False
+    return positive[-1] >= max(50 * positive[0], 5 * positive[(len(positive) - 1) // 2])
+
+
+def across(level: Line, places: Sequence[Any]) -> Line:
+    """A line's first value at each of these x."""
+    columns: dict[str, Any] = {
+        key: [getattr(level, key)[0]] * len(places) for key in ("y", "low", "high", "hashes")
+    }
+    return Line(entry=level.entry, x=places, **columns)
+
+
+def line(entry: line_styles.Entry, curve: Sequence[Reading], stem: Callable[[Reading], str]) -> Line:
+    """The metric ``STEM_mean``, or ``STEM``, of those readings that have it, with its interval."""
+    found = [(r, stem(r), r.metrics.get(f"{stem(r)}_mean", r.metrics.get(stem(r)))) for r in curve]
+    having = [(reading, name, value) for reading, name, value in found if value is not None]
+    return Line(
+        entry=entry,
+        x=[reading.x for reading, _, _ in having],
+        y=[value for _, _, value in having],
+        low=[reading.metrics.get(f"{name}_ci_low", math.nan) for reading, name, _ in having],
+        high=[reading.metrics.get(f"{name}_ci_high", math.nan) for reading, name, _ in having],
+        hashes=[reading.hash for reading, _, _ in having],
+    )
+
+
+def entries(readings: Sequence[Reading], options: Options) -> list[tuple[list[Reading], line_styles.Entry]]:
+    """Each curve of PASS with its legend entry. No two get the same text."""
+    found = []
+    for curve in curves(readings):
+        first, schemes = curve[0], {reading.scheme for reading in curve}
+        scheme = first.scheme if len(schemes) == 1 else ""
+        entry = options.entry(scheme, line_styles.algorithm(scheme))
+        said = (*_UNNAMED, *(["algo.continuous"] if scheme.startswith("anneal") else []))
+        variant = labels.variant({key: value for key, value in first.curve.items() if key not in said})
+        name, variant = (first.label, "") if first.label else (entry.name, variant)
+        found.append((curve, dataclasses.replace(entry, name=name, variant=variant)))
+    named = _apart([entry for _, entry in found], [curve[0].curve for curve, _ in found])
+    return [(curve, entry) for (curve, _), entry in zip(found, named, strict=True)]
+
+
+def bounds(readings: Sequence[Reading], options: Options) -> list[Line]:
+    """The upper bound, where it is proven. It says nothing about rates under error."""
+    entry = options.entry("bound", line_styles.BOUND)
+    if under_error(readings) and entry is line_styles.BOUND:
+        entry = dataclasses.replace(entry, name="PASS bound without error")
+    return shared([(curve[0], line(entry, curve, lambda _: "bound")) for curve in curves(readings)])
+
+
+def baselines(
+    readings: Sequence[Reading], options: Options, stem: Callable[[Reading, str], str]
+) -> list[Line]:
+    """The lines of every baseline."""
+    lines = []
+    for name in baselines_in({key: None for reading in readings for key in reading.metrics}):
+        entry, own = options.entry(name, line_styles.baseline(name)), lambda r, name=name: stem(r, name)
+        lines += shared([(curve[0], line(entry, curve, own)) for curve in curves(readings)])
+    return lines
+
+
+def shared(lines: Sequence[tuple[Reading, Line]]) -> list[Line]:
+    """One scheme's line beside each curve. Equal lines are drawn once, under the settings that they share."""
+    groups = grouped([pair for pair in lines if pair[1].x], lambda pair: (pair[1].x, pair[1].y))
+    settings = [_common([reading.curve for reading, _ in group]) for group in groups]
+    everywhere = _common([reading.curve for reading, _ in lines] if len(groups) == 1 else settings)
+    named = [
+        dataclasses.replace(
+            group[0][1].entry,
+            variant=labels.variant({k: v for k, v in own.items() if k not in (*everywhere, *_UNNAMED)}),
+        )
+        for group, own in zip(groups, settings, strict=True)
+    ]
+    named = _apart(named, [group[0][0].curve for group in groups])
+    return [dataclasses.replace(group[0][1], entry=entry) for group, entry in zip(groups, named, strict=True)]
+
+
+def _common(settings: Sequence[dict[str, str]]) -> dict[str, str]:
+    return {k: v for each in settings[:1] for k, v in each.items() if all(s.get(k) == v for s in settings)}
+
+
+def _apart(named: Sequence[line_styles.Entry], settings: Sequence[dict[str, str]]) -> list[line_styles.Entry]:
+    """Entries with the same text also name the settings in which they differ, or else get a number."""
+    result = list(named)
+    for group in grouped(range(len(named)), lambda i: named[i].label):
+        same = _common([settings[i] for i in group])
+        ends = [labels.variant({k: v for k, v in settings[i].items() if k not in same}) for i in group]
+        if len(set(ends)) < len(ends):
+            ends = [labels.listed(end, f"no. {number}") for number, end in enumerate(ends, 1)]
+        for i, end in zip(group, ends, strict=True):
+            result[i] = dataclasses.replace(named[i], variant=labels.listed(named[i].variant, end))
+    return result
+
+
+def _low_end(reading: Reading) -> str:
+    return "misplaced_p5" if "misplaced_p5" in reading.metrics else "rate"

@@ -1,0 +1,154 @@
+"""A figure from the DataFrame of a sweep."""
+
+import numbers
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas
+from matplotlib.figure import Figure
+
+from pinchcast.config import schema
+from pinchcast.config.job import Sampling
+from pinchcast.errors import UsageError
+from pinchcast.model.system import System
+from pinchcast.report import labels
+from pinchcast.report.chart import Limits, Options, Panel
+from pinchcast.report.charts import readings
+from pinchcast.report.charts.readings import Reading
+from pinchcast.report.render import figures
+from pinchcast.settings import convert, suggest
+from pinchcast.studies.curves import curves, scheme_named
+
+_OTHER_KEYS = ("algo", "channel", "scenario", "baseline", "users", "target_rate", "label")
+
+
+def plot(
+    frame: pandas.DataFrame,
+    x: str,
+    y: str = "rate",
+    *,
+    by: str | Sequence[str] | None = None,
+    bound: bool = False,
+    baselines: bool = True,
+    names: Mapping[str, str] | None = None,
+    x_label: str | None = None,
+    y_label: str | None = None,
+    x_limits: Limits | None = None,
+    y_limits: Limits | None = None,
+    log_x: bool | None = None,
+    log_y: bool | None = None,
+) -> Figure:
+    r"""Plot the rows of ``pinchcast.sweep`` against the column ``x``, with 95% intervals and the baselines.
+
+    ``y`` is "rate" (under the error if there is one), "outage", or any metric. There is one curve for each
+    combination of the columns ``by``, which are by default the other keys that vary; a column ``label``
+    names the curves. ``names`` renames algorithms, baselines and ``bound``. Labels are
+    text, with mathematics between ``\(`` and ``\)``.
+    """
+    if not isinstance(frame, pandas.DataFrame) or frame.empty:
+        raise UsageError("There is nothing to plot: give a DataFrame from pinchcast.sweep with some rows.")
+    frame = frame.reset_index(drop=not any(frame.index.names))
+    chosen = [by] if isinstance(by, str) else by
+    for column in (x, *(chosen or ())):
+        if column not in frame:
+            raise UsageError(f"The frame has no column {column}. {suggest(str(column), _keys(frame))}")
+    read = _read(frame, x, _varying(frame, x) if chosen is None else chosen, bool(baselines))
+    options = Options(
+        x_label=convert("x_label", x_label, str | None),
+        y_label=convert("y_label", y_label, str | None),
+        x_limits=_limits("x_limits", x_limits, log_x),
+        y_limits=_limits("y_limits", y_limits, log_y),
+        log_x=log_x,
+        log_y=log_y,
+        names=_names(dict(names or {}), frame, read),
+    )
+    return figures.draw([options.applied(_panel(x, y, read, options, bound))])
+
+
+def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -> Panel:
+    known = {key for reading in read for key in reading.metrics}
+    stem = y.removesuffix("_mean")
+    if not known & {y, f"{y}_mean"}:
+        if stem == "outage":
+            raise UsageError(
+                "The frame holds no outage: give the sweep a target_rate, such as target_rate=5."
+            )
+        raise UsageError(f"The frame has no metric {y}. {suggest(y, (k for k in known if '_ci_' not in k))}")
+    if y == "rate" or (y == "rate_mean" and not readings.under_error(read)):
+        return readings.rates(x, read, options, bound=bound)
+    if stem == "outage":
+        return readings.outages(x, read, options)
+    lines = [readings.line(entry, curve, lambda _: stem) for curve, entry in readings.entries(read, options)]
+    lines += readings.baselines(read, options, lambda _, name: f"{name}_{stem}")
+    return readings.along(x, labels.axis(y), lines + (readings.bounds(read, options) if bound else []))
+
+
+def _keys(frame: pandas.DataFrame) -> list[str]:
+    """The columns that are settings. Joining frames may have put some of them behind the metrics."""
+    columns = [str(column) for column in frame.columns]
+    front = columns[: columns.index("hash")] if "hash" in columns else []
+    known = {*front, *schema.keys(System), *schema.keys(Sampling), *_OTHER_KEYS}
+    return [column for column in columns if column in known or "." in column]
+
+
+def _varying(frame: pandas.DataFrame, x: str) -> list[str]:
+    """The keys that tell curves apart. Along a metric, such as the time, a curve is an algorithm."""
+    keys = _keys(frame)
+    keys = keys if x in keys else [key for key in keys if not key.startswith("algo.")]
+    return [key for key in keys if key != x and frame[key].map(labels.typed).nunique() > 1]
+
+
+def _read(frame: pandas.DataFrame, x: str, by: Sequence[str], baselines: bool) -> list[Reading]:
+    rows = [
+        {str(key): value for key, value in row.items() if np.ndim(value) or not pandas.isna(value)}
+        for row in frame.astype(object).to_dict("records")
+    ]
+    numeric = all(_is_number(row[x]) for row in rows if x in row)
+    hidden = () if baselines else tuple(f"{name}_" for row in rows for name in readings.baselines_in(row))
+    read = [
+        Reading(
+            x=None if x not in row else float(row[x]) if numeric else labels.typed(row[x]),
+            curve={key: labels.typed(row[key]) for key in by if key in row and key != "label"},
+            label=str(row["label"]) if "label" in row else None,
+            scheme=scheme_named(
+                str(row.get("algo", "")), {k.removeprefix("algo."): v for k, v in row.items()}
+            ),
+            hash=str(row.get("hash", number)),
+            metrics={k: float(v) for k, v in row.items() if _is_number(v) and not k.startswith(hidden)},
+        )
+        for number, row in enumerate(rows)
+    ]
+    unique: list[Reading] = []
+    for curve in curves(read):
+        places: dict[Any, Reading] = {}
+        for reading in curve:
+            if places.setdefault(reading.x, reading).hash != reading.hash:
+                raise UsageError(
+                    f"Several runs of one curve have {x}={labels.typed(reading.x)}: "
+                    "filter the frame, or name the columns that tell them apart in by=."
+                )
+        unique += places.values()
+    return unique
+
+
+def _is_number(value: object) -> bool:
+    return isinstance(value, numbers.Real) and not isinstance(value, bool)
+
+
+def _limits(key: str, given: Any, log: bool | None) -> Limits | None:
+    if given is None:
+        return None
+    ends = convert(key, given, list[float])
+    if len(ends) != 2 or not (0 if log else -np.inf) < ends[0] < ends[1]:
+        raise UsageError(f"{key}={given} is not valid: give two rising numbers, above 0 on a log axis.")
+    return ends[0], ends[1]
+
+
+def _names(names: dict[str, str], frame: pandas.DataFrame, read: list[Reading]) -> dict[str, str]:
+    known = {"bound", *readings.baselines_in(dict.fromkeys(map(str, frame.columns)))}
+    known |= {name for reading in read for name in (reading.scheme, reading.scheme.partition(" ")[0]) if name}
+    for name in names:
+        if name not in known:
+            raise UsageError(f"names has {name}, which is not in the frame. {suggest(str(name), known)}")
+    return {name: convert(f"names[{name}]", text, str) for name, text in names.items()}

@@ -1,0 +1,1 @@
+"""From a chart to its files: pictures, LaTeX and tables of numbers."""

@@ -1,0 +1,127 @@
+"""Draws panels with matplotlib, one IEEE column wide, under a legend that hides nothing."""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+from matplotlib.axes import Axes
+from matplotlib.cbook import is_math_text
+from matplotlib.figure import Figure
+from matplotlib.font_manager import FontProperties
+from matplotlib.layout_engine import ConstrainedLayoutEngine
+from matplotlib.lines import Line2D
+from matplotlib.ticker import MaxNLocator, NullLocator
+
+from pinchcast.report import chart, markup
+from pinchcast.report.chart import Panel, Trace
+from pinchcast.report.line_styles import Look
+from pinchcast.report.render.style import COLUMN, house_style, line_style, new_figure, save_png
+
+_HANDLE, _BETWEEN, _EDGE = 25, 8, 8  # points: a legend's sample line, the gap between columns, its margins
+_PANEL = 2.3  # inches
+
+
+def draw(panels: Sequence[Panel], dpi: int = 150) -> Figure:
+    """The figure. Its layout follows later changes to it."""
+    looks = chart.legend(panels)
+    if all(panel.categorical for panel in panels):
+        looks = {label: dataclasses.replace(look, dashes=None) for label, look in looks.items()}
+    with house_style():
+        figure = new_figure(COLUMN, _PANEL, dpi)
+        for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
+            _draw_panel(axes, panel, looks)
+        legend = add_legend(figure, looks, "outside upper center")
+        slanted = sum(0.5 for panel in panels if panel.crowded)
+        figure.set_figheight(legend.get_window_extent().height / dpi + 0.1 + _PANEL * len(panels) + slanted)
+        figure.set_layout_engine("constrained")
+    return figure
+
+
+def save(panels: Sequence[Panel], stem: Path) -> None:
+    """Write ``stem`` with the endings .pdf and .png."""
+    with house_style():
+        figure = draw(panels, dpi=300)
+        figure.set_layout_engine(None)  # lay it out once, not again for each file
+        ConstrainedLayoutEngine().execute(figure)
+        save_png(figure, Path(f"{stem}.png"))
+        figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+
+
+def add_legend(figure: Figure, looks: dict[str, Look], place: Any) -> Any:
+    """A legend with as many columns as fit the figure's width. A longer label gets several lines."""
+    room = 72 * figure.get_figwidth() - _EDGE
+    widths = [min(_width(figure, label, 8) + _HANDLE, room) for label in looks]
+
+    def needed(columns: int) -> float:
+        short, longer = divmod(len(widths), columns)
+        starts = [column * short + min(column, longer) for column in range(columns + 1)]
+        return sum(max(widths[starts[i] : starts[i + 1]]) + _BETWEEN for i in range(columns)) - _BETWEEN
+
+    most = max(columns for columns in range(1, min(4, len(widths)) + 1) if needed(columns) <= room + 1e-6)
+    fewest = math.ceil(len(widths) / math.ceil(len(widths) / most))  # that give as few rows
+    return figure.legend(
+        [Line2D([], [], **line_style(look)) for look in looks.values()],
+        [_fitted(figure, label, 8, room - _HANDLE) for label in looks],
+        loc=place,
+        ncols=fewest if needed(fewest) <= room else most,
+    )
+
+
+def _width(figure: Any, label: str, size: float) -> float:
+    """In points."""
+    text = markup.for_matplotlib(label)
+    measure = figure.canvas.get_renderer().get_text_width_height_descent
+    return 72 / figure.dpi * max(measure(row, _font(size), is_math_text(row))[0] for row in text.split("\n"))
+
+
+@functools.cache
+def _font(size: float) -> FontProperties:
+    return FontProperties(size=size)
+
+
+def _fitted(figure: Any, label: str, size: float, room: float) -> str:
+    lines = markup.wrapped(label, lambda text: len(text) < room / size or _width(figure, text, size) <= room)
+    return "\n".join(map(markup.for_matplotlib, lines))
+
+
+def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, Look]) -> None:
+    figure = axes.figure
+    if panel.log_x:
+        axes.set_xscale("log")
+    if panel.log_y:
+        axes.set_yscale("log")
+    if panel.y_range:
+        axes.set_ylim(panel.y_range)
+    for line in panel.lines:
+        _draw_trace(axes, panel.trace(line, looks[line.entry.label]), panel.steps, line.entry.label)
+    axes.set_xlabel(_fitted(figure, panel.x_label, 9, 200))
+    axes.set_ylabel(_fitted(figure, panel.y_label, 9, 140))
+    axes.set_title(_fitted(figure, panel.title, 9, 200), y=1)
+    if panel.x_ticks:
+        slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
+        names = [_fitted(figure, name, 8, 80) for name in panel.x_ticks.values()]
+        axes.set_xticks(list(panel.x_ticks), names, **(slant if panel.crowded else {}))
+        axes.xaxis.set_minor_locator(NullLocator())
+    elif panel.whole_x:
+        axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))
+    if panel.y_ticks:
+        axes.set_yticks(list(panel.y_ticks), [markup.for_matplotlib(name) for name in panel.y_ticks.values()])
+        axes.yaxis.set_minor_locator(NullLocator())
+    if panel.x_range:
+        axes.set_xlim(panel.x_range)
+
+
+def _draw_trace(axes: Axes, trace: Trace, steps: bool, label: str) -> None:
+    x, color = trace.x, trace.look.color
+    if trace.bars:
+        middle, half = (trace.high + trace.low) / 2, (trace.high - trace.low) / 2
+        axes.errorbar(x, middle, half, fmt="none", ecolor=color, elinewidth=0.6, capsize=1.5)
+    else:
+        step: Any = "post" if steps else None
+        axes.fill_between(x, trace.low, trace.high, step=step, color=color, alpha=0.16, linewidth=0)
+    style: dict[str, Any] = line_style(trace.look) | {"drawstyle": "steps-post" if steps else "default"}
+    order = 3 if trace.look.marker else 2
+    axes.plot(x, trace.y, label=markup.for_matplotlib(label), markevery=trace.marks, zorder=order, **style)

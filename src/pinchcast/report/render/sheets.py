@@ -1,0 +1,83 @@
+"""A figure's numbers as a CSV file and as a booktabs table."""
+
+import csv
+import math
+from collections.abc import Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from pinchcast.numerals import interval, number, probability
+from pinchcast.report.chart import Line, Panel
+from pinchcast.report.labels import listed
+from pinchcast.report.markup import as_cell, for_latex, literal, plain
+
+_COLUMNS = ("panel", "quantity", "scheme", "variant", "axis", "x", "mean", "ci_low", "ci_high", "hash")
+
+
+def write_csv(panels: Sequence[Panel], path: Path) -> None:
+    """One row for each point of each line."""
+    with path.open("w", encoding="utf-8", newline="") as file:
+        writer = csv.writer(file)
+        writer.writerow(_COLUMNS)
+        for panel in panels:
+            for line in panel.lines:
+                texts = (panel.title, panel.y_label, line.entry.name, line.entry.variant, panel.x_label)
+                labels = [plain(text) for text in texts]
+                for x, y, *ends, source in zip(line.x, line.y, line.low, line.high, line.hashes, strict=True):
+                    band = ["" if math.isnan(end) else end for end in ends]
+                    writer.writerow(map(as_cell, [*labels, x, y, *band, source]))
+
+
+def booktabs(panels: Sequence[Panel]) -> str:
+    """A ``tabular`` one column wide: a row for each x, in blocks of a few curves."""
+    size = 2 if any(panel.shares for panel in panels) else 3
+    size = min(size, max(len(panel.lines) for panel in panels))
+    width = f"{0.74 / size:.3f}"
+    lines = []
+    for panel in panels:
+        about = for_latex(listed(panel.title, panel.y_label))
+        lines += [r"\midrule", rf"\multicolumn{{{size + 1}}}{{@{{}}p{{0.9\columnwidth}}@{{}}}}{{{about}}} \\"]
+        for start in range(0, len(panel.lines), size):
+            block = panel.lines[start : start + size]
+            heads = [_box("0.18", panel.x_label), *(_box(width, line.entry.label) for line in block)]
+            lines += [r"\midrule", " & ".join(heads) + r" \\", r"\midrule"]
+            for x in panel.rows or panel.values:
+                cells = [_cell(panel, line, x) for line in block]
+                if any(cells):
+                    name = _box("0.18", literal(x)) if isinstance(x, str) else for_latex(_signed(f"{x:.6g}"))
+                    lines.append(" & ".join([name, *(for_latex(cell) or "--" for cell in cells)]) + r" \\")
+    return "\n".join(
+        [
+            r"% Needs \usepackage{booktabs}. \input it in a table. The intervals are 95% intervals.",
+            r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
+            rf"\begin{{tabular}}{{@{{}}{'c' * (size + 1)}@{{}}}}",
+            r"\toprule",
+            *lines[1:],
+            r"\bottomrule",
+            r"\end{tabular}}%",
+            "",
+        ]
+    )
+
+
+def _box(width: str, label: str) -> str:
+    return rf"\parbox[b]{{{width}\columnwidth}}{{\centering\strut {for_latex(label)}}}"
+
+
+def _signed(text: str) -> str:
+    return "−" + text[1:] if text.startswith("-") else text
+
+
+def _cell(panel: Panel, line: Line, x: Any) -> str:
+    if panel.steps:
+        i = max(0, int(np.searchsorted(line.x, x, side="right")) - 1)
+    elif x in line.x:
+        i = list(line.x).index(x)
+    else:
+        return ""
+    y, low, high = line.y[i], line.low[i], line.high[i]
+    if math.isnan(low):
+        return _signed(number(y))
+    return probability(y, low, high) if panel.shares else _signed(interval(y, (high - low) / 2))

@@ -1,0 +1,1 @@
+"""The pictures that are stored with each run."""

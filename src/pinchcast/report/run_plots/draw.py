@@ -1,0 +1,156 @@
+"""The plots that every run stores.
+
+Most of a plot's cost is its axes, ticks and legend, and the runs of a sweep have the same ones. So those are
+drawn once and kept as pixels, and each run draws only its data on top.
+"""
+
+import contextlib
+import functools
+from collections.abc import Iterator
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
+
+from pinchcast.config.job import Job
+from pinchcast.model.results import Results
+from pinchcast.report import labels, line_styles
+from pinchcast.report.chart import Limits
+from pinchcast.report.render.figures import add_legend
+from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
+from pinchcast.report.run_plots import room
+from pinchcast.simulation.outage import achieved
+from pinchcast.simulation.summary import Summary
+from pinchcast.studies.curves import scheme_of
+
+_DPI, _CDF_POINTS = 150, 600
+_LEFT, _RIGHT, _BOTTOM = 0.65, 0.17, 0.46  # inches around the axes
+_BOUND = line_styles.Look(color=line_styles.BOUND.look.color, dashes=1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Sheet:
+    """What a plot shows besides its data and limits."""
+
+    x_label: str
+    y_label: str
+    legend: tuple[tuple[str, line_styles.Look], ...] = ()
+    parts: tuple[str, ...] = ()  # of a room, in place of a legend
+    whole_x: bool = False
+
+
+def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
+    """Write rate_cdf.png, convergence.png, layout.png, and for a single layout coverage.png."""
+    with house_style():
+        _cdf(job, summary, folder / "rate_cdf.png")
+        _convergence(job, summary, folder / "convergence.png")
+        _layout(job, first, folder / "layout.png")
+        if job.sampling.realizations == 1:
+            from pinchcast.report.run_plots.floor import draw_coverage
+
+            draw_coverage(job, first, folder / "coverage.png")
+
+
+def _cdf(job: Job, summary: Summary, path: Path) -> None:
+    own, samples = line_styles.algorithm(scheme_of(job)), summary.samples
+    curves = [(own, achieved(summary))]
+    curves += [(line_styles.baseline(name), achieved(summary, name)) for name in summary.baselines]
+    errors = summary.has_errors
+    if not errors and np.isfinite(samples["bound"]).all():
+        curves.append((line_styles.BOUND, samples["bound"]))
+    found = line_styles.distinct([entry for entry, _ in curves])
+    legend = tuple(found.items())
+    sheet = _Sheet(x_label=labels.RATE_UNDER_ERROR if errors else labels.RATE, y_label="CDF", legend=legend)
+    with _drawing(sheet, _around(*(rates for _, rates in curves)), (-0.02, 1.02), path) as axes:
+        for entry, rates in curves:
+            counts = np.linspace(0, len(rates), min(len(rates), _CDF_POINTS) + 1).round().astype(int)
+            x = np.sort(rates)[np.maximum(counts - 1, 0)]
+            marks = [round(share * (len(x) - 1)) for share in (0.1, 0.3, 0.5, 0.7, 0.9)]
+            style = line_style(found[entry.label])
+            axes.plot(x, counts / len(rates), drawstyle="steps-post", markevery=marks, **style)
+
+
+def _convergence(job: Job, summary: Summary, path: Path) -> None:
+    own, mean = line_styles.algorithm(scheme_of(job)), summary.convergence
+    steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(summary.convergence_half)
+    bound = [level for level in [summary.samples["bound"].mean()] if np.isfinite(level)]
+    legend = ((own.label, own.look), *[(line_styles.BOUND.label, _BOUND)] * len(bound))
+    quantity = f"Mean rate{' without error' * summary.has_errors} (bit/s/Hz), 95% band"
+    sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=legend, whole_x=True)
+    last = _around(np.array([0, max(len(mean), 4)]))[1]
+    with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array(bound)), path) as axes:
+        band = np.r_[steps, steps[::-1]], np.r_[mean - half, (mean + half)[::-1]]
+        axes.fill(*band, color=own.look.color, alpha=0.15, linewidth=0)
+        axes.plot(steps, mean, markevery=max(1, len(steps) // 25), **line_style(own.look))
+        for level in bound:
+            axes.plot((0, last), (level, level), **line_style(_BOUND))
+
+
+def _layout(job: Job, first: Results, path: Path) -> None:
+    sheet = _Sheet(x_label="x (m)", y_label="y (m)", parts=room.parts(job))
+    with _drawing(sheet, *room.extent(job.system, first), path) as axes:
+        room.draw_room(axes, job, first)
+        title = f"Layout 0: {first.rate[0]:.3g} bit/s/Hz"
+        if first.misplaced_mean[0] != first.rate[0]:
+            title = (
+                f"Layout 0: {first.misplaced_mean[0]:.3g} bit/s/Hz under error, {first.rate[0]:.3g} without"
+            )
+        axes.text(0.5, 1.04, title, transform=axes.transAxes, ha="center")
+
+
+def _around(*values: np.ndarray) -> Limits:
+    """Round limits, which many runs have in common."""
+    every = np.concatenate(values)
+    low, high = every.min(), every.max()
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, max(high, low * 1.01) or 1)
+    pad = 0.02 * (ticks[-1] - ticks[0])
+    return float(ticks[0] - pad), float(ticks[-1] + pad)
+
+
+@contextlib.contextmanager
+def _drawing(sheet: _Sheet, x_limits: Limits, y_limits: Limits, path: Path) -> Iterator[Axes]:
+    """Axes to add data to, which are then written to ``path`` and emptied."""
+    axes: Any = _axes(sheet)
+    axes.set_xlim(x_limits)
+    axes.set_ylim(y_limits)
+    axes.figure.canvas.restore_region(_background(axes, x_limits, y_limits))
+    try:
+        yield axes
+        for artist in (*axes.patches, *axes.lines, *axes.texts):
+            axes.draw_artist(artist)
+        write_png(axes.figure, path)
+    finally:
+        for artist in (*axes.patches, *axes.lines, *axes.texts):
+            artist.remove()
+
+
+@functools.lru_cache(maxsize=48)
+def _background(axes: Any, *limits: Limits) -> Any:
+    """The pixels of the empty axes, which have these limits."""
+    axes.figure.canvas.draw()
+    return axes.figure.canvas.copy_from_bbox(axes.figure.bbox)
+
+
+@functools.lru_cache(maxsize=12)
+def _axes(sheet: _Sheet) -> Axes:
+    width, height = (4.8, 3.4) if sheet.legend else (7, 2.5)
+    figure, bottom = new_figure(width, height, _DPI), _BOTTOM
+    if sheet.legend:
+        legend = add_legend(figure, dict(sheet.legend), "upper center")
+        top = min(legend.get_window_extent().height / _DPI + 0.12, height / 2)
+    else:
+        figure.legend(handles=room.key(sheet.parts), loc="lower center", ncols=len(sheet.parts))
+        top, bottom = 0.27, bottom + 0.2
+    size = (width - _LEFT - _RIGHT) / width, (height - top - bottom) / height
+    axes = figure.add_axes((_LEFT / width, bottom / height, *size), autoscale_on=False)
+    # Fixed places spare matplotlib from measuring every tick label again.
+    axes.set_title("", y=1)
+    axes.set(xlabel=sheet.x_label, ylabel=sheet.y_label)
+    axes.xaxis.set_label_coords(0.5, -0.26 / (height * size[1]))
+    axes.yaxis.set_label_coords(-0.47 / (width * size[0]), 0.5)
+    if sheet.whole_x:
+        axes.xaxis.set_major_locator(MaxNLocator(8, integer=True, steps=[1, 2, 5, 10]))
+    return axes

@@ -1,0 +1,98 @@
+"""What to build in one room."""
+
+import numpy as np
+
+from pinchcast.model.margins import LIMIT, LOSS
+from pinchcast.model.results import Results
+from pinchcast.model.system import System
+from pinchcast.numerals import number
+from pinchcast.report.text.tables import aligned
+from pinchcast.tracking.stored import StoredRun
+
+_FRAGILE_MM = 10
+
+
+def of(run: StoredRun) -> str:
+    """The plan of a run with a single layout. It needs no code of the run's plug-ins."""
+    config = run.config()
+    shift = config["Dx"] / 2 if config.get("origin") == "centre" else 0.0
+    note = f"The users file has x = 0 at the centre: subtract {shift:g} m from every x here.\n" * bool(shift)
+    return note + plan(run.system(), next(run.batches()), robust=bool(config.get("robust")))
+
+
+def plan(system: System, results: Results, robust: bool = False) -> str:
+    """What to build, for a single layout."""
+    lines = [*_antennas(system, results), "", _users(system, results), "", *_verdict(results)]
+    return "\n".join(lines + _margins(results, robust and results.has_errors))
+
+
+def _antennas(system: System, results: Results) -> list[str]:
+    start = "the room's left wall (x = 0)" if system.in_a_row else "the feed"
+    lines = [f"Antenna positions in metres from {start}, and the beamformer w:"]
+    for m, (y, weights) in enumerate(zip(system.waveguide_y, results.beamformer[0], strict=True)):
+        name = f"  waveguide {m + 1} at y = {y:+.3f} m"
+        name += f", fed at x = {system.feeds[m]:.3f} m" * system.in_a_row
+        shown = [
+            f"w = {w.real:+.6e} {w.imag:+.6e}j √W "
+            f"({abs(w) ** 2 / system.power:.1%} of the power, {np.angle(w, deg=True):+.2f}°)"
+            for w in np.atleast_1d(weights)
+        ]
+        if system.G == 1:
+            lines.append(f"{name}: {shown[0]}")
+        else:
+            lines += [f"{name}:", *(f"    group {g}: {text}" for g, text in enumerate(shown))]
+        for first in range(0, system.N, 8):
+            lines.append("    " + " ".join(f"{x:10.5f}" for x in results.positions[0, m, first : first + 8]))
+    return lines
+
+
+def _users(system: System, results: Results) -> str:
+    rates, several = results.user_rates[0], system.G > 1
+    worst = int(rates.argmin())
+    rows = [
+        ["user", *["group"] * several, "x (m)", "y (m)", f"{'SINR' if several else 'SNR'} (dB)", "rate", ""]
+    ]
+    for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
+        mark = "bottleneck" if k == worst else "tied" if rate <= rates[worst] * 1.0002 else ""
+        level = f"{10 * np.log10(np.expm1(rate * np.log(2))):.2f}" if rate > 0 else "no signal"
+        group = [str(results.groups[0, k])] * several
+        rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", level, number(rate), mark])
+    return aligned(rows)
+
+
+def _verdict(results: Results) -> list[str]:
+    rates, bound = results.user_rates[0], results.bound[0]
+    lines = []
+    if results.has_errors:
+        lines.append(
+            f"Under the error this design has {number(results.misplaced_mean[0])} bit/s/Hz on average. "
+            "The users' rates above, and what follows, are without it."
+        )
+    lines.append(f"User {rates.argmin() + 1} is the bottleneck, at {number(rates.min())} bit/s/Hz.")
+    if np.isfinite(bound):
+        gap = number(bound - rates.min())
+        lines[-1] += f" The gap to the bound of {number(bound)}, which no design can exceed, is {gap}."
+    return lines
+
+
+def _margins(results: Results, robust: bool) -> list[str]:
+    """A run of store format 1 has none."""
+    if results.user_margin_mm is None:
+        return []
+    if results.rate[0] <= LOSS:
+        return [f"The rate is not above {LOSS:g} bit/s/Hz, so no error can cost it that much."]
+    user, position = float(results.user_margin_mm[0]), float(results.position_margin_mm[0])
+    lines = [
+        f"Before {LOSS:g} bit/s/Hz is lost, with w held, a user may move {_length(user)}, "
+        f"and the antennas may be off by {_length(position)} (standard deviation)."
+    ]
+    if min(user, position) < _FRAGILE_MM and not robust:
+        lines.append(
+            "That is under a centimetre. Give your errors as user_error_mm= and position_error_mm=, "
+            "and design for them with algo=anneal robust=true."
+        )
+    return lines
+
+
+def _length(mm: float) -> str:
+    return f"{LIMIT:g} m or more" if mm >= 1000 * LIMIT else f"{float(f'{mm:.2g}'):g} mm"

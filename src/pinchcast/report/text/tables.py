@@ -1,0 +1,199 @@
+"""Results as text."""
+
+from collections.abc import Mapping, Sequence
+
+from pinchcast.numerals import interval, number, probability
+from pinchcast.report.charts.readings import baselines_in, leading
+from pinchcast.tracking.store import Record
+
+Metrics = Mapping[str, float]
+UNDER_ERROR = "*: under the error in the positions; each layout counts with its mean over the error's draws."
+SHORT_HASH = 10
+_OWN_COLUMNS = ("PASS", "p5", "iter", "unconverged", "fallbacks", "ms", "hash", "point", "layouts")
+_NEVER_DECISIVE = (
+    "scenario",
+    "algo._target_",
+    "n_jobs",
+    "export",
+    "force",
+    "store",
+    "experiment",
+    "baseline",
+    "target_rate",
+    "channel._target_",
+)
+
+
+def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
+    """Rows under a header; the first ``left`` columns are flush left, the rest flush right."""
+    widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
+    return "\n".join(
+        "  ".join(
+            cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)
+        ).rstrip()
+        for row in rows
+    )
+
+
+def filled(rows: Sequence[Mapping[str, str]], order: Sequence[str]) -> list[list[str]]:
+    """A header of those columns in ``order`` that any row has, and the rows under it."""
+    columns = [key for key in dict.fromkeys(order) if any(key in row for row in rows)]
+    return [columns, *([row.get(key, "-") for key in columns] for row in rows)]
+
+
+def heading(baseline: str) -> str:
+    """What a table calls a baseline, whose name may be that of another column; "" is PASS."""
+    return f"baseline={baseline}" if baseline in _OWN_COLUMNS else baseline or "PASS"
+
+
+def mean(metrics: Metrics, stem: str, sign: str = "") -> str:
+    """The metric ``STEM_mean`` with its interval."""
+    if f"{stem}_mean" not in metrics:
+        return "-"
+    value = metrics[f"{stem}_mean"]
+    return interval(value, metrics.get(f"{stem}_ci_high", float("nan")) - value, sign)
+
+
+def outage(metrics: Metrics, baseline: str = "") -> str:
+    """The outage probability of PASS or a baseline, with its interval."""
+    stem = f"{baseline}_outage" if baseline else "outage"
+    if f"{stem}_mean" not in metrics:
+        return "-"
+    return probability(*(metrics[f"{stem}_{part}"] for part in ("mean", "ci_low", "ci_high")))
+
+
+def outage_note(every: Sequence[Metrics]) -> str:
+    """What the outage of these runs means."""
+    targets = {metrics["target_rate"] for metrics in every if "target_rate" in metrics}
+    target = f"{min(targets):g} bit/s/Hz" if len(targets) == 1 else "target_rate"
+    return f"outage{star(every)}: the share of layouts below {target}, with its exact 95% interval."
+
+
+def star(every: Sequence[Metrics]) -> str:
+    """The mark of the columns that are under an error, if any of these runs has one."""
+    return "*" if any("misplaced_mean" in metrics for metrics in every) else ""
+
+
+def headline(metrics: Metrics, unit: bool = True) -> str:
+    """The one rate that stands for a run."""
+    words = [number(metrics[f"{leading(metrics)}_mean"]), *["bit/s/Hz"] * unit]
+    return " ".join(words + ["under error"] * len(star([metrics])))
+
+
+def fallbacks(metrics: Metrics) -> int:
+    """How often an inner solver of the algorithm or a baseline failed."""
+    return int(sum(value for key, value in metrics.items() if key.endswith("fallbacks")))
+
+
+def differences(records: Sequence[Record]) -> list[dict[str, str]]:
+    """For each run, its algorithm and the params in which the runs differ."""
+    keys = dict.fromkeys(key for record in records for key in record.params)
+    apart = [
+        key
+        for key in keys
+        if len({record.params[key] for record in records if key in record.params}) > 1
+        and key not in (*_NEVER_DECISIVE, "algo.name")
+        and not key.startswith(("compute.", "baseline."))
+    ]
+    return [
+        {"algo": r.params["algo.name"], **{key: r.params.get(key, "-") for key in apart}} for r in records
+    ]
+
+
+def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None]) -> str:
+    """One row for each run, and below them the outages; a job that failed has no record."""
+    every = [record.metrics for record in records if record]
+    mark, names = star(every), baselines_in({key: None for metrics in every for key in metrics})
+    keys = list(dict.fromkeys(key for label in labels for key in label))
+
+    def table(rows: Sequence[dict[str, str]], order: Sequence[str]) -> str:
+        """A swept key may have the name of a result, so the two are filled apart."""
+        left, right = filled(labels, keys), filled(rows, order)
+        return aligned([a + b for a, b in zip(left, right, strict=True)], len(keys))
+
+    rows = [_row(record, mark) if record else {f"rate{mark}": "FAILED"} for record in records]
+    rivals = [heading(name) + mark for name in (*names, "gain")]
+    order = ["rate*", *rivals, "rate", "bound"] if mark else ["rate", "p5", "bound", "gap", *rivals]
+    lines = [table(rows, [*order, "iter", "unconverged", "fallbacks", "ms", "hash"]), ""]
+    lines.append("Mean rates in bit/s/Hz, ± their 95% interval.")
+    if not mark:
+        gap = " gap: to the upper bound." if any("gap" in row for row in rows) else ""
+        lines[-1] += f" p5: 5th percentile of the layouts.{gap}"
+    lines += [UNDER_ERROR] * len(mark)
+    gain = f"gain{mark}: over the best baseline, paired. " if names else ""
+    lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
+    if any("target_rate" in metrics for metrics in every):
+        columns = {f"{heading(name)} outage{mark}": name for name in ("", *names)}
+        rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
+        lines += ["", table(rows, list(columns)), "", outage_note(every)]
+    return "\n".join(lines)
+
+
+def _row(record: Record, mark: str) -> dict[str, str]:
+    m, names = record.metrics, baselines_in(record.metrics)
+    row = {heading(name) + mark: number(m[f"{leading(m, name)}_mean"]) for name in names}
+    row |= {"rate": number(m["rate_mean"]), f"rate{mark}": mean(m, leading(m)), "p5": number(m["rate_p5"])}
+    row |= {key: number(m[f"{key}_mean"]) for key in ("bound", "gap") if f"{key}_mean" in m}
+    row |= {"iter": f"{m['iterations_mean']:.1f}", "ms": f"{m['solver_time_ms']:.2f}"}
+    if names:
+        row[f"gain{mark}"] = _gain(m, max(names, key=lambda name: m[f"{leading(m, name)}_mean"]))
+    if m["not_converged_share"]:
+        row["unconverged"] = f"{m['not_converged_share']:.1%}"
+    if fallbacks(m):
+        row["fallbacks"] = str(fallbacks(m))
+    return row | {"hash": record.hash[:SHORT_HASH]}
+
+
+def _gain(metrics: Metrics, baseline: str) -> str:
+    """PASS minus a baseline, both under the error if there is one."""
+    return mean(metrics, f"{baseline}_misplaced_gain" if star([metrics]) else f"{baseline}_gain", "+")
+
+
+def details(record: Record) -> str:
+    """Everything that one run measured."""
+    m, count, mark = record.metrics, int(record.params["realizations"]), star([record.metrics])
+    rows = []
+    for name in ("", *baselines_in(m)):
+        prefix = f"{name}_" if name else ""
+        row = {"": heading(name), "rate": mean(m, f"{prefix}rate"), f"rate{mark}": mean(m, leading(m, name))}
+        row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
+        if "target_rate" in m:
+            row[f"outage{mark}"] = outage(m, name)
+        if f"{prefix}bound_mean" in m:
+            row["upper bound"] = number(m[f"{prefix}bound_mean"])
+        rows.append(row)
+    order = [
+        "",
+        f"rate{mark}",
+        *[f"PASS gain{mark}"] * (len(rows) > 1),
+        f"outage{mark}",
+        "rate",
+        "upper bound",
+    ]
+    scope = (
+        f"Means over {count} layouts in bit/s/Hz, ± their 95% interval" if count > 1 else "Rates in bit/s/Hz"
+    )
+    lines = [f"{record.name}    hash {record.hash}", f"{scope}.", "", aligned(filled(rows, order)), ""]
+    if mark:
+        lines.append(f"*: the mean {_errors(record.params)}.")
+        average = ", on average over the layouts" if count > 1 else ""
+        lines.append(f"PASS keeps {number(m['misplaced_p5'])} or more in 95% of the error's draws{average}.")
+    if "target_rate" in m:
+        lines.append(outage_note([m]))
+    if count > 1:
+        gap = f", gap to the bound {mean(m, 'gap')}" if "gap_mean" in m else ""
+        lines.append(
+            f"{'Without error: median' if mark else 'Median'} {number(m['rate_median'])}, "
+            f"5th percentile of the layouts {number(m['rate_p5'])}{gap}."
+        )
+    lines.append(
+        f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
+        f"{m['not_converged_share']:.1%} not converged; {fallbacks(m)} solver fallbacks."
+    )
+    return "\n".join(lines)
+
+
+def _errors(params: Mapping[str, str]) -> str:
+    kinds = {"position_error_mm": "placement error", "user_error_mm": "error in the users' positions"}
+    sizes = [f"{params[key]} mm of {kind}" for key, kind in kinds.items() if float(params.get(key, 0))]
+    return f"under {' and '.join(sizes)}, with w {'retuned' if params.get('retune') == 'true' else 'held'}"

@@ -1,0 +1,1 @@
+"""The parts of ``anneal``: its schedule, its search, and its designs for special cases."""

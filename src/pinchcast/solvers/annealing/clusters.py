@@ -1,0 +1,130 @@
+"""Compact clusters: all antennas of a waveguide close together, placed for some of the users.
+
+Moving one antenna at a time never gathers them, so each cluster is annealed in a short window of its own.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchcast.model import propagation
+from pinchcast.model.designs import Designs
+from pinchcast.model.system import Grid, System
+from pinchcast.model.uncertainty import coherence
+from pinchcast.model.users import Errors, Layouts
+from pinchcast.solvers.annealing.run import cool
+from pinchcast.solvers.annealing.schedule import CROWD_TEMPERATURES, SOFT_EXPONENTS, Schedule
+from pinchcast.solvers.shared.grid_search import best_of
+
+_PLACES, _CROWD_WINDOW = 9, 256  # along the room, and grid points
+
+
+@dataclass(frozen=True)
+class Clusters:
+    """C clusters for the same users."""
+
+    users: np.ndarray  # their numbers
+    waveguide: np.ndarray  # (C,)
+    positions: np.ndarray  # (C, N), metres
+    snr: np.ndarray  # (C,) the least on the mean channel, with all the power
+
+
+def windows(
+    system: System, grid: Grid, waveguide: np.ndarray, centres: np.ndarray, size: int
+) -> tuple[np.ndarray, int]:
+    """The first indices of windows of about ``size`` points around the centres, and their common size."""
+    first, sizes = grid.rows(system.M)
+    size = min(max(size, system.N * grid.gap), sizes.min())
+    wanted = np.rint(centres / grid.step).astype(np.int64) - size // 2
+    return np.clip(wanted, first[waveguide], (first + sizes - size)[waveguide]), size
+
+
+def gather(
+    system: System,
+    layout: Layouts,
+    grid: Grid,
+    *,
+    users: np.ndarray,
+    waveguide: np.ndarray,
+    centres: np.ndarray,
+    size: int,
+    schedule: Schedule,
+) -> Clusters:
+    """Anneal one cluster for each waveguide (C,) and centre (C,), within ``size`` grid points.
+
+    Each window is a layout of a system with one short waveguide, in which the users stand shifted.
+    """
+    starts, size = windows(system, grid, waveguide, centres, size)
+    served, errors = layout.only(users[None]), layout.errors
+    corners = np.column_stack([starts * grid.step, system.waveguide_y[waveguide], np.zeros(len(starts))])
+    anchors = np.column_stack(
+        [np.clip(centres, corners[:, 0], corners[:, 0] + size * grid.step), corners[:, 1]]
+    )
+    left = propagation.guide_loss(system.attenuation, corners[:, 0] - system.feeds[waveguide])
+    first = layout.first * len(starts)
+
+    def factor(number: int, _: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+        c, places = number - first, served.users[0]
+        points = antennas + corners[c]
+        mean = coherence(system, errors, places, points, anchors[c])
+        return mean * served.factor(layout.first, places, points) if served.factor else mean
+
+    short = dataclasses.replace(
+        system, M=1, G=1, Dx=system.length, combining="multiplex", given_y=None, waveguides="parallel"
+    )
+    shifted = Layouts(
+        users=served.users - corners[:, None, :2],
+        noise_dbm=served.noise_dbm - 20 * np.log10(left)[:, None],
+        seed=layout.seed,
+        first=first,
+        factor=factor if errors.robust or layout.factor else None,
+    )
+    found = cool(short, shifted, Grid(size=size, step=grid.step, gap=grid.gap), schedule)
+    return Clusters(
+        users=users,
+        waveguide=waveguide,
+        positions=(np.rint(found.positions[:, 0] / grid.step) + starts[:, None]) * grid.step,
+        snr=np.expm1(found.trace[:, -1] * math.log(2)),
+    )
+
+
+def assembled(
+    system: System, layout: Layouts, spare: np.ndarray, chosen: list[tuple[Clusters, int]]
+) -> Designs:
+    """Clusters on different waveguides, with powers that even out their SNRs; the rest stay at ``spare``."""
+    positions, w = spare.copy(), np.zeros((system.M, system.G), complex)
+    for clusters, c in chosen:
+        m = clusters.waveguide[c]
+        positions[m], w[m, layout.labels[0, clusters.users[0]]] = (
+            clusters.positions[c],
+            max(clusters.snr[c], 1e-30) ** -0.5,
+        )
+    w = w.reshape(system.beamformer_shape(system.M))
+    if (allowed := system.allowed_beamformers) is not None:
+        w = allowed[np.abs(allowed @ w).argmax()]
+    return Designs.exact(positions[None], w[None] * (math.sqrt(system.power) / np.linalg.norm(w)))
+
+
+def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Designs) -> Designs:
+    """For each layout, its design or one cluster for all users. A wide beam has no fades."""
+    centres = np.linspace(0, system.Dx, _PLACES)
+    x = centres[:, None]
+    nearest = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y).argmin(axis=1)
+    schedule = Schedule(coolings=8, sweeps=30, temperatures=CROWD_TEMPERATURES, exponents=SOFT_EXPONENTS)
+    candidates = []
+    for r, spare in enumerate(designs.positions):
+        layout = layouts.part(r, r + 1)
+        found = gather(
+            system,
+            dataclasses.replace(layout, errors=Errors()),
+            grid,
+            users=np.arange(layout.users.shape[1]),
+            waveguide=nearest,
+            centres=centres,
+            size=_CROWD_WINDOW,
+            schedule=schedule,
+        )
+        candidates.append(assembled(system, layout, spare, [(found, int(found.snr.argmax()))]))
+    return best_of(system, layouts, [designs, Designs.joined(candidates)]) if candidates else designs

@@ -1,0 +1,130 @@
+"""Runs a plain ``f(problem)`` over many layouts, and checks what it returns."""
+
+import logging
+import math
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from pinchcast.errors import InfeasibleDesign
+from pinchcast.model.channel import Fixed
+from pinchcast.model.designs import Antennas, Design, Designs
+from pinchcast.model.draws import Stream
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.contract import Problem
+from pinchcast.solvers.shared.starts import positions_of, random_starts
+
+log = logging.getLogger("pinchcast")
+
+
+def solve_each(
+    who: str,
+    function: Callable[[Problem], Any],
+    system: System,
+    layouts: Layouts,
+    kinds: tuple[type, ...] = (Design,),
+    audit: bool = True,
+) -> Designs | Fixed:
+    """Call the function on each layout, with copies that it is free to change.
+
+    With ``audit``, a job's first layout is solved twice, to see whether the answer can be repeated.
+    """
+    grid, seeds, noise = system.grid, layouts.seeds(Stream.SOLVER), layouts.noise
+    points, w = random_starts(system, layouts, grid)
+    positions, w = positions_of(grid, points), w * math.sqrt(system.power)
+
+    def ask(r: int) -> Any:
+        problem = Problem(
+            system=system,
+            users=layouts.users[r].copy(),
+            noise=noise[r].copy(),
+            start_positions=positions[r].copy(),
+            start_beamformer=w[r].copy(),
+            rng=np.random.default_rng(seeds[r]),
+            source=layouts.part(r, r + 1),
+        )
+        answer = function(problem)
+        if not issubclass(type(answer), kinds):
+            wanted = " or ".join(f"pinchcast.{kind.__name__}" for kind in kinds)
+            raise InfeasibleDesign(f"{who} returned {type(answer).__name__}, not a {wanted}.")
+        if isinstance(answer, Antennas):
+            return as_fixed(who, answer)
+        if layouts.errors.robust and layouts.first + r == 0 and not problem.consulted and len(kinds) == 1:
+            log.warning("%s never reads problem.errors, so robust=true does not change its designs.", who)
+        return _as_designs(who, system, answer)
+
+    answers = [ask(r) for r in range(len(layouts))]
+    if not answers:
+        return Designs.exact(positions, w)
+    if audit and layouts.first == 0 and not _same(ask(0), answers[0]):
+        log.warning(
+            "%s is not repeatable: one layout got two answers, so its results cannot be reproduced. "
+            "Draw only from problem.rng, and keep no state between calls.",
+            who,
+        )
+    if (
+        len({(answer.points.shape, answer.chains) if isinstance(answer, Fixed) else () for answer in answers})
+        > 1
+    ):
+        raise InfeasibleDesign(f"{who} must return the same kind and number of antennas for every layout.")
+    if isinstance(answers[0], Fixed):
+        return Fixed(np.concatenate([answer.points for answer in answers]), answers[0].chains)
+    return Designs.joined(answers)
+
+
+def as_fixed(who: str, antennas: Antennas) -> Fixed:
+    """Checked antennas, for one layout or for all."""
+    points = _numbers(who, "points", antennas.points, float)
+    if points.ndim != 2 or points.shape[1] != 3 or not len(points):
+        raise InfeasibleDesign(f"{who} returned points of shape {points.shape}, not (P, 3): x, y and height.")
+    if (points[:, 2] <= 0).any():
+        raise InfeasibleDesign(
+            f"{who} returned an antenna at the height {points[:, 2].min():g} m: raise it above 0."
+        )
+    chains = len(points) if antennas.chains is None else antennas.chains
+    if not isinstance(chains, int | np.integer) or chains < 1 or len(points) % chains:
+        raise InfeasibleDesign(
+            f"{who} returned chains={chains}, which does not divide its {len(points)} antennas."
+        )
+    return Fixed(points[None], int(chains))
+
+
+def _as_designs(who: str, system: System, design: Design) -> Designs:
+    positions = _numbers(who, "positions", design.positions, float)
+    w = _numbers(who, "beamformer", design.beamformer, complex)
+    for name, value, shape in (
+        ("positions", positions, (system.M, system.N)),
+        ("beamformer", w, system.beamformer_shape(system.M)),
+    ):
+        if value.shape != shape:
+            raise InfeasibleDesign(f"{who} returned {name} of shape {value.shape}, not {shape}.")
+    trace = _numbers(who, "trace", design.trace, float).reshape(1, -1)
+    return Designs(
+        positions=positions[None],
+        beamformer=w[None],
+        trace=trace,
+        iterations=np.array([trace.size], np.int64),
+        stop=np.array([design.stop], np.int64),
+        fallbacks=np.array([design.fallbacks], np.int64),
+    )
+
+
+def _numbers(who: str, name: str, value: Any, kind: type) -> np.ndarray:
+    try:
+        array = np.array(value, complex)
+    except (TypeError, ValueError):
+        raise InfeasibleDesign(f"{who} returned {name} that is not an array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise InfeasibleDesign(f"{who} returned NaN or infinity in its {name}.")
+    if kind is float and array.imag.any():
+        raise InfeasibleDesign(f"{who} returned complex numbers in its {name}.")
+    return array.real.copy() if kind is float else array
+
+
+def _same(a: Any, b: Any) -> bool:
+    return type(a) is type(b) and all(
+        np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-9, atol=0)
+        for x, y in zip(vars(a).values(), vars(b).values(), strict=True)
+    )

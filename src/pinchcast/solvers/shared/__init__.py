@@ -1,0 +1,1 @@
+"""The steps that several algorithms and baselines have in common."""

@@ -1,0 +1,81 @@
+"""Compiles an alternating algorithm, and runs it over layouts."""
+
+import ctypes
+import functools
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from pinchcast.kernels import surrogate
+from pinchcast.kernels.beamforming import socp_cvxpy
+from pinchcast.kernels.positions import alternating, heat_bath, multi_beam
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.model.designs import Designs
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.shared.grid_search import Batch, from_beams, search
+from pinchcast.solvers.shared.options import TransmitSolver
+from pinchcast.solvers.shared.starts import positions_of
+
+_Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+_compiled = functools.cache(kernel)
+
+
+def alternate(
+    algorithm: Callable[..., None],
+    *arguments: bool,
+    system: System,
+    layouts: Layouts,
+    max_iterations: int,
+    tolerance: float,
+    solver: TransmitSolver,
+) -> Designs:
+    """Call ``algorithm(search, objective, run, *arguments)`` from the shared random start.
+
+    For several groups it gets their ``Streams`` in place of the objective.
+    """
+    grid, f = system.grid, surrogate.new_objective(layouts.users.shape[1])
+
+    def solve(batch: Batch) -> Designs:
+        s, count = batch.search, len(batch.layouts)
+        iterations, stop, fallbacks = np.zeros((3, count), np.int64)
+        errors: list[BaseException] = []
+        candidate = np.zeros(system.M, complex)  # via ``run``, a cycle would keep each batch's factors alive
+
+        def rescue(r: int) -> None:
+            try:
+                answer = None if errors else socp_cvxpy.maximise(s.channel, f, s.w)
+            except BaseException as error:  # it cannot pass through the kernel
+                errors.append(error)
+                answer = None
+            fallbacks[r] += solver == "compiled" or answer is None
+            candidate[:] = s.w if answer is None else answer
+
+        run = alternating.Run(
+            tolerance=float(tolerance),
+            compiled=solver == "compiled",
+            rescue=_Callback(rescue),
+            scenes=batch.scenes,
+            point=batch.points,
+            w=batch.w,
+            trace=np.zeros((count, max_iterations)),
+            iterations=iterations,
+            stop=stop,
+            snr=np.zeros(count),
+            candidate=candidate,
+        )
+        aim = f if system.G == 1 else multi_beam.new_streams(s, system.G, heat_bath.gumbel_table())
+        _compiled(algorithm)(s, aim, run, *arguments)
+        if errors:
+            raise errors[0]
+        return Designs(
+            positions=positions_of(grid, run.point),
+            beamformer=from_beams(run.w) * math.sqrt(system.power),
+            trace=run.trace,
+            iterations=iterations,
+            stop=stop,
+            fallbacks=fallbacks,
+        )
+
+    return search(system, layouts, grid, solve)

@@ -1,0 +1,62 @@
+"""What every search on a grid has in common: batches, starts, and the ways of combining."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchcast.kernels.positions import table
+from pinchcast.model.designs import Designs
+from pinchcast.model.rate import user_rates
+from pinchcast.model.system import Grid, System
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.shared.starts import bring_into_sight, random_starts
+
+
+@dataclass(frozen=True)
+class Batch:
+    """Some layouts, ready for the kernels."""
+
+    layouts: Layouts
+    search: table.Search
+    scenes: table.Scenes
+    points: np.ndarray  # (R, M, N) the start
+    w: np.ndarray  # (R, G, M) its unit beamformer
+
+
+def search(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch], Designs]) -> Designs:
+    """Solve batch by batch. If ``combining`` leaves only some beamformers, keep the best of each one held."""
+    allowed = system.allowed_beamformers
+    state, found = table.new_search(system, layouts, grid, held=allowed is not None), []
+    for part, scenes in table.batches(system, layouts, grid):
+        candidates = []
+        for held in [None] if allowed is None else allowed:
+            points, w = random_starts(system, part, grid)
+            if held is not None:
+                w[:] = held
+            bring_into_sight(grid, scenes.factor, points, w)
+            designs = solve(Batch(layouts=part, search=state, scenes=scenes, points=points, w=as_beams(w)))
+            if held is not None:  # a lone waveguide's w may have been turned, which changes no rate
+                designs.beamformer[:] = held * math.sqrt(system.power)
+            candidates.append(designs)
+        found.append(best_of(system, part, candidates))
+    return Designs.joined(found)
+
+
+def best_of(system: System, layouts: Layouts, candidates: list[Designs]) -> Designs:
+    """For each layout, the design that the model scores highest."""
+    if len(candidates) == 1:
+        return candidates[0]
+    rates = [user_rates(system, layouts, each.positions, each.beamformer).min(axis=1) for each in candidates]
+    return Designs.best(candidates, rates)
+
+
+def as_beams(w: np.ndarray) -> np.ndarray:
+    """Beamformers (R, n) or (R, n, G) as the kernels hold them: a copy of shape (R, G, n)."""
+    return (w[:, None] if w.ndim == 2 else w.swapaxes(1, 2)).copy()
+
+
+def from_beams(beams: np.ndarray) -> np.ndarray:
+    """The inverse of ``as_beams``."""
+    return (beams[:, 0] if beams.shape[1] == 1 else beams.swapaxes(1, 2)).copy()
