@@ -24,7 +24,7 @@ from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.per_layout import as_fixed, solve_each
-from pinchcast.solvers.shared.under_errors import hardened, rates_under_errors
+from pinchcast.solvers.shared.under_errors import rates_under_errors, robust_beamformers
 
 _TRACE_TOLERANCE = 1e-5  # bit/s/Hz between a trace's end and the model's rate
 
@@ -110,7 +110,7 @@ class Scorer:
             designs = [self._checked(baseline, system, each) for each in answer.designs]
         else:
             one = self._checked(baseline, self.system, answer)
-            w = hardened(self.system, known, Pinched(one.positions), one.beamformer)
+            w = robust_beamformers(self.system, known, Pinched(one.positions), one.beamformer)
             designs, served = [dataclasses.replace(one, beamformer=w)], [None]
         seconds = clock.per_layout(layouts)
         slots = [
@@ -150,7 +150,7 @@ class Scorer:
         found = best_beamformers(system, fixed, seen, layouts.groups, layouts.seeds(Stream.BASELINE))
         w = found.w * math.sqrt(system.power)
         if errors and not errors.retune:
-            w = hardened(system, known, fixed, w)
+            w = robust_beamformers(system, known, fixed, w)
         seconds = clock.per_layout(layouts)
         if fault := beamformer_fault(system, w, channel.shape[-1]):
             raise InfeasibleDesign(f"{baseline} returned a design that is not feasible: {fault}.")

@@ -46,7 +46,7 @@ def new_beams(channel: np.ndarray, groups: np.ndarray, G: int) -> Beams:
 
 
 @kernel
-def take(b: Beams, w: np.ndarray) -> float:
+def set_beamformer(b: Beams, w: np.ndarray) -> float:
     """Set W to w (G, n) at unit norm, with its signals; return the least SINR of the first draw."""
     power = 0.0
     for g in range(len(w)):
@@ -60,15 +60,15 @@ def take(b: Beams, w: np.ndarray) -> float:
 
 
 @kernel
-def give(b: Beams, w: np.ndarray) -> None:
+def get_beamformer(b: Beams, w: np.ndarray) -> None:
     """Copy W to w."""
     for g in range(len(w)):
         copy(b.w[g], w[g])
 
 
 @kernel
-def climb(b: Beams, first: int, last: int) -> float:
-    """Descend while the minimum sharpens from ``first`` to ``last`` p; return as ``take`` does."""
+def optimise(b: Beams, first: int, last: int) -> float:
+    """Descend while the minimum sharpens from ``first`` to ``last`` p; return as ``set_beamformer`` does."""
     p = first
     while p <= last:
         descend(b, p, _STEPS, 1e-3 / p + 1e-7)
@@ -78,11 +78,11 @@ def climb(b: Beams, first: int, last: int) -> float:
 
 @kernel
 def descend(b: Beams, p: int, steps: int, tolerance: float) -> None:
-    """Improve a W that was set by ``take``."""
+    """Improve a W that was set by ``set_beamformer``."""
     G, n = b.w.shape
     q, d, K = b.smooth, b.descent, len(b.smooth.groups)
     slope = smooth_cost.cost(q, 1.0, 1)[1]
-    give(b, b.anchor)
+    get_beamformer(b, b.anchor)
     for g in range(G):
         matrix = b.factors[g]
         for i in range(n):
@@ -102,7 +102,7 @@ def descend(b: Beams, p: int, steps: int, tolerance: float) -> None:
     while lbfgs.wants_more(d, _cost(b, d.x[1], p, d.gradient[1])):
         pass
     _cost(b, d.x[0], p, d.gradient[1])
-    take(b, b.w)
+    set_beamformer(b, b.w)
 
 
 @kernel

@@ -54,16 +54,16 @@ def start_groups(s: table.Search, b: multigroup.Beams, run: Run, r: int) -> None
     """``start`` for several groups."""
     start(s, run, r)
     copy(run.scenes.groups[r], b.smooth.groups)
-    run.snr[r] = multigroup.take(b, run.w[r])
+    run.snr[r] = multigroup.set_beamformer(b, run.w[r])
 
 
 @kernel
 def transmit_groups(b: multigroup.Beams, run: Run, r: int) -> float:
     """Raise the least SINR over W, and return it."""
-    before = multigroup.take(b, run.w[r])
-    if multigroup.climb(b, 8, multigroup.SHARPEST) > before:
-        multigroup.give(b, run.w[r])
-    return multigroup.take(b, run.w[r])
+    before = multigroup.set_beamformer(b, run.w[r])
+    if multigroup.optimise(b, 8, multigroup.SHARPEST) > before:
+        multigroup.get_beamformer(b, run.w[r])
+    return multigroup.set_beamformer(b, run.w[r])
 
 
 @kernel

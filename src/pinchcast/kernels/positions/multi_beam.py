@@ -64,7 +64,7 @@ def cool(
     for g in range(len(b.w)):
         for m in range(M):
             b.w[g, m] = random_normal(t.state)
-    multigroup.take(b, b.w)
+    multigroup.set_beamformer(b, b.w)
     for i in range(len(exponents)):
         for m in range(M):
             _sweep_waveguide(s, t, m, exponents[i], temperatures[i])
@@ -72,7 +72,7 @@ def cool(
     for m in range(M):
         for n in range(N):
             positions[m, n] = (s.rows[0, m] + s.point[m, n]) * s.step
-    return multigroup.climb(b, 128, multigroup.SHARPEST)
+    return multigroup.optimise(b, 128, multigroup.SHARPEST)
 
 
 @kernel

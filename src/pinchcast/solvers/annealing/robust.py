@@ -21,7 +21,7 @@ from pinchcast.solvers.annealing.clusters import Clusters, assembled, gather, wi
 from pinchcast.solvers.annealing.off_grid import Glider
 from pinchcast.solvers.annealing.run import cool
 from pinchcast.solvers.annealing.schedule import Schedule, schedule_for
-from pinchcast.solvers.shared.under_errors import CHOOSING, hardened, rates_under_errors
+from pinchcast.solvers.shared.under_errors import CHOOSING, rates_under_errors, robust_beamformers
 
 _BLOCKS = 5  # the users are split at no more places than make so many blocks
 _WAVEGUIDES = 4  # that are tried for each run
@@ -67,7 +67,9 @@ def _choose(system: System, layout: Layouts, candidates: list[Designs]) -> Desig
 def _held(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
     """On the grid, only w can follow the draws."""
     return [
-        Designs.exact(each.positions, hardened(system, layout, Pinched(each.positions), each.beamformer))
+        Designs.exact(
+            each.positions, robust_beamformers(system, layout, Pinched(each.positions), each.beamformer)
+        )
         for each in starts
     ]
 

@@ -125,7 +125,7 @@ def robust_beamformer(
         return _phased(draws[None], groups[None], chains, w[None], seed, _ROBUST_STAGES)[0]
     start = as_beams(w[None])
     state = multigroup.new_beams(draws.reshape(-1, size).copy(), groups, start.shape[1])
-    multigroup.take(state, start[0])
+    multigroup.set_beamformer(state, start[0])
     for p in (4, 32):
         multigroup.descend(state, p, 100, 1e-5)
     return from_beams(state.w[None])[0]
@@ -151,8 +151,8 @@ def _for_groups(channel: np.ndarray, groups: np.ndarray, G: int, seeds: np.ndarr
         for starts, first, last in _GROUP_STARTS:
             merits = []
             for point in points[:starts]:
-                multigroup.take(state, point)
-                merits.append(multigroup.climb(state, first, last))
+                multigroup.set_beamformer(state, point)
+                merits.append(multigroup.optimise(state, first, last))
                 point[:] = state.w
             points = [points[i] for i in np.argsort(merits)[::-1]]
         w[r] = points[0] @ basis.conj()

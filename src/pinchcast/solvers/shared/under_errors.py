@@ -44,15 +44,19 @@ def rates_under_errors(
     return np.concatenate(rates)
 
 
-def hardened(system: System, layouts: Layouts, transmitter: Transmitter, w: np.ndarray) -> np.ndarray:
+def robust_beamformers(
+    system: System, layouts: Layouts, transmitter: Transmitter, w: np.ndarray
+) -> np.ndarray:
     """If the layouts ask for robustness, beamformers with a higher mean rate than w, where one is found."""
     w = w.copy()
     for r in range(len(layouts) if layouts.errors.robust else 0):
-        w[r] = _hardened(system, layouts.part(r, r + 1), transmitter.part(r, r + 1), w[r])
+        w[r] = _robust_for_layout(system, layouts.part(r, r + 1), transmitter.part(r, r + 1), w[r])
     return w
 
 
-def _hardened(system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray) -> np.ndarray:
+def _robust_for_layout(
+    system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray
+) -> np.ndarray:
     from pinchcast.solvers.shared.beamforming import robust_beamformer
 
     draws = np.concatenate(list(drawn_channels(system, layout, transmitter, FITTING, scoring=False)))
