@@ -3,7 +3,7 @@
 >>> import pinchcast
 >>> system = pinchcast.System(M=1, N=8, K=2)
 >>> plan = pinchcast.solve(system, [(4.0, 1.0), (20.0, -2.0)], algo="ao")
->>> results = pinchcast.simulate(system, algo="ao", realizations=100)
+>>> results = pinchcast.simulate(system, algo="ao", realizations=4)
 
 Names are imported on first use. ``solve`` and ``simulate`` import neither Hydra nor MLflow.
 """
@@ -34,7 +34,7 @@ _HOMES = {
     "Results": "model.results",
     "Stop": "model.results",
     "System": "model.system",
-    "plot": "report.frames",
+    "plot": "report.plot",
 }
 
 

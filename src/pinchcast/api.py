@@ -31,11 +31,32 @@ def sweep(
     config_name: str = "config",
     **keys: Any,
 ) -> "pandas.DataFrame":
-    """Run and store every combination, as ``-m`` does: ``sweep("algo=ao,mm", N=[4, 8], channel=haze)``.
+    """Run every combination of the given values and store each job, as the command line's ``-m`` does.
 
-    A keyword is an override too, and a list is swept. ``algo``, ``channel`` and ``baseline`` also take
-    functions; the baselines in a list run together. Returns one row for each job: the swept keys, ``hash``,
-    the metrics, and the other keys that were given. A job that fails raises after the others have run.
+    A job that is already stored is not computed again.
+
+    Args:
+        *overrides: Config keys as on the command line, such as "algo=ao,mm" or "store=my_runs".
+        progress: False hides the progress messages.
+        config_dir: One or more folders with your own config files, laid out like ``conf/``.
+        config_name: The name of the main config file.
+        **keys: Config keys as keywords. A list is swept, except that a list of baselines runs together in
+            each job. ``algo``, ``channel`` and ``baseline`` also take functions.
+
+    Returns:
+        A DataFrame with one row for each job. Its columns are the swept keys, ``hash``, the metrics (such
+        as ``rate_mean`` in bit/s/Hz), and the other keys that were given.
+
+    Raises:
+        UsageError: The input is not valid. Nothing has run.
+        PinchcastError: A job failed. The other jobs have run and are stored.
+
+    Example:
+        >>> import pinchcast
+        >>> frame = pinchcast.sweep("scenario=single", algo="ao", N=[2, 4], realizations=3, progress=False)
+        >>> frame["N"].tolist()
+        [2, 4]
+        >>> figure = pinchcast.plot(frame, x="N")
     """
     import pandas
 
@@ -51,7 +72,24 @@ def sweep(
 def run(
     *overrides: str, config_dir: Folder | Sequence[Folder] = (), config_name: str = "config", **keys: Any
 ) -> str:
-    """Store one job, such as ``run("algo=ao", "N=8")``, and return its hash. Keywords as for ``sweep``."""
+    """Run one job and store it, unless it is stored already.
+
+    Args:
+        *overrides: Config keys as on the command line, such as "algo=ao".
+        config_dir: One or more folders with your own config files, laid out like ``conf/``.
+        config_name: The name of the main config file.
+        **keys: Config keys as keywords. ``algo``, ``channel`` and ``baseline`` also take functions.
+
+    Returns:
+        The job's config hash, which ``load`` takes.
+
+    Example:
+        >>> import pinchcast
+        >>> config_hash = pinchcast.run("scenario=single", algo="ao", N=2, realizations=3)
+        >>> layouts = pinchcast.load(config_hash)
+        >>> len(layouts), layouts.attrs["config"]["N"]
+        (3, 2)
+    """
     with performed(_plan(overrides, keys, config_dir, config_name, multirun=False)) as (batch, (stored,)):
         if batch.failures or stored is None:
             raise batch.failures[0].error
@@ -59,7 +97,16 @@ def run(
 
 
 def load(config_hash: str, store: Folder = "mlruns") -> "pandas.DataFrame":
-    """A stored run with one row for each realization; ``attrs`` holds its hash, config and metrics."""
+    """Read a stored run. ``run`` has an example.
+
+    Args:
+        config_hash: The run's hash, or any prefix that only this hash has.
+        store: The folder of the store.
+
+    Returns:
+        A DataFrame with one row for each layout, and the columns of ``Results.to_frame``. Its ``attrs``
+        hold ``hash``, ``config`` and ``metrics``.
+    """
     from pinchcast.tracking.store import Location, Store
     from pinchcast.tracking.stored import find
 

@@ -6,7 +6,7 @@ class PinchcastError(Exception):
 
 
 class UsageError(PinchcastError, ValueError):
-    """A user's mistake. The message names the key, the value and the mend; the command exits 2."""
+    """A mistake in the input. The message names the key, its value and what to do. The command exits 2."""
 
 
 class InfeasibleDesign(PinchcastError):

@@ -3,6 +3,7 @@
 import dataclasses
 import difflib
 import functools
+import inspect
 import json
 import math
 import numbers
@@ -44,7 +45,7 @@ def values_of(instance: Any) -> dict[str, Any]:
 
 
 def takes_keys(kind: Kind) -> Kind:
-    """Let a dataclass's constructor take each setting by its config key."""
+    """Let a dataclass's constructor take each setting by its config key, and list them in its docstring."""
     names, plain = {key: field.name for key, field in declared(kind).items()}, kind.__init__  # type: ignore[misc]
 
     @functools.wraps(plain)
@@ -53,6 +54,8 @@ def takes_keys(kind: Kind) -> Kind:
         plain(self, *values, **(named | renamed))
 
     kind.__init__ = construct  # type: ignore[misc]
+    listed = "".join(f"    {key}: {field.metadata['help']}\n" for key, field in declared(kind).items())
+    kind.__doc__ = f"{inspect.getdoc(kind)}\n\nArgs:\n{listed}"
     return kind
 
 

@@ -12,35 +12,56 @@ from pinchcast.model.results import Stop
 
 @dataclass(frozen=True)
 class Design:
-    """A plugged-in algorithm's answer."""
+    """What your own algorithm returns for one layout. ``Problem`` has an example.
 
-    positions: ArrayLike  # (M, N), metres
-    beamformer: ArrayLike  # (M,), or (M, G) for several groups; √W
-    trace: Sequence[float] = ()  # the rate after each iteration; optional
+    Attributes:
+        positions: (M, N) x of each antenna in metres, on its waveguide and at least λ/2 apart.
+        beamformer: (M,) complex weights in √W, or (M, G) for several groups, with ‖w‖² ≤ ``system.power``.
+        trace: The rate after each iteration in bit/s/Hz. If given, it must end at the design's rate.
+        stop: Why the algorithm stopped.
+        fallbacks: How many failures of an inner solver it worked around.
+    """
+
+    positions: ArrayLike
+    beamformer: ArrayLike
+    trace: Sequence[float] = ()
     stop: Stop = Stop.CONVERGED
-    fallbacks: int = 0  # inner solver failures that it worked around
+    fallbacks: int = 0
 
 
 @dataclass(frozen=True)
 class Antennas:
-    """A baseline's fixed antennas. pinchcast optimises w."""
+    """What your own baseline returns for an array of fixed antennas. pinchcast optimises its beamformer.
 
-    points: ArrayLike  # (P, 3), metres
-    chains: int | None = (
-        None  # each drives P/chains adjacent antennas through phase shifters; None is digital
-    )
+    Attributes:
+        points: (P, 3) x, y and height of each antenna in metres.
+        chains: The number of RF chains. Each drives P/chains adjacent antennas through phase shifters.
+            None makes the array fully digital.
+    """
+
+    points: ArrayLike
+    chains: int | None = None
 
 
 @dataclass(frozen=True)
 class Designs:
-    """The designs for R layouts."""
+    """The designs for R layouts, which a batched algorithm returns.
 
-    positions: np.ndarray  # (R, M, N), metres
-    beamformer: np.ndarray  # (R, M) or (R, M, G), √W
-    trace: np.ndarray  # (R, T), the rate after each iteration; entries past ``iterations`` mean nothing
-    iterations: np.ndarray  # (R,); 0 for a design without a trace
-    stop: np.ndarray  # (R,) of Stop
-    fallbacks: np.ndarray  # (R,)
+    Attributes:
+        positions: (R, M, N) in metres.
+        beamformer: (R, M) or (R, M, G) in √W.
+        trace: (R, T) the rate after each iteration in bit/s/Hz. Entries past ``iterations`` are ignored.
+        iterations: (R,) the length of each trace; 0 for a design without one.
+        stop: (R,) values of ``Stop``.
+        fallbacks: (R,) failures of an inner solver that were worked around.
+    """
+
+    positions: np.ndarray
+    beamformer: np.ndarray
+    trace: np.ndarray
+    iterations: np.ndarray
+    stop: np.ndarray
+    fallbacks: np.ndarray
 
     @staticmethod
     def exact(positions: np.ndarray, beamformer: np.ndarray, fallbacks: np.ndarray | int = 0) -> "Designs":
@@ -57,7 +78,7 @@ class Designs:
 
     @staticmethod
     def joined(parts: Sequence["Designs"]) -> "Designs":
-        """Those of consecutive layouts as one."""
+        """Join the designs of consecutive runs of layouts, in order."""
         return parts[0] if len(parts) == 1 else Designs._combined(np.concatenate, parts)
 
     @staticmethod
@@ -80,7 +101,7 @@ class Designs:
 
 @dataclass(frozen=True)
 class Turns:
-    """PASS in time slots, placed anew for each."""
+    """Time division (TDMA): PASS serves some users in each time slot, and is placed anew for each slot."""
 
     served: Sequence[Sequence[np.ndarray]]  # for each slot and layout, the numbers of its users
     designs: Sequence[Designs]  # for each slot, with one message

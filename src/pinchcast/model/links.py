@@ -19,13 +19,32 @@ _LINKS_AT_ONCE = 2**18
 
 @dataclass(frozen=True)
 class Links:
-    """Every link from some antennas to the users of one layout. Lengths are in metres."""
+    """What your own channel function is given: the links from P antennas to the K users of one layout.
 
-    users: np.ndarray  # (K, 3)
-    antennas: np.ndarray  # (P, 3)
-    distance: np.ndarray  # (K, P)
+    The function returns (K, P) real or complex factors, which multiply the free-space terms.
+
+    Attributes:
+        users: (K, 3) x, y and height of each user in metres. The height is 0.
+        antennas: (P, 3) x, y and height of each antenna in metres. They differ from call to call.
+        distance: (K, P) the length of each link in metres.
+        system: The ``System``.
+        rng: It restarts at each call for a layout, so that the same draws give the same room.
+
+    Example:
+        >>> import numpy, pinchcast
+        >>> def haze(links):
+        ...     return numpy.exp(-0.05 * links.distance)
+        >>> system, users = pinchcast.System(M=1, N=2), [(4.0, 1.0)]
+        >>> hazy = pinchcast.solve(system, users, "ao", channel=haze)
+        >>> hazy.rate < pinchcast.solve(system, users, "ao").rate
+        True
+    """
+
+    users: np.ndarray
+    antennas: np.ndarray
+    distance: np.ndarray
     system: System
-    rng: np.random.Generator  # starts afresh at each call for a layout, so the same room comes back
+    rng: np.random.Generator
 
 
 @dataclass(frozen=True)

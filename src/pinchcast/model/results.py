@@ -15,36 +15,43 @@ _ABSENT: Any = None
 
 
 class Stop(enum.IntEnum):
-    """Why a solver stopped."""
+    """Why a solver stopped.
+
+    Attributes:
+        CONVERGED: An iteration gained less than the tolerance.
+        MAX_ITERATIONS: It reached its limit of iterations.
+        EXACT: Nothing is left to search.
+        BUDGET: It spent the effort that it was given.
+    """
 
     CONVERGED = 0
     MAX_ITERATIONS = 1
-    EXACT = 2  # nothing is left to search
-    BUDGET = 3  # it spent the effort that it was given
+    EXACT = 2
+    BUDGET = 3
 
 
 @dataclass(frozen=True)
 class Scores:
-    """R layouts, their PASS designs, and what the model makes of them. Rates are in bit/s/Hz."""
+    """The part of ``Results`` that belongs to PASS. ``Results`` describes each field."""
 
-    realization: np.ndarray  # (R,)
-    users: np.ndarray  # (R, K, 2), metres
-    noise_dbm: np.ndarray  # (R, K)
-    positions: np.ndarray  # (R, M, N), metres, sorted
-    beamformer: np.ndarray  # (R, M), or (R, M, G) for several groups; √W
-    rate: np.ndarray  # (R,)
-    user_rates: np.ndarray  # (R, K)
-    bound: np.ndarray  # (R,) no feasible design exceeds it; NaN where none is proven
-    trace: np.ndarray  # (R, T) the rate after each iteration; it stays at ``rate`` past ``iterations``
-    iterations: np.ndarray  # (R,)
-    stop: np.ndarray  # (R,) of Stop
-    fallbacks: np.ndarray  # (R,) inner solver failures that were worked around
-    seconds: np.ndarray  # (R,) processor time in the solver, averaged over a chunk
-    misplaced_mean: np.ndarray  # (R,) the mean rate under the errors; ``rate`` if there is none
-    misplaced_p5: np.ndarray  # (R,) its 5th percentile
+    realization: np.ndarray
+    users: np.ndarray
+    noise_dbm: np.ndarray
+    positions: np.ndarray
+    beamformer: np.ndarray
+    rate: np.ndarray
+    user_rates: np.ndarray
+    bound: np.ndarray
+    trace: np.ndarray
+    iterations: np.ndarray
+    stop: np.ndarray
+    fallbacks: np.ndarray
+    seconds: np.ndarray
+    misplaced_mean: np.ndarray
+    misplaced_p5: np.ndarray
     _: KW_ONLY
-    groups: np.ndarray = _ABSENT  # (R, K) each user's group, from 0
-    user_margin_mm: np.ndarray = _ABSENT  # (R,) see ``model.margins``; None unless the job has one layout
+    groups: np.ndarray = _ABSENT
+    user_margin_mm: np.ndarray = _ABSENT
     position_margin_mm: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
@@ -53,24 +60,36 @@ class Scores:
 
 @dataclass(frozen=True)
 class ArrayScores:
-    """A baseline on the same R layouts."""
+    """A baseline's results on R layouts. Rates are in bit/s/Hz.
 
-    rate: np.ndarray  # (R,)
-    beamformer: np.ndarray  # (R, inputs), with one more axis for groups or time slots; √W
-    bound: np.ndarray  # (R,) the SDR bound of digital beamforming on its antennas; NaN if it has none
-    certificate: np.ndarray  # (R, K) the dual weights that prove it; they sum to 1 in each group
-    fallbacks: np.ndarray  # (R,)
-    seconds: np.ndarray  # (R,)
-    misplaced_mean: np.ndarray = _ABSENT  # (R,) as for PASS
+    Attributes:
+        rate: (R,) the multicast rate.
+        beamformer: (R, inputs) in √W, with one more axis for groups or time slots.
+        bound: (R,) the semidefinite relaxation's bound for digital beamforming on its antennas, or NaN.
+        certificate: (R, K) the dual weights that prove the bound. They sum to 1 in each group.
+        fallbacks, seconds, misplaced_mean, misplaced_p5: (R,) as in ``Results``.
+        positions: (R, M, N) or (R, slots, M, N) in metres; None unless it uses the waveguides.
+    """
+
+    rate: np.ndarray
+    beamformer: np.ndarray
+    bound: np.ndarray
+    certificate: np.ndarray
+    fallbacks: np.ndarray
+    seconds: np.ndarray
+    misplaced_mean: np.ndarray = _ABSENT
     misplaced_p5: np.ndarray = _ABSENT
-    positions: np.ndarray = _ABSENT  # (R, M, N), or (R, slots, M, N); None unless it uses the waveguides
+    positions: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate)
 
 
 def _fill(scores: Any, **defaults: np.ndarray) -> None:
-    """Give absent fields their defaults, all that store format 1 could hold; the rest get no column."""
+    """Give absent fields their defaults, which are the values that runs of store format 1 imply.
+
+    An absent field without a default is removed from the instance, so that it gets no column.
+    """
     for key in [key for key, value in vars(scores).items() if value is _ABSENT]:
         del vars(scores)[key]
     vars(scores).update({key: value for key, value in defaults.items() if key not in vars(scores)})
@@ -78,7 +97,29 @@ def _fill(scores: Any, **defaults: np.ndarray) -> None:
 
 @dataclass(frozen=True, repr=False)
 class Results(Scores):
-    """``Scores``, with each baseline's beside them."""
+    """What ``simulate`` returns: R layouts, their designs and their scores. Rates are in bit/s/Hz.
+
+    Attributes:
+        realization: (R,) the number of each layout.
+        users: (R, K, 2) x and y of each user in metres.
+        noise_dbm: (R, K) each user's noise power in dBm.
+        groups: (R, K) each user's multicast group, numbered from 0.
+        positions: (R, M, N) x of each antenna in metres, sorted along each waveguide.
+        beamformer: (R, M) complex weights in √W, or (R, M, G) for several groups.
+        rate: (R,) the multicast rate, which is the least of ``user_rates``.
+        user_rates: (R, K) each user's rate.
+        bound: (R,) a rate that no feasible design exceeds; NaN where none is proven.
+        trace: (R, T) the rate after each iteration. It stays at ``rate`` past ``iterations``.
+        iterations: (R,) how many iterations the algorithm took.
+        stop: (R,) why it stopped, as values of ``Stop``.
+        fallbacks: (R,) failures of an inner solver that were worked around.
+        seconds: (R,) time in the solver, averaged over the layouts that were solved together.
+        misplaced_mean: (R,) the mean rate under the position errors; ``rate`` if there are none.
+        misplaced_p5: (R,) the 5th percentile of the rate under those errors.
+        user_margin_mm: (1,) how far a user may move before 1 bit/s/Hz is lost. None unless R = 1.
+        position_margin_mm: (1,) the antennas' standard deviation that loses as much. None unless R = 1.
+        baselines: Each baseline's ``ArrayScores`` by name, with ``rate`` (R,), ``beamformer`` and more.
+    """
 
     baselines: dict[str, ArrayScores]
 
@@ -123,7 +164,7 @@ Part = TypeVar("Part", bound=Scores | ArrayScores)
 
 
 def join(parts: Sequence[Part]) -> Part:
-    """Consecutive parts as one."""
+    """Join the results of consecutive runs of layouts, in order."""
     kind: Any = type(parts[0])
     return kind(**{key: _stack([vars(part)[key] for part in parts]) for key in vars(parts[0])})
 

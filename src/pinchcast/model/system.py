@@ -46,7 +46,16 @@ class Grid:
 @takes_keys
 @dataclass(frozen=True)
 class System:
-    """M waveguides at height h over the floor [0, Dx] × [−Dy/2, Dy/2]."""
+    """M waveguides at height h over the floor [0, Dx] × [−Dy/2, Dy/2], and the radio constants.
+
+    It is frozen: vary it with ``dataclasses.replace``. A value that is not valid raises a ``UsageError``.
+
+    Example:
+        >>> import pinchcast
+        >>> system = pinchcast.System(M=2, N=6, Dy=4, Pt_dbm=30)
+        >>> system.power, system.waveguide_y.tolist()
+        (1.0, [-2.0, 2.0])
+    """
 
     M: Annotated[int, Range(1, 256)] = setting(4, "waveguides")
     N: Annotated[int, Range(1, 1024)] = setting(12, "antennas on each waveguide")

@@ -12,32 +12,42 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Traits:
-    """What the pipeline knows about an algorithm, a channel or a baseline."""
+    """What the pipeline knows about an algorithm, a channel or a baseline. Set it with ``with_traits``.
+
+    Below, ``options`` is the mapping of the plug-in's own options.
+
+    Attributes:
+        batched: True if it is called as f(system, layouts, **options) for many layouts at once, and not
+            as f(problem, **options).
+        grid: (system, options) → the grid of positions that it searches, or None.
+        uses_L: (options) → whether L affects its results, and so belongs in the hash.
+        releases_gil: (options) → whether it can run on threads. Otherwise it runs on processes.
+        work: (system, options) → roughly how many entries of the channel table it scans for one layout.
+            This decides how many layouts are solved together.
+        check: (system, options) → None. It raises a UsageError, before anything runs, if the plug-in
+            cannot take this system.
+        neutral: Options that stay out of the hash while they have these values. List every option that
+            is added later, so that old hashes stay the same.
+        lacks: What it cannot design for: any of "groups", "robust" and "channel".
+        hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
+            not use the waveguides; jobs that differ only in their waveguides then share its results.
+        passive: For a channel: True if no factor's magnitude exceeds 1, so the line-of-sight bound holds.
+    """
 
     batched: bool = False
-    """It is called as f(system, layouts, **options) for many layouts, not as f(problem, **options)."""
     grid: Callable[[System, Options], Grid | None] = lambda system, options: system.grid
-    """The grid that it searches, if any."""
     uses_L: Callable[[Options], bool] = lambda options: True
-    """Whether L decides its numbers, and so belongs in the hash."""
     releases_gil: Callable[[Options], bool] = lambda options: False
-    """Whether it can run on threads; otherwise it gets processes."""
     work: Callable[[System, Options], float] = lambda system, options: 4e8
-    """Table entries scanned for a layout, roughly; it sets the size of a chunk."""
     check: Callable[[System, Options], None] = lambda system, options: None
-    """Raises a UsageError, before anything runs, if it cannot take this system."""
     neutral: Options = field(default_factory=dict)
-    """Options left out of the hash while they have these values. List every option added later."""
     lacks: tuple[str, ...] = ()
-    """What it cannot design for: any of "groups", "robust" and "channel"."""
     hardware: Callable[[System], Any] | None = None
-    """Set if it has no use for the waveguides: an array's antennas and chains. Jobs can then share it."""
     passive: bool = False
-    """Of a channel: no factor exceeds 1 in size, so the line-of-sight bound still holds."""
 
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:
-    """Attach ``Traits`` to a function."""
+    """Return a decorator that attaches ``Traits(**traits)`` to a plug-in's function."""
 
     def attach(function: Function) -> Function:
         function.__dict__["traits"] = Traits(**traits)

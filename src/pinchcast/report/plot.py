@@ -39,12 +39,26 @@ def plot(
     log_x: bool | None = None,
     log_y: bool | None = None,
 ) -> Figure:
-    r"""Plot the rows of ``pinchcast.sweep`` against the column ``x``, with 95% intervals and the baselines.
+    r"""Plot a sweep with its 95% intervals and its baselines. ``sweep`` has an example.
 
-    ``y`` is "rate" (under the error if there is one), "outage", or any metric. There is one curve for each
-    combination of the columns ``by``, which are by default the other keys that vary; a column ``label``
-    names the curves. ``names`` renames algorithms, baselines and ``bound``. Labels are
-    text, with mathematics between ``\(`` and ``\)``.
+    Args:
+        frame: Rows from ``pinchcast.sweep``. You may filter them, or join several sweeps.
+        x: The column for the horizontal axis.
+        y: "rate" in bit/s/Hz (under the position errors, if there are any), "outage", or any metric.
+        by: Each combination of these columns gets a curve. The default is the other keys that vary.
+            If the frame has a column ``label``, it names the curves.
+        bound: True also draws the upper bound.
+        baselines: False leaves out the baselines.
+        names: Legend texts for algorithms, baselines and "bound", such as ``{"ao": "Proposed"}``.
+        x_label: The horizontal axis's label: plain text, with mathematics between ``\(`` and ``\)``.
+        y_label: The same for the vertical axis.
+        x_limits: (low, high) of the horizontal axis.
+        y_limits: The same for the vertical axis.
+        log_x: Whether the horizontal axis is logarithmic; None keeps the plot's default.
+        log_y: The same for the vertical axis.
+
+    Returns:
+        A matplotlib Figure, which ``savefig`` writes to a file.
     """
     if not isinstance(frame, pandas.DataFrame) or frame.empty:
         raise UsageError("There is nothing to plot: give a DataFrame from pinchcast.sweep with some rows.")

@@ -28,19 +28,33 @@ Algo = str | Callable[..., Design]
 
 @dataclass(frozen=True, repr=False)
 class Solution:
-    """The design for one layout, scored by the model. Rates are in bit/s/Hz."""
+    """The design for one layout, scored by the model. Rates are in bit/s/Hz.
 
-    positions: np.ndarray  # (M, N), metres, sorted
-    beamformer: np.ndarray  # (M,), or (M, G) for several groups; √W
+    Attributes:
+        positions: (M, N) x of each antenna in metres, sorted along each waveguide.
+        beamformer: (M,) complex weights in √W, or (M, G) for several groups.
+        rate: The multicast rate, which is the least of ``user_rates``.
+        user_rates: (K,) each user's rate.
+        bound: A rate that no feasible design exceeds; NaN where none is proven.
+        trace: The rate after each iteration.
+        iterations: How many iterations the algorithm took.
+        stop: Why it stopped, as a ``Stop``.
+        fallbacks: How many failures of an inner solver it worked around.
+        misplaced_mean: The mean rate under the position errors; ``rate`` if there are none.
+        misplaced_p5: The 5th percentile of the rate under those errors.
+    """
+
+    positions: np.ndarray
+    beamformer: np.ndarray
     rate: float
-    user_rates: np.ndarray  # (K,)
-    bound: float  # no feasible design exceeds it; NaN where none is proven
-    trace: np.ndarray  # the rate after each iteration
+    user_rates: np.ndarray
+    bound: float
+    trace: np.ndarray
     iterations: int
     stop: Stop
     fallbacks: int
-    misplaced_mean: float = math.nan  # the mean rate under the errors; ``rate`` if there are none
-    misplaced_p5: float = math.nan  # its 5th percentile
+    misplaced_mean: float = math.nan
+    misplaced_p5: float = math.nan
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
@@ -56,23 +70,40 @@ class Solution:
 
 
 def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0, **options: Any) -> Solution:
-    """Design for one layout. ``users`` is (K, 2) in metres and sets K; ``options`` as for ``simulate``."""
+    """Place the antennas and choose the beamformer for one layout of users. Nothing is stored.
+
+    Args:
+        system: The waveguides, the room and the radio constants.
+        users: (K, 2) x and y of each user in metres. Its length replaces ``system.K``.
+        algo: An algorithm's name, or your own function, as for ``simulate``.
+        seed: Decides the algorithm's random start, and any random channel or errors.
+        **options: As for ``simulate``; also ``position_error_mm`` and ``position_error_draws``.
+
+    Returns:
+        A ``Solution`` with the positions in metres, the beamformer in √W and the rates in bit/s/Hz.
+
+    Example:
+        >>> import pinchcast
+        >>> plan = pinchcast.solve(pinchcast.System(M=1, N=4), [(4.0, 1.0), (20.0, -2.0)], algo="ao")
+        >>> plan.positions.shape, plan.user_rates.shape, plan.rate <= plan.bound
+        ((1, 4), (2,), True)
+    """
     job = _job(system, algo, "none", users, {"realizations": 1, "seed": seed}, options)
     if job.sampling.realizations != 1:
         raise UsageError(f"users holds {job.sampling.realizations} layouts: give one, or call simulate.")
-    s = Scorer.of(job).design(job.algorithm, job.layouts(0, 1), audit=False)
+    scores = Scorer.of(job).design(job.algorithm, job.layouts(0, 1), audit=False)
     return Solution(
-        positions=s.positions[0],
-        beamformer=s.beamformer[0],
-        rate=float(s.rate[0]),
-        user_rates=s.user_rates[0],
-        bound=float(s.bound[0]),
-        trace=s.trace[0],
-        iterations=int(s.iterations[0]),
-        stop=Stop(s.stop[0]),
-        fallbacks=int(s.fallbacks[0]),
-        misplaced_mean=float(s.misplaced_mean[0]),
-        misplaced_p5=float(s.misplaced_p5[0]),
+        positions=scores.positions[0],
+        beamformer=scores.beamformer[0],
+        rate=float(scores.rate[0]),
+        user_rates=scores.user_rates[0],
+        bound=float(scores.bound[0]),
+        trace=scores.trace[0],
+        iterations=int(scores.iterations[0]),
+        stop=Stop(scores.stop[0]),
+        fallbacks=int(scores.fallbacks[0]),
+        misplaced_mean=float(scores.misplaced_mean[0]),
+        misplaced_p5=float(scores.misplaced_p5[0]),
     )
 
 
@@ -89,12 +120,46 @@ def simulate(
     n_jobs: int = -1,
     **options: Any,
 ) -> Results:
-    """The numbers that the command line would give, in memory; nothing is stored.
+    """Run a Monte Carlo simulation in memory. It gives the command line's numbers, and stores nothing.
 
-    ``users`` of shape (R, K, 2) replaces the random layouts, and sets K and ``realizations``. ``options`` are
-    the algorithm's, and whichever of these it does not have itself: ``channel`` (a name or a function) with
-    ``channel_options``, ``groups`` of the given users, ``user_error_mm``, ``robust``, ``retune``, ``csi``,
-    ``origin``.
+    Args:
+        system: The waveguides, the room and the radio constants.
+        algo: "mm", "ao", "anneal", "pso", "candidate", "exhaustive", "fixed" or "mm_unscaled"; or your own
+            function from a ``Problem`` to a ``Design``.
+        baseline: "all" for the paper's arrays, "none", "conventional", "analog", "massive", "hybrid",
+            "distributed", "uniform" or "tdma"; your own function; or a list of baselines.
+        realizations: R, the number of random layouts of users.
+        seed: Decides the layouts, the random starts, the channel and the errors.
+        users: (R, K, 2) x and y in metres. They replace the random layouts, and set K and R.
+        position_error_mm: The standard deviation of each antenna's error along its waveguide, in mm.
+        position_error_draws: How many draws of the antennas' and users' errors score each design.
+        n_jobs: The number of workers; -1 uses all cores. The results do not depend on it.
+        **options: The algorithm's options, such as ``max_iterations=20`` for "ao" or ``effort=0.1`` for
+            "anneal", and the keywords below. If your function has an argument of the same name, it gets it.
+
+    Keyword Args:
+        channel: "los" (default), "blockage", "obstacles" or "rician"; or your own function of ``Links``.
+        channel_options: A dict with the channel's options, such as ``{"k_db": 5}`` for "rician".
+        groups: (K,) or (R, K) the multicast group of each of the given ``users``, numbered from 0.
+        user_error_mm: The standard deviation of each user's error in x and in y, in mm.
+        robust: True designs for the highest mean rate under the errors.
+        retune: True chooses the beamformer again on each true channel.
+        csi: "perfect" (default), or "los" to design for line of sight and score on the true channel.
+        origin: "feed" (default), or "centre" if the given users' x runs from -Dx/2 to Dx/2.
+
+    Returns:
+        ``Results``, whose arrays have one row for each layout: ``rate`` (R,) in bit/s/Hz, ``positions``
+        (R, M, N) in metres, ``baselines[name].rate`` (R,), and more.
+
+    Raises:
+        UsageError: A value is not valid, or the algorithm cannot solve this system.
+
+    Example:
+        >>> import pinchcast
+        >>> system = pinchcast.System(M=1, N=4, K=2)
+        >>> results = pinchcast.simulate(system, algo="ao", baseline="conventional", realizations=3)
+        >>> results.positions.shape, results.baselines["conventional"].rate.shape
+        ((3, 1, 4), (3,))
     """
     from pinchcast.simulation.montecarlo import computed
 

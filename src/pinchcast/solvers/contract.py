@@ -25,15 +25,36 @@ __all__ = ["Antennas", "Design", "Designs", "Problem", "Stop", "Traits", "random
 
 @dataclass(frozen=True)
 class Problem:
-    """One layout, as a plug-in sees it. Its channel is the true one, or line of sight under ``csi=los``."""
+    """One layout of users, as your own algorithm or baseline is given it.
+
+    The methods use the true channel, or line of sight under ``csi=los``.
+
+    Attributes:
+        system: The ``System``.
+        users: (K, 2) x and y of each user in metres.
+        noise: (K,) each user's noise power in watts.
+        start_positions: (M, N) in metres: the random start on the grid that ``ao`` and ``mm`` also get.
+        start_beamformer: (M,), or (M, G) for several groups, in √W: the beamformer of that start.
+        rng: This layout's own generator. Results that use other random numbers cannot be reproduced.
+        source: For pinchcast's own use: the layout with its channel, groups and errors.
+        consulted: For pinchcast's own use: it records whether the plug-in has read the errors.
+
+    Example:
+        >>> import pinchcast
+        >>> def above_users(problem):
+        ...     positions = [problem.users[:, 0]]
+        ...     return pinchcast.Design(positions, problem.best_beamformer(positions))
+        >>> pinchcast.solve(pinchcast.System(M=1, N=2), [(4, 1), (20, -2)], above_users).positions.tolist()
+        [[4.0, 20.0]]
+    """
 
     system: System
-    users: np.ndarray  # (K, 2), metres
-    noise: np.ndarray  # (K,), watts
-    start_positions: np.ndarray  # (M, N), metres: the random start on the grid that all solvers share
-    start_beamformer: np.ndarray  # (M,), or (M, G) for several groups; √W
-    rng: np.random.Generator  # this layout's own; any other source of chance breaks reproducibility
-    source: Layouts | None = field(default=None, repr=False)  # the layout with its channel, groups and errors
+    users: np.ndarray
+    noise: np.ndarray
+    start_positions: np.ndarray
+    start_beamformer: np.ndarray
+    rng: np.random.Generator
+    source: Layouts | None = field(default=None, repr=False)
     consulted: set[str] = field(default_factory=set, repr=False, compare=False)
 
     @property
@@ -43,15 +64,23 @@ class Problem:
 
     @property
     def errors(self) -> Errors:
-        """``position`` and ``user``, the deviations in metres, and whether to be ``robust`` against them."""
+        """The job's errors: the standard deviations ``position`` and ``user`` in metres.
+
+        Its field ``robust`` says whether the design should allow for them.
+        """
         self.consulted.add("errors")
         return self._layout().errors
 
     def terms(self, x: ArrayLike) -> np.ndarray:
-        """What an antenna at x adds to the channel H[k, m]: x of shape (P,) or (M, P) → (K, M, P).
+        """What an antenna at each x would add to the channel H[k, m].
 
-        It is 0 where x is beyond a segment. It has 1/N of the power, unless x is a whole placement (M, N),
-        whose order gives each antenna its share.
+        Args:
+            x: (P,) positions in metres for all waveguides, or (M, P) for each of them. An antenna radiates
+                1/N of its waveguide's power. Only if x is a whole placement (M, N), each antenna gets the
+                share that ``system.radiation`` gives to its place in the order.
+
+        Returns:
+            (K, M, P) complex amplitude gains. They are 0 where x lies outside a segmented waveguide.
         """
         system, given = self.system, np.asarray(x, float)
         points = np.broadcast_to(given, (system.M, given.shape[-1]))
@@ -62,7 +91,14 @@ class Problem:
         return with_shares(system, terms, points) if given.shape == (system.M, system.N) else terms
 
     def channel(self, positions: ArrayLike) -> np.ndarray:
-        """H for positions (..., M, N); shape (..., K, M)."""
+        """The channel H from the waveguides' feeds to the users.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+
+        Returns:
+            (..., K, M) complex amplitude gains. With one group, user k's SNR is |H[k] @ w|² / noise[k].
+        """
         system, x = self.system, np.asarray(positions, float)
         x = np.broadcast_to(x, (system.M, len(x))) if x.ndim == 1 else x
         if x.ndim < 2 or x.shape[-2] not in (1, system.M):
@@ -76,9 +112,15 @@ class Problem:
         return with_shares(system, terms, flat).sum(axis=-1).reshape(*x.shape[:-2], len(self.users), system.M)
 
     def rate(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
-        """The model's multicast rate in bit/s/Hz: a float, or shape (...) for positions (..., M, N).
+        """The multicast rate, which is the least of the users' rates.
 
-        The beamformer is one for all positions or one for each; by default, each one's best.
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+            beamformer: (M,) or (M, G) in √W for all placements, or one for each of them. By default, each
+                placement gets its ``best_beamformer``.
+
+        Returns:
+            The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
         w = self.best_beamformer(positions) if beamformer is None else np.asarray(beamformer)
         groups = None if self.system.G == 1 else self.groups
@@ -86,7 +128,14 @@ class Problem:
         return rates if rates.ndim else float(rates)
 
     def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
-        """The w in √W with the highest rate, for positions (..., M, N); shape (..., M), or (..., M, G)."""
+        """Optimise the beamformer for the multicast rate, within the power and the ``combining``.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+
+        Returns:
+            (..., M) complex weights in √W, or (..., M, G) for several groups.
+        """
         from pinchcast.solvers.shared.beamforming import best_beamformers
 
         system, channel = self.system, self.channel(positions)
@@ -97,9 +146,14 @@ class Problem:
         return math.sqrt(system.power) * w.reshape(*channel.shape[:-2], *w.shape[1:])
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Draws of the true users (count, K, 2) and of the antennas' errors (count, M, N), in metres.
+        """Draw the errors. The draws are the same at each call, and are never those that score the design.
 
-        They are the same at each call, and are never those that score the design.
+        Args:
+            count: The number of draws.
+            first: The number of the first draw. Raise it to get new draws.
+
+        Returns:
+            The users' true places (count, K, 2) and the antennas' shifts (count, M, N), in metres.
         """
         self.consulted.add("errors")
         users, shifts = draw_errors(self.system, self._layout(), first, count, scoring=False)
@@ -109,7 +163,17 @@ class Problem:
     def sample_rates(
         self, positions: ArrayLike, beamformer: ArrayLike, count: int = 100, first: int = 0
     ) -> np.ndarray:
-        """The rates of one design in those draws; shape (count,)."""
+        """The multicast rate of one design in each of the draws of ``sample_errors``.
+
+        Args:
+            positions: (M, N) the intended x of each antenna in metres.
+            beamformer: (M,) or (M, G) in √W.
+            count: The number of draws.
+            first: The number of the first draw.
+
+        Returns:
+            (count,) rates in bit/s/Hz.
+        """
         self.consulted.add("errors")
         pinched = Pinched(np.sort(np.asarray(positions, float))[None])
         draws = range(first, first + count)

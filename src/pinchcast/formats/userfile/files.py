@@ -40,9 +40,22 @@ _UNREAD = {
 
 
 def read_users(path: str | Path) -> UsersFile:
-    """Read the layouts in a file, whose name may end in choices, as ``room.mat:loc`` does.
+    r"""Read layouts of users from a text table, a workbook or a file of arrays.
 
-    Raise UsageError for anything wrong or ambiguous in it.
+    Args:
+        path: The file. Choices may follow its name: "room.mat:loc" reads the variable ``loc``.
+
+    Returns:
+        A ``UsersFile``, whose ``xy`` has the shape (R, K, 2) in metres.
+
+    Raises:
+        UsageError: Something in the file is wrong or ambiguous. The message names the place.
+
+    Example:
+        >>> from pathlib import Path
+        >>> _ = Path("room.csv").write_text("x,y\n4,1\n20,-2\n")
+        >>> read_users("room.csv").xy.tolist()
+        [[[4.0, 1.0], [20.0, -2.0]]]
     """
     request = parse(path)
     reader = _open(_read_bytes(Path(request.file), request.place()), request.place())
@@ -58,7 +71,12 @@ def read_users(path: str | Path) -> UsersFile:
 
 
 def write_users(users: UsersFile, path: Path) -> None:
-    """Write a clean CSV file that read_users reads back bit for bit."""
+    """Write a CSV file that ``read_users`` reads back bit for bit.
+
+    Args:
+        users: The layouts, with their noise powers and groups if they have any.
+        path: The file to write. An existing file is replaced.
+    """
     named = {
         "x": users.xy[..., 0],
         "y": users.xy[..., 1],

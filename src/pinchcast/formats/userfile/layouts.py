@@ -15,11 +15,17 @@ from pinchcast.formats.userfile.table import Table, listed, shown
 
 @dataclass(frozen=True)
 class UsersFile:
-    """The layouts in a users file."""
+    """The R layouts of K users in a users file.
 
-    xy: np.ndarray  # float64, (realizations, K, 2), metres
-    noise_dbm: np.ndarray | None  # float64, (realizations, K)
-    groups: np.ndarray | None = None  # int64, (realizations, K), from 0; None for one group
+    Attributes:
+        xy: (R, K, 2) float64, x and y in metres.
+        noise_dbm: (R, K) float64, noise powers in dBm; None if the file gives none.
+        groups: (R, K) int64, multicast groups numbered from 0; None for one group.
+    """
+
+    xy: np.ndarray
+    noise_dbm: np.ndarray | None
+    groups: np.ndarray | None = None
 
 
 def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFile:
