@@ -41,7 +41,7 @@ def antenna_points(system: System, positions: np.ndarray) -> np.ndarray:
 def factors(layouts: Layouts, users: np.ndarray, points: np.ndarray) -> np.ndarray:
     """The channel's factors for users (R, S, K, 2) and antennas (R, S, P, 3); shape (R, S, K, P).
 
-    S counts variants of each layout. Either array may have 1 in place of R or S.
+    S counts variants of each layout, such as draws of the errors. Either array may have 1 in place of R or S.
     """
     assert layouts.factor
     count, K, P = len(layouts), users.shape[2], points.shape[2]
@@ -49,7 +49,7 @@ def factors(layouts: Layouts, users: np.ndarray, points: np.ndarray) -> np.ndarr
     users, points = (np.broadcast_to(each, (count, *each.shape[1:])) for each in (users, points))
     points = np.broadcast_to(points, (count, found.shape[1], P, 3))
     for r in range(count):
-        if users.shape[1] == 1:  # one question covers all variants
+        if users.shape[1] == 1:  # the users do not move, so one call covers all variants
             answer = layouts.factor(layouts.first + r, users[r, 0], points[r].reshape(-1, 3))
             found[r] = answer.reshape(K, -1, P).swapaxes(0, 1)
         else:
@@ -83,7 +83,7 @@ class Pinched:
     positions: np.ndarray  # (R, M, N), metres
 
     def part(self, start: int, stop: int) -> "Pinched":
-        """Those of some of the layouts."""
+        """The antennas of the layouts ``start:stop``."""
         return Pinched(self.positions[start:stop])
 
     def channel(
@@ -101,10 +101,10 @@ class Fixed:
     """Antennas without a waveguide. Each RF chain drives a run of adjacent ones through phase shifters."""
 
     points: np.ndarray  # (R, P, 3), or (1, P, 3) for all layouts; metres
-    chains: int  # P for a digital array
+    chains: int  # the number of RF chains; P for a digital array
 
     def part(self, start: int, stop: int) -> "Fixed":
-        """Those of some of the layouts."""
+        """The antennas of the layouts ``start:stop``."""
         return self if len(self.points) == 1 else Fixed(self.points[start:stop], self.chains)
 
     def channel(
@@ -127,7 +127,7 @@ Transmitter = Pinched | Fixed
 
 
 def channel_of(system: System, layouts: Layouts, transmitter: Transmitter) -> np.ndarray:
-    """H (R, K, inputs) with the users and the antennas where they should be."""
+    """The channel H without position errors; shape (R, K, inputs), for M waveguides or P fixed antennas."""
     return transmitter.channel(system, layouts, layouts.users[:, None])[:, 0]
 
 
@@ -137,7 +137,10 @@ def noise_units(system: System, layouts: Layouts) -> np.ndarray:
 
 
 def _wave(amplitude: np.ndarray, cycles: np.ndarray) -> np.ndarray:
-    """amplitude · exp(−2πj·cycles), from one sine of a quarter of the reduced angle, which is fast."""
+    """amplitude · exp(−2πj·cycles).
+
+    For speed it takes one sine, of a quarter of the angle, and applies the double-angle formulas twice.
+    """
     sin = np.sin((np.rint(cycles) - cycles) * (np.pi / 2))
     square = sin * sin
     sin, cos = 2 * sin * np.sqrt(1 - square), 1 - 2 * square  # of half the angle

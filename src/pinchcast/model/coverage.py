@@ -22,7 +22,10 @@ class Room:
     beamformer: np.ndarray  # (M,) or (M, G), √W
 
     def rates(self, channel: np.ndarray, user: int | slice = slice(None)) -> np.ndarray:
-        """On channels (..., K, M), all users' rates, or receivers' with one user's noise and group."""
+        """Each user's rate on channels (..., K, M); shape (..., K).
+
+        If ``user`` is one user's number, every row is a receiver with that user's noise and group.
+        """
         groups = None if self.layout.groups is None else np.atleast_1d(self.layout.groups[0, user])
         return rate(sinr(channel, self.beamformer, self.layout.noise[0, user], groups))
 
@@ -44,7 +47,10 @@ def rate_at(room: Room, user: int, points: np.ndarray) -> np.ndarray:
 
 
 def rate_around(room: Room, user: int, offsets: np.ndarray) -> np.ndarray:
-    """The rate of that very user if it moved by offsets (..., 2). Each asks the channel function once."""
+    """The rate of one user if it moved by offsets (..., 2) in metres; shape (...).
+
+    Unlike in ``rate_at``, the user keeps its own random channel. Each offset calls the channel function once.
+    """
     if room.layout.factor is None:
         return rate_at(room, user, room.layout.users[0, user] + offsets)
     alone = Room(room.system, room.layout.only(np.array([[user]])), room.positions, room.beamformer)

@@ -1,4 +1,4 @@
-"""A channel model: what it is asked, and the checks on what it answers."""
+"""The input of a channel function, and the checks on its result."""
 
 import dataclasses
 import functools
@@ -12,7 +12,8 @@ from pinchcast.errors import PinchcastError
 from pinchcast.model import draws, propagation
 from pinchcast.model.system import System
 
-# From a layout's number, users (K, 2) and antennas (P, 3) to what multiplies each free-space term, (K, P).
+# A function of a layout's number, its users (K, 2) and some antennas (P, 3). It returns the factors (K, P)
+# that multiply the free-space terms.
 Factor = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
 _LINKS_AT_ONCE = 2**18
 
@@ -64,7 +65,10 @@ class Channel:
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
     def check_repeatable(self, number: int, users: np.ndarray) -> None:
-        """A solver and the scorer ask about different antennas, and must meet the same room."""
+        """Check that a link's factor is the same in every call, whichever other antennas the call has.
+
+        The solver and the scorer call the function with different antennas, and must see the same channel.
+        """
         system, count = self.system, 64 + len(users)
         y = np.resize(system.waveguide_y, count)
         antennas = np.column_stack([np.linspace(0, system.Dx, count), y, np.full(count, system.h)])
@@ -108,7 +112,7 @@ class Channel:
 
 @functools.lru_cache(maxsize=16)
 def _with_users(system: System, count: int) -> System:
-    """The floor map asks about more places than there are users."""
+    """The system with K = count. The floor map needs it, since it has more receivers than users."""
     if count == system.K:
         return system
     return dataclasses.replace(system, K=count, G=1, noise_dbm=float(np.mean(system.noise_dbm)))

@@ -29,7 +29,11 @@ def rate(ratio: np.ndarray) -> np.ndarray:
 
 
 def in_turns(values: np.ndarray) -> np.ndarray:
-    """1/Σⱼ(1/vⱼ) over the first axis: what all get when they share time or power in the best way."""
+    """The common rate under time division: 1/Σⱼ(1/Rⱼ) over the first axis.
+
+    Slot j alone has the rate Rⱼ, and the best time shares give all slots the same rate. The same formula
+    holds for SNRs that share one power budget.
+    """
     with np.errstate(divide="ignore"):
         return values[0] if len(values) == 1 else 1 / (1 / values).sum(axis=0)
 

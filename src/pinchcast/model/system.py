@@ -82,7 +82,8 @@ class System:
     combining: Literal["multiplex", "aggregate", "select"] = setting(
         "multiplex", "multiplex optimises w; aggregate splits the power equally; select feeds one waveguide"
     )
-    # The attribute ``waveguide_y`` always holds numbers, which must not outlive a change of M or Dy.
+    # The key waveguide_y is kept under another name, because the property ``waveguide_y`` fills in the
+    # default. So ``dataclasses.replace`` with another M or Dy spreads the waveguides anew.
     given_y: tuple[Across, ...] | None = setting(
         None, "a [list] with each waveguide's y, m; null spreads them evenly", key="waveguide_y"
     )
@@ -180,7 +181,7 @@ class System:
 
     @property
     def length(self) -> float:
-        """Of one waveguide, in metres."""
+        """The length of one waveguide in metres."""
         return self.Dx / self.M if self.in_a_row else self.Dx
 
     @property
@@ -194,7 +195,10 @@ class System:
         return np.append(self.feeds[1:], self.Dx) if self.in_a_row else np.full(self.M, self.Dx)
 
     def limits(self, spacing: float) -> tuple[np.ndarray, np.ndarray]:
-        """The range in which a waveguide's antennas keep ``spacing`` from any of the next one's."""
+        """The lowest and the highest x for each waveguide's antennas, in metres; each of shape (M,).
+
+        A segment's range stops ``spacing`` before the next segment, to keep the spacing across the joint.
+        """
         return self.feeds, self.ends - spacing * (self.in_a_row & (np.arange(self.M) < self.M - 1))
 
     @property
@@ -216,7 +220,7 @@ class System:
 
     @property
     def strengths(self) -> np.ndarray:
-        """Those shares as amplitudes, relative to an equal share; shape (N,)."""
+        """Each antenna's amplitude relative to one with an equal share of the power; shape (N,)."""
         return np.ones(self.N) if self.radiation == "equal" else np.sqrt(self.N * self.shares)
 
     @property
@@ -228,7 +232,7 @@ class System:
         return equal if self.combining == "aggregate" else np.eye(self.M, dtype=complex)
 
     def beamformer_shape(self, inputs: int) -> tuple[int, ...]:
-        """Of a beamformer for so many waveguides or antennas: several groups add an axis."""
+        """The shape of a beamformer for ``inputs`` waveguides or antennas. Groups add an axis."""
         return (inputs,) if self.G == 1 else (inputs, self.G)
 
     @property
@@ -246,12 +250,12 @@ class System:
 
     def grid_of(self, size: int, step: float, spacing: float) -> Grid:
         """A grid from x = 0 that keeps antennas ``spacing`` apart. Segments share it within ``limits``."""
-        slop = POSITION_TOLERANCE / 2
-        gap = max(1, math.ceil((spacing - slop) / step))
+        tolerance = POSITION_TOLERANCE / 2
+        gap = max(1, math.ceil((spacing - tolerance) / step))
         if not self.in_a_row:
             return Grid(size, step, gap)
         spans = (
-            range(math.ceil((low - slop) / step), min(size, math.floor((high + slop) / step) + 1))
+            range(math.ceil((low - tolerance) / step), min(size, math.floor((high + tolerance) / step) + 1))
             for low, high in zip(*self.limits(spacing), strict=True)
         )
         return Grid(size, step, gap, tuple(spans))

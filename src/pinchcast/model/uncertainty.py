@@ -1,4 +1,4 @@
-"""Where the users and the antennas really are: draws, and what is left of a term on average."""
+"""Errors in the positions of users and antennas: random draws, and their mean effect on the channel."""
 
 from collections.abc import Iterator
 
@@ -11,7 +11,7 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Errors, Layouts
 
 _ELEMENTS_AT_ONCE = 2**15
-_LEAST_EXPONENT = -12.0  # a term that is lost stays above 0, which would mean a blocked link
+_LEAST_EXPONENT = -12.0  # keeps the coherence above 0, because exactly 0 would mean a blocked link
 
 
 def draw_errors(
@@ -53,19 +53,23 @@ def drawn_channels(
 def coherence(
     system: System, errors: Errors, users: np.ndarray, antennas: np.ndarray, anchors: np.ndarray
 ) -> np.ndarray:
-    """The mean of the phasor by which the errors turn each term, to first order; shape (K, P).
+    """The factor by which the errors shrink each term's mean: E[exp(j·phase error)], to first order.
 
         exp(−½κ²·(σₚ²(n_eff + uₓ)² + σᵤ²|u − r|²))
 
-    u is the direction from a user to an antenna, projected on the floor. A turn that all of a user's terms
-    share is harmless, so it counts from r, the direction to that user's anchor. users and anchors: (K, 2);
-    antennas: (P, 3), at the height of the waveguides.
+    σₚ and σᵤ are the standard deviations of the antennas and the users. u is the unit vector from a user to
+    an antenna, projected on the floor. A phase error that all of a user's terms share does not change its
+    SNR, so phases are measured against a reference point, the user's anchor, whose direction is r.
+
+    users and anchors: (K, 2); antennas: (P, 3), at the height of the waveguides. Returns (K, P).
     """
     along, across = antennas[:, 0] - users[:, :1], antennas[:, 1] - users[:, 1:]
     distance = propagation.distance(along, across * across + system.h**2)
     variance = (errors.position * propagation.path_slope(along, distance, system.n_eff)) ** 2
     if errors.user:
         x, y = (anchors - users).T[..., None]
-        far = propagation.distance(x, y * y + system.h**2)
-        variance += errors.user**2 * ((along / distance - x / far) ** 2 + (across / distance - y / far) ** 2)
+        to_anchor = propagation.distance(x, y * y + system.h**2)
+        variance += errors.user**2 * (
+            (along / distance - x / to_anchor) ** 2 + (across / distance - y / to_anchor) ** 2
+        )
     return np.exp(np.maximum(-2 * (np.pi / system.wavelength) ** 2 * variance, _LEAST_EXPONENT))

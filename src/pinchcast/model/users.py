@@ -14,12 +14,19 @@ from pinchcast.model.system import System, watts
 
 @dataclass(frozen=True)
 class Errors:
-    """Gaussian deviations in metres: of each antenna along its waveguide, and of each user in x and in y."""
+    """The Gaussian errors in the positions, and how designs deal with them.
+
+    Attributes:
+        position: The standard deviation of each antenna along its waveguide, in metres.
+        user: The standard deviation of each user in x and in y, in metres.
+        robust: Whether designs should aim for the highest mean rate under the errors.
+        retune: Whether the beamformer is chosen again on each true channel.
+    """
 
     position: float = 0.0
     user: float = 0.0
-    robust: bool = False  # whether designs are to allow for them
-    retune: bool = False  # whether w is chosen afresh on each true channel
+    robust: bool = False
+    retune: bool = False
 
     def __bool__(self) -> bool:
         return self.position > 0 or self.user > 0
@@ -54,7 +61,7 @@ class Layouts:
         """The users at ``index`` (R, K') of each layout, who keep their own channels."""
         rows, factor = np.arange(len(self))[:, None], self.factor
 
-        def theirs(number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+        def factor_of_chosen(number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
             assert factor
             everyone, chosen = self.users[number - self.first].copy(), index[number - self.first]
             everyone[chosen] = users
@@ -65,7 +72,7 @@ class Layouts:
             users=self.users[rows, index],
             noise_dbm=self.noise_dbm[rows, index],
             groups=None if self.groups is None else self.groups[rows, index],
-            factor=factor and theirs,
+            factor=factor and factor_of_chosen,
         )
 
     @property

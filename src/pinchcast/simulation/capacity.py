@@ -15,49 +15,79 @@ MAX_CHUNK = 256  # realizations
 _WORK_PER_CHUNK = 4e9  # table entries scanned: about a quarter of a second
 _TERMS_PER_CHUNK = 2**19  # complex numbers in the channel of a chunk
 
+# Rough costs, in the same unit as ``Traits.work``: the time to scan one entry of the channel table.
+_WORK_PER_FACTOR = 1e3  # the channel function's factor for one link
+_WORK_PER_DRAWN_TERM = 500.0  # one term of the channel in one draw of the errors
+_WORK_PER_RETUNED_USER = 1e5  # optimising the beamformer in one draw; it grows with G⁴
+_WORK_PER_ROBUST_DESIGN = 5e8
+
+# Rough sizes in bytes, for the estimates of memory and disk.
+_DOUBLE_BYTES = 8
+_KERNEL_ENTRY_BYTES = 8  # a table entry in a kernel is a complex number in single precision
+_NUMPY_ENTRY_BYTES = 64  # a complex double with NumPy's temporaries
+_GRID_POINT_BYTES = 24  # the work arrays along the grid
+_TERM_BYTES = 100  # one term of a chunk's channel, with its temporaries
+_BOUND_BYTES = 8 * 4096  # the upper bound's table, for each pair of a waveguide and a user
+_SUMMARY_NUMBER_BYTES = 32  # one number of the summary, with the copies made while it is reduced
+
+# How many numbers a realization has, apart from its positions and beamformers.
+_NUMBERS_PER_USER = 5  # x, y, noise, group and rate
+_SCALARS_OF_PASS, _SCALARS_OF_BASELINE = 9, 6
+_TRACE_NUMBERS = 11  # a typical length
+
 
 def chunk_size(job: Job, plugin: Plugin) -> int:
-    """Realizations in a chunk of the algorithm or a baseline. Workers have no say, so any run resumes."""
-    s, errors = job.system, job.sampling.errors
-    work, terms = plugin.traits.work(s, plugin.options), s.K * _inputs(s, plugin)
+    """The number of realizations in one chunk of the algorithm or of a baseline.
+
+    It does not depend on the number of workers, so a run can resume with any number of them.
+    """
+    system, errors = job.system, job.sampling.errors
+    work, terms = plugin.traits.work(system, plugin.options), system.K * _inputs(system, plugin)
     if plugin.traits.hardware:
         errors = dataclasses.replace(errors, position=0.0)
-    elif not job.line_of_sight and (grid := plugin.traits.grid(s, plugin.options)):
-        work += 1e3 * s.K * s.M * grid.size
+    elif not job.line_of_sight and (grid := plugin.traits.grid(system, plugin.options)):
+        work += _WORK_PER_FACTOR * system.K * system.M * grid.size
     if errors:
-        retuning = (work if plugin.traits.hardware else 1e5 * s.K * s.G**4) if errors.retune else 0
-        work += (500.0 * terms + retuning) * job.sampling.position_error_draws + 5e8 * errors.robust
+        tuning = work if plugin.traits.hardware else _WORK_PER_RETUNED_USER * system.K * system.G**4
+        per_draw = _WORK_PER_DRAWN_TERM * terms + (tuning if errors.retune else 0)
+        work += per_draw * job.sampling.position_error_draws + _WORK_PER_ROBUST_DESIGN * errors.robust
     size = min(MAX_CHUNK, _WORK_PER_CHUNK / max(work, 1), _TERMS_PER_CHUNK / terms)
     return 2 ** math.floor(math.log2(max(1, size)))
 
 
 def stored_bytes(job: Job) -> int:
     """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
-    s = job.system
-    numbers = s.M * (s.N + 2 * s.G) + 5 * s.K + 20
+    system = job.system
+    numbers = system.M * (system.N + 2 * system.G) + _NUMBERS_PER_USER * system.K
+    numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS
     for plugin in job.baselines:
-        slots = s.K if plugin.name == "tdma" and s.G == 1 else s.G
-        numbers += 2 * slots * _inputs(s, plugin) + s.K + 6
-    return 8 * job.sampling.realizations * numbers
+        slots = system.K if plugin.name == "tdma" and system.G == 1 else system.G
+        numbers += 2 * slots * _inputs(system, plugin) + system.K + _SCALARS_OF_BASELINE
+    return _DOUBLE_BYTES * job.sampling.realizations * numbers
 
 
 def affordable_workers(job: Job, wanted: int) -> int:
     """As many of the wanted workers as fit in memory; a UsageError if not even one does."""
-    s, tables = job.system, 0
+    system, tables = job.system, 0
     for plugin in (job.algorithm, *job.baselines):
-        if grid := plugin.traits.grid(s, plugin.options):
-            # A channel's factors, and a plain function's temporaries, are complex doubles.
-            entry = (8 if plugin.traits.batched else 64) + (0 if job.line_of_sight else 64)
-            tables = max(tables, grid.size * (s.M * (entry * s.K + 8) + 24))
-    each = tables + 100 * max(s.K * s.M * s.N, _TERMS_PER_CHUNK) + 8 * 4096 * s.M * s.K
-    shared = 32 * job.sampling.realizations * (9 + 6 * len(job.baseline_names))
+        if grid := plugin.traits.grid(system, plugin.options):
+            entry = _KERNEL_ENTRY_BYTES if plugin.traits.batched else _NUMPY_ENTRY_BYTES
+            entry += 0 if job.line_of_sight else _NUMPY_ENTRY_BYTES  # the channel's factor
+            per_point = system.M * (entry * system.K + _DOUBLE_BYTES) + _GRID_POINT_BYTES
+            tables = max(tables, grid.size * per_point)
+    terms = max(system.K * system.M * system.N, _TERMS_PER_CHUNK)
+    per_worker = tables + _TERM_BYTES * terms + _BOUND_BYTES * system.M * system.K
+    scalars = _SCALARS_OF_PASS + _SCALARS_OF_BASELINE * len(job.baseline_names)
+    shared = _SUMMARY_NUMBER_BYTES * job.sampling.realizations * scalars
     free = _free_memory()
-    if each + shared > free:
+    if per_worker + shared > free:
         raise UsageError(
-            f"M={s.M} N={s.N} K={s.K} L={s.L} realizations={job.sampling.realizations} need about "
-            f"{(each + shared) / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free: lower one of them."
+            f"M={system.M} N={system.N} K={system.K} L={system.L} "
+            f"realizations={job.sampling.realizations} need about "
+            f"{(per_worker + shared) / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free: "
+            "lower one of them."
         )
-    return min(wanted, (free - shared) // each)
+    return min(wanted, (free - shared) // per_worker)
 
 
 def _inputs(system: System, plugin: Plugin) -> int:

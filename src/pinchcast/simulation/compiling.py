@@ -12,27 +12,32 @@ _HELPER = "import pickle, sys; [call() for call in pickle.load(sys.stdin.buffer)
 
 
 def load(first: Callable[[], object], others: Sequence[Callable[[], object]], share: bool) -> None:
-    """Make the calls. If the first must compile, ``share`` lets another process compile for the others."""
+    """Make each call once, so that the kernels that it uses are loaded.
+
+    If ``first`` has to compile and ``share`` is true, a second process meanwhile compiles the kernels of
+    the ``others`` into the cache on disk.
+    """
     from pinchcast.kernels.support.jit import if_compiling
 
-    helpers: list[subprocess.Popen[bytes]] = []
+    helper: subprocess.Popen[bytes] | None = None
 
     def start() -> None:
-        with contextlib.suppress(OSError, pickle.PickleError):  # the calls below make up for any failure
+        nonlocal helper
+        with contextlib.suppress(OSError, pickle.PickleError):  # if it fails, this process compiles
             work, quiet = pickle.dumps(others), subprocess.DEVNULL
             command = [sys.executable, "-P", "-c", _HELPER]
-            helpers.append(subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet))
-            assert helpers[0].stdin
-            with helpers[0].stdin as pipe:
+            helper = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=quiet, stderr=quiet)
+            assert helper.stdin
+            with helper.stdin as pipe:
                 pipe.write(work)
 
     try:
         with if_compiling(start) if share and others else contextlib.nullcontext():
             interruptibly(first)
-        for helper in helpers:
+        if helper:
             helper.wait()
     finally:
-        for helper in helpers:
+        if helper:
             helper.kill()
     for call in others:
         interruptibly(call)

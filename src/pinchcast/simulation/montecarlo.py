@@ -35,7 +35,7 @@ from pinchcast.simulation.parts import Part, parts_of
 from pinchcast.simulation.workers import POLL_SECONDS, Workers
 
 Guard = Callable[[], contextlib.AbstractContextManager[None]]
-_FORCED, _FAILED = "forced", "failed"  # empty files among a part's chunks
+_FORCED, _FAILED = "forced", "failed"  # names of empty marker files beside a part's chunks
 log = logging.getLogger("pinchcast")
 
 
@@ -60,7 +60,7 @@ class _Part(Part):
 
     def save(self, start: int, scores: Scores | ArrayScores) -> None:
         self.folder.mkdir(parents=True, exist_ok=True)
-        # Another command may clear a shared baseline away just now; reading makes up for that.
+        # Another command may clear a shared baseline away just now. ``_load`` then recomputes it.
         with (
             contextlib.suppress(FileNotFoundError),
             replacing(self.file(start)) as path,
@@ -76,7 +76,8 @@ class _Part(Part):
 class MonteCarlo:
     """One job's computation, with its chunks under ``folder``.
 
-    ``fresh`` is shared by the jobs of a command: the parts that it has finished, and whether by force.
+    All jobs of a command share the dict ``fresh``. It maps the folder of each part that the command has
+    finished to whether that part was computed with ``force=true``.
     """
 
     def __init__(
@@ -88,7 +89,7 @@ class MonteCarlo:
         guard: Guard = contextlib.nullcontext,
         fresh: dict[Path, bool] | None = None,
     ) -> None:
-        """``guard`` wraps each write."""
+        """``guard`` gives a context manager, inside which each write to the disk takes place."""
         self._job, self._count = job, job.sampling.realizations
         self._execution, self._workers, self._guard = execution, workers, guard
         self._fresh = {} if fresh is None else fresh
@@ -152,12 +153,15 @@ class MonteCarlo:
             self._future.result()
 
     def _compute(self, show: Callable[[], None]) -> None:
-        """``force`` keeps only what this command was forced to compute, or an interrupted forced one was."""
+        """Compute the missing chunks, and call ``show`` to report progress.
+
+        With ``force=true``, a chunk is kept only if this command or an interrupted one computed it by force.
+        """
         started, force = time.perf_counter(), self._execution.force
         try:
             for part in self._parts:
                 if part.folder not in self._fresh or force > self._fresh[part.folder]:
-                    self._review(part)
+                    self._drop_stale_chunks(part)
             self._fill(show)
         except (StoreError, ClusterError):
             raise
@@ -170,11 +174,12 @@ class MonteCarlo:
         self._fresh.update({folder: force or self._fresh.get(folder, False) for folder in self.folders})
         self.seconds = time.perf_counter() - started
 
-    def _review(self, part: _Part) -> None:
-        """Drop the chunks that must not be used.
+    def _drop_stale_chunks(self, part: _Part) -> None:
+        """Delete the chunks of an earlier attempt that must not be used.
 
-        Between two attempts the user may have mended what no fingerprint sees, such as a data file. So
-        after a forced or failed one, a layout is solved again to see that it still gives the same.
+        Between two attempts the user may have changed something that the code's fingerprint does not cover,
+        such as a data file. So after a forced or failed attempt, one layout is solved again, and the chunks
+        are kept only if its rate is the same.
         """
         kept, execution = sorted(int(file.stem) for file in part.folder.glob("*.npz")), self._execution
         if execution.force and not part.has(_FORCED):
@@ -194,9 +199,11 @@ class MonteCarlo:
         return min(count, calls) if self._execution.compute.backend == "local" else count
 
     def _load_code(self, parts: list[_Part]) -> None:
-        """Compile once, not in each worker, and off the clock."""
+        """Load or compile the kernels now, so that it happens once and is not counted as solver time."""
         if new := [part for part in parts if part.folder not in self._loaded]:
-            first, *others = (functools.partial(_attempt, 0, p.score, self._job.layouts(0, 0)) for p in new)
+            first, *others = (
+                functools.partial(_attempt, 0, part.score, self._job.layouts(0, 0)) for part in new
+            )
             compiling.load(first, others, all(part.threads for part in new) and self._affordable(2) > 1)
             self._loaded.update(part.folder for part in new)
         self._workers.limit_libraries()
@@ -204,13 +211,15 @@ class MonteCarlo:
     def _fill(self, show: Callable[[], None]) -> None:
         job, compute = self._job, self._execution.compute
         parts = list({part.folder: part for part in self._parts}.values())
-        chunks = [(start, p) for p, part in enumerate(parts) for start in range(0, self._count, part.size)]
-        missing = sorted((start, p) for start, p in chunks if not parts[p].file(start).exists())
+        chunks = [
+            (start, index) for index, part in enumerate(parts) for start in range(0, self._count, part.size)
+        ]
+        missing = sorted((start, index) for start, index in chunks if not parts[index].file(start).exists())
         done = [self._count] * len(parts)
-        for start, p in missing:
-            done[p] -= self._stop(parts[p], start) - start
+        for start, index in missing:
+            done[index] -= self._chunk_end(parts[index], start) - start
         self._resumed, self._done = 0 if parts[0].folder in self._fresh else done[0], min(done)
-        needed = [parts[p] for p in sorted({p for _, p in missing})]
+        needed = [parts[index] for index in sorted({index for _, index in missing})]
         local = compute.backend == "local"
         if needed and (local or compute.address is None):
             self._load_code(needed)
@@ -224,14 +233,16 @@ class MonteCarlo:
             log.warning("A plug-in cannot be sent to other processes (%s), so it runs on one core.", fault)
             count = 1
         calls = (
-            functools.partial(_attempt, p, parts[p].score, job.layouts(start, self._stop(parts[p], start)))
-            for start, p in missing
+            functools.partial(
+                _attempt, index, parts[index].score, job.layouts(start, self._chunk_end(parts[index], start))
+            )
+            for start, index in missing
             if not self._stopped
         )
-        for p, start, scores in self._workers.map(calls, compute, count, threads):
+        for index, start, scores in self._workers.map(calls, compute, count, threads):
             with self._guard():
-                parts[p].save(start, scores)
-            done[p] += len(scores.rate)
+                parts[index].save(start, scores)
+            done[index] += len(scores.rate)
             self._done = min(done)
             show()
 
@@ -240,24 +251,26 @@ class MonteCarlo:
         size = max(part.size for part in self._parts)
         for first in range(0, self._count, size):
             starts = range(first, min(first + size, self._count))
-            own, *arrays = (join([self._load(p, start) for start in starts[:: p.size]]) for p in self._parts)
+            own, *arrays = (
+                join([self._load(part, start) for start in starts[:: part.size]]) for part in self._parts
+            )
             yield Results(**vars(own), baselines=dict(zip(self._job.baseline_names, arrays, strict=True)))
 
     def discard(self) -> None:
         """Delete the algorithm's chunks, once the results are safe."""
         self._parts[0].clear()
 
-    def _stop(self, part: _Part, start: int) -> int:
+    def _chunk_end(self, part: _Part, start: int) -> int:
         return min(start + part.size, self._count)
 
     def _load(self, part: _Part, start: int) -> Any:
-        """A chunk that is damaged, or that another command has cleared away, is computed again."""
+        """Read a chunk. If it is damaged, or another command has deleted it, compute it again."""
         try:
             with part.file(start).open("rb") as file, np.load(file) as arrays:
                 rows = arrays["rows"]
             return part.kind(**{name: rows[name].copy() for name in rows.dtype.names})
         except (OSError, KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
-            return part.score(self._job.layouts(start, self._stop(part, start)))
+            return part.score(self._job.layouts(start, self._chunk_end(part, start)))
 
 
 @contextlib.contextmanager

@@ -13,7 +13,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity
 from pinchcast.simulation.scoring import Scorer
 
-# What only the waveguides depend on.
+# The keys that affect PASS but not an array of fixed antennas.
 _PASS_KEYS = (
     *("M", "N", "L", "n_eff", "loss_db_per_m", "position_error_mm"),
     *("waveguides", "combining", "waveguide_y", "radiation", "radiated_share"),
@@ -25,8 +25,8 @@ class Part:
     """One scheme over all of a job's layouts. Jobs whose parts have the same name can share them."""
 
     name: str
-    size: int  # of a chunk
-    kind: type
+    size: int  # realizations in a chunk
+    kind: type  # the class of its scores
     score: Callable[[Layouts], Any]
     threads: bool  # whether it can run on threads; otherwise it needs processes
 
@@ -34,7 +34,7 @@ class Part:
 def parts_of(job: Job) -> list[Part]:
     """The algorithm first, and then the baselines in their order."""
     scorer, config = Scorer.of(job), identity.decisive(job)
-    design = functools.partial(scorer.design, job.algorithm, plan=job.sampling.realizations == 1)
+    design = functools.partial(scorer.design, job.algorithm, with_margins=job.sampling.realizations == 1)
     return [
         Part(
             name=_name(job, plugin, config),
@@ -48,6 +48,7 @@ def parts_of(job: Job) -> list[Part]:
 
 
 def _name(job: Job, plugin: Plugin, config: dict[str, Any]) -> str:
+    """A digest of the config and code that decide this part's numbers, without the keys that do not."""
     both, left_out, hardware = (plugin, job.channel), ["algo", "baseline"], []
     if not any(each.traits.uses_L(each.options) for each in both):
         left_out.append("L")

@@ -31,46 +31,50 @@ _TRACE_TOLERANCE = 1e-5  # bit/s/Hz between a trace's end and the model's rate
 
 @dataclass(frozen=True)
 class Scorer:
-    """What a worker needs of a job, which leaves out its users."""
+    """Runs plug-ins and scores their designs. It is sent to workers, so it does not hold the job's users."""
 
     system: System
     channel: Plugin
-    blind: bool  # designs see line of sight in place of the channel
-    draws: int  # of the errors
+    blind: bool  # csi=los: designs see line of sight in place of the true channel
+    draws: int  # how many draws of the errors score a design
 
     @staticmethod
     def of(job: Job) -> "Scorer":
-        """For that job."""
+        """The scorer for a job."""
         return Scorer(
             system=job.system, channel=job.channel, blind=job.blind, draws=job.sampling.position_error_draws
         )
 
     def design(
-        self, algorithm: Plugin, layouts: Layouts, *, audit: bool = True, plan: bool = False
+        self, algorithm: Plugin, layouts: Layouts, *, audit: bool = True, with_margins: bool = False
     ) -> Scores:
-        """Run an algorithm. ``audit`` checks that it can be repeated, and ``plan`` adds its margins."""
+        """Run an algorithm on the layouts, and check and score its designs.
+
+        ``audit`` checks that the algorithm gives the same answer twice. ``with_margins`` adds, for a single
+        layout, how much position error the design tolerates.
+        """
         from pinchcast.theory.bounds import pass_bound
 
-        groups, (layouts, rename) = layouts.labels, _in_order(algorithm, layouts)
-        system, known = self.system, self._known(algorithm, layouts)
+        groups, (layouts, restore_order) = layouts.labels, _renumber_groups(algorithm, layouts)
+        system, visible = self.system, self._visible_layouts(algorithm, layouts)
         clock = _Clock(algorithm)
-        designs = self._checked(algorithm, system, self._ask(algorithm, known, (Design,), audit))
+        designs = self._checked(algorithm, system, self._ask(algorithm, visible, (Design,), audit))
         seconds = clock.per_layout(layouts)
         slot = self._slot(layouts, Pinched(designs.positions), designs.beamformer)
         rates = user_rates(system, layouts, designs.positions, slot.w)
         least = rates.min(axis=1)
         expected = (
-            user_rates(system, known, designs.positions, designs.beamformer).min(axis=1)
+            user_rates(system, visible, designs.positions, designs.beamformer).min(axis=1)
             if self.blind
             else least
         )
-        mean, low = self._under_errors(layouts, [slot], least)
-        more = {}
-        if plan and len(layouts) == 1:
+        mean, p5 = self._under_errors(layouts, [slot], least)
+        margin_fields = {}
+        if with_margins and len(layouts) == 1:
             found = margins(
                 Room(system=system, layout=layouts, positions=designs.positions[0], beamformer=slot.w[0])
             )
-            more = {
+            margin_fields = {
                 "user_margin_mm": np.array([1e3 * found.user]),
                 "position_margin_mm": np.array([1e3 * found.position]),
             }
@@ -80,37 +84,37 @@ class Scorer:
             noise_dbm=layouts.noise_dbm,
             groups=groups,
             positions=designs.positions,
-            beamformer=rename(slot.w, -1),
+            beamformer=restore_order(slot.w, -1),
             rate=least,
             user_rates=rates,
             bound=pass_bound(system, layouts)
             if self.channel.traits.passive
             else np.full(len(layouts), np.nan),
-            trace=_trace(algorithm, designs, expected, least),
+            trace=_checked_trace(algorithm, designs, expected, least),
             iterations=designs.iterations,
             stop=designs.stop,
             fallbacks=designs.fallbacks,
             seconds=seconds,
             misplaced_mean=mean,
-            misplaced_p5=low,
-            **more,
+            misplaced_p5=p5,
+            **margin_fields,
         )
 
     def baseline(self, baseline: Plugin, layouts: Layouts) -> ArrayScores:
-        """Run a baseline."""
-        layouts, rename = _in_order(baseline, layouts)
-        known, clock = self._known(baseline, layouts), _Clock(baseline)
-        answer = self._ask(baseline, known, (Antennas, Design), audit=True)
+        """Run and score a baseline: fixed antennas, one PASS design, or one for each time slot."""
+        layouts, restore_order = _renumber_groups(baseline, layouts)
+        visible, clock = self._visible_layouts(baseline, layouts), _Clock(baseline)
+        answer = self._ask(baseline, visible, (Antennas, Design), audit=True)
         if isinstance(answer, Fixed):
-            scores = self._array(baseline, answer, layouts, known, clock)
-            return dataclasses.replace(scores, beamformer=rename(scores.beamformer, -1))
+            scores = self._array(baseline, answer, layouts, visible, clock)
+            return dataclasses.replace(scores, beamformer=restore_order(scores.beamformer, -1))
         served: list[Sequence[np.ndarray] | None]
         if isinstance(answer, Turns):
             system, served = dataclasses.replace(self.system, G=1), list(answer.served)
             designs = [self._checked(baseline, system, each) for each in answer.designs]
         else:
             one = self._checked(baseline, self.system, answer)
-            w = robust_beamformers(self.system, known, Pinched(one.positions), one.beamformer)
+            w = robust_beamformers(self.system, visible, Pinched(one.positions), one.beamformer)
             designs, served = [dataclasses.replace(one, beamformer=w)], [None]
         seconds = clock.per_layout(layouts)
         slots = [
@@ -118,12 +122,14 @@ class Scorer:
             for each, users in zip(designs, served, strict=True)
         ]
         least = in_turns(np.array([slot.rates(self.system, layouts) for slot in slots]))
-        mean, low = self._under_errors(layouts, slots, least)
+        mean, p5 = self._under_errors(layouts, slots, least)
         turns = isinstance(answer, Turns)
         return ArrayScores(
             rate=least,
-            beamformer=rename(np.stack([slot.w for slot in slots], axis=-1) if turns else slots[0].w, -1),
-            positions=rename(np.stack([each.positions for each in designs], axis=1), 1)
+            beamformer=restore_order(
+                np.stack([slot.w for slot in slots], axis=-1) if turns else slots[0].w, -1
+            ),
+            positions=restore_order(np.stack([each.positions for each in designs], axis=1), 1)
             if turns
             else designs[0].positions,
             bound=np.full(len(layouts), np.nan),
@@ -131,31 +137,31 @@ class Scorer:
             fallbacks=np.sum([each.fallbacks for each in designs], axis=0),
             seconds=seconds,
             misplaced_mean=mean,
-            misplaced_p5=low,
+            misplaced_p5=p5,
         )
 
     def _array(
-        self, baseline: Plugin, fixed: Fixed, layouts: Layouts, known: Layouts, clock: "_Clock"
+        self, baseline: Plugin, fixed: Fixed, layouts: Layouts, visible: Layouts, clock: "_Clock"
     ) -> ArrayScores:
         """Optimise w for fixed antennas. They have no placement error."""
         from pinchcast.solvers.shared.beamforming import best_beamformers
         from pinchcast.theory.bounds import certificate, digital_bound
 
         system, errors = self.system, dataclasses.replace(layouts.errors, position=0.0)
-        layouts, known = (dataclasses.replace(each, errors=errors) for each in (layouts, known))
+        layouts, visible = (dataclasses.replace(each, errors=errors) for each in (layouts, visible))
         channel = channel_of(system, layouts, fixed)
         scaled = channel * noise_units(system, layouts)
-        guessing = self.blind and not errors.retune
-        seen = channel_of(system, known, fixed) * noise_units(system, known) if guessing else scaled
+        sees_only_los = self.blind and not errors.retune
+        seen = channel_of(system, visible, fixed) * noise_units(system, visible) if sees_only_los else scaled
         found = best_beamformers(system, fixed, seen, layouts.groups, layouts.seeds(Stream.BASELINE))
         w = found.w * math.sqrt(system.power)
         if errors and not errors.retune:
-            w = robust_beamformers(system, known, fixed, w)
+            w = robust_beamformers(system, visible, fixed, w)
         seconds = clock.per_layout(layouts)
         if fault := beamformer_fault(system, w, channel.shape[-1]):
             raise InfeasibleDesign(f"{baseline} returned a design that is not feasible: {fault}.")
         least = rate(sinr(channel, w, layouts.noise, layouts.groups).min(axis=1))
-        mean, low = self._under_errors(layouts, [_Slot(transmitter=fixed, w=w, served=None)], least)
+        mean, p5 = self._under_errors(layouts, [_Slot(transmitter=fixed, w=w, served=None)], least)
         return ArrayScores(
             rate=least,
             beamformer=w,
@@ -164,11 +170,11 @@ class Scorer:
             fallbacks=found.fallbacks,
             seconds=seconds,
             misplaced_mean=mean,
-            misplaced_p5=low,
+            misplaced_p5=p5,
         )
 
-    def _known(self, plugin: Plugin, layouts: Layouts) -> Layouts:
-        """The layouts as a design may see them, once the plug-ins have passed their checks."""
+    def _visible_layouts(self, plugin: Plugin, layouts: Layouts) -> Layouts:
+        """Check the plug-ins, and return the layouts with the channel that a design may see."""
         for each in (plugin, self.channel):
             if each.code_here() != each.code:
                 raise PinchcastError(
@@ -201,7 +207,7 @@ class Scorer:
     def _slot(
         self, layouts: Layouts, pinched: Pinched, w: np.ndarray, served: Sequence[np.ndarray] | None = None
     ) -> "_Slot":
-        """A blind design's w is chosen again on the true channel, if it is to be retuned."""
+        """Pair antennas with w. Under csi=los with retune, w is optimised again on the true channel."""
         if self.blind and layouts.errors.retune:
             from pinchcast.solvers.shared.beamforming import tuned
 
@@ -217,13 +223,13 @@ class Scorer:
         self, layouts: Layouts, slots: list["_Slot"], rates: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the 5th percentile over the draws, for each layout."""
-        mean, low = rates.copy(), rates.copy()
+        mean, p5 = rates.copy(), rates.copy()
         for r in range(len(layouts) if layouts.errors else 0):
             drawn = in_turns(
                 np.array([slot.drawn_rates(self.system, layouts, r, self.draws) for slot in slots])
             )
-            mean[r], low[r] = drawn.mean(), np.percentile(drawn, 5)
-        return mean, low
+            mean[r], p5[r] = drawn.mean(), np.percentile(drawn, 5)
+        return mean, p5
 
 
 @dataclass(frozen=True)
@@ -260,10 +266,13 @@ class _Clock:
         return np.full(len(layouts), (self._now() - self._started) / max(1, len(layouts)))
 
 
-def _in_order(plugin: Plugin, layouts: Layouts) -> tuple[Layouts, Callable[[np.ndarray, int], np.ndarray]]:
-    """Groups numbered by their first users, so that their names cannot steer a built-in search.
+def _renumber_groups(
+    plugin: Plugin, layouts: Layouts
+) -> tuple[Layouts, Callable[[np.ndarray, int], np.ndarray]]:
+    """Number the groups in the order of their first users, so that a built-in search ignores their labels.
 
-    The function puts an axis over those groups back into the order of their own numbers.
+    Returns the renumbered layouts, and a function of (values, axis) that puts an axis over the groups back
+    into the original order.
     """
     if layouts.groups is None or not plugin.traits.batched or not len(layouts):
         return layouts, lambda values, axis: values
@@ -275,8 +284,13 @@ def _in_order(plugin: Plugin, layouts: Layouts) -> tuple[Layouts, Callable[[np.n
     )
 
 
-def _trace(algorithm: Plugin, designs: Designs, expected: np.ndarray, rates: np.ndarray) -> np.ndarray:
-    """The solver's trace must end at the rate on the channel that it saw. It is made to end at ``rates``."""
+def _checked_trace(
+    algorithm: Plugin, designs: Designs, expected: np.ndarray, rates: np.ndarray
+) -> np.ndarray:
+    """Check that the solver's trace ends at ``expected``, the rate on the channel that the solver saw.
+
+    Returns the trace with its final values replaced by ``rates``, the model's own score.
+    """
     last = designs.iterations[:, None] - 1
     if last.max(initial=-1) < 0:
         return rates[:, None]

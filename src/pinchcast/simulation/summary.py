@@ -31,7 +31,7 @@ class Estimate:
 
 
 def estimate(values: np.ndarray) -> Estimate:
-    """Pass differences for a paired interval."""
+    """The mean of the values with its 95% interval. For a paired comparison, pass the differences."""
     from scipy.special import stdtrit
 
     n = len(values)
@@ -41,13 +41,13 @@ def estimate(values: np.ndarray) -> Estimate:
 
 @dataclass(frozen=True)
 class Summary:
-    """What is small enough to keep in memory for any number of realizations."""
+    """The scalar results of each realization, without the designs, so that a large run fits in memory."""
 
     samples: Samples
     baselines: tuple[str, ...]
     convergence: np.ndarray  # (T,) the mean rate after each iteration
     convergence_half: np.ndarray  # (T,) the half-width of its 95% interval
-    digest: str  # of all designs and rates, to the last bit
+    digest: str  # a hash of all designs and rates, which changes if any bit does
 
     @property
     def has_errors(self) -> bool:
@@ -56,35 +56,37 @@ class Summary:
 
     def metrics(self) -> dict[str, float]:
         """The metrics of the MLflow run, by name."""
-        s, rate = self.samples, self.samples["rate"]
-        metrics = _interval("rate", rate) | _interval("gap", s["bound"] - rate)
+        samples, rate = self.samples, self.samples["rate"]
+        metrics = _interval("rate", rate) | _interval("gap", samples["bound"] - rate)
         metrics |= {
             "rate_median": np.median(rate),
             "rate_p5": np.percentile(rate, 5),
-            "bound_mean": s["bound"].mean(),
-            "iterations_mean": s["iterations"].mean(),
-            "not_converged_share": np.mean(s["stop"] == Stop.MAX_ITERATIONS),
-            "fallbacks": s["fallbacks"].sum(),
-            "solver_time_ms": 1000 * s["seconds"].mean(),
+            "bound_mean": samples["bound"].mean(),
+            "iterations_mean": samples["iterations"].mean(),
+            "not_converged_share": np.mean(samples["stop"] == Stop.MAX_ITERATIONS),
+            "fallbacks": samples["fallbacks"].sum(),
+            "solver_time_ms": 1000 * samples["seconds"].mean(),
         }
-        metrics |= {key: s[key].mean() for key in ("user_margin_mm", "position_margin_mm") if key in s}
+        metrics |= {
+            key: samples[key].mean() for key in ("user_margin_mm", "position_margin_mm") if key in samples
+        }
         if self.has_errors:
             for prefix in ("", *(f"{name}_" for name in self.baselines)):
-                metrics |= _interval(f"{prefix}misplaced", s[f"{prefix}misplaced_mean"])
-                metrics[f"{prefix}misplaced_p5"] = s[f"{prefix}misplaced_p5"].mean()
+                metrics |= _interval(f"{prefix}misplaced", samples[f"{prefix}misplaced_mean"])
+                metrics[f"{prefix}misplaced_p5"] = samples[f"{prefix}misplaced_p5"].mean()
         for name in self.baselines:
-            metrics |= _interval(f"{name}_rate", s[f"{name}_rate"])
-            metrics |= _interval(f"{name}_gain", rate - s[f"{name}_rate"])
+            metrics |= _interval(f"{name}_rate", samples[f"{name}_rate"])
+            metrics |= _interval(f"{name}_gain", rate - samples[f"{name}_rate"])
             if self.has_errors:
                 metrics |= _interval(
-                    f"{name}_misplaced_gain", s["misplaced_mean"] - s[f"{name}_misplaced_mean"]
+                    f"{name}_misplaced_gain", samples["misplaced_mean"] - samples[f"{name}_misplaced_mean"]
                 )
-            metrics[f"{name}_bound_mean"] = s[f"{name}_bound"].mean()
-            metrics[f"{name}_fallbacks"] = s[f"{name}_fallbacks"].sum()
-            metrics[f"{name}_time_ms"] = 1000 * s[f"{name}_seconds"].mean()
+            metrics[f"{name}_bound_mean"] = samples[f"{name}_bound"].mean()
+            metrics[f"{name}_fallbacks"] = samples[f"{name}_fallbacks"].sum()
+            metrics[f"{name}_time_ms"] = 1000 * samples[f"{name}_seconds"].mean()
         if self.baselines:  # without errors, these columns hold the rates
-            best = max((s[f"{name}_misplaced_mean"] for name in self.baselines), key=np.mean)
-            metrics |= _interval("gain", s["misplaced_mean"] - best)
+            best = max((samples[f"{name}_misplaced_mean"] for name in self.baselines), key=np.mean)
+            metrics |= _interval("gain", samples["misplaced_mean"] - best)
         return {key: float(value) for key, value in metrics.items() if math.isfinite(value)}
 
 

@@ -33,7 +33,7 @@ def check_available(compute: Compute) -> None:
 
 
 class Workers(contextlib.ExitStack):
-    """Holds Dask connections open, and BLAS to one thread, from one job to the next."""
+    """Runs calls in parallel. Across jobs, it keeps Dask connections open and BLAS limited to one thread."""
 
     def __init__(self) -> None:
         super().__init__()
@@ -41,7 +41,10 @@ class Workers(contextlib.ExitStack):
         self._limited = False
 
     def limit_libraries(self) -> None:
-        """Leave the cores to chunks. Looking for the libraries can deadlock if another thread imports one."""
+        """Limit BLAS to one thread, since the chunks already use all cores.
+
+        Call it while no other thread imports a library: the search for loaded libraries could deadlock.
+        """
         if not self._limited:
             self._limited = True
             self.enter_context(threadpool_limits(1))
@@ -53,7 +56,7 @@ class Workers(contextlib.ExitStack):
 
         What they log in another process is logged here, each message once.
         """
-        carried = (functools.partial(_carrying_logs, call, _whereabouts()) for call in calls)
+        carried = (functools.partial(_carrying_logs, call, _host_and_pid()) for call in calls)
         if compute.backend == "dask":
             answers = self._on_dask(carried, compute, count)
         else:
@@ -69,18 +72,18 @@ class Workers(contextlib.ExitStack):
     def _on_dask(
         self, calls: Iterator[Callable[[], Answer]], compute: Compute, count: int
     ) -> Iterator[Answer]:
-        """Keeps each thread of the cluster supplied, however many there are by now."""
+        """Keep about two calls waiting for each thread of the cluster, whose size may change."""
         client = self.connect(compute, count)
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         pending: set[Any] = set()
-        room, counted, more = 0, 0.0, True
+        most_pending, counted_at, more = 0, 0.0, True
         try:
             while more or pending:
                 if client.status != "running":
                     raise ConnectionError
-                if time.monotonic() - counted > 1:
-                    room, counted = 2 * sum(client.nthreads().values()) + 2, time.monotonic()
-                for _ in range(room - len(pending)):
+                if time.monotonic() - counted_at > 1:
+                    most_pending, counted_at = 2 * sum(client.nthreads().values()) + 2, time.monotonic()
+                for _ in range(most_pending - len(pending)):
                     if not (more := (call := next(calls, None)) is not None):
                         break
                     future = client.submit(call, pure=False)
@@ -93,7 +96,7 @@ class Workers(contextlib.ExitStack):
                 pending.remove(future)
                 yield future.result()
         except (Exception, asyncio.CancelledError) as error:
-            if _answers(client):
+            if _scheduler_answers(client):
                 raise
             raise ClusterError(
                 f"The Dask scheduler at {compute.address or 'this machine'} has stopped answering. Finished "
@@ -130,7 +133,7 @@ class Workers(contextlib.ExitStack):
 
 
 def interruptibly(call: Callable[[], Answer]) -> Answer:
-    """Run a call beside the main thread, which can then take Ctrl-C even while a kernel runs or compiles."""
+    """Run a call on another thread, so that Ctrl-C works even while a kernel runs or compiles."""
     outcome: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
 
     def work() -> None:
@@ -151,7 +154,7 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
 
 
 def _on_this_machine(calls: Iterable[Callable[[], Answer]], count: int, threads: bool) -> Iterator[Answer]:
-    processes = {"backend": "loky", "initializer": _serve, "initargs": (os.getpid(),)}
+    processes = {"backend": "loky", "initializer": _set_up_worker, "initargs": (os.getpid(),)}
     if count == 1:
         yield from map(interruptibly, calls)
         return
@@ -160,7 +163,7 @@ def _on_this_machine(calls: Iterable[Callable[[], Answer]], count: int, threads:
         yield from parallel(joblib.delayed(call)() for call in calls)
 
 
-def _answers(client: Any) -> bool:
+def _scheduler_answers(client: Any) -> bool:
     """Whether the scheduler is still there."""
     try:
         return client.status == "running" and client.nthreads() is not None
@@ -168,7 +171,7 @@ def _answers(client: Any) -> bool:
         return False
 
 
-def _whereabouts() -> tuple[str, int]:
+def _host_and_pid() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
@@ -177,7 +180,7 @@ def _carrying_logs(
 ) -> tuple[Answer, list[tuple[int, str]]]:
     """The answer, and the level and text of what the call logged where the user would not see it."""
     messages: list[tuple[int, str]] = []
-    if _whereabouts() == driver:
+    if _host_and_pid() == driver:
         return call(), messages
     thread = threading.get_ident()
 
@@ -193,8 +196,8 @@ def _carrying_logs(
         log.removeHandler(handler)
 
 
-def _serve(parent: int) -> None:
-    """Leave Ctrl-C to the parent, and do not outlive it, as loky's workers otherwise would."""
+def _set_up_worker(parent: int) -> None:
+    """Set up a worker process: it ignores Ctrl-C, and exits when its parent does, unlike loky's default."""
 
     def watch() -> None:
         import psutil
