@@ -1,4 +1,8 @@
-"""Fixed antennas: the paper's four arrays in the middle of the room, and one spread over its ceiling."""
+"""Fixed antennas: the paper's four arrays in the middle of the room, and one spread over its ceiling.
+
+Each baseline only says where its antennas are, in metres, and how many RF chains feed them. That is the same
+for all layouts. ``solvers.shared.beamforming`` then optimises the beamformer for each layout.
+"""
 
 from collections.abc import Callable
 from typing import Any
@@ -20,12 +24,12 @@ def line(system: System, antennas: int) -> np.ndarray:
 
 
 def cell_centres(system: System) -> np.ndarray:
-    """N evenly spaced places along each waveguide; shape (M, N)."""
+    """The x of N evenly spaced places along each waveguide, in metres; shape (M, N)."""
     return system.feeds[:, None] + (np.arange(system.N) + 0.5) * (system.length / system.N)
 
 
 def _array(hardware: Callable[[System], tuple[int, int]] | None, **more: Any) -> Any:
-    """The traits of so many antennas on so many chains."""
+    """The traits of an array. ``hardware`` counts its antennas and RF chains; None means M·N of each."""
 
     def work(system: System, options: Options) -> float:
         antennas, chains = hardware(system) if hardware else (system.M * system.N,) * 2
@@ -39,7 +43,7 @@ def _array(hardware: Callable[[System], tuple[int, int]] | None, **more: Any) ->
     return with_traits(**GRIDLESS, batched=True, hardware=hardware, work=work, **more)
 
 
-def _few(system: System) -> int:
+def _conventional_size(system: System) -> int:
     return system.N if system.M == 1 else system.M
 
 
@@ -54,31 +58,31 @@ def _check_analog(system: System, options: Options) -> None:
         )
 
 
-@_array(lambda system: (_few(system),) * 2)
+@_array(lambda system: (_conventional_size(system),) * 2)
 def conventional(system: System, layouts: Layouts) -> Antennas:
-    """Digital, with N antennas if M = 1, and otherwise M."""
-    return Antennas(line(system, _few(system)))
+    """Conventional MIMO: a fully digital λ/2 array, with N antennas if M = 1, and otherwise M."""
+    return Antennas(line(system, _conventional_size(system)))
 
 
 @_array(lambda system: (system.N, 1), check=_check_analog)
 def analog(system: System, layouts: Layouts) -> Antennas:
-    """N phase shifters on one chain."""
+    """Analog beamforming: a λ/2 array of N antennas, with phase shifters on one RF chain."""
     return Antennas(line(system, system.N), chains=1)
 
 
 @_array(lambda system: (system.M * system.N,) * 2)
 def massive(system: System, layouts: Layouts) -> Antennas:
-    """Digital, with M·N antennas."""
+    """Massive MIMO: a fully digital λ/2 array of M·N antennas."""
     return Antennas(line(system, system.M * system.N))
 
 
 @_array(lambda system: (system.M * system.N, system.M))
 def hybrid(system: System, layouts: Layouts) -> Antennas:
-    """M chains, each with N adjacent phase shifters."""
+    """Sub-connected hybrid beamforming: a λ/2 array with M RF chains, each for N adjacent antennas."""
     return Antennas(line(system, system.M * system.N), chains=system.M)
 
 
 @_array(None)
 def distributed(system: System, layouts: Layouts) -> Antennas:
-    """Digital, with N antennas evenly spaced along each waveguide's line."""
+    """A distributed antenna system: fully digital, with N antennas evenly along each waveguide's line."""
     return Antennas(antenna_points(system, cell_centres(system)).reshape(-1, 3))

@@ -1,4 +1,8 @@
-"""PASS that serves each group, or each user, in a time slot of its own."""
+"""Time-division multiple access (TDMA): PASS serves each group in a time slot of its own.
+
+With one group, each user has a slot. The slots do not interfere, so each is a single-group multicast problem,
+for which ``anneal`` places the antennas anew.
+"""
 
 import dataclasses
 
@@ -21,7 +25,10 @@ def _work(system: System, options: Options) -> float:
 def design(
     system: System, layouts: Layouts, *, effort: anneal.Effort = 1.0, continuous: bool | None = None
 ) -> Turns:
-    """``anneal`` places the antennas anew for each slot. ``continuous`` follows the algorithm's if unset."""
+    """Return the users that each slot serves, and that slot's designs for the R layouts.
+
+    ``effort`` and ``continuous`` are those of ``anneal``. If unset, ``continuous`` follows the algorithm's.
+    """
     slots = system.G if system.G > 1 else system.K
     turn = layouts.labels if system.G > 1 else np.broadcast_to(np.arange(system.K), layouts.noise_dbm.shape)
     alone = dataclasses.replace(layouts, groups=None)

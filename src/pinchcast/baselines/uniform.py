@@ -1,4 +1,4 @@
-"""PASS without its placement."""
+"""PASS with evenly spaced antennas: only the beamformer is optimised, which shows what placement gains."""
 
 import numpy as np
 
@@ -20,7 +20,7 @@ def _check(system: System, options: Options) -> None:
     **GRIDLESS, batched=True, work=lambda system, options: 1e5 * system.K * system.G**4, check=_check
 )
 def design(system: System, layouts: Layouts) -> Designs:
-    """Antennas evenly spaced along each waveguide, and w optimised."""
+    """Positions (R, M, N) evenly spaced along each waveguide, with the best beamformer for each layout."""
     from pinchcast.solvers.shared.beamforming import tuned
 
     return tuned(system, layouts, np.tile(cell_centres(system), (len(layouts), 1, 1)))

@@ -1,4 +1,4 @@
-"""Random blockage of the line of sight."""
+"""Probabilistic line-of-sight (LoS) blockage: a longer link is more likely to be cut off entirely."""
 
 from typing import Annotated
 
@@ -16,7 +16,9 @@ def factor(
     exponent: Annotated[float, Range(0, 4)] = 1.0,
     correlation_m: Annotated[float, Range(1e-3, 1e6)] = 1.0,
 ) -> np.ndarray:
-    """1 with probability exp(−φ·D^q), else 0.
+    """1 with probability exp(−φ·D^q), else 0; shape (K, P), for K users and P antenna places.
+
+    D is the length of the link in metres, φ is ``phi``, and q is ``exponent``.
 
     Each user has a uniform draw for every cube of a randomly shifted and turned lattice, whose side
     is ``correlation_m``. So the probability is exact at each place, neighbouring antennas share their fate,

@@ -1,4 +1,4 @@
-"""Free space, as in the paper."""
+"""Line of sight (LoS) in free space, as in the paper."""
 
 import numpy as np
 
@@ -8,5 +8,5 @@ from pinchcast.model.traits import ROOM_ONLY, with_traits
 
 @with_traits(**ROOM_ONLY, passive=True)
 def factor(links: Links) -> np.ndarray:
-    """1 on every link; the pipeline knows that, and does not ask."""
+    """1 on every link; shape (K, P). The pipeline knows that, and does not call this function."""
     return np.ones(links.distance.shape)

@@ -1,4 +1,4 @@
-"""Upright cylinders in the way."""
+"""Geometric blockage: obstacles are upright cylinders, and each attenuates the rays that cross it."""
 
 from typing import Annotated
 
@@ -39,6 +39,8 @@ def factor(
 
     Without ``cylinders``, each layout has its own shelves and people, uniform over the floor. They are drawn
     regardless of the users, so a user may stand inside one, and then has its loss on every link.
+
+    Lengths are in metres. The result is the amplitude factor (K, P), for K users and P antenna places.
     """
     if cylinders is None:
         room = links.system

@@ -1,4 +1,4 @@
-"""Line of sight plus scattering."""
+"""Rician fading: line of sight plus spatially correlated scattering, made as a sum of plane waves."""
 
 from typing import Annotated
 
@@ -8,18 +8,22 @@ from pinchcast.model.links import Links
 from pinchcast.model.traits import ROOM_ONLY, with_traits
 from pinchcast.settings import Range
 
-_WAVES = 32
+_WAVES = 32  # plane waves for each user
 _AT_ONCE = 2**16  # numbers in a temporary
 
 
 @with_traits(**ROOM_ONLY)
 def factor(links: Links, k_db: Annotated[float, Range(-100, 100)] = 10.0) -> np.ndarray:
-    """Turns the free-space term t into √(κ/(κ+1))·t + √(1/(κ+1))·|t|·g, for the Rician factor κ."""
+    """Turns the free-space term t into √(κ/(κ+1))·t + √(1/(κ+1))·|t|·g, for the Rician factor κ.
+
+    ``k_db`` is κ in dB, and g is a complex Gaussian field of unit power.
+    The result is (K, P), for K users and P antenna places.
+    """
     return mixed(links, k_db, _field(links))
 
 
 def mixed(links: Links, k_db: float, scattered: np.ndarray) -> np.ndarray:
-    """That factor for given values g, shape (K, P)."""
+    """The same factor (K, P) for given values g, ``scattered`` (K, P)."""
     ratio = 10 ** (k_db / 10)
     undone = np.exp(2j * np.pi * links.distance / links.system.wavelength)  # |t|/t
     return (np.sqrt(ratio) + scattered * undone) / np.sqrt(ratio + 1)

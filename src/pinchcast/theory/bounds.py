@@ -1,4 +1,12 @@
-"""Upper bounds on the multicast rate: of any PASS design, and of any digital array."""
+"""Upper bounds on the multicast rate, in bit/s/Hz.
+
+Both rest on weak duality: the least of the users' values is at most any weighted mean of them.
+
+- ``pass_bound`` holds for every PASS design. It lets all antennas add in phase at every user (the triangle
+  and Cauchy-Schwarz inequalities), and then tightens the weights by exponentiated subgradient steps.
+- ``digital_bound`` holds for every beamformer on a given channel. It is the Lagrange dual of the semidefinite
+  relaxation (SDR).
+"""
 
 import math
 
@@ -14,7 +22,9 @@ from pinchcast.model.users import Layouts
 
 _POINTS_PER_HEIGHT = 12  # the margin then costs 0.0025 bit/s/Hz
 _MAX_POINTS = 4096
-_FIRST_STEP, _LAST_STEP = 3.0, 0.06
+_FIRST_STEP, _LAST_STEP = 3.0, 0.06  # lengths of the subgradient steps, which shrink geometrically
+_BASE_STEPS, _STEPS_PER_USER, _MAX_COUNTED_USERS = 60, 12, 16  # how many steps are taken
+_STEEPEST_FALL = -8.0  # limits how fast one weight can shrink
 
 
 def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
@@ -28,7 +38,8 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
     maximum is at most 1/(1 − Δ²/8h²) times that. Where such a grid would be too long, each point stands
     for its whole cell instead, with the least distance and loss in it.
 
-    Unequal shares put the sum of the strengths for N. Groups share the power, without interference.
+    If the antennas radiate unequal shares, the sum of their strengths takes the place of N. Several groups
+    share the power, and their interference is left out.
     """
     cells = math.ceil(_POINTS_PER_HEIGHT * system.length / system.h)
     smooth = cells < _MAX_POINTS
@@ -52,9 +63,8 @@ def digital_bound(channel: np.ndarray, weights: np.ndarray, groups: np.ndarray |
     shares = certificate(weights, groups)
     members = [1] if groups is None else [groups == g for g in range(groups.max(initial=0) + 1)]
     largest = np.array([_largest_eigenvalue(channel, shares * member) for member in members])
-    return rate(
-        in_turns(np.maximum(largest, 0)) * (1 + 1e-12)
-    )  # a tight bound must not round to below the rate
+    # The factor keeps a tight bound from rounding to below the rate.
+    return rate(in_turns(np.maximum(largest, 0)) * (1 + 1e-12))
 
 
 def certificate(weights: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
@@ -91,7 +101,7 @@ def _least_norms(
 ) -> None:
     """Minimise ‖f‖ over one group's λ by multiplicative subgradient steps with momentum; any λ is valid."""
     M, K, P = a.shape
-    steps = 60 + 12 * min(K, 16)
+    steps = _BASE_STEPS + _STEPS_PER_USER * min(K, _MAX_COUNTED_USERS)
     weight, slope, momentum = scratch[0], scratch[1], scratch[2]
     ordered = mixed.view(np.int64)  # positive doubles sort as integers, whose maximum vectorises
     for r in range(len(norms)):
@@ -129,5 +139,5 @@ def _least_norms(
             norms[r] = min(norms[r], math.sqrt(square))
             length = _FIRST_STEP * (_LAST_STEP / _FIRST_STEP) ** (step / steps)
             for k in range(K):
-                momentum[k] = (momentum[k] + max(1 - slope[k] / square, -8.0)) / 2
+                momentum[k] = (momentum[k] + max(1 - slope[k] / square, _STEEPEST_FALL)) / 2
                 weight[k] *= math.exp(length * momentum[k])

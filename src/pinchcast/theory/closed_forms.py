@@ -1,7 +1,8 @@
-"""Mean multicast rates of one antenna for users on the line y = ŷ, as printed and as corrected.
+"""Closed-form ergodic multicast rates of one antenna for users on the line y = ŷ, as printed and corrected.
 
 With A = h² + ŷ² and P = η·Pt/σ², the rate is log₂(1 + P/(d² + A)), where d is the distance along x to
 the farthest user: half the users' range for PASS, and the largest |x − Dx/2| for the fixed antenna.
+Order statistics of K uniform users give the density of d, and the rate is integrated over it.
 All functions return bit/s/Hz. ``printed`` selects the paper's text, which holds for K = 2 only.
 """
 

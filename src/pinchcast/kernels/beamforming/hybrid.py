@@ -1,8 +1,15 @@
-"""Analog and hybrid arrays: L-BFGS over the phases and the chains' weights, on the soft minimum.
+"""Analog and sub-connected hybrid beamforming, by multi-start L-BFGS on the soft minimum.
 
-Projecting the digital solution and then linearising stalls far below this. The starts are the projected
-digital solution and random mixes of the users' channels. They race: each stage sharpens the minimum and
-keeps only the best.
+Each RF chain feeds its own adjacent antennas through phase shifters. The problem is to maximise the least
+SINR over the phases θ and the digital weights d, where antenna i sends d[g, chain of i]·exp(jθᵢ) of beam g.
+With the phases as unknowns, the constant-modulus constraint always holds. An analog array has one chain.
+
+1. The first start is the fully digital solution; the others are random mixes of the users' channels. Each is
+   projected onto what the hardware can do.
+2. L-BFGS improves each start on the soft minimum (``smooth_cost``).
+3. Each later ``Stage`` keeps only the best starts, raises the exponent p, and improves them again.
+
+Projecting the digital solution and then linearising stalls far below this.
 """
 
 import math
@@ -13,8 +20,25 @@ import numpy as np
 from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, copy, dot, random_normal, times, turn
+from pinchcast.kernels.support.scalar import copy, dot, random_normal, squared_norm, times, turn
 from pinchcast.kernels.support.simd import WIDE, fma, load, splat_wide, store, summed
+
+_MEMORY = 6  # steps that L-BFGS remembers
+
+
+class Stage(NamedTuple):
+    """One round of the multi-start search. Costs are those of ``smooth_cost``, in natural logarithms."""
+
+    starts: int  # the most starts that run, best first
+    p: int  # the soft minimum's exponent
+    steps: int  # the most L-BFGS steps for each start
+    tolerance: float  # a start ends once its steps gain less than this
+    margin: float = math.inf  # a start whose cost is further above the best one is dropped
+    enough_agreeing: float = math.inf  # the round ends once so many starts have reached the best cost
+    same_within: float = 0.0  # two costs this close count as the same local optimum
+
+
+STAGE_RECORD = np.dtype(list(Stage.__annotations__.items()))  # a kernel takes stages as an array of these
 
 
 class Work(NamedTuple):
@@ -24,7 +48,7 @@ class Work(NamedTuple):
     channel: np.ndarray  # (2, S·K, n) real and imaginary parts; here n is padded to whole vectors
     wave: np.ndarray  # (2, n) exp(j·phase)
     beams: np.ndarray  # (2, G, n) W, padded
-    back: np.ndarray  # (2, n) the derivative with respect to one beam, padded
+    beam_gradient: np.ndarray  # (2, n) the derivative with respect to one beam, padded
     points: np.ndarray  # (starts, unknowns), by rising cost
     costs: np.ndarray  # (starts,)
     smooth: smooth_cost.SmoothCost
@@ -32,7 +56,7 @@ class Work(NamedTuple):
 
 
 def new_work(shape: tuple[int, ...], chains: int, G: int, starts: int) -> Work:
-    """Allocate the state for channels of shape (S, K, n)."""
+    """Allocate the state for channels of ``shape`` (S, K, n), G beams, and at most so many starts."""
     draws, K, n = shape
     size, padded = n + 2 * G * chains, -(-n // WIDE) * WIDE
     return Work(
@@ -40,54 +64,55 @@ def new_work(shape: tuple[int, ...], chains: int, G: int, starts: int) -> Work:
         channel=np.zeros((2, draws * K, padded)),
         wave=np.zeros((2, n)),
         beams=np.zeros((2, G, padded)),
-        back=np.zeros((2, padded)),
+        beam_gradient=np.zeros((2, padded)),
         points=np.zeros((starts, size)),
         costs=np.zeros(starts),
         smooth=smooth_cost.new_smooth_cost(np.zeros(K, np.int64), draws, G),
-        descent=lbfgs.new_descent(size, depth=6),
+        descent=lbfgs.new_descent(size, depth=_MEMORY),
     )
 
 
 @kernel
-def race(
+def multi_start(
     work: Work, channel: np.ndarray, groups: np.ndarray, stages: np.ndarray, states: np.ndarray, w: np.ndarray
 ) -> None:
-    """Replace the starts w (R, G, n) by unit beamformers for channels (R, S·K, n).
+    """Replace the digital beamformers w (R, G, n) by unit ones that the hardware can form.
 
-    Each stage is a row: the most starts that run, the p, the most steps, the gain at which one stops,
-    how far above the best cost a start may be, how many starts that agree on the best end the stage, and
-    within what they agree.
+    channel: (R, S·K, n), scaled by √Pt/σ; groups: (R, K); stages: an array of ``STAGE_RECORD``;
+    states: (R,), each layout's random state, which advances.
     """
     count, rows, n = channel.shape
-    points, costs, d = work.points, work.costs, work.descent
+    points, costs, descent = work.points, work.costs, work.descent
     for r in range(count):
         copy(groups[r], work.smooth.groups)
         for k in range(rows):
             for i in range(n):
                 work.channel[0, k, i], work.channel[1, k, i] = channel[r, k, i].real, channel[r, k, i].imag
-        alive = len(points)
+        survivors = len(points)
         for number in range(len(stages)):
             stage, kept, agreeing = stages[number], 0, 0
-            p, highest = int(stage[1]), costs[0] + stage[4]
-            for start in range(min(alive, int(stage[0]))):
+            p, highest = stage.p, costs[0] + stage.margin
+            for start in range(min(survivors, stage.starts)):
                 if number == 0:
                     if start:
-                        _mix(channel[r], groups[r], states[r : r + 1], w[r])
-                    _project(w[r], work.chains, d.x[1])
+                        _random_start(channel[r], groups[r], states[r : r + 1], w[r])
+                    _project(w[r], work.chains, descent.x[lbfgs.TRIAL])
                 elif costs[start] > highest:
                     break
                 else:
-                    copy(points[start], d.x[1])
-                lbfgs.begin(d, n / p, int(stage[2]), stage[3])
-                while lbfgs.wants_more(d, _cost(work, d.x[1], p, d.gradient[1])):
+                    copy(points[start], descent.x[lbfgs.TRIAL])
+                lbfgs.begin(descent, n / p, stage.steps, stage.tolerance)
+                while lbfgs.wants_more(
+                    descent, _cost(work, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])
+                ):
                     pass
-                cost, same = lbfgs.lowest(d), stage[6]
+                cost, same = lbfgs.lowest(descent), stage.same_within
                 if not kept or cost < costs[0] + same:
                     agreeing = agreeing + 1 if kept and cost > costs[0] - same else 1
-                kept = _rank(points, costs, kept, d.x[0], cost, same)
-                if agreeing >= stage[5]:
+                kept = _rank(points, costs, kept, descent.x[lbfgs.CURRENT], cost, same)
+                if agreeing >= stage.enough_agreeing:
                     break
-            alive = kept
+            survivors = kept
         unit = 1 / math.sqrt(_set_beams(work, points[0]))
         for g in range(w.shape[1]):
             for i in range(n):
@@ -111,26 +136,23 @@ def _rank(points: np.ndarray, costs: np.ndarray, kept: int, x: np.ndarray, cost:
 
 
 @kernel
-def _mix(channel: np.ndarray, groups: np.ndarray, state: np.ndarray, w: np.ndarray) -> None:
+def _random_start(channel: np.ndarray, groups: np.ndarray, state: np.ndarray, w: np.ndarray) -> None:
     """Each group's beam as a random mix of its users' channels, with more of the weak ones."""
     for g in range(len(w)):
         for i in range(w.shape[1]):
             w[g, i] = 0
     for k in range(len(groups)):
-        norm = 0.0
-        for i in range(w.shape[1]):
-            norm += abs2(channel[k, i])
-        share = times(random_normal(state), 1 / norm)
+        share = times(random_normal(state), 1 / squared_norm(channel[k]))
         for i in range(w.shape[1]):
             w[groups[k], i] += share * channel[k, i].conjugate()
 
 
 @kernel
 def _project(w: np.ndarray, chains: int, x: np.ndarray) -> None:
-    """A near array setting. The weights get the norm √n, at which they are as stiff as the phases."""
+    """Set x to phases and weights near w. The weights get the norm √n, to be as sensitive as the phases."""
     G, n = w.shape
     for j in range(n, len(x)):
-        x[j] = 1e-100
+        x[j] = 1e-100  # not 0, since the weights are divided by their norm
     for i in range(n):
         total = 0j
         for g in range(G):
@@ -149,7 +171,7 @@ def _project(w: np.ndarray, chains: int, x: np.ndarray) -> None:
 def _set_beams(work: Work, x: np.ndarray) -> float:
     """Set W from the unknowns, and return ‖W‖²."""
     G, n = work.beams.shape[1], work.wave.shape[1]
-    cos, sin, run = work.wave[0], work.wave[1], n // work.chains
+    cos, sin, per_chain = work.wave[0], work.wave[1], n // work.chains
     for i in range(n):
         wave = turn(x[i] * (0.5 / math.pi))
         cos[i], sin[i] = wave.real, wave.imag
@@ -158,48 +180,57 @@ def _set_beams(work: Work, x: np.ndarray) -> float:
         for chain in range(work.chains):
             at = n + 2 * (g * work.chains + chain)
             a, b = x[at], x[at + 1]
-            for i in range(np.uint64(chain * run), np.uint64((chain + 1) * run)):  # unsigned vectorises
+            for i in range(
+                np.uint64(chain * per_chain), np.uint64((chain + 1) * per_chain)
+            ):  # unsigned vectorises
                 re[i], im[i] = a * cos[i] - b * sin[i], a * sin[i] + b * cos[i]
-    return run * dot(x[n:], x[n:])
+    return per_chain * dot(x[n:], x[n:])
 
 
 @kernel
 def _cost(work: Work, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+    """Return the cost at the unknowns x, and fill its gradient by the chain rule through W."""
     G, n = work.beams.shape[1], work.wave.shape[1]
-    q, power, run = work.smooth, _set_beams(work, x), n // work.chains
-    cos, sin, back_re, back_im = work.wave[0], work.wave[1], work.back[0], work.back[1]
-    h_re, h_im, padded, zero = work.channel[0], work.channel[1], len(back_re), splat_wide(0.0)
+    smooth, power, per_chain = work.smooth, _set_beams(work, x), n // work.chains
+    cos, sin = work.wave[0], work.wave[1]
+    gradient_re, gradient_im = work.beam_gradient[0], work.beam_gradient[1]
+    channel_re, channel_im, padded, zero = work.channel[0], work.channel[1], len(gradient_re), splat_wide(0.0)
     for g in range(G):
         re, im = work.beams[0, g], work.beams[1, g]
-        for k in range(len(q.signal)):
-            plus = minus = one = other = zero
+        for k in range(len(smooth.signal)):
+            real_plus = real_minus = imag_first = imag_second = zero
             for i in range(0, padded, WIDE):
-                u, v = load(h_re, k * padded + i), load(h_im, k * padded + i)
-                plus, minus = fma(u, load(re, i), plus), fma(v, load(im, i), minus)
-                one, other = fma(u, load(im, i), one), fma(v, load(re, i), other)
-            real, imag = fma(splat_wide(-1.0), minus, plus), fma(splat_wide(1.0), one, other)
-            q.signal[k, g] = complex(summed(real), summed(imag))
-    cost, slope = smooth_cost.cost(q, power, p)
+                h_real, h_imag = load(channel_re, k * padded + i), load(channel_im, k * padded + i)
+                real_plus = fma(h_real, load(re, i), real_plus)
+                real_minus = fma(h_imag, load(im, i), real_minus)
+                imag_first = fma(h_real, load(im, i), imag_first)
+                imag_second = fma(h_imag, load(re, i), imag_second)
+            real = fma(splat_wide(-1.0), real_minus, real_plus)
+            imag = fma(splat_wide(1.0), imag_first, imag_second)
+            smooth.signal[k, g] = complex(summed(real), summed(imag))
+    cost, noise_gradient = smooth_cost.cost(smooth, power, p)
     for i in range(n):
         gradient[i] = 0.0
     for g in range(G):
         re, im = work.beams[0, g], work.beams[1, g]
         for i in range(0, padded, WIDE):
-            plus = minus = one = other = zero
-            for k in range(len(q.signal)):
-                u, v, pull = load(h_re, k * padded + i), load(h_im, k * padded + i), q.signal_gradient[k, g]
-                real, imag = splat_wide(pull.real), splat_wide(pull.imag)
-                one, other = fma(real, u, one), fma(imag, v, other)
-                plus, minus = fma(imag, u, plus), fma(real, v, minus)
-            store(back_re, i, fma(splat_wide(1.0), one, other))
-            store(back_im, i, fma(splat_wide(-1.0), minus, plus))
+            real_first = real_second = imag_plus = imag_minus = zero
+            for k in range(len(smooth.signal)):
+                h_real, h_imag = load(channel_re, k * padded + i), load(channel_im, k * padded + i)
+                signal_gradient = smooth.signal_gradient[k, g]
+                real, imag = splat_wide(signal_gradient.real), splat_wide(signal_gradient.imag)
+                real_first, real_second = fma(real, h_real, real_first), fma(imag, h_imag, real_second)
+                imag_plus, imag_minus = fma(imag, h_real, imag_plus), fma(real, h_imag, imag_minus)
+            store(gradient_re, i, fma(splat_wide(1.0), real_first, real_second))
+            store(gradient_im, i, fma(splat_wide(-1.0), imag_minus, imag_plus))
         for i in range(n):
-            gradient[i] += back_im[i] * re[i] - back_re[i] * im[i]
+            gradient[i] += gradient_im[i] * re[i] - gradient_re[i] * im[i]
         for chain in range(work.chains):
             at = n + 2 * (g * work.chains + chain)
-            a, b = 2 * run * slope * x[at], 2 * run * slope * x[at + 1]
-            for i in range(np.uint64(chain * run), np.uint64((chain + 1) * run)):
-                a += back_re[i] * cos[i] + back_im[i] * sin[i]
-                b += back_im[i] * cos[i] - back_re[i] * sin[i]
-            gradient[at], gradient[at + 1] = a, b
+            real_gradient = 2 * per_chain * noise_gradient * x[at]
+            imag_gradient = 2 * per_chain * noise_gradient * x[at + 1]
+            for i in range(np.uint64(chain * per_chain), np.uint64((chain + 1) * per_chain)):
+                real_gradient += gradient_re[i] * cos[i] + gradient_im[i] * sin[i]
+                imag_gradient += gradient_im[i] * cos[i] - gradient_re[i] * sin[i]
+            gradient[at], gradient[at + 1] = real_gradient, imag_gradient
     return cost

@@ -1,4 +1,14 @@
-"""The best digital multicast beamformer for a fixed channel."""
+"""Single-group multicast beamforming: semidefinite relaxation (SDR), Gaussian randomisation and SCA.
+
+    maximise minₖ |hₖ·w|²   subject to   ‖w‖ = 1
+
+The problem is NP-hard (Sidiropoulos, Davidson and Luo, IEEE Trans. Signal Processing, 2006).
+
+1. Solve the relaxation (``sdr``) in the span of the users' channels. It gives a matrix X and an upper bound.
+2. Take the principal eigenvector of X, by power iteration. Usually it meets the bound, and so is optimal.
+3. If it does not, refine it by successive convex approximation (``sca``).
+4. While the bound is not met, draw further starts from CN(0, X) and refine them. Keep the best result.
+"""
 
 import numpy as np
 
@@ -10,16 +20,17 @@ from pinchcast.kernels.support.scalar import copy, normalise, random_normal, rec
 
 _TIGHT = 1 - 1e-5  # a least SNR this close to the bound ends the search
 _DRAWS = 16  # each random start is the best of this many draws
+_POWER_ITERATIONS = 12
 
 
 @kernel(allocates=True)
 def best_beamformer(
     channel: np.ndarray, starts: int, state: np.ndarray, w: np.ndarray, weights: np.ndarray
 ) -> tuple[float, int]:
-    """Fill the unit beamformer w and the relaxation's dual weights; return the least SNR and failed steps.
+    """Fill the unit beamformer w (n,) and the relaxation's dual ``weights`` (K,).
 
-    channel: (K, n), scaled by the noise. The principal direction of the relaxed solution is usually
-    optimal. If it is not, it is refined, and so are ``starts`` Gaussian draws from that solution.
+    channel: (K, n), scaled by √Pt/σ; starts: the most random starts; state: (1,), the random state.
+    Returns the least SNR, and the number of refinements that a failed step cut short.
     """
     h, basis = span(channel)
     r = h.shape[1]
@@ -31,13 +42,13 @@ def best_beamformer(
     for i in range(r):
         for j in range(r):
             root[i, j] = x[i, j] * (1 + 1e-9 * (i == j)) if j <= i else 0
-    cholesky(root, r)
+    cholesky(root, r)  # X = root·rootᴴ, once the inverted diagonal is put right
     for i in range(r):
         root[i, i] = 1 / root[i, i].real
     reached, failures = -1.0, 0
     for start in range(starts + 1):
         snr = -1.0
-        draws, power_iterations = (_DRAWS, 0) if start else (1, 12)
+        draws, power_iterations = (_DRAWS, 0) if start else (1, _POWER_ITERATIONS)
         for _ in range(draws):
             for i in range(r):
                 white[i] = random_normal(state)
@@ -73,6 +84,9 @@ def best_beamformers(
     weights: np.ndarray,
     fallbacks: np.ndarray,
 ) -> None:
-    """``best_beamformer`` for channels (R, K, n)."""
+    """``best_beamformer`` for channels (R, K, n) and random states (R,).
+
+    Fills w (R, n), ``weights`` (R, K), and ``fallbacks`` (R,) with the numbers of failed refinements.
+    """
     for r in range(len(channel)):
         fallbacks[r] = best_beamformer(channel[r], starts, states[r : r + 1], w[r], weights[r])[1]

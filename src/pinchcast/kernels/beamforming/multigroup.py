@@ -1,7 +1,15 @@
-"""Digital beamformers for several groups, or for many draws of a channel: L-BFGS on the soft minimum.
+"""Max-min fair multigroup multicast beamforming, by preconditioned L-BFGS on the soft minimum.
 
-Nulls make the problem as stiff as the SINR is high. So each group's beam is expressed in coordinates that
-whiten the interference which it causes; a gradient step is then the fixed point of the optimality condition.
+    maximise minₖ |hₖ·w_g(k)|² / (Σ_{g ≠ g(k)} |hₖ·w_g|² + 1)   subject to   ‖W‖ = 1
+
+User k is in group g(k), and the channels are scaled by √Pt/σ. Given S draws of the channel, it maximises the
+mean rate over them instead, which gives a robust beamformer. The result is a local optimum.
+
+1. Replace the minimum by the soft minimum with exponent p (``smooth_cost``).
+2. Express each group's beam in coordinates that whiten the interference which it causes. Without them, nulls
+   make the problem as ill-conditioned as the SINR is high. With them, a gradient step is the fixed-point
+   iteration of the optimality condition.
+3. Run L-BFGS in those coordinates, raise p, and repeat from step 2.
 """
 
 import math
@@ -16,37 +24,41 @@ from pinchcast.kernels.support.linalg import backward, cholesky, forward
 from pinchcast.kernels.support.scalar import abs2, copy, times
 
 SHARPEST = 8192  # the exponent p at which the soft minimum is within about 1e-4 of the hard one
-_STEPS = 200
+_STEPS = 200  # the most L-BFGS steps at each p
+_P_GROWTH = 4
+_TOLERANCE_AT_P1, _LEAST_TOLERANCE = 1e-3, 1e-7  # of the cost; a sharper minimum is solved more exactly
+_FIRST_SCALE_AT_P1 = 0.5  # of the first gradient step; the cost's curvature grows with p
+_MEMORY = 20  # steps that L-BFGS remembers
 
 
 class Beams(NamedTuple):
-    """A channel, a unit W for it, and working space."""
+    """A channel to n antennas, a unit beamformer W with one beam for each group, and working space."""
 
-    channel: np.ndarray  # (S·K, n), scaled by the noise
+    channel: np.ndarray  # (S·K, n), scaled by √Pt/σ
     w: np.ndarray  # (G, n)
     anchor: np.ndarray  # (G, n) where a descent started
     factors: np.ndarray  # (G, n, n) Cholesky factors that whiten
-    back: np.ndarray  # (n,)
+    scratch: np.ndarray  # (n,)
     smooth: smooth_cost.SmoothCost
     descent: lbfgs.Descent
 
 
 def new_beams(channel: np.ndarray, groups: np.ndarray, G: int) -> Beams:
-    """Allocate the state for a channel (S·K, n), which is not copied."""
+    """Allocate the state for a channel (S·K, n), which is not copied, and users in ``groups`` (K,)."""
     n = channel.shape[1]
     return Beams(
         channel=channel,
         w=np.zeros((G, n), complex),
         anchor=np.zeros((G, n), complex),
         factors=np.zeros((G, n, n), complex),
-        back=np.zeros(n, complex),
+        scratch=np.zeros(n, complex),
         smooth=smooth_cost.new_smooth_cost(groups, len(channel) // len(groups), G),
-        descent=lbfgs.new_descent(2 * G * n, depth=20),
+        descent=lbfgs.new_descent(2 * G * n, depth=_MEMORY),
     )
 
 
 @kernel
-def set_beamformer(b: Beams, w: np.ndarray) -> float:
+def set_beamformer(beams: Beams, w: np.ndarray) -> float:
     """Set W to w (G, n) at unit norm, with its signals; return the least SINR of the first draw."""
     power = 0.0
     for g in range(len(w)):
@@ -54,60 +66,63 @@ def set_beamformer(b: Beams, w: np.ndarray) -> float:
             power += abs2(w[g, i])
     for g in range(len(w)):
         for i in range(w.shape[1]):
-            b.w[g, i] = times(w[g, i], 1 / math.sqrt(power))
-    _receive(b)
-    return smooth_cost.least_sinr(b.smooth, 0, 1.0)
+            beams.w[g, i] = times(w[g, i], 1 / math.sqrt(power))
+    _receive(beams)
+    return smooth_cost.least_sinr(beams.smooth, 0, 1.0)
 
 
 @kernel
-def get_beamformer(b: Beams, w: np.ndarray) -> None:
-    """Copy W to w."""
+def get_beamformer(beams: Beams, w: np.ndarray) -> None:
+    """Copy the current W into w (G, n)."""
     for g in range(len(w)):
-        copy(b.w[g], w[g])
+        copy(beams.w[g], w[g])
 
 
 @kernel
-def optimise(b: Beams, first: int, last: int) -> float:
-    """Descend while the minimum sharpens from ``first`` to ``last`` p; return as ``set_beamformer`` does."""
-    p = first
-    while p <= last:
-        descend(b, p, _STEPS, 1e-3 / p + 1e-7)
-        p *= 4
-    return smooth_cost.least_sinr(b.smooth, 0, 1.0)
+def optimise(beams: Beams, first_p: int, last_p: int) -> float:
+    """Improve W while p grows from ``first_p`` to ``last_p``; return the least SINR of the first draw."""
+    p = first_p
+    while p <= last_p:
+        descend(beams, p, _STEPS, _TOLERANCE_AT_P1 / p + _LEAST_TOLERANCE)
+        p *= _P_GROWTH
+    return smooth_cost.least_sinr(beams.smooth, 0, 1.0)
 
 
 @kernel
-def descend(b: Beams, p: int, steps: int, tolerance: float) -> None:
-    """Improve a W that was set by ``set_beamformer``."""
-    G, n = b.w.shape
-    q, d, K = b.smooth, b.descent, len(b.smooth.groups)
-    slope = smooth_cost.cost(q, 1.0, 1)[1]
-    get_beamformer(b, b.anchor)
+def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
+    """Improve W, which ``set_beamformer`` has set, by at most ``steps`` L-BFGS steps at the exponent p.
+
+    It ends early once the steps lower the cost by less than ``tolerance``.
+    """
+    G, n = beams.w.shape
+    smooth, descent, K = beams.smooth, beams.descent, len(beams.smooth.groups)
+    noise_gradient = smooth_cost.cost(smooth, 1.0, 1)[1]
+    get_beamformer(beams, beams.anchor)
     for g in range(G):
-        matrix = b.factors[g]
+        matrix = beams.factors[g]
         for i in range(n):
             for j in range(i + 1):
-                matrix[i, j] = slope if i == j else 0.0
-        for row in range(len(b.channel)):
-            for i in range(n if q.groups[row % K] != g else 0):
-                weighted = times(b.channel[row, i].conjugate(), q.interference_gradient[row])
+                matrix[i, j] = noise_gradient if i == j else 0.0
+        for row in range(len(beams.channel)):
+            for i in range(n if smooth.groups[row % K] != g else 0):
+                weighted = times(beams.channel[row, i].conjugate(), smooth.interference_gradient[row])
                 for j in range(i + 1):
-                    matrix[i, j] += weighted * b.channel[row, j]
+                    matrix[i, j] += weighted * beams.channel[row, j]
         for i in range(n):
             matrix[i, i] *= 1 + 1e-12  # so that rounding cannot make it indefinite
         cholesky(matrix, n)
     for i in range(2 * G * n):
-        d.x[1, i] = 0.0
-    lbfgs.begin(d, 0.5 / p, steps, tolerance)
-    while lbfgs.wants_more(d, _cost(b, d.x[1], p, d.gradient[1])):
+        descent.x[1, i] = 0.0
+    lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
+    while lbfgs.wants_more(descent, _cost(beams, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass
-    _cost(b, d.x[0], p, d.gradient[1])
-    set_beamformer(b, b.w)
+    _cost(beams, descent.x[lbfgs.CURRENT], p, descent.gradient[lbfgs.TRIAL])
+    set_beamformer(beams, beams.w)
 
 
 @kernel
-def _receive(b: Beams) -> None:
-    channel, w, signal = b.channel, b.w, b.smooth.signal
+def _receive(beams: Beams) -> None:
+    channel, w, signal = beams.channel, beams.w, beams.smooth.signal
     for row in range(len(channel)):
         for g in range(len(w)):
             total = 0j
@@ -117,26 +132,27 @@ def _receive(b: Beams) -> None:
 
 
 @kernel
-def _cost(b: Beams, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
-    G, n = b.w.shape
-    back, channel, power = b.back, b.channel, 0.0
+def _cost(beams: Beams, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+    """Set W = anchor + L⁻ᴴ·x and the gradient; return the cost. In x, real and imaginary parts alternate."""
+    G, n = beams.w.shape
+    scratch, channel, power = beams.scratch, beams.channel, 0.0
     for g in range(G):
         for i in range(n):
-            back[i] = complex(x[2 * (g * n + i)], x[2 * (g * n + i) + 1])
-        backward(b.factors[g], back, n)
+            scratch[i] = complex(x[2 * (g * n + i)], x[2 * (g * n + i) + 1])
+        backward(beams.factors[g], scratch, n)
         for i in range(n):
-            b.w[g, i] = b.anchor[g, i] + back[i]
-            power += abs2(b.w[g, i])
-    _receive(b)
-    cost, slope = smooth_cost.cost(b.smooth, power, p)
+            beams.w[g, i] = beams.anchor[g, i] + scratch[i]
+            power += abs2(beams.w[g, i])
+    _receive(beams)
+    cost, noise_gradient = smooth_cost.cost(beams.smooth, power, p)
     for g in range(G):
         for i in range(n):
-            back[i] = times(b.w[g, i], 2 * slope)
+            scratch[i] = times(beams.w[g, i], 2 * noise_gradient)
         for row in range(len(channel)):
-            pull = b.smooth.signal_gradient[row, g]
-            for i in range(n if pull != 0 else 0):
-                back[i] += pull * channel[row, i].conjugate()
-        forward(b.factors[g], back, n)
+            signal_gradient = beams.smooth.signal_gradient[row, g]
+            for i in range(n if signal_gradient != 0 else 0):
+                scratch[i] += signal_gradient * channel[row, i].conjugate()
+        forward(beams.factors[g], scratch, n)
         for i in range(n):
-            gradient[2 * (g * n + i)], gradient[2 * (g * n + i) + 1] = back[i].real, back[i].imag
+            gradient[2 * (g * n + i)], gradient[2 * (g * n + i) + 1] = scratch[i].real, scratch[i].imag
     return cost

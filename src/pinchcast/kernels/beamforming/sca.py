@@ -1,8 +1,11 @@
-"""A local optimum of minₖ |hₖ·w|, by repeated steps on the tangents of |hₖ·w|.
+"""Successive convex approximation (SCA) for a local maximum of minₖ |hₖ·w|² over ‖w‖ = 1.
 
-With the phases uₖ of the signals held, a step finds the shortest w with Re(conj(uₖ)·hₖ·w) ≥ 1 for all k.
-Few users bind, and the next step binds nearly the same. So it works on an active set that is carried over:
-Lawson and Hanson's method for min ½‖Σ zₖaₖ‖² + ½(1 − Σ zₖ)² over z ≥ 0, where aₖ are the constraints' rows.
+1. Hold the phase uₖ of each user's signal. Then Re(conj(uₖ)·hₖ·w) is a tangent below |hₖ·w|.
+2. Find the shortest w with Re(conj(uₖ)·hₖ·w) ≥ 1 for all k, which is a quadratic program.
+3. Scale it to unit norm, and repeat until the least SNR stops rising.
+
+Step 2 is Lawson and Hanson's active-set method for min ½‖Σ zₖaₖ‖² + ½(1 − Σ zₖ)² over z ≥ 0, where aₖ are the
+constraints' rows. Few users bind, and nearly the same ones in each step, so the active set is carried over.
 """
 
 import math
@@ -12,31 +15,33 @@ import numpy as np
 from pinchcast.kernels.beamforming.socp import adopt
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
-from pinchcast.kernels.support.scalar import abs2, add, dot, receive, times
+from pinchcast.kernels.support.scalar import abs2, add, dot, receive, squared_norm, times
 
-_STEPS, _TOLERANCE = 100, 1e-6
+_STEPS = 100
+_TOLERANCE = 1e-6  # a smaller relative gain in the least SNR ends the refinement
 
 
 @kernel(allocates=True)
 def refine(h: np.ndarray, w: np.ndarray, signal: np.ndarray, scratch: np.ndarray) -> tuple[float, int]:
-    """Improve w for a (K, n) channel. Returns the least SNR, and 1 if a step failed, else 0."""
+    """Improve the unit beamformer w (n,) in place, for a channel h (K, n) scaled by √Pt/σ.
+
+    ``signal`` (K,) and ``scratch`` (n,) are overwritten.
+    Returns the least SNR, and 1 if a step failed, else 0.
+    """
     K, n = h.shape
     most = min(K, 2 * n + 1) + 1
     rows, gram, vectors = np.empty((K, 2 * n)), np.empty((most, most)), np.empty((3, max(most, 2 * n)))
     active, x, count, weakest = np.empty(most, np.int64), vectors[0, : 2 * n], 0, math.inf
     for k in range(K):
-        norm = 0.0
-        for i in range(n):
-            norm += abs2(h[k, i])
-        weakest = min(weakest, norm)
+        weakest = min(weakest, squared_norm(h[k]))
     snr = receive(h, w, signal)
     for _ in range(_STEPS):
         for k in range(K):
             size = math.sqrt(abs2(signal[k]))
-            back = times(signal[k].conjugate(), 1 / size) if size > 0 else 1 + 0j
-            back = times(back, 1 / math.sqrt(weakest))
+            rotation = times(signal[k].conjugate(), 1 / size) if size > 0 else 1 + 0j
+            rotation = times(rotation, 1 / math.sqrt(weakest))
             for i in range(n):
-                entry = back * h[k, i]
+                entry = rotation * h[k, i]
                 rows[k, i], rows[k, n + i] = entry.real, -entry.imag
         count = _shortest(rows, active, count, gram, vectors[1], vectors[2], x)
         if count < 0:
@@ -59,9 +64,9 @@ def _shortest(
     trial: np.ndarray,
     x: np.ndarray,
 ) -> int:
-    """From ``count`` active users with the weights z, set x to the answer's direction.
+    """Solve step 2, starting from ``count`` active users with the weights z; set x to the answer's direction.
 
-    Returns their new number, or −1 if it fails.
+    Returns the new number of active users, or −1 if it fails.
     """
     carried = count > 0
     for _ in range(20 + 10 * len(active)):

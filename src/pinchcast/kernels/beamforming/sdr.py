@@ -1,9 +1,16 @@
-"""The semidefinite relaxation of max-min beamforming, and its dual:
+"""Semidefinite relaxation (SDR) of max-min multicast beamforming.
+
+Putting a matrix X of any rank for w·wᴴ gives this semidefinite program and its dual:
 
     minimise tr X   subject to   sₖ = hₖ·X·hₖᴴ − 1 ≥ 0,  X ⪰ 0
     maximise Σₖ yₖ  subject to   Z = I − Σₖ yₖ·hₖᴴhₖ ⪰ 0,  y ≥ 0
 
-No unit beamformer has a least SNR above 1/Σy.
+No unit beamformer has a least SNR above 1/Σy. A solver's step costs the cube of the number of users, and few
+of them bind, so it uses constraint generation. Any subset of the users gives a true bound.
+
+1. Choose the weakest users.
+2. Solve for them roughly, by a primal-dual interior-point method with the HKM direction.
+3. Add the users whom that solution serves worst, and repeat. When none is left to add, solve accurately.
 """
 
 import math
@@ -12,27 +19,26 @@ import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
-from pinchcast.kernels.support.scalar import abs2, receive, times
+from pinchcast.kernels.support.scalar import receive, squared_norm, times
 
-_GAP, _ROUGH_GAP = 1e-7, 3e-2  # relative
-_FIRST_USERS, _ADDED_USERS, _ROUNDS = 24, 16, 24
+_GAP, _ROUGH_GAP = 1e-7, 3e-2  # relative duality gaps of an accurate and of a rough solution
+_FIRST_USERS, _ADDED_USERS = 24, 16  # chosen in the first round, and at most in each later one
+_ROUNDS = 24
+_MAX_STEPS = 100  # of the interior-point method
+_LEAST_CENTRING = 0.06  # τ over the mean gap after a full step; it is larger after a short step
+_BACKTRACK, _TO_BOUNDARY = 0.8, 0.9  # factors on a step that leaves the cone, and on one that just stays in
+_SHORTEST_STEP = 1e-6
 
 
 @kernel(allocates=True)
 def relax(h: np.ndarray, y: np.ndarray, x: np.ndarray) -> float:
-    """For a (K, r) channel, fill y (K,) and X (r, r); return the bound 1/Σy.
-
-    A step costs the cube of the number of users, and few of them bind. So it starts with the weakest users
-    and adds those whom a rough solution serves worst; any subset gives a true bound.
-    """
+    """For a channel h (K, r) scaled by √Pt/σ, fill y (K,) and X (r, r); return the SNR bound 1/Σy."""
     K, r = h.shape
     chosen = np.empty(K, np.int64)
     served = np.empty(K)
     vectors = np.empty((2, r), np.complex128)
     for k in range(K):
-        y[k] = served[k] = 0.0
-        for i in range(r):
-            served[k] += abs2(h[k, i])
+        y[k], served[k] = 0.0, squared_norm(h[k])
     count, floor, gap, total = 0, math.inf, _ROUGH_GAP, 0.0
     for _ in range(_ROUNDS):
         before = count
@@ -78,17 +84,15 @@ def _interior_point(
     y, s, dy, ds = each[0], each[1], each[2], each[3]
     weakest = math.inf
     for a in range(n):
-        s[a] = y[a] = 0.0
-        for i in range(r):
-            s[a] += abs2(h[chosen[a], i])
+        y[a], s[a] = 0.0, squared_norm(h[chosen[a]])
         weakest, dy[a] = min(weakest, s[a]), 1 / (2 * n * s[a])
     for a in range(n):
         s[a] = 2 * s[a] / weakest - 1
     for i in range(r):
         for j in range(r):
             z[i, j], x[i, j] = 1.0 * (i == j), 2 / weakest * (i == j)
-    primal = 0.0  # the last step's length
-    for _ in range(100):
+    primal_length = 0.0  # the last step's length
+    for _ in range(_MAX_STEPS):
         for i in range(r):
             for j in range(i + 1):
                 dz[i, j] = 0
@@ -98,16 +102,16 @@ def _interior_point(
                 weighted, out = times(row[i].conjugate(), dy[a]), dz[i]
                 for j in range(i + 1):
                     out[j] -= weighted * row[j]
-        dual = _advance(z, dz, y, dy, factor)
+        dual_length = _advance(z, dz, y, dy, factor)
         total = trace = 0.0
         for a in range(n):
             weights[chosen[a]] = y[a]
             total += y[a]
         for i in range(r):
             trace += x[i, i].real
-        if dual == 0 or trace - total < gap * total:
+        if dual_length == 0 or trace - total < gap * total:
             break
-        tau = (trace - total) / (n + r) * (0.06 + 0.5 * (1 - min(primal, dual)) ** 2)
+        tau = (trace - total) / (n + r) * (_LEAST_CENTRING + 0.5 * (1 - min(primal_length, dual_length)) ** 2)
         for a in range(n):
             row = h[chosen[a]]
             for i in range(r):
@@ -133,12 +137,12 @@ def _interior_point(
                 dx[i, j] = times(inverse[i, j].conjugate(), tau) - x[i, j]
         for a in range(n):
             ds[a] = (tau - s[a] * dy[a]) / y[a] - s[a]
-            one, other = u[a], v[a]
+            u_row, v_row = u[a], v[a]
             for i in range(r):
-                p, q, out = times(other[i], dy[a] / 2), times(one[i], dy[a] / 2), dx[i]
+                half_v, half_u, out = times(v_row[i], dy[a] / 2), times(u_row[i], dy[a] / 2), dx[i]
                 for j in range(i + 1):
-                    out[j] += p * one[j].conjugate() + q * other[j].conjugate()
-        primal = _advance(x, dx, s, ds, factor)
+                    out[j] += half_v * u_row[j].conjugate() + half_u * v_row[j].conjugate()
+        primal_length = _advance(x, dx, s, ds, factor)
     return total
 
 
@@ -150,18 +154,18 @@ def _advance(
 
     The change is given in its lower triangle. The new matrix's Cholesky factor is left in ``factor``.
     """
-    n, length, inside = len(matrix), 1 / 0.9, False
+    n, length, inside = len(matrix), 1 / _TO_BOUNDARY, False
     for a in range(len(vector)):
         if step[a] < 0:
             length = min(length, -vector[a] / step[a])
-    while length > 1e-6:
+    while length > _SHORTEST_STEP:
         for i in range(n):
             for j in range(i + 1):
                 factor[i, j] = matrix[i, j] + times(change[i, j], length)
         if not cholesky(factor, n):
-            length, inside = 0.8 * length, False
+            length, inside = _BACKTRACK * length, False
         elif not inside:
-            length, inside = 0.9 * length, True
+            length, inside = _TO_BOUNDARY * length, True
         else:
             for i in range(n):
                 for j in range(i + 1):

@@ -1,7 +1,12 @@
-"""The transmit step: maximise minₖ fₖ(hₖ·w) over ‖w‖ ≤ 1, for concave fₖ.
+"""The transmit step of the alternating algorithms, a second-order cone program (SOCP):
 
-With Lemma 2's surrogate this is the paper's P6. It is solved by Mehrotra's primal-dual interior-point
-method, and believed only if the Lagrange dual bound meets the value reached.
+    maximise t   subject to   fₖ(hₖ·w) ≥ t for all k,  ‖w‖ ≤ 1
+
+The fₖ are concave quadratics (``kernels.surrogate``). With Lemma 2's surrogate this is the paper's P6.
+
+1. If there are more antennas than users, reduce the problem to the span of the users' channels.
+2. Take steps of Mehrotra's predictor-corrector method, a primal-dual interior-point method.
+3. Accept the answer only if the Lagrange dual bound meets the value reached.
 """
 
 import math
@@ -10,29 +15,37 @@ import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, expand, forward, span
-from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive
+from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive, squared_norm
 from pinchcast.kernels.surrogate import TINY, Objective, evaluate
 
 GAP_TOLERANCE = 1e-6  # relative to the objective
 _MAX_STEPS = 60
+_START_SLACK = 0.2  # t starts this far below the least fₖ, in the scaled objective
+_TO_BOUNDARY = 0.99  # the share that is taken of the longest feasible step
 
 
 @kernel(allocates=True)
-def maximise(channel: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
-    """Solve the step from w, whose signals are ``f.centre``. Returns whether the duality gap closed."""
+def maximise(channel: np.ndarray, surrogate: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
+    """Fill ``answer`` (M,) with the best beamformer; return whether the duality gap closed.
+
+    channel: (K, M), scaled by √Pt/σ; w: (M,), the beamformer whose signals are ``surrogate.centre``.
+    """
     if channel.shape[1] <= channel.shape[0]:
-        return _interior_point(channel, f, w, answer)
+        return _interior_point(channel, surrogate, w, answer)
     reduced, basis = span(channel)
     y = np.empty((2, len(basis)), np.complex128)
     receive(basis, w, y[0])
-    closed = _interior_point(reduced, f, y[0], y[1])
+    closed = _interior_point(reduced, surrogate, y[0], y[1])
     expand(basis, y[1], answer)
     return closed
 
 
 @kernel
 def adopt(channel: np.ndarray, candidate: np.ndarray, w: np.ndarray, signal: np.ndarray) -> float:
-    """Take the candidate at full power unless the least SNR would fall; update and return that SNR."""
+    """Normalise ``candidate`` (M,) and copy it to w (M,), unless the least SNR would fall.
+
+    Sets ``signal`` (K,) to channel·w for the channel (K, M), and returns the least SNR.
+    """
     normalise(candidate)
     before = receive(channel, w, signal)
     if receive(channel, candidate, signal) >= before:
@@ -41,14 +54,14 @@ def adopt(channel: np.ndarray, candidate: np.ndarray, w: np.ndarray, signal: np.
 
 
 @kernel(allocates=True)
-def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
+def _interior_point(h: np.ndarray, surrogate: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
     """Unknowns: x = (Re Δw, Im Δw, t). Constraints: fₖ − t ≥ 0 for k < K, and 1 − ‖w + Δw‖² ≥ 0 as K."""
     K, M = h.shape
     n = 2 * M + 1
     rows = np.empty((K + 1, n))  # gradients of the constraints
     newton = np.empty((n, n))
     hessian = np.empty((M, M), np.complex128)
-    pull = np.empty(M, np.complex128)
+    linear = np.empty(M, np.complex128)
     both = np.empty((2, n))
     x, dx = both[0], both[1]
     each = np.empty((6, K + 1))
@@ -56,20 +69,19 @@ def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarr
 
     least = math.inf
     for k in range(K):
-        least = min(least, f.value[k])
-    steepest = math.inf  # how far the least responsive user can move: sets the unit of the objective
+        least = min(least, surrogate.value[k])
+    reachable = math.inf  # how far the least responsive user can move: sets the unit of the objective
     for k in range(K):
-        reach = 0.0
-        for m in range(M):
-            reach += abs2(h[k, m])
-        steepest = min(steepest, f.value[k] + math.sqrt(reach * abs2(f.slope[k])))
-    scale = 1 / max(steepest, TINY)
+        reachable = min(
+            reachable, surrogate.value[k] + math.sqrt(squared_norm(h[k]) * abs2(surrogate.slope[k]))
+        )
+    scale = 1 / max(reachable, TINY)
     for i in range(n):
         x[i] = 0.0
-    x[n - 1] = least * scale - 0.2
+    x[n - 1] = least * scale - _START_SLACK
     total = 0.0
     for k in range(K):
-        slack[k] = f.value[k] * scale - x[n - 1]
+        slack[k] = surrogate.value[k] * scale - x[n - 1]
         total += 1 / slack[k]
     for k in range(K):
         dual[k] = 1 / (slack[k] * total)
@@ -89,14 +101,14 @@ def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarr
             change = 0j
             for m in range(M):
                 change += h[k, m] * complex(x[m], x[M + m])
-            actual[k] = evaluate(f, k, f.centre[k] + change) * scale - x[n - 1]
-            slope = 2 * scale * (f.slope[k] - f.curvature[k] * change.conjugate())
-            bend = dual[k] * scale * f.curvature[k]
+            actual[k] = evaluate(surrogate, k, surrogate.centre[k] + change) * scale - x[n - 1]
+            slope = 2 * scale * (surrogate.slope[k] - surrogate.curvature[k] * change.conjugate())
+            curvature = dual[k] * scale * surrogate.curvature[k]
             for m in range(M):
                 gradient = slope * h[k, m]
                 rows[k, m], rows[k, M + m] = gradient.real, -gradient.imag
                 for j in range(m + 1):
-                    hessian[m, j] += bend * h[k, m].conjugate() * h[k, j]
+                    hessian[m, j] += curvature * h[k, m].conjugate() * h[k, j]
             rows[k, n - 1] = -1.0
             mean += slack[k] * dual[k]
 
@@ -114,7 +126,10 @@ def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarr
                 for j in range(i + 1):
                     newton[i, j] += weighted * rows[k, j]
 
-        if mean < GAP_TOLERANCE and _gap(h, f, w, answer, dual, scale, hessian, pull) < GAP_TOLERANCE:
+        if (
+            mean < GAP_TOLERANCE
+            and _gap(h, surrogate, w, answer, dual, scale, hessian, linear) < GAP_TOLERANCE
+        ):
             return True
         for i in range(n):
             newton[i, i] *= 1 + 1e-13
@@ -129,9 +144,9 @@ def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarr
             for i in range(n):
                 dx[i] = 1.0 if i == n - 1 else 0.0
             for k in range(K + 1):
-                push = (target[k] - dual[k] * (actual[k] - slack[k])) / slack[k]
+                coefficient = (target[k] - dual[k] * (actual[k] - slack[k])) / slack[k]
                 for i in range(n):
-                    dx[i] += push * rows[k, i]
+                    dx[i] += coefficient * rows[k, i]
             forward(newton, dx, n)
             backward(newton, dx, n)
             shrink = 1.0
@@ -150,7 +165,7 @@ def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarr
                 ratio = total / ((K + 1) * mean)
                 for k in range(K + 1):
                     target[k] = max(ratio * ratio * ratio * mean, 1e-10) - length * d_slack[k] * d_dual[k]
-        length *= 0.99
+        length *= _TO_BOUNDARY
         for i in range(n):
             x[i] += length * dx[i]
         for k in range(K + 1):
@@ -162,15 +177,15 @@ def _interior_point(h: np.ndarray, f: Objective, w: np.ndarray, answer: np.ndarr
 @kernel
 def _gap(
     h: np.ndarray,
-    f: Objective,
+    surrogate: Objective,
     w: np.ndarray,
     answer: np.ndarray,
     dual: np.ndarray,
     scale: float,
     hessian: np.ndarray,
-    pull: np.ndarray,
+    linear: np.ndarray,
 ) -> float:
-    """Pull the answer into the ball, and return how far the dual bound lies above its value.
+    """Scale the answer into the ball, and return how far the dual bound lies above its value.
 
     The bound is the unconstrained maximum of Σₖ λₖfₖ + μ(1 − ‖w‖²), divided by Σₖ λₖ.
     """
@@ -179,20 +194,20 @@ def _gap(
     for m in range(M):
         power += abs2(answer[m])
         bound -= dual[K] * abs2(w[m])
-        pull[m] = -dual[K] * w[m]
+        linear[m] = -dual[K] * w[m]
     if power > 1:
         normalise(answer)
     for k in range(K):
         change = 0j
         for m in range(M):
             change += h[k, m] * (answer[m] - w[m])
-            pull[m] += dual[k] * scale * (f.slope[k] * h[k, m]).conjugate()
-        reached = min(reached, evaluate(f, k, f.centre[k] + change) * scale)
-        bound += dual[k] * scale * f.value[k]
+            linear[m] += dual[k] * scale * (surrogate.slope[k] * h[k, m]).conjugate()
+        reached = min(reached, evaluate(surrogate, k, surrogate.centre[k] + change) * scale)
+        bound += dual[k] * scale * surrogate.value[k]
         weights += dual[k]
     if not cholesky(hessian, M):
         return math.inf
-    forward(hessian, pull, M)
+    forward(hessian, linear, M)
     for m in range(M):
-        bound += abs2(pull[m])
+        bound += abs2(linear[m])
     return bound / weights - reached

@@ -1,4 +1,8 @@
-"""The transmit step stated in CVXPY: a choice, the fallback of the compiled solver, and its oracle."""
+"""The second-order cone program (SOCP) of the transmit step, stated in CVXPY and solved by Clarabel.
+
+``socp`` solves the same problem faster. This version runs when the user chooses it or when that solver fails,
+and the tests compare the two.
+"""
 
 import functools
 import threading
@@ -12,21 +16,21 @@ from pinchcast.kernels.surrogate import Objective
 _LOCK = threading.Lock()  # the cached problems hold their parameters
 
 
-def maximise(channel: np.ndarray, f: Objective, w: np.ndarray) -> np.ndarray | None:
+def maximise(channel: np.ndarray, surrogate: Objective, w: np.ndarray) -> np.ndarray | None:
     """P6: maximise γ subject to fₖ(hₖ·w) ≥ γ for all k and ‖w‖ ≤ 1. Returns None if the solver fails.
 
-    channel: (K, M); w: (M,), the point at which f was expanded.
+    channel: (K, M), scaled by √Pt/σ; w: (M,), the point at which the fₖ were expanded. The result is (M,).
     """
     import cvxpy as cp
 
-    linear = f.slope[:, None] * channel
+    linear = surrogate.slope[:, None] * channel
     # Clarabel fails on ill-scaled inputs, so the objective is brought to about 1.
-    scale = 1 / np.min(f.value + np.linalg.norm(linear, axis=1))
+    scale = 1 / np.min(surrogate.value + np.linalg.norm(linear, axis=1))
     if not np.isfinite(scale):
         return None
-    root = np.sqrt(scale * f.curvature)[:, None] * channel
+    root = np.sqrt(scale * surrogate.curvature)[:, None] * channel
     values = {
-        "value": scale * f.value,
+        "value": scale * surrogate.value,
         "slope": 2 * scale * np.hstack([linear.real, -linear.imag]),
         "real": np.hstack([root.real, -root.imag]),
         "imag": np.hstack([root.imag, root.real]),

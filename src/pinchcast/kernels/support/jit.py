@@ -126,7 +126,7 @@ class _Compiling(event.Listener):
 
     def __init__(self) -> None:
         self._said = False
-        self.watchers: list[Callable[[], None]] = []
+        self.watcher: Callable[[], None] | None = None  # see ``if_compiling``
 
     def on_start(self, started: Any) -> None:
         if not _is_ours(started):
@@ -135,8 +135,9 @@ class _Compiling(event.Listener):
             self._said = True
             kept = "later runs load them from a cache" if _cache_folder() else "no cache folder is writable"
             logging.getLogger("pinchcast").info("Compiling kernels, which can take a minute; %s.", kept)
-        while self.watchers and _cache_folder():
-            self.watchers.pop()()
+        if self.watcher and _cache_folder():
+            call, self.watcher = self.watcher, None
+            call()
 
     def on_end(self, ended: Any) -> None:
         """Nothing is left to do."""
@@ -150,11 +151,11 @@ def _is_ours(compiling: Any) -> bool:
 @contextlib.contextmanager
 def if_compiling(call: Callable[[], None]) -> Iterator[None]:
     """Make the call, once, if a kernel is compiled into the cache within the block."""
-    _COMPILING.watchers.append(call)
+    _COMPILING.watcher = call
     try:
         yield
     finally:
-        _COMPILING.watchers.clear()
+        _COMPILING.watcher = None
 
 
 _COMPILING = _Compiling()

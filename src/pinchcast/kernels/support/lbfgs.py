@@ -1,12 +1,19 @@
-"""L-BFGS, compiled: SciPy's call overhead is many times the cost of these problems.
+"""Limited-memory BFGS (L-BFGS), which finds a local minimum of a smooth cost without constraints.
 
-A kernel that takes a function cannot be cached, so the caller runs the loop:
+Each step (Nocedal and Wright, Numerical Optimization, section 7.2):
 
-    begin(d, ...)
-    while wants_more(d, cost(d.x[1], d.gradient[1])):
+1. The two-loop recursion turns the gradient into a quasi-Newton direction, from the last few steps.
+2. A backtracking line search shortens the step until it meets the Armijo condition.
+3. The step and the change of the gradient are stored.
+
+It is compiled because SciPy's call overhead is many times the cost of these problems. A kernel that takes
+a function cannot be cached, so the caller writes the start into ``descent.x[TRIAL]`` and runs the loop:
+
+    begin(descent, ...)
+    while wants_more(descent, cost(descent.x[TRIAL], descent.gradient[TRIAL])):
         pass
 
-The lowest point is then ``d.x[0]``, and its cost ``lowest(d)``.
+``cost`` fills the gradient. The lowest point is then ``descent.x[CURRENT]``, at the cost ``lowest(descent)``.
 """
 
 from typing import NamedTuple
@@ -16,14 +23,25 @@ import numpy as np
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import add, copy, dot
 
-_COST, _SLOPE, _LENGTH, _FIRST, _TOLERANCE, _STEPS, _STORED, _IDLE = range(8)
+# Rows of ``Descent.x`` and ``Descent.gradient``. They share arrays because a call copies every field.
+CURRENT, TRIAL, DIRECTION = range(3)
+# Entries of ``Descent.state``.
+_COST, _SLOPE, _LENGTH = range(3)  # at the current point; along the direction; of the trial step
+_FIRST_SCALE, _TOLERANCE, _STEPS_LEFT = range(3, 6)  # the arguments of ``begin``
+_STORED, _SMALL_GAINS = range(6, 8)  # steps remembered; steps in a row that gained less than the tolerance
+
+_ARMIJO = 1e-4  # a step must gain this share of what the slope promises
+_BACKTRACK = 0.3  # a step that does not is shortened by this factor
+_SHORTEST_STEP = 1e-8  # the line search gives up below this length
+_MAX_SMALL_GAINS = 3
+_LEAST_CURVATURE = 1e-18
 
 
 class Descent(NamedTuple):
     """The state of a descent. The last steps and gradient changes are kept in a ring."""
 
     x: np.ndarray  # (3, n) the current point, a trial, and the direction
-    gradient: np.ndarray  # (2, n)
+    gradient: np.ndarray  # (2, n) at the current point and at the trial
     steps: np.ndarray  # (depth, n)
     changes: np.ndarray  # (depth, n)
     curvatures: np.ndarray  # (2, depth) 1 / (step·change), and scratch
@@ -31,7 +49,7 @@ class Descent(NamedTuple):
 
 
 def new_descent(size: int, depth: int = 8) -> Descent:
-    """Allocate a descent for ``size`` unknowns."""
+    """Allocate a descent for ``size`` real unknowns that remembers ``depth`` steps."""
     return Descent(
         x=np.zeros((3, size)),
         gradient=np.zeros((2, size)),
@@ -50,68 +68,74 @@ def _combine(a: np.ndarray, factor: float, b: np.ndarray, out: np.ndarray) -> No
 
 
 @kernel
-def begin(d: Descent, first: float, steps: int, tolerance: float) -> None:
-    """Start from ``d.x[1]`` with ``first`` times the gradient. Stop after three gains below the tolerance."""
-    state = d.state
-    state[_LENGTH] = state[_STORED] = state[_IDLE] = 0.0
-    state[_FIRST], state[_STEPS], state[_TOLERANCE] = first, steps, tolerance
+def begin(descent: Descent, first_scale: float, steps: int, tolerance: float) -> None:
+    """Start at ``descent.x[TRIAL]``. The first step is ``first_scale`` times the negative gradient.
+
+    It ends after ``steps`` steps, or when several in a row lower the cost by less than ``tolerance``.
+    """
+    state = descent.state
+    state[_LENGTH] = state[_STORED] = state[_SMALL_GAINS] = 0.0
+    state[_FIRST_SCALE], state[_STEPS_LEFT], state[_TOLERANCE] = first_scale, steps, tolerance
 
 
 @kernel
-def lowest(d: Descent) -> float:
-    """The cost at ``d.x[0]``."""
-    return d.state[_COST]
+def lowest(descent: Descent) -> float:
+    """The cost at ``descent.x[CURRENT]``, the lowest point so far."""
+    return descent.state[_COST]
 
 
 @kernel
-def wants_more(d: Descent, cost: float) -> bool:
-    """Take the cost at ``d.x[1]``, and put the next trial there: a new step, or a shorter one."""
-    state, x, gradient = d.state, d.x, d.gradient
+def wants_more(descent: Descent, cost: float) -> bool:
+    """Take the cost at the trial point, and set the next trial: a new step, or a shorter one.
+
+    Returns False when the descent has ended.
+    """
+    state, x, gradient = descent.state, descent.x, descent.gradient
     started = state[_LENGTH] > 0
-    if started and not cost <= state[_COST] - 1e-4 * state[_LENGTH] * state[_SLOPE]:
-        state[_LENGTH] *= 0.3
+    if started and not cost <= state[_COST] - _ARMIJO * state[_LENGTH] * state[_SLOPE]:
+        state[_LENGTH] *= _BACKTRACK
     else:
         if started:
-            state[_STORED] = _remember(d, int(state[_STORED]))
-            state[_IDLE] = state[_IDLE] + 1 if state[_COST] - cost < state[_TOLERANCE] else 0
-            state[_STEPS] -= 1
-        copy(x[1], x[0])
-        copy(gradient[1], gradient[0])
+            state[_STORED] = _remember(descent, int(state[_STORED]))
+            state[_SMALL_GAINS] = state[_SMALL_GAINS] + 1 if state[_COST] - cost < state[_TOLERANCE] else 0
+            state[_STEPS_LEFT] -= 1
+        copy(x[TRIAL], x[CURRENT])
+        copy(gradient[TRIAL], gradient[CURRENT])
         state[_COST] = cost
-        if state[_STEPS] <= 0 or state[_IDLE] == 3:
+        if state[_STEPS_LEFT] <= 0 or state[_SMALL_GAINS] == _MAX_SMALL_GAINS:
             return False
-        _precondition(d, int(state[_STORED]), state[_FIRST], x[2])
-        state[_SLOPE], state[_LENGTH] = dot(x[2], gradient[0]), 1.0
-    _combine(x[0], -state[_LENGTH], x[2], x[1])
-    return state[_LENGTH] >= 1e-8
+        _two_loop_recursion(descent, int(state[_STORED]), state[_FIRST_SCALE], x[DIRECTION])
+        state[_SLOPE], state[_LENGTH] = dot(x[DIRECTION], gradient[CURRENT]), 1.0
+    _combine(x[CURRENT], -state[_LENGTH], x[DIRECTION], x[TRIAL])
+    return state[_LENGTH] >= _SHORTEST_STEP
 
 
 @kernel(inline=True)
-def _remember(d: Descent, stored: int) -> int:
+def _remember(descent: Descent, stored: int) -> int:
     """Store the move to the trial, and return the new count. One that is not convex clears the memory."""
-    slot = stored % len(d.steps)
-    _combine(d.x[1], -1.0, d.x[0], d.steps[slot])
-    _combine(d.gradient[1], -1.0, d.gradient[0], d.changes[slot])
-    curvature = dot(d.steps[slot], d.changes[slot])
-    d.curvatures[0, slot] = 1 / curvature
-    return stored + 1 if curvature > 1e-18 else 0
+    slot = stored % len(descent.steps)
+    _combine(descent.x[TRIAL], -1.0, descent.x[CURRENT], descent.steps[slot])
+    _combine(descent.gradient[TRIAL], -1.0, descent.gradient[CURRENT], descent.changes[slot])
+    curvature = dot(descent.steps[slot], descent.changes[slot])
+    descent.curvatures[0, slot] = 1 / curvature
+    return stored + 1 if curvature > _LEAST_CURVATURE else 0
 
 
 @kernel(inline=True)
-def _precondition(d: Descent, stored: int, first: float, out: np.ndarray) -> None:
-    """out ← the inverse Hessian estimate times the gradient; with an empty memory, ``first`` times it."""
-    copy(d.gradient[0], out)
-    depth, curvatures, shares = len(d.steps), d.curvatures[0], d.curvatures[1]
+def _two_loop_recursion(descent: Descent, stored: int, first_scale: float, out: np.ndarray) -> None:
+    """out ← the inverse Hessian estimate times the gradient. An empty memory estimates ``first_scale``·I."""
+    copy(descent.gradient[CURRENT], out)
+    depth, curvatures, shares = len(descent.steps), descent.curvatures[0], descent.curvatures[1]
     oldest = max(0, stored - depth)
     for move in range(stored - 1, oldest - 1, -1):
         slot = move % depth
-        shares[slot] = curvatures[slot] * dot(d.steps[slot], out)
-        add(-shares[slot], d.changes[slot], out)
+        shares[slot] = curvatures[slot] * dot(descent.steps[slot], out)
+        add(-shares[slot], descent.changes[slot], out)
     if stored:
         slot = (stored - 1) % depth
-        first = 1 / (curvatures[slot] * dot(d.changes[slot], d.changes[slot]))
+        first_scale = 1 / (curvatures[slot] * dot(descent.changes[slot], descent.changes[slot]))
     for i in range(len(out)):
-        out[i] *= first
+        out[i] *= first_scale
     for move in range(oldest, stored):
         slot = move % depth
-        add(shares[slot] - curvatures[slot] * dot(d.changes[slot], out), d.steps[slot], out)
+        add(shares[slot] - curvatures[slot] * dot(descent.changes[slot], out), descent.steps[slot], out)

@@ -1,4 +1,8 @@
-"""Dense linear algebra for matrices so small that a LAPACK call would cost more than the work."""
+"""Cholesky factorisation, triangular solves and Gram-Schmidt orthogonalisation.
+
+The matrices are so small that a LAPACK call would cost more than the work. To solve A·x = b, call
+``cholesky`` on A, and then ``forward`` and ``backward`` on b.
+"""
 
 import math
 
@@ -30,7 +34,7 @@ def cholesky(a: np.ndarray, n: int) -> bool:
 
 @kernel(inline=True)
 def forward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
-    """x ← L⁻¹x."""
+    """Forward substitution: x[:n] ← L⁻¹·x[:n], where ``factor`` holds L as ``cholesky`` left it."""
     for i in range(n):
         total = x[i]
         for p in range(i):
@@ -40,7 +44,7 @@ def forward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
 
 @kernel(inline=True)
 def backward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
-    """x ← L⁻ᴴx."""
+    """Back substitution: x[:n] ← L⁻ᴴ·x[:n], where ``factor`` holds L as ``cholesky`` left it."""
     for done in range(n):
         i = np.uint64(n - 1 - done)  # an unsigned index is not checked for counting from the end
         x[i] *= factor[i, i].real
@@ -88,7 +92,7 @@ def span(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 
 @kernel
 def expand(basis: np.ndarray, y: np.ndarray, w: np.ndarray) -> None:
-    """w ← basisᴴ·y, the beamformer that acts on a channel as y does on its reduced form."""
+    """Set w (n,) to basisᴴ·y. It acts on the channel as y (r,) acts on the reduced channel of ``span``."""
     for i in range(basis.shape[1]):
         total = 0j
         for j in range(basis.shape[0]):

@@ -1,4 +1,4 @@
-"""Small numerical helpers for kernels."""
+"""Complex arithmetic, vector operations and random numbers for kernels. None of them allocates."""
 
 import math
 
@@ -14,6 +14,15 @@ def abs2(z: complex) -> float:
     return z.real * z.real + z.imag * z.imag
 
 
+@kernel(inline=True)
+def squared_norm(vector: np.ndarray) -> float:
+    """‖vector‖² of a complex vector (n,)."""
+    total = 0.0
+    for i in range(len(vector)):
+        total += abs2(vector[i])
+    return total
+
+
 @kernel
 def times(z: complex, factor: float) -> complex:
     """z·factor, which numba would work out as a product of two complex numbers."""
@@ -24,23 +33,23 @@ def times(z: complex, factor: float) -> complex:
 def turn(cycles: float) -> complex:
     """exp(2πj·cycles) to double precision, without a library call, so that loops over it vectorise."""
     x = (cycles - np.rint(cycles)) * (math.pi / 2)  # a quarter of the angle, within ±π/4
-    q = x * x
-    s = 1 / 6227020800 + q * (-1 / 1307674368000 + q * (1 / 355687428096000))
-    s = x + x * q * (
-        -1 / 6 + q * (1 / 120 + q * (-1 / 5040 + q * (1 / 362880 + q * (-1 / 39916800 + q * s))))
+    x2 = x * x  # Taylor series give its sine and cosine; then the angle is doubled twice
+    sin = 1 / 6227020800 + x2 * (-1 / 1307674368000 + x2 * (1 / 355687428096000))
+    sin = x + x * x2 * (
+        -1 / 6 + x2 * (1 / 120 + x2 * (-1 / 5040 + x2 * (1 / 362880 + x2 * (-1 / 39916800 + x2 * sin))))
     )
-    c = 1 / 479001600 + q * (-1 / 87178291200 + q * (1 / 20922789888000))
-    c = 1 + q * (-1 / 2 + q * (1 / 24 + q * (-1 / 720 + q * (1 / 40320 + q * (-1 / 3628800 + q * c)))))
-    c, s = c * c - s * s, 2 * c * s
-    return complex(c * c - s * s, 2 * c * s)
+    cos = 1 / 479001600 + x2 * (-1 / 87178291200 + x2 * (1 / 20922789888000))
+    cos = 1 + x2 * (
+        -1 / 2 + x2 * (1 / 24 + x2 * (-1 / 720 + x2 * (1 / 40320 + x2 * (-1 / 3628800 + x2 * cos))))
+    )
+    cos, sin = cos * cos - sin * sin, 2 * cos * sin
+    return complex(cos * cos - sin * sin, 2 * cos * sin)
 
 
 @kernel
 def normalise(w: np.ndarray) -> None:
     """Scale a complex vector to unit norm in place; a zero vector becomes a uniform one."""
-    total = 0.0
-    for i in range(len(w)):
-        total += abs2(w[i])
+    total = squared_norm(w)
     for i in range(len(w)):
         w[i] = w[i] * (1 / math.sqrt(total)) if total > 0 else 1 / math.sqrt(len(w))
 
@@ -79,7 +88,7 @@ def dot(a: np.ndarray, b: np.ndarray) -> float:
 
 @kernel
 def add(factor: float, b: np.ndarray, out: np.ndarray) -> None:
-    """out ← out + factor·b."""
+    """out ← out + factor·b, for contiguous real vectors (n,)."""
     factors, whole = splat_wide(factor), len(out) // WIDE * WIDE
     for i in range(0, whole, WIDE):
         store(out, i, fma(factors, load(b, i), load(out, i)))
@@ -99,5 +108,5 @@ def random(state: np.ndarray) -> float:
 
 @kernel
 def random_normal(state: np.ndarray) -> complex:
-    """A circular complex Gaussian of unit variance."""
+    """A circular complex Gaussian of unit variance (Box-Muller). ``state`` is that of ``random``."""
     return math.sqrt(-math.log(1 - random(state))) * turn(random(state))

@@ -1,15 +1,23 @@
-"""The best beamformer for antennas that stay where they are: digital or phased, for one group or several.
+"""Max-min fair beamforming for antennas that stay where they are. This file chooses the method:
 
-Channels are scaled by √Pt/σ, and beamformers have unit norm.
+- Digital, one group: semidefinite relaxation, Gaussian randomisation and SCA (``multicast``).
+- Digital, several groups: multi-start L-BFGS on the soft minimum (``multigroup``).
+- Analog or hybrid: the digital solution starts a multi-start L-BFGS over the phases (``hybrid``).
+- A system that allows only certain beamformers: each of them is tried.
+- Robust: L-BFGS on the mean rate over draws of the channel (sample average approximation).
+
+Channels are scaled by √Pt/σ, and beamformers have unit norm. R counts layouts, K users and n antennas.
 """
 
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from pinchcast.kernels.beamforming import hybrid, multicast, multigroup
+from pinchcast.kernels.beamforming.hybrid import Stage
 from pinchcast.kernels.support import linalg
 from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Designs
@@ -19,25 +27,47 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.shared.grid_search import as_beams, from_beams
 
-_STARTS = {Pinched: 16, Fixed: 4}  # where the relaxation is not tight; a PASS channel has more local optima
-# Those that run, and from which to which p.
-_GROUP_STARTS = ((12, 2, 8), (3, 32, 128), (1, 512, multigroup.SHARPEST))
-# A phased array's stages; ``hybrid.race`` names the columns.
-_STAGES = np.array(
-    [
-        [32, 4, 36, 3e-4, np.inf, 3, 2e-3],
-        [10, 16, 50, 3e-5, 0.05, 3, 1e-3],
-        [4, 256, 80, 3e-6, 0.02, np.inf, 1e-4],
-        [2, 2048, 150, 1e-6, 0.003, np.inf, 0],
-    ]
+
+class _Round(NamedTuple):
+    """One round of the multi-start search for several groups."""
+
+    starts: int  # how many run, best first
+    first_p: int  # the soft minimum's exponent grows from this value
+    last_p: int  # to this one
+
+
+# Gaussian randomisations where the relaxation is not tight; a PASS channel has more local optima.
+_RANDOM_STARTS = {Pinched: 16, Fixed: 4}
+_GROUP_ROUNDS = (
+    _Round(starts=12, first_p=2, last_p=8),
+    _Round(starts=3, first_p=32, last_p=128),
+    _Round(starts=1, first_p=512, last_p=multigroup.SHARPEST),
 )
-_GROUP_STAGES = np.array(
-    [
-        [*row, np.inf, np.inf, 0]
-        for row in ([16, 4, 90, 1e-4], [10, 16, 150, 1e-5], [4, 256, 240, 1e-6], [2, 2048, 450, 1e-7])
-    ]
+_GROUP_STAGES = (
+    Stage(starts=16, p=4, steps=90, tolerance=1e-4),
+    Stage(starts=10, p=16, steps=150, tolerance=1e-5),
+    Stage(starts=4, p=256, steps=240, tolerance=1e-6),
+    Stage(starts=2, p=2048, steps=450, tolerance=1e-7),
 )
-_ROBUST_STAGES = np.array([[1, 4, 60, 1e-5, np.inf, 1, 0], [1, 32, 80, 1e-5, np.inf, 1, 0]])
+_ROBUST_PHASED_STAGES = (
+    Stage(starts=1, p=4, steps=60, tolerance=1e-5),
+    Stage(starts=1, p=32, steps=80, tolerance=1e-5),
+)
+_ROBUST_DIGITAL_STAGES = (
+    Stage(starts=1, p=4, steps=100, tolerance=1e-5),
+    Stage(starts=1, p=32, steps=100, tolerance=1e-5),
+)
+
+
+def _one_group_stages(K: int) -> tuple[Stage, ...]:
+    """A phased array's stages. Few users have few local optima, so they need fewer starts and steps."""
+    starts, steps = min(32, 2 * K + 2), min(36, 3 * K)
+    return (
+        Stage(starts=starts, p=4, steps=steps, tolerance=3e-4, enough_agreeing=3, same_within=2e-3),
+        Stage(starts=10, p=16, steps=50, tolerance=3e-5, margin=0.05, enough_agreeing=3, same_within=1e-3),
+        Stage(starts=4, p=256, steps=80, tolerance=3e-6, margin=0.02, same_within=1e-4),
+        Stage(starts=2, p=2048, steps=150, tolerance=1e-6, margin=0.003),
+    )
 
 
 @dataclass(frozen=True)
@@ -50,7 +80,7 @@ class Beamformers:
 
 
 def tuned(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
-    """The positions (R, M, N) with their best beamformers."""
+    """Designs with the given positions (R, M, N), in metres, and their best beamformers at the power Pt."""
     pinched = Pinched(positions)
     channel = channel_of(system, layouts, pinched) * noise_units(system, layouts)
     found = best_beamformers(system, pinched, channel, layouts.groups, layouts.seeds(Stream.SOLVER))
@@ -64,13 +94,16 @@ def best_beamformers(
     groups: np.ndarray | None,
     seeds: np.ndarray,
 ) -> Beamformers:
-    """Maximise the least SINR on channels (R, K, n), as far as the transmitter's hardware allows."""
+    """Maximise the least SINR on channels (R, K, n), as far as the transmitter's hardware allows.
+
+    groups: (R, K), each user's group, or None for one group; seeds: (R,), for the random starts.
+    """
     count, K, size = channel.shape
     reached, chains = np.count_nonzero(channel, axis=-1) > 0, _chains(transmitter, size)
     if not reached.all():  # such a user gets nothing whatever w is; another takes its place
         stand_in = np.arange(count)[:, None], np.where(reached, np.arange(K), reached.argmax(axis=1)[:, None])
         channel = np.where(reached.any(axis=1)[:, None, None], channel[stand_in], 1)
-    starts = _STARTS[type(transmitter)] if chains == size else 0
+    starts = _RANDOM_STARTS[type(transmitter)] if chains == size else 0
     if groups is None:
         found, labels = digital_beamformers(channel, seeds, starts), np.zeros((count, K), np.int64)
     else:
@@ -79,9 +112,7 @@ def best_beamformers(
     if isinstance(transmitter, Pinched) and (allowed := system.allowed_beamformers) is not None:
         w = allowed[sinr(channel[:, None], allowed, 1.0).min(axis=-1).argmax(axis=-1)]
     elif chains < size:
-        stages = _STAGES.copy() if groups is None else _GROUP_STAGES
-        if groups is None:  # few users have few local optima, and soon show which one a start is near
-            stages[0, [0, 2]] = np.minimum(stages[0, [0, 2]], [2 * K + 2, 3 * K])
+        stages = _one_group_stages(K) if groups is None else _GROUP_STAGES
         w = _phased(channel[:, None], labels, chains, w, seeds, stages)
     return dataclasses.replace(
         found, w=w, weights=np.where(reached.all(axis=1)[:, None], found.weights, ~reached)
@@ -89,7 +120,10 @@ def best_beamformers(
 
 
 def digital_beamformers(channel: np.ndarray, seeds: np.ndarray, starts: int) -> Beamformers:
-    """Maximise minₖ |channel[k]·w|² over ‖w‖ = 1, for channels (R, K, n) without a row of zeros."""
+    """Maximise minₖ |channel[k]·w|² over ‖w‖ = 1, for channels (R, K, n) without a row of zeros.
+
+    seeds: (R,); starts: the most Gaussian randomisations for each channel.
+    """
     count, users, size = channel.shape
     found = Beamformers(
         w=np.zeros((count, size), complex),
@@ -115,20 +149,23 @@ def robust_beamformer(
     w: np.ndarray,
     seed: np.ndarray,
 ) -> np.ndarray:
-    """From w, raise the mean rate over draws (S, K, n) of one channel. groups: (K,); seed: (1,)."""
+    """Starting from w, raise the mean rate over draws (S, K, n) of one channel.
+
+    groups: (K,); seed: (1,). Both w and the result are (n,) or (n, G), with unit norm.
+    """
     size = draws.shape[-1]
     if isinstance(transmitter, Pinched) and (allowed := system.allowed_beamformers) is not None:
         return allowed[np.log1p(sinr(draws[:, None], allowed, 1.0).min(axis=-1)).mean(axis=0).argmax()]
     if not draws.any(axis=(0, 2)).all():
         return w
     if (chains := _chains(transmitter, size)) < size:
-        return _phased(draws[None], groups[None], chains, w[None], seed, _ROBUST_STAGES)[0]
+        return _phased(draws[None], groups[None], chains, w[None], seed, _ROBUST_PHASED_STAGES)[0]
     start = as_beams(w[None])
-    state = multigroup.new_beams(draws.reshape(-1, size).copy(), groups, start.shape[1])
-    multigroup.set_beamformer(state, start[0])
-    for p in (4, 32):
-        multigroup.descend(state, p, 100, 1e-5)
-    return from_beams(state.w[None])[0]
+    beams = multigroup.new_beams(draws.reshape(-1, size).copy(), groups, start.shape[1])
+    multigroup.set_beamformer(beams, start[0])
+    for stage in _ROBUST_DIGITAL_STAGES:
+        multigroup.descend(beams, stage.p, stage.steps, stage.tolerance)
+    return from_beams(beams.w[None])[0]
 
 
 def _chains(transmitter: Transmitter, size: int) -> int:
@@ -136,25 +173,25 @@ def _chains(transmitter: Transmitter, size: int) -> int:
 
 
 def _for_groups(channel: np.ndarray, groups: np.ndarray, G: int, seeds: np.ndarray) -> Beamformers:
-    """A race in the users' span, from each group's own best beam and from random mixes of its channels."""
+    """Multi-start in the users' span, from each group's own best beam and random mixes of its channels."""
     count, K, size = channel.shape
     w, weights = np.zeros((count, G, size), complex), np.zeros((count, K))
     for r in range(count):
         reduced, basis = linalg.span(np.ascontiguousarray(channel[r]))
         member = groups[r] == np.arange(G)[:, None]
-        shares = np.random.default_rng(seeds[r]).normal(size=(_GROUP_STARTS[0][0], 1, K, 2)) @ [1, 1j]
+        shares = np.random.default_rng(seeds[r]).normal(size=(_GROUP_ROUNDS[0].starts, 1, K, 2)) @ [1, 1j]
         points = list((shares * member) @ (reduced.conj() / np.vecdot(reduced, reduced).real[:, None]))
         for g in range(G):
             alone = digital_beamformers(reduced[None, member[g]], seeds[r : r + 1], 0)
             points[0][g], weights[r, member[g]] = alone.w[0], alone.weights[0]
-        state = multigroup.new_beams(reduced, groups[r], G)
-        for starts, first, last in _GROUP_STARTS:
-            merits = []
+        beams = multigroup.new_beams(reduced, groups[r], G)
+        for starts, first_p, last_p in _GROUP_ROUNDS:
+            least_sinrs = []
             for point in points[:starts]:
-                multigroup.set_beamformer(state, point)
-                merits.append(multigroup.optimise(state, first, last))
-                point[:] = state.w
-            points = [points[i] for i in np.argsort(merits)[::-1]]
+                multigroup.set_beamformer(beams, point)
+                least_sinrs.append(multigroup.optimise(beams, first_p, last_p))
+                point[:] = beams.w
+            points = [points[i] for i in np.argsort(least_sinrs)[::-1]]
         w[r] = points[0] @ basis.conj()
         w[r] /= np.linalg.norm(w[r])
     return Beamformers(w=from_beams(w), weights=weights, fallbacks=np.zeros(count, np.int64))
@@ -166,11 +203,14 @@ def _phased(
     chains: int,
     start: np.ndarray,
     seeds: np.ndarray,
-    stages: np.ndarray,
+    stages: tuple[Stage, ...],
 ) -> np.ndarray:
     """Beamformers with equal |wᵢ| along each chain, for channels (R, S, K, n) and digital starts."""
     count, S, K, size = draws.shape
     w = as_beams(start)
-    work = hybrid.new_work(draws.shape[1:], chains, w.shape[1], int(stages[0, 0]))
-    hybrid.race(work, draws.reshape(count, S * K, size).copy(), groups.copy(), stages, seeds.copy(), w)
+    work = hybrid.new_work(draws.shape[1:], chains, w.shape[1], stages[0].starts)
+    records = np.array(list(stages), hybrid.STAGE_RECORD)
+    hybrid.multi_start(
+        work, draws.reshape(count, S * K, size).copy(), groups.copy(), records, seeds.copy(), w
+    )
     return from_beams(w)

@@ -1,4 +1,8 @@
-"""Designs under the layouts' errors: what they reach, and beamformers that allow for them."""
+"""Monte Carlo rates under the layouts' errors, and robust beamforming by sample average approximation.
+
+A robust beamformer is fitted to the mean rate over one set of draws of the errors. It replaces the given
+beamformer only if it is also better on a second set, to which it was not fitted.
+"""
 
 import math
 
@@ -25,7 +29,11 @@ def rates_under_errors(
     scoring: bool = False,
     served: np.ndarray | slice = slice(None),
 ) -> np.ndarray:
-    """One layout's least rate among the ``served`` users in each draw; w is held unless ``retune``."""
+    """One layout's least rate among the ``served`` users in each draw, in bit/s/Hz; shape (len(draws),).
+
+    w: (n,) or (n, G), in √W. It stays fixed, unless the layout's errors ask to ``retune`` it in each draw.
+    ``scoring`` selects the draws that score a design, which are apart from those that a design may use.
+    """
     groups = None if w.ndim == 1 else layout.labels[0, served]
     rates = []
     for channel in drawn_channels(system, layout, transmitter, draws, scoring=scoring):
@@ -47,7 +55,10 @@ def rates_under_errors(
 def robust_beamformers(
     system: System, layouts: Layouts, transmitter: Transmitter, w: np.ndarray
 ) -> np.ndarray:
-    """If the layouts ask for robustness, beamformers with a higher mean rate than w, where one is found."""
+    """Beamformers with a higher mean rate than w, where the layouts ask for robustness and one is found.
+
+    Both w and the result are (R, n) or (R, n, G), in √W.
+    """
     w = w.copy()
     for r in range(len(layouts) if layouts.errors.robust else 0):
         w[r] = _robust_for_layout(system, layouts.part(r, r + 1), transmitter.part(r, r + 1), w[r])
