@@ -52,7 +52,7 @@ def measure() -> tuple[float, float, int]:
     system = System()
     layouts = draw_layouts(system, 1)
     search = table.new_search(system, layouts, system.grid)
-    f, (index, w) = surrogate.new_objective(system.K), random_starts(system, layouts, system.grid)
+    f, (index, w) = surrogate.new_surrogate(system.K), random_starts(system, layouts, system.grid)
     table.enter(search, table.scenes(system, layouts), 0)
     moves.place(search, index[0], w[0])
     surrogate.set_surrogate(f, search.signal, True)

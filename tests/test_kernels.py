@@ -19,7 +19,7 @@ def values(f, signal):
 
 @given(seeds, st.floats(-4, 4), st.booleans())
 def test_the_surrogate_is_tight_at_its_point_and_below_the_rate_elsewhere(seed, exponent, scaled):
-    rng, f = np.random.default_rng(seed), surrogate.new_objective(5)
+    rng, f = np.random.default_rng(seed), surrogate.new_surrogate(5)
     signal = 10**exponent * random_channel(rng, 1, 5)[0]
     noise = np.abs(signal).max() ** 2 if scaled else 1
     surrogate.set_surrogate(f, signal, scaled)
@@ -41,7 +41,7 @@ def test_the_surrogate_is_tight_at_its_point_and_below_the_rate_elsewhere(seed, 
     st.sampled_from([1e-3, 1, 1e3]), st.sampled_from(["scaled", "unscaled", "linear"]),
 )  # fmt: skip
 def test_the_compiled_transmit_step_matches_cvxpy(seed, shape, spread, size, kind):
-    rng, f = np.random.default_rng(seed), surrogate.new_objective(shape[0])
+    rng, f = np.random.default_rng(seed), surrogate.new_surrogate(shape[0])
     channel, w = size * random_channel(rng, *shape, spread), random_channel(rng, 1, shape[1])[0]
     w /= np.linalg.norm(w)
     if kind == "linear":

@@ -13,7 +13,6 @@ from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
 from pinchcast.solvers import anneal, ao, candidate, exhaustive, mm
-from pinchcast.solvers.shared import alternating
 from pinchcast.theory.bounds import pass_bound
 from tests.helpers import MEANS, case, rates, rooms
 
@@ -90,7 +89,7 @@ def test_a_failed_transmit_step_falls_back_and_is_counted(monkeypatch):
     system = System(N=3)
     layouts = draw_layouts(system, 2)
     expected = rates(system, layouts, mm.solve(system, layouts, solver="cvxpy"))
-    monkeypatch.setattr(alternating, "_compiled", lambda algorithm: algorithm)
+    monkeypatch.setattr(kernel_steps, "algorithm_2", kernel_steps.algorithm_2.py_func)
     monkeypatch.setattr(kernel_steps, "transmit_step", kernel_steps.transmit_step.py_func)
     monkeypatch.setattr(socp, "maximise", lambda *arguments: False)
     rescued = mm.solve(system, layouts)

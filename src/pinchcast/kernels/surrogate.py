@@ -1,9 +1,12 @@
-"""The max-min objectives of all position and transmit steps, in one form.
+"""Quadratic surrogates for majorisation-minimisation (MM) and successive convex approximation (SCA).
+
+Each position step and each transmit step for one group maximises minₖ fₖ(gₖ), where gₖ is the signal that
+user k receives, and
 
     fₖ(g) = valueₖ + 2·Re(slopeₖ·(g − centreₖ)) − curvatureₖ·|g − centreₖ|²
 
-g is user k's received signal. Expanding about the current signal avoids the cancellation that the paper's
-coefficients suffer at high SNR.
+An algorithm first chooses the coefficients with one of the ``set_`` functions, and then takes the step.
+Expanding about the current signal avoids the cancellation that the paper's coefficients suffer at high SNR.
 """
 
 import math
@@ -17,7 +20,7 @@ from pinchcast.kernels.support.scalar import abs2
 TINY = 1e-300
 
 
-class Objective(NamedTuple):
+class Surrogate(NamedTuple):
     """The coefficients above, each of shape (K,)."""
 
     value: np.ndarray
@@ -26,37 +29,41 @@ class Objective(NamedTuple):
     centre: np.ndarray
 
 
-def new_objective(users: int) -> Objective:
+def new_surrogate(users: int) -> Surrogate:
     """Allocate coefficients for K users."""
-    return Objective(np.zeros(users), np.zeros(users, complex), np.zeros(users), np.zeros(users, complex))
+    return Surrogate(np.zeros(users), np.zeros(users, complex), np.zeros(users), np.zeros(users, complex))
 
 
 @kernel
-def evaluate(f: Objective, k: int, signal: complex) -> float:
+def evaluate(surrogate: Surrogate, k: int, signal: complex) -> float:
     """fₖ(signal)."""
-    change = signal - f.centre[k]
-    return f.value[k] + 2 * (f.slope[k] * change).real - f.curvature[k] * abs2(change)
+    change = signal - surrogate.centre[k]
+    return surrogate.value[k] + 2 * (surrogate.slope[k] * change).real - surrogate.curvature[k] * abs2(change)
 
 
 @kernel
-def set_exact(f: Objective, signal: np.ndarray) -> None:
+def set_exact(surrogate: Surrogate, signal: np.ndarray) -> None:
     """fₖ = |g|², the SNR itself."""
     for k in range(len(signal)):
-        f.value[k], f.slope[k], f.curvature[k] = abs2(signal[k]), signal[k].conjugate(), -1.0
-        f.centre[k] = signal[k]
+        surrogate.value[k], surrogate.slope[k], surrogate.curvature[k] = (
+            abs2(signal[k]),
+            signal[k].conjugate(),
+            -1.0,
+        )
+        surrogate.centre[k] = signal[k]
 
 
 @kernel
-def set_linearised(f: Objective, signal: np.ndarray) -> None:
+def set_linearised(surrogate: Surrogate, signal: np.ndarray) -> None:
     """fₖ = Re(g·conj(g₀)) / |g₀|, the tangent below |g| at the current signal g₀."""
     for k in range(len(signal)):
         size = math.sqrt(abs2(signal[k]))
-        f.value[k], f.curvature[k], f.centre[k] = size, 0.0, signal[k]
-        f.slope[k] = signal[k].conjugate() * (0.5 / size) if size > 0 else 0.5
+        surrogate.value[k], surrogate.curvature[k], surrogate.centre[k] = size, 0.0, signal[k]
+        surrogate.slope[k] = signal[k].conjugate() * (0.5 / size) if size > 0 else 0.5
 
 
 @kernel
-def set_surrogate(f: Objective, signal: np.ndarray, scaled: bool) -> None:
+def set_surrogate(surrogate: Surrogate, signal: np.ndarray, scaled: bool) -> None:
     """Lemma 2's minorant of ln(1 + |g|²/σ²), with its constant cₖ kept.
 
     σ² is 1, the true noise, or if ``scaled`` the noise that puts the strongest user at SNR 1. A factor
@@ -69,6 +76,6 @@ def set_surrogate(f: Objective, signal: np.ndarray, scaled: bool) -> None:
             noise = max(noise, abs2(signal[k]))
     for k in range(len(signal)):
         snr = abs2(signal[k]) / noise
-        f.value[k], f.centre[k] = math.log1p(snr), signal[k]
-        f.slope[k] = signal[k].conjugate() * (1 / (noise * (1 + snr)))
-        f.curvature[k] = snr / (noise * (1 + snr))
+        surrogate.value[k], surrogate.centre[k] = math.log1p(snr), signal[k]
+        surrogate.slope[k] = signal[k].conjugate() * (1 / (noise * (1 + snr)))
+        surrogate.curvature[k] = snr / (noise * (1 + snr))

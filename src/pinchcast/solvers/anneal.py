@@ -1,4 +1,10 @@
-"""Our best solver: simulated annealing of a soft minimum, on the grid or off it."""
+"""Simulated annealing of the soft minimum of the SINRs, on the grid or off it: our best solver.
+
+1. Cool several times from a high temperature, and keep the best design (``annealing/run.py``).
+2. With ``continuous``, refine that design between the grid points (``annealing/off_grid.py``).
+3. For very many users, also try one compact cluster of antennas (``annealing/clusters.py``).
+4. For robust layouts, try designs that allow for the errors (``annealing/robust.py``).
+"""
 
 from typing import Annotated
 
@@ -30,10 +36,17 @@ def _work(system: System, options: Options) -> float:
     work=_work,
 )
 def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous: bool = False) -> Designs:
-    """Cool several times and keep the best design; an iteration is one cooling, and time grows as ``effort``.
+    """Maximise the least SINR, or for robust layouts the mean rate, by simulated annealing.
 
-    With ``continuous`` it searches a fine grid, and then between its points. A crowd of users also gets a
-    compact cluster tried, and robust layouts get designs that allow for their errors.
+    Args:
+        system: The room, the waveguides and the transmit power.
+        layouts: R layouts of K users.
+        effort: Scales the number of sweeps, and so the time.
+        continuous: Search a fine grid and then between its points, in place of the system's L points.
+
+    Returns:
+        For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
+        with the rate in bit/s/Hz after each cooling.
     """
     from pinchcast.solvers.annealing.clusters import or_one_cluster
     from pinchcast.solvers.annealing.off_grid import refined

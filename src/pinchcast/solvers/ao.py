@@ -1,48 +1,21 @@
-"""The paper's Algorithm 1: element-wise alternating optimisation of the exact objective."""
+"""Element-wise alternating optimisation (AO) of the least SNR: the paper's Algorithm 1.
 
-from pinchcast import kernels
+From a random start, it repeats these steps until they stall:
+
+1. Move each antenna in turn to the grid point x that maximises minₖ |Sₖ + wₘ·Aₖ(x)|² / σₖ². Sₖ is what the
+   other antennas deliver to user k. The paper drops |Sₖ|², but that depends on k, so it is kept here.
+2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
+
+For several groups, both steps raise the least SINR. The loops are ``algorithm_1`` and
+``algorithm_1_for_groups`` in ``kernels/positions/alternating.py``.
+"""
+
 from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.shared.options import TRAITS, MaxIterations, Tolerance, TransmitSolver
-
-
-def algorithm_1(
-    s: "kernels.positions.table.Search",
-    f: "kernels.surrogate.Objective",
-    run: "kernels.positions.alternating.Run",
-) -> None:
-    """Move each antenna to the grid point x that maximises minₖ |Sₖ + wₘ·Aₖ(x)|² / σₖ², until that stalls.
-
-    Sₖ is what the other antennas deliver to user k; the print drops |Sₖ|², which depends on k. For M > 1,
-    each sweep is followed by a transmit step on the tangents of |gₖ|.
-    """
-    for r in range(len(run.stop)):
-        kernels.positions.alternating.start(s, run, r)
-        while True:
-            kernels.surrogate.set_exact(f, s.signal)
-            kernels.positions.scan.sweep(s, f)
-            kernels.surrogate.set_linearised(f, s.signal)
-            snr = kernels.positions.alternating.transmit_step(s, f, run, r)
-            if kernels.positions.alternating.finished(s, run, r, snr):
-                break
-
-
-def for_groups(
-    s: "kernels.positions.table.Search",
-    t: "kernels.positions.multi_beam.Streams",
-    run: "kernels.positions.alternating.Run",
-) -> None:
-    """The same on the least SINR."""
-    for r in range(len(run.stop)):
-        kernels.positions.alternating.start_groups(s, t.beams, run, r)
-        while True:
-            kernels.positions.multi_beam.sweep(s, t)
-            sinr = kernels.positions.alternating.transmit_groups(t.beams, run, r)
-            if kernels.positions.alternating.finished(s, run, r, sinr):
-                break
 
 
 def _check(system: System, options: Options) -> None:
@@ -59,11 +32,24 @@ def solve(
     tolerance: Tolerance = 1e-4,
     solver: TransmitSolver = "compiled",
 ) -> Designs:
-    """Compile the algorithm, and run it on the layouts."""
+    """Maximise the least SINR on the grid by alternating optimisation.
+
+    Args:
+        system: The room, the waveguides and the transmit power.
+        layouts: R layouts of K users.
+        max_iterations: The most iterations for one layout.
+        tolerance: Stop once an iteration raises log₂ of the least SINR by no more than this.
+        solver: What solves the transmit step: the "compiled" interior-point method, or "cvxpy".
+
+    Returns:
+        For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
+        with the rate in bit/s/Hz after each iteration.
+    """
+    from pinchcast.kernels.positions.alternating import algorithm_1, algorithm_1_for_groups
     from pinchcast.solvers.shared.alternating import alternate
 
     return alternate(
-        algorithm_1 if system.G == 1 else for_groups,
+        algorithm_1 if system.G == 1 else algorithm_1_for_groups,
         system=system,
         layouts=layouts,
         max_iterations=max_iterations,

@@ -1,4 +1,9 @@
-"""The exact optimum for one antenna, by the paper's candidate-point search."""
+"""The paper's candidate-point search: the exact optimum for one antenna.
+
+It minimises maxₖ exp(2αx)·σₖ²·((x − xₖ)² + dₖ²) over [0, Dx]. The optimum is an end of the waveguide, the
+peak of one user's SNR, or a point where two users tie, so it lists those points and takes the best. For
+equal users on a line without loss, that is the midpoint of the outer two.
+"""
 
 import math
 
@@ -27,16 +32,27 @@ def _check(system: System, options: Options) -> None:
     check=_check,
 )
 def solve(system: System, layouts: Layouts) -> Designs:
-    """Minimise maxₖ exp(2αx)·σₖ²·((x − xₖ)² + dₖ²) over [0, Dx], off the grid.
+    """Place one antenna optimally, off the grid.
 
-    The optimum is an end of the waveguide, the peak of one user's SNR, or a point where two users tie.
-    For equal users on a line without loss it is the midpoint of the outer two.
+    Args:
+        system: The room, the waveguides and the transmit power.
+        layouts: R layouts of K users.
+
+    Returns:
+        For R layouts, the positions (R, M, N) in metres and the beamformers (R, 1) in √W.
     """
     from pinchcast.kernels.positions.one_antenna import search
     from pinchcast.kernels.positions.table import scenes
 
-    x, lateral = scenes(system, layouts)[:2]
+    scene = scenes(system, layouts)
     noise = layouts.noise
     best = np.zeros(len(layouts))
-    search(x, lateral[..., 0].copy(), noise / noise.max(axis=1)[:, None], system.attenuation, system.Dx, best)
+    search(
+        scene.x,
+        scene.lateral[..., 0].copy(),
+        noise / noise.max(axis=1)[:, None],
+        system.attenuation,
+        system.Dx,
+        best,
+    )
     return Designs.exact(best.reshape(-1, 1, 1), np.full((len(layouts), 1), math.sqrt(system.power), complex))

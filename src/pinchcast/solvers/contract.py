@@ -122,9 +122,10 @@ class Problem:
         Returns:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
-        w = self.best_beamformer(positions) if beamformer is None else np.asarray(beamformer)
+        channel = self.channel(positions)
+        w = self._best_beamformer(positions, channel) if beamformer is None else np.asarray(beamformer)
         groups = None if self.system.G == 1 else self.groups
-        rates = rate(sinr(self.channel(positions), w, self.noise, groups).min(axis=-1))
+        rates = rate(sinr(channel, w, self.noise, groups).min(axis=-1))
         return rates if rates.ndim else float(rates)
 
     def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
@@ -136,9 +137,12 @@ class Problem:
         Returns:
             (..., M) complex weights in √W, or (..., M, G) for several groups.
         """
+        return self._best_beamformer(positions, self.channel(positions))
+
+    def _best_beamformer(self, positions: ArrayLike, channel: np.ndarray) -> np.ndarray:
         from pinchcast.solvers.shared.beamforming import best_beamformers
 
-        system, channel = self.system, self.channel(positions)
+        system = self.system
         flat = channel.reshape(-1, *channel.shape[-2:]) * np.sqrt(system.power / self.noise)[:, None]
         groups = None if system.G == 1 else np.tile(self.groups, (len(flat), 1))
         pinched = Pinched(np.asarray(positions, float))

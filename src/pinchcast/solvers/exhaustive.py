@@ -1,4 +1,9 @@
-"""Tries every placement on the grid: the yardstick for small cases."""
+"""Exhaustive search for the highest least SNR on the grid: the yardstick for small cases.
+
+It scores every feasible placement in double precision, and keeps the best. For M = 1 that is the optimum.
+For M > 1, w comes from the semidefinite relaxation (SDR), so the result is the optimum wherever that is
+tight, and otherwise rests on several local searches for w.
+"""
 
 import math
 from decimal import Decimal
@@ -41,25 +46,29 @@ def _check(system: System, options: Options) -> None:
     check=_check,
 )
 def solve(system: System, layouts: Layouts) -> Designs:
-    """The best placement on the grid, searched in double precision.
+    """Find the best placement on the grid.
 
-    For M = 1 that is the optimum. For M > 1, w comes from the semidefinite relaxation, so it is the
-    optimum wherever that is tight, and otherwise rests on several local searches for w.
+    Args:
+        system: The room, the waveguides and the transmit power.
+        layouts: R layouts of K users.
+
+    Returns:
+        For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) in √W.
     """
     from pinchcast.kernels.positions import table
     from pinchcast.kernels.positions.exhaustive import try_all
-    from pinchcast.solvers.shared.grid_search import Batch, search
+    from pinchcast.solvers.shared.grid_search import Batch, search_grid
 
     grid, (M, N, K) = system.grid, (system.M, system.N, system.K)
     terms, sums = np.zeros((M, grid.size, K), complex), np.zeros((M * N + 1, K), complex)
 
     def try_batch(batch: Batch) -> Designs:
-        s, points, w = batch.search, batch.points, batch.w[:, 0]
+        search, points, w = batch.search, batch.points, batch.w[:, 0]
         states, fallbacks = batch.layouts.seeds(Stream.SOLVER), np.zeros(len(w), np.int64)
         for r in range(len(w)):
-            table.enter(s, batch.scenes, r)
-            s.w[:] = w[r] if M > 1 else 1
-            fallbacks[r] = try_all(s, terms, sums, np.zeros(K), states[r : r + 1], points[r], w[r])
+            table.enter(search, batch.scenes, r)
+            search.w[:] = w[r] if M > 1 else 1
+            fallbacks[r] = try_all(search, terms, sums, np.zeros(K), states[r : r + 1], points[r], w[r])
         return Designs.exact(positions_of(grid, points), w * math.sqrt(system.power), fallbacks)
 
-    return search(system, layouts, grid, try_batch)
+    return search_grid(system, layouts, grid, try_batch)

@@ -1,4 +1,8 @@
-"""Scores positions that the user chose; only the beamformer is optimised."""
+"""Max-min fair beamforming for antennas at positions that the user chose.
+
+It checks that the positions are feasible, builds each layout's channel, and maximises the least SINR over
+the beamformer alone. ``shared/beamforming.py`` has the methods.
+"""
 
 import numpy as np
 
@@ -35,7 +39,16 @@ def _check(system: System, options: Options) -> None:
     check=_check,
 )
 def solve(system: System, layouts: Layouts, *, positions: list[list[float]] | None = None) -> Designs:
-    """Maximise the least SINR over w for ``positions`` (M lists of N, metres), which may be off the grid."""
+    """Find the best beamformer for the given positions.
+
+    Args:
+        system: The room, the waveguides and the transmit power.
+        layouts: R layouts of K users.
+        positions: M lists of N positions along the waveguides, in metres. They may be off the grid.
+
+    Returns:
+        For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W.
+    """
     from pinchcast.solvers.shared.beamforming import tuned
 
     return tuned(system, layouts, np.tile(np.sort(np.array(positions, float)), (len(layouts), 1, 1)))

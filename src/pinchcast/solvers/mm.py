@@ -1,35 +1,21 @@
-"""The paper's Algorithm 2: majorisation-minimisation with Lemma 2's surrogate and the SOCP P6."""
+"""Majorisation-minimisation (MM) of the multicast rate: the paper's Algorithm 2.
+
+Lemma 2 bounds user k's rate from below by the surrogate cₖ + 2Re(aₖgₖ) − bₖ|gₖ|², where gₖ is its received
+signal. From a random start, the algorithm repeats these steps until they stall:
+
+1. Build the surrogates. Move each antenna in turn to the grid point that maximises the least of them (P4).
+2. Build them again. Maximise the least of them over w, which is a second-order cone program (P6).
+
+The loop is ``algorithm_2`` in ``kernels/positions/alternating.py``.
+"""
 
 import logging
 
-from pinchcast import kernels
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.shared.options import TRAITS, MaxIterations, Tolerance, TransmitSolver
-
-
-def algorithm_2(
-    s: "kernels.positions.table.Search",
-    f: "kernels.surrogate.Objective",
-    run: "kernels.positions.alternating.Run",
-    scaled: bool,
-) -> None:
-    """Maximise minₖ cₖ + 2Re(aₖgₖ) − bₖ|gₖ|², over the positions one by one and then over w.
-
-    The surrogate is rebuilt before each of the two blocks: if ``scaled``, at the noise that puts the
-    strongest user at SNR 1; otherwise at the true noise, as printed, where it stalls.
-    """
-    for r in range(len(run.stop)):
-        kernels.positions.alternating.start(s, run, r)
-        while True:
-            kernels.surrogate.set_surrogate(f, s.signal, scaled)  # Lemma 2
-            kernels.positions.scan.sweep(s, f)  # P4, for each antenna
-            kernels.surrogate.set_surrogate(f, s.signal, scaled)
-            snr = kernels.positions.alternating.transmit_step(s, f, run, r)  # P6
-            if kernels.positions.alternating.finished(s, run, r, snr):
-                break
 
 
 def _check(system: System, options: Options) -> None:
@@ -49,7 +35,22 @@ def solve(
     solver: TransmitSolver = "compiled",
     scaled: bool = True,
 ) -> Designs:
-    """Compile the algorithm, and run it on the layouts."""
+    """Maximise the least SNR of one group on the grid by majorisation-minimisation.
+
+    Args:
+        system: The room, the waveguides and the transmit power.
+        layouts: R layouts of K users.
+        max_iterations: The most iterations for one layout.
+        tolerance: Stop once an iteration raises log₂ of the least SINR by no more than this.
+        solver: What solves the transmit step: the "compiled" interior-point method, or "cvxpy".
+        scaled: Build the surrogate at the noise that puts the strongest user at SNR 1. If false, build it
+            at the true noise, as the paper does; the algorithm then stalls.
+
+    Returns:
+        For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) in √W,
+        with the rate in bit/s/Hz after each iteration.
+    """
+    from pinchcast.kernels.positions.alternating import algorithm_2
     from pinchcast.solvers.shared.alternating import alternate
 
     return alternate(

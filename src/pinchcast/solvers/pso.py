@@ -1,4 +1,13 @@
-"""Particle swarm optimisation, written as a plug-in is: on ``Problem`` alone."""
+"""Particle swarm optimisation (PSO) of the positions, written as a plug-in is: on ``Problem`` alone.
+
+A particle is a placement off the grid, and its fitness is the rate with its best beamformer. Each iteration
+moves all particles, with r₁ and r₂ uniform in [0, 1], and then scores them:
+
+    v ← ω·v + c₁·r₁·(its own best − u) + c₂·r₂·(the swarm's best − u),   u ← u + v
+
+A coordinate u in [0, 1] is a share of the length that N tightly packed antennas leave free, so every
+particle is feasible, and no penalty is needed.
+"""
 
 from typing import Annotated
 
@@ -10,7 +19,9 @@ from pinchcast.solvers.contract import Design, Problem, Stop, with_traits
 
 @with_traits(
     lacks=("robust",),
-    work=lambda s, options: 1e3 * options["particles"] * options["iterations"] * s.K * s.M * s.N * s.G**4,
+    work=lambda system, options: (
+        1e3 * options["particles"] * options["iterations"] * system.K * system.M * system.N * system.G**4
+    ),
 )
 def solve(
     problem: Problem,
@@ -23,12 +34,21 @@ def solve(
     social: Annotated[float, Range(0, 4)] = 1.7,
     max_speed: Annotated[float, Range(1e-6, 1)] = 0.02,
 ) -> Design:
-    """Each particle is a placement off the grid, and its fitness is the rate with its best beamformer.
+    """Maximise the rate of one layout with a particle swarm.
 
-        v ← ω·v + c₁·r₁·(its own best − u) + c₂·r₂·(the swarm's best − u),   u ← u + v
+    Args:
+        problem: The layout.
+        particles: The size of the swarm.
+        iterations: How often each particle moves.
+        first_inertia: ω in the first iteration. It changes linearly from there.
+        last_inertia: ω in the last iteration.
+        cognitive: c₁, the weight of a particle's own best placement.
+        social: c₂, the weight of the swarm's best placement.
+        max_speed: The largest change of a coordinate u in one iteration.
 
-    The inertia ω falls linearly. A coordinate u in [0, 1] is a share of the length that N tightly packed
-    antennas leave free, so every particle is feasible, and no penalty is needed.
+    Returns:
+        The positions (M, N) in metres and the beamformer (M,) or (M, G) in √W, with the best rate in
+        bit/s/Hz after each iteration.
     """
     system, rng = problem.system, problem.rng
     low, high = (limit[:, None] for limit in system.limits(system.spacing))
@@ -55,11 +75,11 @@ def solve(
     return Design(positions, problem.best_beamformer(positions), trace=trace, stop=Stop.BUDGET)
 
 
-def _rates_above(problem: Problem, positions: np.ndarray, floors: np.ndarray) -> np.ndarray:
-    """Each placement's rate; 0, without the search for w, if even a beam for each user misses its floor."""
+def _rates_above(problem: Problem, positions: np.ndarray, to_beat: np.ndarray) -> np.ndarray:
+    """Each placement's rate; 0, without the search for w, if even a beam for each user falls short."""
     gains = (np.abs(problem.channel(positions)) ** 2).sum(axis=-1) / problem.noise
-    hopeful = np.log1p(problem.system.power * gains.min(axis=-1)) / np.log(2) > floors
-    rates = np.zeros(len(floors))
+    hopeful = np.log1p(problem.system.power * gains.min(axis=-1)) / np.log(2) > to_beat
+    rates = np.zeros(len(to_beat))
     if hopeful.any():
         rates[hopeful] = problem.rate(positions[hopeful])
     return rates

@@ -16,7 +16,7 @@ import numpy as np
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, expand, forward, span
 from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive, squared_norm
-from pinchcast.kernels.surrogate import TINY, Objective, evaluate
+from pinchcast.kernels.surrogate import TINY, Surrogate, evaluate
 
 GAP_TOLERANCE = 1e-6  # relative to the objective
 _MAX_STEPS = 60
@@ -25,7 +25,7 @@ _TO_BOUNDARY = 0.99  # the share that is taken of the longest feasible step
 
 
 @kernel(allocates=True)
-def maximise(channel: np.ndarray, surrogate: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
+def maximise(channel: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: np.ndarray) -> bool:
     """Fill ``answer`` (M,) with the best beamformer; return whether the duality gap closed.
 
     channel: (K, M), scaled by √Pt/σ; w: (M,), the beamformer whose signals are ``surrogate.centre``.
@@ -54,7 +54,7 @@ def adopt(channel: np.ndarray, candidate: np.ndarray, w: np.ndarray, signal: np.
 
 
 @kernel(allocates=True)
-def _interior_point(h: np.ndarray, surrogate: Objective, w: np.ndarray, answer: np.ndarray) -> bool:
+def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: np.ndarray) -> bool:
     """Unknowns: x = (Re Δw, Im Δw, t). Constraints: fₖ − t ≥ 0 for k < K, and 1 − ‖w + Δw‖² ≥ 0 as K."""
     K, M = h.shape
     n = 2 * M + 1
@@ -177,7 +177,7 @@ def _interior_point(h: np.ndarray, surrogate: Objective, w: np.ndarray, answer: 
 @kernel
 def _gap(
     h: np.ndarray,
-    surrogate: Objective,
+    surrogate: Surrogate,
     w: np.ndarray,
     answer: np.ndarray,
     dual: np.ndarray,

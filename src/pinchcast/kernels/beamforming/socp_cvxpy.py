@@ -11,12 +11,12 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.kernels.surrogate import Objective
+from pinchcast.kernels.surrogate import Surrogate
 
 _LOCK = threading.Lock()  # the cached problems hold their parameters
 
 
-def maximise(channel: np.ndarray, surrogate: Objective, w: np.ndarray) -> np.ndarray | None:
+def maximise(channel: np.ndarray, surrogate: Surrogate, w: np.ndarray) -> np.ndarray | None:
     """P6: maximise γ subject to fₖ(hₖ·w) ≥ γ for all k and ‖w‖ ≤ 1. Returns None if the solver fails.
 
     channel: (K, M), scaled by √Pt/σ; w: (M,), the point at which the fₖ were expanded. The result is (M,).

@@ -1,4 +1,11 @@
-"""What the alternating algorithms do besides their sweep: the start, the transmit step and the stop."""
+"""Alternating optimisation (block coordinate ascent) of the least SINR: the paper's Algorithms 1 and 2.
+
+From a random start, both repeat three steps. They differ in the surrogate that the first two maximise.
+
+1. Sweep: move each antenna in turn to its best grid point, with the beamformer fixed.
+2. Transmit step: improve the beamformer, with the positions fixed. For one group this is an SOCP.
+3. Stop if the iteration gained less than the tolerance.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -6,13 +13,14 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from pinchcast.kernels.beamforming import multigroup, socp
-from pinchcast.kernels.positions import moves, table
+from pinchcast.kernels.positions import moves, multi_beam, scan, table
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy
-from pinchcast.kernels.surrogate import Objective
+from pinchcast.kernels.surrogate import Surrogate, set_exact, set_linearised, set_surrogate
 from pinchcast.model.results import Stop
 
 _CONVERGED, _MAX_ITERATIONS = int(Stop.CONVERGED), int(Stop.MAX_ITERATIONS)
+_FIRST_EXPONENT = 8  # the soft minimum's p at which a transmit step for several groups begins
 
 
 class Run(NamedTuple):
@@ -32,42 +40,85 @@ class Run(NamedTuple):
 
 
 @kernel
-def start(s: table.Search, run: Run, r: int) -> None:
-    """Take up layout r at its random start."""
-    table.enter(s, run.scenes, r)
-    run.snr[r] = moves.place(s, run.point[r], run.w[r, 0])
+def algorithm_1(search: table.Search, surrogate: Surrogate, run: Run) -> None:
+    """Element-wise alternating optimisation of the least SNR; ``solvers/ao.py`` describes it."""
+    for r in range(len(run.stop)):
+        start(search, run, r)
+        while True:
+            set_exact(surrogate, search.signal)
+            scan.sweep(search, surrogate)
+            set_linearised(surrogate, search.signal)
+            snr = transmit_step(search, surrogate, run, r)
+            if finished(search, run, r, snr):
+                break
 
 
 @kernel
-def transmit_step(s: table.Search, f: Objective, run: Run, r: int) -> float:
+def algorithm_1_for_groups(search: table.Search, streams: multi_beam.Streams, run: Run) -> None:
+    """Algorithm 1 on the least SINR of several groups."""
+    for r in range(len(run.stop)):
+        start_groups(search, streams.beams, run, r)
+        while True:
+            multi_beam.sweep(search, streams)
+            sinr = transmit_groups(streams.beams, run, r)
+            if finished(search, run, r, sinr):
+                break
+
+
+@kernel
+def algorithm_2(search: table.Search, surrogate: Surrogate, run: Run, scaled: bool) -> None:
+    """Majorisation-minimisation; ``solvers/mm.py`` describes it."""
+    for r in range(len(run.stop)):
+        start(search, run, r)
+        while True:
+            set_surrogate(surrogate, search.signal, scaled)  # Lemma 2
+            scan.sweep(search, surrogate)  # P4, for each antenna
+            set_surrogate(surrogate, search.signal, scaled)
+            snr = transmit_step(search, surrogate, run, r)  # P6
+            if finished(search, run, r, snr):
+                break
+
+
+@kernel
+def start(search: table.Search, run: Run, r: int) -> None:
+    """Take up layout r at its random start."""
+    table.enter(search, run.scenes, r)
+    run.snr[r] = moves.place(search, run.point[r], run.w[r, 0])
+
+
+@kernel
+def transmit_step(search: table.Search, surrogate: Surrogate, run: Run, r: int) -> float:
     """Maximise minₖ fₖ over w, and return the least SNR. One waveguide has nothing to choose."""
-    copy(s.w, run.candidate)
-    if not (s.held or (run.compiled and socp.maximise(s.channel, f, s.w, run.candidate))):
+    copy(search.w, run.candidate)
+    if search.steers and not (
+        run.compiled and socp.maximise(search.channel, surrogate, search.w, run.candidate)
+    ):
         run.rescue(r)
-    snr = socp.adopt(s.channel, run.candidate, s.w, s.signal)
-    copy(s.w, run.w[r, 0])
+    snr = socp.adopt(search.channel, run.candidate, search.w, search.signal)
+    if not search.fixed_beamformer:
+        copy(search.w, run.w[r, 0])
     return snr
 
 
 @kernel
-def start_groups(s: table.Search, b: multigroup.Beams, run: Run, r: int) -> None:
+def start_groups(search: table.Search, beams: multigroup.Beams, run: Run, r: int) -> None:
     """``start`` for several groups."""
-    start(s, run, r)
-    copy(run.scenes.groups[r], b.smooth.groups)
-    run.snr[r] = multigroup.set_beamformer(b, run.w[r])
+    start(search, run, r)
+    copy(run.scenes.groups[r], beams.smooth.groups)
+    run.snr[r] = multigroup.set_beamformer(beams, run.w[r])
 
 
 @kernel
-def transmit_groups(b: multigroup.Beams, run: Run, r: int) -> float:
+def transmit_groups(beams: multigroup.Beams, run: Run, r: int) -> float:
     """Raise the least SINR over W, and return it."""
-    before = multigroup.set_beamformer(b, run.w[r])
-    if multigroup.optimise(b, 8, multigroup.SHARPEST) > before:
-        multigroup.get_beamformer(b, run.w[r])
-    return multigroup.set_beamformer(b, run.w[r])
+    before = multigroup.set_beamformer(beams, run.w[r])
+    if multigroup.optimise(beams, _FIRST_EXPONENT, multigroup.SHARPEST) > before:
+        multigroup.get_beamformer(beams, run.w[r])
+    return multigroup.set_beamformer(beams, run.w[r])
 
 
 @kernel
-def finished(s: table.Search, run: Run, r: int, snr: float) -> bool:
+def finished(search: table.Search, run: Run, r: int, snr: float) -> bool:
     """Record an iteration. It is the last if log₂ of the least SINR gained less than the tolerance.
 
     That is at least as strict as the same test on the rate, and holds its meaning at low power.
@@ -78,6 +129,6 @@ def finished(s: table.Search, run: Run, r: int, snr: float) -> bool:
     run.iterations[r] += 1
     converged = snr <= run.snr[r] * 2**run.tolerance
     run.snr[r], run.stop[r] = snr, _CONVERGED if converged else _MAX_ITERATIONS
-    for m in range(len(s.w)):
-        copy(s.point[m], run.point[r, m])
+    for m in range(len(search.w)):
+        copy(search.point[m], run.point[r, m])
     return converged or done + 1 == run.trace.shape[1]

@@ -1,30 +1,41 @@
-"""The search of ``anneal``: coolings by a given schedule, each ended by a climb."""
+"""Simulated annealing with restarts: maximises the least SNR of one group over the positions and w.
+
+Each restart is called a cooling. The best result of all coolings is kept.
+
+1. Place the antennas at the start. After the first cooling, draw a new beamformer w.
+2. For each temperature and exponent p of the schedule, do a heat-bath sweep and a gradient step of w.
+3. From the best design seen, search locally: alternate SCA for w with element-wise search on the grid, or
+   do a pattern search off the grid and then SCA.
+"""
 
 import math
 from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.kernels import surrogate
 from pinchcast.kernels.beamforming.sca import refine
 from pinchcast.kernels.positions import moves, table
 from pinchcast.kernels.positions.heat_bath import heat_bath_sweep, soft_transmit
-from pinchcast.kernels.positions.pattern_search import polish
+from pinchcast.kernels.positions.pattern_search import pattern_search
 from pinchcast.kernels.positions.scan import sweep
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, normalise, random_normal
+from pinchcast.kernels.surrogate import Surrogate, set_exact
+
+_LEAST_GAIN = 1e-6  # the local search stops at this relative gain in SNR
 
 
 class Run(NamedTuple):
     """The schedule, the results for R layouts, and working space."""
 
-    continuous: bool
-    limits: np.ndarray  # (2, M) the lowest and the highest position on each waveguide
+    continuous: bool  # whether a cooling ends with a pattern search off the grid
+    lowest: np.ndarray  # (M,) the limits of the positions, metres
+    highest: np.ndarray  # (M,)
     spacing: float
     exponents: np.ndarray  # (sweeps,)
     temperatures: np.ndarray  # (sweeps,)
-    noise: np.ndarray
-    states: np.ndarray  # (R,)
+    noise: np.ndarray  # Gumbel draws
+    states: np.ndarray  # (R,) of the random numbers
     start: np.ndarray  # (R, M, N) grid points
     w: np.ndarray  # (R, M) the start, and later the result
     positions: np.ndarray  # (R, M, N)
@@ -38,59 +49,62 @@ class Run(NamedTuple):
 
 
 @kernel
-def anneal(s: table.Search, f: surrogate.Objective, scenes: table.Scenes, run: Run) -> None:
+def anneal(search: table.Search, surrogate: Surrogate, scenes: table.Scenes, run: Run) -> None:
     """Fill in the results of ``run``."""
-    M = len(s.w)
+    M = len(search.w)
     for r in range(len(run.trace)):
-        table.enter(s, scenes, r)
+        table.enter(search, scenes, r)
         best = -1.0
         for cooling in range(run.trace.shape[1]):
             copy(run.w[r], run.record_w)
-            if cooling and (M == 1 or not s.held):  # with few antennas, w decides where a cooling ends
+            # With few antennas, w decides where a cooling ends, so it is redrawn. For M = 1 that
+            # only turns the phase, but the pinned results depend on its draws and its rounding.
+            if cooling and (M == 1 or search.steers):
                 for m in range(M):
                     run.record_w[m] = random_normal(run.states[r : r + 1])
                 normalise(run.record_w)
-            record = moves.place(s, run.start[r], run.record_w)
+            record = moves.place(search, run.start[r], run.record_w)
             for m in range(M):
-                copy(s.point[m], run.record_index[m])
+                copy(search.point[m], run.record_index[m])
             for i in range(len(run.exponents)):
                 record = heat_bath_sweep(
-                    s, f, run.exponents[i], run.temperatures[i], run.noise, run.states[r : r + 1],
-                    record, run.record_index, run.record_w,
+                    search, surrogate, run.exponents[i], run.temperatures[i], run.noise,
+                    run.states[r : r + 1], record, run.record_index, run.record_w,
                 )  # fmt: skip
-                moves.refresh(s)
-                soft_transmit(s, run.exponents[i], run.scratch[:M])
-            snr = _finish(s, f, run, r)
+                moves.refresh(search)
+                soft_transmit(search, run.exponents[i], run.scratch[:M])
+            snr = _finish(search, surrogate, run, r)
             if snr > best:
                 best = snr
-                copy(s.w, run.w[r])
+                if not search.fixed_beamformer:
+                    copy(search.w, run.w[r])
                 for m in range(M):
                     copy(run.x[m], run.positions[r, m])
             run.trace[r, cooling] = math.log1p(best) / math.log(2)
 
 
 @kernel
-def _finish(s: table.Search, f: surrogate.Objective, run: Run, r: int) -> float:
-    """Climb from the cooling's record to a local optimum; put it in ``run.x`` and return its least SNR."""
-    M, N = s.point.shape
-    snr, before = moves.place(s, run.record_index, run.record_w), -1.0
-    while snr > before * (1 + 1e-6) and not run.continuous:
-        before = _transmit(s, run, r)
-        surrogate.set_exact(f, s.signal)
-        snr = sweep(s, f)
+def _finish(search: table.Search, surrogate: Surrogate, run: Run, r: int) -> float:
+    """Search locally from the record; put the result in ``run.x``, and return its least SNR."""
+    M, N = search.point.shape
+    snr, before = moves.place(search, run.record_index, run.record_w), -1.0
+    while snr > before * (1 + _LEAST_GAIN) and not run.continuous:
+        before = _transmit(search, run, r)
+        set_exact(surrogate, search.signal)
+        snr = sweep(search, surrogate)
     for m in range(M):
         for n in range(N):
-            run.x[m, n] = min((s.rows[0, m] + s.point[m, n]) * s.step, run.limits[1, m])
+            run.x[m, n] = min((search.first_point[m] + search.point[m, n]) * search.step, run.highest[m])
     if run.continuous:
-        polish(s, run.x, run.steps, run.limits, run.spacing, run.scratch)
-        snr = _transmit(s, run, r)
+        pattern_search(search, run.x, run.steps, run.lowest, run.highest, run.spacing, run.scratch)
+        snr = _transmit(search, run, r)
     return snr
 
 
 @kernel
-def _transmit(s: table.Search, run: Run, r: int) -> float:
-    snr = moves.refresh(s)
-    if not s.held:
-        snr, failed = refine(s.channel, s.w, s.signal, run.scratch[: len(s.w)])
+def _transmit(search: table.Search, run: Run, r: int) -> float:
+    snr = moves.refresh(search)
+    if search.steers:
+        snr, failed = refine(search.channel, search.w, search.signal, run.scratch[: len(search.w)])
         run.fallbacks[r] += failed
     return snr

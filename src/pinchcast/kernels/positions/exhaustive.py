@@ -1,4 +1,9 @@
-"""The search of ``exhaustive``."""
+"""Exhaustive search with pruning: the placement on the grid with the highest least SNR.
+
+1. Go through all feasible placements like an odometer, the last antenna moving fastest.
+2. Skip a placement if some user's channel norm shows that no beamformer can beat the best so far.
+3. Otherwise find its beamformer by semidefinite relaxation (SDR), and keep it if it is better.
+"""
 
 import math
 
@@ -9,12 +14,12 @@ from pinchcast.kernels.positions import table
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, copy, receive, times
 
-_STARTS = 8
+_STARTS = 8  # of the local search for w, where the relaxation is not tight
 
 
 @kernel
 def try_all(
-    s: table.Search,
+    search: table.Search,
     terms: np.ndarray,
     sums: np.ndarray,
     weights: np.ndarray,
@@ -22,49 +27,53 @@ def try_all(
     index: np.ndarray,
     w: np.ndarray,
 ) -> int:
-    """Count placements like an odometer; ``sums[a]`` adds up the antennas before a on its guide.
+    """Put the best grid points in ``index`` (M, N) and their beamformer in ``w``; count failed steps.
 
-    If w is held, ``s.w`` must hold it. Returns the failed transmit steps.
+    If w is not optimised, ``search.w`` must hold it. ``state`` (1,) is that of the random numbers. The rest
+    is working space: terms (M, points, K), weights (K,), and sums (M·N + 1, K), whose row a adds up the
+    antennas before antenna a on its waveguide.
     """
-    M, N, K = s.terms.shape
+    M, N, K = search.terms.shape
     for m in range(M):
-        for point in range(s.rows[1, m]):
-            table.grid_terms(s, m, point, terms[m, point])
+        for point in range(search.point_count[m]):
+            table.grid_terms(search, m, point, terms[m, point])
     best, failures, last = -1.0, 0, M * N - 1
-    antenna, s.point[0, 0] = 0, -1
+    antenna, search.point[0, 0] = 0, -1
     while antenna >= 0:
         m, n = divmod(antenna, N)
         if antenna < last:
-            s.point[m, n] += 1
-            if s.point[m, n] >= s.rows[1, m] - (N - 1 - n) * s.gap:
+            search.point[m, n] += 1
+            if search.point[m, n] >= search.point_count[m] - (N - 1 - n) * search.gap:
                 antenna -= 1
                 continue
             for k in range(K):
-                s.channel[k, m] = sums[antenna, k] + times(terms[m, s.point[m, n], k], s.strengths[n])
-                sums[antenna + 1, k] = s.channel[k, m] if n + 1 < N else 0
+                search.channel[k, m] = sums[antenna, k] + times(
+                    terms[m, search.point[m, n], k], search.strengths[n]
+                )
+                sums[antenna + 1, k] = search.channel[k, m] if n + 1 < N else 0
             antenna += 1
-            s.point[antenna // N, antenna % N] = s.point[m, n] + s.gap - 1 if n + 1 < N else -1
+            search.point[antenna // N, antenna % N] = search.point[m, n] + search.gap - 1 if n + 1 < N else -1
             continue
-        row, before, channel = terms[m], sums[last], s.channel
-        for point in range(s.point[m, n] + 1, s.rows[1, m]):
+        row, before, channel = terms[m], sums[last], search.channel
+        for point in range(search.point[m, n] + 1, search.point_count[m]):
             snr = math.inf  # no beamformer gives a user more than the norm of its channel
             for k in range(K):
-                channel[k, m] = before[k] + times(row[point, k], s.strengths[n])
+                channel[k, m] = before[k] + times(row[point, k], search.strengths[n])
                 alone = 0.0
                 for other in range(M):
                     alone += abs2(channel[k, other])
                 snr = min(snr, alone)
                 if snr <= best:
                     break
-            if snr > best and s.held:
-                snr = receive(channel, s.w, s.signal)
+            if snr > best and not search.steers:
+                snr = receive(channel, search.w, search.signal)
             elif snr > best:
-                snr, failed = best_beamformer(channel, _STARTS, state, s.w, weights)
+                snr, failed = best_beamformer(channel, _STARTS, state, search.w, weights)
                 failures += failed
             if snr > best:
-                best, s.point[m, n] = snr, point
+                best, search.point[m, n] = snr, point
                 for other in range(M):
-                    copy(s.point[other], index[other])
-                    w[other] = s.w[other]
+                    copy(search.point[other], index[other])
+                    w[other] = search.w[other]
         antenna -= 1
     return failures

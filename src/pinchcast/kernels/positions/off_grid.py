@@ -1,4 +1,11 @@
-"""L-BFGS over all positions and W at once, off the grid, on the mean soft minimum of many draws.
+"""Gradient refinement: L-BFGS over all positions and the beamformer W at once, off the grid.
+
+It minimises ``smooth_cost``, the soft minimum of the SINRs averaged over S draws. One evaluation:
+
+1. Projects the positions onto their limits and their least spacing.
+2. Sums the channel, and stores the derivative of each antenna's term along the waveguide.
+3. Gets the cost, and its gradient with respect to the received signals.
+4. Carries that gradient back to W and to the positions by the chain rule.
 
 Loops run over J = S·K columns, one for each user in each draw, so that they vectorise.
 """
@@ -14,8 +21,10 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.physics import distance, guide_loss, path, path_slope, spread
 from pinchcast.kernels.support.scalar import add, dot, times, turn
 
+_FIRST_STEP = 0.05  # the length of the first step at p = 1; a sharper minimum gets a shorter one
 
-class Glide(NamedTuple):
+
+class Refinement(NamedTuple):
     """One layout's draws, and working space. The unknowns are the M·N moves over ``unit``, and then W."""
 
     wavenumber: float  # cycles per metre
@@ -23,21 +32,21 @@ class Glide(NamedTuple):
     attenuation: float
     spacing: float
     unit: float  # metres
-    held: bool  # W is not to be changed
+    fixed_beamformer: bool  # W is not to be changed
     feeds: np.ndarray  # (M,)
     strengths: np.ndarray  # (N,)
     start: np.ndarray  # (M, N) sorted positions
-    limits: np.ndarray  # (2, M, N) for each antenna
-    behind: np.ndarray  # (J,) x of the users
+    lowest: np.ndarray  # (M, N) the limits of each antenna
+    highest: np.ndarray  # (M, N)
+    user_x: np.ndarray  # (J,) x of the users
     lateral: np.ndarray  # (M, J)
     gain: np.ndarray  # (J,)
     shifts: np.ndarray  # (M, N, J) the antennas' errors
-    factor: (
-        np.ndarray
-    )  # (2, M, N, J) the channel's factor at the start and its slope; (0, ...) for line of sight
+    factor: np.ndarray  # (M, N, J) the channel's factor at the start; empty for line of sight
+    factor_slope: np.ndarray  # (M, N, J) its derivative along x
     positions: np.ndarray  # (M, N)
     leader: np.ndarray  # (N,) whose unknown decides an antenna's place, if it is pushed; −1 at a limit
-    columns: np.ndarray  # (4, J) scratch
+    scratch: np.ndarray  # (4, J) working space
     slopes: np.ndarray  # (M, N, 2, J) each term's derivative along x
     channel: np.ndarray  # (M, 2, J)
     smooth: smooth_cost.SmoothCost
@@ -45,95 +54,103 @@ class Glide(NamedTuple):
 
 
 @kernel
-def descend(c: Glide, p: int, steps: int, tolerance: float) -> float:
-    """Improve the unknowns ``c.descent.x[0]``, set ``c.positions`` from them, and return the cost."""
-    d = c.descent
-    for i in range(d.x.shape[1]):
-        d.x[1, i] = d.x[0, i]
-    lbfgs.begin(d, 0.05 / p, steps, tolerance)
-    while lbfgs.wants_more(d, _cost(c, d.x[1], p, d.gradient[1])):
+def descend(state: Refinement, p: int, steps: int, tolerance: float) -> float:
+    """Improve the unknowns ``state.descent.x[0]``, set ``state.positions`` from them, and return the cost."""
+    descent = state.descent
+    for i in range(descent.x.shape[1]):
+        descent.x[1, i] = descent.x[0, i]
+    lbfgs.begin(descent, _FIRST_STEP / p, steps, tolerance)
+    while lbfgs.wants_more(descent, _cost(state, descent.x[1], p, descent.gradient[1])):
         pass
-    M, N = c.start.shape
+    M, N = state.start.shape
     for m in range(M):
-        _settle(c, m, d.x[0])
+        _project(state, m, descent.x[0])
         for n in range(N):
-            d.x[0, m * N + n] = (c.positions[m, n] - c.start[m, n]) / c.unit
-    return lbfgs.lowest(d)
+            descent.x[0, m * N + n] = (state.positions[m, n] - state.start[m, n]) / state.unit
+    return lbfgs.lowest(descent)
 
 
 @kernel
-def _settle(c: Glide, m: int, x: np.ndarray) -> None:
+def _project(state: Refinement, m: int, x: np.ndarray) -> None:
     """Feasible positions for waveguide m: antennas push their neighbours, and stop at their limits."""
-    N, placed, leader = len(c.strengths), c.positions[m], c.leader
+    N, placed, leader = len(state.strengths), state.positions[m], state.leader
     for n in range(N):
-        placed[n], leader[n] = c.start[m, n] + c.unit * x[m * N + n], n
-        if placed[n] < c.limits[0, m, n]:
-            placed[n], leader[n] = c.limits[0, m, n], -1
-        if n and placed[n] < placed[n - 1] + c.spacing:
-            placed[n], leader[n] = placed[n - 1] + c.spacing, leader[n - 1]
+        placed[n], leader[n] = state.start[m, n] + state.unit * x[m * N + n], n
+        if placed[n] < state.lowest[m, n]:
+            placed[n], leader[n] = state.lowest[m, n], -1
+        if n and placed[n] < placed[n - 1] + state.spacing:
+            placed[n], leader[n] = placed[n - 1] + state.spacing, leader[n - 1]
     for n in range(N - 1, -1, -1):
-        if placed[n] > c.limits[1, m, n]:
-            placed[n], leader[n] = c.limits[1, m, n], -1
-        if n < N - 1 and placed[n] > placed[n + 1] - c.spacing + 1e-12:
-            placed[n], leader[n] = placed[n + 1] - c.spacing, leader[n + 1]
+        if placed[n] > state.highest[m, n]:
+            placed[n], leader[n] = state.highest[m, n], -1
+        if n < N - 1 and placed[n] > placed[n + 1] - state.spacing + 1e-12:
+            placed[n], leader[n] = placed[n + 1] - state.spacing, leader[n + 1]
 
 
 @kernel
-def _cost(c: Glide, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
-    (M, N), q = c.start.shape, c.smooth
-    J, G = q.signal.shape
+def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+    """The cost at the unknowns x, with the soft minimum's exponent p. It also fills in ``gradient``."""
+    (M, N), smooth = state.start.shape, state.smooth
+    J, G = smooth.signal.shape
     power = dot(x[M * N :], x[M * N :])
     for j in range(J):
         for g in range(G):
-            q.signal[j, g] = 0
+            smooth.signal[j, g] = 0
     for m in range(M):
-        _settle(c, m, x)
-        re, im = c.channel[m, 0], c.channel[m, 1]
+        _project(state, m, x)
+        re, im = state.channel[m, 0], state.channel[m, 1]
         for j in range(J):
             re[j] = im[j] = 0.0
         for n in range(N):
-            _add_antenna(c, m, n)
+            _add_antenna(state, m, n)
         for g in range(G):
             at = M * N + 2 * (m * G + g)
             for j in range(J):
-                q.signal[j, g] += complex(re[j], im[j]) * complex(x[at], x[at + 1])
-    cost, slope = smooth_cost.cost(q, power, p)
+                smooth.signal[j, g] += complex(re[j], im[j]) * complex(x[at], x[at + 1])
+    cost, slope = smooth_cost.cost(smooth, power, p)
     for m in range(M):
-        re, im, back_re, back_im = c.channel[m, 0], c.channel[m, 1], c.columns[0], c.columns[1]
+        re, im, back_re, back_im = (
+            state.channel[m, 0],
+            state.channel[m, 1],
+            state.scratch[0],
+            state.scratch[1],
+        )
         for j in range(J):
             back_re[j] = back_im[j] = 0.0
         for g in range(G):
             at = M * N + 2 * (m * G + g)
             w = complex(x[at], x[at + 1])
-            along = times(w, 2 * slope)
+            w_gradient = times(w, 2 * slope)
             for j in range(J):
-                along += q.signal_gradient[j, g] * complex(re[j], -im[j])
-                back = q.signal_gradient[j, g] * w.conjugate()
+                w_gradient += smooth.signal_gradient[j, g] * complex(re[j], -im[j])
+                back = smooth.signal_gradient[j, g] * w.conjugate()
                 back_re[j] += back.real
                 back_im[j] += back.imag
-            gradient[at], gradient[at + 1] = (0.0, 0.0) if c.held else (along.real, along.imag)
-        _settle(c, m, x)
+            gradient[at], gradient[at + 1] = (
+                (0.0, 0.0) if state.fixed_beamformer else (w_gradient.real, w_gradient.imag)
+            )
+        _project(state, m, x)
         for n in range(N):
             gradient[m * N + n] = 0.0
         for n in range(N):
-            if c.leader[n] >= 0:
-                change = dot(back_re, c.slopes[m, n, 0]) + dot(back_im, c.slopes[m, n, 1])
-                gradient[m * N + c.leader[n]] += c.unit * change
+            if state.leader[n] >= 0:
+                change = dot(back_re, state.slopes[m, n, 0]) + dot(back_im, state.slopes[m, n, 1])
+                gradient[m * N + state.leader[n]] += state.unit * change
     return cost
 
 
 @kernel
-def _add_antenna(c: Glide, m: int, n: int) -> None:
+def _add_antenna(state: Refinement, m: int, n: int) -> None:
     """Add its terms to the channel, and store their slopes. Only loops with few arrays vectorise."""
-    x, feed, n_eff, wavenumber = c.positions[m, n], c.feeds[m], c.n_eff, c.wavenumber
-    amplitude = c.strengths[n] * guide_loss(c.attenuation, x - feed)
-    shifts, behind, lateral, gain = c.shifts[m, n], c.behind, c.lateral[m], c.gain
-    far, turning, re, im = c.columns[0], c.columns[1], c.columns[2], c.columns[3]
-    slope_re, slope_im = c.slopes[m, n, 0], c.slopes[m, n, 1]
+    x, feed, n_eff, wavenumber = state.positions[m, n], state.feeds[m], state.n_eff, state.wavenumber
+    amplitude = state.strengths[n] * guide_loss(state.attenuation, x - feed)
+    shifts, user_x, lateral, gain = state.shifts[m, n], state.user_x, state.lateral[m], state.gain
+    far, turning, re, im = state.scratch[0], state.scratch[1], state.scratch[2], state.scratch[3]
+    slope_re, slope_im = state.slopes[m, n, 0], state.slopes[m, n, 1]
     for j in range(len(far)):
-        far[j] = distance(x + shifts[j] - behind[j], lateral[j])
+        far[j] = distance(x + shifts[j] - user_x[j], lateral[j])
     for j in range(len(far)):
-        turning[j] = path_slope(x + shifts[j] - behind[j], far[j], n_eff) * (2 * math.pi * wavenumber)
+        turning[j] = path_slope(x + shifts[j] - user_x[j], far[j], n_eff) * (2 * math.pi * wavenumber)
     for j in range(len(far)):
         wave = turn(-path(far[j], x + shifts[j] - feed, n_eff) * wavenumber)
         re[j], im[j] = wave.real, wave.imag
@@ -145,11 +162,11 @@ def _add_antenna(c: Glide, m: int, n: int) -> None:
         slope_re[j] = turning[j] * im[j]
     for j in range(len(far)):
         slope_im[j] = -turning[j] * re[j]
-    for j in range(len(far) if len(c.factor) else 0):
-        factor = c.factor[0, m, n, j] + times(c.factor[1, m, n, j], x - c.start[m, n])
+    for j in range(len(far) if len(state.factor) else 0):
+        factor = state.factor[m, n, j] + times(state.factor_slope[m, n, j], x - state.start[m, n])
         term = complex(re[j], im[j])
-        slope = complex(slope_re[j], slope_im[j]) * factor + term * c.factor[1, m, n, j]
+        slope = complex(slope_re[j], slope_im[j]) * factor + term * state.factor_slope[m, n, j]
         term *= factor
         re[j], im[j], slope_re[j], slope_im[j] = term.real, term.imag, slope.real, slope.imag
-    add(1.0, re, c.channel[m, 0])
-    add(1.0, im, c.channel[m, 1])
+    add(1.0, re, state.channel[m, 0])
+    add(1.0, im, state.channel[m, 1])

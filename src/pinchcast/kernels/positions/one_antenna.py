@@ -1,4 +1,8 @@
-"""The search of ``candidate``: the ends, each user's peak, and the points where two users tie."""
+"""Candidate-point search: the exact max-min position of a single antenna.
+
+It minimises maxₖ exp(2αx)·σₖ²·((x − xₖ)² + dₖ²) over the waveguide, by scoring every point that can be
+the optimum: the two ends, the peak of each user's SNR, and the points where two users' SNRs are equal.
+"""
 
 import math
 
@@ -13,17 +17,19 @@ def search(
 ) -> None:
     """Fill ``best`` (R,) from the users' x, squared lateral distances and noise powers, each (R, K)."""
     for r in range(len(best)):
-        x, d2, noise = xs[r], laterals[r], noises[r]
-        found = _better((math.inf, 0.0), 0.0, x, d2, noise, alpha, length)
-        found = _better(found, length, x, d2, noise, alpha, length)
+        x, lateral, noise = xs[r], laterals[r], noises[r]
+        found = _better((math.inf, 0.0), 0.0, x, lateral, noise, alpha, length)
+        found = _better(found, length, x, lateral, noise, alpha, length)
         for i in range(len(x)):
             # The peak solves α(u² + d²) + u = 0 in u = x − xᵢ; the other root is a trough.
-            found = _better(found, x[i] + _roots(alpha, 1.0, alpha * d2[i])[0], x, d2, noise, alpha, length)
+            found = _better(
+                found, x[i] + _roots(alpha, 1.0, alpha * lateral[i])[0], x, lateral, noise, alpha, length
+            )
             for j in range(i):  # loss is common to both users, so it does not move a tie
                 apart = x[j] - x[i]
-                constant = noise[i] * d2[i] - noise[j] * d2[j] - noise[j] * apart * apart
+                constant = noise[i] * lateral[i] - noise[j] * lateral[j] - noise[j] * apart * apart
                 for u in _roots(noise[i] - noise[j], 2 * noise[j] * apart, constant):
-                    found = _better(found, x[i] + u, x, d2, noise, alpha, length)
+                    found = _better(found, x[i] + u, x, lateral, noise, alpha, length)
         best[r] = found[1]
 
 
@@ -32,7 +38,7 @@ def _better(
     found: tuple[float, float],
     point: float,
     x: np.ndarray,
-    d2: np.ndarray,
+    lateral: np.ndarray,
     noise: np.ndarray,
     alpha: float,
     length: float,
@@ -42,7 +48,7 @@ def _better(
         return found
     loss, worst = math.exp(2 * alpha * point), 0.0
     for k in range(len(x)):
-        worst = max(worst, loss * noise[k] * ((point - x[k]) ** 2 + d2[k]))
+        worst = max(worst, loss * noise[k] * ((point - x[k]) ** 2 + lateral[k]))
         if worst >= found[0]:
             return found
     return worst, point

@@ -1,4 +1,9 @@
-"""Moves antennas off the grid: a pattern search on the soft minimum, which sharpens as it goes."""
+"""Pattern (compass) search: raises the soft minimum off the grid, for one group in line of sight.
+
+1. Each antenna in turn tries a step. If it gains, the next step is longer; if not, shorter and reversed.
+2. After each sweep, the beamformer takes a gradient step.
+3. After some sweeps the exponent p doubles, so that the soft minimum approaches the least SNR.
+"""
 
 import numpy as np
 
@@ -7,29 +12,38 @@ from pinchcast.kernels.positions.moves import adopt_trial, change, lift, refresh
 from pinchcast.kernels.positions.table import Search, exact_terms
 from pinchcast.kernels.support.jit import kernel
 
-_EXPONENTS, _SWEEPS = (8, 16, 32, 64, 128, 256, 512, 1024), 24
+_EXPONENTS = (8, 16, 32, 64, 128, 256, 512, 1024)  # the soft minimum's p, in this order
+_SWEEPS = 24  # for each p
+_LONGEST_STEP = 0.05  # wavelengths
+_GROWTH, _SHRINKAGE = 1.5, 0.6  # of a step that gained, and of one that did not
 
 
 @kernel
-def polish(
-    s: Search, x: np.ndarray, steps: np.ndarray, limits: np.ndarray, spacing: float, scratch: np.ndarray
+def pattern_search(
+    search: Search,
+    x: np.ndarray,
+    steps: np.ndarray,
+    lowest: np.ndarray,
+    highest: np.ndarray,
+    spacing: float,
+    scratch: np.ndarray,
 ) -> None:
-    """Improve the positions x (M, N), whose terms ``s`` holds, ``spacing`` apart and within limits (2, M).
+    """Improve the positions x (M, N), whose terms ``search`` holds, keeping them ``spacing`` apart.
 
-    It is for line of sight and one group. steps: (M, N) and scratch: (max(K, M),) are working space.
+    lowest, highest: (M,) the limits in metres. steps: (M, N) and scratch: (max(K, M),) are working space.
     """
-    M, N, K = s.terms.shape
-    signal, longest = scratch[:K], 0.05 / s.wavenumber
+    M, N, K = search.terms.shape
+    signal, longest = scratch[:K], _LONGEST_STEP / search.wavenumber
     for m in range(M):
         for n in range(N):
             steps[m, n] = longest / 2
     for p in _EXPONENTS:
         for _ in range(_SWEEPS):
-            level = soft_snr(s, s.signal, p)
+            level = soft_snr(search, search.signal, p)
             for m in range(M):
                 for n in range(N):
-                    low, high = limits[0, m], limits[1, m]
-                    lift(s, m, n, n)
+                    low, high = lowest[m], highest[m]
+                    lift(search, m, n, n)
                     for other in range(N):
                         if x[m, other] < x[m, n]:
                             low = max(low, x[m, other] + spacing)
@@ -37,15 +51,15 @@ def polish(
                             high = min(high, x[m, other] - spacing)
                     for _ in range(2):
                         moved = min(max(x[m, n] + steps[m, n], low), high)
-                        exact_terms(s, m, moved, s.trial)
+                        exact_terms(search, m, moved, search.trial)
                         for k in range(K):
-                            signal[k] = s.signal[k] + s.w[m] * change(s, n, k)
-                        reached = soft_snr(s, signal, p)
+                            signal[k] = search.signal[k] + search.w[m] * change(search, n, k)
+                        reached = soft_snr(search, signal, p)
                         if reached > level and low <= high:
-                            adopt_trial(s, m, n, n)
+                            adopt_trial(search, m, n, n)
                             x[m, n], level = moved, reached
-                            steps[m, n] = min(max(1.5 * steps[m, n], -longest), longest)
+                            steps[m, n] = min(max(_GROWTH * steps[m, n], -longest), longest)
                             break
-                        steps[m, n] *= -0.6
-            refresh(s)
-            soft_transmit(s, p, scratch[:M])
+                        steps[m, n] *= -_SHRINKAGE
+            refresh(search)
+            soft_transmit(search, p, scratch[:M])

@@ -1,4 +1,10 @@
-"""The working state of a position search, and the table of channel terms on the grid.
+"""The look-up table of channel terms on the grid, and the working state of a position search.
+
+A search tries every grid point for every antenna many times, so each point's term is computed only once:
+
+1. ``scenes`` converts layouts to plain arrays, and ``new_search`` allocates the state.
+2. ``enter`` tabulates, for one layout, what an antenna at each point adds to each user's channel.
+3. Scans read that table in single precision. ``grid_terms`` gives one point's terms in double precision.
 
 Kernels work in units in which ‖w‖ = 1 and |signal|² is the SNR.
 """
@@ -20,8 +26,9 @@ from pinchcast.model.users import Layouts
 
 BLOCK = 4 * LANES  # grid points that a scan holds in registers
 FREE = 2.0**100  # a power of two, so that blocking and unblocking a point is exact
-_FAINT = 1e-9  # stands for a factor of 0, since the objectives divide by the signal
-_FACTORS_AT_ONCE = 2**18
+_FAINT = 1e-9  # stands for a factor of 0, since the surrogates divide by the signal
+_FACTORS_AT_ONCE = 2**18  # channel factors in one batch
+_CACHE_LINE_BYTES = 64
 
 
 class Scenes(NamedTuple):
@@ -37,23 +44,25 @@ class Scenes(NamedTuple):
 class Search(NamedTuple):
     """One layout and one design. A thread allocates it once and reuses it for every layout."""
 
-    step: float
-    gap: int
+    step: float  # metres between grid points
+    gap: int  # the fewest grid steps between two antennas
     wavenumber: float  # cycles per metre, 1/λ
     n_eff: float
     attenuation: float
     ranked: bool  # an antenna's strength depends on its rank, so ``point`` is kept sorted
-    held: bool  # w is not to be changed
-    rows: (
-        np.ndarray
-    )  # (2, M) each waveguide's first grid index, from which its points count, and their number
+    fixed_beamformer: bool  # ``combining`` prescribes w, so a search does not write it to its result
+    steers: bool  # w is optimised: it is not fixed, and there are several waveguides
+    first_point: np.ndarray  # (M,) each waveguide's first grid index, from which its points count
+    point_count: np.ndarray  # (M,) the number of its points
     feeds: np.ndarray  # (M,)
     strengths: np.ndarray  # (N,) by rank
     decay: np.ndarray  # (M, P) waveguide loss on the grid, which is padded to P points
     table: np.ndarray  # (M, P/BLOCK, K, 2, BLOCK) real and imaginary parts of the terms, without the gain
     ceiling: np.ndarray  # (M + 1, P) FREE where an antenna may go, at most −FREE elsewhere; a row of scratch
     polynomial: np.ndarray  # (K, 4) what a scan evaluates
-    users: np.ndarray  # (K, M + 2) the scene's lateral, x and gain
+    user_x: np.ndarray  # (K,) these three are the current layout's row of ``Scenes``
+    lateral: np.ndarray  # (K, M)
+    user_gain: np.ndarray  # (K,)
     factor: np.ndarray  # (K, M, points)
     point: np.ndarray  # (M, N) grid point of each antenna
     terms: np.ndarray  # (M, N, K) what each antenna adds to the channel, at strength 1
@@ -107,11 +116,13 @@ def batches(system: System, layouts: Layouts, grid: Grid) -> Iterator[tuple[Layo
         yield part, scenes(system, part, grid)
 
 
-def new_search(system: System, layouts: Layouts, grid: Grid, held: bool = False) -> Search:
+def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
     """Allocate the state for searches of these layouts on this grid."""
-    M, N, K, rows = system.M, system.N, layouts.users.shape[1], np.array(grid.rows(system.M))
-    blocks = -(-rows[1].max() // BLOCK)
-    guided = (rows[0, :, None] + np.arange(blocks * BLOCK)) * grid.step - system.feeds[:, None]
+    M, N, K = system.M, system.N, layouts.users.shape[1]
+    first_point, point_count = np.array(grid.rows(M))
+    fixed_beamformer = system.allowed_beamformers is not None
+    blocks = -(-point_count.max() // BLOCK)
+    guided = (first_point[:, None] + np.arange(blocks * BLOCK)) * grid.step - system.feeds[:, None]
     return Search(
         step=grid.step,
         gap=grid.gap,
@@ -119,16 +130,20 @@ def new_search(system: System, layouts: Layouts, grid: Grid, held: bool = False)
         n_eff=system.n_eff,
         attenuation=system.attenuation,
         ranked=system.radiation != "equal",
-        held=held or M == 1,
-        rows=rows,
+        fixed_beamformer=fixed_beamformer,
+        steers=M > 1 and not fixed_beamformer,
+        first_point=first_point,
+        point_count=point_count,
         feeds=system.feeds,
         strengths=system.strengths,
         decay=propagation.guide_loss(system.attenuation, guided).astype(np.float32),
         table=aligned(M, blocks, K, 2, BLOCK),
         ceiling=aligned(M + 1, blocks * BLOCK),
         polynomial=aligned(K, 4),
-        users=np.zeros((K, M + 2)),
-        factor=np.zeros((K, M, rows[1].max() if layouts.factor else 0), complex),
+        user_x=np.zeros(K),
+        lateral=np.zeros((K, M)),
+        user_gain=np.zeros(K),
+        factor=np.zeros((K, M, point_count.max() if layouts.factor else 0), complex),
         point=np.zeros((M, N), np.int64),
         terms=np.zeros((M, N, K), complex),
         trial=np.zeros(K, complex),
@@ -144,68 +159,81 @@ def aligned(*shape: int) -> np.ndarray:
     """Single-precision zeros that start on a cache line, so that no vector load straddles two."""
     size = math.prod(shape)
     raw = np.zeros(size + LANES, np.float32)
-    skip = -raw.ctypes.data % 64 // 4
+    skip = -raw.ctypes.data % _CACHE_LINE_BYTES // raw.itemsize
     return raw[skip : skip + size].reshape(shape)
 
 
 @kernel
-def enter(s: Search, layouts: Scenes, r: int) -> None:
+def enter(search: Search, layouts: Scenes, r: int) -> None:
     """Take up layout r: tabulate the terms, and free the whole grid.
 
     The phase runs to thousands of cycles, so it is reduced in double precision; the rest is single.
     """
-    f = np.float32
-    M, blocks, K = s.table.shape[:3]
-    table, step, wavenumber, n_eff = s.table, s.step, s.wavenumber, s.n_eff
+    single = np.float32
+    M, blocks, K = search.table.shape[:3]
+    table, step, wavenumber, n_eff = search.table, search.step, search.wavenumber, search.n_eff
     for m in range(M):
-        first, feed = s.rows[0, m], s.feeds[m]
+        first, feed = search.first_point[m], search.feeds[m]
         for k in range(K):
             user, lateral = layouts.x[r, k], layouts.lateral[r, k, m]
-            s.users[k, m], s.users[k, M], s.users[k, M + 1] = lateral, user, layouts.gain[r, k]
-            for b in range(blocks):
-                re, im, loss = table[m, b, k, 0], table[m, b, k, 1], s.decay[m, b * BLOCK :]
-                start = np.int32(first + b * BLOCK)
+            search.lateral[k, m], search.user_x[k] = lateral, user
+            search.user_gain[k] = layouts.gain[r, k]
+            for block in range(blocks):
+                re, im, loss = table[m, block, k, 0], table[m, block, k, 1], search.decay[m, block * BLOCK :]
+                start = np.int32(first + block * BLOCK)
                 for i in range(len(re)):
                     x = np.int32(start + i) * step
                     far = distance(x - user, lateral)
                     cycles = path(far, x - feed, n_eff) * wavenumber
-                    half = f(np.rint(cycles) - cycles) * f(math.pi)  # half the angle, within ±π/2
-                    q = half * half  # minimax polynomials, good to about 1e-6
+                    half = single(np.rint(cycles) - cycles) * single(math.pi)  # half the angle, within ±π/2
+                    square = half * half  # minimax polynomials, good to about 1e-6
                     sin = half * (
-                        f(0.99999661) + q * (f(-0.16664828) + q * (f(8.306325e-3) - q * f(1.836365e-4)))
+                        single(0.99999661)
+                        + square
+                        * (
+                            single(-0.16664828)
+                            + square * (single(8.306325e-3) - square * single(1.836365e-4))
+                        )
                     )
-                    cos = f(0.99999995) + q * (
-                        f(-0.49999905) + q * (f(4.1663585e-2) + q * (f(-1.3853704e-3) + q * f(2.315393e-5)))
+                    cos = single(0.99999995) + square * (
+                        single(-0.49999905)
+                        + square
+                        * (
+                            single(4.1663585e-2)
+                            + square * (single(-1.3853704e-3) + square * single(2.315393e-5))
+                        )
                     )
-                    amplitude = spread(loss[i], f(far))
+                    amplitude = spread(loss[i], single(far))
                     re[i] = amplitude * (cos * cos - sin * sin)
-                    im[i] = amplitude * (f(2) * sin * cos)
-                given, kept = layouts.factor[r, k, m, b * BLOCK :], s.factor[k, m, b * BLOCK :]
+                    im[i] = amplitude * (single(2) * sin * cos)
+                given, kept = layouts.factor[r, k, m, block * BLOCK :], search.factor[k, m, block * BLOCK :]
                 for i in range(min(BLOCK, len(kept))):
                     u, v = given[i].real, given[i].imag
                     u = _FAINT if (u == 0) & (v == 0) else u
                     kept[i] = complex(u, v)
                     re[i], im[i] = u * re[i] - v * im[i], u * im[i] + v * re[i]
-        ceiling, size = s.ceiling[m], s.rows[1, m]
+        ceiling, size = search.ceiling[m], search.point_count[m]
         for i in range(len(ceiling)):
             ceiling[i] = FREE if i < size else -FREE
-        for n in range(s.point.shape[1]):
-            s.point[m, n] = -1
+        for n in range(search.point.shape[1]):
+            search.point[m, n] = -1
 
 
 @kernel(inline=True)
-def exact_terms(s: Search, m: int, x: float, terms: np.ndarray) -> None:
+def exact_terms(search: Search, m: int, x: float, terms: np.ndarray) -> None:
     """What an antenna at x on waveguide m adds to each user's channel in line of sight; double precision."""
-    M, guided = len(s.w), x - s.feeds[m]
-    decay = guide_loss(s.attenuation, guided) if s.attenuation > 0 else 1.0
+    guided = x - search.feeds[m]
+    decay = guide_loss(search.attenuation, guided) if search.attenuation > 0 else 1.0
     for k in range(len(terms)):
-        far = distance(x - s.users[k, M], s.users[k, m])
-        terms[k] = spread(s.users[k, M + 1] * decay, far) * turn(-path(far, guided, s.n_eff) * s.wavenumber)
+        far = distance(x - search.user_x[k], search.lateral[k, m])
+        terms[k] = spread(search.user_gain[k] * decay, far) * turn(
+            -path(far, guided, search.n_eff) * search.wavenumber
+        )
 
 
 @kernel(inline=True)
-def grid_terms(s: Search, m: int, point: int, terms: np.ndarray) -> None:
+def grid_terms(search: Search, m: int, point: int, terms: np.ndarray) -> None:
     """The same at a grid point, on the layout's channel."""
-    exact_terms(s, m, (s.rows[0, m] + point) * s.step, terms)
-    for k in range(len(terms) if s.factor.shape[2] else 0):
-        terms[k] *= s.factor[k, m, point]
+    exact_terms(search, m, (search.first_point[m] + point) * search.step, terms)
+    for k in range(len(terms) if search.factor.shape[2] else 0):
+        terms[k] *= search.factor[k, m, point]

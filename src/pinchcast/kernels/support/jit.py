@@ -18,7 +18,7 @@ from pinchcast import bundled
 
 _PACKAGE = bundled.PACKAGE
 _COMPILED_FOLDERS = ("model", "kernels", "solvers", "baselines", "theory")
-_PLAIN_BUT_COMPILED = ("model/propagation.py", "solvers/ao.py", "solvers/mm.py")
+_PLAIN_BUT_COMPILED = ("model/propagation.py",)
 _PATIENCE_SECONDS = 20
 _KNOWN_NUMBA = "0.68."  # ``_ForLinking`` relies on its internals; other versions compile the usual way
 

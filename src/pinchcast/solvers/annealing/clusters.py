@@ -1,6 +1,11 @@
-"""Compact clusters: all antennas of a waveguide close together, placed for some of the users.
+"""Simulated annealing in short windows, which finds compact clusters of antennas for some of the users.
 
-Moving one antenna at a time never gathers them, so each cluster is annealed in a short window of its own.
+A cluster has a wide beam, which suits many users, or users whose places are uncertain. Moving one antenna at
+a time over a whole waveguide never forms one. So:
+
+1. ``windows`` chooses short parts of the grid.
+2. ``gather`` anneals all N antennas of a waveguide inside each window.
+3. ``assembled`` joins clusters on different waveguides into a design, and shares the power among them.
 """
 
 import dataclasses
@@ -18,7 +23,9 @@ from pinchcast.solvers.annealing.run import cool
 from pinchcast.solvers.annealing.schedule import CROWD_TEMPERATURES, SOFT_EXPONENTS, Schedule
 from pinchcast.solvers.shared.grid_search import best_of
 
-_PLACES, _CROWD_WINDOW = 9, 256  # along the room, and grid points
+_CROWD_PLACES = 9  # along the room, at which a cluster for all users is tried
+_CROWD_WINDOW = 256  # grid points around each place
+_CROWD_SCHEDULE = Schedule(coolings=8, sweeps=30, temperatures=CROWD_TEMPERATURES, exponents=SOFT_EXPONENTS)
 
 
 @dataclass(frozen=True)
@@ -62,13 +69,13 @@ def gather(
     anchors = np.column_stack(
         [np.clip(centres, corners[:, 0], corners[:, 0] + size * grid.step), corners[:, 1]]
     )
-    left = propagation.guide_loss(system.attenuation, corners[:, 0] - system.feeds[waveguide])
+    feed_loss = propagation.guide_loss(system.attenuation, corners[:, 0] - system.feeds[waveguide])
     first = layout.first * len(starts)
 
     def factor(number: int, _: np.ndarray, antennas: np.ndarray) -> np.ndarray:
-        c, places = number - first, served.users[0]
-        points = antennas + corners[c]
-        mean = coherence(system, errors, places, points, anchors[c])
+        cluster, places = number - first, served.users[0]
+        points = antennas + corners[cluster]
+        mean = coherence(system, errors, places, points, anchors[cluster])
         return mean * served.factor(layout.first, places, points) if served.factor else mean
 
     short = dataclasses.replace(
@@ -76,7 +83,7 @@ def gather(
     )
     shifted = Layouts(
         users=served.users - corners[:, None, :2],
-        noise_dbm=served.noise_dbm - 20 * np.log10(left)[:, None],
+        noise_dbm=served.noise_dbm - 20 * np.log10(feed_loss)[:, None],
         seed=layout.seed,
         first=first,
         factor=factor if errors.robust or layout.factor else None,
@@ -95,11 +102,11 @@ def assembled(
 ) -> Designs:
     """Clusters on different waveguides, with powers that even out their SNRs; the rest stay at ``spare``."""
     positions, w = spare.copy(), np.zeros((system.M, system.G), complex)
-    for clusters, c in chosen:
-        m = clusters.waveguide[c]
+    for clusters, cluster in chosen:
+        m = clusters.waveguide[cluster]
         positions[m], w[m, layout.labels[0, clusters.users[0]]] = (
-            clusters.positions[c],
-            max(clusters.snr[c], 1e-30) ** -0.5,
+            clusters.positions[cluster],
+            max(clusters.snr[cluster], 1e-30) ** -0.5,
         )
     w = w.reshape(system.beamformer_shape(system.M))
     if (allowed := system.allowed_beamformers) is not None:
@@ -109,10 +116,9 @@ def assembled(
 
 def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Designs) -> Designs:
     """For each layout, its design or one cluster for all users. A wide beam has no fades."""
-    centres = np.linspace(0, system.Dx, _PLACES)
+    centres = np.linspace(0, system.Dx, _CROWD_PLACES)
     x = centres[:, None]
     nearest = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y).argmin(axis=1)
-    schedule = Schedule(coolings=8, sweeps=30, temperatures=CROWD_TEMPERATURES, exponents=SOFT_EXPONENTS)
     candidates = []
     for r, spare in enumerate(designs.positions):
         layout = layouts.part(r, r + 1)
@@ -124,7 +130,7 @@ def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Design
             waveguide=nearest,
             centres=centres,
             size=_CROWD_WINDOW,
-            schedule=schedule,
+            schedule=_CROWD_SCHEDULE,
         )
         candidates.append(assembled(system, layout, spare, [(found, int(found.snr.argmax()))]))
     return best_of(system, layouts, [designs, Designs.joined(candidates)]) if candidates else designs

@@ -1,8 +1,14 @@
-"""Gradient steps on all positions and the beamformer together, between the grid points."""
+"""Gradient refinement: moves a design off the grid, to a local optimum of the least SINR or the mean rate.
+
+1. On a channel other than line of sight, linearise its factors within a trust region around each antenna.
+2. Run L-BFGS on all positions and the beamformer together, in stages with a rising exponent p.
+3. Keep the result if the model scores it higher. With factors, repeat in a smaller trust region.
+"""
 
 import dataclasses
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,12 +22,29 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import spacing_off_grid
 
-Stages = Sequence[tuple[int, int]]  # the p of the soft minimum, and the most steps
-_TO_THE_MINIMUM: Stages = ((8, 200), (32, 200), (128, 200), (512, 150), (2048, 100))
-_REACHES = (0.1, 0.03, 0.01)  # wavelengths, in the rounds on a channel other than line of sight
+
+class Stage(NamedTuple):
+    """One run of L-BFGS."""
+
+    p: int  # the soft minimum's exponent
+    steps: int  # at most
 
 
-class Glider:
+_TO_THE_MINIMUM = (
+    Stage(p=8, steps=200),
+    Stage(p=32, steps=200),
+    Stage(p=128, steps=200),
+    Stage(p=512, steps=150),
+    Stage(p=2048, steps=100),
+)
+_TOLERANCE = 1e-4  # of L-BFGS at p = 1; it is divided by p
+_MEMORY = 20  # the steps that L-BFGS remembers
+_REACHES = (0.1, 0.03, 0.01)  # the trust region in wavelengths, in each round on a channel with factors
+_DIFFERENCES_PER_REACH = 8  # a factor's slope is a central difference over this part of the reach
+_FACTOR_ERROR = 0.1  # the relative error beyond which a linearised factor is not trusted
+
+
+class Refiner:
     """One layout, with the users (S, K, 2) and antenna shifts (S, M, N) whose mean rate is to be raised.
 
     S may be 1 in either. With one draw, it is the least SINR that is raised.
@@ -33,29 +56,31 @@ class Glider:
         draws = max(len(users), 1 if shifts is None else len(shifts))
         columns, J = np.broadcast_to(users, (draws, K, 2)).reshape(-1, 2), draws * K
         moved = np.zeros((draws, M, N)) if shifts is None else shifts
-        self._state = off_grid.Glide(
+        self._state = off_grid.Refinement(
             wavenumber=1 / system.wavelength,
             n_eff=system.n_eff,
             attenuation=system.attenuation,
             spacing=spacing_off_grid(system),
             unit=system.wavelength * math.sqrt(M * N) / (2 * math.pi * system.n_eff),  # as stiff as w
-            held=system.allowed_beamformers is not None,
+            fixed_beamformer=system.allowed_beamformers is not None,
             feeds=system.feeds,
             strengths=system.strengths,
             start=np.zeros((M, N)),
-            limits=np.zeros((2, M, N)),
-            behind=columns[:, 0].copy(),
+            lowest=np.zeros((M, N)),
+            highest=np.zeros((M, N)),
+            user_x=columns[:, 0].copy(),
             lateral=lateral_squared(system, columns).T.copy(),
             gain=np.tile(np.sqrt(system.eta * system.power / (N * layout.noise[0])), draws),
             shifts=np.moveaxis(moved, 0, -1).repeat(K, axis=-1),
-            factor=np.zeros((2 if layout.factor else 0, M, N, J), complex),
+            factor=np.zeros((M if layout.factor else 0, N, J), complex),
+            factor_slope=np.zeros((M if layout.factor else 0, N, J), complex),
             positions=np.zeros((M, N)),
             leader=np.zeros(N, np.int64),
-            columns=np.zeros((4, J)),
+            scratch=np.zeros((4, J)),
             slopes=np.zeros((M, N, 2, J)),
             channel=np.zeros((M, 2, J)),
             smooth=smooth_cost.new_smooth_cost(layout.labels[0], draws, system.G),
-            descent=lbfgs.new_descent(M * (N + 2 * system.G), depth=20),
+            descent=lbfgs.new_descent(M * (N + 2 * system.G), depth=_MEMORY),
         )
 
     def mean_rate(self, positions: np.ndarray, w: np.ndarray) -> float:
@@ -65,7 +90,9 @@ class Glider:
         groups = None if layout.groups is None else layout.groups[0]
         return float(rate(sinr(channel, w, layout.noise[0], groups).min(axis=-1)).mean())
 
-    def improve(self, positions: np.ndarray, w: np.ndarray, stages: Stages) -> tuple[np.ndarray, np.ndarray]:
+    def improve(
+        self, positions: np.ndarray, w: np.ndarray, stages: Sequence[Stage]
+    ) -> tuple[np.ndarray, np.ndarray]:
         """A design near this one that is no worse on the draws.
 
         A kernel cannot ask the channel function. So it gets the factors as straight lines, which hold within
@@ -75,15 +102,14 @@ class Glider:
         for reach in _REACHES if self._layout.factor else (math.inf,):
             reaches = np.full(positions.shape, reach * self._system.wavelength)
             if self._layout.factor:
-                nearby = reaches.flat[0] / 8
+                nearby = reaches.flat[0] / _DIFFERENCES_PER_REACH
                 left, here, right = (self._factors(positions + shift) for shift in (-nearby, 0, nearby))
-                self._state.factor[:] = here, (right - left) / (2 * nearby)
+                self._state.factor[:], self._state.factor_slope[:] = here, (right - left) / (2 * nearby)
             found = self._descend(positions, w, reaches, stages)
             if self._layout.factor:
-                expected = here + self._state.factor[1] * (found[0] - positions)[..., None]
-                wrong = np.abs(self._factors(found[0]) - expected).mean(axis=-1) > 0.1 * np.abs(here).mean(
-                    axis=-1
-                )
+                expected = here + self._state.factor_slope * (found[0] - positions)[..., None]
+                error = np.abs(self._factors(found[0]) - expected).mean(axis=-1)
+                wrong = error > _FACTOR_ERROR * np.abs(here).mean(axis=-1)
                 if wrong.any():
                     found = self._descend(positions, w, np.where(wrong, 0, reaches), stages)
             if (reached := self.mean_rate(*found)) > best:
@@ -91,7 +117,7 @@ class Glider:
         return positions, w
 
     def _factors(self, positions: np.ndarray) -> np.ndarray:
-        """(M, N, J)."""
+        """The channel's factors at these positions, for each user in each draw; shape (M, N, J)."""
         system = self._system
         x = positions[None] if self._shifts is None else positions + self._shifts
         points = antenna_points(system, x).reshape(1, len(x), -1, 3)
@@ -102,16 +128,17 @@ class Glider:
         )
 
     def _descend(
-        self, positions: np.ndarray, w: np.ndarray, reaches: np.ndarray, stages: Stages
+        self, positions: np.ndarray, w: np.ndarray, reaches: np.ndarray, stages: Sequence[Stage]
     ) -> tuple[np.ndarray, np.ndarray]:
         state, root = self._state, math.sqrt(self._system.power)
         low, high = (limit[:, None] for limit in self._system.limits(state.spacing))
         state.start[:] = positions
-        state.limits[:] = np.maximum(positions - reaches, low), np.minimum(positions + reaches, high)
+        state.lowest[:] = np.maximum(positions - reaches, low)
+        state.highest[:] = np.minimum(positions + reaches, high)
         moves, weights = np.split(state.descent.x[0], [positions.size])
         moves[:], weights[:] = 0, (w / root).ravel().view(float)
         for p, steps in stages:
-            off_grid.descend(state, p, steps, 1e-4 / p)
+            off_grid.descend(state, p, steps, _TOLERANCE / p)
         return state.positions.copy(), (root * weights / np.linalg.norm(weights)).view(complex).reshape(
             w.shape
         )
@@ -121,7 +148,7 @@ def refined(system: System, layouts: Layouts, designs: Designs) -> Designs:
     """Designs from a fine grid, moved to a local optimum of the least SINR; their traces end there."""
     positions, w, trace = designs.positions.copy(), designs.beamformer.copy(), designs.trace.copy()
     for r in range(len(layouts)):
-        glider = Glider(system, layouts.part(r, r + 1), layouts.users[r : r + 1], None)
-        positions[r], w[r] = glider.improve(positions[r], w[r], _TO_THE_MINIMUM)
-        trace[r, -1] = max(trace[r, -1], glider.mean_rate(positions[r], w[r]))
+        refiner = Refiner(system, layouts.part(r, r + 1), layouts.users[r : r + 1], None)
+        positions[r], w[r] = refiner.improve(positions[r], w[r], _TO_THE_MINIMUM)
+        trace[r, -1] = max(trace[r, -1], refiner.mean_rate(positions[r], w[r]))
     return dataclasses.replace(designs, positions=positions, beamformer=w, trace=trace)

@@ -1,13 +1,19 @@
-"""Designs with the highest mean rate under the errors: a race of starts on the design's own draws.
+"""Robust design by sample average approximation (SAA) with multi-start: the highest mean rate under errors.
 
-A user's move turns two terms against each other in proportion to the angle between their antennas. So users
-are split into runs along x, and each run is served from about one direction, its anchor.
+1. Make several starts by annealing on the mean channel.
+2. Improve them on draws of the errors: the beamformer alone on the grid, and the positions too off it.
+3. Choose among them, and the design that ignores the errors, on fresh draws.
+
+A user's move turns the phases of two terms against each other in proportion to the angle between their
+antennas. So for step 1 the users are split into runs, sets of neighbours along x, and each run is served from
+about one place, its anchor.
 """
 
 import dataclasses
 import itertools
 import math
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,22 +24,44 @@ from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence, draw_errors
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.annealing.clusters import Clusters, assembled, gather, windows
-from pinchcast.solvers.annealing.off_grid import Glider
+from pinchcast.solvers.annealing.off_grid import Refiner, Stage
 from pinchcast.solvers.annealing.run import cool
 from pinchcast.solvers.annealing.schedule import Schedule, schedule_for
 from pinchcast.solvers.shared.under_errors import CHOOSING, rates_under_errors, robust_beamformers
 
-_BLOCKS = 5  # the users are split at no more places than make so many blocks
+
+class _Round(NamedTuple):
+    """One round of a multi-start search."""
+
+    designs: int  # how many of the best are kept
+    draws: int  # of the errors, on which they are compared
+    stages: tuple[Stage, ...] = ()  # of the gradient refinement that follows
+
+
+_REFINING_ROUNDS = (
+    _Round(designs=99, draws=48, stages=(Stage(p=4, steps=30),)),
+    _Round(designs=3, draws=96, stages=(Stage(p=8, steps=50),)),
+    _Round(designs=1, draws=384, stages=(Stage(p=16, steps=40), Stage(p=64, steps=30))),
+)
+_CHOOSING_ROUNDS = (_Round(designs=4, draws=256), _Round(designs=1, draws=2048))
+_RETUNED_CHOOSING_ROUNDS = (_Round(designs=2, draws=32), _Round(designs=1, draws=96))  # a draw costs more
+
+# The starts under placement error alone.
+_STARTS_OFF_GRID = 4
+_FEWEST_STARTS, _MOST_STARTS, _STARTS_TIMES_ANTENNAS = 12, 48, 384  # on the grid
+_EFFORT_OF_ALL_STARTS = 5  # in units of one start's usual effort
+_ERROR_SCALES = (0.7, 1.3)  # the range of the placement error on the mean channel, relative to the true one
+_EFFORT_OFF_GRID = 0.12  # the share of the effort that a start gets if gradient refinement follows
+
+# The starts under user error.
+_BLOCKS = 5  # the users are merged into so many blocks, and a run is made of whole blocks
 _WAVEGUIDES = 4  # that are tried for each run
-_CENTRES = 8  # on each
-_WINDOW = 640  # grid points
-_SWEEPS = 12
-_OWN = 10  # starts in which each run has a waveguide of its own
-_SHARED = 3
-_SHARE = {False: 1.0, True: 0.12}  # of the effort, for a start on the grid and off it
-_STRENGTHS = (0.7, 1.3)  # the range of the placement error on the mean channel, relative to the true one
-# The designs that run, their draws, and the p and the most steps of their descent.
-_HEATS = ((99, 48, ((4, 30),)), (3, 96, ((8, 50),)), (1, 384, ((16, 40), (64, 30))))
+_CENTRES = 8  # of clusters, tried on each of those
+_SPREAD_PER_WIDTH, _SPREAD_PER_HEIGHT = 0.2, 0.4  # how far they lie from a run's middle
+_WINDOW = 640  # grid points around a centre
+_CLUSTER_SWEEPS, _CLUSTER_TEMPERATURES = 12, (0.4, 0.1)
+_SEPARATE_STARTS = 10  # in which each run has a waveguide of its own
+_SHARED_STARTS = 3  # in which all waveguides serve all runs
 
 
 def robust(
@@ -44,7 +72,11 @@ def robust(
     for r in range(len(layouts)):
         layout, own = layouts.part(r, r + 1), Designs.exact(positions[r : r + 1], w[r : r + 1])
         starts = [own, *_starts(system, layout, grid, positions[r], effort, continuous)]
-        candidates = _glided(system, layout, starts) if continuous else _held(system, layout, starts)
+        candidates = (
+            _with_refinement(system, layout, starts)
+            if continuous
+            else _with_robust_beamformers(system, layout, starts)
+        )
         candidates = [own, *candidates, *(starts[1:] if layout.errors.retune else ())]
         best = _choose(system, layout, candidates)
         positions[r], w[r] = best.positions[0], best.beamformer[0]
@@ -53,18 +85,18 @@ def robust(
 
 
 def _choose(system: System, layout: Layouts, candidates: list[Designs]) -> Designs:
-    """The best on draws that none was fitted to; the closer the race, the more draws it gets."""
-    for count, draws in ((2, 32), (1, 96)) if layout.errors.retune else ((4, 256), (1, 2048)):
+    """The best on draws that none was fitted to; each round has fewer designs, and more draws."""
+    for count, draws, _ in _RETUNED_CHOOSING_ROUNDS if layout.errors.retune else _CHOOSING_ROUNDS:
         some = range(CHOOSING.start, CHOOSING.start + draws)
-        merits = [
+        mean_rates = [
             rates_under_errors(system, layout, Pinched(each.positions), each.beamformer[0], some).mean()
             for each in candidates
         ]
-        candidates = [candidates[i] for i in np.argsort(np.negative(merits), kind="stable")[:count]]
+        candidates = [candidates[i] for i in np.argsort(np.negative(mean_rates), kind="stable")[:count]]
     return candidates[0]
 
 
-def _held(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
+def _with_robust_beamformers(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
     """On the grid, only w can follow the draws."""
     return [
         Designs.exact(
@@ -74,49 +106,52 @@ def _held(system: System, layout: Layouts, starts: list[Designs]) -> list[Design
     ]
 
 
-def _glided(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
-    """Gradient steps on the draws; each heat has more draws, and fewer designs."""
-    field = [(each.positions[0], each.beamformer[0]) for each in starts]
-    for count, draws, stages in _HEATS:
+def _with_refinement(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
+    """Gradient refinement on the draws; each round has more draws, and fewer designs."""
+    designs = [(each.positions[0], each.beamformer[0]) for each in starts]
+    for count, draws, stages in _REFINING_ROUNDS:
         users, shifts = draw_errors(system, layout, 0, draws, scoring=False)
-        glider = Glider(system, layout, users[0], None if shifts is None else shifts[0])
-        if len(field) > count:
-            field = sorted(field, key=lambda design: -glider.mean_rate(*design))[:count]
-        field = [glider.improve(*design, stages) for design in field]
-    return [Designs.exact(positions[None], w[None]) for positions, w in field]
+        refiner = Refiner(system, layout, users[0], None if shifts is None else shifts[0])
+        if len(designs) > count:
+            designs = sorted(designs, key=lambda design: -refiner.mean_rate(*design))[:count]
+        designs = [refiner.improve(*design, stages) for design in designs]
+    return [Designs.exact(positions[None], w[None]) for positions, w in designs]
 
 
 def _starts(
     system: System, layout: Layouts, grid: Grid, spare: np.ndarray, effort: float, continuous: bool
 ) -> Iterator[Designs]:
+    """Designs that are good on the mean channel. Unused waveguides keep their ``spare`` positions."""
     errors, users = layout.errors, layout.users[0]
+    start_effort = effort * (_EFFORT_OFF_GRID if continuous else 1.0)
     if not errors.user:
         # The mean channel ignores the scatter, so it ranks designs only roughly. Where no gradient steps
         # follow, many quick designs and a choice on the draws do better than a few thorough ones.
-        count = 4 if continuous else max(12, min(48, 384 // (system.M * system.N)))
-        schedule = schedule_for(system, effort * _SHARE[continuous] * 5 / count, continuous)
-        for number, strength in enumerate(np.linspace(*_STRENGTHS, 2 * count + 1)[1::2]):
+        on_grid = max(_FEWEST_STARTS, min(_MOST_STARTS, _STARTS_TIMES_ANTENNAS // (system.M * system.N)))
+        count = _STARTS_OFF_GRID if continuous else on_grid
+        schedule = schedule_for(system, start_effort * _EFFORT_OF_ALL_STARTS / count, continuous)
+        for number, scale in enumerate(np.linspace(*_ERROR_SCALES, 2 * count + 1)[1::2]):
             fresh = dataclasses.replace(layout, seed=layout.seed + number)
-            mean = _on_average(system, fresh, Errors(position=strength * errors.position), users)
+            mean = _on_average(system, fresh, Errors(position=scale * errors.position), users)
             yield cool(system, mean, grid, schedule)
         return
-    schedule = schedule_for(system, effort * _SHARE[continuous], continuous)
+    schedule = schedule_for(system, start_effort, continuous)
     blocks = _blocks(system, layout)
     runs = {
-        (i, j): _scout(system, layout, grid, members, effort)
+        (i, j): _clusters_for_run(system, layout, grid, members, effort)
         for i, j in itertools.combinations(range(len(blocks) + 1), 2)
         if np.ptp(layout.labels[0, members := np.concatenate(blocks[i:j])]) == 0
     }
     splits = list(_splits(runs, 0, len(blocks)))
     alone = sorted((each for split in splits if (each := _assigned(system, split))), key=_power_needed)
-    for chosen in alone[:_OWN]:
+    for chosen in alone[:_SEPARATE_STARTS]:
         yield assembled(system, layout, spare, chosen)
     together = [[(run, int(run.snr.argmax())) for run in split] for split in splits]
     by_count = {len(chosen): chosen for chosen in sorted(together, key=_power_needed, reverse=True)}
-    for count in sorted(by_count)[:_SHARED]:
+    for count in sorted(by_count)[:_SHARED_STARTS]:
         anchors = np.empty_like(users)
-        for run, c in by_count[count]:
-            anchors[run.users] = _anchor(system, errors, users[run.users], run.positions[c].mean())
+        for run, cluster in by_count[count]:
+            anchors[run.users] = _anchor(system, errors, users[run.users], run.positions[cluster].mean())
         yield cool(
             system,
             _on_average(system, layout, errors, anchors),
@@ -150,13 +185,15 @@ def _blocks(system: System, layout: Layouts) -> list[np.ndarray]:
     return blocks
 
 
-def _scout(system: System, layout: Layouts, grid: Grid, users: np.ndarray, effort: float) -> Clusters:
+def _clusters_for_run(
+    system: System, layout: Layouts, grid: Grid, users: np.ndarray, effort: float
+) -> Clusters:
     """Clusters for one run, at several places on the nearest waveguides."""
     low, high = layout.users[0, users].min(axis=0), layout.users[0, users].max(axis=0)
     (x, y), width = (low + high) / 2, high[0] - low[0]
     away = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y - y)
     nearest = np.argsort(away, kind="stable")[:_WAVEGUIDES]
-    reach = 0.2 * width + 0.4 * system.h * (len(users) > 1)
+    reach = _SPREAD_PER_WIDTH * width + _SPREAD_PER_HEIGHT * system.h * (len(users) > 1)
     # Under placement error, the phase turns slowest on the feed's side.
     back = 2 * system.h * min(1, 2 * math.pi * layout.errors.position / system.wavelength)
     count = math.ceil(math.sqrt(effort) * _CENTRES * _WAVEGUIDES / len(nearest)) if reach + back else 1
@@ -171,7 +208,10 @@ def _scout(system: System, layout: Layouts, grid: Grid, users: np.ndarray, effor
         ),
         size=max(_WINDOW, 3 * system.N * grid.gap),
         schedule=Schedule(
-            coolings=1, sweeps=math.ceil(_SWEEPS * math.sqrt(effort)), temperatures=(0.4, 0.1), quench=0
+            coolings=1,
+            sweeps=math.ceil(_CLUSTER_SWEEPS * math.sqrt(effort)),
+            temperatures=_CLUSTER_TEMPERATURES,
+            quench=0,
         ),
     )
 
@@ -198,7 +238,7 @@ def _assigned(system: System, split: list[Clusters]) -> list[tuple[Clusters, int
 
 
 def _power_needed(chosen: list[tuple[Clusters, int]]) -> float:
-    return sum(1 / max(run.snr[c], 1e-30) for run, c in chosen)
+    return sum(1 / max(run.snr[cluster], 1e-30) for run, cluster in chosen)
 
 
 def _anchor(system: System, errors: Errors, users: np.ndarray, x: float) -> np.ndarray:

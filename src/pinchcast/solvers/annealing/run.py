@@ -1,4 +1,8 @@
-"""Simulated annealing on any grid: the schedules, and the calls of the kernels."""
+"""Simulated annealing of the least SINR on any grid.
+
+``cool`` turns a schedule into a temperature and an exponent p for each sweep, and runs the kernels batch by
+batch: ``kernels/positions/annealing.py`` for one group, and ``multi_beam.py`` beside it for several.
+"""
 
 import math
 
@@ -13,17 +17,19 @@ from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import QUENCH, Schedule, spacing_off_grid
-from pinchcast.solvers.shared.grid_search import Batch, from_beams, search
+from pinchcast.solvers.shared.grid_search import Batch, from_beams, search_grid
 
-_STEPS = 3  # of W, after each waveguide
+_BEAMFORMER_STEPS = 3  # of W, after each waveguide
 
 
-def cool(system: System, layouts: Layouts, grid: Grid, schedule: Schedule, polish: bool = False) -> Designs:
-    """Cool several times, and keep the best design. ``polish`` is for line of sight and one group.
+def cool(
+    system: System, layouts: Layouts, grid: Grid, schedule: Schedule, continuous: bool = False
+) -> Designs:
+    """Cool several times, and keep the best design. ``continuous`` is for line of sight and one group.
 
     A sweep redraws each antenna from the whole grid with probability ∝ exp(−Σₖ SINRₖ^(−p) / T), and then
-    steps w. T falls while p rises. A cooling ends on the hard minimum, or with ``polish`` in a search between
-    the grid points.
+    steps w. T falls while p rises. A cooling ends on the hard minimum, or with ``continuous`` in a search
+    between the grid points.
     """
     progress = (np.arange(schedule.sweeps) + 0.5) / schedule.sweeps
     antennas = system.N * (1 if system.combining == "select" else system.M)
@@ -37,12 +43,14 @@ def cool(system: System, layouts: Layouts, grid: Grid, schedule: Schedule, polis
     hot, cold = schedule.temperatures
     temperatures = np.concatenate([hot * (cold / hot) ** progress / antennas, np.zeros(len(quench))])
     spacing = spacing_off_grid(system)
+    lowest, highest = np.array(system.limits(spacing if continuous else 0.0))
 
     def solve(batch: Batch) -> Designs:
         count, (M, N), K = len(batch.layouts), batch.points.shape[1:], len(batch.search.signal)
         run = annealing.Run(
-            continuous=polish,
-            limits=np.array(system.limits(spacing if polish else 0.0)),
+            continuous=continuous,
+            lowest=lowest,
+            highest=highest,
             spacing=spacing,
             exponents=exponents,
             temperatures=temperatures,
@@ -60,7 +68,7 @@ def cool(system: System, layouts: Layouts, grid: Grid, schedule: Schedule, polis
             scratch=np.zeros(max(K, M), complex),
         )
         if system.G == 1:
-            annealing.anneal(batch.search, surrogate.new_objective(K), batch.scenes, run)
+            annealing.anneal(batch.search, surrogate.new_surrogate(K), batch.scenes, run)
         else:
             _cool_groups(batch, run)
         return Designs(
@@ -72,22 +80,24 @@ def cool(system: System, layouts: Layouts, grid: Grid, schedule: Schedule, polis
             fallbacks=run.fallbacks,
         )
 
-    return search(system, layouts, grid, solve)
+    return search_grid(system, layouts, grid, solve)
 
 
 def _cool_groups(batch: Batch, run: annealing.Run) -> None:
     """Fill in the results of ``run``, but put the beamformers in ``batch.w``."""
-    s = batch.search
-    streams = multi_beam.new_streams(s, batch.w.shape[1], run.noise)
+    search = batch.search
+    streams = multi_beam.new_streams(search, batch.w.shape[1], run.noise)
     for r, trace in enumerate(run.trace):
-        table.enter(s, batch.scenes, r)
+        table.enter(search, batch.scenes, r)
         streams.beams.smooth.groups[:], streams.state[0], best = batch.scenes.groups[r], run.states[r], -1.0
         for number in range(len(trace)):
-            least = multi_beam.cool(s, streams, run.start[r], run.exponents, run.temperatures, _STEPS, run.x)
+            least = multi_beam.cool(
+                search, streams, run.start[r], run.exponents, run.temperatures, _BEAMFORMER_STEPS, run.x
+            )
             if least > best:
                 best, run.positions[r], batch.w[r] = (
                     least,
-                    np.minimum(run.x, run.limits[1, :, None]),
+                    np.minimum(run.x, run.highest[:, None]),
                     streams.beams.w,
                 )
             trace[number] = math.log1p(best) / math.log(2)

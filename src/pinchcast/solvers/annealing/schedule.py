@@ -1,19 +1,21 @@
-"""What ``anneal`` spends: its grid and its schedule. Neither needs the kernels."""
+"""The cooling schedule of simulated annealing, and the grid that it searches. Neither needs the kernels.
+
+The effort sets a budget of sweeps, which is divided among several coolings. In each, the temperature falls
+geometrically while the soft minimum's exponent p rises. A quench, some sweeps at zero temperature, ends it.
+"""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pinchcast.errors import UsageError
 from pinchcast.model.system import Grid, System
 
 QUENCH = (8, 8, 16, 16, 32, 32, 64, 128)  # the exponents p of the sweeps at zero temperature
-_SCANS = {False: 18_000, True: 6_000}  # at effort 1, on the grid and off it
-_TEMPERATURES = {False: (0.65, 0.13), True: (0.3, 0.03)}
-_SWEEPS = 60  # of the longest cooling at effort 1
-_GROUP_SCANS = {False: 60_000, True: 24_000}
-_GROUP_TEMPERATURES = {False: (1.2, 0.2), True: (1.0, 0.1)}
-_GROUP_SWEEPS = 400
-_CROWD = 32  # users
+_LEAST_SWEEPS = 60  # of all coolings together, at effort 1
+_SHORT_GRID, _MOST_EXTRA_SCANS = 200, 3  # a grid of fewer points gets more scans, by up to this factor
+_CROWD = 32  # more users than this are a crowd
+_MOST_EXTRA_CROWD_SWEEPS = 6  # the largest factor by which a crowd's sweeps grow with K
+_CROWD_COOLINGS = 32  # times the antennas, at effort 1
 CROWD_TEMPERATURES, SOFT_EXPONENTS = (0.25, 0.05), (1, 2, 4)
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
@@ -30,6 +32,29 @@ class Schedule:
     quench: int = len(QUENCH)  # how many of those sweeps follow
 
 
+@dataclass(frozen=True)
+class _Tuning:
+    """What one kind of search spends at effort 1."""
+
+    scans: int  # of the grid for one antenna, in all coolings together
+    temperatures: tuple[float, float]
+    sweeps_per_antenna: int = 2  # in one cooling
+    longest_cooling: int = 60  # sweeps
+    exponents: tuple[int, ...] = Schedule.exponents
+
+
+_ON_GRID = _Tuning(scans=18_000, temperatures=(0.65, 0.13))
+_OFF_GRID = _Tuning(scans=6_000, temperatures=(0.3, 0.03))
+_GROUPS_ON_GRID = _Tuning(
+    scans=60_000,
+    temperatures=(1.2, 0.2),
+    sweeps_per_antenna=10,
+    longest_cooling=400,
+    exponents=SOFT_EXPONENTS,
+)
+_GROUPS_OFF_GRID = replace(_GROUPS_ON_GRID, scans=24_000, temperatures=(1.0, 0.1))
+
+
 def is_crowd(system: System) -> bool:
     """Whether one message goes to so many users that some are always in a fade."""
     return system.G == 1 and system.K > _CROWD
@@ -42,15 +67,17 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
     between groups take far longer to form than a common beam does. A crowd jams on a sharp minimum: it gets a
     softer one, and few coolings whose length grows with K.
     """
-    antennas, one = system.M * system.N, system.G == 1
-    scans = (_SCANS if one else _GROUP_SCANS)[continuous] * (
-        1 if continuous else min(3, max(1, 200 / system.L))
-    )
-    longest = min(_SWEEPS, 2 * antennas) if one else min(_GROUP_SWEEPS, 10 * antennas)
-    sweeps = effort * max(_SWEEPS, scans / antennas)
+    antennas = system.M * system.N
+    if system.G == 1:
+        tuning = _OFF_GRID if continuous else _ON_GRID
+    else:
+        tuning = _GROUPS_OFF_GRID if continuous else _GROUPS_ON_GRID
+    scans = tuning.scans * (1 if continuous else min(_MOST_EXTRA_SCANS, max(1, _SHORT_GRID / system.L)))
+    longest = min(tuning.longest_cooling, tuning.sweeps_per_antenna * antennas)
+    sweeps = effort * max(_LEAST_SWEEPS, scans / antennas)
     if is_crowd(system):
-        sweeps *= 1 if continuous else min(6, max(1, system.K / 33))
-        count = math.ceil(math.sqrt(effort) * 32 / antennas)
+        sweeps *= 1 if continuous else min(_MOST_EXTRA_CROWD_SWEEPS, max(1, system.K / (_CROWD + 1)))
+        count = math.ceil(math.sqrt(effort) * _CROWD_COOLINGS / antennas)
         return Schedule(
             coolings=count,
             sweeps=max(1, round(sweeps / count)),
@@ -61,13 +88,13 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
     return Schedule(
         coolings=count,
         sweeps=max(1, round(sweeps / count)),
-        temperatures=(_TEMPERATURES if one else _GROUP_TEMPERATURES)[continuous],
-        exponents=Schedule.exponents if one else SOFT_EXPONENTS,
+        temperatures=tuning.temperatures,
+        exponents=tuning.exponents,
     )
 
 
 def spacing_off_grid(system: System) -> float:
-    """The distance that antennas keep there."""
+    """The distance in metres that antennas keep off the grid."""
     gaps = system.N if system.in_a_row else max(1, system.N - 1 + 1e-12)
     return min(system.spacing + _ROUNDING_MARGIN, system.length / gaps)
 

@@ -1,25 +1,26 @@
-"""Compiles an alternating algorithm, and runs it over layouts."""
+"""Runs an alternating optimisation from ``kernels/positions/alternating.py`` over layouts.
+
+For each batch it allocates the results and calls the kernel. The kernel calls back into Python, for CVXPY,
+if ``solver`` asks for that or the compiled transmit step fails.
+"""
 
 import ctypes
-import functools
 import math
 from collections.abc import Callable
 
 import numpy as np
 
-from pinchcast.kernels import surrogate
 from pinchcast.kernels.beamforming import socp_cvxpy
 from pinchcast.kernels.positions import alternating, heat_bath, multi_beam
-from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.surrogate import new_surrogate
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.shared.grid_search import Batch, from_beams, search
+from pinchcast.solvers.shared.grid_search import Batch, from_beams, search_grid
 from pinchcast.solvers.shared.options import TransmitSolver
 from pinchcast.solvers.shared.starts import positions_of
 
 _Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
-_compiled = functools.cache(kernel)
 
 
 def alternate(
@@ -31,26 +32,26 @@ def alternate(
     tolerance: float,
     solver: TransmitSolver,
 ) -> Designs:
-    """Call ``algorithm(search, objective, run, *arguments)`` from the shared random start.
+    """Call ``algorithm(search, surrogate, run, *arguments)`` from the shared random start.
 
-    For several groups it gets their ``Streams`` in place of the objective.
+    For several groups it gets their ``Streams`` in place of the surrogate.
     """
-    grid, f = system.grid, surrogate.new_objective(layouts.users.shape[1])
+    grid, surrogate = system.grid, new_surrogate(layouts.users.shape[1])
 
     def solve(batch: Batch) -> Designs:
-        s, count = batch.search, len(batch.layouts)
+        search, count = batch.search, len(batch.layouts)
         iterations, stop, fallbacks = np.zeros((3, count), np.int64)
         errors: list[BaseException] = []
         candidate = np.zeros(system.M, complex)  # via ``run``, a cycle would keep each batch's factors alive
 
         def rescue(r: int) -> None:
             try:
-                answer = None if errors else socp_cvxpy.maximise(s.channel, f, s.w)
+                answer = None if errors else socp_cvxpy.maximise(search.channel, surrogate, search.w)
             except BaseException as error:  # it cannot pass through the kernel
                 errors.append(error)
                 answer = None
             fallbacks[r] += solver == "compiled" or answer is None
-            candidate[:] = s.w if answer is None else answer
+            candidate[:] = search.w if answer is None else answer
 
         run = alternating.Run(
             tolerance=float(tolerance),
@@ -65,8 +66,10 @@ def alternate(
             snr=np.zeros(count),
             candidate=candidate,
         )
-        aim = f if system.G == 1 else multi_beam.new_streams(s, system.G, heat_bath.gumbel_table())
-        _compiled(algorithm)(s, aim, run, *arguments)
+        state = (
+            surrogate if system.G == 1 else multi_beam.new_streams(search, system.G, heat_bath.gumbel_table())
+        )
+        algorithm(search, state, run, *arguments)
         if errors:
             raise errors[0]
         return Designs(
@@ -78,4 +81,4 @@ def alternate(
             fallbacks=fallbacks,
         )
 
-    return search(system, layouts, grid, solve)
+    return search_grid(system, layouts, grid, solve)

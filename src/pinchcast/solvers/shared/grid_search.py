@@ -1,6 +1,10 @@
-"""What every search on a grid has in common: batches, starts, and the ways of combining."""
+"""What every search on a grid has in common.
 
-import math
+1. Split the layouts into batches whose channel factors fit the processor's cache.
+2. Draw the shared random start, and move it until each user sees an antenna.
+3. Run the search. If ``combining`` allows only some beamformers, run it with each one fixed; keep the best.
+"""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -25,21 +29,19 @@ class Batch:
     w: np.ndarray  # (R, G, M) its unit beamformer
 
 
-def search(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch], Designs]) -> Designs:
-    """Solve batch by batch. If ``combining`` leaves only some beamformers, keep the best of each one held."""
+def search_grid(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch], Designs]) -> Designs:
+    """Call ``solve`` on each batch of the layouts, and join its designs."""
     allowed = system.allowed_beamformers
-    state, found = table.new_search(system, layouts, grid, held=allowed is not None), []
+    state, found = table.new_search(system, layouts, grid), []
     for part, scenes in table.batches(system, layouts, grid):
         candidates = []
-        for held in [None] if allowed is None else allowed:
+        for fixed_beamformer in [None] if allowed is None else allowed:
             points, w = random_starts(system, part, grid)
-            if held is not None:
-                w[:] = held
+            if fixed_beamformer is not None:
+                w[:] = fixed_beamformer
             bring_into_sight(grid, scenes.factor, points, w)
-            designs = solve(Batch(layouts=part, search=state, scenes=scenes, points=points, w=as_beams(w)))
-            if held is not None:  # a lone waveguide's w may have been turned, which changes no rate
-                designs.beamformer[:] = held * math.sqrt(system.power)
-            candidates.append(designs)
+            batch = Batch(layouts=part, search=state, scenes=scenes, points=points, w=as_beams(w))
+            candidates.append(solve(batch))
         found.append(best_of(system, part, candidates))
     return Designs.joined(found)
 

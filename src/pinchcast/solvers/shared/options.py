@@ -11,5 +11,7 @@ TransmitSolver = Literal["compiled", "cvxpy"]
 TRAITS: dict[str, Any] = {
     "batched": True,
     "releases_gil": lambda options: options["solver"] == "compiled",
-    "work": lambda s, options: 20.0 * s.M * s.N * s.K * s.L if options["solver"] == "compiled" else 1e8,
+    "work": lambda system, options: (
+        20.0 * system.M * system.N * system.K * system.L if options["solver"] == "compiled" else 1e8
+    ),
 }

@@ -1,4 +1,11 @@
-"""The random start that all solvers share."""
+"""Random initialisation: the feasible start that all solvers share, so that they are compared fairly.
+
+The positions are sorted uniform draws, spread by the least spacing. The beamformer is a normalised complex
+Gaussian draw. Under blockage, ``bring_into_sight`` then moves antennas greedily to where users see them.
+"""
+
+import itertools
+import math
 
 import numpy as np
 
@@ -36,19 +43,23 @@ def bring_into_sight(grid: Grid, factor: np.ndarray, points: np.ndarray, w: np.n
     sizes = grid.rows(M)[1]
     if not factor.size:
         return
-    met = np.take_along_axis(factor, points[:, None], axis=-1).any(axis=-1)
-    lit = (met & (np.abs(w).sum(axis=tuple(range(2, w.ndim)))[:, None] > 0)).any(axis=-1).all(axis=-1)
-    for r in np.flatnonzero(~lit):
-        fed = np.flatnonzero(w[r].reshape(M, -1).any(axis=1))
-        seen = factor[r][:, fed[:, None], points[r, fed]] != 0
-        for i, n in np.ndindex(len(fed), N):
-            if seen.any(axis=(1, 2)).all():
+    fed = w.reshape(len(w), M, math.prod(w.shape[2:])).any(axis=-1)  # (R, M) the waveguides with power
+    in_sight = (np.take_along_axis(factor, points[:, None], axis=-1) != 0) & fed[:, None, :, None]
+    for r in np.flatnonzero(~_all_see_an_antenna(in_sight)):
+        seen = in_sight[r]
+        for m, n in itertools.product(np.flatnonzero(fed[r]), range(N)):
+            if _all_see_an_antenna(seen):
                 break
-            m, row = fed[i], points[r, fed[i]]
-            seen[:, i, n] = False
+            row = points[r, m]
+            seen[:, m, n] = False
             gained = (factor[r, ~seen.any(axis=(1, 2)), m, : sizes[m]] != 0).sum(axis=0)
             for other in np.delete(row, n):
                 gained[max(0, other - grid.gap + 1) : other + grid.gap] = -1
             best = np.flatnonzero(gained == gained.max())
             row[n] = best[np.abs(best - row[n]).argmin()]
-            seen[:, i, n] = factor[r, :, m, row[n]] != 0
+            seen[:, m, n] = factor[r, :, m, row[n]] != 0
+
+
+def _all_see_an_antenna(seen: np.ndarray) -> np.ndarray:
+    """Whether every user does; ``seen`` (..., K, M, N) says which user sees which antenna."""
+    return np.asarray(seen.any(axis=(-2, -1)).all(axis=-1))
