@@ -5,23 +5,15 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
-
+from benchmarks.solvers import MULTI
 from benchmarks.timing import in_turn, report
+from examples import haze
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.model.channel import antenna_points
-from pinchcast.model.links import Links
 from pinchcast.model.system import System
 from pinchcast.simulation.scoring import Scorer
-
-MULTI = System(M=4, N=12, K=4)
-
-
-def haze(links: Links) -> np.ndarray:
-    """A NumPy plug-in."""
-    return np.exp(-0.05 * links.distance)
 
 
 def _job(
@@ -44,7 +36,8 @@ def _solver(job: Job, count: int) -> Callable[[], object]:
 def _baselines(job: Job, count: int) -> list[Callable[[], object]]:
     """With their scoring and their bounds."""
     return [
-        functools.partial(Scorer.of(job).baseline, rival, job.layouts(0, count)) for rival in job.baselines
+        functools.partial(Scorer.of(job).baseline, baseline, job.layouts(0, count))
+        for baseline in job.baselines
     ]
 
 
@@ -66,11 +59,12 @@ def parts() -> None:
         report(f"the three baselines over mm, K = {K}", sum(others) / own, "×", high=limit, note=note)
     small, large = in_turn(*(_baselines(_job(System(N=N), "mm"), 200)[1] for N in (12, 120)))
     report("massive, ten times the antennas", large / small, "×")
-    for channel in ("blockage", "obstacles", "rician", haze):
+    channels: dict[str, Any] = {name: name for name in ("blockage", "obstacles", "rician")}
+    for name, channel in (channels | {"haze": haze.factor}).items():
         job = _job(MULTI, "mm", channel)
         whole, alone, clear = in_turn(_solver(job, 100), _factors(job, 100), _solver(_job(MULTI, "mm"), 100))
         note = f"{10 * whole:.2f} ms, of which the channel {10 * alone:.2f}"
-        what = f"mm on {job.channel.name}, less the channel, over line of sight"
+        what = f"mm on {name}, less the channel, over line of sight"
         report(what, (whole - alone) / clear, "×", high=2, note=note)
     for key, size in (
         ("position_error_mm", 1),

@@ -35,11 +35,11 @@ def floors() -> None:
         name, key, size = title.replace("=", " ").split()
         system, layouts = case(name)
         keys: dict[str, Any] = {key: float(size), "continuous": key == "user_error_mm", "robust": True}
-        rival = "massive" if system.M > 1 else "conventional"
-        found = pinchcast.simulate(system, "anneal", users=layouts.users[:30], baseline=rival, **keys)
-        theirs = found.baselines[rival].misplaced_mean
+        baseline = "massive" if system.M > 1 else "conventional"
+        found = pinchcast.simulate(system, "anneal", users=layouts.users[:30], baseline=baseline, **keys)
+        theirs = found.baselines[baseline].misplaced_mean
         lead = estimate(found.misplaced_mean - theirs)
-        note = f"{rival} {theirs.mean():.3f}, lead {lead.mean:+.3f} ± {lead.half:.3f}"
+        note = f"{baseline} {theirs.mean():.3f}, lead {lead.mean:+.3f} ± {lead.half:.3f}"
         report(f"robust, {title}", found.misplaced_mean.mean(), "", floor, note=note)
     for name, G in (("multi_k4", 2), ("multi_k4", 4), ("multi_k12", 3)):
         system, layouts = case(name, G)

@@ -1,4 +1,4 @@
-"""``runs``, ``show`` and ``compare``."""
+"""The commands ``runs``, ``show`` and ``compare``, which read stored results."""
 
 import collections
 from collections.abc import Sequence
@@ -75,7 +75,8 @@ def compare(arguments: Arguments) -> int:
             find(store, word, [RESULTS], lambda: _composer(arguments).module_folders)
             for word in arguments.words
         ]
-        records = [completed(run, _target_rate(arguments)) for run in found]
+        target_rate = _target_rate(arguments)
+        records = [completed(run, target_rate) for run in found]
         labels = tables.differences(records)
         print(tables.comparison(labels, records))
         if found[1:]:
@@ -98,9 +99,9 @@ def print_run(store: Store, run: StoredRun, target_rate: float | None = None) ->
 
 
 def _paired(found: Sequence[StoredRun], labels: Sequence[dict[str, str]]) -> str:
-    first, rows = achieved(found[0].summary()), []
+    first, rows = achieved(found[0].summary), []
     for run, label in zip(found[1:], labels[1:], strict=True):
-        rates = achieved(run.summary())
+        rates = achieved(run.summary)
         if run.record.tags["pinchcast.layouts"] == found[0].record.tags["pinchcast.layouts"]:
             difference = estimate(rates - first)
             text = f"{interval(difference.mean, difference.half, '+')}, paired"

@@ -77,7 +77,7 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
-    """Unwind. Libraries sometimes swallow the exception or hang in clean-up, so a timer makes sure."""
+    """Stop by raising an exception. A timer ends the process if a library swallows it or hangs."""
     signal.signal(number, signal.SIG_DFL)
     timer = threading.Timer(_GRACE_SECONDS, os._exit, [128 + number])
     timer.daemon = True

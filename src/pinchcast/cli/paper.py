@@ -23,10 +23,7 @@ def run(arguments: Arguments) -> int:
         raise UsageError("--pin is for the studies in a clone's experiments/, run without overrides.")
     composer = Composer(arguments.config_dirs, arguments.config_name)
     planned = study.plan(studies, arguments.overrides, composer)
-    labels = [
-        f"{each.name} {describe(p.curve | ({p.axis: p.x} if p.axis and p.x is not None else {}))}"
-        for each, p in planned
-    ]
+    labels = [f"{each.name} {describe(study.settings_of(point))}" for each, point in planned]
     tasks = prepare([point.request for _, point in planned], labels)
 
     # Everything heavy is imported from here on, so that a mistake is reported at once.

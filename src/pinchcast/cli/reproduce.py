@@ -1,4 +1,4 @@
-"""``reproduce HASH``."""
+"""The command ``reproduce HASH``: recomputes a result and compares it with the stored one."""
 
 import contextlib
 import logging
@@ -95,6 +95,6 @@ def _look_up(
 def _samples(store: Store, record: Record) -> Samples | None:
     """A run whose table is damaged can still be judged by its metrics."""
     try:
-        return StoredRun.open(store, record, [RESULTS]).summary().samples
+        return StoredRun.open(store, record, [RESULTS]).summary.samples
     except DamagedRun:
         return None

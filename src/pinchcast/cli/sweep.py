@@ -1,4 +1,4 @@
-"""One job, or with ``-m`` a sweep."""
+"""The default command: runs one job, or with ``-m`` a sweep."""
 
 import yaml
 

@@ -1,4 +1,4 @@
-"""Which baselines a job gets."""
+"""Turns the value of the key ``baseline`` into the baselines that a job runs."""
 
 import dataclasses
 import re

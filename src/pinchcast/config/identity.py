@@ -64,7 +64,10 @@ def config_hash(job: Job) -> str:
 
 
 def layouts_key(job: Job) -> str:
-    """Equal for jobs whose realizations pair up, even if their rooms, user counts or groups differ."""
+    """A key that two jobs share if their results can be compared layout by layout.
+
+    Their rooms, user counts and groups may differ.
+    """
     config = decisive(job)
     return digest([config["users"][:64] if "users" in config else config["seed"], config["realizations"]])
 

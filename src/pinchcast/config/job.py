@@ -46,7 +46,7 @@ class Sampling:
 
     @property
     def errors(self) -> Errors:
-        """For the model. Without an error, a robust design is the plain one."""
+        """The errors in metres, as the model takes them. If both are zero, ``robust`` has no effect."""
         errors = Errors(
             position=self.position_error_mm / 1000, user=self.user_error_mm / 1000, retune=self.retune
         )
@@ -88,7 +88,7 @@ class Job:
 
     @property
     def plugins(self) -> tuple[Plugin, ...]:
-        """All that it runs."""
+        """The algorithm, the channel and the baselines."""
         return (self.algorithm, self.channel, *self.baselines)
 
     @property
@@ -103,7 +103,7 @@ class Job:
 
     @property
     def line_of_sight(self) -> bool:
-        """Whether the channel is the paper's."""
+        """Whether the channel is pure line of sight, as in the paper."""
         return self.channel.target == LINE_OF_SIGHT
 
     @property

@@ -41,7 +41,7 @@ class Plugin:
 
     @property
     def function(self) -> Function:
-        """What ``target`` names."""
+        """The function that ``target`` names."""
         return self.origin.get()[0]
 
     @property
@@ -61,14 +61,14 @@ class Plugin:
 
     @property
     def changed_options(self) -> dict[str, Any]:
-        """The options that its name does not imply."""
+        """The options whose values differ from those that the plug-in's name stands for."""
         parameters = inspect.signature(self.function).parameters
         usual = {key: _plain(p.default) for key, p in parameters.items() if _is_data(p.default)}
         usual |= built_in(self.kind).get(self.name, {})
         return {key: value for key, value in self.options.items() if key not in usual or value != usual[key]}
 
     def call(self, *inputs: Any) -> Any:
-        """Call the function, with options that it is free to change."""
+        """Call the function with a copy of its options, so that it cannot change them."""
         function, values = self.origin.get()
         return function(*inputs, **{key: _copy(value) for key, value in values.items()})
 
@@ -199,7 +199,7 @@ def _plain(value: Any) -> Any:
 
 
 def _stand_in(value: Any) -> str:
-    """A name for what no config can hold, which differs whenever its content does."""
+    """A name, derived from the content, for a value that cannot be written in a config."""
     return f"<{_place(value)[1].strip('<>')} {reach.of(value).digest}>"
 
 

@@ -1,4 +1,4 @@
-"""A figure as numbers, which matplotlib, LaTeX and CSV all write."""
+"""The data of a figure: its panels and lines. The PDF, LaTeX and CSV files are all written from it."""
 
 import dataclasses
 import functools

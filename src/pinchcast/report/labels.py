@@ -77,7 +77,7 @@ def variant(values: Mapping[str, str]) -> str:
 
 
 def listed(*parts: str) -> str:
-    """Those that are not empty, with commas."""
+    """Join the parts that are not empty with commas."""
     return ", ".join(filter(None, parts))
 
 

@@ -1,4 +1,4 @@
-"""Each scheme's usual look, and looks for a whole figure that differ without colour."""
+"""Chooses each curve's colour, marker and dashes, so that the curves also differ in greyscale."""
 
 import dataclasses
 import itertools
@@ -32,7 +32,7 @@ class Look:
 
 @dataclass(frozen=True, kw_only=True)
 class Entry:
-    """A legend entry, and the look that it would like."""
+    """A legend entry, with its preferred colour, marker and dashes."""
 
     name: str
     look: Look
@@ -41,7 +41,7 @@ class Entry:
 
     @property
     def label(self) -> str:
-        """Its text."""
+        """The text of the legend entry."""
         return f"{self.name}, {self.variant}" if self.variant else self.name
 
 
@@ -90,7 +90,7 @@ def in_order(baselines: Sequence[str]) -> list[str]:
 
 
 def distinct(entries: Sequence[Entry]) -> dict[str, Look]:
-    """A look for each label: a marker of its own while they last, and else dashes of its own."""
+    """A style for each label. Each gets its own marker; when the markers run out, its own dashes."""
     entries = list({entry.label: entry for entry in entries}.values())
     variants = list(
         dict.fromkeys(entry.variant for entry in entries if entry.variant and entry.look.dashes == 0)
@@ -119,7 +119,7 @@ def _from_name(scheme: str) -> tuple[str, str, str]:
 
 
 def _markers(entries: Sequence[Entry]) -> list[tuple[str, bool]]:
-    """The first to ask for a marker gets it; the others get free ones, filled or hollow as they asked."""
+    """If several curves prefer one marker, the first gets it. The others get unused ones of the same fill."""
     wishes = [(entry.look.marker, entry.look.hollow) for entry in entries]
     given: list[tuple[str, bool]] = []
     for wish in wishes:

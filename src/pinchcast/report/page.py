@@ -24,7 +24,7 @@ from pinchcast.settings import describe
 from pinchcast.studies import claims
 from pinchcast.studies.checks import CLOSE, Axis, break_even
 from pinchcast.studies.curves import Measured
-from pinchcast.studies.study import Study
+from pinchcast.studies.study import Study, settings_of
 from pinchcast.tracking.store import Store
 
 
@@ -78,9 +78,8 @@ class Section:
         return [tables.UNDER_ERROR] * len(tables.star(every)) + outage
 
     def _name(self, point: Measured) -> str:
-        place = {point.axis: point.x} if point.axis and point.x is not None else {}
         unsaid = ("label", "baseline")  # the columns show the baselines
-        settings = describe({key: value for key, value in (point.curve | place).items() if key not in unsaid})
+        settings = describe({key: value for key, value in settings_of(point).items() if key not in unsaid})
         return f"{markup.plain(point.label)}: {settings}".removesuffix(": ") if point.label else settings
 
 

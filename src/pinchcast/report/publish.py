@@ -77,7 +77,7 @@ def write(figure: Sequence[Panel], stem: Path) -> None:
 
 
 def _seal(recipe: str, stem: Path) -> bytes:
-    """It covers the files too, so one that is missing or changed is written again."""
+    """A digest that includes the figure's files, so a missing or changed file is written again."""
     files = [Path(f"{stem}{ending}") for ending in ENDINGS]
     content = b"".join(path.read_bytes() for path in files if path.is_file())
     return hashlib.sha256(recipe.encode() + content).hexdigest().encode()

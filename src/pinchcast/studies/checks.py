@@ -1,4 +1,4 @@
-"""Paired comparisons, and the verdict that they add up to."""
+"""Statistical comparisons on the same layouts, which decide whether a claim holds."""
 
 import itertools
 import math

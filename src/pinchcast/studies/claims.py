@@ -13,7 +13,7 @@ from pinchcast.studies.curves import Measured, NotMeasured
 from pinchcast.theory import closed_forms as forms
 
 NOT_JUDGED = "not judged"
-_FREE = ("realizations", "seed", "baseline")  # they choose samples and rivals, and leave the system alone
+_FREE = ("realizations", "seed", "baseline")  # they choose samples and baselines, and leave the system alone
 
 
 @dataclass(frozen=True)

@@ -33,15 +33,15 @@ class Measured:
     target_rate: float | None = None
     axis: str | None = None  # in a study, the key of which x is the value
 
-    @functools.cached_property
+    @property
     def summary(self) -> Summary:
         """The per-layout numbers, read from the store when first needed."""
-        return self.known or self.run.summary()
+        return self.known or self.run.summary
 
     @functools.cached_property
     def metrics(self) -> dict[str, float]:
         """The run's metrics, with the outage if there is a target."""
-        return completed(self.run, self.target_rate, lambda: self.summary).metrics
+        return completed(self.run, self.target_rate, self.known).metrics
 
     def rate(self, scheme: str = "") -> np.ndarray:
         """The rates of PASS, or of the named baseline, without error; shape (R,)."""
@@ -54,21 +54,19 @@ class Measured:
         return self.rate() - self.rate(baseline)
 
 
-def completed(
-    run: StoredRun, target_rate: float | None, summary: Callable[[], Summary] | None = None
-) -> Record:
+def completed(run: StoredRun, target_rate: float | None, summary: Summary | None = None) -> Record:
     """A run's record, plus the outage at a target and the metrics that an older store did not keep."""
     stored = run.record.metrics
     older = "gain_mean" not in stored and any(key.endswith("_gain_mean") for key in stored)
     if target_rate is None and not older:
         return run.record
-    found = (summary or run.summary)()
+    found = summary or run.summary
     added = (found.metrics() if older else {}) | outage.metrics(found, target_rate)
     return dataclasses.replace(run.record, metrics=added | stored)
 
 
 class OnCurve(Protocol):
-    """Whatever has a place on a curve."""
+    """A point that has an x and belongs to a curve."""
 
     @property
     def x(self) -> Any: ...

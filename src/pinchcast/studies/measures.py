@@ -20,7 +20,7 @@ def fixed(point: Measured) -> np.ndarray:
 
 
 def gain(point: Measured) -> np.ndarray:
-    """PASS minus that."""
+    """The rate of PASS minus that of the fixed antenna or conventional array."""
     return point.gain("conventional")
 
 

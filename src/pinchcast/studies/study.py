@@ -5,7 +5,7 @@ import logging
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import Any, Literal
+from typing import TYPE_CHECKING, Any, Literal
 
 from pinchcast import bundled
 from pinchcast.config import identity, schema
@@ -16,6 +16,9 @@ from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import file_of
 from pinchcast.settings import convert, describe, suggest
 from pinchcast.studies.sweeps import Planned, check_used, compose_all
+
+if TYPE_CHECKING:
+    from pinchcast.studies.curves import Measured
 
 Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced", "outage", "cdf"]
 _OWN_AXIS = ("convergence", "time", "cdf")  # plots whose horizontal axis is not a key
@@ -80,6 +83,10 @@ class Study:
         keys = {key_of(str(key)) for each in (self.config, *self.curves) for key in each}
         if self.plot not in _OWN_AXIS and self.x not in keys:
             raise UsageError(f"x={self.x} must name a key that `config:` gives a list of values.")
+
+    def axis_of(self, curve: dict[str, Any]) -> str | None:
+        """The key along which a curve runs: its own ``x``, or else the study's."""
+        return curve.get("x", self.x)
 
     @property
     def is_bundled(self) -> bool:
@@ -155,14 +162,17 @@ def plan(studies: Sequence[Study], overrides: Sequence[str], composer: Composer)
     return planned
 
 
+def settings_of(point: "Point | Measured") -> dict[str, Any]:
+    """The keys and values that identify a point of a study: those of its curve, and its x."""
+    return point.curve | ({point.axis: point.x} if point.axis and point.x is not None else {})
+
+
 def _spanned(
     study: Study, curve: dict[str, Any], overrides: Sequence[str], composer: Composer
 ) -> list[list[str]]:
     """The overrides of each job of a curve."""
     values = {str(key): value for key, value in (study.config | curve).items() if key not in ("label", "x")}
-    own = {
-        key_of(key): _override(study, key, value, curve.get("x", study.x)) for key, value in values.items()
-    }
+    own = {key_of(key): _override(study, key, value, study.axis_of(curve)) for key, value in values.items()}
     given = {key_of(override): override for override in overrides}
     chosen = list(dict.fromkeys([*(given.get(key, each) for key, each in own.items()), *overrides]))
     if not {"experiment", "++experiment"} & set(map(slot_of, chosen)):
@@ -195,7 +205,7 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
 
 
 def _points(study: Study, curves: list[list[Planned]]) -> list[Point]:
-    axes = [curve.get("x", study.x) for curve in study.curves]
+    axes = [study.axis_of(curve) for curve in study.curves]
     apart = _apart([job for jobs in curves for job in jobs], axes)
     found: dict[str, Point] = {}
     labels: dict[str, str | None] = {}  # of the first curve with those values

@@ -1,4 +1,4 @@
-"""The jobs of a run or a sweep, and the check that all which the user set reaches one of them."""
+"""Builds the jobs of a run or a sweep, and checks that every setting of the user is used by a job."""
 
 import logging
 from collections.abc import Collection, Sequence
@@ -68,7 +68,7 @@ class Planned:
         return Measured(x=x, curve=self.texts(keys), job=self.request.job, run=run, target_rate=target)
 
     def place(self, key: str | None) -> float | str | None:
-        """The same on an axis: a float if it is a number."""
+        """The job's value for a key as a coordinate: a float if it is a number."""
         value = self.value(key)
         if isinstance(value, bool):
             return str(value).lower()
@@ -93,7 +93,10 @@ class Sweep:
         return [{"algo": job.request.job.algorithm.name} | job.texts(self.swept) for job in self.jobs]
 
     def measured(self, runs: Sequence["StoredRun | None"]) -> tuple[str, list["Measured"]]:
-        """The swept key to plot over, and the finished jobs along it. The most numbers decide."""
+        """The swept key to plot over, and the finished jobs along it.
+
+        The key with the most numeric values is chosen.
+        """
 
         def rank(key: str) -> tuple[bool, int]:
             places = {job.place(key) for job in self.jobs}

@@ -65,7 +65,7 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
 
 
 def _shifted(before: Samples, now: Samples) -> bool:
-    """Whether some rate has moved visibly, and far more than its layouts disagree about it."""
+    """Whether a mean rate has changed visibly, and by far more than its sampling error."""
     keys = [
         key for key in before if key.endswith("rate") and key in now and len(now[key]) == len(before[key])
     ]

@@ -1,4 +1,4 @@
-"""The name of a run."""
+"""Builds the readable name under which a run is listed."""
 
 from pathlib import PurePath
 from typing import Any
@@ -22,9 +22,9 @@ def run_name(job: Job, users: str | None = None) -> str:
     if job.baseline_names != baselines.usual(job.system):
         shown["baseline"] = "+".join(job.baseline_names) or "none"
     implied = ("continuous", not job.algorithm.traits.uses_L(job.algorithm.options))
-    for rival in job.baselines:
-        options = (item for item in rival.changed_options.items() if item != implied)
-        shown |= {f"{rival.name}.{key}": value for key, value in options}
+    for baseline in job.baselines:
+        options = (item for item in baseline.changed_options.items() if item != implied)
+        shown |= {f"{baseline.name}.{key}": value for key, value in options}
     if job.users is not None:
         shown["users"] = PurePath(users).name if users else "given"
     pairs = [*flatten(job.algorithm.changed_options).items(), *flatten(shown).items()]

@@ -70,7 +70,7 @@ class _Turn:
 
 
 def _give_way() -> None:
-    """Leave a whole core to the recording thread, which all waits for. Only Linux ranks single threads."""
+    """Lower this thread's priority, so that recording is not delayed. Only Linux allows it for a thread."""
     if sys.platform == "linux":
         with contextlib.suppress(OSError):
             os.nice(10)
@@ -115,9 +115,7 @@ class Runner(contextlib.ExitStack):
             )
 
     def run(self, request: Request, label: str | None = None) -> tuple[StoredRun, bool]:
-        """The stored result, and whether it was there before."""
-        if not self._turns:
-            self.expect([request])
+        """The result of the next request given to ``expect``, and whether it was already stored."""
         turn = self._turns[0]
         assert turn.request is request, "requests must come in the order in which they were expected"
         self._shared.update(turn.monte_carlo.folders[1:])

@@ -1,5 +1,6 @@
 """Reads results back: which run is the stored result of a hash, and its config, job and tables."""
 
+import functools
 import logging
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
@@ -58,8 +59,9 @@ class StoredRun:
         """The per-realization results."""
         return parquet.read(self.files[RESULTS])
 
+    @functools.cached_property
     def summary(self) -> Summary:
-        """The numbers for intervals and curves."""
+        """The numbers for intervals and curves, read from the store when first needed."""
         return summarise(self.batches())
 
 
@@ -85,7 +87,7 @@ def split_address(text: str) -> tuple[str, str]:
 
 
 def of_code(records: Sequence[Record], code: str) -> list[Record]:
-    """The one rule: a hash's result is that of the newest run by this code. Returns the runs that hold it."""
+    """The runs that hold a hash's result, which is the result of the newest run made by this code."""
     current = [record for record in records if record.usable and record.code == code]
     return [record for record in current if record.digest == current[0].digest]
 

@@ -21,7 +21,7 @@ from omegaconf.errors import OmegaConfBaseException
 from pinchcast.config import schema
 from pinchcast.config.composition import search_path
 from pinchcast.config.composition.interpolation import Resolver, is_referred_to
-from pinchcast.config.composition.merge import KINDS, Merged, Tree, leaves, plain
+from pinchcast.config.composition.merge import KINDS, Merged, Tree, leaves, not_a_choice, plain
 from pinchcast.config.composition.options import Functions, NotHere, Options, apply, forced
 from pinchcast.config.composition.overrides import choices, expand, key_of, slot_of, text_of, tidy, value_of
 from pinchcast.errors import UsageError
@@ -198,7 +198,7 @@ class Composer:
         written = plain(config)
         for group in ("algo", "channel", "compute"):
             if not isinstance(written.get(group, {}), dict):
-                raise _not_a_choice(group, written[group], job)
+                raise not_a_choice(group, written[group], job.origins.get(group))
         options = Options(config, merged.choices, tree, self._functions)
         try:
             options.settle_baselines()
@@ -236,7 +236,7 @@ class Composer:
             keys = plain(tree.merge((f"+scenario='{written}'",), False).config) if known else {}
             if scenario or not isinstance(written, str) or not keys.keys() <= config.keys():
                 origins = {key.partition(".")[0]: path for key, path in merged.origins.items()}
-                raise _not_a_choice("scenario", written, Composed(origins=origins))
+                raise not_a_choice("scenario", written, origins.get("scenario"))
         nodes = [("baseline", name, node) for name, node in config.get("baseline", {}).items()]
         for kind in ("algo", "channel"):
             if kind in config:
@@ -268,13 +268,6 @@ def _sort_experiment(override: str, tree: Tree, own: _Sorted) -> None:
                 "%s only names the MLflow experiment: it is none of the experiment files, %s.",
                 *(override, ", ".join(files)),
             )
-
-
-def _not_a_choice(group: str, value: Any, job: Composed) -> UsageError:
-    return UsageError(
-        f"`{group}: {value}` in {job.origins.get(group, 'the config')} chooses no file: write "
-        f"`- override /{group}: NAME` under `defaults:`."
-    )
 
 
 def _helpers(config: dict[str, Any], text: str, job: Composed) -> set[str]:

@@ -137,11 +137,8 @@ class Tree:
                 if value == "???":
                     continue
                 if (group := key.rpartition(".")[0]) in setters and setters[group][2] is not None:
-                    raise UsageError(
-                        f"`{group}: {setters[group][2]}` in {setters[group][1]} would be replaced by "
-                        f"{entry.config_path}. To choose a file, write `- override /{group}: NAME` under "
-                        "`defaults:` in an experiment file."
-                    )
+                    _, path, written = setters[group]
+                    raise not_a_choice(group, written, path)
                 if key in setters and setters[key][2] != value:
                     earlier, path, _ = setters[key]
                     if loaded.provider == "main" or earlier.config_path in _above(entry, parents):
@@ -192,6 +189,14 @@ class Tree:
         if owner and "." in owner:
             raise UsageError(f"baseline={owner} has a dot in its name, where its options begin: rename it.")
         return f"baseline.{owner}" if owner else entry.package or ""
+
+
+def not_a_choice(group: str, value: Any, path: str | None) -> UsageError:
+    """The error for a line such as ``algo: ao``, which sets a value where the user meant to choose a file."""
+    return UsageError(
+        f"`{group}: {value}` in {path or 'the config'} chooses no file: write "
+        f"`- override /{group}: NAME` under `defaults:` in an experiment file or the main config."
+    )
 
 
 def _above(entry: ResultDefault, parents: dict[Any, Any]) -> list[str]:

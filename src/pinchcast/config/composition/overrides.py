@@ -1,4 +1,4 @@
-"""Hydra's override grammar: what one override says, and the jobs that a list of them spans."""
+"""Parses overrides such as ``N=4,8`` with Hydra's grammar, and expands them into one list for each job."""
 
 import functools
 import itertools
@@ -33,7 +33,7 @@ def text_of(override: str) -> str:
 
 
 def unquoted(override: str) -> str:
-    """The same, without quotes around it."""
+    """An override's value as it was typed, without the quotes around it."""
     return str(value_of(override)) if text_of(override).startswith(("'", '"')) else text_of(override)
 
 
@@ -67,7 +67,7 @@ def value_of(override: str) -> Any:
 
 
 def is_file(key: str, text: str) -> bool:
-    """Whether a text key's value names something that exists, and so means itself to the letter."""
+    """Whether a text key's value names something that exists, and so must be taken literally."""
     return key != "experiment" and os.path.exists(
         file_of(text) if key == "users" else os.path.expanduser(text)
     )

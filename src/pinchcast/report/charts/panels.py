@@ -1,4 +1,4 @@
-"""What each kind of figure shows, as numbers."""
+"""Builds the panels of each kind of figure from the measured points."""
 
 import dataclasses
 import math

@@ -1,4 +1,4 @@
-"""From the metrics of runs to lines: for studies, sweeps and data frames alike."""
+"""Turns the metrics of runs into the lines of a chart, for studies, sweeps and data frames."""
 
 import dataclasses
 import math
@@ -39,12 +39,12 @@ def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
 
 
 def under_error(readings: Sequence[Reading]) -> bool:
-    """Whether any was scored under an error."""
+    """Whether any of the readings was scored under a position error or a user error."""
     return any("misplaced_mean" in reading.metrics for reading in readings)
 
 
 def rate_label(readings: Sequence[Reading]) -> str:
-    """What their leading rate is called."""
+    """The label of the main rate of these readings."""
     return labels.RATE_UNDER_ERROR if under_error(readings) else labels.RATE
 
 

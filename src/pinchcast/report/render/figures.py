@@ -71,7 +71,7 @@ def add_legend(figure: Figure, looks: dict[str, Look], place: Any) -> Any:
 
 
 def _width(figure: Any, label: str, size: float) -> float:
-    """In points."""
+    """The width in typographic points."""
     text = markup.for_matplotlib(label)
     measure = figure.canvas.get_renderer().get_text_width_height_descent
     return 72 / figure.dpi * max(measure(row, _font(size), is_math_text(row))[0] for row in text.split("\n"))

@@ -102,7 +102,7 @@ def _layout(job: Job, first: Results, path: Path) -> None:
 
 
 def _around(*values: np.ndarray) -> Limits:
-    """Round limits, which many runs have in common."""
+    """Axis limits at round numbers, so that many runs can reuse the same empty axes."""
     every = np.concatenate(values)
     low, high = every.min(), every.max()
     ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, max(high, low * 1.01) or 1)

@@ -66,7 +66,7 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
 def _edges(
     x_limits: tuple[float, float], y_limits: tuple[float, float], points: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """Of nearly square cells, which hold so many points in all."""
+    """A grid of nearly square cells, with about the given number of points in all."""
     size, cells = np.ptp([x_limits, y_limits], axis=1), np.clip(points / _SAMPLES, 16, 3000)
     nx, ny = np.clip(np.ceil(size / np.sqrt(size.prod() / cells)), 2, cells // 2).astype(int)
     return np.linspace(*x_limits, nx + 1), np.linspace(*y_limits, ny + 1)

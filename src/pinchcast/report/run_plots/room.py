@@ -1,4 +1,4 @@
-"""The first layout of a run, from above."""
+"""Draws a room from above: its waveguides, antennas, users and obstacles."""
 
 from collections.abc import Sequence
 from typing import Any

@@ -1,4 +1,4 @@
-"""What to build in one room."""
+"""The installation plan for one room, as text: where the antennas go, and what each user gets."""
 
 import numpy as np
 

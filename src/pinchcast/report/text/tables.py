@@ -1,4 +1,4 @@
-"""Results as text."""
+"""Formats the results of runs as tables for the terminal."""
 
 from collections.abc import Mapping, Sequence
 
@@ -112,8 +112,8 @@ def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None
         return aligned([a + b for a, b in zip(left, right, strict=True)], len(keys))
 
     rows = [_row(record, mark) if record else {f"rate{mark}": "FAILED"} for record in records]
-    rivals = [heading(name) + mark for name in (*names, "gain")]
-    order = ["rate*", *rivals, "rate", "bound"] if mark else ["rate", "p5", "bound", "gap", *rivals]
+    baselines = [heading(name) + mark for name in (*names, "gain")]
+    order = ["rate*", *baselines, "rate", "bound"] if mark else ["rate", "p5", "bound", "gap", *baselines]
     lines = [table(rows, [*order, "iter", "unconverged", "fallbacks", "ms", "hash"]), ""]
     lines.append("Mean rates in bit/s/Hz, ± their 95% interval.")
     if not mark:

@@ -78,7 +78,7 @@ def make_ready(location: Location) -> None:
 
 
 def _copy_blank(blank: Path, path: Path, location: Location) -> bool:
-    """Creating a database replays all of MLflow's migrations, so each version's outcome is kept."""
+    """Copy a cached empty database, which is faster than MLflow's migrations. False if none is usable."""
     with contextlib.suppress(OSError, sqlite3.Error):
         shutil.copyfile(blank, path)
         with connect(path) as db, db:

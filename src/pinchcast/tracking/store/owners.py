@@ -26,7 +26,7 @@ class Owners:
         self.name = f"{self._host}/{self._token}"
 
     def claim(self) -> None:
-        """Take the lock and clear up after the dead. Call with the store's lock held."""
+        """Take the lock, and delete what dead processes left behind. Call with the store's lock held."""
         self._folder.mkdir(parents=True, exist_ok=True)
         self._lock.acquire()
         for path in self._scratch.glob("*"):

@@ -128,7 +128,6 @@ class Store:
 
     def experiment_id(self, name: str) -> str:
         """The experiment of that name, created if need be. If it was deleted, the name gets a number."""
-        self.check_writable()
         with self.location.guarded(), self._lock:
             known = {each.name: each for each in self._catalogue.experiments()}
             labels = itertools.chain([name], (f"{name} ({n})" for n in itertools.count(2)))
