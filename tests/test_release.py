@@ -7,10 +7,11 @@ import pytest
 from tests.helpers import DATA
 
 
-def test_a_program_for_289008d_gives_what_it_gave(spawn, store):
-    out, err = spawn(program=[str(DATA / "program-289008d.py")]).communicate()
+@pytest.mark.parametrize("release", ["289008d", "467b566"])
+def test_a_program_for_a_release_gives_what_it_gave(spawn, store, release):
+    out, err = spawn(program=[str(DATA / f"program-{release}.py")]).communicate()
     assert out, err
-    now, then = json.loads(out), json.loads((DATA / "program-289008d.json").read_text())
+    now, then = json.loads(out), json.loads((DATA / f"program-{release}.json").read_text())
     assert now["numbers"] == pytest.approx(then["numbers"], abs=1e-5)
     assert now["same"] == then["same"]
     assert {key: set(names) - set(now["names"][key]) for key, names in then["names"].items()} == {
