@@ -3,16 +3,24 @@ PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
 	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
+PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run setup test lint bench test-ui test-install
+.PHONY: run setup check test lint bench test-ui test-install
 
 run: .venv/installed
 	$(BIN)/python run.py -m algo=ao,mm N=4,8,12
 
 setup: .venv/installed
 
+# The quick check while you work. `make lint test` is the complete one.
+check: .venv/installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(PYTEST) -m 'not (process or slow or browser or install)'
+
 test: .venv/installed-dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+	$(PYTEST)
 
 lint: .venv/installed-dev
 	$(BIN)/ruff check .

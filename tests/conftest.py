@@ -32,7 +32,11 @@ settings.load_profile("seeded")
 FIRST = ["anneal", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "groups"]
 
 
+@pytest.hookimpl(tryfirst=True)  # the marks must be there before -m selects by them
 def pytest_collection_modifyitems(items):
+    for item in items:
+        if "spawn" in item.fixturenames:
+            item.add_marker("process")
     places = {f"test_{name}": place for place, name in enumerate(FIRST)}
     items.sort(key=lambda item: places.get(item.path.stem, len(FIRST)))
 

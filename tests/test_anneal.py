@@ -11,6 +11,7 @@ ON_GRID = {"single_k4": 6.19, "single_k12": 4.92, "multi_k4": 8.53, "multi_k12":
 OFF_GRID = {"single_k4": 6.38, "single_k12": 5.20, "multi_k4": 8.84, "multi_k12": 7.40}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MEANS)
 def test_targets_on_the_grid_are_met_with_a_quarter_of_the_effort(name):
     system, layouts = case(name)
@@ -20,6 +21,7 @@ def test_targets_on_the_grid_are_met_with_a_quarter_of_the_effort(name):
     assert steps == pytest.approx(np.rint(steps))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", MEANS)
 def test_targets_off_the_grid_are_met_with_a_twentieth_of_the_effort(name):
     system, layouts = case(name)
@@ -43,6 +45,7 @@ def test_it_finds_the_optimum_of_small_cases(sizes):
     assert (found >= best - 1e-5).mean() >= 0.95
 
 
+@pytest.mark.slow
 def test_more_effort_buys_rate():
     system = System(K=8)
     layouts = draw_layouts(system, 15)

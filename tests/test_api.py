@@ -11,6 +11,7 @@ import pinchcast
 from tests.helpers import ROOT, records
 
 
+@pytest.mark.process
 def test_the_documented_session_runs_and_imports_mlflow_only_to_store(store):
     first, second = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
     light = "\nimport sys\nassert not {'hydra', 'mlflow', 'matplotlib'} & set(sys.modules)\n"

@@ -1,6 +1,8 @@
 """The built-in channels and benchmarks, and the solvers on them."""
 
+import gc
 import itertools
+import weakref
 
 import numpy as np
 import pytest
@@ -8,6 +10,7 @@ import pytest
 import pinchcast
 from pinchcast import Links, System
 from pinchcast.channels import blockage, rician
+from pinchcast.kernels.positions import table
 
 
 def run(system, algo, **keys):
@@ -106,6 +109,7 @@ def test_centred_users_are_shifted_into_the_room():
     assert found.users[0].tolist() == [[10, 1], [20, 0]]
 
 
+@pytest.mark.slow
 def test_anneal_matches_the_conventional_array_in_a_crowd():
     found = run(System(K=200), "anneal", effort=0.3, baseline="conventional", realizations=4, n_jobs=2)
     assert found.rate.mean() >= found.baselines["conventional"].rate.mean()
@@ -120,3 +124,25 @@ def test_the_swarm_beats_as_many_random_placements():
 
     system = System(M=1, N=4)
     assert run(system, "pso", particles=20, iterations=60).rate.mean() > run(system, guess).rate.mean()
+
+
+@pytest.mark.parametrize(("algo", "options"), [("ao", {}), ("mm", {}), ("anneal", {"effort": 0.003})])
+def test_a_batchs_channel_factors_are_freed_without_the_garbage_collector(monkeypatch, algo, options):
+    batches, factors = table.batches, []
+
+    def watched(*arguments):
+        for layouts, scenes in batches(*arguments):
+            factors.append(weakref.ref(scenes.factor))
+            yield layouts, scenes
+
+    system = System(M=2, N=2, K=2, L=20)
+    run(system, algo, channel="rician", **options)  # compiling keeps the arguments of the first call
+    monkeypatch.setattr(table, "batches", watched)
+    gc.disable()
+    try:
+        run(system, algo, channel="rician", **options)
+        alive = [factor() is not None for factor in factors]
+    finally:
+        gc.enable()
+    assert alive
+    assert not any(alive)

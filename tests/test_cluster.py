@@ -25,6 +25,7 @@ def lone_worker(spawn, address):
     return spawn("worker", address, *options, program=("-m", "dask"), stderr=subprocess.DEVNULL)
 
 
+@pytest.mark.process
 def test_a_local_dask_cluster_gives_the_local_results(cli, store, monkeypatch):
     job = ("N=2", "realizations=600", "n_jobs=2", "force=true")
     cli(*job, "export=local.json")

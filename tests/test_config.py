@@ -68,6 +68,28 @@ def test_everything_else_changes_it():
     assert len(set(hashes)) == len(hashes)
 
 
+@pytest.mark.parametrize(
+    ("job", "change"),
+    [
+        ("algo=ao", "G=2"),
+        ("algo=ao G=2", "G=3"),
+        ("", "channel=rician"),
+        ("channel=rician", "channel=blockage"),
+        ("channel=rician", "channel.k_db=3"),
+        ("channel=rician", "csi=los"),
+        ("", "user_error_mm=10"),
+        ("user_error_mm=10", "user_error_mm=20"),
+        ("user_error_mm=10", "position_error_draws=9"),
+        ("user_error_mm=10", "retune=true"),
+        ("position_error_mm=1", "retune=true"),
+        ("algo=anneal user_error_mm=10", "robust=true"),
+        ("algo=anneal position_error_mm=1", "robust=true"),
+    ],
+)
+def test_groups_channels_and_errors_change_it(job, change):
+    assert hash_of(*job.split()) != hash_of(*job.split(), change)
+
+
 def test_a_later_key_at_its_neutral_value_leaves_the_hash_alone(monkeypatch):
     job, before = Composer().request([]).job, hash_of()
     monkeypatch.setitem(identity.NEUTRAL, "coupling", 0)
@@ -158,6 +180,7 @@ def test_a_mistake_exits_2_with_one_line_and_leaves_nothing(cli, here, command, 
     assert list(here.iterdir()) == []
 
 
+@pytest.mark.process
 @pytest.mark.parametrize("argument", ["--help", "N=0", "algo.tolerance=abc"])
 def test_help_and_mistakes_import_nothing_heavy(here, argument):
     script = "import sys; from pinchcast.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
@@ -174,6 +197,7 @@ def test_help_explains_every_key(cli):
     assert "dBm" in text
 
 
+@pytest.mark.process
 def test_run_py_says_what_to_do_outside_the_venv():
     result = subprocess.run([sys.executable, "-S", ROOT / "run.py"], capture_output=True, text=True)
     assert result.returncode == 2

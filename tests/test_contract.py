@@ -32,6 +32,7 @@ def test_an_example_is_documented_hashed_stored_and_reproduced(cli, store, kind,
     assert "speed" in cli(*job, f"{kind}{f'.{name}' * (kind == 'baseline')}.speed=2", code=2).err
 
 
+@pytest.mark.process
 def test_all_three_give_the_same_numbers_alone_on_processes_and_on_dask(cli, store):
     job = (*FOLDER, *SMALL, *(f"{k}={name}" for k, name in EXAMPLES.items()), "realizations=40", "force=true")
     cli(*job, "n_jobs=1", "export=one.json")

@@ -56,6 +56,7 @@ def test_without_an_error_the_robust_design_is_the_plain_one():
     assert np.array_equal(run(robust=True).positions, run().positions)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("system", "keys"),
     [
@@ -97,6 +98,7 @@ def test_other_solvers_refuse_and_name_the_one_that_can():
         run("mm", robust=True, user_error_mm=1)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("title", ["single_k4 position_error_mm=2", "multi_k4 user_error_mm=10"])
 def test_the_prototypes_floors_are_met(title):
     """``make bench`` has all ten."""

@@ -98,6 +98,7 @@ def test_cylinders_and_rician_fading():
     ) == pytest.approx(theirs, rel=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("exponent", [1, 2])
 def test_outage_under_blockage(exponent):
     system, given, found = case("blockage_outage", M=1, N=1, K=1, Pt_dbm=10)

@@ -1,5 +1,6 @@
 """What goes into a submission: labels, outage, looks, fonts and LaTeX."""
 
+import contextlib
 import csv
 import itertools
 import shutil
@@ -12,6 +13,7 @@ from matplotlib.colors import to_rgb
 from scipy.stats import binomtest
 
 import pinchcast
+from pinchcast.cli.main import main
 from tests.helpers import SMALL, records
 
 LABEL = "Ours [3], 10% & up"
@@ -28,12 +30,15 @@ DOCUMENT = r"""\documentclass{article}\usepackage{pgfplots,booktabs}\pgfplotsset
 \end{document}"""
 
 
-@pytest.fixture
-def figures(cli, store, here):
+@pytest.fixture(scope="module")
+def figures(tmp_path_factory, empty_store):
     """The stems of a study's files, for three kinds of plot."""
+    here = tmp_path_factory.mktemp("figures")
+    store = shutil.copytree(empty_store, here / "mlruns")
     for plot in (plots := ("rate", "outage", "cdf")):
         (here / f"{plot}.yaml").write_text(STUDY.replace("PLOT", plot))
-    cli("paper", *(f"{plot}.yaml" for plot in plots))
+    with contextlib.chdir(here):
+        assert main(["paper", *(f"{plot}.yaml" for plot in plots)]) == 0
     (page,) = store.glob("reports/*/report.html")
     return [page.with_name(plot) for plot in plots]
 
@@ -52,6 +57,7 @@ def test_labels_stay_text_and_pdfs_fit_a_column_without_type_3_fonts(figures):
     assert "ymode=log" in figures[1].with_suffix(".tex").read_text("utf-8")
 
 
+@pytest.mark.process
 @pytest.mark.skipif(
     not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and poppler"
 )

@@ -34,6 +34,7 @@ def bisect(power, reached):
     return low
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("name", ["conventional", "massive"])
 def test_two_groups_reach_the_semidefinite_relaxation(name):
@@ -49,6 +50,7 @@ def test_two_groups_reach_the_semidefinite_relaxation(name):
         assert np.log2(1 + reached) == pytest.approx(np.log2(1 + bisect(power, reached)), abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("name", ["conventional", "massive"])
 def test_unicast_reaches_the_exact_convex_optimum(name):
@@ -63,6 +65,7 @@ def test_unicast_reaches_the_exact_convex_optimum(name):
         assert np.log2(1 + reached) == pytest.approx(np.log2(1 + bisect(power, reached)), abs=0.005)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "G"), [("multi_k4", 2), ("multi_k4", 4), ("multi_k12", 3)])
 def test_the_prototypes_floors_are_met(name, G):
     system, layouts = case(name, G)

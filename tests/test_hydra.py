@@ -67,6 +67,7 @@ def hydras(tmp_path_factory):
     return dict(zip(COMMANDS, found, strict=True))
 
 
+@pytest.mark.process
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_plain_hydra_app_composes_the_same_jobs(cli, here, hydras, command):
     write(here, FILES)
@@ -155,6 +156,7 @@ def test_experiment_names_the_mlflow_experiment_if_no_file_has_that_name(cli):
     assert jobs(cli("experiment=trial", "--cfg").out)[0]["experiment"] == "trial"
 
 
+@pytest.mark.process
 def test_a_launcher_in_a_file_gets_the_same_advice_as_a_typed_one(cli, here):
     write(here, {"own.yaml": "defaults: [config, {override hydra/launcher: joblib}, _self_]\n"})
     for arguments in (["-cn", "own"], ["hydra/launcher=joblib"]):

@@ -28,6 +28,7 @@ def test_the_pins_are_exactly_the_points_of_the_studies(here):
     assert planned == {pin.hash for pin in pins.read()}
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "name", ["linear", "single_users", "convergence", "multi_antennas", "anneal_users", "loss"]
 )
@@ -79,6 +80,7 @@ def test_verdicts_need_whole_intervals():
     ]
 
 
+@pytest.mark.slow
 def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
     monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)  # 73 runs' own plots are slow
     text = cli("paper", "realizations=60").out
@@ -105,6 +107,7 @@ def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
     assert "already stored" not in cli("paper", "single_users", "realizations=60", "K=4", "force=true").err
 
 
+@pytest.mark.slow
 def test_our_own_studies_run(cli, store, monkeypatch):
     monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
     names = ("anneal_users", "anneal_time", "loss", "position_error")
@@ -115,6 +118,7 @@ def test_our_own_studies_run(cli, store, monkeypatch):
     assert sorted(path.stem for path in store.glob("reports/*/*.pdf")) == sorted(names)
 
 
+@pytest.mark.slow
 def test_a_users_study_runs_and_their_words_stay_text(cli, store, here, plugin):
     plugin("own", "return Design(x, w)", "label: plain\n")
     (here / "o'brien <b>.yaml").write_text(

@@ -121,6 +121,7 @@ def test_comments_docstrings_and_formatting_do_not_count(here):
     assert digests[0] == digests[1] != digests[2]
 
 
+@pytest.mark.process
 def test_moving_a_numerical_file_keeps_the_fingerprint_and_changing_one_does_not(here):
     package = shutil.copytree(
         ROOT / "src" / "pinchcast", here / "pinchcast", ignore=lambda *_: ["__pycache__"]

@@ -87,6 +87,7 @@ def test_the_run_records_what_the_export_holds(cli, here):
         assert np.log2(1 + snr) == pytest.approx(row["user_rates"], abs=1e-8)
 
 
+@pytest.mark.process
 def test_results_do_not_depend_on_workers_or_count(cli):
     for name, more in (
         ("one", ["n_jobs=1"]),

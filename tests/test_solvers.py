@@ -75,6 +75,7 @@ def test_one_waveguide_follows_the_plain_version_step_by_step(algo):
     assert same.mean() >= 0.9  # single precision may break a near tie the other way
 
 
+@pytest.mark.slow
 def test_several_waveguides_match_the_plain_version_with_either_solver():
     system, layouts = case("multi_k4")
     layouts = layouts.part(0, 20)

@@ -11,6 +11,17 @@ from pinchcast.tracking.store import Location
 from tests.helpers import SMALL, all_gone, exported, records, wait_for
 
 JOB = ("scenario=single", "algo=gated", "baseline=conventional", "realizations=64")
+KILLED_BEFORE_THE_DATABASE_GETS_ITS_NAME = """
+import os, signal, sys
+from pinchcast.cli.main import run
+
+def kill_at_the_rename(event, arguments):
+    if event == "os.rename" and os.path.basename(arguments[1]) == "mlflow.db":
+        os.kill(os.getpid(), signal.SIGKILL)
+
+sys.addaudithook(kill_at_the_rename)
+run()
+"""
 
 
 @pytest.mark.parametrize(
@@ -60,10 +71,10 @@ def test_a_damaged_chunk_is_computed_again(cli, store, monkeypatch):
 
 
 def test_four_commands_succeed_together_where_a_fifth_was_killed_creating_the_store(spawn, here):
-    first = spawn(*SMALL)
-    wait_for(lambda: list(here.glob("mlruns/.*.partial")))
-    first.kill()
-    first.wait()
+    first = spawn(*SMALL, program=("-c", KILLED_BEFORE_THE_DATABASE_GETS_ITS_NAME))
+    message = first.communicate()[1]
+    assert first.returncode == -signal.SIGKILL, message
+    assert list(here.glob("mlruns/.*.partial"))
     assert not (here / "mlruns" / "mlflow.db").exists()
     processes = [spawn(*SMALL, "baseline=all", f"seed={seed}") for seed in (1, 2, 3, 3)]
     for process in processes:

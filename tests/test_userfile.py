@@ -249,6 +249,7 @@ def test_matlab_refusals(tmp_path, variables, start):
     assert refusal(mat_file(tmp_path, variables))[: len(start)] == start
 
 
+@pytest.mark.process
 def test_mat_file_with_an_unknown_type_code(tmp_path):
     path = mat_file(tmp_path, {"a": MATRIX})
     data = bytearray(path.read_bytes())
@@ -296,6 +297,7 @@ def test_any_content_is_read_or_refused(tmp_path_factory, content):
         assert np.isfinite(read_users(text_file(tmp_path_factory.getbasetemp(), content)).xy).all()
 
 
+@pytest.mark.process
 def test_text_needs_no_slow_imports(tmp_path):
     code = (
         "import sys; from pinchcast.formats.userfile import read_users; read_users(sys.argv[1]);"
