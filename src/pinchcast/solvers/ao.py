@@ -6,8 +6,8 @@ From a random start, it repeats these steps until they stall:
    other antennas deliver to user k. The paper drops |Sₖ|², but that depends on k, so it is kept here.
 2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
 
-For several groups, both steps raise the least SINR. The loops are ``algorithm_1`` and
-``algorithm_1_for_groups`` in ``kernels/positions/alternating.py``.
+The loop is ``algorithm_1`` in ``kernels/positions/alternating.py``. For several groups it is the search of
+``anneal`` without its noise, in which the beamformer can follow each move (``shared/weighted.py``).
 """
 
 from pinchcast.errors import UsageError
@@ -45,11 +45,15 @@ def solve(
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
         with the rate in bit/s/Hz after each iteration.
     """
-    from pinchcast.kernels.positions.alternating import algorithm_1, algorithm_1_for_groups
+    from pinchcast.kernels.positions.alternating import algorithm_1
     from pinchcast.solvers.shared.alternating import alternate
 
+    if system.G > 1:
+        from pinchcast.solvers.shared import weighted
+
+        return weighted.alternate(system, layouts, max_iterations, tolerance)
     return alternate(
-        algorithm_1 if system.G == 1 else algorithm_1_for_groups,
+        algorithm_1,
         system=system,
         layouts=layouts,
         max_iterations=max_iterations,

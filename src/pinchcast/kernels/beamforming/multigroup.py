@@ -23,7 +23,7 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
 from pinchcast.kernels.support.scalar import abs2, copy, times
 
-SHARPEST = 8192  # the exponent p at which the soft minimum is within about 1e-4 of the hard one
+SHARP, SHARPEST = 512, 8192  # exponents p that put the soft minimum within 0.2% and 0.01% of the hard one
 _STEPS = 200  # the most L-BFGS steps at each p
 _P_GROWTH = 4
 _TOLERANCE_AT_P1, _LEAST_TOLERANCE = 1e-3, 1e-7  # of the cost; a sharper minimum is solved more exactly
@@ -112,7 +112,7 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
             matrix[i, i] *= 1 + 1e-12  # so that rounding cannot make it indefinite
         cholesky(matrix, n)
     for i in range(2 * G * n):
-        descent.x[1, i] = 0.0
+        descent.x[lbfgs.TRIAL, i] = 0.0
     lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
     while lbfgs.wants_more(descent, _cost(beams, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass

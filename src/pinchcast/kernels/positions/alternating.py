@@ -1,9 +1,9 @@
-"""Alternating optimisation (block coordinate ascent) of the least SINR: the paper's Algorithms 1 and 2.
+"""Alternating optimisation (block coordinate ascent) of the least SNR: the paper's Algorithms 1 and 2.
 
 From a random start, both repeat three steps. They differ in the surrogate that the first two maximise.
 
 1. Sweep: move each antenna in turn to its best grid point, with the beamformer fixed.
-2. Transmit step: improve the beamformer, with the positions fixed. For one group this is an SOCP.
+2. Transmit step: improve the beamformer, with the positions fixed. This is an SOCP.
 3. Stop if the iteration gained less than the tolerance.
 """
 
@@ -12,15 +12,14 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pinchcast.kernels.beamforming import multigroup, socp
-from pinchcast.kernels.positions import moves, multi_beam, scan, table
+from pinchcast.kernels.beamforming import socp
+from pinchcast.kernels.positions import moves, scan, table
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy
 from pinchcast.kernels.surrogate import Surrogate, set_exact, set_linearised, set_surrogate
 from pinchcast.model.results import Stop
 
 _CONVERGED, _MAX_ITERATIONS = int(Stop.CONVERGED), int(Stop.MAX_ITERATIONS)
-_FIRST_EXPONENT = 8  # the soft minimum's p at which a transmit step for several groups begins
 
 
 class Run(NamedTuple):
@@ -31,11 +30,11 @@ class Run(NamedTuple):
     rescue: Any  # a C pointer to f(r), which has CVXPY put the step's answer in ``candidate``
     scenes: table.Scenes
     point: np.ndarray  # (R, M, N)
-    w: np.ndarray  # (R, G, M)
+    w: np.ndarray  # (R, 1, M)
     trace: np.ndarray  # (R, iterations)
     iterations: np.ndarray  # (R,)
     stop: np.ndarray  # (R,)
-    snr: np.ndarray  # (R,) the least SINR after the last whole iteration
+    snr: np.ndarray  # (R,) the least SNR after the last whole iteration
     candidate: np.ndarray  # (M,)
 
 
@@ -50,18 +49,6 @@ def algorithm_1(search: table.Search, surrogate: Surrogate, run: Run) -> None:
             set_linearised(surrogate, search.signal)
             snr = transmit_step(search, surrogate, run, r)
             if finished(search, run, r, snr):
-                break
-
-
-@kernel
-def algorithm_1_for_groups(search: table.Search, streams: multi_beam.Streams, run: Run) -> None:
-    """Algorithm 1 on the least SINR of several groups."""
-    for r in range(len(run.stop)):
-        start_groups(search, streams.beams, run, r)
-        while True:
-            multi_beam.sweep(search, streams)
-            sinr = transmit_groups(streams.beams, run, r)
-            if finished(search, run, r, sinr):
                 break
 
 
@@ -101,25 +88,8 @@ def transmit_step(search: table.Search, surrogate: Surrogate, run: Run, r: int) 
 
 
 @kernel
-def start_groups(search: table.Search, beams: multigroup.Beams, run: Run, r: int) -> None:
-    """``start`` for several groups."""
-    start(search, run, r)
-    copy(run.scenes.groups[r], beams.smooth.groups)
-    run.snr[r] = multigroup.set_beamformer(beams, run.w[r])
-
-
-@kernel
-def transmit_groups(beams: multigroup.Beams, run: Run, r: int) -> float:
-    """Raise the least SINR over W, and return it."""
-    before = multigroup.set_beamformer(beams, run.w[r])
-    if multigroup.optimise(beams, _FIRST_EXPONENT, multigroup.SHARPEST) > before:
-        multigroup.get_beamformer(beams, run.w[r])
-    return multigroup.set_beamformer(beams, run.w[r])
-
-
-@kernel
 def finished(search: table.Search, run: Run, r: int, snr: float) -> bool:
-    """Record an iteration. It is the last if log₂ of the least SINR gained less than the tolerance.
+    """Record an iteration. It is the last if log₂ of the least SNR gained less than the tolerance.
 
     That is at least as strict as the same test on the rate, and holds its meaning at low power.
     """

@@ -55,18 +55,18 @@ class Refinement(NamedTuple):
 
 @kernel
 def descend(state: Refinement, p: int, steps: int, tolerance: float) -> float:
-    """Improve the unknowns ``state.descent.x[0]``, set ``state.positions`` from them, and return the cost."""
+    """Improve the current unknowns of ``state.descent``, set ``state.positions``, and return the cost."""
     descent = state.descent
     for i in range(descent.x.shape[1]):
-        descent.x[1, i] = descent.x[0, i]
+        descent.x[lbfgs.TRIAL, i] = descent.x[lbfgs.CURRENT, i]
     lbfgs.begin(descent, _FIRST_STEP / p, steps, tolerance)
-    while lbfgs.wants_more(descent, _cost(state, descent.x[1], p, descent.gradient[1])):
+    while lbfgs.wants_more(descent, _cost(state, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass
     M, N = state.start.shape
     for m in range(M):
-        _project(state, m, descent.x[0])
+        _project(state, m, descent.x[lbfgs.CURRENT])
         for n in range(N):
-            descent.x[0, m * N + n] = (state.positions[m, n] - state.start[m, n]) / state.unit
+            descent.x[lbfgs.CURRENT, m * N + n] = (state.positions[m, n] - state.start[m, n]) / state.unit
     return lbfgs.lowest(descent)
 
 

@@ -135,7 +135,7 @@ class Refiner:
         state.start[:] = positions
         state.lowest[:] = np.maximum(positions - reaches, low)
         state.highest[:] = np.minimum(positions + reaches, high)
-        moves, weights = np.split(state.descent.x[0], [positions.size])
+        moves, weights = np.split(state.descent.x[lbfgs.CURRENT], [positions.size])
         moves[:], weights[:] = 0, (w / root).ravel().view(float)
         for p, steps in stages:
             off_grid.descend(state, p, steps, _TOLERANCE / p)

@@ -7,6 +7,8 @@ geometrically while the soft minimum's exponent p rises. A quench, some sweeps a
 import math
 from dataclasses import dataclass, replace
 
+import numpy as np
+
 from pinchcast.errors import UsageError
 from pinchcast.model.system import Grid, System
 
@@ -17,6 +19,7 @@ _CROWD = 32  # more users than this are a crowd
 _MOST_EXTRA_CROWD_SWEEPS = 6  # the largest factor by which a crowd's sweeps grow with K
 _CROWD_COOLINGS = 32  # times the antennas, at effort 1
 CROWD_TEMPERATURES, SOFT_EXPONENTS = (0.25, 0.05), (1, 2, 4)
+_TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
 
@@ -31,6 +34,22 @@ class Schedule:
     exponents: tuple[int, ...] = (2, 4, 8)  # the soft minimum's p, each for an equal part of the sweeps
     quench: int = len(QUENCH)  # how many of those sweeps follow
 
+    def steps(self, system: System) -> tuple[np.ndarray, np.ndarray]:
+        """The exponent p and the temperature of each sweep in a cooling."""
+        progress = (np.arange(self.sweeps) + 0.5) / self.sweeps
+        antennas = system.N * (1 if system.combining == "select" else system.M)
+        exponents = np.take(self.exponents, (len(self.exponents) * progress).astype(np.int64))
+        hot, cold = self.temperatures
+        temperatures = hot * (cold / hot) ** progress / antennas
+        quench = np.array(QUENCH[: self.quench], np.int64)
+        return np.concatenate([exponents, quench]), np.concatenate([temperatures, np.zeros(self.quench)])
+
+    def trial(self) -> "Schedule":
+        """A small share of this schedule, on which two scans are compared."""
+        coolings = math.ceil(_TRIAL_SHARE * self.coolings)
+        sweeps = math.ceil(_TRIAL_SHARE * self.coolings * self.sweeps / coolings)
+        return replace(self, coolings=coolings, sweeps=sweeps)
+
 
 @dataclass(frozen=True)
 class _Tuning:
@@ -41,18 +60,22 @@ class _Tuning:
     sweeps_per_antenna: int = 2  # in one cooling
     longest_cooling: int = 60  # sweeps
     exponents: tuple[int, ...] = Schedule.exponents
+    quench: int = Schedule.quench
+    overhead: int = 0  # what a sweep spends on W for each waveguide, counted in scans
 
 
 _ON_GRID = _Tuning(scans=18_000, temperatures=(0.65, 0.13))
 _OFF_GRID = _Tuning(scans=6_000, temperatures=(0.3, 0.03))
 _GROUPS_ON_GRID = _Tuning(
-    scans=60_000,
-    temperatures=(1.2, 0.2),
-    sweeps_per_antenna=10,
-    longest_cooling=400,
-    exponents=SOFT_EXPONENTS,
+    scans=20_000,
+    temperatures=(0.8, 0.1),
+    sweeps_per_antenna=4,
+    longest_cooling=160,
+    exponents=(4,),
+    quench=5,
+    overhead=3,
 )
-_GROUPS_OFF_GRID = replace(_GROUPS_ON_GRID, scans=24_000, temperatures=(1.0, 0.1))
+_GROUPS_OFF_GRID = replace(_GROUPS_ON_GRID, scans=6_000, temperatures=(0.4, 0.03), overhead=0)
 
 
 def is_crowd(system: System) -> bool:
@@ -74,7 +97,7 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
         tuning = _GROUPS_OFF_GRID if continuous else _GROUPS_ON_GRID
     scans = tuning.scans * (1 if continuous else min(_MOST_EXTRA_SCANS, max(1, _SHORT_GRID / system.L)))
     longest = min(tuning.longest_cooling, tuning.sweeps_per_antenna * antennas)
-    sweeps = effort * max(_LEAST_SWEEPS, scans / antennas)
+    sweeps = effort * max(_LEAST_SWEEPS, scans / (antennas + tuning.overhead * system.M))
     if is_crowd(system):
         sweeps *= 1 if continuous else min(_MOST_EXTRA_CROWD_SWEEPS, max(1, system.K / (_CROWD + 1)))
         count = math.ceil(math.sqrt(effort) * _CROWD_COOLINGS / antennas)
@@ -90,6 +113,7 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
         sweeps=max(1, round(sweeps / count)),
         temperatures=tuning.temperatures,
         exponents=tuning.exponents,
+        quench=tuning.quench,
     )
 
 

@@ -11,7 +11,7 @@ from collections.abc import Callable
 import numpy as np
 
 from pinchcast.kernels.beamforming import socp_cvxpy
-from pinchcast.kernels.positions import alternating, heat_bath, multi_beam
+from pinchcast.kernels.positions import alternating
 from pinchcast.kernels.surrogate import new_surrogate
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
@@ -32,10 +32,7 @@ def alternate(
     tolerance: float,
     solver: TransmitSolver,
 ) -> Designs:
-    """Call ``algorithm(search, surrogate, run, *arguments)`` from the shared random start.
-
-    For several groups it gets their ``Streams`` in place of the surrogate.
-    """
+    """Call ``algorithm(search, surrogate, run, *arguments)`` from the shared random start."""
     grid, surrogate = system.grid, new_surrogate(layouts.users.shape[1])
 
     def solve(batch: Batch) -> Designs:
@@ -66,10 +63,7 @@ def alternate(
             snr=np.zeros(count),
             candidate=candidate,
         )
-        state = (
-            surrogate if system.G == 1 else multi_beam.new_streams(search, system.G, heat_bath.gumbel_table())
-        )
-        algorithm(search, state, run, *arguments)
+        algorithm(search, surrogate, run, *arguments)
         if errors:
             raise errors[0]
         return Designs(

@@ -1,0 +1,278 @@
+"""A position scan in which the beamformer W follows each move: WMMSE, with W eliminated.
+
+The weighted minimum mean-square error (WMMSE) method raises Σₖ λₖ·Rₖ, for a weight λₖ of each user's rate, by
+lowering a weighted sum of mean-square errors. For each waveguide:
+
+1. From user k's own signal sₖ and all its received power Tₖ, take its error eₖ = 1 − |sₖ|²/Tₖ and the weight
+   uₖ = λₖ/eₖ. Let dₖ = √uₖ·conj(sₖ)/Tₖ, scaled to ‖d‖ = 1, and D = diag(d)·H. Let Q (K × G) hold √uₖ in the
+   column of user k's group. At the best W, the weighted error is tr(Qᴴ(I + DDᴴ)⁻¹Q).
+2. A move changes only this waveguide's column c of D. With B = (I + DDᴴ)⁻¹ for the other columns, the error
+   changes by a ratio of two Hermitian forms,
+
+       (a + cᴴAc) / (1 + cᴴBc),   a = tr(QᴴBQ) − the error before,   A = a·B − BQQᴴB.
+
+   The large terms that cancel at a high SNR do so here, in double precision, and not in the scan.
+3. Tabulate the part of each form that depends on the grid point alone. The rest is linear in the point's
+   channel terms, so a move costs O(K) for each point. Draw each antenna's point by the Gumbel-max trick.
+4. Set W = Dᴴ(I + DDᴴ)⁻¹Q.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels.beamforming.multigroup import Beams, set_beamformer
+from pinchcast.kernels.positions import moves, table
+from pinchcast.kernels.positions.heat_bath import NOISE_PERIOD, noise_block, penalise
+from pinchcast.kernels.positions.scan import Vector, block_best, load_block
+from pinchcast.kernels.positions.table import BLOCK, Search
+from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.scalar import abs2, random, receive, times
+from pinchcast.kernels.support.simd import LANES, above, fma, load, maximum, splat, store
+
+_A, _B = range(2)  # the first axis of whatever is kept for both forms
+_REAL, _IMAG = range(2)
+_NO_SCORE = -1e20
+
+
+class Wmmse(NamedTuple):
+    """The working space of this scan. An axis of length 2 in front is for the forms A and B."""
+
+    d: np.ndarray  # (K,)
+    q: np.ndarray  # (K, G)
+    forms: np.ndarray  # (2, K, K) A and B
+    bq: np.ndarray  # (K, G) B·Q
+    column: np.ndarray  # (K,) c
+    product: np.ndarray  # (K,) a form times c
+    # Each form as a polynomial in a grid point's table entries, in single precision:
+    pairs: np.ndarray  # (2, K, K, 2) the real and imaginary coefficients of the quadratic part
+    quadratic: np.ndarray  # (2, P) that part at each point
+    linear: np.ndarray  # (2, K, 2) the coefficients of an entry's real and imaginary part
+    constant: np.ndarray  # (2,)
+    noise: np.ndarray  # Gumbel draws
+    state: np.ndarray  # (1,) of the random numbers
+
+
+def new_wmmse(search: Search, G: int, noise: np.ndarray, state: np.ndarray) -> Wmmse:
+    """Allocate it beside a search for G beams."""
+    K = len(search.signal)
+    return Wmmse(
+        d=np.zeros(K, complex),
+        q=np.zeros((K, G), complex),
+        forms=np.zeros((2, K, K), complex),
+        bq=np.zeros((K, G), complex),
+        column=np.zeros(K, complex),
+        product=np.zeros(K, complex),
+        pairs=table.aligned(2, K, K, 2),
+        quadratic=table.aligned(2, search.ceiling.shape[1]),
+        linear=table.aligned(2, K, 2),
+        constant=table.aligned(2),
+        noise=noise,
+        state=state,
+    )
+
+
+@kernel
+def move_antennas(
+    search: Search, beams: Beams, work: Wmmse, weights: np.ndarray, m: int, temperature: float
+) -> None:
+    """Redraw each antenna of waveguide m, and update the channel, W and the signals.
+
+    ``weights`` (K,) are slopes in ln SINR that sum to 1, so ``temperature`` is in units of ln SINR.
+    """
+    M, N, K = search.terms.shape
+    error = _set_receivers(beams, work, weights)
+    constant = _set_forms(search, work, m, error)
+    _tabulate(search, work, m)
+    for n in range(N):
+        moves.occupy(search, m, search.point[m, n], -1)
+        offset = int(random(work.state) * NOISE_PERIOD)
+        chosen, chosen_rank, score = -1, n, _NO_SCORE
+        low, high = moves.ranks(search, n)
+        for rank in range(low, high):
+            moves.lift(search, m, n, rank)
+            _set_linear_parts(search, work, m, rank, constant)
+            entries, ceiling, first = moves.opening(search, m, n, rank)
+            drawn, score = _sample(
+                entries, ceiling, work, first, search.strengths[rank] ** 2, temperature, offset, score
+            )
+            if drawn >= 0:
+                chosen, chosen_rank = first + drawn, rank
+        if moves.put_down(search, m, n, chosen_rank, chosen):
+            for k in range(K):
+                search.channel[k, m] += moves.change(search, chosen_rank, k)
+    _add_column(search, work, m)
+    _multiply_q(work)
+    for g in range(len(beams.w)):
+        for other in range(M):
+            beams.w[g, other] = 0
+            for k in range(K):
+                beams.w[g, other] += (work.d[k] * search.channel[k, other]).conjugate() * work.bq[k, g]
+    set_beamformer(beams, beams.w)
+
+
+@kernel
+def _set_receivers(beams: Beams, work: Wmmse, weights: np.ndarray) -> float:
+    """Step 1: set d and Q, and return the present weighted error."""
+    smooth, error, norm = beams.smooth, 0.0, 0.0
+    for k in range(len(weights)):
+        sinr, own = smooth.sinr[k], smooth.groups[k]
+        rate_weight = weights[k] * (1 + sinr) / sinr
+        root = math.sqrt(rate_weight * (1 + sinr))
+        for g in range(work.q.shape[1]):
+            work.q[k, g] = root if g == own else 0.0
+        work.d[k] = times(smooth.signal[k, own].conjugate(), root / (smooth.disturbance[k] * (1 + sinr)))
+        error, norm = error + rate_weight, norm + abs2(work.d[k])
+    for k in range(len(weights)):
+        work.d[k] = times(work.d[k], 1 / math.sqrt(norm))
+    return error
+
+
+@kernel
+def _set_forms(search: Search, work: Wmmse, m: int, error: float) -> float:
+    """Step 2: set A and B for waveguide m, and return a."""
+    (K, M), forms = search.channel.shape, work.forms
+    for i in range(K):
+        for j in range(K):
+            forms[_B, i, j] = 1.0 * (i == j)
+    for other in range(M):
+        if other != m:
+            _add_column(search, work, other)
+    constant = _multiply_q(work) - error
+    for i in range(K):
+        for j in range(K):
+            entry = times(forms[_B, i, j], constant)
+            for g in range(work.q.shape[1]):
+                entry -= work.bq[i, g] * work.bq[j, g].conjugate()
+            forms[_A, i, j] = entry
+    return constant
+
+
+@kernel
+def _add_column(search: Search, work: Wmmse, m: int) -> None:
+    """Take waveguide m into B, by the Sherman–Morrison formula."""
+    for k in range(len(work.d)):
+        work.column[k] = work.d[k] * search.channel[k, m]
+    scale, inverse = 1 / (1 + _apply(work, _B)), work.forms[_B]
+    for i in range(len(inverse)):
+        left = times(work.product[i], scale)
+        for j in range(len(inverse)):
+            inverse[i, j] -= left * work.product[j].conjugate()
+
+
+@kernel(inline=True)
+def _apply(work: Wmmse, form: int) -> float:
+    """Set ``product`` to a form's matrix times the column c, and return the form's value at c."""
+    receive(work.forms[form], work.column, work.product)
+    value = 0.0
+    for k in range(len(work.column)):
+        value += (work.column[k].conjugate() * work.product[k]).real
+    return value
+
+
+@kernel
+def _multiply_q(work: Wmmse) -> float:
+    """Set B·Q, and return tr(QᴴBQ)."""
+    (K, G), trace = work.q.shape, 0.0
+    for g in range(G):
+        for k in range(K):
+            work.column[k] = work.q[k, g]
+        trace += _apply(work, _B)
+        for k in range(K):
+            work.bq[k, g] = work.product[k]
+    return trace
+
+
+@kernel
+def _tabulate(search: Search, work: Wmmse, m: int) -> None:
+    """Step 3: the value of each form at every grid point's own terms."""
+    entries, pairs, (K, points) = search.table[m], work.pairs, (len(work.d), work.quadratic.shape[1])
+    for form in range(2):
+        for i in range(K):
+            for j in range(i + 1):  # the upper triangle is counted by doubling the lower one
+                gains = search.user_gain[i] * search.user_gain[j] * (1 if i == j else 2)
+                pair = times(work.d[i].conjugate() * work.forms[form, i, j] * work.d[j], gains)
+                pairs[form, i, j, _REAL], pairs[form, i, j, _IMAG] = pair.real, pair.imag
+        for point in range(0, points, LANES):
+            at, value = point // BLOCK * K * 2 * BLOCK + point % BLOCK, splat(0.0)
+            for i in range(K):
+                real = imag = real_less = imag_more = splat(0.0)
+                for j in range(i + 1):
+                    re, im = load(entries, at + 2 * BLOCK * j), load(entries, at + 2 * BLOCK * j + BLOCK)
+                    a, b = splat(pairs[form, i, j, _REAL]), splat(pairs[form, i, j, _IMAG])
+                    real, real_less = fma(a, re, real), fma(b, im, real_less)
+                    imag, imag_more = fma(a, im, imag), fma(b, re, imag_more)
+                re, im = load(entries, at + 2 * BLOCK * i), load(entries, at + 2 * BLOCK * i + BLOCK)
+                value = fma(re, fma(splat(-1.0), real_less, real), value)
+                value = fma(im, fma(splat(1.0), imag_more, imag), value)
+            store(work.quadratic, form * points + point, value)
+
+
+@kernel
+def _set_linear_parts(search: Search, work: Wmmse, m: int, rank: int, constant: float) -> None:
+    """The rest of each form, which comes from the antennas that stay."""
+    for k in range(len(work.d)):
+        work.column[k] = work.d[k] * (search.channel[k, m] - search.removed[k])
+    for form in range(2):
+        work.constant[form] = _apply(work, form) + (constant if form == _A else 1.0)
+        for k in range(len(work.d)):
+            gain = 2 * search.user_gain[k] * search.strengths[rank]
+            slope = times(work.product[k].conjugate() * work.d[k], gain)
+            work.linear[form, k, _REAL], work.linear[form, k, _IMAG] = slope.real, -slope.imag
+
+
+@kernel(inline=True)
+def _add_block(factor: float, block: tuple[Vector, ...], total: tuple[Vector, ...]) -> tuple[Vector, ...]:
+    """total + factor·block."""
+    scale = splat(factor)
+    return (
+        fma(scale, block[0], total[0]),
+        fma(scale, block[1], total[1]),
+        fma(scale, block[2], total[2]),
+        fma(scale, block[3], total[3]),
+    )
+
+
+@kernel(inline=True)
+def _form_block(
+    entries: np.ndarray, work: Wmmse, form: int, block: int, first: int, share: float
+) -> tuple[Vector, ...]:
+    """One form at a block of points, for an antenna that radiates ``share`` times the equal share."""
+    K, constant = entries.shape[1], splat(work.constant[form])
+    tabulated = load_block(work.quadratic, form * work.quadratic.shape[1] + first + block * BLOCK)
+    total = _add_block(share, tabulated, (constant, constant, constant, constant))
+    for k in range(K):
+        at = (block * K + k) * 2 * BLOCK
+        total = _add_block(work.linear[form, k, _REAL], load_block(entries, at), total)
+        total = _add_block(work.linear[form, k, _IMAG], load_block(entries, at + BLOCK), total)
+    return total
+
+
+@kernel
+def _sample(
+    entries: np.ndarray,
+    ceiling: np.ndarray,
+    work: Wmmse,
+    first: int,
+    share: float,
+    temperature: float,
+    offset: int,
+    bar: float,
+) -> tuple[int, float]:
+    """The point after ``first`` with the best score above ``bar``, or −1, and that score."""
+    drawn, one = -1, splat(1.0)  # rounding must not take the denominator below 1
+    for block in range(len(entries)):
+        top = _form_block(entries, work, _A, block, first, share)
+        bottom = _form_block(entries, work, _B, block, first, share)
+        noise = noise_block(
+            load_block(ceiling, block * BLOCK), work.noise, offset + first + block * BLOCK, temperature
+        )
+        score0 = penalise(noise[0], top[0], maximum(bottom[0], one), 1)
+        score1 = penalise(noise[1], top[1], maximum(bottom[1], one), 1)
+        score2 = penalise(noise[2], top[2], maximum(bottom[2], one), 1)
+        score3 = penalise(noise[3], top[3], maximum(bottom[3], one), 1)
+        if above(maximum(maximum(score0, score1), maximum(score2, score3)), splat(bar)):
+            lane, bar = block_best(score0, score1, score2, score3)
+            drawn = block * BLOCK + lane
+    return drawn, bar
