@@ -5,6 +5,7 @@ import sys
 from threadpoolctl import threadpool_limits
 
 from benchmarks.commands import commands, waits
+from benchmarks.drawn import drawn
 from benchmarks.parts import parts
 from benchmarks.quality import floors, quality
 from benchmarks.solvers import scaling, solvers
@@ -12,7 +13,8 @@ from pinchcast.config.fingerprint import provenance
 
 if __name__ == "__main__":
     sections = {
-        section.__name__: section for section in (solvers, parts, scaling, waits, commands, quality, floors)
+        section.__name__: section
+        for section in (solvers, parts, scaling, waits, commands, quality, floors, drawn)
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown section {unknown.pop()}. Choose from: {', '.join(sections)}.")
