@@ -2,6 +2,9 @@
 
 import json
 from pathlib import Path
+from typing import Any
+
+import numpy as np
 
 from pinchcast.formats.userfile import read_users
 from pinchcast.model.system import System
@@ -9,12 +12,22 @@ from pinchcast.model.users import Layouts, given_layouts
 
 DATA = Path(__file__).parents[1] / "tests" / "data"
 MEANS: dict[str, dict[str, float]] = json.loads((DATA / "reference_means.json").read_text())
-FLOORS: dict[str, dict[str, float]] = json.loads((DATA / "prototype_means.json").read_text())
+FLOORS: dict[str, dict[str, Any]] = json.loads((DATA / "prototype_means.json").read_text())
+GROUP_FLOORS: dict[str, dict[str, float]] = FLOORS["groups"]
+AO_SHORTFALL = 1.0  # bit/s/Hz; how far ao may end below the floor of anneal, for K ≤ M
+ARRAY_SHORTFALL = 0.02  # bit/s/Hz; the same for an array and its own floor
 
 
-def case(name: str, G: int = 1) -> tuple[System, Layouts]:
+def case(name: str, G: int = 1, Pt_dbm: float = 0.0) -> tuple[System, Layouts]:
     """The system and the layouts of one of the cases in ``MEANS``."""
     users = read_users(DATA / f"{name}.users.csv").xy
     M, N = (1, 8) if name.startswith("single") else (4, 12)
-    system = System(M=M, N=N, K=users.shape[1], G=G)
+    system = System(M=M, N=N, K=users.shape[1], G=G, Pt_dbm=Pt_dbm)
     return system, given_layouts(system, users)
+
+
+def group_case(title: str) -> tuple[System, np.ndarray]:
+    """The system and the 30 layouts' users behind one of the titles in ``GROUP_FLOORS``."""
+    name, _, G, _, Pt_dbm = title.replace("=", " ").split()
+    system, layouts = case(name, int(G), float(Pt_dbm))
+    return system, layouts.users[:30]

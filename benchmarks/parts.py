@@ -82,12 +82,9 @@ def parts() -> None:
             high=5,
             note=f"{own / 3:.2f} s",
         )
-    for K, G in ((4, 2), (4, 4), (12, 3)):
-        several, one = in_turn(*(_solver(_job(System(K=K, G=g), "anneal"), 4) for g in (G, 1)), repeats=3)
-        report(
-            f"anneal, K = {K} in {G} groups over one",
-            several / one,
-            "×",
-            high=10,
-            note=f"{several / 4:.2f} s",
-        )
+    for K, G, limit in ((4, 2, 2), (4, 4, 2), (12, 3, 10)):
+        for Pt_dbm in (0, 20):
+            jobs = (_job(System(K=K, G=groups, Pt_dbm=Pt_dbm), "anneal") for groups in (G, 1))
+            several, one = in_turn(*(_solver(job, 4) for job in jobs), repeats=3)
+            what = f"anneal, K = {K} in {G} groups over one, {Pt_dbm} dBm"
+            report(what, several / one, "×", high=limit, note=f"{several / 4:.2f} s")

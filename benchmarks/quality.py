@@ -3,7 +3,7 @@
 from typing import Any
 
 import pinchcast
-from benchmarks.cases import FLOORS, MEANS, case
+from benchmarks.cases import AO_SHORTFALL, ARRAY_SHORTFALL, FLOORS, GROUP_FLOORS, MEANS, case, group_case
 from benchmarks.timing import report
 from pinchcast.simulation.summary import estimate
 
@@ -41,14 +41,13 @@ def floors() -> None:
         lead = estimate(found.misplaced_mean - theirs)
         note = f"{baseline} {theirs.mean():.3f}, lead {lead.mean:+.3f} ± {lead.half:.3f}"
         report(f"robust, {title}", found.misplaced_mean.mean(), "", floor, note=note)
-    for name, G in (("multi_k4", 2), ("multi_k4", 4), ("multi_k12", 3)):
-        system, layouts = case(name, G)
-        found = pinchcast.simulate(
-            system, "anneal", users=layouts.users[:30], baseline=["conventional", "massive"]
-        )
-        for scheme, rates in {
-            "anneal": found.rate,
-            **{k: v.rate for k, v in found.baselines.items()},
-        }.items():
-            title = f"{name} G={G} {scheme}"
-            report(title, rates.mean(), "", FLOORS["groups"][title] - 0.02 * (scheme != "anneal"))
+    for title, means in GROUP_FLOORS.items():
+        system, users = group_case(title)
+        arrays = [name for name in means if name != "anneal"]
+        found = pinchcast.simulate(system, "anneal", users=users, baseline=arrays)
+        report(f"{title} anneal", found.rate.mean(), "", means["anneal"])
+        for name, scores in found.baselines.items():
+            report(f"{title} {name}", scores.rate.mean(), "", means[name] - ARRAY_SHORTFALL)
+        if system.K <= system.M:
+            found = pinchcast.simulate(system, "ao", users=users, baseline="none")
+            report(f"{title} ao", found.rate.mean(), "", means["anneal"] - AO_SHORTFALL)

@@ -7,10 +7,11 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import pinchcast
+from benchmarks.cases import AO_SHORTFALL, ARRAY_SHORTFALL, GROUP_FLOORS, group_case
 from pinchcast import System
 from pinchcast.baselines.arrays import line
 from pinchcast.model.channel import Fixed, channel_of, noise_units
-from tests.helpers import FLOORS, case, exported
+from tests.helpers import case, exported
 
 
 def arrays(G, name, count):
@@ -66,15 +67,21 @@ def test_unicast_reaches_the_exact_convex_optimum(name):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize(("name", "G"), [("multi_k4", 2), ("multi_k4", 4), ("multi_k12", 3)])
-def test_the_prototypes_floors_are_met(name, G):
-    system, layouts = case(name, G)
-    found = pinchcast.simulate(
-        system, "anneal", baseline=["conventional", "massive"], users=layouts.users[:30]
-    )
-    assert found.rate.mean() >= FLOORS["groups"][f"{name} G={G} anneal"]
-    for array, scores in found.baselines.items():
-        assert scores.rate.mean() >= FLOORS["groups"][f"{name} G={G} {array}"] - 0.02
+@pytest.mark.parametrize("title", GROUP_FLOORS)
+def test_anneal_and_the_arrays_meet_the_prototypes_floors(title):
+    (system, users), floors = group_case(title), GROUP_FLOORS[title]
+    names = [name for name in floors if name != "anneal"]
+    found = pinchcast.simulate(system, "anneal", baseline=names, users=users)
+    assert found.rate.mean() >= floors["anneal"]
+    for name in names:
+        assert found.baselines[name].rate.mean() >= floors[name] - ARRAY_SHORTFALL
+
+
+@pytest.mark.parametrize("title", [title for title in GROUP_FLOORS if title.startswith("multi_k4 ")])
+def test_ao_ends_near_the_floors_with_a_waveguide_for_each_user(title):
+    system, users = group_case(title)
+    found = pinchcast.simulate(system, "ao", baseline="none", users=users, n_jobs=1)
+    assert found.rate.mean() >= GROUP_FLOORS[title]["anneal"] - AO_SHORTFALL
 
 
 @settings(max_examples=15)
