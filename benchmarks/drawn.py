@@ -14,6 +14,7 @@ from typing import Any
 
 import numpy as np
 from threadpoolctl import threadpool_limits
+from tqdm import tqdm
 
 import pinchcast
 from benchmarks.timing import report
@@ -204,13 +205,13 @@ def drawn(settings: int = 40, first: int = 0, effort: float = 1.0, most_antennas
     """What must hold on average, at drawn settings. A margin is a mean lead in bit/s/Hz."""
     logging.getLogger("pinchcast").setLevel(logging.ERROR)  # many draws have G > M, which gets a warning
     made: dict[Check, list[Comparison]] = {check: [] for check in CHECKS}
-    for seed in range(first, first + settings):
+    for seed in tqdm(range(first, first + settings), unit=" settings", leave=False):
         for check in CHECKS:
             setting, comparisons = judge(check, draw(seed, effort, most_antennas))
             made[check] += comparisons
             for comparison in comparisons:
                 if not comparison.holds:
-                    print(f"VIOLATED {check.__name__}: {comparison}\n  {setting}", flush=True)
+                    tqdm.write(f"VIOLATED {check.__name__}: {comparison}\n  {setting}")
     for check, comparisons in made.items():
         if margins := [comparison.margin for comparison in comparisons]:
             violations = sum(not comparison.holds for comparison in comparisons)

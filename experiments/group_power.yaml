@@ -6,6 +6,6 @@ x: Pt_dbm
 config:
   algo: anneal
   Pt_dbm: [-10, 0, 10, 20, 30]
-  baseline: "[conventional,massive,hybrid]"
-  realizations: 30
+  baseline: "[conventional,massive]"
+  realizations: 60
 curves: [{G: 1}, {G: 2}, {G: 4}]
