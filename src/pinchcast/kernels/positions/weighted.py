@@ -7,6 +7,8 @@ A sweep takes the waveguides in turn:
    beamformer W follows each move, and in ``fixed_beams`` it stays.
 3. Take a few L-BFGS steps on W, and keep the design if it is the best so far.
 
+At a high SNR, a search keeps the first fragile nulls that it finds. So a cooling begins at a lower power.
+
 A design's *merit* is log₂ of its least SINR. Unlike the rate, it keeps its resolution at a low power.
 """
 
@@ -21,7 +23,7 @@ from pinchcast.kernels.positions import fixed_beams, moves, wmmse
 from pinchcast.kernels.positions.heat_bath import gumbel_table
 from pinchcast.kernels.positions.table import Search
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import copy, random_normal
+from pinchcast.kernels.support.scalar import copy, random_normal, squared_norm
 
 FOLLOWING, FIXED = range(2)  # the two scans, by what W does
 _STEPS, _QUENCH_STEPS, _START_STEPS = 3, 12, 10  # of L-BFGS: after a waveguide, at T = 0, and on a random W
@@ -29,6 +31,14 @@ _TOLERANCE = 1e-6  # of those steps
 # WMMSE lowers a weighted sum, and so has no minimum in it. Its weights are therefore a running mean of the
 # slopes of a sharper minimum, as in the method of multipliers.
 _SHARPER, _NEW_SHARE, _EVEN_SHARE = 8, 0.19, 0.1
+
+
+class Steps(NamedTuple):
+    """What each sweep of a cooling uses."""
+
+    exponents: np.ndarray  # the soft minimum's p
+    temperatures: np.ndarray  # in ln SINR
+    snr_limits: np.ndarray  # the power is lowered until a random placement has this SNR; the last is infinite
 
 
 class Record(NamedTuple):
@@ -43,12 +53,13 @@ class Weighted(NamedTuple):
     """The state of a search on weighted rates. ``beams.channel`` is that of its ``Search``."""
 
     beams: multigroup.Beams
+    gains: np.ndarray  # (K,) ``user_gain`` at the full power
     slopes: np.ndarray  # (K,) they sum to 1
     weights: np.ndarray  # (K,) their running mean
     following: wmmse.Wmmse
     fixed: fixed_beams.FixedBeams
     state: np.ndarray  # (1,) of the random numbers
-    record: Record  # since the last ``restart``
+    record: Record  # since the last ``place``
     best: Record  # of the layout
 
 
@@ -58,6 +69,7 @@ def new_weighted(search: Search, beams: multigroup.Beams) -> Weighted:
     record, best = (Record(np.zeros(1), search.point.copy(), beams.w.copy()) for _ in range(2))
     return Weighted(
         beams=beams,
+        gains=np.zeros(K),
         slopes=np.zeros(K),
         weights=np.zeros(K),
         following=wmmse.new_wmmse(search, len(beams.w), gumbel_table(), state),
@@ -70,33 +82,43 @@ def new_weighted(search: Search, beams: multigroup.Beams) -> Weighted:
 
 @kernel
 def cool(
-    search: Search,
-    work: Weighted,
-    scan: int,
-    start: np.ndarray,
-    exponents: np.ndarray,
-    temperatures: np.ndarray,
-    merits: np.ndarray,
+    search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, merits: np.ndarray
 ) -> None:
     """Cool from the points ``start`` (M, N) and a random W, once for each of the ``merits`` that it fills."""
-    w = work.beams.w
+    w, K, snr = work.beams.w, len(work.gains), 0.0
+    copy(search.user_gain, work.gains)
+    moves.place(search, start, search.w)
+    for k in range(K):
+        snr += squared_norm(search.channel[k]) / K
     for cooling in range(len(merits)):
         for g in range(len(w)):
             for m in range(w.shape[1]):
                 w[g, m] = random_normal(work.state)
-        restart(search, work, start, w)
-        for i in range(len(exponents)):
-            sweep(search, work, scan, exponents[i], temperatures[i])
-        merits[cooling] = finish(search, work, exponents[-1], multigroup.SHARP)
+        share = math.nan  # of the power
+        for i in range(len(steps.exponents)):
+            before, share = share, min(1.0, steps.snr_limits[i] / snr)
+            if share != before:
+                for k in range(K):
+                    search.user_gain[k] = work.gains[k] * math.sqrt(share)
+                place(search, work, search.point if i else start, w)
+            if i == 0:
+                begin(work)
+            sweep(search, work, scan, steps.exponents[i], steps.temperatures[i])
+        merits[cooling] = finish(search, work, steps.exponents[-1], multigroup.SHARP)
 
 
 @kernel
-def restart(search: Search, work: Weighted, point: np.ndarray, w: np.ndarray) -> None:
-    """Begin at the grid points (M, N) and the beamformer (G, M), with equal weights and a new record."""
+def place(search: Search, work: Weighted, point: np.ndarray, w: np.ndarray) -> None:
+    """Take up the grid points (M, N) and the beamformer (G, M). They are the new record."""
     moves.place(search, point, search.w)
     multigroup.set_beamformer(work.beams, w)
     work.record.merit[0] = -math.inf
     _keep_if_better(search, work.beams, work.record)
+
+
+@kernel
+def begin(work: Weighted) -> None:
+    """Before the first sweep, fit W to the placement roughly, and give all users the same weight."""
     multigroup.descend(work.beams, 2, _START_STEPS, _TOLERANCE)
     for k in range(len(work.weights)):
         work.weights[k] = 1 / len(work.weights)
@@ -123,8 +145,7 @@ def sweep(search: Search, work: Weighted, scan: int, p: int, temperature: float)
 @kernel
 def finish(search: Search, work: Weighted, first_p: int, last_p: int) -> float:
     """Optimise the record's W while p grows, and let it compete for ``best``. Returns its merit."""
-    moves.place(search, work.record.point, search.w)
-    multigroup.set_beamformer(work.beams, work.record.w)
+    place(search, work, work.record.point, work.record.w)
     _keep_if_better(search, work.beams, work.best)
     multigroup.optimise(work.beams, first_p, last_p)
     _keep_if_better(search, work.beams, work.record)
@@ -148,9 +169,8 @@ def _average_slopes(work: Weighted) -> None:
         rate_weights += weights[k] * (1 + 1 / sinr[k])
     share = _NEW_SHARE / rate_weights
     for k in range(len(weights)):
-        weights[k] += share * (
-            work.slopes[k] - weights[k] + _EVEN_SHARE / _NEW_SHARE * (1 / len(weights) - weights[k])
-        )
+        aim = (1 - _EVEN_SHARE) * work.slopes[k] + _EVEN_SHARE / len(weights)
+        weights[k] += share * (aim - weights[k])
 
 
 @kernel

@@ -15,7 +15,7 @@ import numpy as np
 from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.positions import off_grid
 from pinchcast.kernels.support import lbfgs
-from pinchcast.model.channel import Pinched, antenna_points, factors, lateral_squared
+from pinchcast.model.channel import Pinched, antenna_points, channel_of, factors, lateral_squared, noise_units
 from pinchcast.model.designs import Designs
 from pinchcast.model.rate import rate, sinr
 from pinchcast.model.system import System
@@ -37,6 +37,7 @@ _TO_THE_MINIMUM = (
     Stage(p=512, steps=150),
     Stage(p=2048, steps=100),
 )
+_AT_EACH_NOISE, _FIRST_SNR_DB, _NOISE_STEP_DB = (Stage(p=4, steps=2000),), 25.0, 6.0
 _TOLERANCE = 1e-4  # of L-BFGS at p = 1; it is divided by p
 _MEMORY = 20  # the steps that L-BFGS remembers
 _REACHES = (0.1, 0.03, 0.01)  # the trust region in wavelengths, in each round on a channel with factors
@@ -144,11 +145,26 @@ class Refiner:
         )
 
 
+def _with_deeper_nulls(
+    system: System, layout: Layouts, positions: np.ndarray, w: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Continuation: refine under a higher noise, and lower that step by step. Deep nulls stall L-BFGS."""
+    channel = channel_of(system, layout, Pinched(positions[None])) * noise_units(system, layout)
+    snr_db = 10 * math.log10(1 + np.vecdot(channel, channel).real.mean())
+    for extra_db in np.arange(snr_db - _FIRST_SNR_DB, 0, -_NOISE_STEP_DB):
+        noisier = dataclasses.replace(layout, noise_dbm=layout.noise_dbm + extra_db)
+        positions, w = Refiner(system, noisier, layout.users, None).improve(positions, w, _AT_EACH_NOISE)
+    return positions, w
+
+
 def refined(system: System, layouts: Layouts, designs: Designs) -> Designs:
     """Designs from a fine grid, moved to a local optimum of the least SINR; their traces end there."""
     positions, w, trace = designs.positions.copy(), designs.beamformer.copy(), designs.trace.copy()
     for r in range(len(layouts)):
-        refiner = Refiner(system, layouts.part(r, r + 1), layouts.users[r : r + 1], None)
-        positions[r], w[r] = refiner.improve(positions[r], w[r], _TO_THE_MINIMUM)
+        layout = layouts.part(r, r + 1)
+        refiner, start = Refiner(system, layout, layout.users, None), (positions[r], w[r])
+        starts = [start] if system.G == 1 else [start, _with_deeper_nulls(system, layout, *start)]
+        found = [refiner.improve(*each, _TO_THE_MINIMUM) for each in starts]
+        positions[r], w[r] = max(found, key=lambda design: refiner.mean_rate(*design))
         trace[r, -1] = max(trace[r, -1], refiner.mean_rate(positions[r], w[r]))
     return dataclasses.replace(designs, positions=positions, beamformer=w, trace=trace)

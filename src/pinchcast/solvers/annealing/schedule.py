@@ -40,7 +40,7 @@ class Schedule:
         antennas = system.N * (1 if system.combining == "select" else system.M)
         exponents = np.take(self.exponents, (len(self.exponents) * progress).astype(np.int64))
         hot, cold = self.temperatures
-        temperatures = hot * (cold / hot) ** progress / antennas
+        temperatures = hot * (cold / hot if hot else 0.0) ** progress / antennas
         quench = np.array(QUENCH[: self.quench], np.int64)
         return np.concatenate([exponents, quench]), np.concatenate([temperatures, np.zeros(self.quench)])
 

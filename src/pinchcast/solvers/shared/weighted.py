@@ -24,42 +24,50 @@ from pinchcast.solvers.annealing.schedule import Schedule
 from pinchcast.solvers.shared.grid_search import Batch, from_beams, search_grid
 from pinchcast.solvers.shared.starts import positions_of
 
-# From the state and one layout's start (points and W) to the merit after each iteration, and why it stopped.
-_Method = Callable[[table.Search, Weighted, np.ndarray, np.ndarray], tuple[list[float], Stop]]
-_AO_EXPONENT = {FOLLOWING: 4, FIXED: 8}  # the soft minimum's p
+# From the state and one layout's first grid points to the merit after each iteration, and why it stopped.
+_Method = Callable[[table.Search, Weighted, np.ndarray], tuple[list[float], Stop]]
+_AO_EXPONENT = {FOLLOWING: 16, FIXED: 8}  # the soft minimum's p
 _AO_PATIENCE = 3  # sweeps without a gain; the weights need some to settle
+_AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
+_SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
 
 
 def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> Designs:
     """The best of the schedule's coolings. An iteration is one of them."""
-    trial, full = (each.steps(system) for each in (schedule.trial(), schedule))
+    trial, full = (_steps(system, each) for each in (schedule.trial(), schedule))
 
-    def method(search: table.Search, work: Weighted, start: np.ndarray, _: np.ndarray) -> tuple[list, Stop]:
+    def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         tried, merits = np.zeros((2, schedule.trial().coolings)), np.zeros(schedule.coolings)
         for scan in (FOLLOWING, FIXED):
-            weighted.cool(search, work, scan, start, *trial, tried[scan])
-        weighted.cool(search, work, int(tried.mean(axis=1).argmax()), start, *full, merits)
+            weighted.cool(search, work, scan, start, trial, tried[scan])
+        weighted.cool(search, work, int(tried.mean(axis=1).argmax()), start, full, merits)
         return list(np.maximum(merits, tried.max())), Stop.BUDGET
 
     return _search(system, layouts, grid, method)
 
 
 def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: float) -> Designs:
-    """Element-wise search from the shared random start. An iteration is one sweep."""
+    """Element-wise search. An iteration is one sweep, after a few at a lower power."""
 
-    def method(search: table.Search, work: Weighted, start: np.ndarray, w: np.ndarray) -> tuple[list, Stop]:
+    def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         merits: list[float] = []
+        weighted.cool(search, work, FOLLOWING, start, _steps(system, _AO_START), np.zeros(1))
         for scan, p in _AO_EXPONENT.items():
-            weighted.restart(search, work, start, w)
+            weighted.place(search, work, work.best.point, work.best.w)
+            weighted.begin(work)
             best, idle = work.record.merit[0], 0
             while idle < _AO_PATIENCE and len(merits) < max_iterations:
                 merits.append(weighted.sweep(search, work, scan, p, 0.0))
                 best, idle = (merits[-1], 0) if merits[-1] > best + tolerance else (best, idle + 1)
             merits[-1] = weighted.finish(search, work, p, multigroup.SHARP)
-            start, w = work.best.point.copy(), work.best.w.copy()
         return merits, Stop.CONVERGED if idle == _AO_PATIENCE else Stop.MAX_ITERATIONS
 
     return _search(system, layouts, system.grid, method)
+
+
+def _steps(system: System, schedule: Schedule) -> weighted.Steps:
+    limits = np.append(np.geomspace(*_SNR_LIMITS, schedule.sweeps), np.full(schedule.quench, math.inf))
+    return weighted.Steps(*schedule.steps(system), snr_limits=limits)
 
 
 def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> Designs:
@@ -72,7 +80,7 @@ def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> De
         for r, seed in enumerate(batch.layouts.seeds(Stream.SOLVER)):
             table.enter(search, scenes, r)
             beams.smooth.groups[:], work.state[0], work.best.merit[0] = scenes.groups[r], seed, -math.inf
-            merits, stop = method(search, work, batch.points[r], batch.w[r])
+            merits, stop = method(search, work, batch.points[r])
             for kept, best in zip(work.record, work.best, strict=True):
                 kept[:] = best
             merits[-1] = weighted.finish(search, work, multigroup.SHARP, multigroup.SHARPEST)
