@@ -11,6 +11,7 @@ Names are imported on first use. ``solve`` and ``simulate`` import neither Hydra
 import importlib
 from typing import TYPE_CHECKING, Any
 
+from pinchcast import bundled as bundled  # it notes the time, before any other source is read
 from pinchcast.errors import PinchcastError, UsageError
 
 if TYPE_CHECKING:

@@ -5,7 +5,9 @@ import functools
 import hashlib
 import logging
 import os
-import tempfile
+import shutil
+import time
+import uuid
 from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import Any
@@ -15,12 +17,17 @@ from filelock import FileLock
 from numba.core import caching, compiler, event, registry
 
 from pinchcast import bundled
+from pinchcast.errors import UsageError
 
 _PACKAGE = bundled.PACKAGE
 _COMPILED_FOLDERS = ("model", "kernels", "solvers", "baselines", "theory")
 _PLAIN_BUT_COMPILED = ("model/propagation.py",)
 _PATIENCE_SECONDS = 20
+_UNUSED_SECONDS = 14 * 24 * 3600  # after which a cache folder is removed
 _KNOWN_NUMBA = "0.68."  # ``_ForLinking`` relies on its internals; other versions compile the usual way
+
+if vars(numba.config)["DISABLE_JIT"]:
+    raise UsageError("pinchcast's kernels run only when compiled: unset NUMBA_DISABLE_JIT.")
 
 
 def kernel(function: Any = None, *, allocates: bool = False, inline: bool = False) -> Any:
@@ -88,35 +95,51 @@ class _Cache(caching.FunctionCache):
     _impl_class = _CacheFiles
 
     def save_overload(self, signature: Any, compiled: Any) -> None:
-        """Two processes that add different signatures at once would give them the same file."""
-        with (
-            contextlib.suppress(OSError),
-            FileLock(f"{_cache_folder()}/save.lock", timeout=_PATIENCE_SECONDS),
-        ):
+        """Save a kernel, unless the source has been edited: this process may then hold either version.
+
+        Without the lock, two processes that add different signatures would give them the same file.
+        """
+        folder, sources = _cache_folder(), _sources()
+        if not folder or bundled.edited(sources) or folder.name != _folder_name(sources):
+            return
+        with contextlib.suppress(OSError), FileLock(folder / "save.lock", timeout=_PATIENCE_SECONDS):
             super().save_overload(signature, compiled)
+
+
+def _sources() -> list[Path]:
+    """The files whose code is compiled."""
+    return [
+        path
+        for path in sorted(p for folder in _COMPILED_FOLDERS for p in (_PACKAGE / folder).rglob("*.py"))
+        if path.is_relative_to(_PACKAGE / "kernels")
+        or path.relative_to(_PACKAGE).as_posix() in _PLAIN_BUT_COMPILED
+        or b"@kernel" in path.read_bytes()
+    ]
+
+
+def _folder_name(sources: list[Path]) -> str:
+    return "kernels-" + hashlib.sha256(b"".join(map(Path.read_bytes, sources))).hexdigest()[:12]
 
 
 @functools.cache
 def _cache_folder() -> Path | None:
-    """A writable folder named after all compiled source.
+    """A writable folder named after all compiled source. Those beside it that nobody uses are removed.
 
     numba alone would keep a cached kernel when a function that it calls changes in another file.
     """
-    digest = hashlib.sha256()
-    for path in sorted(p for folder in _COMPILED_FOLDERS for p in (_PACKAGE / folder).rglob("*.py")):
-        listed = (
-            path.is_relative_to(_PACKAGE / "kernels")
-            or path.relative_to(_PACKAGE).as_posix() in _PLAIN_BUT_COMPILED
-        )
-        if b"@kernel" in (source := path.read_bytes()) or listed:
-            digest.update(source)
+    name = _folder_name(_sources())
     for base in (os.environ.get("NUMBA_CACHE_DIR") or _PACKAGE / "__pycache__", bundled.user_cache()):
-        folder = Path(base) / f"kernels-{digest.hexdigest()[:12]}"
+        folder = Path(base).absolute() / name
         try:
             folder.mkdir(parents=True, exist_ok=True)
-            tempfile.TemporaryFile(dir=folder).close()
+            (trial := folder / uuid.uuid4().hex).touch()  # this also dates the folder's last use
+            trial.unlink()
         except OSError:
             continue
+        for other in folder.parent.glob("kernels-" + "[0-9a-f]" * 12):
+            with contextlib.suppress(OSError):
+                if other.stat().st_mtime < time.time() - _UNUSED_SECONDS:
+                    shutil.rmtree(other)
         return folder
     return None
 
