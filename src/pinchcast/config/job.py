@@ -97,11 +97,6 @@ class Job:
         return provenance.combined([plugin.code for plugin in self.plugins])
 
     @property
-    def reusable(self) -> bool:
-        """Whether that fingerprint can be trusted."""
-        return all(plugin.reusable for plugin in self.plugins)
-
-    @property
     def line_of_sight(self) -> bool:
         """Whether the channel is pure line of sight, as in the paper."""
         return self.channel.target == LINE_OF_SIGHT

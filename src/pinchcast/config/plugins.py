@@ -55,11 +55,6 @@ class Plugin:
         return self.origin.code
 
     @property
-    def reusable(self) -> bool:
-        """Whether ``code`` is sure to change with what it runs."""
-        return self.origin.unknown is None
-
-    @property
     def changed_options(self) -> dict[str, Any]:
         """The options whose values differ from those that the plug-in's name stands for."""
         parameters = inspect.signature(self.function).parameters
@@ -200,7 +195,7 @@ def _plain(value: Any) -> Any:
 
 def _stand_in(value: Any) -> str:
     """A name, derived from the content, for a value that cannot be written in a config."""
-    return f"<{_place(value)[1].strip('<>')} {reach.of(value).digest}>"
+    return f"<{_place(value)[1].strip('<>')} {reach.of(value).content}>"
 
 
 def _copy(value: Any) -> Any:

@@ -13,7 +13,7 @@ import sys
 import tempfile
 import time
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
 from dataclasses import dataclass
 from pathlib import Path
@@ -25,17 +25,17 @@ import numpy as np
 from tqdm import tqdm
 
 from pinchcast.config.job import Job
-from pinchcast.config.schema import Execution
+from pinchcast.config.schema import Compute, Execution
 from pinchcast.errors import ClusterError, PinchcastError, StoreError
 from pinchcast.formats.files import replacing
 from pinchcast.model.results import ArrayScores, Results, Scores, join
 from pinchcast.model.users import Layouts
-from pinchcast.simulation import capacity, compiling
+from pinchcast.simulation import capacity, compiling, evidence
 from pinchcast.simulation.parts import Part, parts_of
 from pinchcast.simulation.workers import POLL_SECONDS, Workers
 
 Guard = Callable[[], contextlib.AbstractContextManager[None]]
-_FORCED, _FAILED = "forced", "failed"  # names of empty marker files beside a part's chunks
+_FORCED = "forced"  # the name of an empty marker file beside a part's chunks
 log = logging.getLogger("pinchcast")
 
 
@@ -169,27 +169,54 @@ class MonteCarlo:
             for part in self._parts:
                 with contextlib.suppress(OSError):
                     (part.folder / _FORCED).unlink(missing_ok=True)
-                    (part.folder / _FAILED).touch()
             raise
         self._fresh.update({folder: force or self._fresh.get(folder, False) for folder in self.folders})
         self.seconds = time.perf_counter() - started
 
-    def _drop_stale_chunks(self, part: _Part) -> None:
-        """Delete the chunks of an earlier attempt that must not be used.
+    def contradiction(self, stored: Iterable[Results]) -> str | None:
+        """How a stored result differs from what the plug-ins give now; None if it agrees, or has none."""
+        if not any(part.plugged_in for part in self._parts):
+            return None
+        wanted = evidence.sample(range(self._count))
+        for batch in stored:
+            schemes = (batch, *(batch.baselines[name] for name in self._job.baseline_names))
+            for row in np.flatnonzero(np.isin(batch.realization, wanted)).tolist():
+                for part, saved in zip(self._parts, schemes, strict=True):
+                    if change := self._run_again(part, int(batch.realization[row]), saved, row):
+                        return change
+        return None
 
-        Between two attempts the user may have changed something that the code's fingerprint does not cover,
-        such as a data file. So after a forced or failed attempt, one layout is solved again, and the chunks
-        are kept only if its rate is the same.
-        """
+    def _run_again(self, part: _Part, layout: int, saved: Any, row: int) -> str | None:
+        """What has changed in a layout, whose scores are a row of ``saved``; None for a built-in part."""
+        if not part.plugged_in:
+            return None
+        compute = self._execution.compute if self._execution.compute.address else Compute()
+        call = functools.partial(_attempt, 0, part.score, self._job.layouts(layout, layout + 1))
+        try:
+            if not compute.address:
+                self._load_code([part])
+            ((_, _, now),) = self._workers.map([call], compute, 1, part.threads)
+            if not (column := evidence.changed_column(now, saved, row)):
+                return None
+            change = f"`{column}` has changed"
+        except ClusterError:
+            raise
+        except Exception as error:  # if it fails again in the job, that is recorded
+            change = f"{type(error).__name__} is raised"
+        Workers.renew()
+        return f"with {' and '.join(map(str, part.plugged_in))}, {change} in layout {layout}"
+
+    def _drop_stale_chunks(self, part: _Part) -> None:
+        """Delete the chunks of an earlier attempt, if ``force=true`` or the plug-ins' results say so."""
         kept, execution = sorted(int(file.stem) for file in part.folder.glob("*.npz")), self._execution
         if execution.force and not part.has(_FORCED):
             part.clear()
-        elif kept and (part.has(_FORCED) or part.has(_FAILED)):
-            call = functools.partial(_attempt, 0, part.score, self._job.layouts(kept[0], kept[0] + 1))
-            ((_, _, now),) = self._workers.map([call], execution.compute, self._affordable(1), True)
-            if not np.isclose(now.rate[0], self._load(part, kept[0]).rate[0], rtol=0, atol=1e-9):
-                log.info("The chunks of the last attempt no longer agree with the code; starting again.")
-                part.clear()
+        elif kept and part.plugged_in:
+            for start in evidence.sample(kept):
+                if change := self._run_again(part, start, self._load(part, start), 0):
+                    log.info("The chunks of the last attempt are out of date: %s. Starting again.", change)
+                    part.clear()
+                    break
         if execution.force:
             with self._guard():
                 part.mark(_FORCED)

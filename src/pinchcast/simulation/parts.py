@@ -29,6 +29,7 @@ class Part:
     kind: type  # the class of its scores
     score: Callable[[Layouts], Any]
     threads: bool  # whether it can run on threads; otherwise it needs processes
+    plugged_in: tuple[Plugin, ...]  # the user's own functions that decide its numbers
 
 
 def parts_of(job: Job) -> list[Part]:
@@ -41,21 +42,27 @@ def parts_of(job: Job) -> list[Part]:
             size=capacity.chunk_size(job, plugin),
             kind=Scores if plugin is job.algorithm else ArrayScores,
             score=design if plugin is job.algorithm else functools.partial(scorer.baseline, plugin),
-            threads=all(each.traits.releases_gil(each.options) for each in (plugin, job.channel)),
+            threads=all(each.traits.releases_gil(each.options) for each in _involved(job, plugin)),
+            plugged_in=tuple(each for each in _involved(job, plugin) if not each.origin.is_built_in),
         )
         for plugin in (job.algorithm, *job.baselines)
     ]
 
 
+def _involved(job: Job, scheme: Plugin) -> tuple[Plugin, ...]:
+    """An algorithm or a baseline, and the plug-ins that all schemes share, such as the channel."""
+    return (scheme, *(each for each in job.plugins if each.kind not in ("algo", "baseline")))
+
+
 def _name(job: Job, plugin: Plugin, config: dict[str, Any]) -> str:
     """A digest of the config and code that decide this part's numbers, without the keys that do not."""
-    both, left_out, hardware = (plugin, job.channel), ["algo", "baseline"], []
-    if not any(each.traits.uses_L(each.options) for each in both):
+    involved, left_out, hardware = _involved(job, plugin), ["algo", "baseline"], []
+    if not any(each.traits.uses_L(each.options) for each in involved):
         left_out.append("L")
-    if all(each.traits.hardware for each in both):
-        hardware = [each.traits.hardware(job.system) for each in both if each.traits.hardware]
+    if all(each.traits.hardware for each in involved):
+        hardware = [each.traits.hardware(job.system) for each in involved if each.traits.hardware]
         left_out += [*_PASS_KEYS, *(() if job.sampling.user_error_mm else ("position_error_draws", "robust"))]
     shared = {key: value for key, value in config.items() if key not in left_out}
     return identity.digest(
-        [plugin.kind, identity.described(plugin), shared, hardware, [each.code for each in both]]
+        [plugin.kind, identity.described(plugin), shared, hardware, [each.code for each in involved]]
     )

@@ -9,6 +9,7 @@ import os
 import queue
 import signal
 import socket
+import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
@@ -27,13 +28,22 @@ log = logging.getLogger("pinchcast")
 
 
 def check_available(compute: Compute) -> None:
-    """Refuse a backend that is not installed."""
+    """Refuse a backend that is not installed, or a compiler that is switched off."""
+    if "NUMBA_DISABLE_JIT" in os.environ:  # the import refuses it, but is too slow to make every time
+        importlib.import_module("pinchcast.kernels.support.jit")
     if compute.backend == "dask" and not importlib.util.find_spec("distributed"):
         raise UsageError("compute=dask needs the dask extra: run pip install '.[dask]' in a pinchcast clone.")
 
 
 class Workers(contextlib.ExitStack):
     """Runs calls in parallel. Across jobs, it keeps Dask connections open and BLAS limited to one thread."""
+
+    _generation = 0  # local processes are kept from one sweep to the next, until this changes
+
+    @classmethod
+    def renew(cls) -> None:
+        """Use new processes from now on, since the present ones may remember old data."""
+        cls._generation += 1
 
     def __init__(self) -> None:
         super().__init__()
@@ -56,11 +66,12 @@ class Workers(contextlib.ExitStack):
 
         What they log in another process is logged here, each message once.
         """
-        carried = (functools.partial(_carrying_logs, call, _host_and_pid()) for call in calls)
+        folder = None if threads else os.getcwd()  # only plain Python reads files
+        carried = (functools.partial(_as_caller, call, _host_and_pid(), folder) for call in calls)
         if compute.backend == "dask":
             answers = self._on_dask(carried, compute, count)
         else:
-            answers = _on_this_machine(carried, count, threads)
+            answers = _on_this_machine(carried, count, threads, self._generation)
         said = set()
         for answer, messages in answers:
             for message in messages:
@@ -153,8 +164,11 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
         return answer
 
 
-def _on_this_machine(calls: Iterable[Callable[[], Answer]], count: int, threads: bool) -> Iterator[Answer]:
-    processes = {"backend": "loky", "initializer": _set_up_worker, "initargs": (os.getpid(),)}
+def _on_this_machine(
+    calls: Iterable[Callable[[], Answer]], count: int, threads: bool, generation: int
+) -> Iterator[Answer]:
+    surroundings = (os.getcwd(), dict(os.environ), generation)
+    processes = {"backend": "loky", "initializer": _set_up_worker, "initargs": (os.getpid(), surroundings)}
     if count == 1:
         yield from map(interruptibly, calls)
         return
@@ -175,13 +189,23 @@ def _host_and_pid() -> tuple[str, int]:
     return socket.gethostname(), os.getpid()
 
 
-def _carrying_logs(
-    call: Callable[[], Answer], driver: tuple[str, int]
+@functools.cache
+def _empty_folder() -> tempfile.TemporaryDirectory[str]:
+    return tempfile.TemporaryDirectory(prefix="pinchcast-")
+
+
+def _as_caller(
+    call: Callable[[], Answer], driver: tuple[str, int], folder: str | None
 ) -> tuple[Answer, list[tuple[int, str]]]:
-    """The answer, and the level and text of what the call logged where the user would not see it."""
+    """The answer, and the level and text of what the call logged where the user would not see it.
+
+    A worker that lacks the caller's ``folder`` uses an empty one, where a relative path finds nothing.
+    """
     messages: list[tuple[int, str]] = []
     if _host_and_pid() == driver:
         return call(), messages
+    if folder:
+        os.chdir(folder if os.path.isdir(folder) else _empty_folder().name)
     thread = threading.get_ident()
 
     class Keeper(logging.Handler):
@@ -196,8 +220,11 @@ def _carrying_logs(
         log.removeHandler(handler)
 
 
-def _set_up_worker(parent: int) -> None:
-    """Set up a worker process: it ignores Ctrl-C, and exits when its parent does, unlike loky's default."""
+def _set_up_worker(parent: int, surroundings: object) -> None:
+    """Set up a worker process: it ignores Ctrl-C, and exits when its parent does, unlike loky's default.
+
+    ``surroundings`` is what the process inherits. joblib starts new processes when this argument changes.
+    """
 
     def watch() -> None:
         import psutil

@@ -126,7 +126,7 @@ class Runner(contextlib.ExitStack):
                     turn.take(wait=True)
             self._look_ahead()
             experiment = self.store.experiment_id(request.execution.experiment)
-            found = None if turn.anew else self._reuse(request.job, turn.hash, experiment)
+            found = None if turn.anew else self._reuse(turn, experiment)
             run = found or StoredRun.open(self.store, self.store.get(self._compute(turn, experiment, label)))
             self._discard(turn)
             return run, found is not None
@@ -134,7 +134,7 @@ class Runner(contextlib.ExitStack):
             self._unfinished.update(turn.monte_carlo.folders)
             raise
         finally:
-            if not request.job.reusable:  # no later command could find its chunks
+            if provenance.edited():  # its chunks may be of either version
                 self._discard(turn)
             self._turns.popleft().end()
 
@@ -162,10 +162,11 @@ class Runner(contextlib.ExitStack):
         if not any(own == other.monte_carlo.folders[0] for other in self._turns if other is not turn):
             turn.monte_carlo.discard()
 
-    def _reuse(self, job: Job, config_hash: str, experiment: str) -> StoredRun | None:
-        if not job.reusable:
-            plugin = next(each for each in job.plugins if not each.reusable)
-            log.warning("Results of %s are never reused, because %s.", plugin, plugin.origin.unknown)
+    def _reuse(self, turn: _Turn, experiment: str) -> StoredRun | None:
+        """The stored result of the present code, if the plug-ins still give its numbers."""
+        job, config_hash = turn.request.job, turn.hash
+        if path := provenance.edited():
+            log.warning("Nothing is reused, as %s has changed since it was imported. Restart Python.", path)
             return None
         records = [record for record in self.store.records(config_hash) if record.usable]
         current = of_code(records, job.code)
@@ -179,9 +180,13 @@ class Runner(contextlib.ExitStack):
             )
         for record in sorted(current, key=lambda record: record.experiment_id != experiment):
             try:
+                run = StoredRun.open(self.store, record, record.checksums)
+                if change := turn.monte_carlo.contradiction(run.batches()):
+                    log.info("The stored %s is out of date: %s. Computing it again.", config_hash, change)
+                    return None
                 if record.experiment_id != experiment:
-                    record = self.store.copy(record, experiment)
-                return StoredRun.open(self.store, record, record.checksums)
+                    run = StoredRun.open(self.store, self.store.copy(record, experiment), record.checksums)
+                return run
             except DamagedRun as error:
                 log.warning("%s That run is not used.", error)
                 self.store.mark_damaged(record, str(error))
@@ -226,9 +231,10 @@ class Runner(contextlib.ExitStack):
                 if job.users is not None:
                     write_users(job.users, folder / USERS)
                 self._draw(job, summary, next(monte_carlo.batches()), folder)
-            self.store.fill(
-                run_id, metrics, list(summary.convergence), {"results_digest": summary.digest}, folder
-            )
+            tags = {"results_digest": summary.digest}
+            if provenance.edited():  # no later command may take it for the result of either version
+                tags["numerical_code"] = f"{job.code}+edited"
+            self.store.fill(run_id, metrics, list(summary.convergence), tags, folder)
             shutil.rmtree(folder)
         return run_id
 
@@ -236,5 +242,6 @@ class Runner(contextlib.ExitStack):
         for turn in self._turns:
             turn.end()
         self._background.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
-        for folder in self._shared - self._unfinished if error is None else ():
+        finished = self._shared - self._unfinished if error is None else ()
+        for folder in self._shared if provenance.edited() else finished:
             shutil.rmtree(folder, ignore_errors=True)

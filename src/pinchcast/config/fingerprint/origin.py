@@ -6,7 +6,6 @@ import io
 import pickle
 import sys
 import threading
-import uuid
 from collections.abc import Callable
 from typing import Any
 
@@ -14,7 +13,7 @@ from pinchcast.config.fingerprint import modules, provenance, reach
 from pinchcast.errors import UsageError
 
 Function = Callable[..., Any]
-_as_imported: dict[str, str] = {}  # the fingerprint that any process gets by importing a target
+_as_imported: dict[str, str] = {}  # the content that any process gets by importing a target
 _packing = threading.Lock()
 
 
@@ -37,7 +36,7 @@ def imported(who: str, target: str, folders: tuple[str, ...]) -> Function:
         mend = " It was defined in a notebook or a script: run it from there." if module == "__main__" else ""
         raise UsageError(f"{who} has _target_={target}, but {module} has no function {name}.{mend}")
     if fresh and not modules.trusted:
-        _as_imported[target] = reach.of([function, {}], module).digest
+        _as_imported[target] = reach.of([function, {}], module).content
     return function
 
 
@@ -64,17 +63,15 @@ class Origin:
         self._packed, self._sent = b"", False
         self._sources: dict[str, str] = {}
         self._imported: tuple[str, ...] = ()  # the user's modules that a worker imports
-        self._by_name = module.startswith("pinchcast.") and not opaque
-        self._by_name &= getattr(sys.modules.get(module), name, None) is function
-        self.code, self.unknown = provenance.numerical_code(), provenance.edited()
-        if not self._by_name:
+        named = getattr(sys.modules.get(module), name, None) is function
+        self.is_built_in = self._by_name = module.startswith("pinchcast.") and named and not opaque
+        self.code = provenance.numerical_code()
+        if not self.is_built_in:
             found = reach.of([function, opaque], module)
-            self._by_name = modules.trusted or _as_imported.get(target) == found.digest
-            self._sources, self.unknown = found.sources, self.unknown or found.unknown
+            self._by_name = modules.trusted or _as_imported.get(target) == found.content
+            self._sources = found.sources
             self._imported = tuple(found.sources) if self._by_name else found.late
-            self.code += f"+{found.digest}"
-        if self.unknown:
-            self.code += f"+unknown-{uuid.uuid4().hex[:8]}"
+            self.code += f"+{found.text}"
 
     def get(self) -> tuple[Function, dict[str, Any]]:
         """The function and the values."""

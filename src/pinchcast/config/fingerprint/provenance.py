@@ -7,7 +7,6 @@ import importlib.metadata
 import platform
 import re
 import subprocess
-import time
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -16,7 +15,8 @@ from pinchcast import bundled
 from pinchcast.config.fingerprint import source
 
 _NUMERICAL = ("model", "channels", "kernels", "solvers", "baselines", "theory", "simulation", "config/job.py")
-_INERT = {"closed_forms", "capacity", "direct", "montecarlo", "workers"}  # they lie there, but move no number
+# These lie there too, but move no number.
+_INERT = {"closed_forms", "capacity", "direct", "evidence", "montecarlo", "workers"}
 NUMERICAL_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "cvxpy", "clarabel")
 _OTHER_LIBRARIES = ("hydra-core", "mlflow", "joblib", "pyarrow")
 
@@ -38,12 +38,9 @@ def numerical_code() -> str:
     return code
 
 
-def edited() -> str | None:
-    """Says so if a numerical file has changed under this process, which may then run either version."""
-    for path in _numerical_files(bundled.PACKAGE):
-        if not path.exists() or bundled.IMPORTED < path.stat().st_mtime <= time.time():
-            return f"{path} has changed since pinchcast was imported; restart Python"
-    return None
+def edited() -> Path | None:
+    """A numerical file that has changed under this process, which may then run either version."""
+    return bundled.edited(_numerical_files(bundled.PACKAGE))
 
 
 def combined(codes: Iterable[str]) -> str:

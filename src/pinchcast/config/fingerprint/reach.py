@@ -1,16 +1,19 @@
-"""Fingerprints what a function really runs: its instructions, defaults, closure and the globals that it uses.
+"""Follows a function or an option to the user's code and data that it uses, also behind a decorator.
 
-It looks at the objects in memory, so it holds for a notebook's function, behind any decorator, and for a
-module whose file has changed since it was imported. A library counts by its name and version.
+The fingerprint takes only the source text that is found. A value that no config can name, such as a lambda,
+enters the config hash by its whole content. So what ``content`` is made of, bytecode too, must never change.
 """
 
+import contextlib
 import copyreg
 import dis
 import functools
 import hashlib
 import importlib.util
+import inspect
 import io
 import sys
+import textwrap
 import threading
 import types
 from collections.abc import Iterator
@@ -23,16 +26,14 @@ from pinchcast.config.fingerprint import modules, source
 
 LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 _ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes)
-_RUN_TEXT = {"eval", "exec", "globals", "__import__"}
-_LOAD_CODE = {"import_module", "exec_module", "run_path", "run_module", "CDLL", "LoadLibrary"}
 
 
 @dataclass(frozen=True)
 class Reach:
     """All that some objects can run."""
 
-    digest: str
-    unknown: str | None  # why the digest may miss something
+    content: str  # a digest of the objects in memory
+    text: str  # a digest of the user's source: whole files, and single functions of a notebook or script
     sources: dict[str, str]  # of the user's modules that take part, by name
     late: tuple[str, ...]  # those that are imported only once a function runs
 
@@ -44,11 +45,13 @@ def of(value: Any, home: str = "") -> Reach:
     try:
         words = [walk.visit(value), *walk.attributes()]
     except RecursionError:
-        words, walk.unknown = [], "its data is nested too deeply"
-    sources = modules.digests(modules.files([home, *sorted(walk.homes)], package))
+        words = []
+    files = modules.files([home, *sorted(walk.homes)], package)
+    sources = modules.digests(files)
+    on_disk = (source.read(path).digest for path in files.values())  # the user may have reloaded a module
     return Reach(
-        digest=source.digest([*words, *sorted(filter(None, sources.values()))]),
-        unknown=walk.unknown,
+        content=source.digest([*words, *sorted(filter(None, sources.values()))]),
+        text=source.digest(sorted({*sources.values(), *on_disk, *walk.cells})),
         sources=sources,
         late=tuple(modules.files(walk.late, package)),
     )
@@ -100,7 +103,7 @@ class _Walk:
     """Visits each object once, and gives a text that stands for it."""
 
     def __init__(self, package: str) -> None:
-        self.unknown: str | None = None
+        self.cells: set[str] = set()  # the functions of a notebook or script, and the constants that they use
         self.homes: set[str] = set()
         self.late: list[str] = []
         self._package = package
@@ -179,9 +182,10 @@ class _Walk:
             return [_version(home), name, *(held if "<locals>" in name else ())]
         self.homes.add(home)
         self._names |= code.names
-        if hidden := (_RUN_TEXT & set(code.globals)) - set(scope) or _LOAD_CODE & code.names:
-            self.unknown = f"{function.__name__} calls {min(hidden)}"
         used = {name: scope[name] for name in code.globals if name in scope and not name.startswith("__")}
+        if home not in sys.modules or home == "__main__":
+            self.cells.add(_text(function) or code.digest)
+            self.cells.update(f"{name} {value!r}" for name, value in used.items() if type(value) in _ATOMS)
         imported = [self._import(name, scope.get("__package__")) for name in code.imports]
         own = {name: value for name, value in vars(function).items() if not name.startswith("__")}
         return [code.digest, held, used, imported, own]
@@ -194,7 +198,6 @@ class _Walk:
                 return None
             modules.current(name, (), self._package)
         except Exception:
-            self.unknown = f"it imports {name}, which cannot be imported before it runs"
             return None
         self.late.append(name)
         return sys.modules[name]
@@ -226,13 +229,19 @@ class _Walk:
             reducer = copyreg.dispatch_table.get(kind)
             state = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
-            self.unknown = f"it uses a {kind.__name__}, whose content cannot be read"
             return [kind]
         if isinstance(state, str):  # a name in its module, as of a compiled function
             home = getattr(value, "__module__", None) or "builtins"
             self.homes.add(home)
             return [kind, home, state]
         return [kind, *(list(part) if isinstance(part, Iterator) else part for part in state)]
+
+
+def _text(function: types.FunctionType) -> str | None:
+    """The digest of a function's source; None if Python has not kept it, as after ``exec``."""
+    with contextlib.suppress(Exception):
+        return source.parse(textwrap.dedent(inspect.getsource(function.__code__)).encode()).digest
+    return None
 
 
 def _version(module: str) -> str:

@@ -21,7 +21,7 @@ class Source:
 
 def read(path: Path) -> Source:
     """A Python file, or a compiled extension."""
-    return _parse(path.read_bytes())
+    return parse(path.read_bytes())
 
 
 def digest(texts: Iterable[str]) -> str:
@@ -30,7 +30,8 @@ def digest(texts: Iterable[str]) -> str:
 
 
 @functools.lru_cache(maxsize=1024)
-def _parse(content: bytes) -> Source:
+def parse(content: bytes) -> Source:
+    """Source text; anything that is not Python counts byte by byte."""
     try:
         tree = ast.parse(content)
     except (SyntaxError, ValueError):

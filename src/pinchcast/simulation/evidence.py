@@ -1,0 +1,34 @@
+"""Tells whether saved results are still what the plug-ins give, from a few layouts that are run again."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from pinchcast.model.results import widen
+
+_TOLERANCE = 1e-6  # of a column's largest value; it allows for last bits, also in single precision
+
+
+def sample(layouts: Sequence[int]) -> list[int]:
+    """The layouts to run again: the first, the middle and the last."""
+    return sorted({layouts[0], layouts[len(layouts) // 2], layouts[-1]})
+
+
+def changed_column(now: Any, saved: Any, row: int) -> str | None:
+    """A column in which one layout's scores differ from a row of the saved scores. Times do not count."""
+    for name, new in vars(now).items():
+        if name not in vars(saved):
+            return str(name)
+        old = vars(saved)[name][row : row + 1]
+        if name == "trace":  # it is as long as the longest in its chunk
+            length = max(old.shape[-1], new.shape[-1])
+            old, new = widen(old, length), widen(new, length)
+        if name != "seconds" and not _agree(old, new):
+            return str(name)
+    return None
+
+
+def _agree(old: np.ndarray, new: np.ndarray) -> bool:
+    allowed = _TOLERANCE * np.abs(old[np.isfinite(old)]).max(initial=0)
+    return old.shape == new.shape and np.allclose(old, new, rtol=0, atol=allowed, equal_nan=True)
