@@ -30,7 +30,7 @@ def best_beamformer(
     """Fill the unit beamformer w (n,) and the relaxation's dual ``weights`` (K,).
 
     channel: (K, n), scaled by √Pt/σ; starts: the most random starts; state: (1,), the random state.
-    Returns the least SNR, and the number of refinements that a failed step cut short.
+    Returns the least SNR, and the number of failed steps that were worked around.
     """
     h, basis = span(channel)
     r = h.shape[1]
@@ -42,10 +42,13 @@ def best_beamformer(
     for i in range(r):
         for j in range(r):
             root[i, j] = x[i, j] * (1 + 1e-9 * (i == j)) if j <= i else 0
-    cholesky(root, r)  # X = root·rootᴴ, once the inverted diagonal is put right
+    factored = cholesky(root, r)  # X = root·rootᴴ, once the inverted diagonal is put right
     for i in range(r):
-        root[i, i] = 1 / root[i, i].real
-    reached, failures = -1.0, 0
+        if factored:
+            root[i, i] = 1 / root[i, i].real
+        else:  # draws through X itself still lie in its span
+            copy(x[i], root[i])
+    reached, failures = -1.0, int(not factored)
     for start in range(starts + 1):
         snr = -1.0
         draws, power_iterations = (_DRAWS, 0) if start else (1, _POWER_ITERATIONS)

@@ -39,6 +39,7 @@ class Beams(NamedTuple):
     anchor: np.ndarray  # (G, n) where a descent started
     factors: np.ndarray  # (G, n, n) Cholesky factors that whiten
     scratch: np.ndarray  # (n,)
+    failures: np.ndarray  # (1,) counts the factorisations that failed
     smooth: smooth_cost.SmoothCost
     descent: lbfgs.Descent
 
@@ -52,6 +53,7 @@ def new_beams(channel: np.ndarray, groups: np.ndarray, G: int) -> Beams:
         anchor=np.zeros((G, n), complex),
         factors=np.zeros((G, n, n), complex),
         scratch=np.zeros(n, complex),
+        failures=np.zeros(1, np.int64),
         smooth=smooth_cost.new_smooth_cost(groups, len(channel) // len(groups), G),
         descent=lbfgs.new_descent(2 * G * n, depth=_MEMORY),
     )
@@ -110,7 +112,11 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
                     matrix[i, j] += weighted * beams.channel[row, j]
         for i in range(n):
             matrix[i, i] *= 1 + 1e-12  # so that rounding cannot make it indefinite
-        cholesky(matrix, n)
+        if not cholesky(matrix, n):  # this beam then descends without whitening
+            beams.failures[0] += 1
+            for i in range(n):
+                for j in range(i + 1):
+                    matrix[i, j] = 1.0 * (i == j)
     for i in range(2 * G * n):
         descent.x[lbfgs.TRIAL, i] = 0.0
     lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)

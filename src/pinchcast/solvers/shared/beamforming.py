@@ -76,7 +76,7 @@ class Beamformers:
 
     w: np.ndarray  # (R, n) or (R, n, G)
     weights: np.ndarray  # (R, K) dual weights of each group's semidefinite relaxation, which certify a bound
-    fallbacks: np.ndarray  # (R,) refinements that a failed step cut short
+    fallbacks: np.ndarray  # (R,) failed steps that were worked around
 
 
 def tuned(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
@@ -100,9 +100,10 @@ def best_beamformers(
     """
     count, K, size = channel.shape
     reached, chains = np.count_nonzero(channel, axis=-1) > 0, _chains(transmitter, size)
-    if not reached.all():  # such a user gets nothing whatever w is; another takes its place
+    if not reached.all():  # such a user gets nothing whatever w is; another takes its place, in its own group
         stand_in = np.arange(count)[:, None], np.where(reached, np.arange(K), reached.argmax(axis=1)[:, None])
         channel = np.where(reached.any(axis=1)[:, None, None], channel[stand_in], 1)
+        groups = None if groups is None else groups[stand_in]
     starts = _RANDOM_STARTS[type(transmitter)] if chains == size else 0
     if groups is None:
         found, labels = digital_beamformers(channel, seeds, starts), np.zeros((count, K), np.int64)
@@ -176,14 +177,16 @@ def _for_groups(channel: np.ndarray, groups: np.ndarray, G: int, seeds: np.ndarr
     """Multi-start in the users' span, from each group's own best beam and random mixes of its channels."""
     count, K, size = channel.shape
     w, weights = np.zeros((count, G, size), complex), np.zeros((count, K))
+    fallbacks = np.zeros(count, np.int64)
     for r in range(count):
         reduced, basis = linalg.span(np.ascontiguousarray(channel[r]))
         member = groups[r] == np.arange(G)[:, None]
         shares = np.random.default_rng(seeds[r]).normal(size=(_GROUP_ROUNDS[0].starts, 1, K, 2)) @ [1, 1j]
         points = list((shares * member) @ (reduced.conj() / np.vecdot(reduced, reduced).real[:, None]))
-        for g in range(G):
+        for g in np.unique(groups[r]):
             alone = digital_beamformers(reduced[None, member[g]], seeds[r : r + 1], 0)
             points[0][g], weights[r, member[g]] = alone.w[0], alone.weights[0]
+            fallbacks[r] += alone.fallbacks[0]
         beams = multigroup.new_beams(reduced, groups[r], G)
         for starts, first_p, last_p in _GROUP_ROUNDS:
             least_sinrs = []
@@ -194,7 +197,8 @@ def _for_groups(channel: np.ndarray, groups: np.ndarray, G: int, seeds: np.ndarr
             points = [points[i] for i in np.argsort(least_sinrs)[::-1]]
         w[r] = points[0] @ basis.conj()
         w[r] /= np.linalg.norm(w[r])
-    return Beamformers(w=from_beams(w), weights=weights, fallbacks=np.zeros(count, np.int64))
+        fallbacks[r] += beams.failures[0]
+    return Beamformers(w=from_beams(w), weights=weights, fallbacks=fallbacks)
 
 
 def _phased(

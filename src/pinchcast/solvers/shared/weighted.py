@@ -80,6 +80,7 @@ def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> De
         for r, seed in enumerate(batch.layouts.seeds(Stream.SOLVER)):
             table.enter(search, scenes, r)
             beams.smooth.groups[:], work.state[0], work.best.merit[0] = scenes.groups[r], seed, -math.inf
+            beams.failures[0] = 0
             merits, stop = method(search, work, batch.points[r])
             for kept, best in zip(work.record, work.best, strict=True):
                 kept[:] = best
@@ -92,7 +93,7 @@ def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> De
                     trace=rate(np.exp2(np.maximum.accumulate(merits)))[None],
                     iterations=np.array([len(merits)]),
                     stop=np.array([stop], np.int64),
-                    fallbacks=np.zeros(1, np.int64),
+                    fallbacks=beams.failures.copy(),
                 )
             )
         if not found:
