@@ -12,6 +12,8 @@ import typing
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, TypeVar
 
+import numpy as np
+
 from pinchcast.errors import UsageError
 
 Kind = TypeVar("Kind", bound=type)
@@ -73,6 +75,19 @@ def convert(key: str, value: Any, kind: Any) -> Any:
         shown = "null" if value is None else str(value)
         shown = shown if len(shown) <= 60 else shown[:57] + "..."
         raise UsageError(f"{key}={shown} is not valid: give {_wanted(kind)}.") from None
+
+
+def finite_array(name: str, value: Any, kind: type) -> np.ndarray:
+    """Return a copy of ``value`` in double precision. ``kind`` is ``float`` or ``complex``."""
+    try:
+        array = np.array(value, complex)
+    except (TypeError, ValueError):
+        raise UsageError(f"{name} is not an array of numbers.") from None
+    if not np.isfinite(array).all():
+        raise UsageError(f"{name} holds NaN or infinity.")
+    if kind is float and array.imag.any():
+        raise UsageError(f"{name} holds complex numbers.")
+    return array.real.copy() if kind is float else array
 
 
 def suggest(word: str, choices: Iterable[str]) -> str:

@@ -5,25 +5,32 @@ import numpy as np
 from pinchcast.model.system import POSITION_TOLERANCE, System
 
 POWER_TOLERANCE = 1e-9  # relative
+# What a few operations in single precision can add up to, relative to Dx or to Pt.
+_POSITION_ROUNDING, _POWER_ROUNDING = 4 * 2.0**-23, 32 * 2.0**-23
 
 
-def position_fault(system: System, positions: np.ndarray) -> str | None:
+def position_fault(
+    system: System, positions: np.ndarray, tolerance: float = POSITION_TOLERANCE
+) -> str | None:
     """Say what is wrong with positions of shape (R, M, N), sorted along N; None if nothing is."""
     if positions.shape[1:] != (system.M, system.N):
         return f"the positions have shape {positions.shape[1:]}, not (M, N) = ({system.M}, {system.N})"
     low, high = system.feeds[:, None], system.ends[:, None]
-    outside = ~((positions >= low - POSITION_TOLERANCE) & (positions <= high + POSITION_TOLERANCE))
+    outside = ~((positions >= low - tolerance) & (positions <= high + tolerance))
     if outside.any():
         m = np.argwhere(outside)[0, 1]
         where = f"segment {m + 1}, which is" if system.in_a_row else "[0, Dx] ="
-        return f"the position {positions[outside][0]:g} m is outside {where} [{low[m, 0]:g}, {high[m, 0]:g}]"
+        span = f"[{low[m, 0]:.12g}, {high[m, 0]:.12g}]"
+        return f"the position {positions[outside][0]:.12g} m is outside {where} {span}"
     if system.in_a_row:  # the spacing also holds across a joint
         positions = positions.reshape(len(positions), system.M * system.N)
-    close = np.diff(positions, axis=-1) < system.spacing - POSITION_TOLERANCE
+    shortfall = system.spacing - np.diff(positions, axis=-1)
+    close = shortfall > tolerance
     if close.any():
         return (
             f"the antennas at {positions[..., :-1][close][0]:.9g} and {positions[..., 1:][close][0]:.9g} m "
-            f"are closer than half a wavelength ({1e3 * system.spacing:.4f} mm)"
+            f"are closer than half a wavelength ({1e3 * system.spacing:.4f} mm) "
+            f"by {1e3 * shortfall[close][0]:.3g} mm"
         )
     return None
 
@@ -37,7 +44,8 @@ def beamformer_fault(system: System, beamformer: np.ndarray, size: int) -> str |
     power = (np.abs(beamformer) ** 2).sum(axis=tuple(range(1, beamformer.ndim)))
     over = ~(power <= system.power * (1 + POWER_TOLERANCE))
     if over.any():
-        return f"the beamformer uses {power[over][0]:g} W, but Pt is {system.power:g} W"
+        used, Pt = power[over][0], system.power
+        return f"the beamformer uses {used:g} W, but Pt is {Pt:g} W: {used - Pt:.3g} W too much"
     return None
 
 
@@ -52,3 +60,29 @@ def combining_fault(system: System, beamformer: np.ndarray) -> str | None:
         )
         return f"combining={system.combining} needs {rule}; problem.best_beamformer keeps to that"
     return None
+
+
+def repaired_positions(system: System, positions: np.ndarray) -> np.ndarray:
+    """Make one placement (M, N) feasible if only rounding to single precision keeps it from being so.
+
+    Any other placement is returned as it is.
+    """
+    ordered, rounding = np.sort(positions), min(_POSITION_ROUNDING * system.Dx, system.spacing / 10)
+    if not position_fault(system, ordered[None]) or position_fault(system, ordered[None], rounding):
+        return positions
+    rows = 1 if system.in_a_row else system.M
+    # With these offsets taken away, the spacing holds wherever a row does not decrease.
+    offsets = system.spacing * np.arange(ordered.size // rows)
+    x, low, high = (
+        np.broadcast_to(each, ordered.shape).reshape(rows, -1) - offsets
+        for each in (ordered, system.feeds[:, None], system.ends[:, None])
+    )
+    pushed_right = np.maximum.accumulate(np.maximum(x, low), axis=1)
+    pushed_left = np.minimum.accumulate(np.minimum(pushed_right, high)[:, ::-1], axis=1)[:, ::-1]
+    return (pushed_left + offsets).reshape(ordered.shape)
+
+
+def repaired_beamformer(system: System, beamformer: np.ndarray) -> np.ndarray:
+    """Scale one beamformer down to Pt if only rounding to single precision takes it above."""
+    load = (np.abs(beamformer) ** 2).sum() / system.power
+    return beamformer / np.sqrt(load) if POWER_TOLERANCE < load - 1 <= _POWER_ROUNDING else beamformer

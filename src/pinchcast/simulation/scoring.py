@@ -23,7 +23,7 @@ from pinchcast.model.rate import in_turns, rate, sinr, user_rates
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.per_layout import as_fixed, solve_each
+from pinchcast.solvers.per_layout import as_fixed, repaired, solve_each
 from pinchcast.solvers.shared.under_errors import rates_under_errors, robust_beamformers
 
 _TRACE_TOLERANCE = 1e-5  # bit/s/Hz between a trace's end and the model's rate
@@ -189,6 +189,8 @@ class Scorer:
         if not plugin.traits.batched:
             return solve_each(str(plugin), plugin.call, self.system, layouts, kinds, audit)
         answer = plugin.call(self.system, layouts)
+        if isinstance(answer, Designs):
+            return repaired(self.system, layouts, answer)
         return as_fixed(str(plugin), answer) if isinstance(answer, Antennas) else answer
 
     @staticmethod

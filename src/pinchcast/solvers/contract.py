@@ -3,7 +3,7 @@
 import dataclasses
 import math
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Annotated, Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,6 +17,7 @@ from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.traits import Traits, with_traits
 from pinchcast.model.uncertainty import draw_errors
 from pinchcast.model.users import Errors, Layouts, given_layouts
+from pinchcast.settings import Range, convert, finite_array
 from pinchcast.solvers.shared.starts import random_starts
 from pinchcast.solvers.shared.under_errors import rates_under_errors
 
@@ -27,7 +28,8 @@ __all__ = ["Antennas", "Design", "Designs", "Problem", "Stop", "Traits", "random
 class Problem:
     """One layout of users, as your own algorithm or baseline is given it.
 
-    The methods use the true channel, or line of sight under ``csi=los``.
+    The methods use the true channel, or line of sight under ``csi=los``. They raise a ``UsageError`` for an
+    argument of the wrong shape. One row of positions stands for the same row on every waveguide.
 
     Attributes:
         system: The ``System``.
@@ -82,7 +84,9 @@ class Problem:
         Returns:
             (K, M, P) complex amplitude gains. They are 0 where x lies outside a segmented waveguide.
         """
-        system, given = self.system, np.asarray(x, float)
+        system, given = self.system, finite_array("x", x, float)
+        if not given.ndim or given.shape[:-1] not in ((), (1,), (system.M,)):
+            raise UsageError(f"x has shape {given.shape}: give (P,), or (M, P) = ({system.M}, P).")
         points = np.broadcast_to(given, (system.M, given.shape[-1]))
         terms = true_terms(system, self._layout(), self.users[None, None], points[None, None])[0, 0]
         if system.in_a_row:
@@ -99,15 +103,8 @@ class Problem:
         Returns:
             (..., K, M) complex amplitude gains. With one group, user k's SNR is |H[k] @ w|² / noise[k].
         """
-        system, x = self.system, np.asarray(positions, float)
-        x = np.broadcast_to(x, (system.M, len(x))) if x.ndim == 1 else x
-        if x.ndim < 2 or x.shape[-2] not in (1, system.M):
-            raise UsageError(
-                f"positions has shape {x.shape}: give (..., M, N) = (..., {system.M}, {system.N})."
-            )
-        flat = np.broadcast_to(x, (*x.shape[:-2], system.M, x.shape[-1])).reshape(
-            1, -1, system.M, x.shape[-1]
-        )
+        system, x = self.system, self._placements(positions)
+        flat = x.reshape(1, -1, system.M, system.N)
         terms = true_terms(system, self._layout(), self.users[None, None], flat)
         return with_shares(system, terms, flat).sum(axis=-1).reshape(*x.shape[:-2], len(self.users), system.M)
 
@@ -123,7 +120,10 @@ class Problem:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
         channel = self.channel(positions)
-        w = self._best_beamformer(positions, channel) if beamformer is None else np.asarray(beamformer)
+        if beamformer is None:
+            w = self._best_beamformer(positions, channel)
+        else:
+            w = self._beamformers(beamformer, channel.shape[:-2])
         groups = None if self.system.G == 1 else self.groups
         rates = rate(sinr(channel, w, self.noise, groups).min(axis=-1))
         return rates if rates.ndim else float(rates)
@@ -160,7 +160,9 @@ class Problem:
             The users' true places (count, K, 2) and the antennas' shifts (count, M, N), in metres.
         """
         self.consulted.add("errors")
-        users, shifts = draw_errors(self.system, self._layout(), first, count, scoring=False)
+        draws = _draws(count, first)
+        count = len(draws)
+        users, shifts = draw_errors(self.system, self._layout(), draws.start, count, scoring=False)
         moved = np.zeros((count, self.system.M, self.system.N)) if shifts is None else shifts[0]
         return np.broadcast_to(users[0], (count, *self.users.shape)).copy(), moved
 
@@ -179,9 +181,34 @@ class Problem:
             (count,) rates in bit/s/Hz.
         """
         self.consulted.add("errors")
-        pinched = Pinched(np.sort(np.asarray(positions, float))[None])
-        draws = range(first, first + count)
-        return rates_under_errors(self.system, self._layout(), pinched, np.asarray(beamformer), draws)
+        x, w = self._placements(positions), self._beamformers(beamformer, ())
+        if x.ndim > 2 or w.shape != self.system.beamformer_shape(self.system.M):
+            raise UsageError(
+                f"positions has shape {x.shape} and beamformer {w.shape}: sample_rates takes one design."
+            )
+        pinched = Pinched(np.sort(x)[None])
+        return rates_under_errors(self.system, self._layout(), pinched, w, _draws(count, first))
+
+    def _placements(self, positions: ArrayLike) -> np.ndarray:
+        """Checked positions of shape (..., M, N)."""
+        x, M, N = finite_array("positions", positions, float), self.system.M, self.system.N
+        if x.shape[-2:] not in ((N,), (1, N), (M, N)):
+            raise UsageError(
+                f"positions has shape {x.shape}: give (..., M, N) = (..., {M}, {N}). For another number of "
+                "antennas, add up problem.terms."
+            )
+        return np.broadcast_to(x, (*x.shape[:-2], M, N))
+
+    def _beamformers(self, beamformer: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
+        """Checked beamformers, whose leading axes broadcast against a batch of placements."""
+        w, one = finite_array("beamformer", beamformer, complex), self.system.beamformer_shape(self.system.M)
+        sizes = zip(reversed(w.shape[: -len(one)]), reversed(batch), strict=False)
+        if w.shape[-len(one) :] != one or any(own != other and 1 not in (own, other) for own, other in sizes):
+            each = f", or {(*batch, *one)} with one for each placement" if batch else ""
+            raise UsageError(
+                f"beamformer has shape {w.shape}, but M={self.system.M} G={self.system.G}: give {one}{each}."
+            )
+        return w
 
     def _layout(self) -> Layouts:
         if self.source is None:
@@ -190,3 +217,9 @@ class Problem:
                 system = dataclasses.replace(system, K=len(self.users), noise_dbm=0)
             return given_layouts(system, self.users, 10 * np.log10(self.noise) + 30)
         return self.source
+
+
+def _draws(count: int, first: int) -> range:
+    """The checked numbers of some draws of the errors."""
+    first = convert("first", first, Annotated[int, Range(0, 10**14)])
+    return range(first, first + convert("count", count, Annotated[int, Range(1, 10**9)]))

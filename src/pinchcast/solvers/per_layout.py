@@ -1,5 +1,6 @@
 """Runs a plain ``f(problem)`` over many layouts, and checks what it returns."""
 
+import dataclasses
 import logging
 import math
 from collections.abc import Callable
@@ -7,12 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.errors import InfeasibleDesign
+from pinchcast.errors import InfeasibleDesign, UsageError
 from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Antennas, Design, Designs
 from pinchcast.model.draws import Stream
+from pinchcast.model.feasibility import (
+    beamformer_fault,
+    position_fault,
+    repaired_beamformer,
+    repaired_positions,
+)
+from pinchcast.model.rate import user_rates
+from pinchcast.model.results import Stop
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.settings import finite_array
 from pinchcast.solvers.contract import Problem
 from pinchcast.solvers.shared.starts import positions_of, random_starts
 
@@ -71,7 +81,25 @@ def solve_each(
         raise InfeasibleDesign(f"{who} must return the same kind and number of antennas for every layout.")
     if isinstance(answers[0], Fixed):
         return Fixed(np.concatenate([answer.points for answer in answers]), answers[0].chains)
-    return Designs.joined(answers)
+    return repaired(system, layouts, Designs.joined(answers))
+
+
+def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
+    """The designs in double precision, without the violations that come from rounding to single precision.
+
+    The end of a trace moves by as much as the repair changes the rate, so it can still be checked.
+    """
+    given = np.asarray(designs.positions, float), np.asarray(designs.beamformer, complex)
+    x, w = given
+    trace = np.array(designs.trace, float)
+    fits = (x.shape[1:], w.shape[1:]) == ((system.M, system.N), system.beamformer_shape(system.M))
+    if fits and (position_fault(system, np.sort(x)) or beamformer_fault(system, w, system.M)):
+        x = np.array([repaired_positions(system, each) for each in x])
+        w = np.array([repaired_beamformer(system, each) for each in w])
+        before, after = (user_rates(system, layouts, *design).min(axis=1) for design in (given, (x, w)))
+        traced = np.flatnonzero(designs.iterations)
+        trace[traced, designs.iterations[traced] - 1] += (after - before)[traced]
+    return dataclasses.replace(designs, positions=x, beamformer=w, trace=trace)
 
 
 def as_fixed(who: str, antennas: Antennas) -> Fixed:
@@ -100,6 +128,8 @@ def _as_designs(who: str, system: System, design: Design) -> Designs:
     ):
         if value.shape != shape:
             raise InfeasibleDesign(f"{who} returned {name} of shape {value.shape}, not {shape}.")
+    if design.stop not in list(Stop):
+        raise InfeasibleDesign(f"{who} returned stop={design.stop!r}, which is not a pinchcast.Stop.")
     trace = _numbers(who, "trace", design.trace, float).reshape(1, -1)
     return Designs(
         positions=positions[None],
@@ -113,14 +143,9 @@ def _as_designs(who: str, system: System, design: Design) -> Designs:
 
 def _numbers(who: str, name: str, value: Any, kind: type) -> np.ndarray:
     try:
-        array = np.array(value, complex)
-    except (TypeError, ValueError):
-        raise InfeasibleDesign(f"{who} returned {name} that is not an array of numbers.") from None
-    if not np.isfinite(array).all():
-        raise InfeasibleDesign(f"{who} returned NaN or infinity in its {name}.")
-    if kind is float and array.imag.any():
-        raise InfeasibleDesign(f"{who} returned complex numbers in its {name}.")
-    return array.real.copy() if kind is float else array
+        return finite_array(name, value, kind)
+    except UsageError as error:
+        raise InfeasibleDesign(f"{who} returned an answer whose {error}") from None
 
 
 def _same(a: Any, b: Any) -> bool:
