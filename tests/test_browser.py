@@ -7,7 +7,7 @@ import psutil
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
-from tests.helpers import ROOT, records
+from tests.helpers import ROOT, SMALL, records
 
 pytestmark = pytest.mark.browser
 QUIET = [
@@ -62,3 +62,27 @@ def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
     process = psutil.Process(server.pid)
     assert {each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"} == {"127.0.0.1"}
     assert process.children() == []
+
+
+def test_a_click_on_a_run_keeps_the_mode_and_foreign_pages_are_refused(cli, spawn, store, here):
+    cli(*SMALL)
+    link = spawn("ui", "--port=0").stdout.readline().strip()
+    origin = link.split("/#")[0]
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
+        page = browser.new_page(viewport={"width": 1500, "height": 580})
+        page.route(lambda url: not url.startswith(origin), lambda route: route.abort())
+        search = f"{origin}/ajax-api/2.0/mlflow/experiments/search"
+        for headers, status in [
+            ({}, 200),
+            ({"Host": "example.org"}, 403),
+            ({"Origin": "http://example.org"}, 403),
+        ]:
+            assert page.request.post(search, data={"max_results": 1}, headers=headers).status == status
+        page.goto(link)
+        page.get_by_role("link", name=records()[0].name, exact=True).click(timeout=60_000)
+        page.get_by_role("tab", name="Artifacts").click()
+        page.screenshot(path=here / "run.png")
+        expect(page.get_by_role("link", name="Sessions", exact=True)).to_have_count(0)
+        expect(page.locator("aside").get_by_role("link", name="Runs", exact=True)).to_be_visible()
+        browser.close()

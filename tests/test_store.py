@@ -131,3 +131,30 @@ def test_a_notebook_can_delete_its_store_and_start_again(store):
     shutil.rmtree(store)
     name = pinchcast.run(*SMALL, "N=2")
     assert [run.hash for run in records()] == [name]
+
+
+@pytest.mark.parametrize("experiment", ["Default", "clicked"])
+def test_a_move_is_followed_in_experiments_that_mlflow_made(cli, store, here, experiment):
+    cli("runs")
+    with sqlite3.connect(store / "mlflow.db") as db:  # where the UI puts an experiment
+        for number, name, root in [(7, "clicked", store), (8, "foreign", here / "elsewhere")]:
+            db.execute(
+                "INSERT INTO experiments (experiment_id, name, artifact_location, lifecycle_stage) "
+                "VALUES (?, ?, ?, 'active')",
+                [number, name, f"{root.as_uri()}/artifacts/{number}"],
+            )
+    cli(*SMALL, f"experiment={experiment}")
+    store.rename("moved")
+    cli("show", records("moved")[0].hash, "store=moved")
+    cli(*SMALL, "N=2", "experiment=clicked", "store=moved")
+    assert not store.exists()
+    assert "elsewhere" in client("moved").get_experiment("8").artifact_location
+
+
+def test_compare_shows_a_key_whose_values_differ_only_far_behind(cli, store, plugin):
+    plugin("long", "return Design(x, w)", "table: []\n")
+    for last in (1, 2):
+        cli(*SMALL, "algo=long", "n_jobs=1", f"algo.table=[{'0.123456789012,' * 350}{last}]")
+    text = cli("compare", *(run.hash for run in records())).out
+    assert "algo.table" in text
+    assert len(text) < 2000

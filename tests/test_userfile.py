@@ -306,3 +306,25 @@ def test_text_needs_no_slow_imports(tmp_path):
     assert (
         subprocess.check_output([sys.executable, "-c", code, text_file(tmp_path, CLEAN)]).strip() == b"set()"
     )
+
+
+def test_pandas_default_names_may_stand_beside_x_and_y(tmp_path):
+    path = text_file(tmp_path, "0,1,2,x,y\n7,8,9,4,1\n7,8,9,20,-2\n")
+    assert read_users(path).xy.tolist() == [[[4, 1], [20, -2]]]
+
+
+@pytest.mark.parametrize("K", [1, 2, 3, 5])
+def test_columns_can_be_chosen_from_the_only_matrix(tmp_path, K):
+    matrix = np.arange(6.0 * K).reshape(K, 6)
+    path = mat_file(tmp_path, {"data": matrix, "fc": 28})
+    assert read_users(f"{path}:x@2:y@3").xy.tolist() == [matrix[:, 1:3].tolist()]
+
+
+def test_json_lines_are_named(tmp_path):
+    assert "JSON Lines" in refusal(text_file(tmp_path, '{"x": 1, "y": 2}\r\n{"x": 3, "y": 1}\r\n'))
+    assert "damaged" in refusal(text_file(tmp_path, '{"x": [1], "y": [2]}]'))
+
+
+def test_a_label_is_the_same_however_its_accents_are_encoded(tmp_path):
+    path = text_file(tmp_path, "x,y,group\n1,1,caf\u00e9\n2,1,cafe\u0301\n3,1,bar\n")
+    assert read_users(path).groups.tolist() == [[0, 0, 1]]

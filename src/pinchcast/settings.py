@@ -2,17 +2,20 @@
 
 import dataclasses
 import difflib
+import enum
 import functools
 import inspect
 import json
 import math
 import numbers
+import pathlib
 import types
 import typing
 from collections.abc import Iterable
 from typing import Annotated, Any, Literal, TypeVar
 
 import numpy as np
+import numpy.typing
 
 from pinchcast.errors import UsageError
 
@@ -71,7 +74,7 @@ def convert(key: str, value: Any, kind: Any) -> Any:
     """Return ``value`` as ``kind``, so that ``30`` and ``30.0`` mean the same."""
     try:
         return _convert(value, kind)
-    except (TypeError, OverflowError):
+    except (TypeError, ValueError, OverflowError):
         shown = "null" if value is None else str(value)
         shown = shown if len(shown) <= 60 else shown[:57] + "..."
         raise UsageError(f"{key}={shown} is not valid: give {_wanted(kind)}.") from None
@@ -130,14 +133,21 @@ def _convert(value: Any, kind: Any) -> Any:
         for option in arguments:
             try:
                 return _convert(value, option)
-            except TypeError:
+            except (TypeError, ValueError):
                 continue
         raise TypeError
     if origin in (list, tuple) and arguments:
         if isinstance(value, str | dict):
             raise TypeError
-        item = arguments[0] if origin is list or arguments[-1] is Ellipsis else Any
-        return origin(_convert(each, item) for each in value)
+        if origin is tuple and arguments[-1] is not Ellipsis:
+            return tuple(_convert(each, item) for each, item in zip(value, arguments, strict=True))
+        return origin(_convert(each, arguments[0]) for each in value)
+    if origin is dict and arguments:
+        return {key: _convert(each, arguments[1]) for key, each in dict(value).items()}
+    if np.ndarray in (kind, origin) or origin is np.typing.NDArray:
+        return value if isinstance(value, np.ndarray) else _array(value)
+    if kind in (complex, pathlib.Path) or isinstance(kind, enum.EnumType):
+        return kind(value)
     if kind in (int, float):
         return _number(value, kind)
     if origin is Literal and value not in arguments:
@@ -145,6 +155,13 @@ def _convert(value: Any, kind: Any) -> Any:
     if kind in (bool, str, type(None)) and not isinstance(value, kind):
         raise TypeError
     return value
+
+
+def _array(value: Any) -> np.ndarray:
+    array = np.array(value)
+    if array.dtype.kind not in "biufc":
+        raise TypeError
+    return array
 
 
 def _number(value: Any, kind: type) -> float:
@@ -161,9 +178,14 @@ def _wanted(kind: Any) -> str:
         return f"{_wanted(arguments[0])} {arguments[1]}"
     if origin in (typing.Union, types.UnionType):
         return ", or ".join(_wanted(option) for option in arguments)
+    if origin is tuple and arguments[-1] is not Ellipsis:
+        return f"a list [{', '.join(map(_wanted, arguments))}]"
+    if isinstance(kind, enum.EnumType):
+        return "one of " + ", ".join(str(each.value) for each in list[Any](kind))
     if origin in (list, tuple):
         return f"a [list], each entry {_wanted(arguments[0])}"
     if origin is Literal:
         return "one of " + ", ".join(map(str, arguments))
     names = {int: "a whole number", float: "a number", bool: "true or false", str: "text", type(None): "null"}
-    return names.get(kind, str(kind))
+    names |= {np.ndarray: "a [list] of numbers", pathlib.Path: "a path", complex: "a number such as 1+2j"}
+    return names.get(origin or kind, str(kind))

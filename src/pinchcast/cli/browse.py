@@ -1,6 +1,7 @@
 """The commands ``runs``, ``show`` and ``compare``, which read stored results."""
 
 import collections
+import dataclasses
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
@@ -13,12 +14,15 @@ from pinchcast.settings import describe
 from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import estimate
 from pinchcast.studies.curves import completed
+from pinchcast.tracking.naming import shortened
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS
 from pinchcast.tracking.stored import StoredRun, find, split_address
 
 if TYPE_CHECKING:
     from pinchcast.config.composition.compose import Composer
+
+_LONGEST_VALUE = 120  # characters
 
 
 def location_of(arguments: Arguments, *other_keys: str) -> Location:
@@ -77,7 +81,11 @@ def compare(arguments: Arguments) -> int:
         ]
         target_rate = _target_rate(arguments)
         records = [completed(run, target_rate) for run in found]
-        labels = tables.differences(records)
+        whole = [dataclasses.replace(record, params=store.whole_params(record)) for record in records]
+        labels = [
+            {key: shortened(value, _LONGEST_VALUE) for key, value in label.items()}
+            for label in tables.differences(whole)
+        ]
         print(tables.comparison(labels, records))
         if found[1:]:
             print(f"\nRate{tables.star([r.metrics for r in records])} minus that of {describe(labels[0])}:")

@@ -8,16 +8,22 @@ from typing import Any
 from pinchcast.config import plugins
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
+from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.settings import suggest
 
 Choice = str | Callable[..., Any]
 # Hashes depend on the order: the paper's arrays come first, and the rest by name.
-_PAPERS = ("conventional", "analog", "massive", "hybrid")
-# A baseline's name starts the names of its metrics and columns.
-_NAME = re.compile(
-    r"(?!(all|none|bound|rate|gain|gap|misplaced|outage|user|.*_(misplaced|certificate.*))$)[^\W_][\w-]*"
+PAPERS = ("conventional", "analog", "massive", "hybrid")
+_NAME = re.compile(r"[^\W_][\w-]*", re.ASCII)
+# Words of the key ``baseline``, and headings beside which tables list the baselines.
+_RESERVED = ("all", "none", "rate", "bound", "gap", "gain")
+# A baseline's columns and metrics are called NAME_STEM. Metrics may add an ending such as _mean.
+_STEMS = (
+    *(field.name for field in dataclasses.fields(ArrayScores)),
+    *("gain", "misplaced", "misplaced_gain", "outage", "time_ms"),
 )
+_OF_PASS = (*_STEMS, *(field.name for field in dataclasses.fields(Scores)), "solver_time_ms")
 
 
 def choose(
@@ -31,14 +37,19 @@ def choose(
     if entries.pop("all", False):
         entries = dict.fromkeys(usual(system), True) | entries
     entries.pop("none", None)
-    found = [_load(str(name), entry, folders) for name, entry in entries.items() if entry is not False]
+    found = [
+        _on_the_same_grid(str(name), entry, algorithm, folders)
+        for name, entry in entries.items()
+        if entry is not False
+    ]
     found.sort(
         key=lambda plugin: (
-            _PAPERS.index(plugin.name) if plugin.name in _PAPERS else len(_PAPERS),
+            PAPERS.index(plugin.name) if plugin.name in PAPERS else len(PAPERS),
             plugin.name,
         )
     )
-    return tuple(_on_the_same_grid(plugin, algorithm) for plugin in found)
+    _refuse_collisions(plugin.name for plugin in found)
+    return tuple(found)
 
 
 def usual(system: System) -> tuple[str, ...]:
@@ -73,7 +84,7 @@ def _load(name: str, entry: Any, folders: tuple[str, ...]) -> Plugin:
         if name not in known:
             raise UsageError(f"baseline={name} is unknown. {suggest(name, ('all', 'none', *known))}")
         return plugins.from_python("baseline", name, options)
-    if not _NAME.fullmatch(name) or not name.isascii():
+    if not _NAME.fullmatch(name) or name in _RESERVED:
         raise UsageError(
             f"baseline={name} cannot name columns of results: rename it, with letters, digits, _ and -."
         )
@@ -83,9 +94,21 @@ def _load(name: str, entry: Any, folders: tuple[str, ...]) -> Plugin:
     return plugin
 
 
-def _on_the_same_grid(baseline: Plugin, algorithm: Plugin) -> Plugin:
-    """An option ``continuous`` that is left null says whether the algorithm leaves the grid."""
+def _on_the_same_grid(name: str, entry: Any, algorithm: Plugin, folders: tuple[str, ...]) -> Plugin:
+    """Load a baseline. An option ``continuous`` left null says whether the algorithm leaves the grid."""
+    baseline = _load(name, entry, folders)
     if baseline.options.get("continuous", False) is not None:
         return baseline
-    options = baseline.options | {"continuous": not algorithm.traits.uses_L(algorithm.options)}
-    return dataclasses.replace(baseline, options=options)
+    return _load(name, {**({} if entry is True else entry), "continuous": algorithm.off_grid}, folders)
+
+
+def _refuse_collisions(names: Iterable[str]) -> None:
+    owners = dict.fromkeys(_OF_PASS, "PASS")
+    for name in names:
+        for result in (f"{name}_{stem}" for stem in _STEMS):
+            if result in owners:
+                raise UsageError(
+                    f"baseline={name} and {owners[result]} would both have a result {result}: "
+                    "rename the baseline."
+                )
+            owners[result] = f"baseline={name}"

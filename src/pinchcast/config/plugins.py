@@ -4,9 +4,11 @@ import copy
 import functools
 import inspect
 import json
+import logging
 import math
 import re
 import sys
+import types
 import typing
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -20,10 +22,11 @@ from pinchcast.config.fingerprint import reach
 from pinchcast.config.fingerprint.origin import Function, Origin, imported
 from pinchcast.errors import UsageError
 from pinchcast.settings import convert, suggest
-from pinchcast.solvers.contract import Traits
+from pinchcast.solvers.contract import Antennas, Design, Traits
 
 Kind = Literal["algo", "channel", "baseline"]
 _STAND_IN = re.compile(r"[\w.]*<\w+ [0-9a-f]{12}>")
+log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
@@ -55,6 +58,11 @@ class Plugin:
         return self.origin.code
 
     @property
+    def off_grid(self) -> bool:
+        """Whether it places antennas between the L grid points."""
+        return self.traits.off_grid or not self.traits.uses_L(self.options)
+
+    @property
     def changed_options(self) -> dict[str, Any]:
         """The options whose values differ from those that the plug-in's name stands for."""
         parameters = inspect.signature(self.function).parameters
@@ -81,25 +89,48 @@ def load(
         if isinstance(value, str) and _STAND_IN.fullmatch(value):
             raise UsageError(f"{who} was given {value} from Python, so only that program can run it.")
     if callable(target):
+        _refuse_class(who, target)
         function, (module, label) = target, _place(target)
         named = getattr(sys.modules.get(module), label, None) is function
         target = f"{module}.{label if named else _stand_in(function)}"
     elif isinstance(target, str) and all(target.partition(".")):
-        function = imported(who, target, folders)
+        function = function_of(who, target, folders)
         for key, value in options.items():
             if isinstance(value, float) and not math.isfinite(value):
                 raise UsageError(f"{_prefix(kind, name)}.{key}={value} is not valid: give a finite number.")
     else:
         raise UsageError(f"{who} has _target_={target}: give module.function in its YAML file.")
     values = _typed(kind, name, function, options)
-    opaque = {key: value for key, value in values.items() if not _is_data(value)}
+    # A value that was converted to a path or the like is recorded as it was given.
+    recorded = values | {key: given for key, given in options.items() if not _is_data(values[key])}
+    opaque = {key: value for key, value in recorded.items() if not _is_data(value)}
     return Plugin(
         kind=kind,
         name=name,
         target=target,
-        options={key: _plain(value) for key, value in values.items()},
+        options={key: _plain(value) for key, value in recorded.items()},
         origin=Origin(who, target, folders, function, values, opaque),
     )
+
+
+def function_of(who: str, target: str, folders: tuple[str, ...]) -> Function:
+    """The function that a ``_target_`` names. The error for a class or a method says what to write."""
+    try:
+        function = imported(who, target, folders)
+    except UsageError:
+        module, _, owner = target.rpartition(".")[0].rpartition(".")
+        _refuse_class(who, getattr(sys.modules.get(module), owner, None))
+        raise
+    _refuse_class(who, function)
+    return function
+
+
+def _refuse_class(who: str, target: Any) -> None:
+    if inspect.isclass(target) and not issubclass(target, Design | Antennas):
+        raise UsageError(
+            f"{who} names the class {target.__name__} or a method of it, but a plug-in is a function: write "
+            "one at the top level of the module that takes the options, builds the object and calls it."
+        )
 
 
 def from_python(kind: Kind, chosen: str | Function, options: Mapping[str, Any]) -> Plugin:
@@ -151,10 +182,6 @@ def _typed(kind: Kind, name: str, function: Any, given: Mapping[str, Any]) -> di
     inputs = 2 if getattr(function, "traits", Traits()).batched else 1
     parameters = list(inspect.signature(function).parameters.values())[inputs:]
     named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
-    try:
-        hints = typing.get_type_hints(function, include_extras=True)
-    except (NameError, TypeError):
-        hints = {}
     options = {key: p.default for key, p in named.items() if p.default is not p.empty and _is_data(p.default)}
     for key, value in given.items():
         if key not in named and not any(p.kind is p.VAR_KEYWORD for p in parameters):
@@ -165,11 +192,38 @@ def _typed(kind: Kind, name: str, function: Any, given: Mapping[str, Any]) -> di
             continue  # a config cannot say which type it was
         if isinstance(default, np.ndarray) and isinstance(value, list):
             value = np.array(value)
-        options[key] = convert(f"{prefix}.{key}", value, hints.get(key, Any))
+        hint = _hint(f"{prefix}.{key}", function, named.get(key))
+        if _has_target(value) and (typing.get_origin(hint) or hint) not in (dict, Mapping):
+            raise UsageError(
+                f"{prefix}.{key} has a _target_ of its own, which pinchcast does not build: give plain "
+                "options and build the object in your function, or annotate the option as a dict."
+            )
+        unset = value is None and key in named and named[key].default is None
+        options[key] = None if unset else convert(f"{prefix}.{key}", value, hint)
     for key, parameter in named.items():
         if parameter.default is parameter.empty and key not in options:
             raise UsageError(f"{kind}={name} needs {prefix}.{key}: set it in its YAML file.")
     return options
+
+
+def _hint(key: str, function: Any, parameter: inspect.Parameter | None) -> Any:
+    """One option's type. Each is resolved alone, since another may be imported only for type checkers."""
+    if parameter is None or parameter.annotation is parameter.empty:
+        return Any
+    module = sys.modules.get(_place(function)[0], types)
+    names = getattr(inspect.unwrap(function), "__globals__", vars(module))
+    alone: Any = types.SimpleNamespace(__annotations__={key: parameter.annotation})
+    try:
+        return typing.get_type_hints(alone, names, include_extras=True)[key]
+    except (NameError, AttributeError, TypeError, SyntaxError) as error:
+        log.warning("%s is passed on unchecked, because its annotation cannot be read: %s.", key, error)
+        return Any
+
+
+def _has_target(value: Any) -> bool:
+    if isinstance(value, dict):
+        return "_target_" in value or _has_target(list(value.values()))
+    return isinstance(value, list) and any(map(_has_target, value))
 
 
 def _is_data(value: Any) -> bool:

@@ -2,7 +2,9 @@
 
 import csv
 import json
+import logging
 import os
+import re
 import tempfile
 from collections.abc import Iterable
 from pathlib import Path
@@ -16,7 +18,9 @@ from pinchcast.formats.userfile import file_of
 from pinchcast.model.results import Results, Stop, join
 
 ENDINGS = (".json", ".csv", ".mat")
-_MAT_BYTES = 2**32  # the format's sizes have 32 bits
+_MAT_BYTES = 2**31  # MATLAB's limit for each variable
+_MAT_NAME_LENGTH = 63
+log = logging.getLogger("pinchcast")
 
 
 def check(path: Path, users: str | None) -> None:
@@ -38,10 +42,10 @@ def check(path: Path, users: str | None) -> None:
 
 
 def check_size(path: Path, size: int) -> None:
-    """Refuse results of about ``size`` bytes that the file's format could not hold."""
+    """Refuse results whose largest column, of ``size`` bytes, the file's format could not hold."""
     if path.suffix.lower() == ".mat" and size >= _MAT_BYTES:
         raise UsageError(
-            f"export={path} would take about {size / 2**30:.1f} GiB, and a .mat file holds 4: "
+            f"export={path} would have a variable of {size / 2**30:.1f} GiB, and MATLAB's limit is 2: "
             "lower realizations, export to .csv, or read the run's results.parquet with MATLAB's parquetread."
         )
 
@@ -53,7 +57,9 @@ def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
             if path.suffix.lower() == ".csv":
                 _csv(temporary, config, batches)
             elif path.suffix.lower() == ".mat":
-                _mat(temporary, config_hash, config, join(list(batches)))
+                columns = _led(join(list(batches)).columns(), config)
+                check_size(path, max(values.nbytes for values in columns.values()))
+                _mat(temporary, config_hash, config, columns)
             else:
                 _json(temporary, config_hash, config, batches)
     except OSError as error:
@@ -131,10 +137,19 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
             writer.writerows(zip(*columns.values(), strict=True))
 
 
-def _mat(path: Path, config_hash: str, config: dict[str, Any], results: Results) -> None:
+def _mat(path: Path, config_hash: str, config: dict[str, Any], columns: dict[str, np.ndarray]) -> None:
     from scipy.io import savemat
 
-    columns = {key.replace("-", "_"): values for key, values in _led(results.columns(), config).items()}
-    variables = {"hash": config_hash, "config": json.dumps(config), **columns}
+    variables: dict[str, Any] = {"hash": config_hash, "config": json.dumps(config)}
+    for key, values in columns.items():
+        name = stem = re.sub(r"^(?=\d)", "x", key.replace("-", "_"))[:_MAT_NAME_LENGTH]
+        copies = 0
+        while name in variables or (name != key and name in columns):
+            copies += 1
+            name = f"{stem[: _MAT_NAME_LENGTH - len(str(copies)) - 1]}_{copies}"
+        if name != key.replace("-", "_"):
+            log.warning("In the .mat file, %s is called %s.", key, name)
+        # MATLAB rounds the result of any arithmetic with an integer.
+        variables[name] = values.astype(float) if values.dtype.kind in "biu" else values
     with path.open("wb") as file:
         savemat(file, variables, oned_as="column")

@@ -32,6 +32,8 @@ class Traits:
         hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
             not use the waveguides; jobs that differ only in their waveguides then share its results.
         passive: For a channel: True if no factor's magnitude exceeds 1, so the line-of-sight bound holds.
+        off_grid: True if it places antennas between the grid points although L is in its hash. The baseline
+            ``tdma`` then leaves the grid too.
     """
 
     batched: bool = False
@@ -44,6 +46,7 @@ class Traits:
     lacks: tuple[str, ...] = ()
     hardware: Callable[[System], Any] | None = None
     passive: bool = False
+    off_grid: bool = False
 
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:

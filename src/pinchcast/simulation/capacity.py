@@ -66,6 +66,17 @@ def stored_bytes(job: Job) -> int:
     return _DOUBLE_BYTES * job.sampling.realizations * numbers
 
 
+def largest_column_bytes(job: Job) -> int:
+    """The size of a job's largest array of results, as far as it is known before solving."""
+    system = job.system
+    sizes = [system.M * system.N, 2 * system.M * system.G, 2 * system.K]
+    for plugin in job.baselines:
+        slots = (system.K if system.G == 1 else system.G) if plugin.name == "tdma" else 1
+        per_antenna = 2 * system.G if plugin.traits.hardware else slots  # complex weights, or positions
+        sizes.append(per_antenna * _inputs(system, plugin))
+    return _DOUBLE_BYTES * job.sampling.realizations * max(sizes)
+
+
 def affordable_workers(job: Job, wanted: int) -> int:
     """As many of the wanted workers as fit in memory; a UsageError if not even one does."""
     system, tables = job.system, 0

@@ -36,7 +36,7 @@ def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
         workers.check_available(request.execution.compute)
         capacity.affordable_workers(request.job, 1)
         if path is not None:
-            export.check_size(path, capacity.stored_bytes(request.job))
+            export.check_size(path, capacity.largest_column_bytes(request.job))
             for users in read:
                 export.check(path, users and str(file_of(users)))
             if sharing[str(path.resolve()).casefold()] > 1:

@@ -21,17 +21,16 @@ def run_name(job: Job, users: str | None = None) -> str:
         shown |= {f"channel.{key}": value for key, value in job.channel.changed_options.items()}
     if job.baseline_names != baselines.usual(job.system):
         shown["baseline"] = "+".join(job.baseline_names) or "none"
-    implied = ("continuous", not job.algorithm.traits.uses_L(job.algorithm.options))
+    implied = ("continuous", job.algorithm.off_grid)
     for baseline in job.baselines:
         options = (item for item in baseline.changed_options.items() if item != implied)
         shown |= {f"{baseline.name}.{key}": value for key, value in options}
     if job.users is not None:
         shown["users"] = PurePath(users).name if users else "given"
     pairs = [*flatten(job.algorithm.changed_options).items(), *flatten(shown).items()]
-    return " ".join([job.algorithm.name, *(f"{key}={_short(text)}" for key, text in pairs)])
+    return " ".join([job.algorithm.name, *(f"{key}={shortened(text)}" for key, text in pairs)])
 
 
-def _short(text: str) -> str:
-    return (
-        text if len(text) <= _LONGEST_VALUE else f"{text[: _LONGEST_VALUE - 9]}...{identity.digest(text)[:6]}"
-    )
+def shortened(text: str, most: int = _LONGEST_VALUE) -> str:
+    """At most that many characters, which end in a digest if some were cut."""
+    return text if len(text) <= most else f"{text[: most - 9]}...{identity.digest(text)[:6]}"

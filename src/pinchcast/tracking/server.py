@@ -12,8 +12,10 @@ from typing import Any
 from pinchcast.tracking.store import Store
 
 # The page would still open the assistant's panel on a first visit, and offer its button.
-_NO_PANEL = (
-    b"<script>localStorage.setItem('mlflow.assistant.fab.autoOpenedOnFirstLoad_v1', 'true')</script>"
+# It would also forget the link's workflowType at the first click, and hide the runs.
+_PREFERENCES = (
+    b"<script>localStorage.setItem('mlflow.assistant.fab.autoOpenedOnFirstLoad_v1', 'true');"
+    b"localStorage.setItem('mlflow.workflowType_v1', JSON.stringify('machine_learning'))</script>"
     b"<style>button:has(.assistant-fab-label){display:none!important}</style></head>"
 )
 
@@ -33,10 +35,10 @@ def serve(store: Store, host: str, port: int, ready: Callable[[], None]) -> None
     from werkzeug.serving import make_server
 
     @app.after_request
-    def hide_panel(response: Any) -> Any:
+    def set_preferences(response: Any) -> Any:
         if request.path == "/" and response.status_code == 200:
             response.direct_passthrough = False
-            response.set_data(response.get_data().replace(b"</head>", _NO_PANEL, 1))
+            response.set_data(response.get_data().replace(b"</head>", _PREFERENCES, 1))
         return response
 
     logging.getLogger("werkzeug").setLevel(logging.ERROR)

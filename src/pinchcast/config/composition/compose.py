@@ -220,6 +220,7 @@ class Composer:
             else:
                 schema.check_key(head, text_of(override))
                 apply(config, forced(override))
+        options.check_names()
         return plain(config)
 
     def _named(self, config: dict[str, Any], merged: Merged, tree: Tree) -> dict[str, Any]:

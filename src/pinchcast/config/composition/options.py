@@ -8,10 +8,12 @@ from typing import Any
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
 from omegaconf import DictConfig, open_dict
 
+from pinchcast.config.baselines import PAPERS
 from pinchcast.config.composition.merge import Tree, plain
 from pinchcast.config.composition.overrides import key_of, parse
 from pinchcast.config.composition.search_path import GIVEN
-from pinchcast.config.fingerprint.origin import Function, imported
+from pinchcast.config.fingerprint.origin import Function
+from pinchcast.config.plugins import function_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import suggest
 
@@ -56,6 +58,8 @@ class Options:
         if not isinstance(names, dict | list) or not all(isinstance(name, str) for name in names):
             raise UsageError(f"baseline={written} is not valid: give a name or a list of names.")
         chosen: dict[str, Any] = dict(names) if isinstance(names, dict) else dict.fromkeys(names, True)
+        for name in PAPERS if chosen.get("all") else ():  # refuses a user's file of the same name
+            self._tree.merge((f"+baseline='{name}'",), False)
         pending = list(chosen)
         for name in pending:
             value = chosen[name]
@@ -77,6 +81,17 @@ class Options:
         if chosen != written:
             with open_dict(self._config):
                 self._config.baseline = chosen
+
+    def check_names(self) -> None:
+        """The key ``name`` labels an algorithm or a channel. Refuse it where it may mean an option."""
+        for kind in ("algo", "channel"):
+            node, chosen = plain(self._config.get(kind)) or {}, self._choices.get(kind) or kind
+            label = node.pop("name", chosen)
+            if label != chosen and "name" in self._known("+", kind, chosen, node, "name"):
+                raise UsageError(
+                    f"{kind}.name={label} would label {kind}={chosen}, and not reach its function: call the "
+                    "option something else."
+                )
 
     def _set_baseline(self, override: str, rest: str) -> None:
         chosen = plain(self._config.get("baseline")) or {}
@@ -127,7 +142,7 @@ class Options:
         if target == GIVEN:
             function = self._functions[f"{kind}/{name}"]
         else:
-            function = imported(f"{kind}={name}", target, self._tree.module_folders)
+            function = function_of(f"{kind}={name}", target, self._tree.module_folders)
         inputs = 2 if getattr(getattr(function, "traits", None), "batched", False) else 1
         parameters = list(inspect.signature(function).parameters.values())[inputs:]
         takes_any = override.startswith("+") or target == GIVEN

@@ -90,14 +90,16 @@ def parse(override: str) -> Override:
 def tidy(overrides: Sequence[str]) -> list[str]:
     """The overrides without line endings. Of two for one key the later counts, as in Hydra."""
     kept: dict[str, str] = {}
+    latest: dict[str, str] = {}
     for typed in overrides:
         if not isinstance(typed, str) or ("=" not in typed and not typed.startswith("~")):
             raise UsageError(f"{typed} is not of the form key=value; see --help.")
         override = typed.strip("\r\n")
         slot = override if text_of(override).startswith("{") else slot_of(override)  # mappings are merged
-        if kept.get(slot, override) != override:
-            log.warning("%s is not used, because %s comes after it.", kept[slot], override)
-        kept[slot] = override
+        if (earlier := latest.get(slot.removeprefix("++"), override)) != override:
+            log.warning("%s is not used, because %s comes after it.", earlier, override)
+        kept.pop(slot, None)  # so that it also comes after other spellings of its key
+        kept[slot] = latest[slot.removeprefix("++")] = override
     return list(kept.values())
 
 

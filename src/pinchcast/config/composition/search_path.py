@@ -22,15 +22,6 @@ from pinchcast.errors import UsageError
 GIVEN = "<function>"  # the _target_ that stands for a function given in Python
 # Files of these groups set top-level keys, so they need no package line.
 _GLOBAL = ("scenario/", "experiment/")
-# These built-in files win over a user's file of the same name. Any other yields, so that adding a built-in
-# file never changes what somebody's command runs.
-_RESERVED = {
-    "": ("config",),
-    "algo": ("anneal", "ao", "candidate", "exhaustive", "fixed", "mm", "mm_unscaled"),
-    "baseline": ("all", "analog", "conventional", "hybrid", "massive", "none"),
-    "compute": ("dask", "local"),
-    "scenario": ("linear", "multi", "single"),
-}
 log = logging.getLogger("pinchcast")
 
 
@@ -124,9 +115,7 @@ class Repository(ConfigRepository):
         found = [source for source in self.sources if source.is_config(config_path)]
         if not found:
             return None
-        group, name = posixpath.split(config_path.removesuffix(".yaml"))
-        if isinstance(found[0], _Folder) and name not in _RESERVED.get(group, ()):
-            found.sort(key=lambda source: source.provider == "main")
+        group = posixpath.dirname(config_path)
         result = found[0].load_config(config_path)
         for other in found[1:] if isinstance(found[0], _Folder) else ():
             hidden = other.file(config_path) if isinstance(other, _Folder) else None
@@ -135,6 +124,8 @@ class Repository(ConfigRepository):
                 and other.provider != "main"
                 and yaml_file.text_of(hidden) != yaml_file.text_of(Path(result.path))
             ):
+                if group and result.provider == "main":  # a config.yaml may belong to another Hydra app
+                    raise UsageError(f"{hidden} has the name of a built-in config: rename it.")
                 winner = "a built-in config" if result.provider == "main" else result.path
                 log.warning("%s is not used, because %s has its name: rename it.", hidden, winner)
         listed = self._create_defaults_list(

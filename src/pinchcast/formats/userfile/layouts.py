@@ -1,5 +1,6 @@
 """Read the users in a table and sort them into layouts of equal size."""
 
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 from decimal import Decimal
@@ -48,7 +49,10 @@ def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFi
 def _labels(cells: list[str]) -> tuple[np.ndarray, list[str | Decimal]]:
     """Each cell's label, numbered in order of first appearance, and the labels. 1 and 1.0 are one label."""
     # Decimal keeps long labels such as 64-bit seeds apart, which float would merge.
-    keys = {cell: Decimal(text) if (text := plain(cell)) else cell for cell in dict.fromkeys(cells)}
+    keys = {
+        cell: Decimal(text) if (text := plain(cell)) else unicodedata.normalize("NFC", cell)
+        for cell in dict.fromkeys(cells)
+    }
     numbers = {key: number for number, key in enumerate(dict.fromkeys(keys.values()))}
     return np.array([numbers[keys[cell]] for cell in cells], np.int64), list(numbers)
 

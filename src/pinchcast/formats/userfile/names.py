@@ -87,7 +87,11 @@ def columns_named(cells: list[str]) -> set[str]:
 
 
 def is_header(cells: list[str]) -> bool:
-    return {"x", "y"} <= columns_named(cells) and count_numbers(cells) < 2
+    """Whether a row names x and y. Its only numbers may be 0, 1, 2 …, as pandas calls unnamed columns."""
+    if not {"x", "y"} <= columns_named(cells):
+        return False
+    numbers = [cell for cell in cells if count_numbers([cell])]
+    return count_numbers(cells) < 2 or numbers == list(map(str, range(count_numbers(cells))))
 
 
 def numbered(cells: list[str]) -> dict[str, dict[int, int]]:

@@ -2,11 +2,13 @@
 
 import io
 import json
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
+from pinchcast.errors import UsageError
 from pinchcast.formats.userfile.matload import load_variables
 from pinchcast.formats.userfile.table import check_size, reading
 from pinchcast.formats.userfile.workspace import EXPORTED, UNREADABLE, Variables
@@ -37,7 +39,11 @@ def parquet_variables(data: bytes, source: str) -> Variables:
 
 def json_variables(text: str, source: str) -> Variables:
     with reading(f"{source}: this JSON file is damaged or cut short. Write it again."):
-        content = json.loads(text)
+        content, end = json.JSONDecoder().raw_decode(text := text.strip())
+        if re.match(r"[ \t\r]*\n\s*[\[{]", text[end:]):
+            raise UsageError(f"{source}: this is JSON Lines. Save it as CSV, or as one JSON list of records.")
+        if text[end:]:
+            raise ValueError("Text follows the JSON value.")
         if isinstance(content, dict) and "hash" in content and "realizations" in content:
             rows = content["realizations"]
             content = {name: [row[name] for row in rows] for name in _wanted(list(rows[0]))}

@@ -98,7 +98,7 @@ def _choose(request: Request, variables: Variables) -> Candidate:
         return (name,)
     if struct := request.pick(list(map(_scope, every))):
         variables = {name: array for name, array in variables.items() if _scope(name) == struct}
-    found = _candidates(variables)
+    found = _candidates(variables, any_width=request.role("x") is not None)
     options = {c: words[c[0]] if len(c) == 1 else f"x@{words[c[0]]}:y@{words[c[1]]}" for c in found}
     best = _best(variables, found)
     objects = any(array is UNREADABLE for array in variables.values())
@@ -115,14 +115,17 @@ def _choose(request: Request, variables: Variables) -> Candidate:
     pairs = [(x, y) for x, y in pairwise(vectors) if variables[x].size == variables[y].size]
     options |= {(x, y): f"x@{words[x]}:y@{words[y]}" for x, y in pairs}
     held = listed([f"{name} ({size_of(array)})" for name, array in variables.items()]) or "no arrays"
-    mend = "Save only vectors x and y, a Kx2 matrix or x + jy."
+    mend = "Save only vectors x and y, a Kx2 matrix or x + jy; or choose columns, as in :x@2:y@3."
     if objects:
         mend = "Only MATLAB can read a table or another object: export it with writetable."
     raise request.error(0, f"found {held}, but not which are the users. {mend}", list(options.values()))
 
 
-def _candidates(variables: Variables) -> list[Candidate]:
-    """Pairs such as x and y or xu and yu, and then the arrays whose shape fits positions."""
+def _candidates(variables: Variables, any_width: bool) -> list[Candidate]:
+    """Pairs such as x and y or xu and yu, and then the arrays whose shape fits positions.
+
+    With ``any_width``, the columns were chosen, so a matrix may have further ones.
+    """
     xs, ys = ([name for name in variables if _role(name) == role] for role in "xy")
     found: list[Candidate] = [(x, y) for x in xs for y in ys if _scope(x) == _scope(y)]
     for x, array in variables.items():
@@ -131,7 +134,8 @@ def _candidates(variables: Variables) -> list[Candidate]:
             found += [(x, y) for y in twins if y in variables and variables[y].shape == array.shape]
     paired = {name for pair in found for name in pair}
     for name, array in variables.items():
-        shaped = array.dtype.kind in "fiu" and orders(np.atleast_2d(array).shape) and not _role(name)
+        wide = any_width and array.ndim == 2 and array.shape[1] > 1
+        shaped = array.dtype.kind in "fiu" and orders(np.atleast_2d(array).shape, wide) and not _role(name)
         fits = (shaped and array.squeeze().shape != (4,)) or (
             array.dtype.kind == "c" and _role(name) in (None, "z")
         )

@@ -132,17 +132,31 @@ def _upgrade(location: Location) -> None:
 
 
 def follow_move(location: Location) -> None:
-    """MLflow records absolute artifact paths. Point pinchcast's own at where the folder is now."""
+    """MLflow records absolute artifact paths. Point those inside the store at where its folder is now.
+
+    pinchcast's experiments keep their runs in ``artifacts``; "Default" and those made in the UI keep them in
+    ``artifacts/ID``. An experiment that another program has put elsewhere is left alone.
+    """
     if not is_there(location.database):
         return
-    ours = "SELECT experiment_id FROM experiment_tags WHERE key = :tag UNION SELECT 0"
-    values = {"tag": FORMAT_TAG, "root": location.artifact_root}
-    moved = f"SELECT experiment_id FROM experiments WHERE experiment_id IN ({ours})"
-    moved += " AND artifact_location != :root AND artifact_location LIKE '%/artifacts'"
     with connect(location.database) as db, db:
-        if db.execute(moved, values).fetchone():
-            new = ":root || '/' || run_uuid || '/artifacts'"
-            db.execute(f"UPDATE runs SET artifact_uri = {new} WHERE experiment_id IN ({moved})", values)
+        places = dict(db.execute("SELECT experiment_id, artifact_location FROM experiments"))
+        query = """SELECT experiment_id FROM experiment_tags WHERE key = ?1
+            UNION SELECT experiment_id FROM runs JOIN tags USING (run_uuid) WHERE key = ?1 UNION SELECT 0"""
+        ours = {number for (number,) in db.execute(query, [FORMAT_TAG])}
+        roots = {number: str(place).removesuffix(f"/{number}") for number, place in places.items()}
+        former = {root for number, root in roots.items() if number in ours} - {location.artifact_root}
+        for number, root in roots.items():
+            if root in former and root.startswith(("file:", "/")) and root.endswith("/artifacts"):
+                _move_experiment(db, location, number, places[number].removeprefix(root))
+
+
+def _move_experiment(db: sqlite3.Connection, location: Location, number: int, subfolder: str) -> None:
+    """A run whose files did not come along keeps its path."""
+    place = f"{location.artifact_root}{subfolder}"
+    db.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", [place, number])
+    for (run,) in db.execute("SELECT run_uuid FROM runs WHERE experiment_id = ?", [number]).fetchall():
+        if (location.folder / f"artifacts{subfolder}" / run).is_dir():
             db.execute(
-                f"UPDATE experiments SET artifact_location = :root WHERE experiment_id IN ({moved})", values
+                "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", [f"{place}/{run}/artifacts", run]
             )

@@ -16,13 +16,15 @@ from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any, Self
 
+import yaml
 from filelock import FileLock
 
 from pinchcast.errors import DamagedRun, StoreError, UsageError
+from pinchcast.settings import flatten
 from pinchcast.tracking.store import catalogue, database
 from pinchcast.tracking.store.location import Location, prepare_mlflow
 from pinchcast.tracking.store.owners import Owners
-from pinchcast.tracking.store.record import FORMAT, FORMAT_TAG, Record, check_format
+from pinchcast.tracking.store.record import CONFIG, FORMAT, FORMAT_TAG, Record, check_format
 
 _OWNER_TAG = "pinchcast.owner"
 _MAX_TEXT = 5000  # of a param or tag; config.yaml holds the whole value
@@ -113,6 +115,12 @@ class Store:
                 return path
         raise DamagedRun(f"{name} of run {record.hash} is {'damaged' if path.exists() else 'missing'}.")
 
+    def whole_params(self, record: Record) -> dict[str, str]:
+        """A run's params. Those that were too long for MLflow come from its config file."""
+        if all(len(value) < _MAX_TEXT for value in record.params.values()):
+            return record.params
+        return record.params | _legal(flatten(yaml.safe_load(self.artifact(record, CONFIG).read_bytes())))
+
     def experiment_names(self) -> dict[str, str]:
         """The names of the experiments, by id."""
         with self.location.guarded():
@@ -155,7 +163,7 @@ class Store:
             from mlflow.entities import Param
 
             with self.location.guarded():
-                legal = {re.sub(r"[^\w\-. ]", "_", key): value for key, value in params.items()}
+                legal = _legal(params)
                 self.client.log_batch(run_id, params=[Param(k, v[:_MAX_TEXT]) for k, v in legal.items()])
             yield run_id
             with self.location.guarded():
@@ -244,6 +252,11 @@ def checked_prefix(text: str) -> str:
     if not re.fullmatch(r"[0-9a-fA-F]{1,64}", text.strip()):
         raise UsageError(f"{text!r} is not a config hash: give its first hex digits, as `runs` lists them.")
     return text.strip().lower()
+
+
+def _legal(params: dict[str, str]) -> dict[str, str]:
+    """The params under keys that MLflow takes."""
+    return {re.sub(r"[^\w\-. ]", "_", key): value for key, value in params.items()}
 
 
 def _checksum(path: Path) -> str:
