@@ -1,4 +1,4 @@
-# Ours: rate against the error in the users' positions, for plain, robust and retuned designs.
+# Ours: rate against the error in the users' positions, for designs that are plain, robust, retuned, or both.
 # python run.py paper user_error
 title: Rate against the error in the users' positions
 note: >-
@@ -16,3 +16,4 @@ curves:
   - {label: Plain}
   - {robust: true, baseline: "[conventional,massive]", label: Robust}
   - {retune: true, baseline: massive, label: Retuned}
+  - {robust: true, retune: true, label: Robust and retuned}

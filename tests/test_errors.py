@@ -1,10 +1,22 @@
 """Scoring under errors, and designs that allow for them."""
 
+import csv
+import dataclasses
+import itertools
+import sys
+import time
+
+import numba
 import numpy as np
 import pytest
 
 import pinchcast
 from pinchcast import System
+from pinchcast.model.uncertainty import draw_errors
+from pinchcast.model.users import Errors, draw_layouts
+from pinchcast.simulation import clock, outage, rescoring
+from pinchcast.tracking.store import Location, Store
+from pinchcast.tracking.stored import find
 from tests.helpers import FLOORS, ROOT, case, exported, records
 
 SMALL = System(M=2, N=4, K=3, L=300)
@@ -133,3 +145,105 @@ def test_the_plan_of_one_room_gives_the_error_that_costs_one_bit(cli, store):
     cli(*room, f"position_error_mm={margin}", "position_error_draws=2000")
     m = records()[0].metrics
     assert m["rate_mean"] - m["misplaced_mean"] == pytest.approx(1, abs=0.15)
+
+
+SHAKEN = ("M=2", "N=2", "K=3", "L=100", "realizations=3", "user_error_mm=5", "position_error_draws=20")
+CORNERS = """
+import pinchcast
+
+def place(problem):
+    return pinchcast.Antennas([(0, 0, 3), (30, 0, 3)])
+"""
+
+
+def stored_draws(baseline=""):
+    with Store(Location.at("mlruns")) as store:
+        found = find(store, records()[0].hash)
+        drawn = rescoring.drawn_rates(found.job_without_plugins(), found.batches(), baseline)
+        return np.array(list(drawn)), outage.achieved(found.summary, baseline)
+
+
+def test_outage_and_cdf_count_the_draws_that_scored_each_scheme(cli, store, here):
+    keys = (
+        *SHAKEN,
+        "position_error_mm=1",
+        "baseline=[conventional,uniform,tdma]",
+        "baseline.tdma.effort=0.1",
+    )
+    cli(*keys)
+    target = round(float(np.median(stored_draws()[0])), 2)
+    (row,) = pinchcast.sweep(*keys, target_rate=target).to_dict("records")
+    for name in ("tdma", "uniform", "conventional", ""):
+        draws, means = stored_draws(name)
+        assert draws.mean(axis=1) == pytest.approx(means, abs=1e-9)
+        assert row[f"{name}_outage_mean".lstrip("_")] == (draws < target).mean()
+    assert f"{row['outage_mean']:.3g} [" in cli("compare", row["hash"], f"target_rate={target}").out
+    (here / "spread.yaml").write_text("plot: cdf\nconfig: {baseline: none}")
+    cli("paper", "spread.yaml", *SHAKEN, "position_error_mm=1")
+    (table,) = here.glob("mlruns/reports/*/spread.csv")
+    with table.open(encoding="utf-8-sig") as file:
+        points = [(float(each["x"]), float(each["y"])) for each in csv.DictReader(file)]
+    assert len(points) > 50
+    assert all((draws < x - 1e-4).mean() - 1e-4 <= y <= (draws < x + 1e-4).mean() + 1e-4 for x, y in points)
+
+
+def test_show_says_when_an_outage_needs_a_plugin(cli, store, here):
+    (here / "corner_array.py").write_text(CORNERS)
+    keys = (*SHAKEN, "baseline=none", "+baseline.corners._target_=corner_array.place", "n_jobs=1")
+    assert "n/a" not in cli(*keys, "target_rate=5").out
+    del sys.modules["corner_array"]
+    lines = cli("show", records()[0].hash, "target_rate=5").out.splitlines()
+    assert [line.split()[0] for line in lines if "n/a" in line] == ["corners", "n/a:"]
+    assert "corner_array" not in sys.modules
+
+
+@pytest.mark.parametrize("spread", [0.0, 0.5, 5.0])
+def test_the_interval_covers_the_outage_when_draws_share_a_layout(spread):
+    rng, half = np.random.default_rng(0), np.zeros(1)
+    found = [
+        outage.of_draws(spread * rng.normal(size=(20, 1)) + rng.normal(size=(20, 50)), half)
+        for _ in range(300)
+    ]
+    assert 0.92 <= np.mean([each.low <= 0.5 <= each.high for each in found]) < 0.995
+
+
+@pytest.mark.parametrize("retune", [False, True])
+def test_tdma_holds_its_time_shares_unless_it_is_retuned(retune):
+    # One antenna for each slot makes w irrelevant, so only the shares can be retuned.
+    system = System(M=1, N=1, K=2, L=100)
+    found = run("ao", system, baseline="tdma", user_error_mm=1000, retune=retune, realizations=1)
+    layout = dataclasses.replace(draw_layouts(system, 1), errors=Errors(user=1.0))
+    moved, _ = draw_errors(system, layout, 0, 200, scoring=True)
+    tdma = found.baselines["tdma"]
+
+    def rates(users):
+        squared = (users[..., 0] - tdma.positions.ravel()) ** 2 + (users[..., 1] - system.waveguide_y) ** 2
+        return np.log2(1 + system.eta * system.power / layout.noise[0] / (squared + system.h**2))
+
+    drawn, shares = rates(moved[0]), tdma.rate / rates(found.users[0])
+    expected = 1 / (1 / drawn).sum(axis=1) if retune else (shares * drawn).min(axis=1)
+    assert tdma.misplaced_mean[0] == pytest.approx(expected.mean())
+
+
+def test_the_clock_stands_still_while_numba_compiles(monkeypatch):
+    class SlowCompiler(numba.core.event.Listener):
+        def on_start(self, event):
+            hours.append(3600)
+
+        def on_end(self, event):
+            pass
+
+    hours, wall = [], time.perf_counter
+    monkeypatch.setattr(time, "perf_counter", lambda: wall() + sum(hours))
+    timer = clock.Clock(compiled=False)
+    with numba.core.event.install_listener("numba:compile", SlowCompiler()):
+        numba.njit(lambda: 1)()
+    assert hours
+    assert 0 < timer.per_layout(1)[0] < 3600
+
+
+def test_a_solve_within_one_tick_of_the_processor_clock_gets_its_wall_time(monkeypatch):
+    monkeypatch.setattr(clock, "_tick", lambda: 0.016)
+    monkeypatch.setattr(time, "thread_time", lambda: 0.0)
+    monkeypatch.setattr(time, "perf_counter", itertools.count(step=0.004).__next__)
+    assert clock.Clock(compiled=True).per_layout(2) == pytest.approx([0.002, 0.002])

@@ -6,8 +6,6 @@ for which ``anneal`` places the antennas anew.
 
 import dataclasses
 
-import numpy as np
-
 from pinchcast.model.designs import Designs, Turns
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, Traits, with_traits
@@ -29,15 +27,13 @@ def design(
 
     ``effort`` and ``continuous`` are those of ``anneal``. If unset, ``continuous`` follows the algorithm's.
     """
-    slots = system.G if system.G > 1 else system.K
-    turn = layouts.labels if system.G > 1 else np.broadcast_to(np.arange(system.K), layouts.noise_dbm.shape)
     alone = dataclasses.replace(layouts, groups=None)
 
     def solve(layout: Layouts) -> Designs:
         one = dataclasses.replace(system, G=1, K=layout.users.shape[1], noise_dbm=0.0)  # it has its own noise
         return anneal.solve(one, layout, effort=effort, continuous=bool(continuous))
 
-    served = [[np.flatnonzero(each == slot) for each in turn] for slot in range(slots)]
+    served = layouts.turns()
     designs = [
         Designs.joined(
             [solve(alone.part(r, r + 1).only(users[None])) for r, users in enumerate(slot)] or [solve(alone)]

@@ -6,6 +6,7 @@ from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 from pinchcast.cli.arguments import Arguments
+from pinchcast.config.job import Job
 from pinchcast.config.schema import Execution
 from pinchcast.errors import UsageError
 from pinchcast.numerals import interval
@@ -16,7 +17,7 @@ from pinchcast.simulation.summary import estimate
 from pinchcast.studies.curves import completed
 from pinchcast.tracking.naming import shortened
 from pinchcast.tracking.store import Location, Store
-from pinchcast.tracking.store.record import CONFIG, RESULTS
+from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
 from pinchcast.tracking.stored import StoredRun, find, split_address
 
 if TYPE_CHECKING:
@@ -75,11 +76,11 @@ def show(arguments: Arguments) -> int:
 def compare(arguments: Arguments) -> int:
     """Runs side by side, and each one's difference from the first."""
     with _opened(arguments, "compare HASH HASH ...", bool(arguments.words)) as store:
-        found = [
-            find(store, word, [RESULTS], lambda: _composer(arguments).module_folders)
-            for word in arguments.words
-        ]
         target_rate = _target_rate(arguments)
+        names = [RESULTS] if target_rate is None else [CONFIG, RESULTS, USERS]
+        found = [
+            find(store, word, names, lambda: _composer(arguments).module_folders) for word in arguments.words
+        ]
         records = [completed(run, target_rate) for run in found]
         whole = [dataclasses.replace(record, params=store.whole_params(record)) for record in records]
         labels = [
@@ -93,9 +94,9 @@ def compare(arguments: Arguments) -> int:
     return 0
 
 
-def print_run(store: Store, run: StoredRun, target_rate: float | None = None) -> None:
+def print_run(store: Store, run: StoredRun, target_rate: float | None = None, job: Job | None = None) -> None:
     """A run's numbers, and for a single layout its plan."""
-    print(tables.details(completed(run, target_rate)))
+    print(tables.details(completed(run, target_rate, job=job)))
     if run.record.params["realizations"] == "1":
         print("\n" + plan.of(run))
         where = (

@@ -23,10 +23,13 @@ def run(arguments: Arguments) -> int:
         from pinchcast.report.text import tables
         from pinchcast.studies.curves import completed
 
-        targets = [job.request.execution.target_rate for job in sweep.jobs]
+        requests = [job.request for job in sweep.jobs]
         if len(runs) > 1:
-            records = [completed(run, t) if run else None for run, t in zip(runs, targets, strict=True)]
+            records = [
+                completed(run, request.execution.target_rate, job=request.job) if run else None
+                for run, request in zip(runs, requests, strict=True)
+            ]
             print(tables.comparison(sweep.labels, records))
         elif runs[0]:
-            print_run(batch.store, runs[0], targets[0])
+            print_run(batch.store, runs[0], requests[0].execution.target_rate, requests[0].job)
         return batch.exit_code()

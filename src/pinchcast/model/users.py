@@ -85,6 +85,14 @@ class Layouts:
         """Noise power σ² in watts, shape (R, K)."""
         return watts(self.noise_dbm)
 
+    def turns(self) -> list[list[np.ndarray]]:
+        """For each time slot of TDMA and each layout, the users served: a group, or with one group a user."""
+        count, K = self.noise_dbm.shape
+        if self.groups is None:
+            return [[np.array([user])] * count for user in range(K)]
+        slots = range(self.groups.max(initial=0) + 1)
+        return [[np.flatnonzero(each == slot) for each in self.groups] for slot in slots]
+
     def seeds(self, stream: draws.Stream) -> np.ndarray:
         """One uint64 seed for each layout, shape (R,)."""
         return draws.words(self.seed, stream, self.first, len(self), 1).reshape(-1)

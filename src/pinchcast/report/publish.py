@@ -21,6 +21,7 @@ _SOURCES = (
     "numerals.py",
     "studies/curves.py",
     "simulation/outage.py",
+    "simulation/rescoring.py",
     "theory/closed_forms.py",
 )
 

@@ -2,8 +2,7 @@
 
 import dataclasses
 import math
-import time
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -23,6 +22,7 @@ from pinchcast.model.rate import in_turns, rate, sinr, user_rates
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.simulation.clock import Clock
 from pinchcast.solvers.per_layout import as_fixed, repaired, solve_each
 from pinchcast.solvers.shared.under_errors import rates_under_errors, robust_beamformers
 
@@ -57,9 +57,9 @@ class Scorer:
 
         groups, (layouts, restore_order) = layouts.labels, _renumber_groups(algorithm, layouts)
         system, visible = self.system, self._visible_layouts(algorithm, layouts)
-        clock = _Clock(algorithm)
-        designs = self._checked(algorithm, system, self._ask(algorithm, visible, (Design,), audit))
-        seconds = clock.per_layout(layouts)
+        clock = Clock(algorithm.traits.batched)
+        designs = self._checked(algorithm, system, self.ask(algorithm, visible, (Design,), audit))
+        seconds = clock.per_layout(len(layouts))
         slot = self._slot(layouts, Pinched(designs.positions), designs.beamformer)
         rates = user_rates(system, layouts, designs.positions, slot.w)
         least = rates.min(axis=1)
@@ -103,8 +103,8 @@ class Scorer:
     def baseline(self, baseline: Plugin, layouts: Layouts) -> ArrayScores:
         """Run and score a baseline: fixed antennas, one PASS design, or one for each time slot."""
         layouts, restore_order = _renumber_groups(baseline, layouts)
-        visible, clock = self._visible_layouts(baseline, layouts), _Clock(baseline)
-        answer = self._ask(baseline, visible, (Antennas, Design), audit=True)
+        visible, clock = self._visible_layouts(baseline, layouts), Clock(baseline.traits.batched)
+        answer = self.ask(baseline, visible, (Antennas, Design), audit=True)
         if isinstance(answer, Fixed):
             scores = self._array(baseline, answer, layouts, visible, clock)
             return dataclasses.replace(scores, beamformer=restore_order(scores.beamformer, -1))
@@ -116,12 +116,14 @@ class Scorer:
             one = self._checked(baseline, self.system, answer)
             w = robust_beamformers(self.system, visible, Pinched(one.positions), one.beamformer)
             designs, served = [dataclasses.replace(one, beamformer=w)], [None]
-        seconds = clock.per_layout(layouts)
+        seconds = clock.per_layout(len(layouts))
         slots = [
             self._slot(layouts, Pinched(each.positions), each.beamformer, users)
             for each, users in zip(designs, served, strict=True)
         ]
-        least = in_turns(np.array([slot.rates(self.system, layouts) for slot in slots]))
+        rates = np.array([slot.rates(self.system, layouts) for slot in slots])
+        shares = self._time_shares(layouts, slots) if self.blind else None
+        least = in_turns(rates) if shares is None else (shares * rates).min(axis=0)
         mean, p5 = self._under_errors(layouts, slots, least)
         turns = isinstance(answer, Turns)
         return ArrayScores(
@@ -141,7 +143,7 @@ class Scorer:
         )
 
     def _array(
-        self, baseline: Plugin, fixed: Fixed, layouts: Layouts, visible: Layouts, clock: "_Clock"
+        self, baseline: Plugin, fixed: Fixed, layouts: Layouts, visible: Layouts, clock: Clock
     ) -> ArrayScores:
         """Optimise w for fixed antennas. They have no placement error."""
         from pinchcast.solvers.shared.beamforming import best_beamformers
@@ -157,11 +159,11 @@ class Scorer:
         w = found.w * math.sqrt(system.power)
         if errors and not errors.retune:
             w = robust_beamformers(system, visible, fixed, w)
-        seconds = clock.per_layout(layouts)
+        seconds = clock.per_layout(len(layouts))
         if fault := beamformer_fault(system, w, channel.shape[-1]):
             raise InfeasibleDesign(f"{baseline} returned a design that is not feasible: {fault}.")
         least = rate(sinr(channel, w, layouts.noise, layouts.groups).min(axis=1))
-        mean, p5 = self._under_errors(layouts, [_Slot(transmitter=fixed, w=w, served=None)], least)
+        mean, p5 = self._under_errors(layouts, [Slot(transmitter=fixed, w=w, served=None)], least)
         return ArrayScores(
             rate=least,
             beamformer=w,
@@ -185,7 +187,8 @@ class Scorer:
             layouts.factor.check_repeatable(layouts.first, layouts.users[0])
         return dataclasses.replace(layouts, factor=None) if self.blind else layouts
 
-    def _ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:
+    def ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:
+        """A plug-in's answer for the layouts. For each layout, it must return one of the ``kinds``."""
         if not plugin.traits.batched:
             return solve_each(str(plugin), plugin.call, self.system, layouts, kinds, audit)
         answer = plugin.call(self.system, layouts)
@@ -208,7 +211,7 @@ class Scorer:
 
     def _slot(
         self, layouts: Layouts, pinched: Pinched, w: np.ndarray, served: Sequence[np.ndarray] | None = None
-    ) -> "_Slot":
+    ) -> "Slot":
         """Pair antennas with w. Under csi=los with retune, w is optimised again on the true channel."""
         if self.blind and layouts.errors.retune:
             from pinchcast.solvers.shared.beamforming import tuned
@@ -219,23 +222,38 @@ class Scorer:
                 if served is not None:
                     layout = dataclasses.replace(layout, groups=None).only(served[r][None])
                 (w[r],) = tuned(self.system, layout, pinched.positions[r : r + 1]).beamformer
-        return _Slot(transmitter=pinched, w=w, served=served)
+        return Slot(transmitter=pinched, w=w, served=served)
 
     def _under_errors(
-        self, layouts: Layouts, slots: list["_Slot"], rates: np.ndarray
+        self, layouts: Layouts, slots: list["Slot"], rates: np.ndarray
     ) -> tuple[np.ndarray, np.ndarray]:
         """The mean and the 5th percentile over the draws, for each layout."""
         mean, p5 = rates.copy(), rates.copy()
-        for r in range(len(layouts) if layouts.errors else 0):
-            drawn = in_turns(
-                np.array([slot.drawn_rates(self.system, layouts, r, self.draws) for slot in slots])
-            )
+        for r, drawn in enumerate(self.drawn_rates(layouts, slots) if layouts.errors else ()):
             mean[r], p5[r] = drawn.mean(), np.percentile(drawn, 5)
         return mean, p5
 
+    def drawn_rates(self, layouts: Layouts, slots: list["Slot"]) -> Iterator[np.ndarray]:
+        """For one layout after another, a scheme's rate in each draw of the errors."""
+        shares = self._time_shares(layouts, slots)
+        for r in range(len(layouts)):
+            rates = np.array([slot.drawn_rates(self.system, layouts, r, self.draws) for slot in slots])
+            yield in_turns(rates) if shares is None else (shares[:, r, None] * rates).min(axis=0)
+
+    def _time_shares(self, layouts: Layouts, slots: list["Slot"]) -> np.ndarray | None:
+        """The shares (slots, R) that are best on the channel that the design saw. Like w, they are held.
+
+        None if there are none to hold: there is one slot, or ``retune`` chooses them on each true channel.
+        """
+        if len(slots) == 1 or layouts.errors.retune:
+            return None
+        visible = dataclasses.replace(layouts, factor=None) if self.blind else layouts
+        planned = np.array([slot.rates(self.system, visible) for slot in slots])
+        return np.divide(in_turns(planned), planned, out=np.zeros_like(planned), where=planned > 0)
+
 
 @dataclass(frozen=True)
-class _Slot:
+class Slot:
     """Antennas and beamformers for R layouts: all of a scheme, or one of its time slots."""
 
     transmitter: Transmitter
@@ -243,11 +261,13 @@ class _Slot:
     served: Sequence[np.ndarray] | None  # each layout's users in this slot, who get one message; None is all
 
     def rates(self, system: System, layouts: Layouts) -> np.ndarray:
+        """The least rate of the users that it serves, without error; shape (R,)."""
         groups = layouts.groups if self.served is None else None
         each = rate(sinr(channel_of(system, layouts, self.transmitter), self.w, layouts.noise, groups))
         return np.array([row[self._users(r)].min() for r, row in enumerate(each)])
 
     def drawn_rates(self, system: System, layouts: Layouts, r: int, draws: int) -> np.ndarray:
+        """The same for layout r in each draw of the errors; shape (draws,)."""
         layout, transmitter = layouts.part(r, r + 1), self.transmitter.part(r, r + 1)
         return rates_under_errors(
             system, layout, transmitter, self.w[r], range(draws), scoring=True, served=self._users(r)
@@ -255,17 +275,6 @@ class _Slot:
 
     def _users(self, r: int) -> np.ndarray | slice:
         return slice(None) if self.served is None else self.served[r]
-
-
-class _Clock:
-    """Processor time for compiled code, and wall time for a plain function, which may start threads."""
-
-    def __init__(self, plugin: Plugin) -> None:
-        self._now = time.thread_time if plugin.traits.batched else time.perf_counter
-        self._started = self._now()
-
-    def per_layout(self, layouts: Layouts) -> np.ndarray:
-        return np.full(len(layouts), (self._now() - self._started) / max(1, len(layouts)))
 
 
 def _renumber_groups(

@@ -9,7 +9,7 @@ from typing import Any, Protocol, TypeVar
 import numpy as np
 
 from pinchcast.config.job import Job
-from pinchcast.simulation import outage
+from pinchcast.simulation import outage, rescoring
 from pinchcast.simulation.summary import Summary
 from pinchcast.tracking.store import Record
 from pinchcast.tracking.stored import StoredRun
@@ -41,7 +41,7 @@ class Measured:
     @functools.cached_property
     def metrics(self) -> dict[str, float]:
         """The run's metrics, with the outage if there is a target."""
-        return completed(self.run, self.target_rate, self.known).metrics
+        return completed(self.run, self.target_rate, self.known, self.job).metrics
 
     def rate(self, scheme: str = "") -> np.ndarray:
         """The rates of PASS, or of the named baseline, without error; shape (R,)."""
@@ -54,15 +54,50 @@ class Measured:
         return self.rate() - self.rate(baseline)
 
 
-def completed(run: StoredRun, target_rate: float | None, summary: Summary | None = None) -> Record:
-    """A run's record, plus the outage at a target and the metrics that an older store did not keep."""
-    stored = run.record.metrics
-    older = "gain_mean" not in stored and any(key.endswith("_gain_mean") for key in stored)
-    if target_rate is None and not older:
-        return run.record
-    found = summary or run.summary
-    added = (found.metrics() if older else {}) | outage.metrics(found, target_rate)
-    return dataclasses.replace(run.record, metrics=added | stored)
+def completed(
+    run: StoredRun, target_rate: float | None, summary: Summary | None = None, job: Job | None = None
+) -> Record:
+    """A run's record, plus the outage at a target and the metrics that an older store did not keep.
+
+    Without the run's ``job`` no plug-in is run, so an outage that needs one is left out.
+    """
+    metrics = run.record.metrics
+    if "gain_mean" not in metrics and any(key.endswith("_gain_mean") for key in metrics):
+        metrics = (summary or run.summary).metrics() | metrics
+    if target_rate is not None:
+        if target_rate not in run.outages:
+            run.outages[target_rate] = _outages(run, target_rate, summary or run.summary, job)
+        metrics = metrics | run.outages[target_rate]
+    return dataclasses.replace(run.record, metrics=metrics)
+
+
+def _outages(run: StoredRun, target_rate: float, summary: Summary, job: Job | None) -> dict[str, float]:
+    """``target_rate``, ``outage_{mean,ci_low,ci_high}`` and each baseline's ``NAME_outage_...``."""
+    if job is None and summary.has_errors:
+        job = run.job_without_plugins()
+    metrics = {"target_rate": float(target_rate)}
+    for baseline in ("", *summary.baselines):
+        if found := shares_below(np.array([target_rate]), run, summary, job, baseline):
+            name = f"{baseline}_outage" if baseline else "outage"
+            parts = {"mean": found.mean, "ci_low": found.low, "ci_high": found.high}
+            metrics |= {f"{name}_{part}": values.item() for part, values in parts.items()}
+    return metrics
+
+
+def shares_below(
+    levels: np.ndarray, run: StoredRun, summary: Summary, job: Job | None, baseline: str
+) -> outage.Shares | None:
+    """How often PASS or a baseline is below each level. None if ``job`` lacks a part that the count needs."""
+    if not outage.varies(summary, baseline):
+        return outage.of_layouts(outage.achieved(summary, baseline), levels)
+    if job is None:
+        return None
+    if (
+        baseline not in ("", *job.baseline_names)
+        and next(run.batches()).baselines[baseline].positions is None
+    ):
+        return None
+    return outage.of_draws(rescoring.drawn_rates(job, run.batches(), baseline), levels)
 
 
 class OnCurve(Protocol):

@@ -4,13 +4,13 @@ import functools
 import logging
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from pinchcast.config import schema
+from pinchcast.config import plugins, schema
 from pinchcast.config.job import Job
 from pinchcast.errors import DamagedRun, UsageError
 from pinchcast.formats import parquet
@@ -32,6 +32,7 @@ class StoredRun:
 
     record: Record
     files: dict[str, Path]
+    outages: dict[float, dict[str, float]] = field(default_factory=dict, compare=False)  # counted, by target
 
     @staticmethod
     def open(store: Store, record: Record, names: Collection[str] = (CONFIG, RESULTS, USERS)) -> "StoredRun":
@@ -49,11 +50,26 @@ class StoredRun:
         config = self.config()
         return System(**{key: config[key] for key in schema.keys(System) if key in config})
 
-    def job(self, folders: tuple[str, ...]) -> Job:
-        """The job again, with the stored copy of its users."""
-        config = self.config()
+    def job(self, folders: tuple[str, ...], **changes: Any) -> Job:
+        """The job again, with the stored copy of its users, and any ``changes`` to its config."""
+        config = self.config() | changes
         config.pop("compute", None)  # it may have run on a cluster that this machine cannot use
         return schema.build(config, (), folders, lambda name: read_users(self.files[USERS])).job
+
+    def job_without_plugins(self) -> Job | None:
+        """A job that scores the stored designs without the user's code; None if the channel is the user's.
+
+        Scoring needs no algorithm, so one that accepts every system stands in. Of the baselines it has only
+        the built-in arrays, because the places of their antennas are not stored.
+        """
+        config = self.config()
+        if not _is_built_in("channel", config.get("channel")):
+            return None
+        baselines = config.get("baseline", [])
+        if isinstance(baselines, dict):
+            baselines = [name for name, body in baselines.items() if _is_built_in("baseline", body)]
+        arrays = [name for name in baselines if next(self.batches()).baselines[name].positions is None]
+        return self.job((), algo=plugins.built_in("algo")["anneal"] | {"continuous": True}, baseline=arrays)
 
     def batches(self) -> Iterator[Results]:
         """The per-realization results."""
@@ -63,6 +79,11 @@ class StoredRun:
     def summary(self) -> Summary:
         """The numbers for intervals and curves, read from the store when first needed."""
         return summarise(self.batches())
+
+
+def _is_built_in(kind: plugins.Kind, described: Any) -> bool:
+    targets = [body["_target_"] for body in plugins.built_in(kind).values()]
+    return not isinstance(described, dict) or described["_target_"] in targets
 
 
 def unique_hash(prefix: str, known: Collection[str], where: str) -> str:

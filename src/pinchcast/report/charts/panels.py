@@ -12,9 +12,10 @@ from pinchcast.report.charts import readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.simulation import outage
 from pinchcast.simulation.summary import estimate
-from pinchcast.studies.curves import Measured, grouped, scheme_of
+from pinchcast.studies.curves import Measured, grouped, scheme_of, shares_below
 
 _CDF_POINTS = 300
+_CDF_HEADROOM = 1.2  # a lucky draw may beat the rate without error
 
 
 def build(
@@ -37,22 +38,29 @@ def build(
     return panels
 
 
-def distribution(
-    entry: line_styles.Entry, rates: np.ndarray, at: Sequence[float] = (), source: str = ""
-) -> Line:
-    """The share of layouts at or below each rate: exact at ``at`` and at a few hundred of the rates."""
-    rates = np.sort(rates)
+def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: Sequence[float]) -> Line:
+    """The share of the layouts, or of all draws of an error, at or below each rate.
+
+    It is exact at ``at`` and at a few hundred other rates.
+    """
+    rates = outage.achieved(point.summary, baseline)
     ranks = np.r_[np.linspace(1, len(rates), _CDF_POINTS), np.geomspace(1, len(rates), _CDF_POINTS // 10)]
-    x = np.unique(np.r_[rates[ranks.round().astype(int) - 1], [a for a in at if rates[0] < a < rates[-1]]])
-    counts = np.r_[0, np.searchsorted(rates, x, side="right")]
-    low, high = outage.binomial_interval(counts, len(rates))
+    levels = np.r_[np.sort(rates)[ranks.round().astype(int) - 1], at]
+    if outage.varies(point.summary, baseline):  # the draws spread far beyond the layouts' means
+        best = max(rates.max(), point.rate(baseline).max())
+        levels = np.r_[levels, np.linspace(0, _CDF_HEADROOM * best, _CDF_POINTS)]
+    levels = np.r_[-np.inf, np.unique(levels), np.inf]
+    found = shares_below(np.nextafter(levels, np.inf), point.run, point.summary, point.job, baseline)
+    assert found, "a point has its whole job"
+    least, greatest = found.extremes
+    shown = np.isinf(levels) | ((least <= levels) & (levels < greatest))
     return Line(
         entry=entry,
-        x=[float(x[0]), *x.tolist()],
-        y=(counts / len(rates)).tolist(),
-        low=low.tolist(),
-        high=high.tolist(),
-        hashes=[source] * len(counts),
+        x=np.clip(levels[shown], least, greatest).tolist(),
+        y=found.mean[shown].tolist(),
+        low=found.low[shown].tolist(),
+        high=found.high[shown].tolist(),
+        hashes=[point.run.record.hash] * int(shown.sum()),
     )
 
 
@@ -119,10 +127,13 @@ def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     read = _each_point(x, points)
     names = line_styles.in_order([name for point in points for name in point.job.baseline_names])
     every = [outage.achieved(p.summary, name) for p in points for name in ("", *p.job.baseline_names)]
+    for point in points:  # an error's draws reach from about their 5th percentile to the rate without it
+        every += [rates for key, rates in point.summary.samples.items() if key.endswith("misplaced_p5")]
+        every += [point.rate(name) for name in ("", *point.job.baseline_names)]
     rows = _round_numbers(min(rates.min() for rates in every), max(rates.max() for rates in every))
 
     def line(entry: line_styles.Entry, reading: Reading, baseline: str = "") -> Line:
-        return distribution(entry, outage.achieved(points[reading.x].summary, baseline), rows, reading.hash)
+        return _distribution(entry, points[reading.x], baseline, rows)
 
     lines = [line(entry, curve[0]) for curve, entry in readings.entries(read, options)]
     for name in names:

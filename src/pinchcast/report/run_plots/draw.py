@@ -63,7 +63,8 @@ def _cdf(job: Job, summary: Summary, path: Path) -> None:
         curves.append((line_styles.BOUND, samples["bound"]))
     found = line_styles.distinct([entry for entry, _ in curves])
     legend = tuple(found.items())
-    sheet = _Sheet(x_label=labels.RATE_UNDER_ERROR if errors else labels.RATE, y_label="CDF", legend=legend)
+    quantity = "Each layout's mean rate under error (bit/s/Hz)" if errors else labels.RATE
+    sheet = _Sheet(x_label=quantity, y_label="Share of layouts" if errors else "CDF", legend=legend)
     with _drawing(sheet, _around(*(rates for _, rates in curves)), (-0.02, 1.02), path) as axes:
         for entry, rates in curves:
             counts = np.linspace(0, len(rates), min(len(rates), _CDF_POINTS) + 1).round().astype(int)

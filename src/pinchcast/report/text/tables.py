@@ -7,7 +7,7 @@ from pinchcast.report.charts.readings import baselines_in, leading
 from pinchcast.tracking.store import Record
 
 Metrics = Mapping[str, float]
-UNDER_ERROR = "*: under the error in the positions; each layout counts with its mean over the error's draws."
+UNDER_ERROR = "*: under the error in the positions; a rate is the mean over the error's draws."
 SHORT_HASH = 10
 _OWN_COLUMNS = ("PASS", "p5", "iter", "unconverged", "fallbacks", "ms", "hash", "point", "layouts")
 _NEVER_DECISIVE = (
@@ -58,7 +58,8 @@ def outage(metrics: Metrics, baseline: str = "") -> str:
     """The outage probability of PASS or a baseline, with its interval."""
     stem = f"{baseline}_outage" if baseline else "outage"
     if f"{stem}_mean" not in metrics:
-        return "-"
+        has_scheme = f"{leading(metrics, baseline)}_mean" in metrics
+        return "n/a" if has_scheme and "target_rate" in metrics else "-"
     return probability(*(metrics[f"{stem}_{part}"] for part in ("mean", "ci_low", "ci_high")))
 
 
@@ -66,7 +67,18 @@ def outage_note(every: Sequence[Metrics]) -> str:
     """What the outage of these runs means."""
     targets = {metrics["target_rate"] for metrics in every if "target_rate" in metrics}
     target = f"{min(targets):g} bit/s/Hz" if len(targets) == 1 else "target_rate"
-    return f"outage{star(every)}: the share of layouts below {target}, with its exact 95% interval."
+    if not star(every):
+        return f"outage: the share of layouts below {target}, with its exact 95% interval."
+    note = (
+        f"outage*: the share of all draws of the error below {target}. "
+        "Its 95% interval allows for draws that share a layout."
+    )
+    if any(outage(metrics, name) == "n/a" for metrics in every for name in ("", *baselines_in(metrics))):
+        note += (
+            "\nn/a: counting these draws needs your plug-in, which this command does not run. "
+            "Add target_rate to the job's own command."
+        )
+    return note
 
 
 def star(every: Sequence[Metrics]) -> str:
