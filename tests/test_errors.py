@@ -182,14 +182,16 @@ def test_outage_and_cdf_count_the_draws_that_scored_each_scheme(cli, store, here
     cli("paper", "spread.yaml", *SHAKEN, "position_error_mm=1")
     (table,) = here.glob("mlruns/reports/*/spread.csv")
     with table.open(encoding="utf-8-sig") as file:
-        points = [(float(each["x"]), float(each["y"])) for each in csv.DictReader(file)]
+        points = [(float(each["x"]), float(each["mean"])) for each in csv.DictReader(file)]
     assert len(points) > 50
     assert all((draws < x - 1e-4).mean() - 1e-4 <= y <= (draws < x + 1e-4).mean() + 1e-4 for x, y in points)
 
 
 def test_show_says_when_an_outage_needs_a_plugin(cli, store, here):
     (here / "corner_array.py").write_text(CORNERS)
-    keys = (*SHAKEN, "baseline=none", "+baseline.corners._target_=corner_array.place", "n_jobs=1")
+    (here / "conf/baseline").mkdir(parents=True)
+    (here / "conf/baseline/corners.yaml").write_text("_target_: corner_array.place")
+    keys = (*SHAKEN, "baseline=corners", "n_jobs=1")
     assert "n/a" not in cli(*keys, "target_rate=5").out
     del sys.modules["corner_array"]
     lines = cli("show", records()[0].hash, "target_rate=5").out.splitlines()
