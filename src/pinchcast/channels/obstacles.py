@@ -28,7 +28,16 @@ def _check(system: System, options: Options) -> None:
         )
 
 
-@with_traits(**ROOM_ONLY, passive=True, check=_check)
+def _cylinders(system: System, rng: np.random.Generator, options: Options) -> list[list[float]]:
+    """The given cylinders, or else one layout's random shelves and people."""
+    if options["cylinders"] is not None:
+        return options["cylinders"]
+    kinds = [SHELF] * options["shelves"] + [PERSON] * options["people"]
+    places = (rng.random((len(kinds), 2)) - [0, 0.5]) * [system.Dx, system.Dy]
+    return [[*place, *kind] for place, kind in zip(places, kinds, strict=True)]
+
+
+@with_traits(**ROOM_ONLY, passive=True, check=_check, obstacles=_cylinders)
 def factor(
     links: Links,
     cylinders: list[list[float]] | None = None,
@@ -42,14 +51,10 @@ def factor(
 
     Lengths are in metres. The result is the amplitude factor (K, P), for K users and P antenna places.
     """
-    if cylinders is None:
-        room = links.system
-        places = (links.rng.random((shelves + people, 2)) - [0, 0.5]) * [room.Dx, room.Dy]
-        kinds = [SHELF] * shelves + [PERSON] * people
-        cylinders = [[*place, *kind] for place, kind in zip(places, kinds, strict=True)]
+    options = {"cylinders": cylinders, "shelves": shelves, "people": people}
     dx, dy, dz = (links.antennas[:, axis] - links.users[:, axis, None] for axis in range(3))
     square, loss = dx * dx + dy * dy, np.zeros(links.distance.shape)
-    for x, y, radius, height, decibels in cylinders:
+    for x, y, radius, height, decibels in _cylinders(links.system, links.rng, options):
         # The ray is user + t·d. Of the part that is lower than the cylinder, take the point nearest its axis.
         ux, uy = x - links.users[:, :1], y - links.users[:, 1:2]
         below = np.minimum(1, (height - links.users[:, 2:]) / np.maximum(dz, 1e-12))

@@ -92,7 +92,7 @@ class Channel:
             antennas=antennas.copy(),
             distance=propagation.distance(x - users[:, :1], (y - users[:, 1:]) ** 2 + z * z),
             system=_with_users(self.system, len(users)),
-            rng=np.random.default_rng([self.seed, draws.Stream.CHANNEL, number]),
+            rng=channel_rng(self.seed, number),
         )
         answer = self.function(links)
         try:
@@ -108,6 +108,11 @@ class Channel:
         else:
             return factor.astype(complex if factor.dtype.kind == "c" else float, copy=False)
         raise PinchcastError(f"channel={self.name} returned {fault}.")
+
+
+def channel_rng(seed: int, number: int) -> np.random.Generator:
+    """The source of a layout's random channel, at its start."""
+    return np.random.default_rng([seed, draws.Stream.CHANNEL, number])
 
 
 @functools.lru_cache(maxsize=16)

@@ -1,6 +1,6 @@
 """What a plug-in may declare about itself. The defaults suit a plain Python function."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
@@ -32,6 +32,8 @@ class Traits:
         hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
             not use the waveguides; jobs that differ only in their waveguides then share its results.
         passive: For a channel: True if no factor's magnitude exceeds 1, so the line-of-sight bound holds.
+        obstacles: For a channel: (system, rng, options) → a row [x, y, radius, ...] for each round obstacle
+            that the plots of a room show. ``rng`` gives the same draws as that layout's ``links.rng``.
         off_grid: True if it places antennas between the grid points although L is in its hash. The baseline
             ``tdma`` then leaves the grid too.
     """
@@ -46,6 +48,7 @@ class Traits:
     lacks: tuple[str, ...] = ()
     hardware: Callable[[System], Any] | None = None
     passive: bool = False
+    obstacles: Callable[[System, Any, Options], Sequence[Sequence[float]]] = lambda system, rng, options: ()
     off_grid: bool = False
 
 

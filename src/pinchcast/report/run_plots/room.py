@@ -10,6 +10,7 @@ from matplotlib.patches import Circle
 from matplotlib.patheffects import withStroke
 
 from pinchcast.config.job import Job
+from pinchcast.model.links import channel_rng
 from pinchcast.model.results import Results
 from pinchcast.model.system import System
 from pinchcast.report.chart import Limits
@@ -42,7 +43,7 @@ def extent(system: System, results: Results) -> tuple[Limits, Limits]:
 
 def parts(job: Job) -> tuple[str, ...]:
     """The names of what ``draw_room`` shows."""
-    return tuple(name for name in _STYLES if name != "Obstacle" or _cylinders(job))
+    return tuple(name for name in _STYLES if name != "Obstacle" or len(_cylinders(job)))
 
 
 def key(names: Sequence[str]) -> list[Line2D]:
@@ -73,4 +74,5 @@ def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) ->
 
 
 def _cylinders(job: Job) -> Sequence[Sequence[float]]:
-    return ()
+    """The obstacles of the first layout."""
+    return job.channel.traits.obstacles(job.system, channel_rng(job.sampling.seed, 0), job.channel.options)
