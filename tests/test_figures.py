@@ -3,6 +3,7 @@
 import contextlib
 import csv
 import itertools
+import re
 import shutil
 import subprocess
 
@@ -10,10 +11,15 @@ import numpy as np
 import pandas
 import pytest
 from matplotlib.colors import to_rgb
+from PIL import Image
+from scipy.ndimage import distance_transform_edt
 from scipy.stats import binomtest
 
 import pinchcast
 from pinchcast.cli.main import main
+from pinchcast.report import fonts, line_styles, markup, publish
+from pinchcast.report.chart import Line, Panel
+from pinchcast.report.run_plots import room
 from tests.helpers import SMALL, records
 
 LABEL = "Ours [3], 10% & up"
@@ -25,9 +31,52 @@ names: {{conventional: "=Fixed \\\\input{{x}}"}}
 config: {{scenario: single, Pt_dbm: [-5, 0, 5], realizations: 30, target_rate: 5, baseline: conventional}}
 curves: [{{algo: ao, label: "{LABEL}"}}, {{algo: mm}}]
 """
-DOCUMENT = r"""\documentclass{article}\usepackage{pgfplots,booktabs}\pgfplotsset{compat=1.16}\begin{document}
-%s
-\end{document}"""
+DOCUMENT = r"\documentclass{IEEEtran}%s\pagestyle{empty}\begin{document}\noindent%s\end{document}"
+CHINESE = "发射功率"
+needs_latex = pytest.mark.skipif(
+    not all(map(shutil.which, ("pdflatex", "pdftotext", "pdftoppm")))
+    or any(
+        subprocess.run(["kpsewhich", f], capture_output=True).returncode
+        for f in ("IEEEtran.cls", "pgfplots.sty")
+    ),
+    reason="needs pdfLaTeX with IEEEtran and pgfplots, and poppler",
+)
+
+
+def compiled(*files):
+    """A PDF with a page for each file, made with only the packages that all of them name."""
+    named = [re.findall(r"\\usepackage\{\w+\}", file.read_text("utf-8").partition("\n")[0]) for file in files]
+    packages = "".join(name for name in named[0] if all(name in each for each in named))
+    pages = r"\clearpage\noindent".join(rf"\input{{{file.name}}}" for file in files)
+    files[0].with_name("main.tex").write_text(DOCUMENT % (packages, pages))
+    command = ["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "main"]
+    done = subprocess.run(command, cwd=files[0].parent, capture_output=True, text=True, errors="replace")
+    assert done.returncode == 0, done.stdout[-2000:]
+    assert "Overfull" not in done.stdout
+    return files[0].with_name("main.pdf")
+
+
+def text_of(pdf):
+    return subprocess.run(["pdftotext", pdf, "-"], capture_output=True, encoding="utf-8").stdout
+
+
+def coloured(pdf, page=1):
+    """Which pixels within a figure's frame have a colour, on a grid of 200 by 200."""
+    subprocess.run(
+        ["pdftoppm", "-r", "200", "-f", str(page), "-singlefile", pdf, pdf.with_suffix("")], check=True
+    )
+    image = Image.open(pdf.with_suffix(".ppm"))
+    dark = np.asarray(image).max(axis=2) < 150
+    rows, columns = (np.flatnonzero(dark.sum(axis) > 0.75 * dark.sum(axis).max()) for axis in (1, 0))
+    inside = image.crop((columns[0] + 3, rows[0] + 3, columns[-1] - 2, rows[-1] - 2)).resize((200, 200))
+    return np.ptp(np.asarray(inside), axis=2) > 12
+
+
+def panel(x, y, label="Rate", **choices):
+    y = np.array(y)
+    entry = line_styles.Entry(name=label, look=line_styles.algorithm("mm").look)
+    line = Line(entry=entry, x=x, y=y.tolist(), low=0.9 * y, high=1.1 * y, hashes=[""] * len(x))
+    return Panel(x_label=label, y_label=label, lines=[line], **choices)
 
 
 @pytest.fixture(scope="module")
@@ -50,7 +99,7 @@ def test_labels_stay_text_and_pdfs_fit_a_column_without_type_3_fonts(figures):
     for stem in figures:
         pdf = stem.with_suffix(".pdf").read_bytes()
         assert b"/Type3" not in pdf
-        assert b"/MediaBox [ 0 0 252 " in pdf
+        assert b"/MediaBox [ 0 0 251 " in pdf
         assert r"10\% \& up" in stem.with_suffix(".tex").read_text("utf-8")
     with figures[0].with_suffix(".csv").open(encoding="utf-8-sig") as file:
         assert {row["scheme"] for row in csv.DictReader(file)} == {LABEL, "PASS, mm", r"'=Fixed \input{x}"}
@@ -58,16 +107,103 @@ def test_labels_stay_text_and_pdfs_fit_a_column_without_type_3_fonts(figures):
 
 
 @pytest.mark.process
-@pytest.mark.skipif(
-    not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs TeX and poppler"
-)
-def test_the_latex_files_compile(figures):
-    inputs = "\n\n".join(rf"\input{{{stem.name}{end}}}" for stem in figures for end in (".tex", ".table.tex"))
-    figures[0].with_name("main.tex").write_text(DOCUMENT % inputs)
-    options = {"cwd": figures[0].parent, "capture_output": True, "text": True}
-    done = subprocess.run(["pdflatex", "-interaction=nonstopmode", "-halt-on-error", "main"], **options)
-    assert done.returncode == 0, done.stdout[-2000:]
-    assert LABEL in subprocess.run(["pdftotext", "main.pdf", "-"], **options).stdout
+@needs_latex
+@pytest.mark.parametrize("ending", [".tex", ".table.tex"])
+def test_the_latex_files_compile(figures, ending):
+    assert "Ours [3], 10% &" in text_of(compiled(*(stem.with_suffix(ending) for stem in figures)))
+
+
+@pytest.mark.process
+@needs_latex
+def test_latex_draws_what_the_pdf_draws(tmp_path):
+    x, y = [-100, 0, 100], [1e-9, 6.68, 40]
+    panels = {
+        "slope": panel(x, y, r"\(R_\text{min} \le \mathbb{E}[\boldsymbol{w}] \ge R_\max\)", x_limits=(-1, 1)),
+        "narrow": panel(x, y, y_limits=(6.5, 6.501)),
+        "log": panel(x, y, log_y=True, y_limits=(6, 7)),
+        "tiny": panel([1e-10, 2e-10, 3e-10], [1e-10, 4e-10, 2e-10]),
+        "zeros": panel([0, 1, 100], [0.5, 1e-4, 0], log_x=True, log_y=True),
+        "steps": panel([1, 1, 2, 3], [0, 0.2, 0.7, 0.9], steps=True, x_limits=(1.5, 2.5)),
+        "names": panel(["a", "b", CHINESE], [1, 3, 2], rf"{CHINESE} \(P_t\)"),
+    }
+    for name, each in panels.items():
+        publish.write([each], tmp_path / name)
+    compiled(tmp_path / "names.table.tex")
+    compiled(tmp_path / "slope.table.tex")
+    latex = compiled(*(tmp_path / f"{name}.tex" for name in panels))
+    for page, name in enumerate(panels, 1):
+        pictures = coloured(tmp_path / f"{name}.pdf"), coloured(latex, page)
+        for one, other in itertools.permutations(pictures):
+            assert distance_transform_edt(~one)[other].max() <= 4, name
+    for pdf in (latex, tmp_path / "tiny.pdf"):
+        assert "×10−10" in "".join(text_of(pdf).split())
+        assert "1.25" in text_of(pdf)
+    for pdf in (latex, tmp_path / "slope.pdf"):
+        assert "≤" in text_of(pdf)
+
+
+@pytest.mark.process
+@needs_latex
+def test_latex_knows_every_command_that_a_label_may_use(tmp_path):
+    delimiters = {r"\left", r"\middle", r"\right"}
+    formulas = [rf"${command}{{X}}{{Y}}$" for command in sorted(markup.shared_commands() - delimiters)]
+    lines = [f"% {markup.latex_packages('', 'booktabs')}", r"$\left(a\middle|b\right)$", *formulas]
+    (tmp_path / "all.tex").write_text("\n\n".join(lines))
+    assert "≤" in text_of(compiled(tmp_path / "all.tex"))
+
+
+@pytest.mark.parametrize("formula", [r"\mathscr{L}", r"\mathbb{1}", r"\input{x}", r"\text{\input{x}}"])
+def test_a_formula_that_only_one_program_can_set_is_text_in_both(formula):
+    assert "$" not in markup.for_latex(rf"\({formula}\)") + markup.for_matplotlib(rf"\({formula}\)")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("label", [CHINESE, rf"{CHINESE} \(P_t\)"])
+def test_a_chinese_label_uses_an_installed_font(label, tmp_path, caplog):
+    if not all(map(fonts.family_of, CHINESE)):
+        pytest.skip("needs a Chinese font")
+    publish.write([panel([1, 2], [1, 2], label)], tmp_path / "figure")
+    assert not caplog.records
+    assert r"\pgfpathlineto" in (tmp_path / "figure.table.tex").read_text("utf-8")
+
+
+@pytest.mark.process
+@needs_latex
+def test_latex_draws_a_chinese_label_at_the_size_of_the_text(tmp_path):
+    if not all(map(fonts.family_of, CHINESE)):
+        pytest.skip("needs a Chinese font")
+    source = markup.for_latex(CHINESE)
+    (tmp_path / "label.tex").write_text(f"% {markup.latex_packages(source, 'booktabs')}\n{source}")
+    pdf = compiled(tmp_path / "label.tex")
+    subprocess.run(["pdftoppm", "-r", "72", "-gray", "-singlefile", pdf, tmp_path / "page"], check=True)
+    ink = np.argwhere(np.asarray(Image.open(tmp_path / "page.pgm")) < 200)
+    assert np.ptp(ink, axis=0) == pytest.approx([10, 40], abs=3)  # four characters of 10 points
+
+
+@pytest.mark.filterwarnings("error")
+def test_without_a_font_there_is_one_warning(tmp_path, caplog, monkeypatch):
+    monkeypatch.setattr(fonts, "_installed", list)
+    monkeypatch.setattr(fonts, "family_of", fonts.family_of.__wrapped__)
+    publish.write([panel([1, 2], [1, 2], "速率")], tmp_path / "figure")
+    (record,) = caplog.records
+    assert "No installed font has 速率" in record.getMessage()
+
+
+@pytest.mark.parametrize("given", [[], ["channel.cylinders=[[5,1,0.8,2,30],[12,-1,0.5,2,20]]"]])
+def test_the_plots_of_a_room_show_the_obstacles_that_block_it(given, cli, store, monkeypatch):
+    drawn, draw_room = [], room.draw_room
+
+    def watched(axes, job, *more, **options):
+        draw_room(axes, job, *more, **options)
+        drawn.append((job, [(*circle.center, circle.radius) for circle in axes.patches]))
+
+    monkeypatch.setattr(room, "draw_room", watched)
+    cli(*SMALL, "realizations=1", "seed=3", "channel=obstacles", *given)
+    (job, circles), (_, on_floor_map) = drawn
+    assert circles == on_floor_map
+    assert len(circles) == (2 if given else 8)
+    for x, y, _ in circles:  # a user at an obstacle's centre loses 20 dB or more, even straight upwards
+        assert job.layouts(0, 1).factor(0, np.array([[x, y]]), np.array([[x, y, 5]])) < 0.11
 
 
 def test_the_outage_of_a_stored_run_has_its_exact_interval(cli, store):

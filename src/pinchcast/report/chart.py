@@ -214,4 +214,5 @@ def _log_ticks(low: float, high: float) -> Ticks:
         return {10.0**p: rf"\(10^{{{p}}}\)" for p in powers if low <= 10.0**p <= high}
     steps = (1, 2, 5) if span > 0.8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
     found = [x for p in powers for step in steps if low <= (x := step * 10.0**p) <= high]
-    return {x: f"{x:.3g}" for x in (found if len(found) > 1 else (low, high))}
+    digits = max(3, 2 - math.floor(math.log10(span)))  # enough to tell the ends apart
+    return {x: f"{x:.{digits}g}" for x in (found if len(found) > 1 else (low, high))}

@@ -4,7 +4,10 @@ import functools
 import logging
 import re
 import unicodedata
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
+from pathlib import Path
+
+from pinchcast.report import fonts
 
 log = logging.getLogger("pinchcast")
 
@@ -23,6 +26,19 @@ _SYMBOLS = {
     "≫": r"\gg", "≈": r"\approx", "≠": r"\neq", "∞": r"\infty", "→": r"\to", "√": r"\surd", "∈": r"\in",
 }  # fmt: skip
 _GREEK_CAPITALS = "ΓΔΘΛΞΠΣΥΦΨΩ"
+_COMMAND = re.compile(r"\\(?:[A-Za-z]+|.)")
+# Other spellings of commands that both matplotlib and LaTeX know.
+_SYNONYMS = {
+    r"\le": r"\leq", r"\ge": r"\geq", r"\bm": r"\boldsymbol", r"\textrm": r"\text", r"\mbox": r"\text",
+    r"\tfrac": r"\frac", r"\lvert": r"\vert", r"\rvert": r"\vert", r"\lVert": r"\Vert", r"\rVert": r"\Vert",
+    r"\land": r"\wedge", r"\lor": r"\vee", r"\lnot": r"\neg", r"\gets": r"\leftarrow",
+    r"\degree": r"{^\circ}",
+}  # fmt: skip
+_SCRIPT = re.compile(r"([_^])\s*(\\[A-Za-z]+(?:\{(?:[^{}]|\{[^{}]*\})*\})*)")  # R_\max needs braces in LaTeX
+# matplotlib accepts these, but LaTeX would stop, run a command in \text{}, or set another sign.
+_NOT_FOR_LATEX = re.compile(
+    r"&|\^\^|[^ -~]|\\text\s*\{[^}]*[\\^_{](?<!\\(?=[%#$]))|\\math(?:bb|cal)\s*\{[^}]*[^A-Z }]"
+)
 
 
 def literal(value: object) -> str:
@@ -37,13 +53,28 @@ def plain(label: str) -> str:
 
 def for_matplotlib(label: str) -> str:
     """With matplotlib's dollar signs around the mathematics, and nowhere else."""
-    return _typeset(label, lambda text: text.replace("$", r"\$"))
+    return _typeset(_drawable(label), lambda text: text.replace("$", r"\$"))
 
 
 def for_latex(label: str) -> str:
-    """For pdfLaTeX, without any package."""
-    label = unicodedata.normalize("NFC", label)
+    """For LaTeX, with the packages that ``latex_packages`` names."""
+    label = _drawable(label)
     return _typeset(label, lambda text: re.sub("-(?=-)", "-{}", "".join(map(_latex_character, text))))
+
+
+def latex_packages(source: str, package: str) -> str:
+    """The commands that load ``package``, and whatever else the labels in a LaTeX source may need."""
+    needed = [package, "amsmath", "amssymb", *["pgf"] * (r"\begin{pgfpicture}" in source)]
+    return "".join(rf"\usepackage{{{name}}}" for name in needed)
+
+
+def warn_of_missing_fonts(labels: Iterable[str]) -> None:
+    """One warning for all the characters of a figure that cannot be drawn."""
+    characters = dict.fromkeys(unicodedata.normalize("NFC", "".join(labels)))
+    if missing := "".join(c for c in characters if not fonts.family_of(c)):
+        log.warning(
+            "No installed font has %s, so the figure shows ? instead. Install one that does.", missing
+        )
 
 
 def as_cell(value: object) -> object:
@@ -70,6 +101,10 @@ def wrapped(label: str, fits: Callable[[str], bool]) -> list[str]:
     return [line for line in lines if line]
 
 
+def _drawable(label: str) -> str:
+    return "".join(c if fonts.family_of(c) else "?" for c in unicodedata.normalize("NFC", label))
+
+
 def _write(label: str, text: Callable[[str], str], math: Callable[[str], str]) -> str:
     parts = _MATH.split(label)
     return "".join(math(part) if i % 2 else text(part.replace(_BREAK, "")) for i, part in enumerate(parts))
@@ -81,22 +116,30 @@ def _typeset(label: str, text: Callable[[str], str]) -> str:
 
 @functools.cache
 def _formula(math: str) -> str | None:
-    """Between dollars if matplotlib can read it, which also keeps other commands out of the LaTeX files."""
+    """Between dollars if both matplotlib and LaTeX can set it. No other command gets into the LaTeX files."""
     from matplotlib.mathtext import MathTextParser
 
     symbols = "".join(f"{{{symbol}}}" if (symbol := _symbol(c)) else c for c in math)
+    symbols = _SCRIPT.sub(r"\1{\2}", _COMMAND.sub(lambda found: _SYNONYMS.get(found[0], found[0]), symbols))
     formula = "$" + re.sub(r"(?<!\\)([%#$])", r"\\\1", symbols) + "$"
     if re.fullmatch(r"[A-Za-z](_[a-z])?|10\^\{-?\d+\}", math):  # parsing is slow, and these are most of ours
         return formula
     try:
-        # matplotlib accepts anything in \text{}, where LaTeX would run it.
-        if re.search(r"&|\^\^|[^ -~]|\\text\s*\{[^}]*[\\^_{](?<!\\(?=[%#$]))", formula):
+        if _NOT_FOR_LATEX.search(formula) or not shared_commands().issuperset(_COMMAND.findall(formula)):
             raise ValueError
         MathTextParser("path").parse(formula)
     except (ValueError, RecursionError):
-        log.warning(r"\(%s\) is not mathematics that matplotlib can set; it is shown as text.", math)
+        log.warning(
+            r"\(%s\) is not mathematics that both matplotlib and LaTeX can set; it is shown as text.", math
+        )
         return None
     return formula
+
+
+@functools.cache
+def shared_commands() -> set[str]:
+    """The commands of mathematics that matplotlib knows, and LaTeX with amsmath and amssymb too."""
+    return {"\\ ", *Path(__file__).with_name("math_commands.txt").read_text("utf-8").split()}
 
 
 def _symbol(character: str) -> str | None:
@@ -116,7 +159,4 @@ def _latex_character(character: str) -> str:
     letter = character <= _ACCENTED and _SETTABLE.fullmatch(unicodedata.normalize("NFD", character))
     if letter or character in _SIGNS:
         return _LATEX.get(character, character)
-    log.warning(
-        "pdfLaTeX cannot set %s and shows ?; XeLaTeX or LuaLaTeX can, with a suitable font.", character
-    )
-    return rf"{{\ifdefined\Umathchar {character}\else?\fi}}"
+    return f"{{{fonts.outline(character)}}}"

@@ -8,6 +8,7 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pinchcast.config import identity
+from pinchcast.report import fonts
 from pinchcast.report.chart import Panel
 from pinchcast.report.charts import panels
 from pinchcast.report.render import sheets
@@ -18,6 +19,7 @@ from pinchcast.tracking.store import Store
 ENDINGS = (".pdf", ".png", ".csv", ".tex", ".table.tex")
 _SOURCES = (
     "report/**/*.py",
+    "report/math_commands.txt",
     "numerals.py",
     "studies/curves.py",
     "simulation/outage.py",
@@ -53,6 +55,7 @@ def keep(
     """Write and attach the files of ``stem``, unless the same runs, choices and code made those there."""
     runs = [(p.run.record.run_id, p.x, p.curve, p.label, p.target_rate) for p in points]
     recipe, stamp = repr((runs, choices, _drawing_code())), stem.with_name(f".{stem.name}.drawn")
+    recipe += repr(fonts.families(recipe))  # a newly installed font may have a label's characters
     with store.location.guarded():
         if stamp.is_file() and stamp.read_bytes() == _seal(recipe, stem):
             return
@@ -71,9 +74,9 @@ def write(figure: Sequence[Panel], stem: Path) -> None:
     """Write ``stem`` with each of the ENDINGS."""
     from pinchcast.report.render import figures, pgfplots
 
-    figures.save(figure, stem)
+    drawn = figures.save(figure, stem)
     sheets.write_csv(figure, Path(f"{stem}.csv"))
-    Path(f"{stem}.tex").write_text(pgfplots.picture(figure), encoding="utf-8")
+    Path(f"{stem}.tex").write_text(pgfplots.picture(figure, drawn), encoding="utf-8")
     Path(f"{stem}.table.tex").write_text(sheets.booktabs(figure), encoding="utf-8")
 
 

@@ -1,7 +1,6 @@
 """Draws panels with matplotlib, one IEEE column wide, under a legend that hides nothing."""
 
 import dataclasses
-import functools
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -13,9 +12,10 @@ from matplotlib.figure import Figure
 from matplotlib.font_manager import FontProperties
 from matplotlib.layout_engine import ConstrainedLayoutEngine
 from matplotlib.lines import Line2D
-from matplotlib.ticker import MaxNLocator, NullLocator
+from matplotlib.text import Text
+from matplotlib.ticker import MaxNLocator, NullLocator, ScalarFormatter
 
-from pinchcast.report import chart, markup
+from pinchcast.report import chart, fonts, markup
 from pinchcast.report.chart import Panel, Trace
 from pinchcast.report.line_styles import Look
 from pinchcast.report.render.style import COLUMN, house_style, line_style, new_figure, save_png
@@ -24,11 +24,22 @@ _HANDLE, _BETWEEN, _EDGE = 25, 8, 8  # points: a legend's sample line, the gap b
 _PANEL = 2.3  # inches
 
 
+class _Numbers(ScalarFormatter):
+    """Tick labels. A factor that very small or large ones share is written as a power of ten."""
+
+    def get_offset(self) -> str:
+        """The factor, which stands at the end of the axis."""
+        power = super().get_offset().partition("e")[2].replace("−", "-")
+        return power and rf"$\times10^{{{power}}}$"
+
+
 def draw(panels: Sequence[Panel], dpi: int = 150) -> Figure:
     """The figure. Its layout follows later changes to it."""
     looks = chart.legend(panels)
     if all(panel.categorical for panel in panels):
         looks = {label: dataclasses.replace(look, dashes=None) for label, look in looks.items()}
+    texts = [text for p in panels for text in (p.x_label, p.y_label, p.title, *(p.x_ticks or {}).values())]
+    markup.warn_of_missing_fonts([*texts, *looks])
     with house_style():
         figure = new_figure(COLUMN, _PANEL, dpi)
         for axes, panel in zip(figure.subplots(len(panels), squeeze=False)[:, 0], panels, strict=True):
@@ -40,14 +51,15 @@ def draw(panels: Sequence[Panel], dpi: int = 150) -> Figure:
     return figure
 
 
-def save(panels: Sequence[Panel], stem: Path) -> None:
-    """Write ``stem`` with the endings .pdf and .png."""
+def save(panels: Sequence[Panel], stem: Path) -> Figure:
+    """Write ``stem`` with the endings .pdf and .png, and return the figure as it was drawn."""
     with house_style():
         figure = draw(panels, dpi=300)
         figure.set_layout_engine(None)  # lay it out once, not again for each file
         ConstrainedLayoutEngine().execute(figure)
         save_png(figure, Path(f"{stem}.png"))
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
+    return figure
 
 
 def add_legend(figure: Figure, looks: dict[str, Look], place: Any) -> Any:
@@ -62,24 +74,27 @@ def add_legend(figure: Figure, looks: dict[str, Look], place: Any) -> Any:
 
     most = max(columns for columns in range(1, min(4, len(widths)) + 1) if needed(columns) <= room + 1e-6)
     fewest = math.ceil(len(widths) / math.ceil(len(widths) / most))  # that give as few rows
-    return figure.legend(
+    legend = figure.legend(
         [Line2D([], [], **line_style(look)) for look in looks.values()],
         [_fitted(figure, label, 8, room - _HANDLE) for label in looks],
         loc=place,
         ncols=fewest if needed(fewest) <= room else most,
     )
+    _choose_fonts(legend.get_texts())
+    return legend
+
+
+def _choose_fonts(texts: Sequence[Text]) -> None:
+    for text in texts:
+        text.set_fontfamily(fonts.families(text.get_text()))
 
 
 def _width(figure: Any, label: str, size: float) -> float:
     """The width in typographic points."""
     text = markup.for_matplotlib(label)
     measure = figure.canvas.get_renderer().get_text_width_height_descent
-    return 72 / figure.dpi * max(measure(row, _font(size), is_math_text(row))[0] for row in text.split("\n"))
-
-
-@functools.cache
-def _font(size: float) -> FontProperties:
-    return FontProperties(size=size)
+    font = FontProperties(family=fonts.families(text), size=size)
+    return 72 / figure.dpi * max(measure(row, font, is_math_text(row))[0] for row in text.split("\n"))
 
 
 def _fitted(figure: Any, label: str, size: float, room: float) -> str:
@@ -89,6 +104,8 @@ def _fitted(figure: Any, label: str, size: float, room: float) -> str:
 
 def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, Look]) -> None:
     figure = axes.figure
+    axes.xaxis.set_major_formatter(_Numbers())
+    axes.yaxis.set_major_formatter(_Numbers())
     if panel.log_x:
         axes.set_xscale("log")
     if panel.log_y:
@@ -100,10 +117,12 @@ def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, Look]) -> None:
     axes.set_xlabel(_fitted(figure, panel.x_label, 9, 200))
     axes.set_ylabel(_fitted(figure, panel.y_label, 9, 140))
     axes.set_title(_fitted(figure, panel.title, 9, 200), y=1)
+    _choose_fonts([axes.xaxis.label, axes.yaxis.label, axes.title])
     if panel.x_ticks:
         slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
         names = [_fitted(figure, name, 8, 80) for name in panel.x_ticks.values()]
         axes.set_xticks(list(panel.x_ticks), names, **(slant if panel.crowded else {}))
+        _choose_fonts(axes.get_xticklabels())
         axes.xaxis.set_minor_locator(NullLocator())
     elif panel.whole_x:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

@@ -1,48 +1,78 @@
-"""A figure as a pgfplots picture that holds its data."""
+"""A figure as a pgfplots picture that holds its data. Its limits and ticks are those of the PDF."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
+from matplotlib.axes import Axes
+from matplotlib.axis import Axis
+from matplotlib.cbook import pts_to_poststep
+from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
 
 from pinchcast.report import chart
 from pinchcast.report.chart import Panel, Ticks, Trace
 from pinchcast.report.line_styles import Look
-from pinchcast.report.markup import for_latex, plain
+from pinchcast.report.markup import for_latex, latex_packages, plain
+from pinchcast.report.render.style import house_style
 
-_HEADER = r"% Needs \usepackage{pgfplots} and \pgfplotsset{compat=1.16} or later. \input it in a figure."
 _AXIS = (
-    r"scale only axis, width=\columnwidth-52pt, height=0.52\columnwidth, unbounded coords=jump",
+    r"scale only axis, width=\columnwidth-56pt, height=0.52\columnwidth, unbounded coords=jump",
     r"grid=major, grid style={black!10}, tick pos=left, tick align=outside, scaled ticks=false",
-    r"ticklabel style={/pgf/number format/.cd, fixed, precision=8, 1000 sep={}}, enlargelimits=0.05",
-    r"title style={yshift=-6pt}, xlabel style={text width=\columnwidth-52pt, align=center}",
-    r"ylabel style={text width=0.6\columnwidth, align=center}",
+    r"enlargelimits=false, clip mode=individual, clip marker paths=true",
+    r"title style={yshift=-6pt, text width=\columnwidth-56pt, align=flush center}",
+    r"xlabel style={text width=\columnwidth-56pt, align=flush center}",
+    r"ylabel style={text width=0.6\columnwidth, align=flush center}",
 )
+_FACTOR_PLACES = {"x": "[anchor=north east, yshift=-13pt] at (1,0)", "y": "[anchor=south west] at (0,1)"}
+_NO_TICKS = r"\empty"
+_BEYOND = (-0.1, 1.1)  # how far paths reach, where the frame spans 0 to 1; TeX cannot reckon with far points
+_NARROW = 0.01  # TeX's five digits cannot resolve a range that is a smaller share of its values
 
 
-def picture(panels: Sequence[Panel]) -> str:
-    """The source of a ``tikzpicture`` that is one column wide."""
+class _Scale:
+    """Converts between an axis's values, shares of its length, and the numbers in the file."""
+
+    def __init__(self, axis: Axis) -> None:
+        self.limits = low, high = axis.get_view_interval()
+        self.narrow = high - low < _NARROW * abs(high)
+        self.log = axis.get_scale() == "log" and not self.narrow
+        self._transform = axis.get_transform()
+        self._start, self._end = self._transform.transform(self.limits)
+
+    def shares(self, values: np.ndarray) -> np.ndarray:
+        """0 at the lower limit and 1 at the upper."""
+        return (self._transform.transform(values) - self._start) / (self._end - self._start)
+
+    def written(self, shares: np.ndarray) -> list[str]:
+        """The values at these shares. A narrow axis runs from 0 to 1, and only its ticks name the values."""
+        values = self._transform.inverted().transform(self._start + shares * (self._end - self._start))
+        if not self.log:
+            values = np.where(abs(values) < 1e-12 * (self._end - self._start), 0, values)  # rounding errors
+        return [f"{value:.7g}" for value in (shares if self.narrow else values)]
+
+
+@house_style()  # the number of ticks depends on it
+def picture(panels: Sequence[Panel], drawn: Figure) -> str:
+    """The source of a ``tikzpicture`` that is one column wide. ``drawn`` shows the same panels."""
     looks = chart.legend(panels)
     styles = {label: f"curve{number}" for number, label in enumerate(looks, 1)}
-    lines = [_HEADER, r"\begin{tikzpicture}[font=\footnotesize]"]
+    lines = [r"\begin{tikzpicture}[font=\footnotesize]", r"\pgfplotsset{compat=1.16}"]
     for label, look in looks.items():
         lines += _style(styles[label], look, joined=not all(panel.categorical for panel in panels))
-    for number, panel in enumerate(panels):
+    for number, (panel, axes) in enumerate(zip(panels, drawn.axes, strict=True)):
         below = rf"at={{(panel{number - 1}.below south west)}}, anchor=above north west"
-        options = [
-            f"name=panel{number}",
-            below if number else _legend_style(list(looks), panel),
-            *_axis(panel),
-        ]
-        lines += [r"\begin{axis}[", *(f"  {option}," for option in options), "]"]
+        options = [f"name=panel{number}", below if number else _legend_style(list(looks), axes)]
+        lines += [r"\begin{axis}[", *(f"  {option}," for option in options + _axes(panel, axes)), "]"]
         for label, style in styles.items() if number == 0 else ():
             lines.append(rf"\addlegendimage{{{style}}}\addlegendentry{{{{{for_latex(label)}}}}}")
-        traces = [(line.entry.label, panel.trace(line, looks[line.entry.label])) for line in panel.lines]
-        lines += [text for label, trace in traces for text in _intervals(styles[label], trace, panel.steps)]
-        lines += [text for label, trace in traces for text in _curve(styles[label], trace, panel.steps)]
+        traces = [(styles[n.entry.label], panel.trace(n, looks[n.entry.label])) for n in panel.lines]
+        traces.sort(key=lambda each: bool(each[1].look.marker))  # curves with markers lie on top
+        for part in (_intervals, _curve):
+            lines += [text for style, trace in traces for text in part(axes, style, trace, panel.steps)]
         lines.append(r"\end{axis}")
-    return "\n".join([*lines, r"\end{tikzpicture}%", ""])
+    source = "\n".join([*lines, r"\end{tikzpicture}%", ""])
+    return f"% Needs {latex_packages(source, 'pgfplots')}. \\input it in a figure.\n{source}"
 
 
 def _style(name: str, look: Look, joined: bool) -> list[str]:
@@ -67,70 +97,95 @@ def _style(name: str, look: Look, joined: bool) -> list[str]:
     return [*lines, rf"\pgfplotsset{{{name}/.style={{{', '.join(options)}}}}}"]
 
 
-def _legend_style(labels: list[str], first: Panel) -> str:
+def _legend_style(labels: list[str], first: Axes) -> str:
     """Above the first panel. Its cells have a fixed width, so it fits the column in any font."""
     longest = max(len(plain(label)) for label in labels)
     columns = 3 if longest <= 12 else 2 if longest <= 30 else 1
     width = rf"{1 / columns:.2f}\columnwidth-28pt"
+    rows = first.get_title().count("\n") + bool(first.get_title() or first.yaxis.get_offset_text().get_text())
     return (
         f"legend columns={math.ceil(len(labels) / columns)}, transpose legend, legend cell align=left, "
-        f"legend style={{at={{(1,1)}}, anchor=south east, yshift={16 if first.title else 3}pt, draw=none, "
+        f"legend style={{at={{(1,1)}}, anchor=south east, yshift={3 + 12 * rows}pt, draw=none, "
         rf"inner sep=0pt, nodes={{font=\scriptsize, inner sep=1.5pt, text width={width}, align=flush left}}}}"
     )
 
 
-def _axis(panel: Panel) -> list[str]:
+def _axes(panel: Panel, axes: Axes) -> list[str]:
     texts = {"xlabel": panel.x_label, "ylabel": panel.y_label, "title": panel.title}
     options = [*_AXIS, *(f"{key}={{{{{for_latex(text)}}}}}" for key, text in texts.items() if text)]
-    for axis, log, limits, ticks in (
-        ("x", panel.log_x, panel.x_range, panel.x_ticks),
-        ("y", panel.log_y, panel.y_range, panel.y_ticks),
-    ):
-        options += [f"{axis}mode=log"] * log + _ticks(axis, ticks)
-        if limits:
-            low, high = limits
-            options.append(f"{axis}min={low:.9g}, {axis}max={high:.9g}, enlarge {axis} limits=false")
-            if not log:  # TeX's lengths overflow for points far outside the picture
-                far = 20 * (high - low)
-                options.append(f"restrict {axis} to domain*={low - far:.9g}:{high + far:.9g}")
+    options += _axis("x", axes.xaxis, panel.x_ticks) + _axis("y", axes.yaxis, panel.y_ticks)
     if panel.crowded:
         options.append("xticklabel style={rotate=35, anchor=north east, text width=60pt, align=flush right}")
-    elif panel.whole_x and not panel.x_ticks and panel.values[-1] - panel.values[0] < 8:
-        options.append("xtick distance=1")
     return options
 
 
-def _ticks(axis: str, ticks: Ticks | None) -> list[str]:
-    if not ticks:
-        return []
-    places = ",".join(f"{place:.9g}" for place in ticks)
-    names = ",".join(f"{{{{{for_latex(name)}}}}}" for name in ticks.values())
-    return [f"{axis}tick={{{places}}}, {axis}ticklabels={{{names}}}"]
+def _axis(name: str, axis: Axis, ticks: Ticks | None) -> list[str]:
+    """The limits, the ticks, and the factor that the ticks share."""
+    scale, formatter, places = _Scale(axis), axis.get_major_formatter(), axis.get_majorticklocs()
+    labels = np.array(list(ticks.values()) if ticks else formatter.format_ticks(list(places)))
+    shares = scale.shares(places.astype(float))
+    shown = abs(shares - 0.5) < 0.5 + 1e-9
+    low, high = scale.written(np.array([0.0, 1.0]))
+    names = ",".join(f"{{{{{for_latex(label)}}}}}" for label in labels[shown])
+    options = [
+        f"{name}mode={'log' if scale.log else 'normal'}, {name}min={low}, {name}max={high}",
+        f"{name}tick={{{','.join(scale.written(shares[shown])) or _NO_TICKS}}}, {name}ticklabels={{{names}}}",
+    ]
+    if factor := formatter.get_offset():
+        options.append(rf"extra description/.append code={{\node{_FACTOR_PLACES[name]} {{{factor}}};}}")
+    return options
 
 
-def _curve(style: str, trace: Trace, steps: bool) -> list[str]:
-    options = [style, "forget plot", *["const plot"] * steps, *["only marks"] * (trace.look.dashes is None)]
-    if trace.look.marker and len(trace.marks) < len(trace.x):
-        shown = np.cumsum(np.isfinite(trace.y))  # pgfplots does not count the points that it skips
-        options.append(f"mark indices={{{','.join(str(shown[i]) for i in trace.marks)}}}")
-    return _table(", ".join(options), "", x=trace.x, y=trace.y) if np.isfinite(trace.y).any() else []
+def _curve(axes: Axes, style: str, trace: Trace, steps: bool) -> list[str]:
+    path = pts_to_poststep(trace.x, trace.y) if steps else (trace.x, trace.y)
+    lines = [] if trace.look.dashes is None else _path(axes, f"{style}, mark=none", *path)
+    return lines + (_marks(axes, style, trace.x[trace.marks], trace.y[trace.marks]) * bool(trace.look.marker))
 
 
-def _intervals(style: str, trace: Trace, steps: bool) -> list[str]:
-    known = np.isfinite(trace.low + trace.high)
-    x, low, high = trace.x[known], trace.low[known], trace.high[known]
-    if not known.any():
-        return []
+def _intervals(axes: Axes, style: str, trace: Trace, steps: bool) -> list[str]:
+    """Bars with their caps, or a band for each stretch of points that have intervals."""
+    x, low, high = trace.x, trace.low, trace.high
     if trace.bars:
-        options = f"color={style}, only marks, mark=text, text mark={{}}, forget plot"
-        options += ", error bars/.cd, y dir=both, y explicit"
-        return _table(options, "[y error=half]", x=x, y=(low + high) / 2, half=(high - low) / 2)
-    if steps:
-        x, low, high = np.repeat(x, 2)[1:], np.repeat(low, 2)[:-1], np.repeat(high, 2)[:-1]
-    options = f"draw=none, fill={style}, fill opacity=0.16, forget plot"
-    return _table(options, "", x=np.r_[x, x[::-1]], y=np.r_[low, high[::-1]])
+        options = f"color={style}, line width=0.5pt"
+        bars = _path(axes, options, np.repeat(x, 3), np.c_[low, high, np.full(len(x), np.nan)].ravel())
+        return bars + _marks(axes, f"{options}, mark=-, mark size=1.5pt", np.r_[x, x], np.r_[low, high])
+    lines = []
+    for stretch in np.ma.clump_unmasked(np.ma.masked_invalid(low + high)):
+        band = x[stretch], low[stretch], high[stretch]
+        along, lower, upper = pts_to_poststep(*band) if steps else band
+        outline = np.r_[along, along[::-1], along[0]], np.r_[lower, upper[::-1], lower[0]]
+        lines += _path(axes, f"draw=none, fill={style}, fill opacity=0.16", *outline)
+    return lines
 
 
-def _table(options: str, reading: str, **columns: Iterable[float]) -> list[str]:
-    rows = (" ".join(f"{value:.7g}" for value in row) for row in zip(*columns.values(), strict=True))
-    return [rf"\addplot[{options}] table{reading} {{", " ".join(columns), *rows, "};"]
+def _path(axes: Axes, options: str, x: np.ndarray, y: np.ndarray) -> list[str]:
+    """A line or an outline. What lies far outside the frame is moved to just outside, where it is hidden.
+
+    A point is first added wherever the path crosses that border, so the visible part keeps its slope.
+    """
+    points = _shares(axes, x, y)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        crossings = np.hstack([(edge - points[:-1]) / np.diff(points, axis=0) for edge in _BEYOND])
+    path = [points[0]]
+    for start, end, along in zip(points[:-1], points[1:], np.sort(crossings), strict=True):
+        path += [*(start + t * (end - start) for t in along if 0 < t < 1), end]
+    return _table(axes, options, np.clip(path, *_BEYOND))
+
+
+def _marks(axes: Axes, options: str, x: np.ndarray, y: np.ndarray) -> list[str]:
+    points = _shares(axes, x, y)
+    near = ((points > _BEYOND[0]) & (points < _BEYOND[1])).all(axis=1)
+    return _table(axes, f"{options}, only marks", points[near])
+
+
+def _shares(axes: Axes, x: np.ndarray, y: np.ndarray) -> np.ndarray:
+    return np.c_[_Scale(axes.xaxis).shares(x), _Scale(axes.yaxis).shares(y)]
+
+
+def _table(axes: Axes, options: str, points: np.ndarray) -> list[str]:
+    if not np.isfinite(points).all(axis=1).any():
+        return []
+    rows = zip(
+        _Scale(axes.xaxis).written(points[:, 0]), _Scale(axes.yaxis).written(points[:, 1]), strict=True
+    )
+    return [rf"\addplot[{options}, forget plot] table {{", "x y", *map(" ".join, rows), "};"]

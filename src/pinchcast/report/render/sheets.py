@@ -11,7 +11,7 @@ import numpy as np
 from pinchcast.numerals import interval, number, probability
 from pinchcast.report.chart import Line, Panel
 from pinchcast.report.labels import listed
-from pinchcast.report.markup import as_cell, for_latex, literal, plain
+from pinchcast.report.markup import as_cell, for_latex, latex_packages, literal, plain
 
 _COLUMNS = ("panel", "quantity", "scheme", "variant", "axis", "x", "mean", "ci_low", "ci_high", "hash")
 
@@ -48,9 +48,10 @@ def booktabs(panels: Sequence[Panel]) -> str:
                 if any(cells):
                     name = _box("0.18", literal(x)) if isinstance(x, str) else for_latex(_signed(f"{x:.6g}"))
                     lines.append(" & ".join([name, *(for_latex(cell) or "--" for cell in cells)]) + r" \\")
+    packages = latex_packages("".join(lines), "booktabs")
     return "\n".join(
         [
-            r"% Needs \usepackage{booktabs}. \input it in a table. The intervals are 95% intervals.",
+            rf"% Needs {packages}. \input it in a table. The intervals are 95% intervals.",
             r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
             rf"\begin{{tabular}}{{@{{}}{'c' * (size + 1)}@{{}}}}",
             r"\toprule",

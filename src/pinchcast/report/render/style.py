@@ -12,11 +12,12 @@ from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
 
+from pinchcast.report import fonts
 from pinchcast.report.line_styles import Look
 
-COLUMN = 3.5  # inches: one IEEE column
+COLUMN = 251 / 72  # inches; an IEEE column has 252 of TeX's points, which are 1/72.27 inch
 _SETTINGS: dict[Any, Any] = {
-    "font.family": ["STIXGeneral", "DejaVu Sans"], "mathtext.fontset": "stix", "font.size": 9,
+    "font.family": list(fonts.HOUSE), "mathtext.fontset": "stix", "font.size": 9,
     "axes.titlesize": 9, "axes.labelsize": 9, "legend.fontsize": 8, "xtick.labelsize": 8,
     "ytick.labelsize": 8, "axes.grid": True, "axes.axisbelow": True, "grid.color": "0.9",
     "grid.linewidth": 0.5, "axes.linewidth": 0.6, "xtick.major.width": 0.6, "ytick.major.width": 0.6,
