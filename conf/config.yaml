@@ -4,6 +4,7 @@ defaults:
   - scenario: multi
   - algo: mm
   - channel: los
+  - objective: min_rate
   - baseline: all
   - compute: local
 
@@ -30,6 +31,9 @@ combining: multiplex
 waveguide_y: null
 radiation: equal
 radiated_share: 0.9
+eavesdroppers: 0
+access: sdma
+link: downlink
 
 # Monte Carlo
 realizations: 1000

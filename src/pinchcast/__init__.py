@@ -18,19 +18,23 @@ if TYPE_CHECKING:
     from pinchcast.api import Solution, load, run, simulate, solve, sweep
     from pinchcast.model.designs import Antennas, Design
     from pinchcast.model.links import Links
+    from pinchcast.model.objective import Outcome
     from pinchcast.model.results import Results, Stop
     from pinchcast.model.system import System
+    from pinchcast.model.traits import with_traits
     from pinchcast.report.plot import plot
     from pinchcast.solvers.contract import Problem
 
 __all__ = [
-    "Antennas", "Design", "Links", "PinchcastError", "Problem", "Results", "Solution", "Stop", "System",
-    "UsageError", "load", "plot", "run", "simulate", "solve", "sweep",
+    "Antennas", "Design", "Links", "Outcome", "PinchcastError", "Problem", "Results", "Solution", "Stop",
+    "System", "UsageError", "load", "plot", "run", "simulate", "solve", "sweep", "with_traits",
 ]  # fmt: skip
 _HOMES = {
     "Antennas": "model.designs",
     "Design": "model.designs",
     "Links": "model.links",
+    "Outcome": "model.objective",
+    "with_traits": "model.traits",
     "Problem": "solvers.contract",
     "Results": "model.results",
     "Stop": "model.results",

@@ -80,13 +80,13 @@ def convert(key: str, value: Any, kind: Any) -> Any:
         raise UsageError(f"{key}={shown} is not valid: give {_wanted(kind)}.") from None
 
 
-def finite_array(name: str, value: Any, kind: type) -> np.ndarray:
+def finite_array(name: str, value: Any, kind: type, finite: bool = True) -> np.ndarray:
     """Return a copy of ``value`` in double precision. ``kind`` is ``float`` or ``complex``."""
     try:
         array = np.array(value, complex)
     except (TypeError, ValueError):
         raise UsageError(f"{name} is not an array of numbers.") from None
-    if not np.isfinite(array).all():
+    if finite and not np.isfinite(array).all():
         raise UsageError(f"{name} holds NaN or infinity.")
     if kind is float and array.imag.any():
         raise UsageError(f"{name} holds complex numbers.")

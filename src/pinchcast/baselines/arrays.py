@@ -47,14 +47,24 @@ def _conventional_size(system: System) -> int:
     return system.N if system.M == 1 else system.M
 
 
+def _check_downlink(system: System, options: Options) -> None:
+    if system.link == "uplink":
+        raise UsageError(
+            "link=uplink has no receiver with phase shifters, as analog and hybrid need: "
+            "use baseline=conventional, massive, distributed, uniform or tdma."
+        )
+
+
 def _check_analog(system: System, options: Options) -> None:
     if system.M > 1:
         raise UsageError(
             f"baseline=analog has one RF chain, but M={system.M}: set M=1, or use baseline=hybrid."
         )
-    if system.G > 1:
+    _check_downlink(system, options)
+    if system.G > 1 and not system.superposed:
         raise UsageError(
-            f"baseline=analog has one beam, but G={system.G}: use baseline=conventional or tdma."
+            f"baseline=analog has one beam, but G={system.G}: "
+            "use baseline=conventional or tdma, or access=noma."
         )
 
 
@@ -76,7 +86,7 @@ def massive(system: System, layouts: Layouts) -> Antennas:
     return Antennas(line(system, system.M * system.N))
 
 
-@_array(lambda system: (system.M * system.N, system.M))
+@_array(lambda system: (system.M * system.N, system.M), check=_check_downlink)
 def hybrid(system: System, layouts: Layouts) -> Antennas:
     """Sub-connected hybrid beamforming: a λ/2 array with M RF chains, each for N adjacent antennas."""
     return Antennas(line(system, system.M * system.N), chains=system.M)

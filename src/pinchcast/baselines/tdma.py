@@ -1,15 +1,19 @@
 """Time-division multiple access (TDMA): PASS serves each group in a time slot of its own.
 
 With one group, each user has a slot. The slots do not interfere, so each is a single-group multicast problem,
-for which ``anneal`` places the antennas anew.
+for which ``anneal`` places the antennas anew. ``model/time_division.py`` shares the time among the slots.
 """
 
 import dataclasses
 
+import numpy as np
+
 from pinchcast.model.designs import Designs, Turns
+from pinchcast.model.objective import Objective, WeightedSum
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, Traits, with_traits
 from pinchcast.model.users import Layouts
+from pinchcast.objectives import secrecy
 from pinchcast.solvers import anneal
 
 _ANNEAL: Traits = vars(anneal.solve)["traits"]
@@ -23,21 +27,33 @@ def _work(system: System, options: Options) -> float:
 def design(
     system: System, layouts: Layouts, *, effort: anneal.Effort = 1.0, continuous: bool | None = None
 ) -> Turns:
-    """Return the users that each slot serves, and that slot's designs for the R layouts.
+    """Return each slot's designs for the R layouts.
 
     ``effort`` and ``continuous`` are those of ``anneal``. If unset, ``continuous`` follows the algorithm's.
     """
-    alone = dataclasses.replace(layouts, groups=None)
 
-    def solve(layout: Layouts) -> Designs:
-        one = dataclasses.replace(system, G=1, K=layout.users.shape[1], noise_dbm=0.0)  # it has its own noise
-        return anneal.solve(one, layout, effort=effort, continuous=bool(continuous))
+    def solve(r: int, users: np.ndarray) -> Designs:
+        slot = slot_of(system, layouts.part(r, r + 1), users)
+        return anneal.solve(*slot, effort=effort, continuous=bool(continuous))
 
-    served = layouts.turns()
-    designs = [
-        Designs.joined(
-            [solve(alone.part(r, r + 1).only(users[None])) for r, users in enumerate(slot)] or [solve(alone)]
-        )
-        for slot in served
-    ]
-    return Turns(served=served, designs=designs)
+    # Without layouts, one empty slot still loads the kernels.
+    return Turns(
+        [
+            Designs.joined([solve(r, users) for r, users in enumerate(slot)] or [solve(0, np.zeros(1, int))])
+            for slot in layouts.turns()
+        ]
+    )
+
+
+def slot_of(system: System, layout: Layouts, users: np.ndarray) -> tuple[System, Layouts]:
+    """The problem of one slot: one message to some users of a layout, kept from any eavesdroppers.
+
+    A single sender has the same rate as on the downlink, so the uplink's slots are solved there too.
+    """
+    one = dataclasses.replace(
+        system, G=1, K=len(users), link="downlink", noise_dbm=0.0
+    )  # it has its own noise
+    secret = layout.objective.reads_leaks and layout.eavesdroppers is not None
+    objective = Objective("secrecy", secrecy.value, WeightedSum(secret=True)) if secret else Objective()
+    alone = dataclasses.replace(layout, groups=None, objective=objective)
+    return one, alone.for_users(np.tile(users, (len(layout), 1)))

@@ -21,7 +21,7 @@ _RESERVED = ("all", "none", "rate", "bound", "gap", "gain")
 # A baseline's columns and metrics are called NAME_STEM. Metrics may add an ending such as _mean.
 _STEMS = (
     *(field.name for field in dataclasses.fields(ArrayScores)),
-    *("gain", "misplaced", "misplaced_gain", "outage", "time_ms"),
+    *("gain", "misplaced", "misplaced_gain", "outage", "time_ms", "feasible_share"),
 )
 _OF_PASS = (*_STEMS, *(field.name for field in dataclasses.fields(Scores)), "solver_time_ms")
 
@@ -53,10 +53,11 @@ def choose(
 
 
 def usual(system: System) -> tuple[str, ...]:
-    """The arrays that the paper pairs with this M, as far as they carry G messages."""
+    """The arrays that the paper pairs with this M, as far as they can carry its messages."""
+    downlink, one_beam = system.link == "downlink", system.G == 1 or system.superposed
     if system.M > 1:
-        return ("conventional", "massive", "hybrid")
-    return ("conventional", "analog") if system.G == 1 else ("conventional",)
+        return ("conventional", "massive", "hybrid") if downlink else ("conventional", "massive")
+    return ("conventional", "analog") if downlink and one_beam else ("conventional",)
 
 
 def _entries(chosen: Choice | Iterable[Choice]) -> dict[str, Any]:

@@ -24,13 +24,16 @@ NEUTRAL = {
     "robust": False,
     "retune": False,
     "csi": "perfect",
+    "eavesdroppers": 0,
+    "access": "sdma",
+    "link": "downlink",
 }
 
 
 def decisive(job: Job) -> dict[str, Any]:
     """The part of a job's config that decides its numbers."""
     config, system, users, errors = job.config(), job.system, job.users, job.sampling.errors
-    config |= {plugin.kind: described(plugin) for plugin in (job.algorithm, job.channel)}
+    config |= {plugin.kind: described(plugin) for plugin in (job.algorithm, job.channel, job.objective)}
     if isinstance(config["baseline"], dict):
         config["baseline"] = {plugin.name: described(plugin) for plugin in job.baselines}
     unused = {
@@ -43,6 +46,8 @@ def decisive(job: Job) -> dict[str, Any]:
         **dict.fromkeys(("position_error_draws", "robust"), not errors),
         "retune": not (errors or job.blind),
         **dict.fromkeys(("channel", "csi"), job.line_of_sight),
+        "objective": job.max_min,
+        "Pt_dbm": job.least_power,
         "origin": True,  # the users count by their places in the room
     }
     if users is not None:

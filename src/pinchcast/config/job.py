@@ -1,6 +1,7 @@
 """A job: everything that decides the numbers of one run."""
 
 import dataclasses
+import functools
 import logging
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
@@ -13,11 +14,13 @@ from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.links import Channel
+from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.model.system import System
 from pinchcast.model.users import Errors, Layouts, draw_layouts, given_layouts
 from pinchcast.settings import Range, check_fields, setting, values_of
 
 LINE_OF_SIGHT = "pinchcast.channels.los.factor"
+MIN_RATE = "pinchcast.objectives.min_rate.value"
 log = logging.getLogger("pinchcast")
 
 
@@ -55,31 +58,84 @@ class Sampling:
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Job:
-    """One system and channel, one algorithm and its baselines, over a set of layouts."""
+    """One system, channel and objective, one algorithm and its baselines, over a set of layouts."""
 
     system: System
     algorithm: Plugin
     channel: Plugin
+    objective: Plugin = dataclasses.field(
+        default_factory=lambda: plugins.from_python("objective", "min_rate", {})
+    )
     baselines: tuple[Plugin, ...]
     sampling: Sampling
     users: UsersFile | None = None  # exactly ``realizations`` layouts, as the file has them; None draws them
 
     def __post_init__(self) -> None:
+        object.__setattr__(self, "system", self._implied_system())
         self._refuse_what_it_lacks()
         for plugin in self.plugins:
             plugin.traits.check(self.system, plugin.options)
-            if plugin.kind != "channel":
+            if plugin.kind in ("algo", "baseline"):
                 plugin.traits.grid(self.system, plugin.options)
         if self.sampling.origin != "feed" and self.users is None:
             raise UsageError(
                 f"origin={self.sampling.origin} says how to read a users file: give users=, or drop it."
             )
-        if self.system.G > self.system.M:
+        if self.sampling.robust and (
+            not self.max_min or self.system.superposed or self.system.link == "uplink"
+        ):
+            raise UsageError(
+                "robust=true raises the mean of the least rate, so it needs objective=min_rate, "
+                "access=sdma and link=downlink. "
+                "With robust=false, any design is still scored under the errors."
+            )
+        if self.system.G > self.system.M and self.system.access == "sdma":
             log.warning(
-                "G=%d groups share only M=%d waveguides, so interference limits the rate (not tdma's).",
+                "G=%d groups share only M=%d waveguides, so interference limits the rate (not tdma's). "
+                "access=noma cancels it.",
                 self.system.G,
                 self.system.M,
             )
+
+    def _implied_system(self) -> System:
+        """In the uplink each user is a group. The least power is sought from one reference power."""
+        system, users = self.system, self.users
+        if system.link == "uplink":
+            if users and users.noise_dbm is not None and np.ptp(users.noise_dbm, axis=1).any():
+                raise UsageError(
+                    "In link=uplink the noise is that of the receiver, so it cannot differ by user: "
+                    "drop the users' noise_dbm column."
+                )
+            if users and users.groups is not None and (users.groups != np.arange(system.K)).any():
+                raise UsageError("In link=uplink each user has its own message: drop the users' groups.")
+            system = dataclasses.replace(system, G=system.K)
+        if self.least_power and system.Pt_dbm != System.Pt_dbm:
+            log.warning("Pt_dbm=%g has no effect, because %s finds the power.", system.Pt_dbm, self.objective)
+            system = dataclasses.replace(system, Pt_dbm=System.Pt_dbm)
+        return system
+
+    @functools.cached_property
+    def goal(self) -> Objective:
+        """The objective as the model and the reports take it, with its label, unit and direction."""
+        plugin, traits = self.objective, self.objective.traits
+        return Objective(
+            name=plugin.name,
+            function=plugin.call,
+            form=traits.form(plugin.options),
+            label=traits.label or plugin.name,
+            unit=traits.unit,
+            lower_is_better=traits.lower_is_better,
+        )
+
+    @property
+    def max_min(self) -> bool:
+        """Whether the objective is the least rate, as in the paper."""
+        return self.objective.target == MIN_RATE
+
+    @property
+    def least_power(self) -> bool:
+        """Whether the objective is the least power."""
+        return isinstance(self.goal.form, LeastPower)
 
     @property
     def baseline_names(self) -> tuple[str, ...]:
@@ -88,8 +144,8 @@ class Job:
 
     @property
     def plugins(self) -> tuple[Plugin, ...]:
-        """The algorithm, the channel and the baselines."""
-        return (self.algorithm, self.channel, *self.baselines)
+        """The algorithm, the channel, the objective and the baselines."""
+        return (self.algorithm, self.channel, self.objective, *self.baselines)
 
     @property
     def code(self) -> str:
@@ -113,7 +169,7 @@ class Job:
         return self.users.xy[start:stop] + np.array([shift, 0.0])
 
     def layouts(self, start: int, stop: int) -> Layouts:
-        """Realizations ``start`` to ``stop``, with their channel and errors."""
+        """Realizations ``start`` to ``stop``, with their channel, errors and objective."""
         system, seed, users = self.system, self.sampling.seed, self.users
         if users is None:
             layouts = draw_layouts(system, stop - start, seed, start)
@@ -123,9 +179,8 @@ class Job:
             )
             layouts = given_layouts(system, self.given_users(start, stop), noise, seed, start, groups)
         channel = Channel(name=self.channel.name, function=self.channel.call, system=system, seed=seed)
-        return dataclasses.replace(
-            layouts, factor=None if self.line_of_sight else channel, errors=self.sampling.errors
-        )
+        layouts = layouts.on_channel(None if self.line_of_sight else channel)
+        return dataclasses.replace(layouts, errors=self.sampling.errors, objective=self.goal)
 
     def config(self) -> dict[str, Any]:
         """The job under the keys of the command line, without its users.
@@ -140,7 +195,7 @@ class Job:
         return {
             **{
                 p.kind: {"name": p.name, "_target_": p.target, **p.options}
-                for p in (self.algorithm, self.channel)
+                for p in (self.algorithm, self.channel, self.objective)
             },
             "baseline": list(described) if plain else described,
             **values_of(self.system),
@@ -149,6 +204,12 @@ class Job:
 
     def _refuse_what_it_lacks(self) -> None:
         needs = {
+            "uplink": (self.system.link == "uplink", "is for the downlink", "link=downlink"),
+            "objective": (
+                not (self.max_min or (self.least_power and self.system.G == 1)),
+                f"maximises the least rate, but {self.objective}",
+                "objective=min_rate",
+            ),
             "groups": (self.system.G > 1, f"serves one group, but G={self.system.G}", "G=1"),
             "robust": (
                 self.sampling.robust,
@@ -161,9 +222,8 @@ class Job:
                 "csi=los to design for line of sight",
             ),
         }
-        for need in self.algorithm.traits.lacks:
-            needed, cause, mend = needs[need]
-            if needed:
+        for need, (needed, cause, mend) in needs.items():
+            if needed and need in self.algorithm.traits.lacks:
                 wanted = {key for key, (is_needed, _, _) in needs.items() if is_needed}
                 others = [plugins.from_python("algo", name, {}) for name in plugins.built_in("algo")]
                 able = ", ".join(

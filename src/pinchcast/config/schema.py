@@ -16,7 +16,7 @@ from pinchcast.formats.userfile import UsersFile, read_users
 from pinchcast.model.system import System
 from pinchcast.settings import Range, check_fields, convert, declared, setting, suggest
 
-GROUPS = ("scenario", "algo", "channel", "baseline", "compute")
+GROUPS = ("scenario", "algo", "channel", "objective", "baseline", "compute")
 TEXT_KEYS = ("users", "export", "store", "experiment")
 log = logging.getLogger("pinchcast")
 
@@ -93,6 +93,7 @@ def build(
         system=system,
         algorithm=algorithm,
         channel=_plugin("channel", config.get("channel", "los"), folders),
+        objective=_plugin("objective", config.get("objective", "min_rate"), folders),
         baselines=choose(config.get("baseline", ()), system, algorithm, folders),
         sampling=sampling,
         users=users,
@@ -117,6 +118,17 @@ def execution_from(config: Mapping[str, Any]) -> Execution:
             raise UsageError(f"compute.{key}={value} sets an unknown key. {suggest(key, kinds)}")
         compute[key] = convert(f"compute.{key}", value, kinds[key])
     return Execution(**_pick(Execution, config), compute=Compute(**compute))
+
+
+def users_among(rows: int, eavesdroppers: Any, name: str) -> int:
+    """K for given layouts of so many rows, of which the last are eavesdroppers."""
+    E = convert("eavesdroppers", eavesdroppers, int)
+    if rows <= E:
+        raise UsageError(
+            f"eavesdroppers={E} are the last rows of each layout, "
+            f"but {name} has only {rows}: no user is left."
+        )
+    return rows - max(E, 0)
 
 
 def warn_if_outside(system: System, users: np.ndarray, name: str) -> None:
@@ -146,7 +158,9 @@ def _pick(kind: type, config: Mapping[str, Any]) -> dict[str, Any]:
 
 def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[str]) -> UsersFile:
     """Let a users file set K, G and the count in ``values``; return the layouts that will run."""
-    count, K = users.xy.shape[:2]
+    count, K = len(users.xy), users_among(users.xy.shape[1], values.get("eavesdroppers", 0), name)
+    if users.groups is not None:
+        users = dataclasses.replace(users, groups=users.groups[:, :K])
     if "K" in typed and convert("K", values["K"], int) != K:
         raise UsageError(f"K={values['K']} disagrees with {name}, whose layouts have {K} users: drop K=.")
     if "realizations" in typed:

@@ -1,4 +1,4 @@
-"""The cost that all gradient methods minimise: a soft minimum of the SINRs, averaged over S draws.
+"""The cost of max-min fairness for gradient methods: a soft minimum of the SINRs, averaged over S draws.
 
 A caller writes the received signals into a ``SmoothCost``, calls ``cost``, and carries the gradient with
 respect to those signals back to its own unknowns by the chain rule. It passes ‖W‖² as the noise power, so the
@@ -10,18 +10,20 @@ from typing import NamedTuple
 
 import numpy as np
 
+from pinchcast.kernels.objectives.goal import NEGLIGIBLE_WEIGHT, Goal
 from pinchcast.kernels.soft_minimum import soft_weights
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, times
 from pinchcast.kernels.surrogate import TINY
 
-_NEGLIGIBLE_WEIGHT = 1e-18
-
 
 class SmoothCost(NamedTuple):
     """The received signals, and the gradients of the cost. Row s·K + k is user k in draw s."""
 
-    groups: np.ndarray  # (K,)
+    goal: Goal | None  # another objective or multiple access; see ``objectives/cost.py``
+    shares: np.ndarray  # (G − 1,) the unknowns for the power shares under NOMA, and otherwise empty
+    share_gradient: np.ndarray
+    groups: np.ndarray  # (K,) the beam that carries each receiver's message
     signal: np.ndarray  # (S·K, G) what each user receives of each beam
     signal_gradient: np.ndarray  # (S·K, G) the cost changes by Re(conj(gradient)·change of the signal)
     interference_gradient: np.ndarray  # (S·K,) its derivative with respect to a user's interference power
@@ -30,10 +32,15 @@ class SmoothCost(NamedTuple):
     weights: np.ndarray  # (K,) of the soft minimum in that draw
 
 
-def new_smooth_cost(groups: np.ndarray, draws: int, G: int) -> SmoothCost:
+def new_smooth_cost(
+    groups: np.ndarray, draws: int, G: int, goal: Goal | None = None, shares: int = 0
+) -> SmoothCost:
     """Allocate the state for users in ``groups`` (K,), so many draws of their channel, and G beams."""
     K = len(groups)
     return SmoothCost(
+        goal=goal,
+        shares=np.zeros(shares),
+        share_gradient=np.zeros(shares),
         groups=groups.copy(),
         signal=np.zeros((draws * K, G), complex),
         signal_gradient=np.zeros((draws * K, G), complex),
@@ -64,20 +71,30 @@ def cost(smooth: SmoothCost, noise: float, p: int) -> tuple[float, float]:
 
     For one draw it is minus the logarithm of the soft minimum, which has the same optimum at any power.
     """
-    K, G = len(smooth.groups), smooth.signal.shape[1]
+    K = len(smooth.groups)
     draws = len(smooth.signal) // K
     total = noise_gradient = 0.0
     for draw in range(draws):
         least_sinr(smooth, draw * K, noise)
-        least, weight_sum = soft_weights(smooth.sinr, p, _NEGLIGIBLE_WEIGHT, smooth.weights)
+        least, weight_sum = soft_weights(smooth.sinr, p, NEGLIGIBLE_WEIGHT, smooth.weights)
         level = least * weight_sum ** (-1 / p)  # the pinned results depend on the last bits of this root
         total -= math.log(level) if draws == 1 else math.log1p(level) / draws
         unit = (1.0 if draws == 1 else level / ((1 + level) * draws)) / weight_sum
-        for k in range(K):
-            row = draw * K + k
-            smooth.interference_gradient[row] = gradient = unit * smooth.weights[k] / smooth.disturbance[k]
-            noise_gradient += gradient
-            for g in range(G):
-                factor = -2 * gradient / smooth.sinr[k] if g == smooth.groups[k] else 2 * gradient
-                smooth.signal_gradient[row, g] = times(smooth.signal[row, g], factor)
+        noise_gradient = set_gradients(smooth, draw * K, unit, noise_gradient)
     return total, noise_gradient
+
+
+@kernel(inline=True)
+def set_gradients(smooth: SmoothCost, first: int, unit: float, noise_gradient: float) -> float:
+    """Set the gradients of one draw, in which the cost falls by unit·weightₖ for each ln SINRₖ.
+
+    Returns ``noise_gradient`` plus this draw's derivative in the noise.
+    """
+    for k in range(len(smooth.groups)):
+        row = first + k
+        smooth.interference_gradient[row] = gradient = unit * smooth.weights[k] / smooth.disturbance[k]
+        noise_gradient += gradient
+        for g in range(smooth.signal.shape[1]):
+            factor = -2 * gradient / smooth.sinr[k] if g == smooth.groups[k] else 2 * gradient
+            smooth.signal_gradient[row, g] = times(smooth.signal[row, g], factor)
+    return noise_gradient

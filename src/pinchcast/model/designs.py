@@ -17,7 +17,8 @@ class Design:
     Attributes:
         positions: (M, N) x of each antenna in metres, on its waveguide and at least λ/2 apart.
         beamformer: (M,) complex weights in √W, or (M, G) for several groups, with ‖w‖² ≤ ``system.power``.
-        trace: The rate after each iteration in bit/s/Hz. If given, it must end at the design's rate.
+            Under NOMA its columns are parallel. In the uplink, MMSE filters replace it.
+        trace: ``problem.value`` after each iteration. If given, it must end at the design's value.
         stop: Why the algorithm stopped.
         fallbacks: How many failures of an inner solver it worked around.
     """
@@ -103,5 +104,4 @@ class Designs:
 class Turns:
     """Time division (TDMA): PASS serves some users in each time slot, and is placed anew for each slot."""
 
-    served: Sequence[Sequence[np.ndarray]]  # for each slot and layout, the numbers of its users
     designs: Sequence[Designs]  # for each slot, with one message

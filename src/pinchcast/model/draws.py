@@ -23,6 +23,7 @@ class Stream(enum.IntEnum):
     DESIGN_USER_ERROR = 8
     CHANNEL = 9
     HOTSPOTS = 10
+    EAVESDROPPERS = 11
 
 
 def words(seed: int, stream: Stream, first: int, count: int, width: int, lane: int = 0) -> np.ndarray:

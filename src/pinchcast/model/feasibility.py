@@ -1,5 +1,7 @@
 """The constraints of problem P0, checked on every design before it is scored."""
 
+import math
+
 import numpy as np
 
 from pinchcast.model.system import POSITION_TOLERANCE, System
@@ -35,17 +37,26 @@ def position_fault(
     return None
 
 
-def beamformer_fault(system: System, beamformer: np.ndarray, size: int) -> str | None:
-    """Say what is wrong with R beamformers for ``size`` inputs; None if nothing is."""
+def beamformer_fault(system: System, beamformer: np.ndarray, size: int, limited: bool = True) -> str | None:
+    """Say what is wrong with R beamformers for ``size`` inputs, whose power may be ``limited`` to Pt."""
     if beamformer.shape[1:] != system.beamformer_shape(size):
         return f"the beamformer has shape {beamformer.shape[1:]}, not {system.beamformer_shape(size)}"
     if not np.isfinite(beamformer).all():
         return "the beamformer holds NaN or infinity"
     power = (np.abs(beamformer) ** 2).sum(axis=tuple(range(1, beamformer.ndim)))
     over = ~(power <= system.power * (1 + POWER_TOLERANCE))
-    if over.any():
+    if limited and over.any():
         used, Pt = power[over][0], system.power
         return f"the beamformer uses {used:g} W, but Pt is {Pt:g} W: {used - Pt:.3g} W too much"
+    return None
+
+
+def superposition_fault(system: System, beamformer: np.ndarray) -> str | None:
+    """Say so if beamformers (R, n, G) under NOMA have columns that are not parallel."""
+    if system.superposed and len(beamformer):
+        sizes = np.linalg.svd(beamformer, compute_uv=False)
+        if (sizes[:, 1:] > math.sqrt(_POWER_ROUNDING) * sizes[:, :1]).any():
+            return "access=noma sends all messages on one beam, so the beamformer's columns must be parallel"
     return None
 
 

@@ -1,4 +1,4 @@
-"""SINRs and rates. Every reported number is scored here, in double precision."""
+"""SINRs and rates where interference is treated as noise. ``access`` has the other cases."""
 
 import numpy as np
 

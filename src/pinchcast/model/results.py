@@ -53,9 +53,14 @@ class Scores:
     groups: np.ndarray = _ABSENT
     user_margin_mm: np.ndarray = _ABSENT
     position_margin_mm: np.ndarray = _ABSENT
+    value: np.ndarray = _ABSENT
+    eavesdroppers: np.ndarray = _ABSENT
+    leak_rates: np.ndarray = _ABSENT
+    decoding_order: np.ndarray = _ABSENT
+    misplaced_feasible_share: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
-        _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64))
+        _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64), value=self.rate)
 
 
 @dataclass(frozen=True)
@@ -68,6 +73,7 @@ class ArrayScores:
         bound: (R,) the semidefinite relaxation's bound for digital beamforming on its antennas, or NaN.
         certificate: (R, K) the dual weights that prove the bound. They sum to 1 in each group.
         fallbacks, seconds, misplaced_mean, misplaced_p5: (R,) as in ``Results``.
+        value, leak_rates, decoding_order, misplaced_feasible_share: As in ``Results``.
         positions: (R, M, N) or (R, slots, M, N) in metres; None unless it uses the waveguides.
     """
 
@@ -80,13 +86,17 @@ class ArrayScores:
     misplaced_mean: np.ndarray = _ABSENT
     misplaced_p5: np.ndarray = _ABSENT
     positions: np.ndarray = _ABSENT
+    value: np.ndarray = _ABSENT
+    leak_rates: np.ndarray = _ABSENT
+    decoding_order: np.ndarray = _ABSENT
+    misplaced_feasible_share: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
-        _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate)
+        _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate, value=self.rate)
 
 
 def _fill(scores: Any, **defaults: np.ndarray) -> None:
-    """Give absent fields their defaults, which are the values that runs of store format 1 imply.
+    """Give absent fields their defaults, which are the values that runs of older store formats imply.
 
     An absent field without a default is removed from the instance, so that it gets no column.
     """
@@ -108,14 +118,20 @@ class Results(Scores):
         beamformer: (R, M) complex weights in √W, or (R, M, G) for several groups.
         rate: (R,) the multicast rate, which is the least of ``user_rates``.
         user_rates: (R, K) each user's rate.
-        bound: (R,) a rate that no feasible design exceeds; NaN where none is proven.
-        trace: (R, T) the rate after each iteration. It stays at ``rate`` past ``iterations``.
+        value: (R,) the objective in its own unit; NaN where no feasible design was found. For the default
+            objective it equals ``rate``.
+        eavesdroppers: (R, E, 2) their x and y in metres; None if there are none.
+        leak_rates: (R, E) the rate at which each eavesdropper hears the message; None if there are none.
+        decoding_order: (R, G) the messages in the order of cancellation; None unless ``access`` is "noma".
+        bound: (R,) no feasible design has a better ``value``; NaN where none is proven.
+        trace: (R, T) the value after each iteration. It stays at ``value`` past ``iterations``.
         iterations: (R,) how many iterations the algorithm took.
         stop: (R,) why it stopped, as values of ``Stop``.
         fallbacks: (R,) failures of an inner solver that were worked around.
         seconds: (R,) time in the solver, averaged over the layouts that were solved together.
-        misplaced_mean: (R,) the mean rate under the position errors; ``rate`` if there are none.
-        misplaced_p5: (R,) the 5th percentile of the rate under those errors.
+        misplaced_mean: (R,) the mean value over the feasible draws of the errors; ``value`` without errors.
+        misplaced_p5: (R,) the value that 5% of those draws fall short of.
+        misplaced_feasible_share: (R,) the share of feasible draws; None without errors, and for max-min.
         user_margin_mm: (1,) how far a user may move before 1 bit/s/Hz is lost. None unless R = 1.
         position_margin_mm: (1,) the antennas' standard deviation that loses as much. None unless R = 1.
         baselines: Each baseline's ``ArrayScores`` by name, with ``rate`` (R,), ``beamformer`` and more.
@@ -170,9 +186,13 @@ def join(parts: Sequence[Part]) -> Part:
 
 
 def errors_show(columns: dict[str, np.ndarray]) -> bool:
-    """Whether any scheme's rate under the errors differs from its rate without."""
+    """Whether any scheme's value under the errors differs from its value without."""
     prefixes = (key.removesuffix("misplaced_mean") for key in columns if key.endswith("misplaced_mean"))
-    return any((columns[f"{prefix}misplaced_mean"] != columns[f"{prefix}rate"]).any() for prefix in prefixes)
+    pairs = (
+        (columns[f"{each}misplaced_mean"], columns.get(f"{each}value", columns[f"{each}rate"]))
+        for each in prefixes
+    )
+    return not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
 
 
 def widen(trace: np.ndarray, length: int) -> np.ndarray:

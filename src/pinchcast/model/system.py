@@ -93,19 +93,29 @@ class System:
     radiated_share: Annotated[float, Range(0.001, 0.999999)] = setting(
         0.9, "what all N antennas radiate together, if proportional"
     )
+    eavesdroppers: Annotated[int, Range(0, 1024)] = setting(
+        0, "receivers who must not hear the message; in a users file, each layout's last rows"
+    )
+    access: Literal["sdma", "noma"] = setting(
+        "sdma", "sdma treats interference as noise; noma cancels it in order"
+    )
+    link: Literal["downlink", "uplink"] = setting(
+        "downlink", "downlink; or uplink, where each user sends its own message at Pt_dbm"
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)
         if isinstance(self.noise_dbm, tuple):
-            if len(self.noise_dbm) != self.K:
+            if len(self.noise_dbm) != self.K + self.eavesdroppers:
                 raise UsageError(
                     f"noise_dbm lists {len(self.noise_dbm)} values, but K={self.K}: "
-                    "give one number, or one for each user."
+                    "give one number, or one for each user and then for any eavesdroppers."
                 )
             if len(set(self.noise_dbm)) == 1:
                 object.__setattr__(self, "noise_dbm", self.noise_dbm[0])
         self._check_waveguides()
         self._check_groups()
+        self._check_link()
 
     def _check_waveguides(self) -> None:
         if self.given_y is not None and len(self.given_y) != self.M:
@@ -148,6 +158,33 @@ class System:
                 f"combining={self.combining} carries one message, but G={self.G}: "
                 "use combining=multiplex, or G=1."
             )
+
+    def _check_link(self) -> None:
+        uplink = self.link == "uplink"
+        if self.eavesdroppers and (uplink or self.G > 1):
+            raise UsageError(
+                f"eavesdroppers={self.eavesdroppers} listen to one message on the downlink: "
+                "set G=1 and link=downlink, or eavesdroppers=0."
+            )
+        if uplink and self.G not in (1, self.K):
+            raise UsageError(
+                f"In link=uplink each of the K={self.K} users has its own message: drop G={self.G}."
+            )
+        if uplink and self.combining != "multiplex":
+            raise UsageError(
+                f"link=uplink has an RF chain for each waveguide, so combining={self.combining} has no "
+                "meaning: use combining=multiplex."
+            )
+        if uplink and isinstance(self.noise_dbm, tuple):
+            raise UsageError(
+                "In link=uplink the noise is that of the receiver, so it cannot differ by user: "
+                "give noise_dbm one number."
+            )
+
+    @property
+    def superposed(self) -> bool:
+        """Whether several messages share one beam, as in downlink NOMA."""
+        return self.access == "noma" and self.link == "downlink" and self.G > 1
 
     @property
     def wavelength(self) -> float:

@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from pinchcast.model.objective import Form
 from pinchcast.model.system import Grid, System
 
 Options = Mapping[str, Any]
@@ -12,7 +13,7 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 
 @dataclass(frozen=True)
 class Traits:
-    """What the pipeline knows about an algorithm, a channel or a baseline. Set it with ``with_traits``.
+    """What the pipeline knows about a plug-in of any kind. Set it with ``with_traits``.
 
     Below, ``options`` is the mapping of the plug-in's own options.
 
@@ -28,12 +29,16 @@ class Traits:
             cannot take this system.
         neutral: Options that stay out of the hash while they have these values. List every option that
             is added later, so that old hashes stay the same.
-        lacks: What it cannot design for: any of "groups", "robust" and "channel".
+        lacks: What it cannot design for: any of "groups", "robust", "channel", "objective" and "uplink".
         hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
             not use the waveguides; jobs that differ only in their waveguides then share its results.
         passive: For a channel: True if no factor's magnitude exceeds 1, so the line-of-sight bound holds.
         obstacles: For a channel: (system, rng, options) → a row [x, y, radius, ...] for each round obstacle
             that the plots of a room show. ``rng`` gives the same draws as that layout's ``links.rng``.
+        label: For an objective: its name on axes and in tables. By default, the plug-in's name.
+        unit: For an objective: the unit of its value.
+        lower_is_better: For an objective: True if it is to be minimised.
+        form: For a built-in objective: (options) → what the kernels know it as.
         off_grid: True if it places antennas between the grid points although L is in its hash. The baseline
             ``tdma`` then leaves the grid too.
     """
@@ -49,6 +54,10 @@ class Traits:
     hardware: Callable[[System], Any] | None = None
     passive: bool = False
     obstacles: Callable[[System, Any, Options], Sequence[Sequence[float]]] = lambda system, rng, options: ()
+    label: str = ""
+    unit: str = ""
+    lower_is_better: bool = False
+    form: Callable[[Options], Form | None] = lambda options: None
     off_grid: bool = False
 
 
@@ -68,5 +77,5 @@ GRIDLESS: dict[str, Any] = {
     "uses_L": lambda options: False,
     "releases_gil": lambda options: True,
 }
-# For a channel that takes nothing from the waveguides.
+# For a channel or an objective that takes nothing from the waveguides.
 ROOM_ONLY: dict[str, Any] = {**GRIDLESS, "hardware": lambda system: ()}

@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
 from pinchcast.model import draws
-from pinchcast.model.links import Factor
+from pinchcast.model.links import Factor, Overheard
+from pinchcast.model.objective import Objective
 from pinchcast.model.system import System, watts
 
 
@@ -43,6 +44,8 @@ class Layouts:
     groups: np.ndarray | None = None  # (R, K) numbered from 0; None for one group
     factor: Factor | None = None  # the channel; None for line of sight
     errors: Errors = Errors()
+    objective: Objective = dataclasses.field(default_factory=Objective)
+    eavesdroppers: "Layouts | None" = None  # their places and noise
 
     def __len__(self) -> int:
         return len(self.users)
@@ -55,6 +58,7 @@ class Layouts:
             noise_dbm=self.noise_dbm[start:stop],
             groups=None if self.groups is None else self.groups[start:stop],
             first=self.first + start,
+            eavesdroppers=None if self.eavesdroppers is None else self.eavesdroppers.part(start, stop),
         )
 
     def only(self, index: np.ndarray) -> "Layouts":
@@ -73,7 +77,43 @@ class Layouts:
             noise_dbm=self.noise_dbm[rows, index],
             groups=None if self.groups is None else self.groups[rows, index],
             factor=factor and factor_of_chosen,
+            eavesdroppers=None,
         )
+
+    def on_channel(self, factor: Factor | None) -> "Layouts":
+        """The same layouts on a channel to the users and the eavesdroppers; None is line of sight."""
+        if factor and self.eavesdroppers is not None:
+            factor = Overheard(factor, dict(enumerate(self.eavesdroppers.users, self.first)))
+        return dataclasses.replace(self, factor=factor)
+
+    @property
+    def receivers(self) -> "Layouts":
+        """The users and then the eavesdroppers, all as users."""
+        if self.eavesdroppers is None:
+            return self
+        return dataclasses.replace(
+            self,
+            users=np.concatenate([self.users, self.eavesdroppers.users], axis=1),
+            noise_dbm=np.concatenate([self.noise_dbm, self.eavesdroppers.noise_dbm], axis=1),
+            factor=self.factor.of_everyone if isinstance(self.factor, Overheard) else self.factor,
+            eavesdroppers=None,
+        )
+
+    @property
+    def searched(self) -> "Layouts":
+        """The receivers whose rates the objective reads."""
+        return self.receivers if self.objective.reads_leaks else self
+
+    def for_users(self, index: np.ndarray) -> "Layouts":
+        """As ``only``, with the eavesdroppers still listening."""
+        if self.eavesdroppers is None:
+            return self.only(index)
+        K, count = self.users.shape[1], index.shape[1]
+        listening = np.broadcast_to(
+            np.arange(K, self.receivers.users.shape[1]), self.eavesdroppers.noise_dbm.shape
+        )
+        everyone = self.receivers.only(np.concatenate([index, listening], axis=1))
+        return _split(everyone, count)
 
     @property
     def labels(self) -> np.ndarray:
@@ -112,6 +152,12 @@ def draw_layouts(system: System, count: int, seed: int = 0, first: int = 0) -> L
         users[..., 1] = system.line_y
     if system.placement == "hotspot":
         users = _in_hotspots(system, unit, seed, first)
+    if system.eavesdroppers:  # anywhere on the floor, whatever the users' placement
+        lanes = range(system.eavesdroppers)
+        unit = np.stack(
+            [draws.uniform(seed, draws.Stream.EAVESDROPPERS, first, count, 2, e) for e in lanes], 1
+        )
+        users = np.concatenate([users, (unit - [0.0, 0.5]) * [system.Dx, system.Dy]], axis=1)
     return given_layouts(system, users, seed=seed, first=first)
 
 
@@ -134,7 +180,11 @@ def given_layouts(
     first: int = 0,
     groups: ArrayLike | None = None,
 ) -> Layouts:
-    """Wrap coordinates of shape (K, 2) or (R, K, 2). The noise and the groups default to the system's."""
+    """Wrap coordinates of shape (K, 2) or (R, K, 2). The noise and the groups default to the system's.
+
+    Any eavesdroppers follow the K users, in the coordinates and in the noise.
+    """
+    rows = system.K + system.eavesdroppers
     if np.iscomplexobj(users):
         raise UsageError("users holds complex numbers: give rows of x and y.")
     try:
@@ -142,19 +192,29 @@ def given_layouts(
         noise = np.asarray(system.noise_dbm if noise_dbm is None else noise_dbm, dtype=float)
     except (TypeError, ValueError) as error:
         raise UsageError(f"users and noise_dbm must be arrays of numbers: {error}") from None
-    if xy.shape[1:] != (system.K, 2):
+    if xy.shape[1:] != (rows, 2):
         raise UsageError(f"users has shape {np.shape(users)}, but K={system.K}: give K rows of (x, y).")
-    if noise.shape not in ((), (system.K,), xy.shape[:2]):
+    if noise.shape not in ((), (rows,), xy.shape[:2]):
         raise UsageError(f"noise_dbm has shape {noise.shape}: give one number, or one for each user.")
     if not (np.isfinite(xy).all() and np.isfinite(noise).all()):
         raise UsageError("users or noise_dbm holds nan or inf: give finite numbers.")
-    return Layouts(
+    everyone = Layouts(
         users=xy,
         noise_dbm=np.array(np.broadcast_to(noise, xy.shape[:2]), order="C"),
         seed=seed,
         first=first,
         groups=_checked_groups(system, np.arange(system.K) % system.G if groups is None else groups, len(xy)),
     )
+    return _split(everyone, system.K) if system.eavesdroppers else everyone
+
+
+def _split(everyone: Layouts, K: int) -> Layouts:
+    """Layouts in which all but the first K receivers are eavesdroppers."""
+    users, others = (
+        (everyone.users[:, rows].copy(), everyone.noise_dbm[:, rows].copy()) for rows in np.s_[:K, K:]
+    )
+    split = dataclasses.replace(everyone, users=users[0], noise_dbm=users[1], eavesdroppers=Layouts(*others))
+    return split.on_channel(everyone.factor)
 
 
 def _checked_groups(system: System, groups: ArrayLike, count: int) -> np.ndarray | None:

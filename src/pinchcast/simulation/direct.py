@@ -13,7 +13,7 @@ from numpy.typing import ArrayLike
 from pinchcast.config import plugins
 from pinchcast.config.baselines import Choice, choose
 from pinchcast.config.job import Job, Sampling
-from pinchcast.config.schema import Execution, warn_if_outside
+from pinchcast.config.schema import Execution, users_among, warn_if_outside
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.designs import Design
@@ -24,6 +24,7 @@ from pinchcast.settings import declared
 from pinchcast.simulation.scoring import Scorer
 
 Algo = str | Callable[..., Design]
+_PLUGIN_KEYS = ("channel", "channel_options", "objective", "objective_options")
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,13 +36,16 @@ class Solution:
         beamformer: (M,) complex weights in √W, or (M, G) for several groups.
         rate: The multicast rate, which is the least of ``user_rates``.
         user_rates: (K,) each user's rate.
-        bound: A rate that no feasible design exceeds; NaN where none is proven.
-        trace: The rate after each iteration.
+        value: The objective in its own unit, which by default is ``rate``; NaN if no design was feasible.
+        leak_rates: (E,) the rate at which each eavesdropper hears the message; None if there are none.
+        decoding_order: (G,) the messages in the order of cancellation; None unless ``access`` is "noma".
+        bound: No feasible design has a better ``value``; NaN where none is proven.
+        trace: The value after each iteration.
         iterations: How many iterations the algorithm took.
         stop: Why it stopped, as a ``Stop``.
         fallbacks: How many failures of an inner solver it worked around.
-        misplaced_mean: The mean rate under the position errors; ``rate`` if there are none.
-        misplaced_p5: The 5th percentile of the rate under those errors.
+        misplaced_mean: The mean value under the position errors; ``value`` if there are none.
+        misplaced_p5: The value that 5% of the draws of those errors fall short of.
     """
 
     positions: np.ndarray
@@ -55,6 +59,9 @@ class Solution:
     fallbacks: int
     misplaced_mean: float = math.nan
     misplaced_p5: float = math.nan
+    value: float = math.nan
+    leak_rates: np.ndarray | None = None
+    decoding_order: np.ndarray | None = None
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
@@ -74,7 +81,8 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
 
     Args:
         system: The waveguides, the room and the radio constants.
-        users: (K, 2) x and y of each user in metres. Its length replaces ``system.K``.
+        users: (K, 2) x and y of each user in metres. Its length replaces ``system.K``. Any
+            ``system.eavesdroppers`` are its last rows.
         algo: An algorithm's name, or your own function, as for ``simulate``.
         seed: Decides the algorithm's random start, and any random channel or errors.
         **options: As for ``simulate``; also ``position_error_mm`` and ``position_error_draws``.
@@ -104,6 +112,9 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
         fallbacks=int(scores.fallbacks[0]),
         misplaced_mean=float(scores.misplaced_mean[0]),
         misplaced_p5=float(scores.misplaced_p5[0]),
+        value=float(scores.value[0]),
+        leak_rates=None if scores.leak_rates is None else scores.leak_rates[0],
+        decoding_order=None if scores.decoding_order is None else scores.decoding_order[0],
     )
 
 
@@ -130,7 +141,8 @@ def simulate(
             "distributed", "uniform" or "tdma"; your own function; or a list of baselines.
         realizations: R, the number of random layouts of users.
         seed: Decides the layouts, the random starts, the channel and the errors.
-        users: (R, K, 2) x and y in metres. They replace the random layouts, and set K and R.
+        users: (R, K, 2) x and y in metres. They replace the random layouts, and set K and R. Any
+            ``system.eavesdroppers`` are the last rows of each layout.
         position_error_mm: The standard deviation of each antenna's error along its waveguide, in mm.
         position_error_draws: How many draws of the antennas' and users' errors score each design.
         n_jobs: The number of workers; -1 uses all cores. The results do not depend on it.
@@ -140,6 +152,8 @@ def simulate(
     Keyword Args:
         channel: "los" (default), "blockage", "obstacles" or "rician"; or your own function of ``Links``.
         channel_options: A dict with the channel's options, such as ``{"k_db": 5}`` for "rician".
+        objective: "min_rate" (default), "sum_rate", "power" or "secrecy"; or a function of ``Outcome``.
+        objective_options: A dict with the objective's options, such as ``{"rate": 6}`` for "power".
         groups: (K,) or (R, K) the multicast group of each of the given ``users``, numbered from 0.
         user_error_mm: The standard deviation of each user's error in x and in y, in mm.
         robust: True designs for the highest mean rate under the errors.
@@ -182,22 +196,26 @@ def _job(
     options: dict[str, Any],
 ) -> Job:
     own = inspect.signature(algo).parameters if callable(algo) else ()  # its option wins over a key
-    general = [key for key in (*declared(Sampling), "channel", "channel_options", "groups") if key not in own]
+    general = [key for key in (*declared(Sampling), *_PLUGIN_KEYS, "groups") if key not in own]
     taken = {key: options.pop(key) for key in general if key in options}
     channel = plugins.from_python("channel", taken.pop("channel", "los"), taken.pop("channel_options", {}))
+    objective = plugins.from_python(
+        "objective", taken.pop("objective", "min_rate"), taken.pop("objective_options", {})
+    )
     groups, given = taken.pop("groups", None), None
     if users is not None:
         try:
-            sizes: dict[str, Any] = {"K": np.shape(users)[-2]}
+            rows = np.shape(users)[-2]
         except (IndexError, ValueError):
             raise UsageError(
                 "users must have the shape (K, 2) or (R, K, 2): rows of x and y in metres."
             ) from None
+        sizes: dict[str, Any] = {"K": users_among(rows, system.eavesdroppers, "users")}
         if groups is not None and system.G == 1:
             sizes["G"] = len(np.unique(groups))
         system = dataclasses.replace(system, **sizes)
         layouts = given_layouts(system, users, groups=groups)
-        given, taken["realizations"] = UsersFile(layouts.users, None, layouts.groups), len(layouts)
+        given, taken["realizations"] = UsersFile(layouts.receivers.users, None, layouts.groups), len(layouts)
     elif groups is not None:
         raise UsageError("groups belong to given users: pass users too, or set G in the System.")
     algorithm = plugins.from_python("algo", algo, options)
@@ -205,6 +223,7 @@ def _job(
         system=system,
         algorithm=algorithm,
         channel=channel,
+        objective=objective,
         baselines=choose(baseline, system, algorithm),
         sampling=Sampling(**sampling | taken),
         users=given,

@@ -10,28 +10,30 @@ from pinchcast.model.channel import Fixed, Pinched
 from pinchcast.model.designs import Antennas, Design
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
-from pinchcast.simulation.scoring import Scorer, Slot
+from pinchcast.simulation.schemes import Scheme, Simultaneous, TimeDivision
+from pinchcast.simulation.scoring import Scorer
 
 
 def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Iterator[np.ndarray]:
     """For one layout after another, the rates of PASS or a baseline in the draws that scored it."""
-    scorer = Scorer.of(job)
+    draws = job.sampling.position_error_draws
     for batch in batches:
         first = int(batch.realization[0])
         layouts = job.layouts(first, first + len(batch.rate))
         scores = batch.baselines[baseline] if baseline else batch
         positions, w = scores.positions, scores.beamformer
+        scheme: Scheme
         if positions is None:
             layouts = dataclasses.replace(layouts, errors=dataclasses.replace(layouts.errors, position=0.0))
-            slots = [Slot(transmitter=_antennas(job, baseline, layouts), w=w, served=None)]
+            scheme = Simultaneous(_antennas(job, baseline, layouts), w)
         elif positions.ndim == 3:
-            slots = [Slot(transmitter=Pinched(positions), w=w, served=None)]
+            scheme = Simultaneous(Pinched(positions), w)
         else:  # one more axis, for the time slots
-            slots = [
-                Slot(transmitter=Pinched(positions[:, slot]), w=w[..., slot], served=users)
-                for slot, users in enumerate(layouts.turns())
-            ]
-        yield from scorer.drawn_rates(layouts, slots)
+            scheme = TimeDivision(positions, w, job.blind)
+        for r in range(len(layouts)):
+            yield np.concatenate(
+                [each.rates.min(axis=-1) for each in scheme.drawn(job.system, layouts, r, draws)]
+            )
 
 
 def _antennas(job: Job, baseline: str, layouts: Layouts) -> Fixed:

@@ -1,4 +1,4 @@
-"""Simulated annealing of the soft minimum of the SINRs, on the grid or off it: our best solver.
+"""Simulated annealing of the softened objective, on the grid or off it: our best solver.
 
 1. Cool several times from a high temperature, and keep the best design (``annealing/run.py``).
 2. With ``continuous``, refine that design between the grid points (``annealing/off_grid.py``).
@@ -9,6 +9,7 @@
 from typing import Annotated
 
 from pinchcast.model.designs import Designs
+from pinchcast.model.objective import needs_weights
 from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
@@ -36,7 +37,7 @@ def _work(system: System, options: Options) -> float:
     work=_work,
 )
 def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous: bool = False) -> Designs:
-    """Maximise the least SINR, or for robust layouts the mean rate, by simulated annealing.
+    """Optimise the layouts' objective, or for robust layouts the mean rate, by simulated annealing.
 
     Args:
         system: The room, the waveguides and the transmit power.
@@ -46,7 +47,7 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
 
     Returns:
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
-        with the rate in bit/s/Hz after each cooling.
+        with the rate or the objective after each cooling.
     """
     from pinchcast.solvers.annealing.clusters import or_one_cluster
     from pinchcast.solvers.annealing.off_grid import refined
@@ -54,11 +55,13 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
     from pinchcast.solvers.annealing.run import cool
 
     grid = _grid(system, {"continuous": continuous})
-    simple = system.G == 1 and layouts.factor is None  # then a search in the kernel does the last step
-    designs = cool(system, layouts, grid, schedule_for(system, effort, continuous), continuous and simple)
+    one_group = not needs_weights(system, layouts.objective)
+    simple = one_group and layouts.factor is None  # then a search in the kernel does the last step
+    schedule = schedule_for(system, effort, continuous, layouts.objective)
+    designs = cool(system, layouts, grid, schedule, continuous and simple)
     if continuous and not simple:
         designs = refined(system, layouts, designs)
-    if is_crowd(system):
+    if one_group and is_crowd(system):
         designs = or_one_cluster(system, layouts, grid, designs)
     if layouts.errors.robust:
         designs = robust(system, layouts, grid, designs, effort, continuous)

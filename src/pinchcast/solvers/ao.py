@@ -6,12 +6,13 @@ From a random start, it repeats these steps until they stall:
    other antennas deliver to user k. The paper drops |Sₖ|², but that depends on k, so it is kept here.
 2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
 
-The loop is ``algorithm_1`` in ``kernels/positions/alternating.py``. For several groups it is the search of
-``anneal`` without its noise, in which the beamformer can follow each move (``shared/weighted.py``).
+The loop is ``algorithm_1`` in ``kernels/positions/alternating.py``. For several groups or another objective
+it is the search of ``anneal`` without its noise (``shared/weighted.py``).
 """
 
 from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
+from pinchcast.model.objective import needs_weights
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
@@ -32,13 +33,13 @@ def solve(
     tolerance: Tolerance = 1e-4,
     solver: TransmitSolver = "compiled",
 ) -> Designs:
-    """Maximise the least SINR on the grid by alternating optimisation.
+    """Optimise the layouts' objective on the grid by alternating optimisation.
 
     Args:
         system: The room, the waveguides and the transmit power.
         layouts: R layouts of K users.
         max_iterations: The most iterations for one layout.
-        tolerance: Stop once an iteration raises log₂ of the least SINR by no more than this.
+        tolerance: Stop once an iteration raises log₂ of the least SINR, or another objective, by no more than this.
         solver: What solves the transmit step: the "compiled" interior-point method, or "cvxpy".
 
     Returns:
@@ -48,7 +49,9 @@ def solve(
     from pinchcast.kernels.positions.alternating import algorithm_1
     from pinchcast.solvers.shared.alternating import alternate
 
-    if system.G > 1:
+    if needs_weights(system, layouts.objective):
+        if solver == "cvxpy":
+            raise UsageError("algo.solver=cvxpy is for max-min: use algo.solver=compiled.")
         from pinchcast.solvers.shared import weighted
 
         return weighted.alternate(system, layouts, max_iterations, tolerance)

@@ -1,7 +1,6 @@
 """What a plugged-in algorithm or baseline is given, and what it returns."""
 
 import dataclasses
-import math
 from dataclasses import dataclass, field
 from typing import Annotated, Any
 
@@ -9,9 +8,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
+from pinchcast.model.access import outcome_of, settled
 from pinchcast.model.channel import Pinched, true_terms, with_shares
 from pinchcast.model.designs import Antennas, Design, Designs
-from pinchcast.model.rate import rate, sinr
+from pinchcast.model.objective import Objective, Outcome
 from pinchcast.model.results import Stop
 from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.traits import Traits, with_traits
@@ -65,6 +65,16 @@ class Problem:
         return self._layout().labels[0].copy()
 
     @property
+    def eavesdroppers(self) -> np.ndarray:
+        """x and y of each eavesdropper in metres; shape (E, 2)."""
+        return self._layout().receivers.users[0, len(self.users) :].copy()
+
+    @property
+    def objective(self) -> Objective:
+        """The job's objective, with its ``name``, ``label``, ``unit`` and ``lower_is_better``."""
+        return self._layout().objective
+
+    @property
     def errors(self) -> Errors:
         """The job's errors: the standard deviations ``position`` and ``user`` in metres.
 
@@ -103,10 +113,7 @@ class Problem:
         Returns:
             (..., K, M) complex amplitude gains. With one group, user k's SNR is |H[k] @ w|² / noise[k].
         """
-        system, x = self.system, self._placements(positions)
-        flat = x.reshape(1, -1, system.M, system.N)
-        terms = true_terms(system, self._layout(), self.users[None, None], flat)
-        return with_shares(system, terms, flat).sum(axis=-1).reshape(*x.shape[:-2], len(self.users), system.M)
+        return self._channel(positions, self._layout(), self.users)
 
     def rate(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
         """The multicast rate, which is the least of the users' rates.
@@ -119,17 +126,28 @@ class Problem:
         Returns:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
-        channel = self.channel(positions)
-        if beamformer is None:
-            w = self._best_beamformer(positions, channel)
-        else:
-            w = self._beamformers(beamformer, channel.shape[:-2])
-        groups = None if self.system.G == 1 else self.groups
-        rates = rate(sinr(channel, w, self.noise, groups).min(axis=-1))
+        rates = self._outcome(positions, beamformer, settle=self.system.link == "uplink").rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
+    def value(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
+        """The job's objective. For the default objective, it is the same as ``rate``.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+            beamformer: As for ``rate``. For the least power only its directions count: it is scaled until
+                the target rate is just reached.
+
+        Returns:
+            The value in the objective's unit: a float, or the shape (...) for a batch. An infeasible design
+            has −inf, or +inf if ``objective.lower_is_better``.
+        """
+        values = self.objective.sign * self.objective.merits(
+            self._outcome(positions, beamformer, settle=True)
+        )
+        return values if values.ndim else float(values)
+
     def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
-        """Optimise the beamformer for the multicast rate, within the power and the ``combining``.
+        """Optimise the beamformer for the job's objective, within the power and the ``combining``.
 
         Args:
             positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
@@ -137,17 +155,30 @@ class Problem:
         Returns:
             (..., M) complex weights in √W, or (..., M, G) for several groups.
         """
-        return self._best_beamformer(positions, self.channel(positions))
+        return self._best_beamformer(positions, self._to_receivers(positions))
+
+    def _channel(self, positions: ArrayLike, layout: Layouts, receivers: np.ndarray) -> np.ndarray:
+        system, x = self.system, self._placements(positions)
+        flat = x.reshape(1, -1, system.M, system.N)
+        terms = true_terms(system, layout, receivers[None, None], flat)
+        return with_shares(system, terms, flat).sum(axis=-1).reshape(*x.shape[:-2], len(receivers), system.M)
+
+    def _to_receivers(self, positions: ArrayLike) -> np.ndarray:
+        return self._channel(positions, self._layout().receivers, np.vstack([self.users, self.eavesdroppers]))
+
+    def _outcome(self, positions: ArrayLike, beamformer: ArrayLike | None, settle: bool) -> Outcome:
+        system, layout, channel = self.system, self._layout(), self._to_receivers(positions)
+        if beamformer is None:
+            return outcome_of(system, layout, channel, self._best_beamformer(positions, channel))
+        w = self._beamformers(beamformer, channel.shape[:-2])
+        return outcome_of(system, layout, channel, settled(system, layout, channel, w) if settle else w)
 
     def _best_beamformer(self, positions: ArrayLike, channel: np.ndarray) -> np.ndarray:
-        from pinchcast.solvers.shared.beamforming import best_beamformers
+        from pinchcast.solvers.shared.beamforming import optimised
 
-        system = self.system
-        flat = channel.reshape(-1, *channel.shape[-2:]) * np.sqrt(system.power / self.noise)[:, None]
-        groups = None if system.G == 1 else np.tile(self.groups, (len(flat), 1))
-        pinched = Pinched(np.asarray(positions, float))
-        w = best_beamformers(system, pinched, flat, groups, np.ones(len(flat), np.uint64)).w
-        return math.sqrt(system.power) * w.reshape(*channel.shape[:-2], *w.shape[1:])
+        flat, pinched = channel.reshape(-1, *channel.shape[-2:]), Pinched(np.asarray(positions, float))
+        w = optimised(self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)).w
+        return w.reshape(*channel.shape[:-2], *w.shape[1:])
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Draw the errors. The draws are the same at each call, and are never those that score the design.
@@ -216,7 +247,11 @@ class Problem:
             if len(self.users) != system.K:
                 system = dataclasses.replace(system, K=len(self.users), noise_dbm=0)
             return given_layouts(system, self.users, 10 * np.log10(self.noise) + 30)
-        return self.source
+        if np.array_equal(self.noise, self.source.noise[0]):
+            return self.source
+        return dataclasses.replace(
+            self.source, noise_dbm=10 * np.log10(self.noise)[None] + 30
+        )  # it was changed
 
 
 def _draws(count: int, first: int) -> range:

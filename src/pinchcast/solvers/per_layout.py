@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from pinchcast.errors import InfeasibleDesign, UsageError
+from pinchcast.model.access import values_of
 from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Antennas, Design, Designs
 from pinchcast.model.draws import Stream
@@ -18,7 +19,6 @@ from pinchcast.model.feasibility import (
     repaired_beamformer,
     repaired_positions,
 )
-from pinchcast.model.rate import user_rates
 from pinchcast.model.results import Stop
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -44,6 +44,10 @@ def solve_each(
     grid, seeds, noise = system.grid, layouts.seeds(Stream.SOLVER), layouts.noise
     points, w = random_starts(system, layouts, grid)
     positions, w = positions_of(grid, points), w * math.sqrt(system.power)
+    if system.superposed:  # all messages share the first beam
+        w = w[..., :1] * (
+            np.linalg.norm(w, axis=1, keepdims=True) / np.linalg.norm(w[..., :1], axis=1, keepdims=True)
+        )
 
     def ask(r: int) -> Any:
         problem = Problem(
@@ -87,7 +91,7 @@ def solve_each(
 def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
     """The designs in double precision, without the violations that come from rounding to single precision.
 
-    The end of a trace moves by as much as the repair changes the rate, so it can still be checked.
+    The end of a trace moves by as much as the repair changes the value, so it can still be checked.
     """
     given = np.asarray(designs.positions, float), np.asarray(designs.beamformer, complex)
     x, w = given
@@ -96,7 +100,7 @@ def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
     if fits and (position_fault(system, np.sort(x)) or beamformer_fault(system, w, system.M)):
         x = np.array([repaired_positions(system, each) for each in x])
         w = np.array([repaired_beamformer(system, each) for each in w])
-        before, after = (user_rates(system, layouts, *design).min(axis=1) for design in (given, (x, w)))
+        before, after = (np.nan_to_num(values_of(system, layouts, *design)) for design in (given, (x, w)))
         traced = np.flatnonzero(designs.iterations)
         trace[traced, designs.iterations[traced] - 1] += (after - before)[traced]
     return dataclasses.replace(designs, positions=x, beamformer=w, trace=trace)
@@ -130,7 +134,7 @@ def _as_designs(who: str, system: System, design: Design) -> Designs:
             raise InfeasibleDesign(f"{who} returned {name} of shape {value.shape}, not {shape}.")
     if design.stop not in list(Stop):
         raise InfeasibleDesign(f"{who} returned stop={design.stop!r}, which is not a pinchcast.Stop.")
-    trace = _numbers(who, "trace", design.trace, float).reshape(1, -1)
+    trace = _numbers(who, "trace", design.trace, float, finite=False).reshape(1, -1)
     return Designs(
         positions=positions[None],
         beamformer=w[None],
@@ -141,15 +145,15 @@ def _as_designs(who: str, system: System, design: Design) -> Designs:
     )
 
 
-def _numbers(who: str, name: str, value: Any, kind: type) -> np.ndarray:
+def _numbers(who: str, name: str, value: Any, kind: type, finite: bool = True) -> np.ndarray:
     try:
-        return finite_array(name, value, kind)
+        return finite_array(name, value, kind, finite)
     except UsageError as error:
         raise InfeasibleDesign(f"{who} returned an answer whose {error}") from None
 
 
 def _same(a: Any, b: Any) -> bool:
     return type(a) is type(b) and all(
-        np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-9, atol=0)
+        np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-9, atol=0, equal_nan=True)
         for x, y in zip(vars(a).values(), vars(b).values(), strict=True)
     )

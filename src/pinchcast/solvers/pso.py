@@ -1,7 +1,7 @@
 """Particle swarm optimisation (PSO) of the positions, written as a plug-in is: on ``Problem`` alone.
 
-A particle is a placement off the grid, and its fitness is the rate with its best beamformer. Each iteration
-moves all particles, with r₁ and r₂ uniform in [0, 1], and then scores them:
+A particle is a placement off the grid, and its fitness is the objective with its best beamformer. Each
+iteration moves all particles, with r₁ and r₂ uniform in [0, 1], and then scores them:
 
     v ← ω·v + c₁·r₁·(its own best − u) + c₂·r₂·(the swarm's best − u),   u ← u + v
 
@@ -35,7 +35,7 @@ def solve(
     social: Annotated[float, Range(0, 4)] = 1.7,
     max_speed: Annotated[float, Range(1e-6, 1)] = 0.02,
 ) -> Design:
-    """Maximise the rate of one layout with a particle swarm.
+    """Optimise the objective of one layout with a particle swarm.
 
     Args:
         problem: The layout.
@@ -48,10 +48,10 @@ def solve(
         max_speed: The largest change of a coordinate u in one iteration.
 
     Returns:
-        The positions (M, N) in metres and the beamformer (M,) or (M, G) in √W, with the best rate in
-        bit/s/Hz after each iteration.
+        The positions (M, N) in metres and the beamformer (M,) or (M, G) in √W, with the best value
+        after each iteration.
     """
-    system, rng = problem.system, problem.rng
+    system, rng, sign = problem.system, problem.rng, problem.objective.sign
     low, high = (limit[:, None] for limit in system.limits(system.spacing))
     packed = low + system.spacing * np.arange(system.N)
     free = np.maximum(high - packed[:, -1:], 1e-15)
@@ -62,25 +62,28 @@ def solve(
     u = np.sort(rng.random((particles, system.M, system.N)), axis=-1)
     u[0] = np.clip((problem.start_positions - packed) / free, 0, 1)
     v = max_speed * rng.uniform(-1, 1, u.shape)
-    best, fitness, trace = u.copy(), problem.rate(placed(u)), []
+    best, fitness, trace = u.copy(), sign * problem.value(placed(u)), []
     for inertia in np.linspace(first_inertia, last_inertia, iterations):
         r1, r2 = rng.random((2, *u.shape))
         v = inertia * v + cognitive * r1 * (best - u) + social * r2 * (best[fitness.argmax()] - u)
         v = np.clip(v, -max_speed, max_speed)
         u = np.clip(u + v, 0, 1)
-        rates = _rates_above(problem, placed(u), fitness)
-        better = rates > fitness
-        best[better], fitness[better] = u[better], rates[better]
-        trace.append(fitness.max())
+        reached = _fitness_above(problem, placed(u), fitness)
+        better = reached > fitness
+        best[better], fitness[better] = u[better], reached[better]
+        trace.append(sign * fitness.max())
     positions = placed(best[fitness.argmax()])
     return Design(positions, problem.best_beamformer(positions), trace=trace, stop=Stop.BUDGET)
 
 
-def _rates_above(problem: Problem, positions: np.ndarray, to_beat: np.ndarray) -> np.ndarray:
-    """Each placement's rate; 0, without the search for w, if even a beam for each user falls short."""
-    gains = (np.abs(problem.channel(positions)) ** 2).sum(axis=-1) / problem.noise
-    hopeful = np.log1p(problem.system.power * gains.min(axis=-1)) / np.log(2) > to_beat
-    rates = np.zeros(len(to_beat))
+def _fitness_above(problem: Problem, positions: np.ndarray, to_beat: np.ndarray) -> np.ndarray:
+    """Each placement's fitness; −∞, without the search for w, if even a beam for each user falls short."""
+    system, objective, fitness = problem.system, problem.objective, np.full(len(to_beat), -np.inf)
+    hopeful = np.ones(len(to_beat), bool)
+    if objective.form:
+        gains = (np.abs(problem.channel(positions)) ** 2).sum(axis=-1) / problem.noise
+        bound = objective.form.at_rate(system, np.log1p(system.power * gains.min(axis=-1)) / np.log(2))
+        hopeful = ~(objective.sign * bound <= to_beat)  # NaN is no bound
     if hopeful.any():
-        rates[hopeful] = problem.rate(positions[hopeful])
-    return rates
+        fitness[hopeful] = objective.sign * problem.value(positions[hopeful])
+    return fitness

@@ -16,9 +16,10 @@ def run_name(job: Job, users: str | None = None) -> str:
     config, usual = identity.decisive(job), values_of(System()) | values_of(Sampling())
     shown: dict[str, Any] = {key: config[key] for key in ("M", "N", "K")}
     shown |= {key: value for key, value in config.items() if key in usual and value != usual[key]}
-    if not job.line_of_sight:
-        shown["channel"] = job.channel.name
-        shown |= {f"channel.{key}": value for key, value in job.channel.changed_options.items()}
+    for plugin in (job.channel, job.objective):
+        if plugin.kind in config:
+            shown[plugin.kind] = plugin.name
+            shown |= {f"{plugin.kind}.{key}": value for key, value in plugin.changed_options.items()}
     if job.baseline_names != baselines.usual(job.system):
         shown["baseline"] = "+".join(job.baseline_names) or "none"
     implied = ("continuous", job.algorithm.off_grid)

@@ -24,6 +24,7 @@ from pinchcast.config.composition.interpolation import Resolver, is_referred_to
 from pinchcast.config.composition.merge import KINDS, Merged, Tree, leaves, not_a_choice, plain
 from pinchcast.config.composition.options import Functions, NotHere, Options, apply, forced
 from pinchcast.config.composition.overrides import choices, expand, key_of, slot_of, text_of, tidy, value_of
+from pinchcast.config.plugins import SINGLE_KINDS
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import read_users
 
@@ -185,7 +186,7 @@ class Composer:
             elif key.startswith("hydra.") and not key.startswith(_FOLLOWED):
                 search_path.warn_unused(override)
             elif tree.is_group(key) and not isinstance(value, dict):
-                several = isinstance(value, list) and key not in ("algo", "channel", "compute")
+                several = isinstance(value, list) and key not in (*SINGLE_KINDS, "compute")
                 if not override.startswith("~"):
                     tree.check(override, value if several else [value])
                 own.picks.append(override)
@@ -196,7 +197,7 @@ class Composer:
     def _overridden(self, merged: Merged, own: _Sorted, tree: Tree, job: Composed) -> dict[str, Any]:
         config = copy.deepcopy(merged.config)
         written = plain(config)
-        for group in ("algo", "channel", "compute"):
+        for group in (*SINGLE_KINDS, "compute"):
             if not isinstance(written.get(group, {}), dict):
                 raise not_a_choice(group, written[group], job.origins.get(group))
         options = Options(config, merged.choices, tree, self._functions)
@@ -239,7 +240,7 @@ class Composer:
                 origins = {key.partition(".")[0]: path for key, path in merged.origins.items()}
                 raise not_a_choice("scenario", written, origins.get("scenario"))
         nodes = [("baseline", name, node) for name, node in config.get("baseline", {}).items()]
-        for kind in ("algo", "channel"):
+        for kind in SINGLE_KINDS:
             if kind in config:
                 config[kind] = {"name": merged.choices.get(kind) or kind, **config[kind]}
                 nodes.append((kind, merged.choices.get(kind), config[kind]))

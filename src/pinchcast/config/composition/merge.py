@@ -19,10 +19,11 @@ from omegaconf.errors import OmegaConfBaseException
 from pinchcast import bundled
 from pinchcast.config.composition.overrides import key_of, parse
 from pinchcast.config.composition.search_path import Repository
+from pinchcast.config.plugins import SINGLE_KINDS
 from pinchcast.errors import UsageError
 from pinchcast.settings import suggest
 
-KINDS = ("algo", "channel", "baseline")
+KINDS = (*SINGLE_KINDS, "baseline")
 log = logging.getLogger("pinchcast")
 
 

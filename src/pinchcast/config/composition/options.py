@@ -13,7 +13,7 @@ from pinchcast.config.composition.merge import Tree, plain
 from pinchcast.config.composition.overrides import key_of, parse
 from pinchcast.config.composition.search_path import GIVEN
 from pinchcast.config.fingerprint.origin import Function
-from pinchcast.config.plugins import function_of
+from pinchcast.config.plugins import SINGLE_KINDS, function_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import suggest
 
@@ -83,8 +83,8 @@ class Options:
                 self._config.baseline = chosen
 
     def check_names(self) -> None:
-        """The key ``name`` labels an algorithm or a channel. Refuse it where it may mean an option."""
-        for kind in ("algo", "channel"):
+        """The key ``name`` labels a plug-in. Refuse it where it may mean an option."""
+        for kind in SINGLE_KINDS:
             node, chosen = plain(self._config.get(kind)) or {}, self._choices.get(kind) or kind
             label = node.pop("name", chosen)
             if label != chosen and "name" in self._known("+", kind, chosen, node, "name"):

@@ -14,7 +14,17 @@ from typing import Any
 from pinchcast import bundled
 from pinchcast.config.fingerprint import source
 
-_NUMERICAL = ("model", "channels", "kernels", "solvers", "baselines", "theory", "simulation", "config/job.py")
+_NUMERICAL = (
+    "model",
+    "channels",
+    "objectives",
+    "kernels",
+    "solvers",
+    "baselines",
+    "theory",
+    "simulation",
+    "config/job.py",
+)
 # These lie there too, but move no number.
 _INERT = {"closed_forms", "capacity", "direct", "evidence", "montecarlo", "workers"}
 NUMERICAL_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "cvxpy", "clarabel")

@@ -6,7 +6,7 @@ With the phases as unknowns, the constant-modulus constraint always holds. An an
 
 1. The first start is the fully digital solution; the others are random mixes of the users' channels. Each is
    projected onto what the hardware can do.
-2. L-BFGS improves each start on the soft minimum (``smooth_cost``).
+2. L-BFGS improves each start on the softened objective (``objectives/cost.py``).
 3. Each later ``Stage`` keeps only the best starts, raises the exponent p, and improves them again.
 
 Projecting the digital solution and then linearising stalls far below this.
@@ -18,6 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels import smooth_cost
+from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, dot, random_normal, squared_norm, times, turn
@@ -42,7 +43,10 @@ STAGE_RECORD = np.dtype(list(Stage.__annotations__.items()))  # a kernel takes s
 
 
 class Work(NamedTuple):
-    """The unknowns: n phases, then a complex weight for each group and chain; wᵢ ∝ weight·exp(j·phase)."""
+    """The unknowns: n phases, then a complex weight for each group and chain; wᵢ ∝ weight·exp(j·phase).
+
+    Under NOMA, the power shares follow them.
+    """
 
     chains: int
     channel: np.ndarray  # (2, S·K, n) real and imaginary parts; here n is padded to whole vectors
@@ -55,19 +59,19 @@ class Work(NamedTuple):
     descent: lbfgs.Descent
 
 
-def new_work(shape: tuple[int, ...], chains: int, G: int, starts: int) -> Work:
-    """Allocate the state for channels of ``shape`` (S, K, n), G beams, and at most so many starts."""
-    draws, K, n = shape
-    size, padded = n + 2 * G * chains, -(-n // WIDE) * WIDE
+def new_work(n: int, chains: int, smooth: smooth_cost.SmoothCost, starts: int) -> Work:
+    """Allocate the state for n antennas on so many chains, their cost, and at most so many starts."""
+    rows, G = smooth.signal.shape
+    size, padded = n + 2 * G * chains + len(smooth.shares), -(-n // WIDE) * WIDE
     return Work(
         chains=chains,
-        channel=np.zeros((2, draws * K, padded)),
+        channel=np.zeros((2, rows, padded)),
         wave=np.zeros((2, n)),
         beams=np.zeros((2, G, padded)),
         beam_gradient=np.zeros((2, padded)),
         points=np.zeros((starts, size)),
         costs=np.zeros(starts),
-        smooth=smooth_cost.new_smooth_cost(np.zeros(K, np.int64), draws, G),
+        smooth=smooth,
         descent=lbfgs.new_descent(size, depth=_MEMORY),
     )
 
@@ -83,6 +87,7 @@ def multi_start(
     """
     count, rows, n = channel.shape
     points, costs, descent = work.points, work.costs, work.descent
+    first_share = points.shape[1] - len(work.smooth.shares)
     for r in range(count):
         copy(groups[r], work.smooth.groups)
         for k in range(rows):
@@ -96,7 +101,9 @@ def multi_start(
                 if number == 0:
                     if start:
                         _random_start(channel[r], groups[r], states[r : r + 1], w[r])
-                    _project(w[r], work.chains, descent.x[lbfgs.TRIAL])
+                    _project(w[r], work.chains, descent.x[lbfgs.TRIAL, :first_share])
+                    for i in range(len(work.smooth.shares)):
+                        descent.x[lbfgs.TRIAL, first_share + i] = 0.0 if start else work.smooth.shares[i]
                 elif costs[start] > highest:
                     break
                 else:
@@ -113,6 +120,7 @@ def multi_start(
                 if agreeing >= stage.enough_agreeing:
                     break
             survivors = kept
+        copy(points[0, first_share:], work.smooth.shares)
         unit = 1 / math.sqrt(_set_beams(work, points[0]))
         for g in range(w.shape[1]):
             for i in range(n):
@@ -184,7 +192,8 @@ def _set_beams(work: Work, x: np.ndarray) -> float:
                 np.uint64(chain * per_chain), np.uint64((chain + 1) * per_chain)
             ):  # unsigned vectorises
                 re[i], im[i] = a * cos[i] - b * sin[i], a * sin[i] + b * cos[i]
-    return per_chain * dot(x[n:], x[n:])
+    weights = x[n : n + 2 * G * work.chains]
+    return per_chain * dot(weights, weights)
 
 
 @kernel
@@ -208,7 +217,7 @@ def _cost(work: Work, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
             real = fma(splat_wide(-1.0), real_minus, real_plus)
             imag = fma(splat_wide(1.0), imag_first, imag_second)
             smooth.signal[k, g] = complex(summed(real), summed(imag))
-    cost, noise_gradient = smooth_cost.cost(smooth, power, p)
+    cost, noise_gradient = cost_at(smooth, power, p, x, gradient)
     for i in range(n):
         gradient[i] = 0.0
     for g in range(G):

@@ -3,7 +3,8 @@
     maximise minₖ |hₖ·w_g(k)|² / (Σ_{g ≠ g(k)} |hₖ·w_g|² + 1)   subject to   ‖W‖ = 1
 
 User k is in group g(k), and the channels are scaled by √Pt/σ. Given S draws of the channel, it maximises the
-mean rate over them instead, which gives a robust beamformer. The result is a local optimum.
+mean rate over them instead, which gives a robust beamformer. With a ``Goal`` it maximises that
+objective in the same way. The result is a local optimum.
 
 1. Replace the minimum by the soft minimum with exponent p (``smooth_cost``).
 2. Express each group's beam in coordinates that whiten the interference which it causes. Without them, nulls
@@ -18,6 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels import smooth_cost
+from pinchcast.kernels.objectives.cost import choose_power, cost, cost_at, merit
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
@@ -28,6 +30,7 @@ _STEPS = 200  # the most L-BFGS steps at each p
 _P_GROWTH = 4
 _TOLERANCE_AT_P1, _LEAST_TOLERANCE = 1e-3, 1e-7  # of the cost; a sharper minimum is solved more exactly
 _FIRST_SCALE_AT_P1 = 0.5  # of the first gradient step; the cost's curvature grows with p
+_LEAST_CURVATURE = 1e-30  # where the noise has no say in the objective
 _MEMORY = 20  # steps that L-BFGS remembers
 
 
@@ -44,9 +47,9 @@ class Beams(NamedTuple):
     descent: lbfgs.Descent
 
 
-def new_beams(channel: np.ndarray, groups: np.ndarray, G: int) -> Beams:
-    """Allocate the state for a channel (S·K, n), which is not copied, and users in ``groups`` (K,)."""
-    n = channel.shape[1]
+def new_beams(channel: np.ndarray, smooth: smooth_cost.SmoothCost) -> Beams:
+    """Allocate the state for a channel (S·K, n), which is not copied, and its cost."""
+    G, n = smooth.signal.shape[1], channel.shape[1]
     return Beams(
         channel=channel,
         w=np.zeros((G, n), complex),
@@ -54,8 +57,8 @@ def new_beams(channel: np.ndarray, groups: np.ndarray, G: int) -> Beams:
         factors=np.zeros((G, n, n), complex),
         scratch=np.zeros(n, complex),
         failures=np.zeros(1, np.int64),
-        smooth=smooth_cost.new_smooth_cost(groups, len(channel) // len(groups), G),
-        descent=lbfgs.new_descent(2 * G * n, depth=_MEMORY),
+        smooth=smooth,
+        descent=lbfgs.new_descent(2 * G * n + len(smooth.shares), depth=_MEMORY),
     )
 
 
@@ -82,12 +85,13 @@ def get_beamformer(beams: Beams, w: np.ndarray) -> None:
 
 @kernel
 def optimise(beams: Beams, first_p: int, last_p: int) -> float:
-    """Improve W while p grows from ``first_p`` to ``last_p``; return the least SINR of the first draw."""
+    """Improve W while p grows from ``first_p`` to ``last_p``; return the merit or the least SINR."""
     p = first_p
     while p <= last_p:
+        choose_power(beams.smooth, beams.smooth.goal)
         descend(beams, p, _STEPS, _TOLERANCE_AT_P1 / p + _LEAST_TOLERANCE)
         p *= _P_GROWTH
-    return smooth_cost.least_sinr(beams.smooth, 0, 1.0)
+    return merit(beams.smooth, beams.smooth.goal)
 
 
 @kernel
@@ -98,7 +102,7 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
     """
     G, n = beams.w.shape
     smooth, descent, K = beams.smooth, beams.descent, len(beams.smooth.groups)
-    noise_gradient = smooth_cost.cost(smooth, 1.0, 1)[1]
+    noise_gradient = abs(cost(smooth, smooth.goal, 1.0, 1)[1]) + _LEAST_CURVATURE
     get_beamformer(beams, beams.anchor)
     for g in range(G):
         matrix = beams.factors[g]
@@ -106,8 +110,11 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
             for j in range(i + 1):
                 matrix[i, j] = noise_gradient if i == j else 0.0
         for row in range(len(beams.channel)):
-            for i in range(n if smooth.groups[row % K] != g else 0):
-                weighted = times(beams.channel[row, i].conjugate(), smooth.interference_gradient[row])
+            harm = smooth.interference_gradient[row]
+            if smooth.groups[row % K] == g:  # its own beam does harm only to an eavesdropper
+                harm = -harm / smooth.sinr[row % K]
+            for i in range(n if harm > 0 else 0):
+                weighted = times(beams.channel[row, i].conjugate(), harm)
                 for j in range(i + 1):
                     matrix[i, j] += weighted * beams.channel[row, j]
         for i in range(n):
@@ -119,6 +126,7 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
                     matrix[i, j] = 1.0 * (i == j)
     for i in range(2 * G * n):
         descent.x[lbfgs.TRIAL, i] = 0.0
+    copy(smooth.shares, descent.x[lbfgs.TRIAL, 2 * G * n :])
     lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
     while lbfgs.wants_more(descent, _cost(beams, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass
@@ -150,7 +158,7 @@ def _cost(beams: Beams, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
             beams.w[g, i] = beams.anchor[g, i] + scratch[i]
             power += abs2(beams.w[g, i])
     _receive(beams)
-    cost, noise_gradient = smooth_cost.cost(beams.smooth, power, p)
+    value, noise_gradient = cost_at(beams.smooth, power, p, x, gradient)
     for g in range(G):
         for i in range(n):
             scratch[i] = times(beams.w[g, i], 2 * noise_gradient)
@@ -161,4 +169,4 @@ def _cost(beams: Beams, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
         forward(beams.factors[g], scratch, n)
         for i in range(n):
             gradient[2 * (g * n + i)], gradient[2 * (g * n + i) + 1] = scratch[i].real, scratch[i].imag
-    return cost
+    return value

@@ -8,12 +8,13 @@ From a random start, both repeat three steps. They differ in the surrogate that 
 """
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from pinchcast.kernels.beamforming import socp
 from pinchcast.kernels.positions import moves, scan, table
+from pinchcast.kernels.support.callback import call_back
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy
 from pinchcast.kernels.surrogate import Surrogate, set_exact, set_linearised, set_surrogate
@@ -27,7 +28,7 @@ class Run(NamedTuple):
 
     tolerance: float
     compiled: bool  # whether to try the compiled transmit step
-    rescue: Any  # a C pointer to f(r), which has CVXPY put the step's answer in ``candidate``
+    rescue: int  # the address of a ``Callback`` f(r), which has CVXPY put the step's answer in ``candidate``
     scenes: table.Scenes
     point: np.ndarray  # (R, M, N)
     w: np.ndarray  # (R, 1, M)
@@ -80,7 +81,7 @@ def transmit_step(search: table.Search, surrogate: Surrogate, run: Run, r: int) 
     if search.steers and not (
         run.compiled and socp.maximise(search.channel, surrogate, search.w, run.candidate)
     ):
-        run.rescue(r)
+        call_back(run.rescue, r)
     snr = socp.adopt(search.channel, run.candidate, search.w, search.signal)
     if not search.fixed_beamformer:
         copy(search.w, run.w[r, 0])

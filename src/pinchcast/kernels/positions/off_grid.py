@@ -1,6 +1,6 @@
 """Gradient refinement: L-BFGS over all positions and the beamformer W at once, off the grid.
 
-It minimises ``smooth_cost``, the soft minimum of the SINRs averaged over S draws. One evaluation:
+It minimises the softened objective, which for max-min may be a mean over S draws. One evaluation:
 
 1. Projects the positions onto their limits and their least spacing.
 2. Sums the channel, and stores the derivative of each antenna's term along the waveguide.
@@ -16,6 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels import smooth_cost
+from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.physics import distance, guide_loss, path, path_slope, spread
@@ -25,7 +26,7 @@ _FIRST_STEP = 0.05  # the length of the first step at p = 1; a sharper minimum g
 
 
 class Refinement(NamedTuple):
-    """One layout's draws, and working space. The unknowns are the M·N moves over ``unit``, and then W."""
+    """One layout's draws, and working space. The unknowns: M·N moves over ``unit``, W, and any shares."""
 
     wavenumber: float  # cycles per metre
     n_eff: float
@@ -92,7 +93,8 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
     """The cost at the unknowns x, with the soft minimum's exponent p. It also fills in ``gradient``."""
     (M, N), smooth = state.start.shape, state.smooth
     J, G = smooth.signal.shape
-    power = dot(x[M * N :], x[M * N :])
+    weights = x[M * N : M * (N + 2 * G)]
+    power = dot(weights, weights)
     for j in range(J):
         for g in range(G):
             smooth.signal[j, g] = 0
@@ -107,7 +109,7 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
             at = M * N + 2 * (m * G + g)
             for j in range(J):
                 smooth.signal[j, g] += complex(re[j], im[j]) * complex(x[at], x[at + 1])
-    cost, slope = smooth_cost.cost(smooth, power, p)
+    cost, slope = cost_at(smooth, power, p, x, gradient)
     for m in range(M):
         re, im, back_re, back_im = (
             state.channel[m, 0],

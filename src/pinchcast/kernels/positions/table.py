@@ -21,6 +21,7 @@ from pinchcast.kernels.support.scalar import turn
 from pinchcast.kernels.support.simd import LANES
 from pinchcast.model import propagation
 from pinchcast.model.channel import antenna_points, lateral_squared
+from pinchcast.model.objective import is_max_min
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 
@@ -77,8 +78,8 @@ class Search(NamedTuple):
 def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes:
     """Convert layouts for the kernels; with a grid, on their channel.
 
-    A user whom no grid point reaches has rate 0 whatever is done. Another takes its place, so that the rest
-    are still served.
+    A user whom no grid point reaches has rate 0 whatever is done. Under max-min, another takes its place,
+    so that the rest are still served.
     """
     count, K = layouts.noise_dbm.shape
     points = grid.rows(system.M)[1].max() if grid and layouts.factor else 0
@@ -96,7 +97,7 @@ def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes
         for r, users in enumerate(layouts.users):
             factor = layouts.factor(layouts.first + r, users, antennas)
             found.factor[r], reached = factor.reshape(K, system.M, points), _reached(factor)
-            for array in found if not reached.all() else ():
+            for array in found if not reached.all() and is_max_min(system, layouts.objective) else ():
                 array[r, ~reached] = array[r, reached.argmax()]
     return found
 
@@ -109,16 +110,16 @@ def _reached(factor: np.ndarray) -> np.ndarray:
 
 def batches(system: System, layouts: Layouts, grid: Grid) -> Iterator[tuple[Layouts, Scenes]]:
     """The layouts and their scenes, in parts whose factors fit the cache. Even no layouts make one part."""
-    each = layouts.users.shape[1] * system.M * grid.rows(system.M)[1].max()
+    each = layouts.searched.users.shape[1] * system.M * grid.rows(system.M)[1].max()
     size = max(1, _FACTORS_AT_ONCE // each if layouts.factor else len(layouts))
     for start in range(0, max(1, len(layouts)), size):
         part = layouts.part(start, start + size)
-        yield part, scenes(system, part, grid)
+        yield part, scenes(system, part.searched, grid)
 
 
 def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
     """Allocate the state for searches of these layouts on this grid."""
-    M, N, K = system.M, system.N, layouts.users.shape[1]
+    M, N, K = system.M, system.N, layouts.searched.users.shape[1]
     first_point, point_count = np.array(grid.rows(M))
     fixed_beamformer = system.allowed_beamformers is not None
     blocks = -(-point_count.max() // BLOCK)

@@ -1,15 +1,14 @@
-"""Element-wise search and simulated annealing on weighted rates, for several groups.
+"""Element-wise search and simulated annealing on weighted rates. It serves every objective and access.
 
 A sweep takes the waveguides in turn:
 
-1. Give each user a weight: the slope of the softened objective in its ln SINR.
+1. Give each user a weight: the slope of the softened objective in its rate.
 2. Move the waveguide's antennas by one of two scans, which know only those weights. In ``wmmse`` the
    beamformer W follows each move, and in ``fixed_beams`` it stays.
-3. Take a few L-BFGS steps on W, and keep the design if it is the best so far.
+3. Take a few L-BFGS steps on W, and keep the design if its merit is the best so far.
 
-At a high SNR, a search keeps the first fragile nulls that it finds. So a cooling begins at a lower power.
-
-A design's *merit* is log₂ of its least SINR. Unlike the rate, it keeps its resolution at a low power.
+At a high SNR, a search keeps the first fragile nulls that it finds, so a cooling begins at a lower power. Its
+first sweeps may aim for max-min, because a user whom a sum rate switches off early never comes back.
 """
 
 import math
@@ -17,11 +16,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.beamforming import multigroup
+from pinchcast.kernels.objectives.cost import choose_power, cost, merit
+from pinchcast.kernels.objectives.goal import NOMA, PLUG_IN, UPLINK, Goal, limit_snr
 from pinchcast.kernels.positions import fixed_beams, moves, wmmse
 from pinchcast.kernels.positions.heat_bath import gumbel_table
 from pinchcast.kernels.positions.table import Search
+from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, random_normal, squared_norm
 
@@ -31,6 +32,7 @@ _TOLERANCE = 1e-6  # of those steps
 # WMMSE lowers a weighted sum, and so has no minimum in it. Its weights are therefore a running mean of the
 # slopes of a sharper minimum, as in the method of multipliers.
 _SHARPER, _NEW_SHARE, _EVEN_SHARE = 8, 0.19, 0.1
+_PLUG_IN_EVEN_SHARE = 0.15  # its smoothing gives most users a slope of exactly 0, so a move could ruin them
 
 
 class Steps(NamedTuple):
@@ -46,33 +48,40 @@ class Record(NamedTuple):
 
     merit: np.ndarray  # (1,)
     point: np.ndarray  # (M, N)
-    w: np.ndarray  # (G, M)
+    w: np.ndarray  # (beams, M)
+    shares: np.ndarray
+    noise: np.ndarray  # (1,)
 
 
 class Weighted(NamedTuple):
     """The state of a search on weighted rates. ``beams.channel`` is that of its ``Search``."""
 
     beams: multigroup.Beams
-    gains: np.ndarray  # (K,) ``user_gain`` at the full power
-    slopes: np.ndarray  # (K,) they sum to 1
-    weights: np.ndarray  # (K,) their running mean
+    tunes: bool  # whether there is a beamformer or a power share to optimise
+    slopes: np.ndarray  # (K,) in ln SINR; those of the users sum to 1
+    weights: np.ndarray  # (K,) the running mean of the slopes in the rates
     following: wmmse.Wmmse
     fixed: fixed_beams.FixedBeams
     state: np.ndarray  # (1,) of the random numbers
-    record: Record  # since the last ``place``
+    record: Record  # of this cooling
     best: Record  # of the layout
 
 
-def new_weighted(search: Search, beams: multigroup.Beams) -> Weighted:
-    """Allocate it beside a search and its beams."""
-    K, state = len(search.signal), np.zeros(1, np.uint64)
-    record, best = (Record(np.zeros(1), search.point.copy(), beams.w.copy()) for _ in range(2))
+def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.ndarray) -> Weighted:
+    """Allocate it for one layout, beside a search and its beams. seed: (1,)."""
+    K, state, uplink = len(search.signal), seed.copy(), goal.access >= UPLINK
+    record, best = (
+        Record(
+            np.full(1, -math.inf), search.point.copy(), beams.w.copy(), beams.smooth.shares.copy(), np.ones(1)
+        )
+        for _ in range(2)
+    )
     return Weighted(
         beams=beams,
-        gains=np.zeros(K),
+        tunes=not (uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
         slopes=np.zeros(K),
         weights=np.zeros(K),
-        following=wmmse.new_wmmse(search, len(beams.w), gumbel_table(), state),
+        following=wmmse.new_wmmse(search, K if uplink else len(beams.w), gumbel_table(), state),
         fixed=fixed_beams.new_fixed_beams(search, gumbel_table(), state),
         state=state,
         record=record,
@@ -82,102 +91,154 @@ def new_weighted(search: Search, beams: multigroup.Beams) -> Weighted:
 
 @kernel
 def cool(
-    search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, merits: np.ndarray
+    search: Search,
+    work: Weighted,
+    scan: int,
+    start: np.ndarray,
+    steps: Steps,
+    warming: np.ndarray,
+    merits: np.ndarray,
 ) -> None:
-    """Cool from the points ``start`` (M, N) and a random W, once for each of the ``merits`` that it fills."""
-    w, K, snr = work.beams.w, len(work.gains), 0.0
-    copy(search.user_gain, work.gains)
+    """Cool from the points ``start`` (M, N) and a random W, once for each of the ``merits`` that it fills.
+
+    ``warming`` holds the number of each cooling's first sweeps that aim for max-min.
+    """
+    beams, goal, record, snr = work.beams, _goal(work), work.record, 0.0
     moves.place(search, start, search.w)
-    for k in range(K):
-        snr += squared_norm(search.channel[k]) / K
+    for k in range(len(goal.users)):
+        snr += squared_norm(search.channel[k]) / len(goal.users)
     for cooling in range(len(merits)):
-        for g in range(len(w)):
-            for m in range(w.shape[1]):
-                w[g, m] = random_normal(work.state)
-        share = math.nan  # of the power
+        for m in range(len(start)):
+            copy(start[m], record.point[m])
+            for g in range(len(beams.w) if work.tunes else 0):
+                record.w[g, m] = random_normal(work.state)
+        for i in range(len(record.shares)):
+            record.shares[i] = 0.0
         for i in range(len(steps.exponents)):
-            before, share = share, min(1.0, steps.snr_limits[i] / snr)
-            if share != before:
-                for k in range(K):
-                    search.user_gain[k] = work.gains[k] * math.sqrt(share)
-                place(search, work, search.point if i else start, w)
+            limit_snr(goal, snr, steps.snr_limits[i])
+            goal.state[0].warming = i < warming[cooling]
             if i == 0:
-                begin(work)
+                begin(search, work, record)
             sweep(search, work, scan, steps.exponents[i], steps.temperatures[i])
-        merits[cooling] = finish(search, work, steps.exponents[-1], multigroup.SHARP)
+        merits[cooling] = finish(search, work, record, steps.exponents[-1], multigroup.SHARP)
 
 
 @kernel
-def place(search: Search, work: Weighted, point: np.ndarray, w: np.ndarray) -> None:
-    """Take up the grid points (M, N) and the beamformer (G, M). They are the new record."""
-    moves.place(search, point, search.w)
-    multigroup.set_beamformer(work.beams, w)
-    work.record.merit[0] = -math.inf
-    _keep_if_better(search, work.beams, work.record)
-
-
-@kernel
-def begin(work: Weighted) -> None:
-    """Before the first sweep, fit W to the placement roughly, and give all users the same weight."""
-    multigroup.descend(work.beams, 2, _START_STEPS, _TOLERANCE)
+def begin(search: Search, work: Weighted, design: Record) -> None:
+    """Take up a design as the new record, fit W to it roughly, and give all users the same weight."""
+    _place(search, work, design)
+    _improve(work, 2, _START_STEPS)
     for k in range(len(work.weights)):
-        work.weights[k] = 1 / len(work.weights)
+        work.weights[k] = (1 if k < len(_goal(work).users) else -1) / len(work.weights)
 
 
 @kernel
 def sweep(search: Search, work: Weighted, scan: int, p: int, temperature: float) -> float:
     """Redraw each antenna once, with the soft minimum's exponent p. Returns the record's merit."""
-    beams = work.beams
+    beams, goal = work.beams, _goal(work)
+    choose_power(beams.smooth, goal)
     for m in range(len(search.w)):
+        has_slope = _set_slopes(work, _SHARPER * p if scan == FOLLOWING else p)
         if scan == FOLLOWING:
-            _set_slopes(work, _SHARPER * p)
-            _average_slopes(work)
-            wmmse.move_antennas(search, beams, work.following, work.weights, m, temperature)
-        else:
-            _set_slopes(work, p)
-            fixed_beams.move_antennas(search, beams, work.fixed, work.slopes, m, p, temperature)
-        multigroup.descend(beams, p, _STEPS if temperature > 0 else _QUENCH_STEPS, _TOLERANCE)
-        _keep_if_better(search, beams, work.record)
+            if has_slope:
+                _average_slopes(work)
+            wmmse.move_antennas(search, beams, goal, work.following, work.weights, m, temperature)
+        elif has_slope:
+            _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
+            # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.
+            exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
+            noise = goal.state[0].noise
+            fixed_beams.move_antennas(search, beams, work.fixed, work.slopes, noise, m, exponent, temperature)
+        _improve(work, p, _STEPS if temperature > 0 else _QUENCH_STEPS)
+        _keep_if_better(search, work, work.record)
     moves.refresh(search)
     return work.record.merit[0]
 
 
 @kernel
-def finish(search: Search, work: Weighted, first_p: int, last_p: int) -> float:
-    """Optimise the record's W while p grows, and let it compete for ``best``. Returns its merit."""
-    place(search, work, work.record.point, work.record.w)
-    _keep_if_better(search, work.beams, work.best)
-    multigroup.optimise(work.beams, first_p, last_p)
-    _keep_if_better(search, work.beams, work.record)
-    _keep_if_better(search, work.beams, work.best)
+def finish(search: Search, work: Weighted, design: Record, first_p: int, last_p: int) -> float:
+    """Optimise a design's W while p grows, and let it compete for ``best``. Returns its merit."""
+    _place(search, work, design)
+    _keep_if_better(search, work, work.best)
+    if work.tunes:
+        multigroup.optimise(work.beams, first_p, last_p)
+    _keep_if_better(search, work, work.record)
+    _keep_if_better(search, work, work.best)
     return work.record.merit[0]
 
 
+@kernel(inline=True)
+def _goal(work: Weighted) -> Goal:
+    return work.beams.smooth.goal  # type: ignore[return-value]
+
+
 @kernel
-def _set_slopes(work: Weighted, p: int) -> None:
-    smooth = work.beams.smooth
-    smooth_cost.cost(smooth, 1.0, p)
+def _place(search: Search, work: Weighted, design: Record) -> None:
+    goal = _goal(work)
+    moves.place(search, design.point, search.w)
+    multigroup.set_beamformer(work.beams, design.w)
+    copy(design.shares, work.beams.smooth.shares)
+    goal.state[0].noise = max(design.noise[0], goal.state[0].least_noise)
+    merit(work.beams.smooth, goal)
+    work.record.merit[0] = -math.inf
+    _keep_if_better(search, work, work.record)
+
+
+@kernel
+def _improve(work: Weighted, p: int, steps: int) -> None:
+    """Step W, if there is anything to step. Either way, the merit is then up to date."""
+    if work.tunes:
+        multigroup.descend(work.beams, p, steps, _TOLERANCE)
+    else:
+        cost(work.beams.smooth, _goal(work), 1.0, p)
+
+
+@kernel
+def _set_slopes(work: Weighted, p: int) -> bool:
+    """Set the slopes and the SINRs that a scan reads. Returns whether any user has a positive slope."""
+    smooth, goal, total = work.beams.smooth, _goal(work), 0.0
+    cost(smooth, goal, 1.0, p)
+    if goal.access < UPLINK:
+        least_sinr(smooth, 0, goal.state[0].noise)
     for k in range(len(work.slopes)):
-        work.slopes[k] = smooth.interference_gradient[k] * smooth.disturbance[k]
+        work.slopes[k] = max(smooth.weights[k], 0.0) if k < len(goal.users) else min(smooth.weights[k], 0.0)
+        total += max(work.slopes[k], 0.0)
+    for k in range(len(work.slopes)):
+        work.slopes[k] /= total
+    return 0 < total < math.inf
+
+
+@kernel
+def _spread_slopes(work: Weighted, share: float) -> None:
+    """Give a share of the slopes to all receivers alike."""
+    slopes, sinr, K = work.slopes, work.beams.smooth.sinr, len(_goal(work).users)
+    for k in range(len(slopes)):
+        even = (1 / K if k < K else -1 / (len(slopes) - K)) * sinr[k] / (1 + sinr[k])
+        slopes[k] += share * (even - slopes[k])
 
 
 @kernel
 def _average_slopes(work: Weighted) -> None:
     """At a low SINR, W gives all its power to the heaviest users, so the weights must change more slowly."""
-    weights, sinr, rate_weights = work.weights, work.beams.smooth.sinr, 0.0
+    weights, sinr, total, steepness, weight_sum = work.weights, work.beams.smooth.sinr, 0.0, 0.0, 0.0
+    K = len(_goal(work).users)
     for k in range(len(weights)):
-        rate_weights += weights[k] * (1 + 1 / sinr[k])
-    share = _NEW_SHARE / rate_weights
+        total += abs(work.slopes[k]) * (1 + 1 / sinr[k])
+    for k in range(K):
+        steepness, weight_sum = steepness + weights[k] * sinr[k] / (1 + sinr[k]), weight_sum + weights[k]
     for k in range(len(weights)):
-        aim = (1 - _EVEN_SHARE) * work.slopes[k] + _EVEN_SHARE / len(weights)
-        weights[k] += share * (aim - weights[k])
+        aim = (1 - _EVEN_SHARE) * work.slopes[k] * (1 + 1 / sinr[k]) / total
+        aim += _EVEN_SHARE * (1 if k < K else -1) / len(weights)
+        weights[k] += _NEW_SHARE * steepness / weight_sum * (aim - weights[k])
 
 
 @kernel
-def _keep_if_better(search: Search, beams: multigroup.Beams, record: Record) -> None:
-    merit = math.log2(smooth_cost.least_sinr(beams.smooth, 0, 1.0))
-    if merit > record.merit[0]:
-        record.merit[0] = merit
-        multigroup.get_beamformer(beams, record.w)
+def _keep_if_better(search: Search, work: Weighted, record: Record) -> None:
+    """Ties go to the later design, which may be nearer to where a flat objective begins to rise."""
+    state = _goal(work).state[0]
+    if state.merit >= record.merit[0]:
+        record.merit[0], record.noise[0] = state.merit, state.noise
+        multigroup.get_beamformer(work.beams, record.w)
+        copy(work.beams.smooth.shares, record.shares)
         for m in range(len(search.w)):
             copy(search.point[m], record.point[m])

@@ -15,6 +15,9 @@ lowering a weighted sum of mean-square errors. For each waveguide:
 3. Tabulate the part of each form that depends on the grid point alone. The rest is linear in the point's
    channel terms, so a move costs O(K) for each point. Draw each antenna's point by the Gumbel-max trick.
 4. Set W = Dᴴ(I + DDᴴ)⁻¹Q.
+
+An eavesdropper is a row of D without an entry in Q. The uplink has the same error with D = H and no W. There,
+with cancellation and equal weights, the sum rate is log(1 + cᴴBc) plus a constant, which is scanned as it is.
 """
 
 import math
@@ -23,6 +26,8 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels.beamforming.multigroup import Beams, set_beamformer
+from pinchcast.kernels.objectives.access import FEEDBACK
+from pinchcast.kernels.objectives.goal import UPLINK, UPLINK_SIC, Goal
 from pinchcast.kernels.positions import moves, table
 from pinchcast.kernels.positions.heat_bath import NOISE_PERIOD, noise_block, penalise
 from pinchcast.kernels.positions.scan import Vector, block_best, load_block
@@ -34,6 +39,7 @@ from pinchcast.kernels.support.simd import LANES, above, fma, load, maximum, spl
 _A, _B = range(2)  # the first axis of whatever is kept for both forms
 _REAL, _IMAG = range(2)
 _NO_SCORE = -1e20
+_EQUAL = 1e-3  # weights that differ by less than this share are equal
 
 
 class Wmmse(NamedTuple):
@@ -50,12 +56,12 @@ class Wmmse(NamedTuple):
     quadratic: np.ndarray  # (2, P) that part at each point
     linear: np.ndarray  # (2, K, 2) the coefficients of an entry's real and imaginary part
     constant: np.ndarray  # (2,)
-    noise: np.ndarray  # Gumbel draws
+    gumbel: np.ndarray  # Gumbel draws
     state: np.ndarray  # (1,) of the random numbers
 
 
-def new_wmmse(search: Search, G: int, noise: np.ndarray, state: np.ndarray) -> Wmmse:
-    """Allocate it beside a search for G beams."""
+def new_wmmse(search: Search, G: int, gumbel: np.ndarray, state: np.ndarray) -> Wmmse:
+    """Allocate it beside a search for G messages."""
     K = len(search.signal)
     return Wmmse(
         d=np.zeros(K, complex),
@@ -68,22 +74,28 @@ def new_wmmse(search: Search, G: int, noise: np.ndarray, state: np.ndarray) -> W
         quadratic=table.aligned(2, search.ceiling.shape[1]),
         linear=table.aligned(2, K, 2),
         constant=table.aligned(2),
-        noise=noise,
+        gumbel=gumbel,
         state=state,
     )
 
 
 @kernel
 def move_antennas(
-    search: Search, beams: Beams, work: Wmmse, weights: np.ndarray, m: int, temperature: float
+    search: Search, beams: Beams, goal: Goal, work: Wmmse, weights: np.ndarray, m: int, temperature: float
 ) -> None:
     """Redraw each antenna of waveguide m, and update the channel, W and the signals.
 
-    ``weights`` (K,) are slopes in ln SINR that sum to 1, so ``temperature`` is in units of ln SINR.
+    ``weights`` (K,) are slopes in the rates. ``temperature`` is in units of ln SINR.
     """
     M, N, K = search.terms.shape
-    error = _set_receivers(beams, work, weights)
+    sinr, steepness, equal = beams.smooth.sinr, 0.0, goal.access == UPLINK_SIC
+    for k in range(K):
+        steepness += max(weights[k], 0.0) * sinr[k] / (1 + sinr[k])
+        equal &= abs(weights[k] - weights[0]) <= _EQUAL * weights[0]
+    error = _set_receivers(beams, goal, work, weights, 1 / steepness)
     constant = _set_forms(search, work, m, error)
+    if equal:
+        constant = _set_log_determinant(search, work, m, weights[0] / steepness)
     _tabulate(search, work, m)
     for n in range(N):
         moves.occupy(search, m, search.point[m, n], -1)
@@ -104,7 +116,7 @@ def move_antennas(
                 search.channel[k, m] += moves.change(search, chosen_rank, k)
     _add_column(search, work, m)
     _multiply_q(work)
-    for g in range(len(beams.w)):
+    for g in range(len(beams.w) if goal.access < UPLINK else 0):
         for other in range(M):
             beams.w[g, other] = 0
             for k in range(K):
@@ -113,20 +125,38 @@ def move_antennas(
 
 
 @kernel
-def _set_receivers(beams: Beams, work: Wmmse, weights: np.ndarray) -> float:
-    """Step 1: set d and Q, and return the present weighted error."""
-    smooth, error, norm = beams.smooth, 0.0, 0.0
+def _set_receivers(beams: Beams, goal: Goal, work: Wmmse, weights: np.ndarray, scale: float) -> float:
+    """Step 1, for the weights times ``scale``: set d and Q, and return the present weighted error."""
+    smooth, noise, error, norm = beams.smooth, goal.state[0].noise, 0.0, 0.0
     for k in range(len(weights)):
-        sinr, own = smooth.sinr[k], smooth.groups[k]
-        rate_weight = weights[k] * (1 + sinr) / sinr
-        root = math.sqrt(rate_weight * (1 + sinr))
-        for g in range(work.q.shape[1]):
-            work.q[k, g] = root if g == own else 0.0
-        work.d[k] = times(smooth.signal[k, own].conjugate(), root / (smooth.disturbance[k] * (1 + sinr)))
-        error, norm = error + rate_weight, norm + abs2(work.d[k])
+        sinr, own, weight = smooth.sinr[k], smooth.groups[k], scale * weights[k]
+        root = math.sqrt(max(weight, 0.0) * (1 + sinr))
+        if goal.access >= UPLINK:
+            for j in range(len(weights)):
+                work.q[j, k] = times(goal.matrices[FEEDBACK, k, j], root)
+            work.d[k], norm = 1.0, 1.0
+        else:
+            for g in range(work.q.shape[1]):
+                work.q[k, g] = root if g == own else 0.0
+            received = smooth.disturbance[k] * (1 + sinr)
+            work.d[k] = times(smooth.signal[k, own].conjugate(), root / received)
+            norm += abs2(work.d[k])
+            if weight < 0:
+                work.d[k] = math.sqrt(-weight / received)
+        error += weight if weight > 0 else -weight * sinr / (1 + sinr)
     for k in range(len(weights)):
-        work.d[k] = times(work.d[k], 1 / math.sqrt(norm))
+        work.d[k] = times(work.d[k], 1 / math.sqrt(norm * noise))
     return error
+
+
+@kernel
+def _set_log_determinant(search: Search, work: Wmmse, m: int, weight: float) -> float:
+    """Replace A so that the error is weight·(determinant before / determinant − 1), and return a."""
+    for k in range(len(work.d)):
+        work.column[k] = work.d[k] * search.channel[k, m]
+        for j in range(len(work.d)):
+            work.forms[_A, k, j] = times(work.forms[_B, k, j], -weight)
+    return weight * _apply(work, _B)
 
 
 @kernel
@@ -266,7 +296,7 @@ def _sample(
         top = _form_block(entries, work, _A, block, first, share)
         bottom = _form_block(entries, work, _B, block, first, share)
         noise = noise_block(
-            load_block(ceiling, block * BLOCK), work.noise, offset + first + block * BLOCK, temperature
+            load_block(ceiling, block * BLOCK), work.gumbel, offset + first + block * BLOCK, temperature
         )
         score0 = penalise(noise[0], top[0], maximum(bottom[0], one), 1)
         score1 = penalise(noise[1], top[1], maximum(bottom[1], one), 1)

@@ -113,7 +113,7 @@ def _with_refinement(system: System, layout: Layouts, starts: list[Designs]) -> 
         users, shifts = draw_errors(system, layout, 0, draws, scoring=False)
         refiner = Refiner(system, layout, users[0], None if shifts is None else shifts[0])
         if len(designs) > count:
-            designs = sorted(designs, key=lambda design: -refiner.mean_rate(*design))[:count]
+            designs = sorted(designs, key=lambda design: -refiner.merit(*design))[:count]
         designs = [refiner.improve(*design, stages) for design in designs]
     return [Designs.exact(positions[None], w[None]) for positions, w in designs]
 

@@ -1,6 +1,7 @@
 """Simulated annealing of the least SINR on any grid.
 
-``cool`` runs ``kernels/positions/annealing.py`` batch by batch for one group, and hands several groups to
+``cool`` runs ``kernels/positions/annealing.py`` batch by batch for the max-min of one group, and hands the
+rest to
 ``shared/weighted.py``.
 """
 
@@ -13,6 +14,7 @@ from pinchcast.kernels.positions import annealing
 from pinchcast.kernels.positions.heat_bath import gumbel_table
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
+from pinchcast.model.objective import needs_weights
 from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
@@ -30,7 +32,7 @@ def cool(
     steps w. T falls while p rises. A cooling ends on the hard minimum, or with ``continuous`` in a search
     between the grid points.
     """
-    if system.G > 1:
+    if needs_weights(system, layouts.objective):
         return weighted.anneal(system, layouts, grid, schedule)
     exponents, temperatures = schedule.steps(system)
     spacing = spacing_off_grid(system)

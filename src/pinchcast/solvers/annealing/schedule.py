@@ -10,6 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pinchcast.errors import UsageError
+from pinchcast.model.objective import Objective, needs_weights
 from pinchcast.model.system import Grid, System
 
 QUENCH = (8, 8, 16, 16, 32, 32, 64, 128)  # the exponents p of the sweeps at zero temperature
@@ -19,6 +20,8 @@ _CROWD = 32  # more users than this are a crowd
 _MOST_EXTRA_CROWD_SWEEPS = 6  # the largest factor by which a crowd's sweeps grow with K
 _CROWD_COOLINGS = 32  # times the antennas, at effort 1
 CROWD_TEMPERATURES, SOFT_EXPONENTS = (0.25, 0.05), (1, 2, 4)
+_MAX_MIN = Objective()
+_PLUG_IN_OVERHEAD = 72  # what the calls of a plug-in objective cost for each waveguide, in scans of one user
 _TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
@@ -66,7 +69,7 @@ class _Tuning:
 
 _ON_GRID = _Tuning(scans=18_000, temperatures=(0.65, 0.13))
 _OFF_GRID = _Tuning(scans=6_000, temperatures=(0.3, 0.03))
-_GROUPS_ON_GRID = _Tuning(
+_WEIGHTED_ON_GRID = _Tuning(
     scans=20_000,
     temperatures=(0.8, 0.1),
     sweeps_per_antenna=4,
@@ -75,7 +78,7 @@ _GROUPS_ON_GRID = _Tuning(
     quench=5,
     overhead=3,
 )
-_GROUPS_OFF_GRID = replace(_GROUPS_ON_GRID, scans=6_000, temperatures=(0.4, 0.03), overhead=0)
+_WEIGHTED_OFF_GRID = replace(_WEIGHTED_ON_GRID, scans=6_000, temperatures=(0.4, 0.03), overhead=0)
 
 
 def is_crowd(system: System) -> bool:
@@ -83,7 +86,9 @@ def is_crowd(system: System) -> bool:
     return system.G == 1 and system.K > _CROWD
 
 
-def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
+def schedule_for(
+    system: System, effort: float, continuous: bool, objective: Objective = _MAX_MIN
+) -> Schedule:
     """More effort buys both longer coolings and more of them.
 
     Few antennas settle quickly, so they get many short coolings. Scans of a short grid are cheap. Nulls
@@ -91,14 +96,17 @@ def schedule_for(system: System, effort: float, continuous: bool) -> Schedule:
     softer one, and few coolings whose length grows with K.
     """
     antennas = system.M * system.N
-    if system.G == 1:
+    if not needs_weights(system, objective):
         tuning = _OFF_GRID if continuous else _ON_GRID
+    elif continuous:
+        tuning = _WEIGHTED_OFF_GRID
     else:
-        tuning = _GROUPS_OFF_GRID if continuous else _GROUPS_ON_GRID
+        calls = 0 if objective.form else _PLUG_IN_OVERHEAD // max(4, system.K + system.eavesdroppers)
+        tuning = replace(_WEIGHTED_ON_GRID, overhead=max(_WEIGHTED_ON_GRID.overhead, calls))
     scans = tuning.scans * (1 if continuous else min(_MOST_EXTRA_SCANS, max(1, _SHORT_GRID / system.L)))
     longest = min(tuning.longest_cooling, tuning.sweeps_per_antenna * antennas)
     sweeps = effort * max(_LEAST_SWEEPS, scans / (antennas + tuning.overhead * system.M))
-    if is_crowd(system):
+    if is_crowd(system) and not objective.reads_leaks:
         sweeps *= 1 if continuous else min(_MOST_EXTRA_CROWD_SWEEPS, max(1, system.K / (_CROWD + 1)))
         count = math.ceil(math.sqrt(effort) * _CROWD_COOLINGS / antennas)
         return Schedule(

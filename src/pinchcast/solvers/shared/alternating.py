@@ -4,7 +4,6 @@ For each batch it allocates the results and calls the kernel. The kernel calls b
 if ``solver`` asks for that or the compiled transmit step fails.
 """
 
-import ctypes
 import math
 from collections.abc import Callable
 
@@ -12,6 +11,7 @@ import numpy as np
 
 from pinchcast.kernels.beamforming import socp_cvxpy
 from pinchcast.kernels.positions import alternating
+from pinchcast.kernels.support.callback import Callback
 from pinchcast.kernels.surrogate import new_surrogate
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
@@ -19,8 +19,6 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.shared.grid_search import Batch, from_beams, search_grid
 from pinchcast.solvers.shared.options import TransmitSolver
 from pinchcast.solvers.shared.starts import positions_of
-
-_Callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
 
 
 def alternate(
@@ -38,22 +36,18 @@ def alternate(
     def solve(batch: Batch) -> Designs:
         search, count = batch.search, len(batch.layouts)
         iterations, stop, fallbacks = np.zeros((3, count), np.int64)
-        errors: list[BaseException] = []
         candidate = np.zeros(system.M, complex)  # via ``run``, a cycle would keep each batch's factors alive
 
         def rescue(r: int) -> None:
-            try:
-                answer = None if errors else socp_cvxpy.maximise(search.channel, surrogate, search.w)
-            except BaseException as error:  # it cannot pass through the kernel
-                errors.append(error)
-                answer = None
+            answer = socp_cvxpy.maximise(search.channel, surrogate, search.w)
             fallbacks[r] += solver == "compiled" or answer is None
             candidate[:] = search.w if answer is None else answer
 
+        callback = Callback(rescue)
         run = alternating.Run(
             tolerance=float(tolerance),
             compiled=solver == "compiled",
-            rescue=_Callback(rescue),
+            rescue=callback.address,
             scenes=batch.scenes,
             point=batch.points,
             w=batch.w,
@@ -64,8 +58,7 @@ def alternate(
             candidate=candidate,
         )
         algorithm(search, surrogate, run, *arguments)
-        if errors:
-            raise errors[0]
+        callback.check()
         return Designs(
             positions=positions_of(grid, run.point),
             beamformer=from_beams(run.w) * math.sqrt(system.power),

@@ -1,4 +1,4 @@
-"""Max-min fair beamforming for antennas that stay where they are. This file chooses the method:
+"""Beamforming for antennas that stay where they are. This file chooses the method. For max-min on SDMA:
 
 - Digital, one group: semidefinite relaxation, Gaussian randomisation and SCA (``multicast``).
 - Digital, several groups: multi-start L-BFGS on the soft minimum (``multigroup``).
@@ -6,7 +6,9 @@
 - A system that allows only certain beamformers: each of them is tried.
 - Robust: L-BFGS on the mean rate over draws of the channel (sample average approximation).
 
-Channels are scaled by √Pt/σ, and beamformers have unit norm. R counts layouts, K users and n antennas.
+Other objectives, NOMA and the uplink go to ``any_objective``.
+Except in ``optimised``, channels are scaled by √Pt/σ, and beamformers have unit norm.
+R counts layouts, K users and n antennas.
 """
 
 import dataclasses
@@ -18,13 +20,18 @@ import numpy as np
 
 from pinchcast.kernels.beamforming import hybrid, multicast, multigroup
 from pinchcast.kernels.beamforming.hybrid import Stage
+from pinchcast.kernels.smooth_cost import SmoothCost, new_smooth_cost
 from pinchcast.kernels.support import linalg
+from pinchcast.model.access import settled
 from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
+from pinchcast.model.objective import is_max_min
 from pinchcast.model.rate import sinr
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.solvers.shared import any_objective
+from pinchcast.solvers.shared.aim import Aim
 from pinchcast.solvers.shared.grid_search import as_beams, from_beams
 
 
@@ -80,11 +87,54 @@ class Beamformers:
 
 
 def tuned(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
-    """Designs with the given positions (R, M, N), in metres, and their best beamformers at the power Pt."""
+    """Designs with the given positions (R, M, N), in metres, and their best beamformers."""
     pinched = Pinched(positions)
-    channel = channel_of(system, layouts, pinched) * noise_units(system, layouts)
-    found = best_beamformers(system, pinched, channel, layouts.groups, layouts.seeds(Stream.SOLVER))
-    return Designs.exact(positions, found.w * math.sqrt(system.power), found.fallbacks)
+    channel = channel_of(system, layouts.receivers, pinched)
+    found = optimised(system, layouts, pinched, channel, layouts.seeds(Stream.SOLVER))
+    return Designs.exact(positions, found.w, found.fallbacks)
+
+
+def optimised(
+    system: System, layouts: Layouts, transmitter: Transmitter, channel: np.ndarray, seeds: np.ndarray
+) -> Beamformers:
+    """The best beamformers in √W for the layouts' objective, on channels (R, K + E, n) that are not scaled.
+
+    There is one channel for each layout, or any number for a single layout. seeds: (R,).
+    """
+    count, K = len(channel), layouts.users.shape[1]
+    scaled = channel * noise_units(system, layouts.receivers)
+    if is_max_min(system, layouts.objective):
+        groups = None if layouts.groups is None else np.broadcast_to(layouts.groups, (count, K)).copy()
+        found = best_beamformers(system, transmitter, scaled[:, :K], groups, seeds)
+        w = found.w * math.sqrt(system.power)
+    else:
+        w = np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
+        found = Beamformers(w, np.full((count, K), np.nan), np.zeros(count, np.int64))
+        for r in range(count if system.link == "downlink" else 0):
+            layout = layouts if len(layouts) == 1 else layouts.part(r, r + 1)
+            aim, heard = Aim(system, layout), scaled[r, : layout.searched.users.shape[1]]
+            beams, found.fallbacks[r] = _for_aim(
+                system, transmitter, aim, any_objective.audible(heard), seeds[r]
+            )
+            w[r] = aim.beamformer(beams, channel[r])
+    return dataclasses.replace(found, w=settled(system, layouts, channel, w))
+
+
+def _for_aim(
+    system: System, transmitter: Transmitter, aim: Aim, channel: np.ndarray, seed: np.uint64
+) -> tuple[np.ndarray, int]:
+    size, allowed = channel.shape[1], system.allowed_beamformers if isinstance(transmitter, Pinched) else None
+    beams, failures = any_objective.digital(aim, channel, int(seed), allowed)
+
+    def project(start: np.ndarray) -> np.ndarray:
+        chains, seeds = _chains(transmitter, size), np.array([seed])
+        groups, starts = aim.smooth.groups[None], from_beams(start[None])
+        return as_beams(
+            _phased(channel[None, None], groups, chains, starts, seeds, _GROUP_STAGES, aim.smooth)
+        )[0]
+
+    digital = _chains(transmitter, size) == size
+    return beams if digital else any_objective.phased(aim, channel, beams, project), failures
 
 
 def best_beamformers(
@@ -162,7 +212,9 @@ def robust_beamformer(
     if (chains := _chains(transmitter, size)) < size:
         return _phased(draws[None], groups[None], chains, w[None], seed, _ROBUST_PHASED_STAGES)[0]
     start = as_beams(w[None])
-    beams = multigroup.new_beams(draws.reshape(-1, size).copy(), groups, start.shape[1])
+    beams = multigroup.new_beams(
+        draws.reshape(-1, size).copy(), new_smooth_cost(groups, len(draws), start.shape[1])
+    )
     multigroup.set_beamformer(beams, start[0])
     for stage in _ROBUST_DIGITAL_STAGES:
         multigroup.descend(beams, stage.p, stage.steps, stage.tolerance)
@@ -187,7 +239,7 @@ def _for_groups(channel: np.ndarray, groups: np.ndarray, G: int, seeds: np.ndarr
             alone = digital_beamformers(reduced[None, member[g]], seeds[r : r + 1], 0)
             points[0][g], weights[r, member[g]] = alone.w[0], alone.weights[0]
             fallbacks[r] += alone.fallbacks[0]
-        beams = multigroup.new_beams(reduced, groups[r], G)
+        beams = multigroup.new_beams(reduced, new_smooth_cost(groups[r], 1, G))
         for starts, first_p, last_p in _GROUP_ROUNDS:
             least_sinrs = []
             for point in points[:starts]:
@@ -208,11 +260,13 @@ def _phased(
     start: np.ndarray,
     seeds: np.ndarray,
     stages: tuple[Stage, ...],
+    smooth: SmoothCost | None = None,
 ) -> np.ndarray:
     """Beamformers with equal |wᵢ| along each chain, for channels (R, S, K, n) and digital starts."""
     count, S, K, size = draws.shape
     w = as_beams(start)
-    work = hybrid.new_work(draws.shape[1:], chains, w.shape[1], stages[0].starts)
+    smooth = smooth or new_smooth_cost(np.zeros(K, np.int64), S, w.shape[1])
+    work = hybrid.new_work(size, chains, smooth, stages[0].starts)
     records = np.array(list(stages), hybrid.STAGE_RECORD)
     hybrid.multi_start(
         work, draws.reshape(count, S * K, size).copy(), groups.copy(), records, seeds.copy(), w

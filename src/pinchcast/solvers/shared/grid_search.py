@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.kernels.positions import table
+from pinchcast.model.access import values_of
 from pinchcast.model.designs import Designs
-from pinchcast.model.rate import user_rates
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.shared.starts import bring_into_sight, random_starts
@@ -50,8 +50,8 @@ def best_of(system: System, layouts: Layouts, candidates: list[Designs]) -> Desi
     """For each layout, the design that the model scores highest."""
     if len(candidates) == 1:
         return candidates[0]
-    rates = [user_rates(system, layouts, each.positions, each.beamformer).min(axis=1) for each in candidates]
-    return Designs.best(candidates, rates)
+    values = [values_of(system, layouts, each.positions, each.beamformer) for each in candidates]
+    return Designs.best(candidates, [layouts.objective.ranking(each) for each in values])
 
 
 def as_beams(w: np.ndarray) -> np.ndarray:

@@ -5,7 +5,6 @@ Gaussian draw. Under blockage, ``bring_into_sight`` then moves antennas greedily
 """
 
 import itertools
-import math
 
 import numpy as np
 
@@ -43,8 +42,8 @@ def bring_into_sight(grid: Grid, factor: np.ndarray, points: np.ndarray, w: np.n
     sizes = grid.rows(M)[1]
     if not factor.size:
         return
-    fed = w.reshape(len(w), M, math.prod(w.shape[2:])).any(axis=-1)  # (R, M) the waveguides with power
-    in_sight: np.ndarray = (np.take_along_axis(factor, points[:, None], axis=-1) != 0) & fed[:, None, :, None]
+    fed = np.abs(w).sum(axis=tuple(range(2, w.ndim))) > 0  # (R, M) the waveguides with power
+    in_sight = (np.take_along_axis(factor, points[:, None], axis=-1) != 0) & fed[:, None, :, None]
     for r in np.flatnonzero(~_all_see_an_antenna(in_sight)):
         seen = in_sight[r]
         for m, n in itertools.product(np.flatnonzero(fed[r]), range(N)):

@@ -5,11 +5,14 @@ beamformer only if it is also better on a second set, to which it was not fitted
 """
 
 import math
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from pinchcast.model.channel import Transmitter, noise_units
+from pinchcast.model.access import at_least_power, decoding_order, outcome_of
+from pinchcast.model.channel import Transmitter, channel_of, noise_units
 from pinchcast.model.draws import Stream
+from pinchcast.model.objective import Outcome
 from pinchcast.model.rate import rate, sinr
 from pinchcast.model.system import System
 from pinchcast.model.uncertainty import drawn_channels
@@ -20,36 +23,38 @@ FITTING, CHOOSING = range(256), range(2**20, 2**20 + 256)
 
 
 def rates_under_errors(
-    system: System,
-    layout: Layouts,
-    transmitter: Transmitter,
-    w: np.ndarray,
-    draws: range,
-    *,
-    scoring: bool = False,
-    served: np.ndarray | slice = slice(None),
+    system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray, draws: range
 ) -> np.ndarray:
-    """One layout's least rate among the ``served`` users in each draw, in bit/s/Hz; shape (len(draws),).
+    """One layout's least rate in each of a design's own draws, which never score it; shape (len(draws),)."""
+    channels = drawn_channels(system, layout, transmitter, draws, scoring=False)
+    return np.concatenate(
+        [each.rates.min(axis=-1) for each in outcomes_on(system, layout, transmitter, w, channels)]
+    )
 
-    w: (n,) or (n, G), in √W. It stays fixed, unless the layout's errors ask to ``retune`` it in each draw.
-    ``scoring`` selects the draws that score a design, which are apart from those that a design may use.
+
+def outcomes_on(
+    system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray, channels: Iterable[np.ndarray]
+) -> Iterator[Outcome]:
+    """What one layout's design achieves on each batch of channels (S, K + E, n).
+
+    w, (n,) or (n, G) in √W, and its decoding order stay as they are, unless the layout's errors ask to
+    ``retune`` them in each draw.
     """
-    groups = None if w.ndim == 1 else layout.labels[0, served]
-    rates = []
-    for channel in drawn_channels(system, layout, transmitter, draws, scoring=scoring):
-        heard = channel[:, served]
-        least = sinr(heard, w, layout.noise[0, served], groups).min(axis=-1)
+    order, objective = None, layout.objective
+    if system.access == "noma" and not layout.errors.retune:
+        order = decoding_order(system, layout, channel_of(system, layout, transmitter)[0], w)
+    for channel in channels:
+        used = at_least_power(system, layout, channel, w, order)
+        outcome = outcome_of(system, layout, channel, used, order)
         if layout.errors.retune:
-            from pinchcast.solvers.shared.beamforming import best_beamformers
+            from pinchcast.solvers.shared.beamforming import optimised
 
-            scaled, count = heard * noise_units(system, layout)[0, served], len(heard)
-            labels = None if groups is None else np.tile(groups, (count, 1))
-            found = best_beamformers(
-                system, transmitter, scaled, labels, layout.seeds(Stream.SOLVER).repeat(count)
-            )
-            least = np.maximum(least, sinr(scaled, found.w, 1.0, labels).min(axis=-1))
-        rates.append(rate(least))
-    return np.concatenate(rates)
+            seeds = layout.seeds(Stream.SOLVER).repeat(len(channel))
+            found = optimised(system, layout, transmitter, channel, seeds).w
+            kept = objective.merits(outcome) > objective.merits(outcome_of(system, layout, channel, found))
+            found[kept] = np.broadcast_to(used, found.shape)[kept]
+            outcome = outcome_of(system, layout, channel, found)
+        yield outcome
 
 
 def robust_beamformers(

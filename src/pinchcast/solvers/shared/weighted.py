@@ -1,6 +1,6 @@
 """Runs the search on weighted rates (``kernels/positions/weighted.py``) over layouts.
 
-Neither of its two scans is always the better one, so both are tried on each layout:
+Neither of its two scans is always the better one, so wherever both apply, both are tried on each layout:
 
 - ``anneal`` gives each a short trial cooling, and spends the rest of its effort on the winner.
 - ``ao`` sweeps without noise, with one scan until it stalls and then with the other.
@@ -16,11 +16,12 @@ from pinchcast.kernels.positions import table, weighted
 from pinchcast.kernels.positions.weighted import FIXED, FOLLOWING, Weighted
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
-from pinchcast.model.rate import rate
+from pinchcast.model.objective import LeastPower, MaxMin
 from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule
+from pinchcast.solvers.shared.aim import Aim
 from pinchcast.solvers.shared.grid_search import Batch, from_beams, search_grid
 from pinchcast.solvers.shared.starts import positions_of
 
@@ -30,74 +31,88 @@ _AO_EXPONENT = {FOLLOWING: 16, FIXED: 8}  # the soft minimum's p
 _AO_PATIENCE = 3  # sweeps without a gain; the weights need some to settle
 _AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
 _SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
+_WARMING = (0.4, 0.1, 0.7, 0.0)  # the share of a cooling that aims for max-min, for the coolings in turn
 
 
 def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> Designs:
     """The best of the schedule's coolings. An iteration is one of them."""
-    trial, full = (_steps(system, each) for each in (schedule.trial(), schedule))
+    trial, full = (_cooler(system, layouts, each) for each in (schedule.trial(), schedule))
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
-        tried, merits = np.zeros((2, schedule.trial().coolings)), np.zeros(schedule.coolings)
-        for scan in (FOLLOWING, FIXED):
-            weighted.cool(search, work, scan, start, trial, tried[scan])
-        weighted.cool(search, work, int(tried.mean(axis=1).argmax()), start, full, merits)
-        return list(np.maximum(merits, tried.max())), Stop.BUDGET
+        scans = _scans(system, search)
+        tried = [trial(search, work, scan, start).mean() for scan in scans] if len(scans) > 1 else [0]
+        best_tried = work.best.merit[0]
+        return list(np.maximum(full(search, work, scans[np.argmax(tried)], start), best_tried)), Stop.BUDGET
 
     return _search(system, layouts, grid, method)
 
 
 def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: float) -> Designs:
     """Element-wise search. An iteration is one sweep, after a few at a lower power."""
+    cool = _cooler(system, layouts, _AO_START)
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         merits: list[float] = []
-        weighted.cool(search, work, FOLLOWING, start, _steps(system, _AO_START), np.zeros(1))
-        for scan, p in _AO_EXPONENT.items():
-            weighted.place(search, work, work.best.point, work.best.w)
-            weighted.begin(work)
+        cool(search, work, _scans(system, search)[0], start)
+        for scan in _scans(system, search):
+            weighted.begin(search, work, work.best)
             best, idle = work.record.merit[0], 0
             while idle < _AO_PATIENCE and len(merits) < max_iterations:
-                merits.append(weighted.sweep(search, work, scan, p, 0.0))
+                merits.append(weighted.sweep(search, work, scan, _AO_EXPONENT[scan], 0.0))
                 best, idle = (merits[-1], 0) if merits[-1] > best + tolerance else (best, idle + 1)
-            merits[-1] = weighted.finish(search, work, p, multigroup.SHARP)
+            merits[-1] = weighted.finish(search, work, work.record, _AO_EXPONENT[scan], multigroup.SHARP)
         return merits, Stop.CONVERGED if idle == _AO_PATIENCE else Stop.MAX_ITERATIONS
 
     return _search(system, layouts, system.grid, method)
 
 
-def _steps(system: System, schedule: Schedule) -> weighted.Steps:
+def _scans(system: System, search: table.Search) -> tuple[int, ...]:
+    """The uplink has no beams to fix, and a beam that cannot be steered cannot follow."""
+    return (FOLLOWING,) if system.link == "uplink" else (FOLLOWING, FIXED) if search.steers else (FIXED,)
+
+
+def _cooler(system: System, layouts: Layouts, schedule: Schedule) -> Callable[..., np.ndarray]:
+    """A function that runs the schedule's coolings, and returns their merits."""
     limits = np.append(np.geomspace(*_SNR_LIMITS, schedule.sweeps), np.full(schedule.quench, math.inf))
-    return weighted.Steps(*schedule.steps(system), snr_limits=limits)
+    steps = weighted.Steps(*schedule.steps(system), snr_limits=limits)
+    fair = isinstance(layouts.objective.form, MaxMin | LeastPower) or system.link == "uplink" or system.G == 1
+    warming = np.resize(0 if fair else _WARMING, schedule.coolings) * float(schedule.sweeps)
+
+    def cool(search: table.Search, work: Weighted, scan: int, start: np.ndarray) -> np.ndarray:
+        merits = np.zeros(schedule.coolings)
+        weighted.cool(search, work, scan, start, steps, warming, merits)
+        return merits
+
+    return cool
 
 
 def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> Designs:
     """Apply the method to each layout, and end with the best W for its best design."""
 
+    def solve_one(batch: Batch, r: int) -> Designs:
+        search, layout = batch.search, batch.layouts.part(r, r + 1)
+        table.enter(search, batch.scenes, r)
+        aim = Aim(system, layout, batch.scenes.groups[r, : layout.users.shape[1]])
+        beams = multigroup.new_beams(search.channel, aim.smooth)
+        beams.w[:] = np.eye(system.M) if aim.uplink else batch.w[r, : len(beams.w)]
+        work = weighted.new_weighted(search, beams, aim.goal, layout.seeds(Stream.SOLVER))
+        merits, stop = method(search, work, batch.points[r])
+        merits[-1] = weighted.finish(search, work, work.best, multigroup.SHARP, multigroup.SHARPEST)
+        aim.check()
+        aim.smooth.shares[:], aim.goal.state["noise"] = work.best.shares, work.best.noise
+        channel = search.channel * np.sqrt(layout.searched.noise[0] / system.power)[:, None]
+        return Designs(
+            positions=np.minimum(positions_of(grid, work.best.point), system.ends[:, None])[None],
+            beamformer=aim.beamformer(work.best.w, channel)[None],
+            trace=aim.values(np.maximum.accumulate(merits))[None],
+            iterations=np.array([len(merits)]),
+            stop=np.array([stop], np.int64),
+            fallbacks=beams.failures,
+        )
+
     def solve(batch: Batch) -> Designs:
-        search, scenes, found = batch.search, batch.scenes, []
-        beams = multigroup.new_beams(search.channel, np.zeros(len(search.signal), np.int64), system.G)
-        work = weighted.new_weighted(search, beams)
-        for r, seed in enumerate(batch.layouts.seeds(Stream.SOLVER)):
-            table.enter(search, scenes, r)
-            beams.smooth.groups[:], work.state[0], work.best.merit[0] = scenes.groups[r], seed, -math.inf
-            beams.failures[0] = 0
-            merits, stop = method(search, work, batch.points[r])
-            for kept, best in zip(work.record, work.best, strict=True):
-                kept[:] = best
-            merits[-1] = weighted.finish(search, work, multigroup.SHARP, multigroup.SHARPEST)
-            positions = np.minimum(positions_of(grid, work.best.point), system.ends[:, None])
-            found.append(
-                Designs(
-                    positions=positions[None],
-                    beamformer=from_beams(work.best.w[None]) * math.sqrt(system.power),
-                    trace=rate(np.exp2(np.maximum.accumulate(merits)))[None],
-                    iterations=np.array([len(merits)]),
-                    stop=np.array([stop], np.int64),
-                    fallbacks=beams.failures.copy(),
-                )
-            )
-        if not found:
+        if not len(batch.layouts):
             return Designs.exact(positions_of(grid, batch.points), from_beams(batch.w))
-        return Designs.joined(found)
+        return Designs.joined([solve_one(batch, r) for r in range(len(batch.layouts))])
 
     return search_grid(system, layouts, grid, solve)

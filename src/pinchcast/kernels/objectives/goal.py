@@ -1,0 +1,104 @@
+"""What a search aims for, as the kernels hold it: the objective, the multiple access, and working space.
+
+The receivers are K users and then E eavesdroppers. A design's *merit* ranks it by the true objective, and
+higher is better. It is log₂ of the least SINR for max-min, log₂(Pt / the power needed) for the least power,
+and otherwise the objective's value, with its sign turned if lower is better.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels.soft_minimum import power
+from pinchcast.kernels.support.jit import kernel
+
+MAX_MIN, LEAST_POWER, WEIGHTED_SUM, PLUG_IN = range(4)  # the forms of an objective
+SDMA, NOMA, UPLINK, UPLINK_SIC = range(4)  # the ways in which the rates follow from the channel
+INFEASIBLE = -1e100  # no feasible design has a merit this low
+NEGLIGIBLE_WEIGHT = 1e-18
+_HIGHEST_SNR = 1e12  # the search for the least power gives up at this SNR
+
+# The noise counts the power that is not used: it is 1 at the full power, and 2 at half of it.
+STATE = np.dtype(
+    [
+        ("noise", float),
+        ("least_noise", float),  # a search may not use more power than this allows
+        ("merit", float),  # of the design that was scored last
+        ("scale", float),  # it brings the objective's slopes near 1; 0 until it is known
+        ("warming", np.int64),  # while it is set, the search aims for max-min
+    ]
+)
+USER = np.dtype(
+    [
+        ("group", np.int64),
+        ("weight", float),  # in its group's soft minimum; a group's weights sum to 1
+        ("own_share", float),  # NOMA: of the power, for its own message
+        ("later_share", float),  # NOMA: for the messages that are decoded after it
+        ("decoder", np.int64),  # NOMA: the user whose gain limits its rate
+    ]
+)
+GROUP = np.dtype(
+    [
+        ("weight", float),  # in the sum rate
+        ("least", float),  # SINR
+        ("soft", float),  # the soft minimum of its SINRs
+        ("slope", float),  # of the objective in ln ``soft``
+        ("weakest", np.int64),  # NOMA: its user with the least gain
+        ("place", np.int64),  # in the order from the weakest group to the strongest
+    ]
+)
+
+
+class Goal(NamedTuple):
+    """One layout's objective. ``solvers/shared/aim.py`` builds it."""
+
+    form: int
+    access: int
+    threshold: float  # the SINR that every user needs: the target of the least power, or a sum rate's floor
+    state: np.ndarray  # (1,) of STATE
+    users: np.ndarray  # (K,) of USER
+    groups: np.ndarray  # (G,) of GROUP
+    order: np.ndarray  # (G,) the group at each place
+    sinr: np.ndarray  # (K + E,)
+    slopes: np.ndarray  # (K + E,) of the softened objective in each ln SINR
+    matrices: np.ndarray  # (3, K, K) the uplink's working space
+    callback: int  # the address of a C function f(count) that has a plug-in fill ``values`` from ``trials``
+    trials: np.ndarray  # (K + G + E + 1, trials) rates, group rates and leak rates, and the share of Pt
+    values: np.ndarray  # (trials,) merits
+    jitter: np.ndarray  # (samples, K + G + E) the perturbations that smooth a plug-in
+
+
+@kernel
+def limit_snr(goal: Goal, snr: float, limit: float) -> None:
+    """Allow only the power at which a channel with ``snr`` at the full power has no more than ``limit``."""
+    state = goal.state[0]
+    if goal.form == LEAST_POWER:
+        state.least_noise = snr / min(limit, _HIGHEST_SNR)
+    else:
+        state.least_noise = max(1.0, snr / limit)
+    state.noise = max(state.noise, state.least_noise)
+
+
+@kernel
+def soften_groups(goal: Goal, p: int) -> None:
+    """Set each group's least SINR and its soft minimum with exponent p, and each user's weight in it."""
+    for group in goal.groups:
+        group.least, group.soft = math.inf, 0.0
+    for k in range(len(goal.users)):
+        group = goal.groups[goal.users[k].group]
+        group.least = min(group.least, goal.sinr[k])
+    for k in range(len(goal.users)):
+        user = goal.users[k]
+        user.weight = power(goal.groups[user.group].least / goal.sinr[k], p, NEGLIGIBLE_WEIGHT)
+        goal.groups[user.group].soft += user.weight
+    for user in goal.users:
+        user.weight /= goal.groups[user.group].soft
+    for group in goal.groups:
+        group.soft = group.least if group.soft == 1 else group.least * group.soft ** (-1 / p)
+
+
+@kernel(inline=True)
+def infeasible_merit(least_sinr: float) -> float:
+    """Infeasible designs rank below all others, and among themselves by their least SINR."""
+    return INFEASIBLE * (1 + 1 / (1 + least_sinr))

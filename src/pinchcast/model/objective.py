@@ -1,0 +1,163 @@
+"""An objective: what it is given, the forms that the kernels know, and the checks on its result."""
+
+import dataclasses
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from pinchcast.errors import PinchcastError
+from pinchcast.model.system import System
+
+RATE_UNIT = "bit/s/Hz"
+RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a floor or a target rate forgives
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What your own objective is given: a batch of trial designs for one layout. Rates are in bit/s/Hz.
+
+    The function returns one value for each design, of shape (...). Higher is better, unless
+    ``with_traits(lower_is_better=True)`` says otherwise. An infinitely bad value marks an infeasible design.
+
+    Attributes:
+        rates: (..., K) each user's rate.
+        group_rates: (..., G) the least rate in each group. A search may soften this minimum.
+        leak_rates: (..., E) the rate at which each eavesdropper hears the message.
+        power: (...) the transmit power in watts; in the uplink, that of all users together.
+        system: The ``System``.
+        users: (K, 2) x and y of each user in metres.
+        groups: (K,) each user's group, from 0.
+
+    Example:
+        >>> import pinchcast
+        >>> def efficiency(outcome):
+        ...     return outcome.group_rates.sum(axis=-1) / (outcome.power + 0.01)
+        >>> system = pinchcast.System(M=1, N=2, L=50, Pt_dbm=30)
+        >>> plan = pinchcast.solve(system, [(4.0, 1.0)], "ao", objective=efficiency)
+        >>> bool(abs(plan.beamformer[0]) ** 2 < 0.01 * system.power)
+        True
+    """
+
+    rates: np.ndarray
+    group_rates: np.ndarray
+    leak_rates: np.ndarray
+    power: np.ndarray
+    system: System
+    users: np.ndarray
+    groups: np.ndarray
+
+
+@dataclass(frozen=True)
+class MaxMin:
+    """The form of an objective that is the least rate."""
+
+    def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
+        """The value of a design that has this least rate at the full power."""
+        return least_rate
+
+
+@dataclass(frozen=True)
+class LeastPower:
+    """The form of an objective that is the least power at which every user has ``rate``."""
+
+    rate: float
+
+    def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
+        """The power in dBm that a design needs, if it has this least rate at Pt and no interference."""
+        with np.errstate(divide="ignore"):
+            return system.Pt_dbm + 10 * np.log10((2**self.rate - 1) / np.expm1(least_rate * np.log(2)))
+
+
+@dataclass(frozen=True)
+class WeightedSum:
+    """The form of a weighted sum of the groups' rates; if ``secret``, less the highest leak rate."""
+
+    weights: tuple[float, ...] | None = None
+    floor: float = 0.0
+    secret: bool = False
+
+    def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
+        """The most that one group with this rate is worth; NaN for several, whose other rates are open."""
+        return least_rate * (np.nan if system.G > 1 else self.weights[0] if self.weights else 1.0)
+
+
+Form = MaxMin | LeastPower | WeightedSum
+
+
+@dataclass(frozen=True)
+class Objective:
+    """An objective function with its options, and what it says about itself. The default is max-min."""
+
+    name: str = "min_rate"
+    function: Callable[[Outcome], ArrayLike] = lambda outcome: outcome.rates.min(axis=-1)
+    form: Form | None = MaxMin()  # None for a function that the kernels can only call
+    label: str = "Multicast rate"
+    unit: str = RATE_UNIT
+    lower_is_better: bool = False
+
+    @property
+    def sign(self) -> float:
+        """Values times this are higher where they are better."""
+        return -1.0 if self.lower_is_better else 1.0
+
+    @property
+    def reads_leaks(self) -> bool:
+        """Whether the eavesdroppers can change its value."""
+        return self.form is None or (isinstance(self.form, WeightedSum) and self.form.secret)
+
+    def merits(self, outcome: Outcome) -> np.ndarray:
+        """The checked values times ``sign``; −∞ where a design is infeasible.
+
+        The outcome may also hold one design for each of several layouts, on the first axis of every field.
+        """
+        if outcome.users.ndim == 3 and self.form is None:
+            return np.array([self.merits(_of_layout(outcome, r))[0] for r in range(len(outcome.users))])
+        with np.errstate(all="ignore"):
+            answer = self.function(outcome)
+        values = np.asarray(answer)
+        if values.dtype.kind not in "biuf":
+            fault = f"{getattr(answer, 'dtype', type(answer).__name__)}, not an array of real numbers"
+        elif values.shape != outcome.power.shape:
+            fault = (
+                f"the shape {values.shape}, not {outcome.power.shape}. It is given a batch of designs, and "
+                "must return one value for each: reduce over the users with axis=-1"
+            )
+        elif not (merits := self.sign * values.astype(float)).max(initial=0) < np.inf:
+            rates = outcome.rates[np.unravel_index((~(merits < np.inf)).argmax(), merits.shape)]
+            fault = (
+                f"NaN or an infinitely good value for the rates {rates}. For an infeasible design, return "
+                f"{-self.sign * np.inf}"
+            )
+        else:
+            return merits
+        raise PinchcastError(f"objective={self.name} returned {fault}.")
+
+    def values(self, outcome: Outcome) -> np.ndarray:
+        """The checked values, with NaN where a design is infeasible."""
+        merits = self.merits(outcome)
+        return np.where(merits > -np.inf, self.sign * merits, np.nan)
+
+    def ranking(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of ``values``: numbers that are higher for better values, and −∞ for NaN."""
+        return np.where(np.isnan(values), -np.inf, self.sign * values)
+
+
+def is_max_min(system: System, objective: Objective) -> bool:
+    """Whether the best design is that of max-min on the plain downlink, for which there are fast solvers."""
+    if system.G == 1:
+        return not objective.reads_leaks
+    return isinstance(objective.form, MaxMin) and (system.access, system.link) == ("sdma", "downlink")
+
+
+def needs_weights(system: System, objective: Objective) -> bool:
+    """Whether the antennas are placed by the search on weighted rates, and not by one for a single group."""
+    return system.G > 1 or objective.reads_leaks
+
+
+def _of_layout(outcome: Outcome, r: int) -> Outcome:
+    designs = {
+        key: getattr(outcome, key)[r : r + 1] for key in ("rates", "group_rates", "leak_rates", "power")
+    }
+    return dataclasses.replace(outcome, **designs, users=outcome.users[r], groups=outcome.groups[r])

@@ -1,0 +1,102 @@
+"""Time division: how the slots share time and power, and the rates that follow.
+
+The shares are the best ones for the objective. Only a sum rate without a floor gets equal slots, because its
+best shares would starve every group but one. A plug-in gets the better of equal slots and equal rates.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchcast.model.objective import LeastPower, Outcome, WeightedSum
+from pinchcast.model.rate import in_turns, rate
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+
+_POWER_SHARES = np.geomspace(1, 1e-10, 501)  # of Pt, which a plug-in objective is tried at
+
+
+@dataclass(frozen=True)
+class Slots:
+    """One layout's J slots, as if each had all the time. The leading axes (...) count draws."""
+
+    system: System
+    layout: Layouts
+    served: np.ndarray  # (J, K) whether a slot is for a user
+    rates: np.ndarray  # (..., J, K + E) of each receiver in each slot
+    power: np.ndarray  # (..., J) in watts
+
+    @property
+    def least(self) -> np.ndarray:
+        """The least rate of each slot's own users; shape (..., J)."""
+        return np.where(self.served, self.rates[..., : self.served.shape[1]], np.inf).min(axis=-1)
+
+    def outcome(self, shares: np.ndarray, scale: np.ndarray) -> Outcome:
+        """What time shares (..., J) achieve, with each slot's power multiplied by ``scale`` (..., J)."""
+        K, labels = self.served.shape[1], self.layout.labels[0]
+        if isinstance(self.layout.objective.form, LeastPower):
+            scale = self.scale_for_target(shares)
+        scaled = np.where(scale[..., None] == 1, self.rates, rate(scale[..., None] * _snr(self.rates)))
+        timed = shares[..., None] * scaled
+        rates = (timed[..., :K] * self.served).sum(axis=-2)
+        in_group = labels == np.arange(self.system.G)[:, None]
+        return Outcome(
+            rates=rates,
+            group_rates=np.where(in_group, rates[..., None, :], np.inf).min(axis=-1),
+            leak_rates=timed[..., K:].sum(axis=-2),
+            power=np.broadcast_to((shares * scale * self.power).sum(axis=-1), rates.shape[:-1]),
+            system=self.system,
+            users=self.layout.users[0],
+            groups=labels,
+        )
+
+    def best_plan(self) -> tuple[np.ndarray, np.ndarray]:
+        """The time shares (J,) and the factors on the power (J,), for slots without leading axes."""
+        form, least = self.layout.objective.form, self.least
+        ones, equal = np.ones(len(least)), np.full(len(least), 1 / len(least))
+        if not least.all():  # no time helps a slot with rate 0
+            return equal, ones
+        fair = in_turns(least) / least
+        if isinstance(form, LeastPower):
+            shares = _least_energy_shares(_snr(least) / self.power, form.rate)
+            return shares, self.scale_for_target(shares)
+        if isinstance(form, WeightedSum) and self.system.G > 1:
+            shares = form.floor / least
+            spare = 1 - shares.sum()
+            shares[(least * (form.weights or 1)).argmax()] += spare
+            return equal if not form.floor else shares if spare >= 0 else fair, ones
+        if form:
+            return fair, ones
+        levels = _POWER_SHARES[: None if self.system.link == "downlink" else 1, None, None] * ones
+        shares, levels = (each.reshape(-1, len(ones)) for each in np.broadcast_arrays([fair, equal], levels))
+        best = self.layout.objective.merits(self.outcome(shares, levels)).argmax()
+        return shares[best], levels[best]
+
+    def scale_for_target(self, shares: np.ndarray) -> np.ndarray:
+        """The factor on each slot's power at which it just gives the target rate, or 1 if none does."""
+        form, least = self.layout.objective.form, self.least
+        assert isinstance(form, LeastPower)
+        with np.errstate(all="ignore"):
+            scale = _snr(form.rate / shares) / _snr(least)
+        return np.where(np.isfinite(scale), scale, 1.0)
+
+
+def _snr(rates: np.ndarray) -> np.ndarray:
+    return np.expm1(rates * math.log(2))
+
+
+def _least_energy_shares(gains: np.ndarray, target: float) -> np.ndarray:
+    """Minimise Σⱼ tⱼ·(2^(target/tⱼ) − 1)/gainⱼ over Σ tⱼ = 1, which is convex.
+
+    With xⱼ = target·ln 2/tⱼ, the optimum has exp(xⱼ)·(xⱼ − 1) + 1 = ν·gainⱼ for one multiplier ν. Bisection
+    finds it, and Lambert's W gives each xⱼ.
+    """
+    from scipy.special import lambertw
+
+    low, high = -30.0, 600.0  # ln ν, for gains of at most 1
+    for _ in range(60):
+        middle = (low + high) / 2
+        x = 1 + lambertw((np.maximum(math.exp(middle) * gains / gains.max(), 1e-14) - 1) / math.e).real
+        low, high = (middle, high) if (target * math.log(2) / x).sum() > 1 else (low, middle)
+    return (1 / x) / (1 / x).sum()

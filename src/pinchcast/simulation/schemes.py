@@ -1,0 +1,133 @@
+"""A scheme's designs for R layouts, and what they achieve with and without the errors.
+
+A scheme serves all users at once, or in time slots. Under the errors its beamformer, its decoding order and
+its time shares are held, unless the layouts ask to ``retune`` them. Only the least power always adapts: it is
+scaled in each draw until the target rate is reached.
+"""
+
+import dataclasses
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchcast.baselines.tdma import slot_of
+from pinchcast.model.access import at_least_power, decoding_order, outcome_of
+from pinchcast.model.channel import Pinched, Transmitter, channel_of
+from pinchcast.model.objective import MaxMin, Outcome
+from pinchcast.model.rate import in_turns
+from pinchcast.model.system import System
+from pinchcast.model.time_division import Slots
+from pinchcast.model.uncertainty import drawn_channels
+from pinchcast.model.users import Errors, Layouts
+from pinchcast.solvers.shared.under_errors import outcomes_on
+
+Fields = dict[str, np.ndarray]  # of ``Scores`` or ``ArrayScores``
+
+
+@dataclass(frozen=True)
+class Simultaneous:
+    """Antennas and beamformers that serve all users at once."""
+
+    transmitter: Transmitter
+    w: np.ndarray
+
+    def scores(self, system: System, layouts: Layouts, channel: np.ndarray | None = None) -> Fields:
+        """The fields without errors. ``channel`` saves building it again."""
+        channel = channel_of(system, layouts.receivers, self.transmitter) if channel is None else channel
+        w = at_least_power(system, layouts, channel, self.w)
+        outcome = outcome_of(system, layouts, channel, w)
+        fields = {"beamformer": w, "user_rates": outcome.rates, **_fields(layouts, outcome)}
+        if system.access == "noma":
+            fields["decoding_order"] = decoding_order(system, layouts, channel, w)
+        return fields
+
+    def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
+        """Layout r's outcomes in the draws that score it, a few draws at a time."""
+        layout, transmitter = layouts.part(r, r + 1), self.transmitter.part(r, r + 1)
+        channels = drawn_channels(system, layout, transmitter, range(draws), scoring=True)
+        return outcomes_on(system, layout, transmitter, self.w[r], channels)
+
+
+@dataclass(frozen=True)
+class TimeDivision:
+    """PASS with its own placement and beamformer in each of J slots."""
+
+    positions: np.ndarray  # (R, J, M, N)
+    w: np.ndarray  # (R, M, J)
+    blind: bool  # whether the time shares are planned for line of sight
+
+    def scores(self, system: System, layouts: Layouts) -> Fields:
+        """The fields without errors."""
+        w, E = self.w.copy(), system.eavesdroppers
+        found = {"rate": np.zeros(len(w)), "value": np.zeros(len(w)), "leak_rates": np.zeros((len(w), E))}
+        for r in range(len(w)):
+            slots = self._slots(system, layouts, r)
+            shares, scale = self._plan(system, layouts, r) if self.blind else slots.best_plan()
+            w[r] *= np.sqrt(scale)
+            for key, values in _fields(layouts, slots.outcome(shares[None], scale[None])).items():
+                found[key][r] = values[0]
+            if isinstance(layouts.objective.form, MaxMin) and not self.blind:  # this has less rounding
+                found["rate"][r] = found["value"][r] = in_turns(slots.least)
+        return {"beamformer": w, **{key: values for key, values in found.items() if E or key != "leak_rates"}}
+
+    def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
+        """Layout r's outcomes in the draws that score it."""
+        shares, scale = self._plan(system, layouts, r)
+        slots = self._slots(system, layouts, r, draws)
+        if layouts.errors.retune:
+            each = (
+                dataclasses.replace(slots, rates=rates, power=power)
+                for rates, power in zip(slots.rates, slots.power, strict=True)
+            )
+            shares, scale = np.stack([one.best_plan() for one in each], axis=1)
+        yield slots.outcome(shares, scale)
+
+    def _plan(self, system: System, layouts: Layouts, r: int) -> tuple[np.ndarray, np.ndarray]:
+        """The best time shares and powers on the channel that the design saw."""
+        seen = (
+            dataclasses.replace(layouts, factor=None) if self.blind and not layouts.errors.retune else layouts
+        )
+        return self._slots(system, seen, r).best_plan()
+
+    def _slots(self, system: System, layouts: Layouts, r: int, draws: int = 0) -> Slots:
+        """Layout r's slots, in so many draws of the errors or else without them."""
+        layout, J, K = layouts.part(r, r + 1), self.w.shape[-1], layouts.users.shape[1]
+        if not draws:
+            layout = dataclasses.replace(layout, errors=Errors())
+        served, power = np.zeros((J, K), bool), np.zeros((max(1, draws), J))
+        rates = np.zeros((*power.shape, K + system.eavesdroppers))
+        for j, (users,) in enumerate(layout.turns()):
+            pinched = Pinched(self.positions[r : r + 1, j])
+            rows = np.append(users, np.arange(K, rates.shape[-1]))
+            channels = drawn_channels(system, layout, pinched, range(len(rates)), scoring=True)
+            slot = slot_of(system, layout, users)
+            found = list(outcomes_on(*slot, pinched, self.w[r, :, j], (each[:, rows] for each in channels)))
+            rates[:, j, rows] = np.vstack([np.hstack([each.rates, each.leak_rates]) for each in found])
+            served[j, users], power[:, j] = True, np.hstack([each.power for each in found])
+        return Slots(system, layout, served, *((rates, power) if draws else (rates[0], power[0])))
+
+
+Scheme = Simultaneous | TimeDivision
+
+
+def under_errors(scheme: Scheme, system: System, layouts: Layouts, values: np.ndarray, draws: int) -> Fields:
+    """Each layout's mean value over its feasible draws, the value that 5% of them miss, and their share.
+
+    Without errors, the first two are the ``values``.
+    """
+    mean, p5, feasible, objective = values.copy(), values.copy(), np.ones(len(values)), layouts.objective
+    for r in range(len(layouts) if layouts.errors else 0):
+        drawn = np.concatenate([objective.values(each) for each in scheme.drawn(system, layouts, r, draws)])
+        drawn, feasible[r] = drawn[~np.isnan(drawn)], np.mean(~np.isnan(drawn))
+        worst = 95 if objective.lower_is_better else 5
+        mean[r], p5[r] = (drawn.mean(), np.percentile(drawn, worst)) if len(drawn) else (np.nan, np.nan)
+    counted = layouts.errors and not isinstance(objective.form, MaxMin)
+    return {"misplaced_mean": mean, "misplaced_p5": p5} | (
+        {"misplaced_feasible_share": feasible} if counted else {}
+    )
+
+
+def _fields(layouts: Layouts, outcome: Outcome) -> Fields:
+    fields = {"rate": outcome.rates.min(axis=-1), "value": layouts.objective.values(outcome)}
+    return fields | ({"leak_rates": outcome.leak_rates} if outcome.leak_rates.shape[-1] else {})
