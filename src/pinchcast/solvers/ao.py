@@ -39,7 +39,7 @@ def solve(
         system: The room, the waveguides and the transmit power.
         layouts: R layouts of K users.
         max_iterations: The most iterations for one layout.
-        tolerance: Stop once an iteration raises log₂ of the least SINR, or another objective, by no more than this.
+        tolerance: Stop once an iteration gains no more than this, in log₂ SINR or in the objective.
         solver: What solves the transmit step: the "compiled" interior-point method, or "cvxpy".
 
     Returns:

@@ -1,0 +1,3 @@
+# The sum rate for each watt. The circuits use circuit_w watts besides the transmit power.
+_target_: efficiency.value
+circuit_w: 0.01
