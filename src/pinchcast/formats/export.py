@@ -86,7 +86,9 @@ def _led(columns: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
 
 def _rows(scores: Any, config: dict[str, Any]) -> list[dict[str, Any]]:
     columns = {
-        key: _plain(values) for key, values in _led(vars(scores), config).items() if key != "baselines"
+        key: _plain(values)
+        for key, values in _led(vars(scores), config).items()
+        if isinstance(values, np.ndarray)
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 

@@ -103,6 +103,16 @@ class Objective:
         return -1.0 if self.lower_is_better else 1.0
 
     @property
+    def column(self) -> str:
+        """What tables call its value."""
+        return "rate" if self.form == MaxMin() else "value"
+
+    @property
+    def in_unit(self) -> str:
+        """The words " in dBm" for a sentence; none if it has no unit."""
+        return f" in {self.unit}" if self.unit else ""
+
+    @property
     def reads_leaks(self) -> bool:
         """Whether the eavesdroppers can change its value."""
         return self.form is None or (isinstance(self.form, WeightedSum) and self.form.secret)

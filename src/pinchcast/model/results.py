@@ -8,6 +8,8 @@ from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from pinchcast.model.objective import Objective
+
 if TYPE_CHECKING:
     import pandas
 
@@ -135,18 +137,19 @@ class Results(Scores):
         user_margin_mm: (1,) how far a user may move before 1 bit/s/Hz is lost. None unless R = 1.
         position_margin_mm: (1,) the antennas' standard deviation that loses as much. None unless R = 1.
         baselines: Each baseline's ``ArrayScores`` by name, with ``rate`` (R,), ``beamformer`` and more.
+        objective: What ``value`` is: it has a ``label``, a ``unit`` and ``lower_is_better``.
     """
 
     baselines: dict[str, ArrayScores]
+    objective: Objective = dataclasses.field(default_factory=Objective, kw_only=True)
 
     def __repr__(self) -> str:
-        means = {"rate": self.rate, "bound": self.bound} | {k: v.rate for k, v in self.baselines.items()}
-        if self.has_errors:
-            means = {"misplaced_mean": self.misplaced_mean} | means
-        shown = ", ".join(
-            f"{key} {values.mean():.3f}" for key, values in means.items() if np.isfinite(values).all()
-        )
-        return f"<Results of {len(self.rate)} layouts; means in bit/s/Hz: {shown}>"
+        columns = {"misplaced_mean": self.misplaced_mean} if self.has_errors else {}
+        columns[self.objective.column] = self.value
+        columns |= {"bound": self.bound} if np.isfinite(self.bound).all() else {}
+        columns |= {name: scores.value for name, scores in self.baselines.items()}
+        shown = ", ".join(f"{key} {_mean_text(values)}" for key, values in columns.items())
+        return f"<Results of {len(self.rate)} layouts; means{self.objective.in_unit}: {shown}>"
 
     @property
     def has_errors(self) -> bool:
@@ -155,7 +158,7 @@ class Results(Scores):
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every array by name; a baseline's are called ``massive_rate`` and so on."""
-        own = {key: value for key, value in vars(self).items() if key != "baselines"}
+        own = {key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)}
         return own | {f"{name}_{k}": v for name, b in self.baselines.items() for k, v in vars(b).items()}
 
     def to_frame(self) -> "pandas.DataFrame":
@@ -200,7 +203,16 @@ def widen(trace: np.ndarray, length: int) -> np.ndarray:
     return np.pad(trace, [(0, 0)] * (trace.ndim - 1) + [(0, length - trace.shape[-1])], mode="edge")
 
 
-def _stack(arrays: list) -> np.ndarray | dict[str, ArrayScores]:
+def _mean_text(values: np.ndarray) -> str:
+    feasible = values[~np.isnan(values)]
+    if len(feasible) == 0:
+        return "infeasible"
+    return f"{feasible.mean():.3f}" + f" ({len(feasible)} feasible)" * (len(feasible) < len(values))
+
+
+def _stack(arrays: list) -> np.ndarray | dict[str, ArrayScores] | Objective:
+    if isinstance(arrays[0], Objective):
+        return arrays[0]
     if isinstance(arrays[0], dict):
         return {name: join([each[name] for each in arrays]) for name in arrays[0]}
     if len({array.shape[1:] for array in arrays}) > 1:

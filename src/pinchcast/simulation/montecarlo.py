@@ -281,7 +281,8 @@ class MonteCarlo:
             own, *arrays = (
                 join([self._load(part, start) for start in starts[:: part.size]]) for part in self._parts
             )
-            yield Results(**vars(own), baselines=dict(zip(self._job.baseline_names, arrays, strict=True)))
+            baselines = dict(zip(self._job.baseline_names, arrays, strict=True))
+            yield Results(**vars(own), baselines=baselines, objective=self._job.goal)
 
     def discard(self) -> None:
         """Delete the algorithm's chunks, once the results are safe."""

@@ -3,10 +3,11 @@
 import hashlib
 import math
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 
 import numpy as np
 
+from pinchcast.model.objective import MaxMin, Objective
 from pinchcast.model.results import Results, Stop, errors_show, widen
 
 Samples = dict[str, np.ndarray]  # the columns of ``Results`` that hold one number for each realization
@@ -31,10 +32,16 @@ class Estimate:
 
 
 def estimate(values: np.ndarray) -> Estimate:
-    """The mean of the values with its 95% interval. For a paired comparison, pass the differences."""
+    """The mean of the values with its 95% interval. For a paired comparison, pass the differences.
+
+    NaN marks an infeasible layout and is left out, so show the feasible share next to the result.
+    """
     from scipy.special import stdtrit
 
+    values = values[~np.isnan(values)]
     n = len(values)
+    if n == 0:
+        return Estimate(math.nan, math.nan)
     half = stdtrit(n - 1, 0.975) * values.std(ddof=1) / math.sqrt(n) if n > 1 else math.nan
     return Estimate(float(values.mean()), float(half))
 
@@ -45,23 +52,31 @@ class Summary:
 
     samples: Samples
     baselines: tuple[str, ...]
-    convergence: np.ndarray  # (T,) the mean rate after each iteration
+    convergence: np.ndarray  # (T,) the mean value after each iteration, over the layouts feasible by then
     convergence_half: np.ndarray  # (T,) the half-width of its 95% interval
     digest: str  # a hash of all designs and rates, which changes if any bit does
+    objective: Objective = field(default_factory=Objective)
 
     @property
     def has_errors(self) -> bool:
         """Whether errors in the positions moved any rate."""
         return errors_show(self.samples)
 
+    def gain(self, baseline: str, column: str = "value") -> np.ndarray:
+        """(R,) by how much PASS is better than a baseline; NaN unless both solve the layout."""
+        return self.objective.sign * (self.samples[column] - self.samples[f"{baseline}_{column}"])
+
     def metrics(self) -> dict[str, float]:
-        """The metrics of the MLflow run, by name."""
-        samples, rate = self.samples, self.samples["rate"]
-        metrics = _interval("rate", rate) | _interval("gap", samples["bound"] - rate)
+        """The metrics of the MLflow run, by name. Those of the value are over the feasible layouts."""
+        samples, rate, sign = self.samples, self.samples["rate"], self.objective.sign
+        value = samples["value"]
+        metrics = _interval("gap", sign * (samples["bound"] - value))
+        if len(feasible := value[~np.isnan(value)]):
+            metrics["value_median"] = np.median(feasible)
+            metrics["value_p5"] = sign * np.percentile(sign * feasible, 5)  # 5% of the layouts are worse
         metrics |= {
             "rate_median": np.median(rate),
             "rate_p5": np.percentile(rate, 5),
-            "bound_mean": samples["bound"].mean(),
             "iterations_mean": samples["iterations"].mean(),
             "not_converged_share": np.mean(samples["stop"] == Stop.MAX_ITERATIONS),
             "fallbacks": samples["fallbacks"].sum(),
@@ -70,24 +85,32 @@ class Summary:
         metrics |= {
             key: samples[key].mean() for key in ("user_margin_mm", "position_margin_mm") if key in samples
         }
-        if self.has_errors:
-            for prefix in ("", *(f"{name}_" for name in self.baselines)):
-                metrics |= _interval(f"{prefix}misplaced", samples[f"{prefix}misplaced_mean"])
-                metrics[f"{prefix}misplaced_p5"] = samples[f"{prefix}misplaced_p5"].mean()
+        for prefix in ("", *(f"{name}_" for name in self.baselines)):
+            metrics |= self._scheme_metrics(prefix)
         for name in self.baselines:
-            metrics |= _interval(f"{name}_rate", samples[f"{name}_rate"])
-            metrics |= _interval(f"{name}_gain", rate - samples[f"{name}_rate"])
+            metrics |= _interval(f"{name}_gain", self.gain(name))
             if self.has_errors:
-                metrics |= _interval(
-                    f"{name}_misplaced_gain", samples["misplaced_mean"] - samples[f"{name}_misplaced_mean"]
-                )
-            metrics[f"{name}_bound_mean"] = samples[f"{name}_bound"].mean()
+                metrics |= _interval(f"{name}_misplaced_gain", self.gain(name, "misplaced_mean"))
             metrics[f"{name}_fallbacks"] = samples[f"{name}_fallbacks"].sum()
             metrics[f"{name}_time_ms"] = 1000 * samples[f"{name}_seconds"].mean()
-        if self.baselines:  # without errors, these columns hold the rates
-            best = max((samples[f"{name}_misplaced_mean"] for name in self.baselines), key=np.mean)
-            metrics |= _interval("gain", samples["misplaced_mean"] - best)
+        gains = [self.gain(name, "misplaced_mean") for name in self.baselines]  # without errors, of the value
+        if gains := [gain for gain in gains if not np.isnan(gain).all()]:
+            metrics |= _interval("gain", min(gains, key=np.nanmean))
         return {key: float(value) for key, value in metrics.items() if math.isfinite(value)}
+
+    def _scheme_metrics(self, prefix: str) -> dict[str, float]:
+        """The metrics that PASS and each baseline have alike."""
+        own = {key.removeprefix(prefix): v for key, v in self.samples.items() if key.startswith(prefix)}
+        feasible = ~np.isnan(own["value"])
+        metrics = _interval("rate", own["rate"]) | _interval("value", own["value"])
+        metrics["feasible_share"] = feasible.mean()
+        metrics["bound_mean"] = own["bound"][feasible].mean() if feasible.any() else math.nan
+        if self.has_errors:
+            metrics |= _interval("misplaced", own["misplaced_mean"])
+            metrics["misplaced_p5"] = estimate(own["misplaced_p5"]).mean
+        if "misplaced_feasible_share" in own:
+            metrics["misplaced_feasible_share"] = own["misplaced_feasible_share"].mean()
+        return {prefix + key: value for key, value in metrics.items()}
 
 
 def summarise(batches: Iterable[Results]) -> Summary:
@@ -96,22 +119,26 @@ def summarise(batches: Iterable[Results]) -> Summary:
 
     scalars: dict[str, list[np.ndarray]] = {}
     digests: dict[str, hashlib._Hash] = {}
-    moments, names = np.zeros((2, 1)), ()
+    moments, names = np.zeros((3, 1)), ()
+    objective = Objective()
     for batch in batches:
+        objective = batch.objective
+        hashed = ("rate", "bound", "beamformer", *["value"] * (objective.form != MaxMin()))
         names = tuple(batch.baselines)  # type: ignore[assignment]
         for key, values in batch.columns().items():
             if values.ndim == 1:
                 scalars.setdefault(key, []).append(values.copy())
-            if key in ("positions", "misplaced_mean") or key.endswith(("rate", "bound", "beamformer")):
+            if key in ("positions", "misplaced_mean") or key.endswith(hashed):
                 digests.setdefault(key, hashlib.sha256()).update(np.ascontiguousarray(values).data)
         length = max(moments.shape[1], batch.trace.shape[1])
-        moments = widen(moments, length) + widen(np.stack([batch.trace, batch.trace**2]).sum(axis=1), length)
+        powers = np.stack([~np.isnan(batch.trace), batch.trace, batch.trace**2])
+        moments = widen(moments, length) + widen(np.nansum(powers, axis=1), length)
     samples = {key: np.concatenate(values) for key, values in scalars.items()}
-    n = len(samples["rate"])
-    mean, square = moments / n
-    half = stdtrit(n - 1, 0.975) * np.sqrt(np.maximum(square - mean**2, 0) / max(1, n - 1))
+    n = np.where(moments[0] > 0, moments[0], np.nan)
+    mean, square = moments[1:] / n
+    half = stdtrit(n - 1, 0.975) * np.sqrt(np.maximum(square - mean**2, 0) / np.maximum(1, n - 1))
     digest = hashlib.sha256(b"".join(digests[key].digest() for key in sorted(digests))).hexdigest()[:16]
-    return Summary(samples, names, mean, half, digest)
+    return Summary(samples, names, mean, half, digest, objective)
 
 
 def _interval(name: str, values: np.ndarray) -> dict[str, float]:

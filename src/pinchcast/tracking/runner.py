@@ -34,7 +34,7 @@ from pinchcast.simulation.summary import Summary, summarise
 from pinchcast.simulation.workers import Workers
 from pinchcast.tracking.naming import run_name
 from pinchcast.tracking.store import Store
-from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
+from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS, objective_tags
 from pinchcast.tracking.stored import StoredRun, of_code
 
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
@@ -215,6 +215,7 @@ class Runner(contextlib.ExitStack):
             "code_version": provenance.code_version(),
             "numerical_code": job.code,
             "pinchcast.layouts": identity.layouts_key(job),
+            **objective_tags(job.goal),
             **{f"env.{key}": value for key, value in provenance.environment().items()},
         }
         name = run_name(job, request.config.get("users"))

@@ -4,7 +4,7 @@ import functools
 import logging
 import re
 from collections.abc import Callable, Collection, Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -73,7 +73,8 @@ class StoredRun:
 
     def batches(self) -> Iterator[Results]:
         """The per-realization results."""
-        return parquet.read(self.files[RESULTS])
+        objective = self.record.objective
+        return (replace(batch, objective=objective) for batch in parquet.read(self.files[RESULTS]))
 
     @functools.cached_property
     def summary(self) -> Summary:

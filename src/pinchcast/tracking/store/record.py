@@ -1,15 +1,25 @@
 """One stored run, and the names that make up the store's format."""
 
 import json
+import re
 from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
 from pinchcast.errors import StoreError
+from pinchcast.model.objective import MaxMin, Objective
 
-FORMAT = 2  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
+FORMAT = 3  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
 FORMAT_TAG = "pinchcast.format"
 CONFIG, RESULTS, USERS = "config.yaml", "results.parquet", "users.csv"
+_OBJECTIVE_TAG = "pinchcast.objective"
+_RATE_METRIC = re.compile(r"(.+_|)rate_(mean|ci_low|ci_high|median|p5)")
+
+
+def objective_tags(objective: Objective) -> dict[str, str]:
+    """What reports need to know of an objective, so that they need none of its code. Max-min has no tag."""
+    described = {key: getattr(objective, key) for key in ("name", "label", "unit", "lower_is_better")}
+    return {} if objective.form == MaxMin() else {_OBJECTIVE_TAG: json.dumps(described)}
 
 
 def check_format(found: str, where: object) -> None:
@@ -35,6 +45,13 @@ class Record:
     metrics: dict[str, float]
     artifact_uri: str = ""
 
+    def __post_init__(self) -> None:
+        """Before format 3 the value was the rate, and every layout was feasible."""
+        if "feasible_share" not in self.metrics:
+            for match in filter(None, map(_RATE_METRIC.fullmatch, list(self.metrics))):
+                self.metrics[f"{match[1]}value_{match[2]}"] = self.metrics[match[0]]
+                self.metrics[f"{match[1]}feasible_share"] = 1.0
+
     @staticmethod
     def of(run: Any) -> "Record":
         """From an MLflow ``Run``."""
@@ -55,6 +72,12 @@ class Record:
     def hash(self) -> str:
         """The config hash."""
         return self.tags["config_hash"]
+
+    @property
+    def objective(self) -> Objective:
+        """Its objective's name, label, unit and direction. The function is not stored: do not call it."""
+        tag = self.tags.get(_OBJECTIVE_TAG)
+        return Objective(**json.loads(tag), form=None) if tag else Objective()
 
     @property
     def address(self) -> str:

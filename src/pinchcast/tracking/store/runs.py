@@ -6,6 +6,7 @@ import hashlib
 import itertools
 import json
 import logging
+import math
 import re
 import shutil
 import tempfile
@@ -188,7 +189,8 @@ class Store:
 
         now = int(1000 * time.time())
         logged = [Metric(key, float(value), now, 0) for key, value in metrics.items()]
-        logged += [Metric("convergence", float(value), now, step) for step, value in enumerate(curve, 1)]
+        steps = [(step, value) for step, value in enumerate(curve, 1) if not math.isnan(value)]
+        logged += [Metric("convergence", float(value), now, step) for step, value in steps]
         with self.location.guarded():
             files = sorted(path for path in folder.rglob("*") if path.is_file())
             sums = json.dumps({path.relative_to(folder).as_posix(): _checksum(path) for path in files})
