@@ -8,7 +8,7 @@ import pinchcast
 from pinchcast import Antennas, Design, System
 from tests.helpers import ROOT, SMALL, exported, records
 
-EXAMPLES = {"algo": "greedy", "channel": "haze", "baseline": "corners"}
+EXAMPLES = {"algo": "greedy", "channel": "haze", "baseline": "corners", "objective": "efficiency"}
 FOLDER = ("--config-dir", ROOT / "examples" / "conf")
 TINY = System(M=2, N=2, K=2, L=40)
 

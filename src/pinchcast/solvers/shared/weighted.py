@@ -14,6 +14,7 @@ import numpy as np
 from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.positions import table, weighted
 from pinchcast.kernels.positions.weighted import FIXED, FOLLOWING, Weighted
+from pinchcast.model.access import values_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
 from pinchcast.model.objective import LeastPower, MaxMin
@@ -31,6 +32,7 @@ _AO_EXPONENT = {FOLLOWING: 16, FIXED: 8}  # the soft minimum's p
 _AO_PATIENCE = 3  # sweeps without a gain; the weights need some to settle
 _AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
 _SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
+_ROUNDING = 1e-2  # near an SNR of 120 dB, the kernels and the model can differ by this much
 _WARMING = (0.4, 0.1, 0.7, 0.0)  # the share of a cooling that aims for max-min, for the coolings in turn
 
 
@@ -101,10 +103,14 @@ def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> De
         aim.check()
         aim.smooth.shares[:], aim.goal.state["noise"] = work.best.shares, work.best.noise
         channel = search.channel * np.sqrt(layout.searched.noise[0] / system.power)[:, None]
+        positions = np.minimum(positions_of(grid, work.best.point), system.ends[:, None])[None]
+        w, trace = aim.beamformer(work.best.w, channel)[None], aim.values(np.maximum.accumulate(merits))
+        if np.isclose(value := values_of(system, layout, positions, w)[0], trace[-1], _ROUNDING, _ROUNDING):
+            trace[trace == trace[-1]] = value
         return Designs(
-            positions=np.minimum(positions_of(grid, work.best.point), system.ends[:, None])[None],
-            beamformer=aim.beamformer(work.best.w, channel)[None],
-            trace=aim.values(np.maximum.accumulate(merits))[None],
+            positions=positions,
+            beamformer=w,
+            trace=trace[None],
             iterations=np.array([len(merits)]),
             stop=np.array([stop], np.int64),
             fallbacks=beams.failures,
