@@ -1,11 +1,11 @@
-# The first Python from 3.11 to 3.13 on the PATH; choose another with `make PYTHON=...`.
-PYTHON ?= $(shell for p in python3 python3.13 python3.12 python3.11 python; do \
-	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 13))' 2>/dev/null && echo $$p && break; done)
+# The first Python from 3.11 to 3.14 on the PATH; choose another with `make PYTHON=...`.
+PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 python; do \
+	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run setup check test lint bench test-ui test-install
+.PHONY: run setup check test lint bench test-ui test-install test-windows
 
 run: .venv/installed
 	$(BIN)/python run.py -m algo=ao,mm N=4,8,12
@@ -17,7 +17,7 @@ check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(PYTEST) -m 'not (process or slow or browser or install)'
+	$(PYTEST) -m 'not (process or slow or browser or install or windows)'
 
 test: .venv/installed-dev
 	$(PYTEST)
@@ -36,12 +36,17 @@ bench: .venv/installed
 test-ui: .venv/installed-dev
 	$(BIN)/python -m pytest -m browser
 
-# Installs a wheel, and the last commit through git, into new venvs.
+# Installs a wheel, and the last commit through git, into new venvs. A third gets the lowest declared versions,
+# which needs Python 3.11 or 3.12.
 test-install: .venv/installed-dev
 	$(BIN)/python -m pytest -m install
 
+# Runs the last commit on Windows Python under Wine. tests/wine.py says what that needs.
+test-windows: .venv/installed-dev
+	$(BIN)/python -m pytest -m windows
+
 .venv/installed: pyproject.toml constraints.txt
-	@test -n "$(PYTHON)" || { echo "pinchcast needs Python 3.11, 3.12 or 3.13: make PYTHON=/path/to/python"; exit 2; }
+	@test -n "$(PYTHON)" || { echo "pinchcast needs Python 3.11 to 3.14: make PYTHON=/path/to/python"; exit 2; }
 	@echo "Setting up .venv, which takes a minute or two." >&2
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) -e .

@@ -1,12 +1,14 @@
 """pinchcast from a clone. `python run.py --help` explains it."""
 
 import importlib.util
+import os
 import sys
 from pathlib import Path
 
 if __name__ == "__main__":
-    if importlib.util.find_spec("pinchcast") is None or importlib.util.find_spec("hydra") is None:
-        root = Path(__file__).resolve().parent
+    root = Path(__file__).resolve().parent
+    package = importlib.util.find_spec("pinchcast")
+    if package is None or importlib.util.find_spec("hydra") is None:
         if sys.platform == "win32":
             steps = f'python -m pip install -c "{root / "constraints.txt"}" -e "{root}"'
         else:
@@ -15,6 +17,11 @@ if __name__ == "__main__":
         print("pinchcast is not installed in this Python. Run this, and then try again:", file=sys.stderr)
         print(f"    {steps}", file=sys.stderr)
         sys.exit(2)
+    if package.origin is None:
+        # An editable install whose source was not found: Python 3.11 on Windows misreads a path that is not
+        # ASCII. Only the folder of bundled files is seen then. The variable is for the processes we start.
+        sys.path.insert(0, source := str(root / "src"))
+        os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [source, os.environ.get("PYTHONPATH")]))
 
     from pinchcast.cli.main import run
 

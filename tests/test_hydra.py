@@ -68,6 +68,7 @@ def hydras(tmp_path_factory):
 
 
 @pytest.mark.process
+@pytest.mark.skipif(sys.version_info >= (3, 14), reason="@hydra.main fails in the argparse of Python 3.14")
 @pytest.mark.parametrize("command", COMMANDS)
 def test_a_plain_hydra_app_composes_the_same_jobs(cli, here, hydras, command):
     write(here, FILES)

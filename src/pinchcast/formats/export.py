@@ -5,7 +5,6 @@ import json
 import logging
 import os
 import re
-import tempfile
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -13,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pinchcast.errors import PinchcastError, UsageError
-from pinchcast.formats.files import replacing
+from pinchcast.formats.files import replacing, try_writing_beside
 from pinchcast.formats.userfile import file_of
 from pinchcast.model.results import Results, Stop, join
 
@@ -34,7 +33,7 @@ def check(path: Path, users: str | None) -> None:
             raise UsageError(f"export={path} exists and is not a writable file: choose another name.")
         if not path.parent.is_dir():
             raise UsageError(f"export={path} cannot be written: there is no folder {path.parent}. Create it.")
-        tempfile.TemporaryFile(dir=path.parent).close()
+        try_writing_beside(path)
     except OSError as error:
         raise UsageError(
             f"export={path} cannot be written ({error.strerror}): choose another place."
@@ -63,9 +62,10 @@ def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
             else:
                 _json(temporary, config_hash, config, batches)
     except OSError as error:
+        advice = " If it is open in another program, close it." if isinstance(error, PermissionError) else ""
         raise PinchcastError(
-            f"export={path} could not be written: {error.strerror}. The result is stored, so the same "
-            "command will only export it."
+            f"export={path} could not be written: {error.strerror}.{advice} The result is stored, so the "
+            "same command will only export it."
         ) from error
 
 

@@ -4,7 +4,6 @@ import base64
 import collections
 import csv
 import functools
-import os
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -13,6 +12,7 @@ from pathlib import Path
 import jinja2
 
 from pinchcast.config.fingerprint import provenance
+from pinchcast.formats.files import renew
 from pinchcast.numerals import number
 from pinchcast.report import markup
 from pinchcast.report.chart import Options
@@ -116,7 +116,7 @@ def publish(
             _write_claims(judged, draft / "claims.csv")
         folder.mkdir(parents=True, exist_ok=True)
         for path in draft.iterdir():
-            os.replace(path, folder / path.name)
+            renew(folder / path.name, path)
     return judged
 
 

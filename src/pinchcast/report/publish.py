@@ -1,13 +1,14 @@
 """Writes a figure's files into the store's reports, unless they are there already."""
 
+import contextlib
 import functools
 import hashlib
 import importlib.metadata
-import os
 from collections.abc import Callable, Sequence
 from pathlib import Path
 
 from pinchcast.config import identity
+from pinchcast.formats.files import renew
 from pinchcast.report import fonts
 from pinchcast.report.chart import Panel
 from pinchcast.report.charts import panels
@@ -56,8 +57,8 @@ def keep(
     runs = [(p.run.record.run_id, p.x, p.curve, p.label, p.target_rate) for p in points]
     recipe, stamp = repr((runs, choices, _drawing_code())), stem.with_name(f".{stem.name}.drawn")
     recipe += repr(fonts.families(recipe))  # a newly installed font may have a label's characters
-    with store.location.guarded():
-        if stamp.is_file() and stamp.read_bytes() == _seal(recipe, stem):
+    with contextlib.suppress(OSError):  # it is not drawn yet, or another program has locked a file
+        if stamp.read_bytes() == _seal(recipe, stem):
             return
     figure, draft = build(), store.scratch() / stem.name
     with store.location.guarded():
@@ -66,7 +67,7 @@ def keep(
         seal = _seal(recipe, draft)
         stem.parent.mkdir(parents=True, exist_ok=True)
         for ending in ENDINGS:
-            os.replace(f"{draft}{ending}", f"{stem}{ending}")
+            renew(Path(f"{stem}{ending}"), Path(f"{draft}{ending}"))
         stamp.write_bytes(seal)
 
 
