@@ -1,6 +1,8 @@
-"""What can be tried here of other systems. mypy checks the calls for Windows and macOS."""
+"""What can be tried here of other systems. mypy checks their calls, and test_windows.py uses Wine."""
 
+import errno
 import os
+from pathlib import Path
 
 import pytest
 
@@ -52,3 +54,52 @@ def test_a_closed_pipe_ends_quietly(spawn):
     process.stdout.close()
     assert (process.wait(), process.stderr.read()) == (141, "")
     process.stdout = None
+
+
+def hold_open(monkeypatch, name):
+    """Refuse to replace the files of this name, as Windows does while Excel shows them."""
+    replace = os.replace
+
+    def refusing(source, target):
+        if Path(target).name == name:
+            raise PermissionError(errno.EACCES, "Access is denied")
+        replace(source, target)
+
+    monkeypatch.setattr(os, "replace", refusing)
+
+
+def test_a_report_that_is_held_open_is_named_and_renewed_later(cli, store, monkeypatch):
+    sweep = ("-m", *SMALL, "N=2,3")
+    table = cli(*sweep).out
+    (sheet,) = store.glob("reports/*/sweep.csv")
+    sheet.write_text("edited")
+    with monkeypatch.context() as patch:
+        hold_open(patch, sheet.name)
+        outcome = cli(*sweep)
+    assert outcome.out == table
+    assert f"{sheet} could not be replaced" in outcome.err
+    assert "could not" not in cli(*sweep).err
+    assert sheet.read_text() != "edited"
+
+
+def test_an_export_that_is_held_open_is_named_and_the_result_is_printed(cli, store, monkeypatch):
+    hold_open(monkeypatch, "out.csv")
+    outcome = cli(*SMALL, "export=out.csv", code=1)
+    assert records()[0].hash in outcome.out
+    assert "export=out.csv could not be written" in outcome.err
+    assert "close it" in outcome.err
+
+
+def test_a_folder_that_denies_writing_is_tried_once(cli, here, monkeypatch):
+    tries, open_file = [], os.open
+
+    def denying(path, *arguments, **options):
+        if "closed" in Path(path).parts:
+            tries.append(path)
+            raise PermissionError(errno.EACCES, "Access is denied")
+        return open_file(path, *arguments, **options)
+
+    (here / "closed").mkdir()
+    monkeypatch.setattr(os, "open", denying)
+    assert "cannot be written (Access is denied)" in cli(*SMALL, "export=closed/out.csv", code=2).err
+    assert len(tries) == 1
