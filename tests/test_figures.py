@@ -252,3 +252,17 @@ def test_a_dozen_curves_differ_in_greyscale_and_the_legend_hides_none():
     assert len(looks) == len(legend.get_texts()) == 12
     assert not legend.get_window_extent().overlaps(axes.get_window_extent())
     assert figure.bbox.x0 <= legend.get_window_extent().x0 < legend.get_window_extent().x1 <= figure.bbox.x1
+
+
+def test_each_objective_gets_a_panel_and_infeasible_layouts_another():
+    power = {"objective_label": "Cost in $ & 100%", "objective_unit": "dBm", "lower_is_better": True}
+    rows = [
+        {"N": 2, "objective": "cost", "hash": "a", "value_mean": -3.0, "feasible_share": 0.5} | power,
+        {"N": 4, "objective": "cost", "hash": "b", "feasible_share": 0.0} | power,
+        {"N": 2, "objective": "min_rate", "hash": "c"},
+    ]
+    frame = pandas.DataFrame(rows).assign(rate_mean=7.0)
+    cost, shares, rate = pinchcast.plot(frame, "N").axes
+    assert cost.get_ylabel().replace("\n", " ").endswith("& 100% where feasible (dBm)")
+    assert [list(axes.lines[-1].get_ydata()) for axes in (cost, shares, rate)] == [[-3], [0.5, 0], [7]]
+    assert rate.get_ylabel() == "Multicast rate (bit/s/Hz)"

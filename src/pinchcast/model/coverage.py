@@ -12,9 +12,18 @@ from pinchcast.model.users import Layouts
 _PLACES_AT_ONCE = 1024
 
 
+def why_no_map(system: System) -> str:
+    """Why a point of the floor has no rate of its own; empty if it has one."""
+    if system.link == "uplink":
+        return "in the uplink, a sender at another place changes every receive filter"
+    if system.superposed:
+        return "under NOMA, a receiver at another place changes the decoding order and the power shares"
+    return ""
+
+
 @dataclass(frozen=True)
 class Room:
-    """One layout with its channel, and a design for it."""
+    """One layout with its channel, and a design for it, on a downlink that treats interference as noise."""
 
     system: System
     layout: Layouts

@@ -195,6 +195,11 @@ class Options:
             log_y=panel.log_y and (panel.y_limits or (1,))[0] > 0,
         )
 
+    @property
+    def without_y(self) -> "Options":
+        """The choices for a further panel, which shows another quantity along the same x."""
+        return dataclasses.replace(self, y_label=None, y_limits=None, log_y=None)
+
     def entry(self, scheme: str, usual: line_styles.Entry) -> line_styles.Entry:
         """A scheme's legend entry under its chosen name."""
         name = self.names.get(scheme) or self.names.get(scheme.partition(" ")[0])

@@ -2,11 +2,11 @@
 
 from collections.abc import Mapping
 
+from pinchcast.model.objective import Objective
 from pinchcast.report.markup import literal
 
 RATE = "Multicast rate (bit/s/Hz)"
-RATE_UNDER_ERROR = "Rate under error (bit/s/Hz)"
-RATE_WITHOUT_ERROR = "Rate without error (bit/s/Hz)"
+LEAST_RATE = "Least rate (bit/s/Hz)"
 _AXES = {
     "M": r"Waveguides \(M\)",
     "N": r"Antennas per waveguide \(N\)",
@@ -26,6 +26,12 @@ _AXES = {
     "user_error_mm": "User position error σ (mm)",
     "target_rate": "Target rate (bit/s/Hz)",
     "algo": "Algorithm",
+    "objective": "Objective",
+    "objective.rate": "Target rate (bit/s/Hz)",
+    "objective.floor": "Floor on each group's rate (bit/s/Hz)",
+    "eavesdroppers": r"Eavesdroppers \(E\)",
+    "access": "Multiple access",
+    "link": "Link",
     "channel": "Channel",
     "channel.phi": r"Blockage density \(\phi\)",
     "channel.correlation_m": "Correlation length of the blockage (m)",
@@ -41,12 +47,21 @@ _VALUES = {key: rf"\({key}\) = {{}}" for key in "MNKLG"} | {
     "position_error_mm": "antennas {} mm off",
     "user_error_mm": "users {} mm off",
     "target_rate": "target {}",
+    "objective.rate": "target {} bit/s/Hz",
+    "objective.floor": "floor {} bit/s/Hz",
+    "objective.weights": "weights {}",
+    "eavesdroppers": r"\(E\) = {}",
     "channel.phi": r"\(\phi\) = {}",
     "channel.k_db": "Rician factor {} dB",
     "radiation": "{} radiation",
     "placement": "{} users",
-} | dict.fromkeys(("algo", "channel", "waveguides", "combining"), "{}")  # fmt: skip
+} | dict.fromkeys(("algo", "channel", "waveguides", "combining", "objective", "link"), "{}")  # fmt: skip
 _PHRASES = {
+    ("access", "sdma"): "SDMA",
+    ("access", "noma"): "NOMA",
+    ("objective", "min_rate"): "max-min",
+    ("objective", "sum_rate"): "sum rate",
+    ("objective", "power"): "least power",
     ("robust", "true"): "robust",
     ("robust", "false"): "",
     ("retune", "true"): "retuned",
@@ -64,6 +79,18 @@ _PHRASES = {
 def axis(key: str | None) -> str:
     """The label of an axis along a key."""
     return _AXES.get(key or "") or literal(key or "")
+
+
+def quantity(objective: Objective, *remarks: str) -> str:
+    """The label of an axis that shows an objective, such as "Sum rate under error (bit/s/Hz)"."""
+    words = " ".join(filter(None, remarks))
+    name = "Rate" if words and objective.label == Objective.label else objective.label
+    return literal(f"{name} {words}".rstrip() + f" ({objective.unit})" * bool(objective.unit))
+
+
+def infeasible(count: int, total: int) -> str:
+    """How many layouts have no feasible design; empty if all have one."""
+    return f"{count} of {total} infeasible" if count else ""
 
 
 def variant(values: Mapping[str, str]) -> str:

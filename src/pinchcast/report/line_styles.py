@@ -72,6 +72,11 @@ _BASELINES = {
 BOUND = Entry(name="PASS upper bound", look=Look(color="#888888", marker="_"))
 
 
+def bound(lower_is_better: bool) -> Entry:
+    """The entry of the value that no design of PASS can beat."""
+    return dataclasses.replace(BOUND, name="PASS lower bound") if lower_is_better else BOUND
+
+
 def algorithm(scheme: str) -> Entry:
     """The entry of PASS with an algorithm; "" stands for several."""
     name, color, marker = _ALGORITHMS.get(scheme) or _from_name(scheme)

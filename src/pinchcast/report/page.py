@@ -10,14 +10,15 @@ from dataclasses import dataclass
 from pathlib import Path
 
 import jinja2
+import numpy as np
 
 from pinchcast.config.fingerprint import provenance
 from pinchcast.formats.files import renew
 from pinchcast.numerals import number
-from pinchcast.report import markup
+from pinchcast.report import labels, markup
 from pinchcast.report.chart import Options
 from pinchcast.report.charts import panels
-from pinchcast.report.charts.readings import baselines_in, leading
+from pinchcast.report.charts.readings import baselines_in, leading, nominal
 from pinchcast.report.publish import ENDINGS, keep
 from pinchcast.report.text import tables
 from pinchcast.settings import describe
@@ -59,12 +60,18 @@ class Section:
                 for row, cell in zip([header, *rows], [title, *cells], strict=True):
                     row.append(cell)
 
+        objectives = [markup.plain(labels.quantity(point.job.goal)) for point in self.points]
+        if len(set(objectives)) > 1:
+            column("objective", objectives)
         shown = {name: markup.plain(self.study.names.get(name) or tables.heading(name)) for name in names}
         for name in names:
             column(shown[name] + mark, [number(m.get(f"{leading(m, name)}_mean")) for m in every])
         if mark:
-            column("PASS", [number(m["rate_mean"]) for m in every])
+            column("PASS", [number(m.get(f"{nominal(m)}_mean")) for m in every])
         column("bound", [number(m.get("bound_mean")) for m in every])
+        for name in ("", *names):
+            counts = [_infeasible(point, name) for point in self.points]
+            column(f"{shown.get(name, 'PASS')} infeasible{mark}", counts)
         for name in ("", *names):
             column(f"{shown.get(name, 'PASS')} outage{mark}", [tables.outage(m, name) for m in every])
         column("hash", [point.run.record.hash for point in self.points])
@@ -75,7 +82,16 @@ class Section:
         """What the table's marks mean."""
         every = [point.metrics for point in self.points]
         outage = [tables.outage_note(every)] if any("target_rate" in metrics for metrics in every) else []
-        return [tables.UNDER_ERROR] * len(tables.star(every)) + outage
+        goals = {markup.plain(labels.quantity(p.job.goal)): p.job.goal for p in self.points}
+        units = [
+            f"{quantity}: {'lower' if goal.lower_is_better else 'higher'} is better."
+            for quantity, goal in goals.items()
+        ]
+        if any(_infeasible(p, name) != "-" for p in self.points for name in ("", *p.job.baseline_names)):
+            units.append(
+                "Each mean is over that scheme's feasible layouts, so the means may not be comparable."
+            )
+        return units + [tables.UNDER_ERROR] * len(tables.star(every)) + outage
 
     def _name(self, point: Measured) -> str:
         unsaid = ("label", "baseline")  # the columns show the baselines
@@ -145,6 +161,12 @@ def claims_as_text(judged: Sequence[claims.Judged]) -> list[str]:
 
 def _leading(point: Measured) -> str:
     return tables.mean(point.metrics, leading(point.metrics))
+
+
+def _infeasible(point: Measured, baseline: str) -> str:
+    if baseline not in ("", *point.job.baseline_names):
+        return "-"
+    return str(np.isnan(panels.layout_values(point.summary, baseline)).sum() or "-")
 
 
 def _attach(store: Store, last: Measured, stem: Path) -> None:

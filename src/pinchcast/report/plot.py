@@ -11,6 +11,7 @@ from matplotlib.figure import Figure
 from pinchcast.config import schema
 from pinchcast.config.job import Sampling
 from pinchcast.errors import UsageError
+from pinchcast.model.objective import Objective
 from pinchcast.model.system import System
 from pinchcast.report import labels
 from pinchcast.report.chart import Limits, Options, Panel
@@ -18,15 +19,16 @@ from pinchcast.report.charts import readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.report.render import figures
 from pinchcast.settings import convert, suggest
-from pinchcast.studies.curves import curves, scheme_named
+from pinchcast.studies.curves import curves, grouped, scheme_named
 
-_OTHER_KEYS = ("algo", "channel", "scenario", "baseline", "users", "target_rate", "label")
+_OTHER_KEYS = ("algo", "channel", "objective", "scenario", "baseline", "users", "target_rate", "label")
+_IN_OBJECTIVE_UNIT = ("value", "gain", "gap", "bound", "misplaced")  # words in the names of metrics
 
 
 def plot(
     frame: pandas.DataFrame,
     x: str,
-    y: str = "rate",
+    y: str = "value",
     *,
     by: str | Sequence[str] | None = None,
     bound: bool = False,
@@ -44,10 +46,12 @@ def plot(
     Args:
         frame: Rows from ``pinchcast.sweep``. You may filter them, or join several sweeps.
         x: The column for the horizontal axis.
-        y: "rate" in bit/s/Hz (under the position errors, if there are any), "outage", or any metric.
+        y: "value" for the objective (under the position errors, if there are any), "rate" for the least rate,
+            "outage", or any metric. Each objective gets a panel. If some layouts are infeasible, a further
+            panel shows the share that is feasible.
         by: Each combination of these columns gets a curve. The default is the other keys that vary.
             If the frame has a column ``label``, it names the curves.
-        bound: True also draws the upper bound.
+        bound: True also draws the bound on the objective, where one is proven.
         baselines: False leaves out the baselines.
         names: Legend texts for algorithms, baselines and "bound", such as ``{"ao": "Proposed"}``.
         x_label: The horizontal axis's label: plain text, with mathematics between ``\(`` and ``\)``.
@@ -77,25 +81,38 @@ def plot(
         log_y=log_y,
         names=_names(dict(names or {}), frame, read),
     )
-    return figures.draw([options.applied(_panel(x, y, read, options, bound))])
+    panels, in_own_unit = [], y == "rate" or any(word in y for word in _IN_OBJECTIVE_UNIT)
+    for group in grouped(read, lambda reading: in_own_unit and readings.quantity_of(reading.objective)):
+        panel = _panel(x, y, group, options, bound)
+        panels += [options.applied(panel)] if panel.lines else []
+        shares = readings.feasibility(x, group, options) if in_own_unit else []
+        panels += map(options.without_y.applied, shares)
+    if not panels:
+        raise UsageError(f"There is nothing to plot: no row has both {x} and {y}.")
+    return figures.draw(panels)
 
 
 def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -> Panel:
     known = {key for reading in read for key in reading.metrics}
-    stem = y.removesuffix("_mean")
+    stem, max_min = y.removesuffix("_mean"), all(each.objective.label == Objective.label for each in read)
+    if y == "value" or (y == "rate" and max_min):
+        return readings.values(x, read, options, bound=bound)
     if not known & {y, f"{y}_mean"}:
         if stem == "outage":
             raise UsageError(
                 "The frame holds no outage: give the sweep a target_rate, such as target_rate=5."
             )
         raise UsageError(f"The frame has no metric {y}. {suggest(y, (k for k in known if '_ci_' not in k))}")
-    if y == "rate" or (y == "rate_mean" and not readings.under_error(read)):
-        return readings.rates(x, read, options, bound=bound)
+    if y in ("value_mean", "rate_mean" if max_min else None) and not readings.under_error(read):
+        return readings.values(x, read, options, bound=bound)
+    if bound and not max_min and not any(word in y for word in _IN_OBJECTIVE_UNIT):
+        raise UsageError(f'The bound is on the objective, not on {y}: use y="value", or leave out bound.')
     if stem == "outage":
         return readings.outages(x, read, options)
     lines = [readings.line(entry, curve, lambda _: stem) for curve, entry in readings.entries(read, options)]
     lines += readings.baselines(read, options, lambda _, name: f"{name}_{stem}")
-    return readings.along(x, labels.axis(y), lines + (readings.bounds(read, options) if bound else []))
+    label = labels.LEAST_RATE if y == "rate" else labels.axis(y)
+    return readings.along(x, label, lines + (readings.bounds(read, options) if bound else []))
 
 
 def _keys(frame: pandas.DataFrame) -> list[str]:
@@ -130,6 +147,7 @@ def _read(frame: pandas.DataFrame, x: str, by: Sequence[str], baselines: bool) -
             ),
             hash=str(row.get("hash", number)),
             metrics={k: float(v) for k, v in row.items() if _is_number(v) and not k.startswith(hidden)},
+            objective=_objective(row),
         )
         for number, row in enumerate(rows)
     ]
@@ -144,6 +162,14 @@ def _read(frame: pandas.DataFrame, x: str, by: Sequence[str], baselines: bool) -
                 )
         unique += places.values()
     return unique
+
+
+def _objective(row: Mapping[str, Any]) -> Objective:
+    """What a row says of its objective. Rows of max-min say nothing."""
+    if "objective_label" not in row:
+        return Objective()
+    label, unit = str(row["objective_label"]), str(row.get("objective_unit", ""))
+    return Objective(label=label, unit=unit, lower_is_better=bool(row.get("lower_is_better")))
 
 
 def _is_number(value: object) -> bool:

@@ -11,7 +11,6 @@ import numpy as np
 from pinchcast.model.system import System
 from pinchcast.numerals import interval
 from pinchcast.settings import describe
-from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Estimate, estimate
 from pinchcast.studies.curves import Measured, curves, grouped
 
@@ -118,16 +117,24 @@ class Axis:
 
 
 def break_even(axis: Axis) -> list[str]:
-    """The errors at which PASS's mean rate crosses each baseline's, both under that error."""
+    """The errors at which PASS's mean value crosses each baseline's, both under that error."""
     findings = []
     for curve in curves(axis.points) if axis.key in ERRORS else ():
         name = curve[0].label or describe({"algo": curve[0].job.algorithm.name} | curve[0].curve)
         for baseline in curve[0].job.baseline_names:
-            having = [point for point in curve if baseline in point.job.baseline_names]
-            lead = [float(np.mean(achieved(p.summary) - achieved(p.summary, baseline))) for p in having]
-            story = crossings([point.x for point in having], lead, baseline, ERRORS[axis.key])
-            findings.append(f"PASS ({name}) {story}.")
+            gains = {p.x: _gains_under_error(p, baseline) for p in curve if baseline in p.job.baseline_names}
+            lead = {x: float(np.nanmean(each)) for x, each in gains.items() if not np.isnan(each).all()}
+            if lead:
+                story = crossings(list(lead), list(lead.values()), baseline, ERRORS[axis.key])
+                partly = any(np.isnan(each).any() for each in gains.values())
+                findings.append(f"PASS ({name}) {story}{', where both are feasible' * partly}.")
     return findings
+
+
+def _gains_under_error(point: Measured, baseline: str) -> np.ndarray:
+    """PASS's value less the baseline's, layout by layout; NaN where either is infeasible."""
+    samples = point.summary.samples
+    return samples["misplaced_mean"] - samples[f"{baseline}_misplaced_mean"]
 
 
 def crossings(errors: Sequence[float], lead: Sequence[float], baseline: str, kind: str) -> str:

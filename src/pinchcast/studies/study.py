@@ -186,6 +186,8 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
         if study.plot == "theory":
             from pinchcast.theory import closed_forms
 
+            if not job.request.job.max_min:
+                raise UsageError("plot: theory needs objective=min_rate, which the closed forms describe.")
             closed_forms.pass_approximation(job.request.job.system)
         if study.plot == "outage" and job.request.config.get("target_rate") is None:
             raise UsageError("plot: outage needs a target_rate for every curve, such as `target_rate: 5`.")

@@ -52,12 +52,19 @@ class Planned:
         """The swept keys, the hash, the metrics, and what else was typed that can change a number."""
         typed = [key for key, override in self.composed.typed.items() if "${" not in override]
         rest = [key for key in typed if key.partition(".")[0] not in _NO_NUMBERS]
+        goal = self.request.job.goal
+        about = {
+            "objective_label": goal.label,
+            "objective_unit": goal.unit,
+            "lower_is_better": goal.lower_is_better,
+        }
         return {
             **{key: self.value(key) for key in swept},
             "hash": run.record.hash,
             **self.measured(run).metrics,
             **{key: self.value(key) for key in rest},
             "algo": self.request.job.algorithm.name,
+            **({} if self.request.job.max_min else about),
         }
 
     def measured(self, run: "StoredRun", x: Any = None, keys: Collection[str] = ()) -> "Measured":

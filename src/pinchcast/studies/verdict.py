@@ -4,6 +4,8 @@ import math
 from dataclasses import dataclass
 from typing import Literal
 
+import numpy as np
+
 from pinchcast.config import identity
 from pinchcast.config.fingerprint import provenance
 from pinchcast.config.job import Job
@@ -65,9 +67,12 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
 
 
 def _shifted(before: Samples, now: Samples) -> bool:
-    """Whether a mean rate has changed visibly, and by far more than its sampling error."""
+    """Whether a mean rate or value has changed visibly, and by far more than its sampling error."""
     keys = [
-        key for key in before if key.endswith("rate") and key in now and len(now[key]) == len(before[key])
+        key
+        for key in before
+        if key.endswith(("rate", "value")) and key in now and len(now[key]) == len(before[key])
     ]
-    shifts = (estimate(now[key] - before[key]) for key in keys)
+    changes = (np.ma.masked_invalid(now[key] - before[key]).compressed() for key in keys)
+    shifts = (estimate(change) for change in changes if len(change))
     return any(abs(shift.mean) > VISIBLE and not abs(shift.mean) <= 2 * shift.half for shift in shifts)

@@ -6,54 +6,92 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
+from pinchcast.errors import PinchcastError
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.report.charts import readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.simulation import outage
-from pinchcast.simulation.summary import estimate
+from pinchcast.simulation.summary import Summary, estimate
 from pinchcast.studies.curves import Measured, grouped, scheme_of, shares_below
 
+_MEANS_ALONG_X = ("rate", "bound", "misplaced")
 _CDF_POINTS = 300
+_FAR = 1e300  # beyond every feasible value
 _CDF_HEADROOM = 1.2  # a lucky draw may beat the rate without error
 
 
 def build(
     plot: str, x: str | None, points: Sequence[Measured], options: Options | None = None
 ) -> list[Panel]:
-    """The panels of a figure: one for each scenario, or two for the theory."""
+    """The panels of a figure: one for each scenario and objective, or two for the theory.
+
+    Where a mean leaves out infeasible layouts, a further panel shows how many are feasible.
+    """
     options = options or Options()
     if plot == "theory":
         from pinchcast.report.charts import theory
 
         return theory.panels(x or "", points, options)
     panels = []
-    for group in grouped(points, lambda point: point.curve.get("scenario")):
+
+    def panel_of(point: Measured) -> object:
+        return point.curve.get("scenario"), plot == "outage" or readings.quantity_of(point.job.goal)
+
+    for group in grouped(points, panel_of):
         panel = _KINDS[plot](x, group, options)
         sizes = {key: {str(getattr(point.job.system, key)) for point in group} for key in ("M", "N")}
         title = labels.variant({key: min(values) for key, values in sizes.items() if len(values) == 1})
         if scenario := group[0].curve.get("scenario"):
             panel = dataclasses.replace(panel, title=title or labels.variant({"scenario": scenario}))
         panels += [options.applied(panel)] if panel.lines else []
+        if plot in _MEANS_ALONG_X:
+            for shares in readings.feasibility(x, _read(group), options):
+                panels.append(options.without_y.applied(dataclasses.replace(shares, title=panel.title)))
+    if not panels:
+        raise PinchcastError("There is nothing to draw, because no layout has a feasible design.")
     return panels
 
 
-def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: Sequence[float]) -> Line:
-    """The share of the layouts, or of all draws of an error, at or below each rate.
+def layout_values(summary: Summary, baseline: str = "") -> np.ndarray:
+    """Each layout's value (R,), or its mean under the errors; NaN where it is infeasible."""
+    return summary.samples[f"{baseline}_misplaced_mean" if baseline else "misplaced_mean"]
 
-    It is exact at ``at`` and at a few hundred other rates.
+
+def with_infeasible(entry: line_styles.Entry, *values: np.ndarray) -> line_styles.Entry:
+    """A legend entry that also says how many of these values are NaN."""
+    missing = np.isnan(np.concatenate(values))
+    count = labels.infeasible(int(missing.sum()), len(missing))
+    return dataclasses.replace(entry, variant=labels.listed(entry.variant, count))
+
+
+def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: Sequence[float]) -> Line:
+    """The share of the layouts, or of all draws of an error, at or below each value.
+
+    It is exact at ``at`` and at a few hundred other values. Only max-min counts draws. An infeasible layout
+    counts as infinitely bad, so the curve then starts above 0 or ends below 1.
     """
-    rates = outage.achieved(point.summary, baseline)
-    ranks = np.r_[np.linspace(1, len(rates), _CDF_POINTS), np.geomspace(1, len(rates), _CDF_POINTS // 10)]
-    levels = np.r_[np.sort(rates)[ranks.round().astype(int) - 1], at]
-    if outage.varies(point.summary, baseline):  # the draws spread far beyond the layouts' means
-        best = max(rates.max(), point.rate(baseline).max())
+    values, objective = layout_values(point.summary, baseline), point.job.goal
+    entry, feasible = with_infeasible(entry, values), np.sort(values[~np.isnan(values)])
+    if not (count := len(feasible)):
+        level = [float(not objective.lower_is_better)] * len(at)
+        blank, hashes = [math.nan] * len(at), [point.run.record.hash] * len(at)
+        return Line(entry=entry, x=at, y=level, low=blank, high=blank, hashes=hashes)
+    ranks = np.r_[np.linspace(1, count, _CDF_POINTS), np.geomspace(1, count, _CDF_POINTS // 10)]
+    levels = np.r_[feasible[ranks.round().astype(int) - 1], at]
+    if point.job.max_min and outage.varies(point.summary, baseline):  # draws spread far beyond their means
+        best = max(values.max(), point.rate(baseline).max())
         levels = np.r_[levels, np.linspace(0, _CDF_HEADROOM * best, _CDF_POINTS)]
-    levels = np.r_[-np.inf, np.unique(levels), np.inf]
-    found = shares_below(np.nextafter(levels, np.inf), point.run, point.summary, point.job, baseline)
-    assert found, "a point has its whole job"
-    least, greatest = found.extremes
-    shown = np.isinf(levels) | ((least <= levels) & (levels < greatest))
+    levels = np.r_[-_FAR, np.unique(levels), _FAR]
+    above = np.nextafter(levels, np.inf)
+    if point.job.max_min:
+        found = shares_below(above, point.run, point.summary, point.job, baseline)
+        assert found, "a point has its whole job"
+        least, greatest = found.extremes
+    else:
+        found = outage.of_layouts(objective.sign * objective.ranking(values), above)
+        least, greatest = feasible[[0, -1]]
+    shown = (abs(levels) == _FAR) | ((least <= levels) & (levels < greatest))
     return Line(
         entry=entry,
         x=np.clip(levels[shown], least, greatest).tolist(),
@@ -71,7 +109,8 @@ def _read(points: Sequence[Measured]) -> list[Reading]:
         metrics = dict(point.metrics)
         for name, metric in (("bound", "bound_mean"), ("misplaced_p5", "misplaced_p5")):
             if metric in metrics:
-                spread = estimate(point.summary.samples[name])
+                values = point.summary.samples[name]
+                spread = estimate(values[np.isfinite(values)])
                 metrics |= {f"{name}_ci_low": spread.low, f"{name}_ci_high": spread.high}
         found.append(
             Reading(
@@ -81,6 +120,7 @@ def _read(points: Sequence[Measured]) -> list[Reading]:
                 scheme=scheme_of(point.job),
                 hash=point.run.record.hash,
                 metrics=metrics,
+                objective=point.job.goal,
             )
         )
     return found
@@ -108,7 +148,7 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
         mean, half = (np.pad(each, (0, length - len(each)), mode="edge") for each in (mean, half))
         lines.append(
             Line(
-                entry=entry,
+                entry=with_infeasible(entry, layout_values(point.summary)),
                 x=range(1, length + 1),
                 y=mean.tolist(),
                 low=(mean - half).tolist(),
@@ -119,18 +159,19 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
     last = max(len(line.x) for line in lines)
     rows = [row for power in range(7) for step in (1, 2, 5) if (row := step * 10**power) < last]
     errors = any(point.summary.has_errors for point in points)
-    quantity = labels.RATE_WITHOUT_ERROR if errors else labels.RATE
+    quantity = labels.quantity(points[0].job.goal, "without error" * errors)
     return Panel(x_label="Iteration", y_label=quantity, lines=lines, rows=[*rows, last])
 
 
 def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     read = _each_point(x, points)
     names = line_styles.in_order([name for point in points for name in point.job.baseline_names])
-    every = [outage.achieved(p.summary, name) for p in points for name in ("", *p.job.baseline_names)]
+    every = [layout_values(p.summary, name) for p in points for name in ("", *p.job.baseline_names)]
     for point in points:  # an error's draws reach from about their 5th percentile to the rate without it
         every += [rates for key, rates in point.summary.samples.items() if key.endswith("misplaced_p5")]
-        every += [point.rate(name) for name in ("", *point.job.baseline_names)]
-    rows = _round_numbers(min(rates.min() for rates in every), max(rates.max() for rates in every))
+        every += [point.rate(name) for name in ("", *point.job.baseline_names) if point.job.max_min]
+    feasible = np.ma.masked_invalid(np.concatenate(every)).compressed()
+    rows = _round_numbers(feasible.min(), feasible.max()) if len(feasible) else []
 
     def line(entry: line_styles.Entry, reading: Reading, baseline: str = "") -> Line:
         return _distribution(entry, points[reading.x], baseline, rows)
@@ -141,9 +182,9 @@ def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
         lines += readings.shared(
             [(r, line(entry, r, name)) for r in read if name in points[r.x].job.baseline_names]
         )
-    return Panel(
-        x_label=readings.rate_label(read), y_label="CDF", lines=lines, steps=True, shares=True, rows=rows
-    )
+    under_error = "under error" if points[0].job.max_min else "under error, each layout's mean"
+    quantity = labels.quantity(points[0].job.goal, under_error * readings.under_error(read))
+    return Panel(x_label=quantity, y_label="CDF", lines=lines, steps=True, shares=True, rows=rows)
 
 
 def _round_numbers(low: float, high: float) -> list[float]:
@@ -157,10 +198,11 @@ def _round_numbers(low: float, high: float) -> list[float]:
 
 def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     read = [dataclasses.replace(each, x=each.metrics["solver_time_ms"]) for each in _read(points)]
-    lines = [
-        readings.line(entry, curve, lambda reading: readings.leading(reading.metrics))
-        for curve, entry in readings.entries(read, options)
-    ]
+    values = {point.run.record.hash: layout_values(point.summary) for point in points}
+    lines = []
+    for curve, entry in readings.entries(read, options):
+        counted = with_infeasible(entry, *(values[reading.hash] for reading in curve))
+        lines.append(readings.line(counted, curve, lambda reading: readings.leading(reading.metrics)))
     # The bound does not depend on the algorithm, so each system has one level.
     systems = [
         dataclasses.replace(
@@ -169,17 +211,18 @@ def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
         for each in read
         if "bound_mean" in each.metrics
     ]
-    highest = [
-        max(group, key=lambda r: r.metrics["bound_mean"]) for group in grouped(systems, lambda r: r.curve)
+    loosest = [
+        max(group, key=lambda r: r.objective.sign * r.metrics["bound_mean"])
+        for group in grouped(systems, lambda r: r.curve)
     ]
-    panel = readings.along(None, readings.rate_label(read), lines + readings.bounds(highest, options))
+    panel = readings.along(None, readings.value_label(read), lines + readings.bounds(loosest, options))
     return dataclasses.replace(panel, x_label="Solver time per layout (ms)", log_x=True)
 
 
 _KINDS: dict[str, Callable[[str | None, Sequence[Measured], Options], Panel]] = {
-    "rate": lambda x, points, options: readings.rates(x, _read(points), options),
-    "bound": lambda x, points, options: readings.rates(x, _read(points), options, bound=True),
-    "misplaced": lambda x, points, options: readings.rates(x, _read(points), options, low=True),
+    "rate": lambda x, points, options: readings.values(x, _read(points), options),
+    "bound": lambda x, points, options: readings.values(x, _read(points), options, bound=True),
+    "misplaced": lambda x, points, options: readings.values(x, _read(points), options, worst=True),
     "outage": lambda x, points, options: readings.outages(x, _read(points), options),
     "convergence": _convergence,
     "cdf": _cdf,

@@ -6,6 +6,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+from pinchcast.model.objective import Objective
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.studies.curves import curves, grouped
@@ -23,6 +24,7 @@ class Reading:
     scheme: str
     hash: str
     metrics: Mapping[str, float]
+    objective: Objective
 
 
 def baselines_in(metrics: Mapping[str, Any]) -> list[str]:
@@ -35,33 +37,67 @@ def baselines_in(metrics: Mapping[str, Any]) -> list[str]:
 def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
     """The stem of the metric that counts for PASS or a baseline: under the error if there is one."""
     prefix = f"{baseline}_" if baseline else ""
-    return prefix + ("misplaced" if f"{prefix}misplaced_mean" in metrics else "rate")
+    if f"{prefix}misplaced_mean" in metrics or f"{prefix}misplaced_feasible_share" in metrics:
+        return f"{prefix}misplaced"
+    return nominal(metrics, baseline)
+
+
+def nominal(metrics: Mapping[str, float], baseline: str = "") -> str:
+    """The stem of the objective's metric without error. Runs of older stores have only the rate."""
+    prefix = f"{baseline}_" if baseline else ""
+    return prefix + ("value" if f"{prefix}feasible_share" in metrics else "rate")
 
 
 def under_error(readings: Sequence[Reading]) -> bool:
     """Whether any of the readings was scored under a position error or a user error."""
-    return any("misplaced_mean" in reading.metrics for reading in readings)
+    return any(leading(reading.metrics) == "misplaced" for reading in readings)
 
 
-def rate_label(readings: Sequence[Reading]) -> str:
-    """The label of the main rate of these readings."""
-    return labels.RATE_UNDER_ERROR if under_error(readings) else labels.RATE
+def value_label(readings: Sequence[Reading]) -> str:
+    """The label of the objective that these readings share."""
+    remarks = "under error" * under_error(readings), "where feasible" * _any_infeasible(readings)
+    return labels.quantity(readings[0].objective, *remarks)
 
 
-def rates(
-    x: str | None, readings: Sequence[Reading], options: Options, bound: bool = False, low: bool = False
+def quantity_of(objective: Objective) -> tuple[str, str, bool]:
+    """Objectives can share an axis only if this is the same for them."""
+    return objective.label, objective.unit, objective.lower_is_better
+
+
+def feasibility(x: str | None, readings: Sequence[Reading], options: Options) -> list[Panel]:
+    """A panel with each scheme's share of feasible cases, unless all of them are feasible."""
+    if not _any_infeasible(readings):
+        return []
+    lines = [line(entry, curve, _feasible_share) for curve, entry in entries(readings, options)]
+    lines += baselines(readings, options, _feasible_share)
+    panel = along(x, f"Share of feasible {'draws' if under_error(readings) else 'layouts'}", lines)
+    return [dataclasses.replace(panel, y_limits=(-0.05, 1.05))]
+
+
+def _feasible_share(reading: Reading, baseline: str = "") -> str:
+    prefix = f"{baseline}_" if baseline else ""
+    of_draws = f"{prefix}misplaced_feasible_share"
+    return of_draws if of_draws in reading.metrics else f"{prefix}feasible_share"
+
+
+def _any_infeasible(readings: Sequence[Reading]) -> bool:
+    return any(v < 1 for r in readings for key, v in r.metrics.items() if key.endswith("feasible_share"))
+
+
+def values(
+    x: str | None, readings: Sequence[Reading], options: Options, bound: bool = False, worst: bool = False
 ) -> Panel:
-    """The mean rates; also the ``bound``, or the ``low`` end of the rates under error."""
+    """The objective's means; also the ``bound``, or the ``worst`` end of its values under error."""
     lines = []
     for curve, entry in entries(readings, options):
         lines.append(line(entry, curve, lambda reading: leading(reading.metrics)))
-        if low and under_error(curve):
+        if worst and under_error(curve):
             look = dataclasses.replace(entry.look, hollow=True, dashes=2)
             tail = dataclasses.replace(entry, variant=labels.listed(entry.variant, "95% of draws"))
-            lines.append(line(tail, curve, _low_end).named(look=look, family=entry.label))
+            lines.append(line(tail, curve, _worst_end).named(look=look, family=entry.label))
     others = bounds(readings, options) if bound else []
     others += baselines(readings, options, lambda reading, name: leading(reading.metrics, name))
-    return along(x, rate_label(readings), lines + others)
+    return along(x, value_label(readings), lines + others)
 
 
 def outages(x: str | None, readings: Sequence[Reading], options: Options) -> Panel:
@@ -76,11 +112,11 @@ def outages(x: str | None, readings: Sequence[Reading], options: Options) -> Pan
 
 def along(x: str | None, y_label: str, lines: Sequence[Line]) -> Panel:
     """A panel along a key. A line that does not depend on the key spans the axis."""
-    values = list(dict.fromkeys(value for each in lines for value in each.x if value is not None)) or [""]
-    numbers = all(isinstance(value, float) for value in values)
-    ends = sorted({min(values), max(values)}) if numbers else values
+    places = list(dict.fromkeys(place for each in lines for place in each.x if place is not None)) or [""]
+    numbers = all(isinstance(place, float) for place in places)
+    ends = sorted({min(places), max(places)}) if numbers else places
     spread = [across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
-    wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(values))
+    wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(places))
     return Panel(x_label=labels.axis(x), y_label=y_label, lines=spread, log_x=wide)
 
 
@@ -130,9 +166,10 @@ def entries(readings: Sequence[Reading], options: Options) -> list[tuple[list[Re
 
 
 def bounds(readings: Sequence[Reading], options: Options) -> list[Line]:
-    """The upper bound, where it is proven. It says nothing about rates under error."""
-    entry = options.entry("bound", line_styles.BOUND)
-    if under_error(readings) and entry is line_styles.BOUND:
+    """The bound, where it is proven. It says nothing about values under error."""
+    usual = line_styles.bound(any(reading.objective.lower_is_better for reading in readings))
+    entry = options.entry("bound", usual)
+    if under_error(readings) and entry is usual:
         entry = dataclasses.replace(entry, name="PASS bound without error")
     return shared([(curve[0], line(entry, curve, lambda _: "bound")) for curve in curves(readings)])
 
@@ -181,5 +218,5 @@ def _apart(named: Sequence[line_styles.Entry], settings: Sequence[dict[str, str]
     return result
 
 
-def _low_end(reading: Reading) -> str:
-    return "misplaced_p5" if "misplaced_p5" in reading.metrics else "rate"
+def _worst_end(reading: Reading) -> str:
+    return "misplaced_p5" if under_error([reading]) else nominal(reading.metrics)

@@ -19,9 +19,10 @@ _SMOOTH = ("Dx", "Pt_dbm", "h")  # keys that take any value between those simula
 
 def panels(key: str, points: Sequence[Measured], options: Options) -> list[Panel]:
     """For each curve, the rates and the gain. The choices for the y axis are about the rates."""
-    for_gain = dataclasses.replace(options, y_label=None, y_limits=None, log_y=None)
     pairs = [_pair(key, curve, options) for curve in curves(points)]
-    return [panel for rates, gain in pairs for panel in (options.applied(rates), for_gain.applied(gain))]
+    return [
+        panel for rates, gain in pairs for panel in (options.applied(rates), options.without_y.applied(gain))
+    ]
 
 
 def _pair(key: str, curve: list[Measured], options: Options) -> list[Panel]:

@@ -17,12 +17,12 @@ from matplotlib.ticker import MaxNLocator
 
 from pinchcast.config.job import Job
 from pinchcast.model.results import Results
-from pinchcast.report import labels, line_styles
+from pinchcast.report import fonts, labels, line_styles, markup
 from pinchcast.report.chart import Limits
+from pinchcast.report.charts.panels import layout_values, with_infeasible
 from pinchcast.report.render.figures import add_legend
 from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
 from pinchcast.report.run_plots import room
-from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Summary
 from pinchcast.studies.curves import scheme_of
 
@@ -56,30 +56,37 @@ def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
 
 def _cdf(job: Job, summary: Summary, path: Path) -> None:
     own, samples = line_styles.algorithm(scheme_of(job)), summary.samples
-    curves = [(own, achieved(summary))]
-    curves += [(line_styles.baseline(name), achieved(summary, name)) for name in summary.baselines]
+    curves = [(own, layout_values(summary))]
+    curves += [(line_styles.baseline(name), layout_values(summary, name)) for name in summary.baselines]
     errors = summary.has_errors
     if not errors and np.isfinite(samples["bound"]).all():
-        curves.append((line_styles.BOUND, samples["bound"]))
+        curves.append((line_styles.bound(job.goal.lower_is_better), samples["bound"]))
+    curves = [(with_infeasible(entry, values), values) for entry, values in curves]
     found = line_styles.distinct([entry for entry, _ in curves])
     legend = tuple(found.items())
-    quantity = "Each layout's mean rate under error (bit/s/Hz)" if errors else labels.RATE
+    quantity = labels.quantity(job.goal, "under error, each layout's mean" * errors)
     sheet = _Sheet(x_label=quantity, y_label="Share of layouts" if errors else "CDF", legend=legend)
-    with _drawing(sheet, _around(*(rates for _, rates in curves)), (-0.02, 1.02), path) as axes:
-        for entry, rates in curves:
-            counts = np.linspace(0, len(rates), min(len(rates), _CDF_POINTS) + 1).round().astype(int)
-            x = np.sort(rates)[np.maximum(counts - 1, 0)]
+    with _drawing(sheet, _around(*(values for _, values in curves)), (-0.02, 1.02), path) as axes:
+        for entry, values in curves:
+            feasible = np.sort(values[~np.isnan(values)])
+            if not len(feasible):
+                continue
+            counts = np.linspace(0, len(feasible), min(len(feasible), _CDF_POINTS) + 1).round().astype(int)
+            x = feasible[np.maximum(counts - 1, 0)]
+            if not job.goal.lower_is_better:  # the infeasible layouts lie below every value
+                counts += len(values) - len(feasible)
             marks = [round(share * (len(x) - 1)) for share in (0.1, 0.3, 0.5, 0.7, 0.9)]
             style = line_style(found[entry.label])
-            axes.plot(x, counts / len(rates), drawstyle="steps-post", markevery=marks, **style)
+            axes.plot(x, counts / len(values), drawstyle="steps-post", markevery=marks, **style)
 
 
 def _convergence(job: Job, summary: Summary, path: Path) -> None:
     own, mean = line_styles.algorithm(scheme_of(job)), summary.convergence
     steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(summary.convergence_half)
     bound = [level for level in [summary.samples["bound"].mean()] if np.isfinite(level)]
-    legend = ((own.label, own.look), *[(line_styles.BOUND.label, _BOUND)] * len(bound))
-    quantity = f"Mean rate{' without error' * summary.has_errors} (bit/s/Hz), 95% band"
+    own, limit = with_infeasible(own, layout_values(summary)), line_styles.bound(job.goal.lower_is_better)
+    legend = ((own.label, own.look), *[(limit.label, _BOUND)] * len(bound))
+    quantity = labels.quantity(job.goal, "without error" * summary.has_errors) + ", 95% band"
     sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=legend, whole_x=True)
     last = _around(np.array([0, max(len(mean), 4)]))[1]
     with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array(bound)), path) as axes:
@@ -94,19 +101,22 @@ def _layout(job: Job, first: Results, path: Path) -> None:
     sheet = _Sheet(x_label="x (m)", y_label="y (m)", parts=room.parts(job))
     with _drawing(sheet, *room.extent(job.system, first), path) as axes:
         room.draw_room(axes, job, first)
-        title = f"Layout 0: {first.rate[0]:.3g} bit/s/Hz"
-        if first.misplaced_mean[0] != first.rate[0]:
-            title = (
-                f"Layout 0: {first.misplaced_mean[0]:.3g} bit/s/Hz under error, {first.rate[0]:.3g} without"
-            )
-        axes.text(0.5, 1.04, title, transform=axes.transAxes, ha="center")
+        nominal, under_error = (
+            "infeasible" if np.isnan(value) else f"{value:.3g} {job.goal.unit}".rstrip()
+            for value in (first.value[0], first.misplaced_mean[0])
+        )
+        value = nominal if nominal == under_error else f"{under_error} under error, {nominal} without"
+        title = markup.for_matplotlib(markup.literal(f"Layout 0. {job.goal.label}: {value}"))
+        axes.text(0.5, 1.04, title, fontfamily=fonts.families(title), transform=axes.transAxes, ha="center")
 
 
 def _around(*values: np.ndarray) -> Limits:
     """Axis limits at round numbers, so that many runs can reuse the same empty axes."""
-    every = np.concatenate(values)
-    low, high = every.min(), every.max()
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, max(high, low * 1.01) or 1)
+    every = np.ma.masked_invalid(np.concatenate(values)).compressed()
+    low, high = (every.min(), every.max()) if len(every) else (0, 1)
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(
+        low, max(high, low + 0.01 * abs(low)) or float(low == 0)
+    )
     pad = 0.02 * (ticks[-1] - ticks[0])
     return float(ticks[0] - pad), float(ticks[-1] + pad)
 
@@ -149,7 +159,9 @@ def _axes(sheet: _Sheet) -> Axes:
     axes = figure.add_axes((_LEFT / width, bottom / height, *size), autoscale_on=False)
     # Fixed places spare matplotlib from measuring every tick label again.
     axes.set_title("", y=1)
-    axes.set(xlabel=sheet.x_label, ylabel=sheet.y_label)
+    for axis, label in ((axes.xaxis, sheet.x_label), (axes.yaxis, sheet.y_label)):
+        text = markup.for_matplotlib(label)
+        axis.set_label_text(text, fontfamily=fonts.families(text))
     axes.xaxis.set_label_coords(0.5, -0.26 / (height * size[1]))
     axes.yaxis.set_label_coords(-0.47 / (width * size[0]), 0.5)
     if sheet.whole_x:

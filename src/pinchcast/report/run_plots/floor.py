@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from pinchcast.config.job import Job
-from pinchcast.model.coverage import Room, median_rate_map, rate_around
+from pinchcast.model.coverage import Room, median_rate_map, rate_around, why_no_map
 from pinchcast.model.results import Results
 from pinchcast.report.render.style import house_style, new_figure, save_png
 from pinchcast.report.run_plots import room
@@ -25,6 +25,9 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
     The field is speckled, with bright spots a few centimetres wide on the users. No picture of the whole
     floor can resolve that, so the upper panel shows a statistic and says so.
     """
+    if reason := why_no_map(job.system):
+        log.info("There is no floor map: %s.", reason)
+        return
     system, worst = job.system, int(results.user_rates[0].argmin())
     design = Room(
         system=system,
@@ -59,7 +62,7 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
         cut.set_ylim(-0.02 * top, 1.05 * top)
         figure.colorbar(mesh, cax=figure.add_axes((0.9, 0.14, 0.02, 0.79)), label="Rate (bit/s/Hz)")
         handles = [*room.key(room.parts(job)), *cut.lines]
-        figure.legend(handles=handles, loc="lower center", ncols=4)
+        figure.legend(handles=handles, loc="lower center", ncols=5)
         save_png(figure, path)
 
 
