@@ -88,9 +88,7 @@ class Section:
             for quantity, goal in goals.items()
         ]
         if any(_infeasible(p, name) != "-" for p in self.points for name in ("", *p.job.baseline_names)):
-            units.append(
-                "Each mean is over that scheme's feasible layouts, so the means may not be comparable."
-            )
+            units.append("Each mean is over that scheme's feasible layouts only.")
         return units + [tables.UNDER_ERROR] * len(tables.star(every)) + outage
 
     def _name(self, point: Measured) -> str:

@@ -48,10 +48,7 @@ class Batch(contextlib.ExitStack):
             run, reused = self._runner.run(task.request, title)
             metrics = run.record.metrics
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
-            rate = f"{number(metrics['rate_mean'])} bit/s/Hz"
-            if "misplaced_mean" in metrics:
-                rate = f"{number(metrics['misplaced_mean'])} bit/s/Hz under the error"
-            log.info("%s: %s, %s", title, rate, how)
+            log.info("%s: %s, %s", title, _result(metrics, task.request.job.goal.unit), how)
             if count := sum(int(n) for key, n in metrics.items() if key.endswith("fallbacks")):
                 log.warning("%s: an inner solver failed %d times and was worked around.", task.label, count)
             if task.export:
@@ -69,6 +66,15 @@ class Batch(contextlib.ExitStack):
         for failure in self.failures:
             log.error("%s", failure)
         return 1 if self.failures else 0
+
+
+def _result(metrics: dict[str, float], unit: str) -> str:
+    """A run's mean value in words. Runs of older stores have only the rate."""
+    if not (feasible := metrics.get("feasible_share", 1)):
+        return "infeasible"
+    mean = metrics.get("misplaced_mean", metrics.get("value_mean", metrics["rate_mean"]))
+    text = f"{number(mean)} {unit}".rstrip() + " under the error" * ("misplaced_mean" in metrics)
+    return text + f" ({100 * (1 - feasible):.3g}% of the layouts are infeasible)" * (feasible < 1)
 
 
 def _cause(error: Exception) -> str:

@@ -106,11 +106,10 @@ def _read(points: Sequence[Measured]) -> list[Reading]:
     """The points' metrics, with the intervals that only figures show."""
     found = []
     for point in points:
-        metrics = dict(point.metrics)
+        metrics, samples = dict(point.metrics), point.summary.samples
         for name, metric in (("bound", "bound_mean"), ("misplaced_p5", "misplaced_p5")):
             if metric in metrics:
-                values = point.summary.samples[name]
-                spread = estimate(values[np.isfinite(values)])
+                spread = estimate(samples[name][~np.isnan(samples["value"])])
                 metrics |= {f"{name}_ci_low": spread.low, f"{name}_ci_high": spread.high}
         found.append(
             Reading(

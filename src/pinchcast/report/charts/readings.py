@@ -37,7 +37,7 @@ def baselines_in(metrics: Mapping[str, Any]) -> list[str]:
 def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
     """The stem of the metric that counts for PASS or a baseline: under the error if there is one."""
     prefix = f"{baseline}_" if baseline else ""
-    if f"{prefix}misplaced_mean" in metrics or f"{prefix}misplaced_feasible_share" in metrics:
+    if f"{prefix}misplaced_mean" in metrics or metrics.get(f"{prefix}misplaced_feasible_share") == 0:
         return f"{prefix}misplaced"
     return nominal(metrics, baseline)
 

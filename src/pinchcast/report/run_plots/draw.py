@@ -114,9 +114,8 @@ def _around(*values: np.ndarray) -> Limits:
     """Axis limits at round numbers, so that many runs can reuse the same empty axes."""
     every = np.ma.masked_invalid(np.concatenate(values)).compressed()
     low, high = (every.min(), every.max()) if len(every) else (0, 1)
-    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(
-        low, max(high, low + 0.01 * abs(low)) or float(low == 0)
-    )
+    high = max(high, low + 0.01 * abs(low)) if low else high or 1
+    ticks = MaxNLocator(4, steps=[1, 2, 5, 10]).tick_values(low, high)
     pad = 0.02 * (ticks[-1] - ticks[0])
     return float(ticks[0] - pad), float(ticks[-1] + pad)
 
