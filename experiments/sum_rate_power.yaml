@@ -8,5 +8,5 @@ config:
   objective: sum_rate
   G: 4
   Pt_dbm: [-10, 0, 10, 20, 30]
-  baseline: "[conventional,massive,hybrid]"
+  baseline: "[conventional,massive]"
   realizations: 40

@@ -22,6 +22,7 @@ from pinchcast.report.charts.readings import baselines_in, leading, nominal
 from pinchcast.report.publish import ENDINGS, keep
 from pinchcast.report.text import tables
 from pinchcast.settings import describe
+from pinchcast.simulation.outage import achieved
 from pinchcast.studies import claims
 from pinchcast.studies.checks import CLOSE, Axis, break_even
 from pinchcast.studies.curves import Measured
@@ -164,7 +165,7 @@ def _leading(point: Measured) -> str:
 def _infeasible(point: Measured, baseline: str) -> str:
     if baseline not in ("", *point.job.baseline_names):
         return "-"
-    return str(np.isnan(panels.layout_values(point.summary, baseline)).sum() or "-")
+    return str(np.isnan(achieved(point.summary, baseline)).sum() or "-")
 
 
 def _attach(store: Store, last: Measured, stem: Path) -> None:

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pinchcast.model.objective import MaxMin
 from pinchcast.simulation.summary import Summary
 
 
@@ -20,13 +21,15 @@ class Shares:
 
 
 def achieved(summary: Summary, baseline: str = "") -> np.ndarray:
-    """Each layout's rate for PASS or a baseline; with an error, its mean under that error. Shape (R,)."""
+    """Each layout's value for PASS or a baseline; with an error, its mean under that error. Shape (R,)."""
     prefix = f"{baseline}_" if baseline else ""
     return summary.samples.get(f"{prefix}misplaced_mean", summary.samples[f"{prefix}rate"])
 
 
 def varies(summary: Summary, baseline: str = "") -> bool:
     """Whether an error moves the rates of PASS or a baseline, so that its draws must be counted."""
+    if not isinstance(summary.objective.form, MaxMin):  # the rates may move although the value does not
+        return summary.has_errors
     rates = summary.samples[f"{baseline}_rate" if baseline else "rate"]
     return bool((achieved(summary, baseline) != rates).any())
 

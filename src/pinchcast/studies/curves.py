@@ -89,7 +89,7 @@ def shares_below(
 ) -> outage.Shares | None:
     """How often PASS or a baseline is below each level. None if ``job`` lacks a part that the count needs."""
     if not outage.varies(summary, baseline):
-        return outage.of_layouts(outage.achieved(summary, baseline), levels)
+        return outage.of_layouts(summary.samples[f"{baseline}_rate" if baseline else "rate"], levels)
     if job is None:
         return None
     if (

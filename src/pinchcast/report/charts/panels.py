@@ -12,7 +12,7 @@ from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.report.charts import readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.simulation import outage
-from pinchcast.simulation.summary import Summary, estimate
+from pinchcast.simulation.summary import estimate
 from pinchcast.studies.curves import Measured, grouped, scheme_of, shares_below
 
 _MEANS_ALONG_X = ("rate", "bound", "misplaced")
@@ -53,11 +53,6 @@ def build(
     return panels
 
 
-def layout_values(summary: Summary, baseline: str = "") -> np.ndarray:
-    """Each layout's value (R,), or its mean under the errors; NaN where it is infeasible."""
-    return summary.samples[f"{baseline}_misplaced_mean" if baseline else "misplaced_mean"]
-
-
 def with_infeasible(entry: line_styles.Entry, *values: np.ndarray) -> line_styles.Entry:
     """A legend entry that also says how many of these values are NaN."""
     missing = np.isnan(np.concatenate(values))
@@ -71,7 +66,7 @@ def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: 
     It is exact at ``at`` and at a few hundred other values. Only max-min counts draws. An infeasible layout
     counts as infinitely bad, so the curve then starts above 0 or ends below 1.
     """
-    values, objective = layout_values(point.summary, baseline), point.job.goal
+    values, objective = outage.achieved(point.summary, baseline), point.job.goal
     entry, feasible = with_infeasible(entry, values), np.sort(values[~np.isnan(values)])
     if not (count := len(feasible)):
         level = [float(not objective.lower_is_better)] * len(at)
@@ -147,7 +142,7 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
         mean, half = (np.pad(each, (0, length - len(each)), mode="edge") for each in (mean, half))
         lines.append(
             Line(
-                entry=with_infeasible(entry, layout_values(point.summary)),
+                entry=with_infeasible(entry, outage.achieved(point.summary)),
                 x=range(1, length + 1),
                 y=mean.tolist(),
                 low=(mean - half).tolist(),
@@ -165,7 +160,7 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
 def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     read = _each_point(x, points)
     names = line_styles.in_order([name for point in points for name in point.job.baseline_names])
-    every = [layout_values(p.summary, name) for p in points for name in ("", *p.job.baseline_names)]
+    every = [outage.achieved(p.summary, name) for p in points for name in ("", *p.job.baseline_names)]
     for point in points:  # an error's draws reach from about their 5th percentile to the rate without it
         every += [rates for key, rates in point.summary.samples.items() if key.endswith("misplaced_p5")]
         every += [point.rate(name) for name in ("", *point.job.baseline_names) if point.job.max_min]
@@ -197,7 +192,7 @@ def _round_numbers(low: float, high: float) -> list[float]:
 
 def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     read = [dataclasses.replace(each, x=each.metrics["solver_time_ms"]) for each in _read(points)]
-    values = {point.run.record.hash: layout_values(point.summary) for point in points}
+    values = {point.run.record.hash: outage.achieved(point.summary) for point in points}
     lines = []
     for curve, entry in readings.entries(read, options):
         counted = with_infeasible(entry, *(values[reading.hash] for reading in curve))

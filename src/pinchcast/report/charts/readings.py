@@ -193,7 +193,10 @@ def shared(lines: Sequence[tuple[Reading, Line]]) -> list[Line]:
     named = [
         dataclasses.replace(
             group[0][1].entry,
-            variant=labels.variant({k: v for k, v in own.items() if k not in (*everywhere, *_UNNAMED)}),
+            variant=labels.listed(
+                labels.variant({k: v for k, v in own.items() if k not in (*everywhere, *_UNNAMED)}),
+                group[0][1].entry.variant,
+            ),
         )
         for group, own in zip(groups, settings, strict=True)
     ]

@@ -19,10 +19,11 @@ from pinchcast.config.job import Job
 from pinchcast.model.results import Results
 from pinchcast.report import fonts, labels, line_styles, markup
 from pinchcast.report.chart import Limits
-from pinchcast.report.charts.panels import layout_values, with_infeasible
+from pinchcast.report.charts.panels import with_infeasible
 from pinchcast.report.render.figures import add_legend
 from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
 from pinchcast.report.run_plots import room
+from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Summary
 from pinchcast.studies.curves import scheme_of
 
@@ -56,8 +57,8 @@ def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
 
 def _cdf(job: Job, summary: Summary, path: Path) -> None:
     own, samples = line_styles.algorithm(scheme_of(job)), summary.samples
-    curves = [(own, layout_values(summary))]
-    curves += [(line_styles.baseline(name), layout_values(summary, name)) for name in summary.baselines]
+    curves = [(own, achieved(summary))]
+    curves += [(line_styles.baseline(name), achieved(summary, name)) for name in summary.baselines]
     errors = summary.has_errors
     if not errors and np.isfinite(samples["bound"]).all():
         curves.append((line_styles.bound(job.goal.lower_is_better), samples["bound"]))
@@ -84,7 +85,7 @@ def _convergence(job: Job, summary: Summary, path: Path) -> None:
     own, mean = line_styles.algorithm(scheme_of(job)), summary.convergence
     steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(summary.convergence_half)
     bound = [level for level in [summary.samples["bound"].mean()] if np.isfinite(level)]
-    own, limit = with_infeasible(own, layout_values(summary)), line_styles.bound(job.goal.lower_is_better)
+    own, limit = with_infeasible(own, achieved(summary)), line_styles.bound(job.goal.lower_is_better)
     legend = ((own.label, own.look), *[(limit.label, _BOUND)] * len(bound))
     quantity = labels.quantity(job.goal, "without error" * summary.has_errors) + ", 95% band"
     sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=legend, whole_x=True)
