@@ -41,11 +41,11 @@ def sweep(
         config_dir: One or more folders with your own config files, laid out like ``conf/``.
         config_name: The name of the main config file.
         **keys: Config keys as keywords. A list is swept, except that a list of baselines runs together in
-            each job. ``algo``, ``channel`` and ``baseline`` also take functions.
+            each job. Each kind of plug-in also takes a function.
 
     Returns:
         A DataFrame with one row for each job. Its columns are the swept keys, ``hash``, the metrics (such
-        as ``rate_mean`` in bit/s/Hz), and the other keys that were given.
+        as ``value_mean`` and ``feasible_share``), and the other keys that were given.
 
     Raises:
         UsageError: The input is not valid. Nothing has run.
@@ -78,7 +78,7 @@ def run(
         *overrides: Config keys as on the command line, such as "algo=ao".
         config_dir: One or more folders with your own config files, laid out like ``conf/``.
         config_name: The name of the main config file.
-        **keys: Config keys as keywords. ``algo``, ``channel`` and ``baseline`` also take functions.
+        **keys: Config keys as keywords. Each kind of plug-in also takes a function.
 
     Returns:
         The job's config hash, which ``load`` takes.

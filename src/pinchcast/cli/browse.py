@@ -2,17 +2,18 @@
 
 import collections
 import dataclasses
-from collections.abc import Sequence
 from typing import TYPE_CHECKING
+
+import numpy as np
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config.job import Job
 from pinchcast.config.schema import Execution
 from pinchcast.errors import UsageError
+from pinchcast.model.objective import RATE_UNIT
 from pinchcast.numerals import interval
 from pinchcast.report.text import plan, tables
 from pinchcast.settings import describe
-from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import estimate
 from pinchcast.studies.curves import completed
 from pinchcast.tracking.naming import shortened
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from pinchcast.config.composition.compose import Composer
 
 _LONGEST_VALUE = 120  # characters
+_TIE = 1e-9  # values that differ by less are equal
 
 
 def location_of(arguments: Arguments, *other_keys: str) -> Location:
@@ -38,7 +40,7 @@ def location_of(arguments: Arguments, *other_keys: str) -> Location:
 def runs(arguments: Arguments) -> int:
     """List the runs, oldest first."""
     location = location_of(arguments)
-    rows = [["hash", "started", "status", "experiment", "name", "rate"]]
+    rows = [["hash", "started", "status", "experiment", "name", "value"]]
     if location.exists:
         with Store(location) as store:
             names = store.experiment_names()
@@ -47,9 +49,9 @@ def runs(arguments: Arguments) -> int:
             for record in reversed(records):
                 address = record.address if record.usable and results[record.hash] > 1 else record.hash
                 status = "DAMAGED" if "damaged" in record.tags else record.status
-                rate = tables.headline(record.metrics, unit=False) if record.usable else "-"
+                value = tables.headline(record) if record.usable else "-"
                 started, experiment = f"{record.started:%Y-%m-%d %H:%M}", names[record.experiment_id]
-                rows.append([address, started, status, experiment, record.name, rate])
+                rows.append([address, started, status, experiment, record.name, value])
     print(tables.aligned(rows, 5) if rows[1:] else f"There are no runs in {location} yet.")
     return 0
 
@@ -89,8 +91,14 @@ def compare(arguments: Arguments) -> int:
         ]
         print(tables.comparison(labels, records))
         if found[1:]:
-            print(f"\nRate{tables.star([r.metrics for r in records])} minus that of {describe(labels[0])}:")
-            print(_paired(found, labels))
+            value = records[0].objective.column.capitalize() + tables.star([r.metrics for r in records])
+            print(f"\n{value} minus that of {describe(labels[0])}:")
+            others = zip(found[1:], labels[1:], strict=True)
+            print(
+                tables.aligned(
+                    [[f"  {describe(label)}", _difference(run, found[0])] for run, label in others], 2
+                )
+            )
     return 0
 
 
@@ -107,21 +115,23 @@ def print_run(store: Store, run: StoredRun, target_rate: float | None = None, jo
         print(f"Floor map: {where}")
 
 
-def _paired(found: Sequence[StoredRun], labels: Sequence[dict[str, str]]) -> str:
-    first, rows = achieved(found[0].summary), []
-    for run, label in zip(found[1:], labels[1:], strict=True):
-        rates = achieved(run.summary)
-        if run.record.tags["pinchcast.layouts"] == found[0].record.tags["pinchcast.layouts"]:
-            difference = estimate(rates - first)
-            text = f"{interval(difference.mean, difference.half, '+')}, paired"
-            text += f"; higher on {(rates > first + 1e-9).mean():.0%} of layouts"
-        else:
-            a, b = estimate(rates), estimate(first)
-            text = (
-                interval(a.mean - b.mean, (a.half**2 + b.half**2) ** 0.5, "+") + ", unpaired: other layouts"
-            )
-        rows.append([f"  {describe(label)}", text])
-    return tables.aligned(rows, 2)
+def _difference(run: StoredRun, first: StoredRun) -> str:
+    objective = first.record.objective
+    if run.record.objective != objective:
+        return f"none: objective={run.record.objective.name} measures something else than {objective.name}"
+    values, reference = (each.summary.samples["misplaced_mean"] for each in (run, first))
+    if run.record.tags["pinchcast.layouts"] != first.record.tags["pinchcast.layouts"]:
+        a, b = estimate(values), estimate(reference)
+        if np.isnan(a.mean - b.mean):
+            return "none: one of the runs has no feasible layout"
+        return interval(a.mean - b.mean, np.hypot(a.half, b.half), "+") + ", unpaired: other layouts"
+    both = (values - reference)[~np.isnan(values - reference)]
+    if len(both) == 0:
+        return "none: no layout is feasible in both runs"
+    difference, better = estimate(both), (objective.sign * both > _TIE).mean()
+    side = "lower" if objective.lower_is_better else "higher"
+    scope = "layouts" if len(both) == len(values) else f"the {len(both)} layouts that both solve"
+    return f"{interval(difference.mean, difference.half, '+')}, paired; {side} on {better:.0%} of {scope}"
 
 
 def _target_rate(arguments: Arguments) -> float | None:
@@ -129,7 +139,7 @@ def _target_rate(arguments: Arguments) -> float | None:
     try:
         return None if typed == "null" else Execution(target_rate=float(typed)).target_rate
     except ValueError:
-        raise UsageError(f"target_rate={typed} is not valid: give one rate in bit/s/Hz.") from None
+        raise UsageError(f"target_rate={typed} is not valid: give one rate in {RATE_UNIT}.") from None
 
 
 def _composer(arguments: Arguments) -> "Composer":

@@ -2,6 +2,7 @@
 
 import contextlib
 import logging
+import math
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
@@ -42,17 +43,21 @@ def run(arguments: Arguments) -> int:
         f"{reference.hash}  {run_name(job, reference.config.get('users'))}, "
         f"{job.sampling.realizations} layouts, against {reference.source}"
     )
-    then, now = reference.metrics["rate_mean"], summary.metrics()["rate_mean"]
-    print(f"Mean rate: {then:.6f} then, {now:.6f} now.")
+    then, now = (  # an older reference has only the rate, which was its value
+        metrics.get("value_mean", math.nan) if "feasible_share" in metrics else metrics["rate_mean"]
+        for metrics in (reference.metrics, summary.metrics())
+    )
+    print(f"Mean {job.goal.column}: {then:.6f} then, {now:.6f} now.".replace("nan", "infeasible"))
+    tolerance = f"{verdict.tolerance:.2g} {job.goal.unit}".strip()
     if verdict.recoded:
         print("The code has changed since then.")
     if verdict.outcome == "identical":
         print("identical: every design and rate agrees to the last bit.")
         return 0
     if verdict.outcome == "within tolerance":
-        print(f"within tolerance: the means agree to {verdict.tolerance:.2g} bit/s/Hz.")
+        print(f"within tolerance: the means agree to {tolerance}.")
     else:
-        print(f"different: beyond the tolerance of {verdict.tolerance:.2g} bit/s/Hz.")
+        print(f"different: beyond the tolerance of {tolerance}.")
     rows = [[f"  {key}", f"{a:.9g}", f"{b:.9g}", f"{b - a:+.2e}"] for key, (a, b) in verdict.moved.items()]
     if rows:
         print(tables.aligned([["  metric", "then", "now", "change"], *rows]))

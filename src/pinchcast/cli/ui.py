@@ -59,16 +59,19 @@ def _page(store: Store, records: Sequence[Record]) -> str:
 
 
 def columns(records: Sequence[Record]) -> list[str]:
-    """The rate, the bound and the gain, and the keys that were swept, the most recently swept first."""
+    """The value, the bound and the gain, and the keys that were swept, the most recently swept first."""
     keys: dict[str, None] = {"algo.name": None}
     for record in records[1:]:
         keys |= dict.fromkeys(
             key for key in tables.differences([records[0], record])[0] if key in record.params
         )
     present = {key for record in records for key in record.metrics}
+    value = "value_mean" if any(record.objective.column == "value" for record in records) else "rate_mean"
     metrics: list[str] = [
-        key for key in ("misplaced_mean", "rate_mean", "bound_mean", "gain_mean") if key in present
+        key for key in ("misplaced_mean", value, "bound_mean", "gain_mean") if key in present
     ]
+    if any(record.metrics.get("feasible_share", 1) < 1 for record in records):
+        metrics.append("feasible_share")
     if "gain_mean" not in present:  # a run of format 1 has only the gain over each baseline
         metrics += sorted(key for key in present if key.endswith("_gain_mean"))
     return [f"metrics.`{key}`" for key in metrics] + [f"params.`{key}`" for key in list(keys)[:_MOST_KEYS]]

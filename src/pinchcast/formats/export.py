@@ -78,7 +78,7 @@ def _plain(values: np.ndarray) -> list[Any]:
 
 
 def _led(columns: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
-    """Under errors, the rate that allows for them comes first."""
+    """Under errors, the value that allows for them comes first."""
     errors = config.get("position_error_mm") or config.get("user_error_mm")
     first = ("realization", "misplaced_mean", "misplaced_p5") if errors else ()
     return {key: columns[key] for key in (*first, *columns) if key in columns}
@@ -129,6 +129,11 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
                 "beamformer_im": batch.beamformer.imag,
                 **({"group": batch.groups} if batch.beamformer.ndim == 3 else {}),
             }
+            if batch.eavesdroppers is not None:
+                x, y = np.moveaxis(batch.eavesdroppers, -1, 0)
+                arrays |= {"eavesdropper_x": x, "eavesdropper_y": y, "leak_rate": batch.leak_rates}
+            if batch.decoding_order is not None:
+                arrays["decoding_order"] = batch.decoding_order
             columns = {
                 "_".join([key, *(str(i + 1) for i in index)]): _plain(values[:, *index])
                 for key, values in arrays.items()

@@ -9,6 +9,7 @@ from pathlib import Path
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
+from pinchcast.model.objective import is_max_min
 from pinchcast.model.system import System
 
 MAX_CHUNK = 256  # realizations
@@ -20,6 +21,7 @@ _WORK_PER_FACTOR = 1e3  # the channel function's factor for one link
 _WORK_PER_DRAWN_TERM = 500.0  # one term of the channel in one draw of the errors
 _WORK_PER_RETUNED_USER = 1e5  # optimising the beamformer in one draw; it grows with G⁴
 _WORK_PER_ROBUST_DESIGN = 5e8
+_BUILT_IN_SLOWDOWN, _PLUGIN_SLOWDOWN = 2, 10  # of another objective, against max-min
 
 # Rough sizes in bytes, for the estimates of memory and disk.
 _DOUBLE_BYTES = 8
@@ -32,7 +34,8 @@ _SUMMARY_NUMBER_BYTES = 32  # one number of the summary, with the copies made wh
 
 # How many numbers a realization has, apart from its positions and beamformers.
 _NUMBERS_PER_USER = 5  # x, y, noise, group and rate
-_SCALARS_OF_PASS, _SCALARS_OF_BASELINE = 9, 6
+_SCALARS_OF_PASS, _SCALARS_OF_BASELINE = 10, 7
+_NUMBERS_PER_EAVESDROPPER = 3  # x, y and leak rate
 _TRACE_NUMBERS = 11  # a typical length
 
 
@@ -42,11 +45,13 @@ def chunk_size(job: Job, plugin: Plugin) -> int:
     It does not depend on the number of workers, so a run can resume with any number of them.
     """
     system, errors = job.system, job.sampling.errors
-    work, terms = plugin.traits.work(system, plugin.options), system.K * _inputs(system, plugin)
+    work, terms = plugin.traits.work(system, plugin.options), _receivers(system) * _inputs(system, plugin)
+    if not is_max_min(system, job.goal):
+        work *= _PLUGIN_SLOWDOWN if job.goal.form is None else _BUILT_IN_SLOWDOWN
     if plugin.traits.hardware:
         errors = dataclasses.replace(errors, position=0.0)
     elif not job.line_of_sight and (grid := plugin.traits.grid(system, plugin.options)):
-        work += _WORK_PER_FACTOR * system.K * system.M * grid.size
+        work += _WORK_PER_FACTOR * _receivers(system) * system.M * grid.size
     if errors:
         tuning = work if plugin.traits.hardware else _WORK_PER_RETUNED_USER * system.K * system.G**4
         per_draw = _WORK_PER_DRAWN_TERM * terms + (tuning if errors.retune else 0)
@@ -59,17 +64,17 @@ def stored_bytes(job: Job) -> int:
     """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
     system = job.system
     numbers = system.M * (system.N + 2 * system.G) + _NUMBERS_PER_USER * system.K
-    numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS
+    numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS + _NUMBERS_PER_EAVESDROPPER * system.eavesdroppers
     for plugin in job.baselines:
         slots = system.K if plugin.name == "tdma" and system.G == 1 else system.G
-        numbers += 2 * slots * _inputs(system, plugin) + system.K + _SCALARS_OF_BASELINE
+        numbers += 2 * slots * _inputs(system, plugin) + _receivers(system) + _SCALARS_OF_BASELINE
     return _DOUBLE_BYTES * job.sampling.realizations * numbers
 
 
 def largest_column_bytes(job: Job) -> int:
     """The size of a job's largest array of results, as far as it is known before solving."""
     system = job.system
-    sizes = [system.M * system.N, 2 * system.M * system.G, 2 * system.K]
+    sizes = [system.M * system.N, 2 * system.M * system.G, 2 * max(system.K, system.eavesdroppers)]
     for plugin in job.baselines:
         slots = (system.K if system.G == 1 else system.G) if plugin.name == "tdma" else 1
         per_antenna = 2 * system.G if plugin.traits.hardware else slots  # complex weights, or positions
@@ -84,9 +89,9 @@ def affordable_workers(job: Job, wanted: int) -> int:
         if grid := plugin.traits.grid(system, plugin.options):
             entry = _KERNEL_ENTRY_BYTES if plugin.traits.batched else _NUMPY_ENTRY_BYTES
             entry += 0 if job.line_of_sight else _NUMPY_ENTRY_BYTES  # the channel's factor
-            per_point = system.M * (entry * system.K + _DOUBLE_BYTES) + _GRID_POINT_BYTES
+            per_point = system.M * (entry * _receivers(system) + _DOUBLE_BYTES) + _GRID_POINT_BYTES
             tables = max(tables, grid.size * per_point)
-    terms = max(system.K * system.M * system.N, _TERMS_PER_CHUNK)
+    terms = max(_receivers(system) * system.M * system.N, _TERMS_PER_CHUNK)
     per_worker = tables + _TERM_BYTES * terms + _BOUND_BYTES * system.M * system.K
     scalars = _SCALARS_OF_PASS + _SCALARS_OF_BASELINE * len(job.baseline_names)
     shared = _SUMMARY_NUMBER_BYTES * job.sampling.realizations * scalars
@@ -99,6 +104,10 @@ def affordable_workers(job: Job, wanted: int) -> int:
             "lower one of them."
         )
     return min(wanted, (free - shared) // per_worker)
+
+
+def _receivers(system: System) -> int:
+    return system.K + system.eavesdroppers
 
 
 def _inputs(system: System, plugin: Plugin) -> int:

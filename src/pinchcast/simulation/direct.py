@@ -17,6 +17,7 @@ from pinchcast.config.schema import Execution, users_among, warn_if_outside
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.designs import Design
+from pinchcast.model.objective import Objective
 from pinchcast.model.results import Results, Stop, join
 from pinchcast.model.system import System
 from pinchcast.model.users import given_layouts
@@ -46,6 +47,7 @@ class Solution:
         fallbacks: How many failures of an inner solver it worked around.
         misplaced_mean: The mean value under the position errors; ``value`` if there are none.
         misplaced_p5: The value that 5% of the draws of those errors fall short of.
+        objective: What ``value`` is: it has a ``label``, a ``unit`` and ``lower_is_better``.
     """
 
     positions: np.ndarray
@@ -62,18 +64,18 @@ class Solution:
     value: float = math.nan
     leak_rates: np.ndarray | None = None
     decoding_order: np.ndarray | None = None
+    objective: Objective = dataclasses.field(default_factory=Objective)
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
-        rates = (
-            [f"{self.misplaced_mean:.3f} under errors"] if abs(self.misplaced_mean - self.rate) > 0 else []
+        shown = (
+            [f"{self.misplaced_mean:.3f} under errors"] if abs(self.misplaced_mean - self.value) > 0 else []
         )
-        rates += [
-            f"{key} {value:.3f}"
-            for key, value in (("rate", self.rate), ("bound", self.bound))
-            if value == value
-        ]
-        return f"<Solution for M={M} N={N} K={K}; in bit/s/Hz: {', '.join(rates)}>"
+        shown.append("infeasible" if math.isnan(self.value) else f"{self.objective.column} {self.value:.3f}")
+        shown += [f"bound {self.bound:.3f}"] * math.isfinite(self.bound)
+        return f"<Solution for M={M} N={N} K={K};{self.objective.in_unit}: {', '.join(shown)}>".replace(
+            ";:", ":"
+        )
 
 
 def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0, **options: Any) -> Solution:
@@ -115,6 +117,7 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
         value=float(scores.value[0]),
         leak_rates=None if scores.leak_rates is None else scores.leak_rates[0],
         decoding_order=None if scores.decoding_order is None else scores.decoding_order[0],
+        objective=job.goal,
     )
 
 

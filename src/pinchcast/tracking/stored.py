@@ -57,13 +57,16 @@ class StoredRun:
         return schema.build(config, (), folders, lambda name: read_users(self.files[USERS])).job
 
     def job_without_plugins(self) -> Job | None:
-        """A job that scores the stored designs without the user's code; None if the channel is the user's.
+        """A job that scores the stored designs without the user's code; None if it needs that code.
 
         Scoring needs no algorithm, so one that accepts every system stands in. Of the baselines it has only
         the built-in arrays, because the places of their antennas are not stored.
         """
         config = self.config()
-        if not _is_built_in("channel", config.get("channel")):
+        if not (
+            _is_built_in("channel", config.get("channel"))
+            and _is_built_in("objective", config.get("objective"))
+        ):
             return None
         baselines = config.get("baseline", [])
         if isinstance(baselines, dict):

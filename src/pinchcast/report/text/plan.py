@@ -3,6 +3,7 @@
 import numpy as np
 
 from pinchcast.model.margins import LIMIT, LOSS
+from pinchcast.model.objective import RATE_UNIT
 from pinchcast.model.results import Results
 from pinchcast.model.system import System
 from pinchcast.numerals import number
@@ -22,28 +23,57 @@ def of(run: StoredRun) -> str:
 
 def plan(system: System, results: Results, robust: bool = False) -> str:
     """What to build, for a single layout."""
-    lines = [*_antennas(system, results), "", _users(system, results), "", *_verdict(results)]
+    lines = [*_antennas(system, results), "", _users(system, results), ""]
+    lines += [*_eavesdroppers(results), *_decoding(system, results), *_verdict(results)]
+    if np.isnan(results.value[0]):
+        lines.insert(0, "No feasible design was found. This is the last one tried: do not build it.\n")
     return "\n".join(lines + _margins(results, robust and results.has_errors))
 
 
 def _antennas(system: System, results: Results) -> list[str]:
     start = "the room's left wall (x = 0)" if system.in_a_row else "the feed"
-    lines = [f"Antenna positions in metres from {start}, and the beamformer w:"]
+    uplink, power = system.link == "uplink", np.sum(np.abs(results.beamformer[0]) ** 2)
+    role = "each user's unit receive filter" if uplink else "the beamformer"
+    lines = [f"Antenna positions in metres from {start}, and {role} w:"]
     for m, (y, weights) in enumerate(zip(system.waveguide_y, results.beamformer[0], strict=True)):
         name = f"  waveguide {m + 1} at y = {y:+.3f} m"
         name += f", fed at x = {system.feeds[m]:.3f} m" * system.in_a_row
-        shown = [
-            f"w = {w.real:+.6e} {w.imag:+.6e}j √W "
-            f"({abs(w) ** 2 / system.power:.1%} of the power, {np.angle(w, deg=True):+.2f}°)"
-            for w in np.atleast_1d(weights)
-        ]
+        shown = [_weight(w, None if uplink else power) for w in np.atleast_1d(weights)]
         if system.G == 1:
             lines.append(f"{name}: {shown[0]}")
         else:
-            lines += [f"{name}:", *(f"    group {g}: {text}" for g, text in enumerate(shown))]
+            lines += [f"{name}:", *(f"    {_message(system, g)}: {text}" for g, text in enumerate(shown))]
         for first in range(0, system.N, 8):
             lines.append("    " + " ".join(f"{x:10.5f}" for x in results.positions[0, m, first : first + 8]))
+    if results.objective.column != "rate" and not uplink and power > 0:
+        lines.append(f"The transmit power is {10 * np.log10(power) + 30:.2f} dBm.")
     return lines
+
+
+def _weight(w: complex, power: float | None) -> str:
+    """A transmit weight with its share of the power, or without ``power`` a receive weight."""
+    share = f"√W ({abs(w) ** 2 / power:.1%} of the power, " if power else "("
+    return f"w = {w.real:+.6e} {w.imag:+.6e}j {share}{np.angle(w, deg=True):+.2f}°)"
+
+
+def _message(system: System, group: int) -> str:
+    return f"user {group + 1}" if system.link == "uplink" else f"group {group}"
+
+
+def _eavesdroppers(results: Results) -> list[str]:
+    if results.eavesdroppers is None:
+        return []
+    rows = [["eavesdropper", "x (m)", "y (m)", "leak rate"]]
+    for index, ((x, y), leak) in enumerate(zip(results.eavesdroppers[0], results.leak_rates[0], strict=True)):
+        rows.append([str(index + 1), f"{x:.3f}", f"{y:.3f}", number(leak)])
+    return [aligned(rows), ""]
+
+
+def _decoding(system: System, results: Results) -> list[str]:
+    if results.decoding_order is None:
+        return []
+    order = ", ".join(_message(system, group) for group in results.decoding_order[0])
+    return [f"The messages are decoded and cancelled in this order: {order}."]
 
 
 def _users(system: System, results: Results) -> str:
@@ -61,29 +91,36 @@ def _users(system: System, results: Results) -> str:
 
 
 def _verdict(results: Results) -> list[str]:
-    rates, bound = results.user_rates[0], results.bound[0]
+    rates, value, bound, objective = (
+        results.user_rates[0],
+        results.value[0],
+        results.bound[0],
+        results.objective,
+    )
     lines = []
-    if results.has_errors:
+    if results.has_errors and not np.isnan(results.misplaced_mean[0]):
+        misplaced = f"{number(results.misplaced_mean[0])} {objective.unit}".strip()
         lines.append(
-            f"Under the error this design has {number(results.misplaced_mean[0])} bit/s/Hz on average. "
+            f"Under the error this design has {misplaced} on average. "
             "The users' rates above, and what follows, are without it."
         )
-    lines.append(f"User {rates.argmin() + 1} is the bottleneck, at {number(rates.min())} bit/s/Hz.")
-    if np.isfinite(bound):
-        gap = number(bound - rates.min())
-        lines[-1] += f" The gap to the bound of {number(bound)}, which no design can exceed, is {gap}."
+    lines.append(f"User {rates.argmin() + 1} is the bottleneck, at {number(rates.min())} {RATE_UNIT}.")
+    if objective.column != "rate" and not np.isnan(value):
+        lines.append(f"{objective.label}{objective.in_unit}: {number(value)}.")
+    if np.isfinite(gap := objective.sign * (bound - value)):
+        lines[-1] += f" The gap to the bound of {number(bound)}, which no design can beat, is {number(gap)}."
     return lines
 
 
 def _margins(results: Results, robust: bool) -> list[str]:
-    """A run of store format 1 has none."""
+    """Only plain max-min has them, and not in a run of store format 1."""
     if results.user_margin_mm is None:
         return []
     if results.rate[0] <= LOSS:
-        return [f"The rate is not above {LOSS:g} bit/s/Hz, so no error can cost it that much."]
+        return [f"The rate is not above {LOSS:g} {RATE_UNIT}, so no error can cost it that much."]
     user, position = float(results.user_margin_mm[0]), float(results.position_margin_mm[0])
     lines = [
-        f"Before {LOSS:g} bit/s/Hz is lost, with w held, a user may move {_length(user)}, "
+        f"Before {LOSS:g} {RATE_UNIT} is lost, with w held, a user may move {_length(user)}, "
         f"and the antennas may be off by {_length(position)} (standard deviation)."
     ]
     if min(user, position) < _FRAGILE_MM and not robust:

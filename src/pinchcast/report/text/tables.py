@@ -2,14 +2,34 @@
 
 from collections.abc import Mapping, Sequence
 
+from pinchcast.config.job import Sampling
+from pinchcast.model.objective import RATE_UNIT, Objective
+from pinchcast.model.system import System
 from pinchcast.numerals import interval, number, probability
 from pinchcast.report.charts.readings import baselines_in, leading
+from pinchcast.settings import flatten, values_of
 from pinchcast.tracking.store import Record
 
 Metrics = Mapping[str, float]
-UNDER_ERROR = "*: under the error in the positions; a rate is the mean over the error's draws."
+UNDER_ERROR = "*: under the error in the positions; a value is the mean over the error's draws."
+INFEASIBLE = (
+    "feasible: the share of layouts with a feasible design. A scheme's mean is over those alone, "
+    "and a gain is over the layouts that both schemes solve."
+)
 SHORT_HASH = 10
-_OWN_COLUMNS = ("PASS", "p5", "iter", "unconverged", "fallbacks", "ms", "hash", "point", "layouts")
+_OWN_COLUMNS = (
+    "PASS",
+    "value",
+    "feasible",
+    "p5",
+    "iter",
+    "unconverged",
+    "fallbacks",
+    "ms",
+    "hash",
+    "point",
+    "layouts",
+)
 _NEVER_DECISIVE = (
     "scenario",
     "algo._target_",
@@ -21,6 +41,7 @@ _NEVER_DECISIVE = (
     "baseline",
     "target_rate",
     "channel._target_",
+    "objective._target_",
 )
 
 
@@ -58,7 +79,7 @@ def outage(metrics: Metrics, baseline: str = "") -> str:
     """The outage probability of PASS or a baseline, with its interval."""
     stem = f"{baseline}_outage" if baseline else "outage"
     if f"{stem}_mean" not in metrics:
-        has_scheme = f"{leading(metrics, baseline)}_mean" in metrics
+        has_scheme = not baseline or baseline in baselines_in(metrics)
         return "n/a" if has_scheme and "target_rate" in metrics else "-"
     return probability(*(metrics[f"{stem}_{part}"] for part in ("mean", "ci_low", "ci_high")))
 
@@ -66,7 +87,7 @@ def outage(metrics: Metrics, baseline: str = "") -> str:
 def outage_note(every: Sequence[Metrics]) -> str:
     """What the outage of these runs means."""
     targets = {metrics["target_rate"] for metrics in every if "target_rate" in metrics}
-    target = f"{min(targets):g} bit/s/Hz" if len(targets) == 1 else "target_rate"
+    target = f"{min(targets):g} {RATE_UNIT}" if len(targets) == 1 else "target_rate"
     if not star(every):
         return f"outage: the share of layouts below {target}, with its exact 95% interval."
     note = (
@@ -86,10 +107,24 @@ def star(every: Sequence[Metrics]) -> str:
     return "*" if any("misplaced_mean" in metrics for metrics in every) else ""
 
 
-def headline(metrics: Metrics, unit: bool = True) -> str:
-    """The one rate that stands for a run."""
-    words = [number(metrics[f"{leading(metrics)}_mean"]), *["bit/s/Hz"] * unit]
-    return " ".join(words + ["under error"] * len(star([metrics])))
+def headline(record: Record) -> str:
+    """The one value that stands for a run."""
+    metrics, share = record.metrics, record.metrics["feasible_share"]
+    if not share:
+        return "infeasible"
+    words = [number(metrics.get(f"{leading(metrics)}_mean")), record.objective.unit]
+    words += ["under error"] * len(star([metrics])) + [f"({_percent(share)} feasible)"] * (share < 1)
+    return " ".join(filter(None, words))
+
+
+def _percent(share: float) -> str:
+    """It has enough digits that only all layouts give 100%."""
+    return f"{100 * share:.7g}%" if share > 0.999 else f"{100 * share:.3g}%"
+
+
+def _subject(objective: Objective) -> str:
+    """What a table's values are."""
+    return objective.label + objective.in_unit + " (lower is better)" * objective.lower_is_better
 
 
 def fallbacks(metrics: Metrics) -> int:
@@ -99,21 +134,40 @@ def fallbacks(metrics: Metrics) -> int:
 
 def differences(records: Sequence[Record]) -> list[dict[str, str]]:
     """For each run, its algorithm and the params in which the runs differ."""
-    keys = dict.fromkeys(key for record in records for key in record.params)
-    apart = [
-        key
-        for key in keys
-        if len({record.params[key] for record in records if key in record.params}) > 1
-        and key not in (*_NEVER_DECISIVE, "algo.name")
-        and not key.startswith(("compute.", "baseline."))
-    ]
+    implied = flatten(values_of(System()) | values_of(Sampling()))  # older runs lack the newer keys
+
+    def differs(key: str) -> bool:
+        group, *rest = key.split(".")
+        if group == "baseline":  # which baselines ran is seen from their columns, but their options are not
+            having = [r for r in records if rest[1:] and rest[0] in baselines_in(r.metrics)]
+            return rest[-1:] != ["_target_"] and len({r.params.get(key) for r in having}) > 1
+        values = {record.params.get(key, implied.get(key)) for record in records} - {None}
+        return len(values) > 1 and group != "compute" and key not in (*_NEVER_DECISIVE, "algo.name")
+
+    apart = list(filter(differs, dict.fromkeys(key for record in records for key in record.params)))
     return [
-        {"algo": r.params["algo.name"], **{key: r.params.get(key, "-") for key in apart}} for r in records
+        {"algo": r.params["algo.name"], **{key: r.params.get(key, implied.get(key, "-")) for key in apart}}
+        for r in records
     ]
 
 
 def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None]) -> str:
-    """One row for each run, and below them the outages; a job that failed has no record."""
+    """One row for each run, in one table for each objective; a job that failed has no record."""
+    objectives = [record.objective for record in records if record] or [Objective()]
+    rows: dict[Objective, list[int]] = {}
+    for index, record in enumerate(records):
+        rows.setdefault(record.objective if record else objectives[0], []).append(index)
+    return "\n\n".join(
+        _comparison(objective, [labels[i] for i in own], [records[i] for i in own])
+        for objective, own in rows.items()
+    )
+
+
+def _comparison(
+    objective: Objective, labels: Sequence[dict[str, str]], records: Sequence[Record | None]
+) -> str:
+    """The values of one objective, and below them the feasible shares and the outages."""
+    value = objective.column
     every = [record.metrics for record in records if record]
     mark, names = star(every), baselines_in({key: None for metrics in every for key in metrics})
     keys = list(dict.fromkeys(key for label in labels for key in label))
@@ -123,17 +177,29 @@ def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None
         left, right = filled(labels, keys), filled(rows, order)
         return aligned([a + b for a, b in zip(left, right, strict=True)], len(keys))
 
-    rows = [_row(record, mark) if record else {f"rate{mark}": "FAILED"} for record in records]
+    rows = [_row(record, mark) if record else {value + mark: "FAILED"} for record in records]
     baselines = [heading(name) + mark for name in (*names, "gain")]
-    order = ["rate*", *baselines, "rate", "bound"] if mark else ["rate", "p5", "bound", "gap", *baselines]
+    order = [f"{value}*", *baselines, value, "bound"] if mark else [value, "p5", "bound", "gap", *baselines]
     lines = [table(rows, [*order, "iter", "unconverged", "fallbacks", "ms", "hash"]), ""]
-    lines.append("Mean rates in bit/s/Hz, ± their 95% interval.")
+    lines.append(f"{_subject(objective)}: means, ± their 95% interval.")
     if not mark:
-        gap = " gap: to the upper bound." if any("gap" in row for row in rows) else ""
-        lines[-1] += f" p5: 5th percentile of the layouts.{gap}"
+        gap = " gap: to the bound." if any("gap" in row for row in rows) else ""
+        lines[-1] += f" p5: 5% of the layouts are worse.{gap}"
     lines += [UNDER_ERROR] * len(mark)
     gain = f"gain{mark}: over the best baseline, paired. " if names else ""
     lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
+    if any(map(_has_infeasible, every)):
+        rows = [
+            {
+                f"{heading(name)} {key}": text
+                for name in ("", *names)
+                for key, text in _shares(r.metrics, name).items()
+            }
+            if r
+            else {}
+            for r in records
+        ]
+        lines += ["", table(rows, [key for row in rows for key in row]), "", INFEASIBLE]
     if any("target_rate" in metrics for metrics in every):
         columns = {f"{heading(name)} outage{mark}": name for name in ("", *names)}
         rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
@@ -141,14 +207,29 @@ def comparison(labels: Sequence[dict[str, str]], records: Sequence[Record | None
     return "\n".join(lines)
 
 
+def _has_infeasible(metrics: Metrics) -> bool:
+    return any(share < 1 for key, share in metrics.items() if key.endswith("feasible_share"))
+
+
+def _shares(metrics: Metrics, baseline: str) -> dict[str, str]:
+    """A scheme's feasible share of the layouts, and of the error's draws."""
+    prefix = f"{baseline}_" if baseline else ""
+    keys = {"feasible": f"{prefix}feasible_share", "feasible*": f"{prefix}misplaced_feasible_share"}
+    return {column: _percent(metrics[key]) for column, key in keys.items() if key in metrics}
+
+
 def _row(record: Record, mark: str) -> dict[str, str]:
-    m, names = record.metrics, baselines_in(record.metrics)
-    row = {heading(name) + mark: number(m[f"{leading(m, name)}_mean"]) for name in names}
-    row |= {"rate": number(m["rate_mean"]), f"rate{mark}": mean(m, leading(m)), "p5": number(m["rate_p5"])}
+    m, names, value = record.metrics, baselines_in(record.metrics), record.objective.column
+    row = {heading(name) + mark: number(m.get(f"{leading(m, name)}_mean")) for name in names}
+    row |= {
+        value: number(m.get("value_mean")),
+        value + mark: mean(m, leading(m)),
+        "p5": number(m.get("value_p5")),
+    }
     row |= {key: number(m[f"{key}_mean"]) for key in ("bound", "gap") if f"{key}_mean" in m}
     row |= {"iter": f"{m['iterations_mean']:.1f}", "ms": f"{m['solver_time_ms']:.2f}"}
     if names:
-        row[f"gain{mark}"] = _gain(m, max(names, key=lambda name: m[f"{leading(m, name)}_mean"]))
+        row[f"gain{mark}"] = mean(m, "gain", "+")
     if m["not_converged_share"]:
         row["unconverged"] = f"{m['not_converged_share']:.1%}"
     if fallbacks(m):
@@ -157,46 +238,51 @@ def _row(record: Record, mark: str) -> dict[str, str]:
 
 
 def _gain(metrics: Metrics, baseline: str) -> str:
-    """PASS minus a baseline, both under the error if there is one."""
+    """By how much PASS is better than a baseline, both under the error if there is one."""
     return mean(metrics, f"{baseline}_misplaced_gain" if star([metrics]) else f"{baseline}_gain", "+")
 
 
 def details(record: Record) -> str:
     """Everything that one run measured."""
     m, count, mark = record.metrics, int(record.params["realizations"]), star([record.metrics])
-    rows = []
+    objective, rows = record.objective, []
+    value, bound = objective.column, "lower bound" if objective.lower_is_better else "upper bound"
     for name in ("", *baselines_in(m)):
         prefix = f"{name}_" if name else ""
-        row = {"": heading(name), "rate": mean(m, f"{prefix}rate"), f"rate{mark}": mean(m, leading(m, name))}
+        row = {"": heading(name), value: mean(m, f"{prefix}value"), value + mark: mean(m, leading(m, name))}
+        if value != "rate":
+            row["least rate"] = number(m[f"{prefix}rate_mean"])
+        if _has_infeasible(m):
+            row |= _shares(m, name)
         row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
         if "target_rate" in m:
             row[f"outage{mark}"] = outage(m, name)
         if f"{prefix}bound_mean" in m:
-            row["upper bound"] = number(m[f"{prefix}bound_mean"])
+            row[bound] = number(m[f"{prefix}bound_mean"])
         rows.append(row)
-    order = [
-        "",
-        f"rate{mark}",
-        *[f"PASS gain{mark}"] * (len(rows) > 1),
-        f"outage{mark}",
-        "rate",
-        "upper bound",
-    ]
-    scope = (
-        f"Means over {count} layouts in bit/s/Hz, ± their 95% interval" if count > 1 else "Rates in bit/s/Hz"
-    )
+    order = ["", value + mark, *[f"PASS gain{mark}"] * (len(rows) > 1), "feasible", "feasible*"]
+    order += [f"outage{mark}", value, bound, "least rate"]
+    scope = _subject(objective) + f": means over {count} layouts, ± their 95% interval" * (count > 1)
     lines = [f"{record.name}    hash {record.hash}", f"{scope}.", "", aligned(filled(rows, order)), ""]
+    if value != "rate":
+        lines.append(f"least rate: of the users, in {RATE_UNIT}; over all layouts, and without error.")
+    lines += [INFEASIBLE] * _has_infeasible(m)
     if mark:
         lines.append(f"*: the mean {_errors(record.params)}.")
         average = ", on average over the layouts" if count > 1 else ""
-        lines.append(f"PASS keeps {number(m['misplaced_p5'])} or more in 95% of the error's draws{average}.")
+        side = "less" if objective.lower_is_better else "more"
+        draws = "feasible draws" if m.get("misplaced_feasible_share", 1) < 1 else "draws"
+        lines.append(
+            f"PASS keeps {number(m['misplaced_p5'])} or {side} in 95% of the error's {draws}{average}."
+        )
     if "target_rate" in m:
         lines.append(outage_note([m]))
-    if count > 1:
+    if count > 1 and m["feasible_share"]:
+        percentile = "95th" if objective.lower_is_better else "5th"
         gap = f", gap to the bound {mean(m, 'gap')}" if "gap_mean" in m else ""
         lines.append(
-            f"{'Without error: median' if mark else 'Median'} {number(m['rate_median'])}, "
-            f"5th percentile of the layouts {number(m['rate_p5'])}{gap}."
+            f"{'Without error: median' if mark else 'Median'} {number(m['value_median'])}, "
+            f"{percentile} percentile of the layouts {number(m['value_p5'])}{gap}."
         )
     lines.append(
         f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
