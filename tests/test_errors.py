@@ -128,7 +128,7 @@ def test_tables_and_exports_lead_with_the_rate_under_error(cli, store):
     best = max(m[f"{name}_misplaced_mean"] for name in ("conventional", "massive", "hybrid"))
     assert m["gain_mean"] == pytest.approx(m["misplaced_mean"] - best)
     assert f"{m['gain_mean']:+.3f} ±" in text
-    assert f"{m['misplaced_mean']:.3f} under error" in cli("runs").out
+    assert f"{m['misplaced_mean']:.3f} bit/s/Hz under the error" in cli("runs").out
     (file,) = store.parent.glob("out*mm*.json")
     rows = exported(file)
     assert np.mean([row["baselines"]["massive"]["misplaced_mean"] for row in rows]) == pytest.approx(

@@ -43,14 +43,12 @@ def test_metrics_leave_out_infeasible_layouts_and_count_them():
 
 
 def test_tables_show_the_unit_and_the_feasible_share(sample, cli):
-    power = sample["power"]
-    share = f"{power.metrics['feasible_share']:.0%}"
-    assert 0 < power.metrics["feasible_share"] < 1
-    shown = cli("show", power.hash).out
-    assert "Transmit power in dBm (lower is better)" in shown
-    assert share in next(line for line in shown.splitlines() if line.startswith("PASS"))
-    assert f"dBm ({share} feasible)" in cli("runs").out
-    assert {"metrics.`value_mean`", "metrics.`feasible_share`"} <= set(columns([power]))
+    power = cli("show", sample["power"].hash).out
+    assert "Transmit power in dBm (lower is better)" in power
+    assert " 60% " in next(line for line in power.splitlines() if line.startswith("conventional"))
+    assert pinchcast.load(sample["sum_rate"].hash).value.isna().sum() == 1
+    assert "bit/s/Hz (66.7% feasible)" in cli("runs").out
+    assert {"metrics.`value_mean`", "metrics.`feasible_share`"} <= set(columns([sample["sum_rate"]]))
 
 
 def test_compare_subtracts_no_values_of_different_objectives(sample, cli):
@@ -66,8 +64,8 @@ def test_compare_names_a_baselines_option(cli):
 
 def test_a_plan_has_the_leaks_the_order_and_the_filters(sample, cli):
     assert "leak rate" in cli("show", sample["secrecy"].hash).out
-    uplink = cli("show", sample["sum_rate"].hash).out
-    first, second = pinchcast.load(sample["sum_rate"].hash).decoding_order[0] + 1
+    uplink = cli("show", sample["min_rate"].hash).out
+    first, second = pinchcast.load(sample["min_rate"].hash).decoding_order[0] + 1
     assert f"in this order: user {first}, user {second}." in uplink
     assert "receive filter" in uplink
     assert "√W" not in uplink

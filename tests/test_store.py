@@ -14,7 +14,11 @@ from pinchcast.tracking.store import Location
 from pinchcast.tracking.store.record import FORMAT
 from tests.helpers import DATA, SMALL, records
 
-SAMPLES = {1: ["c9049d1f56184b83", "d67cc7ead3d35751"], 2: ["8cbb6e036d3176b7", "a5dd9afc2abe7064"]}
+SAMPLES = {
+    1: ["c9049d1f56184b83", "d67cc7ead3d35751"],
+    2: ["8cbb6e036d3176b7", "a5dd9afc2abe7064"],
+    3: ["3d72a9b266442e45", "81bcbadd8f66dc90", "8be2efcf58c4bb0f", "b3baca8241a9047a"],
+}
 
 
 def client(folder="mlruns"):
@@ -30,6 +34,8 @@ def test_a_stored_sample_of_each_format_opens_whole(cli, here, number):
     for run in runs:
         frame = pinchcast.load(run.hash)
         assert frame.rate.mean() == pytest.approx(run.metrics["rate_mean"])
+        assert frame.value.mean() == pytest.approx(run.metrics["value_mean"])
+        assert frame.value.notna().mean() == run.metrics["feasible_share"]
         assert frame.positions[0].shape == (frame.attrs["config"]["M"], frame.attrs["config"]["N"])
         assert {file.path for file in client().list_artifacts(run.run_id)} == set(run.checksums)
         assert run.name in cli("show", run.hash).out

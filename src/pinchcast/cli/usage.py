@@ -48,7 +48,7 @@ def show(arguments: Arguments) -> int:
         lines += [f"  {name:<14}{_comment(files[name])}".rstrip() for name in sorted(files)]
     lines += [
         "",
-        "Options are set with a dot: algo.effort=3, channel.phi=0.2, objective.rate=6, baseline.tdma.effort=0.3.",
+        "Options are set with a dot: algo.effort=3, objective.rate=6, baseline.tdma.effort=0.3.",
         "Several baselines go in brackets: baseline=[massive,tdma]. --cfg lists the options.",
     ]
     lines += ["", "System", *_keys(System), "", "Monte Carlo", *_keys(Sampling)]

@@ -108,8 +108,8 @@ class Summary:
         if self.has_errors:
             metrics |= _interval("misplaced", own["misplaced_mean"])
             metrics["misplaced_p5"] = estimate(own["misplaced_p5"]).mean
-        if "misplaced_feasible_share" in own:
-            metrics["misplaced_feasible_share"] = own["misplaced_feasible_share"].mean()
+            if "misplaced_feasible_share" in own:
+                metrics["misplaced_feasible_share"] = own["misplaced_feasible_share"].mean()
         return {prefix + key: value for key, value in metrics.items()}
 
 

@@ -8,7 +8,7 @@ from dataclasses import dataclass
 
 from pinchcast.errors import PinchcastError, StoreError
 from pinchcast.formats import export
-from pinchcast.numerals import number
+from pinchcast.report.text.tables import headline
 from pinchcast.studies.tasks import Task
 from pinchcast.tracking.runner import Draw, Runner
 from pinchcast.tracking.store import Location, Store
@@ -48,7 +48,7 @@ class Batch(contextlib.ExitStack):
             run, reused = self._runner.run(task.request, title)
             metrics = run.record.metrics
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
-            log.info("%s: %s, %s", title, _result(metrics, task.request.job.goal.unit), how)
+            log.info("%s: %s, %s", title, headline(run.record), how)
             if count := sum(int(n) for key, n in metrics.items() if key.endswith("fallbacks")):
                 log.warning("%s: an inner solver failed %d times and was worked around.", task.label, count)
             if task.export:
@@ -66,15 +66,6 @@ class Batch(contextlib.ExitStack):
         for failure in self.failures:
             log.error("%s", failure)
         return 1 if self.failures else 0
-
-
-def _result(metrics: dict[str, float], unit: str) -> str:
-    """A run's mean value in words. Runs of older stores have only the rate."""
-    if not (feasible := metrics.get("feasible_share", 1)):
-        return "infeasible"
-    mean = metrics.get("misplaced_mean", metrics.get("value_mean", metrics["rate_mean"]))
-    text = f"{number(mean)} {unit}".rstrip() + " under the error" * ("misplaced_mean" in metrics)
-    return text + f" ({100 * (1 - feasible):.3g}% of the layouts are infeasible)" * (feasible < 1)
 
 
 def _cause(error: Exception) -> str:

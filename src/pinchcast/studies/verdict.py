@@ -13,13 +13,13 @@ from pinchcast.simulation.summary import Samples, Summary, estimate
 from pinchcast.studies.pins import Reference
 
 Outcome = Literal["identical", "within tolerance", "different"]
-ROUNDING = 1e-9  # bit/s/Hz, with the same libraries and processor
+ROUNDING = 1e-9  # in the objective's unit, with the same libraries and processor
 # Elsewhere a last bit can send a local search to another optimum, which moves one layout's rate by about
 # 0.1 and a mean by that over √realizations.
 LAYOUT_SPREAD = 0.15
 # Other code is judged as if there were at least this many layouts, or a few would excuse any change.
 FEWEST_LAYOUTS = 100
-VISIBLE = 1e-3  # bit/s/Hz: the last digit of a table
+VISIBLE = 1e-3  # the last digit of a table
 
 
 @dataclass(frozen=True)
@@ -54,7 +54,11 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
         tolerance = min(tolerance, VISIBLE)
     pairs = {key: (value, now.get(key, math.nan)) for key, value in reference.metrics.items()}
     moved = {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
-    judged = [key for key in moved if not by_means or (key.endswith("_mean") and key != "iterations_mean")]
+    judged = [
+        key
+        for key in moved
+        if not by_means or (key.endswith(("_mean", "feasible_share")) and key != "iterations_mean")
+    ]
     outcome: Outcome = "within tolerance"
     if (found := identity.config_hash(job)) != reference.hash:
         outcome = "different"

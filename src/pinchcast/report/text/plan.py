@@ -78,14 +78,14 @@ def _decoding(system: System, results: Results) -> list[str]:
 
 def _users(system: System, results: Results) -> str:
     rates, several = results.user_rates[0], system.G > 1
-    worst = int(rates.argmin())
+    worst, grouped = int(rates.argmin()), several and system.link == "downlink"
     rows = [
-        ["user", *["group"] * several, "x (m)", "y (m)", f"{'SINR' if several else 'SNR'} (dB)", "rate", ""]
+        ["user", *["group"] * grouped, "x (m)", "y (m)", f"{'SINR' if several else 'SNR'} (dB)", "rate", ""]
     ]
     for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
         mark = "bottleneck" if k == worst else "tied" if rate <= rates[worst] * 1.0002 else ""
         level = f"{10 * np.log10(np.expm1(rate * np.log(2))):.2f}" if rate > 0 else "no signal"
-        group = [str(results.groups[0, k])] * several
+        group = [str(results.groups[0, k])] * grouped
         rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", level, number(rate), mark])
     return aligned(rows)
 

@@ -104,7 +104,7 @@ def outage_note(every: Sequence[Metrics]) -> str:
 
 def star(every: Sequence[Metrics]) -> str:
     """The mark of the columns that are under an error, if any of these runs has one."""
-    return "*" if any("misplaced_mean" in metrics for metrics in every) else ""
+    return "*" if any(leading(metrics) == "misplaced" for metrics in every) else ""
 
 
 def headline(record: Record) -> str:
@@ -113,7 +113,7 @@ def headline(record: Record) -> str:
     if not share:
         return "infeasible"
     words = [number(metrics.get(f"{leading(metrics)}_mean")), record.objective.unit]
-    words += ["under error"] * len(star([metrics])) + [f"({_percent(share)} feasible)"] * (share < 1)
+    words += ["under the error"] * len(star([metrics])) + [f"({_percent(share)} feasible)"] * (share < 1)
     return " ".join(filter(None, words))
 
 
@@ -269,6 +269,7 @@ def details(record: Record) -> str:
     lines += [INFEASIBLE] * _has_infeasible(m)
     if mark:
         lines.append(f"*: the mean {_errors(record.params)}.")
+    if "misplaced_p5" in m:
         average = ", on average over the layouts" if count > 1 else ""
         side = "less" if objective.lower_is_better else "more"
         draws = "feasible draws" if m.get("misplaced_feasible_share", 1) < 1 else "draws"
