@@ -8,7 +8,8 @@ config:
   scenario: single
   G: 2
   Pt_dbm: [-10, 0, 10, 20, 30]
+  baseline: tdma
   realizations: 40
 curves:
-  - {access: noma, baseline: tdma, label: "PASS with NOMA"}
-  - {access: sdma, baseline: none, label: "PASS, interference as noise"}
+  - {access: noma, label: "PASS with NOMA"}
+  - {access: sdma, label: "PASS, interference as noise"}
