@@ -39,11 +39,11 @@ test-ui: .venv/installed-dev
 # Installs a wheel, and the last commit through git, into new venvs. A third gets the lowest declared versions,
 # which needs Python 3.11 or 3.12.
 test-install: .venv/installed-dev
-	$(BIN)/python -m pytest -m install
+	$(BIN)/python -m pytest -m install tests/test_install.py
 
 # Runs the last commit on Windows Python under Wine. tests/wine.py says what that needs.
 test-windows: .venv/installed-dev
-	$(BIN)/python -m pytest -m windows
+	$(BIN)/python -m pytest -m windows tests/test_windows.py
 
 .venv/installed: pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "pinchcast needs Python 3.11 to 3.14: make PYTHON=/path/to/python"; exit 2; }
