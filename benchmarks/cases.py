@@ -1,11 +1,14 @@
 """The four reference cases, and the mean rates that a separate implementation reached on them."""
 
+import dataclasses
 import json
+from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
+import pinchcast
 from pinchcast.formats.userfile import read_users
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts, given_layouts
@@ -31,3 +34,24 @@ def group_case(title: str) -> tuple[System, np.ndarray]:
     name, _, G, _, Pt_dbm = title.replace("=", " ").split()
     system, layouts = case(name, int(G), float(Pt_dbm))
     return system, layouts.users[:30]
+
+
+def against_floors(
+    title: str, means: dict[str, float], n_jobs: int = -1
+) -> Iterator[tuple[str, float, float]]:
+    """Each scheme's name, mean value and floor, for a title such as ``multi_k4 G=4 objective=sum_rate``."""
+    name, *settings = title.split()
+    keys: dict[str, Any] = {
+        key: value if key in ("objective", "access") else int(value)
+        for key, value in (setting.split("=") for setting in settings)
+    }
+    objective, (system, layouts) = keys.pop("objective", "min_rate"), case(name)
+    system = dataclasses.replace(system, K=system.K - keys.get("eavesdroppers", 0), **keys)
+    arrays = [name for name in means if name != "anneal"]
+    found = pinchcast.simulate(
+        system, "anneal", users=layouts.users[:30], baseline=arrays, objective=objective, n_jobs=n_jobs
+    )
+    yield "anneal", found.value.mean(), means["anneal"]
+    summed = system.G if objective == "sum_rate" else 1
+    for name, scores in found.baselines.items():
+        yield name, scores.value.mean(), means[name] - summed * ARRAY_SHORTFALL

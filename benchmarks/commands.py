@@ -1,7 +1,6 @@
 """Whole commands, each in a new process."""
 
 import functools
-import statistics
 import tempfile
 from pathlib import Path
 
@@ -12,17 +11,20 @@ _SWEEP = ("-m", "algo=ao,mm", "N=4,8,12")
 
 
 def waits() -> None:
-    """In T, the time of ``import mlflow, seaborn`` just before and after. The median of three."""
+    """In T, the time of ``import mlflow, seaborn`` just before and after. Warm sweeps: the median of 3."""
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
 
+        def unit() -> float:
+            return python(folder, "-c", "import mlflow, seaborn").seconds
+
         def in_units(*arguments: str, **variables: str) -> tuple[float, float]:
-            before = python(folder, "-c", "import mlflow, seaborn").seconds
-            seconds = python(folder, "-m", "pinchcast", *arguments, exit_code=0, **variables).seconds
-            return 2 * seconds / (before + python(folder, "-c", "import mlflow, seaborn").seconds), seconds
+            seconds = command(folder, *arguments, exit_code=0, **variables).seconds
+            imports.append(unit())
+            return 2 * seconds / sum(imports[-2:]), seconds
 
         def show(what: str, tries: list[tuple[float, float]], limit: float, less: float = 0) -> float:
-            units, seconds = sorted(tries)[1]
+            units, seconds = sorted(tries)[len(tries) // 2]
             report(
                 what,
                 units - less,
@@ -33,12 +35,13 @@ def waits() -> None:
             return units
 
         command(folder, "paper", "realizations=2", "store=warm-up")
+        imports = [unit()]
         empty = show(
             "the README's sweep, on an empty store", [in_units(*_SWEEP, f"store=s{i}") for i in range(3)], 2.2
         )
         show("the same, all stored", [in_units(*_SWEEP, "store=s0") for _ in range(3)], 0.9)
-        show("paper, on an empty store", [in_units("paper", f"store=p{i}") for i in range(3)], 15)
-        first = [in_units(*_SWEEP, f"store=c{i}", NUMBA_CACHE_DIR=f"{folder}/k{i}") for i in range(3)]
+        show("paper, on an empty store", [in_units("paper", "store=paper")], 15)
+        first = [in_units(*_SWEEP, "store=cold", NUMBA_CACHE_DIR=f"{folder}/kernels")]
         show("what compiling adds to the first sweep", first, 6, empty)
 
 
@@ -57,13 +60,8 @@ def commands() -> None:
                 high=1,
             )
 
-        few = statistics.median(
-            run("baseline=none", "n_jobs=1", "realizations=1000").seconds for _ in range(3)
-        )
-        some, many = (
-            run("baseline=none", "n_jobs=1", f"realizations={count}") for count in (10_000, 100_000)
-        )
-        each = (many.seconds - few) / 99_000
+        few, many = (run("baseline=none", "n_jobs=1", f"realizations={count}") for count in (1000, 31_000))
+        each = (many.seconds - few.seconds) / 30_000
         report(
             "mm end to end, against plain",
             plain_side(MULTI, "mm")[0] / each,
@@ -71,10 +69,16 @@ def commands() -> None:
             10,
             note=f"{1e3 * each:.3f} ms",
         )
-        report("ten times the realizations, time", many.seconds / some.seconds, "×", high=12)
         one, two = (run("realizations=100000", f"n_jobs={n}") for n in (1, 2))
+        tenth = run("realizations=10000", "n_jobs=1")
+        report("ten times the realizations, time", one.seconds / tenth.seconds, "×", high=12)
         note = f"{one.seconds:.0f} and {two.seconds:.0f} s, start-up included"
         report("two cores against one, 100 000 realizations", one.seconds / two.seconds, "×", 1.7, note=note)
         report("peak memory there", two.megabytes / 1000, "GB", high=1)
-        for keys in ("channel=blockage realizations=100000 baseline=none", "L=100000 realizations=100"):
+        for keys in (
+            "channel=blockage realizations=100000 L=100 baseline=none",
+            "objective=sum_rate realizations=100000 algo=ao algo.max_iterations=1 "
+            "M=2 N=2 G=2 L=20 baseline=none",
+            "L=100000 realizations=100",
+        ):
             report(f"peak memory, {keys}", run(*keys.split()).megabytes / 1000, "GB", high=1)

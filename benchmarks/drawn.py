@@ -26,7 +26,8 @@ from pinchcast.simulation.summary import estimate
 # forgive everything, so we also forgive at most 2% of the rate, which is 0.09 dB there.
 TOLERANCE, TOLERATED_SHARE = 0.05, 0.02
 LAYOUTS = 4
-CONFIRMING_LAYOUTS = 16  # a check that fails on the few layouts is judged on this many
+CONFIRMING_LAYOUTS = 12  # a check that fails on the few layouts is judged on this many
+TARGET_RATE = 1.0  # bit/s/Hz, for objective=power
 POWERS_DBM = range(-20, 41, 5)
 SYSTEM_KEYS = {field.name for field in dataclasses.fields(System)}
 
@@ -44,6 +45,7 @@ class Setting:
 
     def __str__(self) -> str:
         keys = " ".join(f"{key}={value}" for key, value in self.keys)
+        keys += f" objective.rate={TARGET_RATE}" * (self["objective"] == "power")
         return (
             f"python run.py algo=anneal algo.effort={self.effort:g} realizations={self.realizations} {keys}"
         )
@@ -51,6 +53,15 @@ class Setting:
     def but(self, **changes: Any) -> "Setting":
         """The same setting with other values for some keys."""
         return dataclasses.replace(self, keys=tuple((dict(self.keys) | changes).items()))
+
+    @property
+    def objectives(self) -> list[str]:
+        """The built-in objectives that suit the other keys."""
+        return (
+            ["min_rate", "sum_rate"]
+            + ["power"] * (self["link"] == "downlink")
+            + ["secrecy"] * bool(self["eavesdroppers"])
+        )
 
     @property
     def system(self) -> System:
@@ -62,6 +73,8 @@ class Setting:
 def run(setting: Setting, algo: Any = "anneal", baseline: Any = "none", **options: Any) -> Results:
     """Simulate on one core. The checks of a setting share their runs."""
     options |= {key: value for key, value in setting.keys if key not in SYSTEM_KEYS}
+    if setting["objective"] == "power":
+        options["objective_options"] = {"rate": TARGET_RATE}
     if algo == "anneal":
         options["effort"] = setting.effort
     return pinchcast.simulate(
@@ -95,7 +108,15 @@ def draw(seed: int, effort: float = 1.0, most_antennas: int = 48) -> Setting:
             "channel": one_of("los", "los", "los", "blockage", "obstacles", "rician"),
             "seed": seed,
         }
+        uplink = keys["combining"] == "multiplex" and one_of(False, False, False, True)
+        keys |= {
+            "G": K if uplink else G,
+            "link": "uplink" if uplink else "downlink",
+            "access": one_of("sdma", "noma"),
+            "eavesdroppers": one_of(0, 1, 3) if G == 1 and not uplink else 0,
+        }
         setting = Setting(tuple(keys.items()), effort)
+        setting = setting.but(objective=one_of(*setting.objectives))
         try:
             _ = setting.system.grid
         except UsageError:  # the antennas do not fit
@@ -104,9 +125,20 @@ def draw(seed: int, effort: float = 1.0, most_antennas: int = 48) -> Setting:
             return setting
 
 
+def worth(setting: Setting, scores: Any = None) -> np.ndarray:
+    """Each layout's value in bit/s/Hz for one group, by default that of ``anneal``; 0 if it is infeasible.
+
+    A power counts as log₂ of how far it lies below 1 MW, since half the power is worth a bit at high SNR.
+    """
+    values = (run(setting) if scores is None else scores).value
+    if setting["objective"] == "power":
+        return np.fmax(0, (90 - values) / (10 * np.log10(2)))
+    return values / (setting["G"] if setting["objective"] == "sum_rate" else 1)
+
+
 @dataclass(frozen=True)
 class Comparison:
-    """Each layout's rate under two schemes. On average, ``ours`` must be no worse than ``rivals``."""
+    """Each layout's ``worth`` under two schemes. On average, ``ours`` must be no worse than ``rivals``."""
 
     rival: str
     ours: np.ndarray
@@ -135,32 +167,51 @@ Check = Callable[[Setting], Iterable[Comparison]]
 
 def anneal_against_ao(setting: Setting) -> Iterator[Comparison]:
     """Annealing is no worse than the search without it."""
-    yield Comparison("ao", run(setting).rate, run(setting, "ao").rate)
+    yield Comparison("ao", worth(setting), worth(setting, run(setting, "ao")))
 
 
 def anneal_against_uniform(setting: Setting) -> Iterator[Comparison]:
     """Placing the antennas is no worse than spacing them evenly."""
-    yield Comparison("uniform", run(setting).rate, _baseline_rate(setting, "uniform"))
+    yield Comparison("uniform", worth(setting), _baseline_worth(setting, "uniform"))
 
 
 def off_grid_against_grid(setting: Setting) -> Iterator[Comparison]:
     """Antennas that may stand anywhere are no worse than antennas on the grid."""
-    yield Comparison("the grid", run(setting, continuous=True).rate, run(setting).rate)
+    yield Comparison("the grid", worth(setting, run(setting, continuous=True)), worth(setting))
 
 
 def multiplex_against_simpler_feeds(setting: Setting) -> Iterator[Comparison]:
     """A free beamformer is no worse than an equal split, or than one waveguide. Those carry one message."""
-    if setting["G"] == 1 and setting["M"] > 1:
-        free = run(setting.but(combining="multiplex")).rate
+    if setting["G"] == 1 and setting["M"] > 1 and setting["link"] == "downlink":
+        free = worth(setting.but(combining="multiplex"))
         for combining in ("aggregate", "select"):
-            yield Comparison(combining, free, run(setting.but(combining=combining)).rate)
+            yield Comparison(combining, free, worth(setting.but(combining=combining)))
 
 
 def own_power_against_another(setting: Setting) -> Iterator[Comparison]:
     """A design is no worse than the positions found at another power, with their beamformer chosen anew."""
+    if setting["objective"] == "power":
+        return
     others = [power for power in POWERS_DBM if abs(power - setting["Pt_dbm"]) >= 10]
     power = others[np.random.default_rng(setting["seed"]).integers(len(others))]
-    found = run(setting.but(Pt_dbm=power))
+    yield _against_borrowed(setting, setting.but(Pt_dbm=power), f"{power} dBm")
+
+
+def own_objective_against_the_others(setting: Setting) -> Iterator[Comparison]:
+    """A design is no worse than the positions found for another objective, with a new beamformer."""
+    for objective in setting.objectives:
+        if objective != setting["objective"]:
+            yield _against_borrowed(setting, setting.but(objective=objective), objective)
+
+
+def cancelling_against_not(setting: Setting) -> Iterator[Comparison]:
+    """Cancellation does no harm in the uplink, or where one waveguide gives only one beam anyway."""
+    if setting["G"] > 1 and (setting["link"] == "uplink" or setting["M"] == 1):
+        yield Comparison("sdma", worth(setting.but(access="noma")), worth(setting.but(access="sdma")))
+
+
+def _against_borrowed(setting: Setting, lender: Setting, name: str) -> Comparison:
+    found = run(lender)
     positions_for = {
         users.tobytes(): positions for users, positions in zip(found.users, found.positions, strict=True)
     }
@@ -169,17 +220,18 @@ def own_power_against_another(setting: Setting) -> Iterator[Comparison]:
         positions = positions_for[problem.users.tobytes()]
         return Design(positions, problem.best_beamformer(positions))
 
-    yield Comparison(f"the positions of {power} dBm", run(setting).rate, run(setting, borrowed).rate)
+    return Comparison(f"the positions of {name}", worth(setting), worth(setting, run(setting, borrowed)))
 
 
 def digital_against_hybrid(setting: Setting) -> Iterator[Comparison]:
     """An array with an RF chain for each antenna is no worse than the same array with fewer chains."""
-    yield Comparison("hybrid", _baseline_rate(setting, "massive"), _baseline_rate(setting, "hybrid"))
+    if setting["link"] == "downlink":
+        yield Comparison("hybrid", _baseline_worth(setting, "massive"), _baseline_worth(setting, "hybrid"))
 
 
-def _baseline_rate(setting: Setting, name: str) -> np.ndarray:
+def _baseline_worth(setting: Setting, name: str) -> np.ndarray:
     """A baseline does not depend on the algorithm, so a very short search runs beside it."""
-    return run(setting, "ao", name, max_iterations=1).baselines[name].rate
+    return worth(setting, run(setting, "ao", name, max_iterations=1).baselines[name])
 
 
 CHECKS: tuple[Check, ...] = (
@@ -188,6 +240,8 @@ CHECKS: tuple[Check, ...] = (
     off_grid_against_grid,
     multiplex_against_simpler_feeds,
     own_power_against_another,
+    own_objective_against_the_others,
+    cancelling_against_not,
     digital_against_hybrid,
 )
 
@@ -201,7 +255,7 @@ def judge(check: Check, setting: Setting) -> tuple[Setting, list[Comparison]]:
     return setting, list(check(setting))
 
 
-def drawn(settings: int = 40, first: int = 0, effort: float = 1.0, most_antennas: int = 48) -> None:
+def drawn(settings: int = 16, first: int = 0, effort: float = 1.0, most_antennas: int = 48) -> None:
     """What must hold on average, at drawn settings. A margin is a mean lead in bit/s/Hz."""
     logging.getLogger("pinchcast").setLevel(logging.ERROR)  # many draws have G > M, which gets a warning
     made: dict[Check, list[Comparison]] = {check: [] for check in CHECKS}

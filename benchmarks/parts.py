@@ -1,4 +1,4 @@
-"""What the baselines, the channels, the errors and the groups cost beside a plain solver."""
+"""What the baselines, the channels, the errors, the groups and the objectives cost beside a plain solver."""
 
 import dataclasses
 import functools
@@ -7,7 +7,7 @@ from typing import Any
 
 from benchmarks.solvers import MULTI
 from benchmarks.timing import in_turn, report
-from examples import haze
+from examples import efficiency, haze
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
@@ -66,6 +66,7 @@ def parts() -> None:
         note = f"{10 * whole:.2f} ms, of which the channel {10 * alone:.2f}"
         what = f"mm on {name}, less the channel, over line of sight"
         report(what, (whole - alone) / clear, "×", high=2, note=note)
+    (unit,) = in_turn(_solver(_job(MULTI, "anneal", continuous=True), 3))
     for key, size in (
         ("position_error_mm", 1),
         ("user_error_mm", 3),
@@ -74,7 +75,7 @@ def parts() -> None:
     ):
         errors: dict[str, Any] = {key: size, "robust": True}
         robust = _job(MULTI, "anneal", sampling=Sampling(**errors), continuous=key == "user_error_mm")
-        own, unit = in_turn(_solver(robust, 3), _solver(_job(MULTI, "anneal", continuous=True), 3), repeats=3)
+        (own,) = in_turn(_solver(robust, 3), repeats=2)
         report(
             f"robust at {key}={size}, over anneal off the grid",
             own / unit,
@@ -85,6 +86,33 @@ def parts() -> None:
     for K, G, limit in ((4, 2, 2), (4, 4, 2), (12, 3, 10)):
         for Pt_dbm in (0, 20):
             jobs = (_job(System(K=K, G=groups, Pt_dbm=Pt_dbm), "anneal") for groups in (G, 1))
-            several, one = in_turn(*(_solver(job, 4) for job in jobs), repeats=3)
+            several, one = in_turn(*(_solver(job, 4) for job in jobs), repeats=2)
             what = f"anneal, K = {K} in {G} groups over one, {Pt_dbm} dBm"
             report(what, several / one, "×", high=limit, note=f"{several / 4:.2f} s")
+    _objectives()
+
+
+def _objectives() -> None:
+    """Each objective and access, over max-min on the plain downlink at the same sizes."""
+
+    def compare(what: str, system: System, objective: Any, limit: float) -> None:
+        plain = dataclasses.replace(system, eavesdroppers=0, access="sdma", link="downlink")
+        job = dataclasses.replace(
+            _job(system, "anneal"), objective=plugins.from_python("objective", objective, {})
+        )
+        own, unit = in_turn(_solver(job, 3), _solver(_job(plain, "anneal"), 3), repeats=2)
+        sizes = f"M={system.M} K={system.K} G={system.G}"
+        report(f"{what}, {sizes}, over max-min", own / unit, "×", high=limit, note=f"{own / 3:.2f} s")
+
+    for system in (MULTI, System(K=4, G=4), System(K=12, G=3)):
+        for objective in ("sum_rate", "power"):
+            compare(objective, system, objective, 2)
+        compare("a NumPy plug-in", system, efficiency.value, 10)
+    for system in (System(K=8, eavesdroppers=4), System(M=1, N=8, K=3, eavesdroppers=1)):
+        compare("secrecy", system, "secrecy", 2)
+    for system in (System(M=1, N=8, G=2), System(M=1, N=8, G=4), System(G=4)):
+        compare("NOMA", dataclasses.replace(system, access="noma"), "min_rate", 2)
+    uplink = System(G=4, link="uplink")
+    for objective in ("min_rate", "sum_rate"):
+        compare(f"uplink {objective}", uplink, objective, 2)
+        compare(f"uplink SIC {objective}", dataclasses.replace(uplink, access="noma"), objective, 2)

@@ -3,7 +3,7 @@
 from typing import Any
 
 import pinchcast
-from benchmarks.cases import AO_SHORTFALL, ARRAY_SHORTFALL, FLOORS, GROUP_FLOORS, MEANS, case, group_case
+from benchmarks.cases import AO_SHORTFALL, FLOORS, GROUP_FLOORS, MEANS, against_floors, case, group_case
 from benchmarks.timing import report
 from pinchcast.simulation.summary import estimate
 
@@ -30,7 +30,7 @@ def quality() -> None:
 
 
 def floors() -> None:
-    """Mean rates on the first 30 reference layouts, against a separate prototype's."""
+    """Mean values on the first 30 reference layouts, against a separate prototype's."""
     for title, floor in FLOORS["robust"].items():
         name, key, size = title.replace("=", " ").split()
         system, layouts = case(name)
@@ -41,13 +41,11 @@ def floors() -> None:
         lead = estimate(found.misplaced_mean - theirs)
         note = f"{baseline} {theirs.mean():.3f}, lead {lead.mean:+.3f} ± {lead.half:.3f}"
         report(f"robust, {title}", found.misplaced_mean.mean(), "", floor, note=note)
+    for title, means in (GROUP_FLOORS | FLOORS["objectives"] | FLOORS["noma"]).items():
+        for name, mean, floor in against_floors(title, means):
+            report(f"{title} {name}", mean, "", floor)
     for title, means in GROUP_FLOORS.items():
         system, users = group_case(title)
-        arrays = [name for name in means if name != "anneal"]
-        found = pinchcast.simulate(system, "anneal", users=users, baseline=arrays)
-        report(f"{title} anneal", found.rate.mean(), "", means["anneal"])
-        for name, scores in found.baselines.items():
-            report(f"{title} {name}", scores.rate.mean(), "", means[name] - ARRAY_SHORTFALL)
         if system.K <= system.M:
             found = pinchcast.simulate(system, "ao", users=users, baseline="none")
             report(f"{title} ao", found.rate.mean(), "", means["anneal"] - AO_SHORTFALL)

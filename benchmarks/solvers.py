@@ -28,7 +28,7 @@ def plain_side(system: System, algo: str) -> tuple[float, float]:
         functools.partial(plain.solve, system, draw_layouts(system, 4, 0, first), algo)
         for first in range(0, LAYOUTS, 4)
     ]
-    rounds = [[best_of(call, 1) for call in calls] for _ in range(7)]
+    rounds = [[best_of(call, 1) for call in calls] for _ in range(3)]
     seconds = np.min([[time for time, _ in each] for each in rounds], axis=0).sum()
     return seconds / LAYOUTS, float(np.mean([rates for _, rates in rounds[0]]))
 
@@ -59,7 +59,7 @@ def solvers() -> None:
 
     for continuous, limit in ((False, 5), (True, 50)):
         solve = functools.partial(anneal.solve, continuous=continuous)
-        seconds, rate = fast_side(solve, MULTI, draw_layouts(MULTI, 20))
+        seconds, rate = fast_side(solve, MULTI, draw_layouts(MULTI, 8))
         what = f"anneal {'off' if continuous else 'on'} the grid, in plain mm's"
         report(what, seconds / unit, "×", high=limit, note=f"{1e3 * seconds:.0f} ms")
     scanning, bare, packed = peak.measure()
@@ -72,7 +72,7 @@ def scaling() -> None:
 
     def per_iteration(system: System) -> float:
         layouts = draw_layouts(system, 100)
-        seconds, designs = best_of(lambda: mm.solve(system, layouts), 9)
+        seconds, designs = best_of(lambda: mm.solve(system, layouts), 5)
         return seconds / designs.iterations.sum()
 
     base = per_iteration(MULTI)

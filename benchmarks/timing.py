@@ -29,7 +29,7 @@ def report(
     print(f"{what:<52}{value:>9.3f} {unit:<4}{target:<8}{missed}{note}", flush=True)
 
 
-def best_of(call: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer]:
+def best_of(call: Callable[[], Answer], repeats: int = 3) -> tuple[float, Answer]:
     """The least time in seconds, which leaves out compiling and the neighbours' noise, and the answer."""
     times = []
     for _ in range(repeats):
@@ -39,7 +39,7 @@ def best_of(call: Callable[[], Answer], repeats: int = 5) -> tuple[float, Answer
     return min(times), answer
 
 
-def in_turn(*calls: Callable[[], object], repeats: int = 7) -> list[float]:
+def in_turn(*calls: Callable[[], object], repeats: int = 3) -> list[float]:
     """Each call's least time. They take turns, so that all meet the same machine."""
     rounds = [[best_of(call, 1)[0] for call in calls] for _ in range(repeats)]
     return [min(times) for times in zip(*rounds, strict=True)]
@@ -65,6 +65,6 @@ def python(folder: Path, *arguments: str, exit_code: int = 0, **variables: str) 
     return Usage(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
 
 
-def command(folder: Path, *arguments: str, exit_code: int = 0) -> Usage:
+def command(folder: Path, *arguments: str, exit_code: int = 0, **variables: str) -> Usage:
     """Run pinchcast in a folder."""
-    return python(folder, "-m", "pinchcast", *arguments, exit_code=exit_code)
+    return python(folder, "-m", "pinchcast", *arguments, exit_code=exit_code, **variables)

@@ -18,6 +18,7 @@ from pinchcast.model.users import draw_layouts
 from pinchcast.tracking.store import Location, Store
 
 ROOT = Path(__file__).parents[1]
+PUBLIC = json.loads((DATA / "objective_values.json").read_text())
 SMALL = ("scenario=single", "algo=ao", "baseline=none", "realizations=8", "L=200")
 
 

@@ -1,11 +1,10 @@
 """Any combination of keys runs exactly if the manual says so, and is scored as a plain formula scores it."""
 
 import re
+from collections import Counter
 
 import numpy as np
 import pytest
-from hypothesis import event, given, settings
-from hypothesis import strategies as st
 
 import pinchcast
 from pinchcast.config import plugins
@@ -23,6 +22,8 @@ ALGOS = {
     "fixed": {},
 }
 BASELINES = ["conventional", "analog", "massive", "hybrid", "distributed", "uniform", "tdma"]
+WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
+JOBS, PARTS = 600, 6
 # Whether each row of the manual's table "What works together" is about a job.
 ROWS = {
     "Any channel, with `csi=perfect`": lambda job: job["channel"] != "los" and job["csi"] == "perfect",
@@ -31,16 +32,43 @@ ROWS = {
     "Scoring under errors; `retune`": lambda job: (
         job["position_error_mm"] or job["user_error_mm"] or job["retune"]
     ),
-    "`robust`": lambda job: job["robust"],
-    "G > 1, with `combining=multiplex` only": lambda job: job["G"] > 1,
+    (ROBUST := "`robust`, for `min_rate` on the downlink without NOMA"): lambda job: job["robust"],
+    (GROUPS := "G > 1, with `combining=multiplex` only"): lambda job: job["G"] > 1,
+    (POWER := "`objective=power`, on the downlink only"): lambda job: job["objective"] == "power",
+    "`objective=sum_rate`, or your own": lambda job: job["objective"] in ("sum_rate", own_objective),
+    (SECRECY := "`objective=secrecy`, which needs `eavesdroppers`"): lambda job: (
+        job["objective"] == "secrecy"
+    ),
+    (LEAKS := "`eavesdroppers`, with G = 1 on the downlink only"): lambda job: job["eavesdroppers"],
+    "`access=noma`": lambda job: job["access"] == "noma",
+    (UPLINK := "`link=uplink`, with `combining=multiplex` only"): lambda job: job["link"] == "uplink",
+}
+# Whether a job meets the condition in a row's title.
+CONDITIONS = {
+    ROBUST: lambda job: (
+        (job["objective"], job["link"]) == ("min_rate", "downlink")
+        and (job["access"] == "sdma" or job["G"] == 1)
+    ),
+    GROUPS: lambda job: job["combining"] == "multiplex",
+    POWER: lambda job: job["link"] == "downlink",
+    SECRECY: lambda job: job["eavesdroppers"],
+    LEAKS: lambda job: job["G"] == 1 and job["link"] == "downlink",
+    UPLINK: lambda job: job["combining"] == "multiplex",
 }
 # Whether each text in a cell of that table allows a job.
 CELLS = {
     "yes": lambda job: True,
     "no": lambda job: False,
     "M = N = 1": lambda job: job["M"] == job["N"] == 1,
-    "all but `analog`": lambda job: job["baseline"] != "analog",
+    "`analog` only with NOMA": lambda job: job["baseline"] != "analog" or job["access"] == "noma",
+    "not `analog`, `hybrid`": lambda job: job["baseline"] not in ("analog", "hybrid"),
 }
+
+
+def own_objective(outcome):
+    return (outcome.group_rates.sum(axis=-1) - outcome.leak_rates.sum(axis=-1) / 2) / (
+        outcome.power + CIRCUIT_W
+    )
 
 
 def read_table():
@@ -59,7 +87,7 @@ TABLE = read_table()
 
 
 def must_run(algo, job):
-    if job["G"] > 1 and job["combining"] != "multiplex":  # said in the title of its row
+    if any(ROWS[title](job) and not holds(job) for title, holds in CONDITIONS.items()):
         return False
     if job["baseline"] == "analog" and job["M"] > 1:  # said below the table
         return False
@@ -67,55 +95,130 @@ def must_run(algo, job):
     return all(CELLS[cells[column]](job) for cells in rows for column in (algo, "Baselines"))
 
 
-def often(usual, *others):
-    return st.sampled_from([usual, usual, *others])
+def draw_job(seed):
+    """A job whose values are each valid, so that only their combination can be refused."""
+    rng = np.random.default_rng(seed)
 
+    def one_of(*values):
+        return values[rng.integers(len(values))]
 
-@st.composite
-def jobs(draw):
-    """Jobs whose values are each valid, so that only their combination can be refused."""
-    algo = draw(st.sampled_from(list(ALGOS)))
-    M, G = draw(st.integers(1, 3)), draw(often(1, 2))
-    N = draw(st.integers(1, 4 - M if algo == "exhaustive" else 3))
-    if algo == "candidate" and draw(st.booleans()):
+    def often(usual, *others):
+        return one_of(usual, usual, *others)
+
+    algo = often("anneal", "anneal off", *ALGOS)
+    general = algo not in ("mm", "exhaustive", "candidate") or rng.random() < 0.3
+    objective = one_of("min_rate", "power", *general * ("min_rate", "sum_rate", "secrecy", own_objective))
+    plain = not general or (objective == "secrecy" and rng.random() < 0.8)
+    link = "downlink" if plain else often("downlink", "downlink", "uplink")
+    M, K = one_of(1, 2, 3), one_of(1, 2, 3, 4)
+    G = K if link == "uplink" else 1 if plain else min(K, one_of(1, 2, 2, 3))
+    N = int(rng.integers(1, 5 - M if algo == "exhaustive" else 4))
+    if algo == "candidate" and one_of(False, True, True):
         M = N = 1
-    waveguides = draw(often("parallel", "segmented"))
+    one_message = G == 1 or rng.random() < 0.15
+    waveguides = often("parallel", "segmented")
     y_step = 0.7 if waveguides == "parallel" else 0
     system = {
-        "M": M, "N": N, "K": draw(st.integers(G, 4)), "G": G, "L": 12,
-        "Dx": draw(st.sampled_from([2.0, 12.0])), "h": 3.0, "loss_db_per_m": draw(often(0, 1.3)),
-        "placement": draw(often("uniform", "line", "hotspot")), "hotspot_radius_m": 0.5,
+        "M": M, "N": N, "K": K, "G": G, "L": 12,
+        "Dx": one_of(2.0, 12.0), "h": 3.0, "loss_db_per_m": often(0, 1.3),
+        "placement": often("uniform", "line", "hotspot"), "hotspot_radius_m": 0.5,
         "waveguides": waveguides,
-        "combining": draw(often("multiplex", "multiplex", "aggregate", "select")),
-        "waveguide_y": draw(often(None, None, [y_step * m - 1 for m in range(M)])),
-        "radiation": draw(often("equal", "proportional")),
+        "combining": often("multiplex", "aggregate", "select") if one_message else "multiplex",
+        "waveguide_y": often(None, None, [y_step * m - 1 for m in range(M)]),
+        "radiation": often("equal", "proportional"),
+        "eavesdroppers": one_of(0, 1, 2, 1, 2) if objective == "secrecy" else one_message * often(0, 2),
+        "access": one_of("sdma", "noma"), "link": link,
     }  # fmt: skip
     keys = {
-        "channel": draw(often("los", "blockage", "obstacles", "rician")),
-        "csi": draw(often("perfect", "los")),
-        "position_error_mm": draw(often(0, 1)), "user_error_mm": draw(often(0, 20)),
-        "retune": draw(often(False, True)), "seed": draw(st.integers(0, 999)),
-        "baseline": draw(st.sampled_from(BASELINES)),
+        "channel": often("los", "blockage", "obstacles", "rician"), "csi": often("perfect", "los"),
+        "position_error_mm": often(0, 1), "user_error_mm": often(0, 20),
+        "retune": often(False, False, True), "seed": seed, "baseline": one_of(*BASELINES),
+        "objective": objective,
+        "objective_options": {
+            "power": {"rate": TARGET}, "sum_rate": {"weights": list(WEIGHTS[:G]), "floor": often(0, TARGET)},
+        }.get(objective, {}),
+        "robust": rng.random() < (0.5 if algo.startswith("anneal") and objective == "min_rate" else 0.05),
     }  # fmt: skip
     if algo == "fixed":
         x = (np.arange(M * N).reshape(M, N) + 0.3) * system["Dx"] / (M * N)  # row m lies on segment m too
         keys["positions"] = x.tolist()
-    keys["robust"] = draw(st.booleans() if algo.startswith("anneal") else often(False, False, False, True))
     return system, algo.split()[0], keys | ALGOS[algo]
 
 
-def plain_rates(s, keys, number, users, antennas, mixing, w):
-    """Antennas (P, 3) radiate mixing @ w, for ``mixing`` (P, inputs)."""
-    users = np.column_stack([users, np.zeros(len(users))])
-    far = np.linalg.norm(users[:, None] - antennas, axis=-1)
+def plain_channel(s, keys, number, receivers, antennas, mixing):
+    """Antennas (P, 3) radiate mixing @ w, for ``mixing`` (P, inputs). The noise is 1."""
+    receivers = np.column_stack([receivers, np.zeros(len(receivers))])
+    far = np.linalg.norm(receivers[:, None] - antennas, axis=-1)
     rng, wavelength = np.random.default_rng([keys["seed"], Stream.CHANNEL, number]), 299792458 / 28e9
     factor = plugins.from_python("channel", keys["channel"], {}).call(
-        pinchcast.Links(users, antennas, far, s, rng)
+        pinchcast.Links(receivers, antennas, far, s, rng)
     )
-    air = factor * wavelength / (4 * np.pi * far) * np.exp(-2j * np.pi * far / wavelength)
-    power = np.abs(air @ mixing @ w.reshape(len(w), -1)) ** 2
-    own = power[np.arange(s.K), np.arange(s.K) % power.shape[1]]
-    return np.log2(1 + own / (power.sum(axis=1) - own + 1e-12))
+    return 1e6 * factor * wavelength / (4 * np.pi * far) * np.exp(-2j * np.pi * far / wavelength) @ mixing
+
+
+def plain_rates(s, h, w, order=None):
+    """The rates of the users and then of the eavesdroppers, with one message decoded at a time."""
+    heard = np.abs(h @ w.reshape(len(w), -1)) ** 2
+    G, order = heard.shape[1], None if order is None else list(order)
+
+    def others(g):
+        return [j for j in range(G) if j != g] if order is None else order[order.index(g) + 1 :]
+
+    def sinr(k):
+        g = k % G
+        if s.link == "uplink":
+            return 1e-3 * heard[k, k] / (1e-3 * heard[others(k), k].sum() + 1)
+        later = [i for i in range(s.K) if order and i % G in others(g)]
+        return min(heard[i, g] / (heard[i, others(g)].sum() + 1) for i in [k, *later])
+
+    return np.log2(1 + np.array([sinr(k) for k in range(len(h))]))
+
+
+def plain_value(s, keys, rates, watts):
+    groups, leaks = np.array([rates[g : s.K : s.G].min() for g in range(s.G)]), rates[s.K :]
+    match keys["objective"]:
+        case "min_rate":
+            return groups.min()
+        case "sum_rate":
+            return (
+                groups @ WEIGHTS[: s.G]
+                if groups.min() > keys["objective_options"]["floor"] - 1e-8
+                else np.nan
+            )
+        case "power":
+            return 10 * np.log10(1e3 * watts) if groups.min() > TARGET - 1e-8 else np.nan
+        case "secrecy":
+            return max(0, groups.min() - leaks.max())
+    return (groups.sum() - leaks.sum() / 2) / (watts + CIRCUIT_W)
+
+
+def check_design(s, keys, h, scores, r):
+    """Check one layout's scores on the channel h, and return the plain rates."""
+    w = scores.beamformer[r].reshape(h.shape[1], -1)
+    order = scores.decoding_order[r] if s.access == "noma" and s.G > 1 else None
+    rates, watts = plain_rates(s, h, w, order), np.linalg.norm(w) ** 2
+    if s.link == "uplink":
+        watts = s.K * 1e-3
+        assert np.linalg.norm(w, axis=0) == pytest.approx(1)
+    elif keys["objective"] != "power":
+        assert watts <= 1e-3 * (1 + 1e-9)
+    if order is not None and s.link == "downlink":
+        assert np.linalg.matrix_rank(w, 1e-6 * np.linalg.norm(w)) == 1
+    if order is not None and keys["csi"] == "perfect":
+        gains = np.linalg.norm(h @ w if s.link == "downlink" else h, axis=1) ** 2
+        rising = np.array([gains[g :: s.G].min() for g in order])[:: 1 if s.link == "downlink" else -1]
+        assert (np.diff(rising) >= -1e-6 * rising.max()).all()
+    if s.link == "uplink" and keys["csi"] == "perfect":
+        errors = np.linalg.inv(np.eye(s.K) + 1e-3 * h @ h.conj().T)
+        if order is None:
+            assert rates == pytest.approx(-np.log2(errors.diagonal().real), abs=1e-6)
+        else:
+            assert rates.sum() == pytest.approx(-np.log2(np.linalg.det(errors).real), abs=1e-6)
+    assert scores.rate[r] == pytest.approx(rates[: s.K].min(), abs=1e-6)
+    assert scores.value[r] == pytest.approx(plain_value(s, keys, rates, watts), 1e-6, 1e-6, nan_ok=True)
+    if s.eavesdroppers:
+        assert scores.leak_rates[r] == pytest.approx(rates[s.K :], abs=1e-6)
+    return rates
 
 
 def lines_of(s, given):
@@ -150,19 +253,28 @@ def fixed(s, given, name, count):
     return np.column_stack([x, y, np.full(count, s.h)]), np.eye(count)
 
 
-def plain_baseline_rate(s, y, keys, r, users, scores):
+def check_baseline(s, y, keys, r, receivers, scores):
     name, w = keys["baseline"], scores.beamformer[r]
     if name != "tdma":
         antennas = pinched(s, y, scores.positions[r]) if name == "uniform" else fixed(s, y, name, len(w))
-        return plain_rates(s, keys, r, users, *antennas, w).min()
-    slots = s.G if s.G > 1 else s.K
-    rates = [
-        plain_rates(s, keys, r, users, *pinched(s, y, scores.positions[r, slot]), w[:, slot])[
-            slot::slots
-        ].min()
-        for slot in range(slots)
-    ]
-    return 1 / sum(1 / rate for rate in rates) if all(rates) else 0
+        check_design(s, keys, plain_channel(s, keys, r, receivers, *antennas), scores, r)
+    elif keys["objective"] == "min_rate":  # test_objectives.py has the other objectives' time shares
+        planned_on = "los" if keys["csi"] == "los" and not keys["retune"] else keys["channel"]
+        planned, rates = (
+            slot_rates(s, y, keys | {"channel": channel}, r, receivers, scores)
+            for channel in (planned_on, keys["channel"])
+        )
+        expected = (rates / planned).min() / (1 / planned).sum() if planned.all() else 0
+        assert scores.value[r] == pytest.approx(expected, abs=1e-6)
+
+
+def slot_rates(s, y, keys, r, receivers, scores):
+    slots, rates = s.G if s.G > 1 else s.K, []
+    for slot, w in enumerate(scores.beamformer[r].T):
+        h = plain_channel(s, keys, r, receivers, *pinched(s, y, scores.positions[r, slot]))[: s.K]
+        beam = w if s.link == "downlink" else np.sqrt(1e-3) * w / np.linalg.norm(w)
+        rates.append(np.log2(1 + np.abs(h @ beam) ** 2)[slot::slots].min())
+    return np.array(rates)
 
 
 def simulate(sizes, algo, keys):
@@ -179,32 +291,53 @@ def test_the_manuals_table_has_every_algorithm_and_every_row():
     assert all(cells.keys() == {*algorithms, "Baselines"} for cells in TABLE.values())
 
 
-@settings(max_examples=800, phases=["generate"])
-@given(jobs())
-def test_a_job_is_refused_or_scored_rightly(job):
-    sizes, algo, keys = job
-    if not must_run(algo, sizes | keys):
-        event("refused")
-        with pytest.raises(pinchcast.UsageError):
-            simulate(sizes, algo, keys)
-        return
-    event(f"algo={algo}")
-    event(f"baseline={keys['baseline']}")
+def test_the_drawn_jobs_reach_every_cell_and_both_sides_of_every_condition():
+    cells, conditions, baselines = Counter(), Counter(), Counter()
+    for sizes, algo, keys in map(draw_job, range(JOBS)):
+        job = sizes | keys
+        runs = must_run(algo, job)
+        for title in (title for title, is_about in ROWS.items() if is_about(job)):
+            cells[title, algo] += runs or TABLE[title][algo] == "no"
+            baselines[job["baseline"], job["objective"]] += runs
+            if title in CONDITIONS:
+                conditions[title, bool(CONDITIONS[title](job))] += 1
+    assert [(title, algo) for title in ROWS for algo in ALGOS if not cells[title, algo.split()[0]]] == []
+    assert len(conditions) == 2 * len(CONDITIONS)
+    assert len(+baselines) == 5 * len(BASELINES)
+
+
+@pytest.mark.parametrize("part", range(PARTS))
+def test_a_job_is_refused_or_scored_rightly(part):
+    for seed in range(part, JOBS, PARTS):
+        sizes, algo, keys = draw_job(seed)
+        try:
+            if must_run(algo, sizes | keys):
+                check_job(sizes, algo, keys)
+            else:
+                with pytest.raises(pinchcast.UsageError):
+                    simulate(sizes, algo, keys)
+        except BaseException as error:
+            error.add_note(f"The job: {sizes}, {algo}, {keys}")
+            raise
+
+
+def check_job(sizes, algo, keys):
     s, found = simulate(sizes, algo, keys)
-    baseline, y = found.baselines[keys["baseline"]], sizes["waveguide_y"]
+    baseline, y, objective = found.baselines[keys["baseline"]], sizes["waveguide_y"], keys["objective"]
     for r, (users, x, w) in enumerate(zip(found.users, found.positions, found.beamformer, strict=True)):
-        assert found.user_rates[r] == pytest.approx(
-            plain_rates(s, keys, r, users, *pinched(s, y, x), w), abs=1e-6
-        )
-        assert np.linalg.norm(w) ** 2 <= 1e-3 * (1 + 1e-9)
+        receivers = np.vstack([users, found.eavesdroppers[r]]) if s.eavesdroppers else users
+        rates = check_design(s, keys, plain_channel(s, keys, r, receivers, *pinched(s, y, x)), found, r)
+        assert found.user_rates[r] == pytest.approx(rates[: s.K], abs=1e-6)
         if s.combining == "aggregate":
-            assert w == pytest.approx(np.full(s.M, np.sqrt(1e-3 / s.M)))
+            assert w == pytest.approx(np.full(s.M, np.linalg.norm(w) / np.sqrt(s.M)))
         if s.combining == "select":
             assert np.count_nonzero(w) == 1
-        assert baseline.rate[r] == pytest.approx(
-            plain_baseline_rate(s, y, keys, r, users, baseline), abs=1e-6
-        )
-    assert np.isnan(found.bound).all() == (keys["channel"] == "rician")
-    assert not (found.rate > found.bound).any()
-    assert not (baseline.rate > baseline.bound).any()
-    assert np.isfinite([found.misplaced_mean, found.misplaced_p5, baseline.misplaced_mean]).all()
+        if objective == "min_rate" and s.link == "downlink":
+            assert np.linalg.norm(w) ** 2 == pytest.approx(1e-3)
+        check_baseline(s, y, keys, r, receivers, baseline)
+    proven = objective != own_objective and (objective != "sum_rate" or s.G == 1)
+    assert np.isnan(found.bound).all() == (keys["channel"] == "rician" or s.link == "uplink" or not proven)
+    for scores in (found, baseline):
+        assert not ((-1 if objective == "power" else 1) * (scores.value - scores.bound) > 1e-9).any()
+        if objective != "power" and not keys["objective_options"].get("floor"):
+            assert np.isfinite([scores.misplaced_mean, scores.misplaced_p5]).all()

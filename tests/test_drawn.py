@@ -8,7 +8,7 @@ import pytest
 from benchmarks.drawn import CHECKS, Comparison, draw, judge, run
 from tests.helpers import exported
 
-SMALL = [draw(seed, effort=0.1, most_antennas=6) for seed in range(6)]
+SMALL = [draw(seed, effort=0.1, most_antennas=6) for seed in range(8)]
 
 
 @pytest.mark.slow

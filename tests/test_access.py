@@ -1,0 +1,104 @@
+"""NOMA and the uplink, against floors and against public codes."""
+
+import numpy as np
+import pytest
+
+import pinchcast
+from benchmarks.cases import against_floors
+from pinchcast import Design, System
+from pinchcast.model.access import outcome_of
+from pinchcast.model.users import given_layouts
+from tests.helpers import FLOORS, PUBLIC
+
+ROUNDED_LIGHT_GHZ = 28 * 299792458 / 3e8  # gives the wavelength of the codes that take c = 3e8
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(("title", "means"), FLOORS["noma"].items())
+def test_the_reference_layouts_reach_their_floors(title, means):
+    for name, mean, floor in against_floors(title, means, n_jobs=1):
+        assert mean >= floor, name
+
+
+@pytest.mark.parametrize("layout", PUBLIC["noma_downlink"]["layouts"])
+def test_given_shares_have_the_rates_of_a_public_code(layout):
+    K, feed = len(layout["users"]), np.array([-100, 0])
+    system = System(
+        M=1, N=K, K=K, G=K, access="noma", Dx=200, Dy=200, h=3, n_eff=1.4, fc_ghz=ROUNDED_LIGHT_GHZ, Pt_dbm=20
+    )
+    users, x = layout["users"] - feed, np.sort(layout["positions"])[None] - feed[0]
+    w = np.sqrt(system.power * np.array([layout["shares"]], complex))
+    one_message = System(M=1, N=K, K=K, Dx=200, Dy=200, h=3, n_eff=1.4, fc_ghz=ROUNDED_LIGHT_GHZ, Pt_dbm=20)
+    snrs = 2 ** pinchcast.solve(one_message, users, "fixed", positions=x.tolist()).user_rates - 1
+    assert snrs == pytest.approx(layout["peer_snr"], rel=1e-6)
+    channel = np.sqrt(snrs * 1e-12 / system.power)[:, None]
+    in_list_order = outcome_of(system, given_layouts(system, users), channel, w, np.arange(K))
+    assert in_list_order.rates == pytest.approx(layout["own_sic_rates"], abs=1e-6)
+
+
+@pytest.mark.parametrize("layout", PUBLIC["least_power_noma_tdma_one_antenna"]["layouts"])
+def test_the_least_power_of_noma_is_that_of_a_public_closed_form(layout):
+    system = System(M=1, N=1, K=2, G=2, access="noma", Dx=40, Dy=10, h=3, fc_ghz=ROUNDED_LIGHT_GHZ)
+    options = {"objective": "power", "objective_options": {"rate": 2 / np.log(2)}, "continuous": True}
+    found = pinchcast.solve(system, np.add(layout["users"], [20, 0]), "anneal", **options)
+    assert found.value == pytest.approx(30 + 10 * np.log10(layout["noma_w"]), abs=0.01)
+
+
+def public_uplink(access):
+    keys = {
+        key: PUBLIC["uplink_sum_rate"]["inputs"][key]
+        for key in ("n_eff", "h", "loss_db_per_m", "waveguide_y")
+    }
+    return System(M=4, N=1, K=4, Dy=10, L=31, link="uplink", access=access, **keys)
+
+
+def test_anneal_finds_the_uplinks_certified_optimum_on_every_layout():
+    layouts = PUBLIC["uplink_sum_rate"]["layouts"]
+    keys = {"users": [each["users"] for each in layouts], "baseline": "conventional", "n_jobs": 1}
+    found = pinchcast.simulate(public_uplink("noma"), "anneal", objective="sum_rate", **keys)
+    assert found.value == pytest.approx([each["branch_and_bound"]["sum_rate"] for each in layouts], abs=1e-6)
+    assert found.baselines["conventional"].value == pytest.approx([each["fixed_array"] for each in layouts])
+
+
+def test_the_linear_receiver_has_the_mmse_rates():
+    for layout in PUBLIC["uplink_sum_rate"]["layouts"]:
+        positions = [[x] for x in layout["branch_and_bound"]["positions"]]
+        found = pinchcast.solve(public_uplink("sdma"), layout["users"], "fixed", positions=positions)
+        assert found.user_rates == pytest.approx(layout["own_mmse_rates"], abs=1e-6)
+
+
+def test_a_held_order_and_held_shares_stay_when_the_gains_swap():
+    system = System(M=1, N=1, K=2, G=2, access="noma")
+    layout, w = given_layouts(system, np.ones((2, 2))), np.sqrt([[0.8, 0.2]])
+    swapped = 1e-6 * np.sqrt([[100.0], [10.0]])  # user 0, who is decoded first, has become the stronger
+    rates = outcome_of(system, layout, swapped, w, np.array([0, 1])).rates
+    assert rates == pytest.approx(np.log2([1 + 8 / (2 + 1), 1 + 2]))
+
+
+@pytest.mark.parametrize(
+    "keys", [{"M": 1, "G": 2, "access": "noma"}, {"link": "uplink"}, {"link": "uplink", "access": "noma"}]
+)
+def test_errors_meet_the_held_design_unless_it_is_retuned(keys):
+    system = System(**{"M": 2, "N": 4, "K": 2, "L": 200} | keys)
+
+    def scored(**errors):
+        return pinchcast.simulate(
+            system, "ao", baseline="none", realizations=3, n_jobs=1, position_error_draws=20, **errors
+        )
+
+    tiny, held, retuned = (
+        scored(user_error_mm=1e-4),
+        scored(user_error_mm=50),
+        scored(user_error_mm=50, retune=True),
+    )
+    assert tiny.misplaced_mean == pytest.approx(tiny.value, abs=1e-3)
+    assert held.beamformer == pytest.approx(tiny.beamformer)
+    assert (held.misplaced_mean < retuned.misplaced_mean - 0.01).all()
+
+
+def test_a_plug_in_may_not_give_each_noma_message_its_own_beam():
+    def separate_beams(problem):
+        return Design(problem.start_positions, np.sqrt(1e-3 / 2) * np.eye(2, dtype=complex))
+
+    with pytest.raises(pinchcast.InfeasibleDesign, match="beam"):
+        pinchcast.solve(System(M=2, N=2, K=2, G=2, access="noma"), [(5, 1), (25, -1)], separate_beams)
