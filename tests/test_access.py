@@ -6,6 +6,7 @@ import pytest
 import pinchcast
 from benchmarks.cases import against_floors
 from pinchcast import Design, System
+from pinchcast.errors import InfeasibleDesign
 from pinchcast.model.access import outcome_of
 from pinchcast.model.users import given_layouts
 from tests.helpers import FLOORS, PUBLIC
@@ -100,5 +101,5 @@ def test_a_plug_in_may_not_give_each_noma_message_its_own_beam():
     def separate_beams(problem):
         return Design(problem.start_positions, np.sqrt(1e-3 / 2) * np.eye(2, dtype=complex))
 
-    with pytest.raises(pinchcast.InfeasibleDesign, match="beam"):
+    with pytest.raises(InfeasibleDesign, match="beam"):
         pinchcast.solve(System(M=2, N=2, K=2, G=2, access="noma"), [(5, 1), (25, -1)], separate_beams)

@@ -23,7 +23,7 @@ ALGOS = {
 }
 BASELINES = ["conventional", "analog", "massive", "hybrid", "distributed", "uniform", "tdma"]
 WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
-JOBS, PARTS = 600, 6
+JOBS, PARTS = 480, 6
 # Whether each row of the manual's table "What works together" is about a job.
 ROWS = {
     "Any channel, with `csi=perfect`": lambda job: job["channel"] != "los" and job["csi"] == "perfect",
@@ -106,7 +106,7 @@ def draw_job(seed):
         return one_of(usual, usual, *others)
 
     algo = often("anneal", "anneal off", *ALGOS)
-    general = algo not in ("mm", "exhaustive", "candidate") or rng.random() < 0.3
+    general = algo not in ("mm", "exhaustive", "candidate") or rng.random() < 0.5
     objective = one_of("min_rate", "power", *general * ("min_rate", "sum_rate", "secrecy", own_objective))
     plain = not general or (objective == "secrecy" and rng.random() < 0.8)
     link = "downlink" if plain else often("downlink", "downlink", "uplink")

@@ -50,7 +50,8 @@ def test_the_smooth_cost_has_its_gradients_in_the_signals_and_the_noise(draws, G
 @each_shape
 def test_the_multigroup_gradient_holds_in_whitened_coordinates(draws, G, p):
     rng, antennas = np.random.default_rng(1), 4
-    beams = multigroup.new_beams(random_channel(rng, draws * K, antennas), np.arange(K) % G, G)
+    smooth = smooth_cost.new_smooth_cost(np.arange(K) % G, draws, G)
+    beams = multigroup.new_beams(random_channel(rng, draws * K, antennas), smooth)
     multigroup.set_beamformer(beams, random_channel(rng, G, antennas))
     multigroup.descend(beams, p, 1, 0.0)  # sets the coordinates
     assert_kernel_gradient(multigroup._cost, beams, 0.3 * rng.normal(size=2 * G * antennas), p)
@@ -61,9 +62,8 @@ def test_the_multigroup_gradient_holds_in_whitened_coordinates(draws, G, p):
 @pytest.mark.parametrize("chains", [1, 3])
 def test_the_hybrid_gradient_holds_for_phases_and_weights(draws, G, p, chains):
     rng, antennas = np.random.default_rng(2), 12  # more than one vector, and a padded one
-    work = hybrid.new_work((draws, K, antennas), chains, G, 1)
+    work = hybrid.new_work(antennas, chains, smooth_cost.new_smooth_cost(np.arange(K) % G, draws, G), 1)
     work.channel[..., :antennas] = rng.normal(size=(2, draws * K, antennas))
-    work.smooth.groups[:] = np.arange(K) % G
     assert_kernel_gradient(hybrid._cost, work, rng.normal(size=antennas + 2 * G * chains), p)
 
 

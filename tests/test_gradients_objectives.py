@@ -60,7 +60,8 @@ def test_the_cost_has_its_gradients_in_the_signals_the_power_and_the_shares(form
     def cost(x, gradient):
         aim.goal.state[:] = state
         smooth.signal[:] = x[:size].view(complex).reshape(smooth.signal.shape)
-        value, gradient[size] = cost_at(smooth, x[size], p, x, gradient)
+        power = 1.0 if aim.uplink else x[size]  # the uplink has no beamformer to scale
+        value, gradient[size] = cost_at(smooth, power, p, x, gradient)
         gradient[:size] = smooth.signal_gradient.view(float).ravel()
         aim.check()
         return value
