@@ -137,7 +137,7 @@ def draw_job(seed):
         "objective_options": {
             "power": {"rate": TARGET}, "sum_rate": {"weights": list(WEIGHTS[:G]), "floor": often(0, TARGET)},
         }.get(objective, {}),
-        "robust": rng.random() < (0.5 if algo.startswith("anneal") and objective == "min_rate" else 0.05),
+        "robust": rng.random() < (0.5 if algo.startswith("anneal") and objective == "min_rate" else 0.12),
     }  # fmt: skip
     if algo == "fixed":
         x = (np.arange(M * N).reshape(M, N) + 0.3) * system["Dx"] / (M * N)  # row m lies on segment m too
