@@ -66,7 +66,7 @@ class LeastPower:
 
     def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
         """The power in dBm that a design needs, if it has this least rate at Pt and no interference."""
-        with np.errstate(divide="ignore"):
+        with np.errstate(all="ignore"):
             return system.Pt_dbm + 10 * np.log10((2**self.rate - 1) / np.expm1(least_rate * np.log(2)))
 
 

@@ -29,7 +29,8 @@ from pinchcast.solvers.shared.starts import positions_of
 # From the state and one layout's first grid points to the merit after each iteration, and why it stopped.
 _Method = Callable[[table.Search, Weighted, np.ndarray], tuple[list[float], Stop]]
 _AO_EXPONENT = {FOLLOWING: 16, FIXED: 8}  # the soft minimum's p
-_AO_PATIENCE = 3  # sweeps without a gain; the weights need some to settle
+# Sweeps without a gain. The weights need some to settle, and more where no beamformer balances the users.
+_AO_PATIENCE = {"downlink": 3, "uplink": 15}
 _AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
 _SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
 _ROUNDING = 1e-2  # near an SNR of 120 dB, the kernels and the model can differ by this much
@@ -51,7 +52,7 @@ def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> 
 
 def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: float) -> Designs:
     """Element-wise search. An iteration is one sweep, after a few at a lower power."""
-    cool = _cooler(system, layouts, _AO_START)
+    cool, patience = _cooler(system, layouts, _AO_START), _AO_PATIENCE[system.link]
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         merits: list[float] = []
@@ -59,11 +60,11 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
         for scan in _scans(system, search):
             weighted.begin(search, work, work.best)
             best, idle = work.record.merit[0], 0
-            while idle < _AO_PATIENCE and len(merits) < max_iterations:
+            while idle < patience and len(merits) < max_iterations:
                 merits.append(weighted.sweep(search, work, scan, _AO_EXPONENT[scan], 0.0))
                 best, idle = (merits[-1], 0) if merits[-1] > best + tolerance else (best, idle + 1)
             merits[-1] = weighted.finish(search, work, work.record, _AO_EXPONENT[scan], multigroup.SHARP)
-        return merits, Stop.CONVERGED if idle == _AO_PATIENCE else Stop.MAX_ITERATIONS
+        return merits, Stop.CONVERGED if idle == patience else Stop.MAX_ITERATIONS
 
     return _search(system, layouts, system.grid, method)
 
