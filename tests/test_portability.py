@@ -6,6 +6,7 @@ from pathlib import Path
 
 import pytest
 
+from pinchcast.config.fingerprint import reach
 from tests.helpers import SMALL, records
 
 SPAWNING = """
@@ -103,3 +104,19 @@ def test_a_folder_that_denies_writing_is_tried_once(cli, here, monkeypatch):
     monkeypatch.setattr(os, "open", denying)
     assert "cannot be written (Access is denied)" in cli(*SMALL, "export=closed/out.csv", code=2).err
     assert len(tries) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "laid_out_otherwise"),
+    [
+        ("def f(a, b):\n c = a; return max(c, b, 1)", "def f(a, b):\n c = a\n return max(c,\n b, 1)"),
+        ("class f:\n size: int = 1", "\n\nclass f:\n size: int = 1"),
+    ],
+    ids=["wrapped", "moved"],
+)
+def test_no_python_version_lets_the_layout_of_code_into_a_hash(text, laid_out_otherwise):
+    def content(source):
+        exec(source, scope := {"__name__": "__main__"})
+        return reach.of(scope["f"]).content
+
+    assert content(text) == content(laid_out_otherwise) != content(text.replace("1", "2"))

@@ -26,6 +26,8 @@ from pinchcast.config.fingerprint import modules, source
 
 LOCKS = {type(threading.Lock()): threading.Lock, type(threading.RLock()): threading.RLock}
 _ATOMS = (type(None), type(...), bool, int, float, complex, str, bytes)
+_FILLERS = ("NOP", "EXTENDED_ARG", "NOT_TAKEN")  # instructions that do nothing
+_CLASS_MACHINERY = ("_abc_impl", "__annotate_func__")
 
 
 @dataclass(frozen=True)
@@ -68,13 +70,14 @@ class _Code:
 @functools.lru_cache(maxsize=1024)
 def _read(code: types.CodeType) -> _Code:
     """The instructions, less what depends on how the source is laid out."""
-    steps = [step for step in dis.get_instructions(code) if step.opname not in ("NOP", "EXTENDED_ARG")]
+    steps = [step for step in dis.get_instructions(code) if step.opname not in _FILLERS]
     words = [repr(code.co_varnames), str(code.co_argcount)]
     used: list[str] = []
     imports: list[str] = []
     names, jumps, starts = set(code.co_names), [], {}
     for number, step in enumerate(steps):
         starts[step.offset], value = len(words), step.argval
+        operation = step.opname.replace("_BORROW", "")  # Python 3.14 borrows or not by where a line ends
         if isinstance(value, types.CodeType):
             inner = _read(value)
             words.append(inner.digest)
@@ -83,13 +86,13 @@ def _read(code: types.CodeType) -> _Code:
             jumps.append(value)
             words.append(step.opname)
         elif step.opcode in dis.haslocal and isinstance(value, tuple):  # two on one line, from Python 3.13
-            halves = step.opname.replace("FAST_", "FAST ").split()
+            halves = operation.replace("FAST_", "FAST ").split()
             words += (f"{half} {name!r}" for half, name in zip(halves, value, strict=False))
         else:
             shown = sorted(map(repr, value)) if isinstance(value, frozenset) else value
             if step.opname == "KW_NAMES" and step.arg is not None:
                 shown = code.co_consts[step.arg]
-            words.append(f"{step.opname} {shown!r}")
+            words.append(f"{operation} {shown!r}")
         if step.opname in ("LOAD_GLOBAL", "LOAD_NAME"):
             used.append(value)
         elif step.opname == "IMPORT_NAME":
@@ -217,7 +220,7 @@ class _Walk:
                 continue
             self.homes.add(base.__module__)
             for name, member in vars(base).items():
-                machinery = (name[0] == name[-1] == "_" and not callable(member)) or name == "_abc_impl"
+                machinery = (name[0] == name[-1] == "_" and not callable(member)) or name in _CLASS_MACHINERY
                 if not machinery:
                     parts += [name, member]
         return parts
