@@ -138,6 +138,12 @@ def performed(planned: "Sweep") -> Iterator[tuple["Batch", list["StoredRun | Non
 
             x, points = planned.measured(runs)
             log.info("Plot over %s: %s", x, publish.sweep(batch.store, x, points))
+            if planned.grid:
+                log.info(
+                    "Heat maps over %s and %s: %s",
+                    *planned.grid,
+                    publish.heat_maps(batch.store, planned, runs),
+                )
         yield batch, runs
 
 

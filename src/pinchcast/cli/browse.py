@@ -99,6 +99,9 @@ def compare(arguments: Arguments) -> int:
                     [[f"  {describe(label)}", _difference(run, found[0])] for run, label in others], 2
                 )
             )
+        from pinchcast.report import comparison  # seaborn is slow to import, so the tables come first
+
+        print(f"\nPicture: {comparison.save(store, found, [describe(label) for label in labels])}")
     return 0
 
 

@@ -47,7 +47,7 @@ def run(arguments: Arguments) -> int:
                     )
                 )
             else:
-                sections[each.name].failures.append(str(batch.failures[-1]))
+                sections[each.name].failures.append((point, str(batch.failures[-1])))
         # A trial run with overrides must not replace the real report.
         name = "+".join(sections)[:100] if arguments.words else "paper"
         folder = (

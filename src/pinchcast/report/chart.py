@@ -28,6 +28,7 @@ class Line:
     low: Sequence[float]
     high: Sequence[float]
     hashes: Sequence[str]
+    notes: Sequence[str] = ()  # in a heat map, what else there is to say about each point
 
     def named(self, **changes: Any) -> "Line":
         """The same numbers under a changed legend entry."""

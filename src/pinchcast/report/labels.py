@@ -88,6 +88,12 @@ def quantity(objective: Objective, *remarks: str) -> str:
     return literal(f"{name} {words}".rstrip() + f" ({objective.unit})" * bool(objective.unit))
 
 
+def difference(words: str, objective: Objective) -> str:
+    """The label of a difference between two values of an objective."""
+    unit = "dB" if objective.unit in ("dBm", "dBW") else objective.unit
+    return words + literal(f" ({unit})") * bool(unit)
+
+
 def infeasible(count: int, total: int) -> str:
     """How many layouts have no feasible design; empty if all have one."""
     return f"{count} of {total} infeasible" if count else ""

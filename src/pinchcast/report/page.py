@@ -5,7 +5,7 @@ import collections
 import csv
 import functools
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -16,7 +16,7 @@ from pinchcast.config.fingerprint import provenance
 from pinchcast.formats.files import renew
 from pinchcast.numerals import number
 from pinchcast.report import labels, markup
-from pinchcast.report.chart import Options
+from pinchcast.report.chart import Options, Panel
 from pinchcast.report.charts import panels
 from pinchcast.report.charts.readings import baselines_in, leading, nominal
 from pinchcast.report.publish import ENDINGS, keep
@@ -26,7 +26,7 @@ from pinchcast.simulation.outage import achieved
 from pinchcast.studies import claims
 from pinchcast.studies.checks import CLOSE, Axis, break_even
 from pinchcast.studies.curves import Measured
-from pinchcast.studies.study import Study, settings_of
+from pinchcast.studies.study import Point, Study, settings_of
 from pinchcast.tracking.store import Store
 
 
@@ -36,7 +36,7 @@ class Section:
 
     study: Study
     points: list[Measured]
-    failures: list[str]
+    failures: list[tuple[Point, str]]  # each with its cause
 
     @property
     def axis(self) -> Axis:
@@ -105,9 +105,17 @@ def publish(
     drawn = [section for section in sections if section.points]
     for section in drawn:
         study, options = section.study, Options.of(section.study)
-        build = functools.partial(panels.build, study.plot, study.x, section.points, options)
+        build: Callable[[], Sequence[Panel]] = functools.partial(
+            panels.build, study.plot, study.x, section.points, options
+        )
+        failed = [point for point, _ in section.failures]
+        if study.x and study.y:
+            build = functools.partial(
+                panels.build_heat_maps, study.x, study.y, section.points, failed, options
+            )
+        choices = study.plot, study.x, study.y, options, [settings_of(point) for point in failed]
         attach = functools.partial(_attach, store, section.points[-1])
-        keep(store, folder / study.name, section.points, (study.plot, study.x, options), build, attach)
+        keep(store, folder / study.name, section.points, choices, build, attach)
     judged = claims.judge({each.study.name: each.axis for each in sections if each.study.is_bundled})
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["plain"] = markup.plain

@@ -2,7 +2,7 @@
 
 import numbers
 from collections.abc import Mapping, Sequence
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas
@@ -15,7 +15,7 @@ from pinchcast.model.objective import Objective
 from pinchcast.model.system import System
 from pinchcast.report import labels
 from pinchcast.report.chart import Limits, Options, Panel
-from pinchcast.report.charts import readings
+from pinchcast.report.charts import heat_maps, readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.report.render import figures
 from pinchcast.settings import convert, suggest
@@ -30,6 +30,7 @@ def plot(
     x: str,
     y: str = "value",
     *,
+    kind: Literal["lines", "heatmap"] = "lines",
     by: str | Sequence[str] | None = None,
     bound: bool = False,
     baselines: bool = True,
@@ -49,6 +50,7 @@ def plot(
         y: "value" for the objective (under the position errors, if there are any), "rate" for the least rate,
             "outage", or any metric. Each objective gets a panel. If some layouts are infeasible, a further
             panel shows the share that is feasible.
+        kind: "heatmap" draws heat maps of the value and the gain. ``y`` is then a second key, such as "K".
         by: Each combination of these columns gets a curve. The default is the other keys that vary.
             If the frame has a column ``label``, it names the curves.
         bound: True also draws the bound on the objective, where one is proven.
@@ -68,10 +70,17 @@ def plot(
         raise UsageError("There is nothing to plot: give a DataFrame from pinchcast.sweep with some rows.")
     frame = frame.reset_index(drop=not any(frame.index.names))
     chosen = [by] if isinstance(by, str) else by
+    row_keys = [y] if convert("kind", kind, Literal["lines", "heatmap"]) == "heatmap" else []
+    if row_keys and (
+        y == x or y not in _keys(frame) or x not in frame or frame[[x, y]].isna().any(axis=None)
+    ):
+        raise UsageError('A heat map needs two keys that every row has, such as x="N", y="K".')
+    if row_keys and (bound or x_limits or y_limits or log_x or log_y):
+        raise UsageError("A heat map has a cell for each value, so it takes no bound, limits or log axis.")
     for column in (x, *(chosen or ())):
         if column not in frame:
             raise UsageError(f"The frame has no column {column}. {suggest(str(column), _keys(frame))}")
-    read = _read(frame, x, _varying(frame, x) if chosen is None else chosen, bool(baselines))
+    read = _read(frame, x, [*(_varying(frame, x) if chosen is None else chosen), *row_keys], bool(baselines))
     options = Options(
         x_label=convert("x_label", x_label, str | None),
         y_label=convert("y_label", y_label, str | None),
@@ -81,6 +90,10 @@ def plot(
         log_y=log_y,
         names=_names(dict(names or {}), frame, read),
     )
+    if row_keys:
+        from pinchcast.report.render import heat_map  # seaborn is slow to import
+
+        return heat_map.draw(heat_maps.build(x, y, read, options))
     panels, in_own_unit = [], y == "rate" or any(word in y for word in _IN_OBJECTIVE_UNIT)
     for group in grouped(read, lambda reading: in_own_unit and readings.quantity_of(reading.objective)):
         panel = _panel(x, y, group, options, bound)

@@ -6,16 +6,21 @@ import hashlib
 import importlib.metadata
 from collections.abc import Callable, Sequence
 from pathlib import Path
+from typing import Any
 
 from pinchcast.config import identity
 from pinchcast.formats.files import renew
 from pinchcast.report import fonts
-from pinchcast.report.chart import Panel
+from pinchcast.report.chart import Options, Panel
 from pinchcast.report.charts import panels
+from pinchcast.report.charts.heat_maps import HeatMap
 from pinchcast.report.render import sheets
 from pinchcast.studies.checks import ERRORS
 from pinchcast.studies.curves import Measured
+from pinchcast.studies.study import Point
+from pinchcast.studies.sweeps import Sweep
 from pinchcast.tracking.store import Store
+from pinchcast.tracking.stored import StoredRun
 
 ENDINGS = (".pdf", ".png", ".csv", ".tex", ".table.tex")
 _SOURCES = (
@@ -31,17 +36,35 @@ _SOURCES = (
 
 def sweep(store: Store, x: str, points: Sequence[Measured]) -> Path:
     """The plot of a sweep over ``x``, which each of its runs gets too. Returns the PNG file."""
+    kinds = [] if x == "target_rate" else ["misplaced" if x in ERRORS else "bound"]
+    kinds += ["outage"] * any(point.target_rate is not None for point in points)
+    return _of_sweep(
+        store, "sweep", points, x, lambda: [p for kind in kinds for p in panels.build(kind, x, points)]
+    )
+
+
+def heat_maps(store: Store, planned: Sweep, runs: Sequence[StoredRun | None]) -> Path:
+    """The same for the heat maps over a sweep's ``grid``. A job that failed has no run."""
+    x, y = planned.grid
+    others, jobs = [key for key in planned.swept if key != x], list(zip(planned.jobs, runs, strict=True))
+    points = [job.measured(run, job.place(x), others) for job, run in jobs if run]
+    failed = [Point(job.request, job.place(x), job.texts(others)) for job, run in jobs if not run]
+    build = functools.partial(panels.build_heat_maps, x, y, points, failed, Options())
+    return _of_sweep(store, "heatmap", points, (x, y, [(point.x, point.curve) for point in failed]), build)
+
+
+def _of_sweep(
+    store: Store, file: str, points: Sequence[Measured], choices: object, build: Callable[[], Sequence[Panel]]
+) -> Path:
     targets = [point.target_rate for point in points if point.target_rate is not None]
     name = f"sweep-{identity.digest([point.run.record.hash for point in points] + targets)[:8]}"
-    kinds = [] if x == "target_rate" else ["misplaced" if x in ERRORS else "bound"]
-    kinds += ["outage"] if targets else []
-    stem = store.location.folder / "reports" / name / "sweep"
+    stem = store.location.folder / "reports" / name / file
 
     def attach(draft: Path) -> None:
         for record in {point.run.record.run_id: point.run.record for point in points}.values():
             store.attach(record, Path(f"{draft}.png"), name)
 
-    keep(store, stem, points, x, lambda: [p for kind in kinds for p in panels.build(kind, x, points)], attach)
+    keep(store, stem, points, choices, build, attach)
     return Path(f"{stem}.png")
 
 
@@ -71,13 +94,16 @@ def keep(
         stamp.write_bytes(seal)
 
 
-def write(figure: Sequence[Panel], stem: Path) -> None:
+def write(figure: Sequence[Any], stem: Path) -> None:
     """Write ``stem`` with each of the ENDINGS."""
     from pinchcast.report.render import figures, pgfplots
 
-    drawn = figures.save(figure, stem)
+    draw, picture = figures.draw, pgfplots.picture
+    if isinstance(figure[0], HeatMap):
+        from pinchcast.report.render.heat_map import draw, picture  # type: ignore[assignment]  # seaborn is slow
+    figures.save(drawn := draw(figure, dpi=300), stem)
     sheets.write_csv(figure, Path(f"{stem}.csv"))
-    Path(f"{stem}.tex").write_text(pgfplots.picture(figure, drawn), encoding="utf-8")
+    Path(f"{stem}.tex").write_text(picture(figure, drawn), encoding="utf-8")
     Path(f"{stem}.table.tex").write_text(sheets.booktabs(figure), encoding="utf-8")
 
 
@@ -92,4 +118,6 @@ def _seal(recipe: str, stem: Path) -> bytes:
 def _drawing_code() -> str:
     package = Path(__file__).parents[1]
     source = b"".join(path.read_bytes() for pattern in _SOURCES for path in sorted(package.glob(pattern)))
-    return hashlib.sha256(source).hexdigest() + importlib.metadata.version("matplotlib")
+    return hashlib.sha256(source).hexdigest() + repr(
+        list(map(importlib.metadata.version, ("matplotlib", "seaborn")))
+    )

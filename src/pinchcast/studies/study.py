@@ -20,12 +20,13 @@ from pinchcast.studies.sweeps import Planned, check_used, compose_all
 if TYPE_CHECKING:
     from pinchcast.studies.curves import Measured
 
-Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced", "outage", "cdf"]
+Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced", "outage", "cdf", "heatmap"]
 _OWN_AXIS = ("convergence", "time", "cdf")  # plots whose horizontal axis is not a key
 _FIELDS = {
     "title": str,
     "figure": int | None,
     "x": str | None,
+    "y": str | None,
     "plot": Plot,
     "note": str,
     "x_label": str | None,
@@ -50,6 +51,7 @@ class Study:
     title: str
     figure: int | None = None  # its place among the paper's figures; None if it is not the paper's
     x: str | None = None
+    y: str | None = None  # the key along which the rows of a heat map run
     plot: Plot = "rate"
     note: str = ""
     x_label: str | None = None
@@ -83,6 +85,15 @@ class Study:
         keys = {key_of(str(key)) for each in (self.config, *self.curves) for key in each}
         if self.plot not in _OWN_AXIS and self.x not in keys:
             raise UsageError(f"x={self.x} must name a key that `config:` gives a list of values.")
+        if (self.plot == "heatmap") != (self.y is not None):
+            raise UsageError("`plot: heatmap` and `y` go together: y names the second key, such as `y: K`.")
+        if self.y is not None:
+            if self.y == self.x or self.y not in map(key_of, map(str, self.config)):
+                raise UsageError(f"y={self.y} must name a second key that `config:` gives a list of values.")
+            if self.x_limits or self.y_limits or self.log_x or self.log_y:
+                raise UsageError(
+                    "a heat map has a cell for each value, so it takes no limits and no log axis."
+                )
 
     def axis_of(self, curve: dict[str, Any]) -> str | None:
         """The key along which a curve runs: its own ``x``, or else the study's."""
@@ -192,6 +203,8 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
         if study.plot == "outage" and job.request.config.get("target_rate") is None:
             raise UsageError("plot: outage needs a target_rate for every curve, such as `target_rate: 5`.")
         place = job.place(study.x)
+        if study.y and (place is None or not job.texts([study.y])):
+            raise UsageError(f"plot: heatmap needs the keys {study.x} and {study.y} in every curve.")
         if study.log_x and study.plot not in _OWN_AXIS and (isinstance(place, str) or (place or 0) < 0):
             raise UsageError(f"log_x cannot show {describe({str(study.x): place})}: give numbers from 0 up.")
         for key, path in job.composed.replaced.items():
@@ -208,11 +221,11 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
 
 def _points(study: Study, curves: list[list[Planned]]) -> list[Point]:
     axes = [study.axis_of(curve) for curve in study.curves]
-    apart = _apart([job for jobs in curves for job in jobs], axes)
+    apart = _apart([job for jobs in curves for job in jobs], axes) + ([study.y] if study.y else [])
     found: dict[str, Point] = {}
     labels: dict[str, str | None] = {}  # of the first curve with those values
     for curve, jobs, x in zip(study.curves, curves, axes, strict=True):
-        within = _apart(jobs, axes)
+        within = _apart(jobs, [*axes, study.y])
         for job in jobs:
             values, label = job.texts(apart), curve.get("label")
             if label and within:  # a list has made several curves of this one
@@ -242,5 +255,5 @@ def _override(study: Study, key: str, value: Any, x: str | None) -> str:
 
     if isinstance(value, dict):
         raise UsageError(f"write the options of {key} with dots, such as {key}.{next(iter(value), 'x')}.")
-    spans = key_of(key) == x and isinstance(value, list)
+    spans = key_of(key) in (x, study.y) and isinstance(value, list)
     return f"{key}=" + ",".join(map(text, value if spans else [value]))

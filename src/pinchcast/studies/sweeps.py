@@ -99,6 +99,13 @@ class Sweep:
         """What tells each job from the others."""
         return [{"algo": job.request.job.algorithm.name} | job.texts(self.swept) for job in self.jobs]
 
+    @property
+    def grid(self) -> list[str]:
+        """The two swept keys with the most values, if two are numbers in every job; or else none."""
+        places = {key: {job.place(key) for job in self.jobs} for key in self.swept if key not in _NO_NUMBERS}
+        keys = [key for key, own in places.items() if len(own) > 1 and all(isinstance(p, float) for p in own)]
+        return sorted(keys, key=lambda key: -len(places[key]))[:2] if keys[1:] else []
+
     def measured(self, runs: Sequence["StoredRun | None"]) -> tuple[str, list["Measured"]]:
         """The swept key to plot over, and the finished jobs along it.
 

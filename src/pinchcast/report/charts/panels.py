@@ -9,11 +9,12 @@ import numpy as np
 from pinchcast.errors import PinchcastError
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
-from pinchcast.report.charts import readings
+from pinchcast.report.charts import heat_maps, readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.simulation import outage
 from pinchcast.simulation.summary import estimate
 from pinchcast.studies.curves import Measured, grouped, scheme_of, shares_below
+from pinchcast.studies.study import Point
 
 _MEANS_ALONG_X = ("rate", "bound", "misplaced")
 _CDF_POINTS = 300
@@ -51,6 +52,25 @@ def build(
     if not panels:
         raise PinchcastError("There is nothing to draw, because no layout has a feasible design.")
     return panels
+
+
+def build_heat_maps(
+    x: str, y: str, points: Sequence[Measured], failed: Sequence[Point], options: Options
+) -> Sequence[Panel]:
+    """The heat maps over two keys, in which the jobs that ``failed`` keep their cells."""
+    blanks = [
+        Reading(
+            x=point.x,
+            curve=point.curve,
+            label=point.label,
+            scheme=scheme_of(point.request.job),
+            hash="",
+            metrics={},
+            objective=point.request.job.goal,
+        )
+        for point in failed
+    ]
+    return heat_maps.build(x, y, _read(points) + blanks, options)
 
 
 def with_infeasible(entry: line_styles.Entry, *values: np.ndarray) -> line_styles.Entry:

@@ -68,13 +68,14 @@ def feasibility(x: str | None, readings: Sequence[Reading], options: Options) ->
     """A panel with each scheme's share of feasible cases, unless all of them are feasible."""
     if not _any_infeasible(readings):
         return []
-    lines = [line(entry, curve, _feasible_share) for curve, entry in entries(readings, options)]
-    lines += baselines(readings, options, _feasible_share)
+    lines = [line(entry, curve, feasible_share) for curve, entry in entries(readings, options)]
+    lines += baselines(readings, options, feasible_share)
     panel = along(x, f"Share of feasible {'draws' if under_error(readings) else 'layouts'}", lines)
     return [dataclasses.replace(panel, y_limits=(-0.05, 1.05))]
 
 
-def _feasible_share(reading: Reading, baseline: str = "") -> str:
+def feasible_share(reading: Reading, baseline: str = "") -> str:
+    """The metric that holds the feasible share of PASS or a baseline: of the draws, if there is an error."""
     prefix = f"{baseline}_" if baseline else ""
     of_draws = f"{prefix}misplaced_feasible_share"
     return of_draws if of_draws in reading.metrics else f"{prefix}feasible_share"

@@ -24,7 +24,7 @@ _HANDLE, _BETWEEN, _EDGE = 25, 8, 8  # points: a legend's sample line, the gap b
 _PANEL = 2.3  # inches
 
 
-class _Numbers(ScalarFormatter):
+class Numbers(ScalarFormatter):
     """Tick labels. A factor that very small or large ones share is written as a power of ten."""
 
     def get_offset(self) -> str:
@@ -51,15 +51,13 @@ def draw(panels: Sequence[Panel], dpi: int = 150) -> Figure:
     return figure
 
 
-def save(panels: Sequence[Panel], stem: Path) -> Figure:
-    """Write ``stem`` with the endings .pdf and .png, and return the figure as it was drawn."""
+def save(figure: Figure, stem: Path) -> None:
+    """Write ``stem`` with the endings .pdf and .png."""
     with house_style():
-        figure = draw(panels, dpi=300)
         figure.set_layout_engine(None)  # lay it out once, not again for each file
         ConstrainedLayoutEngine().execute(figure)
         save_png(figure, Path(f"{stem}.png"))
         figure.savefig(f"{stem}.pdf", metadata={"CreationDate": None})
-    return figure
 
 
 def add_legend(figure: Figure, looks: dict[str, Look], place: Any) -> Any:
@@ -76,15 +74,16 @@ def add_legend(figure: Figure, looks: dict[str, Look], place: Any) -> Any:
     fewest = math.ceil(len(widths) / math.ceil(len(widths) / most))  # that give as few rows
     legend = figure.legend(
         [Line2D([], [], **line_style(look)) for look in looks.values()],
-        [_fitted(figure, label, 8, room - _HANDLE) for label in looks],
+        [fitted(figure, label, 8, room - _HANDLE) for label in looks],
         loc=place,
         ncols=fewest if needed(fewest) <= room else most,
     )
-    _choose_fonts(legend.get_texts())
+    choose_fonts(legend.get_texts())
     return legend
 
 
-def _choose_fonts(texts: Sequence[Text]) -> None:
+def choose_fonts(texts: Sequence[Text]) -> None:
+    """Give each text the fonts that have its characters."""
     for text in texts:
         text.set_fontfamily(fonts.families(text.get_text()))
 
@@ -97,15 +96,16 @@ def _width(figure: Any, label: str, size: float) -> float:
     return 72 / figure.dpi * max(measure(row, font, is_math_text(row))[0] for row in text.split("\n"))
 
 
-def _fitted(figure: Any, label: str, size: float, room: float) -> str:
+def fitted(figure: Any, label: str, size: float, room: float) -> str:
+    """A label for matplotlib, in lines of at most ``room`` points."""
     lines = markup.wrapped(label, lambda text: len(text) < room / size or _width(figure, text, size) <= room)
     return "\n".join(map(markup.for_matplotlib, lines))
 
 
 def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, Look]) -> None:
     figure = axes.figure
-    axes.xaxis.set_major_formatter(_Numbers())
-    axes.yaxis.set_major_formatter(_Numbers())
+    axes.xaxis.set_major_formatter(Numbers())
+    axes.yaxis.set_major_formatter(Numbers())
     if panel.log_x:
         axes.set_xscale("log")
     if panel.log_y:
@@ -114,15 +114,15 @@ def _draw_panel(axes: Axes, panel: Panel, looks: dict[str, Look]) -> None:
         axes.set_ylim(panel.y_range)
     for line in panel.lines:
         _draw_trace(axes, panel.trace(line, looks[line.entry.label]), panel.steps, line.entry.label)
-    axes.set_xlabel(_fitted(figure, panel.x_label, 9, 200))
-    axes.set_ylabel(_fitted(figure, panel.y_label, 9, 140))
-    axes.set_title(_fitted(figure, panel.title, 9, 200), y=1)
-    _choose_fonts([axes.xaxis.label, axes.yaxis.label, axes.title])
+    axes.set_xlabel(fitted(figure, panel.x_label, 9, 200))
+    axes.set_ylabel(fitted(figure, panel.y_label, 9, 140))
+    axes.set_title(fitted(figure, panel.title, 9, 200), y=1)
+    choose_fonts([axes.xaxis.label, axes.yaxis.label, axes.title])
     if panel.x_ticks:
         slant: dict[str, Any] = {"rotation": 35, "ha": "right", "rotation_mode": "anchor"}
-        names = [_fitted(figure, name, 8, 80) for name in panel.x_ticks.values()]
+        names = [fitted(figure, name, 8, 80) for name in panel.x_ticks.values()]
         axes.set_xticks(list(panel.x_ticks), names, **(slant if panel.crowded else {}))
-        _choose_fonts(axes.get_xticklabels())
+        choose_fonts(axes.get_xticklabels())
         axes.xaxis.set_minor_locator(NullLocator())
     elif panel.whole_x:
         axes.xaxis.set_major_locator(MaxNLocator("auto", integer=True, steps=[1, 2, 5, 10], min_n_ticks=1))

@@ -57,21 +57,32 @@ def picture(panels: Sequence[Panel], drawn: Figure) -> str:
     """The source of a ``tikzpicture`` that is one column wide. ``drawn`` shows the same panels."""
     looks = chart.legend(panels)
     styles = {label: f"curve{number}" for number, label in enumerate(looks, 1)}
-    lines = [r"\begin{tikzpicture}[font=\footnotesize]", r"\pgfplotsset{compat=1.16}"]
+    lines = []
     for label, look in looks.items():
         lines += _style(styles[label], look, joined=not all(panel.categorical for panel in panels))
     for number, (panel, axes) in enumerate(zip(panels, drawn.axes, strict=True)):
         below = rf"at={{(panel{number - 1}.below south west)}}, anchor=above north west"
         options = [f"name=panel{number}", below if number else _legend_style(list(looks), axes)]
-        lines += [r"\begin{axis}[", *(f"  {option}," for option in options + _axes(panel, axes)), "]"]
+        body = []
         for label, style in styles.items() if number == 0 else ():
-            lines.append(rf"\addlegendimage{{{style}}}\addlegendentry{{{{{for_latex(label)}}}}}")
+            body.append(rf"\addlegendimage{{{style}}}\addlegendentry{{{{{for_latex(label)}}}}}")
         traces = [(styles[n.entry.label], panel.trace(n, looks[n.entry.label])) for n in panel.lines]
         traces.sort(key=lambda each: bool(each[1].look.marker))  # curves with markers lie on top
         for part in (_intervals, _curve):
-            lines += [text for style, trace in traces for text in part(axes, style, trace, panel.steps)]
-        lines.append(r"\end{axis}")
-    source = "\n".join([*lines, r"\end{tikzpicture}%", ""])
+            body += [text for style, trace in traces for text in part(axes, style, trace, panel.steps)]
+        lines += environment(options + _axes(panel, axes), body)
+    return document(lines)
+
+
+def environment(options: Sequence[str], body: Sequence[str]) -> list[str]:
+    """The lines of one pair of axes."""
+    return [r"\begin{axis}[", *(f"  {option}," for option in options), "]", *body, r"\end{axis}"]
+
+
+def document(lines: Sequence[str]) -> str:
+    """These lines as a picture, under a comment that names the packages it needs."""
+    start = r"\begin{tikzpicture}[font=\footnotesize]", r"\pgfplotsset{compat=1.16}"
+    source = "\n".join([*start, *lines, r"\end{tikzpicture}%", ""])
     return f"% Needs {latex_packages(source, 'pgfplots')}. \\input it in a figure.\n{source}"
 
 
@@ -113,13 +124,13 @@ def _legend_style(labels: list[str], first: Axes) -> str:
 def _axes(panel: Panel, axes: Axes) -> list[str]:
     texts = {"xlabel": panel.x_label, "ylabel": panel.y_label, "title": panel.title}
     options = [*_AXIS, *(f"{key}={{{{{for_latex(text)}}}}}" for key, text in texts.items() if text)]
-    options += _axis("x", axes.xaxis, panel.x_ticks) + _axis("y", axes.yaxis, panel.y_ticks)
+    options += axis_options("x", axes.xaxis, panel.x_ticks) + axis_options("y", axes.yaxis, panel.y_ticks)
     if panel.crowded:
         options.append("xticklabel style={rotate=35, anchor=north east, text width=60pt, align=flush right}")
     return options
 
 
-def _axis(name: str, axis: Axis, ticks: Ticks | None) -> list[str]:
+def axis_options(name: str, axis: Axis, ticks: Ticks | None) -> list[str]:
     """The limits, the ticks, and the factor that the ticks share."""
     scale, formatter, places = _Scale(axis), axis.get_major_formatter(), axis.get_majorticklocs()
     labels = np.array(list(ticks.values()) if ticks else formatter.format_ticks(list(places)))

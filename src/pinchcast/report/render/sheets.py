@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.numerals import interval, number, probability
+from pinchcast.numerals import interval, probability
 from pinchcast.report.chart import Line, Panel
 from pinchcast.report.labels import listed
 from pinchcast.report.markup import as_cell, for_latex, latex_packages, literal, plain
@@ -20,14 +20,16 @@ def write_csv(panels: Sequence[Panel], path: Path) -> None:
     """One row for each point of each line."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow(_COLUMNS)
+        writer.writerow([*_COLUMNS, *["note"] * any(line.notes for panel in panels for line in panel.lines)])
         for panel in panels:
             for line in panel.lines:
                 texts = (panel.title, panel.y_label, line.entry.name, line.entry.variant, panel.x_label)
                 labels = [plain(text) for text in texts]
-                for x, y, *ends, source in zip(line.x, line.y, line.low, line.high, line.hashes, strict=True):
-                    band = ["" if math.isnan(end) else end for end in ends]
-                    writer.writerow(map(as_cell, [*labels, x, y, *band, source]))
+                for i, (x, *found) in enumerate(zip(line.x, line.y, line.low, line.high, strict=True)):
+                    numbers = ["" if math.isnan(value) else value for value in found]
+                    writer.writerow(
+                        map(as_cell, [*labels, x, *numbers, line.hashes[i], *line.notes[i : i + 1]])
+                    )
 
 
 def booktabs(panels: Sequence[Panel]) -> str:
@@ -47,7 +49,7 @@ def booktabs(panels: Sequence[Panel]) -> str:
                 cells = [_cell(panel, line, x) for line in block]
                 if any(cells):
                     name = _box("0.18", literal(x)) if isinstance(x, str) else for_latex(_signed(f"{x:.6g}"))
-                    lines.append(" & ".join([name, *(for_latex(cell) or "--" for cell in cells)]) + r" \\")
+                    lines.append(" & ".join([name, *(cell or "--" for cell in cells)]) + r" \\")
     packages = latex_packages("".join(lines), "booktabs")
     return "\n".join(
         [
@@ -79,6 +81,9 @@ def _cell(panel: Panel, line: Line, x: Any) -> str:
     else:
         return ""
     y, low, high = line.y[i], line.low[i], line.high[i]
-    if math.isnan(low):
-        return _signed(number(y))
-    return probability(y, low, high) if panel.shares else _signed(interval(y, (high - low) / 2))
+    note = for_latex(line.notes[i]) if line.notes else ""
+    if math.isnan(y):
+        return note
+    as_share = panel.shares and not math.isnan(low)
+    text = for_latex(probability(y, low, high) if as_share else _signed(interval(y, (high - low) / 2)))
+    return rf"\shortstack{{\strut {text}\\{note}}}" if note else text

@@ -1,0 +1,136 @@
+"""Arranges the metrics of runs over two keys as heat maps of the value and of the gain."""
+
+import contextlib
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from pinchcast.report import labels, line_styles
+from pinchcast.report.chart import Line, Options, Panel
+from pinchcast.report.charts import readings
+from pinchcast.report.charts.readings import Reading
+from pinchcast.studies.curves import grouped
+
+_NOT_RUN = "–"
+Cell = Callable[[Reading], tuple[str, str]]  # the stem of a reading's metric, and a note on it
+
+
+@dataclass(frozen=True, kw_only=True)
+class HeatMap(Panel):
+    """A panel whose lines are the rows of a grid, from the lowest up. ``y_label`` names their numbers."""
+
+    row_label: str
+    row_names: Sequence[str]
+    centred: bool = False  # whether the colour scale is centred on zero
+    lower_is_better: bool = False
+
+    @functools.cached_property
+    def cells(self) -> np.ndarray:
+        """(rows, columns) the means; NaN where there is none."""
+        return np.array(self._grid(lambda line: line.y, math.nan))
+
+    @property
+    def texts(self) -> list[list[str]]:
+        """What stands in each cell: its mean, and below that its note."""
+        largest = np.abs(np.nan_to_num(self.cells)).max()
+        style = "+" * self.centred + (".2f" if 0.1 <= largest < 1000 else ".3g")
+
+        def written(line: Line) -> list[str]:
+            means = ["" if math.isnan(y) else format(y, style).replace("-", "−") for y in line.y]
+            return [f"{mean}\n{note}".strip() for mean, note in zip(means, line.notes, strict=True)]
+
+        return self._grid(written, _NOT_RUN)
+
+    def _grid(self, column: Callable[[Line], Sequence[Any]], missing: Any) -> list[list[Any]]:
+        rows = [dict(zip(line.x, column(line), strict=True)) for line in self.lines]
+        return [[row.get(x, missing) for x in self.values] for row in rows]
+
+
+def build(x: str, y: str, read: Sequence[Reading], options: Options) -> list[HeatMap]:
+    """For each objective, a map of the value for each setting of the other keys, and then those of the gain.
+
+    ``y`` is among the keys of each reading's ``curve``. A reading without metrics is a job that failed.
+    """
+    maps = []
+    for alike in grouped(read, lambda reading: readings.quantity_of(reading.objective)):
+        objective = alike[0].objective
+        values = _maps(x, y, alike, options, readings.value_label(alike), _value)
+        maps += [dataclasses.replace(each, lower_is_better=objective.lower_is_better) for each in values]
+        if names := readings.baselines_in({key: None for reading in alike for key in reading.metrics}):
+            rival = (
+                "the best baseline" if names[1:] else options.entry(*names, line_styles.baseline(*names)).name
+            )
+            label = f"Gain over {rival}{' under error' * readings.under_error(alike)}"
+            gains = _maps(x, y, alike, options, labels.difference(label, objective), _gain)
+            maps += [dataclasses.replace(each, centred=True) for each in gains]
+    return [each for each in maps if any(any(row) for row in each.texts)]
+
+
+def _maps(x: str, y: str, read: Sequence[Reading], options: Options, label: str, cell: Cell) -> list[HeatMap]:
+    """One map for each curve that is left when ``y`` does not tell curves apart."""
+    placed = [
+        dataclasses.replace(r, x=(r.x, r.curve[y]), curve={k: v for k, v in r.curve.items() if k != y})
+        for r in read
+    ]
+    maps = []
+    for curve, entry in readings.entries(placed, options):
+        names = list(dict.fromkeys(reading.x[1] for reading in curve))
+        with contextlib.suppress(ValueError):  # text keeps its order
+            names = sorted(names, key=float)
+        rows = [
+            _row(
+                dataclasses.replace(entry, variant=labels.listed(entry.variant, labels.variant({y: name}))),
+                [dataclasses.replace(r, x=r.x[0]) for r in curve if r.x[1] == name],
+                cell,
+            )
+            for name in names
+        ]
+        maps.append(
+            HeatMap(
+                x_label=options.x_label or labels.axis(x),
+                y_label=label,
+                row_label=options.y_label or labels.axis(y),
+                row_names=names,
+                lines=rows,
+                title=entry.label,
+            )
+        )
+    return maps
+
+
+def _row(entry: line_styles.Entry, row: Sequence[Reading], cell: Cell) -> Line:
+    """Unlike a curve, a row keeps the points that have no mean, so that their notes can say why."""
+    stems, notes = zip(
+        *(cell(reading) if reading.metrics else ("", "failed") for reading in row), strict=True
+    )
+    y, low, high = (
+        [reading.metrics.get(f"{stem}_{part}", math.nan) for reading, stem in zip(row, stems, strict=True)]
+        for part in ("mean", "ci_low", "ci_high")
+    )
+    x, hashes = [reading.x for reading in row], [reading.hash for reading in row]
+    return Line(entry=entry, x=x, y=y, low=low, high=high, hashes=hashes, notes=notes)
+
+
+def _value(reading: Reading) -> tuple[str, str]:
+    share = _share(reading)
+    note = "" if share == 1 else f"{min(max(share, 0.01), 0.99):.0%} feasible" if share else "infeasible"
+    return readings.leading(reading.metrics), note
+
+
+def _gain(reading: Reading) -> tuple[str, str]:
+    """The gain is paired, so it covers only the layouts that both schemes solve."""
+    shares = [_share(reading, name) for name in readings.baselines_in(reading.metrics)]
+    if not shares or min(_share(reading), *shares) == 1:
+        return "gain", ""
+    if "gain_mean" in reading.metrics:
+        return "gain", "some infeasible"
+    return "gain", "PASS only" if _share(reading) else "infeasible"
+
+
+def _share(reading: Reading, baseline: str = "") -> float:
+    return reading.metrics.get(readings.feasible_share(reading, baseline), 1.0)
