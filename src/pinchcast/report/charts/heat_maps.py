@@ -29,6 +29,11 @@ class HeatMap(Panel):
     centred: bool = False  # whether the colour scale is centred on zero
     lower_is_better: bool = False
 
+    @property
+    def heading(self) -> str:
+        """The text above the map."""
+        return f"{self.title}: {self.y_label}"
+
     @functools.cached_property
     def cells(self) -> np.ndarray:
         """(rows, columns) the means; NaN where there is none."""
@@ -128,7 +133,7 @@ def _gain(reading: Reading) -> tuple[str, str]:
     if not shares or min(_share(reading), *shares) == 1:
         return "gain", ""
     if "gain_mean" in reading.metrics:
-        return "gain", "some infeasible"
+        return "gain", "partial"
     return "gain", "PASS only" if _share(reading) else "infeasible"
 
 

@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from pinchcast.report import markup
 from pinchcast.report.charts.heat_maps import HeatMap
-from pinchcast.report.labels import listed, typed
+from pinchcast.report.labels import typed
 from pinchcast.report.markup import for_latex, literal
 from pinchcast.report.render import figures, pgfplots
 from pinchcast.report.render.style import COLUMN, house_style, new_figure
@@ -60,7 +60,7 @@ def _draw_map(axes: Axes, bar: Axes, heat_map: HeatMap, spanned: Sequence[float]
         axis.set_ticks(np.arange(len(names)) + 0.5, [figures.fitted(figure, name, 8, 50) for name in names])
     axes.set_xlabel(figures.fitted(figure, heat_map.x_label, 9, _WIDTH))
     axes.set_ylabel(figures.fitted(figure, heat_map.row_label, 9, 90))
-    axes.set_title(figures.fitted(figure, listed(heat_map.title, heat_map.y_label), 9, 200))
+    axes.set_title(figures.fitted(figure, heat_map.heading, 9, 200))
     figures.choose_fonts([axes.xaxis.label, axes.yaxis.label, axes.title])
 
 
@@ -74,7 +74,7 @@ def picture(maps: Sequence[HeatMap], drawn: Figure) -> str:
     lines = []
     for number, (each, axes, bar) in enumerate(zip(maps, drawn.axes[::2], drawn.axes[1::2], strict=True)):
         columns, rows = (dict(enumerate(names)) for names in _tick_names(each))
-        texts = {"xlabel": each.x_label, "ylabel": each.row_label, "title": listed(each.title, each.y_label)}
+        texts = {"xlabel": each.x_label, "ylabel": each.row_label, "title": each.heading}
         frame = f"scale only axis, height={_ROW * max(_FEWEST_ROWS, len(rows)):.2f}in, tick align=outside"
         options = [
             f"name=map{number}, {frame}, width={_WIDTH - 5}pt, tick pos=left, axis line style={{draw=none}}",
