@@ -68,7 +68,9 @@ def build(x: str, y: str, read: Sequence[Reading], options: Options) -> list[Hea
         maps += [dataclasses.replace(each, lower_is_better=objective.lower_is_better) for each in values]
         if names := readings.baselines_in({key: None for reading in alike for key in reading.metrics}):
             rival = (
-                "the best baseline" if names[1:] else options.entry(*names, line_styles.baseline(*names)).name
+                "the best baseline"
+                if names[1:]
+                else options.entry(names[0], line_styles.baseline(names[0])).name
             )
             label = f"Gain over {rival}{' under error' * readings.under_error(alike)}"
             gains = _maps(x, y, alike, options, labels.difference(label, objective), _gain)

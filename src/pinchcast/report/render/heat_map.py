@@ -1,6 +1,7 @@
 """Draws heat maps with seaborn, one below the other, and writes the same picture for pgfplots."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import seaborn
@@ -44,7 +45,7 @@ def _draw_map(axes: Axes, bar: Axes, heat_map: HeatMap, spanned: Sequence[float]
     texts = np.array(heat_map.texts)
     longest = max(len(row) for text in texts.flat for row in text.split("\n"))
     size = min(7.5, _WIDTH / texts.shape[1] / (0.5 * longest + 0.5))  # a digit is half as wide as high
-    centred = {"fontsize": size, "linespacing": 0.9, "ha": "center", "va": "center"}
+    centred: dict[str, Any] = {"fontsize": size, "linespacing": 0.9, "ha": "center", "va": "center"}
     axes.set_facecolor(_NO_VALUE)
     axes.grid(False)
     seaborn.heatmap(
@@ -73,7 +74,7 @@ def picture(maps: Sequence[HeatMap], drawn: Figure) -> str:
     """The source of a ``tikzpicture`` with the colours, texts and ticks of ``drawn``."""
     lines = []
     for number, (each, axes, bar) in enumerate(zip(maps, drawn.axes[::2], drawn.axes[1::2], strict=True)):
-        columns, rows = (dict(enumerate(names)) for names in _tick_names(each))
+        columns, rows = ({i + 0.5: name for i, name in enumerate(names)} for names in _tick_names(each))
         texts = {"xlabel": each.x_label, "ylabel": each.row_label, "title": each.heading}
         frame = f"scale only axis, height={_ROW * max(_FEWEST_ROWS, len(rows)):.2f}in, tick align=outside"
         options = [
