@@ -76,7 +76,7 @@ def test_a_plain_hydra_app_composes_the_same_jobs(cli, here, hydras, command):
     assert len(ours) == len(hydras[command])
     for own, theirs in zip(ours, hydras[command], strict=True):
         del theirs["baseline"]  # pinchcast spells ``all`` out
-        for group in ("algo", "channel", "compute"):
+        for group in ("algo", "channel", "objective", "compute"):
             assert theirs.pop(group).items() <= own[group].items()
         assert theirs == {key: own[key] for key in theirs}
 
