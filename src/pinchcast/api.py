@@ -122,9 +122,10 @@ def load(config_hash: str, store: Folder = "mlruns") -> "pandas.DataFrame":
 
 def opened(tasks: Sequence["Task"]) -> "Batch":
     """The store of these tasks, ready to run them."""
+    from pinchcast.report.text.tables import headline
     from pinchcast.studies.batch import Batch
 
-    return Batch(tasks, _draw)
+    return Batch(tasks, _draw, headline)
 
 
 @contextlib.contextmanager

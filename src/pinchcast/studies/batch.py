@@ -3,15 +3,14 @@
 import contextlib
 import logging
 import traceback
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
 from pinchcast.errors import PinchcastError, StoreError
 from pinchcast.formats import export
-from pinchcast.report.text.tables import headline
 from pinchcast.studies.tasks import Task
 from pinchcast.tracking.runner import Draw, Runner
-from pinchcast.tracking.store import Location, Store
+from pinchcast.tracking.store import Location, Record, Store
 from pinchcast.tracking.stored import StoredRun
 
 log = logging.getLogger("pinchcast")
@@ -31,8 +30,10 @@ class Failure:
 class Batch(contextlib.ExitStack):
     """The open store, and the failures so far."""
 
-    def __init__(self, tasks: Sequence[Task], draw: Draw) -> None:
+    def __init__(self, tasks: Sequence[Task], draw: Draw, headline: Callable[[Record], str]) -> None:
+        """``draw`` makes a new run's plots, and ``headline`` words its result."""
         super().__init__()
+        self._headline = headline
         self.store = self.enter_context(Store(Location.at(tasks[0].request.execution.store)))
         self._runner = self.enter_context(Runner(self.store, draw))
         self._runner.expect(task.request for task in tasks)
@@ -48,7 +49,7 @@ class Batch(contextlib.ExitStack):
             run, reused = self._runner.run(task.request, title)
             metrics = run.record.metrics
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
-            log.info("%s: %s, %s", title, headline(run.record), how)
+            log.info("%s: %s, %s", title, self._headline(run.record), how)
             if count := sum(int(n) for key, n in metrics.items() if key.endswith("fallbacks")):
                 log.warning("%s: an inner solver failed %d times and was worked around.", task.label, count)
             if task.export:
