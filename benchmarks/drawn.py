@@ -138,26 +138,26 @@ def worth(setting: Setting, scores: Any = None) -> np.ndarray:
 
 @dataclass(frozen=True)
 class Comparison:
-    """Each layout's ``worth`` under two schemes. On average, ``ours`` must be no worse than ``rivals``."""
+    """Each layout's ``worth`` under two schemes. On average, ``ours`` must be no worse than ``theirs``."""
 
-    rival: str
+    other: str
     ours: np.ndarray
-    rivals: np.ndarray
+    theirs: np.ndarray
 
     @property
     def margin(self) -> float:
         """The mean lead in bit/s/Hz."""
-        return float(np.mean(self.ours - self.rivals))
+        return float(np.mean(self.ours - self.theirs))
 
     @property
     def holds(self) -> bool:
         """Whether the lead is positive, or negative within the tolerance."""
-        return self.margin >= -min(TOLERANCE, TOLERATED_SHARE * float(self.rivals.mean()))
+        return self.margin >= -min(TOLERANCE, TOLERATED_SHARE * float(self.theirs.mean()))
 
     def __str__(self) -> str:
-        lead = estimate(self.ours - self.rivals)
+        lead = estimate(self.ours - self.theirs)
         return (
-            f"{self.ours.mean():.4g} against {self.rivals.mean():.4g} for {self.rival}, "
+            f"{self.ours.mean():.4g} against {self.theirs.mean():.4g} for {self.other}, "
             f"lead {lead.mean:+.3g} ± {lead.half:.2g}"
         )
 

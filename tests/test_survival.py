@@ -40,7 +40,8 @@ def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, 
     )
     assert [run.status for run in records()] == ["RUNNING", "FINISHED"]  # a live run is left alone
     children = psutil.Process(process.pid).children(recursive=True)
-    assert bool(children) == (workers > 1)
+    # From Python 3.14 on, the progress bar's lock starts a resource tracker, which is no worker.
+    assert any("resource_tracker" not in " ".join(child.cmdline()) for child in children) == (workers > 1)
     (os.killpg if number == signal.SIGINT else os.kill)(process.pid, number)  # Ctrl-C reaches the whole group
     message = process.communicate()[1]
     assert process.returncode == (-number if number == signal.SIGKILL else 128 + number)

@@ -152,8 +152,8 @@ def _best(variables: Variables, found: list[Candidate]) -> Candidate | None:
     if pairs := [names for names in found if len(names) == 2]:
         size = variables[pairs[0][0]].size
         # A loop leaves scalars x and y behind; a vector such as user = [1, 2, 3] is one more column.
-        rivals = arrays if size == 1 else [name for name in named if variables[name].size != size]
-        return pairs[0] if len(pairs) == 1 and not rivals else None
+        others = arrays if size == 1 else [name for name in named if variables[name].size != size]
+        return pairs[0] if len(pairs) == 1 and not others else None
     serious = [names for names in found if names[0] in named | arrays]
     # What has no telling name must be alone: the users may be in a form that is no candidate.
     return serious[0] if len(serious) == 1 and (named or len(arrays) == 1) else None

@@ -67,12 +67,12 @@ def build(x: str, y: str, read: Sequence[Reading], options: Options) -> list[Hea
         values = _maps(x, y, alike, options, readings.value_label(alike), _value)
         maps += [dataclasses.replace(each, lower_is_better=objective.lower_is_better) for each in values]
         if names := readings.baselines_in({key: None for reading in alike for key in reading.metrics}):
-            rival = (
+            compared = (
                 "the best baseline"
                 if names[1:]
                 else options.entry(names[0], line_styles.baseline(names[0])).name
             )
-            label = f"Gain over {rival}{' under error' * readings.under_error(alike)}"
+            label = f"Gain over {compared}{' under error' * readings.under_error(alike)}"
             gains = _maps(x, y, alike, options, labels.difference(label, objective), _gain)
             maps += [dataclasses.replace(each, centred=True) for each in gains]
     return [each for each in maps if any(any(row) for row in each.texts)]
