@@ -17,5 +17,5 @@ def solve(problem: Problem, sweeps: int = 3) -> Design:
             worst = (np.abs(others[:, None] + table[:, m]) ** 2 / problem.noise[:, None]).min(axis=0)
             too_close = np.abs(points - np.delete(x[m], n)[:, None]) < system.spacing
             x[m, n] = points[np.where(too_close.any(axis=0), -1, worst).argmax()]
-        trace.append(problem.rate(x, w))
+        trace.append(problem.value(x, w))
     return Design(positions=x, beamformer=w, trace=trace)

@@ -108,8 +108,10 @@ def compare(arguments: Arguments) -> int:
 def print_run(store: Store, run: StoredRun, target_rate: float | None = None, job: Job | None = None) -> None:
     """A run's numbers, and for a single layout its plan."""
     print(tables.details(completed(run, target_rate, job=job)))
-    if run.record.params["realizations"] == "1":
-        print("\n" + plan.of(run))
+    if run.record.params["realizations"] != "1":
+        return
+    print("\n" + plan.of(run))
+    if "coverage.png" in run.record.checksums:  # NOMA and the uplink have none
         where = (
             "an artifact of the run"
             if store.location.is_server

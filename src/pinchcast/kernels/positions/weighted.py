@@ -26,7 +26,7 @@ from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, random_normal, squared_norm
 
-FOLLOWING, FIXED = range(2)  # the two scans, by what W does
+FOLLOWING, FIXED, EXACT = range(3)  # the two scans, by what W does; and the uplink's exact form of the first
 _STEPS, _QUENCH_STEPS, _START_STEPS = 3, 12, 10  # of L-BFGS: after a waveguide, at T = 0, and on a random W
 _TOLERANCE = 1e-6  # of those steps
 # WMMSE lowers a weighted sum, and so has no minimum in it. Its weights are therefore a running mean of the
@@ -142,7 +142,9 @@ def sweep(search: Search, work: Weighted, scan: int, p: int, temperature: float)
         if scan == FOLLOWING:
             if has_slope:
                 _average_slopes(work)
-            wmmse.move_antennas(search, beams, goal, work.following, work.weights, m, temperature)
+            wmmse.move_antennas(search, beams, goal, work.following, work.weights, m, 0, temperature)
+        elif has_slope and scan == EXACT:
+            wmmse.move_antennas(search, beams, goal, work.following, work.slopes, m, p, temperature)
         elif has_slope:
             _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
             # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.

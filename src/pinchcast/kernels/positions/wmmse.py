@@ -18,6 +18,9 @@ lowering a weighted sum of mean-square errors. For each waveguide:
 
 An eavesdropper is a row of D without an entry in Q. The uplink has the same error with D = H and no W. There,
 with cancellation and equal weights, the sum rate is log(1 + cᴴBc) plus a constant, which is scanned as it is.
+
+The uplink has no W that could balance its users. So its linear receiver can also be scanned on the soft
+minimum of the exact SINRs 1/eₖ − 1, with eₖ = Bₖₖ − |(Bc)ₖ|²/(1 + cᴴBc). That costs O(K²) for each point.
 """
 
 import math
@@ -27,14 +30,25 @@ import numpy as np
 
 from pinchcast.kernels.beamforming.multigroup import Beams, set_beamformer
 from pinchcast.kernels.objectives.access import FEEDBACK
-from pinchcast.kernels.objectives.goal import UPLINK, UPLINK_SIC, Goal
+from pinchcast.kernels.objectives.goal import NEGLIGIBLE_WEIGHT, UPLINK, UPLINK_SIC, Goal
 from pinchcast.kernels.positions import moves, table
 from pinchcast.kernels.positions.heat_bath import NOISE_PERIOD, noise_block, penalise
 from pinchcast.kernels.positions.scan import Vector, block_best, load_block
 from pinchcast.kernels.positions.table import BLOCK, Search
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, random, receive, times
-from pinchcast.kernels.support.simd import LANES, above, fma, load, maximum, splat, store
+from pinchcast.kernels.support.simd import (
+    LANES,
+    above,
+    divide,
+    fma,
+    load,
+    maximum,
+    multiply,
+    splat,
+    store,
+    subtract,
+)
 
 _A, _B = range(2)  # the first axis of whatever is kept for both forms
 _REAL, _IMAG = range(2)
@@ -56,6 +70,7 @@ class Wmmse(NamedTuple):
     quadratic: np.ndarray  # (2, P) that part at each point
     linear: np.ndarray  # (2, K, 2) the coefficients of an entry's real and imaginary part
     constant: np.ndarray  # (2,)
+    levels: np.ndarray  # (K,) for the exact scan: weightₖ^(1/p) times the SINR before
     gumbel: np.ndarray  # Gumbel draws
     state: np.ndarray  # (1,) of the random numbers
 
@@ -74,6 +89,7 @@ def new_wmmse(search: Search, G: int, gumbel: np.ndarray, state: np.ndarray) -> 
         quadratic=table.aligned(2, search.ceiling.shape[1]),
         linear=table.aligned(2, K, 2),
         constant=table.aligned(2),
+        levels=np.zeros(K),
         gumbel=gumbel,
         state=state,
     )
@@ -81,11 +97,19 @@ def new_wmmse(search: Search, G: int, gumbel: np.ndarray, state: np.ndarray) -> 
 
 @kernel
 def move_antennas(
-    search: Search, beams: Beams, goal: Goal, work: Wmmse, weights: np.ndarray, m: int, temperature: float
+    search: Search,
+    beams: Beams,
+    goal: Goal,
+    work: Wmmse,
+    weights: np.ndarray,
+    m: int,
+    p: int,
+    temperature: float,
 ) -> None:
     """Redraw each antenna of waveguide m, and update the channel, W and the signals.
 
-    ``weights`` (K,) are slopes in the rates. ``temperature`` is in units of ln SINR.
+    ``weights`` (K,) are slopes in the rates. ``temperature`` is in units of ln SINR. With an exponent
+    p above 0, the uplink's exact SINRs are scanned, and the weights are slopes in ln SINR.
     """
     M, N, K = search.terms.shape
     sinr, steepness, equal = beams.smooth.sinr, 0.0, goal.access == UPLINK_SIC
@@ -106,9 +130,10 @@ def move_antennas(
             moves.lift(search, m, n, rank)
             _set_linear_parts(search, work, m, rank, constant)
             entries, ceiling, first = moves.opening(search, m, n, rank)
-            drawn, score = _sample(
-                entries, ceiling, work, first, search.strengths[rank] ** 2, temperature, offset, score
-            )
+            if p:
+                _set_exact_terms(search, work, beams.smooth.sinr, weights, rank, p)
+            share = search.strengths[rank] ** 2
+            drawn, score = _sample(entries, ceiling, work, first, share, p, temperature, offset, score)
             if drawn >= 0:
                 chosen, chosen_rank = first + drawn, rank
         if moves.put_down(search, m, n, chosen_rank, chosen):
@@ -252,6 +277,41 @@ def _set_linear_parts(search: Search, work: Wmmse, m: int, rank: int, constant: 
             work.linear[form, k, _REAL], work.linear[form, k, _IMAG] = slope.real, -slope.imag
 
 
+@kernel
+def _set_exact_terms(
+    search: Search, work: Wmmse, sinr: np.ndarray, weights: np.ndarray, rank: int, p: int
+) -> None:
+    """In place of form A, write (Bc)ₖ as linear in the table entries; ``product`` holds its constant part."""
+    for k in range(len(work.d)):
+        work.linear[_A, k, _REAL], work.linear[_A, k, _IMAG] = work.product[k].real, work.product[k].imag
+        work.levels[k] = max(weights[k], NEGLIGIBLE_WEIGHT) ** (1 / p) * sinr[k]
+        for j in range(len(work.d)):
+            entry = times(work.forms[_B, k, j] * work.d[j], search.user_gain[j] * search.strengths[rank])
+            work.pairs[_A, k, j, _REAL], work.pairs[_A, k, j, _IMAG] = entry.real, entry.imag
+
+
+@kernel(inline=True)
+def _exact_score(
+    entries: np.ndarray, work: Wmmse, at: int, denominator: Vector, p: int, score: Vector
+) -> Vector:
+    """score − Σₖ (levelₖ / SINRₖ)^p for the vector of points whose entries begin at ``at``."""
+    for k in range(len(work.d)):
+        real, imag = splat(work.linear[_A, k, _REAL]), splat(work.linear[_A, k, _IMAG])
+        for j in range(len(work.d)):
+            re, im = load(entries, at + 2 * BLOCK * j), load(entries, at + 2 * BLOCK * j + BLOCK)
+            a, b = work.pairs[_A, k, j, _REAL], work.pairs[_A, k, j, _IMAG]
+            real, imag = (
+                fma(splat(a), re, fma(splat(-b), im, real)),
+                fma(splat(a), im, fma(splat(b), re, imag)),
+            )
+        gained, before = divide(fma(real, real, multiply(imag, imag)), denominator), work.forms[_B, k, k].real
+        error = maximum(subtract(splat(before), gained), splat(0.0))
+        score = penalise(
+            score, multiply(error, splat(work.levels[k])), subtract(gained, splat(before - 1)), p
+        )
+    return score
+
+
 @kernel(inline=True)
 def _add_block(factor: float, block: tuple[Vector, ...], total: tuple[Vector, ...]) -> tuple[Vector, ...]:
     """total + factor·block."""
@@ -286,6 +346,7 @@ def _sample(
     work: Wmmse,
     first: int,
     share: float,
+    p: int,
     temperature: float,
     offset: int,
     bar: float,
@@ -293,15 +354,26 @@ def _sample(
     """The point after ``first`` with the best score above ``bar``, or −1, and that score."""
     drawn, one = -1, splat(1.0)  # rounding must not take the denominator below 1
     for block in range(len(entries)):
-        top = _form_block(entries, work, _A, block, first, share)
-        bottom = _form_block(entries, work, _B, block, first, share)
-        noise = noise_block(
-            load_block(ceiling, block * BLOCK), work.gumbel, offset + first + block * BLOCK, temperature
-        )
-        score0 = penalise(noise[0], top[0], maximum(bottom[0], one), 1)
-        score1 = penalise(noise[1], top[1], maximum(bottom[1], one), 1)
-        score2 = penalise(noise[2], top[2], maximum(bottom[2], one), 1)
-        score3 = penalise(noise[3], top[3], maximum(bottom[3], one), 1)
+        raw = _form_block(entries, work, _B, block, first, share)
+        bottom = maximum(raw[0], one), maximum(raw[1], one), maximum(raw[2], one), maximum(raw[3], one)
+        free = load_block(ceiling, block * BLOCK)
+        noise = noise_block(free, work.gumbel, offset + first + block * BLOCK, temperature * max(p, 1))
+        if p:
+            at = block * len(work.d) * 2 * BLOCK
+            score0 = _exact_score(entries, work, at, bottom[0], p, noise[0])
+            score1 = _exact_score(entries, work, at + LANES, bottom[1], p, noise[1])
+            score2 = _exact_score(entries, work, at + 2 * LANES, bottom[2], p, noise[2])
+            score3 = _exact_score(entries, work, at + 3 * LANES, bottom[3], p, noise[3])
+        else:
+            top = _form_block(entries, work, _A, block, first, share)
+            score0, score1 = (
+                penalise(noise[0], top[0], bottom[0], 1),
+                penalise(noise[1], top[1], bottom[1], 1),
+            )
+            score2, score3 = (
+                penalise(noise[2], top[2], bottom[2], 1),
+                penalise(noise[3], top[3], bottom[3], 1),
+            )
         if above(maximum(maximum(score0, score1), maximum(score2, score3)), splat(bar)):
             lane, bar = block_best(score0, score1, score2, score3)
             drawn = block * BLOCK + lane

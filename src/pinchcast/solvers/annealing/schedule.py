@@ -22,7 +22,6 @@ _CROWD_COOLINGS = 32  # times the antennas, at effort 1
 CROWD_TEMPERATURES, SOFT_EXPONENTS = (0.25, 0.05), (1, 2, 4)
 _MAX_MIN = Objective()
 _PLUG_IN_OVERHEAD = 72  # what the calls of a plug-in objective cost for each waveguide, in scans of one user
-_TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
 
@@ -47,10 +46,10 @@ class Schedule:
         quench = np.array(QUENCH[: self.quench], np.int64)
         return np.concatenate([exponents, quench]), np.concatenate([temperatures, np.zeros(self.quench)])
 
-    def trial(self) -> "Schedule":
-        """A small share of this schedule, on which two scans are compared."""
-        coolings = math.ceil(_TRIAL_SHARE * self.coolings)
-        sweeps = math.ceil(_TRIAL_SHARE * self.coolings * self.sweeps / coolings)
+    def part(self, share: float) -> "Schedule":
+        """A schedule with about this share of the sweeps."""
+        coolings = math.ceil(share * self.coolings)
+        sweeps = math.ceil(share * self.coolings * self.sweeps / coolings)
         return replace(self, coolings=coolings, sweeps=sweeps)
 
 

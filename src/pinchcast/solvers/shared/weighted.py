@@ -13,7 +13,7 @@ import numpy as np
 
 from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.positions import table, weighted
-from pinchcast.kernels.positions.weighted import FIXED, FOLLOWING, Weighted
+from pinchcast.kernels.positions.weighted import EXACT, FIXED, FOLLOWING, Weighted
 from pinchcast.model.access import values_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
@@ -28,24 +28,29 @@ from pinchcast.solvers.shared.starts import positions_of
 
 # From the state and one layout's first grid points to the merit after each iteration, and why it stopped.
 _Method = Callable[[table.Search, Weighted, np.ndarray], tuple[list[float], Stop]]
-_AO_EXPONENT = {FOLLOWING: 16, FIXED: 8}  # the soft minimum's p
+_AO_EXPONENT = {FOLLOWING: 16, FIXED: 8, EXACT: 4}  # the soft minimum's p
 # Sweeps without a gain. The weights need some to settle, and more where no beamformer balances the users.
 _AO_PATIENCE = {"downlink": 3, "uplink": 15}
 _AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
 _SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
 _ROUNDING = 1e-2  # near an SNR of 120 dB, the kernels and the model can differ by this much
+_TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
+_EXACT_USERS = 2  # with more users, the exact scan gets fewer sweeps, so that it takes no longer
 _WARMING = (0.4, 0.1, 0.7, 0.0)  # the share of a cooling that aims for max-min, for the coolings in turn
 
 
 def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> Designs:
     """The best of the schedule's coolings. An iteration is one of them."""
-    trial, full = (_cooler(system, layouts, each) for each in (schedule.trial(), schedule))
+    cheaper = schedule.part(min(1, _EXACT_USERS / system.K))  # for the scan whose cost grows as K²
+    plans = {FOLLOWING: schedule, FIXED: schedule, EXACT: cheaper}
+    trial = {scan: _cooler(system, layouts, plan.part(_TRIAL_SHARE)) for scan, plan in plans.items()}
+    full = {scan: _cooler(system, layouts, plan) for scan, plan in plans.items()}
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, search)
-        tried = [trial(search, work, scan, start).mean() for scan in scans] if len(scans) > 1 else [0]
-        best_tried = work.best.merit[0]
-        return list(np.maximum(full(search, work, scans[np.argmax(tried)], start), best_tried)), Stop.BUDGET
+        tried = [trial[scan](search, work, scan, start).mean() for scan in scans] if len(scans) > 1 else [0]
+        best_tried, scan = work.best.merit[0], scans[np.argmax(tried)]
+        return list(np.maximum(full[scan](search, work, scan, start), best_tried)), Stop.BUDGET
 
     return _search(system, layouts, grid, method)
 
@@ -71,7 +76,9 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
 
 def _scans(system: System, search: table.Search) -> tuple[int, ...]:
     """The uplink has no beams to fix, and a beam that cannot be steered cannot follow."""
-    return (FOLLOWING,) if system.link == "uplink" else (FOLLOWING, FIXED) if search.steers else (FIXED,)
+    if system.link == "uplink":
+        return (FOLLOWING, EXACT) if system.access == "sdma" and system.K > system.M else (FOLLOWING,)
+    return (FOLLOWING, FIXED) if search.steers else (FIXED,)
 
 
 def _cooler(system: System, layouts: Layouts, schedule: Schedule) -> Callable[..., np.ndarray]:
