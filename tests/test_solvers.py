@@ -1,3 +1,4 @@
+import ctypes
 import itertools
 
 import numpy as np
@@ -92,6 +93,8 @@ def test_a_failed_transmit_step_falls_back_and_is_counted(monkeypatch):
     expected = rates(system, layouts, mm.solve(system, layouts, solver="cvxpy"))
     monkeypatch.setattr(kernel_steps, "algorithm_2", kernel_steps.algorithm_2.py_func)
     monkeypatch.setattr(kernel_steps, "transmit_step", kernel_steps.transmit_step.py_func)
+    callback = ctypes.CFUNCTYPE(None, ctypes.c_int64)
+    monkeypatch.setattr(kernel_steps, "call_back", lambda address, r: callback(address)(r))
     monkeypatch.setattr(socp, "maximise", lambda *arguments: False)
     rescued = mm.solve(system, layouts)
     assert np.array_equal(rescued.fallbacks, rescued.iterations)
