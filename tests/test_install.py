@@ -46,8 +46,10 @@ def test_an_installed_package_does_the_main_jobs(here, source):
     assert "pinned study" in call(pinchcast, "reproduce", "04814d3b")
     assert "claims" in call(pinchcast, "paper", "single_users", "realizations=20")
     assert len(list(here.glob("mlruns/reports/*/report.html"))) == 1
-    call(pinchcast, "algo=anneal", "objective=sum_rate", "G=2", "realizations=2", "store=objective")
-    assert [run.status for run in records(here / "objective")] == ["FINISHED"]
+    assert "sum_rate" in call(pinchcast, "algo=anneal", "objective=sum_rate", "--cfg")
+    if source == "lowest":  # the oldest numba must compile the general search too, which takes minutes
+        call(pinchcast, "algo=anneal", "objective=sum_rate", "G=2", "realizations=2", "store=objective")
+        assert [run.status for run in records(here / "objective")] == ["FINISHED"]
 
     shutil.copytree(ROOT / "examples", here, dirs_exist_ok=True)
     assert "bottleneck" in call(pinchcast, "algo=greedy", "users=hall.csv")
