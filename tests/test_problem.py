@@ -30,6 +30,7 @@ MISTAKES = {
     "complex positions": lambda p, w: p.channel(X + 1j),
     "nan": lambda p, w: p.best_beamformer(X * np.nan),
     "ragged": lambda p, w: p.channel([[1, 2, 3], [4]]),
+    "unequal bars": lambda p, w: p.value_if_promising([X] * 3, [1, 2]),
     "scalar terms": lambda p, w: p.terms(3.0),
     "column of terms": lambda p, w: p.terms(np.ones((5, 1))),
     "sampled batch": lambda p, w: p.sample_rates([X, X], w),
@@ -54,6 +55,13 @@ def test_one_design_broadcasts_against_a_batch(G):
     assert problem.rate(X, [w, w / 2]) == pytest.approx(expected)
     assert problem.rate([X, X], w) == pytest.approx(expected[:1] * 2)
     assert problem.sample_rates(X[0], w, 2) == pytest.approx([problem.rate([X[0], X[0]], w)] * 2)
+
+
+def test_only_placements_that_cannot_win_are_skipped():
+    problem, _ = problem_of(1)
+    value = problem.value(X)
+    assert problem.value_if_promising([X, X], [value - 1e-6, value + 5]).tolist() == [value, -np.inf]
+    assert problem.value_if_promising(X, -np.inf) == value
 
 
 def packed(system):

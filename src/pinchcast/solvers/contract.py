@@ -12,6 +12,7 @@ from pinchcast.model.access import outcome_of, settled
 from pinchcast.model.channel import Pinched, true_terms, with_shares
 from pinchcast.model.designs import Antennas, Design, Designs
 from pinchcast.model.objective import Objective, Outcome
+from pinchcast.model.rate import rate
 from pinchcast.model.results import Stop
 from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.traits import Traits, with_traits
@@ -126,7 +127,8 @@ class Problem:
         Returns:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
-        rates = self._outcome(positions, beamformer, settle=self.system.link == "uplink").rates.min(axis=-1)
+        channel, uplink = self._to_receivers(positions), self.system.link == "uplink"
+        rates = self._outcome(channel, beamformer, settle=uplink).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
     def value(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
@@ -141,10 +143,33 @@ class Problem:
             The value in the objective's unit: a float, or the shape (...) for a batch. An infeasible design
             has −inf, or +inf if ``objective.lower_is_better``.
         """
-        values = self.objective.sign * self.objective.merits(
-            self._outcome(positions, beamformer, settle=True)
-        )
+        values = self._values(self._to_receivers(positions), beamformer)
         return values if values.ndim else float(values)
+
+    def value_if_promising(self, positions: ArrayLike, to_beat: ArrayLike) -> np.ndarray:
+        """The same as ``value(positions)``, but quicker, for a search that keeps only improvements.
+
+        A placement is skipped if it could not beat ``to_beat`` even with a beam for each user.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+            to_beat: A value in the objective's unit for all placements, or (...) for each of them.
+
+        Returns:
+            (...) values. A skipped placement has that of an infeasible design.
+        """
+        system, objective, channel = self.system, self.objective, self._to_receivers(positions)
+        batch, bar = channel.shape[:-2], finite_array("to_beat", to_beat, float, finite=False)
+        if bar.shape not in ((), batch):
+            raise UsageError(f"to_beat has shape {bar.shape}: give one value, or {batch} for the placements.")
+        values, promising = np.full(batch, -objective.sign * np.inf), np.ones(batch, bool)
+        if objective.form:
+            gains = (np.abs(channel[..., : len(self.users), :]) ** 2).sum(axis=-1) / self.noise
+            bound = objective.form.at_rate(system, rate(system.power * gains.min(axis=-1)))
+            promising = ~(objective.sign * bound <= objective.sign * bar)  # NaN is no bound
+        if promising.any():
+            values[promising] = self._values(channel[promising], None)
+        return values
 
     def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
         """Optimise the beamformer for the job's objective, within the power and the ``combining``.
@@ -155,7 +180,7 @@ class Problem:
         Returns:
             (..., M) complex weights in √W, or (..., M, G) for several groups.
         """
-        return self._best_beamformer(positions, self._to_receivers(positions))
+        return self._best_beamformer(self._to_receivers(positions))
 
     def _channel(self, positions: ArrayLike, layout: Layouts, receivers: np.ndarray) -> np.ndarray:
         system, x = self.system, self._placements(positions)
@@ -166,17 +191,21 @@ class Problem:
     def _to_receivers(self, positions: ArrayLike) -> np.ndarray:
         return self._channel(positions, self._layout().receivers, np.vstack([self.users, self.eavesdroppers]))
 
-    def _outcome(self, positions: ArrayLike, beamformer: ArrayLike | None, settle: bool) -> Outcome:
-        system, layout, channel = self.system, self._layout(), self._to_receivers(positions)
+    def _values(self, channel: np.ndarray, beamformer: ArrayLike | None) -> np.ndarray:
+        return self.objective.sign * self.objective.merits(self._outcome(channel, beamformer, settle=True))
+
+    def _outcome(self, channel: np.ndarray, beamformer: ArrayLike | None, settle: bool) -> Outcome:
+        system, layout = self.system, self._layout()
         if beamformer is None:
-            return outcome_of(system, layout, channel, self._best_beamformer(positions, channel))
+            return outcome_of(system, layout, channel, self._best_beamformer(channel))
         w = self._beamformers(beamformer, channel.shape[:-2])
         return outcome_of(system, layout, channel, settled(system, layout, channel, w) if settle else w)
 
-    def _best_beamformer(self, positions: ArrayLike, channel: np.ndarray) -> np.ndarray:
+    def _best_beamformer(self, channel: np.ndarray) -> np.ndarray:
         from pinchcast.solvers.shared.beamforming import optimised
 
-        flat, pinched = channel.reshape(-1, *channel.shape[-2:]), Pinched(np.asarray(positions, float))
+        flat = channel.reshape(-1, *channel.shape[-2:])
+        pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
         w = optimised(self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)).w
         return w.reshape(*channel.shape[:-2], *w.shape[1:])
 

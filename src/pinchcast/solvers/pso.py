@@ -68,22 +68,9 @@ def solve(
         v = inertia * v + cognitive * r1 * (best - u) + social * r2 * (best[fitness.argmax()] - u)
         v = np.clip(v, -max_speed, max_speed)
         u = np.clip(u + v, 0, 1)
-        reached = _fitness_above(problem, placed(u), fitness)
+        reached = sign * problem.value_if_promising(placed(u), sign * fitness)
         better = reached > fitness
         best[better], fitness[better] = u[better], reached[better]
         trace.append(sign * fitness.max())
     positions = placed(best[fitness.argmax()])
     return Design(positions, problem.best_beamformer(positions), trace=trace, stop=Stop.BUDGET)
-
-
-def _fitness_above(problem: Problem, positions: np.ndarray, to_beat: np.ndarray) -> np.ndarray:
-    """Each placement's fitness; −∞, without the search for w, if even a beam for each user falls short."""
-    system, objective, fitness = problem.system, problem.objective, np.full(len(to_beat), -np.inf)
-    hopeful = np.ones(len(to_beat), bool)
-    if objective.form:
-        gains = (np.abs(problem.channel(positions)) ** 2).sum(axis=-1) / problem.noise
-        bound = objective.form.at_rate(system, np.log1p(system.power * gains.min(axis=-1)) / np.log(2))
-        hopeful = ~(objective.sign * bound <= to_beat)  # NaN is no bound
-    if hopeful.any():
-        fitness[hopeful] = objective.sign * problem.value(positions[hopeful])
-    return fitness
