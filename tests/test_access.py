@@ -103,3 +103,21 @@ def test_a_plug_in_may_not_give_each_noma_message_its_own_beam():
 
     with pytest.raises(InfeasibleDesign, match="beam"):
         pinchcast.solve(System(M=2, N=2, K=2, G=2, access="noma"), [(5, 1), (25, -1)], separate_beams)
+
+
+def test_layouts_with_different_numbers_of_coolings_leave_the_grid():
+    system = System(M=2, N=1, K=6, Pt_dbm=-20, Dx=3, link="uplink")
+    found = pinchcast.simulate(
+        system, "anneal", effort=0.03, continuous=True, baseline="none", realizations=12, n_jobs=1
+    )
+    assert len(set(found.iterations)) > 1
+    assert found.trace[np.arange(12), found.iterations - 1] == pytest.approx(found.value)
+
+
+def test_a_lone_sender_off_the_grid_has_the_rate_of_the_downlink():
+    keys = {"channel": "rician", "effort": 0.03, "continuous": True, "baseline": "none", "seed": 2196}
+    up, down = (
+        pinchcast.simulate(System(N=1, K=1, Pt_dbm=20, link=link), "anneal", realizations=3, n_jobs=1, **keys)
+        for link in ("uplink", "downlink")
+    )
+    assert up.rate == pytest.approx(down.rate, abs=1e-3)

@@ -136,6 +136,41 @@ def test_an_infeasible_layout_is_kept_and_marked(objective, options):
         assert scores.rate[1] < 1 < 2 - 1e-8 < scores.rate[0]
 
 
+def test_no_power_is_enough_where_everything_is_blocked():
+    blocked = {"channel": "blockage", "channel_options": {"phi": 1000}}
+    found = simulate(TWO_GROUPS, "anneal", objective="power", effort=0.01, continuous=True, **blocked)
+    assert np.isnan(found.value).all()
+
+
+def test_a_plug_in_sees_the_rate_0_of_a_user_whom_nothing_reaches():
+    def fairness(outcome):
+        return np.log(outcome.rates + 1e-20).sum(axis=-1)
+
+    found = simulate(TWO_GROUPS, "ao", objective=fairness, channel="blockage", channel_options={"phi": 1000})
+    assert found.value == pytest.approx(4 * np.log(1e-20))
+
+
+def test_the_least_power_is_found_behind_a_great_loss():
+    system = System(M=3, N=4, K=1, Dx=200, L=20, loss_db_per_m=1)
+    found = simulate(system, "ao", objective="power", channel="blockage", seed=148, realizations=4)
+    assert found.value.max() > 120
+    assert found.rate == pytest.approx(4)
+
+
+def test_a_rate_that_needs_infinite_power_is_infeasible():
+    system = System(M=1, N=1, K=2, G=2, L=20)  # on one beam, both rates approach 1 but never reach it
+    keys = {"objective": "power", "objective_options": {"rate": 1}, "realizations": 20}
+    found = simulate(system, "ao", baseline="uniform", **keys)
+    assert np.isnan([found.value, found.baselines["uniform"].value]).all()
+
+
+def test_antennas_keep_their_spacing_when_the_scan_overflows():
+    system = System(M=4, N=2, K=6, G=4, L=20, waveguides="segmented", access="noma", placement="hotspot")
+    blocked = {"channel": "blockage", "channel_options": {"phi": 0.6, "correlation_m": 10}}
+    found = simulate(system, "ao", objective="power", objective_options={"rate": 12}, seed=100675, **blocked)
+    assert (np.diff(found.positions) >= system.spacing).all()
+
+
 def slots(objective, **options):
     """TDMA's value, each slot's least SNR, and each slot's power in watts, on one layout."""
     baseline = {"tdma": {"effort": 0.01}}

@@ -13,6 +13,9 @@ from pinchcast.model.rate import rate, sinr
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
+_ROUNDING = 1e-14  # the relative error of a received power
+_LOUDEST_INTERFERENCE = 1e5  # over the noise, in a design that cannot reach its target rate
+
 
 def outcome_of(
     system: System, layouts: Layouts, channel: np.ndarray, w: np.ndarray, order: np.ndarray | None = None
@@ -71,14 +74,18 @@ def settled(system: System, layouts: Layouts, channel: np.ndarray, w: np.ndarray
 def at_least_power(
     system: System, layouts: Layouts, channel: np.ndarray, w: np.ndarray, order: np.ndarray | None = None
 ) -> np.ndarray:
-    """If the objective is the least power, scale w so that the rate is just reached, where any scale does."""
+    """If the objective is the least power, scale w so that the rate is just reached, where any scale does.
+
+    Elsewhere the power is kept low enough for the noise to count. A rate that interference allows only in the
+    limit of infinite power would otherwise be reached by rounding.
+    """
     if not isinstance(form := layouts.objective.form, LeastPower):
         return w
     signal, interference = _decodings(system, layouts, channel[..., : layouts.users.shape[1], :], w, order)
-    bearable = ((signal / (2**form.rate - 1) - interference) / _own(layouts, layouts.noise)[..., None]).min(
-        axis=(-2, -1)
-    )
-    scale = np.where(bearable > 0, bearable, 1.0) ** -0.5
+    spare, noise = signal / (2**form.rate - 1) - interference, _own(layouts, layouts.noise)[..., None]
+    reachable = (spare > _ROUNDING * interference).all(axis=(-2, -1))
+    too_loud = (interference / noise).max(axis=(-2, -1)) / _LOUDEST_INTERFERENCE
+    scale = np.where(reachable, (spare / noise).min(axis=(-2, -1)), np.maximum(too_loud, 1.0)) ** -0.5
     return w * scale.reshape(*scale.shape, *(1 for _ in system.beamformer_shape(1)))
 
 

@@ -287,15 +287,17 @@ def _checked_trace(
             1 if form else np.maximum(1, np.abs(value))
         )
 
+    of_rates = np.zeros(last.shape, bool)
     if form and is_max_min(system, visible.objective):
         rates = expected
         if not isinstance(form, MaxMin):
             rates = user_rates(system, visible, designs.positions, designs.beamformer).min(axis=1)[:, None]
         if algorithm.traits.batched:  # the kernels leave out a user whom nothing reaches
             trace = trace * (rates > 0)
-        trace = np.where(agrees(trace, rates), form.at_rate(system, trace), trace)
+        of_rates = agrees(trace, rates)
+        trace = np.where(of_rates, form.at_rate(system, trace), trace)
     trace = np.where(np.isfinite(trace), trace, np.nan)
-    wrong = (~agrees(trace, expected) & ~np.isnan(expected))[:, 0]
+    wrong = ~(of_rates | agrees(trace, expected) | np.isnan(expected))[:, 0]
     if isinstance(form, MaxMin):
         wrong |= np.isnan(trace).any(axis=1)
     if wrong.any():

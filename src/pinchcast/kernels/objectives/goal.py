@@ -73,7 +73,7 @@ class Goal(NamedTuple):
 def limit_snr(goal: Goal, snr: float, limit: float) -> None:
     """Allow only the power at which a channel with ``snr`` at the full power has no more than ``limit``."""
     state = goal.state[0]
-    if goal.form == LEAST_POWER:
+    if goal.form == LEAST_POWER and snr > 0:  # where nobody hears anything, more power is of no use
         state.least_noise = snr / min(limit, _HIGHEST_SNR)
     else:
         state.least_noise = max(1.0, snr / limit)

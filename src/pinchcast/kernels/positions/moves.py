@@ -111,8 +111,11 @@ def adopt_trial(search: Search, m: int, n: int, rank: int) -> None:
 
 @kernel(inline=True)
 def put_down(search: Search, m: int, n: int, rank: int, point: int) -> bool:
-    """End the turn of antenna n, whose place was unblocked: move it, unless the point is −1 or its own."""
-    moved = point >= 0 and point != search.point[m, n]
+    """End the turn of antenna n, whose place was unblocked: move it, unless the point is −1 or its own.
+
+    A scan whose scores overflow single precision can propose a blocked point. That is no move either.
+    """
+    moved = point >= 0 and point != search.point[m, n] and search.ceiling[m, point] > 0
     if moved:
         lift(search, m, n, rank)
         grid_terms(search, m, point, search.trial)

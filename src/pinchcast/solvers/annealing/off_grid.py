@@ -182,14 +182,14 @@ def refined(system: System, layouts: Layouts, designs: Designs) -> Designs:
     """Designs from a fine grid, moved to a local optimum of the objective; their traces end there."""
     positions, w, trace = designs.positions.copy(), designs.beamformer.copy(), designs.trace.copy()
     for r in range(len(layouts)):
-        layout = layouts.part(r, r + 1)
-        if needs_weights(system, layouts.objective):
+        layout, last = layouts.part(r, r + 1), designs.iterations[r] - 1
+        if needs_weights(system, layouts.objective) or system.link == "uplink":
             positions[r], w[r] = _refined_for_aim(system, layout, positions[r], w[r])
-            trace[r, -1] = values_of(system, layout, positions[r : r + 1], w[r : r + 1])[0]
+            trace[r, last] = values_of(system, layout, positions[r : r + 1], w[r : r + 1])[0]
         else:
             refiner = Refiner(system, layout, layout.users, None)
             positions[r], w[r] = refiner.improve(positions[r], w[r], _TO_THE_MINIMUM)
-            trace[r, -1] = max(trace[r, -1], refiner.merit(positions[r], w[r]))
+            trace[r, last] = max(trace[r, last], refiner.merit(positions[r], w[r]))
     return dataclasses.replace(designs, positions=positions, beamformer=w, trace=trace)
 
 

@@ -1,8 +1,7 @@
 """Simulated annealing of the least SINR on any grid.
 
-``cool`` runs ``kernels/positions/annealing.py`` batch by batch for the max-min of one group, and hands the
-rest to
-``shared/weighted.py``.
+``cool`` runs ``kernels/positions/annealing.py`` batch by batch for the max-min of one group. It hands the
+rest to ``shared/weighted.py``.
 """
 
 import math

@@ -15,6 +15,7 @@ from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.positions import table, weighted
 from pinchcast.kernels.positions.weighted import EXACT, FIXED, FOLLOWING, Weighted
 from pinchcast.model.access import values_of
+from pinchcast.model.channel import Pinched, channel_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
 from pinchcast.model.objective import LeastPower, MaxMin
@@ -113,7 +114,10 @@ def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> De
         channel = search.channel * np.sqrt(layout.searched.noise[0] / system.power)[:, None]
         positions = np.minimum(positions_of(grid, work.best.point), system.ends[:, None])[None]
         w, trace = aim.beamformer(work.best.w, channel)[None], aim.values(np.maximum.accumulate(merits))
-        if np.isclose(value := values_of(system, layout, positions, w)[0], trace[-1], _ROUNDING, _ROUNDING):
+        value = values_of(system, layout, positions, w)[0]
+        # For a receiver that nothing reaches, the kernels use a faint channel in place of none.
+        all_reached = channel_of(system, layout.searched, Pinched(positions)).any(axis=-1).all()
+        if not all_reached or np.isclose(value, trace[-1], _ROUNDING, _ROUNDING):
             trace[trace == trace[-1]] = value
         return Designs(
             positions=positions,
