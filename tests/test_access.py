@@ -1,5 +1,7 @@
 """NOMA and the uplink, against floors and against public codes."""
 
+import itertools
+
 import numpy as np
 import pytest
 
@@ -121,3 +123,28 @@ def test_a_lone_sender_off_the_grid_has_the_rate_of_the_downlink():
         for link in ("uplink", "downlink")
     )
     assert up.rate == pytest.approx(down.rate, abs=0.05)
+
+
+def best_on_the_grid(problem):
+    rows = np.array(list(itertools.combinations(problem.system.grid.points, problem.system.N)))
+    placements = rows[list(itertools.product(range(len(rows)), repeat=problem.system.M))]
+    best = placements[problem.value(placements).argmax()]
+    return Design(best, problem.best_beamformer(best))
+
+
+@pytest.mark.parametrize(
+    ("system", "keys"),
+    [
+        (System(M=2, N=1, K=4, L=100, Pt_dbm=10, link="uplink", access="noma"), {}),
+        (System(M=1, N=2, K=4, L=100, Pt_dbm=40, link="uplink", access="noma"), {}),
+        (System(M=2, N=1, K=4, L=100, Pt_dbm=10, link="uplink"), {}),
+        (
+            System(M=1, N=1, K=4, G=3, L=30, Pt_dbm=20, Dx=3),
+            {"objective": "sum_rate", "channel": "obstacles", "seed": 242, "realizations": 12},
+        ),
+    ],
+)
+def test_anneal_comes_close_to_an_exhaustive_search_with_more_messages_than_waveguides(system, keys):
+    keys = {"baseline": "none", "realizations": 6, "n_jobs": 1} | keys
+    found, best = (pinchcast.simulate(system, algo, **keys) for algo in ("anneal", best_on_the_grid))
+    assert found.value.mean() == pytest.approx(best.value.mean(), abs=0.1)

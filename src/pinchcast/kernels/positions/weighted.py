@@ -24,7 +24,7 @@ from pinchcast.kernels.positions.heat_bath import gumbel_table
 from pinchcast.kernels.positions.table import Search
 from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import copy, random_normal, squared_norm
+from pinchcast.kernels.support.scalar import copy, random, random_normal, squared_norm
 
 FOLLOWING, FIXED, EXACT = range(3)  # the two scans, by what W does; and the uplink's exact form of the first
 _STEPS, _QUENCH_STEPS, _START_STEPS = 3, 12, 10  # of L-BFGS: after a waveguide, at T = 0, and on a random W
@@ -81,7 +81,7 @@ def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.n
         tunes=not (uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
         slopes=np.zeros(K),
         weights=np.zeros(K),
-        following=wmmse.new_wmmse(search, K if uplink else len(beams.w), gumbel_table(), state),
+        following=wmmse.new_wmmse(search, goal, K if uplink else len(beams.w), gumbel_table(), state),
         fixed=fixed_beams.new_fixed_beams(search, gumbel_table(), state),
         state=state,
         record=record,
@@ -101,15 +101,20 @@ def cool(
 ) -> None:
     """Cool from the points ``start`` (M, N) and a random W, once for each of the ``merits`` that it fills.
 
-    ``warming`` holds the number of each cooling's first sweeps that aim for max-min.
+    ``warming`` holds the number of each cooling's first sweeps that aim for max-min. With few antennas, the
+    start decides which users are served. So every other cooling after the first starts from random points.
     """
     beams, goal, record, snr = work.beams, _goal(work), work.record, 0.0
     moves.place(search, start, search.w)
     for k in range(len(goal.users)):
         snr += squared_norm(search.channel[k]) / len(goal.users)
     for cooling in range(len(merits)):
+        moves.place(search, start, search.w)
         for m in range(len(start)):
-            copy(start[m], record.point[m])
+            for n in range(start.shape[1] if cooling and cooling % 2 == 0 else 0):
+                moves.occupy(search, m, search.point[m, n], -1)
+                moves.put_down(search, m, n, n, int(random(work.state) * search.point_count[m]))
+            copy(search.point[m], record.point[m])
             for g in range(len(beams.w) if work.tunes else 0):
                 record.w[g, m] = random_normal(work.state)
         for i in range(len(record.shares)):

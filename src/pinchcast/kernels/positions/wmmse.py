@@ -19,8 +19,9 @@ lowering a weighted sum of mean-square errors. For each waveguide:
 An eavesdropper is a row of D without an entry in Q. The uplink has the same error with D = H and no W. There,
 with cancellation and equal weights, the sum rate is log(1 + cᴴBc) plus a constant, which is scanned as it is.
 
-The uplink has no W that could balance its users. So its linear receiver can also be scanned on the soft
-minimum of the exact SINRs 1/eₖ − 1, with eₖ = Bₖₖ − |(Bc)ₖ|²/(1 + cᴴBc). That costs O(K²) for each point.
+The uplink has no W that could balance its users. So it can also be scanned on the soft minimum of the exact
+SINRs 1/eₖ − 1, with eₖ = Bₖₖ − |(Bc)ₖ|²/(1 + cᴴBc). With cancellation, the scan holds the decoding order, and
+each user's B covers only itself and the users that it still hears. That costs O(K²) for each point.
 """
 
 import math
@@ -36,7 +37,7 @@ from pinchcast.kernels.positions.heat_bath import NOISE_PERIOD, noise_block, pen
 from pinchcast.kernels.positions.scan import Vector, block_best, load_block
 from pinchcast.kernels.positions.table import BLOCK, Search
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, random, receive, times
+from pinchcast.kernels.support.scalar import abs2, copy, random, receive, times
 from pinchcast.kernels.support.simd import (
     LANES,
     above,
@@ -70,12 +71,15 @@ class Wmmse(NamedTuple):
     quadratic: np.ndarray  # (2, P) that part at each point
     linear: np.ndarray  # (2, K, 2) the coefficients of an entry's real and imaginary part
     constant: np.ndarray  # (2,)
-    levels: np.ndarray  # (K,) for the exact scan: weightₖ^(1/p) times the SINR before
+    # For the exact scan, in which row k of A is row k of user k's B:
+    levels: np.ndarray  # (K,) weightₖ^(1/p) times the SINR before
+    order: np.ndarray  # (K,) the users, from the one that is decoded last
+    cancels: bool
     gumbel: np.ndarray  # Gumbel draws
     state: np.ndarray  # (1,) of the random numbers
 
 
-def new_wmmse(search: Search, G: int, gumbel: np.ndarray, state: np.ndarray) -> Wmmse:
+def new_wmmse(search: Search, goal: Goal, G: int, gumbel: np.ndarray, state: np.ndarray) -> Wmmse:
     """Allocate it beside a search for G messages."""
     K = len(search.signal)
     return Wmmse(
@@ -90,6 +94,8 @@ def new_wmmse(search: Search, G: int, gumbel: np.ndarray, state: np.ndarray) -> 
         linear=table.aligned(2, K, 2),
         constant=table.aligned(2),
         levels=np.zeros(K),
+        order=goal.order,
+        cancels=goal.access == UPLINK_SIC,
         gumbel=gumbel,
         state=state,
     )
@@ -112,13 +118,15 @@ def move_antennas(
     p above 0, the uplink's exact SINRs are scanned, and the weights are slopes in ln SINR.
     """
     M, N, K = search.terms.shape
-    sinr, steepness, equal = beams.smooth.sinr, 0.0, goal.access == UPLINK_SIC
+    sinr, steepness, equal = beams.smooth.sinr, 0.0, work.cancels
     for k in range(K):
         steepness += max(weights[k], 0.0) * sinr[k] / (1 + sinr[k])
         equal &= abs(weights[k] - weights[0]) <= _EQUAL * weights[0]
     error = _set_receivers(beams, goal, work, weights, 1 / steepness)
     constant = _set_forms(search, work, m, error)
-    if equal:
+    if p:
+        _set_own_rows(work)
+    elif equal:
         constant = _set_log_determinant(search, work, m, weights[0] / steepness)
     _tabulate(search, work, m)
     for n in range(N):
@@ -278,15 +286,30 @@ def _set_linear_parts(search: Search, work: Wmmse, m: int, rank: int, constant: 
 
 
 @kernel
+def _set_own_rows(work: Wmmse) -> None:
+    """Set A to B. With cancellation, take each user out of the rows of those that are decoded after it."""
+    rows, order = work.forms[_A], work.order
+    for k in range(len(rows)):
+        copy(work.forms[_B, k], rows[k])
+    for place in range(len(order) - 1 if work.cancels else 0, 0, -1):
+        decoded = order[place]
+        for k in order[:place]:
+            factor = times(rows[k, decoded], 1 / rows[decoded, decoded].real)  # it gives a Schur complement
+            for j in range(len(rows)):
+                rows[k, j] -= factor * rows[decoded, j]
+
+
+@kernel
 def _set_exact_terms(
     search: Search, work: Wmmse, sinr: np.ndarray, weights: np.ndarray, rank: int, p: int
 ) -> None:
-    """In place of form A, write (Bc)ₖ as linear in the table entries; ``product`` holds its constant part."""
+    """In place of form A, write (Bc)ₖ as linear in the table entries."""
+    receive(work.forms[_A], work.column, work.product)
     for k in range(len(work.d)):
         work.linear[_A, k, _REAL], work.linear[_A, k, _IMAG] = work.product[k].real, work.product[k].imag
         work.levels[k] = max(weights[k], NEGLIGIBLE_WEIGHT) ** (1 / p) * sinr[k]
         for j in range(len(work.d)):
-            entry = times(work.forms[_B, k, j] * work.d[j], search.user_gain[j] * search.strengths[rank])
+            entry = times(work.forms[_A, k, j] * work.d[j], search.user_gain[j] * search.strengths[rank])
             work.pairs[_A, k, j, _REAL], work.pairs[_A, k, j, _IMAG] = entry.real, entry.imag
 
 
@@ -295,7 +318,8 @@ def _exact_score(
     entries: np.ndarray, work: Wmmse, at: int, denominator: Vector, p: int, score: Vector
 ) -> Vector:
     """score − Σₖ (levelₖ / SINRₖ)^p for the vector of points whose entries begin at ``at``."""
-    for k in range(len(work.d)):
+    denominator = splat(1.0) if work.cancels else denominator
+    for k in work.order:
         real, imag = splat(work.linear[_A, k, _REAL]), splat(work.linear[_A, k, _IMAG])
         for j in range(len(work.d)):
             re, im = load(entries, at + 2 * BLOCK * j), load(entries, at + 2 * BLOCK * j + BLOCK)
@@ -304,8 +328,13 @@ def _exact_score(
                 fma(splat(a), re, fma(splat(-b), im, real)),
                 fma(splat(a), im, fma(splat(b), re, imag)),
             )
-        gained, before = divide(fma(real, real, multiply(imag, imag)), denominator), work.forms[_B, k, k].real
-        error = maximum(subtract(splat(before), gained), splat(0.0))
+        heard, before = fma(real, real, multiply(imag, imag)), work.forms[_A, k, k].real
+        if work.cancels:  # 1 + cᴴBc grows by one term with each further user
+            last, denominator = denominator, fma(splat(1 / before), heard, denominator)
+            gained, error = divide(heard, denominator), multiply(splat(before), divide(last, denominator))
+        else:
+            gained = divide(heard, denominator)
+            error = maximum(subtract(splat(before), gained), splat(0.0))
         score = penalise(
             score, multiply(error, splat(work.levels[k])), subtract(gained, splat(before - 1)), p
         )
