@@ -148,3 +148,11 @@ def test_anneal_comes_close_to_an_exhaustive_search_with_more_messages_than_wave
     keys = {"baseline": "none", "realizations": 6, "n_jobs": 1} | keys
     found, best = (pinchcast.simulate(system, algo, **keys) for algo in ("anneal", best_on_the_grid))
     assert found.value.mean() == pytest.approx(best.value.mean(), abs=0.1)
+
+
+def test_rounding_does_not_swap_the_shares_of_two_groups_with_the_same_gain():
+    system = System(M=4, N=2, K=6, G=4, Pt_dbm=40, L=100, access="noma")
+    found = pinchcast.simulate(system, "ao", realizations=100, seed=1, baseline="none", n_jobs=1)
+    order = found.decoding_order
+    powers = np.take_along_axis(np.linalg.norm(found.beamformer, axis=1), order, axis=1)
+    assert (np.diff(powers) < 0).all()

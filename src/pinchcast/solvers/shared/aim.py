@@ -13,7 +13,7 @@ from pinchcast.kernels.objectives import goal as goals
 from pinchcast.kernels.objectives.plug_in import POWER_TRIALS, WIDEST_JITTER
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.kernels.support.callback import Callback
-from pinchcast.model.access import decoding_order
+from pinchcast.model.access import decoding_order, outcome_of, settled
 from pinchcast.model.objective import LeastPower, MaxMin, Outcome, WeightedSum
 from pinchcast.model.rate import rate
 from pinchcast.model.system import System
@@ -22,6 +22,7 @@ from pinchcast.model.users import Layouts
 _FORMS = {MaxMin: goals.MAX_MIN, LeastPower: goals.LEAST_POWER, WeightedSum: goals.WEIGHTED_SUM}
 _TRIALS, _FEWEST_SAMPLES, _MOST_SAMPLES = 400, 6, 32  # of a plug-in in one call, and of its smoothing
 _LEAST_SHARE = 1e-17
+_NUDGE, _NUDGED_BEAMS = 1e-7, 128  # in radians, far above rounding; and how many are tried
 
 
 class Aim:
@@ -79,12 +80,26 @@ class Aim:
         if self.uplink:
             return np.ones(shape, complex)
         w = beams.T * math.sqrt(system.power / self.goal.state["noise"][0])
-        if system.superposed:
-            order = decoding_order(system, self._layout, channel, w)
-            odds = np.exp(np.clip(self.smooth.shares, math.log(_LEAST_SHARE), -math.log(_LEAST_SHARE)))
-            left = np.cumprod(np.append(1, 1 / (1 + odds)))
-            w = w * np.sqrt(left * np.append(odds / (1 + odds), 1))[order.argsort()]
-        return w.reshape(shape)
+        return (self._superposed(w, channel) if system.superposed else w).reshape(shape)
+
+    def _superposed(self, beam: np.ndarray, channel: np.ndarray) -> np.ndarray:
+        """One beam (n, 1), shared among the messages in their decoding order; shape (n, G).
+
+        An optimum often lies where two groups have the same gain. Rounding would then decide the order, and
+        could give each the other's share. So the beam's phases are nudged to the better side of such a tie.
+        """
+        system, layout = self._system, self._layout
+        nudges = np.random.default_rng(0).normal(0, _NUDGE, (_NUDGED_BEAMS, *beam.shape))
+        beams = beam * np.exp(1j * nudges)
+        orders = decoding_order(system, layout, channel, beams)
+        odds = np.exp(np.clip(self.smooth.shares, math.log(_LEAST_SHARE), -math.log(_LEAST_SHARE)))
+        left = np.cumprod(np.append(1, 1 / (1 + odds)))
+        amplitudes = np.sqrt(left * np.append(odds / (1 + odds), 1))[orders.argsort()]
+        if (orders == orders[0]).all():
+            return beam * amplitudes[0]
+        trials = beams * amplitudes[:, None]
+        outcome = outcome_of(system, layout, channel, settled(system, layout, channel, trials))
+        return trials[layout.objective.merits(outcome).argmax()]
 
     def take(self, w: np.ndarray, channel: np.ndarray) -> np.ndarray:
         """The inverse of ``beamformer``: set the shares and the noise, and return the unit beams (B, n)."""
