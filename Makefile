@@ -45,11 +45,13 @@ test-install: .venv/installed-dev
 test-windows: .venv/installed-dev
 	$(BIN)/python -m pytest -m windows tests/test_windows.py
 
+# pip compiles no bytecode for an editable install, and where Python may not write it, every command would pay for that.
 .venv/installed: pyproject.toml constraints.txt
 	@test -n "$(PYTHON)" || { echo "pinchcast needs Python 3.11 to 3.14: make PYTHON=/path/to/python"; exit 2; }
 	@echo "Setting up .venv, which takes a minute or two." >&2
 	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
 	$(PIP) -e .
+	$(BIN)/python -m compileall -q src
 	touch $@
 
 .venv/installed-dev: .venv/installed

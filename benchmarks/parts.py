@@ -100,7 +100,7 @@ def _objectives() -> None:
         job = dataclasses.replace(
             _job(system, "anneal"), objective=plugins.from_python("objective", objective, {})
         )
-        own, unit = in_turn(_solver(job, 3), _solver(_job(plain, "anneal"), 3), repeats=2)
+        own, unit = in_turn(_solver(job, 3), _solver(_job(plain, "anneal"), 3), repeats=5)
         sizes = f"M={system.M} K={system.K} G={system.G}"
         report(f"{what}, {sizes}, over max-min", own / unit, "×", high=limit, note=f"{own / 3:.2f} s")
 

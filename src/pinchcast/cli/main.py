@@ -46,6 +46,7 @@ def run() -> None:
     for name in ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "OMP_NUM_THREADS"):
         os.environ.setdefault(name, "1")  # the cores go to chunks
     gc.set_threshold(YOUNG_OBJECTS)
+    gc.freeze()  # resets the counts, so that a short command ends before the older objects are searched
     sys.setswitchinterval(_SWITCH_SECONDS)
     codecs.register_error("pinchcast", _spell_out)
     for stream in (sys.stdout, sys.stderr):
