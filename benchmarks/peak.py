@@ -7,13 +7,14 @@ import numba
 import numpy as np
 
 from benchmarks.timing import best_of
-from pinchcast.kernels import surrogate
-from pinchcast.kernels.positions import moves, table
-from pinchcast.kernels.positions.scan import scan, set_polynomial
+from pinchcast.kernels.paper import surrogate
+from pinchcast.kernels.search import moves, table
+from pinchcast.kernels.search.scan import scan, set_polynomial
 from pinchcast.kernels.support.simd import LANES, fma, load, splat, store
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
 from pinchcast.solvers.contract import random_starts
+from pinchcast.solvers.fast.scenes import scenes
 
 # Independent sums. AVX-512 needs 12 to hide the latency of a multiply-add; AVX2 has registers for only 6.
 _CHAINS = (6, 12)
@@ -53,7 +54,7 @@ def measure() -> tuple[float, float, int]:
     layouts = draw_layouts(system, 1)
     search = table.new_search(system, layouts, system.grid)
     f, (index, w) = surrogate.new_surrogate(system.K), random_starts(system, layouts, system.grid)
-    table.enter(search, table.scenes(system, layouts), 0)
+    table.enter(search, scenes(system, layouts), 0)
     moves.place(search, index[0], w[0])
     surrogate.set_surrogate(f, search.signal, True)
     moves.lift(search, 0, 0, 0)

@@ -10,7 +10,7 @@ import pytest
 import pinchcast
 from pinchcast import Links, System
 from pinchcast.channels import blockage, rician
-from pinchcast.kernels.positions import table
+from pinchcast.solvers.fast import grid_search
 
 
 def run(system, algo, **keys):
@@ -128,7 +128,7 @@ def test_the_swarm_beats_as_many_random_placements():
 
 @pytest.mark.parametrize(("algo", "options"), [("ao", {}), ("mm", {}), ("anneal", {"effort": 0.003})])
 def test_a_batchs_channel_factors_are_freed_without_the_garbage_collector(monkeypatch, algo, options):
-    batches, factors = table.batches, []
+    batches, factors = grid_search.batches, []
 
     def watched(*arguments):
         for layouts, scenes in batches(*arguments):
@@ -137,7 +137,7 @@ def test_a_batchs_channel_factors_are_freed_without_the_garbage_collector(monkey
 
     system = System(M=2, N=2, K=2, L=20)
     run(system, algo, channel="rician", **options)  # compiling keeps the arguments of the first call
-    monkeypatch.setattr(table, "batches", watched)
+    monkeypatch.setattr(grid_search, "batches", watched)
     gc.disable()
     try:
         run(system, algo, channel="rician", **options)

@@ -6,7 +6,7 @@ import pytest
 from pinchcast import System
 from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.beamforming import hybrid, multigroup
-from pinchcast.kernels.positions import heat_bath, table
+from pinchcast.kernels.search import heat_bath, table
 from pinchcast.model.users import draw_layouts
 from tests.helpers import random_channel
 

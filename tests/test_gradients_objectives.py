@@ -9,7 +9,7 @@ from pinchcast import System
 from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
 from pinchcast.model.users import draw_layouts
-from pinchcast.solvers.shared.aim import Aim
+from pinchcast.solvers.fast.aim import Aim
 from tests.test_gradients import differences
 
 K = 4

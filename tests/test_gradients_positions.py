@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 from pinchcast import System
-from pinchcast.kernels.positions import off_grid
+from pinchcast.kernels.search import off_grid
 from pinchcast.model.users import given_layouts
 from pinchcast.solvers.annealing.off_grid import Refiner
 

@@ -3,11 +3,11 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from pinchcast.kernels import surrogate
-from pinchcast.kernels.beamforming import socp, socp_cvxpy
-from pinchcast.kernels.positions import table
-from pinchcast.kernels.positions.scan import scan
+from pinchcast.kernels.paper import socp, socp_cvxpy, surrogate
+from pinchcast.kernels.search import table
+from pinchcast.kernels.search.scan import scan
 from pinchcast.model.channel import antenna_terms
+from pinchcast.solvers.fast.scenes import scenes
 from tests.helpers import random_channel, rooms
 
 seeds = st.integers(0, 10**6)
@@ -59,7 +59,7 @@ def test_the_compiled_transmit_step_matches_cvxpy(seed, shape, spread, size, kin
 def test_the_table_matches_the_model(room):
     system, layouts = room
     search = table.new_search(system, layouts, system.grid)
-    table.enter(search, table.scenes(system, layouts), 0)
+    table.enter(search, scenes(system, layouts), 0)
     stored = (search.table[..., 0, :] + 1j * search.table[..., 1, :]).transpose(2, 0, 1, 3)
     exact = antenna_terms(system, layouts.users[0], system.grid.points[None]) / np.sqrt(system.eta / system.N)
     assert np.abs(stored.reshape(system.K, system.M, -1)[..., : system.L] / exact - 1).max() < 2e-5

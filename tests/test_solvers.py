@@ -7,8 +7,8 @@ from hypothesis import given
 
 import pinchcast
 from benchmarks import plain
-from pinchcast.kernels.beamforming import socp, socp_cvxpy
-from pinchcast.kernels.positions import alternating as kernel_steps
+from pinchcast.kernels.paper import alternating as kernel_steps
+from pinchcast.kernels.paper import socp, socp_cvxpy
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System

@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels.objectives.goal import NEGLIGIBLE_WEIGHT, Goal
+from pinchcast.kernels.paper.surrogate import TINY
 from pinchcast.kernels.soft_minimum import soft_weights
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, times
-from pinchcast.kernels.surrogate import TINY
 
 
 class SmoothCost(NamedTuple):

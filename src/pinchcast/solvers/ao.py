@@ -6,8 +6,8 @@ From a random start, it repeats these steps until they stall:
    other antennas deliver to user k. The paper drops |Sₖ|², but that depends on k, so it is kept here.
 2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
 
-The loop is ``algorithm_1`` in ``kernels/positions/alternating.py``. For several groups or another objective
-it is the search of ``anneal`` without its noise (``shared/weighted.py``).
+The loop is ``algorithm_1`` in ``kernels/paper/alternating.py``. For several groups or another objective
+it is the search of ``anneal`` without its noise (``fast/weighted.py``).
 """
 
 from pinchcast.errors import UsageError
@@ -46,15 +46,17 @@ def solve(
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
         with the rate in bit/s/Hz after each iteration.
     """
-    from pinchcast.kernels.positions.alternating import algorithm_1
-    from pinchcast.solvers.shared.alternating import alternate
+    from pinchcast.kernels.paper.alternating import algorithm_1
+    from pinchcast.solvers.fast.alternating import alternate
 
     if needs_weights(system, layouts.objective):
         if solver == "cvxpy":
             raise UsageError("algo.solver=cvxpy is for max-min: use algo.solver=compiled.")
-        from pinchcast.solvers.shared import weighted
+        from pinchcast.solvers.fast import sweeps, weighted
 
-        return weighted.alternate(system, layouts, max_iterations, tolerance)
+        return weighted.search_layouts(
+            system, layouts, system.grid, sweeps.alternate(system, layouts, max_iterations, tolerance)
+        )
     return alternate(
         algorithm_1,
         system=system,

@@ -41,8 +41,8 @@ def solve(system: System, layouts: Layouts) -> Designs:
     Returns:
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, 1) in √W.
     """
-    from pinchcast.kernels.positions.one_antenna import search
-    from pinchcast.kernels.positions.table import scenes
+    from pinchcast.kernels.paper.one_antenna import search
+    from pinchcast.solvers.fast.scenes import scenes
 
     scene = scenes(system, layouts)
     noise = layouts.noise

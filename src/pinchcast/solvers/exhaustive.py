@@ -55,9 +55,9 @@ def solve(system: System, layouts: Layouts) -> Designs:
     Returns:
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) in √W.
     """
-    from pinchcast.kernels.positions import table
-    from pinchcast.kernels.positions.exhaustive import try_all
-    from pinchcast.solvers.shared.grid_search import Batch, search_grid
+    from pinchcast.kernels.search import table
+    from pinchcast.kernels.search.exhaustive import try_all
+    from pinchcast.solvers.fast.grid_search import Batch, search_grid
 
     grid, (M, N, K) = system.grid, (system.M, system.N, system.K)
     terms, sums = np.zeros((M, grid.size, K), complex), np.zeros((M * N + 1, K), complex)

@@ -6,7 +6,7 @@ signal. From a random start, the algorithm repeats these steps until they stall:
 1. Build the surrogates. Move each antenna in turn to the grid point that maximises the least of them (P4).
 2. Build them again. Maximise the least of them over w, which is a second-order cone program (P6).
 
-The loop is ``algorithm_2`` in ``kernels/positions/alternating.py``.
+The loop is ``algorithm_2`` in ``kernels/paper/alternating.py``.
 """
 
 import logging
@@ -50,8 +50,8 @@ def solve(
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) in √W,
         with the rate in bit/s/Hz after each iteration.
     """
-    from pinchcast.kernels.positions.alternating import algorithm_2
-    from pinchcast.solvers.shared.alternating import alternate
+    from pinchcast.kernels.paper.alternating import algorithm_2
+    from pinchcast.solvers.fast.alternating import alternate
 
     return alternate(
         algorithm_2,

@@ -12,13 +12,14 @@ import math
 
 import numpy as np
 
-from pinchcast.kernels.positions.table import Scenes, scenes
+from pinchcast.kernels.search.table import Scenes
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.physics import distance, spread
 from pinchcast.model import propagation
 from pinchcast.model.rate import in_turns, rate
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.solvers.fast.scenes import scenes
 
 _POINTS_PER_HEIGHT = 12  # the margin then costs 0.0025 bit/s/Hz
 _MAX_POINTS = 4096

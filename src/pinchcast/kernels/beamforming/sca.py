@@ -12,7 +12,7 @@ import math
 
 import numpy as np
 
-from pinchcast.kernels.beamforming.socp import adopt
+from pinchcast.kernels.paper.socp import adopt
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
 from pinchcast.kernels.support.scalar import abs2, add, dot, receive, squared_norm, times

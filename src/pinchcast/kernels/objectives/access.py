@@ -10,11 +10,11 @@
 import math
 
 from pinchcast.kernels.objectives.goal import NOMA, UPLINK, UPLINK_SIC, Goal
+from pinchcast.kernels.paper.surrogate import TINY
 from pinchcast.kernels.smooth_cost import SmoothCost, least_sinr, set_gradients
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
 from pinchcast.kernels.support.scalar import copy, squared_norm, times
-from pinchcast.kernels.surrogate import TINY
 
 # ``Goal.matrices``: the Cholesky factor and the vectors E·b, both by place; and each user's vector b, whose
 # error is bᴴEb. For the linear receiver, b is a unit vector.

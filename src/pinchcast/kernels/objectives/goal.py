@@ -51,7 +51,7 @@ GROUP = np.dtype(
 
 
 class Goal(NamedTuple):
-    """One layout's objective. ``solvers/shared/aim.py`` builds it."""
+    """One layout's objective. ``solvers/fast/aim.py`` builds it."""
 
     form: int
     access: int

@@ -21,7 +21,7 @@ from pinchcast.model.uncertainty import coherence
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.annealing.run import cool
 from pinchcast.solvers.annealing.schedule import CROWD_TEMPERATURES, SOFT_EXPONENTS, Schedule
-from pinchcast.solvers.shared.grid_search import best_of
+from pinchcast.solvers.fast.grid_search import best_of
 
 _CROWD_PLACES = 9  # along the room, at which a cluster for all users is tried
 _CROWD_WINDOW = 256  # grid points around each place

@@ -14,7 +14,7 @@ import numpy as np
 
 from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.objectives.goal import limit_snr
-from pinchcast.kernels.positions import off_grid
+from pinchcast.kernels.search import off_grid
 from pinchcast.kernels.support import lbfgs
 from pinchcast.model.access import values_of
 from pinchcast.model.channel import Pinched, antenna_points, channel_of, factors, lateral_squared, noise_units
@@ -24,7 +24,7 @@ from pinchcast.model.rate import rate, sinr
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import spacing_off_grid
-from pinchcast.solvers.shared.aim import Aim
+from pinchcast.solvers.fast.aim import Aim
 from pinchcast.solvers.shared.beamforming import tuned
 
 

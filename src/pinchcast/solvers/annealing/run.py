@@ -1,16 +1,16 @@
 """Simulated annealing of the least SINR on any grid.
 
-``cool`` runs ``kernels/positions/annealing.py`` batch by batch for the max-min of one group. It hands the
-rest to ``shared/weighted.py``.
+``cool`` runs ``kernels/search/annealing.py`` batch by batch for the max-min of one group. It hands the
+rest to ``fast/weighted.py``.
 """
 
 import math
 
 import numpy as np
 
-from pinchcast.kernels import surrogate
-from pinchcast.kernels.positions import annealing
-from pinchcast.kernels.positions.heat_bath import gumbel_table
+from pinchcast.kernels.paper import surrogate
+from pinchcast.kernels.search import annealing
+from pinchcast.kernels.search.heat_bath import gumbel_table
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
 from pinchcast.model.objective import needs_weights
@@ -18,8 +18,8 @@ from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule, spacing_off_grid
-from pinchcast.solvers.shared import weighted
-from pinchcast.solvers.shared.grid_search import Batch, search_grid
+from pinchcast.solvers.fast import sweeps, weighted
+from pinchcast.solvers.fast.grid_search import Batch, search_grid
 
 
 def cool(
@@ -32,7 +32,7 @@ def cool(
     between the grid points.
     """
     if needs_weights(system, layouts.objective):
-        return weighted.anneal(system, layouts, grid, schedule)
+        return weighted.search_layouts(system, layouts, grid, sweeps.anneal(system, layouts, schedule))
     exponents, temperatures = schedule.steps(system)
     spacing = spacing_off_grid(system)
     lowest, highest = np.array(system.limits(spacing if continuous else 0.0))

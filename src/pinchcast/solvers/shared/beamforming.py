@@ -30,9 +30,9 @@ from pinchcast.model.objective import is_max_min
 from pinchcast.model.rate import sinr
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.shared import any_objective
-from pinchcast.solvers.shared.aim import Aim
-from pinchcast.solvers.shared.grid_search import as_beams, from_beams
+from pinchcast.solvers.fast import any_objective
+from pinchcast.solvers.fast.aim import Aim
+from pinchcast.solvers.fast.grid_search import as_beams, from_beams
 
 
 class _Round(NamedTuple):

@@ -11,7 +11,7 @@ strengths too.
 
 import numpy as np
 
-from pinchcast.kernels.positions.table import BLOCK, FREE, Search, grid_terms
+from pinchcast.kernels.search.table import BLOCK, FREE, Search, grid_terms
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import receive, times
 

@@ -2,7 +2,7 @@
 
     maximise t   subject to   fₖ(hₖ·w) ≥ t for all k,  ‖w‖ ≤ 1
 
-The fₖ are concave quadratics (``kernels.surrogate``). With Lemma 2's surrogate this is the paper's P6.
+The fₖ are concave quadratics (``kernels.paper.surrogate``). With Lemma 2's surrogate this is the paper's P6.
 
 1. If there are more antennas than users, reduce the problem to the span of the users' channels.
 2. Take steps of Mehrotra's predictor-corrector method, a primal-dual interior-point method.
@@ -13,10 +13,10 @@ import math
 
 import numpy as np
 
+from pinchcast.kernels.paper.surrogate import TINY, Surrogate, evaluate
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, expand, forward, span
 from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive, squared_norm
-from pinchcast.kernels.surrogate import TINY, Surrogate, evaluate
 
 GAP_TOLERANCE = 1e-6  # relative to the objective
 _MAX_STEPS = 60

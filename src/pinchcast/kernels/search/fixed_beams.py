@@ -15,10 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels.beamforming.multigroup import Beams
-from pinchcast.kernels.positions import moves, table
-from pinchcast.kernels.positions.heat_bath import NOISE_PERIOD, noise_block, penalise
-from pinchcast.kernels.positions.scan import block_best, load_block, user_block
-from pinchcast.kernels.positions.table import BLOCK, Search
+from pinchcast.kernels.search import moves, table
+from pinchcast.kernels.search.heat_bath import NOISE_PERIOD, noise_block, penalise
+from pinchcast.kernels.search.scan import block_best, load_block, user_block
+from pinchcast.kernels.search.table import BLOCK, Search
 from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.soft_minimum import soft_minimum
 from pinchcast.kernels.support.jit import kernel

@@ -12,13 +12,13 @@ import math
 import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pinchcast.kernels.positions.moves import change, lift, occupy, opening, put_down, ranks, refresh
-from pinchcast.kernels.positions.table import BLOCK, Search, grid_terms
+from pinchcast.kernels.paper.surrogate import TINY, Surrogate, evaluate
+from pinchcast.kernels.search.moves import change, lift, occupy, opening, put_down, ranks, refresh
+from pinchcast.kernels.search.table import BLOCK, Search, grid_terms
 from pinchcast.kernels.support import simd
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, times
 from pinchcast.kernels.support.simd import LANES, above, fma, load, maximum, minimum, splat
-from pinchcast.kernels.surrogate import TINY, Surrogate, evaluate
 
 Vector = object  # a simd.vector; it exists only inside kernels
 

@@ -7,9 +7,9 @@
 
 import numpy as np
 
-from pinchcast.kernels.positions.heat_bath import soft_snr, soft_transmit
-from pinchcast.kernels.positions.moves import adopt_trial, change, lift, refresh
-from pinchcast.kernels.positions.table import Search, exact_terms
+from pinchcast.kernels.search.heat_bath import soft_snr, soft_transmit
+from pinchcast.kernels.search.moves import adopt_trial, change, lift, refresh
+from pinchcast.kernels.search.table import Search, exact_terms
 from pinchcast.kernels.support.jit import kernel
 
 _EXPONENTS = (8, 16, 32, 64, 128, 256, 512, 1024)  # the soft minimum's p, in this order

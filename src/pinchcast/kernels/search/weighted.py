@@ -19,9 +19,9 @@ import numpy as np
 from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.objectives.cost import choose_power, cost, merit
 from pinchcast.kernels.objectives.goal import NOMA, PLUG_IN, UPLINK, Goal, limit_snr
-from pinchcast.kernels.positions import fixed_beams, moves, wmmse
-from pinchcast.kernels.positions.heat_bath import gumbel_table
-from pinchcast.kernels.positions.table import Search
+from pinchcast.kernels.search import fixed_beams, moves, wmmse
+from pinchcast.kernels.search.heat_bath import gumbel_table
+from pinchcast.kernels.search.table import Search
 from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, random, random_normal, squared_norm

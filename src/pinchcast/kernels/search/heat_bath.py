@@ -15,14 +15,14 @@ import math
 
 import numpy as np
 
-from pinchcast.kernels.positions.moves import change, lift, occupy, opening, put_down, ranks
-from pinchcast.kernels.positions.scan import Vector, block_best, load_block, set_polynomial, user_block
-from pinchcast.kernels.positions.table import BLOCK, Search, grid_terms
+from pinchcast.kernels.paper.surrogate import TINY, Surrogate, set_exact
+from pinchcast.kernels.search.moves import change, lift, occupy, opening, put_down, ranks
+from pinchcast.kernels.search.scan import Vector, block_best, load_block, set_polynomial, user_block
+from pinchcast.kernels.search.table import BLOCK, Search, grid_terms
 from pinchcast.kernels.soft_minimum import power, soft_minimum
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, copy, normalise, random, receive
 from pinchcast.kernels.support.simd import above, divide, maximum, minimum, multiply, splat, subtract
-from pinchcast.kernels.surrogate import TINY, Surrogate, set_exact
 
 NOISE_PERIOD = 2**13  # Gumbel draws that the scans share, each from its own random offset
 _NO_SCORE = -1e20  # below the score of any point worth drawing, and above that of a blocked one

@@ -11,7 +11,7 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.kernels.surrogate import Surrogate
+from pinchcast.kernels.paper.surrogate import Surrogate
 
 _LOCK = threading.Lock()  # the cached problems hold their parameters
 

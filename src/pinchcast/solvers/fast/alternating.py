@@ -1,4 +1,4 @@
-"""Runs an alternating optimisation from ``kernels/positions/alternating.py`` over layouts.
+"""Runs an alternating optimisation from ``kernels/paper/alternating.py`` over layouts.
 
 For each batch it allocates the results and calls the kernel. The kernel calls back into Python, for CVXPY,
 if ``solver`` asks for that or the compiled transmit step fails.
@@ -9,14 +9,13 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pinchcast.kernels.beamforming import socp_cvxpy
-from pinchcast.kernels.positions import alternating
+from pinchcast.kernels.paper import alternating, socp_cvxpy
+from pinchcast.kernels.paper.surrogate import new_surrogate
 from pinchcast.kernels.support.callback import Callback
-from pinchcast.kernels.surrogate import new_surrogate
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.shared.grid_search import Batch, from_beams, search_grid
+from pinchcast.solvers.fast.grid_search import Batch, from_beams, search_grid
 from pinchcast.solvers.shared.options import TransmitSolver
 from pinchcast.solvers.shared.starts import positions_of
 

@@ -14,13 +14,13 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels.beamforming.sca import refine
-from pinchcast.kernels.positions import moves, table
-from pinchcast.kernels.positions.heat_bath import heat_bath_sweep, soft_transmit
-from pinchcast.kernels.positions.pattern_search import pattern_search
-from pinchcast.kernels.positions.scan import sweep
+from pinchcast.kernels.paper.surrogate import Surrogate, set_exact
+from pinchcast.kernels.search import moves, table
+from pinchcast.kernels.search.heat_bath import heat_bath_sweep, soft_transmit
+from pinchcast.kernels.search.pattern_search import pattern_search
+from pinchcast.kernels.search.scan import sweep
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, normalise, random_normal
-from pinchcast.kernels.surrogate import Surrogate, set_exact
 
 _LEAST_GAIN = 1e-6  # the local search stops at this relative gain in SNR
 

@@ -1,4 +1,4 @@
-"""Runs the search on weighted rates (``kernels/positions/weighted.py``) over layouts.
+"""The order of the sweeps on weighted rates (``kernels/search/weighted.py``), for one layout.
 
 Neither of its two scans is always the better one, so wherever both apply, both are tried on each layout:
 
@@ -13,36 +13,28 @@ from dataclasses import replace
 import numpy as np
 
 from pinchcast.kernels.beamforming import multigroup
-from pinchcast.kernels.positions import table, weighted
-from pinchcast.kernels.positions.weighted import EXACT, FIXED, FOLLOWING, Weighted
-from pinchcast.model.access import values_of
-from pinchcast.model.channel import Pinched, channel_of
-from pinchcast.model.designs import Designs
-from pinchcast.model.draws import Stream
+from pinchcast.kernels.search import table, weighted
+from pinchcast.kernels.search.weighted import EXACT, FIXED, FOLLOWING, Weighted
 from pinchcast.model.objective import LeastPower, MaxMin, WeightedSum
 from pinchcast.model.results import Stop
-from pinchcast.model.system import Grid, System
+from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule
-from pinchcast.solvers.shared.aim import Aim
-from pinchcast.solvers.shared.grid_search import Batch, from_beams, search_grid
-from pinchcast.solvers.shared.starts import positions_of
 
 # From the state and one layout's first grid points to the merit after each iteration, and why it stopped.
-_Method = Callable[[table.Search, Weighted, np.ndarray], tuple[list[float], Stop]]
+Method = Callable[[table.Search, Weighted, np.ndarray], tuple[list[float], Stop]]
 _AO_EXPONENT = {FOLLOWING: 16, FIXED: 8, EXACT: 4}  # the soft minimum's p
 # Sweeps without a gain. The weights need some to settle, and more where no beamformer balances the users.
 _AO_PATIENCE = {"downlink": 3, "uplink": 15}
 _AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
 _SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
-_ROUNDING = 1e-2  # near an SNR of 120 dB, the kernels and the model can differ by this much
 _TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
 _EXACT_USERS = 2  # the exact scan costs O(K²), so with more users it gets fewer sweeps
 _EXACT_TEMPERATURES = (0.4, 0.03)
 _WARMING = (0.4, 0.1, 0.7, 0.0)  # the share of a cooling that aims for max-min, for the coolings in turn
 
 
-def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> Designs:
+def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
     """The best of the schedule's coolings. An iteration is one of them."""
     cheaper = schedule.part(min(1, _EXACT_USERS / system.K))
     exact = replace(cheaper, exponents=(1,), temperatures=_EXACT_TEMPERATURES)  # p = 1 allows long steps
@@ -56,10 +48,10 @@ def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> 
         best_tried, scan = work.best.merit[0], scans[np.argmax(tried)]
         return list(np.maximum(full[scan](search, work, scan, start), best_tried)), Stop.BUDGET
 
-    return _search(system, layouts, grid, method)
+    return method
 
 
-def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: float) -> Designs:
+def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: float) -> Method:
     """Element-wise search. An iteration is one sweep, after a few at a lower power."""
     cool, patience = _cooler(system, layouts, _AO_START), _AO_PATIENCE[system.link]
 
@@ -75,7 +67,7 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
             merits[-1] = weighted.finish(search, work, work.record, _AO_EXPONENT[scan], multigroup.SHARP)
         return merits, Stop.CONVERGED if idle == patience else Stop.MAX_ITERATIONS
 
-    return _search(system, layouts, system.grid, method)
+    return method
 
 
 def _scans(system: System, layouts: Layouts, search: table.Search) -> tuple[int, ...]:
@@ -103,42 +95,3 @@ def _cooler(system: System, layouts: Layouts, schedule: Schedule) -> Callable[..
         return merits
 
     return cool
-
-
-def _search(system: System, layouts: Layouts, grid: Grid, method: _Method) -> Designs:
-    """Apply the method to each layout, and end with the best W for its best design."""
-
-    def solve_one(batch: Batch, r: int) -> Designs:
-        search, layout = batch.search, batch.layouts.part(r, r + 1)
-        table.enter(search, batch.scenes, r)
-        aim = Aim(system, layout, batch.scenes.groups[r, : layout.users.shape[1]])
-        beams = multigroup.new_beams(search.channel, aim.smooth)
-        beams.w[:] = np.eye(system.M) if aim.uplink else batch.w[r, : len(beams.w)]
-        work = weighted.new_weighted(search, beams, aim.goal, layout.seeds(Stream.SOLVER))
-        merits, stop = method(search, work, batch.points[r])
-        merits[-1] = weighted.finish(search, work, work.best, multigroup.SHARP, multigroup.SHARPEST)
-        aim.check()
-        aim.smooth.shares[:], aim.goal.state["noise"] = work.best.shares, work.best.noise
-        channel = search.channel * np.sqrt(layout.searched.noise[0] / system.power)[:, None]
-        positions = np.minimum(positions_of(grid, work.best.point), system.ends[:, None])[None]
-        w, trace = aim.beamformer(work.best.w, channel)[None], aim.values(np.maximum.accumulate(merits))
-        value = values_of(system, layout, positions, w)[0]
-        # For a receiver that nothing reaches, the kernels use a faint channel in place of none.
-        all_reached = channel_of(system, layout.searched, Pinched(positions)).any(axis=-1).all()
-        if not all_reached or np.isclose(value, trace[-1], _ROUNDING, _ROUNDING):
-            trace[trace == trace[-1]] = value
-        return Designs(
-            positions=positions,
-            beamformer=w,
-            trace=trace[None],
-            iterations=np.array([len(merits)]),
-            stop=np.array([stop], np.int64),
-            fallbacks=beams.failures,
-        )
-
-    def solve(batch: Batch) -> Designs:
-        if not len(batch.layouts):
-            return Designs.exact(positions_of(grid, batch.points), from_beams(batch.w))
-        return Designs.joined([solve_one(batch, r) for r in range(len(batch.layouts))])
-
-    return search_grid(system, layouts, grid, solve)

@@ -19,7 +19,7 @@ from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.objectives.cost import merit
 from pinchcast.kernels.objectives.goal import INFEASIBLE, LEAST_POWER, MAX_MIN, PLUG_IN, limit_snr
 from pinchcast.kernels.support import linalg
-from pinchcast.solvers.shared.aim import Aim
+from pinchcast.solvers.fast.aim import Aim
 
 _RANDOM_STARTS = 10
 _MOST_SWITCHED = 8  # groups that get the two starts of their own

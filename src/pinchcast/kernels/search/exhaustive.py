@@ -10,7 +10,7 @@ import math
 import numpy as np
 
 from pinchcast.kernels.beamforming.multicast import best_beamformer
-from pinchcast.kernels.positions import table
+from pinchcast.kernels.search import table
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, copy, receive, times
 

@@ -10,11 +10,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.kernels.positions import table
+from pinchcast.kernels.search import table
 from pinchcast.model.access import values_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
+from pinchcast.solvers.fast.scenes import batches
 from pinchcast.solvers.shared.starts import bring_into_sight, random_starts
 
 
@@ -32,8 +33,8 @@ class Batch:
 def search_grid(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch], Designs]) -> Designs:
     """Call ``solve`` on each batch of the layouts, and join its designs."""
     allowed = system.allowed_beamformers
-    state, found = table.new_search(system, layouts, grid), []
-    for part, scenes in table.batches(system, layouts, grid):
+    state, found = table.new_search(system, layouts.searched, grid), []
+    for part, scenes in batches(system, layouts, grid):
         candidates = []
         for fixed_beamformer in [None] if allowed is None else allowed:
             points, w = random_starts(system, part, grid)

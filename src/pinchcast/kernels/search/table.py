@@ -2,7 +2,7 @@
 
 A search tries every grid point for every antenna many times, so each point's term is computed only once:
 
-1. ``scenes`` converts layouts to plain arrays, and ``new_search`` allocates the state.
+1. ``Scenes`` holds layouts as plain arrays, and ``new_search`` allocates the state.
 2. ``enter`` tabulates, for one layout, what an antenna at each point adds to each user's channel.
 3. Scans read that table in single precision. ``grid_terms`` gives one point's terms in double precision.
 
@@ -10,7 +10,6 @@ Kernels work in units in which ‖w‖ = 1 and |signal|² is the SNR.
 """
 
 import math
-from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -20,15 +19,12 @@ from pinchcast.kernels.support.physics import distance, guide_loss, path, spread
 from pinchcast.kernels.support.scalar import turn
 from pinchcast.kernels.support.simd import LANES
 from pinchcast.model import propagation
-from pinchcast.model.channel import antenna_points, lateral_squared
-from pinchcast.model.objective import is_max_min
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 
 BLOCK = 4 * LANES  # grid points that a scan holds in registers
 FREE = 2.0**100  # a power of two, so that blocking and unblocking a point is exact
-_FAINT = 1e-9  # stands for a factor of 0, since the surrogates divide by the signal
-_FACTORS_AT_ONCE = 2**18  # channel factors in one batch
+FAINT = 1e-9  # stands for a factor of 0, since the surrogates divide by the signal
 _CACHE_LINE_BYTES = 64
 
 
@@ -75,51 +71,9 @@ class Search(NamedTuple):
     snr: np.ndarray  # (K,) working space
 
 
-def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes:
-    """Convert layouts for the kernels; with a grid, on their channel.
-
-    A user whom no grid point reaches has rate 0 whatever is done. Under max-min, another takes its place,
-    so that the rest are still served.
-    """
-    count, K = layouts.noise_dbm.shape
-    points = grid.rows(system.M)[1].max() if grid and layouts.factor else 0
-    found = Scenes(
-        x=layouts.users[..., 0].copy(),
-        lateral=lateral_squared(system, layouts.users),
-        gain=np.sqrt(system.eta * system.power / (system.N * layouts.noise)),
-        groups=layouts.labels.copy(),
-        factor=np.empty((count, K, system.M, points), complex),
-    )
-    if grid and layouts.factor:
-        first, sizes = grid.rows(system.M)
-        index = first[:, None] + np.minimum(np.arange(points), sizes[:, None] - 1)
-        antennas = antenna_points(system, index * grid.step).reshape(-1, 3)
-        for r, users in enumerate(layouts.users):
-            factor = layouts.factor(layouts.first + r, users, antennas)
-            found.factor[r], reached = factor.reshape(K, system.M, points), _reached(factor)
-            for array in found if not reached.all() and is_max_min(system, layouts.objective) else ():
-                array[r, ~reached] = array[r, reached.argmax()]
-    return found
-
-
-def _reached(factor: np.ndarray) -> np.ndarray:
-    """Whether each row has anything but zeros; a few entries nearly always settle it."""
-    sampled = factor[:, ::BLOCK].any(axis=1)
-    return np.asarray(sampled if sampled.all() else factor.any(axis=1))
-
-
-def batches(system: System, layouts: Layouts, grid: Grid) -> Iterator[tuple[Layouts, Scenes]]:
-    """The layouts and their scenes, in parts whose factors fit the cache. Even no layouts make one part."""
-    each = layouts.searched.users.shape[1] * system.M * grid.rows(system.M)[1].max()
-    size = max(1, _FACTORS_AT_ONCE // each if layouts.factor else len(layouts))
-    for start in range(0, max(1, len(layouts)), size):
-        part = layouts.part(start, start + size)
-        yield part, scenes(system, part.searched, grid)
-
-
 def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
     """Allocate the state for searches of these layouts on this grid."""
-    M, N, K = system.M, system.N, layouts.searched.users.shape[1]
+    M, N, K = system.M, system.N, layouts.users.shape[1]
     first_point, point_count = np.array(grid.rows(M))
     fixed_beamformer = system.allowed_beamformers is not None
     blocks = -(-point_count.max() // BLOCK)
@@ -210,7 +164,7 @@ def enter(search: Search, layouts: Scenes, r: int) -> None:
                 given, kept = layouts.factor[r, k, m, block * BLOCK :], search.factor[k, m, block * BLOCK :]
                 for i in range(min(BLOCK, len(kept))):
                     u, v = given[i].real, given[i].imag
-                    u = _FAINT if (u == 0) & (v == 0) else u
+                    u = FAINT if (u == 0) & (v == 0) else u
                     kept[i] = complex(u, v)
                     re[i], im[i] = u * re[i] - v * im[i], u * im[i] + v * re[i]
         ceiling, size = search.ceiling[m], search.point_count[m]

@@ -32,10 +32,10 @@ import numpy as np
 from pinchcast.kernels.beamforming.multigroup import Beams, set_beamformer
 from pinchcast.kernels.objectives.access import FEEDBACK
 from pinchcast.kernels.objectives.goal import NEGLIGIBLE_WEIGHT, UPLINK, UPLINK_SIC, Goal
-from pinchcast.kernels.positions import moves, table
-from pinchcast.kernels.positions.heat_bath import NOISE_PERIOD, noise_block, penalise
-from pinchcast.kernels.positions.scan import Vector, block_best, load_block
-from pinchcast.kernels.positions.table import BLOCK, Search
+from pinchcast.kernels.search import moves, table
+from pinchcast.kernels.search.heat_bath import NOISE_PERIOD, noise_block, penalise
+from pinchcast.kernels.search.scan import Vector, block_best, load_block
+from pinchcast.kernels.search.table import BLOCK, Search
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, copy, random, receive, times
 from pinchcast.kernels.support.simd import (

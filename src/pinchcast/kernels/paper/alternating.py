@@ -12,12 +12,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.kernels.beamforming import socp
-from pinchcast.kernels.positions import moves, scan, table
+from pinchcast.kernels.paper import socp
+from pinchcast.kernels.paper.surrogate import Surrogate, set_exact, set_linearised, set_surrogate
+from pinchcast.kernels.search import moves, scan, table
 from pinchcast.kernels.support.callback import call_back
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy
-from pinchcast.kernels.surrogate import Surrogate, set_exact, set_linearised, set_surrogate
 from pinchcast.model.results import Stop
 
 _CONVERGED, _MAX_ITERATIONS = int(Stop.CONVERGED), int(Stop.MAX_ITERATIONS)

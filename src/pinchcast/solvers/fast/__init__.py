@@ -1,0 +1,1 @@
+"""The fast paths: each hands one kind of problem to the kernels, and takes their answer back."""
