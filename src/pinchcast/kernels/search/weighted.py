@@ -51,6 +51,7 @@ class Record(NamedTuple):
     w: np.ndarray  # (beams, M)
     shares: np.ndarray
     noise: np.ndarray  # (1,)
+    order: np.ndarray  # (G,) ``Goal.order``, under which the design has this merit
 
 
 class Weighted(NamedTuple):
@@ -72,7 +73,12 @@ def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.n
     K, state, uplink = len(search.signal), seed.copy(), goal.access >= UPLINK
     record, best = (
         Record(
-            np.full(1, -math.inf), search.point.copy(), beams.w.copy(), beams.smooth.shares.copy(), np.ones(1)
+            merit=np.full(1, -math.inf),
+            point=search.point.copy(),
+            w=beams.w.copy(),
+            shares=beams.smooth.shares.copy(),
+            noise=np.ones(1),
+            order=goal.order.copy(),
         )
         for _ in range(2)
     )
@@ -247,5 +253,6 @@ def _keep_if_better(search: Search, work: Weighted, record: Record) -> None:
         record.merit[0], record.noise[0] = state.merit, state.noise
         multigroup.get_beamformer(work.beams, record.w)
         copy(work.beams.smooth.shares, record.shares)
+        copy(_goal(work).order, record.order)
         for m in range(len(search.w)):
             copy(search.point[m], record.point[m])
