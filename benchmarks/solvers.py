@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks import peak, plain
 from benchmarks.timing import best_of, report
+from pinchcast.model.chain import values_of
 from pinchcast.model.designs import Designs
-from pinchcast.model.rate import user_rates
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts, draw_layouts
 from pinchcast.solvers import anneal, ao, mm
@@ -36,7 +36,7 @@ def plain_side(system: System, algo: str) -> tuple[float, float]:
 def fast_side(solve: Callable[..., Designs], system: System, layouts: Layouts) -> tuple[float, float]:
     """The same for one of pinchcast's solvers."""
     seconds, designs = best_of(lambda: solve(system, layouts))
-    rates = user_rates(system, layouts, designs.positions, designs.beamformer).min(axis=1)
+    rates = values_of(system, layouts, designs)
     return seconds / len(layouts), rates.mean()
 
 

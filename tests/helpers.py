@@ -12,7 +12,7 @@ from benchmarks.cases import DATA as DATA
 from benchmarks.cases import FLOORS as FLOORS
 from benchmarks.cases import MEANS as MEANS
 from benchmarks.cases import case as case
-from pinchcast.model.rate import user_rates
+from pinchcast.model.chain import values_of
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
 from pinchcast.tracking.store import Location, Store
@@ -23,7 +23,7 @@ SMALL = ("scenario=single", "algo=ao", "baseline=none", "realizations=8", "L=200
 
 
 def rates(system, layouts, designs):
-    return user_rates(system, layouts, designs.positions, designs.beamformer).min(axis=1)
+    return values_of(system, layouts, designs)
 
 
 @st.composite

@@ -9,7 +9,8 @@ import pinchcast
 from benchmarks.cases import against_floors
 from pinchcast import Design, System
 from pinchcast.errors import InfeasibleDesign
-from pinchcast.model.access import outcome_of
+from pinchcast.model.chain import outcome_of
+from pinchcast.model.designs import Variables
 from pinchcast.model.users import given_layouts
 from tests.helpers import FLOORS, PUBLIC
 
@@ -35,7 +36,9 @@ def test_given_shares_have_the_rates_of_a_public_code(layout):
     snrs = 2 ** pinchcast.solve(one_message, users, "fixed", positions=x.tolist()).user_rates - 1
     assert snrs == pytest.approx(layout["peer_snr"], rel=1e-6)
     channel = np.sqrt(snrs * 1e-12 / system.power)[:, None]
-    in_list_order = outcome_of(system, given_layouts(system, users), channel, w, np.arange(K))
+    in_list_order = outcome_of(
+        system, given_layouts(system, users), channel, Variables(x, w, decoding_order=np.arange(K))
+    )
     assert in_list_order.rates == pytest.approx(layout["own_sic_rates"], abs=1e-6)
 
 
@@ -74,7 +77,9 @@ def test_a_held_order_and_held_shares_stay_when_the_gains_swap():
     system = System(M=1, N=1, K=2, G=2, access="noma")
     layout, w = given_layouts(system, np.ones((2, 2))), np.sqrt([[0.8, 0.2]])
     swapped = 1e-6 * np.sqrt([[100.0], [10.0]])  # user 0, who is decoded first, has become the stronger
-    rates = outcome_of(system, layout, swapped, w, np.array([0, 1])).rates
+    rates = outcome_of(
+        system, layout, swapped, Variables(np.ones((1, 1)), w, decoding_order=np.array([0, 1]))
+    ).rates
     assert rates == pytest.approx(np.log2([1 + 8 / (2 + 1), 1 + 2]))
 
 

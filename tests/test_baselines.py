@@ -8,7 +8,7 @@ import pinchcast
 from pinchcast.baselines.arrays import line
 from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.system import System
-from pinchcast.solvers.shared.beamforming import digital_beamformers
+from pinchcast.solvers.fast.max_min import digital_beamformers
 from pinchcast.theory.bounds import digital_bound
 from tests.helpers import MEANS, case, random_channel, rooms
 

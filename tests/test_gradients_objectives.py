@@ -9,7 +9,7 @@ from pinchcast import System
 from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
 from pinchcast.model.users import draw_layouts
-from pinchcast.solvers.fast.aim import Aim
+from pinchcast.solvers.fast.translation import Translation
 from tests.test_gradients import differences
 
 K = 4
@@ -50,20 +50,20 @@ PAIRS = [
 def test_the_cost_has_its_gradients_in_the_signals_the_power_and_the_shares(form, access, p):
     system = System(M=3, N=1, K=K, **ACCESSES[access])
     objective = Objective(function=linear, form=FORMS[form](system.G))
-    aim = Aim(system, dataclasses.replace(draw_layouts(system, 1), objective=objective))
-    smooth, size = aim.smooth, 2 * aim.smooth.signal.size
+    translation = Translation(system, dataclasses.replace(draw_layouts(system, 1), objective=objective))
+    smooth, size = translation.smooth, 2 * translation.smooth.signal.size
     assert len(smooth.shares) == 2 * (access == "noma")
-    aim.goal.state["least_noise"] = 1e-6 if isinstance(objective.form, LeastPower) else 1
-    aim.goal.state["scale"] = 1
-    state = aim.goal.state.copy()
+    translation.goal.state["least_noise"] = 1e-6 if isinstance(objective.form, LeastPower) else 1
+    translation.goal.state["scale"] = 1
+    state = translation.goal.state.copy()
 
     def cost(x, gradient):
-        aim.goal.state[:] = state
+        translation.goal.state[:] = state
         smooth.signal[:] = x[:size].view(complex).reshape(smooth.signal.shape)
-        power = 1.0 if aim.uplink else x[size]  # the uplink has no beamformer to scale
+        power = 1.0 if translation.uplink else x[size]  # the uplink has no beamformer to scale
         value, gradient[size] = cost_at(smooth, power, p, x, gradient)
         gradient[:size] = smooth.signal_gradient.view(float).ravel()
-        aim.check()
+        translation.check()
         return value
 
     rng = np.random.default_rng(0)

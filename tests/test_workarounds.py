@@ -6,8 +6,7 @@ import pytest
 import pinchcast
 from pinchcast.kernels.beamforming import multicast, multigroup
 from pinchcast.model.channel import Fixed
-from pinchcast.model.rate import sinr
-from pinchcast.solvers.shared.beamforming import best_beamformers
+from pinchcast.solvers.fast.max_min import best_beamformers
 from tests.helpers import random_channel
 
 USERS = np.array([(5.0, 1.0), (14.0, -1.0), (24.0, 0.5)])
@@ -48,5 +47,6 @@ def test_a_failed_factorisation_is_worked_around_and_counted_for_several_groups(
         monkeypatch.setattr(multigroup, name, getattr(multigroup, name).py_func)
     found = best_beamformers(*arguments)
     assert (expected.fallbacks[0], found.fallbacks[0] > 0) == (0, True)
-    least = [sinr(channel, each.w, 1.0, groups).min() for each in (found, expected)]
+    heard = [np.abs(channel[0] @ each.w[0]) ** 2 for each in (found, expected)]
+    least = [(np.diag(each) / (np.diag(each[:, ::-1]) + 1)).min() for each in heard]
     assert least[0] == pytest.approx(least[1], rel=1e-2)

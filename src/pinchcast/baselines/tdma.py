@@ -15,6 +15,7 @@ from pinchcast.model.traits import Options, Traits, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.objectives import secrecy
 from pinchcast.solvers import anneal
+from pinchcast.solvers.plan import plan_for
 
 _ANNEAL: Traits = vars(anneal.solve)["traits"]
 
@@ -53,7 +54,7 @@ def slot_of(system: System, layout: Layouts, users: np.ndarray) -> tuple[System,
     one = dataclasses.replace(
         system, G=1, K=len(users), link="downlink", noise_dbm=0.0
     )  # it has its own noise
-    secret = layout.objective.reads_leaks and layout.eavesdroppers is not None
+    secret = plan_for(system, layout.objective).hears_eavesdroppers and layout.eavesdroppers is not None
     objective = Objective("secrecy", secrecy.value, WeightedSum(secret=True)) if secret else Objective()
     alone = dataclasses.replace(layout, groups=None, objective=objective)
     return one, alone.for_users(np.tile(users, (len(layout), 1)))

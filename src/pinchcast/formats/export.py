@@ -14,7 +14,7 @@ import numpy as np
 from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.formats.files import replacing, try_writing_beside
 from pinchcast.formats.userfile import file_of
-from pinchcast.model.results import Results, Stop, join
+from pinchcast.model.results import Results, Stop, join, present
 
 ENDINGS = (".json", ".csv", ".mat")
 _MAT_BYTES = 2**31  # MATLAB's limit for each variable
@@ -87,7 +87,7 @@ def _led(columns: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
 def _rows(scores: Any, config: dict[str, Any]) -> list[dict[str, Any]]:
     columns = {
         key: _plain(values)
-        for key, values in _led(vars(scores), config).items()
+        for key, values in _led(present(scores), config).items()
         if isinstance(values, np.ndarray)
     }
     return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]

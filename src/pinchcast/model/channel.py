@@ -73,7 +73,14 @@ def with_shares(system: System, terms: np.ndarray, positions: np.ndarray) -> np.
     """Give terms (..., K, M, N) the share that follows from each antenna's rank in positions (..., M, N)."""
     if system.radiation == "equal":
         return terms
-    return terms * system.strengths[positions.argsort(axis=-1).argsort(axis=-1)][..., None, :, :]
+    return terms * strengths_at(system, positions)[..., None, :, :]
+
+
+def strengths_at(system: System, positions: np.ndarray) -> np.ndarray:
+    """Each antenna's amplitude relative to an equal share, for positions (..., N) in any order."""
+    if system.radiation == "equal":
+        return np.ones(positions.shape)
+    return system.strengths[positions.argsort(axis=-1).argsort(axis=-1)]
 
 
 @dataclass(frozen=True)
@@ -81,6 +88,20 @@ class Pinched:
     """Antennas on the waveguides, for R layouts."""
 
     positions: np.ndarray  # (R, M, N), metres
+
+    @property
+    def chains(self) -> int:
+        """The number of RF chains: one for each waveguide."""
+        return int(self.positions.shape[-2])
+
+    def allowed_beamformers(self, system: System) -> np.ndarray | None:
+        """The only unit beamformers that it can form, one in each row; None if there is no such list."""
+        return system.allowed_beamformers
+
+    def channels(self, system: System, layout: Layouts) -> np.ndarray:
+        """H (R, K, M) if all R placements are for a single layout."""
+        x = self.positions[None]
+        return with_shares(system, true_terms(system, layout, layout.users[None], x), x).sum(axis=-1)[0]
 
     def part(self, start: int, stop: int) -> "Pinched":
         """The antennas of the layouts ``start:stop``."""
@@ -102,6 +123,9 @@ class Fixed:
 
     points: np.ndarray  # (R, P, 3), or (1, P, 3) for all layouts; metres
     chains: int  # the number of RF chains; P for a digital array
+
+    def allowed_beamformers(self, system: System) -> None:
+        """The key ``combining`` is for the waveguides, and does not bind these antennas."""
 
     def part(self, start: int, stop: int) -> "Fixed":
         """The antennas of the layouts ``start:stop``."""

@@ -4,8 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pinchcast.model.access import access_of
+from pinchcast.model.access.scheme import Reception
 from pinchcast.model.channel import Pinched
-from pinchcast.model.rate import rate, sinr
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -35,8 +36,10 @@ class Room:
 
         If ``user`` is one user's number, every row is a receiver with that user's noise and group.
         """
-        groups = None if self.layout.groups is None else np.atleast_1d(self.layout.groups[0, user])
-        return rate(sinr(channel, self.beamformer, self.layout.noise[0, user], groups))
+        noise, groups = (np.atleast_1d(each[0, user]) for each in (self.layout.noise, self.layout.labels))
+        access, wanted = access_of(self.system), groups[:, None] == np.arange(self.system.G)
+        snr = access.snr(channel, self.beamformer.reshape(self.system.M, -1), noise)
+        return access.rates(Reception(snr, wanted, None))
 
     def channel(self, users: np.ndarray, shifts: np.ndarray | None = None) -> np.ndarray:
         """H (S, K, M) for users (S, K, 2), and antennas that are off by shifts (S, M, N)."""

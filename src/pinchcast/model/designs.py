@@ -2,12 +2,14 @@
 
 import dataclasses
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.model.results import Stop
+from pinchcast.model.system import System
 
 
 @dataclass(frozen=True)
@@ -21,6 +23,8 @@ class Design:
         trace: ``problem.value`` after each iteration. If given, it must end at the design's value.
         stop: Why the algorithm stopped.
         fallbacks: How many failures of an inner solver it worked around.
+        decoding_order: (G,) the messages in the order of cancellation, for ``access="noma"``. By default, the
+            weakest group comes first on the downlink, and the strongest user in the uplink.
     """
 
     positions: ArrayLike
@@ -28,6 +32,7 @@ class Design:
     trace: Sequence[float] = ()
     stop: Stop = Stop.CONVERGED
     fallbacks: int = 0
+    decoding_order: ArrayLike | None = None
 
 
 @dataclass(frozen=True)
@@ -45,20 +50,48 @@ class Antennas:
 
 
 @dataclass(frozen=True)
-class Designs:
+class Variables:
+    """Everything that a design chooses. Each array may have leading axes (...) for a batch of designs."""
+
+    positions: np.ndarray  # (..., M, N) in metres; (..., 0, 0) where the antennas are given
+    beamformer: np.ndarray  # (..., n), or (..., n, G) for several groups, in √W
+    _: KW_ONLY
+    decoding_order: np.ndarray | None = None  # (..., G); if it is None, ``chain.completed`` decides it
+
+    def __getitem__(self, index: Any) -> Self:
+        return type(self)(**{key: each[index] for key, each in vars(self).items() if each is not None})
+
+    def at(self, positions: np.ndarray) -> Self:
+        """The same design with other positions."""
+        return dataclasses.replace(self, positions=positions)
+
+    def beams(self, system: System) -> np.ndarray:
+        """The beamformer with one column for each message, also if there is only one; shape (..., n, G)."""
+        return self.beamformer[..., None] if system.G == 1 else self.beamformer
+
+
+AnyDesigns = TypeVar("AnyDesigns", bound=Variables)
+
+
+def no_positions(count: int) -> np.ndarray:
+    """The positions of so many designs that choose none."""
+    return np.zeros((count, 0, 0))
+
+
+@dataclass(frozen=True)
+class Designs(Variables):
     """The designs for R layouts, which a batched algorithm returns.
 
     Attributes:
         positions: (R, M, N) in metres.
         beamformer: (R, M) or (R, M, G) in √W.
-        trace: (R, T) the rate after each iteration in bit/s/Hz. Entries past ``iterations`` are ignored.
+        trace: (R, T) the value after each iteration. Entries past ``iterations`` are ignored.
         iterations: (R,) the length of each trace; 0 for a design without one.
         stop: (R,) values of ``Stop``.
         fallbacks: (R,) failures of an inner solver that were worked around.
+        decoding_order: (R, G) as in ``Design``; it is optional.
     """
 
-    positions: np.ndarray
-    beamformer: np.ndarray
     trace: np.ndarray
     iterations: np.ndarray
     stop: np.ndarray
@@ -78,6 +111,22 @@ class Designs:
         )
 
     @staticmethod
+    def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> "Designs":
+        """A batch of one design, with the trace (T,) of its search."""
+        counts = (np.array([each], np.int64) for each in (len(trace), stop, fallbacks))
+        return Designs(design.positions, design.beamformer, trace[None], *counts).with_variables(design)
+
+    def with_variables(self, other: Variables) -> "Designs":
+        """The same record of the search, with the variables of another design."""
+        names = (field.name for field in dataclasses.fields(Variables))
+        return dataclasses.replace(self, **{name: getattr(other, name) for name in names})
+
+    def ending_at(self, values: np.ndarray) -> "Designs":
+        """The same designs, whose last iteration has improved them to ``values`` (R,)."""
+        is_last = np.arange(self.trace.shape[1]) == self.iterations[:, None] - 1
+        return dataclasses.replace(self, trace=np.where(is_last, values[:, None], self.trace))
+
+    @staticmethod
     def joined(parts: Sequence["Designs"]) -> "Designs":
         """Join the designs of consecutive runs of layouts, in order."""
         return parts[0] if len(parts) == 1 else Designs._combined(np.concatenate, parts)
@@ -86,18 +135,17 @@ class Designs:
     def best(candidates: Sequence["Designs"], merits: Sequence[np.ndarray]) -> "Designs":
         """For each layout, the first design with the highest merit."""
         winners = np.argmax(merits, axis=0)
-        return Designs._combined(
-            lambda arrays: np.stack(arrays)[winners, np.arange(len(winners))], candidates
-        )
+        return Designs._combined(np.stack, candidates)[winners, np.arange(len(winners))]
 
     @staticmethod
     def _combined(how: Callable[[list[np.ndarray]], np.ndarray], parts: Sequence["Designs"]) -> "Designs":
         length = max(part.trace.shape[1] for part in parts)
-        traces = (np.pad(part.trace, [(0, 0), (0, length - part.trace.shape[1])]) for part in parts)
         padded = [
-            vars(dataclasses.replace(part, trace=trace)) for part, trace in zip(parts, traces, strict=True)
+            vars(part) | {"trace": np.pad(part.trace, [(0, 0), (0, length - part.trace.shape[1])])}
+            for part in parts
         ]
-        return Designs(**{key: how([part[key] for part in padded]) for key in padded[0]})
+        given = (key for key, each in padded[0].items() if each is not None)
+        return Designs(**{key: how([part[key] for part in padded]) for key in given})
 
 
 @dataclass(frozen=True)

@@ -60,6 +60,17 @@ def superposition_fault(system: System, beamformer: np.ndarray) -> str | None:
     return None
 
 
+def order_fault(system: System, order: np.ndarray | None) -> str | None:
+    """Say what is wrong with decoding orders (..., G); None if nothing is, or if none is given."""
+    if order is None:
+        return None
+    if system.access != "noma":
+        return f"there is a decoding_order, but access={system.access} cancels no message"
+    if order.shape[-1:] != (system.G,) or (np.sort(order) != np.arange(system.G)).any():
+        return f"the decoding_order must list each of the messages 0 to {system.G - 1} once"
+    return None
+
+
 def combining_fault(system: System, beamformer: np.ndarray) -> str | None:
     """Say so if PASS beamformers (R, M) are not multiples of those that ``combining`` allows."""
     if (allowed := system.allowed_beamformers) is None:

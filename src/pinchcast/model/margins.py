@@ -20,7 +20,7 @@ _BISECTIONS = 6
 class Margins:
     """The errors in metres at which the rate has fallen by LOSS. They are at most LIMIT."""
 
-    user: float  # how error any one user may move, in its worst direction
+    user: float  # how far any one user may move, in its worst direction
     position: float  # the deviation of the antennas' Gaussian error at which the mean rate has lost as much
 
 

@@ -8,10 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import PinchcastError
+from pinchcast.model.rate import sinr_for
 from pinchcast.model.system import System
 
 RATE_UNIT = "bit/s/Hz"
 RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a floor or a target rate forgives
+OF_EACH_DESIGN = ("rates", "group_rates", "leak_rates", "power")  # the fields of an Outcome with leading axes
 
 
 @dataclass(frozen=True)
@@ -67,7 +69,7 @@ class LeastPower:
     def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
         """The power in dBm that a design needs, if it has this least rate at Pt and no interference."""
         with np.errstate(all="ignore"):
-            return system.Pt_dbm + 10 * np.log10((2**self.rate - 1) / np.expm1(least_rate * np.log(2)))
+            return system.Pt_dbm + 10 * np.log10(sinr_for(self.rate) / sinr_for(least_rate))
 
 
 @dataclass(frozen=True)
@@ -112,11 +114,6 @@ class Objective:
         """The words " in dBm" for a sentence; none if it has no unit."""
         return f" in {self.unit}" if self.unit else ""
 
-    @property
-    def reads_leaks(self) -> bool:
-        """Whether the eavesdroppers can change its value."""
-        return self.form is None or (isinstance(self.form, WeightedSum) and self.form.secret)
-
     def merits(self, outcome: Outcome) -> np.ndarray:
         """The checked values times ``sign``; −∞ where a design is infeasible.
 
@@ -146,28 +143,17 @@ class Objective:
 
     def values(self, outcome: Outcome) -> np.ndarray:
         """The checked values, with NaN where a design is infeasible."""
-        merits = self.merits(outcome)
+        return self.from_merits(self.merits(outcome))
+
+    def from_merits(self, merits: np.ndarray) -> np.ndarray:
+        """Merits as values, with NaN in place of −∞."""
         return np.where(merits > -np.inf, self.sign * merits, np.nan)
 
-    def ranking(self, values: np.ndarray) -> np.ndarray:
-        """The inverse of ``values``: numbers that are higher for better values, and −∞ for NaN."""
+    def to_merits(self, values: np.ndarray) -> np.ndarray:
+        """The inverse of ``from_merits``."""
         return np.where(np.isnan(values), -np.inf, self.sign * values)
 
 
-def is_max_min(system: System, objective: Objective) -> bool:
-    """Whether the best design is that of max-min on the plain downlink, for which there are fast solvers."""
-    if system.G == 1:
-        return not objective.reads_leaks
-    return isinstance(objective.form, MaxMin) and (system.access, system.link) == ("sdma", "downlink")
-
-
-def needs_weights(system: System, objective: Objective) -> bool:
-    """Whether the antennas are placed by the search on weighted rates, and not by one for a single group."""
-    return system.G > 1 or objective.reads_leaks
-
-
 def _of_layout(outcome: Outcome, r: int) -> Outcome:
-    designs = {
-        key: getattr(outcome, key)[r : r + 1] for key in ("rates", "group_rates", "leak_rates", "power")
-    }
+    designs = {key: getattr(outcome, key)[r : r + 1] for key in OF_EACH_DESIGN}
     return dataclasses.replace(outcome, **designs, users=outcome.users[r], groups=outcome.groups[r])

@@ -1,31 +1,35 @@
-"""SINRs and rates where interference is treated as noise. ``access`` has the other cases."""
+"""Rates in bit/s/Hz: from an SINR and back, their minimum, and their sharing of time."""
+
+import math
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from pinchcast.model.channel import Pinched, channel_of
-from pinchcast.model.system import System
-from pinchcast.model.users import Layouts
+_LEAST_SINR, _HIGHEST_RATE = 1e-300, 900.0  # they keep a soft minimum finite
 
 
-def sinr(
-    channel: np.ndarray, beamformer: np.ndarray, noise: np.ndarray | float, groups: np.ndarray | None = None
-) -> np.ndarray:
-    """SINRₖ = |Hₖw_g|² / (Σ_{j≠g} |Hₖwⱼ|² + σₖ²) for user k in group g.
+def rate(sinr: ArrayLike) -> np.ndarray:
+    """log₂(1 + SINR)."""
+    return np.log1p(sinr) / np.log(2)
 
-    channel: (..., K, M); noise: (..., K) in W. Without groups (..., K), the beamformer is (..., M) in √W,
-    and otherwise (..., M, G). Returns (..., K).
+
+def sinr_for(rates: np.ndarray | float) -> np.ndarray:
+    """2^rate − 1, the inverse of ``rate``."""
+    return np.expm1(rates * math.log(2))
+
+
+def least(rates: np.ndarray, sharpness: float = math.inf, axis: int = -1) -> np.ndarray:
+    """The least of the rates along an axis, or for a finite ``sharpness`` p their soft minimum.
+
+    That is the rate at the SINR (Σₖ SINRₖ^(−p))^(−1/p). It keeps a slope where two rates tie, and it comes
+    closer to the true minimum as p grows. An infinite rate has no say in either.
     """
-    if groups is None:
-        signal = (channel * beamformer[..., None, :]).sum(axis=-1)
-        return (signal.real**2 + signal.imag**2) / noise
-    signal = channel @ beamformer
-    power, own = signal.real**2 + signal.imag**2, groups[..., None] == np.arange(signal.shape[-1])
-    return (power * own).sum(axis=-1) / ((power * ~own).sum(axis=-1) + noise)
-
-
-def rate(ratio: np.ndarray) -> np.ndarray:
-    """log₂(1 + SINR) in bit/s/Hz."""
-    return np.log1p(ratio) / np.log(2)
+    if sharpness == math.inf:
+        return rates.min(axis=axis)
+    sinrs = sinr_for(np.minimum(rates, _HIGHEST_RATE)) + _LEAST_SINR
+    lowest = sinrs.min(axis=axis, keepdims=True)
+    weights = np.maximum(lowest / sinrs, 1e-30 ** (1 / sharpness)) ** sharpness  # an underflow is slow
+    return rate(lowest.squeeze(axis) * weights.sum(axis=axis) ** (-1 / sharpness))
 
 
 def in_turns(values: np.ndarray) -> np.ndarray:
@@ -36,9 +40,3 @@ def in_turns(values: np.ndarray) -> np.ndarray:
     """
     with np.errstate(divide="ignore"):
         return values[0] if len(values) == 1 else 1 / (1 / values).sum(axis=0)
-
-
-def user_rates(system: System, layouts: Layouts, positions: np.ndarray, beamformer: np.ndarray) -> np.ndarray:
-    """Each user's rate for positions (R, M, N) and their beamformers; shape (R, K)."""
-    channel = channel_of(system, layouts, Pinched(positions))
-    return rate(sinr(channel, beamformer, layouts.noise, layouts.groups))

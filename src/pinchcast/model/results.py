@@ -98,13 +98,13 @@ class ArrayScores:
 
 
 def _fill(scores: Any, **defaults: np.ndarray) -> None:
-    """Give absent fields their defaults, which are the values that runs of older store formats imply.
+    """Give absent fields their defaults, which are the values that runs of older store formats imply."""
+    vars(scores).update({key: value for key, value in defaults.items() if vars(scores)[key] is _ABSENT})
 
-    An absent field without a default is removed from the instance, so that it gets no column.
-    """
-    for key in [key for key, value in vars(scores).items() if value is _ABSENT]:
-        del vars(scores)[key]
-    vars(scores).update({key: value for key, value in defaults.items() if key not in vars(scores)})
+
+def present(scores: Any) -> dict[str, Any]:
+    """The fields of ``Scores`` or ``ArrayScores`` that apply to a job. The others get no column."""
+    return {key: value for key, value in vars(scores).items() if value is not _ABSENT}
 
 
 @dataclass(frozen=True, repr=False)
@@ -159,7 +159,7 @@ class Results(Scores):
     def columns(self) -> dict[str, np.ndarray]:
         """Every array by name; a baseline's are called ``massive_rate`` and so on."""
         own = {key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)}
-        return own | {f"{name}_{k}": v for name, b in self.baselines.items() for k, v in vars(b).items()}
+        return own | {f"{name}_{k}": v for name, b in self.baselines.items() for k, v in present(b).items()}
 
     def to_frame(self) -> "pandas.DataFrame":
         """One row for each realization; a cell of an array column holds that realization's array."""
@@ -185,7 +185,7 @@ Part = TypeVar("Part", bound=Scores | ArrayScores)
 def join(parts: Sequence[Part]) -> Part:
     """Join the results of consecutive runs of layouts, in order."""
     kind: Any = type(parts[0])
-    return kind(**{key: _stack([vars(part)[key] for part in parts]) for key in vars(parts[0])})
+    return kind(**{key: _stack([vars(part)[key] for part in parts]) for key in present(parts[0])})
 
 
 def errors_show(columns: dict[str, np.ndarray]) -> bool:

@@ -272,6 +272,10 @@ class System:
         """The shape of a beamformer for ``inputs`` waveguides or antennas. Groups add an axis."""
         return (inputs,) if self.G == 1 else (inputs, self.G)
 
+    def beamformer_of(self, beams: np.ndarray) -> np.ndarray:
+        """Beams (..., n, G) in that shape."""
+        return beams[..., 0] if self.G == 1 else beams
+
     @property
     def grid(self) -> Grid:
         """The paper's L points over [0, Dx]. Raises a UsageError if N antennas do not fit on them."""

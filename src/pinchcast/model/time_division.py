@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.model.objective import LeastPower, Outcome, WeightedSum
-from pinchcast.model.rate import in_turns, rate
+from pinchcast.model.rate import in_turns, rate, sinr_for
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -37,7 +37,7 @@ class Slots:
         K, labels = self.served.shape[1], self.layout.labels[0]
         if isinstance(self.layout.objective.form, LeastPower):
             scale = self.scale_for_target(shares)
-        scaled = np.where(scale[..., None] == 1, self.rates, rate(scale[..., None] * _snr(self.rates)))
+        scaled = np.where(scale[..., None] == 1, self.rates, rate(scale[..., None] * sinr_for(self.rates)))
         timed = shares[..., None] * scaled
         rates = (timed[..., :K] * self.served).sum(axis=-2)
         in_group = labels == np.arange(self.system.G)[:, None]
@@ -59,13 +59,15 @@ class Slots:
             return equal, ones
         fair = in_turns(least) / least
         if isinstance(form, LeastPower):
-            shares = _least_energy_shares(_snr(least) / self.power, form.rate)
+            shares = _least_energy_shares(sinr_for(least) / self.power, form.rate)
             return shares, self.scale_for_target(shares)
         if isinstance(form, WeightedSum) and self.system.G > 1:
+            if not form.floor:
+                return equal, ones
             shares = form.floor / least
             spare = 1 - shares.sum()
             shares[(least * (form.weights or 1)).argmax()] += spare
-            return equal if not form.floor else shares if spare >= 0 else fair, ones
+            return shares if spare >= 0 else fair, ones
         if form:
             return fair, ones
         levels = _POWER_SHARES[: None if self.system.link == "downlink" else 1, None, None] * ones
@@ -78,12 +80,8 @@ class Slots:
         form, least = self.layout.objective.form, self.least
         assert isinstance(form, LeastPower)
         with np.errstate(all="ignore"):
-            scale = _snr(form.rate / shares) / _snr(least)
+            scale = sinr_for(form.rate / shares) / sinr_for(least)
         return np.where(np.isfinite(scale), scale, 1.0)
-
-
-def _snr(rates: np.ndarray) -> np.ndarray:
-    return np.expm1(rates * math.log(2))
 
 
 def _least_energy_shares(gains: np.ndarray, target: float) -> np.ndarray:

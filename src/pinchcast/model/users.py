@@ -99,11 +99,6 @@ class Layouts:
             eavesdroppers=None,
         )
 
-    @property
-    def searched(self) -> "Layouts":
-        """The receivers whose rates the objective reads."""
-        return self.receivers if self.objective.reads_leaks else self
-
     def for_users(self, index: np.ndarray) -> "Layouts":
         """As ``only``, with the eavesdroppers still listening."""
         if self.eavesdroppers is None:

@@ -9,8 +9,8 @@ from pathlib import Path
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
-from pinchcast.model.objective import is_max_min
 from pinchcast.model.system import System
+from pinchcast.solvers.plan import Beamformer, plan_for
 
 MAX_CHUNK = 256  # realizations
 _WORK_PER_CHUNK = 4e9  # table entries scanned: about a quarter of a second
@@ -46,7 +46,7 @@ def chunk_size(job: Job, plugin: Plugin) -> int:
     """
     system, errors = job.system, job.sampling.errors
     work, terms = plugin.traits.work(system, plugin.options), _receivers(system) * _inputs(system, plugin)
-    if not is_max_min(system, job.goal):
+    if plan_for(system, job.goal).beamformer is not Beamformer.MAX_MIN:
         work *= _PLUGIN_SLOWDOWN if job.goal.form is None else _BUILT_IN_SLOWDOWN
     if plugin.traits.hardware:
         errors = dataclasses.replace(errors, position=0.0)

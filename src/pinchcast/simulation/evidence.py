@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.model.results import widen
+from pinchcast.model.results import present, widen
 
 _TOLERANCE = 1e-6  # of a column's largest value; it allows for last bits, also in single precision
 
@@ -17,10 +17,10 @@ def sample(layouts: Sequence[int]) -> list[int]:
 
 def changed_column(now: Any, saved: Any, row: int) -> str | None:
     """A column in which one layout's scores differ from a row of the saved scores. Times do not count."""
-    for name, new in vars(now).items():
-        if name not in vars(saved):
+    for name, new in present(now).items():
+        if name not in present(saved):
             return str(name)
-        old = vars(saved)[name][row : row + 1]
+        old = present(saved)[name][row : row + 1]
         if name == "trace":  # it is as long as the longest in its chunk
             length = max(old.shape[-1], new.shape[-1])
             old, new = widen(old, length), widen(new, length)

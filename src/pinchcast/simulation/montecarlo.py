@@ -28,7 +28,7 @@ from pinchcast.config.job import Job
 from pinchcast.config.schema import Compute, Execution
 from pinchcast.errors import ClusterError, PinchcastError, StoreError
 from pinchcast.formats.files import replacing
-from pinchcast.model.results import ArrayScores, Results, Scores, join
+from pinchcast.model.results import ArrayScores, Results, Scores, join, present
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity, compiling, evidence
 from pinchcast.simulation.parts import Part, parts_of
@@ -66,9 +66,9 @@ class _Part(Part):
             replacing(self.file(start)) as path,
             path.open("wb") as file,
         ):
-            fields = [(name, values.dtype, values.shape[1:]) for name, values in vars(scores).items()]
+            fields = [(name, values.dtype, values.shape[1:]) for name, values in present(scores).items()]
             rows = np.empty(len(scores.rate), fields)  # one array loads many times as fast as several
-            for name, values in vars(scores).items():
+            for name, values in present(scores).items():
                 rows[name] = values
             np.savez(file, rows=rows)
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from pinchcast.config.job import Job
 from pinchcast.model.channel import Fixed, Pinched
-from pinchcast.model.designs import Antennas, Design
+from pinchcast.model.designs import Antennas, Design, Variables, no_positions
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
 from pinchcast.simulation.schemes import Scheme, Simultaneous, TimeDivision
@@ -21,13 +21,15 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         first = int(batch.realization[0])
         layouts = job.layouts(first, first + len(batch.rate))
         scores = batch.baselines[baseline] if baseline else batch
-        positions, w = scores.positions, scores.beamformer
+        positions, w, order = scores.positions, scores.beamformer, scores.decoding_order
         scheme: Scheme
         if positions is None:
             layouts = dataclasses.replace(layouts, errors=dataclasses.replace(layouts.errors, position=0.0))
-            scheme = Simultaneous(_antennas(job, baseline, layouts), w)
+            scheme = Simultaneous(
+                _antennas(job, baseline, layouts), Variables(no_positions(len(w)), w, decoding_order=order)
+            )
         elif positions.ndim == 3:
-            scheme = Simultaneous(Pinched(positions), w)
+            scheme = Simultaneous(Pinched(positions), Variables(positions, w, decoding_order=order))
         else:  # one more axis, for the time slots
             scheme = TimeDivision(positions, w, job.blind)
         for r in range(len(layouts)):

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.baselines.tdma import slot_of
-from pinchcast.model.access import at_least_power, decoding_order, outcome_of
-from pinchcast.model.channel import Pinched, Transmitter, channel_of
+from pinchcast.model.chain import at_least_power, outcome_of
+from pinchcast.model.channel import Pinched, Transmitter
+from pinchcast.model.designs import Variables
 from pinchcast.model.objective import MaxMin, Outcome
 from pinchcast.model.rate import in_turns
 from pinchcast.model.system import System
@@ -30,23 +31,22 @@ class Simultaneous:
     """Antennas and beamformers that serve all users at once."""
 
     transmitter: Transmitter
-    w: np.ndarray
+    designs: Variables
 
-    def scores(self, system: System, layouts: Layouts, channel: np.ndarray | None = None) -> Fields:
-        """The fields without errors. ``channel`` saves building it again."""
-        channel = channel_of(system, layouts.receivers, self.transmitter) if channel is None else channel
-        w = at_least_power(system, layouts, channel, self.w)
-        outcome = outcome_of(system, layouts, channel, w)
-        fields = {"beamformer": w, "user_rates": outcome.rates, **_fields(layouts, outcome)}
-        if system.access == "noma":
-            fields["decoding_order"] = decoding_order(system, layouts, channel, w)
-        return fields
+    def scores(self, system: System, layouts: Layouts, channel: np.ndarray) -> Fields:
+        """The fields without errors, on the transmitter's true channel."""
+        designs = at_least_power(system, layouts, channel, self.designs)
+        outcome = outcome_of(system, layouts, channel, designs)
+        fields = {"beamformer": designs.beamformer, "user_rates": outcome.rates, **_fields(layouts, outcome)}
+        return (
+            fields if designs.decoding_order is None else fields | {"decoding_order": designs.decoding_order}
+        )
 
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
         """Layout r's outcomes in the draws that score it, a few draws at a time."""
         layout, transmitter = layouts.part(r, r + 1), self.transmitter.part(r, r + 1)
         channels = drawn_channels(system, layout, transmitter, range(draws), scoring=True)
-        return outcomes_on(system, layout, transmitter, self.w[r], channels)
+        return outcomes_on(system, layout, transmitter, self.designs[r], channels)
 
 
 @dataclass(frozen=True)
@@ -101,8 +101,8 @@ class TimeDivision:
             pinched = Pinched(self.positions[r : r + 1, j])
             rows = np.append(users, np.arange(K, rates.shape[-1]))
             channels = drawn_channels(system, layout, pinched, range(len(rates)), scoring=True)
-            slot = slot_of(system, layout, users)
-            found = list(outcomes_on(*slot, pinched, self.w[r, :, j], (each[:, rows] for each in channels)))
+            slot, design = slot_of(system, layout, users), Variables(self.positions[r, j], self.w[r, :, j])
+            found = list(outcomes_on(*slot, pinched, design, (each[:, rows] for each in channels)))
             rates[:, j, rows] = np.vstack([np.hstack([each.rates, each.leak_rates]) for each in found])
             served[j, users], power[:, j] = True, np.hstack([each.power for each in found])
         return Slots(system, layout, served, *((rates, power) if draws else (rates[0], power[0])))
@@ -117,15 +117,15 @@ def under_errors(scheme: Scheme, system: System, layouts: Layouts, values: np.nd
     Without errors, the first two are the ``values``.
     """
     mean, p5, feasible, objective = values.copy(), values.copy(), np.ones(len(values)), layouts.objective
-    for r in range(len(layouts) if layouts.errors else 0):
+    fields = {"misplaced_mean": mean, "misplaced_p5": p5}
+    if not layouts.errors:
+        return fields
+    for r in range(len(layouts)):
         drawn = np.concatenate([objective.values(each) for each in scheme.drawn(system, layouts, r, draws)])
         drawn, feasible[r] = drawn[~np.isnan(drawn)], np.mean(~np.isnan(drawn))
         worst = 95 if objective.lower_is_better else 5
         mean[r], p5[r] = (drawn.mean(), np.percentile(drawn, worst)) if len(drawn) else (np.nan, np.nan)
-    counted = layouts.errors and not isinstance(objective.form, MaxMin)
-    return {"misplaced_mean": mean, "misplaced_p5": p5} | (
-        {"misplaced_feasible_share": feasible} if counted else {}
-    )
+    return fields if isinstance(objective.form, MaxMin) else fields | {"misplaced_feasible_share": feasible}
 
 
 def _fields(layouts: Layouts, outcome: Outcome) -> Fields:

@@ -3,20 +3,24 @@
 1. Cool several times from a high temperature, and keep the best design (``annealing/run.py``).
 2. With ``continuous``, refine that design between the grid points (``annealing/off_grid.py``).
 3. For very many users, also try one compact cluster of antennas (``annealing/clusters.py``).
-4. For robust layouts, try designs that allow for the errors (``annealing/robust.py``).
+4. Do the same for the simpler problems that the plan names, and keep the best (``shared/placement.py``).
+5. For robust layouts, try designs that allow for the errors (``annealing/robust.py``).
+
+Where the plan has no fast path, the general search takes the place of the first three steps.
 """
 
 from typing import Annotated
 
 from pinchcast.model.designs import Designs
-from pinchcast.model.objective import needs_weights
 from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
-from pinchcast.solvers.annealing.schedule import fine_grid, is_crowd, schedule_for
+from pinchcast.solvers.annealing.schedule import fine_grid, is_crowd, schedule_for, spacing_off_grid
+from pinchcast.solvers.plan import Plan, Search
 
 Effort = Annotated[float, Range(0.001, 1000)]
+_GENERAL_WORK = 1e10  # of the general search at effort 1, in the unit of ``Traits.work``
 
 
 def _grid(system: System, options: Options) -> Grid:
@@ -24,6 +28,8 @@ def _grid(system: System, options: Options) -> Grid:
 
 
 def _work(system: System, options: Options) -> float:
+    if not options.get("fast_paths", True):
+        return _GENERAL_WORK * options["effort"]
     schedule = schedule_for(system, options["effort"], options["continuous"])
     scans = schedule.coolings * (schedule.sweeps + schedule.quench) * system.M * system.N
     return 4.0 * scans * system.K * _grid(system, options).size
@@ -33,10 +39,18 @@ def _work(system: System, options: Options) -> float:
     batched=True,
     grid=_grid,
     uses_L=lambda options: not options["continuous"],
-    releases_gil=lambda options: True,
+    releases_gil=lambda options: options.get("fast_paths", True),
     work=_work,
+    neutral={"fast_paths": True},
 )
-def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous: bool = False) -> Designs:
+def solve(
+    system: System,
+    layouts: Layouts,
+    *,
+    effort: Effort = 1.0,
+    continuous: bool = False,
+    fast_paths: bool = True,
+) -> Designs:
     """Optimise the layouts' objective, or for robust layouts the mean rate, by simulated annealing.
 
     Args:
@@ -44,6 +58,7 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
         layouts: R layouts of K users.
         effort: Scales the number of sweeps, and so the time.
         continuous: Search a fine grid and then between its points, in place of the system's L points.
+        fast_paths: If false, the general search in NumPy takes the place of the compiled ones.
 
     Returns:
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
@@ -53,16 +68,23 @@ def solve(system: System, layouts: Layouts, *, effort: Effort = 1.0, continuous:
     from pinchcast.solvers.annealing.off_grid import refined
     from pinchcast.solvers.annealing.robust import robust
     from pinchcast.solvers.annealing.run import cool
+    from pinchcast.solvers.general.run import general_search
+    from pinchcast.solvers.shared.placement import placed
 
     grid = _grid(system, {"continuous": continuous})
-    one_group = not needs_weights(system, layouts.objective)
-    simple = one_group and layouts.factor is None  # then a search in the kernel does the last step
-    schedule = schedule_for(system, effort, continuous, layouts.objective)
-    designs = cool(system, layouts, grid, schedule, continuous and simple)
-    if continuous and not simple:
-        designs = refined(system, layouts, designs)
-    if one_group and is_crowd(system):
-        designs = or_one_cluster(system, layouts, grid, designs)
-    if layouts.errors.robust:
-        designs = robust(system, layouts, grid, designs, effort, continuous)
-    return designs
+
+    def search(plan: Plan, system: System, layouts: Layouts) -> Designs:
+        if plan.search is Search.GENERAL:
+            return general_search(
+                system, layouts, grid, effort, spacing_off_grid(system) if continuous else None
+            )
+        one_message = plan.search is Search.ONE_MESSAGE
+        refines_itself = one_message and layouts.factor is None
+        schedule = schedule_for(system, effort, continuous, layouts.objective)
+        designs = cool(system, layouts, grid, schedule, continuous and refines_itself)
+        if continuous and not refines_itself:
+            designs = refined(system, layouts, designs)
+        return or_one_cluster(system, layouts, grid, designs) if one_message and is_crowd(system) else designs
+
+    designs = placed(system, layouts, search, fast_paths)
+    return robust(system, layouts, grid, designs, effort, continuous) if layouts.errors.robust else designs

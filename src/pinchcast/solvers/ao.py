@@ -7,15 +7,15 @@ From a random start, it repeats these steps until they stall:
 2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
 
 The loop is ``algorithm_1`` in ``kernels/paper/alternating.py``. For several groups or another objective
-it is the search of ``anneal`` without its noise (``fast/weighted.py``).
+it is the search of ``anneal`` without its noise (``fast/sweeps.py``).
 """
 
 from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
-from pinchcast.model.objective import needs_weights
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
+from pinchcast.solvers.plan import Plan, Search, plan_for
 from pinchcast.solvers.shared.options import TRAITS, MaxIterations, Tolerance, TransmitSolver
 
 
@@ -47,21 +47,24 @@ def solve(
         with the rate in bit/s/Hz after each iteration.
     """
     from pinchcast.kernels.paper.alternating import algorithm_1
+    from pinchcast.solvers.fast import sweeps, weighted
     from pinchcast.solvers.fast.alternating import alternate
+    from pinchcast.solvers.shared.placement import placed
 
-    if needs_weights(system, layouts.objective):
-        if solver == "cvxpy":
-            raise UsageError("algo.solver=cvxpy is for max-min: use algo.solver=compiled.")
-        from pinchcast.solvers.fast import sweeps, weighted
+    if solver == "cvxpy" and plan_for(system, layouts.objective).search is not Search.ONE_MESSAGE:
+        raise UsageError("algo.solver=cvxpy is for max-min: use algo.solver=compiled.")
 
-        return weighted.search_layouts(
-            system, layouts, system.grid, sweeps.alternate(system, layouts, max_iterations, tolerance)
+    def search(plan: Plan, system: System, layouts: Layouts) -> Designs:
+        if plan.search is Search.WEIGHTED:
+            method = sweeps.alternate(system, layouts, max_iterations, tolerance)
+            return weighted.search_layouts(system, layouts, system.grid, method)
+        return alternate(
+            algorithm_1,
+            system=system,
+            layouts=layouts,
+            max_iterations=max_iterations,
+            tolerance=tolerance,
+            solver=solver,
         )
-    return alternate(
-        algorithm_1,
-        system=system,
-        layouts=layouts,
-        max_iterations=max_iterations,
-        tolerance=tolerance,
-        solver=solver,
-    )
+
+    return placed(system, layouts, search)

@@ -8,10 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
-from pinchcast.model.access import outcome_of, settled
+from pinchcast.model.chain import at_least_power, completed, outcome_of
 from pinchcast.model.channel import Pinched, true_terms, with_shares
-from pinchcast.model.designs import Antennas, Design, Designs
-from pinchcast.model.objective import Objective, Outcome
+from pinchcast.model.designs import Antennas, Design, Designs, Variables, no_positions
+from pinchcast.model.feasibility import order_fault
+from pinchcast.model.objective import Objective
 from pinchcast.model.rate import rate
 from pinchcast.model.results import Stop
 from pinchcast.model.system import POSITION_TOLERANCE, System
@@ -116,34 +117,47 @@ class Problem:
         """
         return self._channel(positions, self._layout(), self.users)
 
-    def rate(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
+    def rate(
+        self,
+        positions: ArrayLike,
+        beamformer: ArrayLike | None = None,
+        decoding_order: ArrayLike | None = None,
+    ) -> Any:
         """The multicast rate, which is the least of the users' rates.
 
         Args:
             positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
             beamformer: (M,) or (M, G) in √W for all placements, or one for each of them. By default, each
                 placement gets its ``best_beamformer``.
+            decoding_order: (G,) as in ``Design``.
 
         Returns:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
-        channel, uplink = self._to_receivers(positions), self.system.link == "uplink"
-        rates = self._outcome(channel, beamformer, settle=uplink).rates.min(axis=-1)
+        channel = self._to_receivers(positions)
+        design = self._design(channel, beamformer, decoding_order)
+        rates = outcome_of(self.system, self._layout(), channel, design).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
-    def value(self, positions: ArrayLike, beamformer: ArrayLike | None = None) -> Any:
+    def value(
+        self,
+        positions: ArrayLike,
+        beamformer: ArrayLike | None = None,
+        decoding_order: ArrayLike | None = None,
+    ) -> Any:
         """The job's objective. For the default objective, it is the same as ``rate``.
 
         Args:
             positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
             beamformer: As for ``rate``. For the least power only its directions count: it is scaled until
                 the target rate is just reached.
+            decoding_order: (G,) as in ``Design``.
 
         Returns:
             The value in the objective's unit: a float, or the shape (...) for a batch. An infeasible design
             has −inf, or +inf if ``objective.lower_is_better``.
         """
-        values = self._values(self._to_receivers(positions), beamformer)
+        values = self._values(self._to_receivers(positions), beamformer, decoding_order)
         return values if values.ndim else float(values)
 
     def value_if_promising(self, positions: ArrayLike, to_beat: ArrayLike) -> np.ndarray:
@@ -168,7 +182,7 @@ class Problem:
             bound = objective.form.at_rate(system, rate(system.power * gains.min(axis=-1)))
             promising = ~(objective.sign * bound <= objective.sign * bar)  # NaN is no bound
         if promising.any():
-            values[promising] = self._values(channel[promising], None)
+            values[promising] = self._values(channel[promising])
         return values
 
     def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
@@ -191,22 +205,36 @@ class Problem:
     def _to_receivers(self, positions: ArrayLike) -> np.ndarray:
         return self._channel(positions, self._layout().receivers, np.vstack([self.users, self.eavesdroppers]))
 
-    def _values(self, channel: np.ndarray, beamformer: ArrayLike | None) -> np.ndarray:
-        return self.objective.sign * self.objective.merits(self._outcome(channel, beamformer, settle=True))
-
-    def _outcome(self, channel: np.ndarray, beamformer: ArrayLike | None, settle: bool) -> Outcome:
+    def _values(
+        self, channel: np.ndarray, beamformer: ArrayLike | None = None, order: ArrayLike | None = None
+    ) -> np.ndarray:
         system, layout = self.system, self._layout()
+        design = at_least_power(system, layout, channel, self._design(channel, beamformer, order))
+        return self.objective.sign * self.objective.merits(outcome_of(system, layout, channel, design))
+
+    def _design(
+        self, channel: np.ndarray, beamformer: ArrayLike | None, order: ArrayLike | None
+    ) -> Variables:
+        """The checked beamformers and order as a completed design."""
+        given = None if order is None else finite_array("decoding_order", order, float)
+        if fault := order_fault(self.system, given):
+            raise UsageError(f"The design is not valid: {fault}.")
         if beamformer is None:
-            return outcome_of(system, layout, channel, self._best_beamformer(channel))
+            beamformer = self._best_beamformer(channel)
         w = self._beamformers(beamformer, channel.shape[:-2])
-        return outcome_of(system, layout, channel, settled(system, layout, channel, w) if settle else w)
+        design = Variables(
+            no_positions(1)[0], w, decoding_order=None if given is None else given.astype(np.int64)
+        )
+        return completed(self.system, self._layout(), channel, design)
 
     def _best_beamformer(self, channel: np.ndarray) -> np.ndarray:
         from pinchcast.solvers.shared.beamforming import optimised
 
         flat = channel.reshape(-1, *channel.shape[-2:])
         pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
-        w = optimised(self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)).w
+        w = optimised(
+            self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)
+        ).designs.beamformer
         return w.reshape(*channel.shape[:-2], *w.shape[1:])
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -246,8 +274,8 @@ class Problem:
             raise UsageError(
                 f"positions has shape {x.shape} and beamformer {w.shape}: sample_rates takes one design."
             )
-        pinched = Pinched(np.sort(x)[None])
-        return rates_under_errors(self.system, self._layout(), pinched, w, _draws(count, first))
+        pinched, design = Pinched(np.sort(x)[None]), self._design(self._to_receivers(x), w, None)
+        return rates_under_errors(self.system, self._layout(), pinched, design, _draws(count, first))
 
     def _placements(self, positions: ArrayLike) -> np.ndarray:
         """Checked positions of shape (..., M, N)."""

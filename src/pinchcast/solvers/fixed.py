@@ -1,7 +1,7 @@
-"""Max-min fair beamforming for antennas at positions that the user chose.
+"""Beamforming for antennas at positions that the user chose.
 
-It checks that the positions are feasible, builds each layout's channel, and maximises the least SINR over
-the beamformer alone. ``shared/beamforming.py`` has the methods.
+It checks that the positions are feasible, builds each layout's channel, and optimises the objective over
+the beamformer alone, by the method that ``plan.py`` names.
 """
 
 import numpy as np

@@ -2,19 +2,19 @@
 
 import dataclasses
 import logging
-import math
 from collections.abc import Callable
 from typing import Any
 
 import numpy as np
 
 from pinchcast.errors import InfeasibleDesign, UsageError
-from pinchcast.model.access import values_of
-from pinchcast.model.channel import Fixed
-from pinchcast.model.designs import Antennas, Design, Designs
+from pinchcast.model.chain import completed, values_of
+from pinchcast.model.channel import Fixed, Pinched, channel_of
+from pinchcast.model.designs import Antennas, Design, Designs, Variables
 from pinchcast.model.draws import Stream
 from pinchcast.model.feasibility import (
     beamformer_fault,
+    order_fault,
     position_fault,
     repaired_beamformer,
     repaired_positions,
@@ -24,7 +24,7 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.settings import finite_array
 from pinchcast.solvers.contract import Problem
-from pinchcast.solvers.shared.starts import positions_of, random_starts
+from pinchcast.solvers.shared.starts import start_designs
 
 log = logging.getLogger("pinchcast")
 
@@ -41,21 +41,19 @@ def solve_each(
 
     With ``audit``, a job's first layout is solved twice, to see whether the answer can be repeated.
     """
-    grid, seeds, noise = system.grid, layouts.seeds(Stream.SOLVER), layouts.noise
-    points, w = random_starts(system, layouts, grid)
-    positions, w = positions_of(grid, points), w * math.sqrt(system.power)
-    if system.superposed:  # all messages share the first beam
-        w = w[..., :1] * (
-            np.linalg.norm(w, axis=1, keepdims=True) / np.linalg.norm(w[..., :1], axis=1, keepdims=True)
-        )
+    starts, seeds, noise = (
+        start_designs(system, layouts, system.grid),
+        layouts.seeds(Stream.SOLVER),
+        layouts.noise,
+    )
 
     def ask(r: int) -> Any:
         problem = Problem(
             system=system,
             users=layouts.users[r].copy(),
             noise=noise[r].copy(),
-            start_positions=positions[r].copy(),
-            start_beamformer=w[r].copy(),
+            start_positions=starts.positions[r].copy(),
+            start_beamformer=starts.beamformer[r].copy(),
             rng=np.random.default_rng(seeds[r]),
             source=layouts.part(r, r + 1),
         )
@@ -67,11 +65,11 @@ def solve_each(
             return as_fixed(who, answer)
         if layouts.errors.robust and layouts.first + r == 0 and not problem.consulted and len(kinds) == 1:
             log.warning("%s never reads problem.errors, so robust=true does not change its designs.", who)
-        return _as_designs(who, system, answer)
+        return _as_designs(who, system, layouts.part(r, r + 1), answer)
 
     answers = [ask(r) for r in range(len(layouts))]
     if not answers:
-        return Designs.exact(positions, w)
+        return Designs.exact(starts.positions, starts.beamformer)
     if audit and layouts.first == 0 and not _same(ask(0), answers[0]):
         log.warning(
             "%s is not repeatable: one layout got two answers, so its results cannot be reproduced. "
@@ -93,17 +91,20 @@ def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
 
     The end of a trace moves by as much as the repair changes the value, so it can still be checked.
     """
-    given = np.asarray(designs.positions, float), np.asarray(designs.beamformer, complex)
-    x, w = given
-    trace = np.array(designs.trace, float)
+    x, w = np.asarray(designs.positions, float), np.asarray(designs.beamformer, complex)
+    given = dataclasses.replace(designs, positions=x, beamformer=w, trace=np.array(designs.trace, float))
     fits = (x.shape[1:], w.shape[1:]) == ((system.M, system.N), system.beamformer_shape(system.M))
-    if fits and (position_fault(system, np.sort(x)) or beamformer_fault(system, w, system.M)):
-        x = np.array([repaired_positions(system, each) for each in x])
-        w = np.array([repaired_beamformer(system, each) for each in w])
-        before, after = (np.nan_to_num(values_of(system, layouts, *design)) for design in (given, (x, w)))
-        traced = np.flatnonzero(designs.iterations)
-        trace[traced, designs.iterations[traced] - 1] += (after - before)[traced]
-    return dataclasses.replace(designs, positions=x, beamformer=w, trace=trace)
+    if not fits or not (position_fault(system, np.sort(x)) or beamformer_fault(system, w, system.M)):
+        return given
+    found = dataclasses.replace(
+        given,
+        positions=np.array([repaired_positions(system, each) for each in x]),
+        beamformer=np.array([repaired_beamformer(system, each) for each in w]),
+    )
+    before, after = (np.nan_to_num(values_of(system, layouts, design)) for design in (given, found))
+    traced = np.flatnonzero(designs.iterations)
+    found.trace[traced, designs.iterations[traced] - 1] += (after - before)[traced]
+    return found
 
 
 def as_fixed(who: str, antennas: Antennas) -> Fixed:
@@ -123,7 +124,7 @@ def as_fixed(who: str, antennas: Antennas) -> Fixed:
     return Fixed(points[None], int(chains))
 
 
-def _as_designs(who: str, system: System, design: Design) -> Designs:
+def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> Designs:
     positions = _numbers(who, "positions", design.positions, float)
     w = _numbers(who, "beamformer", design.beamformer, complex)
     for name, value, shape in (
@@ -134,15 +135,18 @@ def _as_designs(who: str, system: System, design: Design) -> Designs:
             raise InfeasibleDesign(f"{who} returned {name} of shape {value.shape}, not {shape}.")
     if design.stop not in list(Stop):
         raise InfeasibleDesign(f"{who} returned stop={design.stop!r}, which is not a pinchcast.Stop.")
-    trace = _numbers(who, "trace", design.trace, float, finite=False).reshape(1, -1)
-    return Designs(
-        positions=positions[None],
-        beamformer=w[None],
-        trace=trace,
-        iterations=np.array([trace.size], np.int64),
-        stop=np.array([design.stop], np.int64),
-        fallbacks=np.array([design.fallbacks], np.int64),
-    )
+    trace, order = _numbers(who, "trace", design.trace, float, finite=False).reshape(-1), None
+    if design.decoding_order is not None:
+        order = _numbers(who, "decoding_order", design.decoding_order, float).reshape(-1)
+        if fault := order_fault(system, order):
+            raise InfeasibleDesign(f"{who} returned a design that is not feasible: {fault}.")
+        order = order.astype(np.int64)
+    found = Variables(positions, w, decoding_order=order)[None]
+    if system.access == "noma":  # some layouts may have an order, and others none
+        found = completed(
+            system, layout, channel_of(system, layout.receivers, Pinched(found.positions)), found
+        )
+    return Designs.traced(found, trace, design.stop, design.fallbacks)
 
 
 def _numbers(who: str, name: str, value: Any, kind: type, finite: bool = True) -> np.ndarray:
@@ -154,6 +158,6 @@ def _numbers(who: str, name: str, value: Any, kind: type, finite: bool = True) -
 
 def _same(a: Any, b: Any) -> bool:
     return type(a) is type(b) and all(
-        np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-9, atol=0, equal_nan=True)
+        x is y or (np.shape(x) == np.shape(y) and np.allclose(x, y, rtol=1e-9, atol=0, equal_nan=True))
         for x, y in zip(vars(a).values(), vars(b).values(), strict=True)
     )

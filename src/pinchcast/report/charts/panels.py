@@ -104,7 +104,7 @@ def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: 
         assert found, "a point has its whole job"
         least, greatest = found.extremes
     else:
-        found = outage.of_layouts(objective.sign * objective.ranking(values), above)
+        found = outage.of_layouts(objective.sign * objective.to_merits(values), above)
         least, greatest = feasible[[0, -1]]
     shown = (abs(levels) == _FAR) | ((least <= levels) & (levels < greatest))
     return Line(

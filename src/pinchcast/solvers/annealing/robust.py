@@ -18,7 +18,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.model.channel import Pinched
-from pinchcast.model.designs import Designs
+from pinchcast.model.designs import Designs, Variables
 from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence, draw_errors
@@ -89,7 +89,7 @@ def _choose(system: System, layout: Layouts, candidates: list[Designs]) -> Desig
     for count, draws, _ in _RETUNED_CHOOSING_ROUNDS if layout.errors.retune else _CHOOSING_ROUNDS:
         some = range(CHOOSING.start, CHOOSING.start + draws)
         mean_rates = [
-            rates_under_errors(system, layout, Pinched(each.positions), each.beamformer[0], some).mean()
+            rates_under_errors(system, layout, Pinched(each.positions), each[0], some).mean()
             for each in candidates
         ]
         candidates = [candidates[i] for i in np.argsort(np.negative(mean_rates), kind="stable")[:count]]
@@ -108,14 +108,14 @@ def _with_robust_beamformers(system: System, layout: Layouts, starts: list[Desig
 
 def _with_refinement(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
     """Gradient refinement on the draws; each round has more draws, and fewer designs."""
-    designs = [(each.positions[0], each.beamformer[0]) for each in starts]
+    designs: list[Variables] = [each[0] for each in starts]
     for count, draws, stages in _REFINING_ROUNDS:
         users, shifts = draw_errors(system, layout, 0, draws, scoring=False)
         refiner = Refiner(system, layout, users[0], None if shifts is None else shifts[0])
         if len(designs) > count:
-            designs = sorted(designs, key=lambda design: -refiner.merit(*design))[:count]
-        designs = [refiner.improve(*design, stages) for design in designs]
-    return [Designs.exact(positions[None], w[None]) for positions, w in designs]
+            designs = sorted(designs, key=lambda design: -refiner.merit(design))[:count]
+        designs = [refiner.improve(design, stages) for design in designs]
+    return [Designs.exact(each.positions[None], each.beamformer[None]) for each in designs]
 
 
 def _starts(

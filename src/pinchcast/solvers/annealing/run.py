@@ -13,13 +13,13 @@ from pinchcast.kernels.search import annealing
 from pinchcast.kernels.search.heat_bath import gumbel_table
 from pinchcast.model.designs import Designs
 from pinchcast.model.draws import Stream
-from pinchcast.model.objective import needs_weights
 from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule, spacing_off_grid
 from pinchcast.solvers.fast import sweeps, weighted
 from pinchcast.solvers.fast.grid_search import Batch, search_grid
+from pinchcast.solvers.plan import Search, plan_for
 
 
 def cool(
@@ -31,7 +31,7 @@ def cool(
     steps w. T falls while p rises. A cooling ends on the hard minimum, or with ``continuous`` in a search
     between the grid points.
     """
-    if needs_weights(system, layouts.objective):
+    if plan_for(system, layouts.objective).search is Search.WEIGHTED:
         return weighted.search_layouts(system, layouts, grid, sweeps.anneal(system, layouts, schedule))
     exponents, temperatures = schedule.steps(system)
     spacing = spacing_off_grid(system)

@@ -10,8 +10,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.model.objective import Objective, needs_weights
+from pinchcast.model.objective import Objective
 from pinchcast.model.system import Grid, System
+from pinchcast.solvers.plan import Search, plan_for
 
 QUENCH = (8, 8, 16, 16, 32, 32, 64, 128)  # the exponents p of the sweeps at zero temperature
 _LEAST_SWEEPS = 60  # of all coolings together, at effort 1
@@ -94,8 +95,8 @@ def schedule_for(
     between groups take far longer to form than a common beam does. A crowd jams on a sharp minimum: it gets a
     softer one, and few coolings whose length grows with K.
     """
-    antennas = system.M * system.N
-    if not needs_weights(system, objective):
+    antennas, one_message = system.M * system.N, plan_for(system, objective).search is Search.ONE_MESSAGE
+    if one_message:
         tuning = _OFF_GRID if continuous else _ON_GRID
     elif continuous:
         tuning = _WEIGHTED_OFF_GRID
@@ -105,7 +106,7 @@ def schedule_for(
     scans = tuning.scans * (1 if continuous else min(_MOST_EXTRA_SCANS, max(1, _SHORT_GRID / system.L)))
     longest = min(tuning.longest_cooling, tuning.sweeps_per_antenna * antennas)
     sweeps = effort * max(_LEAST_SWEEPS, scans / (antennas + tuning.overhead * system.M))
-    if is_crowd(system) and not objective.reads_leaks:
+    if is_crowd(system) and one_message:
         sweeps *= 1 if continuous else min(_MOST_EXTRA_CROWD_SWEEPS, max(1, system.K / (_CROWD + 1)))
         count = math.ceil(math.sqrt(effort) * _CROWD_COOLINGS / antennas)
         return Schedule(

@@ -11,11 +11,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.kernels.search import table
-from pinchcast.model.access import values_of
+from pinchcast.model.chain import values_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast.scenes import batches
+from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.starts import bring_into_sight, random_starts
 
 
@@ -32,8 +33,8 @@ class Batch:
 
 def search_grid(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch], Designs]) -> Designs:
     """Call ``solve`` on each batch of the layouts, and join its designs."""
-    allowed = system.allowed_beamformers
-    state, found = table.new_search(system, layouts.searched, grid), []
+    allowed, layouts = system.allowed_beamformers, plan_for(system, layouts.objective).relevant(layouts)
+    state, found = table.new_search(system, layouts.receivers, grid), []
     for part, scenes in batches(system, layouts, grid):
         candidates = []
         for fixed_beamformer in [None] if allowed is None else allowed:
@@ -51,8 +52,8 @@ def best_of(system: System, layouts: Layouts, candidates: list[Designs]) -> Desi
     """For each layout, the design that the model scores highest."""
     if len(candidates) == 1:
         return candidates[0]
-    values = [values_of(system, layouts, each.positions, each.beamformer) for each in candidates]
-    return Designs.best(candidates, [layouts.objective.ranking(each) for each in values])
+    values = [values_of(system, layouts, each) for each in candidates]
+    return Designs.best(candidates, [layouts.objective.to_merits(each) for each in values])
 
 
 def as_beams(w: np.ndarray) -> np.ndarray:

@@ -1,274 +1,124 @@
-"""Beamforming for antennas that stay where they are. This file chooses the method. For max-min on SDMA:
+"""Beamforming for antennas that stay where they are, by the plan's method and from its starts."""
 
-- Digital, one group: semidefinite relaxation, Gaussian randomisation and SCA (``multicast``).
-- Digital, several groups: multi-start L-BFGS on the soft minimum (``multigroup``).
-- Analog or hybrid: the digital solution starts a multi-start L-BFGS over the phases (``hybrid``).
-- A system that allows only certain beamformers: each of them is tried.
-- Robust: L-BFGS on the mean rate over draws of the channel (sample average approximation).
-
-Other objectives, NOMA and the uplink go to ``any_objective``.
-Except in ``optimised``, channels are scaled by √Pt/σ, and beamformers have unit norm.
-R counts layouts, K users and n antennas.
-"""
-
-import dataclasses
-import math
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.kernels.beamforming import hybrid, multicast, multigroup
-from pinchcast.kernels.beamforming.hybrid import Stage
-from pinchcast.kernels.smooth_cost import SmoothCost, new_smooth_cost
-from pinchcast.kernels.support import linalg
-from pinchcast.model.access import settled
-from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
-from pinchcast.model.designs import Designs
+from pinchcast.model.chain import at_least_power, completed, merits_of
+from pinchcast.model.channel import Pinched, Transmitter, channel_of, noise_units
+from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.draws import Stream
-from pinchcast.model.objective import is_max_min
-from pinchcast.model.rate import sinr
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.fast import any_objective
-from pinchcast.solvers.fast.aim import Aim
-from pinchcast.solvers.fast.grid_search import as_beams, from_beams
+from pinchcast.solvers.fast import any_objective, duality, max_min
+from pinchcast.solvers.general import search as general
+from pinchcast.solvers.plan import Beamformer, Plan, Start, plan_for
+from pinchcast.solvers.shared.simpler import simpler_problem
+
+_EASY_SNR = 1e4  # above it, nulls are so deep that a gradient method needs a start from a lower power
 
 
-class _Round(NamedTuple):
-    """One round of the multi-start search for several groups."""
+class Beamformers(NamedTuple):
+    """The result for R channels."""
 
-    starts: int  # how many run, best first
-    first_p: int  # the soft minimum's exponent grows from this value
-    last_p: int  # to this one
-
-
-# Gaussian randomisations where the relaxation is not tight; a PASS channel has more local optima.
-_RANDOM_STARTS = {Pinched: 16, Fixed: 4}
-_GROUP_ROUNDS = (
-    _Round(starts=12, first_p=2, last_p=8),
-    _Round(starts=3, first_p=32, last_p=128),
-    _Round(starts=1, first_p=512, last_p=multigroup.SHARPEST),
-)
-_GROUP_STAGES = (
-    Stage(starts=16, p=4, steps=90, tolerance=1e-4),
-    Stage(starts=10, p=16, steps=150, tolerance=1e-5),
-    Stage(starts=4, p=256, steps=240, tolerance=1e-6),
-    Stage(starts=2, p=2048, steps=450, tolerance=1e-7),
-)
-_ROBUST_PHASED_STAGES = (
-    Stage(starts=1, p=4, steps=60, tolerance=1e-5),
-    Stage(starts=1, p=32, steps=80, tolerance=1e-5),
-)
-_ROBUST_DIGITAL_STAGES = (
-    Stage(starts=1, p=4, steps=100, tolerance=1e-5),
-    Stage(starts=1, p=32, steps=100, tolerance=1e-5),
-)
-
-
-def _one_group_stages(K: int) -> tuple[Stage, ...]:
-    """A phased array's stages. Few users have few local optima, so they need fewer starts and steps."""
-    starts, steps = min(32, 2 * K + 2), min(36, 3 * K)
-    return (
-        Stage(starts=starts, p=4, steps=steps, tolerance=3e-4, enough_agreeing=3, same_within=2e-3),
-        Stage(starts=10, p=16, steps=50, tolerance=3e-5, margin=0.05, enough_agreeing=3, same_within=1e-3),
-        Stage(starts=4, p=256, steps=80, tolerance=3e-6, margin=0.02, same_within=1e-4),
-        Stage(starts=2, p=2048, steps=150, tolerance=1e-6, margin=0.003),
-    )
-
-
-@dataclass(frozen=True)
-class Beamformers:
-    """Beamformers for R channels."""
-
-    w: np.ndarray  # (R, n) or (R, n, G)
-    weights: np.ndarray  # (R, K) dual weights of each group's semidefinite relaxation, which certify a bound
-    fallbacks: np.ndarray  # (R,) failed steps that were worked around
+    designs: Designs  # they have no positions
+    weights: np.ndarray  # (R, K) the dual weights that certify a bound on the least SINR; NaN without one
 
 
 def tuned(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
     """Designs with the given positions (R, M, N), in metres, and their best beamformers."""
     pinched = Pinched(positions)
     channel = channel_of(system, layouts.receivers, pinched)
-    found = optimised(system, layouts, pinched, channel, layouts.seeds(Stream.SOLVER))
-    return Designs.exact(positions, found.w, found.fallbacks)
+    return optimised(system, layouts, pinched, channel, layouts.seeds(Stream.SOLVER)).designs.at(positions)
 
 
 def optimised(
-    system: System, layouts: Layouts, transmitter: Transmitter, channel: np.ndarray, seeds: np.ndarray
-) -> Beamformers:
-    """The best beamformers in √W for the layouts' objective, on channels (R, K + E, n) that are not scaled.
-
-    There is one channel for each layout, or any number for a single layout. seeds: (R,).
-    """
-    count, K = len(channel), layouts.users.shape[1]
-    scaled = channel * noise_units(system, layouts.receivers)
-    if is_max_min(system, layouts.objective):
-        groups = None if layouts.groups is None else np.broadcast_to(layouts.groups, (count, K)).copy()
-        found = best_beamformers(system, transmitter, scaled[:, :K], groups, seeds)
-        w = found.w * math.sqrt(system.power)
-    else:
-        w = np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
-        found = Beamformers(w, np.full((count, K), np.nan), np.zeros(count, np.int64))
-        for r in range(count if system.link == "downlink" else 0):
-            layout = layouts if len(layouts) == 1 else layouts.part(r, r + 1)
-            aim, heard = Aim(system, layout), scaled[r, : layout.searched.users.shape[1]]
-            beams, found.fallbacks[r] = _for_aim(
-                system, transmitter, aim, any_objective.audible(heard), seeds[r]
-            )
-            w[r] = aim.beamformer(beams, channel[r])
-    return dataclasses.replace(found, w=settled(system, layouts, channel, w))
-
-
-def _for_aim(
-    system: System, transmitter: Transmitter, aim: Aim, channel: np.ndarray, seed: np.uint64
-) -> tuple[np.ndarray, int]:
-    size, allowed = channel.shape[1], system.allowed_beamformers if isinstance(transmitter, Pinched) else None
-    beams, failures = any_objective.digital(aim, channel, int(seed), allowed)
-
-    def project(start: np.ndarray) -> np.ndarray:
-        chains, seeds = _chains(transmitter, size), np.array([seed])
-        groups, starts = aim.smooth.groups[None], from_beams(start[None])
-        return as_beams(
-            _phased(channel[None, None], groups, chains, starts, seeds, _GROUP_STAGES, aim.smooth)
-        )[0]
-
-    digital = _chains(transmitter, size) == size
-    return beams if digital else any_objective.phased(aim, channel, beams, project), failures
-
-
-def best_beamformers(
     system: System,
+    layouts: Layouts,
     transmitter: Transmitter,
     channel: np.ndarray,
-    groups: np.ndarray | None,
     seeds: np.ndarray,
+    starts: Iterable[Start] = Start,
 ) -> Beamformers:
-    """Maximise the least SINR on channels (R, K, n), as far as the transmitter's hardware allows.
+    """The best beamformers for the layouts' objective on channels (R, K + E, n).
 
-    groups: (R, K), each user's group, or None for one group; seeds: (R,), for the random starts.
+    There is one channel for each layout, or any number for a single layout. seeds: (R,). Of the plan's
+    starts, only the given ones are tried.
     """
-    count, K, size = channel.shape
-    reached, chains = np.count_nonzero(channel, axis=-1) > 0, _chains(transmitter, size)
-    if not reached.all():  # such a user gets nothing whatever w is; another takes its place, in its own group
-        stand_in = np.arange(count)[:, None], np.where(reached, np.arange(K), reached.argmax(axis=1)[:, None])
-        channel = np.where(reached.any(axis=1)[:, None, None], channel[stand_in], 1)
-        groups = None if groups is None else groups[stand_in]
-    starts = _RANDOM_STARTS[type(transmitter)] if chains == size else 0
-    if groups is None:
-        found, labels = digital_beamformers(channel, seeds, starts), np.zeros((count, K), np.int64)
+    plan = plan_for(system, layouts.objective, transmitter)
+    layouts, count, K = plan.relevant(layouts), len(channel), layouts.users.shape[1]
+    channel, tried = channel[:, : layouts.receivers.users.shape[1]], [s for s in plan.starts if s in starts]
+
+    def for_each(solve: Callable[[Layouts, int], Designs]) -> Designs:
+        return Designs.joined(
+            [solve(layouts.part(r, r + 1) if len(layouts) > 1 else layouts, r) for r in range(count)]
+        )
+
+    weights = np.full((count, K), np.nan)
+    if plan.beamformer is Beamformer.MAX_MIN:
+        designs, weights = max_min.beamformers(system, layouts, transmitter, channel, seeds)
+    elif plan.beamformer is Beamformer.FILTERS or not count:
+        designs = Designs.exact(
+            no_positions(count), np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
+        )
     else:
-        found, labels = _for_groups(channel, groups, system.G, seeds), groups
-    w = found.w
-    if isinstance(transmitter, Pinched) and (allowed := system.allowed_beamformers) is not None:
-        w = allowed[sinr(channel[:, None], allowed, 1.0).min(axis=-1).argmax(axis=-1)]
-    elif chains < size:
-        stages = _one_group_stages(K) if groups is None else _GROUP_STAGES
-        w = _phased(channel[:, None], labels, chains, w, seeds, stages)
-    return dataclasses.replace(
-        found, w=w, weights=np.where(reached.all(axis=1)[:, None], found.weights, ~reached)
-    )
+        designs = for_each(
+            lambda layout, r: _solved(plan, system, layout, transmitter, channel[r], int(seeds[r]))
+        )
+    designs = completed(system, layouts, channel, designs)
+
+    def or_known(layout: Layouts, r: int) -> Designs:
+        own, heard = designs[r : r + 1], channel[r : r + 1]
+        gains = np.abs(heard[0, :K] * noise_units(system, layout)[0]) ** 2
+        snr = gains.reshape(K, transmitter.chains, -1).sum(axis=-1)
+        for start in tried:
+            if simpler := simpler_problem(start, system, layout, snr, _EASY_SNR):
+                rows, lower = heard[:, simpler.receivers], [Start.LOWER_POWER]
+                known = optimised(simpler.system, simpler.layout, transmitter, rows, seeds[r : r + 1], lower)
+                known_here = simpler.embedded(system, known.designs)
+                candidates = [
+                    own,
+                    known_here,
+                    improved(plan, system, layout, transmitter, heard[0], known_here),
+                ]
+                own = Designs.best(
+                    candidates, [merits_of(system, layout, heard, each) for each in candidates]
+                )
+        return own
+
+    if tried and count:
+        designs = for_each(or_known)
+    return Beamformers(at_least_power(system, layouts, channel, designs), weights)
 
 
-def digital_beamformers(channel: np.ndarray, seeds: np.ndarray, starts: int) -> Beamformers:
-    """Maximise minₖ |channel[k]·w|² over ‖w‖ = 1, for channels (R, K, n) without a row of zeros.
-
-    seeds: (R,); starts: the most Gaussian randomisations for each channel.
-    """
-    count, users, size = channel.shape
-    found = Beamformers(
-        w=np.zeros((count, size), complex),
-        weights=np.zeros((count, users)),
-        fallbacks=np.zeros(count, np.int64),
-    )
-    multicast.best_beamformers(
-        np.ascontiguousarray(channel),
-        starts,
-        seeds.copy(),
-        found.w,
-        found.weights,
-        found.fallbacks,
-    )
-    return found
+def improved(
+    plan: Plan, system: System, layout: Layouts, transmitter: Transmitter, channel: np.ndarray, start: Designs
+) -> Designs:
+    """One design on its channel (K + E, n), with W moved to a nearby optimum. That is usually better."""
+    found = start[0]
+    if plan.beamformer is not Beamformer.FILTERS:
+        found = _solved(plan, system, layout, transmitter, channel, 0, start[0])[0]
+    return completed(system, layout, channel[None], start.with_variables(found[None].at(start.positions)))
 
 
-def robust_beamformer(
+def _solved(
+    plan: Plan,
     system: System,
+    layout: Layouts,
     transmitter: Transmitter,
-    draws: np.ndarray,
-    groups: np.ndarray,
-    w: np.ndarray,
-    seed: np.ndarray,
-) -> np.ndarray:
-    """Starting from w, raise the mean rate over draws (S, K, n) of one channel.
-
-    groups: (K,); seed: (1,). Both w and the result are (n,) or (n, G), with unit norm.
-    """
-    size = draws.shape[-1]
-    if isinstance(transmitter, Pinched) and (allowed := system.allowed_beamformers) is not None:
-        return allowed[np.log1p(sinr(draws[:, None], allowed, 1.0).min(axis=-1)).mean(axis=0).argmax()]
-    if not draws.any(axis=(0, 2)).all():
-        return w
-    if (chains := _chains(transmitter, size)) < size:
-        return _phased(draws[None], groups[None], chains, w[None], seed, _ROBUST_PHASED_STAGES)[0]
-    start = as_beams(w[None])
-    beams = multigroup.new_beams(
-        draws.reshape(-1, size).copy(), new_smooth_cost(groups, len(draws), start.shape[1])
-    )
-    multigroup.set_beamformer(beams, start[0])
-    for stage in _ROBUST_DIGITAL_STAGES:
-        multigroup.descend(beams, stage.p, stage.steps, stage.tolerance)
-    return from_beams(beams.w[None])[0]
-
-
-def _chains(transmitter: Transmitter, size: int) -> int:
-    return transmitter.chains if isinstance(transmitter, Fixed) else size
-
-
-def _for_groups(channel: np.ndarray, groups: np.ndarray, G: int, seeds: np.ndarray) -> Beamformers:
-    """Multi-start in the users' span, from each group's own best beam and random mixes of its channels."""
-    count, K, size = channel.shape
-    w, weights = np.zeros((count, G, size), complex), np.zeros((count, K))
-    fallbacks = np.zeros(count, np.int64)
-    for r in range(count):
-        reduced, basis = linalg.span(np.ascontiguousarray(channel[r]))
-        member = groups[r] == np.arange(G)[:, None]
-        shares = np.random.default_rng(seeds[r]).normal(size=(_GROUP_ROUNDS[0].starts, 1, K, 2)) @ [1, 1j]
-        points = list((shares * member) @ (reduced.conj() / np.vecdot(reduced, reduced).real[:, None]))
-        for g in np.unique(groups[r]):
-            alone = digital_beamformers(reduced[None, member[g]], seeds[r : r + 1], 0)
-            points[0][g], weights[r, member[g]] = alone.w[0], alone.weights[0]
-            fallbacks[r] += alone.fallbacks[0]
-        beams = multigroup.new_beams(reduced, new_smooth_cost(groups[r], 1, G))
-        for starts, first_p, last_p in _GROUP_ROUNDS:
-            least_sinrs = []
-            for point in points[:starts]:
-                multigroup.set_beamformer(beams, point)
-                least_sinrs.append(multigroup.optimise(beams, first_p, last_p))
-                point[:] = beams.w
-            points = [points[i] for i in np.argsort(least_sinrs)[::-1]]
-        w[r] = points[0] @ basis.conj()
-        w[r] /= np.linalg.norm(w[r])
-        fallbacks[r] += beams.failures[0]
-    return Beamformers(w=from_beams(w), weights=weights, fallbacks=fallbacks)
-
-
-def _phased(
-    draws: np.ndarray,
-    groups: np.ndarray,
-    chains: int,
-    start: np.ndarray,
-    seeds: np.ndarray,
-    stages: tuple[Stage, ...],
-    smooth: SmoothCost | None = None,
-) -> np.ndarray:
-    """Beamformers with equal |wᵢ| along each chain, for channels (R, S, K, n) and digital starts."""
-    count, S, K, size = draws.shape
-    w = as_beams(start)
-    smooth = smooth or new_smooth_cost(np.zeros(K, np.int64), S, w.shape[1])
-    work = hybrid.new_work(size, chains, smooth, stages[0].starts)
-    records = np.array(list(stages), hybrid.STAGE_RECORD)
-    hybrid.multi_start(
-        work, draws.reshape(count, S * K, size).copy(), groups.copy(), records, seeds.copy(), w
-    )
-    return from_beams(w)
+    channel: np.ndarray,
+    seed: int,
+    start: Variables | None = None,
+) -> Designs:
+    """W for one channel (K + E, n). Where a method finds none, the next more general one takes over."""
+    if plan.beamformer is Beamformer.DUALITY and (found := duality.least_power(system, layout, channel)):
+        return found
+    failed = 0
+    if plan.beamformer is not Beamformer.GENERAL:
+        found = any_objective.beamformer(system, layout, transmitter, channel, seed, start)
+        if np.isfinite(found.beamformer).all():
+            return found
+        failed = 1
+    best = general.beamformer(system, layout, transmitter, channel, np.random.default_rng(seed), start)
+    return Designs.exact(no_positions(1), best.beamformer[None], failed)

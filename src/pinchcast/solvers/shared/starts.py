@@ -5,10 +5,12 @@ Gaussian draw. Under blockage, ``bring_into_sight`` then moves antennas greedily
 """
 
 import itertools
+import math
 
 import numpy as np
 
 from pinchcast.model import draws
+from pinchcast.model.designs import Variables
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 
@@ -26,6 +28,16 @@ def random_starts(system: System, layouts: Layouts, grid: Grid) -> tuple[np.ndar
     return shifts.astype(np.int64) + grid.gap * np.arange(system.N), w.reshape(
         count, *system.beamformer_shape(system.M)
     )
+
+
+def start_designs(system: System, layouts: Layouts, grid: Grid) -> Variables:
+    """The same starts as designs in metres and √W. Under NOMA, all messages share the first beam."""
+    points, w = random_starts(system, layouts, grid)
+    w = w * math.sqrt(system.power)
+    if system.superposed:
+        amplitudes = np.linalg.norm(w, axis=1, keepdims=True)
+        w = w[..., :1] * (amplitudes / amplitudes[..., :1])
+    return Variables(positions_of(grid, points), w)
 
 
 def positions_of(grid: Grid, points: np.ndarray) -> np.ndarray:

@@ -1,0 +1,52 @@
+"""Non-orthogonal multiple access (NOMA) on the downlink: all messages share one beam.
+
+A user decodes and cancels the messages before its own, and hears the later ones as noise. So a message must
+also be decoded by all users of the later groups.
+"""
+
+import numpy as np
+
+from pinchcast.model.access.scheme import Access, Reception
+from pinchcast.model.rate import least, rate
+
+_TIE = 1e-9  # two gains that differ by less than this share are equal
+
+
+class Noma(Access):
+    """The downlink with successive interference cancellation (SIC)."""
+
+    @property
+    def directions(self) -> int:
+        """The columns of W are parallel."""
+        return 1
+
+    def completed(
+        self,
+        channel: np.ndarray,
+        beams: np.ndarray,
+        order: np.ndarray | None,
+        noise: np.ndarray,
+        wanted: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """Without an order, the group with the weakest user comes first; in a tie, the louder one."""
+        if order is None:
+            gains = self.snr(channel, beams, noise).sum(axis=-1, keepdims=True)
+            weakest = np.where(wanted, gains, np.inf).min(axis=-2)
+            loudness = (np.abs(beams) ** 2).sum(axis=-2).argsort(axis=-1).argsort(axis=-1)
+            order = np.argsort(weakest * (1 - _TIE * loudness), axis=-1, kind="stable")
+        return beams, order
+
+    def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
+        """One decoding for each message. The signal is infinite where a user need not decode it."""
+        still_heard = reception.still_heard
+        needed = reception.wanted | (reception.wanted @ still_heard)
+        return np.where(needed, reception.snr, np.inf), reception.snr @ still_heard
+
+    def rates(self, reception: Reception) -> np.ndarray:
+        """A user's rate is the least of its own, and of those at which later users decode its message."""
+        signal, interference = self.decodings(reception)
+        rates, wanted, sharpness = rate(signal / (interference + 1)), reception.wanted, reception.sharpness
+        own = np.where(wanted, rates, 0).sum(axis=-1)
+        at_others = least(np.where(wanted, np.inf, rates), sharpness, axis=-2)
+        cancelled = np.where(wanted, at_others[..., None, :], 0).sum(axis=-1)
+        return least(np.stack([own, cancelled]), sharpness, axis=0)

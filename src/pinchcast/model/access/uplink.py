@@ -1,0 +1,65 @@
+"""The uplink: each user sends its own message at Pt, and each RF chain adds the noise σ².
+
+Beam k is the unit receive filter for user k, which acts as H @ w. With ``access=noma`` the receiver also
+cancels each user that it has decoded.
+"""
+
+import numpy as np
+
+from pinchcast.model.access.scheme import Access, Reception
+
+
+class Uplink(Access):
+    """The minimum mean-square error (MMSE) receiver, with or without successive cancellation."""
+
+    @property
+    def directions(self) -> int:
+        """The filters follow from the channel, so there is nothing to choose."""
+        return 0
+
+    def completed(
+        self,
+        channel: np.ndarray,
+        beams: np.ndarray,
+        order: np.ndarray | None,
+        noise: np.ndarray,
+        wanted: np.ndarray,
+    ) -> tuple[np.ndarray, np.ndarray | None]:
+        """The MMSE filters replace the beams. If a design names no order, the strongest user comes first."""
+        if order is None:
+            order = np.argsort(-np.vecdot(channel, channel).real, axis=-1, kind="stable")
+        cancels = self.system.access == "noma"
+        scaled = channel * np.sqrt(self.system.power / noise)[..., None]
+        return mmse_filters(scaled, order, cancels), order if cancels else None
+
+    def power(self, beams: np.ndarray) -> np.ndarray:
+        """The power of all users together."""
+        return np.array(beams.shape[-1] * self.system.power)
+
+    def snr(self, channel: np.ndarray, beams: np.ndarray, noise: np.ndarray) -> np.ndarray:
+        """What each filter (a row) hears of each user (a column), over the noise that it lets through."""
+        heard = self.system.power * np.abs(channel @ beams) ** 2
+        passed = np.maximum(noise * (np.abs(beams) ** 2).sum(axis=-2), np.finfo(float).tiny)
+        return heard.swapaxes(-2, -1) / passed[..., None]
+
+    def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
+        """Each filter decodes its own user, and hears those who are not cancelled yet."""
+        interference = np.vecdot(reception.snr, reception.still_heard.swapaxes(-2, -1))
+        return np.diagonal(reception.snr, axis1=-2, axis2=-1)[..., None], interference[..., None]
+
+
+def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.ndarray:
+    """Unit filters (..., n, K) for a channel (..., K, n) that is scaled by each user's √power/σ.
+
+    Filter k is column k of the pseudo-inverse of [Hᴴ; I], taken over the users whom it still hears. With that
+    matrix as QR and the users in the reverse of ``order`` (..., K), Q holds the filters with cancellation.
+    """
+    (K, n), reverse = channel.shape[-2:], np.broadcast_to(order[..., ::-1], channel.shape[:-1])
+    columns = np.take_along_axis(channel, reverse[..., None], axis=-2).conj().swapaxes(-2, -1)
+    identity = np.broadcast_to(np.eye(K), (*columns.shape[:-2], K, K))
+    q = np.linalg.qr(np.concatenate([columns, identity], axis=-2)).Q
+    filters = q[..., :n, :] if cancels else q[..., :n, :] @ q[..., n:, :].conj().swapaxes(-2, -1)
+    filters = np.take_along_axis(filters, reverse.argsort(axis=-1)[..., None, :], axis=-1)
+    heard = np.linalg.norm(filters, axis=-2, keepdims=True) > 0
+    filters = np.where(heard, filters, 1)  # any filter will do for a user whom nothing hears
+    return filters / np.linalg.norm(filters, axis=-2, keepdims=True)

@@ -1,0 +1,84 @@
+"""Checks what a scheme returns: its designs must be feasible, and its trace must end at their value."""
+
+import dataclasses
+
+import numpy as np
+
+from pinchcast.config.plugins import Plugin
+from pinchcast.errors import InfeasibleDesign
+from pinchcast.model import feasibility
+from pinchcast.model.chain import values_of
+from pinchcast.model.designs import Designs
+from pinchcast.model.objective import LeastPower, MaxMin, Objective
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.plan import Beamformer, plan_for
+
+_TRACE_TOLERANCE = 1e-5  # between a trace's end and the model's value; relative for a plug-in's large values
+_NO_RATE = 1e-12  # bit/s/Hz
+
+
+def has_power_limit(system: System, layouts: Layouts) -> bool:
+    """Whether ‖W‖² may be at most Pt."""
+    return system.link == "downlink" and not isinstance(layouts.objective.form, LeastPower)
+
+
+def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) -> Designs:
+    """Feasible PASS designs, with their positions sorted."""
+    positions, w = np.sort(designs.positions, axis=-1), designs.beamformer
+    if fault := (
+        feasibility.position_fault(system, positions)
+        or feasibility.beamformer_fault(system, w, system.M, has_power_limit(system, layouts))
+        or feasibility.combining_fault(system, w)
+        or feasibility.superposition_fault(system, w)
+        or feasibility.order_fault(system, designs.decoding_order)
+    ):
+        raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
+    return designs.at(np.clip(positions, system.feeds[:, None], system.ends[:, None]))
+
+
+def checked_trace(
+    algorithm: Plugin,
+    system: System,
+    layouts: Layouts,
+    designs: Designs,
+    seen: np.ndarray,
+    values: np.ndarray,
+) -> np.ndarray:
+    """The traces (R, T), which stay at the model's own ``values`` (R,) once they have reached their end.
+
+    A trace must end at ``seen`` (R,), the value on the channel that the algorithm saw. NaN marks an
+    infeasible design. Where the objective follows from the least rate, a trace of rates is converted.
+    """
+    last, form = designs.iterations[:, None] - 1, layouts.objective.form
+    if last.max(initial=-1) < 0:
+        return values[:, None]
+    trace, seen = designs.trace[:, : last.max() + 1], seen[:, None]
+
+    def end_of(trace: np.ndarray) -> np.ndarray:
+        return np.where(last >= 0, np.take_along_axis(trace, np.maximum(last, 0), axis=1), seen)
+
+    def ends_at(trace: np.ndarray, value: np.ndarray) -> np.ndarray:
+        scale = 1 if form else np.maximum(1, np.abs(value))
+        return np.abs(end_of(trace) - value) <= _TRACE_TOLERANCE * scale
+
+    holds_rates = np.zeros(last.shape, bool)
+    if form and plan_for(system, layouts.objective).beamformer is Beamformer.MAX_MIN:
+        rates = seen
+        if not isinstance(form, MaxMin):
+            rates = values_of(system, dataclasses.replace(layouts, objective=Objective()), designs)[:, None]
+        if algorithm.traits.batched:  # the kernels leave out a user whom nothing reaches
+            trace = np.where(rates > _NO_RATE, trace, 0.0)
+        holds_rates = ends_at(trace, rates)
+        trace = np.where(holds_rates, form.at_rate(system, trace), trace)
+    trace = np.where(np.isfinite(trace), trace, np.nan)
+    end, wrong = end_of(trace), ~(holds_rates | ends_at(trace, seen) | np.isnan(seen))[:, 0]
+    if isinstance(form, MaxMin):
+        wrong |= np.isnan(trace).any(axis=1)
+    if wrong.any():
+        raise InfeasibleDesign(
+            f"{algorithm} returned a trace that ends at {end[wrong][0, 0]:.6f}, but the model "
+            f"scores its design {seen[wrong][0, 0]:.6f}. Trace finite values of problem.value(), or nothing."
+        )
+    at_end = (np.arange(trace.shape[1]) >= last) | (np.abs(trace - end) <= 2 * np.abs(end - seen))
+    return np.where(at_end | np.isnan(seen), values[:, None], trace)

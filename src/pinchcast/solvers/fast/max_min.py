@@ -1,0 +1,230 @@
+"""The kernels' beamformers for the best least SINR, for antennas that stay where they are.
+
+- Digital, one group: semidefinite relaxation, Gaussian randomisation and SCA (``multicast``).
+- Digital, several groups: multi-start L-BFGS on the soft minimum (``multigroup``).
+- Analog or hybrid: the digital solution starts a multi-start L-BFGS over the phases (``hybrid``).
+- A system that allows only certain beamformers: each of them is tried.
+- Robust: L-BFGS on the mean rate over draws of the channel (sample average approximation).
+
+Except in ``beamformers``, channels are scaled by √Pt/σ, and beamformers have unit norm.
+R counts layouts, K users and n antennas.
+"""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels.beamforming import hybrid, multicast, multigroup
+from pinchcast.kernels.beamforming.hybrid import Stage
+from pinchcast.kernels.smooth_cost import SmoothCost, new_smooth_cost
+from pinchcast.kernels.support import linalg
+from pinchcast.model.channel import Fixed, Pinched, Transmitter, noise_units
+from pinchcast.model.designs import Designs, no_positions
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.fast.grid_search import as_beams, from_beams
+from pinchcast.solvers.fast.unreached import reached, stand_ins
+
+
+class _Round(NamedTuple):
+    """One round of the multi-start search for several groups."""
+
+    starts: int  # how many run, best first
+    first_p: int  # the soft minimum's exponent grows from this value
+    last_p: int  # to this one
+
+
+# Gaussian randomisations where the relaxation is not tight; a PASS channel has more local optima.
+_RANDOM_STARTS = {Pinched: 16, Fixed: 4}
+_GROUP_ROUNDS = (
+    _Round(starts=12, first_p=2, last_p=8),
+    _Round(starts=3, first_p=32, last_p=128),
+    _Round(starts=1, first_p=512, last_p=multigroup.SHARPEST),
+)
+GROUP_STAGES: tuple[Stage, ...] = (
+    Stage(starts=16, p=4, steps=90, tolerance=1e-4),
+    Stage(starts=10, p=16, steps=150, tolerance=1e-5),
+    Stage(starts=4, p=256, steps=240, tolerance=1e-6),
+    Stage(starts=2, p=2048, steps=450, tolerance=1e-7),
+)
+_ROBUST_PHASED_STAGES = (
+    Stage(starts=1, p=4, steps=60, tolerance=1e-5),
+    Stage(starts=1, p=32, steps=80, tolerance=1e-5),
+)
+_ROBUST_DIGITAL_STAGES = (
+    Stage(starts=1, p=4, steps=100, tolerance=1e-5),
+    Stage(starts=1, p=32, steps=100, tolerance=1e-5),
+)
+
+
+def _one_group_stages(K: int) -> tuple[Stage, ...]:
+    """A phased array's stages. Few users have few local optima, so they need fewer starts and steps."""
+    starts, steps = min(32, 2 * K + 2), min(36, 3 * K)
+    return (
+        Stage(starts=starts, p=4, steps=steps, tolerance=3e-4, enough_agreeing=3, same_within=2e-3),
+        Stage(starts=10, p=16, steps=50, tolerance=3e-5, margin=0.05, enough_agreeing=3, same_within=1e-3),
+        Stage(starts=4, p=256, steps=80, tolerance=3e-6, margin=0.02, same_within=1e-4),
+        Stage(starts=2, p=2048, steps=150, tolerance=1e-6, margin=0.003),
+    )
+
+
+@dataclass(frozen=True)
+class Found:
+    """Beamformers for R channels."""
+
+    w: np.ndarray  # (R, n) or (R, n, G)
+    weights: np.ndarray  # (R, K) dual weights of each group's semidefinite relaxation, which certify a bound
+    fallbacks: np.ndarray  # (R,) failed steps that were worked around
+
+
+def beamformers(
+    system: System, layouts: Layouts, transmitter: Transmitter, channel: np.ndarray, seeds: np.ndarray
+) -> tuple[Designs, np.ndarray]:
+    """Designs in √W for channels (R, K, n), and the dual weights (R, K) that certify a bound on each."""
+    groups = None if layouts.groups is None else np.broadcast_to(layouts.groups, channel.shape[:2]).copy()
+    found = best_beamformers(system, transmitter, channel * noise_units(system, layouts), groups, seeds)
+    w = found.w * math.sqrt(system.power)
+    return Designs.exact(no_positions(len(w)), w, found.fallbacks), found.weights
+
+
+def best_beamformers(
+    system: System,
+    transmitter: Transmitter,
+    channel: np.ndarray,
+    groups: np.ndarray | None,
+    seeds: np.ndarray,
+) -> Found:
+    """Maximise the least SINR on channels (R, K, n), as far as the transmitter's hardware allows.
+
+    groups: (R, K), each user's group, or None for one group; seeds: (R,), for the random starts.
+    """
+    count, K, size = channel.shape
+    is_reached, chains = reached(channel), transmitter.chains
+    if not is_reached.all():
+        stand_in = np.arange(count)[:, None], stand_ins(is_reached)
+        channel = np.where(is_reached.any(axis=1, keepdims=True)[..., None], channel[stand_in], 1)
+        groups = None if groups is None else groups[stand_in]
+    starts = _RANDOM_STARTS[type(transmitter)] if chains == size else 0
+    if groups is None:
+        found, labels = digital_beamformers(channel, seeds, starts), np.zeros((count, K), np.int64)
+    else:
+        found, labels = _for_groups(channel, groups, system.G, seeds), groups
+    w = found.w
+    if (allowed := transmitter.allowed_beamformers(system)) is not None:
+        w = allowed[_least_snr(channel, allowed).argmax(axis=-1)]
+    elif chains < size:
+        stages = _one_group_stages(K) if groups is None else GROUP_STAGES
+        w = from_beams(phased(channel[:, None], labels, chains, as_beams(w), seeds, stages))
+    return dataclasses.replace(
+        found, w=w, weights=np.where(is_reached.all(axis=1, keepdims=True), found.weights, ~is_reached)
+    )
+
+
+def digital_beamformers(channel: np.ndarray, seeds: np.ndarray, starts: int) -> Found:
+    """Maximise minₖ |channel[k]·w|² over ‖w‖ = 1, for channels (R, K, n) without a row of zeros.
+
+    seeds: (R,); starts: the most Gaussian randomisations for each channel.
+    """
+    count, users, size = channel.shape
+    found = Found(
+        w=np.zeros((count, size), complex),
+        weights=np.zeros((count, users)),
+        fallbacks=np.zeros(count, np.int64),
+    )
+    multicast.best_beamformers(
+        np.ascontiguousarray(channel),
+        starts,
+        seeds.copy(),
+        found.w,
+        found.weights,
+        found.fallbacks,
+    )
+    return found
+
+
+def robust_beamformer(
+    system: System,
+    transmitter: Transmitter,
+    draws: np.ndarray,
+    groups: np.ndarray,
+    w: np.ndarray,
+    seed: np.ndarray,
+) -> np.ndarray:
+    """Starting from w, raise the mean rate over draws (S, K, n) of one channel.
+
+    groups: (K,); seed: (1,). Both w and the result are (n,) or (n, G), with unit norm.
+    """
+    size = draws.shape[-1]
+    if (allowed := transmitter.allowed_beamformers(system)) is not None:
+        return allowed[np.log1p(_least_snr(draws, allowed)).mean(axis=0).argmax()]
+    if not reached(draws).any(axis=0).all():
+        return w
+    start = as_beams(w[None])
+    if transmitter.chains < size:
+        return from_beams(
+            phased(draws[None], groups[None], transmitter.chains, start, seed, _ROBUST_PHASED_STAGES)
+        )[0]
+    beams = multigroup.new_beams(
+        draws.reshape(-1, size).copy(), new_smooth_cost(groups, len(draws), start.shape[1])
+    )
+    multigroup.set_beamformer(beams, start[0])
+    for stage in _ROBUST_DIGITAL_STAGES:
+        multigroup.descend(beams, stage.p, stage.steps, stage.tolerance)
+    return from_beams(beams.w[None])[0]
+
+
+def _least_snr(channel: np.ndarray, allowed: np.ndarray) -> np.ndarray:
+    """The least SNR (R, A) on channels (R, K, n) with each of the ``allowed`` beamformers (A, n)."""
+    return (np.abs(channel @ allowed.T) ** 2).min(axis=-2)
+
+
+def _for_groups(channel: np.ndarray, groups: np.ndarray, G: int, seeds: np.ndarray) -> Found:
+    """Multi-start in the users' span, from each group's own best beam and random mixes of its channels."""
+    count, K, size = channel.shape
+    w, weights = np.zeros((count, G, size), complex), np.zeros((count, K))
+    fallbacks = np.zeros(count, np.int64)
+    for r in range(count):
+        reduced, basis = linalg.span(np.ascontiguousarray(channel[r]))
+        member = groups[r] == np.arange(G)[:, None]
+        shares = np.random.default_rng(seeds[r]).normal(size=(_GROUP_ROUNDS[0].starts, 1, K, 2)) @ [1, 1j]
+        points = list((shares * member) @ (reduced.conj() / np.vecdot(reduced, reduced).real[:, None]))
+        for g in np.unique(groups[r]):
+            alone = digital_beamformers(reduced[None, member[g]], seeds[r : r + 1], 0)
+            points[0][g], weights[r, member[g]] = alone.w[0], alone.weights[0]
+            fallbacks[r] += alone.fallbacks[0]
+        beams = multigroup.new_beams(reduced, new_smooth_cost(groups[r], 1, G))
+        for starts, first_p, last_p in _GROUP_ROUNDS:
+            least_sinrs = []
+            for point in points[:starts]:
+                multigroup.set_beamformer(beams, point)
+                least_sinrs.append(multigroup.optimise(beams, first_p, last_p))
+                point[:] = beams.w
+            points = [points[i] for i in np.argsort(least_sinrs)[::-1]]
+        w[r] = points[0] @ basis.conj()
+        w[r] /= np.linalg.norm(w[r])
+        fallbacks[r] += beams.failures[0]
+    return Found(w=from_beams(w), weights=weights, fallbacks=fallbacks)
+
+
+def phased(
+    draws: np.ndarray,
+    groups: np.ndarray,
+    chains: int,
+    start: np.ndarray,
+    seeds: np.ndarray,
+    stages: tuple[Stage, ...],
+    smooth: SmoothCost | None = None,
+) -> np.ndarray:
+    """Beams (R, G, n) with equal |wᵢ| along each chain, for channels (R, S, K, n) and such a ``start``."""
+    count, S, K, size = draws.shape
+    w = start.copy()
+    smooth = smooth or new_smooth_cost(np.zeros(K, np.int64), S, w.shape[1])
+    work = hybrid.new_work(size, chains, smooth, stages[0].starts)
+    records = np.array(list(stages), hybrid.STAGE_RECORD)
+    hybrid.multi_start(
+        work, draws.reshape(count, S * K, size).copy(), groups.copy(), records, seeds.copy(), w
+    )
+    return w

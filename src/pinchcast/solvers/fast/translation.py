@@ -1,0 +1,173 @@
+"""Translates one layout's problem and its designs for the kernels, and back.
+
+The model holds a design as W in √W and a decoding order. The kernels hold it as unit beams, the unknowns for
+NOMA's power shares, and the factor by which the power is below Pt (``kernels/objectives/goal.py``).
+"""
+
+import functools
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from pinchcast.kernels.objectives import goal as goals
+from pinchcast.kernels.objectives.plug_in import POWER_TRIALS, WIDEST_JITTER
+from pinchcast.kernels.smooth_cost import new_smooth_cost
+from pinchcast.kernels.support.callback import Callback
+from pinchcast.model.designs import Variables
+from pinchcast.model.objective import LeastPower, MaxMin, Outcome, WeightedSum
+from pinchcast.model.rate import rate
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+
+_TRIALS, _FEWEST_SAMPLES, _MOST_SAMPLES = 400, 6, 32  # of a plug-in in one call, and of its smoothing
+_LEAST_SHARE = 1e-17
+
+
+class KernelDesign(NamedTuple):
+    """A beamformer as the kernels hold it."""
+
+    beams: np.ndarray  # (B, n) with unit norm
+    shares: np.ndarray  # NOMA: for each place in the order, ln(its share / the share of all later places)
+    back_off: float  # Pt over the power that is used
+    order: np.ndarray  # (G,) NOMA: the message at each place
+
+
+class Translation:
+    """The kernels' ``goal`` and ``smooth`` cost for one layout, whose ``groups`` (K,) may be replaced."""
+
+    def __init__(self, system: System, layout: Layouts, groups: np.ndarray | None = None) -> None:
+        self._system, self._layout = system, layout
+        self.uplink = system.link == "uplink"
+        self.goal, self._callback = _new_goal(system, layout)
+        self.goal.users["group"] = layout.labels[0] if groups is None else groups
+        beam_of = np.zeros(len(self.goal.sinr), np.int64)
+        if self.uplink:  # the "signals" are the channel itself, with a column for each waveguide
+            self.smooth = new_smooth_cost(beam_of, 1, system.M, self.goal)
+        elif system.superposed:
+            self.smooth = new_smooth_cost(beam_of, 1, 1, self.goal, shares=system.G - 1)
+        else:
+            beam_of[: len(self.goal.users)] = self.goal.users["group"]
+            self.smooth = new_smooth_cost(beam_of, 1, system.G, self.goal)
+
+    def check(self) -> None:
+        """Raise what a plug-in objective raised inside a kernel."""
+        self._callback.check()
+
+    def held(self, beams: np.ndarray) -> KernelDesign:
+        """These beams, with the shares, the power and the order that the kernels hold now."""
+        goal = self.goal
+        return KernelDesign(
+            beams.copy(), self.smooth.shares.copy(), goal.state["noise"][0], goal.order.copy()
+        )
+
+    def hold(self, design: KernelDesign) -> np.ndarray:
+        """Give the kernels a design's shares and power, as far as that is allowed. Returns its beams."""
+        state = self.goal.state
+        self.smooth.shares[:], state["noise"] = design.shares, max(design.back_off, state["least_noise"][0])
+        return design.beams
+
+    def for_model(self, design: KernelDesign, positions: np.ndarray) -> Variables:
+        """The design in the model's terms. The model finds the least power and the uplink's filters."""
+        system, order = self._system, None
+        beams = design.beams.T * math.sqrt(system.power / design.back_off)
+        if self.uplink:
+            beams = np.ones((len(beams), system.G), complex)
+        elif system.superposed:
+            odds = np.exp(np.clip(design.shares, math.log(_LEAST_SHARE), -math.log(_LEAST_SHARE)))
+            left = np.cumprod(np.append(1, 1 / (1 + odds)))  # of the power, for each place and the later ones
+            shares, order = left * np.append(odds / (1 + odds), 1), design.order
+            beams = beams * np.sqrt(shares[order.argsort()])
+        return Variables(positions, system.beamformer_of(beams), decoding_order=order)
+
+    def for_kernels(self, design: Variables) -> KernelDesign:
+        """The inverse of ``for_model``."""
+        system, beams = self._system, design.beams(self._system).T
+        if self.uplink:
+            return self.held(np.eye(system.M, dtype=complex) / math.sqrt(system.M))
+        powers, log_odds, order = np.vecdot(beams, beams).real, np.zeros(0), np.arange(system.G)
+        if system.superposed and design.decoding_order is not None:
+            order = design.decoding_order
+            shares = powers[order] / powers.sum() + _LEAST_SHARE
+            later = np.cumsum(shares[::-1])[::-1][1:]
+            log_odds, beams = np.log(shares[:-1] / later), beams[None, powers.argmax()]
+        unit = np.ascontiguousarray(beams / np.linalg.norm(beams))
+        return KernelDesign(unit, log_odds, system.power / powers.sum(), order)
+
+    def values(self, merits: np.ndarray) -> np.ndarray:
+        """The objective's values for the kernels' merits; NaN where a design is infeasible."""
+        objective, merits = self._layout.objective, np.where(merits > goals.INFEASIBLE, merits, np.nan)
+        match objective.form:
+            case MaxMin():
+                return rate(np.exp2(merits))
+            case LeastPower():
+                return self._system.Pt_dbm - 10 * math.log10(2) * merits
+            case WeightedSum():  # a secrecy rate is never negative
+                return np.maximum(merits, 0)
+        return objective.sign * merits
+
+
+def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
+    """The layout's objective and access, and the callback through which the kernels ask a plug-in."""
+    K, receivers, G = layout.users.shape[1], layout.receivers.users.shape[1], system.G
+    jitter, trial_count, needed_rate = _jitter(0), 0, 0.0
+    weights: tuple[float, ...] | None = None
+    match layout.objective.form:
+        case MaxMin():
+            form = goals.MAX_MIN
+        case LeastPower(needed_rate):
+            form = goals.LEAST_POWER
+        case WeightedSum(weights, needed_rate):
+            form = goals.WEIGHTED_SUM
+        case None:
+            form, jitter = goals.PLUG_IN, _jitter(receivers + G)
+            trial_count = max(POWER_TRIALS, 1 + len(jitter) * (receivers + G + 1))
+    if system.link == "uplink":
+        access = goals.UPLINK_SIC if system.access == "noma" else goals.UPLINK
+    else:
+        access = goals.NOMA if system.superposed else goals.SDMA
+    trials, values = np.zeros((receivers + G + 1, trial_count)), np.zeros(trial_count)
+    callback = Callback(functools.partial(_score_trials, system, layout, trials, values))
+    goal = goals.Goal(
+        form=form,
+        access=access,
+        threshold=2.0**needed_rate - 1,
+        state=np.zeros(1, goals.STATE),
+        users=np.zeros(K, goals.USER),
+        groups=np.zeros(G, goals.GROUP),
+        order=np.zeros(G, np.int64),
+        sinr=np.zeros(receivers),
+        slopes=np.zeros(receivers),
+        matrices=np.zeros((3 if system.link == "uplink" else 0, K, K), complex),
+        callback=callback.address,
+        trials=trials,
+        values=values,
+        jitter=jitter,
+    )
+    goal.state["noise"] = goal.state["least_noise"] = goal.users["own_share"] = 1
+    goal.groups["weight"] = weights or 1
+    return goal, callback
+
+
+@functools.cache
+def _jitter(inputs: int) -> np.ndarray:
+    """A Latin hypercube (samples, inputs), the same for every layout."""
+    samples = min(max(_TRIALS // (inputs + 1), _FEWEST_SAMPLES), _MOST_SAMPLES)
+    ranks = np.random.Philox(key=0).random_raw((samples, inputs)).argsort(axis=0)
+    return np.ascontiguousarray(np.linspace(-WIDEST_JITTER, WIDEST_JITTER, samples)[ranks])
+
+
+def _score_trials(
+    system: System, layout: Layouts, trials: np.ndarray, merits: np.ndarray, count: int
+) -> None:
+    K, columns = layout.users.shape[1], trials[:, :count].copy().T  # reductions over this last axis are fast
+    outcome = Outcome(
+        rates=columns[:, :K],
+        group_rates=columns[:, K : K + system.G],
+        leak_rates=columns[:, K + system.G : -1],
+        power=columns[:, -1] * (system.power * (K if system.link == "uplink" else 1)),
+        system=system,
+        users=layout.users[0].copy(),
+        groups=layout.labels[0].copy(),
+    )
+    merits[:count] = layout.objective.merits(outcome)

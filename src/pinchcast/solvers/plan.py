@@ -1,0 +1,97 @@
+"""The one place that says how a problem is solved: by which search and beamformer, and from which starts.
+
+The general search (``general/``) solves every problem that the model can score. Everything else here is a
+fast path (``fast/``), which the plan chooses where one exists.
+"""
+
+import dataclasses
+import enum
+from dataclasses import dataclass
+
+from pinchcast.model.access import access_of
+from pinchcast.model.channel import Fixed, Transmitter
+from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+
+
+class Search(enum.Enum):
+    """What places the antennas."""
+
+    ONE_MESSAGE = "the kernels for the least SNR of one message"
+    WEIGHTED = "the kernels for weighted rates"
+    GENERAL = "the general search"
+
+
+class Beamformer(enum.Enum):
+    """What finds W for antennas that stay where they are."""
+
+    MAX_MIN = "the kernels for the least SINR, with a bound from the semidefinite relaxation"
+    WEIGHTED = "the kernels' gradient method for any objective"
+    DUALITY = "the exact least power for unicast, by uplink-downlink duality"
+    FILTERS = "the model's own receive filters"
+    GENERAL = "the general search"
+
+
+class Start(enum.Enum):
+    """A simpler problem whose design is feasible here. ``shared/simpler.py`` builds it for a layout."""
+
+    MAX_MIN = "the best least rate"
+    FEWER_GROUPS = "the sum rate of as many groups as there are beams"
+    LOWER_POWER = "the same problem at a lower power"
+    PENALTIES = "a plug-in objective with penalties in place of its infeasible rates"
+
+
+@dataclass(frozen=True)
+class Plan:
+    """How one problem is solved. No result is below the design of one of its ``starts``."""
+
+    search: Search
+    beamformer: Beamformer
+    starts: tuple[Start, ...]
+    hears_eavesdroppers: bool  # whether they can change the objective
+
+    def relevant(self, layouts: Layouts) -> Layouts:
+        """The layouts without the receivers that cannot change the objective."""
+        return layouts if self.hears_eavesdroppers else dataclasses.replace(layouts, eavesdroppers=None)
+
+
+def plan_for(
+    system: System, objective: Objective, given: Transmitter | None = None, fast_paths: bool = True
+) -> Plan:
+    """The plan for the ``given`` antennas, or for antennas that are still to be placed on the waveguides."""
+    form, directions = objective.form, access_of(system).directions
+    hears_eavesdroppers = form is None or (isinstance(form, WeightedSum) and form.secret)
+    # With one message, the other built-in objectives only grow with the least SNR.
+    one_message = system.G == 1 and not hears_eavesdroppers
+    own_beams = directions == system.G and (system.G == 1 or system.access == "sdma")
+    digital = not isinstance(given, Fixed) or given.chains == given.points.shape[1]
+    prescribed = not isinstance(given, Fixed) and system.allowed_beamformers is not None
+
+    if not fast_paths:
+        search, beamformer = Search.GENERAL, Beamformer.GENERAL
+    elif one_message:
+        search, beamformer = Search.ONE_MESSAGE, Beamformer.MAX_MIN
+    elif directions == 0:
+        search, beamformer = Search.WEIGHTED, Beamformer.FILTERS
+    elif prescribed:
+        search, beamformer = Search.WEIGHTED, Beamformer.GENERAL
+    elif own_beams and isinstance(form, MaxMin):
+        search, beamformer = Search.WEIGHTED, Beamformer.MAX_MIN
+    elif own_beams and isinstance(form, LeastPower) and system.G == system.K and digital:
+        search, beamformer = Search.WEIGHTED, Beamformer.DUALITY
+    else:
+        search, beamformer = Search.WEIGHTED, Beamformer.WEIGHTED
+
+    sums_groups = form is None or (isinstance(form, WeightedSum) and not form.secret)
+    may_drop_groups = form is None or (isinstance(form, WeightedSum) and not form.floor)
+    helps = {
+        # For secrecy and the least power, max-min is a poor start that is not worth a whole search.
+        Start.MAX_MIN: sums_groups or (given is not None and not isinstance(form, MaxMin)),
+        Start.FEWER_GROUPS: may_drop_groups and directions > 0,
+        Start.LOWER_POWER: not isinstance(form, LeastPower),
+        Start.PENALTIES: form is None,
+    }
+    is_exact = given is not None and beamformer in (Beamformer.FILTERS, Beamformer.DUALITY)
+    starts = () if one_message or is_exact else tuple(start for start in Start if helps[start])
+    return Plan(search, beamformer, starts, hears_eavesdroppers)

@@ -1,0 +1,76 @@
+"""Gives a slope to a plug-in objective that is infeasible below some rates.
+
+A search cannot tell where the feasible designs lie while all its trials are infinitely bad. But an objective
+is a function of the rates alone, so it can be asked about rates that no design has:
+
+1. Begin with very high rates for the users, and none for the eavesdroppers.
+2. Lower each user's rate in turn, and raise each leak, as far as the objective stays feasible.
+3. Outside those limits, take the objective at the limits, less a steep penalty.
+"""
+
+import dataclasses
+
+import numpy as np
+
+from pinchcast.errors import PinchcastError
+from pinchcast.model.objective import Objective, Outcome
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+
+_LOWEST, _HIGHEST = 1e-9, 64.0  # bit/s/Hz; the range of the rates that are tried
+_LEVELS, _ROUNDS = 64, 3  # a limit is sought among so many rates, each round between two of the last
+_POWER_SHARES = np.geomspace(1, 1e-8, 9)  # of the full power; the first feasible one is held
+_SAFETY = 1e-3  # the penalty begins this share inside a limit
+_STEEPNESS = 10.0  # the penalty for one bit, over what one more bit for all users is worth
+
+
+def with_penalties(system: System, layout: Layouts) -> Objective | None:
+    """The layout's objective with such penalties; None if it has no limits, or if they cannot be found."""
+    objective, K, rows = layout.objective, layout.users.shape[1], layout.receivers.users.shape[1]
+    is_user, members = np.arange(rows) < K, layout.labels[0] == np.arange(system.G)[:, None]
+    best, worst = np.where(is_user, _HIGHEST, _LOWEST), np.where(is_user, _LOWEST, _HIGHEST)
+
+    def of_groups(rates: np.ndarray) -> np.ndarray:
+        return np.where(members, rates[..., None, :K], np.inf).min(axis=-1)
+
+    def merits(rates: np.ndarray, power: np.ndarray) -> np.ndarray:
+        power = np.broadcast_to(power, len(rates))
+        outcome = Outcome(
+            rates[:, :K], of_groups(rates), rates[:, K:], power, system, layout.users[0], layout.labels[0]
+        )
+        return objective.merits(outcome)
+
+    try:
+        powers = _POWER_SHARES * system.power * (K if system.link == "uplink" else 1)
+        power = powers[np.isfinite(merits(np.tile(best, (len(powers), 1)), powers))][:1]
+        if not len(power) or np.isfinite(merits(worst[None], power)):
+            return None
+        limits = best.copy()
+        for row in range(rows):
+            infeasible = worst[row]
+            for _ in range(_ROUNDS):
+                trials = np.tile(limits, (_LEVELS, 1))
+                trials[:, row] = np.linspace(infeasible, limits[row], _LEVELS)
+                first = np.isfinite(merits(trials, power)).argmax()
+                infeasible, limits[row] = trials[max(first - 1, 0), row], trials[first, row]
+        limits *= np.where(is_user, 1 + _SAFETY, 1 - _SAFETY)
+        at_limits, above = merits(np.stack([limits, limits + is_user]), power)
+    except PinchcastError:  # it has no value for some of these rates
+        return None
+    slope = _STEEPNESS * (
+        abs(above - at_limits) if np.isfinite(above - at_limits) and above != at_limits else 1
+    )
+
+    def penalised(outcome: Outcome) -> np.ndarray:
+        within = dataclasses.replace(
+            outcome,
+            rates=np.maximum(outcome.rates, limits[:K]),
+            group_rates=np.maximum(outcome.group_rates, of_groups(limits)),
+            leak_rates=np.minimum(outcome.leak_rates, limits[K:]),
+        )
+        beyond = (within.rates - outcome.rates).sum(axis=-1) + (outcome.leak_rates - within.leak_rates).sum(
+            axis=-1
+        )
+        return objective.merits(within) - slope * beyond
+
+    return Objective(objective.name, penalised, form=None)
