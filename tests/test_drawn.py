@@ -1,23 +1,29 @@
-"""What must hold on average, at a few small drawn settings. ``python -m benchmarks drawn`` tries more."""
+"""What every scheme must keep, at a few small drawn settings. ``python -m benchmarks drawn`` tries more."""
 
+import itertools
 import shlex
 
 import numpy as np
 import pytest
 
-from benchmarks.drawn import CHECKS, Comparison, draw, judge, run
+from benchmarks.drawn import known
+from benchmarks.drawn.checks import CHECKS, Comparison
+from benchmarks.drawn.runner import cases, judge
+from benchmarks.drawn.settings import draw, run
+from pinchcast import System
 from tests.helpers import exported
 
-SMALL = [draw(seed, effort=0.1, most_antennas=6) for seed in range(8)]
+DRAWN = [draw(seed, effort=0.1, most_antennas=6) for seed in range(60)]
+SMALL = [setting for setting in DRAWN if setting["K"] <= 4]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("check", CHECKS)
-def test_the_check_holds_at_small_settings(check):
-    judged = [judge(check, setting) for setting in SMALL]
-    made = [(setting, each) for setting, comparisons in judged for each in comparisons]
+def test_the_check_holds_at_the_first_small_settings_that_it_applies_to(check):
+    judged = ([each for case in cases(check, setting) for each in judge(check, case)] for setting in SMALL)
+    made = [verdict for verdicts in itertools.islice(filter(None, judged), 2) for verdict in verdicts]
     assert made, "the check applies to none of the settings"
-    assert [f"{each}: {setting}" for setting, each in made if not each.holds] == []
+    assert [str(verdict) for verdict in made if not verdict.holds] == []
 
 
 @pytest.mark.parametrize(
@@ -28,8 +34,30 @@ def test_only_a_small_shortfall_is_forgiven_at_high_and_low_rates(ours, rivals, 
     assert Comparison("a rival", np.full(2, ours), np.full(2, rivals)).holds == holds
 
 
+def test_a_lead_on_one_layout_does_not_make_up_for_another_if_every_layout_counts():
+    ours, rivals = np.array([9.0, 12.0]), np.full(2, 10.0)
+    assert Comparison("a rival", ours, rivals).holds
+    assert not Comparison("a rival", ours, rivals, every_layout=True).holds
+
+
+def test_an_exception_is_a_violation():
+    def failing(setting):
+        raise FloatingPointError("no rate")
+
+    (verdict,) = judge(failing, SMALL[0])
+    assert (verdict.holds, verdict.text) == (False, "FloatingPointError: no rate")
+
+
+def test_each_waveguide_takes_the_nearest_group_that_is_left():
+    users = np.array([[[1, -2], [2, 0], [3, 1], [4, 2.4]]])
+    nearest = known.nearest_groups(System(M=2, K=4, G=3), users)
+    assert nearest[0, :, 0].tolist() == [1, 3, 4, 3]
+
+
 @pytest.mark.slow
-def test_a_settings_command_line_gives_the_same_rates(cli):
-    setting = SMALL[0]
-    cli(*shlex.split(str(setting))[2:], "baseline=none", "n_jobs=1", "export=out.json")
-    assert [row["rate"] for row in exported("out.json")] == pytest.approx(run(setting).rate)
+@pytest.mark.parametrize("scheme", ["anneal", "tdma"])
+def test_a_settings_command_line_gives_the_same_rates(cli, scheme):
+    setting = SMALL[0].of(scheme)
+    cli(*shlex.split(str(setting))[2:], "n_jobs=1", "export=out.json")
+    rates = [row.get("baselines", {}).get(scheme, row)["rate"] for row in exported("out.json")]
+    assert rates == pytest.approx(run(setting).rate)
