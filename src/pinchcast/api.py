@@ -137,14 +137,11 @@ def performed(planned: "Sweep") -> Iterator[tuple["Batch", list["StoredRun | Non
         if len(runs) > 1 and any(runs):
             from pinchcast.report import publish
 
-            x, points = planned.measured(runs)
-            log.info("Plot over %s: %s", x, publish.sweep(batch.store, x, points))
+            x, points = planned.points()
+            log.info("Plot over %s: %s", x, publish.sweep(batch.store, x, points, runs))
             if planned.grid:
-                log.info(
-                    "Heat maps over %s and %s: %s",
-                    *planned.grid,
-                    publish.heat_maps(batch.store, planned, runs),
-                )
+                path = publish.heat_maps(batch.store, planned, runs)
+                log.info("Heat maps over %s and %s: %s", *planned.grid, path)
         yield batch, runs
 
 

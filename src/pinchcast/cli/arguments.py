@@ -4,10 +4,13 @@ import argparse
 import logging
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import TYPE_CHECKING, NoReturn
 
 from pinchcast.errors import UsageError
 from pinchcast.settings import suggest
+
+if TYPE_CHECKING:
+    from pinchcast.config.composition.compose import Composer
 
 # The module in this package and the function that run each command. They are imported only when needed.
 COMMANDS = {
@@ -44,6 +47,12 @@ class Arguments:
     pin: bool
     help: bool
     version: bool
+
+    def composer(self) -> "Composer":
+        """For the configs that the flags name. Hydra is slow to import, and only this call needs it."""
+        from pinchcast.config.composition.compose import Composer
+
+        return Composer(self.config_dirs, self.config_name)
 
     def allow_only(self, *keys: str) -> dict[str, str]:
         """The overrides of a command that takes only these keys."""

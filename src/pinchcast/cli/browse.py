@@ -2,7 +2,6 @@
 
 import collections
 import dataclasses
-from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -21,9 +20,6 @@ from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
 from pinchcast.tracking.stored import StoredRun, find, split_address
 
-if TYPE_CHECKING:
-    from pinchcast.config.composition.compose import Composer
-
 _LONGEST_VALUE = 120  # characters
 _TIE = 1e-9  # values that differ by less are equal
 
@@ -33,7 +29,7 @@ def location_of(arguments: Arguments, *other_keys: str) -> Location:
     typed = arguments.allow_only("store", *other_keys).get("store")
     if typed and not set(typed) & set("'\"$"):  # nothing for Hydra to do, and it is slow to import
         return Location.at(typed)
-    config = _composer(arguments).compose([f"store={typed}"] if typed else [])
+    config = arguments.composer().compose([f"store={typed}"] if typed else [])
     return Location.at(str(config.get("store") or "mlruns"))
 
 
@@ -59,19 +55,15 @@ def runs(arguments: Arguments) -> int:
 def show(arguments: Arguments) -> int:
     """One run's results, config and provenance."""
     with _opened(arguments, "show HASH", len(arguments.words) == 1) as store:
-        run = find(store, arguments.words[0], folders=lambda: _composer(arguments).module_folders)
+        run = find(store, arguments.words[0], folders=lambda: arguments.composer().module_folders)
         record = run.record
         print_run(store, run, _target_rate(arguments))
-        print(
-            "\nConfig\n"
-            + "\n".join(f"  {line}" for line in run.files[CONFIG].read_text("utf-8").splitlines())
-        )
+        config = [f"  {line}" for line in run.files[CONFIG].read_text("utf-8").splitlines()]
+        print("\nConfig", *config, sep="\n")
         print(f"\nComputed {record.started:%Y-%m-%d %H:%M} by pinchcast {record.tags['code_version']}")
         print("  " + ", ".join(f"{name} {value}" for name, value in sorted(record.environment.items())))
-        print(
-            f"MLflow run {record.run_id}"
-            + ("" if store.location.is_server else f", in {run.files[CONFIG].parent}")
-        )
+        where = "" if store.location.is_server else f", in {run.files[CONFIG].parent}"
+        print(f"MLflow run {record.run_id}{where}")
     return 0
 
 
@@ -81,7 +73,7 @@ def compare(arguments: Arguments) -> int:
         target_rate = _target_rate(arguments)
         names = [RESULTS] if target_rate is None else [CONFIG, RESULTS, USERS]
         found = [
-            find(store, word, names, lambda: _composer(arguments).module_folders) for word in arguments.words
+            find(store, word, names, lambda: arguments.composer().module_folders) for word in arguments.words
         ]
         records = [completed(run, target_rate) for run in found]
         whole = [dataclasses.replace(record, params=store.whole_params(record)) for record in records]
@@ -94,11 +86,8 @@ def compare(arguments: Arguments) -> int:
             value = records[0].objective.column.capitalize() + tables.star([r.metrics for r in records])
             print(f"\n{value} minus that of {describe(labels[0])}:")
             others = zip(found[1:], labels[1:], strict=True)
-            print(
-                tables.aligned(
-                    [[f"  {describe(label)}", _difference(run, found[0])] for run, label in others], 2
-                )
-            )
+            rows = [[f"  {describe(label)}", _difference(run, found[0])] for run, label in others]
+            print(tables.aligned(rows, 2))
         from pinchcast.report import comparison  # seaborn is slow to import, so the tables come first
 
         print(f"\nPicture: {comparison.save(store, found, [describe(label) for label in labels])}")
@@ -112,11 +101,8 @@ def print_run(store: Store, run: StoredRun, target_rate: float | None = None, jo
         return
     print("\n" + plan.of(run))
     if "coverage.png" in run.record.checksums:  # NOMA and the uplink have none
-        where = (
-            "an artifact of the run"
-            if store.location.is_server
-            else store.artifact(run.record, "coverage.png")
-        )
+        on_server = store.location.is_server
+        where = "an artifact of the run" if on_server else store.artifact(run.record, "coverage.png")
         print(f"Floor map: {where}")
 
 
@@ -145,12 +131,6 @@ def _target_rate(arguments: Arguments) -> float | None:
         return None if typed == "null" else Execution(target_rate=float(typed)).target_rate
     except ValueError:
         raise UsageError(f"target_rate={typed} is not valid: give one rate in {RATE_UNIT}.") from None
-
-
-def _composer(arguments: Arguments) -> "Composer":
-    from pinchcast.config.composition.compose import Composer
-
-    return Composer(arguments.config_dirs, arguments.config_name)
 
 
 def _opened(arguments: Arguments, usage: str, well_formed: bool) -> Store:

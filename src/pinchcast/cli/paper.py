@@ -3,7 +3,6 @@
 from pinchcast import api, bundled
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
-from pinchcast.config.composition.compose import Composer
 from pinchcast.config.composition.overrides import key_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import describe
@@ -21,9 +20,9 @@ def run(arguments: Arguments) -> int:
     changes = [override for override in arguments.overrides if key_of(override) not in _HARMLESS]
     if arguments.pin and (changes or not bundled.checkout() or not all(each.is_bundled for each in studies)):
         raise UsageError("--pin is for the studies in a clone's experiments/, run without overrides.")
-    composer = Composer(arguments.config_dirs, arguments.config_name)
+    composer = arguments.composer()
     planned = study.plan(studies, arguments.overrides, composer)
-    labels = [f"{each.name} {describe(study.settings_of(point))}" for each, point in planned]
+    labels = [f"{each.name} {describe(point.settings)}" for each, point in planned]
     tasks = prepare([point.request for _, point in planned], labels)
 
     # Everything heavy is imported from here on, so that a mistake is reported at once.
@@ -35,26 +34,14 @@ def run(arguments: Arguments) -> int:
     with api.opened(tasks) as batch:
         for (each, point), task in zip(planned, tasks, strict=True):
             if found := batch.run(task):
-                sections[each.name].points.append(
-                    Measured(
-                        x=point.x,
-                        curve=point.curve,
-                        job=point.request.job,
-                        run=found,
-                        label=point.label,
-                        axis=point.axis,
-                        target_rate=point.request.execution.target_rate,
-                    )
-                )
+                sections[each.name].points.append(Measured(**vars(point), run=found))
             else:
                 sections[each.name].failures.append((point, str(batch.failures[-1])))
         # A trial run with overrides must not replace the real report.
         name = "+".join(sections)[:100] if arguments.words else "paper"
-        folder = (
-            batch.store.location.folder
-            / "reports"
-            / (f"{name}-{identity.digest(sorted(changes))[:6]}" if changes else name)
-        )
+        if changes:
+            name += f"-{identity.digest(sorted(changes))[:6]}"
+        folder = batch.store.location.folder / "reports" / name
         claims = page.publish(batch.store, list(sections.values()), changes, folder)
         for section in sections.values():
             if arguments.pin and not section.failures:

@@ -7,7 +7,6 @@ import math
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
 from pinchcast.config import schema
-from pinchcast.config.composition.compose import Composer
 from pinchcast.config.job import Job
 from pinchcast.errors import DamagedRun, UsageError
 from pinchcast.report.text import tables
@@ -31,7 +30,7 @@ def run(arguments: Arguments) -> int:
         raise UsageError("Write: reproduce HASH. `runs` and the paper's report list the hashes.")
     split_address(arguments.words[0])
     location = location_of(arguments, "n_jobs", "compute", "compute.address")
-    composer = Composer(arguments.config_dirs, arguments.config_name)
+    composer = arguments.composer()
     execution = schema.execution_from(composer.compose(arguments.overrides))
     check_available(execution.compute)
     reference, job, before = _look_up(arguments.words[0], location, composer.module_folders)

@@ -5,13 +5,12 @@ import yaml
 from pinchcast import api
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
-from pinchcast.config.composition.compose import Composer
 from pinchcast.studies import sweeps
 
 
 def run(arguments: Arguments) -> int:
     """Compose and check every job, run them, and print the results."""
-    composer = Composer(arguments.config_dirs, arguments.config_name)
+    composer = arguments.composer()
     sweep = sweeps.plan(composer, arguments.overrides, arguments.multirun, "add -m to sweep over them")
     if arguments.cfg:
         for job in sweep.jobs:

@@ -30,10 +30,6 @@ class Line:
     hashes: Sequence[str]
     notes: Sequence[str] = ()  # in a heat map, what else there is to say about each point
 
-    def named(self, **changes: Any) -> "Line":
-        """The same numbers under a changed legend entry."""
-        return dataclasses.replace(self, entry=dataclasses.replace(self.entry, **changes))
-
 
 @dataclass(frozen=True, kw_only=True)
 class Trace:
@@ -209,7 +205,10 @@ class Options:
 
 def legend(panels: Sequence[Panel]) -> dict[str, line_styles.Look]:
     """The look of each label of a figure."""
-    return line_styles.distinct([line.entry for panel in panels for line in panel.lines])
+    looks = line_styles.distinct([line.entry for panel in panels for line in panel.lines])
+    if all(panel.categorical for panel in panels):  # along text, the markers are not joined
+        return {label: dataclasses.replace(look, dashes=None) for label, look in looks.items()}
+    return looks
 
 
 def _log_ticks(low: float, high: float) -> Ticks:

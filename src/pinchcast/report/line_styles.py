@@ -6,6 +6,7 @@ import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from pinchcast.report.labels import listed
 from pinchcast.report.markup import literal
 
 
@@ -43,6 +44,10 @@ class Entry:
     def label(self) -> str:
         """The text of the legend entry."""
         return f"{self.name}, {self.variant}" if self.variant else self.name
+
+    def qualified(self, remark: str) -> "Entry":
+        """The entry with a remark at the end of its text."""
+        return dataclasses.replace(self, variant=listed(self.variant, remark))
 
 
 _PATTERNS = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (3, 1, 1, 1, 1, 1), (9, 2.5), (2, 3.5))

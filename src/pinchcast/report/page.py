@@ -5,7 +5,7 @@ import collections
 import csv
 import functools
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -26,7 +26,8 @@ from pinchcast.simulation.outage import achieved
 from pinchcast.studies import claims
 from pinchcast.studies.checks import CLOSE, Axis, break_even
 from pinchcast.studies.curves import Measured
-from pinchcast.studies.study import Point, Study, settings_of
+from pinchcast.studies.points import Point
+from pinchcast.studies.study import Study
 from pinchcast.tracking.store import Store
 
 
@@ -52,7 +53,7 @@ class Section:
     def table(self) -> list[list[str]]:
         """A header, and a row for each point. The hash comes last."""
         every = [point.metrics for point in self.points]
-        mark, names = tables.star(every), baselines_in({key: None for metrics in every for key in metrics})
+        mark, names = tables.star(every), baselines_in(*every)
         header = ["point", "layouts", f"PASS{mark}"]
         rows = [[self._name(p), str(p.job.sampling.realizations), _leading(p)] for p in self.points]
 
@@ -82,19 +83,30 @@ class Section:
     def notes(self) -> list[str]:
         """What the table's marks mean."""
         every = [point.metrics for point in self.points]
-        outage = [tables.outage_note(every)] if any("target_rate" in metrics for metrics in every) else []
         goals = {markup.plain(labels.quantity(p.job.goal)): p.job.goal for p in self.points}
-        units = [
+        notes = [
             f"{quantity}: {'lower' if goal.lower_is_better else 'higher'} is better."
             for quantity, goal in goals.items()
         ]
         if any(_infeasible(p, name) != "-" for p in self.points for name in ("", *p.job.baseline_names)):
-            units.append("Each mean is over that scheme's feasible layouts only.")
-        return units + [tables.UNDER_ERROR] * len(tables.star(every)) + outage
+            notes.append("Each mean is over that scheme's feasible layouts only.")
+        if tables.star(every):
+            notes.append(tables.UNDER_ERROR)
+        if any("target_rate" in metrics for metrics in every):
+            notes.append(tables.outage_note(every))
+        return notes
+
+    def figure(self) -> Sequence[Panel]:
+        """The panels of the study's figure."""
+        study, options = self.study, Options.of(self.study)
+        if study.x and study.y:
+            failed = [point for point, _ in self.failures]
+            return panels.build_heat_maps(study.x, study.y, self.points, failed, options)
+        return panels.build(study.plot, study.x, self.points, options)
 
     def _name(self, point: Measured) -> str:
         unsaid = ("label", "baseline")  # the columns show the baselines
-        settings = describe({key: value for key, value in settings_of(point).items() if key not in unsaid})
+        settings = describe({key: value for key, value in point.settings.items() if key not in unsaid})
         return f"{markup.plain(point.label)}: {settings}".removesuffix(": ") if point.label else settings
 
 
@@ -104,18 +116,10 @@ def publish(
     """Put each study's figure, report.html and claims.csv into ``folder``; return the judged claims."""
     drawn = [section for section in sections if section.points]
     for section in drawn:
-        study, options = section.study, Options.of(section.study)
-        build: Callable[[], Sequence[Panel]] = functools.partial(
-            panels.build, study.plot, study.x, section.points, options
-        )
-        failed = [point for point, _ in section.failures]
-        if study.x and study.y:
-            build = functools.partial(
-                panels.build_heat_maps, study.x, study.y, section.points, failed, options
-            )
-        choices = study.plot, study.x, study.y, options, [settings_of(point) for point in failed]
+        study, failed = section.study, [point.settings for point, _ in section.failures]
+        choices = study.plot, study.x, study.y, Options.of(study), failed
         attach = functools.partial(_attach, store, section.points[-1])
-        keep(store, folder / study.name, section.points, choices, build, attach)
+        keep(store, folder / study.name, section.points, choices, section.figure, attach)
     judged = claims.judge({each.study.name: each.axis for each in sections if each.study.is_bundled})
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["plain"] = markup.plain

@@ -97,9 +97,10 @@ def plot(
     panels, in_own_unit = [], y == "rate" or any(word in y for word in _IN_OBJECTIVE_UNIT)
     for group in grouped(read, lambda reading: in_own_unit and readings.quantity_of(reading.objective)):
         panel = _panel(x, y, group, options, bound)
-        panels += [options.applied(panel)] if panel.lines else []
-        shares = readings.feasibility(x, group, options) if in_own_unit else []
-        panels += map(options.without_y.applied, shares)
+        if panel.lines:
+            panels.append(options.applied(panel))
+        if in_own_unit:
+            panels += map(options.without_y.applied, readings.feasibility(x, group, options))
     if not panels:
         raise UsageError(f"There is nothing to plot: no row has both {x} and {y}.")
     return figures.draw(panels)
@@ -149,7 +150,7 @@ def _read(frame: pandas.DataFrame, x: str, by: Sequence[str], baselines: bool) -
         for row in frame.astype(object).to_dict("records")
     ]
     numeric = all(_is_number(row[x]) for row in rows if x in row)
-    hidden = () if baselines else tuple(f"{name}_" for row in rows for name in readings.baselines_in(row))
+    hidden = () if baselines else tuple(f"{name}_" for name in readings.baselines_in(*rows))
     read = [
         Reading(
             x=None if x not in row else float(row[x]) if numeric else labels.typed(row[x]),
@@ -199,7 +200,7 @@ def _limits(key: str, given: Any, log: bool | None) -> Limits | None:
 
 
 def _names(names: dict[str, str], frame: pandas.DataFrame, read: list[Reading]) -> dict[str, str]:
-    known = {"bound", *readings.baselines_in(dict.fromkeys(map(str, frame.columns)))}
+    known = {"bound", *readings.baselines_in(map(str, frame.columns))}
     known |= {name for reading in read for name in (reading.scheme, reading.scheme.partition(" ")[0]) if name}
     for name in names:
         if name not in known:

@@ -16,8 +16,8 @@ from pinchcast.report.charts import panels
 from pinchcast.report.charts.heat_maps import HeatMap
 from pinchcast.report.render import sheets
 from pinchcast.studies.checks import ERRORS
-from pinchcast.studies.curves import Measured
-from pinchcast.studies.study import Point
+from pinchcast.studies.curves import Measured, measured
+from pinchcast.studies.points import Point
 from pinchcast.studies.sweeps import Sweep
 from pinchcast.tracking.store import Store
 from pinchcast.tracking.stored import StoredRun
@@ -34,10 +34,12 @@ _SOURCES = (
 )
 
 
-def sweep(store: Store, x: str, points: Sequence[Measured]) -> Path:
+def sweep(store: Store, x: str, planned: Sequence[Point], runs: Sequence[StoredRun | None]) -> Path:
     """The plot of a sweep over ``x``, which each of its runs gets too. Returns the PNG file."""
+    points = measured(planned, runs)
     kinds = [] if x == "target_rate" else ["misplaced" if x in ERRORS else "bound"]
-    kinds += ["outage"] * any(point.target_rate is not None for point in points)
+    if _targets(points):
+        kinds.append("outage")
     return _of_sweep(
         store, "sweep", points, x, lambda: [p for kind in kinds for p in panels.build(kind, x, points)]
     )
@@ -46,18 +48,21 @@ def sweep(store: Store, x: str, points: Sequence[Measured]) -> Path:
 def heat_maps(store: Store, planned: Sweep, runs: Sequence[StoredRun | None]) -> Path:
     """The same for the heat maps over a sweep's ``grid``. A job that failed has no run."""
     x, y = planned.grid
-    others, jobs = [key for key in planned.swept if key != x], list(zip(planned.jobs, runs, strict=True))
-    points = [job.measured(run, job.place(x), others) for job, run in jobs if run]
-    failed = [Point(job.request, job.place(x), job.texts(others)) for job, run in jobs if not run]
+    others = [key for key in planned.swept if key != x]
+    every = [job.point(job.place(x), others) for job in planned.jobs]
+    points, failed = measured(every, runs), [point for point, run in zip(every, runs, strict=True) if not run]
     build = functools.partial(panels.build_heat_maps, x, y, points, failed, Options())
     return _of_sweep(store, "heatmap", points, (x, y, [(point.x, point.curve) for point in failed]), build)
+
+
+def _targets(points: Sequence[Measured]) -> list[float]:
+    return [target for point in points if (target := point.request.execution.target_rate) is not None]
 
 
 def _of_sweep(
     store: Store, file: str, points: Sequence[Measured], choices: object, build: Callable[[], Sequence[Panel]]
 ) -> Path:
-    targets = [point.target_rate for point in points if point.target_rate is not None]
-    name = f"sweep-{identity.digest([point.run.record.hash for point in points] + targets)[:8]}"
+    name = f"sweep-{identity.digest([point.run.record.hash for point in points] + _targets(points))[:8]}"
     stem = store.location.folder / "reports" / name / file
 
     def attach(draft: Path) -> None:
@@ -77,7 +82,7 @@ def keep(
     attach: Callable[[Path], None],
 ) -> None:
     """Write and attach the files of ``stem``, unless the same runs, choices and code made those there."""
-    runs = [(p.run.record.run_id, p.x, p.curve, p.label, p.target_rate) for p in points]
+    runs = [(p.run.record.run_id, p.x, p.curve, p.label, p.request.execution.target_rate) for p in points]
     recipe, stamp = repr((runs, choices, _drawing_code())), stem.with_name(f".{stem.name}.drawn")
     recipe += repr(fonts.families(recipe))  # a newly installed font may have a label's characters
     with contextlib.suppress(OSError):  # it is not drawn yet, or another program has locked a file

@@ -3,14 +3,15 @@
 import dataclasses
 import functools
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import Any, Protocol, TypeVar
+from dataclasses import dataclass
+from typing import Any, TypeVar
 
 import numpy as np
 
 from pinchcast.config.job import Job
 from pinchcast.simulation import outage, rescoring
 from pinchcast.simulation.summary import Summary
+from pinchcast.studies.points import Place, Point
 from pinchcast.tracking.store import Record
 from pinchcast.tracking.stored import StoredRun
 
@@ -19,29 +20,21 @@ class NotMeasured(LookupError):
     """Something that was asked of a point did not run. The message names it."""
 
 
-@dataclass(frozen=True, eq=False)
-class Measured:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Measured(Point):
     """One point and its results."""
 
-    x: Any
-    curve: dict[str, str]  # the values that tell its curve from the others
-    job: Job
     run: StoredRun
-    known: Summary | None = None
-    _: KW_ONLY
-    label: str | None = None  # its curve's name in the legend
-    target_rate: float | None = None
-    axis: str | None = None  # in a study, the key of which x is the value
 
     @property
     def summary(self) -> Summary:
         """The per-layout numbers, read from the store when first needed."""
-        return self.known or self.run.summary
+        return self.run.summary
 
     @functools.cached_property
     def metrics(self) -> dict[str, float]:
         """The run's metrics, with the outage if there is a target."""
-        return completed(self.run, self.target_rate, self.known, self.job).metrics
+        return completed(self.run, self.request.execution.target_rate, self.job).metrics
 
     def rate(self, scheme: str = "") -> np.ndarray:
         """The rates of PASS, or of the named baseline, without error; shape (R,)."""
@@ -54,42 +47,43 @@ class Measured:
         return self.rate() - self.rate(baseline)
 
 
-def completed(
-    run: StoredRun, target_rate: float | None, summary: Summary | None = None, job: Job | None = None
-) -> Record:
+def measured(points: Sequence[Point], runs: Sequence[StoredRun | None]) -> list[Measured]:
+    """The points with their runs, leaving out those that have none."""
+    return [Measured(**vars(point), run=run) for point, run in zip(points, runs, strict=True) if run]
+
+
+def completed(run: StoredRun, target_rate: float | None, job: Job | None = None) -> Record:
     """A run's record, plus the outage at a target and the metrics that an older store did not keep.
 
     Without the run's ``job`` no plug-in is run, so an outage that needs one is left out.
     """
     metrics = run.record.metrics
     if "gain_mean" not in metrics and any(key.endswith("_gain_mean") for key in metrics):
-        metrics = (summary or run.summary).metrics() | metrics
+        metrics = run.summary.metrics() | metrics
     if target_rate is not None:
         if target_rate not in run.outages:
-            run.outages[target_rate] = _outages(run, target_rate, summary or run.summary, job)
+            run.outages[target_rate] = _outages(run, target_rate, job)
         metrics = metrics | run.outages[target_rate]
     return dataclasses.replace(run.record, metrics=metrics)
 
 
-def _outages(run: StoredRun, target_rate: float, summary: Summary, job: Job | None) -> dict[str, float]:
+def _outages(run: StoredRun, target_rate: float, job: Job | None) -> dict[str, float]:
     """``target_rate``, ``outage_{mean,ci_low,ci_high}`` and each baseline's ``NAME_outage_...``."""
-    if job is None and summary.has_errors:
+    if job is None and run.summary.has_errors:
         job = run.job_without_plugins()
     metrics = {"target_rate": float(target_rate)}
-    for baseline in ("", *summary.baselines):
-        if found := shares_below(np.array([target_rate]), run, summary, job, baseline):
+    for baseline in ("", *run.summary.baselines):
+        if found := shares_below(np.array([target_rate]), run, job, baseline):
             name = f"{baseline}_outage" if baseline else "outage"
             parts = {"mean": found.mean, "ci_low": found.low, "ci_high": found.high}
             metrics |= {f"{name}_{part}": values.item() for part, values in parts.items()}
     return metrics
 
 
-def shares_below(
-    levels: np.ndarray, run: StoredRun, summary: Summary, job: Job | None, baseline: str
-) -> outage.Shares | None:
+def shares_below(levels: np.ndarray, run: StoredRun, job: Job | None, baseline: str) -> outage.Shares | None:
     """How often PASS or a baseline is below each level. None if ``job`` lacks a part that the count needs."""
-    if not outage.varies(summary, baseline):
-        return outage.of_layouts(summary.samples[f"{baseline}_rate" if baseline else "rate"], levels)
+    if not outage.varies(run.summary, baseline):
+        return outage.of_layouts(run.summary.samples[f"{baseline}_rate" if baseline else "rate"], levels)
     if job is None:
         return None
     if (
@@ -100,18 +94,7 @@ def shares_below(
     return outage.of_draws(rescoring.drawn_rates(job, run.batches(), baseline), levels)
 
 
-class OnCurve(Protocol):
-    """A point that has an x and belongs to a curve."""
-
-    @property
-    def x(self) -> Any: ...
-    @property
-    def curve(self) -> dict[str, str]: ...
-    @property
-    def label(self) -> str | None: ...
-
-
-P = TypeVar("P", bound=OnCurve)
+P = TypeVar("P", bound=Place)
 T = TypeVar("T")
 
 

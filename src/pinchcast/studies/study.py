@@ -3,40 +3,23 @@
 import json
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 from pinchcast import bundled
-from pinchcast.config import identity, schema
+from pinchcast.config import identity
 from pinchcast.config.composition import yaml_file
 from pinchcast.config.composition.compose import Composer
 from pinchcast.config.composition.overrides import key_of, slot_of, tidy
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import file_of
 from pinchcast.settings import convert, describe, suggest
+from pinchcast.studies.points import Point
 from pinchcast.studies.sweeps import Planned, check_used, compose_all
-
-if TYPE_CHECKING:
-    from pinchcast.studies.curves import Measured
 
 Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced", "outage", "cdf", "heatmap"]
 _OWN_AXIS = ("convergence", "time", "cdf")  # plots whose horizontal axis is not a key
-_FIELDS = {
-    "title": str,
-    "figure": int | None,
-    "x": str | None,
-    "y": str | None,
-    "plot": Plot,
-    "note": str,
-    "x_label": str | None,
-    "y_label": str | None,
-    "x_limits": tuple[float, ...] | None,
-    "y_limits": tuple[float, ...] | None,
-    "log_x": bool | None,
-    "log_y": bool | None,
-    "names": Any,
-}
 log = logging.getLogger("pinchcast")
 
 
@@ -56,8 +39,8 @@ class Study:
     note: str = ""
     x_label: str | None = None
     y_label: str | None = None
-    x_limits: tuple[float, float] | None = None
-    y_limits: tuple[float, float] | None = None
+    x_limits: tuple[float, ...] | None = None
+    y_limits: tuple[float, ...] | None = None
     log_x: bool | None = None  # None leaves it to the plot
     log_y: bool | None = None
     names: dict[str, str] = field(default_factory=dict)  # legend texts of baselines, algorithms and the bound
@@ -105,15 +88,10 @@ class Study:
         return self.path.parent == bundled.folder("experiments")
 
 
-@dataclass(frozen=True)
-class Point:
-    """One run of a study."""
-
-    request: schema.Request
-    x: Any  # None if the study, or this curve, has no axis
-    curve: dict[str, str]  # the values that tell its curve from the others
-    label: str | None = None  # its curve's text in the legend
-    axis: str | None = None  # the key of which x is the value
+# The type of each key that a study's file may have besides its config and curves. Study checks ``names``.
+_FIELDS: dict[str, Any] = {
+    each.name: each.type for each in fields(Study) if each.name not in ("name", "path", "config", "curves")
+} | {"names": Any}
 
 
 def available() -> dict[str, Path]:
@@ -144,10 +122,9 @@ def load(name: str) -> Study:
         for key in data:
             if key not in _FIELDS:
                 raise UsageError(f"{key} is unknown. {suggest(str(key), [*_FIELDS, 'config', 'curves'])}")
-        fields: dict[str, Any] = {"title": path.stem} | {
-            key: convert(key, value, _FIELDS[key]) for key, value in data.items()
-        }
-        return Study(name=path.stem, path=path, config=config, curves=curves, **fields)
+        given = {key: convert(key, value, _FIELDS[key]) for key, value in data.items()}
+        given.setdefault("title", path.stem)
+        return Study(name=path.stem, path=path, config=config, curves=curves, **given)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
 
@@ -171,11 +148,6 @@ def plan(studies: Sequence[Study], overrides: Sequence[str], composer: Composer)
         planned += [(study, point) for point in _points(study, curves)]
     check_used(every)
     return planned
-
-
-def settings_of(point: "Point | Measured") -> dict[str, Any]:
-    """The keys and values that identify a point of a study: those of its curve, and its x."""
-    return point.curve | ({point.axis: point.x} if point.axis and point.x is not None else {})
 
 
 def _spanned(
@@ -247,11 +219,9 @@ def _override(study: Study, key: str, value: Any, x: str | None) -> str:
     def text(item: Any) -> str:
         if key == "users" and file_of(beside := study.path.parent / str(item)).is_file():
             return "'" + str(beside).replace("'", "\\'") + "'"
-        return (
-            item
-            if isinstance(item, str)
-            else json.dumps(item, separators=(",", ":"), default=str).replace('"', "")
-        )
+        if isinstance(item, str):
+            return item
+        return json.dumps(item, separators=(",", ":"), default=str).replace('"', "")
 
     if isinstance(value, dict):
         raise UsageError(f"write the options of {key} with dots, such as {key}.{next(iter(value), 'x')}.")

@@ -14,10 +14,10 @@ from pinchcast.config.job import Sampling
 from pinchcast.errors import UsageError
 from pinchcast.model.system import System
 from pinchcast.settings import declared, describe
+from pinchcast.studies.points import Point
 from pinchcast.studies.tasks import Task, prepare
 
 if TYPE_CHECKING:  # checking a command imports nothing of the store
-    from pinchcast.studies.curves import Measured
     from pinchcast.tracking.stored import StoredRun
 
 _NO_NUMBERS = ("hydra", "compute", *schema.keys(schema.Execution))
@@ -50,6 +50,8 @@ class Planned:
 
     def row(self, swept: Sequence[str], run: "StoredRun") -> dict[str, Any]:
         """The swept keys, the hash, the metrics, and what else was typed that can change a number."""
+        from pinchcast.studies.curves import completed
+
         typed = [key for key, override in self.composed.typed.items() if "${" not in override]
         rest = [key for key in typed if key.partition(".")[0] not in _NO_NUMBERS]
         goal = self.request.job.goal
@@ -61,18 +63,15 @@ class Planned:
         return {
             **{key: self.value(key) for key in swept},
             "hash": run.record.hash,
-            **self.measured(run).metrics,
+            **completed(run, self.request.execution.target_rate, self.request.job).metrics,
             **{key: self.value(key) for key in rest},
             "algo": self.request.job.algorithm.name,
             **({} if self.request.job.max_min else about),
         }
 
-    def measured(self, run: "StoredRun", x: Any = None, keys: Collection[str] = ()) -> "Measured":
-        """Its run as a point at ``x``, on the curve that these keys tell from the others."""
-        from pinchcast.studies.curves import Measured
-
-        target = self.request.execution.target_rate
-        return Measured(x=x, curve=self.texts(keys), job=self.request.job, run=run, target_rate=target)
+    def point(self, x: Any, keys: Collection[str]) -> Point:
+        """The job as a point at ``x``, on the curve that these keys tell from the others."""
+        return Point(request=self.request, x=x, curve=self.texts(keys))
 
     def place(self, key: str | None) -> float | str | None:
         """The job's value for a key as a coordinate: a float if it is a number."""
@@ -106,8 +105,8 @@ class Sweep:
         keys = [key for key, own in places.items() if len(own) > 1 and all(isinstance(p, float) for p in own)]
         return sorted(keys, key=lambda key: -len(places[key]))[:2] if keys[1:] else []
 
-    def measured(self, runs: Sequence["StoredRun | None"]) -> tuple[str, list["Measured"]]:
-        """The swept key to plot over, and the finished jobs along it.
+    def points(self) -> tuple[str, list[Point]]:
+        """The swept key to plot over, and the jobs along it.
 
         The key with the most numeric values is chosen.
         """
@@ -119,9 +118,7 @@ class Sweep:
         x = max(reversed(self.swept), key=rank, default="algo")
         numeric, others = rank(x)[1], [key for key in self.swept if key != x]
         return x, [
-            job.measured(run, job.place(x) if numeric else job.texts([x]).get(x, "-"), others)
-            for job, run in zip(self.jobs, runs, strict=True)
-            if run
+            job.point(job.place(x) if numeric else job.texts([x]).get(x, "-"), others) for job in self.jobs
         ]
 
 

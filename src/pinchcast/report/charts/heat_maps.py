@@ -43,7 +43,7 @@ class HeatMap(Panel):
     def texts(self) -> list[list[str]]:
         """What stands in each cell: its mean, and below that its note."""
         largest = np.abs(np.nan_to_num(self.cells)).max()
-        style = "+" * self.centred + (".2f" if 0.1 <= largest < 1000 else ".3g")
+        style = ("+" if self.centred else "") + (".2f" if 0.1 <= largest < 1000 else ".3g")
 
         def written(line: Line) -> list[str]:
             means = ["" if math.isnan(y) else format(y, style).replace("-", "−") for y in line.y]
@@ -66,13 +66,11 @@ def build(x: str, y: str, read: Sequence[Reading], options: Options) -> list[Hea
         objective = alike[0].objective
         values = _maps(x, y, alike, options, readings.value_label(alike), _value)
         maps += [dataclasses.replace(each, lower_is_better=objective.lower_is_better) for each in values]
-        if names := readings.baselines_in({key: None for reading in alike for key in reading.metrics}):
-            compared = (
-                "the best baseline"
-                if names[1:]
-                else options.entry(names[0], line_styles.baseline(names[0])).name
-            )
-            label = f"Gain over {compared}{' under error' * readings.under_error(alike)}"
+        if names := readings.baselines_in(*(reading.metrics for reading in alike)):
+            first = options.entry(names[0], line_styles.baseline(names[0]))
+            label = f"Gain over {'the best baseline' if names[1:] else first.name}"
+            if readings.under_error(alike):
+                label += " under error"
             gains = _maps(x, y, alike, options, labels.difference(label, objective), _gain)
             maps += [dataclasses.replace(each, centred=True) for each in gains]
     return [each for each in maps if any(any(row) for row in each.texts)]
@@ -89,14 +87,10 @@ def _maps(x: str, y: str, read: Sequence[Reading], options: Options, label: str,
         names = list(dict.fromkeys(reading.x[1] for reading in curve))
         with contextlib.suppress(ValueError):  # text keeps its order
             names = sorted(names, key=float)
-        rows = [
-            _row(
-                dataclasses.replace(entry, variant=labels.listed(entry.variant, labels.variant({y: name}))),
-                [dataclasses.replace(r, x=r.x[0]) for r in curve if r.x[1] == name],
-                cell,
-            )
-            for name in names
-        ]
+        rows = []
+        for name in names:
+            row = [dataclasses.replace(r, x=r.x[0]) for r in curve if r.x[1] == name]
+            rows.append(_row(entry.qualified(labels.variant({y: name})), row, cell))
         maps.append(
             HeatMap(
                 x_label=options.x_label or labels.axis(x),

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from pinchcast.report.charts.readings import Reading
 from pinchcast.simulation import outage
 from pinchcast.simulation.summary import estimate
 from pinchcast.studies.curves import Measured, grouped, scheme_of, shares_below
-from pinchcast.studies.study import Point
+from pinchcast.studies.points import Point
 
 _MEANS_ALONG_X = ("rate", "bound", "misplaced")
 _CDF_POINTS = 300
@@ -45,7 +45,8 @@ def build(
         title = labels.variant({key: min(values) for key, values in sizes.items() if len(values) == 1})
         if scenario := group[0].curve.get("scenario"):
             panel = dataclasses.replace(panel, title=title or labels.variant({"scenario": scenario}))
-        panels += [options.applied(panel)] if panel.lines else []
+        if panel.lines:
+            panels.append(options.applied(panel))
         if plot in _MEANS_ALONG_X:
             for shares in readings.feasibility(x, _read(group), options):
                 panels.append(options.without_y.applied(dataclasses.replace(shares, title=panel.title)))
@@ -58,26 +59,13 @@ def build_heat_maps(
     x: str, y: str, points: Sequence[Measured], failed: Sequence[Point], options: Options
 ) -> Sequence[Panel]:
     """The heat maps over two keys, in which the jobs that ``failed`` keep their cells."""
-    blanks = [
-        Reading(
-            x=point.x,
-            curve=point.curve,
-            label=point.label,
-            scheme=scheme_of(point.request.job),
-            hash="",
-            metrics={},
-            objective=point.request.job.goal,
-        )
-        for point in failed
-    ]
-    return heat_maps.build(x, y, _read(points) + blanks, options)
+    return heat_maps.build(x, y, _read(points) + [_reading(point, "", {}) for point in failed], options)
 
 
 def with_infeasible(entry: line_styles.Entry, *values: np.ndarray) -> line_styles.Entry:
     """A legend entry that also says how many of these values are NaN."""
     missing = np.isnan(np.concatenate(values))
-    count = labels.infeasible(int(missing.sum()), len(missing))
-    return dataclasses.replace(entry, variant=labels.listed(entry.variant, count))
+    return entry.qualified(labels.infeasible(int(missing.sum()), len(missing)))
 
 
 def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: Sequence[float]) -> Line:
@@ -100,7 +88,7 @@ def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: 
     levels = np.r_[-_FAR, np.unique(levels), _FAR]
     above = np.nextafter(levels, np.inf)
     if point.job.max_min:
-        found = shares_below(above, point.run, point.summary, point.job, baseline)
+        found = shares_below(above, point.run, point.job, baseline)
         assert found, "a point has its whole job"
         least, greatest = found.extremes
     else:
@@ -126,31 +114,30 @@ def _read(points: Sequence[Measured]) -> list[Reading]:
             if metric in metrics:
                 spread = estimate(samples[name][~np.isnan(samples["value"])])
                 metrics |= {f"{name}_ci_low": spread.low, f"{name}_ci_high": spread.high}
-        found.append(
-            Reading(
-                x=point.x,
-                curve=point.curve,
-                label=point.label,
-                scheme=scheme_of(point.job),
-                hash=point.run.record.hash,
-                metrics=metrics,
-                objective=point.job.goal,
-            )
-        )
+        found.append(_reading(point, point.run.record.hash, metrics))
     return found
+
+
+def _reading(point: Point, config_hash: str, metrics: Mapping[str, float]) -> Reading:
+    return Reading(
+        x=point.x,
+        curve=point.curve,
+        label=point.label,
+        scheme=scheme_of(point.job),
+        hash=config_hash,
+        metrics=metrics,
+        objective=point.job.goal,
+    )
 
 
 def _each_point(x: str | None, points: Sequence[Measured]) -> list[Reading]:
     """For figures in which every point is a curve. A reading's x is then its point's number."""
     several = len({point.x for point in points}) > 1
-    return [
-        dataclasses.replace(
-            each,
-            x=i,
-            curve=each.curve | ({x: labels.typed(each.x)} if x and several and each.x is not None else {}),
-        )
-        for i, each in enumerate(_read(points))
-    ]
+    found = []
+    for number, each in enumerate(_read(points)):
+        place = {x: labels.typed(each.x)} if x and several and each.x is not None else {}
+        found.append(dataclasses.replace(each, x=number, curve=each.curve | place))
+    return found
 
 
 def _convergence(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
@@ -173,7 +160,7 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
     last = max(len(line.x) for line in lines)
     rows = [row for power in range(7) for step in (1, 2, 5) if (row := step * 10**power) < last]
     errors = any(point.summary.has_errors for point in points)
-    quantity = labels.quantity(points[0].job.goal, "without error" * errors)
+    quantity = labels.quantity(points[0].job.goal, "without error" if errors else "")
     return Panel(x_label="Iteration", y_label=quantity, lines=lines, rows=[*rows, last])
 
 
@@ -197,7 +184,7 @@ def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
             [(r, line(entry, r, name)) for r in read if name in points[r.x].job.baseline_names]
         )
     under_error = "under error" if points[0].job.max_min else "under error, each layout's mean"
-    quantity = labels.quantity(points[0].job.goal, under_error * readings.under_error(read))
+    quantity = labels.quantity(points[0].job.goal, under_error if readings.under_error(read) else "")
     return Panel(x_label=quantity, y_label="CDF", lines=lines, steps=True, shares=True, rows=rows)
 
 

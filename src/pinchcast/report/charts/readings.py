@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,28 +10,25 @@ from pinchcast.model.objective import Objective
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.studies.curves import curves, grouped
+from pinchcast.studies.points import Place
 
 _UNNAMED = ("algo", "scenario", "baseline")  # the scheme's name, or the panel, says these
 
 
-@dataclass(frozen=True, kw_only=True)
-class Reading:
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Reading(Place):
     """One run's metrics, and its place in a figure."""
 
-    x: Any  # None if its curve does not depend on x
-    curve: dict[str, str]  # the values that tell its curve from the others
-    label: str | None
     scheme: str
     hash: str
     metrics: Mapping[str, float]
     objective: Objective
 
 
-def baselines_in(metrics: Mapping[str, Any]) -> list[str]:
-    """The baselines that a run's metrics tell of."""
-    return line_styles.in_order(
-        [key.removesuffix("_rate_mean") for key in metrics if key.endswith("_rate_mean")]
-    )
+def baselines_in(*metrics: Iterable[str]) -> list[str]:
+    """The baselines that the metrics of one or more runs tell of."""
+    keys = (key for each in metrics for key in each if key.endswith("_rate_mean"))
+    return line_styles.in_order([key.removesuffix("_rate_mean") for key in keys])
 
 
 def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
@@ -55,8 +52,10 @@ def under_error(readings: Sequence[Reading]) -> bool:
 
 def value_label(readings: Sequence[Reading]) -> str:
     """The label of the objective that these readings share."""
-    remarks = "under error" * under_error(readings), "where feasible" * _any_infeasible(readings)
-    return labels.quantity(readings[0].objective, *remarks)
+    error = "under error" if under_error(readings) else ""
+    return labels.quantity(
+        readings[0].objective, error, "where feasible" if _any_infeasible(readings) else ""
+    )
 
 
 def quantity_of(objective: Objective) -> tuple[str, str, bool]:
@@ -94,8 +93,8 @@ def values(
         lines.append(line(entry, curve, lambda reading: leading(reading.metrics)))
         if worst and under_error(curve):
             look = dataclasses.replace(entry.look, hollow=True, dashes=2)
-            tail = dataclasses.replace(entry, variant=labels.listed(entry.variant, "95% of draws"))
-            lines.append(line(tail, curve, _worst_end).named(look=look, family=entry.label))
+            tail = dataclasses.replace(entry.qualified("95% of draws"), look=look, family=entry.label)
+            lines.append(line(tail, curve, _worst_end))
     others = bounds(readings, options) if bound else []
     others += baselines(readings, options, lambda reading, name: leading(reading.metrics, name))
     return along(x, value_label(readings), lines + others)
@@ -180,7 +179,7 @@ def baselines(
 ) -> list[Line]:
     """The lines of every baseline."""
     lines = []
-    for name in baselines_in({key: None for reading in readings for key in reading.metrics}):
+    for name in baselines_in(*(reading.metrics for reading in readings)):
         entry, own = options.entry(name, line_styles.baseline(name)), lambda r, name=name: stem(r, name)
         lines += shared([(curve[0], line(entry, curve, own)) for curve in curves(readings)])
     return lines
@@ -191,16 +190,11 @@ def shared(lines: Sequence[tuple[Reading, Line]]) -> list[Line]:
     groups = grouped([pair for pair in lines if pair[1].x], lambda pair: (pair[1].x, pair[1].y))
     settings = [_common([reading.curve for reading, _ in group]) for group in groups]
     everywhere = _common([reading.curve for reading, _ in lines] if len(groups) == 1 else settings)
-    named = [
-        dataclasses.replace(
-            group[0][1].entry,
-            variant=labels.listed(
-                labels.variant({k: v for k, v in own.items() if k not in (*everywhere, *_UNNAMED)}),
-                group[0][1].entry.variant,
-            ),
-        )
-        for group, own in zip(groups, settings, strict=True)
-    ]
+    named = []
+    for group, own in zip(groups, settings, strict=True):
+        entry = group[0][1].entry
+        variant = labels.variant({k: v for k, v in own.items() if k not in (*everywhere, *_UNNAMED)})
+        named.append(dataclasses.replace(entry, variant=labels.listed(variant, entry.variant)))
     named = _apart(named, [group[0][0].curve for group in groups])
     return [dataclasses.replace(group[0][1], entry=entry) for group, entry in zip(groups, named, strict=True)]
 
@@ -218,7 +212,7 @@ def _apart(named: Sequence[line_styles.Entry], settings: Sequence[dict[str, str]
         if len(set(ends)) < len(ends):
             ends = [labels.listed(end, f"no. {number}") for number, end in enumerate(ends, 1)]
         for i, end in zip(group, ends, strict=True):
-            result[i] = dataclasses.replace(named[i], variant=labels.listed(named[i].variant, end))
+            result[i] = named[i].qualified(end)
     return result
 
 

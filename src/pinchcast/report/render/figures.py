@@ -1,6 +1,5 @@
 """Draws panels with matplotlib, one IEEE column wide, under a legend that hides nothing."""
 
-import dataclasses
 import math
 from collections.abc import Sequence
 from pathlib import Path
@@ -36,8 +35,6 @@ class Numbers(ScalarFormatter):
 def draw(panels: Sequence[Panel], dpi: int = 150) -> Figure:
     """The figure. Its layout follows later changes to it."""
     looks = chart.legend(panels)
-    if all(panel.categorical for panel in panels):
-        looks = {label: dataclasses.replace(look, dashes=None) for label, look in looks.items()}
     texts = [text for p in panels for text in (p.x_label, p.y_label, p.title, *(p.x_ticks or {}).values())]
     markup.warn_of_missing_fonts([*texts, *looks])
     with house_style():

@@ -59,18 +59,20 @@ def picture(panels: Sequence[Panel], drawn: Figure) -> str:
     styles = {label: f"curve{number}" for number, label in enumerate(looks, 1)}
     lines = []
     for label, look in looks.items():
-        lines += _style(styles[label], look, joined=not all(panel.categorical for panel in panels))
+        lines += _style(styles[label], look)
     for number, (panel, axes) in enumerate(zip(panels, drawn.axes, strict=True)):
-        below = rf"at={{(panel{number - 1}.below south west)}}, anchor=above north west"
-        options = [f"name=panel{number}", below if number else _legend_style(list(looks), axes)]
         body = []
-        for label, style in styles.items() if number == 0 else ():
-            body.append(rf"\addlegendimage{{{style}}}\addlegendentry{{{{{for_latex(label)}}}}}")
+        if number == 0:
+            place = _legend_style(list(looks), axes)
+            for label, style in styles.items():
+                body.append(rf"\addlegendimage{{{style}}}\addlegendentry{{{{{for_latex(label)}}}}}")
+        else:
+            place = rf"at={{(panel{number - 1}.below south west)}}, anchor=above north west"
         traces = [(styles[n.entry.label], panel.trace(n, looks[n.entry.label])) for n in panel.lines]
         traces.sort(key=lambda each: bool(each[1].look.marker))  # curves with markers lie on top
         for part in (_intervals, _curve):
             body += [text for style, trace in traces for text in part(axes, style, trace, panel.steps)]
-        lines += environment(options + _axes(panel, axes), body)
+        lines += environment([f"name=panel{number}", place, *_axes(panel, axes)], body)
     return document(lines)
 
 
@@ -86,7 +88,7 @@ def document(lines: Sequence[str]) -> str:
     return f"% Needs {latex_packages(source, 'pgfplots')}. \\input it in a figure.\n{source}"
 
 
-def _style(name: str, look: Look, joined: bool) -> list[str]:
+def _style(name: str, look: Look) -> list[str]:
     """A colour, a marker in matplotlib's shape, and a style, all under one name."""
     lines = [rf"\definecolor{{{name}}}{{HTML}}{{{look.color[1:].upper()}}}"]
     options = [f"color={name}", "line width=0.9pt", f"mark={name if look.marker else 'none'}"]
@@ -100,7 +102,7 @@ def _style(name: str, look: Look, joined: bool) -> list[str]:
         shape = rf"\pgfpathcircle{{\pgfpointorigin}}{{{look.size / 2}pt}}" if look.marker == "o" else path
         lines.append(rf"\pgfdeclareplotmark{{{name}}}{{{shape}\pgfpathclose\pgfusepathqfillstroke}}")
         options.append(f"mark options={{solid, line width=0.5pt, fill={'white' if look.hollow else name}}}")
-    if look.dashes is None or not joined:
+    if look.dashes is None:
         options.append("only marks")
     elif look.pattern:
         lengths = (f"{'off' if i % 2 else 'on'} {length}pt" for i, length in enumerate(look.pattern))
@@ -150,7 +152,9 @@ def axis_options(name: str, axis: Axis, ticks: Ticks | None) -> list[str]:
 def _curve(axes: Axes, style: str, trace: Trace, steps: bool) -> list[str]:
     path = pts_to_poststep(trace.x, trace.y) if steps else (trace.x, trace.y)
     lines = [] if trace.look.dashes is None else _path(axes, f"{style}, mark=none", *path)
-    return lines + (_marks(axes, style, trace.x[trace.marks], trace.y[trace.marks]) * bool(trace.look.marker))
+    if trace.look.marker:
+        lines += _marks(axes, style, trace.x[trace.marks], trace.y[trace.marks])
+    return lines
 
 
 def _intervals(axes: Axes, style: str, trace: Trace, steps: bool) -> list[str]:
