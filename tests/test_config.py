@@ -111,7 +111,7 @@ def test_the_yaml_files_and_the_python_defaults_agree():
     config = yaml.safe_load((ROOT / "conf" / "config.yaml").read_text())
     for kind in (System, Sampling, schema.Execution):
         assert {key: config[key] for key in schema.keys(kind)}.items() <= values_of(kind()).items()
-    assert set(Composer().options("algo")) == set(built_in("algo"))
+    assert set(Composer().tree().options("algo")) == set(built_in("algo"))
     for name in built_in("algo"):
         options = Composer().compose([f"algo={name}"])["algo"]
         algorithm = from_python("algo", name, {})

@@ -42,12 +42,8 @@ def choose(
         for name, entry in entries.items()
         if entry is not False
     ]
-    found.sort(
-        key=lambda plugin: (
-            PAPERS.index(plugin.name) if plugin.name in PAPERS else len(PAPERS),
-            plugin.name,
-        )
-    )
+    order = [*PAPERS, *sorted(plugin.name for plugin in found)]
+    found.sort(key=lambda plugin: order.index(plugin.name))
     _refuse_collisions(plugin.name for plugin in found)
     return tuple(found)
 
@@ -62,11 +58,9 @@ def usual(system: System) -> tuple[str, ...]:
 
 def _entries(chosen: Choice | Iterable[Choice]) -> dict[str, Any]:
     entries: dict[str, Any] = {}
-    for each in (
-        [chosen]
-        if callable(chosen) or not isinstance(chosen, Iterable) or isinstance(chosen, str)
-        else chosen
-    ):
+    if callable(chosen) or not isinstance(chosen, Iterable) or isinstance(chosen, str):
+        chosen = [chosen]
+    for each in chosen:
         name = plugins.from_python("baseline", each, {}).name if callable(each) else str(each)
         entry = {"_target_": each} if callable(each) else True
         if entries.setdefault(name, entry) != entry:

@@ -173,6 +173,14 @@ def _place(function: Any) -> tuple[str, str]:
     return getattr(named, "__module__", None) or "__main__", named.__name__
 
 
+def options_of(function: Any) -> tuple[dict[str, inspect.Parameter], bool]:
+    """The parameters that follow a plug-in's inputs, by name, and whether it takes any other keyword."""
+    inputs = 2 if getattr(getattr(function, "traits", None), "batched", False) else 1
+    parameters = list(inspect.signature(function).parameters.values())[inputs:]
+    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    return named, any(p.kind is p.VAR_KEYWORD for p in parameters)
+
+
 def _prefix(kind: Kind, name: str) -> str:
     return f"baseline.{name}" if kind == "baseline" else kind
 
@@ -180,12 +188,10 @@ def _prefix(kind: Kind, name: str) -> str:
 def _typed(kind: Kind, name: str, function: Any, given: Mapping[str, Any]) -> dict[str, Any]:
     """The given options and the function's defaults, converted to its annotations."""
     prefix = _prefix(kind, name)
-    inputs = 2 if getattr(function, "traits", Traits()).batched else 1
-    parameters = list(inspect.signature(function).parameters.values())[inputs:]
-    named = {p.name: p for p in parameters if p.kind in (p.POSITIONAL_OR_KEYWORD, p.KEYWORD_ONLY)}
+    named, takes_any = options_of(function)
     options = {key: p.default for key, p in named.items() if p.default is not p.empty and _is_data(p.default)}
     for key, value in given.items():
-        if key not in named and not any(p.kind is p.VAR_KEYWORD for p in parameters):
+        if key not in named and not takes_any:
             mend = suggest(str(key), named) if named else "It has none."
             raise UsageError(f"{prefix}.{key}={value} is not an option of {kind}={name}. {mend}")
         default = options.get(key)

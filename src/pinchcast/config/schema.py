@@ -65,6 +65,11 @@ def keys(kind: type) -> list[str]:
     return list(declared(kind))
 
 
+def pick(kind: type, config: Mapping[str, Any]) -> dict[str, Any]:
+    """The part of a config that a settings class declares."""
+    return {key: config[key] for key in keys(kind) if key in config}
+
+
 KEYS = (*GROUPS, *keys(System), *keys(Sampling), "users", *keys(Execution))
 
 
@@ -87,7 +92,7 @@ def build(
     values, users = dict(config), None
     if (name := convert("users", config.get("users"), str | None)) is not None:
         users = _fit(read(name), name, values, typed)
-    system, sampling = System(**_pick(System, values)), Sampling(**_pick(Sampling, values))
+    system, sampling = System(**pick(System, values)), Sampling(**pick(Sampling, values))
     algorithm = _plugin("algo", config["algo"], folders)
     job = Job(
         system=system,
@@ -117,7 +122,7 @@ def execution_from(config: Mapping[str, Any]) -> Execution:
         if key not in kinds:
             raise UsageError(f"compute.{key}={value} sets an unknown key. {suggest(key, kinds)}")
         compute[key] = convert(f"compute.{key}", value, kinds[key])
-    return Execution(**_pick(Execution, config), compute=Compute(**compute))
+    return Execution(**pick(Execution, config), compute=Compute(**compute))
 
 
 def users_among(rows: int, eavesdroppers: Any, name: str) -> int:
@@ -150,10 +155,6 @@ def _plugin(kind: plugins.Kind, described: Any, folders: tuple[str, ...]) -> plu
     options = dict(described)
     name, target = str(options.pop("name", kind)), options.pop("_target_", None)
     return plugins.load(kind, name, target, options, folders)
-
-
-def _pick(kind: type, config: Mapping[str, Any]) -> dict[str, Any]:
-    return {key: config[key] for key in keys(kind) if key in config}
 
 
 def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[str]) -> UsersFile:

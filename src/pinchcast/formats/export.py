@@ -100,10 +100,8 @@ def _json(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
         for batch in batches:
             baselines = {name: _rows(scores, config) for name, scores in batch.baselines.items()}
             for r, row in enumerate(_rows(batch, config)):
-                row["trace"], row["stop"] = (
-                    row["trace"][: max(1, row["iterations"])],
-                    Stop(row["stop"]).name.lower(),
-                )
+                row["trace"] = row["trace"][: max(1, row["iterations"])]
+                row["stop"] = Stop(row["stop"]).name.lower()
                 row["baselines"] = {name: rows[r] for name, rows in baselines.items()}
                 file.write(separator + json.dumps(row))
                 separator = ",\n"

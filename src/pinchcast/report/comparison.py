@@ -34,10 +34,9 @@ def draw(runs: Sequence[StoredRun], names: Sequence[str]) -> Figure:
     )
     panels = []
     for group in groups:
-        remark = "under error" * any(runs[i].summary.has_errors for i in group)
-        panels.append(
-            (labels.quantity(runs[group[0]].record.objective, remark), [(i, values[i]) for i in group])
-        )
+        remark = "under error" if any(runs[i].summary.has_errors for i in group) else ""
+        label = labels.quantity(runs[group[0]].record.objective, remark)
+        panels.append((label, [(i, values[i]) for i in group]))
     paired = [i for i in groups[0][1:] if runs[i].record.tags[_LAYOUTS] == first.tags[_LAYOUTS]]
     if paired:
         label = labels.difference(f"Paired difference from {markup.literal(names[0])}", first.objective)

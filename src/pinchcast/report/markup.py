@@ -64,7 +64,9 @@ def for_latex(label: str) -> str:
 
 def latex_packages(source: str, package: str) -> str:
     """The commands that load ``package``, and whatever else the labels in a LaTeX source may need."""
-    needed = [package, "amsmath", "amssymb", *["pgf"] * (r"\begin{pgfpicture}" in source)]
+    needed = [package, "amsmath", "amssymb"]
+    if r"\begin{pgfpicture}" in source:
+        needed.append("pgf")
     return "".join(rf"\usepackage{{{name}}}" for name in needed)
 
 

@@ -50,7 +50,7 @@ class Batch(contextlib.ExitStack):
             metrics = run.record.metrics
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
             log.info("%s: %s, %s", title, self._headline(run.record), how)
-            if count := sum(int(n) for key, n in metrics.items() if key.endswith("fallbacks")):
+            if count := run.record.fallbacks:
                 log.warning("%s: an inner solver failed %d times and was worked around.", task.label, count)
             if task.export:
                 export.write(task.export, run.record.hash, task.request.config, run.batches())

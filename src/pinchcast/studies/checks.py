@@ -68,12 +68,8 @@ class Axis:
     def where(self, point: Measured, last: Measured | None = None) -> str:
         """The place of a point, or of a step from it to ``last``."""
         step = f"→{last.x:g}" if last else ""
-        return " ".join(
-            filter(
-                None,
-                [describe({self.key: point.x}) + step, describe({"M": point.job.system.M} | point.curve)],
-            )
-        )
+        curve = describe({"M": point.job.system.M} | point.curve)
+        return f"{describe({self.key: point.x})}{step} {curve}"
 
     def beats(self, *baselines: str) -> Iterator[Check]:
         """PASS is above these baselines, or above all of ``arrays``, at every point."""
@@ -118,16 +114,19 @@ class Axis:
 
 def break_even(axis: Axis) -> list[str]:
     """The errors at which PASS's mean value crosses each baseline's, both under that error."""
+    if axis.key not in ERRORS:
+        return []
     findings = []
-    for curve in curves(axis.points) if axis.key in ERRORS else ():
+    for curve in curves(axis.points):
         name = curve[0].label or describe({"algo": curve[0].job.algorithm.name} | curve[0].curve)
         for baseline in curve[0].job.baseline_names:
             gains = {p.x: _gains_under_error(p, baseline) for p in curve if baseline in p.job.baseline_names}
             lead = {x: float(np.nanmean(each)) for x, each in gains.items() if not np.isnan(each).all()}
             if lead:
                 story = crossings(list(lead), list(lead.values()), baseline, ERRORS[axis.key])
-                partly = any(np.isnan(each).any() for each in gains.values())
-                findings.append(f"PASS ({name}) {story}{', where both are feasible' * partly}.")
+                if any(np.isnan(each).any() for each in gains.values()):
+                    story += ", where both are feasible"
+                findings.append(f"PASS ({name}) {story}.")
     return findings
 
 

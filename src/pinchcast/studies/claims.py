@@ -22,7 +22,6 @@ class Judged:
 
     source: str
     text: str
-    studies: tuple[str, ...]
     checks: list[Check]
     obstacle: str = ""  # why there are no checks
 
@@ -197,7 +196,7 @@ def judge(axes: Mapping[str, Axis]) -> list[Judged]:
             found = [] if obstacle else list(checks(*(complete[study] for study in studies)))
         except NotMeasured as missing:
             obstacle = f"What it needs did not run: {missing}."
-        judged.append(Judged(source=source, text=text, studies=studies, checks=found, obstacle=obstacle))
+        judged.append(Judged(source=source, text=text, checks=found, obstacle=obstacle))
     return judged
 
 

@@ -42,12 +42,8 @@ def distance_constant(axis: Axis) -> Iterator[Check]:
     """The mean distance from the antenna to the users changes by under a quarter along the axis."""
     for a, b in axis.ends():
         near, far = (np.sqrt((offsets(p) ** 2).sum(axis=-1) + p.job.system.h**2).mean(axis=1) for p in (a, b))
-        yield Check(
-            f"relative change in the mean distance over {axis.where(a, b)}",
-            estimate(far / near - 1),
-            -0.25,
-            0.25,
-        )
+        what = f"relative change in the mean distance over {axis.where(a, b)}"
+        yield Check(what, estimate(far / near - 1), -0.25, 0.25)
 
 
 def quadratic(axis: Axis) -> Iterator[Check]:
@@ -64,12 +60,8 @@ def settles(scheme: str, axis: Axis) -> Iterator[Check]:
     """An algorithm gains less than CLOSE after ten iterations, and converges on 95% of layouts."""
     for point in axis.only(lambda point: scheme_of(point.job) == scheme).points:
         early = np.concatenate([b.trace[:, min(10, b.trace.shape[1]) - 1] for b in point.run.batches()])
-        yield Check(
-            f"gain after iteration 10 at {axis.where(point)}",
-            estimate(point.rate() - early),
-            -math.inf,
-            CLOSE,
-        )
+        late = estimate(point.rate() - early)
+        yield Check(f"gain after iteration 10 at {axis.where(point)}", late, -math.inf, CLOSE)
         stuck = estimate(1.0 * (point.summary.samples["stop"] == Stop.MAX_ITERATIONS))
         yield Check(f"share of layouts not converged at {axis.where(point)}", stuck, -math.inf, 0.05)
 

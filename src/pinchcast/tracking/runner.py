@@ -105,16 +105,10 @@ class Runner(contextlib.ExitStack):
                 location.guarded,
                 self._fresh,
             )
-            self._turns.append(
-                _Turn(
-                    request=request,
-                    hash=name,
-                    monte_carlo=monte_carlo,
-                    lock=self._locks.setdefault(name, lock),
-                )
-            )
+            lock = self._locks.setdefault(name, lock)
+            self._turns.append(_Turn(request=request, hash=name, monte_carlo=monte_carlo, lock=lock))
 
-    def run(self, request: Request, label: str | None = None) -> tuple[StoredRun, bool]:
+    def run(self, request: Request, label: str) -> tuple[StoredRun, bool]:
         """The result of the next request given to ``expect``, and whether it was already stored."""
         turn = self._turns[0]
         assert turn.request is request, "requests must come in the order in which they were expected"
@@ -202,13 +196,8 @@ class Runner(contextlib.ExitStack):
                 f"and {free / 1e6:,.1f} MB is free. Free some space, lower realizations, or set store=."
             )
 
-    def _compute(self, turn: _Turn, experiment: str, label: str | None) -> str:
-        request, job, monte_carlo, location = (
-            turn.request,
-            turn.request.job,
-            turn.monte_carlo,
-            self.store.location,
-        )
+    def _compute(self, turn: _Turn, experiment: str, label: str) -> str:
+        request, job, monte_carlo = turn.request, turn.request.job, turn.monte_carlo
         self._check_space(turn)
         tags = {
             "config_hash": turn.hash,
@@ -222,7 +211,7 @@ class Runner(contextlib.ExitStack):
         with self.store.running(experiment, name, flatten(request.config), tags) as run_id:
             monte_carlo.finish(label)
             folder = self.store.scratch()
-            with location.guarded():
+            with self.store.location.guarded():
                 summary = summarise(parquet.write(monte_carlo.batches(), folder / RESULTS))
                 metrics = summary.metrics() | {"time_s": monte_carlo.seconds}
                 text = yaml.safe_dump(
@@ -243,6 +232,8 @@ class Runner(contextlib.ExitStack):
         for turn in self._turns:
             turn.end()
         self._background.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
-        finished = self._shared - self._unfinished if error is None else ()
-        for folder in self._shared if provenance.edited() else finished:
+        spent = self._shared - self._unfinished if error is None else set()
+        if provenance.edited():  # their chunks may be of either version
+            spent = self._shared
+        for folder in spent:
             shutil.rmtree(folder, ignore_errors=True)

@@ -47,8 +47,7 @@ class StoredRun:
 
     def system(self) -> System:
         """The system, which needs none of the algorithm's code."""
-        config = self.config()
-        return System(**{key: config[key] for key in schema.keys(System) if key in config})
+        return System(**schema.pick(System, self.config()))
 
     def job(self, folders: tuple[str, ...], **changes: Any) -> Job:
         """The job again, with the stored copy of its users, and any ``changes`` to its config."""
@@ -63,10 +62,7 @@ class StoredRun:
         the built-in arrays, because the places of their antennas are not stored.
         """
         config = self.config()
-        if not (
-            _is_built_in("channel", config.get("channel"))
-            and _is_built_in("objective", config.get("objective"))
-        ):
+        if not all(_is_built_in(kind, config.get(kind)) for kind in ("channel", "objective")):
             return None
         baselines = config.get("baseline", [])
         if isinstance(baselines, dict):

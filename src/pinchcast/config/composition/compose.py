@@ -76,10 +76,6 @@ class Composer:
         """Where the module of a plug-in may be."""
         return self.tree().module_folders
 
-    def options(self, group: str) -> list[str]:
-        """The names in a config group."""
-        return self.tree().options(group)
-
     def tree(self, overrides: Sequence[str] = ()) -> Tree:
         """The config files that a command with these overrides sees."""
         searches = [override for override in overrides if key_of(override) == "hydra.searchpath"]
@@ -101,9 +97,8 @@ class Composer:
             for override in own.values:
                 if not override.startswith("~") or key_of(override).startswith("hydra"):
                     apply(config, forced(override))
-            mode, params = (OmegaConf.select(config, key) for key in ("hydra.mode", _PARAMS))
-            if OmegaConf.is_config(params):
-                params = OmegaConf.to_container(params, resolve=True)
+            mode = OmegaConf.select(config, "hydra.mode")
+            params = plain(OmegaConf.select(config, _PARAMS), resolve=True)
         if mode not in (None, "RUN", "MULTIRUN"):
             raise UsageError(f"hydra.mode={mode} is not valid: give RUN or MULTIRUN.")
         if not isinstance(params, dict | None) or any(
@@ -169,8 +164,8 @@ class Composer:
 
     def _whole(self, overrides: Sequence[str]) -> Composed:
         job = self.job(tidy(overrides))
-        for reason in job.skipped.values():
-            raise UsageError(reason)
+        if job.skipped:
+            raise UsageError(next(iter(job.skipped.values())))
         return job
 
     def _sort(self, overrides: Sequence[str], tree: Tree) -> _Sorted:

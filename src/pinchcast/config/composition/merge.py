@@ -45,9 +45,9 @@ def leaves(value: Any, key: str = "") -> Iterator[tuple[str, Any]]:
         yield key, value
 
 
-def plain(config: Any) -> Any:
-    """A config as plain data, with its interpolations as they were written."""
-    return OmegaConf.to_container(config) if OmegaConf.is_config(config) else config
+def plain(config: Any, resolve: bool = False) -> Any:
+    """A config as plain data, with its interpolations as they were written unless told to ``resolve``."""
+    return OmegaConf.to_container(config, resolve=resolve) if OmegaConf.is_config(config) else config
 
 
 class Tree:
@@ -66,10 +66,7 @@ class Tree:
                 f"--config-dir. {suggest(name, self.options(''))}"
             )
         if searchpath is None:
-            listed = OmegaConf.select(primary.config, "hydra.searchpath")
-            searchpath = (
-                OmegaConf.to_container(listed, resolve=True) if OmegaConf.is_config(listed) else listed
-            )
+            searchpath = plain(OmegaConf.select(primary.config, "hydra.searchpath"), resolve=True)
         if searchpath is not None:
             if not isinstance(searchpath, list) or not all(isinstance(each, str) for each in searchpath):
                 raise UsageError(f"hydra.searchpath={searchpath} is not valid: give a list, as [file://DIR].")
@@ -181,15 +178,17 @@ class Tree:
 
     def _package(self, entry: ResultDefault, parents: dict[Any, Any]) -> str:
         """Each baseline goes under its own name, and with it the files that it builds on."""
+        if entry.package != "baseline":
+            return entry.package or ""
         owner = None
-        for path in (entry.config_path, *_above(entry, parents)) if entry.package == "baseline" else ():
+        for path in (entry.config_path, *_above(entry, parents)):
             loaded = self._files.load_config(path) if path and path.startswith("baseline/") else None
             keys = set(loaded.config) if loaded and isinstance(loaded.config, DictConfig) else set()
             if "_target_" in keys or (loaded and loaded.defaults_list and keys - {*self.options("baseline")}):
                 owner = Path(str(path).removesuffix(".yaml")).name
         if owner and "." in owner:
             raise UsageError(f"baseline={owner} has a dot in its name, where its options begin: rename it.")
-        return f"baseline.{owner}" if owner else entry.package or ""
+        return f"baseline.{owner}" if owner else "baseline"
 
 
 def not_a_choice(group: str, value: Any, path: str | None) -> UsageError:

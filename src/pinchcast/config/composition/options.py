@@ -1,7 +1,6 @@
 """Hands an option to those plug-ins of a job that have it, and gives each baseline its own mapping."""
 
 import copy
-import inspect
 from collections.abc import Mapping
 from typing import Any
 
@@ -13,7 +12,7 @@ from pinchcast.config.composition.merge import Tree, plain
 from pinchcast.config.composition.overrides import key_of, parse
 from pinchcast.config.composition.search_path import GIVEN
 from pinchcast.config.fingerprint.origin import Function
-from pinchcast.config.plugins import SINGLE_KINDS, function_of
+from pinchcast.config.plugins import SINGLE_KINDS, function_of, options_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import suggest
 
@@ -58,8 +57,9 @@ class Options:
         if not isinstance(names, dict | list) or not all(isinstance(name, str) for name in names):
             raise UsageError(f"baseline={written} is not valid: give a name or a list of names.")
         chosen: dict[str, Any] = dict(names) if isinstance(names, dict) else dict.fromkeys(names, True)
-        for name in PAPERS if chosen.get("all") else ():  # refuses a user's file of the same name
-            self._tree.merge((f"+baseline='{name}'",), False)
+        if chosen.get("all"):
+            for name in PAPERS:  # refuses a user's file of the same name
+                self._tree.merge((f"+baseline='{name}'",), False)
         pending = list(chosen)
         for name in pending:
             value = chosen[name]
@@ -143,18 +143,10 @@ class Options:
             function = self._functions[f"{kind}/{name}"]
         else:
             function = function_of(f"{kind}={name}", target, self._tree.module_folders)
-        inputs = 2 if getattr(getattr(function, "traits", None), "batched", False) else 1
-        parameters = list(inspect.signature(function).parameters.values())[inputs:]
-        takes_any = override.startswith("+") or target == GIVEN
-        return [
-            *node,
-            *(
-                each.name
-                for each in parameters
-                if each.kind in (each.POSITIONAL_OR_KEYWORD, each.KEYWORD_ONLY)
-            ),
-            *(option for each in parameters if each.kind is each.VAR_KEYWORD and takes_any),
-        ]
+        named, takes_any = options_of(function)
+        if takes_any and (override.startswith("+") or target == GIVEN):
+            return [*node, *named, option]
+        return [*node, *named]
 
 
 def _is_plugin(node: Any) -> bool:

@@ -117,27 +117,29 @@ class Repository(ConfigRepository):
             return None
         group = posixpath.dirname(config_path)
         result = found[0].load_config(config_path)
-        for other in found[1:] if isinstance(found[0], _Folder) else ():
-            hidden = other.file(config_path) if isinstance(other, _Folder) else None
-            if (
-                hidden
-                and other.provider != "main"
-                and yaml_file.text_of(hidden) != yaml_file.text_of(Path(result.path))
-            ):
-                if group and result.provider == "main":  # a config.yaml may belong to another Hydra app
-                    raise UsageError(f"{hidden} has the name of a built-in config: rename it.")
-                winner = "a built-in config" if result.provider == "main" else result.path
-                log.warning("%s is not used, because %s has its name: rename it.", hidden, winner)
+        if isinstance(found[0], _Folder):
+            for other in found[1:]:
+                if isinstance(other, _Folder) and other.provider != "main":
+                    _check_hidden(other.file(config_path), result, group)
         listed = self._create_defaults_list(
             result.path, self._extract_defaults_list(result.path, result.config)
         )
         result.defaults_list = []
         for entry in listed:
-            picked = (
-                posixpath.join("/", group, entry.group or "")[1:] if isinstance(entry, GroupDefault) else ""
-            )
-            if isinstance(entry, GroupDefault) and picked.startswith("hydra/"):
-                check_plugin(picked, entry.value, f"{picked}={entry.value} in {result.path}")
-            else:
-                result.defaults_list.append(entry)
+            if isinstance(entry, GroupDefault):
+                picked = posixpath.join("/", group, entry.group or "")[1:]
+                if picked.startswith("hydra/"):
+                    check_plugin(picked, entry.value, f"{picked}={entry.value} in {result.path}")
+                    continue
+            result.defaults_list.append(entry)
         return result
+
+
+def _check_hidden(hidden: Path, used: ConfigResult, group: str) -> None:
+    """Object to a user's file that has the name of another, unless both say the same."""
+    if yaml_file.text_of(hidden) == yaml_file.text_of(Path(used.path)):
+        return
+    if group and used.provider == "main":  # a config.yaml may belong to another Hydra app
+        raise UsageError(f"{hidden} has the name of a built-in config: rename it.")
+    winner = "a built-in config" if used.provider == "main" else used.path
+    log.warning("%s is not used, because %s has its name: rename it.", hidden, winner)

@@ -90,12 +90,11 @@ def current(name: str, folders: Iterable[str], package: str) -> bool:
         edited = [each for each, path in paths.items() if _was_edited(each, path)]
         before = set(sys.modules)
         if edited:
-            for each in paths:
-                if each in before:
-                    _loaded_from[each] = sys.modules[each], "edited"  # until all have run without an error
-            for each in paths:
-                if each in before:
-                    importlib.reload(sys.modules[each])
+            loaded = [each for each in paths if each in before]
+            for each in loaded:
+                _loaded_from[each] = sys.modules[each], "edited"  # until all have run without an error
+            for each in loaded:
+                importlib.reload(sys.modules[each])
             for each in paths:
                 _loaded_from.pop(each, None)
         importlib.import_module(name)

@@ -71,12 +71,8 @@ def code_version() -> str:
     version = importlib.metadata.version("pinchcast")
     if (root := bundled.checkout()) and (root / ".git").exists():
         command = ["git", "-C", str(root), "--no-optional-locks", "describe", "--always", "--dirty"]
-        try:
-            return (
-                f"{version}+{subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()}"
-            )
-        except (OSError, subprocess.CalledProcessError):
-            pass
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
+            version += "+" + subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
     return version
 
 

@@ -53,9 +53,8 @@ def under_error(readings: Sequence[Reading]) -> bool:
 def value_label(readings: Sequence[Reading]) -> str:
     """The label of the objective that these readings share."""
     error = "under error" if under_error(readings) else ""
-    return labels.quantity(
-        readings[0].objective, error, "where feasible" if _any_infeasible(readings) else ""
-    )
+    scope = "where feasible" if has_infeasible(*(reading.metrics for reading in readings)) else ""
+    return labels.quantity(readings[0].objective, error, scope)
 
 
 def quantity_of(objective: Objective) -> tuple[str, str, bool]:
@@ -65,7 +64,7 @@ def quantity_of(objective: Objective) -> tuple[str, str, bool]:
 
 def feasibility(x: str | None, readings: Sequence[Reading], options: Options) -> list[Panel]:
     """A panel with each scheme's share of feasible cases, unless all of them are feasible."""
-    if not _any_infeasible(readings):
+    if not has_infeasible(*(reading.metrics for reading in readings)):
         return []
     lines = [line(entry, curve, feasible_share) for curve, entry in entries(readings, options)]
     lines += baselines(readings, options, feasible_share)
@@ -80,8 +79,9 @@ def feasible_share(reading: Reading, baseline: str = "") -> str:
     return of_draws if of_draws in reading.metrics else f"{prefix}feasible_share"
 
 
-def _any_infeasible(readings: Sequence[Reading]) -> bool:
-    return any(v < 1 for r in readings for key, v in r.metrics.items() if key.endswith("feasible_share"))
+def has_infeasible(*metrics: Mapping[str, float]) -> bool:
+    """Whether some scheme in these runs has no feasible design for a layout or a draw."""
+    return any(v < 1 for each in metrics for key, v in each.items() if key.endswith("feasible_share"))
 
 
 def values(

@@ -41,7 +41,7 @@ def _draw_map(axes: Axes, bar: Axes, heat_map: HeatMap, spanned: Sequence[float]
     """Lighter is better for a value. A gain is blue where PASS is better, white at zero, and else red."""
     reach = max(map(abs, spanned)) or 1.0
     low, high = (-reach, reach) if heat_map.centred else (min(spanned), max(spanned))
-    colors = ("RdBu" if heat_map.centred else "viridis") + "_r" * heat_map.lower_is_better
+    colors = ("RdBu" if heat_map.centred else "viridis") + ("_r" if heat_map.lower_is_better else "")
     texts = np.array(heat_map.texts)
     longest = max(len(row) for text in texts.flat for row in text.split("\n"))
     size = min(7.5, _WIDTH / texts.shape[1] / (0.5 * longest + 0.5))  # a digit is half as wide as high
@@ -84,8 +84,9 @@ def picture(maps: Sequence[HeatMap], drawn: Figure) -> str:
             *(f"{key}={{{{{for_latex(text)}}}}}" for key, text in texts.items()),
             *pgfplots.axis_options("x", axes.xaxis, columns),
             *pgfplots.axis_options("y", axes.yaxis, rows),
-            *[rf"at={{(map{number - 1}.below south west)}}, anchor=above north west"] * bool(number),
         ]
+        if number:
+            options.append(rf"at={{(map{number - 1}.below south west)}}, anchor=above north west")
         lines += pgfplots.environment(options, _cells(axes))
         options = [
             f"at={{(map{number}.south east)}}, xshift=6pt, {frame}, width=7pt, ytick pos=right",

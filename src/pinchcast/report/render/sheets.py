@@ -20,16 +20,16 @@ def write_csv(panels: Sequence[Panel], path: Path) -> None:
     """One row for each point of each line."""
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
-        writer.writerow([*_COLUMNS, *["note"] * any(line.notes for panel in panels for line in panel.lines)])
+        noted = any(line.notes for panel in panels for line in panel.lines)
+        writer.writerow([*_COLUMNS, "note"] if noted else _COLUMNS)
         for panel in panels:
             for line in panel.lines:
                 texts = (panel.title, panel.y_label, line.entry.name, line.entry.variant, panel.x_label)
                 labels = [plain(text) for text in texts]
                 for i, (x, *found) in enumerate(zip(line.x, line.y, line.low, line.high, strict=True)):
                     numbers = ["" if math.isnan(value) else value for value in found]
-                    writer.writerow(
-                        map(as_cell, [*labels, x, *numbers, line.hashes[i], *line.notes[i : i + 1]])
-                    )
+                    row = [*labels, x, *numbers, line.hashes[i], *line.notes[i : i + 1]]
+                    writer.writerow(map(as_cell, row))
 
 
 def booktabs(panels: Sequence[Panel]) -> str:

@@ -65,7 +65,7 @@ def _cdf(job: Job, summary: Summary, path: Path) -> None:
     curves = [(with_infeasible(entry, values), values) for entry, values in curves]
     found = line_styles.distinct([entry for entry, _ in curves])
     legend = tuple(found.items())
-    quantity = labels.quantity(job.goal, "under error, each layout's mean" * errors)
+    quantity = labels.quantity(job.goal, "under error, each layout's mean" if errors else "")
     sheet = _Sheet(x_label=quantity, y_label="Share of layouts" if errors else "CDF", legend=legend)
     with _drawing(sheet, _around(*(values for _, values in curves)), (-0.02, 1.02), path) as axes:
         for entry, values in curves:
@@ -84,18 +84,20 @@ def _cdf(job: Job, summary: Summary, path: Path) -> None:
 def _convergence(job: Job, summary: Summary, path: Path) -> None:
     own, mean = line_styles.algorithm(scheme_of(job)), summary.convergence
     steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(summary.convergence_half)
-    bound = [level for level in [summary.samples["bound"].mean()] if np.isfinite(level)]
+    bound = summary.samples["bound"].mean()
     own, limit = with_infeasible(own, achieved(summary)), line_styles.bound(job.goal.lower_is_better)
-    legend = ((own.label, own.look), *[(limit.label, _BOUND)] * len(bound))
-    quantity = labels.quantity(job.goal, "without error" * summary.has_errors) + ", 95% band"
-    sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=legend, whole_x=True)
+    legend = [(own.label, own.look)]
+    if np.isfinite(bound):
+        legend.append((limit.label, _BOUND))
+    quantity = labels.quantity(job.goal, "without error" if summary.has_errors else "") + ", 95% band"
+    sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=tuple(legend), whole_x=True)
     last = _around(np.array([0, max(len(mean), 4)]))[1]
-    with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array(bound)), path) as axes:
+    with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array([bound])), path) as axes:
         band = np.r_[steps, steps[::-1]], np.r_[mean - half, (mean + half)[::-1]]
         axes.fill(*band, color=own.look.color, alpha=0.15, linewidth=0)
         axes.plot(steps, mean, markevery=max(1, len(steps) // 25), **line_style(own.look))
-        for level in bound:
-            axes.plot((0, last), (level, level), **line_style(_BOUND))
+        if np.isfinite(bound):
+            axes.plot((0, last), (bound, bound), **line_style(_BOUND))
 
 
 def _layout(job: Job, first: Results, path: Path) -> None:

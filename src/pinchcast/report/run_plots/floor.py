@@ -87,7 +87,7 @@ def _medians(
             raise
         log.warning("The floor map is blank, because %s fails for other receivers: %s", job.channel, error)
         return np.full((len(y) - 1, len(x) - 1), np.nan), "No map: the channel fails for other receivers"
-    message = f", for the message of group {design.layout.labels[0, user]}" * (job.system.G > 1)
+    message = f", for the message of group {design.layout.labels[0, user]}" if job.system.G > 1 else ""
     return medians, (
         f"Median rate of {_SAMPLES} random points in each {x[1] - x[0]:.2g} m × {y[1] - y[0]:.2g} m "
         f"cell{message};\nthe users' own bright spots are too small to show"

@@ -14,6 +14,7 @@ from pinchcast.model.links import channel_rng
 from pinchcast.model.results import Results
 from pinchcast.model.system import System
 from pinchcast.report.chart import Limits
+from pinchcast.report.labels import listed
 
 _DOT: dict[str, Any] = {
     "linestyle": "none",
@@ -68,9 +69,12 @@ def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) ->
     }
     for name, place in places.items():
         axes.plot(*place, **_STYLES[name])
-    halo = [withStroke(linewidth=1.5, foreground="white")] * numbered
-    for k, user in enumerate(users if len(users) <= _MOST_NAMED else ()):
-        if note := ", ".join([str(k + 1)] * numbered + [f"group {results.groups[0, k]}"] * (system.G > 1)):
+    if len(users) > _MOST_NAMED:
+        return
+    halo = [withStroke(linewidth=1.5, foreground="white")] if numbered else []
+    for k, user in enumerate(users):
+        group = f"group {results.groups[0, k]}" if system.G > 1 else ""
+        if note := listed(str(k + 1) if numbered else "", group):
             side = -1 if user[0] > 0.9 * system.Dx else 1
             place_: dict[str, Any] = {"xytext": (4 * side, 3), "ha": "left" if side > 0 else "right"}
             axes.annotate(note, user, textcoords="offset points", fontsize=8, path_effects=halo, **place_)

@@ -17,8 +17,9 @@ def of(run: StoredRun) -> str:
     """The plan of a run with a single layout. It needs no code of the run's plug-ins."""
     config = run.config()
     shift = config["Dx"] / 2 if config.get("origin") == "centre" else 0.0
-    note = f"The users file has x = 0 at the centre: subtract {shift:g} m from every x here.\n" * bool(shift)
-    return note + plan(run.system(), next(run.batches()), robust=bool(config.get("robust")))
+    note = f"The users file has x = 0 at the centre: subtract {shift:g} m from every x here.\n"
+    text = plan(run.system(), next(run.batches()), robust=bool(config.get("robust")))
+    return note + text if shift else text
 
 
 def plan(system: System, results: Results, robust: bool = False) -> str:
@@ -37,7 +38,8 @@ def _antennas(system: System, results: Results) -> list[str]:
     lines = [f"Antenna positions in metres from {start}, and {role} w:"]
     for m, (y, weights) in enumerate(zip(system.waveguide_y, results.beamformer[0], strict=True)):
         name = f"  waveguide {m + 1} at y = {y:+.3f} m"
-        name += f", fed at x = {system.feeds[m]:.3f} m" * system.in_a_row
+        if system.in_a_row:
+            name += f", fed at x = {system.feeds[m]:.3f} m"
         shown = [_weight(w, None if uplink else power) for w in np.atleast_1d(weights)]
         if system.G == 1:
             lines.append(f"{name}: {shown[0]}")
@@ -79,24 +81,19 @@ def _decoding(system: System, results: Results) -> list[str]:
 def _users(system: System, results: Results) -> str:
     rates, several = results.user_rates[0], system.G > 1
     worst, grouped = int(rates.argmin()), several and system.link == "downlink"
-    rows = [
-        ["user", *["group"] * grouped, "x (m)", "y (m)", f"{'SINR' if several else 'SNR'} (dB)", "rate", ""]
-    ]
+    group = ["group"] if grouped else []
+    rows = [["user", *group, "x (m)", "y (m)", f"{'SINR' if several else 'SNR'} (dB)", "rate", ""]]
     for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
         mark = "bottleneck" if k == worst else "tied" if rate <= rates[worst] * 1.0002 else ""
         level = f"{10 * np.log10(np.expm1(rate * np.log(2))):.2f}" if rate > 0 else "no signal"
-        group = [str(results.groups[0, k])] * grouped
+        group = [str(results.groups[0, k])] if grouped else []
         rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", level, number(rate), mark])
     return aligned(rows)
 
 
 def _verdict(results: Results) -> list[str]:
-    rates, value, bound, objective = (
-        results.user_rates[0],
-        results.value[0],
-        results.bound[0],
-        results.objective,
-    )
+    rates, objective = results.user_rates[0], results.objective
+    value, bound = results.value[0], results.bound[0]
     lines = []
     if results.has_errors and not np.isnan(results.misplaced_mean[0]):
         misplaced = f"{number(results.misplaced_mean[0])} {objective.unit}".strip()

@@ -6,7 +6,7 @@ from pinchcast.config.job import Sampling
 from pinchcast.model.objective import RATE_UNIT, Objective
 from pinchcast.model.system import System
 from pinchcast.numerals import interval, number, probability
-from pinchcast.report.charts.readings import baselines_in, leading
+from pinchcast.report.charts.readings import baselines_in, has_infeasible, leading
 from pinchcast.settings import flatten, values_of
 from pinchcast.tracking.store import Record
 
@@ -113,7 +113,10 @@ def headline(record: Record) -> str:
     if not share:
         return "infeasible"
     words = [number(metrics.get(f"{leading(metrics)}_mean")), record.objective.unit]
-    words += ["under the error"] * len(star([metrics])) + [f"({_percent(share)} feasible)"] * (share < 1)
+    if star([metrics]):
+        words.append("under the error")
+    if share < 1:
+        words.append(f"({_percent(share)} feasible)")
     return " ".join(filter(None, words))
 
 
@@ -124,12 +127,7 @@ def _percent(share: float) -> str:
 
 def _subject(objective: Objective) -> str:
     """What a table's values are."""
-    return objective.label + objective.in_unit + " (lower is better)" * objective.lower_is_better
-
-
-def fallbacks(metrics: Metrics) -> int:
-    """How often an inner solver of the algorithm or a baseline failed."""
-    return int(sum(value for key, value in metrics.items() if key.endswith("fallbacks")))
+    return objective.label + objective.in_unit + (" (lower is better)" if objective.lower_is_better else "")
 
 
 def differences(records: Sequence[Record]) -> list[dict[str, str]]:
@@ -169,7 +167,7 @@ def _comparison(
     """The values of one objective, and below them the feasible shares and the outages."""
     value = objective.column
     every = [record.metrics for record in records if record]
-    mark, names = star(every), baselines_in({key: None for metrics in every for key in metrics})
+    mark, names = star(every), baselines_in(*every)
     keys = list(dict.fromkeys(key for label in labels for key in label))
 
     def table(rows: Sequence[dict[str, str]], order: Sequence[str]) -> str:
@@ -182,33 +180,21 @@ def _comparison(
     order = [f"{value}*", *baselines, value, "bound"] if mark else [value, "p5", "bound", "gap", *baselines]
     lines = [table(rows, [*order, "iter", "unconverged", "fallbacks", "ms", "hash"]), ""]
     lines.append(f"{_subject(objective)}: means, ± their 95% interval.")
-    if not mark:
+    if mark:
+        lines.append(UNDER_ERROR)
+    else:
         gap = " gap: to the bound." if any("gap" in row for row in rows) else ""
         lines[-1] += f" p5: 5% of the layouts are worse.{gap}"
-    lines += [UNDER_ERROR] * len(mark)
     gain = f"gain{mark}: over the best baseline, paired. " if names else ""
     lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
-    if any(map(_has_infeasible, every)):
-        rows = [
-            {
-                f"{heading(name)} {key}": text
-                for name in ("", *names)
-                for key, text in _shares(r.metrics, name).items()
-            }
-            if r
-            else {}
-            for r in records
-        ]
+    if has_infeasible(*every):
+        rows = [_all_shares(r.metrics, names) if r else {} for r in records]
         lines += ["", table(rows, [key for row in rows for key in row]), "", INFEASIBLE]
     if any("target_rate" in metrics for metrics in every):
         columns = {f"{heading(name)} outage{mark}": name for name in ("", *names)}
         rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
         lines += ["", table(rows, list(columns)), "", outage_note(every)]
     return "\n".join(lines)
-
-
-def _has_infeasible(metrics: Metrics) -> bool:
-    return any(share < 1 for key, share in metrics.items() if key.endswith("feasible_share"))
 
 
 def _shares(metrics: Metrics, baseline: str) -> dict[str, str]:
@@ -218,22 +204,24 @@ def _shares(metrics: Metrics, baseline: str) -> dict[str, str]:
     return {column: _percent(metrics[key]) for column, key in keys.items() if key in metrics}
 
 
+def _all_shares(metrics: Metrics, baselines: Sequence[str]) -> dict[str, str]:
+    shares = {heading(name): _shares(metrics, name) for name in ("", *baselines)}
+    return {f"{scheme} {key}": text for scheme, own in shares.items() for key, text in own.items()}
+
+
 def _row(record: Record, mark: str) -> dict[str, str]:
     m, names, value = record.metrics, baselines_in(record.metrics), record.objective.column
     row = {heading(name) + mark: number(m.get(f"{leading(m, name)}_mean")) for name in names}
-    row |= {
-        value: number(m.get("value_mean")),
-        value + mark: mean(m, leading(m)),
-        "p5": number(m.get("value_p5")),
-    }
+    row[value] = number(m.get("value_mean"))
+    row |= {value + mark: mean(m, leading(m)), "p5": number(m.get("value_p5"))}
     row |= {key: number(m[f"{key}_mean"]) for key in ("bound", "gap") if f"{key}_mean" in m}
     row |= {"iter": f"{m['iterations_mean']:.1f}", "ms": f"{m['solver_time_ms']:.2f}"}
     if names:
         row[f"gain{mark}"] = mean(m, "gain", "+")
     if m["not_converged_share"]:
         row["unconverged"] = f"{m['not_converged_share']:.1%}"
-    if fallbacks(m):
-        row["fallbacks"] = str(fallbacks(m))
+    if record.fallbacks:
+        row["fallbacks"] = str(record.fallbacks)
     return row | {"hash": record.hash[:SHORT_HASH]}
 
 
@@ -252,21 +240,23 @@ def details(record: Record) -> str:
         row = {"": heading(name), value: mean(m, f"{prefix}value"), value + mark: mean(m, leading(m, name))}
         if value != "rate":
             row["least rate"] = number(m[f"{prefix}rate_mean"])
-        if _has_infeasible(m):
+        if has_infeasible(m):
             row |= _shares(m, name)
-        row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
+        if baselines_in(m):
+            row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
         if "target_rate" in m:
             row[f"outage{mark}"] = outage(m, name)
         if f"{prefix}bound_mean" in m:
             row[bound] = number(m[f"{prefix}bound_mean"])
         rows.append(row)
-    order = ["", value + mark, *[f"PASS gain{mark}"] * (len(rows) > 1), "feasible", "feasible*"]
+    order = ["", value + mark, f"PASS gain{mark}", "feasible", "feasible*"]
     order += [f"outage{mark}", value, bound, "least rate"]
-    scope = _subject(objective) + f": means over {count} layouts, ± their 95% interval" * (count > 1)
+    scope = _subject(objective) + (f": means over {count} layouts, ± their 95% interval" if count > 1 else "")
     lines = [f"{record.name}    hash {record.hash}", f"{scope}.", "", aligned(filled(rows, order)), ""]
     if value != "rate":
         lines.append(f"least rate: of the users, in {RATE_UNIT}; over all layouts, and without error.")
-    lines += [INFEASIBLE] * _has_infeasible(m)
+    if has_infeasible(m):
+        lines.append(INFEASIBLE)
     if mark:
         lines.append(f"*: the mean {_errors(record.params)}.")
     if "misplaced_p5" in m:
@@ -287,7 +277,7 @@ def details(record: Record) -> str:
         )
     lines.append(
         f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
-        f"{m['not_converged_share']:.1%} not converged; {fallbacks(m)} solver fallbacks."
+        f"{m['not_converged_share']:.1%} not converged; {record.fallbacks} solver fallbacks."
     )
     return "\n".join(lines)
 

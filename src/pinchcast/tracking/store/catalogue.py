@@ -111,9 +111,9 @@ class External:
         if run_id:
             return [Record.of(self._client.get_run(run_id))]
         ids = [each.id for each in self.experiments() if each.active]
-        condition = f"tags.config_hash LIKE '{prefix}%'" + f" AND attributes.status = '{status}'" * bool(
-            status
-        )
+        condition = f"tags.config_hash LIKE '{prefix}%'"
+        if status:
+            condition += f" AND attributes.status = '{status}'"
         runs = _pages(self._client.search_runs, experiment_ids=ids, filter_string=condition) if ids else ()
         return [Record.of(run) for run in runs]
 

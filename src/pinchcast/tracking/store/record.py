@@ -95,6 +95,11 @@ class Record:
         return self.tags.get("results_digest", "")
 
     @property
+    def fallbacks(self) -> int:
+        """How often an inner solver of the algorithm or a baseline failed."""
+        return int(sum(value for key, value in self.metrics.items() if key.endswith("fallbacks")))
+
+    @property
     def usable(self) -> bool:
         """Whether it may be served as a result."""
         return self.status == "FINISHED" and "damaged" not in self.tags

@@ -201,8 +201,8 @@ class Store:
     def get(self, run_id: str) -> Record:
         """A run as it is now."""
         with self.location.guarded():
-            for record in self._search(run_id=run_id):
-                return record
+            if records := self._search(run_id=run_id):
+                return records[0]
         raise StoreError(f"Run {run_id} has just been deleted from the store at {self.location}.")
 
     def copy(self, record: Record, experiment_id: str) -> Record:
