@@ -107,7 +107,8 @@ def _read(reader: _Reader, request: Request) -> tuple[UsersFile, str]:
         role if name == role else f"{role} = {f'#{name}' if name.isdigit() else shown(name)}"
         for role, name in names.items()
     )
-    return users, f"{request.place()}: read {parts}{' from ' * bool(table.origin)}{table.origin}"
+    origin = f" from {table.origin}" if table.origin else ""
+    return users, f"{request.place()}: read {parts}{origin}"
 
 
 def _settle(reader: _Reader, request: Request, doubt: Unclear) -> Request:
@@ -156,7 +157,8 @@ def _counted(users: UsersFile) -> str:
     count, K = users.xy.shape[:2]
     groups = "" if users.groups is None else f" in {users.groups.max() + 1} groups"
     x, y = users.xy[0, 0]
-    return f"{count} layout{'s' * (count > 1)} of {K} user{'s' * (K > 1)}{groups}, the first at {x:g}, {y:g}"
+    layouts, each = "layouts" if count > 1 else "layout", "users" if K > 1 else "user"
+    return f"{count} {layouts} of {K} {each}{groups}, the first at {x:g}, {y:g}"
 
 
 def _open(data: bytes, source: str) -> _Reader:

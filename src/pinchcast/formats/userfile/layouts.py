@@ -34,10 +34,11 @@ def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFi
         raise request.error(0, "there are no users below the header. Add one row per user.")
     values = read_numbers(request, table, roles)
     order = _order(request, table, roles.get("realization"))
-    for user, cell in enumerate(table.cells(roles["z"]) if "z" in roles else []):
-        if cell and float(plain(cell) or "nan") != 0:
-            request.warn(table.line(user), f"ignoring z = {shown(cell)}; users are on the floor.")
-            break
+    if "z" in roles:
+        for user, cell in enumerate(table.cells(roles["z"])):
+            if cell and float(plain(cell) or "nan") != 0:
+                request.warn(table.line(user), f"ignoring z = {shown(cell)}; users are on the floor.")
+                break
     _warn_of_rest(request, table, [i for i in range(len(table.names)) if i not in roles.values()], order)
     return UsersFile(
         xy=np.stack([values["x"][order], values["y"][order]], axis=-1),
@@ -96,20 +97,25 @@ def _order(request: Request, table: Table, index: int | None) -> np.ndarray:
 
 def _warn_of_rest(request: Request, table: Table, rest: list[int], order: np.ndarray) -> None:
     """Name the columns that are not read, and first those that would divide one layout evenly."""
-    undivided = table.columns[0].ndim == len(order) == 1 and not request.role("realization")
-    for index in rest if undivided else []:
-        ids, labels = _labels(table.cells(index))
-        sizes = np.bincount(ids)
-        if 1 < sizes.min() == sizes.max() < len(ids) and "" not in labels:
-            cyclic = np.array_equal(ids, np.arange(len(ids)) % len(sizes))  # it numbers each layout's users
-            choices = [*[f"K@{len(sizes)}"] * cyclic, f"realization@{words_for(table.names)[index]}"]
-            request.warn(
-                table.header,
-                f"reading one layout, but the column {shown(table.names[index] or str(index + 1))} repeats "
-                f"as if there were several; for those, give {' or '.join(map(request.spell, choices))}.",
-            )
+    if table.columns[0].ndim == len(order) == 1 and not request.role("realization"):
+        for index in rest:
+            _warn_if_dividing(request, table, index)
     if ignored := [table.names[index] for index in rest if table.names[index]]:
         request.warn(table.header, f"ignoring {listed(ignored)}.")
+
+
+def _warn_if_dividing(request: Request, table: Table, index: int) -> None:
+    ids, labels = _labels(table.cells(index))
+    sizes = np.bincount(ids)
+    if 1 < sizes.min() == sizes.max() < len(ids) and "" not in labels:
+        choices = [f"realization@{words_for(table.names)[index]}"]
+        if np.array_equal(ids, np.arange(len(ids)) % len(sizes)):  # it numbers each layout's users
+            choices.insert(0, f"K@{len(sizes)}")
+        request.warn(
+            table.header,
+            f"reading one layout, but the column {shown(table.names[index] or str(index + 1))} repeats "
+            f"as if there were several; for those, give {' or '.join(map(request.spell, choices))}.",
+        )
 
 
 def _groups(request: Request, table: Table, index: int, order: np.ndarray) -> np.ndarray | None:

@@ -16,8 +16,10 @@ _TALLEST_USER_M = 3.0
 def orders(shape: tuple[int, ...], any_width: bool = False) -> dict[str, list[int]]:
     """Each reading of a shape by its name, such as 2xK, with the transposition that puts it in order."""
     letters = {2: "KC", 3: "RKC"}.get(len(shape), "")
+    if not letters:
+        return {}
     found = {}
-    for order in permutations(letters) if letters else ():
+    for order in permutations(letters):
         width = shape[order.index("C")]
         if width in (2, 3) or (order == ("K", "C") and (width == 4 or any_width)):
             found["x".join(order).replace("C", str(width))] = [order.index(letter) for letter in letters]
@@ -102,10 +104,12 @@ def _layouts(values: np.ndarray) -> np.ndarray | None:
 def _options(values: np.ndarray) -> list[str]:
     """Choices for three or four columns that their values allow."""
     width, first, last = values.shape[-1], values[..., 0], values[..., -1]
-    tail = f":noise_dbm@{width}" if _is_noise(last) else f":z@{width}" * (width == 3)
-    options = ["x@1:y@2" + tail, *[f"x@1:y@2:group@{width}"] * _is_whole(last)]
+    tail = f":noise_dbm@{width}" if _is_noise(last) else ":z@3" if width == 3 else ""
+    options = ["x@1:y@2" + tail]
+    if _is_whole(last):
+        options.append(f"x@1:y@2:group@{width}")
     if values.ndim == 2 and (_is_whole(first) or np.isnan(first).all()):
-        places = ["x@2:y@3" + tail * (width == 4), *["x@3:y@4"] * (width == 4)]
+        places = ["x@2:y@3" + tail, "x@3:y@4"] if width == 4 else ["x@2:y@3"]
         options += [f"realization@{label}:{place}" for place in places for label in ("1", "none")]
     return options
 
