@@ -41,10 +41,9 @@ def outcome_of(
     access, K = access_of(system), layouts.users.shape[1]
     reception = reception_of(system, layouts, channel, design, sharpness)
     rates = access.rates(reception)
-    in_groups = np.where(reception.wanted[..., :K, :], rates[..., :K, None], np.inf)
     return Outcome(
         rates=rates[..., :K],
-        group_rates=least(in_groups, sharpness, axis=-2),
+        group_rates=least(rates[..., :K, None], sharpness, axis=-2, where=reception.wanted[..., :K, :]),
         leak_rates=rates[..., K:],
         power=np.broadcast_to(access.power(design.beams(system)), rates.shape[:-1]),
         system=system,

@@ -5,7 +5,8 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
-_LEAST_SINR, _HIGHEST_RATE = 1e-300, 900.0  # they keep a soft minimum finite
+# These limits keep a soft minimum finite, and away from underflows, which are slow.
+_LEAST_SINR, _HIGHEST_RATE, _HIGHEST_LOG, _LEAST_EXPONENT = 1e-300, 900.0, 650.0, -50.0
 
 
 def rate(sinr: ArrayLike) -> np.ndarray:
@@ -18,18 +19,23 @@ def sinr_for(rates: np.ndarray | float) -> np.ndarray:
     return np.expm1(rates * math.log(2))
 
 
-def least(rates: np.ndarray, sharpness: float = math.inf, axis: int = -1) -> np.ndarray:
+def least(
+    rates: np.ndarray, sharpness: float = math.inf, axis: int = -1, where: np.ndarray | bool = True
+) -> np.ndarray:
     """The least of the rates along an axis, or for a finite ``sharpness`` p their soft minimum.
 
     That is the rate at the SINR (Σₖ SINRₖ^(−p))^(−1/p). It keeps a slope where two rates tie, and it comes
-    closer to the true minimum as p grows. An infinite rate has no say in either.
+    closer to the true minimum as p grows. Only the rates ``where`` this is true have a say.
     """
     if sharpness == math.inf:
-        return rates.min(axis=axis)
-    sinrs = sinr_for(np.minimum(rates, _HIGHEST_RATE)) + _LEAST_SINR
-    lowest = sinrs.min(axis=axis, keepdims=True)
-    weights = np.maximum(lowest / sinrs, 1e-30 ** (1 / sharpness)) ** sharpness  # an underflow is slow
-    return rate(lowest.squeeze(axis) * weights.sum(axis=axis) ** (-1 / sharpness))
+        return np.where(where, rates, np.inf).min(axis=axis)
+    logs = np.where(where, np.log(sinr_for(np.minimum(rates, _HIGHEST_RATE)) + _LEAST_SINR), _HIGHEST_LOG)
+    logs = np.moveaxis(
+        logs, axis, 0
+    ).copy()  # NumPy reduces a first axis many times as fast as a short last one
+    lowest = logs.min(axis=0)
+    weights = np.exp(np.maximum(sharpness * (lowest - logs), _LEAST_EXPONENT))
+    return rate(np.exp(lowest - np.log(weights.sum(axis=0)) / sharpness))
 
 
 def in_turns(values: np.ndarray) -> np.ndarray:

@@ -46,7 +46,6 @@ class Noma(Access):
         """A user's rate is the least of its own, and of those at which later users decode its message."""
         signal, interference = self.decodings(reception)
         rates, wanted, sharpness = rate(signal / (interference + 1)), reception.wanted, reception.sharpness
-        own = np.where(wanted, rates, 0).sum(axis=-1)
-        at_others = least(np.where(wanted, np.inf, rates), sharpness, axis=-2)
-        cancelled = np.where(wanted, at_others[..., None, :], 0).sum(axis=-1)
-        return least(np.stack([own, cancelled]), sharpness, axis=0)
+        at_others = least(rates, sharpness, axis=-2, where=~wanted)[..., None, :]
+        both = np.stack([rates, np.broadcast_to(at_others, rates.shape)])
+        return least(np.where(wanted, both, 0).sum(axis=-1), sharpness, axis=0)

@@ -105,7 +105,7 @@ def best_beamformers(
     is_reached, chains = reached(channel), transmitter.chains
     if not is_reached.all():
         stand_in = np.arange(count)[:, None], stand_ins(is_reached)
-        channel = np.where(is_reached.any(axis=1, keepdims=True)[..., None], channel[stand_in], 1)
+        channel = np.where(is_reached[..., None].any(axis=1, keepdims=True), channel[stand_in], 1)
         groups = None if groups is None else groups[stand_in]
     starts = _RANDOM_STARTS[type(transmitter)] if chains == size else 0
     if groups is None:

@@ -14,8 +14,8 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.general import search
 from pinchcast.solvers.shared.starts import start_designs
 
-_WORK = 5e7  # at effort 1, in received powers that are computed
-_WORK_PER_MOVE = 12_000  # what a move costs besides those
+_WORK = 1.2e7  # at effort 1, in received powers that are computed
+_WORK_PER_MOVE = 8_000  # what a move costs besides those
 _MOVES_PER_TUNING = 6  # the steps of L-BFGS after a waveguide take as long as so many moves
 _FEWEST_SWEEPS, _LONGEST_COOLING = 4, 40
 

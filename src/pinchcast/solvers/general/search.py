@@ -4,7 +4,7 @@ Both climb the objective with every minimum softened, since a search on a true m
 
 - ``tuned`` improves the continuous variables by L-BFGS, with finite differences as its gradient.
 - ``annealed`` moves one antenna at a time. It scores many grid points in one batch, adds Gumbel noise to the
-  scores, and takes the best. The noise falls while the minima sharpen.
+  scores, and takes the best. The noise falls, while the minima sharpen and a dimmed channel brightens.
 - ``beamformer`` tunes several starts, for antennas that stay where they are.
 """
 
@@ -16,17 +16,18 @@ import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.chain import completed, merits_of, outcome_of
-from pinchcast.model.channel import Pinched, Transmitter, channel_of, strengths_at, true_terms
+from pinchcast.model.channel import Pinched, Transmitter, channel_of, noise_units, strengths_at, true_terms
 from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.softening import soft_merits
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.general.unknowns import Unknowns
 
-POINTS_AT_ONCE = 500  # a move tries a random choice of so many grid points
-_SHARPNESS = (1.5, 6.0)  # the soft minimum's exponent in the first and the last sweep
-_TEMPERATURE = (0.15, 0.02)  # likewise; it is in units of the lead of a move's best score over the median
-_STEPS_BETWEEN_WAVEGUIDES = 3  # of L-BFGS
+POINTS_AT_ONCE = 250  # a move tries a random choice of so many grid points
+_SHARPNESS = (1.0, 4.0)  # the soft minimum's exponent in the first and the last sweep
+_TEMPERATURE = (0.12, 0.02)  # likewise; it is in units of the lead of a move's best score over the median
+_FIRST_SNR = 0.2  # of the first sweep; at a high SNR, a search would keep its first fragile nulls
+_STEPS_BETWEEN_WAVEGUIDES = 2  # of L-BFGS
 _ROUGH, _SHARP, _STEPS = (2, 8), (8, 32, 128, 512, 2048), 40  # exponents for L-BFGS, and its steps at each
 _RANDOM_STARTS = 6
 _DIFFERENCE = 1e-6  # the step of a finite difference
@@ -87,16 +88,20 @@ def annealed(
     points = np.rint(start.positions / grid.step).astype(np.int64) - first[:, None]
     pinched = Pinched(start.positions[None])
     design, channel, met = start, channel_of(system, layout.receivers, pinched)[0], []
-    schedule = zip(np.geomspace(*_SHARPNESS, sweeps), np.geomspace(*_TEMPERATURE, sweeps), strict=True)
-    for (sharpness, temperature), m in itertools.product(schedule, range(system.M)):
-        design = tuned(system, layout, pinched, channel, design, [sharpness], _STEPS_BETWEEN_WAVEGUIDES)
+    snr = (np.abs(channel * noise_units(system, layout.receivers)[0]) ** 2).sum(axis=-1).mean()
+    first_dimming = np.sqrt(_FIRST_SNR / max(snr, _FIRST_SNR))
+    schedule = np.geomspace(*np.transpose([_SHARPNESS, _TEMPERATURE, (first_dimming, 1)]), sweeps)
+    for (sharpness, temperature, dimming), m in itertools.product(schedule, range(system.M)):
+        design = tuned(
+            system, layout, pinched, dimming * channel, design, [sharpness], _STEPS_BETWEEN_WAVEGUIDES
+        )
         for n in range(system.N):
             rows = _trial_rows(points[m], n, sizes[m], grid.gap, rng)
             strengths, stays = strengths_at(system, rows), np.arange(system.N) != n
             trials = np.repeat(channel[None], len(rows), axis=0)
             trials[..., m] = strengths[:, stays] @ table[:, m, points[m, stays]].T
             trials[..., m] += strengths[:, [n]] * table[:, m, rows[:, n]].T
-            found = scores(system, layout, trials, design, sharpness)
+            found = scores(system, layout, dimming * trials, design, sharpness)
             lead = found.max() - np.median(found[found > _VERY_BAD] if found.max() > _VERY_BAD else found)
             chosen = (found + temperature * lead * rng.gumbel(size=len(found))).argmax()
             points[m], channel = rows[chosen], trials[chosen]
