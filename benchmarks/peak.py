@@ -8,8 +8,8 @@ import numpy as np
 
 from benchmarks.timing import best_of
 from pinchcast.kernels.paper import surrogate
+from pinchcast.kernels.paper.sweep import scan, set_polynomial
 from pinchcast.kernels.search import moves, table
-from pinchcast.kernels.search.scan import scan, set_polynomial
 from pinchcast.kernels.support.simd import LANES, fma, load, splat, store
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts

@@ -4,8 +4,8 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from pinchcast.kernels.paper import socp, socp_cvxpy, surrogate
+from pinchcast.kernels.paper.sweep import scan
 from pinchcast.kernels.search import table
-from pinchcast.kernels.search.scan import scan
 from pinchcast.model.channel import antenna_terms
 from pinchcast.solvers.fast.scenes import scenes
 from tests.helpers import random_channel, rooms

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.kernels.objectives.goal import NEGLIGIBLE_WEIGHT, Goal
+from pinchcast.kernels.objectives.goal import MAX_MIN, NEGLIGIBLE_WEIGHT, SDMA, Goal
 from pinchcast.kernels.paper.surrogate import TINY
 from pinchcast.kernels.soft_minimum import soft_weights
 from pinchcast.kernels.support.jit import kernel
@@ -37,6 +37,8 @@ def new_smooth_cost(
 ) -> SmoothCost:
     """Allocate the state for users in ``groups`` (K,), so many draws of their channel, and G beams."""
     K = len(groups)
+    if goal and (goal.form, goal.access, len(goal.users)) == (MAX_MIN, SDMA, K):
+        goal = goal._replace(general=None)
     return SmoothCost(
         goal=goal,
         shares=np.zeros(shares),
@@ -77,7 +79,7 @@ def cost(smooth: SmoothCost, noise: float, p: int) -> tuple[float, float]:
     for draw in range(draws):
         least_sinr(smooth, draw * K, noise)
         least, weight_sum = soft_weights(smooth.sinr, p, NEGLIGIBLE_WEIGHT, smooth.weights)
-        level = least * weight_sum ** (-1 / p)  # the pinned results depend on the last bits of this root
+        level = least * weight_sum ** (-1 / p)
         total -= math.log(level) if draws == 1 else math.log1p(level) / draws
         unit = (1.0 if draws == 1 else level / ((1 + level) * draws)) / weight_sum
         noise_gradient = set_gradients(smooth, draw * K, unit, noise_gradient)

@@ -113,7 +113,9 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
             harm = smooth.interference_gradient[row]
             if smooth.groups[row % K] == g:  # its own beam does harm only to an eavesdropper
                 harm = -harm / smooth.sinr[row % K]
-            for i in range(n if harm > 0 else 0):
+            if not harm > 0:
+                continue
+            for i in range(n):
                 weighted = times(beams.channel[row, i].conjugate(), harm)
                 for j in range(i + 1):
                     matrix[i, j] += weighted * beams.channel[row, j]
@@ -164,8 +166,9 @@ def _cost(beams: Beams, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
             scratch[i] = times(beams.w[g, i], 2 * noise_gradient)
         for row in range(len(channel)):
             signal_gradient = beams.smooth.signal_gradient[row, g]
-            for i in range(n if signal_gradient != 0 else 0):
-                scratch[i] += signal_gradient * channel[row, i].conjugate()
+            if signal_gradient != 0:
+                for i in range(n):
+                    scratch[i] += signal_gradient * channel[row, i].conjugate()
         forward(beams.factors[g], scratch, n)
         for i in range(n):
             gradient[2 * (g * n + i)], gradient[2 * (g * n + i) + 1] = scratch[i].real, scratch[i].imag

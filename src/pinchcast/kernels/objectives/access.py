@@ -9,16 +9,13 @@
 
 import math
 
-from pinchcast.kernels.objectives.goal import NOMA, UPLINK, UPLINK_SIC, Goal
+from pinchcast.kernels.objectives.goal import FACTOR, FEEDBACK, FILTERED, NOMA, UPLINK, UPLINK_SIC, Goal
 from pinchcast.kernels.paper.surrogate import TINY
 from pinchcast.kernels.smooth_cost import SmoothCost, least_sinr, set_gradients
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
 from pinchcast.kernels.support.scalar import copy, squared_norm, times
 
-# ``Goal.matrices``: the Cholesky factor and the vectors E·b, both by place; and each user's vector b, whose
-# error is bᴴEb. For the linear receiver, b is a unit vector.
-_FACTOR, _FILTERED, FEEDBACK = range(3)
 _LARGEST_LOG_SHARE = 40.0
 _LEAST_UPLINK_SINR = 1e-15  # below it, 1/error − 1 is rounding
 
@@ -83,8 +80,10 @@ def _superpose(smooth: SmoothCost, goal: Goal) -> None:
     _set_order(goal)
     left = 1.0
     for place in range(G):
-        later = left / (1 + _odds(smooth, place)) if place < G - 1 else 0.0
-        own, left = later * _odds(smooth, place) if place < G - 1 else left, later
+        own, later = left, 0.0  # the last message has all that is left
+        if place < G - 1:
+            later = left / (1 + _odds(smooth, place))
+            own, left = later * _odds(smooth, place), later
         next_group = goal.groups[goal.order[min(place + 1, G - 1)]]
         for k in range(len(goal.users)):
             user = goal.users[k]
@@ -116,7 +115,7 @@ def _carry_back_shares(smooth: SmoothCost, goal: Goal) -> None:
 @kernel
 def _receive_uplink(smooth: SmoothCost, goal: Goal, noise: float) -> None:
     """The strongest user is decoded first, so the users that it still hears are those at lower places."""
-    signal, order, factor, (K, M) = smooth.signal, goal.order, goal.matrices[_FACTOR], smooth.signal.shape
+    signal, order, factor, (K, M) = smooth.signal, goal.order, goal.matrices[FACTOR], smooth.signal.shape
     for k in range(K):
         goal.groups[k].least = squared_norm(signal[k])
     _set_order(goal)
@@ -128,7 +127,7 @@ def _receive_uplink(smooth: SmoothCost, goal: Goal, noise: float) -> None:
             factor[i, j] = times(total, M / noise) if i != j else total.real * M / noise * (1 + 1e-15) + 1
     factored = cholesky(factor, K)  # if it fails, nobody is heard and the search leaves this design
     for i in range(K):
-        filtered, feedback = goal.matrices[_FILTERED, i], goal.matrices[FEEDBACK, order[i]]
+        filtered, feedback = goal.matrices[FILTERED, i], goal.matrices[FEEDBACK, order[i]]
         for j in range(K):
             filtered[j] = feedback[order[j]] = 1.0 * (i == j)
         if factored:
@@ -149,7 +148,7 @@ def _carry_back_uplink(smooth: SmoothCost, goal: Goal, noise: float) -> None:
         for k in range(K):
             gradient[k, m] = 0
         for i in range(K):
-            filtered, sinr, heard = goal.matrices[_FILTERED, i], goal.sinr[order[i]], 0j
+            filtered, sinr, heard = goal.matrices[FILTERED, i], goal.sinr[order[i]], 0j
             for j in range(K):
                 heard += filtered[j].conjugate() * signal[order[j], m]
             heard = times(heard, -2 * M / noise * goal.slopes[order[i]] * (1 + sinr) ** 2 / sinr)

@@ -4,9 +4,11 @@
 2. ``built_in`` or ``plug_in`` gives the softened objective, and its slope in each ln SINR.
 3. ``access`` carries the slopes back to the signals.
 
-Where an objective gives no direction, because it is infeasible or flat, the cost is that of max-min, or of
-secrecy if there are eavesdroppers. Max-min on SDMA needs no ``Goal``: numba then compiles ``smooth_cost``
-alone, which is quicker to compile and to run.
+An objective gives no direction where it is infeasible or flat. The cost is then that of max-min, or that of
+secrecy if there are eavesdroppers.
+
+numba drops a branch that an argument of None rules out. So a problem compiles only one of three costs:
+``smooth_cost.cost`` if it has no ``Goal``, ``_max_min_cost`` for max-min on SDMA, or ``_general_cost``.
 """
 
 import math
@@ -16,15 +18,7 @@ import numpy as np
 from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.objectives import built_in, plug_in
 from pinchcast.kernels.objectives.access import carry_back, set_sinrs
-from pinchcast.kernels.objectives.goal import (
-    LEAST_POWER,
-    MAX_MIN,
-    PLUG_IN,
-    UPLINK,
-    WEIGHTED_SUM,
-    Goal,
-    infeasible_merit,
-)
+from pinchcast.kernels.objectives.goal import MAX_MIN, PLUG_IN, UPLINK, WEIGHTED_SUM, Goal, infeasible_merit
 from pinchcast.kernels.smooth_cost import SmoothCost
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy
@@ -49,7 +43,7 @@ def cost(smooth: SmoothCost, goal: Goal | None, power: float, p: int) -> tuple[f
     """Set the gradients and the merit; return the cost, and its derivative in ``power``, which is ‖W‖²."""
     if goal is None:
         return smooth_cost.cost(smooth, power, p)
-    return _cost_of_goal(smooth, goal, power, p)
+    return _cost_of_goal(smooth, goal, goal.general, power, p)
 
 
 @kernel
@@ -58,32 +52,65 @@ def merit(smooth: SmoothCost, goal: Goal | None) -> float:
     if goal is None:
         return smooth_cost.least_sinr(smooth, 0, 1.0)
     choose_power(smooth, goal)
-    _cost_of_goal(smooth, goal, 1.0, 1)
+    cost(smooth, goal, 1.0, 1)
     return goal.state[0].merit
 
 
 @kernel
 def choose_power(smooth: SmoothCost, goal: Goal | None) -> None:
-    """Only a plug-in may prefer less than the full power, and the uplink has no power control."""
-    if goal is None:
-        return
-    if goal.form == PLUG_IN and goal.access < UPLINK and not goal.state[0].warming:
+    """Set the power that is best for the present unit beamformer, if the objective has a choice."""
+    if goal is not None:
+        _choose_power(smooth, goal, goal.general)
+
+
+@kernel(inline=True)
+def _choose_power(smooth: SmoothCost, goal: Goal, general: bool | None) -> None:
+    if general is not None and _may_save_power(goal):
         plug_in.choose_power(smooth, goal)
 
 
+@kernel(inline=True)
+def _may_save_power(goal: Goal) -> bool:
+    """Only a plug-in may prefer less than the full power, and the uplink has no power control."""
+    return goal.form == PLUG_IN and goal.access < UPLINK and not goal.state[0].warming
+
+
+@kernel(inline=True)
+def _cost_of_goal(
+    smooth: SmoothCost, goal: Goal, general: bool | None, power: float, p: int
+) -> tuple[float, float]:
+    if general is None:
+        return _max_min_cost(smooth, goal, power, p)
+    return _general_cost(smooth, goal, power, p)
+
+
 @kernel
-def _cost_of_goal(smooth: SmoothCost, goal: Goal, power: float, p: int) -> tuple[float, float]:
-    state, value = goal.state[0], math.nan
-    if goal.form != PLUG_IN or goal.access >= UPLINK or state.warming:
+def _max_min_cost(smooth: SmoothCost, goal: Goal, power: float, p: int) -> tuple[float, float]:
+    state = goal.state[0]
+    state.noise = state.least_noise
+    state.merit = math.log2(smooth_cost.least_sinr(smooth, 0, state.noise * power))
+    copy(smooth.sinr, goal.sinr)
+    value = built_in.max_min(goal, p)
+    copy(goal.slopes, smooth.weights)
+    return -value, state.noise * smooth_cost.set_gradients(smooth, 0, 1.0, 0.0)
+
+
+@kernel
+def _general_cost(smooth: SmoothCost, goal: Goal, power: float, p: int) -> tuple[float, float]:
+    state = goal.state[0]
+    if not _may_save_power(goal):
         state.noise = state.least_noise
-    noise = state.noise * power
+    noise = state.noise * power  # this takes out the scale of W
     least = set_sinrs(smooth, goal, noise)
+    # An objective other than max-min replaces this merit if the design is feasible.
     state.merit = math.log2(least) if goal.form == MAX_MIN else infeasible_merit(least)
     if goal.form == MAX_MIN or state.warming:
         value = built_in.max_min(goal, p)
     elif goal.form == WEIGHTED_SUM:
         value = built_in.weighted_sum(goal, least, p)
-    elif goal.form == LEAST_POWER:
+    elif goal.form == PLUG_IN:
+        value = plug_in.smoothed(goal, least, p)
+    else:  # the least power: its cost is ln of ‖W‖² over the highest noise that all users can bear
         value, highest_noise = built_in.least_power(smooth, goal, noise, p)
         if highest_noise > 0:
             state.merit = math.log2(highest_noise / power)
@@ -91,13 +118,18 @@ def _cost_of_goal(smooth: SmoothCost, goal: Goal, power: float, p: int) -> tuple
             state.noise = highest_noise / power
             carry_back(smooth, goal, noise)
             return math.log(power) - value, 1 / power
-    else:
-        value = plug_in.smoothed(goal, least, p)
     if math.isnan(value):
-        kept, leaks = (state.merit, state.scale), len(goal.sinr) > len(goal.users)
-        state.scale = 1.0
-        value = (
-            built_in.weighted_sum(goal, least, p) if leaks else built_in.max_min(goal, p)
-        ) - _NO_DIRECTION
-        state.merit, state.scale = kept
+        value = _stand_in(goal, least, p) - _NO_DIRECTION
     return -value, state.noise * carry_back(smooth, goal, noise)
+
+
+@kernel
+def _stand_in(goal: Goal, least: float, p: int) -> float:
+    """The value and the slopes where the objective gives no direction. The merit stays the objective's."""
+    if len(goal.sinr) == len(goal.users):
+        return built_in.max_min(goal, p)
+    state = goal.state[0]
+    kept, state.scale = (state.merit, state.scale), 1.0
+    secrecy = built_in.weighted_sum(goal, least, p)
+    state.merit, state.scale = kept
+    return secrecy

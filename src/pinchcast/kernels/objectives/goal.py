@@ -15,11 +15,15 @@ from pinchcast.kernels.support.jit import kernel
 
 MAX_MIN, LEAST_POWER, WEIGHTED_SUM, PLUG_IN = range(4)  # the forms of an objective
 SDMA, NOMA, UPLINK, UPLINK_SIC = range(4)  # the ways in which the rates follow from the channel
+# ``Goal.matrices``: the Cholesky factor and the vectors E·b, both by place; and each user's vector b, whose
+# error is bᴴEb. For the linear receiver, b is a unit vector.
+FACTOR, FILTERED, FEEDBACK = range(3)
 INFEASIBLE = -1e100  # no feasible design has a merit this low
 NEGLIGIBLE_WEIGHT = 1e-18
 _HIGHEST_SNR = 1e12  # the search for the least power gives up at this SNR
 
-# The noise counts the power that is not used: it is 1 at the full power, and 2 at half of it.
+# In the kernels, "noise" is the receivers' noise power. Beams have unit norm, so a search that uses less
+# power raises the noise instead: it is 1 at the full power, and 2 at half of it.
 STATE = np.dtype(
     [
         ("noise", float),
@@ -67,6 +71,7 @@ class Goal(NamedTuple):
     trials: np.ndarray  # (K + G + E + 1, trials) rates, group rates and leak rates, and the share of Pt
     values: np.ndarray  # (trials,) merits
     jitter: np.ndarray  # (samples, K + G + E) the perturbations that smooth a plug-in
+    general: bool | None = True  # None for max-min on SDMA; numba then leaves out the code for all else
 
 
 @kernel

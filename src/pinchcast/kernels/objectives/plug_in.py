@@ -84,7 +84,9 @@ def choose_power(smooth: SmoothCost, goal: Goal) -> None:
 def _input(goal: Goal, i: int) -> float:
     """The SINR behind row i of the trials."""
     K, G = len(goal.users), len(goal.groups)
-    return goal.sinr[i] if i < K else goal.groups[i - K].soft if i < K + G else goal.sinr[i - G]
+    if K <= i < K + G:
+        return goal.groups[i - K].soft
+    return goal.sinr[i if i < K else i - G]
 
 
 @kernel

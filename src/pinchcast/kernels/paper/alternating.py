@@ -14,7 +14,8 @@ import numpy as np
 
 from pinchcast.kernels.paper import socp
 from pinchcast.kernels.paper.surrogate import Surrogate, set_exact, set_linearised, set_surrogate
-from pinchcast.kernels.search import moves, scan, table
+from pinchcast.kernels.paper.sweep import sweep
+from pinchcast.kernels.search import moves, table
 from pinchcast.kernels.support.callback import call_back
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy
@@ -46,7 +47,7 @@ def algorithm_1(search: table.Search, surrogate: Surrogate, run: Run) -> None:
         start(search, run, r)
         while True:
             set_exact(surrogate, search.signal)
-            scan.sweep(search, surrogate)
+            sweep(search, surrogate)
             set_linearised(surrogate, search.signal)
             snr = transmit_step(search, surrogate, run, r)
             if finished(search, run, r, snr):
@@ -60,7 +61,7 @@ def algorithm_2(search: table.Search, surrogate: Surrogate, run: Run, scaled: bo
         start(search, run, r)
         while True:
             set_surrogate(surrogate, search.signal, scaled)  # Lemma 2
-            scan.sweep(search, surrogate)  # P4, for each antenna
+            sweep(search, surrogate)  # P4, for each antenna
             set_surrogate(surrogate, search.signal, scaled)
             snr = transmit_step(search, surrogate, run, r)  # P6
             if finished(search, run, r, snr):

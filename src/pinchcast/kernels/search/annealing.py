@@ -15,10 +15,11 @@ import numpy as np
 
 from pinchcast.kernels.beamforming.sca import refine
 from pinchcast.kernels.paper.surrogate import Surrogate, set_exact
+from pinchcast.kernels.paper.sweep import sweep
 from pinchcast.kernels.search import moves, table
-from pinchcast.kernels.search.heat_bath import heat_bath_sweep, soft_transmit
+from pinchcast.kernels.search.heat_bath import Record, heat_bath_sweep, soft_transmit
 from pinchcast.kernels.search.pattern_search import pattern_search
-from pinchcast.kernels.search.scan import sweep
+from pinchcast.kernels.search.scan import Chance
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, normalise, random_normal
 
@@ -51,26 +52,24 @@ class Run(NamedTuple):
 @kernel
 def anneal(search: table.Search, surrogate: Surrogate, scenes: table.Scenes, run: Run) -> None:
     """Fill in the results of ``run``."""
-    M = len(search.w)
+    M, record = len(search.w), Record(search.record_snr, run.record_index, run.record_w)
     for r in range(len(run.trace)):
         table.enter(search, scenes, r)
         best = -1.0
         for cooling in range(run.trace.shape[1]):
             copy(run.w[r], run.record_w)
-            # With few antennas, w decides where a cooling ends, so it is redrawn. For M = 1 that
-            # only turns the phase, but the pinned results depend on its draws and its rounding.
+            # With few antennas, w decides where a cooling ends, so it is redrawn.
+            # For M = 1, that only turns its phase.
             if cooling and (M == 1 or search.steers):
                 for m in range(M):
                     run.record_w[m] = random_normal(run.states[r : r + 1])
                 normalise(run.record_w)
-            record = moves.place(search, run.start[r], run.record_w)
+            record.snr[0] = moves.place(search, run.start[r], run.record_w)
             for m in range(M):
                 copy(search.point[m], run.record_index[m])
             for i in range(len(run.exponents)):
-                record = heat_bath_sweep(
-                    search, surrogate, run.exponents[i], run.temperatures[i], run.noise,
-                    run.states[r : r + 1], record, run.record_index, run.record_w,
-                )  # fmt: skip
+                chance = Chance(run.noise, run.states[r : r + 1], run.temperatures[i] * run.exponents[i])
+                heat_bath_sweep(search, surrogate, record, chance, run.exponents[i])
                 moves.refresh(search)
                 soft_transmit(search, run.exponents[i], run.scratch[:M])
             snr = _finish(search, surrogate, run, r)

@@ -58,6 +58,12 @@ def refresh(search: Search) -> float:
 
 
 @kernel(inline=True)
+def is_unfed(search: Search, m: int) -> bool:
+    """Whether a prescribed beamformer gives waveguide m no power, so that its antennas do not matter."""
+    return search.fixed_beamformer and search.w[m] == 0
+
+
+@kernel(inline=True)
 def ranks(search: Search, n: int) -> tuple[int, int]:
     """The range of ranks that antenna n can move to."""
     return (0, len(search.strengths)) if search.ranked else (n, n + 1)

@@ -111,12 +111,8 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
                 smooth.signal[j, g] += complex(re[j], im[j]) * complex(x[at], x[at + 1])
     cost, slope = cost_at(smooth, power, p, x, gradient)
     for m in range(M):
-        re, im, back_re, back_im = (
-            state.channel[m, 0],
-            state.channel[m, 1],
-            state.scratch[0],
-            state.scratch[1],
-        )
+        re, im = state.channel[m, 0], state.channel[m, 1]
+        back_re, back_im = state.scratch[0], state.scratch[1]
         for j in range(J):
             back_re[j] = back_im[j] = 0.0
         for g in range(G):
@@ -164,11 +160,12 @@ def _add_antenna(state: Refinement, m: int, n: int) -> None:
         slope_re[j] = turning[j] * im[j]
     for j in range(len(far)):
         slope_im[j] = -turning[j] * re[j]
-    for j in range(len(far) if len(state.factor) else 0):
-        factor = state.factor[m, n, j] + times(state.factor_slope[m, n, j], x - state.start[m, n])
-        term = complex(re[j], im[j])
-        slope = complex(slope_re[j], slope_im[j]) * factor + term * state.factor_slope[m, n, j]
-        term *= factor
-        re[j], im[j], slope_re[j], slope_im[j] = term.real, term.imag, slope.real, slope.imag
+    if len(state.factor):
+        for j in range(len(far)):
+            factor = state.factor[m, n, j] + times(state.factor_slope[m, n, j], x - state.start[m, n])
+            term = complex(re[j], im[j])
+            slope = complex(slope_re[j], slope_im[j]) * factor + term * state.factor_slope[m, n, j]
+            term *= factor
+            re[j], im[j], slope_re[j], slope_im[j] = term.real, term.imag, slope.real, slope.imag
     add(1.0, re, state.channel[m, 0])
     add(1.0, im, state.channel[m, 1])

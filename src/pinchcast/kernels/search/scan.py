@@ -1,142 +1,104 @@
-"""Element-wise one-dimensional search: the best grid point for one antenna while all others stay put.
+"""The loop over moves, which draws one antenna's new grid point by the Gumbel-max trick.
 
-It maximises minₖ fₖ, the least of the users' surrogates. ``sweep`` does this for each antenna in turn:
+Add a Gumbel draw, times the temperature T, to the score of each point. The best sum then belongs to a point
+with probability ∝ exp(score / T), so one pass over the grid is enough. At T = 0 it is the best point.
 
-1. Write each fₖ as a quadratic polynomial in the antenna's channel term (``set_polynomial``).
-2. Evaluate the polynomials at all free points, in single precision and four vectors at a time (``scan``).
-3. Score the best point again in double precision, and move the antenna only if it gains.
+The scans differ only in their ``Scorer``.
 """
 
-import math
+from typing import NamedTuple, Protocol
 
 import numpy as np
-from numba.cpython.unsafe.numbers import trailing_zeros
 
-from pinchcast.kernels.paper.surrogate import TINY, Surrogate, evaluate
-from pinchcast.kernels.search.moves import change, lift, occupy, opening, put_down, ranks, refresh
-from pinchcast.kernels.search.table import BLOCK, Search, grid_terms
-from pinchcast.kernels.support import simd
-from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, times
-from pinchcast.kernels.support.simd import LANES, above, fma, load, maximum, minimum, splat
+from pinchcast.kernels.search import moves
+from pinchcast.kernels.search.blocks import (
+    Block,
+    add_scaled,
+    any_above,
+    block_best,
+    filled,
+    lesser,
+    load_block,
+)
+from pinchcast.kernels.search.table import BLOCK, Search
+from pinchcast.kernels.support.jit import kernel, kernel_method
+from pinchcast.kernels.support.scalar import random
 
-Vector = object  # a simd.vector; it exists only inside kernels
+GUMBEL_PERIOD = 2**13  # draws that the scans share, each from its own random offset
+NO_SCORE = -1e20  # below the score of any point worth drawing, and above that of a blocked one
+
+
+class Chance(NamedTuple):
+    """The random part of a scan."""
+
+    gumbel: np.ndarray  # (GUMBEL_PERIOD + BLOCK,) Gumbel draws
+    state: np.ndarray  # (1,) of the random numbers
+    temperature: float  # in the units of the score
+
+
+class Window(NamedTuple):
+    """The part of a waveguide in which an antenna has one rank. Its points count from ``first``."""
+
+    entries: np.ndarray  # (blocks, K, 2, BLOCK) of ``Search.table``
+    ceiling: np.ndarray
+    first: int
+    chance: Chance
+    offset: int  # of its first point's Gumbel draw
+
+
+class Scorer(Protocol):
+    """A NamedTuple that scores the moves of one antenna."""
+
+    @kernel_method
+    def draw(
+        self, search: Search, m: int, n: int, rank: int, window: Window, bar: float
+    ) -> tuple[int, float]:
+        """The window's best point above ``bar`` for the lifted antenna, or −1, and the new bar."""
+
+
+class BlockScorer(Protocol):
+    """Most scorers only set some coefficients in ``draw``, and then call ``best_point``."""
+
+    @kernel_method
+    def score(self, window: Window, block: int, scores: Block, bar: float) -> Block:
+        """Add the block's scores to ``scores``. It may stop once no point can end above ``bar``."""
 
 
 @kernel(inline=True)
-def set_polynomial(
-    search: Search, surrogate: Surrogate, m: int, rank: int, level: float, scale: float
-) -> None:
-    """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the lifted antenna's table entry T."""
-    for k in range(len(search.signal)):
-        others = search.signal[k] - search.w[m] * search.removed[k]
-        weight = times(search.w[m], search.user_gain[k] * search.strengths[rank])
-        slope = (
-            surrogate.slope[k] - surrogate.curvature[k] * (others - surrogate.centre[k]).conjugate()
-        ) * weight
-        search.polynomial[k, 0] = -surrogate.curvature[k] * abs2(weight) * scale
-        search.polynomial[k, 1] = 2 * scale * slope.real
-        search.polynomial[k, 2] = -2 * scale * slope.imag
-        search.polynomial[k, 3] = (evaluate(surrogate, k, others) - level) * scale
+def move_antenna(search: Search, scorer: Scorer, chance: Chance, m: int, n: int, bar: float) -> int:
+    """Move antenna n of waveguide m to a drawn point above ``bar``. Returns its rank, or −1 if it stays."""
+    moves.occupy(search, m, search.point[m, n], -1)
+    offset, chosen, chosen_rank = int(random(chance.state) * GUMBEL_PERIOD), -1, n
+    low, high = moves.ranks(search, n)
+    for rank in range(low, high):
+        moves.lift(search, m, n, rank)
+        entries, ceiling, first = moves.opening(search, m, n, rank)
+        window = Window(entries, ceiling, first, chance, offset + first)
+        drawn, bar = scorer.draw(search, m, n, rank, window, bar)
+        if drawn >= 0:
+            chosen, chosen_rank = first + drawn, rank
+    if not moves.put_down(search, m, n, chosen_rank, chosen):
+        return -1
+    for k in range(len(search.channel)):
+        search.channel[k, m] += moves.change(search, chosen_rank, k)
+    return chosen_rank
 
 
-@kernel
-def user_block(table: np.ndarray, at: int, polynomial: np.ndarray, k: int) -> tuple[Vector, ...]:
-    """User k's polynomial at the BLOCK table entries from flat offset ``at``, as four vectors."""
-    coefficients = (
-        splat(polynomial[k, 0]),
-        splat(polynomial[k, 1]),
-        splat(polynomial[k, 2]),
-        splat(polynomial[k, 3]),
-    )
-    return (
-        _polynomial(table, at, coefficients),
-        _polynomial(table, at + LANES, coefficients),
-        _polynomial(table, at + 2 * LANES, coefficients),
-        _polynomial(table, at + 3 * LANES, coefficients),
-    )
+@kernel(inline=True)
+def best_point(scorer: BlockScorer, window: Window, bar: float) -> tuple[int, float]:
+    """The point with the best score above ``bar``, or −1, and that score."""
+    drawn = -1
+    for block in range(len(window.entries)):
+        scores = scorer.score(window, block, gumbel_block(window, block), bar)
+        if any_above(scores, bar):
+            lane, bar = block_best(scores)
+            drawn = block * BLOCK + lane
+    return drawn, bar
 
 
-@kernel
-def _polynomial(table: np.ndarray, at: int, coefficients: tuple[Vector, ...]) -> Vector:
-    re, im = load(table, at), load(table, at + BLOCK)
-    return fma(
-        re,
-        fma(coefficients[0], re, coefficients[1]),
-        fma(im, fma(coefficients[0], im, coefficients[2]), coefficients[3]),
-    )
-
-
-@kernel
-def load_block(array: np.ndarray, at: int) -> tuple[Vector, ...]:
-    """BLOCK numbers from flat offset ``at``, as four vectors."""
-    return load(array, at), load(array, at + LANES), load(array, at + 2 * LANES), load(array, at + 3 * LANES)
-
-
-@kernel
-def block_best(part0: Vector, part1: Vector, part2: Vector, part3: Vector) -> tuple[int, float]:
-    """The place and the value of the first maximum in a block."""
-    top = simd.largest(maximum(maximum(part0, part1), maximum(part2, part3)))
-    bar = splat(top)
-    lower = (
-        above(bar, part0)
-        | above(bar, part1) << LANES
-        | above(bar, part2) << 2 * LANES
-        | above(bar, part3) << 3 * LANES
-    )
-    return trailing_zeros(~lower), top  # type: ignore[call-arg]
-
-
-@kernel
-def scan(table: np.ndarray, ceiling: np.ndarray, polynomial: np.ndarray) -> int:
-    """The free point that maximises the least of the users' polynomials; −1 if none is above zero."""
-    blocks, K = table.shape[:2]
-    best, bar = -1, splat(0.0)
-    for block in range(blocks):
-        least0, least1, least2, least3 = load_block(ceiling, block * BLOCK)
-        for k in range(K):
-            values = user_block(table, (block * K + k) * 2 * BLOCK, polynomial, k)
-            least0, least1, least2, least3 = (
-                minimum(least0, values[0]),
-                minimum(least1, values[1]),
-                minimum(least2, values[2]),
-                minimum(least3, values[3]),
-            )
-            # After every eighth user, give up a block that cannot win.
-            if k & 7 == 7 and not above(maximum(maximum(least0, least1), maximum(least2, least3)), bar):
-                break
-        if above(maximum(maximum(least0, least1), maximum(least2, least3)), bar):
-            lane, top = block_best(least0, least1, least2, least3)
-            best, bar = block * BLOCK + lane, splat(top)
-    return best
-
-
-@kernel
-def sweep(search: Search, surrogate: Surrogate) -> float:
-    """Move each antenna in turn to the point that maximises minₖ fₖ; return the least SNR."""
-    M, N, K = search.terms.shape
-    level = math.inf
-    for k in range(K):
-        level = min(level, evaluate(surrogate, k, search.signal[k]))
-    for m in range(M):
-        for n in range(0 if search.fixed_beamformer and search.w[m] == 0 else N):
-            occupy(search, m, search.point[m, n], -1)
-            best, best_rank = -1, n
-            low, high = ranks(search, n)
-            for rank in range(low, high):
-                lift(search, m, n, rank)
-                set_polynomial(search, surrogate, m, rank, level, 1 / max(level, TINY) if level > 0 else 1.0)
-                table, ceiling, first = opening(search, m, n, rank)
-                point = scan(table, ceiling, search.polynomial)
-                if point >= 0 and first + point != search.point[m, n]:
-                    grid_terms(search, m, first + point, search.trial)
-                    reached = math.inf
-                    for k in range(K):
-                        reached = min(
-                            reached,
-                            evaluate(surrogate, k, search.signal[k] + search.w[m] * change(search, rank, k)),
-                        )
-                    if reached > level:
-                        best, best_rank, level = first + point, rank, reached
-            put_down(search, m, n, best_rank, best)
-    return refresh(search)
+@kernel(inline=True)
+def gumbel_block(window: Window, block: int) -> Block:
+    """A block's Gumbel draws times the temperature. A blocked point gets less than ``NO_SCORE``."""
+    draws = load_block(window.chance.gumbel, (window.offset + block * BLOCK) % GUMBEL_PERIOD)
+    scaled = add_scaled(filled(-0.0), window.chance.temperature, draws)
+    return lesser(load_block(window.ceiling, block * BLOCK), scaled)

@@ -69,6 +69,7 @@ class Search(NamedTuple):
     w: np.ndarray  # (M,)
     signal: np.ndarray  # (K,) channel·w
     snr: np.ndarray  # (K,) working space
+    record_snr: np.ndarray  # (1,) for ``heat_bath.Record``
 
 
 def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
@@ -107,6 +108,7 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
         w=np.zeros(M, complex),
         signal=np.zeros(K, complex),
         snr=np.zeros(K),
+        record_snr=np.zeros(1),
     )
 
 
@@ -190,5 +192,6 @@ def exact_terms(search: Search, m: int, x: float, terms: np.ndarray) -> None:
 def grid_terms(search: Search, m: int, point: int, terms: np.ndarray) -> None:
     """The same at a grid point, on the layout's channel."""
     exact_terms(search, m, (search.first_point[m] + point) * search.step, terms)
-    for k in range(len(terms) if search.factor.shape[2] else 0):
-        terms[k] *= search.factor[k, m, point]
+    if search.factor.shape[2]:
+        for k in range(len(terms)):
+            terms[k] *= search.factor[k, m, point]

@@ -3,8 +3,8 @@
 A sweep takes the waveguides in turn:
 
 1. Give each user a weight: the slope of the softened objective in its rate.
-2. Move the waveguide's antennas by one of two scans, which know only those weights. In ``wmmse`` the
-   beamformer W follows each move, and in ``fixed_beams`` it stays.
+2. Move the waveguide's antennas by one of three scans, which know only those weights. In ``wmmse`` the
+   beamformer W follows each move, in ``fixed_beams`` it stays, and ``uplink`` scores exact SINRs.
 3. Take a few L-BFGS steps on W, and keep the design if its merit is the best so far.
 
 At a high SNR, a search keeps the first fragile nulls that it finds, so a cooling begins at a lower power. Its
@@ -19,14 +19,15 @@ import numpy as np
 from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.objectives.cost import choose_power, cost, merit
 from pinchcast.kernels.objectives.goal import NOMA, PLUG_IN, UPLINK, Goal, limit_snr
-from pinchcast.kernels.search import fixed_beams, moves, wmmse
+from pinchcast.kernels.search import fixed_beams, moves, uplink, wmmse
 from pinchcast.kernels.search.heat_bath import gumbel_table
+from pinchcast.kernels.search.scan import Chance
 from pinchcast.kernels.search.table import Search
 from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, random, random_normal, squared_norm
 
-FOLLOWING, FIXED, EXACT = range(3)  # the two scans, by what W does; and the uplink's exact form of the first
+FOLLOWING, FIXED, EXACT = range(3)  # those three scans
 _STEPS, _QUENCH_STEPS, _START_STEPS = 3, 12, 10  # of L-BFGS: after a waveguide, at T = 0, and on a random W
 _TOLERANCE = 1e-6  # of those steps
 # WMMSE lowers a weighted sum, and so has no minimum in it. Its weights are therefore a running mean of the
@@ -62,7 +63,8 @@ class Weighted(NamedTuple):
     slopes: np.ndarray  # (K,) in ln SINR; those of the users sum to 1
     weights: np.ndarray  # (K,) the running mean of the slopes in the rates
     following: wmmse.Wmmse
-    fixed: fixed_beams.FixedBeams
+    fixed: fixed_beams.FixedBeams | None  # None for the uplink, so that numba compiles one link's scans
+    gumbel: np.ndarray  # Gumbel draws
     state: np.ndarray  # (1,) of the random numbers
     record: Record  # of this cooling
     best: Record  # of the layout
@@ -70,7 +72,7 @@ class Weighted(NamedTuple):
 
 def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.ndarray) -> Weighted:
     """Allocate it for one layout, beside a search and its beams. seed: (1,)."""
-    K, state, uplink = len(search.signal), seed.copy(), goal.access >= UPLINK
+    K, is_uplink = len(search.signal), goal.access >= UPLINK
     record, best = (
         Record(
             merit=np.full(1, -math.inf),
@@ -84,12 +86,13 @@ def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.n
     )
     return Weighted(
         beams=beams,
-        tunes=not (uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
+        tunes=not (is_uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
         slopes=np.zeros(K),
         weights=np.zeros(K),
-        following=wmmse.new_wmmse(search, goal, K if uplink else len(beams.w), gumbel_table(), state),
-        fixed=fixed_beams.new_fixed_beams(search, gumbel_table(), state),
-        state=state,
+        following=wmmse.new_wmmse(search, K if is_uplink else len(beams.w)),
+        fixed=None if is_uplink else fixed_beams.new_fixed_beams(K),
+        gumbel=gumbel_table(),
+        state=seed.copy(),
         record=record,
         best=best,
     )
@@ -117,12 +120,14 @@ def cool(
     for cooling in range(len(merits)):
         moves.place(search, start, search.w)
         for m in range(len(start)):
-            for n in range(start.shape[1] if cooling and cooling % 2 == 0 else 0):
-                moves.occupy(search, m, search.point[m, n], -1)
-                moves.put_down(search, m, n, n, int(random(work.state) * search.point_count[m]))
+            if cooling and cooling % 2 == 0:
+                for n in range(start.shape[1]):
+                    moves.occupy(search, m, search.point[m, n], -1)
+                    moves.put_down(search, m, n, n, int(random(work.state) * search.point_count[m]))
             copy(search.point[m], record.point[m])
-            for g in range(len(beams.w) if work.tunes else 0):
-                record.w[g, m] = random_normal(work.state)
+            if work.tunes:
+                for g in range(len(beams.w)):
+                    record.w[g, m] = random_normal(work.state)
         for i in range(len(record.shares)):
             record.shares[i] = 0.0
         for i in range(len(steps.exponents)):
@@ -153,15 +158,10 @@ def sweep(search: Search, work: Weighted, scan: int, p: int, temperature: float)
         if scan == FOLLOWING:
             if has_slope:
                 _average_slopes(work)
-            wmmse.move_antennas(search, beams, goal, work.following, work.weights, m, 0, temperature)
-        elif has_slope and scan == EXACT:
-            wmmse.move_antennas(search, beams, goal, work.following, work.slopes, m, p, temperature)
+            chance = Chance(work.gumbel, work.state, temperature)
+            wmmse.move_antennas(search, beams, goal, work.following, chance, work.weights, m)
         elif has_slope:
-            _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
-            # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.
-            exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
-            noise = goal.state[0].noise
-            fixed_beams.move_antennas(search, beams, work.fixed, work.slopes, noise, m, exponent, temperature)
+            _move_by_slopes(search, work, work.fixed, m, p, temperature)
         _improve(work, p, _STEPS if temperature > 0 else _QUENCH_STEPS)
         _keep_if_better(search, work, work.record)
     moves.refresh(search)
@@ -180,6 +180,30 @@ def finish(search: Search, work: Weighted, design: Record, first_p: int, last_p:
     return work.record.merit[0]
 
 
+@kernel
+def compete(search: Search, work: Weighted) -> float:
+    """Score the present design, and let it compete for ``best``. Returns the best merit."""
+    merit(work.beams.smooth, _goal(work))
+    _keep_if_better(search, work, work.best)
+    return work.best.merit[0]
+
+
+@kernel(inline=True)
+def _move_by_slopes(
+    search: Search, work: Weighted, fixed: fixed_beams.FixedBeams | None, m: int, p: int, temperature: float
+) -> None:
+    """The scan EXACT for the uplink, and FIXED for the downlink."""
+    beams, goal = work.beams, _goal(work)
+    # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.
+    exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
+    chance = Chance(work.gumbel, work.state, temperature * exponent)
+    if fixed is None:
+        uplink.move_antennas(search, beams, goal, work.following, chance, work.slopes, m, exponent)
+    else:
+        _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
+        fixed_beams.move_antennas(search, beams, fixed, chance, work.slopes, goal.state[0].noise, m, exponent)
+
+
 @kernel(inline=True)
 def _goal(work: Weighted) -> Goal:
     return work.beams.smooth.goal  # type: ignore[return-value]
@@ -192,7 +216,7 @@ def _place(search: Search, work: Weighted, design: Record) -> None:
     multigroup.set_beamformer(work.beams, design.w)
     copy(design.shares, work.beams.smooth.shares)
     goal.state[0].noise = max(design.noise[0], goal.state[0].least_noise)
-    merit(work.beams.smooth, goal)
+    merit(work.beams.smooth, goal)  # this sets ``state.merit``
     work.record.merit[0] = -math.inf
     _keep_if_better(search, work, work.record)
 

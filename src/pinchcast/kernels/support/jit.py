@@ -14,7 +14,8 @@ from typing import Any
 
 import numba
 from filelock import FileLock
-from numba.core import caching, compiler, event, registry
+from numba.core import caching, compiler, event, registry, types
+from numba.extending import overload_method
 
 from pinchcast import bundled
 from pinchcast.errors import UsageError
@@ -24,7 +25,9 @@ _COMPILED_FOLDERS = ("model", "kernels", "solvers", "baselines", "theory")
 _PLAIN_BUT_COMPILED = ("model/propagation.py",)
 _PATIENCE_SECONDS = 20
 _UNUSED_SECONDS = 14 * 24 * 3600  # after which a cache folder is removed
-_KNOWN_NUMBA = "0.68."  # ``_ForLinking`` relies on its internals; other versions compile the usual way
+# ``_ForLinking`` and ``_Inner`` rely on this version's internals. Other versions compile in the usual way.
+_KNOWN_NUMBA = numba.__version__.startswith("0.68.")
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 if vars(numba.config)["DISABLE_JIT"]:
     raise UsageError("pinchcast's kernels run only when compiled: unset NUMBA_DISABLE_JIT.")
@@ -41,15 +44,40 @@ def kernel(function: Any = None, *, allocates: bool = False, inline: bool = Fals
     if function is None:
         return functools.partial(kernel, allocates=allocates, inline=inline)
     compile_: Callable[..., Any] = functools.partial(
-        numba.njit, nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=allocates, forceinline=inline
+        numba.njit, **_OPTIONS, _nrt=allocates, forceinline=inline
     )
     dispatcher = compile_()(function)
-    if numba.__version__.startswith(_KNOWN_NUMBA):
+    if _KNOWN_NUMBA:
         dispatcher.__class__ = _Entry
         dispatcher.inner = compile_(no_cpython_wrapper=True, pipeline_class=_ForLinking)(function)
+        dispatcher.inner.__class__ = _Inner
     if _cache_folder():
         dispatcher._cache = _Cache(function)
     return dispatcher
+
+
+def kernel_method(declared: Any) -> Any:
+    """Let kernels call the method of this name and these arguments, on any NamedTuple that has it.
+
+    A kernel that takes a function cannot be cached, but one that takes such a tuple can.
+    """
+
+    @functools.wraps(declared)
+    def of_type(kind: Any, *arguments: Any) -> Any:
+        return getattr(kind.instance_class, declared.__name__)
+
+    options: dict[str, Any] = _OPTIONS | {"_nrt": False, "forceinline": True}
+    if _KNOWN_NUMBA:
+        options["pipeline_class"] = _ForLinking
+    overload_method(types.BaseNamedTuple, declared.__name__, jit_options=options, strict=False)(of_type)
+    return declared
+
+
+class _Inner(registry.CPUDispatcher):
+    """A kernel as other kernels call it. numba would compile it again for each constant argument."""
+
+    def get_call_template(self, args: Any, kws: Any) -> Any:
+        return super().get_call_template(tuple(map(types.unliteral, args)), kws)
 
 
 class _Entry(registry.CPUDispatcher):
