@@ -109,9 +109,8 @@ def multi_start(
                 else:
                     copy(points[start], descent.x[lbfgs.TRIAL])
                 lbfgs.begin(descent, n / p, stage.steps, stage.tolerance)
-                while lbfgs.wants_more(
-                    descent, _cost(work, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])
-                ):
+                x, gradient = descent.x[lbfgs.TRIAL], descent.gradient[lbfgs.TRIAL]
+                while lbfgs.wants_more(descent, _cost(work, x, p, gradient)):
                     pass
                 cost, same = lbfgs.lowest(descent), stage.same_within
                 if not kept or cost < costs[0] + same:
@@ -188,9 +187,8 @@ def _set_beams(work: Work, x: np.ndarray) -> float:
         for chain in range(work.chains):
             at = n + 2 * (g * work.chains + chain)
             a, b = x[at], x[at + 1]
-            for i in range(
-                np.uint64(chain * per_chain), np.uint64((chain + 1) * per_chain)
-            ):  # unsigned vectorises
+            # Only a loop with an unsigned index vectorises.
+            for i in range(np.uint64(chain * per_chain), np.uint64((chain + 1) * per_chain)):
                 re[i], im[i] = a * cos[i] - b * sin[i], a * sin[i] + b * cos[i]
     weights = x[n : n + 2 * G * work.chains]
     return per_chain * dot(weights, weights)
@@ -218,8 +216,7 @@ def _cost(work: Work, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
             imag = fma(splat_wide(1.0), imag_first, imag_second)
             smooth.signal[k, g] = complex(summed(real), summed(imag))
     cost, noise_gradient = cost_at(smooth, power, p, x, gradient)
-    for i in range(n):
-        gradient[i] = 0.0
+    gradient[:n] = 0.0
     for g in range(G):
         re, im = work.beams[0, g], work.beams[1, g]
         for i in range(0, padded, WIDE):

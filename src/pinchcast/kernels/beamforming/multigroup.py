@@ -126,8 +126,7 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
             for i in range(n):
                 for j in range(i + 1):
                     matrix[i, j] = 1.0 * (i == j)
-    for i in range(2 * G * n):
-        descent.x[lbfgs.TRIAL, i] = 0.0
+    descent.x[lbfgs.TRIAL][:] = 0
     copy(smooth.shares, descent.x[lbfgs.TRIAL, 2 * G * n :])
     lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
     while lbfgs.wants_more(descent, _cost(beams, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):

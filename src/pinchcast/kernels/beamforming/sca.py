@@ -43,7 +43,7 @@ def refine(h: np.ndarray, w: np.ndarray, signal: np.ndarray, scratch: np.ndarray
             for i in range(n):
                 entry = rotation * h[k, i]
                 rows[k, i], rows[k, n + i] = entry.real, -entry.imag
-        count = _shortest(rows, active, count, gram, vectors[1], vectors[2], x)
+        count = _shortest(rows, active, count, gram, vectors)
         if count < 0:
             return snr, 1
         for i in range(n):
@@ -55,19 +55,12 @@ def refine(h: np.ndarray, w: np.ndarray, signal: np.ndarray, scratch: np.ndarray
 
 
 @kernel
-def _shortest(
-    rows: np.ndarray,
-    active: np.ndarray,
-    count: int,
-    gram: np.ndarray,
-    z: np.ndarray,
-    trial: np.ndarray,
-    x: np.ndarray,
-) -> int:
+def _shortest(rows: np.ndarray, active: np.ndarray, count: int, gram: np.ndarray, vectors: np.ndarray) -> int:
     """Solve step 2, starting from ``count`` active users with the weights z; set x to the answer's direction.
 
-    Returns the new number of active users, or −1 if it fails.
+    x and z are the first rows of ``vectors``. Returns the new number of active users, or −1 if it fails.
     """
+    x, z, trial = vectors[0, : rows.shape[1]], vectors[1], vectors[2]
     carried = count > 0
     for _ in range(20 + 10 * len(active)):
         for a in range(count):
@@ -92,8 +85,7 @@ def _shortest(
             count -= 1
             active[leaving], z[leaving] = active[count], z[count]
             continue
-        for i in range(len(x)):
-            x[i] = 0.0
+        x[:] = 0
         for a in range(count):
             add(z[a], rows[active[a]], x)
         worst, level = -1, level * (1 - 1e-7)

@@ -95,8 +95,7 @@ def _superpose(smooth: SmoothCost, goal: Goal) -> None:
 
 @kernel
 def _carry_back_shares(smooth: SmoothCost, goal: Goal) -> None:
-    for k in range(len(goal.users)):
-        smooth.weights[k] = 0.0
+    smooth.weights[: len(goal.users)] = 0
     after = 0.0  # the slope in ln of the share that the later places have together
     for place in range(len(goal.groups) - 1, -1, -1):
         own, later = 0.0, after
@@ -144,9 +143,8 @@ def _receive_uplink(smooth: SmoothCost, goal: Goal, noise: float) -> None:
 @kernel
 def _carry_back_uplink(smooth: SmoothCost, goal: Goal, noise: float) -> None:
     signal, gradient, order, (K, M) = smooth.signal, smooth.signal_gradient, goal.order, smooth.signal.shape
+    gradient[:] = 0
     for m in range(M):
-        for k in range(K):
-            gradient[k, m] = 0
         for i in range(K):
             filtered, sinr, heard = goal.matrices[FILTERED, i], goal.sinr[order[i]], 0j
             for j in range(K):

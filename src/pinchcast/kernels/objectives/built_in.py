@@ -10,6 +10,7 @@ from pinchcast.kernels.objectives.goal import NEGLIGIBLE_WEIGHT, Goal, infeasibl
 from pinchcast.kernels.smooth_cost import SmoothCost
 from pinchcast.kernels.soft_minimum import power, soft_weights
 from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.scalar import copy
 
 # The penalty on a rate below the floor. It is steeper than any gain from breaking the floor, so the optimum
 # lies just above the floor; and it is sharper than the other minima, so that little is wasted there.
@@ -20,10 +21,8 @@ _PENALTY, _PENALTY_SHARPER = 30.0, 4
 def max_min(goal: Goal, p: int) -> float:
     """ln of the least SINR."""
     K = len(goal.users)
-    for e in range(K, len(goal.slopes)):
-        goal.slopes[e] = 0.0
-    for k in range(K):
-        goal.slopes[k] = goal.sinr[k]
+    goal.slopes[K:] = 0
+    copy(goal.sinr[:K], goal.slopes)
     return _log_soft_minimum(goal, 0, K, p)
 
 

@@ -10,6 +10,8 @@ import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
 
+_Found = tuple[float, float]  # a cost and its position
+
 
 @kernel
 def search(
@@ -17,35 +19,26 @@ def search(
 ) -> None:
     """Fill ``best`` (R,) from the users' x, squared lateral distances and noise powers, each (R, K)."""
     for r in range(len(best)):
-        x, lateral, noise = xs[r], laterals[r], noises[r]
-        found = _better((math.inf, 0.0), 0.0, x, lateral, noise, alpha, length)
-        found = _better(found, length, x, lateral, noise, alpha, length)
+        x, lateral, noise = users = xs[r], laterals[r], noises[r]
+        found = _better((math.inf, 0.0), 0.0, users, alpha, length)
+        found = _better(found, length, users, alpha, length)
         for i in range(len(x)):
             # The peak solves α(u² + d²) + u = 0 in u = x − xᵢ; the other root is a trough.
-            found = _better(
-                found, x[i] + _roots(alpha, 1.0, alpha * lateral[i])[0], x, lateral, noise, alpha, length
-            )
+            found = _better(found, x[i] + _roots(alpha, 1.0, alpha * lateral[i])[0], users, alpha, length)
             for j in range(i):  # loss is common to both users, so it does not move a tie
                 apart = x[j] - x[i]
                 constant = noise[i] * lateral[i] - noise[j] * lateral[j] - noise[j] * apart * apart
                 for u in _roots(noise[i] - noise[j], 2 * noise[j] * apart, constant):
-                    found = _better(found, x[i] + u, x, lateral, noise, alpha, length)
+                    found = _better(found, x[i] + u, users, alpha, length)
         best[r] = found[1]
 
 
 @kernel
-def _better(
-    found: tuple[float, float],
-    point: float,
-    x: np.ndarray,
-    lateral: np.ndarray,
-    noise: np.ndarray,
-    alpha: float,
-    length: float,
-) -> tuple[float, float]:
-    """The (cost, position) of the better of ``found`` and ``point``, if that lies on the waveguide."""
+def _better(found: _Found, point: float, users: tuple, alpha: float, length: float) -> _Found:
+    """The better of ``found`` and ``point``, if that lies on the waveguide."""
     if not 0 <= point <= length:
         return found
+    x, lateral, noise = users
     loss, worst = math.exp(2 * alpha * point), 0.0
     for k in range(len(x)):
         worst = max(worst, loss * noise[k] * ((point - x[k]) ** 2 + lateral[k]))

@@ -72,12 +72,10 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
         least = min(least, surrogate.value[k])
     reachable = math.inf  # how far the least responsive user can move: sets the unit of the objective
     for k in range(K):
-        reachable = min(
-            reachable, surrogate.value[k] + math.sqrt(squared_norm(h[k]) * abs2(surrogate.slope[k]))
-        )
+        reach = math.sqrt(squared_norm(h[k]) * abs2(surrogate.slope[k]))
+        reachable = min(reachable, surrogate.value[k] + reach)
     scale = 1 / max(reachable, TINY)
-    for i in range(n):
-        x[i] = 0.0
+    x[:n] = 0.0
     x[n - 1] = least * scale - _START_SLACK
     total = 0.0
     for k in range(K):
@@ -126,10 +124,8 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
                 for j in range(i + 1):
                     newton[i, j] += weighted * rows[k, j]
 
-        if (
-            mean < GAP_TOLERANCE
-            and _gap(h, surrogate, w, answer, dual, scale, hessian, linear) < GAP_TOLERANCE
-        ):
+        is_close = mean < GAP_TOLERANCE
+        if is_close and _gap(h, surrogate, w, answer, dual, scale, hessian, linear) < GAP_TOLERANCE:
             return True
         for i in range(n):
             newton[i, i] *= 1 + 1e-13

@@ -45,12 +45,8 @@ def evaluate(surrogate: Surrogate, k: int, signal: complex) -> float:
 def set_exact(surrogate: Surrogate, signal: np.ndarray) -> None:
     """fₖ = |g|², the SNR itself."""
     for k in range(len(signal)):
-        surrogate.value[k], surrogate.slope[k], surrogate.curvature[k] = (
-            abs2(signal[k]),
-            signal[k].conjugate(),
-            -1.0,
-        )
-        surrogate.centre[k] = signal[k]
+        surrogate.value[k], surrogate.slope[k] = abs2(signal[k]), signal[k].conjugate()
+        surrogate.curvature[k], surrogate.centre[k] = -1.0, signal[k]
 
 
 @kernel

@@ -27,9 +27,8 @@ def set_polynomial(
     for k in range(len(search.signal)):
         others = search.signal[k] - search.w[m] * search.removed[k]
         weight = times(search.w[m], search.user_gain[k] * search.strengths[rank])
-        slope = (
-            surrogate.slope[k] - surrogate.curvature[k] * (others - surrogate.centre[k]).conjugate()
-        ) * weight
+        bend = surrogate.curvature[k] * (others - surrogate.centre[k]).conjugate()
+        slope = (surrogate.slope[k] - bend) * weight
         search.polynomial[k, 0] = -surrogate.curvature[k] * abs2(weight) * scale
         search.polynomial[k, 1] = 2 * scale * slope.real
         search.polynomial[k, 2] = -2 * scale * slope.imag

@@ -47,9 +47,8 @@ def try_all(
                 antenna -= 1
                 continue
             for k in range(K):
-                search.channel[k, m] = sums[antenna, k] + times(
-                    terms[m, search.point[m, n], k], search.strengths[n]
-                )
+                term = times(terms[m, search.point[m, n], k], search.strengths[n])
+                search.channel[k, m] = sums[antenna, k] + term
                 sums[antenna + 1, k] = search.channel[k, m] if n + 1 < N else 0
             antenna += 1
             search.point[antenna // N, antenna % N] = search.point[m, n] + search.gap - 1 if n + 1 < N else -1

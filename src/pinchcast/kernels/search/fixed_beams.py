@@ -32,14 +32,16 @@ _WORST_DRAW = 4  # a point is skipped if it loses to the present one by this man
 class FixedBeams(NamedTuple):
     """The working space of this scan."""
 
+    weights: np.ndarray  # (K,) λₖ, which are slopes in ln SINR
     levels: np.ndarray  # (K,) λₖ^(1/p) times the SINR before; negative for an eavesdropper, 0 to ignore
     own: np.ndarray  # (K, 4) the polynomials of each user's own power
     disturbance: np.ndarray  # (K, 4) those of interference plus noise
 
 
-def new_fixed_beams(K: int) -> FixedBeams:
-    """Allocate it for K receivers."""
-    return FixedBeams(levels=np.zeros(K), own=table.aligned(K, 4), disturbance=table.aligned(K, 4))
+def new_fixed_beams(weights: np.ndarray) -> FixedBeams:
+    """Allocate it for ``weights`` (K,), which are not copied."""
+    K = len(weights)
+    return FixedBeams(weights, levels=np.zeros(K), own=table.aligned(K, 4), disturbance=table.aligned(K, 4))
 
 
 class _Scorer(NamedTuple):
@@ -51,10 +53,8 @@ class _Scorer(NamedTuple):
     p: int
     unit: float  # with it, the present point scores −1
 
-    def draw(
-        self, search: Search, m: int, n: int, rank: int, window: Window, bar: float
-    ) -> tuple[int, float]:
-        _set_polynomials(search, self, m, rank)
+    def draw(self, search: Search, window: Window, bar: float) -> tuple[int, float]:
+        _set_polynomials(search, self, window.m, window.rank)
         return best_point(self, window, bar)
 
     def score(self, window: Window, block: int, scores: Block, bar: float) -> Block:
@@ -70,22 +70,15 @@ class _Scorer(NamedTuple):
 
 @kernel
 def move_antennas(
-    search: Search,
-    beams: Beams,
-    work: FixedBeams,
-    chance: Chance,
-    weights: np.ndarray,
-    noise: float,
-    m: int,
-    p: int,
+    search: Search, beams: Beams, work: FixedBeams, chance: Chance, noise: float, m: int, p: int
 ) -> None:
     """Redraw each antenna of waveguide m, and update the channel and the signals.
 
-    ``weights`` (K,) are slopes in ln SINR. The temperature of ``chance`` is p times that in ln SINR.
+    The temperature of ``chance`` is p times that in ln SINR.
     """
     smooth, (N, K) = beams.smooth, search.terms.shape[1:]
     for k in range(K):
-        weight, sinr = weights[k], smooth.sinr[k]
+        weight, sinr = work.weights[k], smooth.sinr[k]
         if weight < 0:
             work.levels[k] = -((-weight * (1 + 1 / sinr)) ** (1 / p)) / (1 + sinr)
         else:

@@ -107,13 +107,13 @@ def tabulate(form: Form, entries: np.ndarray, user_gain: np.ndarray) -> None:
 
 
 @kernel(inline=True)
-def set_linear_part(form: Form, search: Search, m: int, rank: int, added: float) -> None:
+def set_linear_part(form: Form, search: Search, window: Window, added: float) -> None:
     """Prepare ``form_block`` to give ``added`` + cᴴFc for the lifted antenna."""
     for k in range(len(form.d)):
-        form.column[k] = form.d[k] * (search.channel[k, m] - search.removed[k])
-    form.scalars[0], form.scalars[1] = apply(form) + added, search.strengths[rank] ** 2
+        form.column[k] = form.d[k] * (search.channel[k, window.m] - search.removed[k])
+    form.scalars[0], form.scalars[1] = apply(form) + added, search.strengths[window.rank] ** 2
     for k in range(len(form.d)):
-        gain = 2 * search.user_gain[k] * search.strengths[rank]
+        gain = 2 * search.user_gain[k] * search.strengths[window.rank]
         slope = times(form.product[k].conjugate() * form.d[k], gain)
         form.linear[k, 0], form.linear[k, 1] = slope.real, -slope.imag
 

@@ -17,15 +17,7 @@ import numpy as np
 
 from pinchcast.kernels.paper.surrogate import TINY, Surrogate, set_exact
 from pinchcast.kernels.paper.sweep import set_polynomial
-from pinchcast.kernels.search.blocks import (
-    any_above,
-    block_best,
-    filled,
-    lesser,
-    load_block,
-    penalise,
-    user_block,
-)
+from pinchcast.kernels.search import blocks
 from pinchcast.kernels.search.moves import change, is_unfed
 from pinchcast.kernels.search.scan import GUMBEL_PERIOD, NO_SCORE, Chance, Window, gumbel_block, move_antenna
 from pinchcast.kernels.search.table import BLOCK, Search, grid_terms
@@ -60,19 +52,17 @@ class Record(NamedTuple):
     w: np.ndarray  # (M,)
 
 
-class _Scorer(NamedTuple):
+class _Scorer(NamedTuple):  # it needs no ``score``, since it makes its own pass
     surrogate: Surrogate
     record: Record
     p: int
     unit: float  # of the SNRs
 
-    def draw(
-        self, search: Search, m: int, n: int, rank: int, window: Window, bar: float
-    ) -> tuple[int, float]:
-        set_polynomial(search, self.surrogate, m, rank, 0.0, 1 / self.unit)
+    def draw(self, search: Search, window: Window, bar: float) -> tuple[int, float]:
+        set_polynomial(search, self.surrogate, window.m, window.rank, 0.0, 1 / self.unit)
         drawn, bar, best = _scan(window, search.polynomial, self.p, bar, self.record.snr[0] / self.unit)
         if best >= 0:
-            _keep_if_better(search, self.record, m, n, rank, window.first + best)
+            _keep_if_better(search, self.record, window.m, window.n, window.rank, window.first + best)
         return drawn, bar
 
 
@@ -90,21 +80,19 @@ def heat_bath_sweep(search: Search, surrogate: Surrogate, record: Record, chance
 
 
 @kernel
-def _scan(
-    window: Window, polynomial: np.ndarray, p: int, bar: float, record: float
-) -> tuple[int, float, int]:
+def _scan(window: Window, snrs: np.ndarray, p: int, bar: float, record: float) -> tuple[int, float, int]:
     """``best_point``, and in the same pass the point with the highest least SNR above ``record``, or −1."""
-    drawn, best, K = -1, -1, len(polynomial)
+    drawn, best, K = -1, -1, len(snrs)
     for block in range(len(window.entries)):
-        least, scores = load_block(window.ceiling, block * BLOCK), gumbel_block(window, block)
+        least, scores = blocks.load_block(window.ceiling, block * BLOCK), gumbel_block(window, block)
         for k in range(K):
-            snr = user_block(window.entries, (block * K + k) * 2 * BLOCK, polynomial, k)
-            least, scores = lesser(least, snr), penalise(scores, filled(1.0), snr, p)
-        if any_above(scores, bar):
-            lane, bar = block_best(scores)
+            snr = blocks.user_block(window.entries, (block * K + k) * 2 * BLOCK, snrs, k)
+            least, scores = blocks.lesser(least, snr), blocks.penalise(scores, blocks.filled(1.0), snr, p)
+        if blocks.any_above(scores, bar):
+            lane, bar = blocks.block_best(scores)
             drawn = block * BLOCK + lane
-        if any_above(least, record):
-            lane, record = block_best(least)
+        if blocks.any_above(least, record):
+            lane, record = blocks.block_best(least)
             best = block * BLOCK + lane
     return drawn, bar, best
 

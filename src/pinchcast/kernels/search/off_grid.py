@@ -20,7 +20,7 @@ from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.physics import distance, guide_loss, path, path_slope, spread
-from pinchcast.kernels.support.scalar import add, dot, times, turn
+from pinchcast.kernels.support.scalar import add, copy, dot, times, turn
 
 _FIRST_STEP = 0.05  # the length of the first step at p = 1; a sharper minimum gets a shorter one
 
@@ -58,8 +58,7 @@ class Refinement(NamedTuple):
 def descend(state: Refinement, p: int, steps: int, tolerance: float) -> float:
     """Improve the current unknowns of ``state.descent``, set ``state.positions``, and return the cost."""
     descent = state.descent
-    for i in range(descent.x.shape[1]):
-        descent.x[lbfgs.TRIAL, i] = descent.x[lbfgs.CURRENT, i]
+    copy(descent.x[lbfgs.CURRENT], descent.x[lbfgs.TRIAL])
     lbfgs.begin(descent, _FIRST_STEP / p, steps, tolerance)
     while lbfgs.wants_more(descent, _cost(state, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass
@@ -95,14 +94,11 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
     J, G = smooth.signal.shape
     weights = x[M * N : M * (N + 2 * G)]
     power = dot(weights, weights)
-    for j in range(J):
-        for g in range(G):
-            smooth.signal[j, g] = 0
+    smooth.signal[:] = 0
     for m in range(M):
         _project(state, m, x)
         re, im = state.channel[m, 0], state.channel[m, 1]
-        for j in range(J):
-            re[j] = im[j] = 0.0
+        state.channel[m][:] = 0
         for n in range(N):
             _add_antenna(state, m, n)
         for g in range(G):
@@ -113,8 +109,7 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
     for m in range(M):
         re, im = state.channel[m, 0], state.channel[m, 1]
         back_re, back_im = state.scratch[0], state.scratch[1]
-        for j in range(J):
-            back_re[j] = back_im[j] = 0.0
+        state.scratch[:2] = 0
         for g in range(G):
             at = M * N + 2 * (m * G + g)
             w = complex(x[at], x[at + 1])
@@ -124,12 +119,10 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
                 back = smooth.signal_gradient[j, g] * w.conjugate()
                 back_re[j] += back.real
                 back_im[j] += back.imag
-            gradient[at], gradient[at + 1] = (
-                (0.0, 0.0) if state.fixed_beamformer else (w_gradient.real, w_gradient.imag)
-            )
+            w_gradient = 0j if state.fixed_beamformer else w_gradient
+            gradient[at], gradient[at + 1] = w_gradient.real, w_gradient.imag
         _project(state, m, x)
-        for n in range(N):
-            gradient[m * N + n] = 0.0
+        gradient[m * N : (m + 1) * N] = 0
         for n in range(N):
             if state.leader[n] >= 0:
                 change = dot(back_re, state.slopes[m, n, 0]) + dot(back_im, state.slopes[m, n, 1])

@@ -34,9 +34,7 @@ def pattern_search(
     """
     M, N, K = search.terms.shape
     signal, longest = scratch[:K], _LONGEST_STEP / search.wavenumber
-    for m in range(M):
-        for n in range(N):
-            steps[m, n] = longest / 2
+    steps[:] = longest / 2
     for p in _EXPONENTS:
         for _ in range(_SWEEPS):
             level = soft_snr(search, search.signal, p)

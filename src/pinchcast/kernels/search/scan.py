@@ -10,16 +10,7 @@ from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pinchcast.kernels.search import moves
-from pinchcast.kernels.search.blocks import (
-    Block,
-    add_scaled,
-    any_above,
-    block_best,
-    filled,
-    lesser,
-    load_block,
-)
+from pinchcast.kernels.search import blocks, moves
 from pinchcast.kernels.search.table import BLOCK, Search
 from pinchcast.kernels.support.jit import kernel, kernel_method
 from pinchcast.kernels.support.scalar import random
@@ -37,8 +28,11 @@ class Chance(NamedTuple):
 
 
 class Window(NamedTuple):
-    """The part of a waveguide in which an antenna has one rank. Its points count from ``first``."""
+    """The part of waveguide m in which antenna n has one rank. Its points count from ``first``."""
 
+    m: int
+    n: int
+    rank: int
     entries: np.ndarray  # (blocks, K, 2, BLOCK) of ``Search.table``
     ceiling: np.ndarray
     first: int
@@ -50,18 +44,12 @@ class Scorer(Protocol):
     """A NamedTuple that scores the moves of one antenna."""
 
     @kernel_method
-    def draw(
-        self, search: Search, m: int, n: int, rank: int, window: Window, bar: float
-    ) -> tuple[int, float]:
+    def draw(self, search: Search, window: Window, bar: float) -> tuple[int, float]:
         """The window's best point above ``bar`` for the lifted antenna, or −1, and the new bar."""
 
-
-class BlockScorer(Protocol):
-    """Most scorers only set some coefficients in ``draw``, and then call ``best_point``."""
-
     @kernel_method
-    def score(self, window: Window, block: int, scores: Block, bar: float) -> Block:
-        """Add the block's scores to ``scores``. It may stop once no point can end above ``bar``."""
+    def score(self, window: Window, block: int, scores: blocks.Block, bar: float) -> blocks.Block:
+        """For ``best_point``: add a block's scores to ``scores``. It may stop once none can top ``bar``."""
 
 
 @kernel(inline=True)
@@ -73,8 +61,8 @@ def move_antenna(search: Search, scorer: Scorer, chance: Chance, m: int, n: int,
     for rank in range(low, high):
         moves.lift(search, m, n, rank)
         entries, ceiling, first = moves.opening(search, m, n, rank)
-        window = Window(entries, ceiling, first, chance, offset + first)
-        drawn, bar = scorer.draw(search, m, n, rank, window, bar)
+        window = Window(m, n, rank, entries, ceiling, first, chance, offset + first)
+        drawn, bar = scorer.draw(search, window, bar)
         if drawn >= 0:
             chosen, chosen_rank = first + drawn, rank
     if not moves.put_down(search, m, n, chosen_rank, chosen):
@@ -85,20 +73,20 @@ def move_antenna(search: Search, scorer: Scorer, chance: Chance, m: int, n: int,
 
 
 @kernel(inline=True)
-def best_point(scorer: BlockScorer, window: Window, bar: float) -> tuple[int, float]:
+def best_point(scorer: Scorer, window: Window, bar: float) -> tuple[int, float]:
     """The point with the best score above ``bar``, or −1, and that score."""
     drawn = -1
     for block in range(len(window.entries)):
         scores = scorer.score(window, block, gumbel_block(window, block), bar)
-        if any_above(scores, bar):
-            lane, bar = block_best(scores)
+        if blocks.any_above(scores, bar):
+            lane, bar = blocks.block_best(scores)
             drawn = block * BLOCK + lane
     return drawn, bar
 
 
 @kernel(inline=True)
-def gumbel_block(window: Window, block: int) -> Block:
+def gumbel_block(window: Window, block: int) -> blocks.Block:
     """A block's Gumbel draws times the temperature. A blocked point gets less than ``NO_SCORE``."""
-    draws = load_block(window.chance.gumbel, (window.offset + block * BLOCK) % GUMBEL_PERIOD)
-    scaled = add_scaled(filled(-0.0), window.chance.temperature, draws)
-    return lesser(load_block(window.ceiling, block * BLOCK), scaled)
+    draws = blocks.load_block(window.chance.gumbel, (window.offset + block * BLOCK) % GUMBEL_PERIOD)
+    scaled = blocks.add_scaled(blocks.filled(-0.0), window.chance.temperature, draws)
+    return blocks.lesser(blocks.load_block(window.ceiling, block * BLOCK), scaled)

@@ -24,7 +24,7 @@ from pinchcast.model.users import Layouts
 
 BLOCK = 4 * LANES  # grid points that a scan holds in registers
 FREE = 2.0**100  # a power of two, so that blocking and unblocking a point is exact
-FAINT = 1e-9  # stands for a factor of 0, since the surrogates divide by the signal
+FAINT = 1e-9  # the factor where next to nothing reaches a receiver, since the kernels divide by its signal
 _CACHE_LINE_BYTES = 64
 
 
@@ -46,6 +46,7 @@ class Search(NamedTuple):
     wavenumber: float  # cycles per metre, 1/λ
     n_eff: float
     attenuation: float
+    negligible: float  # FAINT stands for a factor up to this size; SINRs of fainter ones would underflow
     ranked: bool  # an antenna's strength depends on its rank, so ``point`` is kept sorted
     fixed_beamformer: bool  # ``combining`` prescribes w, so a search does not write it to its result
     steers: bool  # w is optimised: it is not fixed, and there are several waveguides
@@ -85,6 +86,7 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
         wavenumber=1 / system.wavelength,
         n_eff=system.n_eff,
         attenuation=system.attenuation,
+        negligible=FAINT if system.G > 1 or system.eavesdroppers else 0.0,
         ranked=system.radiation != "equal",
         fixed_beamformer=fixed_beamformer,
         steers=M > 1 and not fixed_beamformer,
@@ -142,38 +144,30 @@ def enter(search: Search, layouts: Scenes, r: int) -> None:
                     x = np.int32(start + i) * step
                     far = distance(x - user, lateral)
                     cycles = path(far, x - feed, n_eff) * wavenumber
-                    half = single(np.rint(cycles) - cycles) * single(math.pi)  # half the angle, within ±π/2
-                    square = half * half  # minimax polynomials, good to about 1e-6
-                    sin = half * (
-                        single(0.99999661)
-                        + square
-                        * (
-                            single(-0.16664828)
-                            + square * (single(8.306325e-3) - square * single(1.836365e-4))
-                        )
-                    )
-                    cos = single(0.99999995) + square * (
-                        single(-0.49999905)
-                        + square
-                        * (
-                            single(4.1663585e-2)
-                            + square * (single(-1.3853704e-3) + square * single(2.315393e-5))
-                        )
-                    )
+                    cos, sin = _half_turn(single(np.rint(cycles) - cycles))
                     amplitude = spread(loss[i], single(far))
                     re[i] = amplitude * (cos * cos - sin * sin)
                     im[i] = amplitude * (single(2) * sin * cos)
                 given, kept = layouts.factor[r, k, m, block * BLOCK :], search.factor[k, m, block * BLOCK :]
                 for i in range(min(BLOCK, len(kept))):
                     u, v = given[i].real, given[i].imag
-                    u = FAINT if (u == 0) & (v == 0) else u
+                    u = FAINT if abs(u) + abs(v) <= search.negligible else u
                     kept[i] = complex(u, v)
                     re[i], im[i] = u * re[i] - v * im[i], u * im[i] + v * re[i]
         ceiling, size = search.ceiling[m], search.point_count[m]
         for i in range(len(ceiling)):
             ceiling[i] = FREE if i < size else -FREE
-        for n in range(search.point.shape[1]):
-            search.point[m, n] = -1
+    search.point[:] = -1
+
+
+@kernel(inline=True)
+def _half_turn(cycles: np.float32) -> tuple[np.float32, np.float32]:
+    """The cosine and sine of π·cycles, for |cycles| ≤ 1/2, by minimax polynomials good to about 1e-6."""
+    single, x = np.float32, cycles * np.float32(math.pi)
+    x2 = x * x
+    sin = single(-0.16664828) + x2 * (single(8.306325e-3) - x2 * single(1.836365e-4))
+    cos = single(4.1663585e-2) + x2 * (single(-1.3853704e-3) + x2 * single(2.315393e-5))
+    return single(0.99999995) + x2 * (single(-0.49999905) + x2 * cos), x * (single(0.99999661) + x2 * sin)
 
 
 @kernel(inline=True)
@@ -183,9 +177,8 @@ def exact_terms(search: Search, m: int, x: float, terms: np.ndarray) -> None:
     decay = guide_loss(search.attenuation, guided) if search.attenuation > 0 else 1.0
     for k in range(len(terms)):
         far = distance(x - search.user_x[k], search.lateral[k, m])
-        terms[k] = spread(search.user_gain[k] * decay, far) * turn(
-            -path(far, guided, search.n_eff) * search.wavenumber
-        )
+        cycles = path(far, guided, search.n_eff) * search.wavenumber
+        terms[k] = spread(search.user_gain[k] * decay, far) * turn(-cycles)
 
 
 @kernel(inline=True)

@@ -27,33 +27,29 @@ from pinchcast.kernels.support.simd import LANES, divide, fma, load, maximum, mu
 
 
 class _Scorer(NamedTuple):
-    rows: (
-        forms.Form
-    )  # row k is that of user k's B; ``pairs`` and ``linear`` give (Bc)ₖ from the table entries
+    rows: forms.Form  # row k is that of user k's B; ``pairs`` and ``linear`` give (Bc)ₖ at a point
     inverse: forms.Form  # B for all users
     levels: np.ndarray  # (K,) λₖ^(1/p) times the SINR before
     order: np.ndarray  # (K,) the users, from the one that is decoded last
     cancels: bool
     p: int
 
-    def draw(
-        self, search: Search, m: int, n: int, rank: int, window: Window, bar: float
-    ) -> tuple[int, float]:
-        rows = self.rows
-        forms.set_linear_part(self.inverse, search, m, rank, 1.0)
+    def draw(self, search: Search, window: Window, bar: float) -> tuple[int, float]:
+        rows, strength = self.rows, search.strengths[window.rank]
+        forms.set_linear_part(self.inverse, search, window, 1.0)
         receive(rows.matrix, self.inverse.column, rows.product)
         for k in range(len(rows.d)):
             rows.linear[k, 0], rows.linear[k, 1] = rows.product[k].real, rows.product[k].imag
             for j in range(len(rows.d)):
-                entry = times(rows.matrix[k, j] * rows.d[j], search.user_gain[j] * search.strengths[rank])
+                entry = times(rows.matrix[k, j] * rows.d[j], search.user_gain[j] * strength)
                 rows.pairs[k, j, 0], rows.pairs[k, j, 1] = entry.real, entry.imag
         return best_point(self, window, bar)
 
     def score(self, window: Window, block: int, scores: Block, bar: float) -> Block:
         at, entries = block * len(self.order) * 2 * BLOCK, window.entries
-        bottom = (
-            filled(1.0) if self.cancels else forms.at_least_one(forms.form_block(self.inverse, window, block))
-        )
+        bottom = filled(1.0)
+        if not self.cancels:
+            bottom = forms.at_least_one(forms.form_block(self.inverse, window, block))
         return (
             _score_vector(self, entries, at, bottom[0], scores[0]),
             _score_vector(self, entries, at + LANES, bottom[1], scores[1]),

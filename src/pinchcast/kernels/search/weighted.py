@@ -12,6 +12,7 @@ first sweeps may aim for max-min, because a user whom a sum rate switches off ea
 """
 
 import math
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -41,7 +42,9 @@ class Steps(NamedTuple):
 
     exponents: np.ndarray  # the soft minimum's p
     temperatures: np.ndarray  # in ln SINR
-    snr_limits: np.ndarray  # the power is lowered until a random placement has this SNR; the last is infinite
+    snr_limits: np.ndarray  # the power is lowered until a random placement has this SNR
+    warming: np.ndarray  # (coolings,) how many of a cooling's first sweeps aim for max-min
+    scatter_every: int  # of the coolings after the first, one in so many starts from random points
 
 
 class Record(NamedTuple):
@@ -63,7 +66,7 @@ class Weighted(NamedTuple):
     slopes: np.ndarray  # (K,) in ln SINR; those of the users sum to 1
     weights: np.ndarray  # (K,) the running mean of the slopes in the rates
     following: wmmse.Wmmse
-    fixed: fixed_beams.FixedBeams | None  # None for the uplink, so that numba compiles one link's scans
+    fixed: fixed_beams.FixedBeams
     gumbel: np.ndarray  # Gumbel draws
     state: np.ndarray  # (1,) of the random numbers
     record: Record  # of this cooling
@@ -72,55 +75,36 @@ class Weighted(NamedTuple):
 
 def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.ndarray) -> Weighted:
     """Allocate it for one layout, beside a search and its beams. seed: (1,)."""
-    K, is_uplink = len(search.signal), goal.access >= UPLINK
-    record, best = (
-        Record(
-            merit=np.full(1, -math.inf),
-            point=search.point.copy(),
-            w=beams.w.copy(),
-            shares=beams.smooth.shares.copy(),
-            noise=np.ones(1),
-            order=goal.order.copy(),
-        )
-        for _ in range(2)
-    )
+    slopes, is_uplink = np.zeros(len(search.signal)), goal.access >= UPLINK
+    record = Record(np.full(1, -math.inf), search.point, beams.w, beams.smooth.shares, np.ones(1), goal.order)
     return Weighted(
         beams=beams,
         tunes=not (is_uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
-        slopes=np.zeros(K),
-        weights=np.zeros(K),
-        following=wmmse.new_wmmse(search, K if is_uplink else len(beams.w)),
-        fixed=None if is_uplink else fixed_beams.new_fixed_beams(K),
+        slopes=slopes,
+        weights=slopes.copy(),
+        following=wmmse.new_wmmse(search, len(slopes) if is_uplink else len(beams.w)),
+        fixed=fixed_beams.new_fixed_beams(slopes),
         gumbel=gumbel_table(),
         state=seed.copy(),
-        record=record,
-        best=best,
+        record=deepcopy(record),
+        best=deepcopy(record),
     )
 
 
 @kernel
-def cool(
-    search: Search,
-    work: Weighted,
-    scan: int,
-    start: np.ndarray,
-    steps: Steps,
-    warming: np.ndarray,
-    merits: np.ndarray,
-) -> None:
-    """Cool from the points ``start`` (M, N) and a random W, once for each of the ``merits`` that it fills.
+def cool(search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, out: np.ndarray) -> None:
+    """Cool from the points ``start`` (M, N) and a random W, once for each merit that it puts in ``out``.
 
-    ``warming`` holds the number of each cooling's first sweeps that aim for max-min. With few antennas, the
-    start decides which users are served. So every other cooling after the first starts from random points.
+    With few antennas, the start decides which users are served. So some coolings start from random points.
     """
     beams, goal, record, snr = work.beams, _goal(work), work.record, 0.0
     moves.place(search, start, search.w)
     for k in range(len(goal.users)):
         snr += squared_norm(search.channel[k]) / len(goal.users)
-    for cooling in range(len(merits)):
+    for cooling in range(len(out)):
         moves.place(search, start, search.w)
         for m in range(len(start)):
-            if cooling and cooling % 2 == 0:
+            if cooling and cooling % steps.scatter_every == 0:
                 for n in range(start.shape[1]):
                     moves.occupy(search, m, search.point[m, n], -1)
                     moves.put_down(search, m, n, n, int(random(work.state) * search.point_count[m]))
@@ -128,15 +112,14 @@ def cool(
             if work.tunes:
                 for g in range(len(beams.w)):
                     record.w[g, m] = random_normal(work.state)
-        for i in range(len(record.shares)):
-            record.shares[i] = 0.0
+        record.shares[:] = 0.0
         for i in range(len(steps.exponents)):
             limit_snr(goal, snr, steps.snr_limits[i])
-            goal.state[0].warming = i < warming[cooling]
+            goal.state[0].warming = i < steps.warming[cooling]
             if i == 0:
                 begin(search, work, record)
             sweep(search, work, scan, steps.exponents[i], steps.temperatures[i])
-        merits[cooling] = finish(search, work, record, steps.exponents[-1], multigroup.SHARP)
+        out[cooling] = finish(search, work, record, steps.exponents[-1], multigroup.SHARP)
 
 
 @kernel
@@ -161,7 +144,7 @@ def sweep(search: Search, work: Weighted, scan: int, p: int, temperature: float)
             chance = Chance(work.gumbel, work.state, temperature)
             wmmse.move_antennas(search, beams, goal, work.following, chance, work.weights, m)
         elif has_slope:
-            _move_by_slopes(search, work, work.fixed, m, p, temperature)
+            _move_by_slopes(search, work, goal.general, m, p, temperature)
         _improve(work, p, _STEPS if temperature > 0 else _QUENCH_STEPS)
         _keep_if_better(search, work, work.record)
     moves.refresh(search)
@@ -190,18 +173,18 @@ def compete(search: Search, work: Weighted) -> float:
 
 @kernel(inline=True)
 def _move_by_slopes(
-    search: Search, work: Weighted, fixed: fixed_beams.FixedBeams | None, m: int, p: int, temperature: float
+    search: Search, work: Weighted, general: bool | None, m: int, p: int, temperature: float
 ) -> None:
-    """The scan EXACT for the uplink, and FIXED for the downlink."""
+    """The scan EXACT for the uplink, and FIXED for the downlink. ``general`` is that of the ``Goal``."""
     beams, goal = work.beams, _goal(work)
     # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.
     exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
     chance = Chance(work.gumbel, work.state, temperature * exponent)
-    if fixed is None:
+    if general is not None and goal.access >= UPLINK:
         uplink.move_antennas(search, beams, goal, work.following, chance, work.slopes, m, exponent)
     else:
         _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
-        fixed_beams.move_antennas(search, beams, fixed, chance, work.slopes, goal.state[0].noise, m, exponent)
+        fixed_beams.move_antennas(search, beams, work.fixed, chance, goal.state[0].noise, m, exponent)
 
 
 @kernel(inline=True)

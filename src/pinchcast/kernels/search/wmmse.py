@@ -60,11 +60,9 @@ class _Scorer(NamedTuple):
     bottom: forms.Form
     a: float
 
-    def draw(
-        self, search: Search, m: int, n: int, rank: int, window: Window, bar: float
-    ) -> tuple[int, float]:
-        forms.set_linear_part(self.top, search, m, rank, self.a)
-        forms.set_linear_part(self.bottom, search, m, rank, 1.0)
+    def draw(self, search: Search, window: Window, bar: float) -> tuple[int, float]:
+        forms.set_linear_part(self.top, search, window, self.a)
+        forms.set_linear_part(self.bottom, search, window, 1.0)
         return best_point(self, window, bar)
 
     def score(self, window: Window, block: int, scores: Block, bar: float) -> Block:
@@ -156,9 +154,9 @@ def _set_best_beams(work: Wmmse, channel: np.ndarray, m: int, w: np.ndarray) -> 
     """Step 4, after waveguide m has moved."""
     forms.add_column(work.bottom, channel, m)
     _multiply_q(work)
+    w[:] = 0
     for g in range(len(w)):
         for i in range(w.shape[1]):
-            w[g, i] = 0
             for k in range(len(channel)):
                 w[g, i] += (work.bottom.d[k] * channel[k, i]).conjugate() * work.bq[k, g]
 

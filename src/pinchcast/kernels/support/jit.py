@@ -15,7 +15,6 @@ from typing import Any
 import numba
 from filelock import FileLock
 from numba.core import caching, compiler, event, registry, types
-from numba.extending import overload_method
 
 from pinchcast import bundled
 from pinchcast.errors import UsageError
@@ -43,9 +42,7 @@ def kernel(function: Any = None, *, allocates: bool = False, inline: bool = Fals
     """
     if function is None:
         return functools.partial(kernel, allocates=allocates, inline=inline)
-    compile_: Callable[..., Any] = functools.partial(
-        numba.njit, **_OPTIONS, _nrt=allocates, forceinline=inline
-    )
+    compile_: Any = functools.partial(numba.njit, **_OPTIONS, _nrt=allocates, forceinline=inline)
     dispatcher = compile_()(function)
     if _KNOWN_NUMBA:
         dispatcher.__class__ = _Entry
@@ -69,7 +66,8 @@ def kernel_method(declared: Any) -> Any:
     options: dict[str, Any] = _OPTIONS | {"_nrt": False, "forceinline": True}
     if _KNOWN_NUMBA:
         options["pipeline_class"] = _ForLinking
-    overload_method(types.BaseNamedTuple, declared.__name__, jit_options=options, strict=False)(of_type)
+    overload: Any = numba.extending.overload_method
+    overload(types.BaseNamedTuple, declared.__name__, jit_options=options, strict=False)(of_type)
     return declared
 
 

@@ -1,19 +1,24 @@
 """The order of the sweeps on weighted rates (``kernels/search/weighted.py``), for one layout.
 
-Neither of its two scans is always the better one, so wherever both apply, both are tried on each layout:
+No scan is always the better one, so wherever two apply, both are tried on each layout:
 
 - ``anneal`` gives each a short trial cooling, and spends the rest of its effort on the winner.
-- ``ao`` sweeps without noise, with one scan until it stalls and then with the other.
+- ``ao`` sweeps at zero temperature, with one scan until it stalls and then with the other.
+
+An uplink with more users than waveguides has many narrow optima. With few antennas, a descent to the nearest
+one is cheap, so ``ao`` also descends from many random starts. ``anneal`` does that only with cancellation.
 """
 
+import contextlib
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from pinchcast.kernels.beamforming import multigroup
-from pinchcast.kernels.search import table, weighted
+from pinchcast.kernels.objectives.goal import Goal, limit_snr
+from pinchcast.kernels.search import moves, table, weighted
 from pinchcast.kernels.search.weighted import EXACT, FIXED, FOLLOWING, Weighted
 from pinchcast.model.objective import LeastPower, MaxMin, WeightedSum
 from pinchcast.model.results import Stop
@@ -32,6 +37,12 @@ _TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
 _EXACT_USERS = 2  # the exact scan costs O(K²), so with more users it gets fewer sweeps
 _EXACT_TEMPERATURES = (0.4, 0.03)
 _WARMING = (0.4, 0.1, 0.7, 0.0)  # the share of a cooling that aims for max-min, for the coolings in turn
+_RESTART_EXPONENTS = (2, 8, 64)  # of the sweeps from one random start
+_RESTART_ANTENNAS = 6  # random starts are for at most so many
+_AO_RESTARTS = 20  # for each scan, in one iteration
+_RESTART_PATIENCE = 2  # random starts gain more than waiting does
+# With more users than waveguides, the uplink's I + HHᴴ loses its I to rounding above this SNR.
+_HIGHEST_UPLINK_SNR = 1e11
 
 
 def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
@@ -45,6 +56,8 @@ def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
         tried = [trial[scan](search, work, scan, start).mean() for scan in scans] if len(scans) > 1 else [0]
+        if _restarts_help(system) and system.access == "noma" and EXACT in scans:  # it holds the order
+            _restart(system, search, work, (EXACT,), start, schedule.coolings)
         best_tried, scan = work.best.merit[0], scans[np.argmax(tried)]
         return list(np.maximum(full[scan](search, work, scan, start), best_tried)), Stop.BUDGET
 
@@ -52,22 +65,85 @@ def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
 
 
 def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: float) -> Method:
-    """Element-wise search. An iteration is one sweep, after a few at a lower power."""
-    cool, patience = _cooler(system, layouts, _AO_START), _AO_PATIENCE[system.link]
+    """Element-wise search from the given points and beamformer. An iteration is one sweep.
+
+    If random starts help, each iteration that is left after the search has stalled is a batch of them.
+    """
+    patience = _RESTART_PATIENCE if _restarts_help(system) else _AO_PATIENCE[system.link]
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
-        merits: list[float] = []
-        cool(search, work, _scans(system, layouts, search)[0], start)
-        for scan in _scans(system, layouts, search):
+        scans = _scans(system, layouts, search)
+        merits = _raise_power(system, layouts, search, work, start, max_iterations)
+        for scan in scans:
             weighted.begin(search, work, work.best)
             best, idle = work.record.merit[0], 0
             while idle < patience and len(merits) < max_iterations:
                 merits.append(weighted.sweep(search, work, scan, _AO_EXPONENT[scan], 0.0))
                 best, idle = (merits[-1], 0) if merits[-1] > best + tolerance else (best, idle + 1)
             merits[-1] = weighted.finish(search, work, work.record, _AO_EXPONENT[scan], multigroup.SHARP)
-        return merits, Stop.CONVERGED if idle == patience else Stop.MAX_ITERATIONS
+        stop = Stop.CONVERGED if idle == patience else Stop.MAX_ITERATIONS
+        while _restarts_help(system) and len(merits) < max_iterations:
+            merits.append(_restart(system, search, work, scans, start, _AO_RESTARTS))
+            stop = Stop.BUDGET
+        return list(np.maximum.accumulate(merits)), stop
 
     return method
+
+
+def _raise_power(
+    system: System, layouts: Layouts, search: table.Search, work: Weighted, start: np.ndarray, most: int
+) -> list[float]:
+    """The first sweeps of ``ao``, during which the power rises. Their merits are those at the full power."""
+    goal, steps, merits = work.beams.smooth.goal, _steps(system, layouts, _AO_START), []
+    assert goal
+    moves.place(search, start, search.w)
+    snr = float(np.mean(np.linalg.norm(search.channel[: len(goal.users)], axis=1) ** 2))
+    scan = _scans(system, layouts, search)[0]
+    work.record.point[:] = start
+    limit_snr(goal, snr, _highest_snr(system))
+    with _state_kept(goal):
+        weighted.finish(search, work, work.record, 1, 0)  # the start itself competes, without a step
+    for i, p in enumerate(steps.exponents[:most]):
+        limit_snr(goal, snr, steps.snr_limits[i])
+        goal.state["warming"] = i < steps.warming[0]
+        if i == 0:
+            weighted.begin(search, work, work.record)
+        weighted.sweep(search, work, scan, p, 0.0)
+        goal.state["warming"] = False
+        limit_snr(goal, snr, _highest_snr(system))
+        with _state_kept(goal):
+            merits.append(weighted.compete(search, work))
+    merits[-1] = weighted.finish(search, work, work.record, p, multigroup.SHARP)
+    return merits
+
+
+@contextlib.contextmanager
+def _state_kept(goal: Goal) -> Iterator[None]:
+    """Scoring a design sets the power and the scale of the slopes. This undoes that."""
+    state = goal.state.copy()
+    yield
+    goal.state[:] = state
+
+
+def _restarts_help(system: System) -> bool:
+    return system.link == "uplink" and system.K > system.M and system.M * system.N <= _RESTART_ANTENNAS
+
+
+def _restart(
+    system: System,
+    search: table.Search,
+    work: Weighted,
+    scans: tuple[int, ...],
+    start: np.ndarray,
+    count: int,
+) -> float:
+    """Descend from so many random starts with each scan, and return the best merit so far."""
+    exponents = np.array(_RESTART_EXPONENTS)
+    limits = np.full(len(exponents), _highest_snr(system))
+    steps = weighted.Steps(exponents, np.zeros(len(exponents)), limits, np.zeros(count), scatter_every=1)
+    for scan in scans:
+        weighted.cool(search, work, scan, start, steps, np.zeros(count))
+    return float(work.best.merit[0])
 
 
 def _scans(system: System, layouts: Layouts, search: table.Search) -> tuple[int, ...]:
@@ -83,15 +159,25 @@ def _cooler(system: System, layouts: Layouts, schedule: Schedule) -> Callable[..
 
     The exact scan does not stall at a high SNR, so it alone has the full power from the start.
     """
-    limits = np.append(np.geomspace(*_SNR_LIMITS, schedule.sweeps), np.full(schedule.quench, math.inf))
-    gradual = weighted.Steps(*schedule.steps(system), snr_limits=limits)
-    at_full_power = gradual._replace(snr_limits=np.full(len(limits), math.inf))
-    fair = isinstance(layouts.objective.form, MaxMin | LeastPower) or system.link == "uplink" or system.G == 1
-    warming = np.resize(0 if fair else _WARMING, schedule.coolings) * float(schedule.sweeps)
+    gradual = _steps(system, layouts, schedule)
+    at_full_power = gradual._replace(snr_limits=np.full(len(gradual.exponents), _highest_snr(system)))
 
     def cool(search: table.Search, work: Weighted, scan: int, start: np.ndarray) -> np.ndarray:
         merits, steps = np.zeros(schedule.coolings), at_full_power if scan == EXACT else gradual
-        weighted.cool(search, work, scan, start, steps, warming, merits)
+        weighted.cool(search, work, scan, start, steps, merits)
         return merits
 
     return cool
+
+
+def _steps(system: System, layouts: Layouts, schedule: Schedule) -> weighted.Steps:
+    """The sweeps of the coolings. The power rises until the quench."""
+    quench = np.full(schedule.quench, _highest_snr(system))
+    limits = np.append(np.geomspace(*_SNR_LIMITS, schedule.sweeps), quench)
+    fair = isinstance(layouts.objective.form, MaxMin | LeastPower) or system.link == "uplink" or system.G == 1
+    warming = np.resize(0 if fair else _WARMING, schedule.coolings) * float(schedule.sweeps)
+    return weighted.Steps(*schedule.steps(system), snr_limits=limits, warming=warming, scatter_every=2)
+
+
+def _highest_snr(system: System) -> float:
+    return _HIGHEST_UPLINK_SNR if system.link == "uplink" and system.K > system.M else math.inf
