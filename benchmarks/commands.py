@@ -43,6 +43,10 @@ def waits() -> None:
         show("paper, on an empty store", [in_units("paper", "store=paper")], 15)
         first = [in_units(*_SWEEP, "store=cold", NUMBA_CACHE_DIR=f"{folder}/kernels")]
         show("what compiling adds to the first sweep", first, 6, empty)
+        groups = ("algo=anneal", "G=2", "realizations=2")
+        first = [in_units(*groups, "store=groups-cold", NUMBA_CACHE_DIR=f"{folder}/groups")]
+        again = in_units(*groups, "store=groups-warm", NUMBA_CACHE_DIR=f"{folder}/groups")[0]
+        show("what compiling adds to the first anneal for groups", first, 12, again)
 
 
 def commands() -> None:
