@@ -3,8 +3,8 @@
 A sweep takes the waveguides in turn:
 
 1. Give each user a weight: the slope of the softened objective in its rate.
-2. Move the waveguide's antennas by one of two scans, which know only those weights. In ``wmmse`` the
-   beamformer W follows each move, and in ``fixed_beams`` it stays.
+2. Move the waveguide's antennas by one of three scans, which know only those weights. In ``wmmse`` the
+   beamformer W follows each move, in ``fixed_beams`` it stays, and ``uplink`` scores exact SINRs.
 3. Take a few L-BFGS steps on W, and keep the design if its merit is the best so far.
 
 At a high SNR, a search keeps the first fragile nulls that it finds, so a cooling begins at a lower power. Its
@@ -12,6 +12,7 @@ first sweeps may aim for max-min, because a user whom a sum rate switches off ea
 """
 
 import math
+from copy import deepcopy
 from typing import NamedTuple
 
 import numpy as np
@@ -19,14 +20,15 @@ import numpy as np
 from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.objectives.cost import choose_power, cost, merit
 from pinchcast.kernels.objectives.goal import NOMA, PLUG_IN, UPLINK, Goal, limit_snr
-from pinchcast.kernels.search import fixed_beams, moves, wmmse
+from pinchcast.kernels.search import fixed_beams, moves, uplink, wmmse
 from pinchcast.kernels.search.heat_bath import gumbel_table
+from pinchcast.kernels.search.scan import Chance
 from pinchcast.kernels.search.table import Search
 from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, random, random_normal, squared_norm
 
-FOLLOWING, FIXED, EXACT = range(3)  # the two scans, by what W does; and the uplink's exact form of the first
+FOLLOWING, FIXED, EXACT = range(3)  # those three scans
 _STEPS, _QUENCH_STEPS, _START_STEPS = 3, 12, 10  # of L-BFGS: after a waveguide, at T = 0, and on a random W
 _TOLERANCE = 1e-6  # of those steps
 # WMMSE lowers a weighted sum, and so has no minimum in it. Its weights are therefore a running mean of the
@@ -40,7 +42,9 @@ class Steps(NamedTuple):
 
     exponents: np.ndarray  # the soft minimum's p
     temperatures: np.ndarray  # in ln SINR
-    snr_limits: np.ndarray  # the power is lowered until a random placement has this SNR; the last is infinite
+    snr_limits: np.ndarray  # the power is lowered until a random placement has this SNR
+    warming: np.ndarray  # (coolings,) how many of a cooling's first sweeps aim for max-min
+    scatter_every: int  # of the coolings after the first, one in so many starts from random points
 
 
 class Record(NamedTuple):
@@ -63,6 +67,7 @@ class Weighted(NamedTuple):
     weights: np.ndarray  # (K,) the running mean of the slopes in the rates
     following: wmmse.Wmmse
     fixed: fixed_beams.FixedBeams
+    gumbel: np.ndarray  # Gumbel draws
     state: np.ndarray  # (1,) of the random numbers
     record: Record  # of this cooling
     best: Record  # of the layout
@@ -70,68 +75,51 @@ class Weighted(NamedTuple):
 
 def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.ndarray) -> Weighted:
     """Allocate it for one layout, beside a search and its beams. seed: (1,)."""
-    K, state, uplink = len(search.signal), seed.copy(), goal.access >= UPLINK
-    record, best = (
-        Record(
-            merit=np.full(1, -math.inf),
-            point=search.point.copy(),
-            w=beams.w.copy(),
-            shares=beams.smooth.shares.copy(),
-            noise=np.ones(1),
-            order=goal.order.copy(),
-        )
-        for _ in range(2)
-    )
+    slopes, is_uplink = np.zeros(len(search.signal)), goal.access >= UPLINK
+    record = Record(np.full(1, -math.inf), search.point, beams.w, beams.smooth.shares, np.ones(1), goal.order)
     return Weighted(
         beams=beams,
-        tunes=not (uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
-        slopes=np.zeros(K),
-        weights=np.zeros(K),
-        following=wmmse.new_wmmse(search, goal, K if uplink else len(beams.w), gumbel_table(), state),
-        fixed=fixed_beams.new_fixed_beams(search, gumbel_table(), state),
-        state=state,
-        record=record,
-        best=best,
+        tunes=not (is_uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
+        slopes=slopes,
+        weights=slopes.copy(),
+        following=wmmse.new_wmmse(search, len(slopes) if is_uplink else len(beams.w)),
+        fixed=fixed_beams.new_fixed_beams(slopes),
+        gumbel=gumbel_table(),
+        state=seed.copy(),
+        record=deepcopy(record),
+        best=deepcopy(record),
     )
 
 
 @kernel
-def cool(
-    search: Search,
-    work: Weighted,
-    scan: int,
-    start: np.ndarray,
-    steps: Steps,
-    warming: np.ndarray,
-    merits: np.ndarray,
-) -> None:
-    """Cool from the points ``start`` (M, N) and a random W, once for each of the ``merits`` that it fills.
+def cool(search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, out: np.ndarray) -> None:
+    """Cool from the points ``start`` (M, N) and a random W, once for each merit that it puts in ``out``.
 
-    ``warming`` holds the number of each cooling's first sweeps that aim for max-min. With few antennas, the
-    start decides which users are served. So every other cooling after the first starts from random points.
+    With few antennas, the start decides which users are served. So some coolings start from random points.
     """
     beams, goal, record, snr = work.beams, _goal(work), work.record, 0.0
     moves.place(search, start, search.w)
     for k in range(len(goal.users)):
         snr += squared_norm(search.channel[k]) / len(goal.users)
-    for cooling in range(len(merits)):
+    for cooling in range(len(out)):
         moves.place(search, start, search.w)
         for m in range(len(start)):
-            for n in range(start.shape[1] if cooling and cooling % 2 == 0 else 0):
-                moves.occupy(search, m, search.point[m, n], -1)
-                moves.put_down(search, m, n, n, int(random(work.state) * search.point_count[m]))
+            if cooling and cooling % steps.scatter_every == 0:
+                for n in range(start.shape[1]):
+                    moves.occupy(search, m, search.point[m, n], -1)
+                    moves.put_down(search, m, n, n, int(random(work.state) * search.point_count[m]))
             copy(search.point[m], record.point[m])
-            for g in range(len(beams.w) if work.tunes else 0):
-                record.w[g, m] = random_normal(work.state)
-        for i in range(len(record.shares)):
-            record.shares[i] = 0.0
+            if work.tunes:
+                for g in range(len(beams.w)):
+                    record.w[g, m] = random_normal(work.state)
+        record.shares[:] = 0.0
         for i in range(len(steps.exponents)):
             limit_snr(goal, snr, steps.snr_limits[i])
-            goal.state[0].warming = i < warming[cooling]
+            goal.state[0].warming = i < steps.warming[cooling]
             if i == 0:
                 begin(search, work, record)
             sweep(search, work, scan, steps.exponents[i], steps.temperatures[i])
-        merits[cooling] = finish(search, work, record, steps.exponents[-1], multigroup.SHARP)
+        out[cooling] = finish(search, work, record, steps.exponents[-1], multigroup.SHARP)
 
 
 @kernel
@@ -153,15 +141,10 @@ def sweep(search: Search, work: Weighted, scan: int, p: int, temperature: float)
         if scan == FOLLOWING:
             if has_slope:
                 _average_slopes(work)
-            wmmse.move_antennas(search, beams, goal, work.following, work.weights, m, 0, temperature)
-        elif has_slope and scan == EXACT:
-            wmmse.move_antennas(search, beams, goal, work.following, work.slopes, m, p, temperature)
+            chance = Chance(work.gumbel, work.state, temperature)
+            wmmse.move_antennas(search, beams, goal, work.following, chance, work.weights, m)
         elif has_slope:
-            _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
-            # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.
-            exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
-            noise = goal.state[0].noise
-            fixed_beams.move_antennas(search, beams, work.fixed, work.slopes, noise, m, exponent, temperature)
+            _move_by_slopes(search, work, goal.general, m, p, temperature)
         _improve(work, p, _STEPS if temperature > 0 else _QUENCH_STEPS)
         _keep_if_better(search, work, work.record)
     moves.refresh(search)
@@ -180,6 +163,30 @@ def finish(search: Search, work: Weighted, design: Record, first_p: int, last_p:
     return work.record.merit[0]
 
 
+@kernel
+def compete(search: Search, work: Weighted) -> float:
+    """Score the present design, and let it compete for ``best``. Returns the best merit."""
+    merit(work.beams.smooth, _goal(work))
+    _keep_if_better(search, work, work.best)
+    return work.best.merit[0]
+
+
+@kernel(inline=True)
+def _move_by_slopes(
+    search: Search, work: Weighted, general: bool | None, m: int, p: int, temperature: float
+) -> None:
+    """The scan EXACT for the uplink, and FIXED for the downlink. ``general`` is that of the ``Goal``."""
+    beams, goal = work.beams, _goal(work)
+    # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.
+    exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
+    chance = Chance(work.gumbel, work.state, temperature * exponent)
+    if general is not None and goal.access >= UPLINK:
+        uplink.move_antennas(search, beams, goal, work.following, chance, work.slopes, m, exponent)
+    else:
+        _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
+        fixed_beams.move_antennas(search, beams, work.fixed, chance, goal.state[0].noise, m, exponent)
+
+
 @kernel(inline=True)
 def _goal(work: Weighted) -> Goal:
     return work.beams.smooth.goal  # type: ignore[return-value]
@@ -192,7 +199,7 @@ def _place(search: Search, work: Weighted, design: Record) -> None:
     multigroup.set_beamformer(work.beams, design.w)
     copy(design.shares, work.beams.smooth.shares)
     goal.state[0].noise = max(design.noise[0], goal.state[0].least_noise)
-    merit(work.beams.smooth, goal)
+    merit(work.beams.smooth, goal)  # this sets ``state.merit``
     work.record.merit[0] = -math.inf
     _keep_if_better(search, work, work.record)
 
