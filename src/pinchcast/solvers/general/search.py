@@ -90,7 +90,8 @@ def annealed(
     design, channel, met = start, channel_of(system, layout.receivers, pinched)[0], []
     snr = (np.abs(channel * noise_units(system, layout.receivers)[0]) ** 2).sum(axis=-1).mean()
     first_dimming = np.sqrt(_FIRST_SNR / max(snr, _FIRST_SNR))
-    schedule = np.geomspace(*np.transpose([_SHARPNESS, _TEMPERATURE, (first_dimming, 1)]), sweeps)
+    hot, cold = np.transpose([_SHARPNESS, _TEMPERATURE, (first_dimming, 1)])
+    schedule = np.geomspace(hot, cold, sweeps)
     for (sharpness, temperature, dimming), m in itertools.product(schedule, range(system.M)):
         design = tuned(
             system, layout, pinched, dimming * channel, design, [sharpness], _STEPS_BETWEEN_WAVEGUIDES
