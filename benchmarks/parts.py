@@ -8,11 +8,13 @@ from typing import Any
 from benchmarks.solvers import MULTI
 from benchmarks.timing import in_turn, report
 from examples import efficiency, haze
+from pinchcast import simulate
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.model.channel import antenna_points
 from pinchcast.model.system import System
+from pinchcast.settings import describe
 from pinchcast.simulation.scoring import Scorer
 
 
@@ -90,6 +92,7 @@ def parts() -> None:
             what = f"anneal, K = {K} in {G} groups over one, {Pt_dbm} dBm"
             report(what, several / one, "×", high=limit, note=f"{several / 4:.2f} s")
     _objectives()
+    _general_search()
 
 
 def _objectives() -> None:
@@ -116,3 +119,27 @@ def _objectives() -> None:
     for objective in ("min_rate", "sum_rate"):
         compare(f"uplink {objective}", uplink, objective, 2)
         compare(f"uplink SIC {objective}", dataclasses.replace(uplink, access="noma"), objective, 2)
+
+
+def _general_search() -> None:
+    """Its time for a layout at the default sizes, and its mean value beside that of the fast paths."""
+    problems: list[tuple[dict[str, Any], Any]] = [
+        ({}, "min_rate"),
+        ({"G": 2}, "min_rate"),
+        ({"G": 4}, "sum_rate"),
+        ({"G": 2, "access": "noma"}, "min_rate"),
+        ({"link": "uplink"}, "min_rate"),
+    ]
+    for keys, objective in problems:
+        options = {"objective": objective, "baseline": "none", "realizations": 4, "n_jobs": 1}
+        fast, general = (
+            simulate(System(**keys), "anneal", fast_paths=each, **options) for each in (True, False)
+        )
+        note = f"value {general.value.mean():.2f}, fast paths {fast.value.mean():.2f}"
+        report(
+            f"the general search, {objective} {describe(keys)}",
+            general.seconds.mean(),
+            "s",
+            high=2,
+            note=note,
+        )
