@@ -227,3 +227,10 @@ def test_only_keys_that_change_the_results_make_a_new_run(cli, store):
     others = ["objective=power objective.rate=1", "objective=sum_rate", "eavesdroppers=1", "G=2"]
     for count, keys in enumerate([*others, "G=2 access=noma", "link=uplink"], 3):
         assert runs_after(*keys.split()) == count, keys
+
+
+def test_unicast_at_the_limit_of_its_interference_is_infeasible():
+    system = System(M=3, N=2, K=6, G=6, L=50)  # three beams give six users the rate 1 only at infinite power
+    keys = {"objective": "power", "objective_options": {"rate": 1}, "channel": "rician", "realizations": 12}
+    found = simulate(system, "ao", baseline="uniform", max_iterations=1, **keys)
+    assert np.isnan([found.value, found.baselines["uniform"].value]).all()

@@ -95,16 +95,15 @@ class Scorer:
             slots = [checked(baseline, one_message, visible, each) for each in answer.designs]
             positions = numbering.restored_axis(np.stack([each.positions for each in slots], axis=1), -3)
             w = numbering.restored_axis(np.stack([each.beamformer for each in slots], axis=-1), -1)
-            seconds, fields = (
-                clock.per_layout(len(layouts)),
-                self._time_division_fields(layouts, positions, w),
-            )
+            seconds = clock.per_layout(len(layouts))
+            fields = self._time_division_fields(layouts, positions, w)
         else:
             slots = [checked(baseline, system, visible, answer)]
             positions = slots[0].positions
             w = robust_beamformers(system, numbering.layouts, Pinched(positions), slots[0].beamformer)
             designs = numbering.restored(dataclasses.replace(slots[0], beamformer=w))
-            seconds, fields = clock.per_layout(len(layouts)), self._pass_fields(layouts, visible, designs)
+            seconds = clock.per_layout(len(layouts))
+            fields = self._pass_fields(layouts, visible, designs)
         fields.pop("user_rates", None)
         return ArrayScores(
             positions=positions,
@@ -131,13 +130,11 @@ class Scorer:
         found, weights = optimised(system, numbering.layouts, fixed, seen, layouts.seeds(Stream.BASELINE))
         designs = numbering.restored(found)
         if errors and not errors.retune:
-            designs = dataclasses.replace(
-                designs, beamformer=robust_beamformers(system, visible, fixed, designs.beamformer)
-            )
+            w = robust_beamformers(system, visible, fixed, designs.beamformer)
+            designs = dataclasses.replace(designs, beamformer=w)
         seconds = clock.per_layout(len(layouts))
-        if fault := beamformer_fault(
-            system, designs.beamformer, channel.shape[-1], has_power_limit(system, layouts)
-        ):
+        limited = has_power_limit(system, layouts)
+        if fault := beamformer_fault(system, designs.beamformer, channel.shape[-1], limited):
             raise InfeasibleDesign(f"{baseline} returned a design that is not feasible: {fault}.")
         bound, proof, form = np.full(len(layouts), np.nan), weights, layouts.objective.form
         if form and plan_for(system, layouts.objective, fixed).beamformer is Beamformer.MAX_MIN:
@@ -167,9 +164,8 @@ class Scorer:
             designs = tuned(self.system, layouts, designs.positions)
         pinched = Pinched(designs.positions)
         channel, seen = self._channels(layouts, visible, pinched)
-        return self._fields(
-            Simultaneous(pinched, completed(self.system, layouts, seen, designs)), layouts, channel
-        )
+        scheme = Simultaneous(pinched, completed(self.system, layouts, seen, designs))
+        return self._fields(scheme, layouts, channel)
 
     def _time_division_fields(self, layouts: Layouts, positions: np.ndarray, w: np.ndarray) -> Fields:
         """The same for positions (R, slots, M, N) and beamformers (R, M, slots)."""

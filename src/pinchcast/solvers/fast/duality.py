@@ -37,7 +37,7 @@ def least_power(system: System, layout: Layouts, channel: np.ndarray) -> Designs
         own = np.diag(heard) / sinr_for(form.rate)
         crosstalk = heard * ~np.eye(K, dtype=bool)
         values, vectors = np.linalg.eig((crosstalk.T + 1 / budget) / own[:, None])
-        if values.real.max() >= 1:
+        if values.real.max() > 1 - _TOLERANCE:  # a target that only infinite power reaches is missed too
             balanced = np.abs(vectors[:, values.real.argmax()])
             powers = budget * balanced / balanced.sum()
             continue
