@@ -30,16 +30,17 @@ from pinchcast.solvers.annealing.schedule import Schedule
 Method = Callable[[table.Search, Weighted, np.ndarray], tuple[list[float], Stop]]
 _AO_EXPONENT = {FOLLOWING: 16, FIXED: 8, EXACT: 4}  # the soft minimum's p
 # Sweeps without a gain. The weights need some to settle, and more where no beamformer balances the users.
-_AO_PATIENCE = {"downlink": 3, "uplink": 15}
+_AO_PATIENCE = {"downlink": 3, "uplink": 8}
 _AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
 _SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
 _TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
 _EXACT_USERS = 2  # the exact scan costs O(K²), so with more users it gets fewer sweeps
 _EXACT_TEMPERATURES = (0.4, 0.03)
 _WARMING = (0.4, 0.1, 0.7, 0.0)  # the share of a cooling that aims for max-min, for the coolings in turn
-_RESTART_EXPONENTS = (2, 8, 64)  # of the sweeps from one random start
+_DESCENT, _ONE_SWEEP = (2, 8, 64), (1,)  # the exponents of the sweeps from one random start
 _RESTART_ANTENNAS = 6  # random starts are for at most so many
-_AO_RESTARTS = 20  # for each scan, in one iteration
+_AO_DESCENTS, _AO_ORDERS = 16, 100  # random starts in one iteration: for each scan, and to try other orders
+_ORDERS_PER_COOLING = 6
 _RESTART_PATIENCE = 2  # random starts gain more than waiting does
 # With more users than waveguides, the uplink's I + HHᴴ loses its I to rounding above this SNR.
 _HIGHEST_UPLINK_SNR = 1e11
@@ -51,13 +52,14 @@ def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
     exact = replace(cheaper, exponents=(1,), temperatures=_EXACT_TEMPERATURES)  # p = 1 allows long steps
     plans = {FOLLOWING: schedule, FIXED: schedule, EXACT: exact}
     trial = {scan: _cooler(system, layouts, plan.part(_TRIAL_SHARE)) for scan, plan in plans.items()}
+    orders = _restart_steps(system, layouts, _ONE_SWEEP, _ORDERS_PER_COOLING * schedule.coolings)
     full = {scan: _cooler(system, layouts, plan) for scan, plan in plans.items()}
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
         tried = [trial[scan](search, work, scan, start).mean() for scan in scans] if len(scans) > 1 else [0]
-        if _restarts_help(system) and system.access == "noma" and EXACT in scans:  # it holds the order
-            _restart(system, search, work, (EXACT,), start, schedule.coolings)
+        if _restarts_help(system) and _holds_order(system, scans):
+            _restart(search, work, EXACT, start, orders)
         best_tried, scan = work.best.merit[0], scans[np.argmax(tried)]
         return list(np.maximum(full[scan](search, work, scan, start), best_tried)), Stop.BUDGET
 
@@ -70,12 +72,14 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
     If random starts help, each iteration that is left after the search has stalled is a batch of them.
     """
     patience = _RESTART_PATIENCE if _restarts_help(system) else _AO_PATIENCE[system.link]
+    descents = _restart_steps(system, layouts, _DESCENT, _AO_DESCENTS)
+    orders = _restart_steps(system, layouts, _ONE_SWEEP, _AO_ORDERS)
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
         merits = _raise_power(system, layouts, search, work, start, max_iterations)
         for scan in scans:
-            weighted.begin(search, work, work.best)
+            weighted.begin(search, work, work.record)
             best, idle = work.record.merit[0], 0
             while idle < patience and len(merits) < max_iterations:
                 merits.append(weighted.sweep(search, work, scan, _AO_EXPONENT[scan], 0.0))
@@ -83,7 +87,11 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
             merits[-1] = weighted.finish(search, work, work.record, _AO_EXPONENT[scan], multigroup.SHARP)
         stop = Stop.CONVERGED if idle == patience else Stop.MAX_ITERATIONS
         while _restarts_help(system) and len(merits) < max_iterations:
-            merits.append(_restart(system, search, work, scans, start, _AO_RESTARTS))
+            for scan in scans:
+                _restart(search, work, scan, start, descents)
+            if _holds_order(system, scans):
+                _restart(search, work, EXACT, start, orders)
+            merits.append(work.best.merit[0])
             stop = Stop.BUDGET
         return list(np.maximum.accumulate(merits)), stop
 
@@ -100,7 +108,7 @@ def _raise_power(
     snr = float(np.mean(np.linalg.norm(search.channel[: len(goal.users)], axis=1) ** 2))
     scan = _scans(system, layouts, search)[0]
     work.record.point[:] = start
-    limit_snr(goal, snr, _highest_snr(system))
+    limit_snr(goal, snr, _highest_snr(system, layouts))
     with _state_kept(goal):
         weighted.finish(search, work, work.record, 1, 0)  # the start itself competes, without a step
     for i, p in enumerate(steps.exponents[:most]):
@@ -110,7 +118,7 @@ def _raise_power(
             weighted.begin(search, work, work.record)
         weighted.sweep(search, work, scan, p, 0.0)
         goal.state["warming"] = False
-        limit_snr(goal, snr, _highest_snr(system))
+        limit_snr(goal, snr, _highest_snr(system, layouts))
         with _state_kept(goal):
             merits.append(weighted.compete(search, work))
     merits[-1] = weighted.finish(search, work, work.record, p, multigroup.SHARP)
@@ -129,21 +137,24 @@ def _restarts_help(system: System) -> bool:
     return system.link == "uplink" and system.K > system.M and system.M * system.N <= _RESTART_ANTENNAS
 
 
+def _holds_order(system: System, scans: tuple[int, ...]) -> bool:
+    """With cancellation, the exact scan holds the decoding order. Many short restarts try other orders."""
+    return system.access == "noma" and EXACT in scans
+
+
+def _restart_steps(
+    system: System, layouts: Layouts, exponents: tuple[int, ...], count: int
+) -> weighted.Steps:
+    """The sweeps from so many random starts, at zero temperature and the full power."""
+    cold, limits = np.zeros(len(exponents)), np.full(len(exponents), _highest_snr(system, layouts))
+    return weighted.Steps(np.array(exponents), cold, limits, warming=np.zeros(count), scatter_every=1)
+
+
 def _restart(
-    system: System,
-    search: table.Search,
-    work: Weighted,
-    scans: tuple[int, ...],
-    start: np.ndarray,
-    count: int,
-) -> float:
-    """Descend from so many random starts with each scan, and return the best merit so far."""
-    exponents = np.array(_RESTART_EXPONENTS)
-    limits = np.full(len(exponents), _highest_snr(system))
-    steps = weighted.Steps(exponents, np.zeros(len(exponents)), limits, np.zeros(count), scatter_every=1)
-    for scan in scans:
-        weighted.cool(search, work, scan, start, steps, np.zeros(count))
-    return float(work.best.merit[0])
+    search: table.Search, work: Weighted, scan: int, start: np.ndarray, steps: weighted.Steps
+) -> None:
+    """Run those sweeps. Their designs compete for ``work.best``."""
+    weighted.cool(search, work, scan, start, steps, np.zeros(len(steps.warming)))
 
 
 def _scans(system: System, layouts: Layouts, search: table.Search) -> tuple[int, ...]:
@@ -160,7 +171,9 @@ def _cooler(system: System, layouts: Layouts, schedule: Schedule) -> Callable[..
     The exact scan does not stall at a high SNR, so it alone has the full power from the start.
     """
     gradual = _steps(system, layouts, schedule)
-    at_full_power = gradual._replace(snr_limits=np.full(len(gradual.exponents), _highest_snr(system)))
+    at_full_power = gradual._replace(
+        snr_limits=np.full(len(gradual.exponents), _highest_snr(system, layouts))
+    )
 
     def cool(search: table.Search, work: Weighted, scan: int, start: np.ndarray) -> np.ndarray:
         merits, steps = np.zeros(schedule.coolings), at_full_power if scan == EXACT else gradual
@@ -172,12 +185,16 @@ def _cooler(system: System, layouts: Layouts, schedule: Schedule) -> Callable[..
 
 def _steps(system: System, layouts: Layouts, schedule: Schedule) -> weighted.Steps:
     """The sweeps of the coolings. The power rises until the quench."""
-    quench = np.full(schedule.quench, _highest_snr(system))
+    quench = np.full(schedule.quench, _highest_snr(system, layouts))
     limits = np.append(np.geomspace(*_SNR_LIMITS, schedule.sweeps), quench)
     fair = isinstance(layouts.objective.form, MaxMin | LeastPower) or system.link == "uplink" or system.G == 1
     warming = np.resize(0 if fair else _WARMING, schedule.coolings) * float(schedule.sweeps)
     return weighted.Steps(*schedule.steps(system), snr_limits=limits, warming=warming, scatter_every=2)
 
 
-def _highest_snr(system: System) -> float:
-    return _HIGHEST_UPLINK_SNR if system.link == "uplink" and system.K > system.M else math.inf
+def _highest_snr(system: System, layouts: Layouts) -> float:
+    """The SNR above which the search lowers the power, since interference alone then sets the value."""
+    if system.link != "uplink" or system.K <= system.M:
+        return math.inf
+    noise_counts = system.access == "noma" and not isinstance(layouts.objective.form, MaxMin)
+    return math.inf if noise_counts else _HIGHEST_UPLINK_SNR
