@@ -30,7 +30,8 @@ from pinchcast.solvers.annealing.schedule import Schedule
 Method = Callable[[table.Search, Weighted, np.ndarray], tuple[list[float], Stop]]
 _AO_EXPONENT = {FOLLOWING: 16, FIXED: 8, EXACT: 4}  # the soft minimum's p
 # Sweeps without a gain. The weights need some to settle, and more where no beamformer balances the users.
-_AO_PATIENCE = {"downlink": 3, "uplink": 8}
+_AO_PATIENCE = {"downlink": 3, "uplink": 15}
+_SHARED_PATIENCE, _RESTART_PATIENCE = 8, 2  # less, if the exact scan or random starts need the iterations
 _AO_START = Schedule(coolings=1, sweeps=5, temperatures=(0, 0), exponents=(16,), quench=1)
 _SNR_LIMITS = (3.0, 1000.0)  # in the first and the last sweep before the quench
 _TRIAL_SHARE = 0.08  # of the sweeps, for the trial of each scan
@@ -41,7 +42,6 @@ _DESCENT, _ONE_SWEEP = (2, 8, 64), (1,)  # the exponents of the sweeps from one 
 _RESTART_ANTENNAS = 6  # random starts are for at most so many
 _AO_DESCENTS, _AO_ORDERS = 16, 100  # random starts in one iteration: for each scan, and to try other orders
 _ORDERS_PER_COOLING = 6
-_RESTART_PATIENCE = 2  # random starts gain more than waiting does
 # With more users than waveguides, the uplink's I + HHᴴ loses its I to rounding above this SNR.
 _HIGHEST_UPLINK_SNR = 1e11
 
@@ -71,7 +71,7 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
 
     If random starts help, each iteration that is left after the search has stalled is a batch of them.
     """
-    patience = _RESTART_PATIENCE if _restarts_help(system) else _AO_PATIENCE[system.link]
+    patience = _patience(system)
     descents = _restart_steps(system, layouts, _DESCENT, _AO_DESCENTS)
     orders = _restart_steps(system, layouts, _ONE_SWEEP, _AO_ORDERS)
 
@@ -96,6 +96,12 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
         return list(np.maximum.accumulate(merits)), stop
 
     return method
+
+
+def _patience(system: System) -> int:
+    if system.link == "uplink" and system.K > system.M:
+        return _RESTART_PATIENCE if _restarts_help(system) else _SHARED_PATIENCE
+    return _AO_PATIENCE[system.link]
 
 
 def _raise_power(
