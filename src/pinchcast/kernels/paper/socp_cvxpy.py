@@ -25,7 +25,8 @@ def maximise(channel: np.ndarray, surrogate: Surrogate, w: np.ndarray) -> np.nda
 
     linear = surrogate.slope[:, None] * channel
     # Clarabel fails on ill-scaled inputs, so the objective is brought to about 1.
-    scale = 1 / np.min(surrogate.value + np.linalg.norm(linear, axis=1))
+    with np.errstate(divide="ignore", over="ignore"):  # next to nothing may reach a user
+        scale = 1 / np.min(surrogate.value + np.linalg.norm(linear, axis=1))
     if not np.isfinite(scale):
         return None
     root = np.sqrt(scale * surrogate.curvature)[:, None] * channel

@@ -1,9 +1,11 @@
 """Limited-memory BFGS (L-BFGS), which finds a local minimum of a smooth cost without constraints.
 
-Each step (Nocedal and Wright, Numerical Optimization, section 7.2):
+Each step:
 
-1. The two-loop recursion turns the gradient into a quasi-Newton direction, from the last few steps.
-2. A backtracking line search shortens the step until it meets the Armijo condition.
+1. The two-loop recursion turns the gradient into a quasi-Newton direction, from the last few steps (Nocedal
+   and Wright, Numerical Optimization, second edition, section 7.2).
+2. A backtracking line search shortens the step until it meets Armijo's rule. That book uses the Wolfe
+   conditions here; this search instead clears its memory after a step along which the cost is not convex.
 3. The step and the change of the gradient are stored.
 
 It is compiled because SciPy's call overhead is many times the cost of these problems. A kernel that takes
