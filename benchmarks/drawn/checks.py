@@ -201,8 +201,8 @@ def a_wall_against_a_penalty(setting: Setting) -> Iterator[Comparison]:
 
 
 def uplink_against_enumeration(setting: Setting) -> Iterator[Comparison]:
-    """The uplink is within 1% of the best placement, once the setting is shrunk to about 900 of them."""
-    if setting["link"] == "uplink":
+    """An uplink of several users is within 1% of the best placement, once it is shrunk to about 900."""
+    if setting["link"] == "uplink" and setting["K"] > 1:  # for one user, ao is the paper's local search
         M, K = min(setting["M"], 2), min(setting["K"], 5)
         small = setting.but(M=M, N=3 - M, K=K, G=K, L=30 if M == 2 else 42)
         other = f"enumeration, with M={M} N={small['N']} K={K} G={K} L={small['L']}"
