@@ -70,12 +70,17 @@ def sweep(
 
 
 def run(
-    *overrides: str, config_dir: Folder | Sequence[Folder] = (), config_name: str = "config", **keys: Any
+    *overrides: str,
+    progress: bool = False,
+    config_dir: Folder | Sequence[Folder] = (),
+    config_name: str = "config",
+    **keys: Any,
 ) -> str:
     """Run one job and store it, unless it is stored already.
 
     Args:
         *overrides: Config keys as on the command line, such as "algo=ao".
+        progress: True shows the progress messages.
         config_dir: One or more folders with your own config files, laid out like ``conf/``.
         config_name: The name of the main config file.
         **keys: Config keys as keywords. Each kind of plug-in also takes a function.
@@ -90,7 +95,10 @@ def run(
         >>> len(layouts), layouts.attrs["config"]["N"]
         (3, 2)
     """
-    with performed(_plan(overrides, keys, config_dir, config_name, multirun=False)) as (batch, (stored,)):
+    with (
+        messages.shown() if progress else contextlib.nullcontext(),
+        performed(_plan(overrides, keys, config_dir, config_name, multirun=False)) as (batch, (stored,)),
+    ):
         if batch.failures or stored is None:
             raise batch.failures[0].error
         return stored.record.hash

@@ -52,6 +52,25 @@ def outcome_of(
     )
 
 
+def outcome_at(system: System, layout: Layouts, rates: np.ndarray, power: np.ndarray | float) -> Outcome:
+    """The outcome of rates (..., K + E) that no design need have, to ask a layout's objective about them."""
+    K, labels = layout.users.shape[1], layout.labels[0]
+    return Outcome(
+        rates=rates[..., :K],
+        group_rates=least(rates[..., :K, None], axis=-2, where=labels[:, None] == np.arange(system.G)),
+        leak_rates=rates[..., K:],
+        power=np.broadcast_to(power, rates.shape[:-1]),
+        system=system,
+        users=layout.users[0],
+        groups=labels,
+    )
+
+
+def full_power(system: System) -> float:
+    """The most that an outcome's ``power`` can be, in watts."""
+    return system.power * (system.K if system.link == "uplink" else 1)
+
+
 def merits_of(system: System, layouts: Layouts, channel: np.ndarray, design: Variables) -> np.ndarray:
     """The objective of any design, turned so that higher is better; −∞ where it is infeasible."""
     design = at_least_power(system, layouts, channel, completed(system, layouts, channel, design))

@@ -1,5 +1,6 @@
 """An objective: what it is given, the forms that the kernels know, and the checks on its result."""
 
+import copy
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -13,6 +14,7 @@ from pinchcast.model.system import System
 
 RATE_UNIT = "bit/s/Hz"
 RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a floor or a target rate forgives
+_ROUNDING = 1e-5  # of a value, relative to the largest; it allows for single precision
 OF_EACH_DESIGN = ("rates", "group_rates", "leak_rates", "power")  # the fields of an Outcome with leading axes
 
 
@@ -140,6 +142,25 @@ class Objective:
         else:
             return merits
         raise PinchcastError(f"objective={self.name} returned {fault}.")
+
+    def check_repeatable(self, outcome: Outcome) -> None:
+        """Check on a batch of designs that each has the same value in every call, whatever the others are.
+
+        The search and the scorer call the function with different batches, and must see the same objective.
+        """
+        first = self.merits(copy.deepcopy(outcome))  # the function may write to its input
+        allowed = _ROUNDING * np.abs(first[np.isfinite(first)]).max(initial=0)
+        for which, cause in (
+            (slice(None), "the same designs got two values. Draw no random numbers, and keep no state"),
+            (
+                slice(None, None, -3),
+                "a design's value changed with the other designs in the batch. Reduce only over the last "
+                "axis, and draw no random numbers",
+            ),
+        ):
+            some = {key: getattr(outcome, key)[which].copy() for key in OF_EACH_DESIGN}
+            if not np.allclose(self.merits(dataclasses.replace(outcome, **some)), first[which], 0, allowed):
+                raise PinchcastError(f"objective={self.name} is not repeatable: {cause}.")
 
     def values(self, outcome: Outcome) -> np.ndarray:
         """The checked values, with NaN where a design is infeasible."""

@@ -4,7 +4,7 @@ import contextlib
 import dataclasses
 import math
 import sys
-from pathlib import Path
+from pathlib import Path, PurePosixPath
 
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
@@ -37,6 +37,9 @@ _NUMBERS_PER_USER = 5  # x, y, noise, group and rate
 _SCALARS_OF_PASS, _SCALARS_OF_BASELINE = 10, 7
 _NUMBERS_PER_EAVESDROPPER = 3  # x, y and leak rate
 _TRACE_NUMBERS = 11  # a typical length
+
+_CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
+_CGROUP_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller, in versions 2 and 1
 
 
 def chunk_size(job: Job, plugin: Plugin) -> int:
@@ -82,8 +85,8 @@ def largest_column_bytes(job: Job) -> int:
     return _DOUBLE_BYTES * job.sampling.realizations * max(sizes)
 
 
-def affordable_workers(job: Job, wanted: int) -> int:
-    """As many of the wanted workers as fit in memory; a UsageError if not even one does."""
+def affordable_workers(job: Job, wanted: int, held_bytes: int = 0) -> int:
+    """As many of the wanted workers as fit in memory beside ``held_bytes``; a UsageError if none does."""
     system, tables = job.system, 0
     for plugin in (job.algorithm, *job.baselines):
         if grid := plugin.traits.grid(system, plugin.options):
@@ -94,7 +97,7 @@ def affordable_workers(job: Job, wanted: int) -> int:
     terms = max(_receivers(system) * system.M * system.N, _TERMS_PER_CHUNK)
     per_worker = tables + _TERM_BYTES * terms + _BOUND_BYTES * system.M * system.K
     scalars = _SCALARS_OF_PASS + _SCALARS_OF_BASELINE * len(job.baseline_names)
-    shared = _SUMMARY_NUMBER_BYTES * job.sampling.realizations * scalars
+    shared = held_bytes + _SUMMARY_NUMBER_BYTES * job.sampling.realizations * scalars
     free = _free_memory()
     if per_worker + shared > free:
         raise UsageError(
@@ -115,13 +118,24 @@ def _inputs(system: System, plugin: Plugin) -> int:
 
 
 def _free_memory() -> int:
-    """What the machine has free, or the limit of this container or process if that is less."""
+    """What the machine has free, or the limit of this container, job or process if that is less."""
     import psutil
 
-    limits = [psutil.virtual_memory().available]
-    for file in ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes"):
-        with contextlib.suppress(OSError, ValueError):
-            limits.append(int(Path(file).read_text()))
+    limits = [psutil.virtual_memory().available, *_cgroup_limits()]
     if sys.platform == "linux" and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(address_space)
     return min(limits)
+
+
+def _cgroup_limits() -> list[int]:
+    """The memory limits of this process's control group and of all above it. SLURM sets one for each job."""
+    own, limits = [], []
+    with contextlib.suppress(OSError):
+        own = [line.split(":", 2) for line in _OWN_CGROUPS.read_text("utf-8", "replace").splitlines()]
+    for controller, file in _CGROUP_FILES.items():
+        path = next((entry[-1] for entry in own if controller in entry[1].split(",")), "/")
+        group = PurePosixPath(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            with contextlib.suppress(OSError, ValueError):  # the word "max" is no limit
+                limits.append(int((_CGROUPS / controller / folder / file).read_text()))
+    return limits

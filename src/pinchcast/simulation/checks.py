@@ -7,7 +7,7 @@ import numpy as np
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign
 from pinchcast.model import feasibility
-from pinchcast.model.chain import values_of
+from pinchcast.model.chain import full_power, outcome_at, values_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.system import System
@@ -15,12 +15,23 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.plan import Beamformer, plan_for
 
 _TRACE_TOLERANCE = 1e-5  # between a trace's end and the model's value; relative for a plug-in's large values
+_TRIALS, _TRIAL_RATES, _LEAKS_LOWER = 12, (0.1, 25.0), 10  # of the rates on which an objective is checked
 _NO_RATE = 1e-12  # bit/s/Hz
 
 
 def has_power_limit(system: System, layouts: Layouts) -> bool:
     """Whether ‖W‖² may be at most Pt."""
     return system.link == "downlink" and not isinstance(layouts.objective.form, LeastPower)
+
+
+def check_objective(system: System, layout: Layouts) -> None:
+    """Check that a plug-in objective is repeatable, on rates that rise from one trial design to the next."""
+    K, rng = layout.users.shape[1], np.random.default_rng(0)
+    rates = np.geomspace(*_TRIAL_RATES, _TRIALS)[:, None] * rng.uniform(
+        0.8, 1, (_TRIALS, K + system.eavesdroppers)
+    )
+    rates[:, K:] /= _LEAKS_LOWER
+    layout.objective.check_repeatable(outcome_at(system, layout, rates, full_power(system)))
 
 
 def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) -> Designs:

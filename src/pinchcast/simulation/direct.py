@@ -1,6 +1,7 @@
 """Solving and simulating in memory, without Hydra or a store."""
 
 import dataclasses
+import functools
 import inspect
 import math
 from collections.abc import Callable, Sequence
@@ -22,10 +23,12 @@ from pinchcast.model.results import Results, Stop, join
 from pinchcast.model.system import System
 from pinchcast.model.users import given_layouts
 from pinchcast.settings import declared
+from pinchcast.simulation import capacity
 from pinchcast.simulation.scoring import Scorer
 
 Algo = str | Callable[..., Design]
 _PLUGIN_KEYS = ("channel", "channel_options", "objective", "objective_options")
+_COPIES_OF_THE_RESULTS = 2  # in memory while their chunks are joined
 
 
 @dataclass(frozen=True, repr=False)
@@ -68,11 +71,11 @@ class Solution:
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
-        shown = (
-            [f"{self.misplaced_mean:.3f} under errors"] if abs(self.misplaced_mean - self.value) > 0 else []
-        )
-        shown.append("infeasible" if math.isnan(self.value) else f"{self.objective.column} {self.value:.3f}")
-        shown += [f"bound {self.bound:.3f}"] * math.isfinite(self.bound)
+        shown = ["infeasible" if math.isnan(self.value) else f"{self.objective.column} {self.value:.3f}"]
+        if abs(self.misplaced_mean - self.value) > 0:
+            shown.insert(0, f"{self.misplaced_mean:.3f} under errors")
+        if math.isfinite(self.bound):
+            shown.append(f"bound {self.bound:.3f}")
         return f"<Solution for M={M} N={N} K={K};{self.objective.in_unit}: {', '.join(shown)}>".replace(
             ";:", ":"
         )
@@ -98,10 +101,14 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
         >>> plan.positions.shape, plan.user_rates.shape, plan.rate <= plan.bound
         ((1, 4), (2,), True)
     """
+    from pinchcast.simulation.workers import interruptibly
+
     job = _job(system, algo, "none", users, {"realizations": 1, "seed": seed}, options)
     if job.sampling.realizations != 1:
         raise UsageError(f"users holds {job.sampling.realizations} layouts: give one, or call simulate.")
-    scores = Scorer.of(job).design(job.algorithm, job.layouts(0, 1), audit=False)
+    design = functools.partial(Scorer.of(job).design, job.algorithm, job.layouts(0, 1), audit=False)
+    # Ctrl-C cannot end a kernel, but a plug-in may need the caller's own thread.
+    scores = interruptibly(design) if all(plugin.origin.is_built_in for plugin in job.plugins) else design()
     return Solution(
         positions=scores.positions[0],
         beamformer=scores.beamformer[0],
@@ -198,6 +205,10 @@ def _job(
     sampling: dict[str, Any],
     options: dict[str, Any],
 ) -> Job:
+    if not isinstance(system, System):
+        raise UsageError(
+            f"system is a {type(system).__name__}: give a pinchcast.System, such as System(M=2, N=6)."
+        )
     own = inspect.signature(algo).parameters if callable(algo) else ()  # its option wins over a key
     general = [key for key in (*declared(Sampling), *_PLUGIN_KEYS, "groups") if key not in own]
     taken = {key: options.pop(key) for key in general if key in options}
@@ -231,6 +242,7 @@ def _job(
         sampling=Sampling(**sampling | taken),
         users=given,
     )
+    capacity.affordable_workers(job, 1, _COPIES_OF_THE_RESULTS * capacity.stored_bytes(job))
     if given is not None:
         warn_if_outside(system, job.given_users(), "users")
     return job

@@ -22,7 +22,7 @@ from pinchcast.model.objective import MaxMin
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.simulation.checks import checked, checked_trace, has_power_limit
+from pinchcast.simulation.checks import check_objective, checked, checked_trace, has_power_limit
 from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.renumbering import Renumbering
 from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, under_errors
@@ -204,6 +204,8 @@ class Scorer:
         receivers = layouts.receivers
         if isinstance(receivers.factor, Channel) and len(layouts):
             receivers.factor.check_repeatable(layouts.first, receivers.users[0])
+        if layouts.objective.form is None and len(layouts):
+            check_objective(self.system, layouts.part(0, 1))
         return dataclasses.replace(layouts, factor=None) if self.blind else layouts
 
     def ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:

@@ -14,6 +14,7 @@ from pinchcast.kernels.objectives import goal as goals
 from pinchcast.kernels.objectives.plug_in import POWER_TRIALS, WIDEST_JITTER
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.kernels.support.callback import Callback
+from pinchcast.model.chain import full_power
 from pinchcast.model.designs import Variables
 from pinchcast.model.objective import LeastPower, MaxMin, Outcome, WeightedSum
 from pinchcast.model.rate import rate
@@ -165,7 +166,7 @@ def _score_trials(
         rates=columns[:, :K],
         group_rates=columns[:, K : K + system.G],
         leak_rates=columns[:, K + system.G : -1],
-        power=columns[:, -1] * (system.power * (K if system.link == "uplink" else 1)),
+        power=columns[:, -1] * full_power(system),
         system=system,
         users=layout.users[0].copy(),
         groups=layout.labels[0].copy(),

@@ -13,6 +13,7 @@ import dataclasses
 import numpy as np
 
 from pinchcast.errors import PinchcastError
+from pinchcast.model.chain import full_power, outcome_at
 from pinchcast.model.objective import Objective, Outcome
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -27,21 +28,14 @@ _STEEPNESS = 10.0  # the penalty for one bit, over what one more bit for all use
 def with_penalties(system: System, layout: Layouts) -> Objective | None:
     """The layout's objective with such penalties; None if it has no limits, or if they cannot be found."""
     objective, K, rows = layout.objective, layout.users.shape[1], layout.receivers.users.shape[1]
-    is_user, members = np.arange(rows) < K, layout.labels[0] == np.arange(system.G)[:, None]
+    is_user = np.arange(rows) < K
     best, worst = np.where(is_user, _HIGHEST, _LOWEST), np.where(is_user, _LOWEST, _HIGHEST)
 
-    def of_groups(rates: np.ndarray) -> np.ndarray:
-        return np.where(members, rates[..., None, :K], np.inf).min(axis=-1)
-
     def merits(rates: np.ndarray, power: np.ndarray) -> np.ndarray:
-        power = np.broadcast_to(power, len(rates))
-        outcome = Outcome(
-            rates[:, :K], of_groups(rates), rates[:, K:], power, system, layout.users[0], layout.labels[0]
-        )
-        return objective.merits(outcome)
+        return objective.merits(outcome_at(system, layout, rates, power))
 
     try:
-        powers = _POWER_SHARES * system.power * (K if system.link == "uplink" else 1)
+        powers = _POWER_SHARES * full_power(system)
         power = powers[np.isfinite(merits(np.tile(best, (len(powers), 1)), powers))][:1]
         if not len(power) or np.isfinite(merits(worst[None], power)):
             return None
@@ -57,16 +51,15 @@ def with_penalties(system: System, layout: Layouts) -> Objective | None:
         at_limits, above = merits(np.stack([limits, limits + is_user]), power)
     except PinchcastError:  # it has no value for some of these rates
         return None
-    slope = _STEEPNESS * (
-        abs(above - at_limits) if np.isfinite(above - at_limits) and above != at_limits else 1
-    )
+    worth = abs(above - at_limits)
+    slope, floors = _STEEPNESS * (worth if 0 < worth < np.inf else 1), outcome_at(system, layout, limits, 0.0)
 
     def penalised(outcome: Outcome) -> np.ndarray:
         within = dataclasses.replace(
             outcome,
-            rates=np.maximum(outcome.rates, limits[:K]),
-            group_rates=np.maximum(outcome.group_rates, of_groups(limits)),
-            leak_rates=np.minimum(outcome.leak_rates, limits[K:]),
+            rates=np.maximum(outcome.rates, floors.rates),
+            group_rates=np.maximum(outcome.group_rates, floors.group_rates),
+            leak_rates=np.minimum(outcome.leak_rates, floors.leak_rates),
         )
         beyond = (within.rates - outcome.rates).sum(axis=-1) + (outcome.leak_rates - within.leak_rates).sum(
             axis=-1

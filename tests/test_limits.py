@@ -1,0 +1,110 @@
+"""The Python calls refuse what the command line refuses, keep to a job's memory, and can be stopped."""
+
+import numpy as np
+import pytest
+
+import pinchcast
+from pinchcast import PinchcastError, System, UsageError
+from pinchcast.simulation import capacity
+from tests.helpers import SMALL
+
+HUGE = System(K=1024, G=1024, M=256, N=1024, L=10**7)
+
+
+def test_a_job_that_cannot_fit_is_refused_before_anything_is_listed():
+    with pytest.raises(UsageError, match="memory"):
+        pinchcast.simulate(HUGE, "ao", realizations=10**7)
+    with pytest.raises(UsageError, match="memory"):
+        pinchcast.solve(HUGE, np.ones((1024, 2)), "ao")
+    with pytest.raises(UsageError, match="memory"):  # each chunk would fit, but not all the results
+        pinchcast.simulate(System(M=64, N=200), "ao", realizations=10**7)
+    with pytest.raises(UsageError, match=r"give a pinchcast\.System"):
+        pinchcast.simulate({"M": 2}, "ao")
+
+
+@pytest.mark.parametrize(
+    ("own", "folder", "file", "unlimited"),
+    [
+        ("0::/slurm/job_7/step_0", "", "memory.max", "max"),
+        ("5:cpu:/other\n4:blkio,memory:/slurm/job_7/step_0", "memory", "memory.limit_in_bytes", str(2**62)),
+    ],
+)
+def test_the_least_limit_above_a_job_counts(tmp_path, monkeypatch, own, folder, file, unlimited):
+    for group, limit in (
+        ("slurm/job_7/step_0", unlimited),
+        ("slurm/job_7", "200000000"),
+        ("slurm", "900000000"),
+    ):
+        (tmp_path / folder / group).mkdir(parents=True, exist_ok=True)
+        (tmp_path / folder / group / file).write_text(limit + "\n")
+    (tmp_path / "own").write_text(own + "\n")
+    monkeypatch.setattr(capacity, "_CGROUPS", tmp_path)
+    monkeypatch.setattr(capacity, "_OWN_CGROUPS", tmp_path / "own")
+    with pytest.raises(UsageError, match=r"0\.2 GB is free"):
+        pinchcast.simulate(System(L=2 * 10**6), "ao", realizations=1)
+
+
+def test_run_takes_progress_as_sweep_does(store, capsys):
+    quiet = pinchcast.run(*SMALL, progress=False)
+    assert capsys.readouterr().err == ""
+    assert pinchcast.run(*SMALL, progress=True) == quiet
+    assert quiet[:10] in capsys.readouterr().err
+
+
+def noisy(outcome):
+    return outcome.rates.min(axis=-1) + np.random.default_rng().normal(0, 0.01, outcome.power.shape)
+
+
+def seeded_anew(outcome):
+    return outcome.rates.min(axis=-1) + np.random.default_rng(0).normal(0, 0.01, outcome.power.shape)
+
+
+def normalised(outcome):
+    return outcome.rates.min(axis=-1) / outcome.rates.mean()
+
+
+@pytest.mark.parametrize("algo", ["ao", "pso"])
+@pytest.mark.parametrize(
+    ("objective", "cause"),
+    [(noisy, "two values"), (seeded_anew, "other designs"), (normalised, "other designs")],
+)
+def test_an_objective_that_is_not_repeatable_is_named(algo, objective, cause):
+    with pytest.raises(PinchcastError, match=f"objective={objective.__name__} is not repeatable: .*{cause}"):
+        pinchcast.solve(System(M=2, N=2, L=50), [(5, 1), (25, -1)], algo, objective=objective)
+
+
+INTERRUPTED = """
+import os, signal, threading, pinchcast
+system, users, stopped = pinchcast.System(G=2), [(4, 1), (9, 0), (20, -2), (25, 2)], 0
+keys = dict(algo="anneal", objective=lambda outcome: outcome.group_rates.sum(axis=-1))
+pinchcast.solve(system, users, effort=0.01, **keys)
+for attempt in range(10):
+    threading.Timer(0.02 + 0.002 * attempt, os.kill, [os.getpid(), signal.SIGINT]).start()
+    try:
+        pinchcast.solve(system, users, effort=2, **keys)
+    except KeyboardInterrupt:
+        stopped += 1
+print(stopped)
+"""
+
+
+@pytest.mark.slow
+def test_ctrl_c_is_never_lost_inside_a_kernel_that_calls_a_plug_in(spawn):
+    assert spawn(program=("-c", INTERRUPTED)).communicate() == ("10\n", "")
+
+
+LONG = """
+import os, signal, threading, pinchcast
+system, users = pinchcast.System(N=100, L=10**4), [(4, 1), (9, 0), (20, -2), (25, 2)]
+pinchcast.solve(system, users, "anneal", effort=0.001)
+threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()
+try:
+    pinchcast.solve(system, users, "anneal", effort=1000)  # it would take minutes
+except KeyboardInterrupt:
+    print("stopped", flush=True)
+    os._exit(0)
+"""
+
+
+def test_ctrl_c_ends_the_wait_for_a_long_search(spawn):
+    assert spawn(program=("-c", LONG)).stdout.readline() == "stopped\n"
