@@ -47,8 +47,8 @@ def test_the_least_limit_above_a_job_counts(tmp_path, monkeypatch, own, folder, 
 def test_run_takes_progress_as_sweep_does(store, capsys):
     quiet = pinchcast.run(*SMALL, progress=False)
     assert capsys.readouterr().err == ""
-    assert pinchcast.run(*SMALL, progress=True) == quiet
-    assert quiet[:10] in capsys.readouterr().err
+    assert pinchcast.run(*SMALL) == quiet
+    assert "already stored" in capsys.readouterr().err
 
 
 def noisy(outcome):

@@ -71,7 +71,7 @@ def sweep(
 
 def run(
     *overrides: str,
-    progress: bool = False,
+    progress: bool = True,
     config_dir: Folder | Sequence[Folder] = (),
     config_name: str = "config",
     **keys: Any,
@@ -80,7 +80,7 @@ def run(
 
     Args:
         *overrides: Config keys as on the command line, such as "algo=ao".
-        progress: True shows the progress messages.
+        progress: False hides the progress messages.
         config_dir: One or more folders with your own config files, laid out like ``conf/``.
         config_name: The name of the main config file.
         **keys: Config keys as keywords. Each kind of plug-in also takes a function.
@@ -96,7 +96,7 @@ def run(
         (3, 2)
     """
     with (
-        messages.shown() if progress else contextlib.nullcontext(),
+        messages.shown(logging.INFO if progress else logging.WARNING),
         performed(_plan(overrides, keys, config_dir, config_name, multirun=False)) as (batch, (stored,)),
     ):
         if batch.failures or stored is None:
