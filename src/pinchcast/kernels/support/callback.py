@@ -1,7 +1,7 @@
 """Calls from a kernel back into Python, by an address, so that the kernel can still be cached."""
 
 import ctypes
-from collections.abc import Callable
+from collections.abc import Callable, Generator
 from typing import Any
 
 from llvmlite import ir
@@ -18,22 +18,33 @@ class Callback:
     """
 
     def __init__(self, function: Callable[[int], None]) -> None:
-        errors: list[BaseException] = []
-
-        def guarded(number: int) -> None:
-            try:
-                if not errors:
-                    function(number)
-            except BaseException as error:
-                errors.append(error)
-
-        self._errors, self._pointer = errors, ctypes.CFUNCTYPE(None, ctypes.c_int64)(guarded)
+        self._errors: list[BaseException] = []
+        calls = _serving(function, self._errors)
+        next(calls)
+        self._pointer = ctypes.CFUNCTYPE(None, ctypes.c_int64)(calls.send)
         self.address = ctypes.c_void_p.from_buffer(self._pointer).value or 0
 
     def check(self) -> None:
         """Raise what the function raised, if anything."""
         if self._errors:
             raise self._errors[0]
+
+
+def _serving(function: Callable[[int], None], errors: list[BaseException]) -> Generator[None, int, None]:
+    """Call the function with each number that is sent.
+
+    Python raises a Ctrl-C that came during the kernel at its very next instruction. A plain function would
+    not have entered its ``try`` by then, and the error would be lost. A generator resumes inside it.
+    """
+    try:
+        while True:
+            function((yield))
+    except GeneratorExit:
+        return
+    except BaseException as error:
+        errors.append(error)
+    while True:
+        yield
 
 
 @intrinsic
