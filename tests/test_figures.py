@@ -13,7 +13,7 @@ import pytest
 from matplotlib.colors import to_rgb
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
-from scipy.stats import binomtest
+from scipy.stats import binomtest, ttest_1samp
 
 import pinchcast
 from pinchcast.cli.main import main
@@ -266,3 +266,57 @@ def test_each_objective_gets_a_panel_and_infeasible_layouts_another():
     assert cost.get_ylabel().replace("\n", " ").endswith("& 100% where feasible (dBm)")
     assert [list(axes.lines[-1].get_ydata()) for axes in (cost, shares, rate)] == [[-3], [0.5, 0], [7]]
     assert rate.get_ylabel() == "Multicast rate (bit/s/Hz)"
+
+
+def results(values, **columns):
+    """The row of a sweep whose layouts have these values; NaN is infeasible."""
+    found = pandas.Series(values).dropna()
+    low, high = ttest_1samp(found, 0).confidence_interval() if len(found) > 1 else (np.nan, np.nan)
+    means = {"value_mean": found.mean(), "value_ci_low": low, "value_ci_high": high}
+    return columns | means | {"feasible_share": len(found) / len(values), "layouts": len(values)}
+
+
+def demands():
+    values = [[5, 6, 7, 6], [4, 5, 6, np.nan], [1, 15, np.nan, np.nan], [9, *[np.nan] * 3], [np.nan] * 4]
+    return values, pandas.DataFrame([results(each, N=n, hash=str(n)) for n, each in enumerate(values)])
+
+
+def test_a_mean_over_few_layouts_is_not_joined_and_its_band_does_not_stretch_the_axis():
+    axes = pinchcast.plot(demands()[1], "N").axes[0]
+    curve, lone = (line for line in axes.lines if line.get_label().startswith("PASS"))
+    np.testing.assert_array_equal(curve.get_ydata(), [6, 5, np.nan, np.nan])
+    np.testing.assert_array_equal(lone.get_ydata(), [np.nan, np.nan, 8, 9])
+    assert (lone.get_label(), lone.get_linestyle()) == ("PASS, under 75% feasible", "None")
+    assert lone.get_color() == curve.get_color()
+    assert axes.get_ylim()[0] > 2
+    assert pinchcast.plot(demands()[1], "N", bands=False).axes[0].get_ylim()[0] > 4.5
+
+
+def test_an_infeasible_layout_can_count_as_a_value():
+    values, frame = demands()
+    filled = np.nan_to_num(values, nan=-1)
+    axes = pinchcast.plot(frame, "N", infeasible_value=-1).axes[0]
+    assert "with infeasible as −1" in axes.get_ylabel().replace("\n", " ")
+    assert axes.lines[-1].get_ydata() == pytest.approx(filled.mean(axis=1))
+    band = axes.collections[0].get_paths()[0].vertices
+    for n, each in enumerate(filled[:-1]):
+        assert np.unique(band[band[:, 0] == n, 1]) == pytest.approx(
+            ttest_1samp(each, 0).confidence_interval()
+        )
+    for wrong in ({"y": "feasible_share"}, {"frame": frame.assign(misplaced_mean=1.0)}):
+        with pytest.raises(pinchcast.errors.UsageError, match="infeasible_value"):
+            pinchcast.plot(**{"frame": frame, "x": "N", "infeasible_value": 0} | wrong)
+
+
+def test_a_study_refuses_a_value_for_infeasible_layouts_that_its_plot_would_ignore(cli, here):
+    (here / "cdf.yaml").write_text(STUDY.replace("PLOT", "cdf\ninfeasible_value: 0"))
+    assert "infeasible_value is for" in cli("paper", "cdf.yaml", code=2).err
+
+
+@pytest.mark.parametrize("x", ["algo", "algo.refine"])
+@pytest.mark.parametrize(("last", "count"), [(2.0, 1), (3.0, 3)])
+def test_a_baseline_is_drawn_once_unless_it_depends_on_the_algorithm(x, last, count):
+    jobs = {"algo": ["own", "mm", "mm"], "algo.refine": [None, False, True], "hash": list("abc")}
+    frame = pandas.DataFrame(jobs).assign(rate_mean=[4.0, 5, 6], tdma_rate_mean=[2.0, 2.0, last])
+    names = [text.get_text() for text in pinchcast.plot(frame, x).legends[0].get_texts()]
+    assert sum("TDMA" in name for name in names) == (count if x == "algo" else min(count, 2))

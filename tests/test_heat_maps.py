@@ -1,5 +1,6 @@
 """The figures that seaborn draws: heat maps over two keys, and the picture of ``compare``."""
 
+import itertools
 import os
 import re
 from pathlib import Path
@@ -131,3 +132,35 @@ def test_compare_draws_every_run_and_pairs_only_equal_layouts(cli, store, monkey
         path = Path(cli("compare", *hashes).out.partition("Picture: ")[2].strip())
         assert path.is_file()
         assert path.is_relative_to(store) == writable
+
+
+@pytest.mark.parametrize(
+    ("values", "texts"),
+    [
+        ([1236, 1239, 1242], ["1236.0", "1239.0", "1242.0"]),
+        ([2e-6, 2.5e-6, 3e-6], ["2.00e−6", "2.50e−6", "3.00e−6"]),
+        ([1.2361e6, 1.2362e6, 1.238e6], ["1.2361e6", "1.2362e6", "1.2380e6"]),
+        ([0, 0, 0], ["0.00"] * 3),
+    ],
+)
+def test_cells_have_the_digits_that_tell_them_apart(values, texts):
+    shown = cells(maps(frame(value_mean=values))[0])
+    assert [shown["2", "10"], shown["4", "10"], shown["2", "3"]] == texts
+
+
+@pytest.mark.parametrize(("columns", "first"), [(4, "1.00\n50% feasible"), (8, "1.00*"), (32, "*")])
+def test_a_wide_map_drops_text_before_it_overprints(columns, first):
+    N = np.arange(1, columns + 1)
+    (axes,) = maps(frame(N=N, K=2, hash=N, value_mean=N, feasible_share=np.where(N == 1, 0.5, 1)))
+    assert axes.texts[0].get_text() == first
+    assert ("*" in axes.get_title()) == ("*" in first)
+    axes.figure.canvas.draw()
+    for texts in (axes.texts, axes.get_xticklabels()):
+        boxes = [text.get_window_extent() for text in texts if text.get_text()]
+        assert all(left.x1 <= right.x0 for left, right in itertools.pairwise(boxes))
+
+
+def test_the_gain_counts_infeasible_layouts_as_the_means_do():
+    table = frame(feasible_share=[1, 0.5, 1], tdma_rate_mean=1.0, tdma_feasible_share=0.0)
+    gain = pinchcast.plot(table, x="N", y="K", kind="heatmap", infeasible_value=-2).axes[2]
+    assert cells(gain)["4", "10"] == "+2.00"

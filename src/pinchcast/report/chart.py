@@ -29,6 +29,7 @@ class Line:
     high: Sequence[float]
     hashes: Sequence[str]
     notes: Sequence[str] = ()  # in a heat map, what else there is to say about each point
+    covered: Sequence[float] = ()  # the share of the layouts behind each mean
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +57,7 @@ class Panel:
     log_y: bool = False
     x_limits: Limits | None = None
     y_limits: Limits | None = None
+    bands: bool = True  # whether the picture shows the intervals
     steps: bool = False  # each value holds until the next
     shares: bool = False  # y is a probability, with binomial intervals
     rows: Sequence[float] | None = None  # the x that a table lists, if not all
@@ -117,7 +119,8 @@ class Panel:
     def trace(self, line: Line, look: line_styles.Look) -> Trace:
         """Along text, the lines stand side by side. A zero that a log axis has no place for keeps its bar."""
         x = np.array([self._places.get(value, value) for value in line.x], dtype=float)
-        y, low, high = (np.array(each, dtype=float) for each in (line.y, line.low, line.high))
+        y = np.array(line.y, dtype=float)
+        low, high = np.where(self.bands, (line.low, line.high), np.nan)
         if self.log_y and self.y_range:
             floor = self._zero or self.y_range[0] / 2
             y = np.where(y > 0, y, np.where(y == 0, self._zero or np.nan, np.nan))
@@ -126,7 +129,7 @@ class Panel:
             place = next(i for i, each in enumerate(self.lines) if each is line)
             x += (place - (len(self.lines) - 1) / 2) * min(0.12, 0.7 / len(self.lines))
             look = dataclasses.replace(look, dashes=None)
-        bars = look.dashes is None or len(x) == 1 or (self.log_y and not self.steps)
+        bars = look.dashes is None or np.isfinite(line.y).sum() == 1 or (self.log_y and not self.steps)
         marks = list(range(0, len(x), 1 if bars or len(x) <= 16 else len(x) // 8))
         if self.steps:
             marks = sorted(
@@ -166,6 +169,8 @@ class Options:
     y_limits: Limits | None = None
     log_x: bool | None = None
     log_y: bool | None = None
+    bands: bool = True
+    infeasible_value: float | None = None  # what an infeasible layout counts as; None leaves it out
     names: Mapping[str, str] = field(default_factory=dict)  # of baselines, algorithms and ``bound``
 
     @staticmethod
@@ -177,7 +182,9 @@ class Options:
 
     def applied(self, panel: Panel) -> Panel:
         """The panel with these choices, as far as its numbers allow."""
-        chosen = {key: value for key, value in vars(self).items() if value is not None and key != "names"}
+        chosen = {
+            key: value for key, value in vars(self).items() if value is not None and hasattr(panel, key)
+        }
         panel = dataclasses.replace(panel, **chosen)
         if panel.categorical and (self.log_x or self.x_limits):
             log.warning("log_x and x_limits are not used, because the values of x are not all numbers.")

@@ -22,7 +22,6 @@ from pinchcast.settings import convert, suggest
 from pinchcast.studies.curves import curves, grouped, scheme_named
 
 _OTHER_KEYS = ("algo", "channel", "objective", "scenario", "baseline", "users", "target_rate", "label")
-_IN_OBJECTIVE_UNIT = ("value", "gain", "gap", "bound", "misplaced")  # words in the names of metrics
 
 
 def plot(
@@ -34,6 +33,8 @@ def plot(
     by: str | Sequence[str] | None = None,
     bound: bool = False,
     baselines: bool = True,
+    bands: bool = True,
+    infeasible_value: float | None = None,
     names: Mapping[str, str] | None = None,
     x_label: str | None = None,
     y_label: str | None = None,
@@ -55,6 +56,9 @@ def plot(
             If the frame has a column ``label``, it names the curves.
         bound: True also draws the bound on the objective, where one is proven.
         baselines: False leaves out the baselines.
+        bands: False hides the intervals.
+        infeasible_value: What an infeasible layout counts as in the mean, such as 0 for a rate.
+            None leaves such layouts out, and marks the means that cover under 75% of the layouts.
         names: Legend texts for algorithms, baselines and "bound", such as ``{"ao": "Proposed"}``.
         x_label: The horizontal axis's label: plain text, with mathematics between ``\(`` and ``\)``.
         y_label: The same for the vertical axis.
@@ -75,8 +79,10 @@ def plot(
         y == x or y not in _keys(frame) or x not in frame or frame[[x, y]].isna().any(axis=None)
     ):
         raise UsageError('A heat map needs two keys that every row has, such as x="N", y="K".')
-    if row_keys and (bound or x_limits or y_limits or log_x or log_y):
-        raise UsageError("A heat map has a cell for each value, so it takes no bound, limits or log axis.")
+    if row_keys and (bound or x_limits or y_limits or log_x or log_y or not bands):
+        raise UsageError("A heat map has a cell for each value, and no bound, bands, limits or log axis.")
+    if infeasible_value is not None and not row_keys and y != "value":
+        raise UsageError(f'infeasible_value is a value of the objective, not of {y}: use y="value".')
     for column in (x, *(chosen or ())):
         if column not in frame:
             raise UsageError(f"The frame has no column {column}. {suggest(str(column), _keys(frame))}")
@@ -88,13 +94,15 @@ def plot(
         y_limits=_limits("y_limits", y_limits, log_y),
         log_x=log_x,
         log_y=log_y,
+        bands=convert("bands", bands, bool),
+        infeasible_value=convert("infeasible_value", infeasible_value, float | None),
         names=_names(dict(names or {}), frame, read),
     )
     if row_keys:
         from pinchcast.report.render import heat_map  # seaborn is slow to import
 
         return heat_map.draw(heat_maps.build(x, y, read, options))
-    panels, in_own_unit = [], y == "rate" or any(word in y for word in _IN_OBJECTIVE_UNIT)
+    panels, in_own_unit = [], y == "rate" or bool(readings.OF_OBJECTIVE.match(y))
     for group in grouped(read, lambda reading: in_own_unit and readings.quantity_of(reading.objective)):
         panel = _panel(x, y, group, options, bound)
         if panel.lines:
@@ -119,7 +127,7 @@ def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -
         raise UsageError(f"The frame has no metric {y}. {suggest(y, (k for k in known if '_ci_' not in k))}")
     if y in ("value_mean", "rate_mean" if max_min else None) and not readings.under_error(read):
         return readings.values(x, read, options, bound=bound)
-    if bound and not max_min and not any(word in y for word in _IN_OBJECTIVE_UNIT):
+    if bound and not max_min and not readings.OF_OBJECTIVE.match(y):
         raise UsageError(f'The bound is on the objective, not on {y}: use y="value", or leave out bound.')
     if stem == "outage":
         return readings.outages(x, read, options)

@@ -43,6 +43,8 @@ class Study:
     y_limits: tuple[float, ...] | None = None
     log_x: bool | None = None  # None leaves it to the plot
     log_y: bool | None = None
+    bands: bool = True
+    infeasible_value: float | None = None  # what an infeasible layout counts as; None leaves it out
     names: dict[str, str] = field(default_factory=dict)  # legend texts of baselines, algorithms and the bound
 
     def __post_init__(self) -> None:
@@ -55,6 +57,8 @@ class Study:
                 raise UsageError(f"{key}={list(limits)} is not valid: give [low, high].")
             if limits and is_log and limits[0] <= 0:
                 raise UsageError(f"{key}={list(limits)} is not valid: a log axis starts above 0.")
+        if self.infeasible_value is not None and self.plot not in ("rate", "bound", "heatmap"):
+            raise UsageError(f"infeasible_value is for `plot: rate`, bound or heatmap, not {self.plot}.")
         if not isinstance(self.names, dict):
             raise UsageError(f"names={self.names} is not valid: write it as {{massive: Massive MIMO}}.")
         for name, text in self.names.items():
@@ -73,10 +77,8 @@ class Study:
         if self.y is not None:
             if self.y == self.x or self.y not in map(key_of, map(str, self.config)):
                 raise UsageError(f"y={self.y} must name a second key that `config:` gives a list of values.")
-            if self.x_limits or self.y_limits or self.log_x or self.log_y:
-                raise UsageError(
-                    "a heat map has a cell for each value, so it takes no limits and no log axis."
-                )
+            if self.x_limits or self.y_limits or self.log_x or self.log_y or not self.bands:
+                raise UsageError("a heat map has a cell for each value, and no bands, limits or log axis.")
 
     def axis_of(self, curve: dict[str, Any]) -> str | None:
         """The key along which a curve runs: its own ``x``, or else the study's."""

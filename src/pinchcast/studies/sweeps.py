@@ -59,6 +59,7 @@ class Planned:
             "objective_label": goal.label,
             "objective_unit": goal.unit,
             "lower_is_better": goal.lower_is_better,
+            "layouts": self.request.job.sampling.realizations,
         }
         return {
             **{key: self.value(key) for key in swept},

@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import functools
 import math
+import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -17,6 +18,7 @@ from pinchcast.report.charts.readings import Reading
 from pinchcast.studies.curves import grouped
 
 _NOT_RUN = "–"
+_PLAIN_POWERS = range(-2, 6)  # numbers of these sizes need no exponent
 Cell = Callable[[Reading], tuple[str, str]]  # the stem of a reading's metric, and a note on it
 
 
@@ -39,21 +41,27 @@ class HeatMap(Panel):
         """(rows, columns) the means; NaN where there is none."""
         return np.array(self._grid(lambda line: line.y, math.nan))
 
-    @property
-    def texts(self) -> list[list[str]]:
-        """What stands in each cell: its mean, and below that its note."""
-        largest = np.abs(np.nan_to_num(self.cells)).max()
-        style = ("+" if self.centred else "") + (".2f" if 0.1 <= largest < 1000 else ".3g")
+    def texts(self, notes: bool = True, means: bool = True) -> list[list[str]]:
+        """What stands in each cell: its mean, and below that its note. A star stands in for a note."""
+        style = ("+" if self.centred else "") + _number_format(self.cells[np.isfinite(self.cells)])
 
-        def written(line: Line) -> list[str]:
-            means = ["" if math.isnan(y) else format(y, style).replace("-", "−") for y in line.y]
-            return [f"{mean}\n{note}".strip() for mean, note in zip(means, line.notes, strict=True)]
+        def written(y: float, note: str) -> str:
+            mean = re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", format(y, style)) if means and math.isfinite(y) else ""
+            return (f"{mean}\n{note}".strip() if notes else mean + "*" * bool(note)).replace("-", "−")
 
-        return self._grid(written, _NOT_RUN)
+        return self._grid(lambda line: list(map(written, line.y, line.notes)), _NOT_RUN)
 
     def _grid(self, column: Callable[[Line], Sequence[Any]], missing: Any) -> list[list[Any]]:
         rows = [dict(zip(line.x, column(line), strict=True)) for line in self.lines]
         return [[row.get(x, missing) for x in self.values] for row in rows]
+
+
+def _number_format(values: np.ndarray) -> str:
+    """Enough digits to tell the values apart."""
+    largest = np.abs(values).max(initial=0) or 1.0
+    spread, power = np.ptp(values) if len(values) else 0, math.floor(math.log10(largest))
+    last = min(power - 2, math.floor(math.log10(spread)) - 1 if spread > 1e-9 * largest else power)
+    return f".{max(-last, 2 if power < 2 else 0)}f" if power in _PLAIN_POWERS else f".{power - last}e"
 
 
 def build(x: str, y: str, read: Sequence[Reading], options: Options) -> list[HeatMap]:
@@ -61,7 +69,7 @@ def build(x: str, y: str, read: Sequence[Reading], options: Options) -> list[Hea
 
     ``y`` is among the keys of each reading's ``curve``. A reading without metrics is a job that failed.
     """
-    maps = []
+    maps, read = [], [readings.counting_infeasible(reading, options.infeasible_value) for reading in read]
     for alike in grouped(read, lambda reading: readings.quantity_of(reading.objective)):
         objective = alike[0].objective
         values = _maps(x, y, alike, options, readings.value_label(alike), _value)
@@ -73,7 +81,7 @@ def build(x: str, y: str, read: Sequence[Reading], options: Options) -> list[Hea
                 label += " under error"
             gains = _maps(x, y, alike, options, labels.difference(label, objective), _gain)
             maps += [dataclasses.replace(each, centred=True) for each in gains]
-    return [each for each in maps if any(any(row) for row in each.texts)]
+    return [each for each in maps if any(any(row) for row in each.texts())]
 
 
 def _maps(x: str, y: str, read: Sequence[Reading], options: Options, label: str, cell: Cell) -> list[HeatMap]:
@@ -126,7 +134,7 @@ def _value(reading: Reading) -> tuple[str, str]:
 def _gain(reading: Reading) -> tuple[str, str]:
     """The gain is paired, so it covers only the layouts that both schemes solve."""
     shares = [_share(reading, name) for name in readings.baselines_in(reading.metrics)]
-    if not shares or min(_share(reading), *shares) == 1:
+    if not shares or reading.infeasible_value is not None or min(_share(reading), *shares) == 1:
         return "gain", ""
     if "gain_mean" in reading.metrics:
         return "gain", "partial"

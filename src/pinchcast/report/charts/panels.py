@@ -12,7 +12,7 @@ from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.report.charts import heat_maps, readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.simulation import outage
-from pinchcast.simulation.summary import estimate
+from pinchcast.simulation.summary import Summary, estimate
 from pinchcast.studies.curves import Measured, grouped, scheme_of, shares_below
 from pinchcast.studies.points import Point
 
@@ -68,6 +68,12 @@ def with_infeasible(entry: line_styles.Entry, *values: np.ndarray) -> line_style
     return entry.qualified(labels.infeasible(int(missing.sum()), len(missing)))
 
 
+def convergence_of(summary: Summary) -> tuple[np.ndarray, np.ndarray]:
+    """The mean after each iteration and its band's half-width, which is NaN if few layouts are feasible."""
+    enough = np.isfinite(summary.samples["value"]).mean() >= readings.ENOUGH_FEASIBLE
+    return summary.convergence, np.where(enough, summary.convergence_half, np.nan)
+
+
 def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: Sequence[float]) -> Line:
     """The share of the layouts, or of all draws of an error, at or below each value.
 
@@ -109,7 +115,7 @@ def _read(points: Sequence[Measured]) -> list[Reading]:
     """The points' metrics, with the intervals that only figures show."""
     found = []
     for point in points:
-        metrics, samples = dict(point.metrics), point.summary.samples
+        metrics, samples = point.metrics | {"layouts": point.job.sampling.realizations}, point.summary.samples
         for name, metric in (("bound", "bound_mean"), ("misplaced_p5", "misplaced_p5")):
             if metric in metrics:
                 spread = estimate(samples[name][~np.isnan(samples["value"])])
@@ -144,7 +150,7 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
     lines = []
     for (reading, *_), entry in readings.entries(_each_point(x, points), options):
         point = points[reading.x]
-        mean, half = point.summary.convergence, point.summary.convergence_half
+        mean, half = convergence_of(point.summary)
         length = max(len(mean), point.job.algorithm.options.get("max_iterations", 0))
         mean, half = (np.pad(each, (0, length - len(each)), mode="edge") for each in (mean, half))
         lines.append(
@@ -190,7 +196,7 @@ def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
 
 def _round_numbers(low: float, high: float) -> list[float]:
     """Up to ten round numbers that cover a range."""
-    if high - low < 1e-9:
+    if math.isclose(low, high):
         return [float(high)]
     unit = 10.0 ** math.floor(math.log10((high - low) / 9))
     step = next(unit * size for size in (1, 2, 5, 10) if unit * size * 9 >= high - low)

@@ -2,10 +2,14 @@
 
 import dataclasses
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
+import numpy as np
+
+from pinchcast.errors import UsageError
 from pinchcast.model.objective import Objective
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
@@ -13,6 +17,9 @@ from pinchcast.studies.curves import curves, grouped
 from pinchcast.studies.points import Place
 
 _UNNAMED = ("algo", "scenario", "baseline")  # the scheme's name, or the panel, says these
+OF_OBJECTIVE = re.compile(r"(?:(.+?)_)??(?:value|gain|gap|bound|misplaced)")  # a metric, after its baseline
+ENOUGH_FEASIBLE = 0.75  # a mean over a smaller share of the layouts describes only the easy ones
+_SIDES = {"mean": 0, "ci_low": -1, "ci_high": 1}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -23,6 +30,7 @@ class Reading(Place):
     hash: str
     metrics: Mapping[str, float]
     objective: Objective
+    infeasible_value: float | None = None  # what its means count an infeasible layout as, if anything
 
 
 def baselines_in(*metrics: Iterable[str]) -> list[str]:
@@ -54,6 +62,8 @@ def value_label(readings: Sequence[Reading]) -> str:
     """The label of the objective that these readings share."""
     error = "under error" if under_error(readings) else ""
     scope = "where feasible" if has_infeasible(*(reading.metrics for reading in readings)) else ""
+    if scope and (value := readings[0].infeasible_value) is not None:
+        scope = f"with infeasible as {value:g}".replace("-", "−")
     return labels.quantity(readings[0].objective, error, scope)
 
 
@@ -79,6 +89,43 @@ def feasible_share(reading: Reading, baseline: str = "") -> str:
     return of_draws if of_draws in reading.metrics else f"{prefix}feasible_share"
 
 
+def counting_infeasible(reading: Reading, value: float | None) -> Reading:
+    """The reading with means over all layouts, of which each infeasible one has this value.
+
+    The spread of the feasible layouts follows from their interval. The bound and the gain's band are lost.
+    """
+    from scipy.special import stdtrit
+
+    if value is None or not has_infeasible(reading.metrics):
+        return dataclasses.replace(reading, infeasible_value=value)
+    if under_error([reading]):
+        raise UsageError("infeasible_value counts layouts, not the draws of an error: leave it out.")
+    metrics = {key: v for key, v in reading.metrics.items() if not key.startswith(("gain_", "bound_"))}
+    n, merits = metrics.get("layouts", math.nan), []
+    for prefix in ("", *(f"{name}_" for name in baselines_in(metrics))):
+        share, mean = metrics[f"{prefix}feasible_share"], metrics.get(f"{prefix}value_mean", value)
+        half = metrics.get(f"{prefix}value_ci_high", mean) - mean
+        within = half and (half / stdtrit(share * n - 1, 0.975)) ** 2 * (share * n - 1)
+        variance = share * (within + (1 - share) * (mean - value) ** 2)
+        mean, half = (
+            value + share * (mean - value),
+            stdtrit(n - 1, 0.975) * math.sqrt(variance / max(n - 1, 1)),
+        )
+        metrics |= {f"{prefix}value_{part}": mean + side * half for part, side in _SIDES.items()}
+        merits.append(reading.objective.sign * mean)
+    metrics["gain_mean"] = merits[0] - max(merits[1:], default=math.nan)
+    return dataclasses.replace(reading, metrics=metrics, infeasible_value=value)
+
+
+def _covered(reading: Reading, stem: str) -> float:
+    """The share of the layouts behind a metric. For a gain, it is at most this."""
+    found = OF_OBJECTIVE.match(stem)
+    if not found or "feasible" in stem or reading.infeasible_value is not None:
+        return 1.0
+    schemes = (found[1] or "", "") if "gain" in stem else (found[1] or "",)
+    return min(reading.metrics.get(feasible_share(reading, name), 1.0) for name in schemes)
+
+
 def has_infeasible(*metrics: Mapping[str, float]) -> bool:
     """Whether some scheme in these runs has no feasible design for a layout or a draw."""
     return any(v < 1 for each in metrics for key, v in each.items() if key.endswith("feasible_share"))
@@ -88,7 +135,7 @@ def values(
     x: str | None, readings: Sequence[Reading], options: Options, bound: bool = False, worst: bool = False
 ) -> Panel:
     """The objective's means; also the ``bound``, or the ``worst`` end of its values under error."""
-    lines = []
+    lines, readings = [], [counting_infeasible(reading, options.infeasible_value) for reading in readings]
     for curve, entry in entries(readings, options):
         lines.append(line(entry, curve, lambda reading: leading(reading.metrics)))
         if worst and under_error(curve):
@@ -117,7 +164,21 @@ def along(x: str | None, y_label: str, lines: Sequence[Line]) -> Panel:
     ends = sorted({min(places), max(places)}) if numbers else places
     spread = [across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
     wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(places))
-    return Panel(x_label=labels.axis(x), y_label=y_label, lines=spread, log_x=wide)
+    parts = [part for each in spread for part in _by_evidence(each) if not np.isnan(part.y).all()]
+    return Panel(x_label=labels.axis(x), y_label=y_label, lines=parts, log_x=wide)
+
+
+def _by_evidence(whole: Line) -> list[Line]:
+    """A line without the means that cover too few layouts, and those as lone markers without intervals."""
+    if not (few := np.less(whole.covered, ENOUGH_FEASIBLE)).any():
+        return [whole]
+    look = dataclasses.replace(whole.entry.look, marker="X", dashes=None)
+    entry = dataclasses.replace(whole.entry, look=look, family=whole.entry.family or whole.entry.label)
+    y, low, high = np.where(few, np.nan, (whole.y, whole.low, whole.high)).tolist()
+    rest, blank = np.where(few, whole.y, np.nan).tolist(), [math.nan] * len(y)
+    entry = entry.qualified(f"under {ENOUGH_FEASIBLE:.0%} feasible")
+    lone = dataclasses.replace(whole, entry=entry, y=rest, low=blank, high=blank)
+    return [dataclasses.replace(whole, y=y, low=low, high=high), lone]
 
 
 def _bunched(values: Sequence[float]) -> bool:
@@ -131,7 +192,7 @@ def _bunched(values: Sequence[float]) -> bool:
 def across(level: Line, places: Sequence[Any]) -> Line:
     """A line's first value at each of these x."""
     columns: dict[str, Any] = {
-        key: [getattr(level, key)[0]] * len(places) for key in ("y", "low", "high", "hashes")
+        key: [*getattr(level, key)[:1]] * len(places) for key in ("y", "low", "high", "hashes", "covered")
     }
     return Line(entry=level.entry, x=places, **columns)
 
@@ -147,6 +208,7 @@ def line(entry: line_styles.Entry, curve: Sequence[Reading], stem: Callable[[Rea
         low=[reading.metrics.get(f"{name}_ci_low", math.nan) for reading, name, _ in having],
         high=[reading.metrics.get(f"{name}_ci_high", math.nan) for reading, name, _ in having],
         hashes=[reading.hash for reading, _, _ in having],
+        covered=[_covered(reading, name) for reading, name, _ in having],
     )
 
 
@@ -171,7 +233,7 @@ def bounds(readings: Sequence[Reading], options: Options) -> list[Line]:
     entry = options.entry("bound", usual)
     if under_error(readings) and entry is usual:
         entry = dataclasses.replace(entry, name="PASS bound without error")
-    return shared([(curve[0], line(entry, curve, lambda _: "bound")) for curve in curves(readings)])
+    return _beside(entry, readings, lambda _: "bound")
 
 
 def baselines(
@@ -181,8 +243,26 @@ def baselines(
     lines = []
     for name in baselines_in(*(reading.metrics for reading in readings)):
         entry, own = options.entry(name, line_styles.baseline(name)), lambda r, name=name: stem(r, name)
-        lines += shared([(curve[0], line(entry, curve, own)) for curve in curves(readings)])
+        lines += _beside(entry, readings, own)
     return lines
+
+
+def _beside(entry: line_styles.Entry, read: Sequence[Reading], stem: Callable[[Reading], str]) -> list[Line]:
+    """A baseline or bound. Curves that differ only in their algorithm share a line, if they agree on it."""
+    pairs, having = [], [reading for reading in read if line(entry, [reading], stem).x]
+    for alike in grouped(having, _system):
+        points = {(reading.x, line(entry, [reading], stem).y[0]): reading for reading in alike}
+        placed = {y for x, y in points if x is not None}  # these repeat a level, which has no x
+        kept = [r for (x, y), r in points.items() if x is not None or placed != {y}]
+        places = {reading.x for reading in kept}
+        if len(places) == len(kept) and (None not in places or not placed):
+            alike = [dataclasses.replace(each, curve=_system(each), label=None) for each in kept]
+        pairs += [(curve[0], line(entry, curve, stem)) for curve in curves(alike)]
+    return shared(pairs)
+
+
+def _system(reading: Reading) -> dict[str, str]:
+    return {key: value for key, value in reading.curve.items() if not key.startswith("algo")}
 
 
 def shared(lines: Sequence[tuple[Reading, Line]]) -> list[Line]:

@@ -1,5 +1,6 @@
 """Draws heat maps with seaborn, one below the other, and writes the same picture for pgfplots."""
 
+import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,6 +11,7 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from pinchcast.report import markup
+from pinchcast.report.chart import Ticks
 from pinchcast.report.charts.heat_maps import HeatMap
 from pinchcast.report.labels import typed
 from pinchcast.report.markup import for_latex, literal
@@ -19,6 +21,8 @@ from pinchcast.report.render.style import COLUMN, house_style, new_figure
 _ROW, _MARGINS = 0.22, 0.75  # inches: a row of cells, and a map's title and x axis
 _FEWEST_ROWS = 4  # a lower map would have no room for its y label
 _WIDTH = 165  # points that all columns share
+_SMALLEST, _LARGEST = 5.0, 7.5  # points: the text in a cell
+_STAR = " (* some layouts are infeasible, or the job failed)"
 _NO_VALUE = "#d9d9d9"
 
 
@@ -42,9 +46,7 @@ def _draw_map(axes: Axes, bar: Axes, heat_map: HeatMap, spanned: Sequence[float]
     reach = max(map(abs, spanned)) or 1.0
     low, high = (-reach, reach) if heat_map.centred else (min(spanned), max(spanned))
     colors = ("RdBu" if heat_map.centred else "viridis") + ("_r" if heat_map.lower_is_better else "")
-    texts = np.array(heat_map.texts)
-    longest = max(len(row) for text in texts.flat for row in text.split("\n"))
-    size = min(7.5, _WIDTH / texts.shape[1] / (0.5 * longest + 0.5))  # a digit is half as wide as high
+    texts, size, heading = _wording(heat_map)
     centred: dict[str, Any] = {"fontsize": size, "linespacing": 0.9, "ha": "center", "va": "center"}
     axes.set_facecolor(_NO_VALUE)
     axes.grid(False)
@@ -58,15 +60,34 @@ def _draw_map(axes: Axes, bar: Axes, heat_map: HeatMap, spanned: Sequence[float]
     axes.invert_yaxis()  # the rows rise, as along any other axis
     figure = axes.figure
     for axis, names in zip((axes.xaxis, axes.yaxis), _tick_names(heat_map), strict=True):
-        axis.set_ticks(np.arange(len(names)) + 0.5, [figures.fitted(figure, name, 8, 50) for name in names])
+        axis.set_ticks(list(names), [figures.fitted(figure, name, 8, 50) for name in names.values()])
     axes.set_xlabel(figures.fitted(figure, heat_map.x_label, 9, _WIDTH))
     axes.set_ylabel(figures.fitted(figure, heat_map.row_label, 9, 90))
-    axes.set_title(figures.fitted(figure, heat_map.heading, 9, 200))
+    axes.set_title(figures.fitted(figure, heading, 9, 200))
     figures.choose_fonts([axes.xaxis.label, axes.yaxis.label, axes.title])
 
 
-def _tick_names(heat_map: HeatMap) -> tuple[list[str], list[str]]:
-    return [literal(typed(x)) for x in heat_map.values], list(map(literal, heat_map.row_names))
+def _wording(heat_map: HeatMap) -> tuple[np.ndarray, float, str]:
+    """The fullest texts that can be read in the cells, their size, and the heading that explains them."""
+    for notes, means in ((True, True), (False, True), (False, False)):
+        texts = np.array(heat_map.texts(notes, means))
+        size = _fitting(texts.shape[1], [row for text in texts.flat for row in text.split("\n")])
+        if size >= _SMALLEST:
+            break
+    return texts, min(size, _LARGEST), heat_map.heading + _STAR * any("*" in text for text in texts.flat)
+
+
+def _fitting(count: int, texts: Sequence[str]) -> float:
+    """The font size at which this many texts fit side by side. A digit is half as wide as high."""
+    return _WIDTH / count / (0.5 * max(map(len, texts)) + 0.5)
+
+
+def _tick_names(heat_map: HeatMap) -> tuple[Ticks, Ticks]:
+    """Every row has its name, and as many columns as have room."""
+    columns = [typed(x) for x in heat_map.values]
+    step = 1 if heat_map.categorical else math.ceil(8 / _fitting(len(columns), columns))
+    across = {i + 0.5: literal(columns[i]) for i in range(0, len(columns), step)}
+    return across, {i + 0.5: literal(name) for i, name in enumerate(heat_map.row_names)}
 
 
 @house_style()  # the number of ticks depends on it
@@ -74,8 +95,8 @@ def picture(maps: Sequence[HeatMap], drawn: Figure) -> str:
     """The source of a ``tikzpicture`` with the colours, texts and ticks of ``drawn``."""
     lines = []
     for number, (each, axes, bar) in enumerate(zip(maps, drawn.axes[::2], drawn.axes[1::2], strict=True)):
-        columns, rows = ({i + 0.5: name for i, name in enumerate(names)} for names in _tick_names(each))
-        texts = {"xlabel": each.x_label, "ylabel": each.row_label, "title": each.heading}
+        columns, rows = _tick_names(each)
+        texts = {"xlabel": each.x_label, "ylabel": each.row_label, "title": _wording(each)[2]}
         frame = f"scale only axis, height={_ROW * max(_FEWEST_ROWS, len(rows)):.2f}in, tick align=outside"
         options = [
             f"name=map{number}, {frame}, width={_WIDTH - 5}pt, tick pos=left, axis line style={{draw=none}}",

@@ -14,6 +14,7 @@ from pinchcast.report.labels import listed
 from pinchcast.report.markup import as_cell, for_latex, latex_packages, literal, plain
 
 _COLUMNS = ("panel", "quantity", "scheme", "variant", "axis", "x", "mean", "ci_low", "ci_high", "hash")
+_LONG_NUMBER = 1000  # three of these with their intervals do not fit a column
 
 
 def write_csv(panels: Sequence[Panel], path: Path) -> None:
@@ -29,12 +30,14 @@ def write_csv(panels: Sequence[Panel], path: Path) -> None:
                 for i, (x, *found) in enumerate(zip(line.x, line.y, line.low, line.high, strict=True)):
                     numbers = ["" if math.isnan(value) else value for value in found]
                     row = [*labels, x, *numbers, line.hashes[i], *line.notes[i : i + 1]]
-                    writer.writerow(map(as_cell, row))
+                    if line.notes or numbers[0] != "":
+                        writer.writerow(map(as_cell, row))
 
 
 def booktabs(panels: Sequence[Panel]) -> str:
     """A ``tabular`` one column wide: a row for each x, in blocks of a few curves."""
-    size = 2 if any(panel.shares for panel in panels) else 3
+    large = any(abs(y) >= _LONG_NUMBER for panel in panels for line in panel.lines for y in line.y)
+    size = 2 if large or any(panel.shares for panel in panels) else 3
     size = min(size, max(len(panel.lines) for panel in panels))
     width = f"{0.74 / size:.3f}"
     lines = []

@@ -19,8 +19,8 @@ from pinchcast.config.job import Job
 from pinchcast.model.results import Results
 from pinchcast.report import fonts, labels, line_styles, markup
 from pinchcast.report.chart import Limits
-from pinchcast.report.charts.panels import with_infeasible
-from pinchcast.report.render.figures import add_legend
+from pinchcast.report.charts.panels import convergence_of, with_infeasible
+from pinchcast.report.render.figures import Numbers, add_legend
 from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
 from pinchcast.report.run_plots import room
 from pinchcast.simulation.outage import achieved
@@ -82,14 +82,17 @@ def _cdf(job: Job, summary: Summary, path: Path) -> None:
 
 
 def _convergence(job: Job, summary: Summary, path: Path) -> None:
-    own, mean = line_styles.algorithm(scheme_of(job)), summary.convergence
-    steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(summary.convergence_half)
-    bound = summary.samples["bound"].mean()
+    own, (mean, half) = line_styles.algorithm(scheme_of(job)), convergence_of(summary)
+    steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(half)
+    bound = summary.samples["bound"][np.isfinite(summary.samples["value"])]  # of the layouts in the mean
+    bound = bound.mean() if len(bound) else np.nan
     own, limit = with_infeasible(own, achieved(summary)), line_styles.bound(job.goal.lower_is_better)
     legend = [(own.label, own.look)]
     if np.isfinite(bound):
         legend.append((limit.label, _BOUND))
-    quantity = labels.quantity(job.goal, "without error" if summary.has_errors else "") + ", 95% band"
+    quantity = labels.quantity(job.goal, "without error" if summary.has_errors else "") + ", 95% band" * bool(
+        half.any()
+    )
     sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=tuple(legend), whole_x=True)
     last = _around(np.array([0, max(len(mean), 4)]))[1]
     with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array([bound])), path) as axes:
@@ -105,7 +108,7 @@ def _layout(job: Job, first: Results, path: Path) -> None:
     with _drawing(sheet, *room.extent(job.system, first), path) as axes:
         room.draw_room(axes, job, first)
         nominal, under_error = (
-            "infeasible" if np.isnan(value) else f"{value:.3g} {job.goal.unit}".rstrip()
+            "infeasible" if np.isnan(value) else f"{value:.4g} {job.goal.unit}".rstrip()
             for value in (first.value[0], first.misplaced_mean[0])
         )
         value = nominal if nominal == under_error else f"{under_error} under error, {nominal} without"
@@ -162,6 +165,7 @@ def _axes(sheet: _Sheet) -> Axes:
     # Fixed places spare matplotlib from measuring every tick label again.
     axes.set_title("", y=1)
     for axis, label in ((axes.xaxis, sheet.x_label), (axes.yaxis, sheet.y_label)):
+        axis.set_major_formatter(Numbers())
         text = markup.for_matplotlib(label)
         axis.set_label_text(text, fontfamily=fonts.families(text))
     axes.xaxis.set_label_coords(0.5, -0.26 / (height * size[1]))
