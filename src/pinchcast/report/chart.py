@@ -182,9 +182,7 @@ class Options:
 
     def applied(self, panel: Panel) -> Panel:
         """The panel with these choices, as far as its numbers allow."""
-        chosen = {
-            key: value for key, value in vars(self).items() if value is not None and hasattr(panel, key)
-        }
+        chosen = {key: each for key, each in vars(self).items() if each is not None and hasattr(panel, key)}
         panel = dataclasses.replace(panel, **chosen)
         if panel.categorical and (self.log_x or self.x_limits):
             log.warning("log_x and x_limits are not used, because the values of x are not all numbers.")

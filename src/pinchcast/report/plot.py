@@ -117,7 +117,8 @@ def plot(
 def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -> Panel:
     known = {key for reading in read for key in reading.metrics}
     stem, max_min = y.removesuffix("_mean"), all(each.objective.label == Objective.label for each in read)
-    if y == "value" or (y == "rate" and max_min):
+    without_error = y == f"{stem}_mean" and y in known and not readings.under_error(read)
+    if stem in ("value", "rate" if max_min else None) and (y == stem or without_error):
         return readings.values(x, read, options, bound=bound)
     if not known & {y, f"{y}_mean"}:
         if stem == "outage":
@@ -125,8 +126,6 @@ def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -
                 "The frame holds no outage: give the sweep a target_rate, such as target_rate=5."
             )
         raise UsageError(f"The frame has no metric {y}. {suggest(y, (k for k in known if '_ci_' not in k))}")
-    if y in ("value_mean", "rate_mean" if max_min else None) and not readings.under_error(read):
-        return readings.values(x, read, options, bound=bound)
     if bound and not max_min and not readings.OF_OBJECTIVE.match(y):
         raise UsageError(f'The bound is on the objective, not on {y}: use y="value", or leave out bound.')
     if stem == "outage":

@@ -4,7 +4,6 @@ import contextlib
 import dataclasses
 import functools
 import math
-import re
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -46,7 +45,9 @@ class HeatMap(Panel):
         style = ("+" if self.centred else "") + _number_format(self.cells[np.isfinite(self.cells)])
 
         def written(y: float, note: str) -> str:
-            mean = re.sub(r"e\+?(-?)0*(?=\d)", r"e\1", format(y, style)) if means and math.isfinite(y) else ""
+            mean = (
+                format(y, style).replace("e-0", "e-").replace("e+0", "e") if means and np.isfinite(y) else ""
+            )
             return (f"{mean}\n{note}".strip() if notes else mean + "*" * bool(note)).replace("-", "−")
 
         return self._grid(lambda line: list(map(written, line.y, line.notes)), _NOT_RUN)

@@ -107,10 +107,8 @@ def counting_infeasible(reading: Reading, value: float | None) -> Reading:
         half = metrics.get(f"{prefix}value_ci_high", mean) - mean
         within = half and (half / stdtrit(share * n - 1, 0.975)) ** 2 * (share * n - 1)
         variance = share * (within + (1 - share) * (mean - value) ** 2)
-        mean, half = (
-            value + share * (mean - value),
-            stdtrit(n - 1, 0.975) * math.sqrt(variance / max(n - 1, 1)),
-        )
+        mean = value + share * (mean - value)
+        half = stdtrit(n - 1, 0.975) * math.sqrt(variance / max(n - 1, 1))
         metrics |= {f"{prefix}value_{part}": mean + side * half for part, side in _SIDES.items()}
         merits.append(reading.objective.sign * mean)
     metrics["gain_mean"] = merits[0] - max(merits[1:], default=math.nan)
@@ -119,11 +117,9 @@ def counting_infeasible(reading: Reading, value: float | None) -> Reading:
 
 def _covered(reading: Reading, stem: str) -> float:
     """The share of the layouts behind a metric. For a gain, it is at most this."""
-    found = OF_OBJECTIVE.match(stem)
-    if not found or "feasible" in stem or reading.infeasible_value is not None:
-        return 1.0
-    schemes = (found[1] or "", "") if "gain" in stem else (found[1] or "",)
-    return min(reading.metrics.get(feasible_share(reading, name), 1.0) for name in schemes)
+    found = "feasible" not in stem and reading.infeasible_value is None and OF_OBJECTIVE.match(stem)
+    schemes = [found[1] or "", *[""] * ("gain" in stem)] if found else []
+    return min((reading.metrics.get(feasible_share(reading, name), 1.0) for name in schemes), default=1.0)
 
 
 def has_infeasible(*metrics: Mapping[str, float]) -> bool:
@@ -172,11 +168,11 @@ def _by_evidence(whole: Line) -> list[Line]:
     """A line without the means that cover too few layouts, and those as lone markers without intervals."""
     if not (few := np.less(whole.covered, ENOUGH_FEASIBLE)).any():
         return [whole]
-    look = dataclasses.replace(whole.entry.look, marker="X", dashes=None)
-    entry = dataclasses.replace(whole.entry, look=look, family=whole.entry.family or whole.entry.label)
+    entry = whole.entry.qualified(f"under {ENOUGH_FEASIBLE:.0%} feasible")
+    look = dataclasses.replace(entry.look, marker="X", dashes=None)
+    entry = dataclasses.replace(entry, look=look, family=entry.family or whole.entry.label)
     y, low, high = np.where(few, np.nan, (whole.y, whole.low, whole.high)).tolist()
     rest, blank = np.where(few, whole.y, np.nan).tolist(), [math.nan] * len(y)
-    entry = entry.qualified(f"under {ENOUGH_FEASIBLE:.0%} feasible")
     lone = dataclasses.replace(whole, entry=entry, y=rest, low=blank, high=blank)
     return [dataclasses.replace(whole, y=y, low=low, high=high), lone]
 
@@ -191,9 +187,8 @@ def _bunched(values: Sequence[float]) -> bool:
 
 def across(level: Line, places: Sequence[Any]) -> Line:
     """A line's first value at each of these x."""
-    columns: dict[str, Any] = {
-        key: [*getattr(level, key)[:1]] * len(places) for key in ("y", "low", "high", "hashes", "covered")
-    }
+    keys = ("y", "low", "high", "hashes", "covered")
+    columns: dict[str, Any] = {key: [*getattr(level, key)[:1]] * len(places) for key in keys}
     return Line(entry=level.entry, x=places, **columns)
 
 

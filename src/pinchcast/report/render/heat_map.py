@@ -1,6 +1,5 @@
 """Draws heat maps with seaborn, one below the other, and writes the same picture for pgfplots."""
 
-import math
 from collections.abc import Sequence
 from typing import Any
 
@@ -11,7 +10,6 @@ from matplotlib.colors import to_hex
 from matplotlib.figure import Figure
 
 from pinchcast.report import markup
-from pinchcast.report.chart import Ticks
 from pinchcast.report.charts.heat_maps import HeatMap
 from pinchcast.report.labels import typed
 from pinchcast.report.markup import for_latex, literal
@@ -82,10 +80,10 @@ def _fitting(count: int, texts: Sequence[str]) -> float:
     return _WIDTH / count / (0.5 * max(map(len, texts)) + 0.5)
 
 
-def _tick_names(heat_map: HeatMap) -> tuple[Ticks, Ticks]:
+def _tick_names(heat_map: HeatMap) -> tuple[dict[float, str], dict[float, str]]:
     """Every row has its name, and as many columns as have room."""
     columns = [typed(x) for x in heat_map.values]
-    step = 1 if heat_map.categorical else math.ceil(8 / _fitting(len(columns), columns))
+    step = 1 if heat_map.categorical else 1 + int(8 / _fitting(len(columns), columns))
     across = {i + 0.5: literal(columns[i]) for i in range(0, len(columns), step)}
     return across, {i + 0.5: literal(name) for i, name in enumerate(heat_map.row_names)}
 

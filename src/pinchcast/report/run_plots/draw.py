@@ -24,7 +24,7 @@ from pinchcast.report.render.figures import Numbers, add_legend
 from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
 from pinchcast.report.run_plots import room
 from pinchcast.simulation.outage import achieved
-from pinchcast.simulation.summary import Summary
+from pinchcast.simulation.summary import Summary, estimate
 from pinchcast.studies.curves import scheme_of
 
 _DPI, _CDF_POINTS = 150, 600
@@ -84,15 +84,12 @@ def _cdf(job: Job, summary: Summary, path: Path) -> None:
 def _convergence(job: Job, summary: Summary, path: Path) -> None:
     own, (mean, half) = line_styles.algorithm(scheme_of(job)), convergence_of(summary)
     steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(half)
-    bound = summary.samples["bound"][np.isfinite(summary.samples["value"])]  # of the layouts in the mean
-    bound = bound.mean() if len(bound) else np.nan
+    bound = estimate(summary.samples["bound"][np.isfinite(summary.samples["value"])]).mean
     own, limit = with_infeasible(own, achieved(summary)), line_styles.bound(job.goal.lower_is_better)
     legend = [(own.label, own.look)]
     if np.isfinite(bound):
         legend.append((limit.label, _BOUND))
-    quantity = labels.quantity(job.goal, "without error" if summary.has_errors else "") + ", 95% band" * bool(
-        half.any()
-    )
+    quantity = labels.quantity(job.goal, "without error" if summary.has_errors else "") + ", 95% band"
     sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=tuple(legend), whole_x=True)
     last = _around(np.array([0, max(len(mean), 4)]))[1]
     with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array([bound])), path) as axes:
