@@ -60,6 +60,7 @@ class Scores:
     leak_rates: np.ndarray = _ABSENT
     decoding_order: np.ndarray = _ABSENT
     misplaced_feasible_share: np.ndarray = _ABSENT
+    eavesdropper_noise_dbm: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64), value=self.rate)
@@ -123,6 +124,7 @@ class Results(Scores):
         value: (R,) the objective in its own unit; NaN where no feasible design was found. For the default
             objective it equals ``rate``.
         eavesdroppers: (R, E, 2) their x and y in metres; None if there are none.
+        eavesdropper_noise_dbm: (R, E) their noise powers; None if there are none, and in older stored runs.
         leak_rates: (R, E) the rate at which each eavesdropper hears the message; None if there are none.
         decoding_order: (R, G) the messages in the order of cancellation; None unless ``access`` is "noma".
         bound: (R,) no feasible design has a better ``value``; NaN where none is proven.

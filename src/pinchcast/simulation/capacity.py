@@ -35,7 +35,7 @@ _SUMMARY_NUMBER_BYTES = 32  # one number of the summary, with the copies made wh
 # How many numbers a realization has, apart from its positions and beamformers.
 _NUMBERS_PER_USER = 5  # x, y, noise, group and rate
 _SCALARS_OF_PASS, _SCALARS_OF_BASELINE = 10, 7
-_NUMBERS_PER_EAVESDROPPER = 3  # x, y and leak rate
+_NUMBERS_PER_EAVESDROPPER = 4  # x, y, noise and leak rate
 _TRACE_NUMBERS = 11  # a typical length
 
 

@@ -68,6 +68,7 @@ class Scorer:
             fields["position_margin_mm"] = np.array([1e3 * found.position])
         if layouts.eavesdroppers is not None:
             fields["eavesdroppers"] = layouts.eavesdroppers.users
+            fields["eavesdropper_noise_dbm"] = layouts.eavesdroppers.noise_dbm
         return Scores(
             realization=layouts.first + np.arange(len(layouts)),
             users=layouts.users,
