@@ -12,7 +12,7 @@ from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.errors import UsageError
-from pinchcast.formats.userfile import UsersFile, read_users
+from pinchcast.formats.userfile import OTHERS, UsersFile, read_users
 from pinchcast.model.system import System
 from pinchcast.settings import Range, check_fields, convert, declared, setting, suggest
 
@@ -158,7 +158,14 @@ def _plugin(kind: plugins.Kind, described: Any, folders: tuple[str, ...]) -> plu
 
 
 def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[str]) -> UsersFile:
-    """Let a users file set K, G and the count in ``values``; return the layouts that will run."""
+    """Let a users file set K, G, the roles and the count in ``values``; return the layouts that will run."""
+    for key, number in (users.others or {}).items():
+        if key in typed and convert(key, values[key], int) != number:
+            raise UsageError(
+                f"{key}={values[key]} disagrees with {name}, whose layouts have {number}: drop {key}=. "
+                f"To take each layout's last rows instead, give users={name}:role@none."
+            )
+        values[key] = number
     count, K = len(users.xy), users_among(users.xy.shape[1], values.get("eavesdroppers", 0), name)
     if users.groups is not None:
         users = dataclasses.replace(users, groups=users.groups[:, :K])
@@ -178,4 +185,5 @@ def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[
         values["G"] = G
     values.update(K=K, realizations=count)
     noise, groups = (None if each is None else each[:count] for each in (users.noise_dbm, users.groups))
-    return UsersFile(xy=users.xy[:count], noise_dbm=noise, groups=groups)
+    others = {key: convert(key, values.get(key, 0), int) for key in OTHERS.values()}
+    return UsersFile(xy=users.xy[:count], noise_dbm=noise, groups=groups, others=others)

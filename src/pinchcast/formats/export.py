@@ -132,6 +132,8 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
                 arrays |= {"eavesdropper_x": x, "eavesdropper_y": y, "leak_rate": batch.leak_rates}
             if batch.decoding_order is not None:
                 arrays["decoding_order"] = batch.decoding_order
+            if batch.eavesdropper_noise_dbm is not None:
+                arrays["eavesdropper_noise_dbm"] = batch.eavesdropper_noise_dbm
             columns = {
                 "_".join([key, *(str(i + 1) for i in index)]): _plain(values[:, *index])
                 for key, values in arrays.items()

@@ -8,6 +8,7 @@ their ``roles`` and are read into ``layouts`` by one set of rules.
 from pinchcast.formats.userfile.choices import file_of
 from pinchcast.formats.userfile.files import read_users, write_users
 from pinchcast.formats.userfile.layouts import UsersFile
+from pinchcast.formats.userfile.names import OTHERS
 from pinchcast.formats.userfile.table import MAX_FILE_BYTES
 
-__all__ = ["MAX_FILE_BYTES", "UsersFile", "file_of", "read_users", "write_users"]
+__all__ = ["MAX_FILE_BYTES", "OTHERS", "UsersFile", "file_of", "read_users", "write_users"]

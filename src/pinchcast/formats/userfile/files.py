@@ -6,18 +6,21 @@ import re
 import stat
 import zipfile
 from collections.abc import Callable, Iterator
+from dataclasses import replace
 from functools import partial
 from itertools import islice
 from pathlib import Path
 
 import numpy as np
+import yaml
 
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import variables
 from pinchcast.formats.userfile.choices import Request, Unclear, parse
 from pinchcast.formats.userfile.decoding import decode
 from pinchcast.formats.userfile.grid import grid_table
-from pinchcast.formats.userfile.layouts import UsersFile, to_layouts
+from pinchcast.formats.userfile.layouts import UsersFile, roles_of, to_layouts
+from pinchcast.formats.userfile.names import OTHERS
 from pinchcast.formats.userfile.roles import assign
 from pinchcast.formats.userfile.table import Table, check_size, reading, shown
 from pinchcast.formats.userfile.text import text_rows
@@ -64,6 +67,8 @@ def read_users(path: str | Path) -> UsersFile:
     except Unclear as doubt:
         request = _settle(reader, request, doubt)
         users, origin = _read(reader, request)
+    if users.others is None and not request.role("role"):
+        users = replace(users, others=_others_of_run(Path(request.file).expanduser().absolute()))
     for warning in request.warnings.values():
         log.warning(warning)
     log.info(f"{origin}: {_counted(users)}.")
@@ -74,14 +79,17 @@ def write_users(users: UsersFile, path: Path) -> None:
     """Write a CSV file that ``read_users`` reads back bit for bit.
 
     Args:
-        users: The layouts, with their noise powers and groups if they have any.
+        users: The layouts, with their noise powers, groups and roles if they have any.
         path: The file to write. An existing file is replaced.
     """
+    roles = roles_of(users.xy.shape[1], users.others or {})
+    others = (roles != "user").sum()
     named = {
         "x": users.xy[..., 0],
         "y": users.xy[..., 1],
         "noise_dbm": users.noise_dbm,
-        "group": users.groups,
+        "group": None if users.groups is None else np.pad(users.groups, [(0, 0), (0, others)]),
+        "role": np.broadcast_to(roles, users.xy.shape[:2]) if others else None,
     }
     arrays = {name: array for name, array in named.items() if array is not None}
     try:
@@ -89,9 +97,19 @@ def write_users(users: UsersFile, path: Path) -> None:
             file.write(",".join(["realization", *arrays]) + "\n")
             for index in range(len(users.xy)):
                 rows = zip(*(array[index].tolist() for array in arrays.values()), strict=True)
-                file.writelines(f"{index},{','.join(map(repr, row))}\n" for row in rows)
+                file.writelines(f"{index},{','.join(map(str, row))}\n" for row in rows)
     except OSError as error:
         raise UsageError(f"{path}: cannot be written ({error.strerror}). Choose another path.") from None
+
+
+def _others_of_run(path: Path) -> dict[str, int] | None:
+    """The roles in the users.csv of a stored run. An older run has them only in the config beside it."""
+    beside = path.with_name("config.yaml")
+    if path.parts[-2:] != ("artifacts", "users.csv") or not beside.is_file():
+        return None
+    with reading(f"{beside} is damaged. Copy users.csv to another folder, and read it there."):
+        config = yaml.safe_load(beside.read_bytes())
+        return {key: int(config.get(key, 0)) for key in OTHERS.values()}
 
 
 def _read(reader: _Reader, request: Request) -> tuple[UsersFile, str]:
@@ -154,11 +172,13 @@ def _same(one: UsersFile, other: UsersFile) -> bool:
 
 
 def _counted(users: UsersFile) -> str:
-    count, K = users.xy.shape[:2]
+    others = {key: number for key, number in (users.others or {}).items() if number}
+    count, K = len(users.xy), users.xy.shape[1] - sum(others.values())
     groups = "" if users.groups is None else f" in {users.groups.max() + 1} groups"
     x, y = users.xy[0, 0]
     layouts, each = "layouts" if count > 1 else "layout", "users" if K > 1 else "user"
-    return f"{count} {layouts} of {K} {each}{groups}, the first at {x:g}, {y:g}"
+    rest = "".join(f", with {key}={number}" for key, number in others.items())
+    return f"{count} {layouts} of {K} {each}{groups}, the first at {x:g}, {y:g}{rest}"
 
 
 def _open(data: bytes, source: str) -> _Reader:

@@ -8,6 +8,7 @@ from itertools import chain, islice
 import numpy as np
 
 from pinchcast.formats.userfile.choices import Request
+from pinchcast.formats.userfile.exported import add_others, others_in_columns
 from pinchcast.formats.userfile.matrix import matrix_table
 from pinchcast.formats.userfile.names import columns_named, is_header, numbered, other_unit_in, recognise
 from pinchcast.formats.userfile.numerals import complex_parts, count_numbers, is_missing, plain, to_floats
@@ -15,6 +16,7 @@ from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, listed, show
 from pinchcast.formats.userfile.workspace import workspace_table
 
 _INDEX = ("", "Unnamed: 0")  # what pandas calls its index
+_LIST = re.compile(r"[\[(] *[-+.\d][-+.\deE]*(?:[ ,;]+[-+.\d][-+.\deE]*){1,2} *[\])]")  # as in [x, y, z]
 
 
 def grid_table(request: Request, rows: Iterator[Row]) -> Table:
@@ -23,6 +25,10 @@ def grid_table(request: Request, rows: Iterator[Row]) -> Table:
         raise request.error(0, "the file is empty. Give it a header x,y and one row per user.")
     start = find_header(head)
     if start is None:
+        # A title may hold a list too, so the last row decides.
+        if not (head[-1].comment or request.role("x")) and (found := _LIST.search(head[-1].text)):
+            mend = "Give each its own column, without brackets, under a header x,y or x,y,z."
+            raise request.error(head[-1].number, f"{shown(found[0])} is a list of coordinates. {mend}")
         start, span = _find_numbers(request, head)
         if not _is_names(request, head[start], len(span)):
             _check_titles(request, head[:start])
@@ -155,12 +161,14 @@ def _unfold(request: Request, table: Table, lines: np.ndarray) -> Table:
                 table.header, f"the columns {listed([*series])} do not number the same users."
             )
         taken = {index for places in series.values() for index in places.values()}
-        if not exported and (others := [name for i, name in enumerate(table.names) if i not in taken]):
-            problem = f"beside the numbered columns, {listed(others)} cannot be read"
+        if not exported and (rest := [name for i, name in enumerate(table.names) if i not in taken]):
+            problem = f"beside the numbered columns, {listed(rest)} cannot be read"
             raise request.error(table.header, f"{problem}. Delete them, or give each user a row under x,y.")
+        others = others_in_columns(table)
         table.columns = [np.stack([table.columns[s[k]] for k in sorted(s)], 1) for s in series.values()]
         table.names, table.origin = list(series), "the numbered columns, with one layout in each row"
-    elif len(found := [i for i, column in enumerate(table.columns) if _is_complex(column)]) == 1:
+        return add_others(request, table, others) if exported else table
+    if len(found := [i for i, column in enumerate(table.columns) if _is_complex(column)]) == 1:
         (index,) = found
         positions = _to_complex(request, table.columns[index][:, None], lines)[:, 0]
         table.columns[index : index + 1] = positions.real, positions.imag

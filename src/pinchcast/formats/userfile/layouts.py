@@ -9,7 +9,7 @@ from itertools import pairwise
 import numpy as np
 
 from pinchcast.formats.userfile.choices import Request, words_for
-from pinchcast.formats.userfile.names import recognise
+from pinchcast.formats.userfile.names import OTHERS, RECEIVERS, recognise
 from pinchcast.formats.userfile.numerals import is_missing, plain, read_numbers
 from pinchcast.formats.userfile.table import Table, listed, shown
 
@@ -19,14 +19,16 @@ class UsersFile:
     """The R layouts of K users in a users file.
 
     Attributes:
-        xy: (R, K, 2) float64, x and y in metres.
-        noise_dbm: (R, K) float64, noise powers in dBm; None if the file gives none.
+        xy: (R, K + E, 2) float64, x and y in metres: of the users, and then of any E other receivers.
+        noise_dbm: (R, K + E) float64, noise powers in dBm; None if the file gives none.
         groups: (R, K) int64, multicast groups numbered from 0; None for one group.
+        others: How many of them have each role, as in {"eavesdroppers": 1}; None if the file does not say.
     """
 
     xy: np.ndarray
     noise_dbm: np.ndarray | None
     groups: np.ndarray | None = None
+    others: dict[str, int] | None = None
 
 
 def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFile:
@@ -34,6 +36,8 @@ def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFi
         raise request.error(0, "there are no users below the header. Add one row per user.")
     values = read_numbers(request, table, roles)
     order = _order(request, table, roles.get("realization"))
+    others = _others(request, table, roles["role"], order) if "role" in roles else None
+    users = order[:, : order.shape[1] - sum((others or {}).values())]
     if "z" in roles:
         for user, cell in enumerate(table.cells(roles["z"])):
             if cell and float(plain(cell) or "nan") != 0:
@@ -43,8 +47,26 @@ def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFi
     return UsersFile(
         xy=np.stack([values["x"][order], values["y"][order]], axis=-1),
         noise_dbm=values["noise_dbm"][order] if "noise_dbm" in values else None,
-        groups=_groups(request, table, roles["group"], order) if "group" in roles else None,
+        groups=_groups(request, table, roles["group"], users) if "group" in roles else None,
+        others=others,
     )
+
+
+def roles_of(rows: int, others: dict[str, int]) -> np.ndarray:
+    """The role of each row of a layout. The first is always a user."""
+    last = [role for role, key in OTHERS.items() for _ in range(others.get(key, 0))]
+    return np.array(["user"] * max(rows - len(last), 1) + last)[:rows]
+
+
+def _others(request: Request, table: Table, index: int, order: np.ndarray) -> dict[str, int]:
+    """Count the receivers in each role but that of a user."""
+    cells = np.char.lower(table.cells(index))[order]
+    others = {key: int((cells[0] == role).sum()) for role, key in OTHERS.items()}
+    if (wrong := cells != roles_of(order.shape[1], others)).any():
+        mend = f"Every layout needs a user, and the same roles in the order {', '.join(RECEIVERS)}."
+        problem = f"role is {shown(cells[wrong][0].item())}. {mend}"
+        raise request.error(table.line(order[wrong][0]), problem, ["role@none"])
+    return others
 
 
 def _labels(cells: list[str]) -> tuple[np.ndarray, list[str | Decimal]]:
@@ -120,6 +142,9 @@ def _warn_if_dividing(request: Request, table: Table, index: int) -> None:
 
 def _groups(request: Request, table: Table, index: int, order: np.ndarray) -> np.ndarray | None:
     """Number the groups from 0: numbers by rising value, and words by first appearance."""
+    column = table.columns[index]
+    is_user = np.isin(np.arange(column.size), order).reshape(column.shape)
+    table.columns[index] = np.where(is_user, column, column.ravel()[order.min()])  # others need no group
     ids, labels = _whole_labels(request, table, "group", index)
     numbers = sorted(label for label in labels if isinstance(label, Decimal))
     if len(numbers) == len(labels):

@@ -4,7 +4,7 @@ from difflib import get_close_matches
 from itertools import pairwise
 
 from pinchcast.formats.userfile.choices import Request, words_for
-from pinchcast.formats.userfile.names import ROLES, Name, other_unit_in, recognise, squash
+from pinchcast.formats.userfile.names import RECEIVERS, ROLES, Name, other_unit_in, recognise, squash
 from pinchcast.formats.userfile.table import Table, listed, shown
 
 
@@ -32,7 +32,7 @@ def assign(request: Request, table: Table) -> dict[str, int]:
         if role in (n.column for n in names.values())
     }
     # Ignoring a misspelt optional column would merge the layouts or the groups, or drop the noise.
-    absent = {squash(role): role for role in ROLES[3:] if role not in roles and role not in given}
+    absent = {squash(role): role for role in ROLES[3:-1] if role not in roles and role not in given}
     for index, cell in enumerate(cells):
         if index not in names and (close := get_close_matches(squash(cell), absent, n=1, cutoff=0.85)):
             role = absent[close[0]]
@@ -52,6 +52,9 @@ def _chosen(request: Request, table: Table) -> dict[str, int | None]:
             if index is not None and index in given.values():
                 raise request.misfit(f"{role}@{word}", "takes a column twice")
             given[role] = index
+    for index, name in enumerate(table.names):  # a column of that name may also be about something else
+        if squash(name) == "role" and {*RECEIVERS} & {*map(str.lower, table.cells(index))}:
+            given.setdefault("role", index)
     divided = table.columns[0].ndim == 2 or request.role("K") is not None
     if divided and given.setdefault("realization", None) is not None:
         raise request.misfit(f"realization@{request.role('realization')}", "divides the layouts twice")

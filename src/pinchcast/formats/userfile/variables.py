@@ -9,9 +9,10 @@ from typing import Any
 import numpy as np
 
 from pinchcast.errors import UsageError
+from pinchcast.formats.userfile.exported import FIELDS
 from pinchcast.formats.userfile.matload import load_variables
 from pinchcast.formats.userfile.table import check_size, reading
-from pinchcast.formats.userfile.workspace import EXPORTED, UNREADABLE, Variables
+from pinchcast.formats.userfile.workspace import UNREADABLE, Variables
 
 
 def matlab_variables(data: bytes, source: str) -> Variables:
@@ -45,14 +46,15 @@ def json_variables(text: str, source: str) -> Variables:
         if text[end:]:
             raise ValueError("Text follows the JSON value.")
         if isinstance(content, dict) and "hash" in content and "realizations" in content:
-            rows = content["realizations"]
+            rows, config = content["realizations"], json.dumps(content.get("config", {}))
             content = {name: [row[name] for row in rows] for name in _wanted(list(rows[0]))}
+            content["config"] = config  # as text, like that of a .mat file
         return _flatten(content if isinstance(content, dict) else {"array": content})
 
 
 def _wanted(names: list[str]) -> list[str]:
-    """Of a pinchcast result, only the columns about its users."""
-    return [name for name in names if name in EXPORTED] if {*EXPORTED[:2]} <= {*names} else names
+    """Of a pinchcast result, only the columns about its receivers."""
+    return [name for name in names if name in FIELDS] if {"users", "user_rates"} <= {*names} else names
 
 
 def _flatten(loaded: dict[str, Any]) -> Variables:

@@ -5,6 +5,7 @@ from itertools import pairwise
 import numpy as np
 
 from pinchcast.formats.userfile.choices import Request, words_for
+from pinchcast.formats.userfile.exported import OF_USERS, add_others, others_in_arrays
 from pinchcast.formats.userfile.matrix import matrix_table, orders
 from pinchcast.formats.userfile.names import ROLES, other_unit_in, recognise, speaks_of
 from pinchcast.formats.userfile.table import Table, listed, shown, size_of
@@ -12,15 +13,15 @@ from pinchcast.formats.userfile.table import Table, listed, shown, size_of
 Variables = dict[str, np.ndarray]  # a struct's fields are called struct.field
 Candidate = tuple[str, ...]  # the array that holds x and y, or the two that do
 UNREADABLE = np.empty(0, "V1")  # stands for a MATLAB table or another object
-EXPORTED = ("users", "user_rates", "noise_dbm", "groups")  # the first two mark a pinchcast result
 _CHANNEL_LIKE = 0.1  # complex numbers that all stay below this are channels rather than metres
 
 
 def workspace_table(request: Request, variables: Variables) -> Table:
     request.row_word = "element"
     if "user_rates" in variables and variables.get("users", UNREADABLE).shape[2:] == (2,):
-        variables = {name: variables[name] for name in EXPORTED[2:] + EXPORTED[:1] if name in variables}
         request.words = list(dict.fromkeys([*request.words, "RxKx2"]))
+        table = workspace_table(request, {name: variables[name] for name in OF_USERS if name in variables})
+        return add_others(request, table, others_in_arrays(request, variables))
     names = _choose(request, variables)
     array = variables[names[0]]
     if unit := other_unit_in(" ".join(names)):
