@@ -1,5 +1,6 @@
 """The store under deletion, damage, moves and a full disk."""
 
+import errno
 import os
 import resource
 import shutil
@@ -10,7 +11,7 @@ import pytest
 from mlflow import MlflowClient
 
 import pinchcast
-from pinchcast.tracking.store import Location
+from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import FORMAT
 from tests.helpers import DATA, SMALL, records
 
@@ -18,6 +19,7 @@ SAMPLES = {
     1: ["c9049d1f56184b83", "d67cc7ead3d35751"],
     2: ["8cbb6e036d3176b7", "a5dd9afc2abe7064"],
     3: ["3d72a9b266442e45", "81bcbadd8f66dc90", "8be2efcf58c4bb0f", "b3baca8241a9047a"],
+    4: ["3d72a9b266442e45", "9f707ad5aef81114"],
 }
 
 
@@ -44,6 +46,19 @@ def test_a_stored_sample_of_each_format_opens_whole(cli, here, number):
     assert "outage" in cli("compare", *SAMPLES[number], records()[0].hash, "target_rate=5").out
 
 
+@pytest.mark.parametrize("call", ["flock", "lockf"])
+@pytest.mark.parametrize("code", [errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP])
+def test_a_disk_without_locks_is_named(cli, store, monkeypatch, call, code):
+    def refuse(*arguments):
+        raise OSError(code, os.strerror(code))
+
+    monkeypatch.setattr(f"fcntl.{call}", refuse)
+    for command in (SMALL, (*SMALL, "store=new"), ("runs",)):
+        message = cli(*command, code=1).err
+        assert "has no file locks" in message
+        assert "store= to a folder on a local disk" in message
+
+
 @pytest.mark.usefixtures("store")
 class TestWithOneRun:
     @pytest.fixture
@@ -58,6 +73,27 @@ class TestWithOneRun:
         shutil.rmtree(store)
         assert "already stored" in cli(*SMALL, f"store={copy}").err
         assert len(client(copy).list_artifacts(run.run_id)) == 5
+
+    def test_a_copy_of_a_run_keeps_all_of_it(self, run, here):
+        mlflow = client()
+        mlflow.log_metric(run.run_id, "convergence", 1.5, step=700)
+        mlflow.set_tag(run.run_id, "mlflow.note.content", "My note")
+        mlflow.log_text(run.run_id, "kept", "notes/a.txt")
+        with Store(Location.at("mlruns")) as opened:
+            run = opened.get(run.run_id)
+            copy = opened.copy(run, opened.experiment_id("other"))
+
+        def history(record):
+            points = mlflow.get_metric_history(record.run_id, "convergence")
+            return sorted((point.step, point.value, point.timestamp) for point in points)
+
+        assert history(copy) == history(run)
+        assert (copy.name, copy.params, copy.metrics) == (run.name, run.params, run.metrics)
+        assert {key for key in copy.tags | run.tags if copy.tags[key] != run.tags.get(key)} == {
+            "pinchcast.owner",
+            "reused_from",
+        }
+        assert {file.path for file in mlflow.list_artifacts(copy.run_id)} == {*run.checksums, "notes"}
 
     def test_deleted_runs_and_experiments_are_computed_again(self, run, cli):
         client().delete_run(run.run_id)

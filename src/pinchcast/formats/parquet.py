@@ -1,4 +1,7 @@
-"""Results as a Parquet table with one row for each realization, written and read in batches."""
+"""Results as a Parquet table with one row for each realization, written and read in batches.
+
+A value that does not exist is NaN in an array and null in the table, so that SQL's averages pass over it.
+"""
 
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -49,9 +52,8 @@ def _table(results: Results) -> pa.Table:
         if name == "trace":
             lengths = np.maximum(results.iterations, 1)
             offsets = np.concatenate([[0], np.cumsum(lengths)]).astype(np.int32)
-            columns[name] = pa.ListArray.from_arrays(
-                offsets, values[np.arange(values.shape[1]) < lengths[:, None]]
-            )
+            steps = values[np.arange(values.shape[1]) < lengths[:, None]]
+            columns[name] = pa.ListArray.from_arrays(offsets, _nested(steps))
         else:
             columns[name] = _nested(_STOPS[values] if name == "stop" else values)
     return pa.table(columns)
@@ -60,7 +62,7 @@ def _table(results: Results) -> pa.Table:
 def _nested(values: np.ndarray) -> pa.Array:
     if np.iscomplexobj(values):
         values = np.stack([values.real, values.imag], axis=-1)
-    array = pa.array(values.reshape(-1))
+    array = pa.array(values.reshape(-1), mask=(values != values).reshape(-1))
     for size in reversed(values.shape[1:]):
         array = pa.FixedSizeListArray.from_arrays(array, size)
     return array
@@ -72,10 +74,10 @@ def _to_numpy(name: str, array: pa.Array) -> np.ndarray:
     if name == "trace":
         offsets = array.offsets.to_numpy()
         places = offsets[:-1, None] + np.arange(np.diff(offsets).max())
-        return array.values.to_numpy()[np.minimum(places, offsets[1:, None] - 1)]
+        return array.values.to_numpy(zero_copy_only=False)[np.minimum(places, offsets[1:, None] - 1)]
     shape = [len(array)]
     while pa.types.is_fixed_size_list(array.type):
         shape.append(array.type.list_size)
         array = array.flatten()
-    values = array.to_numpy().reshape(shape)
+    values = array.to_numpy(zero_copy_only=False).reshape(shape)
     return values.view(complex)[..., 0] if name.endswith("beamformer") else values

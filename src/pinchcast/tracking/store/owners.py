@@ -1,16 +1,44 @@
 """Tells a dead run from a live one: each process holds a file lock, which the system frees when it dies."""
 
 import contextlib
+import errno
 import getpass
 import shutil
 import socket
+import sys
 import uuid
 from pathlib import Path
 
 from filelock import FileLock, Timeout
 
 from pinchcast import bundled
+from pinchcast.errors import StoreError
 from pinchcast.tracking.store.location import Location
+
+_NO_LOCKS = (errno.ENOLCK, errno.ENOSYS, errno.EOPNOTSUPP, errno.ENOTSUP)
+
+
+def require_locks(folder: Path, setting: str) -> None:
+    """Refuse a folder whose file system has no locks. ``setting`` is what moves the folder.
+
+    There SQLite would report a failing disk, and filelock would fall back on locks that outlive a process.
+    """
+    if sys.platform != "win32":
+        import fcntl
+
+        try:
+            with contextlib.suppress(OSError):  # a read-only store may have the file already
+                folder.mkdir(parents=True, exist_ok=True)
+                (folder / "probe.lock").open("a").close()
+            with (folder / "probe.lock").open("rb") as probe:
+                for lock in (fcntl.flock, fcntl.lockf):  # filelock's kind, and SQLite's
+                    lock(probe, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            if error.errno in _NO_LOCKS:
+                raise StoreError(
+                    f"The file system under {folder} has no file locks ({error.strerror}), and the store "
+                    f"needs them. Set {setting} to a folder on a local disk."
+                ) from None
 
 
 class Owners:
@@ -19,6 +47,8 @@ class Owners:
     def __init__(self, location: Location) -> None:
         # Commands in any folder share an external store, so their locks must meet in one place.
         self._folder = (bundled.user_cache() if location.external else location.work) / "owners"
+        if location.external:
+            require_locks(self._folder, "XDG_CACHE_HOME")
         self._scratch = location.work / "scratch"
         self._host = _host() if location.external else "store"
         self._token = uuid.uuid4().hex

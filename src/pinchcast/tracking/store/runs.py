@@ -24,7 +24,7 @@ from pinchcast.errors import DamagedRun, StoreError, UsageError
 from pinchcast.settings import flatten
 from pinchcast.tracking.store import catalogue, database
 from pinchcast.tracking.store.location import Location, prepare_mlflow
-from pinchcast.tracking.store.owners import Owners
+from pinchcast.tracking.store.owners import Owners, require_locks
 from pinchcast.tracking.store.record import CONFIG, FORMAT, FORMAT_TAG, Record, check_format
 
 _OWNER_TAG = "pinchcast.owner"
@@ -38,6 +38,7 @@ class Store:
     def __init__(self, location: Location) -> None:
         location.ping()
         with contextlib.ExitStack() as stack, location.guarded():
+            require_locks(location.work, "store=")
             if location.external is None:
                 database.refuse_newer_format(location)
                 if database.is_read_only(location):
@@ -207,19 +208,17 @@ class Store:
 
     def copy(self, record: Record, experiment_id: str) -> Record:
         """The same result as a run of another experiment, which stays whole if the first is deleted."""
-        folder = self.scratch()
-        with self.location.guarded():
-            for name in record.checksums:
-                shutil.copyfile(self.artifact(record, name), folder / name)
-            history = sorted(
-                self.client.get_metric_history(record.run_id, "convergence"), key=lambda m: m.step
-            )
-        metrics = {key: value for key, value in record.metrics.items() if key != "convergence"}
-        tags = {key: value for key, value in record.tags.items() if not key.startswith("mlflow.")}
-        with self.running(
-            experiment_id, record.name, record.params, tags | {"reused_from": record.run_id}
-        ) as new:
-            self.fill(new, metrics, [point.value for point in history], {}, folder)
+        for name in record.checksums:
+            self.artifact(record, name)  # raises DamagedRun
+        client, folder = self.client, self.scratch()
+        tags = {key: value for key, value in record.tags.items() if key != "mlflow.runName"}
+        tags["reused_from"] = record.run_id
+        with self.running(experiment_id, record.name, record.params, tags) as new, self.location.guarded():
+            points = [
+                each for key in record.metrics for each in client.get_metric_history(record.run_id, key)
+            ]
+            client.log_batch(new, metrics=points)
+            client.log_artifacts(new, client.download_artifacts(record.run_id, "", str(folder)))
         shutil.rmtree(folder)
         return self.get(new)
 
