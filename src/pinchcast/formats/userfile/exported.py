@@ -1,6 +1,7 @@
 """pinchcast's results keep users and other receivers apart. Join them in a table with a column ``role``."""
 
 import json
+from typing import Any
 
 import numpy as np
 
@@ -49,8 +50,8 @@ def add_others(request: Request, table: Table, others: Others) -> Table:
     table.names, table.columns = [*table.names, "role"], [column.astype(object) for column in users]
     for role in (role for role in OTHERS if f"{role}_x" in others):
         for index, column in enumerate(table.columns):
-            implied = {"role": role, "group": column[:, :1]}.get(meanings[index], "")
-            cells = others.get(f"{role}_{meanings[index]}", implied)
+            implied: dict[str, Any] = {"role": role, "group": column[:, :1]}
+            cells = others.get(f"{role}_{meanings[index]}", implied.get(meanings[index], ""))
             if meanings[index] == "noise_dbm" and f"{role}_noise_dbm" not in others:
                 cells = _noise_of_users(request, role, users[index])
             with reading(f"{request.place()}: {_DAMAGED}"):
