@@ -76,12 +76,18 @@ def test_an_export_keeps_the_groups(here, ending):
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
-@pytest.mark.parametrize(("held", "typed"), [(1, 0), (0, 1)])
-def test_another_number_of_eavesdroppers_is_refused_with_a_way_out(here, ending, held, typed):
-    _, path = written(here, ending, K=3, eavesdroppers=held)
-    with pytest.raises(UsageError, match=f"eavesdroppers={typed} disagrees .* have {held}.*:role@none"):
-        job_of(path, f"eavesdroppers={typed}")
-    assert 3 + held - typed == job_of(f"{path}:role@none", f"eavesdroppers={typed}").system.K
+def test_another_number_of_eavesdroppers_is_refused_with_a_way_out(here, ending):
+    _, path = written(here, ending, K=3, eavesdroppers=1)
+    with pytest.raises(UsageError, match=r"eavesdroppers=0 disagrees .* have 1.*:role@none"):
+        job_of(path, "eavesdroppers=0")
+    assert job_of(f"{path}:role@none", "eavesdroppers=0").system.K == 4
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_the_last_users_of_an_export_can_become_eavesdroppers(here, ending):
+    results, path = written(here, ending, K=3)
+    layouts = job_of(path, "eavesdroppers=1").layouts(0, 3)
+    assert np.array_equal(layouts.eavesdroppers.users, results.users[:, 2:])
 
 
 @pytest.mark.parametrize("ending", [".json", ".mat"])

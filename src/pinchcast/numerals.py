@@ -10,7 +10,7 @@ def number(value: float | None, sign: str = "") -> str:
 
 def interval(mean: float, half: float, sign: str = "") -> str:
     """A mean with the half-width of its interval, if it has one."""
-    tiny = abs(mean) < 0.0095
+    tiny = abs(mean) < 0.0095 or (abs(mean) < 0.1 and 0 < half < 0.0005)  # three decimals would hide it
     return number(mean, sign) + (
         f" ± {number(half) if tiny else format(half, '.3f')}" if half == half else ""
     )

@@ -159,7 +159,9 @@ def _plugin(kind: plugins.Kind, described: Any, folders: tuple[str, ...]) -> plu
 
 def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[str]) -> UsersFile:
     """Let a users file set K, G, the roles and the count in ``values``; return the layouts that will run."""
-    for key, number in (users.others or {}).items():
+    # In a file of users alone, a key may still give the last rows another role.
+    named = users.others if users.others and any(users.others.values()) else {}
+    for key, number in named.items():
         if key in typed and convert(key, values[key], int) != number:
             raise UsageError(
                 f"{key}={values[key]} disagrees with {name}, whose layouts have {number}: drop {key}=. "
