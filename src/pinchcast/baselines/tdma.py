@@ -2,6 +2,7 @@
 
 With one group, each user has a slot. The slots do not interfere, so each is a single-group multicast problem,
 for which ``anneal`` places the antennas anew. ``model/time_division.py`` shares the time among the slots.
+Each slot sends at Pt, unless the objective is the least power or a plug-in.
 """
 
 import dataclasses
@@ -21,7 +22,7 @@ _ANNEAL: Traits = vars(anneal.solve)["traits"]
 
 
 def _work(system: System, options: Options) -> float:
-    return _ANNEAL.work(dataclasses.replace(system, G=1), options)
+    return _ANNEAL.work(dataclasses.replace(system, G=1, link="downlink"), options)
 
 
 @with_traits(**vars(_ANNEAL) | {"work": _work})

@@ -1,7 +1,13 @@
 """Time division: how the slots share time and power, and the rates that follow.
 
-The shares are the best ones for the objective. Only a sum rate without a floor gets equal slots, because its
-best shares would starve every group but one. A plug-in gets the better of equal slots and equal rates.
+For the least power, both the time shares and the slots' powers are the best ones. For the other built-in
+objectives each slot sends at Pt, so no slot borrows power from another, and only the time is shared:
+
+- Max-min, and any objective with one group, get the shares that make the slots' rates equal.
+- A sum rate gets the best shares that keep its floor. Without a floor it gets equal slots, because the best
+  shares would starve every group but one.
+
+A plug-in gets the better of equal slots and equal rates, at the best power up to Pt that all slots share.
 """
 
 import math
