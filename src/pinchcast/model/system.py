@@ -43,12 +43,20 @@ class Grid:
         return min(map(len, self.spans), default=self.size) - 1 - (antennas - 1) * self.gap
 
 
+class _OneForEachUser(int):
+    """The G of an uplink that was given none.
+
+    ``dataclasses.replace`` hands it to the new system, which then knows to derive G anew from K and the link.
+    """
+
+
 @takes_keys
 @dataclass(frozen=True)
 class System:
     """M waveguides at height h over the floor [0, Dx] × [−Dy/2, Dy/2], and the radio constants.
 
     It is frozen: vary it with ``dataclasses.replace``. A value that is not valid raises a ``UsageError``.
+    In the uplink each user has its own message, so G is K.
 
     Example:
         >>> import pinchcast
@@ -104,6 +112,8 @@ class System:
     )
 
     def __post_init__(self) -> None:
+        if isinstance(self.G, _OneForEachUser):
+            object.__setattr__(self, "G", 1)
         check_fields(self)
         if isinstance(self.noise_dbm, tuple):
             if len(self.noise_dbm) != self.K + self.eavesdroppers:
@@ -116,6 +126,8 @@ class System:
         self._check_waveguides()
         self._check_groups()
         self._check_link()
+        if self.link == "uplink" and self.G != self.K:
+            object.__setattr__(self, "G", _OneForEachUser(self.K))
 
     def _check_waveguides(self) -> None:
         if self.given_y is not None and len(self.given_y) != self.M:

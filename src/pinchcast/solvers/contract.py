@@ -61,6 +61,10 @@ class Problem:
     source: Layouts | None = field(default=None, repr=False)
     consulted: set[str] = field(default_factory=set, repr=False, compare=False)
 
+    def __post_init__(self) -> None:
+        if self.system.link == "uplink" and len(self.users) != self.system.K:  # G must follow the users
+            object.__setattr__(self, "system", dataclasses.replace(self.system, K=len(self.users), G=1))
+
     @property
     def groups(self) -> np.ndarray:
         """Each user's group, from 0; shape (K,)."""
