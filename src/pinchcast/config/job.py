@@ -10,6 +10,7 @@ import numpy as np
 
 from pinchcast.config import plugins
 from pinchcast.config.fingerprint import provenance
+from pinchcast.config.hints import hints
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
@@ -89,16 +90,11 @@ class Job:
                 "access=sdma and link=downlink. "
                 "With robust=false, any design is still scored under the errors."
             )
-        if self.system.G > self.system.M and self.system.access == "sdma":
-            log.warning(
-                "G=%d groups share only M=%d waveguides, so interference limits the rate (not tdma's). "
-                "access=noma cancels it.",
-                self.system.G,
-                self.system.M,
-            )
+        for hint in hints(self.system, self.algorithm, self.goal):
+            log.warning("%s", hint)
 
     def _implied_system(self) -> System:
-        """In the uplink each user is a group. The least power is sought from one reference power."""
+        """The system as it is stored and hashed. The least power is sought from one reference power."""
         system, users = self.system, self.users
         if system.link == "uplink":
             if users and users.noise_dbm is not None and np.ptp(users.noise_dbm, axis=1).any():
@@ -108,7 +104,7 @@ class Job:
                 )
             if users and users.groups is not None and (users.groups != np.arange(system.K)).any():
                 raise UsageError("In link=uplink each user has its own message: drop the users' groups.")
-            system = dataclasses.replace(system, G=system.K)
+            system = dataclasses.replace(system, G=system.K)  # the same G, as a plain number
         if self.least_power and system.Pt_dbm != System.Pt_dbm:
             log.warning("Pt_dbm=%g has no effect, because %s finds the power.", system.Pt_dbm, self.objective)
             system = dataclasses.replace(system, Pt_dbm=System.Pt_dbm)

@@ -1,0 +1,52 @@
+"""Warnings about settings that are valid, but whose results are easily misread."""
+
+import math
+from collections.abc import Iterator
+
+from pinchcast.config.plugins import Plugin
+from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
+from pinchcast.model.system import System
+
+# Antennas that need this share of the grid points near a user lose about 1 bit/s/Hz to wrong phases.
+_CROWDED = 1 / 3
+
+
+def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[str]:
+    """The warnings for a job."""
+    G, K, form = system.G, system.K, objective.form
+    if G > system.M and system.access == "sdma":
+        yield _against_interference(system, objective)
+    if G == 1 < K and isinstance(form, WeightedSum) and not form.secret:
+        yield (
+            "With G=1 all users share one message, so the sum rate has one term: their least rate. "
+            f"For the usual sum over the users, set G=K, here G={K}."
+        )
+    if G == 1 < K and system.access == "noma":
+        yield f"access=noma has no effect on the one message of G=1. G={K} gives each user its own message."
+    on_grid = algorithm.target.startswith("pinchcast.") and algorithm.traits.uses_L(algorithm.options)
+    near_a_user = min(system.length, 2 * math.hypot(system.h, system.Dy / 4))  # metres of a waveguide
+    if on_grid and system.N * system.Dx / (system.L - 1) > _CROWDED * near_a_user:
+        yield (
+            f"The grid of L={system.L} points has too few good places near a user for N={system.N} antennas, "
+            "so it limits the result. Raise L, or leave the grid with algo=anneal algo.continuous=true."
+        )
+
+
+def _against_interference(system: System, objective: Objective) -> str:
+    """Cancellation costs the uplink nothing, but on the downlink it leaves one beam for all messages."""
+    G, M = system.G, system.M
+    if system.link == "uplink":
+        return (
+            f"K={G} users send to only M={M} waveguides, so interference limits the rates (not tdma's). "
+            f"M={G} separates them, and access=noma cancels it in part."
+        )
+    effect, other = "interference limits the rates", ""
+    if isinstance(objective.form, MaxMin):
+        other = " access=noma has only one beam, so it raises the least rate only at a high power."
+    elif isinstance(objective.form, LeastPower):
+        effect, other = "no power may be enough", " access=noma reaches any rate, but with only one beam."
+    elif isinstance(objective.form, WeightedSum) and not objective.form.floor:
+        effect, other = "some groups may get no rate", " objective.floor gives each a least rate, at a cost."
+    return (
+        f"G={G} groups share only M={M} waveguides, so {effect} (not with tdma). M={G} separates them.{other}"
+    )
