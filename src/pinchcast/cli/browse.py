@@ -21,7 +21,7 @@ from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
 from pinchcast.tracking.stored import StoredRun, find, split_address
 
 _LONGEST_VALUE = 120  # characters
-_TIE = 1e-9  # values that differ by less are equal
+_TIE = 1e-9  # values that differ by less than this share of their size are equal
 
 
 def location_of(arguments: Arguments, *other_keys: str) -> Location:
@@ -115,11 +115,13 @@ def _difference(run: StoredRun, first: StoredRun) -> str:
         a, b = estimate(values), estimate(reference)
         if np.isnan(a.mean - b.mean):
             return "none: one of the runs has no feasible layout"
-        return interval(a.mean - b.mean, np.hypot(a.half, b.half), "+") + ", unpaired: other layouts"
-    both = (values - reference)[~np.isnan(values - reference)]
+        scope = ", and only the feasible ones" if np.isnan(np.r_[values, reference]).any() else ""
+        return f"{interval(a.mean - b.mean, np.hypot(a.half, b.half), '+')}, unpaired: other layouts{scope}"
+    solved = ~np.isnan(values - reference)
+    both = (values - reference)[solved]
     if len(both) == 0:
         return "none: no layout is feasible in both runs"
-    difference, better = estimate(both), (objective.sign * both > _TIE).mean()
+    difference, better = estimate(both), (objective.sign * both > _TIE * np.abs(reference[solved])).mean()
     side = "lower" if objective.lower_is_better else "higher"
     scope = "layouts" if len(both) == len(values) else f"the {len(both)} layouts that both solve"
     return f"{interval(difference.mean, difference.half, '+')}, paired; {side} on {better:.0%} of {scope}"

@@ -46,7 +46,7 @@ def run(arguments: Arguments) -> int:
         metrics.get("value_mean", math.nan) if "feasible_share" in metrics else metrics["rate_mean"]
         for metrics in (reference.metrics, summary.metrics())
     )
-    print(f"Mean {job.goal.column}: {then:.6f} then, {now:.6f} now.".replace("nan", "infeasible"))
+    print(f"Mean {job.goal.column}: {then:#.7g} then, {now:#.7g} now.".replace("nan", "infeasible"))
     tolerance = f"{verdict.tolerance:.2g} {job.goal.unit}".strip()
     if verdict.recoded:
         print("The code has changed since then.")

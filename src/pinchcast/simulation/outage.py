@@ -1,4 +1,8 @@
-"""The outage probability: the share of the layouts, or of all draws of an error, that are below a rate."""
+"""The outage probability: the share of the layouts, or of all draws of an error, that are below a rate.
+
+The rate that counts is the secrecy rate if that is the objective, and otherwise the least user rate.
+A layout without a feasible design is below every rate.
+"""
 
 import math
 from collections.abc import Iterable
@@ -6,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.model.objective import MaxMin
+from pinchcast.model.objective import RATE_TOLERANCE, RATE_UNIT, MaxMin, Objective
 from pinchcast.simulation.summary import Summary
 
 
@@ -18,6 +22,28 @@ class Shares:
     low: np.ndarray
     high: np.ndarray
     extremes: tuple[float, float]  # the least and the greatest rate that was counted
+
+
+def is_secret(objective: Objective) -> bool:
+    """Whether the value is a secrecy rate. A stored run tells that only by its label and its unit."""
+    return (objective.label, objective.unit) == ("Secrecy rate", RATE_UNIT)
+
+
+def name_for(objective: Objective) -> str:
+    """What tables and figures call the outage."""
+    return "secrecy outage" if is_secret(objective) else "outage"
+
+
+def level_for(objective: Objective, target_rate: float) -> float:
+    """The rate below which a target is missed by more than rounding. No secrecy at all misses any target."""
+    return max(target_rate - RATE_TOLERANCE, RATE_TOLERANCE if is_secret(objective) else target_rate / 2)
+
+
+def counted(summary: Summary, baseline: str = "") -> np.ndarray:
+    """The rate that counts in each layout, without errors; −∞ where it is infeasible. Shape (R,)."""
+    prefix = f"{baseline}_" if baseline else ""
+    value, rate = summary.samples[f"{prefix}value"], summary.samples[f"{prefix}rate"]
+    return np.where(np.isnan(value), -np.inf, value if is_secret(summary.objective) else rate)
 
 
 def achieved(summary: Summary, baseline: str = "") -> np.ndarray:

@@ -10,13 +10,14 @@ from pinchcast.model.channel import Fixed, Pinched
 from pinchcast.model.designs import Antennas, Design, Variables, no_positions
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
+from pinchcast.simulation.outage import is_secret
 from pinchcast.simulation.schemes import Scheme, Simultaneous, TimeDivision
 from pinchcast.simulation.scoring import Scorer
 
 
 def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Iterator[np.ndarray]:
-    """For one layout after another, the rates of PASS or a baseline in the draws that scored it."""
-    draws = job.sampling.position_error_draws
+    """For each layout in turn, the rates that count for the outage of PASS or a baseline, in each draw."""
+    draws, goal = job.sampling.position_error_draws, job.goal
     for batch in batches:
         first = int(batch.realization[0])
         layouts = job.layouts(first, first + len(batch.rate))
@@ -33,9 +34,9 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         else:  # one more axis, for the time slots
             scheme = TimeDivision(positions, w, job.blind)
         for r in range(len(layouts)):
-            yield np.concatenate(
-                [each.rates.min(axis=-1) for each in scheme.drawn(job.system, layouts, r, draws)]
-            )
+            outcomes = scheme.drawn(job.system, layouts, r, draws)
+            rates = [goal.merits(each) if is_secret(goal) else each.rates.min(axis=-1) for each in outcomes]
+            yield np.where(np.isnan(scores.value[r]), -np.inf, np.concatenate(rates))
 
 
 def _antennas(job: Job, baseline: str, layouts: Layouts) -> Fixed:

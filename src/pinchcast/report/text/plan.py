@@ -83,8 +83,9 @@ def _users(system: System, results: Results) -> str:
     worst, grouped = int(rates.argmin()), several and system.link == "downlink"
     group = ["group"] if grouped else []
     rows = [["user", *group, "x (m)", "y (m)", f"{'SINR' if several else 'SNR'} (dB)", "rate", ""]]
+    least = "bottleneck" if results.objective.column == "rate" else "least"
     for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
-        mark = "bottleneck" if k == worst else "tied" if rate <= rates[worst] * 1.0002 else ""
+        mark = least if k == worst else "tied" if rate <= rates[worst] * 1.0002 else ""
         level = f"{10 * np.log10(np.expm1(rate * np.log(2))):.2f}" if rate > 0 else "no signal"
         group = [str(results.groups[0, k])] if grouped else []
         rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", level, number(rate), mark])
@@ -101,7 +102,8 @@ def _verdict(results: Results) -> list[str]:
             f"Under the error this design has {misplaced} on average. "
             "The users' rates above, and what follows, are without it."
         )
-    lines.append(f"User {rates.argmin() + 1} is the bottleneck, at {number(rates.min())} {RATE_UNIT}.")
+    role = "is the bottleneck" if objective.column == "rate" else "has the least rate"
+    lines.append(f"User {rates.argmin() + 1} {role}, at {number(rates.min())} {RATE_UNIT}.")
     if objective.column != "rate" and not np.isnan(value):
         lines.append(f"{objective.label}{objective.in_unit}: {number(value)}.")
     if np.isfinite(gap := objective.sign * (bound - value)):

@@ -8,13 +8,14 @@ from pinchcast.model.system import System
 from pinchcast.numerals import interval, number, probability
 from pinchcast.report.charts.readings import baselines_in, has_infeasible, leading
 from pinchcast.settings import flatten, values_of
+from pinchcast.simulation.outage import is_secret, name_for
 from pinchcast.tracking.store import Record
 
 Metrics = Mapping[str, float]
 UNDER_ERROR = "*: under the error in the positions; a value is the mean over the error's draws."
 INFEASIBLE = (
-    "feasible: the share of layouts with a feasible design. A scheme's mean is over those alone, "
-    "and a gain is over the layouts that both schemes solve."
+    "feasible: the share of layouts with a feasible design. A scheme's mean and percentiles are over those "
+    "alone, and a gain is over the layouts that both schemes solve."
 )
 SHORT_HASH = 10
 _OWN_COLUMNS = (
@@ -84,17 +85,21 @@ def outage(metrics: Metrics, baseline: str = "") -> str:
     return probability(*(metrics[f"{stem}_{part}"] for part in ("mean", "ci_low", "ci_high")))
 
 
-def outage_note(every: Sequence[Metrics]) -> str:
+def outage_note(every: Sequence[Metrics], objective: Objective) -> str:
     """What the outage of these runs means."""
     targets = {metrics["target_rate"] for metrics in every if "target_rate" in metrics}
     target = f"{min(targets):g} {RATE_UNIT}" if len(targets) == 1 else "target_rate"
+    name, below = name_for(objective), f"below {target}"
+    if objective.column != "rate":
+        below = f"whose {'secrecy rate is 0 or' if is_secret(objective) else 'least user rate is'} {below}"
+    unsolved = " An infeasible layout counts as an outage." if has_infeasible(*every) else ""
     if not star(every):
-        return f"outage: the share of layouts below {target}, with its exact 95% interval."
+        return f"{name}: the share of layouts {below}, with its exact 95% interval.{unsolved}"
     note = (
-        f"outage*: the share of all draws of the error below {target}. "
-        "Its 95% interval allows for draws that share a layout."
+        f"{name}*: the share of all draws of the error {below}. "
+        f"Its 95% interval allows for draws that share a layout.{unsolved}"
     )
-    if any(outage(metrics, name) == "n/a" for metrics in every for name in ("", *baselines_in(metrics))):
+    if any(outage(metrics, each) == "n/a" for metrics in every for each in ("", *baselines_in(metrics))):
         note += (
             "\nn/a: counting these draws needs your plug-in, which this command does not run. "
             "Add target_rate to the job's own command."
@@ -184,16 +189,17 @@ def _comparison(
         lines.append(UNDER_ERROR)
     else:
         gap = " gap: to the bound." if any("gap" in row for row in rows) else ""
-        lines[-1] += f" p5: 5% of the layouts are worse.{gap}"
-    gain = f"gain{mark}: over the best baseline, paired. " if names else ""
+        lines[-1] += f" p5: 5% of the {'feasible ' * has_infeasible(*every)}layouts are worse.{gap}"
+    saving = "; positive if PASS is lower" if objective.lower_is_better else ""
+    gain = f"gain{mark}: over the best baseline, paired{saving}. " if names else ""
     lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
     if has_infeasible(*every):
         rows = [_all_shares(r.metrics, names) if r else {} for r in records]
         lines += ["", table(rows, [key for row in rows for key in row]), "", INFEASIBLE]
     if any("target_rate" in metrics for metrics in every):
-        columns = {f"{heading(name)} outage{mark}": name for name in ("", *names)}
+        columns = {f"{heading(name)} {name_for(objective)}{mark}": name for name in ("", *names)}
         rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
-        lines += ["", table(rows, list(columns)), "", outage_note(every)]
+        lines += ["", table(rows, list(columns)), "", outage_note(every, objective)]
     return "\n".join(lines)
 
 
@@ -245,16 +251,18 @@ def details(record: Record) -> str:
         if baselines_in(m):
             row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
         if "target_rate" in m:
-            row[f"outage{mark}"] = outage(m, name)
+            row[name_for(objective) + mark] = outage(m, name)
         if f"{prefix}bound_mean" in m:
             row[bound] = number(m[f"{prefix}bound_mean"])
         rows.append(row)
     order = ["", value + mark, f"PASS gain{mark}", "feasible", "feasible*"]
-    order += [f"outage{mark}", value, bound, "least rate"]
-    scope = _subject(objective) + (f": means over {count} layouts, ± their 95% interval" if count > 1 else "")
+    order += [name_for(objective) + mark, value, bound, "least rate"]
+    layouts = f"{'the feasible ones of ' * has_infeasible(m)}{count} layouts"
+    scope = _subject(objective) + (f": means over {layouts}, ± their 95% interval" if count > 1 else "")
     lines = [f"{record.name}    hash {record.hash}", f"{scope}.", "", aligned(filled(rows, order)), ""]
     if value != "rate":
-        lines.append(f"least rate: of the users, in {RATE_UNIT}; over all layouts, and without error.")
+        over = "all layouts, infeasible ones too" if has_infeasible(m) else "all layouts"
+        lines.append(f"least rate: of the users, in {RATE_UNIT}; over {over}, and without error.")
     if has_infeasible(m):
         lines.append(INFEASIBLE)
     if mark:
@@ -267,13 +275,14 @@ def details(record: Record) -> str:
             f"PASS keeps {number(m['misplaced_p5'])} or {side} in 95% of the error's {draws}{average}."
         )
     if "target_rate" in m:
-        lines.append(outage_note([m]))
+        lines.append(outage_note([m], objective))
     if count > 1 and m["feasible_share"]:
         percentile = "95th" if objective.lower_is_better else "5th"
         gap = f", gap to the bound {mean(m, 'gap')}" if "gap_mean" in m else ""
+        which = "feasible layouts" if m["feasible_share"] < 1 else "layouts"
         lines.append(
             f"{'Without error: median' if mark else 'Median'} {number(m['value_median'])}, "
-            f"{percentile} percentile of the layouts {number(m['value_p5'])}{gap}."
+            f"{percentile} percentile of the {which} {number(m['value_p5'])}{gap}."
         )
     lines.append(
         f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
