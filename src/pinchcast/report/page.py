@@ -22,7 +22,7 @@ from pinchcast.report.charts.readings import baselines_in, leading, nominal
 from pinchcast.report.publish import ENDINGS, keep
 from pinchcast.report.text import tables
 from pinchcast.settings import describe
-from pinchcast.simulation.outage import achieved
+from pinchcast.simulation.outage import achieved, name_for
 from pinchcast.studies import claims
 from pinchcast.studies.checks import CLOSE, Axis, break_even
 from pinchcast.studies.curves import Measured
@@ -74,8 +74,10 @@ class Section:
         for name in ("", *names):
             counts = [_infeasible(point, name) for point in self.points]
             column(f"{shown.get(name, 'PASS')} infeasible{mark}", counts)
-        for name in ("", *names):
-            column(f"{shown.get(name, 'PASS')} outage{mark}", [tables.outage(m, name) for m in every])
+        for kind in dict.fromkeys(kinds := [name_for(point.job.goal) for point in self.points]):
+            own = [m if each == kind else {} for m, each in zip(every, kinds, strict=True)]
+            for name in ("", *names):
+                column(f"{shown.get(name, 'PASS')} {kind}{mark}", [tables.outage(m, name) for m in own])
         column("hash", [point.run.record.hash for point in self.points])
         return [header, *rows]
 
@@ -93,7 +95,7 @@ class Section:
         if tables.star(every):
             notes.append(tables.UNDER_ERROR)
         if any("target_rate" in metrics for metrics in every):
-            notes.append(tables.outage_note(every))
+            notes += dict.fromkeys(tables.outage_note(every, goal) for goal in goals.values())
         return notes
 
     def figure(self) -> Sequence[Panel]:

@@ -72,8 +72,9 @@ def _outages(run: StoredRun, target_rate: float, job: Job | None) -> dict[str, f
     if job is None and run.summary.has_errors:
         job = run.job_without_plugins()
     metrics = {"target_rate": float(target_rate)}
+    level = outage.level_for(run.record.objective, target_rate)
     for baseline in ("", *run.summary.baselines):
-        if found := shares_below(np.array([target_rate]), run, job, baseline):
+        if found := shares_below(np.array([level]), run, job, baseline):
             name = f"{baseline}_outage" if baseline else "outage"
             parts = {"mean": found.mean, "ci_low": found.low, "ci_high": found.high}
             metrics |= {f"{name}_{part}": values.item() for part, values in parts.items()}
@@ -83,7 +84,7 @@ def _outages(run: StoredRun, target_rate: float, job: Job | None) -> dict[str, f
 def shares_below(levels: np.ndarray, run: StoredRun, job: Job | None, baseline: str) -> outage.Shares | None:
     """How often PASS or a baseline is below each level. None if ``job`` lacks a part that the count needs."""
     if not outage.varies(run.summary, baseline):
-        return outage.of_layouts(run.summary.samples[f"{baseline}_rate" if baseline else "rate"], levels)
+        return outage.of_layouts(outage.counted(run.summary, baseline), levels)
     if job is None:
         return None
     if (
