@@ -9,6 +9,7 @@ from typing import Any
 from pinchcast.model.objective import Objective
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
+from pinchcast.simulation.outage import name_for
 from pinchcast.studies.curves import curves, grouped
 from pinchcast.studies.points import Place
 
@@ -104,7 +105,8 @@ def outages(x: str | None, readings: Sequence[Reading], options: Options) -> Pan
     """The outage probabilities, on a log axis."""
     lines = [line(entry, curve, lambda _: "outage") for curve, entry in entries(readings, options)]
     lines += baselines(readings, options, lambda _, name: f"{name}_outage")
-    label = "Outage under error" if under_error(readings) else "Outage probability"
+    label = " or ".join(sorted({name_for(reading.objective) for reading in readings})).capitalize()
+    label += " under error" if under_error(readings) else " probability"
     targets = {reading.metrics["target_rate"] for reading in readings if "target_rate" in reading.metrics}
     label += f" at {targets.pop():g} bit/s/Hz" if len(targets) == 1 else ""
     return dataclasses.replace(along(x, label, lines), log_y=True, shares=True)
