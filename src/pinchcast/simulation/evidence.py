@@ -6,8 +6,10 @@ from typing import Any
 import numpy as np
 
 from pinchcast.model.results import present, widen
+from pinchcast.simulation.summary import spread
 
 _TOLERANCE = 1e-6  # of a column's largest value; it allows for last bits, also in single precision
+_OF_SPREAD = 1e-3  # and at most this share of the column's spread, so that a large offset hides no change
 
 
 def sample(layouts: Sequence[int]) -> list[int]:
@@ -24,11 +26,12 @@ def changed_column(now: Any, saved: Any, row: int) -> str | None:
         if name == "trace":  # it is as long as the longest in its chunk
             length = max(old.shape[-1], new.shape[-1])
             old, new = widen(old, length), widen(new, length)
-        if name != "seconds" and not _agree(old, new):
+        if name != "seconds" and not _agree(old, new, spread(present(saved)[name])):
             return str(name)
     return None
 
 
-def _agree(old: np.ndarray, new: np.ndarray) -> bool:
-    allowed = _TOLERANCE * np.abs(old[np.isfinite(old)]).max(initial=0)
+def _agree(old: np.ndarray, new: np.ndarray, deviation: float) -> bool:
+    size = np.abs(old[np.isfinite(old)]).max(initial=0)
+    allowed = min(_TOLERANCE * size, _OF_SPREAD * deviation or np.inf)
     return old.shape == new.shape and np.allclose(old, new, rtol=0, atol=allowed, equal_nan=True)

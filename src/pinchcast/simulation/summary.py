@@ -11,6 +11,7 @@ from pinchcast.model.objective import MaxMin, Objective
 from pinchcast.model.results import Results, Stop, errors_show, widen
 
 Samples = dict[str, np.ndarray]  # the columns of ``Results`` that hold one number for each realization
+_ROUNDING = 1e-12  # relative
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ def estimate(values: np.ndarray) -> Estimate:
         return Estimate(math.nan, math.nan)
     half = stdtrit(n - 1, 0.975) * values.std(ddof=1) / math.sqrt(n) if n > 1 else math.nan
     return Estimate(float(values.mean()), float(half))
+
+
+def spread(values: np.ndarray) -> float:
+    """The standard deviation of the finite values; 0 if they differ only by rounding."""
+    values = values[np.isfinite(values)]
+    deviation = float(np.std(values)) if len(values) else 0.0
+    return deviation if deviation > _ROUNDING * np.abs(values).max(initial=0) else 0.0
 
 
 @dataclass(frozen=True)
