@@ -1,6 +1,7 @@
 """Compares a recomputed result with its reference."""
 
 import math
+import re
 from dataclasses import dataclass
 from typing import Literal
 
@@ -9,17 +10,20 @@ import numpy as np
 from pinchcast.config import identity
 from pinchcast.config.fingerprint import provenance
 from pinchcast.config.job import Job
-from pinchcast.simulation.summary import Samples, Summary, estimate
+from pinchcast.simulation.summary import Samples, Summary, estimate, spread
 from pinchcast.studies.pins import Reference
 
 Outcome = Literal["identical", "within tolerance", "different"]
-ROUNDING = 1e-9  # in the objective's unit, with the same libraries and processor
+# The tolerances are for rates and shares. For the value of another objective, ``_scale`` multiplies them.
+ROUNDING = 1e-9  # with the same libraries and processor
 # Elsewhere a last bit can send a local search to another optimum, which moves one layout's rate by about
 # 0.1 and a mean by that over √realizations.
 LAYOUT_SPREAD = 0.15
 # Other code is judged as if there were at least this many layouts, or a few would excuse any change.
 FEWEST_LAYOUTS = 100
 VISIBLE = 1e-3  # the last digit of a table
+_USUAL_SPREAD = 0.1  # as a share of the values' size, where too few layouts are feasible to measure it
+_OF_THE_VALUE = re.compile("(.*_)?(value|((gain|gap|bound|misplaced|value)_(mean|median|p5|ci_low|ci_high)))")
 
 
 @dataclass(frozen=True)
@@ -27,7 +31,7 @@ class Verdict:
     """How a recomputation compares."""
 
     outcome: Outcome
-    tolerance: float
+    tolerance: float  # in the objective's unit
     moved: dict[str, tuple[float, float]]  # metrics that are not the same: then and now
     changes: list[str]  # in the code and the environment
     recoded: bool  # whether the code is among them
@@ -48,10 +52,14 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
     by_means = bool(changes) or not reference.code.startswith(provenance.numerical_code())
     if recoded := reference.code != job.code:
         changes.append(f"numerical code: {reference.code} -> {job.code}")
-        count = max(count, FEWEST_LAYOUTS)
-    tolerance = LAYOUT_SPREAD / math.sqrt(count) if by_means else ROUNDING
-    if by_means and recoded and before and _shifted(before, summary.samples):
-        tolerance = min(tolerance, VISIBLE)
+    scale = 1.0 if job.max_min else _scale(before or summary.samples)
+    shifted = recoded and before and _shifted(before, summary.samples, scale)
+
+    def tolerance(key: str) -> float:
+        layouts = count * now["feasible_share"] if _OF_THE_VALUE.fullmatch(key) else count
+        of_mean = LAYOUT_SPREAD / math.sqrt(max(layouts, FEWEST_LAYOUTS if recoded else 1))
+        return _unit(key, scale) * (min(of_mean, VISIBLE if shifted else math.inf) if by_means else ROUNDING)
+
     pairs = {key: (value, now.get(key, math.nan)) for key, value in reference.metrics.items()}
     moved = {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
     judged = [
@@ -63,20 +71,35 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
     if (found := identity.config_hash(job)) != reference.hash:
         outcome = "different"
         changes.append(f"config hash: {reference.hash} -> {found}")
-    elif not all(abs(moved[key][0] - moved[key][1]) <= tolerance for key in judged):
+    elif not all(abs(moved[key][0] - moved[key][1]) <= tolerance(key) for key in judged):
         outcome = "different"
-    elif summary.digest == reference.digest and all(abs(a - b) <= ROUNDING for a, b in moved.values()):
+    elif summary.digest == reference.digest and all(
+        abs(a - b) <= ROUNDING * _unit(key, scale) for key, (a, b) in moved.items()
+    ):
         outcome = "identical"
-    return Verdict(outcome=outcome, tolerance=tolerance, moved=moved, changes=changes, recoded=recoded)
+    return Verdict(
+        outcome=outcome, tolerance=tolerance("value"), moved=moved, changes=changes, recoded=recoded
+    )
 
 
-def _shifted(before: Samples, now: Samples) -> bool:
+def _scale(samples: Samples) -> float:
+    """What stands for 1 bit/s/Hz in the objective's unit: the spread of its values over the layouts."""
+    every = np.concatenate([values for key, values in samples.items() if key.endswith("value")])
+    return spread(samples["value"]) or _USUAL_SPREAD * float(np.nanmax(np.abs(every), initial=0)) or 1.0
+
+
+def _unit(key: str, scale: float) -> float:
+    """The factor on the tolerance of a metric or a column."""
+    return scale if _OF_THE_VALUE.fullmatch(key) else 1.0
+
+
+def _shifted(before: Samples, now: Samples, scale: float) -> bool:
     """Whether a mean rate or value has changed visibly, and by far more than its sampling error."""
     keys = [
         key
         for key in before
         if key.endswith(("rate", "value")) and key in now and len(now[key]) == len(before[key])
     ]
-    changes = (np.ma.masked_invalid(now[key] - before[key]).compressed() for key in keys)
+    changes = (np.ma.masked_invalid(now[key] - before[key]).compressed() / _unit(key, scale) for key in keys)
     shifts = (estimate(change) for change in changes if len(change))
     return any(abs(shift.mean) > VISIBLE and not abs(shift.mean) <= 2 * shift.half for shift in shifts)
