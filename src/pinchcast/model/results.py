@@ -9,6 +9,7 @@ from typing import TYPE_CHECKING, Any, TypeVar
 import numpy as np
 
 from pinchcast.model.objective import Objective
+from pinchcast.numerals import number
 
 if TYPE_CHECKING:
     import pandas
@@ -207,7 +208,7 @@ def _mean_text(values: np.ndarray) -> str:
     feasible = values[~np.isnan(values)]
     if len(feasible) == 0:
         return "infeasible"
-    return f"{feasible.mean():.3f}" + f" ({len(feasible)} feasible)" * (len(feasible) < len(values))
+    return number(feasible.mean()) + f" ({len(feasible)} feasible)" * (len(feasible) < len(values))
 
 
 def _stack(arrays: list) -> np.ndarray | dict[str, ArrayScores] | Objective:

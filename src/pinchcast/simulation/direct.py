@@ -21,6 +21,7 @@ from pinchcast.model.objective import Objective
 from pinchcast.model.results import Results, Stop, join
 from pinchcast.model.system import System
 from pinchcast.model.users import given_layouts
+from pinchcast.numerals import number
 from pinchcast.settings import declared
 from pinchcast.simulation.scoring import Scorer
 
@@ -68,11 +69,11 @@ class Solution:
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
-        shown = (
-            [f"{self.misplaced_mean:.3f} under errors"] if abs(self.misplaced_mean - self.value) > 0 else []
-        )
-        shown.append("infeasible" if math.isnan(self.value) else f"{self.objective.column} {self.value:.3f}")
-        shown += [f"bound {self.bound:.3f}"] * math.isfinite(self.bound)
+        moved = abs(self.misplaced_mean - self.value) > 0
+        shown = [f"{number(self.misplaced_mean)} under errors"] if moved else []
+        value = f"{self.objective.column} {number(self.value)}"
+        shown.append("infeasible" if math.isnan(self.value) else value)
+        shown += [f"bound {number(self.bound)}"] * math.isfinite(self.bound)
         return f"<Solution for M={M} N={N} K={K};{self.objective.in_unit}: {', '.join(shown)}>".replace(
             ";:", ":"
         )
