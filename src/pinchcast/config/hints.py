@@ -7,7 +7,7 @@ from pinchcast.config.plugins import Plugin
 from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
 from pinchcast.model.system import System
 
-# Antennas that need this share of the grid points near a user lose about 1 bit/s/Hz to wrong phases.
+# Antennas that need this share of the grid points near a user lose about 1 bit/s/Hz.
 _CROWDED = 1 / 3
 
 
@@ -17,10 +17,7 @@ def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[s
     if G > system.M and system.access == "sdma":
         yield _against_interference(system, objective)
     if G == 1 < K and isinstance(form, WeightedSum) and not form.secret:
-        yield (
-            "With G=1 all users share one message, so the sum rate has one term: their least rate. "
-            f"For the usual sum over the users, set G=K, here G={K}."
-        )
+        yield f"With G=1 the sum rate has one term, the least rate. The usual sum needs G = K: set G={K}."
     if G == 1 < K and system.access == "noma":
         yield f"access=noma has no effect on the one message of G=1. G={K} gives each user its own message."
     on_grid = algorithm.target.startswith("pinchcast.") and algorithm.traits.uses_L(algorithm.options)
@@ -34,19 +31,14 @@ def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[s
 
 def _against_interference(system: System, objective: Objective) -> str:
     """Cancellation costs the uplink nothing, but on the downlink it leaves one beam for all messages."""
-    G, M = system.G, system.M
+    G, M, effect, other = system.G, system.M, "interference limits the rates", ""
     if system.link == "uplink":
-        return (
-            f"K={G} users send to only M={M} waveguides, so interference limits the rates (not tdma's). "
-            f"M={G} separates them, and access=noma cancels it in part."
-        )
-    effect, other = "interference limits the rates", ""
-    if isinstance(objective.form, MaxMin):
-        other = " access=noma has only one beam, so it raises the least rate only at a high power."
+        other = " access=noma cancels much of the interference."
+    elif isinstance(objective.form, MaxMin):
+        other = " access=noma has only one beam, but can raise the least rate at a high power."
     elif isinstance(objective.form, LeastPower):
-        effect, other = "no power may be enough", " access=noma reaches any rate, but with only one beam."
+        effect, other = "no power may be enough", " access=noma reaches the rate, but needs much more power."
     elif isinstance(objective.form, WeightedSum) and not objective.form.floor:
         effect, other = "some groups may get no rate", " objective.floor gives each a least rate, at a cost."
-    return (
-        f"G={G} groups share only M={M} waveguides, so {effect} (not with tdma). M={G} separates them.{other}"
-    )
+    cause = f"G={G} messages share only M={M} waveguides, so {effect} (not with tdma)."
+    return f"{cause} M={G} separates them.{other}"

@@ -261,8 +261,7 @@ def details(record: Record) -> str:
     scope = _subject(objective) + (f": means over {layouts}, ± their 95% interval" if count > 1 else "")
     lines = [f"{record.name}    hash {record.hash}", f"{scope}.", "", aligned(filled(rows, order)), ""]
     if value != "rate":
-        over = "all layouts, infeasible ones too" if has_infeasible(m) else "all layouts"
-        lines.append(f"least rate: of the users, in {RATE_UNIT}; over {over}, and without error.")
+        lines.append(f"least rate: of the users, in {RATE_UNIT}; over all layouts, and without error.")
     if has_infeasible(m):
         lines.append(INFEASIBLE)
     if mark:
@@ -279,10 +278,9 @@ def details(record: Record) -> str:
     if count > 1 and m["feasible_share"]:
         percentile = "95th" if objective.lower_is_better else "5th"
         gap = f", gap to the bound {mean(m, 'gap')}" if "gap_mean" in m else ""
-        which = "feasible layouts" if m["feasible_share"] < 1 else "layouts"
         lines.append(
             f"{'Without error: median' if mark else 'Median'} {number(m['value_median'])}, "
-            f"{percentile} percentile of the {which} {number(m['value_p5'])}{gap}."
+            f"{percentile} percentile of the layouts {number(m['value_p5'])}{gap}."
         )
     lines.append(
         f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
