@@ -3,6 +3,7 @@
 import dataclasses
 import pickle
 import re
+import sys
 import types
 
 import numpy as np
@@ -52,7 +53,11 @@ def test_rounding_is_no_outage(cli, store, error):
 @pytest.mark.parametrize("target", [0, 0.5])
 def test_the_secrecy_outage_counts_secrecy_rates(cli, store, target):
     values = pinchcast.simulate(
-        System(M=1, N=1, K=1, L=100, eavesdroppers=1), "ao", objective="secrecy", realizations=25
+        System(M=1, N=1, K=1, L=100, eavesdroppers=1),
+        "ao",
+        baseline="none",
+        objective="secrecy",
+        realizations=25,
     ).value
     share = np.mean((values < target) | (values == 0))
     text = cli(*typed(SECRET), f"target_rate={target}").out
@@ -74,14 +79,15 @@ def test_the_tolerance_of_reproduce_follows_the_unit(here, size):
     (here / "cost.py").write_text(COST)
     objective = {"name": "cost", "_target_": "cost.value", "size": size}
     job = schema.build(SMALL | {"objective": objective}, folders=(str(here),)).job
-    results = pinchcast.simulate(job.system, "ao", objective=job.goal.function, realizations=8, n_jobs=1)
+    own = {"objective": sys.modules["cost"].value, "objective_options": {"size": size}}
+    results = pinchcast.simulate(job.system, "ao", baseline="none", **own, realizations=8, n_jobs=1)
     summary, elsewhere = summarise([results]), provenance.environment() | {"cpu": "another"}
     for shift, outcome in ((0.01, "within tolerance"), (0.5, "different")):
         metrics = summary.metrics()
         metrics["value_mean"] += shift * results.value.std()
         then = Reference(identity.config_hash(job), "", {}, metrics, "", job.code, elsewhere)
         assert judge(then, job, summary).outcome == outcome
-    shown = re.search(r"value ([^,]+)", repr(results))[1]
+    shown = re.search(r"value ([^,>]+)", repr(results))[1]
     assert float(shown) == pytest.approx(results.value.mean(), rel=0.01)
 
 
@@ -93,11 +99,17 @@ def test_an_offset_hides_no_change_before_reuse():
         )
 
 
+@pytest.mark.slow
+def test_no_bundled_study_has_a_crowded_grid(caplog):
+    study.plan([study.load(name) for name in study.available()], [], Composer())
+    assert "grid" not in caplog.text
+
+
 def test_a_crowded_grid_gets_a_warning(caplog):
     job_of(M=1, K=1, N=32)
+    job_of(N=12)
     job_of(M=1, K=1, N=512, L=10**5)
     job_of(M=1, K=1, N=512, algo={"_target_": "pinchcast.solvers.anneal.solve", "continuous": True})
-    study.plan([study.load(name) for name in study.available()], [], Composer())
     assert "grid" not in caplog.text
     job_of(M=1, K=1, N=128)
     assert "L=1000" in caplog.text
