@@ -108,3 +108,15 @@ except KeyboardInterrupt:
 
 def test_ctrl_c_ends_the_wait_for_a_long_search(spawn):
     assert spawn(program=("-c", LONG)).stdout.readline() == "stopped\n"
+
+
+def test_a_wrong_trace_is_caught_in_any_unit():
+    def tiny(outcome):
+        return 1e-7 * outcome.rates.min(axis=-1)
+
+    def boasting(problem):
+        x, w = problem.start_positions, problem.start_beamformer
+        return pinchcast.Design(x, w, trace=[2 * problem.value(x, w)])
+
+    with pytest.raises(PinchcastError, match="trace that ends at"):
+        pinchcast.solve(System(M=2, N=2, L=50), [(5, 1), (25, -1)], boasting, objective=tiny)

@@ -162,6 +162,12 @@ class Objective:
             if not np.allclose(self.merits(dataclasses.replace(outcome, **some)), first[which], 0, allowed):
                 raise PinchcastError(f"objective={self.name} is not repeatable: {cause}.")
 
+    def agree(self, first: np.ndarray, second: np.ndarray, trace: np.ndarray, tolerance: float) -> np.ndarray:
+        """Whether values (..., 1) agree. For a plug-in's own unit, its ``trace`` (..., T) gives a scale."""
+        largest = np.abs(trace).max(axis=-1, keepdims=True, where=np.isfinite(trace), initial=0)
+        scale = 1 if self.form else np.maximum(np.abs(second), np.minimum(largest, 1))
+        return np.abs(first - second) <= tolerance * scale
+
     def values(self, outcome: Outcome) -> np.ndarray:
         """The checked values, with NaN where a design is infeasible."""
         return self.from_merits(self.merits(outcome))

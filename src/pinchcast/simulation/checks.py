@@ -14,7 +14,7 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.plan import Beamformer, plan_for
 
-_TRACE_TOLERANCE = 1e-5  # between a trace's end and the model's value; relative for a plug-in's large values
+_TRACE_TOLERANCE = 1e-5  # between a trace's end and the model's value
 _TRIALS, _TRIAL_RATES, _LEAKS_LOWER = 12, (0.1, 25.0), 10  # of the rates on which an objective is checked
 _NO_RATE = 1e-12  # bit/s/Hz
 
@@ -70,8 +70,7 @@ def checked_trace(
         return np.where(last >= 0, np.take_along_axis(trace, np.maximum(last, 0), axis=1), seen)
 
     def ends_at(trace: np.ndarray, value: np.ndarray) -> np.ndarray:
-        scale = 1 if form else np.maximum(1, np.abs(value))
-        return np.abs(end_of(trace) - value) <= _TRACE_TOLERANCE * scale
+        return layouts.objective.agree(end_of(trace), value, trace, _TRACE_TOLERANCE)
 
     holds_rates = np.zeros(last.shape, bool)
     if form and plan_for(system, layouts.objective).beamformer is Beamformer.MAX_MIN:
@@ -88,8 +87,8 @@ def checked_trace(
         wrong |= np.isnan(trace).any(axis=1)
     if wrong.any():
         raise InfeasibleDesign(
-            f"{algorithm} returned a trace that ends at {end[wrong][0, 0]:.6f}, but the model "
-            f"scores its design {seen[wrong][0, 0]:.6f}. Trace finite values of problem.value(), or nothing."
+            f"{algorithm} returned a trace that ends at {end[wrong][0, 0]:.7g}, but the model "
+            f"scores its design {seen[wrong][0, 0]:.7g}. Trace finite values of problem.value(), or nothing."
         )
     at_end = (np.arange(trace.shape[1]) >= last) | (np.abs(trace - end) <= 2 * np.abs(end - seen))
     return np.where(at_end | np.isnan(seen), values[:, None], trace)

@@ -22,6 +22,7 @@ from pinchcast.model.objective import Objective
 from pinchcast.model.results import Results, Stop, join
 from pinchcast.model.system import System
 from pinchcast.model.users import given_layouts
+from pinchcast.numerals import number
 from pinchcast.settings import declared
 from pinchcast.simulation import capacity
 from pinchcast.simulation.scoring import Scorer
@@ -71,11 +72,11 @@ class Solution:
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
-        shown = ["infeasible" if math.isnan(self.value) else f"{self.objective.column} {self.value:.3f}"]
+        shown = ["infeasible" if math.isnan(self.value) else f"{self.objective.column} {number(self.value)}"]
         if abs(self.misplaced_mean - self.value) > 0:
-            shown.insert(0, f"{self.misplaced_mean:.3f} under errors")
+            shown.insert(0, f"{number(self.misplaced_mean)} under errors")
         if math.isfinite(self.bound):
-            shown.append(f"bound {self.bound:.3f}")
+            shown.append(f"bound {number(self.bound)}")
         return f"<Solution for M={M} N={N} K={K};{self.objective.in_unit}: {', '.join(shown)}>".replace(
             ";:", ":"
         )

@@ -18,7 +18,7 @@ from pinchcast.solvers.fast.translation import KernelDesign, Translation
 from pinchcast.solvers.general.run import general_search
 from pinchcast.solvers.shared.starts import positions_of
 
-_AGREEMENT = 1e-6  # between the kernels' value and the model's; relative for values above 1
+_AGREEMENT = 1e-6  # between the kernels' value and the model's
 _RESCUE_EFFORT = 0.1  # of the general search, where the kernels end with NaN
 
 
@@ -51,7 +51,7 @@ def search_layouts(system: System, layouts: Layouts, grid: Grid, method: Method)
         channel = channel_of(system, layout.receivers, Pinched(design.positions))
         design = completed(system, layout, channel, design)
         (value,) = layout.objective.from_merits(merits_of(system, layout, channel, design))
-        if np.isclose(trace[-1], value, _AGREEMENT, _AGREEMENT, equal_nan=True):
+        if np.isnan([trace[-1], value]).all() or layout.objective.agree(trace[-1:], value, trace, _AGREEMENT):
             return Designs.traced(design, trace, stop, beams.failures[0])
         # A stand-in has the kernels serve the other users, and that is no failure.
         stood_in = (batch.scenes.x[r] != layout.receivers.users[0, :, 0]).any()
