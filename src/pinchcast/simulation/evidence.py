@@ -15,7 +15,7 @@ def sample(layouts: Sequence[int]) -> list[int]:
     return sorted({layouts[0], layouts[len(layouts) // 2], layouts[-1]})
 
 
-def changed_column(now: Any, saved: Any, row: int) -> str | None:
+def changed_column(now: Any, saved: Any, row: int, tolerance: float = _TOLERANCE) -> str | None:
     """A column in which one layout's scores differ from a row of the saved scores. Times do not count."""
     for name, new in present(now).items():
         if name not in present(saved):
@@ -24,11 +24,11 @@ def changed_column(now: Any, saved: Any, row: int) -> str | None:
         if name == "trace":  # it is as long as the longest in its chunk
             length = max(old.shape[-1], new.shape[-1])
             old, new = widen(old, length), widen(new, length)
-        if name != "seconds" and not _agree(old, new):
+        if name != "seconds" and not _agree(old, new, tolerance):
             return str(name)
     return None
 
 
-def _agree(old: np.ndarray, new: np.ndarray) -> bool:
-    allowed = _TOLERANCE * np.abs(old[np.isfinite(old)]).max(initial=0)
+def _agree(old: np.ndarray, new: np.ndarray, tolerance: float) -> bool:
+    allowed = tolerance * np.abs(old[np.isfinite(old)]).max(initial=0)
     return old.shape == new.shape and np.allclose(old, new, rtol=0, atol=allowed, equal_nan=True)
