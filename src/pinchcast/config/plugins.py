@@ -262,5 +262,5 @@ def _stand_in(value: Any) -> str:
 def _copy(value: Any) -> Any:
     try:
         return copy.deepcopy(value)
-    except TypeError:  # such as a module or an open file
+    except (TypeError, RuntimeError):  # such as a module, an open file or a tensor with a history
         return value

@@ -1,6 +1,7 @@
 """The user's own modules: telling them from libraries, and importing them as their files now are."""
 
 import contextlib
+import functools
 import importlib
 import importlib.machinery
 import importlib.util
@@ -44,7 +45,24 @@ def is_library(name: str, package: str) -> bool:
     if place is None:
         return top in sys.stdlib_module_names
     path = Path(place)
-    return bool({"site-packages", "dist-packages"} & set(path.parts)) or path.is_relative_to(_STANDARD)
+    if {"site-packages", "dist-packages"} & set(path.parts) or path.is_relative_to(_STANDARD):
+        return True
+    entry = path.parent if path.name.startswith("__init__.") else path
+    return entry.parent.is_dir() and entry.name in _installed_in(entry.parent, entry.parent.stat().st_mtime)
+
+
+@functools.lru_cache
+def _installed_in(folder: Path, modified: float) -> set[str]:
+    """The files and folders that an installer has put here. An editable install lists none of its source.
+
+    ``modified`` is the folder's time, so that the answer is not remembered beyond an installation.
+    """
+    names: set[str] = set()
+    for record in folder.glob("*.dist-info/RECORD"):
+        with contextlib.suppress(OSError):
+            lines = record.read_text("utf-8", "replace").splitlines()
+            names.update(line.partition(",")[0].partition("/")[0] for line in lines)
+    return names
 
 
 def files(names: Iterable[str], package: str) -> dict[str, Path]:

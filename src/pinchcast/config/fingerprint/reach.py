@@ -229,6 +229,8 @@ class _Walk:
         """What pickle would keep of it."""
         kind = type(value)
         try:
+            if kind.__module__ == "torch.storage":  # its pickle holds its address in memory
+                return [kind, getattr(value, "dtype", None), _bytes_of(value)]
             reducer = copyreg.dispatch_table.get(kind)
             state = reducer(value) if reducer else value.__reduce_ex__(4)
         except Exception:
@@ -238,6 +240,12 @@ class _Walk:
             self.homes.add(home)
             return [kind, home, state]
         return [kind, *(list(part) if isinstance(part, Iterator) else part for part in state)]
+
+
+def _bytes_of(storage: Any) -> np.ndarray:
+    """The memory behind a torch tensor, whatever its type and device."""
+    torch, untyped = sys.modules["torch"], getattr(storage, "_untyped_storage", storage)
+    return torch.empty(0, dtype=torch.uint8, device="cpu").set_(untyped.cpu()).numpy()
 
 
 def _text(function: types.FunctionType) -> str | None:
