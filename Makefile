@@ -5,7 +5,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run setup check test lint bench test-ui test-install test-windows
+.PHONY: run setup check test lint bench test-ui test-install test-windows test-torch
 
 run: .venv/installed
 	$(BIN)/python run.py -m algo=ao,mm N=4,8,12
@@ -17,7 +17,7 @@ check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(PYTEST) -m 'not (process or slow or browser or install or windows)'
+	$(PYTEST) -m 'not (process or slow or browser or install or windows or torch)'
 
 test: .venv/installed-dev
 	$(PYTEST)
@@ -44,6 +44,15 @@ test-install: .venv/installed-dev
 # Runs the last commit on Windows Python under Wine. tests/wine.py says what that needs.
 test-windows: .venv/installed-dev
 	$(BIN)/python -m pytest -m windows tests/test_windows.py
+
+# PyTorch is large, so it gets a venv of its own.
+test-torch: .venv-torch/installed
+	.venv-torch/bin/python -m pytest -m torch tests/test_torch.py
+
+.venv-torch/installed: pyproject.toml constraints.txt
+	$(PYTHON) -m venv .venv-torch
+	.venv-torch/bin/python -m pip install --quiet -c constraints.txt -e '.[dask]' hypothesis pytest torch==2.13.0
+	touch $@
 
 # pip compiles no bytecode for an editable install, and where Python may not write it, every command would pay for that.
 .venv/installed: pyproject.toml constraints.txt

@@ -11,6 +11,7 @@ import pickle
 import shutil
 import sys
 import tempfile
+import threading
 import time
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -32,10 +33,11 @@ from pinchcast.model.results import ArrayScores, Results, Scores, join, present
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity, compiling, evidence
 from pinchcast.simulation.parts import Part, parts_of
-from pinchcast.simulation.workers import POLL_SECONDS, Workers
+from pinchcast.simulation.workers import POLL_SECONDS, Workers, on_this_thread
 
 Guard = Callable[[], contextlib.AbstractContextManager[None]]
 _FORCED = "forced"  # the name of an empty marker file beside a part's chunks
+_SAME_MACHINE_TOLERANCE = 1e-12  # of a column's largest value; it tells single from double precision
 log = logging.getLogger("pinchcast")
 
 
@@ -195,7 +197,7 @@ class MonteCarlo:
         try:
             if not compute.address:
                 self._load_code([part])
-            ((_, _, now),) = self._workers.map([call], compute, 1, part.threads)
+            ((_, _, now),) = self._map([call], [part], compute, 1)
             if not (column := evidence.changed_column(now, saved, row)):
                 return None
             change = f"`{column}` has changed"
@@ -259,6 +261,8 @@ class MonteCarlo:
                 raise PinchcastError(f"A plug-in cannot be sent to Dask's workers: {fault}.")
             log.warning("A plug-in cannot be sent to other processes (%s), so it runs on one core.", fault)
             count = 1
+        if (count > 1 or not local) and not compute.address and not self._workers_agree(needed, count):
+            compute, count = Compute(), 1
         calls = (
             functools.partial(
                 _attempt, index, parts[index].score, job.layouts(start, self._chunk_end(parts[index], start))
@@ -266,12 +270,40 @@ class MonteCarlo:
             for start, index in missing
             if not self._stopped
         )
-        for index, start, scores in self._workers.map(calls, compute, count, threads):
+        for index, start, scores in self._map(calls, needed, compute, count):
             with self._guard():
                 parts[index].save(start, scores)
             done[index] += len(scores.rate)
             self._done = min(done)
             show()
+
+    def _map(
+        self, calls: Iterable[Callable[[], Any]], parts: list[_Part], compute: Compute, count: int
+    ) -> Iterator[Any]:
+        """The answers of calls that compute these parts. On one core, a plug-in stays on this thread."""
+        if count == 1 and compute.backend == "local" and any(part.plugged_in for part in parts):
+            return map(on_this_thread, calls)
+        return self._workers.map(calls, compute, count, all(part.threads for part in parts))
+
+    def _workers_agree(self, parts: list[_Part], count: int) -> bool:
+        """Whether the plug-ins give a worker the same last layout as they give here. If not, it warns."""
+        last = self._count - 1
+        for part in (part for part in parts if part.plugged_in):
+            call = functools.partial(_scores_or_error, part.score, self._job.layouts(last, last + 1))
+            with _unlogged():  # the job itself will say it
+                (there,) = self._map([call], parts, self._execution.compute, count)
+                here = on_this_thread(call)
+                difference = _difference(here, there)
+                if not difference or _difference(here, on_this_thread(call)):  # random: named by the job
+                    continue
+            log.warning(
+                "With %s, a worker and your own process disagree on layout %d: %s. So the job runs in your "
+                "process, as with n_jobs=1. Workers lack settings made outside the plug-in, such as "
+                "torch.set_default_dtype or torch.no_grad(): make them inside it.",
+                *(" and ".join(map(str, part.plugged_in)), last, difference),
+            )
+            return False
+        return True
 
     def batches(self) -> Iterator[Results]:
         """The results in order, a chunk at a time."""
@@ -331,6 +363,33 @@ def _unsendable(parts: list[_Part]) -> str | None:
     except (pickle.PickleError, TypeError, ValueError, AttributeError) as error:
         return str(error)
     return None
+
+
+@contextlib.contextmanager
+def _unlogged() -> Iterator[None]:
+    thread = threading.get_ident()
+    log.addFilter(from_other_threads := lambda record: record.thread != thread)
+    try:
+        yield
+    finally:
+        log.removeFilter(from_other_threads)
+
+
+def _scores_or_error(score: Callable[[Layouts], Any], layouts: Layouts) -> Any:
+    try:
+        return score(layouts)
+    except (Exception, SystemExit) as error:
+        return f"{type(error).__name__} ({error})"
+
+
+def _difference(here: Any, there: Any) -> str | None:
+    """How two answers of ``_scores_or_error`` differ. Two errors do not: the job will fail with one."""
+    if isinstance(here, str):
+        return None if isinstance(there, str) else f"only your process raises {here}"
+    if isinstance(there, str):
+        return f"only the worker raises {there}"
+    column = evidence.changed_column(here, there, 0, _SAME_MACHINE_TOLERANCE)
+    return column and f"`{column}` differs"
 
 
 def _attempt(number: int, score: Callable[[Layouts], Any], layouts: Layouts) -> tuple[int, int, Any]:

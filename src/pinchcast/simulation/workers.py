@@ -5,6 +5,7 @@ import contextlib
 import functools
 import importlib.util
 import logging
+import multiprocessing
 import os
 import queue
 import signal
@@ -67,7 +68,8 @@ class Workers(contextlib.ExitStack):
         What they log in another process is logged here, each message once.
         """
         folder = None if threads else os.getcwd()  # only plain Python reads files
-        carried = (functools.partial(_as_caller, call, _host_and_pid(), folder) for call in calls)
+        method = multiprocessing.get_start_method(allow_none=True)
+        carried = (functools.partial(_as_caller, call, _host_and_pid(), folder, method) for call in calls)
         if compute.backend == "dask":
             answers = self._on_dask(carried, compute, count)
         else:
@@ -164,6 +166,32 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
         return answer
 
 
+def on_this_thread(call: Callable[[], Answer]) -> Answer:
+    """Run a call with this thread's settings, such as ``torch.no_grad()``.
+
+    Compiled code that calls back into Python may swallow a Ctrl-C. It is then raised when the call ends.
+    """
+    usual, interrupts = signal.getsignal(signal.SIGINT), []
+    if not callable(usual) or threading.current_thread() is not threading.main_thread():
+        return call()
+
+    def remember(number: int, frame: Any) -> None:
+        try:
+            usual(number, frame)
+        except BaseException as interrupt:
+            interrupts.append(interrupt)
+            raise
+
+    signal.signal(signal.SIGINT, remember)
+    try:
+        return call()
+    finally:
+        if signal.getsignal(signal.SIGINT) is remember:
+            signal.signal(signal.SIGINT, usual)
+        if interrupts:
+            raise interrupts[0]
+
+
 def _on_this_machine(
     calls: Iterable[Callable[[], Answer]], count: int, threads: bool, generation: int
 ) -> Iterator[Answer]:
@@ -195,17 +223,21 @@ def _empty_folder() -> tempfile.TemporaryDirectory[str]:
 
 
 def _as_caller(
-    call: Callable[[], Answer], driver: tuple[str, int], folder: str | None
+    call: Callable[[], Answer], driver: tuple[str, int], folder: str | None, start_method: str | None = None
 ) -> tuple[Answer, list[tuple[int, str]]]:
     """The answer, and the level and text of what the call logged where the user would not see it.
 
     A worker that lacks the caller's ``folder`` uses an empty one, where a relative path finds nothing.
+    The call may start processes as the caller would: loky sets a method of its own, and Dask forbids them.
     """
     messages: list[tuple[int, str]] = []
     if _host_and_pid() == driver:
         return call(), messages
     if folder:
         os.chdir(folder if os.path.isdir(folder) else _empty_folder().name)
+        known = start_method in multiprocessing.get_all_start_methods()
+        multiprocessing.set_start_method(start_method if known else None, force=True)
+        multiprocessing.current_process().daemon = False
     thread = threading.get_ident()
 
     class Keeper(logging.Handler):
