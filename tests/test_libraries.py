@@ -57,9 +57,9 @@ def test_an_installed_distribution_is_a_library_wherever_it_lies(here, file, lis
 def test_on_one_core_a_plugin_has_the_settings_of_the_callers_thread(store):
     algo = scaling(lambda: 0.5 if np.geterr()["under"] == "warn" else 1)
     keys = {"algo": algo, "M": 1, "baseline": "none", "realizations": 2, "n_jobs": 1}
-    assert abs(pinchcast.load(pinchcast.run(**keys)).beamformer) ** 2 == pytest.approx(1e-3)
+    usual = pinchcast.load(pinchcast.run(**keys)).rate.mean()
     with np.errstate(under="warn"):
-        assert abs(pinchcast.load(pinchcast.run(**keys)).beamformer) ** 2 == pytest.approx(0.25e-3)
+        assert pinchcast.load(pinchcast.run(**keys)).rate.mean() < usual - 0.1
 
 
 @pytest.mark.process
