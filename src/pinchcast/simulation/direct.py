@@ -102,14 +102,15 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
         >>> plan.positions.shape, plan.user_rates.shape, plan.rate <= plan.bound
         ((1, 4), (2,), True)
     """
-    from pinchcast.simulation.workers import interruptibly
+    from pinchcast.simulation.workers import interruptibly, on_this_thread
 
     job = _job(system, algo, "none", users, {"realizations": 1, "seed": seed}, options)
     if job.sampling.realizations != 1:
         raise UsageError(f"users holds {job.sampling.realizations} layouts: give one, or call simulate.")
     design = functools.partial(Scorer.of(job).design, job.algorithm, job.layouts(0, 1), audit=False)
     # Ctrl-C cannot end a kernel, but a plug-in may need the caller's own thread.
-    scores = interruptibly(design) if all(plugin.origin.is_built_in for plugin in job.plugins) else design()
+    built_in = all(plugin.origin.is_built_in for plugin in job.plugins)
+    scores = interruptibly(design) if built_in else on_this_thread(design)
     return Solution(
         positions=scores.positions[0],
         beamformer=scores.beamformer[0],

@@ -17,7 +17,7 @@ def sample(layouts: Sequence[int]) -> list[int]:
     return sorted({layouts[0], layouts[len(layouts) // 2], layouts[-1]})
 
 
-def changed_column(now: Any, saved: Any, row: int) -> str | None:
+def changed_column(now: Any, saved: Any, row: int, tolerance: float = _TOLERANCE) -> str | None:
     """A column in which one layout's scores differ from a row of the saved scores. Times do not count."""
     for name, new in present(now).items():
         if name not in present(saved):
@@ -26,12 +26,12 @@ def changed_column(now: Any, saved: Any, row: int) -> str | None:
         if name == "trace":  # it is as long as the longest in its chunk
             length = max(old.shape[-1], new.shape[-1])
             old, new = widen(old, length), widen(new, length)
-        if name != "seconds" and not _agree(old, new, spread(present(saved)[name])):
+        if name != "seconds" and not _agree(old, new, tolerance, spread(present(saved)[name])):
             return str(name)
     return None
 
 
-def _agree(old: np.ndarray, new: np.ndarray, deviation: float) -> bool:
+def _agree(old: np.ndarray, new: np.ndarray, tolerance: float, deviation: float) -> bool:
     size = np.abs(old[np.isfinite(old)]).max(initial=0)
-    allowed = min(_TOLERANCE * size, _OF_SPREAD * deviation or np.inf)
+    allowed = min(tolerance * size, _OF_SPREAD * deviation or np.inf)
     return old.shape == new.shape and np.allclose(old, new, rtol=0, atol=allowed, equal_nan=True)
