@@ -104,6 +104,9 @@ def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
     assert f"Of {len(rows(folder / 'claims.csv'))} claims" in text
 
     assert cli("paper", "single_users", "realizations=60").err.count("already stored") == 6
+    (own,) = store.glob("reports/single_users-*/single_users.tex")  # one path, alone and in the whole paper
+    assert str(own.parent.with_name(own.parent.name.replace("single_users", "NAME"))) in text
+    assert own.read_bytes() == (folder / own.name).read_bytes()
     assert "already stored" not in cli("paper", "single_users", "realizations=60", "K=4", "force=true").err
 
 
@@ -115,7 +118,7 @@ def test_our_own_studies_run(cli, store, monkeypatch):
     text = cli("paper", *names, *few, "algo.iterations=2,4").out
     assert "falls to massive at a placement error of about" in text
     assert re.search(r"algo=pso .*algo.iterations=4", text)
-    assert sorted(path.stem for path in store.glob("reports/*/*.pdf")) == sorted(names)
+    assert all(len(list(store.glob(f"reports/{name}-*/{name}.pdf"))) == 1 for name in names)
 
 
 @pytest.mark.slow

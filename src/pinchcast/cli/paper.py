@@ -38,16 +38,17 @@ def run(arguments: Arguments) -> int:
             else:
                 sections[each.name].failures.append((point, str(batch.failures[-1])))
         # A trial run with overrides must not replace the real report.
+        suffix = f"-{identity.digest(sorted(changes))[:6]}" if changes else ""
         name = "+".join(sections)[:100] if arguments.words else "paper"
-        if changes:
-            name += f"-{identity.digest(sorted(changes))[:6]}"
-        folder = batch.store.location.folder / "reports" / name
-        claims = page.publish(batch.store, list(sections.values()), changes, folder)
+        folder = batch.store.location.folder / "reports" / f"{name}{suffix}"
+        claims = page.publish(batch.store, list(sections.values()), changes, folder, suffix)
         for section in sections.values():
             if arguments.pin and not section.failures:
                 pins.write(section.study.name, [(point.job, point.run.record) for point in section.points])
             print(*page.as_text(section), sep="\n", end="\n\n")
         for line in page.claims_as_text(claims):
             print(line)
-        print(f"Report: {folder / 'report.html'}\nThe figures are beside it, as PDF, PNG, CSV and LaTeX.")
+        own = next(iter(sections)) if len(sections) == 1 else "NAME"
+        print(f"Report: {folder / 'report.html'}")
+        print(f"Figures, as PDF, PNG, CSV and LaTeX: {page.stem_of(folder.parent, own, suffix)}.*")
         return batch.exit_code()

@@ -4,6 +4,7 @@ import base64
 import collections
 import csv
 import functools
+import shutil
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -112,25 +113,37 @@ class Section:
         return f"{markup.plain(point.label)}: {settings}".removesuffix(": ") if point.label else settings
 
 
+def stem_of(reports: Path, study: str, suffix: str) -> Path:
+    """Where a study's files are, whichever other studies run with it. ``suffix`` marks overrides."""
+    return reports / f"{study}{suffix}" / study
+
+
 def publish(
-    store: Store, sections: Sequence[Section], overrides: Sequence[str], folder: Path
+    store: Store, sections: Sequence[Section], overrides: Sequence[str], folder: Path, suffix: str
 ) -> list[claims.Judged]:
-    """Put each study's figure, report.html and claims.csv into ``folder``; return the judged claims."""
-    drawn = [section for section in sections if section.points]
+    """Write each study's files, and into ``folder`` their copies, report.html and claims.csv.
+
+    Returns the judged claims.
+    """
+    drawn, draft = [section for section in sections if section.points], store.scratch()
     for section in drawn:
         study, failed = section.study, [point.settings for point, _ in section.failures]
         choices = study.plot, study.x, study.y, Options.of(study), failed
         attach = functools.partial(_attach, store, section.points[-1])
-        keep(store, folder / study.name, section.points, choices, section.figure, attach)
+        stem = stem_of(folder.parent, study.name, suffix)
+        keep(store, stem, section.points, choices, section.figure, attach)
+        if stem.parent != folder:
+            with store.location.guarded():
+                for ending in ENDINGS:
+                    shutil.copyfile(f"{stem}{ending}", draft / f"{study.name}{ending}")
     judged = claims.judge({each.study.name: each.axis for each in sections if each.study.is_bundled})
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["plain"] = markup.plain
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
-    draft = store.scratch()
     with store.location.guarded():
         images = {
-            each.study.name: base64.b64encode((folder / f"{each.study.name}.png").read_bytes()).decode()
-            for each in drawn
+            name: base64.b64encode(Path(f"{stem_of(folder.parent, name, suffix)}.png").read_bytes()).decode()
+            for name in (each.study.name for each in drawn)
         }
         page = template.render(
             sections=[(section, images.get(section.study.name)) for section in sections],
