@@ -74,9 +74,9 @@ def optimised(
         snr = gains.reshape(K, transmitter.chains, -1).sum(axis=-1)
         for start in tried:
             if simpler := simpler_problem(start, system, layout, snr, _EASY_SNR):
-                rows, lower = heard[:, simpler.receivers], [Start.LOWER_POWER]
-                known = optimised(simpler.system, simpler.layout, transmitter, rows, seeds[r : r + 1], lower)
-                known_here = simpler.embedded(system, known.designs)
+                rows, seed = heard[:, simpler.receivers], seeds[r : r + 1]
+                known = optimised(simpler.system, simpler.layout, transmitter, rows, seed, simpler.starts)
+                known_here = completed(system, layout, heard, simpler.embedded(system, known.designs))
                 candidates = [
                     own,
                     known_here,

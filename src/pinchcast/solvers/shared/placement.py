@@ -36,7 +36,7 @@ def placed(
         known = [own] if has_exact_beamformer else []
         for start in tried:
             if simpler := simpler_problem(start, system, layout, _snr_in_phase(system, layout), _EASY_SNR):
-                found = placed(simpler.system, simpler.layout, solve, fast_paths, [Start.LOWER_POWER])
+                found = placed(simpler.system, simpler.layout, solve, fast_paths, simpler.starts)
                 known.append(own.with_variables(simpler.embedded(system, found)))
         if not known:
             return own

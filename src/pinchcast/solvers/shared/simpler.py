@@ -27,14 +27,15 @@ class Simpler:
     layout: Layouts
     receivers: np.ndarray  # the rows of the original channel that it has
     messages: np.ndarray  # the original number of each of its messages
+    starts: tuple[Start, ...] = (Start.LOWER_POWER,)  # its own; the original problem tries the others itself
 
     def embedded(self, system: System, design: Designs) -> Designs:
         """Its design as one for the original ``system``: at that power, and with the other messages off."""
         beams = np.zeros((*design.beamformer.shape[:2], system.G), complex)
         beams[..., self.messages] = design.beams(self.system) * np.sqrt(system.power / self.system.power)
-        order = design.decoding_order
-        if order is not None:  # a user who comes first has nothing to cancel
-            order = np.append(np.setdiff1d(np.arange(system.G), self.messages), self.messages[order])[None]
+        order = None  # the access scheme decides where the other messages come
+        if design.decoding_order is not None and len(self.messages) == system.G:
+            order = self.messages[design.decoding_order]
         return dataclasses.replace(design, beamformer=system.beamformer_of(beams), decoding_order=order)
 
 
@@ -76,7 +77,7 @@ def _fewer_groups(system: System, layout: Layouts, snr: np.ndarray) -> Simpler |
     chosen, _ = linear_sum_assignment(weights[:, None] * rate(group_snr), maximize=True)
     kept = weights[chosen].tolist()
     objective = Objective("sum_rate", lambda outcome: sum_rate.value(outcome, kept), WeightedSum(tuple(kept)))
-    return _serving(system, layout, chosen, objective)
+    return dataclasses.replace(_serving(system, layout, chosen, objective), starts=tuple(Start))
 
 
 def _serving(system: System, layout: Layouts, messages: np.ndarray, objective: Objective) -> Simpler:
