@@ -6,7 +6,7 @@ No scan is always the better one, so wherever two apply, both are tried on each 
 - ``ao`` sweeps at zero temperature, with one scan until it stalls and then with the other.
 
 An uplink with more users than waveguides has many narrow optima. With few antennas, a descent to the nearest
-one is cheap, so ``ao`` also descends from many random starts. ``anneal`` does that only with cancellation.
+one is cheap, so both also descend from many random starts.
 """
 
 import contextlib
@@ -40,8 +40,8 @@ _EXACT_TEMPERATURES = (0.4, 0.03)
 _WARMING = (0.4, 0.1, 0.7, 0.0)  # the share of a cooling that aims for max-min, for the coolings in turn
 _DESCENT, _ONE_SWEEP = (2, 8, 64), (1,)  # the exponents of the sweeps from one random start
 _RESTART_ANTENNAS = 6  # random starts are for at most so many
-_AO_DESCENTS, _AO_ORDERS = 16, 100  # random starts in one iteration: for each scan, and to try other orders
-_ORDERS_PER_COOLING = 6
+_DESCENTS, _ORDERS = 16, 100  # random starts in one batch: for each scan, and to try other orders
+_ANNEAL_BATCHES, _COOLINGS_PER_BATCH = 50, 16  # as many as ``ao`` may have, and more at a high effort
 # With more users than waveguides, the uplink's I + HHᴴ loses its I to rounding above this SNR.
 _HIGHEST_UPLINK_SNR = 1e11
 
@@ -52,16 +52,18 @@ def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
     exact = replace(cheaper, exponents=(1,), temperatures=_EXACT_TEMPERATURES)  # p = 1 allows long steps
     plans = {FOLLOWING: schedule, FIXED: schedule, EXACT: exact}
     trial = {scan: _cooler(system, layouts, plan.part(_TRIAL_SHARE)) for scan, plan in plans.items()}
-    orders = _restart_steps(system, layouts, _ONE_SWEEP, _ORDERS_PER_COOLING * schedule.coolings)
     full = {scan: _cooler(system, layouts, plan) for scan, plan in plans.items()}
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
         tried = [trial[scan](search, work, scan, start).mean() for scan in scans] if len(scans) > 1 else [0]
-        if _restarts_help(system) and _holds_order(system, scans):
-            _restart(search, work, EXACT, start, orders)
         best_tried, scan = work.best.merit[0], scans[np.argmax(tried)]
-        return list(np.maximum(full[scan](search, work, scan, start), best_tried)), Stop.BUDGET
+        merits = list(np.maximum(full[scan](search, work, scan, start), best_tried))
+        if _restarts_help(system):
+            _restart(
+                system, layouts, search, work, start, _ANNEAL_BATCHES + len(merits) // _COOLINGS_PER_BATCH
+            )
+        return merits, Stop.BUDGET
 
     return method
 
@@ -72,8 +74,6 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
     If random starts help, each iteration that is left after the search has stalled is a batch of them.
     """
     patience = _patience(system)
-    descents = _restart_steps(system, layouts, _DESCENT, _AO_DESCENTS)
-    orders = _restart_steps(system, layouts, _ONE_SWEEP, _AO_ORDERS)
 
     def method(search: table.Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
@@ -87,10 +87,7 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
             merits[-1] = weighted.finish(search, work, work.record, _AO_EXPONENT[scan], multigroup.SHARP)
         stop = Stop.CONVERGED if idle == patience else Stop.MAX_ITERATIONS
         while _restarts_help(system) and len(merits) < max_iterations:
-            for scan in scans:
-                _restart(search, work, scan, start, descents)
-            if _holds_order(system, scans):
-                _restart(search, work, EXACT, start, orders)
+            _restart(system, layouts, search, work, start, 1)
             merits.append(work.best.merit[0])
             stop = Stop.BUDGET
         return list(np.maximum.accumulate(merits)), stop
@@ -143,24 +140,21 @@ def _restarts_help(system: System) -> bool:
     return system.link == "uplink" and system.K > system.M and system.M * system.N <= _RESTART_ANTENNAS
 
 
-def _holds_order(system: System, scans: tuple[int, ...]) -> bool:
-    """With cancellation, the exact scan holds the decoding order. Many short restarts try other orders."""
-    return system.access == "noma" and EXACT in scans
-
-
-def _restart_steps(
-    system: System, layouts: Layouts, exponents: tuple[int, ...], count: int
-) -> weighted.Steps:
-    """The sweeps from so many random starts, at zero temperature and the full power."""
-    cold, limits = np.zeros(len(exponents)), np.full(len(exponents), _highest_snr(system, layouts))
-    return weighted.Steps(np.array(exponents), cold, limits, warming=np.zeros(count), scatter_every=1)
-
-
 def _restart(
-    search: table.Search, work: Weighted, scan: int, start: np.ndarray, steps: weighted.Steps
+    system: System, layouts: Layouts, search: table.Search, work: Weighted, start: np.ndarray, batches: int
 ) -> None:
-    """Run those sweeps. Their designs compete for ``work.best``."""
-    weighted.cool(search, work, scan, start, steps, np.zeros(len(steps.warming)))
+    """Descend from batches of random starts, at the full power. The designs compete for ``work.best``.
+
+    With cancellation, the exact scan holds the decoding order. Many short descents then try other orders.
+    """
+    scans = _scans(system, layouts, search)
+    runs: list[tuple[int, tuple[int, ...], int]] = [(scan, _DESCENT, _DESCENTS) for scan in scans]
+    if system.access == "noma" and EXACT in scans:
+        runs.append((EXACT, _ONE_SWEEP, _ORDERS))
+    for scan, exponents, count in runs:
+        cold, limits = np.zeros(len(exponents)), np.full(len(exponents), _highest_snr(system, layouts))
+        steps = weighted.Steps(np.array(exponents), cold, limits, np.zeros(batches * count), scatter_every=1)
+        weighted.cool(search, work, scan, start, steps, np.zeros(batches * count))
 
 
 def _scans(system: System, layouts: Layouts, search: table.Search) -> tuple[int, ...]:
