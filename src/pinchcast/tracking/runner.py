@@ -38,7 +38,8 @@ from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS, objective_ta
 from pinchcast.tracking.stored import StoredRun, of_code
 
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
-_AHEAD = 8  # jobs
+# Quick jobs take longer to record than to compute, so the kernels need to be far ahead to stay busy.
+_JOBS_AHEAD, _BYTES_AHEAD = 100, 10**9  # the second limit is for their chunks on the disk
 log = logging.getLogger("pinchcast")
 
 
@@ -134,10 +135,10 @@ class Runner(contextlib.ExitStack):
 
     def _look_ahead(self) -> None:
         """Start the next jobs that are not stored. Locks are taken in order, to avoid a deadlock."""
-        hashes = set()
-        for turn in itertools.islice(self._turns, _AHEAD):
+        hashes, size = set(), 0
+        for turn in itertools.islice(self._turns, _JOBS_AHEAD):
             job, is_new = turn.request.job, not turn.locked or turn is self._turns[0]
-            if not turn.monte_carlo.leaves_python_free:
+            if size > _BYTES_AHEAD or not turn.monte_carlo.leaves_python_free:
                 return
             try:
                 if not turn.take(wait=False):
@@ -149,6 +150,7 @@ class Runner(contextlib.ExitStack):
             except Exception:  # it fails again in its own turn, where that is recorded
                 return
             hashes.add(turn.hash)
+            size += capacity.stored_bytes(job)
 
     def _discard(self, turn: _Turn) -> None:
         """Delete the algorithm's chunks, unless a later job differs only in its baselines."""
