@@ -1,6 +1,11 @@
-"""The MLflow UI in headless Chromium. Run by ``make test-ui``; SCREENSHOT=file.png keeps a picture."""
+"""The MLflow UI in headless Chromium. Run by ``make test-ui``.
 
+Each page is saved as a picture in the test's folder. SCREENSHOT=file.png puts that of the sweep elsewhere.
+"""
+
+import json
 import os
+import re
 import shutil
 
 import psutil
@@ -10,6 +15,7 @@ from playwright.sync_api import expect, sync_playwright
 from tests.helpers import ROOT, SMALL, records
 
 pytestmark = pytest.mark.browser
+MARKUP = "# <b>a</b> *b* _c_ [d](e) `f` :smile: www.example.org &amp; @g"
 QUIET = [
     "--disable-gpu", "--disable-quic", "--no-first-run", "--disable-background-networking",
     "--disable-component-update", "--disable-sync",
@@ -23,40 +29,83 @@ def chromium():
     )
 
 
-def test_the_printed_link_lists_compares_and_shows_plots(cli, spawn, store):
-    cli("-m", "algo=ao,mm", "N=4,8,12")
-    runs, server = records(), spawn("ui", "--port=0")
+def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store, here):
+    printed = cli("-m", "algo=ao,mm", "N=4,8,12", "realizations=20").out
+    runs = records()
+    cli("paper", "linear", "single_users", "realizations=2")
+    (here / "experiments").mkdir()
+    (here / "experiments" / "own.yaml").write_text(
+        f"title: {json.dumps(MARKUP)}\nx: N\nconfig: {{N: [2, 3], algo: ao, baseline: none, realizations: 2}}"
+    )
+    cli("paper", "own")
+    cli("-m", "objective=min_rate,power", "N=2", "realizations=2", "algo=anneal", "experiment=goals")
+    server = spawn("ui", "--port=0")
     link = server.stdout.readline().strip()
     assert link.startswith("http://127.0.0.1:"), server.stderr.read()
-    origin = link.split("/#")[0]
+    origin, said = link.split("/#")[0], [server.stdout.readline().strip() for _ in range(10)]
+    links = dict(line.rsplit(maxsplit=1) for line in said[2:8])
     expect.set_options(timeout=40_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
-        page = browser.new_page(viewport={"width": 1500, "height": 580})
-        page.route(lambda url: not url.startswith(origin), lambda route: route.abort())
+        context = browser.new_context(viewport={"width": 1500, "height": 640})
+        context.route(lambda url: not url.startswith(origin), lambda route: route.abort())
+        page = context.new_page()
+
+        def see(*columns):
+            for column in columns:
+                header = page.get_by_role("columnheader", name=column, exact=True).first
+                expect(header).to_be_in_viewport(ratio=0.9)
+
+        def see_plot(start, name):
+            with context.expect_page() as opened:
+                start.get_by_role("link", name=name).first.click(button="middle")
+            expect(opened.value.get_by_role("img", name=name)).not_to_have_js_property("naturalWidth", 0)
+            opened.value.screenshot(path=here / "plot.png")
+            opened.value.close()
+
         page.goto(link)
+        see("objective.name", "value_mean")
+        expect(page.get_by_role("link", name="anneal objective=power")).to_be_visible()
+        page.screenshot(path=here / "objectives.png")
+
+        page.get_by_role("link", name="Experiments", exact=True).first.click()
+        expect(page.get_by_text("One antenna, users on a line")).to_be_visible()
+        page.screenshot(path=here / "experiments.png")
+        page.get_by_role("link", name="pinchcast", exact=True).click()
+        see("algo.name", "N", "rate_mean", "bound_mean", "gain_mean", "config_hash")
         for run in runs:
-            expect(page.get_by_role("link", name=run.name, exact=True)).to_be_visible()
-        for column in ("rate_mean", "bound_mean", "gain_mean", "algo.name", "N"):
-            expect(page.get_by_role("columnheader", name=column, exact=True).first).to_be_in_viewport(ratio=1)
-        for cell in ("8.04", "9.00", "1.23"):
-            expect(page.get_by_role("gridcell", name=cell).first).to_be_in_viewport()
+            expect(page.get_by_role("link", name=run.name.split()[0]).first).to_be_visible()
+            expect(page.get_by_role("gridcell", name=run.hash)).to_be_in_viewport()
         expect(page.get_by_text("MLflow Assistant")).to_be_hidden()
         assert page.request.get(f"{origin}/ajax-api/3.0/mlflow/assistant/config").status == 404
-        if target := os.environ.get("SCREENSHOT"):
-            page.screenshot(path=ROOT / target)
+        page.screenshot(path=ROOT / os.environ.get("SCREENSHOT", here / "sweep.png"))
+        see_plot(page, "sweep.png")
 
-        for row in (0, 1):
+        for row in range(len(runs)):
             page.locator(f'[row-index="{row}"] input[type="checkbox"]').first.check()
         page.get_by_role("button", name="Compare", exact=True).click()
-        expect(page.get_by_text("Comparing 2 Runs").first).to_be_visible()
-        expect(page.get_by_text("rate_mean", exact=True).first).to_be_attached()
+        expect(page.get_by_text("Comparing 6 Runs").first).to_be_visible()
+        expect(page.locator(".axis-title").last).to_have_text("value_mean")
+        page.screenshot(path=here / "compare.png")
 
-        page.goto(link)
-        page.get_by_role("link", name=runs[0].name, exact=True).click()
-        page.get_by_role("tab", name="Artifacts").click()
-        page.get_by_text("rate_cdf.png").first.click()
-        expect(page.get_by_role("img", name="rate_cdf.png")).to_have_js_property("naturalWidth", 720)
+        page.goto(links["All of them"])
+        short = runs[0].hash[:10]
+        assert short in printed
+        search = page.get_by_placeholder("metrics.rmse")
+        search.fill(re.sub("'.*%", f"'{short}%", said[-1].partition(": ")[2]))
+        search.press("Enter")
+        expect(page.get_by_text("1 matching run")).to_be_visible()
+        page.screenshot(path=here / "search.png")
+        page.get_by_role("link", name="mm N=12").click()
+        expect(page.get_by_text(f"pinchcast reproduce {runs[0].hash}")).to_be_visible()
+        expect(page.get_by_text("higher is better").first).to_be_visible()
+        page.screenshot(path=here / "run.png")
+        see_plot(page, "sweep.png")
+
+        page.goto(links["own"])
+        expect(page.get_by_text(MARKUP)).to_be_visible()
+        page.screenshot(path=here / "study.png")
+        see_plot(page, "own.png")
         browser.close()
 
     process = psutil.Process(server.pid)

@@ -5,76 +5,74 @@ import functools
 import json
 import logging
 import socket
-from collections.abc import Sequence
+import urllib.parse
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
 from pinchcast.errors import StoreError, UsageError
+from pinchcast.report import ui_pages
 from pinchcast.report.text import tables
+from pinchcast.settings import suggest
 from pinchcast.tracking import server
 from pinchcast.tracking.store import Record, Store
 
 _HOST = "127.0.0.1"
 _FIRST_PORT = 5000
-_VIEW = "pinchcast"
-_MOST_KEYS = 5  # more would push the rates off a screen
+_MODE = "workflowType=machine_learning"
 log = logging.getLogger("pinchcast")
 
 
 def run(arguments: Arguments) -> int:
-    """Serve the store until interrupted, and print the link to the newest experiment's runs table."""
-    location = location_of(arguments, "port")
-    wanted = arguments.allow_only("store", "port").get("port", arguments.port)
-    port = None if location.is_server else _free_port(wanted)
+    """Serve the store until interrupted, and print the links to the experiments' runs."""
+    location = location_of(arguments, "port", "experiment")
+    given = arguments.allow_only("store", "port", "experiment")
+    port = None if location.is_server else _free_port(given.get("port", arguments.port))
     nothing = UsageError(f"There are no runs in {location}: run a job first, or name another with store=.")
     if not location.exists:
         raise nothing
     with Store(location) as store:
         if not (records := store.records()):
             raise nothing
-        page = _page(store, [each for each in records if each.experiment_id == records[0].experiment_id])
+        runs: dict[str, list[Record]] = {}  # by experiment, the newest first
+        for record in records:
+            runs.setdefault(record.experiment_id, []).append(record)
+        experiments = store.experiments()
+        names = {experiments[number].name: number for number in runs}
+        first = given.get("experiment", next(iter(names)))
+        if first not in names and (first := first.strip("'\"")) not in names:
+            raise UsageError(f"experiment={first} has no runs in {location}. {suggest(first, names)}")
+        origin = str(location).rstrip("/") if port is None else f"http://{_HOST}:{port}"
+        links = {}
+        for name, number in names.items():
+            links[name] = f"{origin}/#/experiments/{number}/runs?{_MODE}"
+            try:
+                ui_pages.describe(store, experiments[number], runs[number])
+                if port is None:  # our own server gives the page its columns
+                    links[name] += f"&viewStateShareKey={ui_pages.VIEW}"
+            except StoreError as error:  # a server may let us read only
+                log.warning("%s In the experiment %s, add the values under Columns.", error, name)
+        text = _directory(origin, links, first, runs[names[first]][0], list(runs))
         if port is None:
-            print(f"{str(location).rstrip('/')}{page}")
+            print(text)
             return 0
         log.info(
             "Starting the MLflow UI. It has no login: anyone on this machine can use it. Ctrl-C stops it."
         )
-        link = f"http://{_HOST}:{port}{page}"
+        views = {(number,): ui_pages.view(own) for number, own in runs.items()}
+        views[tuple(sorted(runs))] = ui_pages.view(records)
         with contextlib.suppress(KeyboardInterrupt):
-            server.serve(store, _HOST, port, functools.partial(print, link, flush=True))
+            server.serve(store, _HOST, port, views, functools.partial(print, text, flush=True))
     return 0
 
 
-def _page(store: Store, records: Sequence[Record]) -> str:
-    """The path of the runs' table, with its columns saved as a view."""
-    experiment = records[0].experiment_id
-    page = f"/#/experiments/{experiment}/runs?workflowType=machine_learning"
-    try:
-        view = json.dumps({"selectedColumns": columns(records)})
-        store.tag_experiment(experiment, f"mlflow.sharedViewState.{_VIEW}", view)
-    except StoreError as error:  # a server may let us read only
-        log.warning("%s Add the rates under Columns.", error)
-        return page
-    return f"{page}&viewStateShareKey={_VIEW}"
-
-
-def columns(records: Sequence[Record]) -> list[str]:
-    """The value, the bound and the gain, and the keys that were swept, the most recently swept first."""
-    keys: dict[str, None] = {"algo.name": None}
-    for record in records[1:]:
-        keys |= dict.fromkeys(
-            key for key in tables.differences([records[0], record])[0] if key in record.params
-        )
-    present = {key for record in records for key in record.metrics}
-    value = "value_mean" if any(record.objective.column == "value" for record in records) else "rate_mean"
-    metrics: list[str] = [
-        key for key in ("misplaced_mean", value, "bound_mean", "gain_mean") if key in present
-    ]
-    if any(record.metrics.get("feasible_share", 1) < 1 for record in records):
-        metrics.append("feasible_share")
-    if "gain_mean" not in present:  # a run of format 1 has only the gain over each baseline
-        metrics += sorted(key for key in present if key.endswith("_gain_mean"))
-    return [f"metrics.`{key}`" for key in metrics] + [f"params.`{key}`" for key in list(keys)[:_MOST_KEYS]]
+def _directory(origin: str, links: dict[str, str], first: str, example: Record, numbers: list[str]) -> str:
+    """The link to open, on a line of its own; then a link for each experiment, and how to find a hash."""
+    rows = [[f"  {name}", link] for name, link in links.items()]
+    if rows[1:]:
+        chosen = urllib.parse.quote(json.dumps(numbers, separators=(",", ":")))
+        rows.append(["  All of them", f"{origin}/#/compare-experiments/s?experiments={chosen}&{_MODE}"])
+    search = f"tags.config_hash LIKE '{example.hash[: tables.SHORT_HASH]}%'"
+    return f"{links[first]}\n\nExperiments\n{tables.aligned(rows, 2)}\n\nTo find a hash, search for: {search}"
 
 
 def _free_port(wanted: str | int | None) -> int:

@@ -12,7 +12,10 @@ from pinchcast.model.objective import MaxMin, Objective
 FORMAT = 4  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
 FORMAT_TAG = "pinchcast.format"
 CONFIG, RESULTS, USERS = "config.yaml", "results.parquet", "users.csv"
+NOTE, NAME = "mlflow.note.content", "mlflow.runName"  # tags that the user can edit in the UI
+WRITTEN = "pinchcast.wrote."  # before such a key: the digest of the text that pinchcast last gave that tag
 _OBJECTIVE_TAG = "pinchcast.objective"
+_LEADING = ("misplaced_mean", "value_mean", "rate_mean")
 _RATE_METRIC = re.compile(r"(.+_|)rate_(mean|ci_low|ci_high|median|p5)")
 
 
@@ -20,6 +23,11 @@ def objective_tags(objective: Objective) -> dict[str, str]:
     """What reports need to know of an objective, so that they need none of its code. Max-min has no tag."""
     described = {key: getattr(objective, key) for key in ("name", "label", "unit", "lower_is_better")}
     return {} if objective.form == MaxMin() else {_OBJECTIVE_TAG: json.dumps(described)}
+
+
+def place_of_metric(key: str) -> int:
+    """Sorts the value before the other metrics, because MLflow's comparison opens on the first."""
+    return _LEADING.index(key) if key in _LEADING else len(_LEADING)
 
 
 def check_format(found: str, where: object) -> None:

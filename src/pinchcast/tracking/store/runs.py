@@ -20,15 +20,26 @@ from typing import Any, Self
 import yaml
 from filelock import FileLock
 
+from pinchcast.config import identity
 from pinchcast.errors import DamagedRun, StoreError, UsageError
 from pinchcast.settings import flatten
 from pinchcast.tracking.store import catalogue, database
 from pinchcast.tracking.store.location import Location, prepare_mlflow
 from pinchcast.tracking.store.owners import Owners, require_locks
-from pinchcast.tracking.store.record import CONFIG, FORMAT, FORMAT_TAG, Record, check_format
+from pinchcast.tracking.store.record import (
+    CONFIG,
+    FORMAT,
+    FORMAT_TAG,
+    NAME,
+    WRITTEN,
+    Record,
+    check_format,
+    place_of_metric,
+)
 
 _OWNER_TAG = "pinchcast.owner"
 _MAX_TEXT = 5000  # of a param or tag; config.yaml holds the whole value
+_MAX_NAME = 200
 log = logging.getLogger("pinchcast")
 
 
@@ -123,10 +134,14 @@ class Store:
             return record.params
         return record.params | _legal(flatten(yaml.safe_load(self.artifact(record, CONFIG).read_bytes())))
 
+    def experiments(self) -> dict[str, catalogue.Experiment]:
+        """The experiments that are not deleted, by id."""
+        with self.location.guarded():
+            return {each.id: each for each in self._catalogue.experiments() if each.active}
+
     def experiment_names(self) -> dict[str, str]:
         """The names of the experiments, by id."""
-        with self.location.guarded():
-            return {each.id: each.name for each in self._catalogue.experiments() if each.active}
+        return {number: each.name for number, each in self.experiments().items()}
 
     def check_writable(self) -> None:
         """Refuse a read-only store."""
@@ -157,10 +172,13 @@ class Store:
     ) -> Iterator[str]:
         """A new run, which becomes FINISHED only if the block succeeds. Yields its id."""
         tags = {**tags, FORMAT_TAG: str(FORMAT), _OWNER_TAG: self._owners.name}
+        name = name[:_MAX_NAME]
+        if "reused_from" not in tags:  # a copy's name may be the user's
+            tags[WRITTEN + NAME] = identity.digest(name)
         with self.location.guarded():
             if self.client.get_experiment(experiment_id).tags.get(FORMAT_TAG, "") in map(str, range(FORMAT)):
                 self.client.set_experiment_tag(experiment_id, FORMAT_TAG, str(FORMAT))
-            run_id = self.client.create_run(experiment_id, tags=tags, run_name=name[:200]).info.run_id
+            run_id = self.client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
         try:
             from mlflow.entities import Param
 
@@ -189,7 +207,7 @@ class Store:
         from mlflow.entities import Metric, RunTag
 
         now = int(1000 * time.time())
-        logged = [Metric(key, float(value), now, 0) for key, value in metrics.items()]
+        logged = [Metric(key, float(metrics[key]), now, 0) for key in sorted(metrics, key=place_of_metric)]
         steps = [(step, value) for step, value in enumerate(curve, 1) if not math.isnan(value)]
         logged += [Metric("convergence", float(value), now, step) for step, value in steps]
         with self.location.guarded():
@@ -211,7 +229,7 @@ class Store:
         for name in record.checksums:
             self.artifact(record, name)  # raises DamagedRun
         client, folder = self.client, self.scratch()
-        tags = {key: value for key, value in record.tags.items() if key != "mlflow.runName"}
+        tags = {key: value for key, value in record.tags.items() if key != NAME}
         tags["reused_from"] = record.run_id
         with self.running(experiment_id, record.name, record.params, tags) as new, self.location.guarded():
             points = [
@@ -227,6 +245,21 @@ class Store:
         with self.location.guarded():
             self.client.log_artifact(record.run_id, str(path), folder)
 
+    def attached_plots(self, record: Record) -> list[str]:
+        """The paths of the pictures that a sweep or a study has attached to a run."""
+        with self.location.guarded():
+            listed = functools.partial(self.client.list_artifacts, record.run_id)
+            folders = [each.path for each in listed() if each.path.startswith(("sweep-", "study"))]
+            return [each.path for folder in folders for each in listed(folder) if each.path.endswith(".png")]
+
+    def tag_run(self, record: Record, tags: dict[str, str]) -> None:
+        """Set some of a run's tags."""
+        with self.location.guarded():
+            client = self.client  # which prepares the import
+            from mlflow.entities import RunTag
+
+            client.log_batch(record.run_id, tags=[RunTag(key, value) for key, value in tags.items()])
+
     def tag_experiment(self, experiment_id: str, key: str, value: str) -> None:
         """Set one of an experiment's tags."""
         with self.location.guarded():
@@ -234,8 +267,7 @@ class Store:
 
     def mark_damaged(self, record: Record, cause: str) -> None:
         """Keep a run, but never serve it again."""
-        with self.location.guarded():
-            self.client.set_tag(record.run_id, "damaged", cause)
+        self.tag_run(record, {"damaged": cause})
 
     def _bury(self, record: Record) -> None:
         if self.client.get_run(record.run_id).info.status == "RUNNING":  # it may have finished meanwhile
