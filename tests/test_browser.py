@@ -58,13 +58,13 @@ def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store,
 
         def see_plot(start, name):
             with context.expect_page() as opened:
-                start.get_by_role("link", name=name).first.click(button="middle")
+                start.get_by_role("link", name=name).first.click()
             expect(opened.value.get_by_role("img", name=name)).not_to_have_js_property("naturalWidth", 0)
             opened.value.screenshot(path=here / "plot.png")
             opened.value.close()
 
         page.goto(link)
-        see("objective.name", "value_mean")
+        see("objective.name", "value_mean", "config_hash")
         expect(page.get_by_role("link", name="anneal objective=power")).to_be_visible()
         page.screenshot(path=here / "objectives.png")
 

@@ -50,6 +50,7 @@ def test_runs_and_experiments_are_described_and_the_users_words_stay(cli, ui, st
     assert fresh.name.startswith("ao Dx=25 ")
     for words in ("bit/s/Hz", "higher is better", f"pinchcast reproduce {fresh.address}", "/sweep.png)"):
         assert words in fresh.tags[NOTE]
+    assert "identical" in cli(*re.findall("`pinchcast (.+?)`", fresh.tags[NOTE])[1].split()).out
     assert "/study/own.png)" in study.tags[NOTE]
     assert client().get_experiment(study.experiment_id).tags[NOTE].startswith("A &#60;b&#62;title: [own.png]")
 
@@ -70,7 +71,7 @@ def test_a_store_of_an_earlier_release_is_described_and_loses_nothing(ui, here, 
     with tarfile.open(DATA / f"store-format-{number}.tar.xz") as archive:
         archive.extractall(here, filter="data")
     run = records()[0]
-    assert number == 1 or all(map(naming.is_generated, records()))
+    assert all(map(naming.is_generated, records()))
     for name in (f"{run.name} best", f"{run.name} try=2", "best"):
         assert not naming.is_generated(dataclasses.replace(run, name=name))
     client().set_tag(run.run_id, NOTE, "Mine")

@@ -58,7 +58,7 @@ def run(arguments: Arguments) -> int:
         log.info(
             "Starting the MLflow UI. It has no login: anyone on this machine can use it. Ctrl-C stops it."
         )
-        views = {(number,): ui_pages.view(own) for number, own in runs.items()}
+        views: dict[tuple[str, ...], object] = {(number,): ui_pages.view(own) for number, own in runs.items()}
         views[tuple(sorted(runs))] = ui_pages.view(records)
         with contextlib.suppress(KeyboardInterrupt):
             server.serve(store, _HOST, port, views, functools.partial(print, text, flush=True))

@@ -23,8 +23,8 @@ from pinchcast.tracking.store.record import NAME, NOTE, WRITTEN
 VIEW = "pinchcast"
 _QUANTITY = "quantity"  # the tag that says in words what the value is
 _MOST_KEYS = 5  # more would push the rates off a screen
-_LONGEST_TEXT = 500  # characters; with every one escaped, it still fits into a tag
-_WIDTHS = {"attributes.`Run Name`": 260, "tags.`config_hash`": 160, f"tags.`{_QUANTITY}`": 330}  # pixels
+_MOST_LINKS, _LONGEST_TEXT = 5, 400  # so that a description fits into a tag
+_WIDTHS = {"attributes.`Run Name`": 230, "tags.`config_hash`": 140, f"tags.`{_QUANTITY}`": 330}  # pixels
 # What starts Markdown, HTML, an emoji or an automatic link. The list of experiments shows a description's
 # source, so harmless punctuation is left as it is.
 _MARKUP = re.compile(r"^[^A-Za-z]|[&<>\[\]*`\\~@]|:(?=\S)|(?<=www)\.|(?<![a-z0-9])_|_(?![a-z0-9])", re.I)
@@ -53,16 +53,15 @@ def columns(records: Sequence[Record]) -> list[str]:
         metrics.append("feasible_share")
     if "gain_mean" not in present:  # a run of format 1 has only the gain over each baseline
         metrics += sorted(key for key in present if key.endswith("_gain_mean"))
-    tags = [_QUANTITY, "config_hash"] if value == "value_mean" else ["config_hash"]
+    tags = ["config_hash", _QUANTITY] if value == "value_mean" else ["config_hash"]
     groups = {"params": list(keys)[:_MOST_KEYS], "metrics": metrics, "tags": tags}
     return [f"{group}.`{key}`" for group, own in groups.items() for key in own]
 
 
 def describe(store: Store, experiment: Experiment, records: Sequence[Record]) -> None:
     """Bring the tags of an experiment and of its runs up to date. What a user has written stays."""
-    finished = [record for record in records if record.usable]
-    plots = {record.run_id: store.attached_plots(record) for record in finished}
-    every = [(record, path) for record in finished for path in plots[record.run_id]]
+    plots = {record.run_id: store.attached_plots(record) if record.usable else [] for record in records}
+    every = [(record, path) for record in records for path in plots[record.run_id]]
     studies: dict[str, str] = {}  # the link to each study's newest figure, which only one of its runs holds
     for record, path in every:
         if path.startswith("study/"):
@@ -71,7 +70,9 @@ def describe(store: Store, experiment: Experiment, records: Sequence[Record]) ->
     if sweeps := [_link(record, path) for record, path in every if not path.startswith("study/")]:
         about.append(f"Runs and sweeps from the command line or Python. The newest plot: {sweeps[0]}")
     wanted = {f"mlflow.sharedViewState.{VIEW}": json.dumps(view(records))}
-    for key, text in (wanted | _unless_edited(experiment.tags, NOTE, "\n\n".join(about[:3]))).items():
+    for key, text in (
+        wanted | _unless_edited(experiment.tags, NOTE, "\n\n".join(about[:_MOST_LINKS]))
+    ).items():
         if experiment.tags.get(key) != text:
             store.tag_experiment(experiment.id, key, text)
     for record, name in zip(records, naming.swept_first(records), strict=True):
@@ -106,12 +107,13 @@ def _quantity(record: Record) -> str:
 
 
 def _about_run(record: Record, links: Sequence[str]) -> str:
+    """Three lines, because MLflow folds a longer description away."""
     sizes = ", ".join(f"{key} = {record.params[key]}" for key in ("M", "N", "K", "realizations"))
     what = escaped(f"The algorithm {record.params['algo.name']} with {sizes}.")
-    value = f"{escaped(_quantity(record))}: **{escaped(markup.plain(tables.headline(record)))}**"
-    plots = [f"Plots of its sweep or study: {', '.join(links[:10])}"] if links else []
-    commands = f"    pinchcast show {record.address}\n    pinchcast reproduce {record.address}"
-    return "\n\n".join([f"{what} {value}", *plots, commands])
+    plots = f" Plots of its sweep or study: {', '.join(links[:_MOST_LINKS])}" if links else ""
+    value = f"**{escaped(markup.plain(tables.headline(record)))}** ({escaped(_quantity(record))})"
+    commands = " or ".join(f"`pinchcast {command} {record.address}`" for command in ("show", "reproduce"))
+    return f"{what}{plots}\n{value}\n{commands}"
 
 
 def _about_study(name: str, link: str) -> str:
