@@ -9,7 +9,7 @@ import pytest
 from scipy.io import loadmat
 
 import pinchcast
-from pinchcast.cli.ui import columns
+from pinchcast.report.ui_pages import columns
 from pinchcast.simulation.summary import summarise
 from tests.helpers import DATA, records
 

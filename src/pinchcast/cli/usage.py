@@ -23,7 +23,7 @@ Usage
   {0} runs                    list the stored runs
   {0} show HASH               one run's results and config; takes target_rate=
   {0} compare HASH ...        several runs side by side, with paired differences
-  {0} ui [--port N]           browse the runs in MLflow
+  {0} ui [--port N]           browse the runs in MLflow; takes experiment=
 
 Flags
   --cfg               print the resolved config and its hash, and run nothing
