@@ -71,7 +71,8 @@ def test_a_store_of_an_earlier_release_is_described_and_loses_nothing(ui, here, 
     with tarfile.open(DATA / f"store-format-{number}.tar.xz") as archive:
         archive.extractall(here, filter="data")
     run = records()[0]
-    assert all(map(naming.is_generated, records()))
+    # Format 1 ended a name with the bare word "users", which a user could have added too.
+    assert all(naming.is_generated(each) for each in records() if not each.name.endswith(" users"))
     for name in (f"{run.name} best", f"{run.name} try=2", "best"):
         assert not naming.is_generated(dataclasses.replace(run, name=name))
     client().set_tag(run.run_id, NOTE, "Mine")
