@@ -17,6 +17,7 @@ COMMANDS = {
     "run": ("sweep", "run"),
     "paper": ("paper", "run"),
     "reproduce": ("reproduce", "run"),
+    "pack": ("pack", "run"),
     "runs": ("browse", "runs"),
     "show": ("browse", "show"),
     "compare": ("browse", "compare"),

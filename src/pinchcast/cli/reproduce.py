@@ -1,25 +1,28 @@
 """The command ``reproduce HASH``: recomputes a result and compares it with the stored one."""
 
 import contextlib
+import dataclasses
 import logging
 import math
+from pathlib import Path
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
 from pinchcast.config import schema
 from pinchcast.config.job import Job
 from pinchcast.errors import DamagedRun, UsageError
+from pinchcast.formats import export
 from pinchcast.report.text import tables
 from pinchcast.simulation.montecarlo import computed
 from pinchcast.simulation.summary import Samples, summarise
 from pinchcast.simulation.workers import check_available
-from pinchcast.studies import pins
+from pinchcast.studies import pins, references
 from pinchcast.studies.pins import Reference
 from pinchcast.studies.verdict import judge
 from pinchcast.tracking.naming import run_name
 from pinchcast.tracking.store import Location, Record, Store
-from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
-from pinchcast.tracking.stored import StoredRun, find, split_address, unique_hash
+from pinchcast.tracking.store.record import RESULTS
+from pinchcast.tracking.stored import StoredRun, split_address
 
 log = logging.getLogger("pinchcast")
 
@@ -27,8 +30,11 @@ log = logging.getLogger("pinchcast")
 def run(arguments: Arguments) -> int:
     """Recompute from the config alone, store nothing, and compare."""
     if len(arguments.words) != 1:
-        raise UsageError("Write: reproduce HASH. `runs` and the paper's report list the hashes.")
-    split_address(arguments.words[0])
+        raise UsageError(
+            "Write: reproduce HASH, or FILE.json. `runs` and the paper's report list the hashes."
+        )
+    if not _is_file_name(arguments.words[0]):
+        split_address(arguments.words[0])
     location = location_of(arguments, "n_jobs", "compute", "compute.address")
     composer = arguments.composer()
     execution = schema.execution_from(composer.compose(arguments.overrides))
@@ -71,29 +77,23 @@ def run(arguments: Arguments) -> int:
 def _look_up(
     text: str, location: Location, folders: tuple[str, ...]
 ) -> tuple[Reference, Job, Samples | None]:
-    """The user's own stored result of that hash, with its numbers for each layout, or else the pinned one."""
-    prefix, run_id = split_address(text)
-    pinned = {reference.hash: reference for reference in pins.read()}
+    """A result, its job, and its numbers for each layout if they were kept."""
+    if _is_file_name(text):
+        config_hash, config, job, results = references.exported(Path(text).expanduser(), folders)
+        then = summarise([dataclasses.replace(results, objective=job.goal)])
+        metrics = pins.repeatable(then.metrics())
+        return Reference(config_hash, text, config, metrics, then.digest, "", {}), job, then.samples
     with Store(location) if location.exists else contextlib.nullcontext() as store:
-        stored = (
-            [record.hash for record in store.records(prefix) if record.status == "FINISHED"] if store else []
-        )
-        wanted = unique_hash(
-            prefix, [*(() if run_id else pinned), *stored], f"{location} or the pinned studies"
-        )
-        if store and wanted in stored:
-            try:
-                found = find(
-                    store, f"{wanted}@{run_id}" if run_id else wanted, [CONFIG, USERS], lambda: folders
-                )
-                source = f"the run of {found.record.started:%Y-%m-%d %H:%M}"
-                reference = Reference.of(found.record, found.config(), source)
-                return reference, found.job(folders), _samples(store, found.record)
-            except DamagedRun as error:
-                if run_id or wanted not in pinned:
-                    raise
-                log.warning("%s Comparing with the pinned result.", error)
-    return pinned[wanted], schema.build(pinned[wanted].config).job, None
+        reference, found = references.look_up(text, location, store, folders)
+        if store and found:
+            return reference, found.job(folders), _samples(store, found.record)
+    for sentence in reference.left_out:
+        log.warning("%s", sentence)
+    return reference, references.job_of(reference.config, folders), None
+
+
+def _is_file_name(text: str) -> bool:
+    return Path(text).suffix.lower() in export.ENDINGS
 
 
 def _samples(store: Store, record: Record) -> Samples | None:

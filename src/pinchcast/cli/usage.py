@@ -19,7 +19,8 @@ Usage
   {0} [KEY=VALUE ...]         run one job, such as: scenario=single algo=ao K=8
   {0} -m KEY=A,B ...          sweep, such as: -m algo=ao,mm N=4,8,12
   {0} paper [NAME|FILE ...]   the paper's figures and claims, or the named studies; takes KEY=VALUE
-  {0} reproduce HASH          recompute a result and compare; exit 1 if it differs
+  {0} reproduce HASH          recompute a result, or a JSON export, and compare; exit 1 if it differs
+  {0} pack HASH|STUDY ...     write a folder in which others can reproduce them; takes folder=
   {0} runs                    list the stored runs
   {0} show HASH               one run's results and config; takes target_rate=
   {0} compare HASH ...        several runs side by side, with paired differences

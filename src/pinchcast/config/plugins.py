@@ -160,6 +160,28 @@ def built_in(kind: Kind) -> dict[str, dict[str, Any]]:
     return {name: body for name, body in found.items() if "_target_" in body}
 
 
+def is_built_in(kind: Kind, target: Any) -> bool:
+    """Whether a ``_target_`` is that of a bundled plug-in."""
+    return any(target == body["_target_"] for body in built_in(kind).values())
+
+
+def in_config(config: Mapping[str, Any]) -> list[tuple[Kind, str, dict[str, Any]]]:
+    """The kind, name and keys of each plug-in that a resolved config gives by more than its name."""
+    found: list[Any] = [(kind, config.get(kind)) for kind in SINGLE_KINDS]
+    found = [(kind, body.get("name", kind), body) for kind, body in found if isinstance(body, dict)]
+    baselines = config["baseline"] if isinstance(config.get("baseline"), dict) else {}
+    return found + [("baseline", name, body) for name, body in baselines.items() if isinstance(body, dict)]
+
+
+def needs_its_program(described: Any) -> bool:
+    """Whether a part of a config stands for something that only one notebook or script has."""
+    if isinstance(described, dict | list):
+        return any(map(needs_its_program, described.values() if isinstance(described, dict) else described))
+    return isinstance(described, str) and (
+        described.startswith("__main__.") or bool(_STAND_IN.fullmatch(described))
+    )
+
+
 def name_of(function: Function) -> str:
     """The name under which a function from Python runs."""
     return _place(function)[1].strip("<>")

@@ -69,6 +69,29 @@ def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
         ) from error
 
 
+def read(path: Path) -> tuple[str, dict[str, Any], Results]:
+    """The hash, the config and the results of a JSON export. Each trace is cut to its last value."""
+    try:
+        data = json.loads(path.read_bytes())
+        rows = data["realizations"]
+        rows = [row | {"trace": row["trace"][-1:], "stop": Stop[row["stop"].upper()]} for row in rows]
+        columns, names = _columns(rows, ""), list(rows[0]["baselines"])
+        for name in names:
+            columns |= _columns([row["baselines"][name] for row in rows], f"{name}_")
+        return str(data["hash"]), dict(data["config"]), Results.from_columns(columns, names)
+    except OSError as error:
+        raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
+    except (ValueError, LookupError, TypeError, AttributeError):
+        raise UsageError(f"{path} is not a whole JSON export: write one with export=FILE.json.") from None
+
+
+def _columns(rows: list[dict[str, Any]], prefix: str) -> dict[str, np.ndarray]:
+    """The inverse of ``_rows``."""
+    columns = {key: np.array([row[key] for row in rows], float) for key in rows[0] if key != "baselines"}
+    columns["beamformer"] = columns["beamformer"].view(complex)[..., 0]
+    return {prefix + key: values for key, values in columns.items()}
+
+
 def _plain(values: np.ndarray) -> list[Any]:
     """Lists of numbers, with None for a value that does not exist."""
     if np.iscomplexobj(values):

@@ -1,16 +1,22 @@
-"""Pinned results: the hashes, configs and summary numbers of the bundled studies, for an empty store."""
+"""Pinned results: the hashes, configs and summary numbers of the bundled studies or a pack."""
 
+import copy
 import json
 import re
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
 from typing import Any
 
 from pinchcast import bundled
+from pinchcast.config import schema
 from pinchcast.config.job import Job
+from pinchcast.errors import UsageError
 from pinchcast.formats.files import replacing
 from pinchcast.tracking.store import Record
 
+PACKED = "pinchcast-pack.json"  # the pins of a packed folder
+_OF_A_PACK = ("label", "packed_hash", "left_out")
 _UNPINNED = re.compile("time_s|.*_time_ms|convergence")
 
 
@@ -25,34 +31,64 @@ class Reference:
     digest: str
     code: str
     environment: dict[str, str]
+    # Only in a pack:
+    label: str = ""
+    packed_hash: str = ""  # of ``config``; it is not ``hash`` if the path of a data file had to change
+    left_out: list[str] = field(default_factory=list)  # sentences about what it needs and the pack lacks
 
     @staticmethod
     def of(record: Record, config: dict[str, Any], source: str) -> "Reference":
-        """From a stored run. Times never reproduce, so they are left out."""
-        metrics = {k: v for k, v in sorted(record.metrics.items()) if not _UNPINNED.fullmatch(k)}
+        """From a stored run."""
         return Reference(
             hash=record.hash,
             source=source,
             config=config,
-            metrics=metrics,
+            metrics=repeatable(record.metrics),
             digest=record.digest,
             code=record.code,
             environment=dict(sorted(record.environment.items())),
         )
 
 
+def repeatable(metrics: dict[str, float]) -> dict[str, float]:
+    """The metrics without the times, which never reproduce."""
+    return {key: value for key, value in sorted(metrics.items()) if not _UNPINNED.fullmatch(key)}
+
+
+def portable(config: dict[str, Any]) -> dict[str, Any]:
+    """A copy of a config without the keys that say where and how it ran."""
+    local = ("scenario", "compute", *schema.keys(schema.Execution))
+    return {key: copy.deepcopy(value) for key, value in config.items() if key not in local}
+
+
+def as_text(references: Iterable[Reference]) -> str:
+    """A file of pins, one on each line."""
+    points = ({k: v for k, v in vars(each).items() if v or k not in _OF_A_PACK} for each in references)
+    return "[\n" + ",\n".join(map(json.dumps, points)) + "\n]\n"
+
+
 def write(study: str, runs: Sequence[tuple[Job, Record]]) -> None:
-    """Pin a bundled study, one point on each line."""
-    points = [vars(Reference.of(record, job.config(), f"the pinned study {study}")) for job, record in runs]
+    """Pin a bundled study."""
+    points = [Reference.of(record, job.config(), f"the pinned study {study}") for job, record in runs]
     path = bundled.folder("experiments") / "pins" / f"{study}.json"
     path.parent.mkdir(exist_ok=True)
     with replacing(path) as temporary:
-        temporary.write_text(
-            "[\n" + ",\n".join(map(json.dumps, points)) + "\n]\n", encoding="utf-8", newline="\n"
-        )
+        temporary.write_text(as_text(points), encoding="utf-8", newline="\n")
 
 
 def read() -> list[Reference]:
     """Every pinned point."""
     files = sorted((bundled.folder("experiments") / "pins").glob("*.json"))
-    return [Reference(**point) for path in files for point in json.loads(path.read_text(encoding="utf-8"))]
+    return [reference for path in files for reference in _read(path)]
+
+
+def packed() -> list[Reference]:
+    """The pins of the working folder, if ``pack`` wrote it."""
+    return _read(Path(PACKED)) if Path(PACKED).exists() else []
+
+
+def _read(path: Path) -> list[Reference]:
+    try:
+        return [Reference(**point) for point in json.loads(path.read_bytes())]
+    except (OSError, ValueError, TypeError) as error:
+        raise UsageError(f"{path} is damaged, or a later pinchcast wrote it: {error}.") from None

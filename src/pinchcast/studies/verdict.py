@@ -52,6 +52,8 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
     by_means = bool(changes) or not reference.code.startswith(provenance.numerical_code())
     if recoded := reference.code != job.code:
         changes.append(f"numerical code: {reference.code} -> {job.code}")
+    if not reference.code:  # judged as other code on another machine
+        changes = ["unknown, because the code and the libraries were not recorded"]
     scale = 1.0 if job.max_min else _scale(before or summary.samples)
     shifted = recoded and before and _shifted(before, summary.samples, scale)
 
@@ -68,7 +70,7 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
         if not by_means or (key.endswith(("_mean", "feasible_share")) and key != "iterations_mean")
     ]
     outcome: Outcome = "within tolerance"
-    if (found := identity.config_hash(job)) != reference.hash:
+    if (found := identity.config_hash(job)) != (reference.packed_hash or reference.hash):
         outcome = "different"
         changes.append(f"config hash: {reference.hash} -> {found}")
     elif not all(abs(moved[key][0] - moved[key][1]) <= tolerance(key) for key in judged):
@@ -77,9 +79,7 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
         abs(a - b) <= ROUNDING * _unit(key, scale) for key, (a, b) in moved.items()
     ):
         outcome = "identical"
-    return Verdict(
-        outcome=outcome, tolerance=tolerance("value"), moved=moved, changes=changes, recoded=recoded
-    )
+    return Verdict(outcome, tolerance("value"), moved, changes, recoded=recoded and bool(reference.code))
 
 
 def _scale(samples: Samples) -> float:

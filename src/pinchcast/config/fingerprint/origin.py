@@ -7,6 +7,7 @@ import pickle
 import sys
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any
 
 from pinchcast.config.fingerprint import modules, provenance, reach
@@ -83,6 +84,10 @@ class Origin:
                 function = getattr(sys.modules.get(module), name, None)
             self._held = function or imported(self._who, self._target, self._folders), values
         return self._held
+
+    def files(self) -> dict[str, Path]:
+        """The user's source files behind the function, by their modules' names."""
+        return modules.files(self._sources, self._target.partition(".")[0])
 
     def code_here(self) -> str:
         """``code``, unless this is a worker that has other files."""

@@ -1,0 +1,165 @@
+"""``pack``, and ``reproduce`` of a packed folder or a JSON export."""
+
+import json
+import re
+import shutil
+import sys
+from pathlib import Path
+
+import pytest
+
+import pinchcast
+from pinchcast.studies import pins
+
+SMALL = ("M=2", "N=2", "L=40", "n_jobs=1")
+DRAWN = (*SMALL, "K=2", "realizations=2", "baseline=none")
+USERS = "x,y,noise_dbm,group,role\n-3.1,1,-90,1,user\n2.7,-1,-85,0,user\n4,2,-88,0,user\n"
+SPIED = "x,y,noise_dbm,role\n-3.1,1,-90,user\n2.7,-1,-85,user\n5,0,-80,eavesdropper\n"
+PROJECT = {
+    "lab/__init__.py": "",
+    "lab/tools.py": "import yaml\n\ndef number(path):\n    return yaml.safe_load(open(path))\n",
+    "lab/air.py": "import numpy as np\nfrom .tools import number\n\ndef factor(links, tables):\n"
+    "    return np.exp(-sum(map(number, tables)) * links.distance)\n",
+    "conf/algo/still.py": "from pinchcast import Design\n\ndef solve(problem):\n"
+    "    return Design(problem.start_positions, problem.start_beamformer)\n",
+    "goal.py": "from pathlib import Path\n\ndef value(outcome, folder: Path):\n    from lab.tools import number\n"
+    "    return outcome.group_rates.sum(axis=-1) * number(folder / 'weight')\n",
+    "posts.py": "from pinchcast import Antennas\n\ndef design(problem):\n"
+    "    return Antennas([(0, 0, 3), (9, 0, 3)])\n",
+    "conf/algo/still.yaml": "_target_: still.solve",
+    "conf/channel/air.yaml": "_target_: lab.air.factor\ntables: [near.txt]",
+    "conf/objective/goal.yaml": "_target_: goal.value\nfolder: ../weights",
+    "conf/baseline/posts.yaml": "_target_: posts.design",
+    "near.txt": "0.01",
+    "../far.txt": "0.02",
+    "../other/far.txt": "0.04",
+    "../weights/weight": "3",
+    "room.csv": USERS,
+    "spied.csv": SPIED,
+}
+
+
+@pytest.fixture
+def project(here, empty_store, monkeypatch):
+    folder = here / "author" / "project"
+    shutil.copytree(empty_store, folder / "mlruns")
+    for name, text in PROJECT.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
+        (folder / name).write_text(text)
+    monkeypatch.chdir(folder)
+    return folder
+
+
+def hazy():
+    return pinchcast.run(*DRAWN, "algo=still", "channel=air")
+
+
+def test_a_pack_reproduces_without_the_authors_folder(project, here, cli, spawn, monkeypatch):
+    tables = f"channel.tables=[near.txt,'../far.txt','{project.parent}/other/far.txt']"
+    plugged = ("algo=still", "channel=air", tables, "objective=goal", "baseline=posts")
+    name = pinchcast.run(
+        *SMALL, *plugged, f"users={project}/room.csv", "origin=centre", store=project / "mlruns"
+    )
+    assert "Not included" not in cli("pack", name[:8], f"folder={here}/sent").err
+    monkeypatch.chdir(here / "sent")
+    shutil.rmtree(project.parent)
+    for path in Path().rglob("*.*"):
+        assert str(here) not in path.read_text()
+    assert f"pinchcast reproduce {name}" in Path("README.md").read_text()
+    required = Path("requirements.txt").read_text().lower().split()
+    assert all(re.fullmatch(r"[\w-]+==[\w.+]+", line) for line in required)
+    assert {"pinchcast", "numpy", "pyyaml"} <= {line.partition("==")[0] for line in required}
+    out, err = spawn("reproduce", name, "n_jobs=1").communicate()
+    assert "identical:" in out and "has changed" not in out, err
+    assert not Path("mlruns").exists()
+
+
+def test_a_study_is_packed_with_its_users(project, cli, monkeypatch):
+    Path("mine.yaml").write_text("x: Pt_dbm\nconfig: {Pt_dbm: [0, 5], users: spied.csv, origin: centre}")
+    keys = (*SMALL, "algo=still", "baseline=none", "objective=secrecy")
+    assert "run `paper`" in cli("pack", "mine.yaml", *keys, code=2).err
+    names = pinchcast.sweep(*keys, "users=spied.csv", "origin=centre", "Pt_dbm=0,5")["hash"]
+    cli("pack", "mine.yaml", *keys)
+    monkeypatch.chdir("pack-mine")
+    del sys.modules["still"]
+    assert [pin.hash for pin in pins.packed()] == list(names)
+    assert "identical:" in cli("reproduce", names[1], "n_jobs=1").out
+
+
+def test_a_bundled_study_is_packed_from_its_pins(cli, monkeypatch):
+    pinned = [pin for pin in pins.read() if pin.source.endswith("linear")]
+    monkeypatch.setattr("pinchcast.config.job.Job.code", pinned[0].code)
+    cli("pack", "linear")
+    monkeypatch.chdir("pack-linear")
+    assert [pin.metrics for pin in pins.packed()] == [pin.metrics for pin in pinned]
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "message"),
+    [
+        ("lab/tools.py", PROJECT["lab/tools.py"] + "unused = 1\n", "The code has changed"),
+        ("near.txt", "0.5", "out of date"),
+        ("lab/tools.py", PROJECT["lab/tools.py"] + "# see HERE/notes\n", "holds the path"),
+        ("sent/mine.txt", "mine", "replaces nothing"),
+    ],
+)
+def test_a_refused_pack_writes_nothing(project, cli, file, text, message):
+    name = hazy()
+    Path(file).parent.mkdir(exist_ok=True)
+    Path(file).write_text(text.replace("HERE", str(project)))
+    assert message in cli("pack", name, "folder=sent", code=2).err
+    assert [path.read_text() for path in Path().glob("sent/*")] == ["mine"] * file.startswith("sent")
+
+
+def test_it_says_what_it_could_not_include(project, cli, monkeypatch):
+    cell = pinchcast.run(*DRAWN, "algo=still", channel=lambda links: links.distance * 0 + 0.5)
+    Path("lab/tools.py").write_text(PROJECT["lab/tools.py"] + "ROOM = 'room.csv'\n")
+    monkeypatch.setattr("pinchcast.studies.packing.LARGEST_DATA_MB", 0)
+    warned = cli("pack", cell, hazy(), "folder=sent").err
+    monkeypatch.chdir("sent")
+    for part in ("a notebook's cell", "near.txt, as it is", "room.csv, which lab/tools.py names"):
+        assert part in warned and part in Path("README.md").read_text()
+    assert "notebook" in cli("reproduce", cell, code=2).err
+
+
+@pytest.mark.parametrize("target", ["elsewhere.solve", "json.loads", "pinchcast.api.load"])
+def test_a_pin_or_an_export_loads_no_code_from_elsewhere(project, here, cli, target):
+    (here / "elsewhere.py").write_text("def solve(problem): ...")
+    sys.path.append(str(here))
+    name = pinchcast.run(*DRAWN, "algo=still", "export=out.json")
+    cli("pack", name, "folder=sent")
+    for given, written in (("out.json", "out.json"), (f"sent/{pins.PACKED}", pins.PACKED)):
+        Path(written).write_text(Path(given).read_text().replace("still.solve", target))
+    for word in ("out.json", name):
+        assert "not code of the working folder" in cli("reproduce", word, code=2).err
+    assert "elsewhere" not in sys.modules
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        ("K=2", "realizations=3", "position_error_mm=1", "position_error_draws=3"),
+        ("users=room.csv", "origin=centre", "objective=goal", "baseline=posts"),
+        ("users=spied.csv", "origin=centre", "objective=secrecy", "baseline=none"),
+    ],
+)
+def test_an_export_reproduces_alone(project, cli, keys):
+    pinchcast.run(*SMALL, "algo=still", *keys, "export=out.json")
+    for name in ("room.csv", "spied.csv"):
+        Path(name).unlink()
+    out = cli("reproduce", "out.json", "store=none", "n_jobs=1").out
+    assert "identical:" in out and "has changed" not in out
+    data = json.loads(Path("out.json").read_text())
+    for row in data["realizations"]:
+        row["rate"] += 1
+    Path("out.json").write_text(json.dumps(data))
+    assert "different:" in cli("reproduce", "out.json", "n_jobs=1", code=1).out
+
+
+def test_bad_input_is_named(cli):
+    Path("half.json").write_text('{"hash": "ab", "config": {')
+    assert "not a whole JSON export" in cli("reproduce", "half.json", code=2).err
+    assert "cannot be read" in cli("reproduce", "absent.json", code=2).err
+    assert "N=3 has no meaning" in cli("pack", "abcd", "N=3", code=2).err
+    Path(pins.PACKED).write_text("[{}]")
+    assert "damaged" in cli("reproduce", "abcd", code=2).err
