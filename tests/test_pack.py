@@ -10,6 +10,7 @@ import pytest
 
 import pinchcast
 from pinchcast.studies import pins
+from tests.helpers import ROOT
 
 SMALL = ("M=2", "N=2", "L=40", "n_jobs=1")
 DRAWN = (*SMALL, "K=2", "realizations=2", "baseline=none")
@@ -22,7 +23,8 @@ PROJECT = {
     "    return np.exp(-sum(map(number, tables)) * links.distance)\n",
     "conf/algo/still.py": "from pinchcast import Design\n\ndef solve(problem):\n"
     "    return Design(problem.start_positions, problem.start_beamformer)\n",
-    "goal.py": "from pathlib import Path\n\ndef value(outcome, folder: Path):\n    from lab.tools import number\n"
+    "goal.py": "from pathlib import Path\n\ndef value(outcome, folder: Path):\n"
+    "    from lab.tools import number\n"
     "    return outcome.group_rates.sum(axis=-1) * number(folder / 'weight')\n",
     "posts.py": "from pinchcast import Antennas\n\ndef design(problem):\n"
     "    return Antennas([(0, 0, 3), (9, 0, 3)])\n",
@@ -54,6 +56,7 @@ def hazy():
     return pinchcast.run(*DRAWN, "algo=still", "channel=air")
 
 
+@pytest.mark.slow
 def test_a_pack_reproduces_without_the_authors_folder(project, here, cli, spawn, monkeypatch):
     tables = f"channel.tables=[near.txt,'../far.txt','{project.parent}/other/far.txt']"
     plugged = ("algo=still", "channel=air", tables, "objective=goal", "baseline=posts")
@@ -66,11 +69,12 @@ def test_a_pack_reproduces_without_the_authors_folder(project, here, cli, spawn,
     for path in Path().rglob("*.*"):
         assert str(here) not in path.read_text()
     assert f"pinchcast reproduce {name}" in Path("README.md").read_text()
-    required = Path("requirements.txt").read_text().lower().split()
+    required = Path("requirements.txt").read_text().lower().splitlines()[1:]
     assert all(re.fullmatch(r"[\w-]+==[\w.+]+", line) for line in required)
     assert {"pinchcast", "numpy", "pyyaml"} <= {line.partition("==")[0] for line in required}
     out, err = spawn("reproduce", name, "n_jobs=1").communicate()
-    assert "identical:" in out and "has changed" not in out, err
+    assert "identical:" in out, err
+    assert "has changed" not in out
     assert not Path("mlruns").exists()
 
 
@@ -100,6 +104,7 @@ def test_a_bundled_study_is_packed_from_its_pins(cli, monkeypatch):
         ("lab/tools.py", PROJECT["lab/tools.py"] + "unused = 1\n", "The code has changed"),
         ("near.txt", "0.5", "out of date"),
         ("lab/tools.py", PROJECT["lab/tools.py"] + "# see HERE/notes\n", "holds the path"),
+        ("near.txt", "0.01  # from HERE", "holds the path"),
         ("sent/mine.txt", "mine", "replaces nothing"),
     ],
 )
@@ -118,11 +123,14 @@ def test_it_says_what_it_could_not_include(project, cli, monkeypatch):
     warned = cli("pack", cell, hazy(), "folder=sent").err
     monkeypatch.chdir("sent")
     for part in ("a notebook's cell", "near.txt, as it is", "room.csv, which lab/tools.py names"):
-        assert part in warned and part in Path("README.md").read_text()
+        assert part in warned
+        assert part in Path("README.md").read_text()
     assert "notebook" in cli("reproduce", cell, code=2).err
 
 
-@pytest.mark.parametrize("target", ["elsewhere.solve", "json.loads", "pinchcast.api.load"])
+@pytest.mark.parametrize(
+    "target", ["elsewhere.solve", "json.loads", "pinchcast.api.load", "examples.greedy.solve"]
+)
 def test_a_pin_or_an_export_loads_no_code_from_elsewhere(project, here, cli, target):
     (here / "elsewhere.py").write_text("def solve(problem): ...")
     sys.path.append(str(here))
@@ -148,12 +156,17 @@ def test_an_export_reproduces_alone(project, cli, keys):
     for name in ("room.csv", "spied.csv"):
         Path(name).unlink()
     out = cli("reproduce", "out.json", "store=none", "n_jobs=1").out
-    assert "identical:" in out and "has changed" not in out
+    assert "identical:" in out
+    assert "has changed" not in out
     data = json.loads(Path("out.json").read_text())
     for row in data["realizations"]:
         row["rate"] += 1
     Path("out.json").write_text(json.dumps(data))
     assert "different:" in cli("reproduce", "out.json", "n_jobs=1", code=1).out
+
+
+def test_an_export_of_the_last_release_reproduces(project, cli):
+    assert "different" not in cli("reproduce", ROOT / "tests/data/export-7b075d4.json", "n_jobs=1").out
 
 
 def test_bad_input_is_named(cli):

@@ -1,10 +1,10 @@
 """``pack HASH|STUDY ...``: writes a folder in which others can reproduce those results."""
 
 import contextlib
-import dataclasses
 import logging
 import re
 import shutil
+from dataclasses import replace
 from pathlib import Path
 
 from pinchcast.cli.arguments import Arguments
@@ -28,24 +28,19 @@ def run(arguments: Arguments) -> int:
     """Pack stored or pinned results. No job is run for it, and no file is replaced."""
     if not arguments.words:
         raise UsageError("Write: pack HASH ..., or pack STUDY. `runs` lists the hashes.")
-    places = [each for each in arguments.overrides if each.startswith("folder=")]
-    named = dataclasses.replace(arguments, overrides=places).allow_only("folder").get("folder")
+    others = [each for each in arguments.overrides if not each.startswith("folder=")]
+    places = replace(arguments, overrides=[each for each in arguments.overrides if each not in others])
+    named = places.allow_only("folder").get("folder")
     folder = Path(named or f"pack-{Path(arguments.words[0]).stem}").expanduser()
     if folder.exists():
         raise UsageError(f"{folder} exists, and pack replaces nothing: name a new one with folder=.")
-    arguments = dataclasses.replace(
-        arguments, overrides=[each for each in arguments.overrides if each not in places]
-    )
-    wanted, location = _wanted(arguments)
-    pack, folders = Pack(), arguments.composer().tree(arguments.overrides).module_folders
+    wanted, location = _wanted(replace(arguments, overrides=others))
+    pack, folders = Pack(), arguments.composer().tree(others).module_folders
     with Store(location) if location.exists else contextlib.nullcontext() as store:
-        for address, within in wanted.items():
+        for address, advice in wanted.items():
             try:
                 _add(pack, address, location, store, folders)
             except UsageError as error:
-                advice = (
-                    f" The study {within} needs it: run `paper` on it with the same keys." if within else ""
-                )
                 raise UsageError(f"{error}{advice}") from None
     _write(pack.files(), folder)
     for reference in pack.references.values():
@@ -56,13 +51,14 @@ def run(arguments: Arguments) -> int:
 
 
 def _wanted(arguments: Arguments) -> tuple[dict[str, str], Location]:
-    """Each hash with the name of its study, if it has one, and the store."""
+    """Each hash with what to do if it cannot be packed, and the store."""
     hashes = [word for word in arguments.words if _ADDRESS.fullmatch(word) and word not in study.available()]
     studies = [study.load(word) for word in arguments.words if word not in hashes]
     if not studies:
         return dict.fromkeys(hashes, ""), location_of(arguments, "folder")
     planned = study.plan(studies, arguments.overrides, arguments.composer())
-    points = {identity.config_hash(point.request.job): each.name for each, point in planned}
+    advice = " The study {} needs it: run `paper` on that study with the same keys."
+    points = {identity.config_hash(point.request.job): advice.format(each.name) for each, point in planned}
     return dict.fromkeys(hashes, "") | points, Location.at(planned[0][1].request.execution.store)
 
 
@@ -99,6 +95,4 @@ def _write(files: dict[Path, bytes], folder: Path) -> None:
                 (folder / place).write_bytes(content)
             undo.pop_all()
     except OSError as error:
-        raise UsageError(
-            f"{folder} cannot be written ({error.strerror}): name another with folder=."
-        ) from None
+        raise UsageError(f"{folder} cannot be written ({error.strerror}): set another folder=.") from None

@@ -3,8 +3,9 @@
 import ast
 import dataclasses
 import importlib.metadata
+import itertools
 import os
-import textwrap
+import re
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
@@ -19,16 +20,14 @@ from pinchcast.studies.pins import Reference
 from pinchcast.tracking.naming import run_name
 
 LARGEST_DATA_MB = 100  # of one option
-_OWN_FILES = ("README.md", "requirements.txt", pins.PACKED)
-_README = """\
-# Results of pinchcast
+_SYSTEM_PATH = re.compile(r"/tmp/?|/(dev|proc|sys|usr)\b.*")  # these are alike on every machine
+_README, _REQUIREMENTS = Path("README.md"), Path("requirements.txt")
+_INTRODUCTION = f"""# Results of pinchcast
 
-Each command below computes one result again, and compares it with the authors' numbers in `{pins}`.
+Each command below computes one result again, and compares it with the authors' numbers in `{pins.PACKED}`.
 Run it in this folder. It runs the Python files that are here, so read them first.
 The answer is "identical", "within tolerance" (usual on another machine) or "different".
-The authors used Python {python}, and `requirements.txt` has their versions of pinchcast and the libraries.
-
-{results}
+`{_REQUIREMENTS}` has the authors' versions of pinchcast and the libraries.
 """
 
 
@@ -72,43 +71,25 @@ class Pack:
 
     def files(self) -> dict[Path, bytes]:
         """Every file by its place in the folder. Refuses one that names a folder of this machine."""
-        versions = {
-            key: value for each in self.references.values() for key, value in each.environment.items()
-        }
-        providers = importlib.metadata.packages_distributions() if self._imports else {}
+        providers, lines = importlib.metadata.packages_distributions(), [_INTRODUCTION]
         libraries = self._imports - {place.parts[0].partition(".")[0] for place in self._files}
         names = {"pinchcast", *(name for module in libraries for name in providers.get(module, ()))}
-        versions = {name: importlib.metadata.version(name) for name in sorted(names)} | versions
-        results = (
-            "\n# ".join([f"pinchcast reproduce {each.hash}  # {each.label}", *each.left_out])
-            for each in self.references.values()
-        )
-        texts = (
-            _README.format(
-                pins=pins.PACKED,
-                python=versions.get("python"),
-                results=textwrap.indent("\n".join(results), "    "),
-            ),
-            "".join(
-                f"{name}=={version}\n" for name, version in versions.items() if name not in ("python", "cpu")
-            ),
-            pins.as_text(self.references.values()),
-        )
-        files = self._files | {
-            Path(name): text.encode() for name, text in zip(_OWN_FILES, texts, strict=True)
-        }
-        for folder in sorted(folder for folder in self._private if folder.name):
-            spellings = (
-                f"{folder.as_posix()}/",
-                f"{folder}{os.sep}",
-                f"{folder}{os.sep}".replace("\\", "\\\\"),
-            )
-            for place, content in files.items():
-                if any(os.fsencode(spelling) in content for spelling in spellings):
-                    raise UsageError(
-                        f"{place} holds the path {folder} of this machine, so nothing was packed. Remove "
-                        "the path, or give it to the plug-in as an option, and run the job again."
-                    )
+        versions = {name: importlib.metadata.version(name) for name in sorted(names)}
+        for each in self.references.values():
+            versions |= each.environment
+            lines.append(f"    pinchcast reproduce {each.hash}  # {each.label}")
+            lines += (f"    # {sentence}" for sentence in each.left_out)
+        required = [f"# Python {versions.pop('python', '')} on {versions.pop('cpu', '')}"]
+        required += (f"{name}=={version}" for name, version in versions.items())
+        files = self._files | {Path(pins.PACKED): pins.as_text(self.references.values()).encode()}
+        for place, text in ((_README, lines), (_REQUIREMENTS, required)):
+            files[place] = "".join(f"{line}\n" for line in text).encode()
+        for folder, place in itertools.product(sorted(self._private), files):
+            if _mentions(files[place], folder):
+                raise UsageError(
+                    f"{place} holds the path {folder} of this machine, so nothing was packed. Remove "
+                    "the path, or give it to the plug-in as an option, and run the job again."
+                )
         return files
 
     def _add_source(self, path: Path, place: Path, left_out: list[str]) -> None:
@@ -118,9 +99,10 @@ class Pack:
         self._imports |= {name.partition(".")[0] for name in source.read(path).imports}
         for node in ast.walk(ast.parse(self._files[place])) if path.suffix == ".py" else ():
             if isinstance(node, ast.Constant) and isinstance(text := node.value, str):
+                if os.path.isabs(text) and os.path.exists(text) and not _SYSTEM_PATH.fullmatch(text):
+                    self._private.add(Path(text))
                 named = any(os.path.isfile(home / text) for home in (Path(), path.parent))
                 if named and not {Path(text), place.parent / text} & self._files.keys():
-                    self._private.add(Path(text).absolute().parent)
                     left_out.append(f"{Path(text).name}, which {place.as_posix()} names but no option does")
 
     def _with_data(self, value: Any, homes: dict[Path, Path], left_out: list[str]) -> Any:
@@ -139,16 +121,20 @@ class Pack:
         if not outside and not os.path.exists(path):
             return value
         contents = _contents(path)
-        if outside or str(given) in _OWN_FILES:
+        if outside or given in (_README, _REQUIREMENTS):
             digest = identity.digest({str(part): sha256(data).hexdigest() for part, data in contents.items()})
             given = Path("data", digest, path.resolve().name)
             value = given.as_posix() + "/" * value.endswith(("/", os.sep))
         if not contents:
-            left_out.append(
-                f"{given.name}, as it is missing, over {LARGEST_DATA_MB} MB, or holds the working folder"
-            )
+            left_out.append(f"{given.name}, as it is missing, over {LARGEST_DATA_MB} MB, or a parent folder")
         self._files |= {homes[home] / given / part: data for part, data in contents.items()}
         return value
+
+
+def _mentions(content: bytes, path: Path) -> bool:
+    """Whether a file spells out a path other than the root, with either kind of slash."""
+    spelled = re.escape(os.fsencode(path.as_posix())).replace(b"/", rb"[/\\]+")
+    return bool(path.name and re.search(rb"(?<![\w.])" + spelled + rb"(?![\w-])", content))
 
 
 def _place_of(module: str, path: Path) -> Path:
@@ -158,7 +144,7 @@ def _place_of(module: str, path: Path) -> Path:
 
 
 def _contents(path: Path) -> dict[Path, bytes]:
-    """A file, or a folder's files without the hidden ones, by their paths from it. Empty if it is too much."""
+    """A file, or a folder's files that are not hidden, by their paths from it. Empty if it is too much."""
     if Path.cwd().is_relative_to(path.resolve()):
         return {}
     parts = [each.relative_to(path) for each in (path, *path.rglob("*")) if each.is_file()]

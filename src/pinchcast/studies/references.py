@@ -1,8 +1,8 @@
 """Finds what a result is compared with: in a packed folder, the store, the pins or a JSON export."""
 
-import importlib.machinery
 import logging
 import sys
+from importlib.machinery import ModuleSpec, PathFinder
 from pathlib import Path
 from typing import Any
 
@@ -27,7 +27,7 @@ log = logging.getLogger("pinchcast")
 def look_up(
     text: str, location: Location, store: Store | None, folders: tuple[str, ...]
 ) -> tuple[Reference, StoredRun | None]:
-    """The result packed in the working folder, or else the user's own with its run, or else the pinned one."""
+    """The result packed in the working folder, else the user's own with its run, else the pinned one."""
     prefix, run_id = split_address(text)
     packed = {} if run_id else {reference.hash: reference for reference in pins.packed()}
     pinned = {} if run_id else {reference.hash: reference for reference in pins.read()} | packed
@@ -47,11 +47,13 @@ def look_up(
 
 
 def job_of(config: dict[str, Any], folders: tuple[str, ...], users: UsersFile | None = None) -> Job:
-    """The job of a config that someone else may have written. Its plug-ins must lie in ``folders``."""
+    """The job of a config that someone else may have written. Its plug-ins must lie in the working folder."""
+    folders = tuple(folder for folder in folders if Path(folder).is_relative_to(Path.cwd()))
     for kind, _, body in plugins.in_config(config):
         if "_target_" in body and not plugins.is_built_in(kind, body["_target_"]):
             _require_within(str(body["_target_"]), folders)
-    return schema.build(pins.portable(config), (), folders, lambda name: users or read_users(name)).job
+    config = {"algo": None} | pins.portable(config)  # so that a config without one gets a message
+    return schema.build(config, (), folders, lambda name: users or read_users(name)).job
 
 
 def _require_within(target: str, folders: tuple[str, ...]) -> None:
@@ -59,15 +61,18 @@ def _require_within(target: str, folders: tuple[str, ...]) -> None:
     if plugins.needs_its_program(target):
         raise UsageError(f"{target} was defined in a notebook or a script, so only that program can run it.")
     top = target.partition(".")[0]
-    own = importlib.machinery.PathFinder.find_spec(top, list(folders))
-    places = own and (own.submodule_search_locations or [str(own.origin)])
-    sys.path[:0] = [str(Path(place).parent) for place in places or ()]  # before an installed copy
-    used = modules.locate(top)
-    if not own or not used or used.origin != own.origin:
+    own = _places(PathFinder.find_spec(top, list(folders)))
+    sys.path[:0] = [str(place.parent) for place in own]  # before an installed copy
+    if not own or _places(modules.locate(top)) != own:
         raise UsageError(
             f"_target_={target} is not code of the working folder, and a pack or an export runs no other. "
             f"If you trust it, run this command in the folder that holds {top}."
         )
+
+
+def _places(spec: ModuleSpec | None) -> set[Path]:
+    """The file of a module, or the folders of a package."""
+    return set(map(Path, spec.submodule_search_locations or [str(spec.origin)])) if spec else set()
 
 
 def exported(path: Path, folders: tuple[str, ...]) -> tuple[str, dict[str, Any], Job, Results]:
