@@ -40,7 +40,7 @@ def waits() -> None:
             "the README's sweep, on an empty store", [in_units(*_SWEEP, f"store=s{i}") for i in range(3)], 2.2
         )
         show("the same, all stored", [in_units(*_SWEEP, "store=s0") for _ in range(3)], 0.9)
-        show("paper, on an empty store", [in_units("paper", "store=paper")], 15)
+        show("paper, on an empty store", [in_units("paper", "store=paper")], 12)
         first = [in_units(*_SWEEP, "store=cold", NUMBA_CACHE_DIR=f"{folder}/kernels")]
         show("what compiling adds to the first sweep", first, 6, empty)
         groups = ("algo=anneal", "G=2", "realizations=2")

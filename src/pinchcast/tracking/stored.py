@@ -82,8 +82,7 @@ class StoredRun:
 
 
 def _is_built_in(kind: plugins.Kind, described: Any) -> bool:
-    targets = [body["_target_"] for body in plugins.built_in(kind).values()]
-    return not isinstance(described, dict) or described["_target_"] in targets
+    return not isinstance(described, dict) or plugins.is_built_in(kind, described["_target_"])
 
 
 def unique_hash(prefix: str, known: Collection[str], where: str) -> str:

@@ -21,6 +21,7 @@ from pinchcast.model.users import Layouts
 _LOWEST, _HIGHEST = 1e-9, 64.0  # bit/s/Hz; the range of the rates that are tried
 _LEVELS, _ROUNDS = 64, 3  # a limit is sought among so many rates, each round between two of the last
 _POWER_SHARES = np.geomspace(1, 1e-8, 9)  # of the full power; the first feasible one is held
+_NO_RATE = 1e-6  # bit/s/Hz
 _SAFETY = 1e-3  # the penalty begins this share inside a limit
 _STEEPNESS = 10.0  # the penalty for one bit, over what one more bit for all users is worth
 
@@ -61,9 +62,9 @@ def with_penalties(system: System, layout: Layouts) -> Objective | None:
             group_rates=np.maximum(outcome.group_rates, floors.group_rates),
             leak_rates=np.minimum(outcome.leak_rates, floors.leak_rates),
         )
-        beyond = (within.rates - outcome.rates).sum(axis=-1) + (outcome.leak_rates - within.leak_rates).sum(
-            axis=-1
-        )
+        # The logarithm counts too, or it could pay to switch off a user whose floor is low.
+        short = within.rates - outcome.rates + np.log((within.rates + _NO_RATE) / (outcome.rates + _NO_RATE))
+        beyond = short.sum(axis=-1) + (outcome.leak_rates - within.leak_rates).sum(axis=-1)
         return objective.merits(within) - slope * beyond
 
     return Objective(objective.name, penalised, form=None)
