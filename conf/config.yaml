@@ -34,6 +34,8 @@ radiated_share: 0.9
 eavesdroppers: 0
 access: sdma
 link: downlink
+bandwidth_mhz: 0.0
+subcarriers: null
 
 # Monte Carlo
 realizations: 1000

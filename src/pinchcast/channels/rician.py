@@ -12,7 +12,7 @@ _WAVES = 32  # plane waves for each user
 _AT_ONCE = 2**16  # numbers in a temporary
 
 
-@with_traits(**ROOM_ONLY)
+@with_traits(**ROOM_ONLY, lacks=("band",))
 def factor(links: Links, k_db: Annotated[float, Range(-100, 100)] = 10.0) -> np.ndarray:
     """Turns the free-space term t into √(κ/(κ+1))·t + √(1/(κ+1))·|t|·g, for the Rician factor κ.
 

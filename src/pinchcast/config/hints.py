@@ -20,6 +20,11 @@ def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[s
         yield f"With G=1 the sum rate has one term, the least rate. The usual sum needs G = K: set G={K}."
     if G == 1 < K and system.access == "noma":
         yield f"access=noma has no effect on the one message of G=1. G={K} gives each user its own message."
+    if system.has_band and system.subcarrier_count < system.subcarriers_needed:
+        yield (
+            f"subcarriers={system.subcarriers} are too few for {system.bandwidth_mhz:g} MHz in this room, "
+            f"so the rates may miss a fade. Use {system.subcarriers_needed} or more, or null."
+        )
     on_grid = algorithm.target.startswith("pinchcast.") and algorithm.traits.uses_L(algorithm.options)
     near_a_user = min(system.length, 2 * math.hypot(system.h, system.Dy / 4))  # metres of a waveguide
     if on_grid and system.N * system.Dx / (system.L - 1) > _CROWDED * near_a_user:

@@ -27,6 +27,7 @@ NEUTRAL = {
     "eavesdroppers": 0,
     "access": "sdma",
     "link": "downlink",
+    "bandwidth_mhz": 0,
 }
 
 
@@ -36,12 +37,14 @@ def decisive(job: Job) -> dict[str, Any]:
     config |= {plugin.kind: described(plugin) for plugin in (job.algorithm, job.channel, job.objective)}
     if isinstance(config["baseline"], dict):
         config["baseline"] = {plugin.name: described(plugin) for plugin in job.baselines}
+    config["subcarriers"] = system.subcarrier_count  # null stands for this number
     unused = {
         "L": not any(plugin.traits.uses_L(plugin.options) for plugin in job.plugins),
         "placement": users is not None,
         "line_y": users is not None or system.placement != "line",
         **dict.fromkeys(("hotspots", "hotspot_radius_m"), users is not None or system.placement != "hotspot"),
         "noise_dbm": users is not None and users.noise_dbm is not None,
+        "subcarriers": not system.has_band,
         "radiated_share": system.radiation == "equal",
         **dict.fromkeys(("position_error_draws", "robust"), not errors),
         "retune": not (errors or job.blind),

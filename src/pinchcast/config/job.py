@@ -73,6 +73,7 @@ class Job:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "system", self._implied_system())
+        self._refuse_over_a_band()
         self._refuse_what_it_lacks()
         for plugin in self.plugins:
             plugin.traits.check(self.system, plugin.options)
@@ -197,6 +198,22 @@ class Job:
             **values_of(self.system),
             **values_of(self.sampling),
         }
+
+    def _refuse_over_a_band(self) -> None:
+        for refused, cause, mend in (
+            (
+                "band" in self.channel.traits.lacks,
+                f"{self.channel} gives its paths no delays",
+                "another channel",
+            ),
+            (not self.max_min, f"{self.objective} is not optimised over a band", "objective=min_rate"),
+            (self.sampling.robust, "robust=true designs for the carrier alone", "robust=false"),
+        ):
+            if refused and self.system.has_band:
+                band = f"bandwidth_mhz={self.system.bandwidth_mhz:g}"
+                raise UsageError(
+                    f"{band} does not work here, because {cause}: use {mend}, or bandwidth_mhz=0."
+                )
 
     def _refuse_what_it_lacks(self) -> None:
         needs = {

@@ -4,7 +4,8 @@
               channel_of    reception_of     outcome_of   merits_of
 
 A channel (..., K + E, n) has a row for each user and then for each eavesdropper. It belongs to a single
-layout, or it has one layout at each place of its only leading axis.
+layout, or it has one layout at each place of its only leading axis. Over a band, it and the beamformer
+have an axis for the subcarriers, and a rate is the mean over them, as with one code across the band.
 """
 
 import dataclasses
@@ -40,12 +41,14 @@ def outcome_of(
     """The rates and the power of a ``completed`` design. A finite ``sharpness`` softens every minimum."""
     access, K = access_of(system), layouts.users.shape[1]
     reception = reception_of(system, layouts, channel, design, sharpness)
-    rates = access.rates(reception)
+    rates = system.across_band(access.rates(reception), -2)
+    power = system.across_band(access.power(design.beams(system)), -1)
+    members = _own(layouts, layouts.labels)[..., None] == np.arange(system.G)
     return Outcome(
         rates=rates[..., :K],
-        group_rates=least(rates[..., :K, None], sharpness, axis=-2, where=reception.wanted[..., :K, :]),
+        group_rates=least(rates[..., :K, None], sharpness, axis=-2, where=members),
         leak_rates=rates[..., K:],
-        power=np.broadcast_to(access.power(design.beams(system)), rates.shape[:-1]),
+        power=np.broadcast_to(power, rates.shape[:-1]),
         system=system,
         users=_own(layouts, layouts.users),
         groups=_own(layouts, layouts.labels),
@@ -116,7 +119,8 @@ def _receivers(system: System, layouts: Layouts, channel: np.ndarray) -> tuple[n
     groups = np.zeros((len(layouts), rows), np.int64)
     groups[:, : layouts.users.shape[1]] = layouts.labels
     wanted = groups[..., None] == np.arange(system.G)
-    return _own(layouts, layouts.receivers.noise[:, :rows]), _own(layouts, wanted)
+    noise = _own(layouts, layouts.receivers.noise[:, :rows])
+    return system.for_all_subcarriers(noise, 1), system.for_all_subcarriers(_own(layouts, wanted), 2)
 
 
 def _own(layouts: Layouts, values: np.ndarray) -> np.ndarray:

@@ -1,5 +1,9 @@
-"""The channels of the waveguides and of fixed antennas: line-of-sight terms times the channel's factor."""
+"""The channels of the waveguides and of fixed antennas: line-of-sight terms times the channel's factor.
 
+Over a band, every channel and term has one more axis, for the subcarriers. It comes just before the users'.
+"""
+
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -28,7 +32,7 @@ def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> n
     distance = propagation.distance(x - users[..., 0, None, None], lateral_squared(system, users)[..., None])
     amplitude = np.sqrt(system.eta / system.N) * propagation.guide_loss(system.attenuation, guided)
     cycles = propagation.path(distance, guided, system.n_eff) / system.wavelength
-    return _wave(propagation.spread(amplitude, distance), cycles)
+    return _waves(system, propagation.spread(amplitude, distance), cycles, 3)
 
 
 def antenna_points(system: System, positions: np.ndarray) -> np.ndarray:
@@ -65,7 +69,8 @@ def true_terms(system: System, layouts: Layouts, users: np.ndarray, positions: n
         points = antenna_points(system, positions).reshape(
             *positions.shape[:2], system.M * terms.shape[-1], 3
         )
-        terms *= factors(layouts, users, points).reshape(terms.shape)
+        found = factors(layouts, users, points)
+        terms *= system.for_all_subcarriers(found.reshape(*found.shape[:3], *terms.shape[-2:]), 3)
     return terms
 
 
@@ -73,7 +78,7 @@ def with_shares(system: System, terms: np.ndarray, positions: np.ndarray) -> np.
     """Give terms (..., K, M, N) the share that follows from each antenna's rank in positions (..., M, N)."""
     if system.radiation == "equal":
         return terms
-    return terms * strengths_at(system, positions)[..., None, :, :]
+    return terms * system.for_all_subcarriers(strengths_at(system, positions)[..., None, :, :], 3)
 
 
 def strengths_at(system: System, positions: np.ndarray) -> np.ndarray:
@@ -136,15 +141,17 @@ class Fixed:
     ) -> np.ndarray:
         """H[k, i] = √η·exp(−jκD)/D times the factor; (R, S, K, P). These antennas have no placement error."""
         size = self.points.shape[1]
-        channel = np.empty((*users.shape[:3], size), complex)
-        block = max(1, _CACHED_ELEMENTS // (size * users.shape[1] * users.shape[2]))
+        channel = np.empty((*users.shape[:2], *system.band_shape, users.shape[2], size), complex)
+        block = max(1, _CACHED_ELEMENTS // math.prod(channel.shape[1:]))
         for start in range(0, len(users), block):
             x, y, z = np.moveaxis(self.part(start, start + block).points[:, None, None], -1, 0).copy()
             some = users[start : start + block]
             distance = propagation.distance(x - some[..., :1], (y - some[..., 1:]) ** 2 + z * z)
             amplitude = propagation.spread(np.sqrt(system.eta), distance)
-            channel[start : start + block] = _wave(amplitude, distance / system.wavelength)
-        return channel * factors(layouts, users, self.points[:, None]) if layouts.factor else channel
+            channel[start : start + block] = _waves(system, amplitude, distance / system.wavelength, 2)
+        if not layouts.factor:
+            return channel
+        return channel * system.for_all_subcarriers(factors(layouts, users, self.points[:, None]), 2)
 
 
 Transmitter = Pinched | Fixed
@@ -157,7 +164,16 @@ def channel_of(system: System, layouts: Layouts, transmitter: Transmitter) -> np
 
 def noise_units(system: System, layouts: Layouts) -> np.ndarray:
     """√Pt/σ as (R, K, 1). It scales a channel so that |H·w|² is the SNR for ‖w‖ = 1."""
-    return np.sqrt(system.power / layouts.noise)[..., None]
+    return system.for_all_subcarriers(np.sqrt(system.power / layouts.noise)[..., None], 2)
+
+
+def _waves(system: System, amplitude: np.ndarray, cycles: np.ndarray, own_axes: int) -> np.ndarray:
+    """The carrier's waves on each subcarrier. At a higher frequency a path has more cycles, and η is less."""
+    if not system.has_band:
+        return _wave(amplitude, cycles)
+    ratios = system.frequency_ratios.reshape(-1, *(1,) * own_axes)
+    amplitude, cycles = (system.for_all_subcarriers(each, own_axes) for each in (amplitude, cycles))
+    return _wave(amplitude / ratios, cycles * ratios)
 
 
 def _wave(amplitude: np.ndarray, cycles: np.ndarray) -> np.ndarray:

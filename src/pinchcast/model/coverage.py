@@ -7,6 +7,7 @@ import numpy as np
 from pinchcast.model.access import access_of
 from pinchcast.model.access.scheme import Reception
 from pinchcast.model.channel import Pinched
+from pinchcast.model.designs import Variables
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -38,8 +39,8 @@ class Room:
         """
         noise, groups = (np.atleast_1d(each[0, user]) for each in (self.layout.noise, self.layout.labels))
         access, wanted = access_of(self.system), groups[:, None] == np.arange(self.system.G)
-        snr = access.snr(channel, self.beamformer.reshape(self.system.M, -1), noise)
-        return access.rates(Reception(snr, wanted, None))
+        snr = access.snr(channel, Variables(self.positions, self.beamformer).beams(self.system), noise)
+        return self.system.across_band(access.rates(Reception(snr, wanted, None)), -2)
 
     def channel(self, users: np.ndarray, shifts: np.ndarray | None = None) -> np.ndarray:
         """H (S, K, M) for users (S, K, 2), and antennas that are off by shifts (S, M, N)."""
@@ -53,7 +54,9 @@ def rate_at(room: Room, user: int, points: np.ndarray) -> np.ndarray:
     Where the channel draws for each user, every point gets a draw of its own.
     """
     flat = points.reshape(1, -1, 2)
-    pieces = np.array_split(flat, -(-flat.shape[1] // _PLACES_AT_ONCE), axis=1)
+    pieces = np.array_split(
+        flat, -(-flat.shape[1] // max(1, _PLACES_AT_ONCE // room.system.subcarrier_count)), axis=1
+    )
     rates = [room.rates(room.channel(piece), user)[0] for piece in pieces]
     return np.concatenate(rates).reshape(points.shape[:-1])
 

@@ -20,6 +20,7 @@ class Design:
         positions: (M, N) x of each antenna in metres, on its waveguide and at least λ/2 apart.
         beamformer: (M,) complex weights in √W, or (M, G) for several groups, with ‖w‖² ≤ ``system.power``.
             Under NOMA its columns are parallel. In the uplink, MMSE filters replace it.
+            Over a band it is (S, M), with that power on each subcarrier, or one (M,) that all of them use.
         trace: ``problem.value`` after each iteration. If given, it must end at the design's value.
         stop: Why the algorithm stopped.
         fallbacks: How many failures of an inner solver it worked around.
@@ -54,7 +55,7 @@ class Variables:
     """Everything that a design chooses. Each array may have leading axes (...) for a batch of designs."""
 
     positions: np.ndarray  # (..., M, N) in metres; (..., 0, 0) where the antennas are given
-    beamformer: np.ndarray  # (..., n), or (..., n, G) for several groups, in √W
+    beamformer: np.ndarray  # in √W: (..., n); (..., n, G) for several groups; (..., S, n) over a band
     _: KW_ONLY
     decoding_order: np.ndarray | None = None  # (..., G); if it is None, ``chain.completed`` decides it
 

@@ -43,7 +43,7 @@ def beamformer_fault(system: System, beamformer: np.ndarray, size: int, limited:
         return f"the beamformer has shape {beamformer.shape[1:]}, not {system.beamformer_shape(size)}"
     if not np.isfinite(beamformer).all():
         return "the beamformer holds NaN or infinity"
-    power = (np.abs(beamformer) ** 2).sum(axis=tuple(range(1, beamformer.ndim)))
+    power = (np.abs(beamformer) ** 2).sum(axis=_own_axes(system))
     over = ~(power <= system.power * (1 + POWER_TOLERANCE))
     if limited and over.any():
         used, Pt = power[over][0], system.power
@@ -75,8 +75,8 @@ def combining_fault(system: System, beamformer: np.ndarray) -> str | None:
     """Say so if PASS beamformers (R, M) are not multiples of those that ``combining`` allows."""
     if (allowed := system.allowed_beamformers) is None:
         return None
-    along = (np.abs(beamformer @ allowed.T) ** 2).max(axis=-1)
-    if (along < (1 - POWER_TOLERANCE) * (np.abs(beamformer) ** 2).sum(axis=-1)).any():
+    along = system.across_band(np.abs(beamformer @ allowed.T) ** 2, -2).max(axis=-1)  # one choice for a band
+    if (along < (1 - POWER_TOLERANCE) * system.across_band(np.abs(beamformer) ** 2, -2).sum(axis=-1)).any():
         rule = (
             "all entries of w equal" if system.combining == "aggregate" else "only one entry of w above zero"
         )
@@ -106,5 +106,10 @@ def repaired_positions(system: System, positions: np.ndarray) -> np.ndarray:
 
 def repaired_beamformer(system: System, beamformer: np.ndarray) -> np.ndarray:
     """Scale one beamformer down to Pt if only rounding to single precision takes it above."""
-    load = (np.abs(beamformer) ** 2).sum() / system.power
+    load = (np.abs(beamformer) ** 2).sum(axis=_own_axes(system)).max() / system.power
     return beamformer / np.sqrt(load) if POWER_TOLERANCE < load - 1 <= _POWER_ROUNDING else beamformer
+
+
+def _own_axes(system: System) -> tuple[int, ...]:
+    """The axes of a beamformer that share the power Pt. Each subcarrier has its own."""
+    return (-1,) if system.G == 1 else (-2, -1)

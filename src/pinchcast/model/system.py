@@ -1,5 +1,6 @@
 """The system: waveguides, room, radio constants and the grid of antenna positions."""
 
+import dataclasses
 import math
 from dataclasses import dataclass
 from typing import Annotated, Literal
@@ -12,6 +13,8 @@ from pinchcast.settings import Range, check_fields, setting, takes_keys
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 POSITION_TOLERANCE = 1e-9  # m; rounding that the feasibility check forgives
 MAX_TOTAL_LOSS_DB = 300.0  # beyond it the far end underflows single precision
+WIDEST_BAND = 0.1  # of the carrier; beyond it, n_eff, the loss and the antennas would change across the band
+_MOST_SUBCARRIERS, _FEWEST_CHOSEN, _CHOSEN_PER_NEEDED = 50_000, 32, 2
 
 Noise = Annotated[float, Range(-200, 100)]
 
@@ -110,6 +113,12 @@ class System:
     link: Literal["downlink", "uplink"] = setting(
         "downlink", "downlink; or uplink, where each user sends its own message at Pt_dbm"
     )
+    bandwidth_mhz: Annotated[float, Range(0, 1e6)] = setting(
+        0.0, "width of the band, MHz; 0 is the carrier alone"
+    )
+    subcarriers: Annotated[int, Range(1, _MOST_SUBCARRIERS)] | None = setting(
+        None, "how many stand for that band; null chooses enough"
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.G, _OneForEachUser):
@@ -126,6 +135,7 @@ class System:
         self._check_waveguides()
         self._check_groups()
         self._check_link()
+        self._check_band()
         if self.link == "uplink" and self.G != self.K:
             object.__setattr__(self, "G", _OneForEachUser(self.K))
 
@@ -192,6 +202,68 @@ class System:
                 "In link=uplink the noise is that of the receiver, so it cannot differ by user: "
                 "give noise_dbm one number."
             )
+
+    def _check_band(self) -> None:
+        band, widest = f"bandwidth_mhz={self.bandwidth_mhz:g}", WIDEST_BAND * 1e3 * self.fc_ghz
+        if self.bandwidth_mhz > widest * (1 + 1e-12):
+            raise UsageError(
+                f"{band} is more than a tenth of the carrier, and the model holds n_eff and the loss "
+                f"constant across the band: use at most {widest:g}, or raise fc_ghz."
+            )
+        if self.has_band and (self.G, self.access, self.link) != (1, "sdma", "downlink"):
+            raise UsageError(
+                f"{band} is for one message on the downlink: set G=1, access=sdma and link=downlink."
+            )
+        if self.subcarrier_count > _MOST_SUBCARRIERS:
+            raise UsageError(
+                f"{band} in a room of Dx={self.Dx:g} m needs {self.subcarrier_count} subcarriers, and "
+                f"the limit is {_MOST_SUBCARRIERS}: lower one of them, or set subcarriers."
+            )
+
+    @property
+    def has_band(self) -> bool:
+        """Whether channels and beamformers have an axis for the subcarriers."""
+        return self.bandwidth_mhz > 0
+
+    @property
+    def at_carrier(self) -> "System":
+        """The same system without a band."""
+        return dataclasses.replace(self, bandwidth_mhz=0.0) if self.has_band else self
+
+    @property
+    def subcarriers_needed(self) -> int:
+        """2·B·τ, for the greatest difference τ between two delays in the room. Fewer can miss a fade."""
+        longest_detour = max(self.Dx, self.Dy) + self.n_eff * self.length
+        return math.ceil(2e6 * self.bandwidth_mhz * longest_detour / SPEED_OF_LIGHT)
+
+    @property
+    def subcarrier_count(self) -> int:
+        """S, the number of subcarriers; 1 without a band."""
+        chosen = max(_FEWEST_CHOSEN, _CHOSEN_PER_NEEDED * self.subcarriers_needed)
+        return (self.subcarriers or chosen) if self.has_band else 1
+
+    @property
+    def band_shape(self) -> tuple[int, ...]:
+        """The axis that a band adds to a shape: (S,), or none."""
+        return (self.subcarrier_count,) if self.has_band else ()
+
+    @property
+    def subcarrier_offsets_mhz(self) -> np.ndarray:
+        """Each subcarrier's frequency less the carrier's, from the lowest; shape (S,)."""
+        return self.bandwidth_mhz * ((np.arange(self.subcarrier_count) + 0.5) / self.subcarrier_count - 0.5)
+
+    @property
+    def frequency_ratios(self) -> np.ndarray:
+        """Each subcarrier's frequency over the carrier's; shape (S,)."""
+        return 1 + self.subcarrier_offsets_mhz / (1e3 * self.fc_ghz)
+
+    def for_all_subcarriers(self, values: np.ndarray, own_axes: int) -> np.ndarray:
+        """Values that hold across the band, with an axis for it before their last ``own_axes``."""
+        return np.expand_dims(values, -own_axes - 1) if self.has_band else values
+
+    def across_band(self, values: np.ndarray, axis: int) -> np.ndarray:
+        """The mean over the subcarriers' ``axis``, if there is a band."""
+        return values.mean(axis=axis) if self.has_band else values
 
     @property
     def superposed(self) -> bool:
@@ -281,8 +353,8 @@ class System:
         return equal if self.combining == "aggregate" else np.eye(self.M, dtype=complex)
 
     def beamformer_shape(self, inputs: int) -> tuple[int, ...]:
-        """The shape of a beamformer for ``inputs`` waveguides or antennas. Groups add an axis."""
-        return (inputs,) if self.G == 1 else (inputs, self.G)
+        """A beamformer's shape for ``inputs`` waveguides or antennas. Groups or a band add an axis."""
+        return (*self.band_shape, inputs) if self.G == 1 else (inputs, self.G)
 
     def beamformer_of(self, beams: np.ndarray) -> np.ndarray:
         """Beams (..., n, G) in that shape."""

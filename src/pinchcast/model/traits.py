@@ -30,6 +30,8 @@ class Traits:
         neutral: Options that stay out of the hash while they have these values. List every option that
             is added later, so that old hashes stay the same.
         lacks: What it cannot design for: any of "groups", "robust", "channel", "objective" and "uplink".
+            With "band", it is given the carrier alone, and its positions get the best w on each subcarrier.
+            A channel that lacks "band" has no delays, and is refused over a band.
         hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
             not use the waveguides; jobs that differ only in their waveguides then share its results.
         passive: For a channel: True if no factor's magnitude exceeds 1, so the line-of-sight bound holds.

@@ -41,7 +41,9 @@ def drawn_channels(
     system: System, layout: Layouts, transmitter: Transmitter, draws: range, *, scoring: bool
 ) -> Iterator[np.ndarray]:
     """One layout's true channels (S, K + E, inputs), a few draws at a time. Eavesdroppers do not move."""
-    at_once = max(1, _ELEMENTS_AT_ONCE // (system.M * system.N * layout.users.shape[1]))
+    at_once = max(
+        1, _ELEMENTS_AT_ONCE // (system.M * system.N * layout.users.shape[1] * system.subcarrier_count)
+    )
     for start in draws[::at_once]:
         count = min(at_once, draws.stop - start)
         users, shifts = draw_errors(system, layout, start, count, scoring=scoring)

@@ -21,6 +21,7 @@ _WORK_PER_FACTOR = 1e3  # the channel function's factor for one link
 _WORK_PER_DRAWN_TERM = 500.0  # one term of the channel in one draw of the errors
 _WORK_PER_RETUNED_USER = 1e5  # optimising the beamformer in one draw; it grows with G⁴
 _WORK_PER_ROBUST_DESIGN = 5e8
+_WORK_PER_SUBCARRIER = 1e6  # optimising its beamformer, for each user
 _BUILT_IN_SLOWDOWN, _PLUGIN_SLOWDOWN = 2, 10  # of another objective, against max-min
 
 # Rough sizes in bytes, for the estimates of memory and disk.
@@ -51,6 +52,9 @@ def chunk_size(job: Job, plugin: Plugin) -> int:
     work, terms = plugin.traits.work(system, plugin.options), _receivers(system) * _inputs(system, plugin)
     if plan_for(system, job.goal).beamformer is not Beamformer.MAX_MIN:
         work *= _PLUGIN_SLOWDOWN if job.goal.form is None else _BUILT_IN_SLOWDOWN
+    if system.has_band:
+        terms *= system.subcarrier_count
+        work += _WORK_PER_SUBCARRIER * system.subcarrier_count * system.K
     if plugin.traits.hardware:
         errors = dataclasses.replace(errors, position=0.0)
     elif not job.line_of_sight and (grid := plugin.traits.grid(system, plugin.options)):
@@ -66,22 +70,28 @@ def chunk_size(job: Job, plugin: Plugin) -> int:
 def stored_bytes(job: Job) -> int:
     """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
     system = job.system
-    numbers = system.M * (system.N + 2 * system.G) + _NUMBERS_PER_USER * system.K
+    numbers = system.M * (system.N + 2 * _beams(system)) + _NUMBERS_PER_USER * system.K
     numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS + _NUMBERS_PER_EAVESDROPPER * system.eavesdroppers
     for plugin in job.baselines:
         slots = system.K if plugin.name == "tdma" and system.G == 1 else system.G
-        numbers += 2 * slots * _inputs(system, plugin) + _receivers(system) + _SCALARS_OF_BASELINE
+        numbers += (
+            2 * slots * system.subcarrier_count * _inputs(system, plugin)
+            + _receivers(system)
+            + _SCALARS_OF_BASELINE
+        )
     return _DOUBLE_BYTES * job.sampling.realizations * numbers
 
 
 def largest_column_bytes(job: Job) -> int:
     """The size of a job's largest array of results, as far as it is known before solving."""
     system = job.system
-    sizes = [system.M * system.N, 2 * system.M * system.G, 2 * max(system.K, system.eavesdroppers)]
+    sizes = [system.M * system.N, 2 * system.M * _beams(system), 2 * max(system.K, system.eavesdroppers)]
     for plugin in job.baselines:
         slots = (system.K if system.G == 1 else system.G) if plugin.name == "tdma" else 1
-        per_antenna = 2 * system.G if plugin.traits.hardware else slots  # complex weights, or positions
-        sizes.append(per_antenna * _inputs(system, plugin))
+        if plugin.traits.hardware:
+            sizes.append(2 * _beams(system) * _inputs(system, plugin))
+        else:  # its positions, or its complex weights
+            sizes.append(slots * system.M * max(system.N, 2 * system.subcarrier_count))
     return _DOUBLE_BYTES * job.sampling.realizations * max(sizes)
 
 
@@ -94,7 +104,7 @@ def affordable_workers(job: Job, wanted: int, held_bytes: int = 0) -> int:
             entry += 0 if job.line_of_sight else _NUMPY_ENTRY_BYTES  # the channel's factor
             per_point = system.M * (entry * _receivers(system) + _DOUBLE_BYTES) + _GRID_POINT_BYTES
             tables = max(tables, grid.size * per_point)
-    terms = max(_receivers(system) * system.M * system.N, _TERMS_PER_CHUNK)
+    terms = max(_receivers(system) * system.M * system.N * system.subcarrier_count, _TERMS_PER_CHUNK)
     per_worker = tables + _TERM_BYTES * terms + _BOUND_BYTES * system.M * system.K
     scalars = _SCALARS_OF_PASS + _SCALARS_OF_BASELINE * len(job.baseline_names)
     shared = held_bytes + _SUMMARY_NUMBER_BYTES * job.sampling.realizations * scalars
@@ -107,6 +117,10 @@ def affordable_workers(job: Job, wanted: int, held_bytes: int = 0) -> int:
             "lower one of them."
         )
     return min(wanted, (free - shared) // per_worker)
+
+
+def _beams(system: System) -> int:
+    return system.G * system.subcarrier_count
 
 
 def _receivers(system: System) -> int:

@@ -27,7 +27,7 @@ from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.renumbering import Renumbering
 from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, under_errors
 from pinchcast.solvers.per_layout import as_fixed, repaired, solve_each
-from pinchcast.solvers.plan import Beamformer, plan_for
+from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.under_errors import robust_beamformers
 
 
@@ -56,11 +56,12 @@ class Scorer:
         """
         system, visible = self.system, self._visible_layouts(algorithm, layouts)
         numbering, clock = Renumbering(algorithm, visible), Clock(algorithm.traits.batched)
+        given = self._system_for(algorithm)
         answer = self.ask(algorithm, numbering.layouts, (Design,), audit)
-        designs = numbering.restored(checked(algorithm, system, visible, answer))
-        seconds = clock.per_layout(len(layouts))
+        own = numbering.restored(checked(algorithm, given, visible, answer))
+        designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
         fields = self._pass_fields(layouts, visible, designs)
-        seen = values_of(system, visible, designs) if self.blind else fields["value"]
+        seen = values_of(given, visible, own) if self.blind or given is not system else fields["value"]
         is_plain = isinstance(layouts.objective.form, MaxMin) and not why_no_map(system)
         if with_margins and len(layouts) == 1 and is_plain:
             found = margins(Room(system, layouts, designs.positions[0], fields["beamformer"][0]))
@@ -76,7 +77,7 @@ class Scorer:
             groups=layouts.labels,
             positions=designs.positions,
             bound=self._pass_bound(layouts),
-            trace=checked_trace(algorithm, system, visible, designs, seen, fields["value"]),
+            trace=checked_trace(algorithm, given, visible, own, seen, fields["value"]),
             iterations=designs.iterations,
             stop=designs.stop,
             fallbacks=designs.fallbacks,
@@ -99,7 +100,11 @@ class Scorer:
             seconds = clock.per_layout(len(layouts))
             fields = self._time_division_fields(layouts, positions, w)
         else:
-            slots = [checked(baseline, system, visible, answer)]
+            slots = [
+                self._for_band(
+                    baseline, visible, checked(baseline, self._system_for(baseline), visible, answer)
+                )
+            ]
             positions = slots[0].positions
             w = robust_beamformers(system, numbering.layouts, Pinched(positions), slots[0].beamformer)
             designs = numbering.restored(dataclasses.replace(slots[0], beamformer=w))
@@ -138,8 +143,8 @@ class Scorer:
         if fault := beamformer_fault(system, designs.beamformer, channel.shape[-1], limited):
             raise InfeasibleDesign(f"{baseline} returned a design that is not feasible: {fault}.")
         bound, proof, form = np.full(len(layouts), np.nan), weights, layouts.objective.form
-        if form and plan_for(system, layouts.objective, fixed).beamformer is Beamformer.MAX_MIN:
-            scaled = channel[:, : layouts.users.shape[1]] * noise_units(system, layouts)
+        if form and plan_for(system, layouts.objective, fixed).certifies:
+            scaled = channel[..., : layouts.users.shape[1], :] * noise_units(system, layouts)
             bound = form.at_rate(system, digital_bound(scaled, weights, layouts.groups))
             proof = certificate(weights, layouts.groups)
         fields = self._fields(Simultaneous(fixed, designs), layouts, channel)
@@ -147,6 +152,18 @@ class Scorer:
         return ArrayScores(
             bound=bound, certificate=proof, fallbacks=designs.fallbacks, seconds=seconds, **fields
         )
+
+    def _system_for(self, plugin: Plugin) -> System:
+        """A scheme that cannot design for a band is given the carrier alone."""
+        return self.system.at_carrier if "band" in plugin.traits.lacks else self.system
+
+    def _for_band(self, plugin: Plugin, visible: Layouts, designs: Designs) -> Designs:
+        """Positions that were placed for the carrier get the best w on each subcarrier."""
+        if self._system_for(plugin) is self.system:
+            return designs
+        from pinchcast.solvers.shared.beamforming import tuned
+
+        return designs.with_variables(tuned(self.system, visible, designs.positions))
 
     def _channels(
         self, layouts: Layouts, visible: Layouts, transmitter: Transmitter
@@ -176,7 +193,7 @@ class Scorer:
             served = layouts.turns()
             for r, j in np.ndindex(positions.shape[:2]):
                 slot = slot_of(self.system, layouts.part(r, r + 1), served[j][r])
-                (w[r, :, j],) = tuned(*slot, positions[r : r + 1, j]).beamformer
+                (w[r, ..., j],) = tuned(*slot, positions[r : r + 1, j]).beamformer
         scheme = TimeDivision(positions, w, self.blind)
         fields = scheme.scores(self.system, layouts)
         return fields | under_errors(scheme, self.system, layouts, fields["value"], self.draws)
@@ -211,10 +228,11 @@ class Scorer:
 
     def ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:
         """A plug-in's answer for the layouts. For each layout, it must return one of the ``kinds``."""
+        system = self._system_for(plugin)
         if not plugin.traits.batched:
-            return solve_each(str(plugin), plugin.call, self.system, layouts, kinds, audit)
-        layouts = plan_for(self.system, layouts.objective).relevant(layouts)
-        answer = plugin.call(self.system, layouts)
+            return solve_each(str(plugin), plugin.call, system, layouts, kinds, audit)
+        layouts = plan_for(system, layouts.objective).relevant(layouts)
+        answer = plugin.call(system, layouts)
         if isinstance(answer, Designs):
-            return repaired(self.system, layouts, answer)
+            return repaired(system, layouts, answer)
         return as_fixed(str(plugin), answer) if isinstance(answer, Antennas) else answer

@@ -6,20 +6,23 @@
 4. Do the same for the simpler problems that the plan names, and keep the best (``shared/placement.py``).
 5. For robust layouts, try designs that allow for the errors (``annealing/robust.py``).
 
+Over a band, the design of the first three steps competes with clusters (``annealing/band.py``).
 Where the plan has no fast path, the general search takes the place of the first three steps.
 """
 
 from typing import Annotated
 
+from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
 from pinchcast.solvers.annealing.schedule import fine_grid, is_crowd, schedule_for, spacing_off_grid
-from pinchcast.solvers.plan import Plan, Search
+from pinchcast.solvers.plan import Plan, Search, plan_for
 
 Effort = Annotated[float, Range(0.001, 1000)]
+_BAND_SLOWDOWN = 20
 _GENERAL_WORK = 1e10  # of the general search at effort 1, in the unit of ``Traits.work``
 
 
@@ -32,7 +35,14 @@ def _work(system: System, options: Options) -> float:
         return _GENERAL_WORK * options["effort"]
     schedule = schedule_for(system, options["effort"], options["continuous"])
     scans = schedule.coolings * (schedule.sweeps + schedule.quench) * system.M * system.N
-    return 4.0 * scans * system.K * _grid(system, options).size
+    return (_BAND_SLOWDOWN if system.has_band else 1) * 4.0 * scans * system.K * _grid(system, options).size
+
+
+def _check(system: System, options: Options) -> None:
+    if system.has_band and not options.get("fast_paths", True):
+        raise UsageError(
+            "The general search has one w for all subcarriers: over a band, use algo.fast_paths=true."
+        )
 
 
 @with_traits(
@@ -41,6 +51,7 @@ def _work(system: System, options: Options) -> float:
     uses_L=lambda options: not options["continuous"],
     releases_gil=lambda options: options.get("fast_paths", True),
     work=_work,
+    check=_check,
     neutral={"fast_paths": True},
 )
 def solve(
@@ -64,6 +75,7 @@ def solve(
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
         with the rate or the objective after each cooling.
     """
+    from pinchcast.solvers.annealing.band import for_band
     from pinchcast.solvers.annealing.clusters import or_one_cluster
     from pinchcast.solvers.annealing.off_grid import refined
     from pinchcast.solvers.annealing.robust import robust
@@ -78,6 +90,9 @@ def solve(
             return general_search(
                 system, layouts, grid, effort, spacing_off_grid(system) if continuous else None
             )
+        if plan.search is Search.BAND:
+            at_carrier = search(plan_for(system.at_carrier, layouts.objective), system.at_carrier, layouts)
+            return for_band(system, layouts, grid, at_carrier, effort, continuous)
         one_message = plan.search is Search.ONE_MESSAGE
         refines_itself = one_message and layouts.factor is None
         schedule = schedule_for(system, effort, continuous, layouts.objective)

@@ -24,7 +24,7 @@ def _check(system: System, options: Options) -> None:
         raise UsageError(f"algo.solver=cvxpy is for one group, but G={system.G}: use algo.solver=compiled.")
 
 
-@with_traits(**TRAITS, lacks=("robust",), check=_check)
+@with_traits(**TRAITS, lacks=("robust", "band"), check=_check)
 def solve(
     system: System,
     layouts: Layouts,

@@ -33,6 +33,9 @@ class Problem:
     The methods use the true channel, or line of sight under ``csi=los``. They raise a ``UsageError`` for an
     argument of the wrong shape. One row of positions stands for the same row on every waveguide.
 
+    Over a band of S subcarriers, ``terms``, ``channel`` and the start are the carrier's. ``band_channel``,
+    ``rate``, ``value`` and ``best_beamformer`` are the band's. A beamformer is (S, M), or one (M,) for all.
+
     Attributes:
         system: The ``System``.
         users: (K, 2) x and y of each user in metres.
@@ -100,7 +103,7 @@ class Problem:
         Returns:
             (K, M, P) complex amplitude gains. They are 0 where x lies outside a segmented waveguide.
         """
-        system, given = self.system, finite_array("x", x, float)
+        system, given = self.system.at_carrier, finite_array("x", x, float)
         if not given.ndim or given.shape[:-1] not in ((), (1,), (system.M,)):
             raise UsageError(f"x has shape {given.shape}: give (P,), or (M, P) = ({system.M}, P).")
         points = np.broadcast_to(given, (system.M, given.shape[-1]))
@@ -119,7 +122,19 @@ class Problem:
         Returns:
             (..., K, M) complex amplitude gains. With one group, user k's SNR is |H[k] @ w|² / noise[k].
         """
-        return self._channel(positions, self._layout(), self.users)
+        return self._channel(self.system.at_carrier, positions, self._layout(), self.users)
+
+    def band_channel(self, positions: ArrayLike) -> np.ndarray:
+        """The channel H on each subcarrier, from the lowest. Without a band, the only one is the carrier.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+
+        Returns:
+            (..., S, K, M) complex amplitude gains. ``system.subcarrier_offsets_mhz`` has the frequencies.
+        """
+        channel = self._channel(self.system, positions, self._layout(), self.users)
+        return channel if self.system.has_band else channel[..., None, :, :]
 
     def rate(
         self,
@@ -177,13 +192,15 @@ class Problem:
             (...) values. A skipped placement has that of an infeasible design.
         """
         system, objective, channel = self.system, self.objective, self._to_receivers(positions)
-        batch, bar = channel.shape[:-2], finite_array("to_beat", to_beat, float, finite=False)
+        batch, bar = self._batch(channel), finite_array("to_beat", to_beat, float, finite=False)
         if bar.shape not in ((), batch):
             raise UsageError(f"to_beat has shape {bar.shape}: give one value, or {batch} for the placements.")
         values, promising = np.full(batch, -objective.sign * np.inf), np.ones(batch, bool)
         if objective.form:
             gains = (np.abs(channel[..., : len(self.users), :]) ** 2).sum(axis=-1) / self.noise
-            bound = objective.form.at_rate(system, rate(system.power * gains.min(axis=-1)))
+            bound = objective.form.at_rate(
+                system, rate(system.power * system.across_band(gains, -2).min(axis=-1))
+            )
             promising = ~(objective.sign * bound <= objective.sign * bar)  # NaN is no bound
         if promising.any():
             values[promising] = self._values(channel[promising])
@@ -200,14 +217,23 @@ class Problem:
         """
         return self._best_beamformer(self._to_receivers(positions))
 
-    def _channel(self, positions: ArrayLike, layout: Layouts, receivers: np.ndarray) -> np.ndarray:
-        system, x = self.system, self._placements(positions)
+    def _channel(
+        self, system: System, positions: ArrayLike, layout: Layouts, receivers: np.ndarray
+    ) -> np.ndarray:
+        x = self._placements(positions)
         flat = x.reshape(1, -1, system.M, system.N)
-        terms = true_terms(system, layout, receivers[None, None], flat)
-        return with_shares(system, terms, flat).sum(axis=-1).reshape(*x.shape[:-2], len(receivers), system.M)
+        channel = with_shares(system, true_terms(system, layout, receivers[None, None], flat), flat).sum(
+            axis=-1
+        )
+        return channel.reshape(*x.shape[:-2], *channel.shape[2:])
 
     def _to_receivers(self, positions: ArrayLike) -> np.ndarray:
-        return self._channel(positions, self._layout().receivers, np.vstack([self.users, self.eavesdroppers]))
+        receivers = np.vstack([self.users, self.eavesdroppers])
+        return self._channel(self.system, positions, self._layout().receivers, receivers)
+
+    def _batch(self, channel: np.ndarray) -> tuple[int, ...]:
+        """The leading axes of a channel, which count the placements."""
+        return channel.shape[: -2 - len(self.system.band_shape)]
 
     def _values(
         self, channel: np.ndarray, beamformer: ArrayLike | None = None, order: ArrayLike | None = None
@@ -225,7 +251,7 @@ class Problem:
             raise UsageError(f"The design is not valid: {fault}.")
         if beamformer is None:
             beamformer = self._best_beamformer(channel)
-        w = self._beamformers(beamformer, channel.shape[:-2])
+        w = self._beamformers(beamformer, self._batch(channel))
         design = Variables(
             no_positions(1)[0], w, decoding_order=None if given is None else given.astype(np.int64)
         )
@@ -234,12 +260,13 @@ class Problem:
     def _best_beamformer(self, channel: np.ndarray) -> np.ndarray:
         from pinchcast.solvers.shared.beamforming import optimised
 
-        flat = channel.reshape(-1, *channel.shape[-2:])
+        batch = self._batch(channel)
+        flat = channel.reshape(-1, *channel.shape[len(batch) :])
         pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
         w = optimised(
             self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)
         ).designs.beamformer
-        return w.reshape(*channel.shape[:-2], *w.shape[1:])
+        return w.reshape(*batch, *w.shape[1:])
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Draw the errors. The draws are the same at each call, and are never those that score the design.
@@ -294,6 +321,8 @@ class Problem:
     def _beamformers(self, beamformer: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
         """Checked beamformers, whose leading axes broadcast against a batch of placements."""
         w, one = finite_array("beamformer", beamformer, complex), self.system.beamformer_shape(self.system.M)
+        if self.system.has_band and w.ndim and w.shape[:-1] in ((), batch):  # one w for all subcarriers
+            w = np.broadcast_to(w[..., None, :], (*w.shape[:-1], one[0], w.shape[-1]))
         sizes = zip(reversed(w.shape[: -len(one)]), reversed(batch), strict=False)
         if w.shape[-len(one) :] != one or any(own != other and 1 not in (own, other) for own, other in sizes):
             each = f", or {(*batch, *one)} with one for each placement" if batch else ""

@@ -34,7 +34,7 @@ def _check(system: System, options: Options) -> None:
 @with_traits(
     batched=True,
     **GRIDLESS,
-    lacks=("robust",),
+    lacks=("robust", "band"),
     work=lambda system, options: 1e5 * system.K * system.G**4,
     check=_check,
 )

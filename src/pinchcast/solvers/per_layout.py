@@ -69,7 +69,7 @@ def solve_each(
 
     answers = [ask(r) for r in range(len(layouts))]
     if not answers:
-        return Designs.exact(starts.positions, starts.beamformer)
+        return repaired(system, layouts, Designs.exact(starts.positions, starts.beamformer))
     if audit and layouts.first == 0 and not _same(ask(0), answers[0]):
         log.warning(
             "%s is not repeatable: one layout got two answers, so its results cannot be reproduced. "
@@ -92,6 +92,8 @@ def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
     The end of a trace moves by as much as the repair changes the value, so it can still be checked.
     """
     x, w = np.asarray(designs.positions, float), np.asarray(designs.beamformer, complex)
+    if system.has_band and w.shape[1:] == (system.M,):
+        w = w[:, None].repeat(system.subcarrier_count, axis=1)
     given = dataclasses.replace(designs, positions=x, beamformer=w, trace=np.array(designs.trace, float))
     fits = (x.shape[1:], w.shape[1:]) == ((system.M, system.N), system.beamformer_shape(system.M))
     if not fits or not (position_fault(system, np.sort(x)) or beamformer_fault(system, w, system.M)):
@@ -127,6 +129,8 @@ def as_fixed(who: str, antennas: Antennas) -> Fixed:
 def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> Designs:
     positions = _numbers(who, "positions", design.positions, float)
     w = _numbers(who, "beamformer", design.beamformer, complex)
+    if w.shape == system.at_carrier.beamformer_shape(system.M):  # over a band, all subcarriers use it
+        w = np.broadcast_to(w, system.beamformer_shape(system.M))
     for name, value, shape in (
         ("positions", positions, (system.M, system.N)),
         ("beamformer", w, system.beamformer_shape(system.M)),

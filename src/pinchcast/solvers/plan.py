@@ -20,6 +20,7 @@ class Search(enum.Enum):
 
     ONE_MESSAGE = "the kernels for the least SNR of one message"
     WEIGHTED = "the kernels for weighted rates"
+    BAND = "the kernel for clusters of antennas, whose delays suit a band"
     GENERAL = "the general search"
 
 
@@ -29,6 +30,7 @@ class Beamformer(enum.Enum):
     MAX_MIN = "the kernels for the least SINR, with a bound from the semidefinite relaxation"
     WEIGHTED = "the kernels' gradient method for any objective"
     DUALITY = "the exact least power for unicast, by uplink-downlink duality"
+    BAND = "the kernel for the least mean rate over the subcarriers"
     FILTERS = "the model's own receive filters"
     GENERAL = "the general search"
 
@@ -51,6 +53,11 @@ class Plan:
     starts: tuple[Start, ...]
     hears_eavesdroppers: bool  # whether they can change the objective
 
+    @property
+    def certifies(self) -> bool:
+        """Whether the beamformer comes with dual weights that bound the least rate."""
+        return self.beamformer in (Beamformer.MAX_MIN, Beamformer.BAND)
+
     def relevant(self, layouts: Layouts) -> Layouts:
         """The layouts without the receivers that cannot change the objective."""
         return layouts if self.hears_eavesdroppers else dataclasses.replace(layouts, eavesdroppers=None)
@@ -68,7 +75,9 @@ def plan_for(
     digital = not isinstance(given, Fixed) or given.chains == given.points.shape[1]
     prescribed = not isinstance(given, Fixed) and system.allowed_beamformers is not None
 
-    if not fast_paths:
+    if system.has_band:
+        search, beamformer = Search.BAND, Beamformer.BAND
+    elif not fast_paths:
         search, beamformer = Search.GENERAL, Beamformer.GENERAL
     elif one_message:
         search, beamformer = Search.ONE_MESSAGE, Beamformer.MAX_MIN

@@ -25,6 +25,7 @@ _POINTS_PER_HEIGHT = 12  # the margin then costs 0.0025 bit/s/Hz
 _MAX_POINTS = 4096
 _FIRST_STEP, _LAST_STEP = 3.0, 0.06  # lengths of the subgradient steps, which shrink geometrically
 _BASE_STEPS, _STEPS_PER_USER, _MAX_COUNTED_USERS = 60, 12, 16  # how many steps are taken
+_TANGENT_AMPLITUDE = 1.9802913  # the a at which log(1 + a²)/a is greatest
 _STEEPEST_FALL = -8.0  # limits how fast one weight can shrink
 
 
@@ -52,7 +53,19 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
     for g, row in enumerate(norms):
         scratch = np.zeros((3, system.K))
         _least_norms(scene, g, system.feeds, points, decay, radius, magnitudes, points.copy(), scratch, row)
-    return rate(in_turns((system.strengths.sum() * margin * norms) ** 2))
+    snr = in_turns((system.strengths.sum() * margin * norms) ** 2)
+    return _across_band(system, np.sqrt(snr)) if system.has_band else rate(snr)
+
+
+def _across_band(system: System, amplitude: np.ndarray) -> np.ndarray:
+    """The bound on the mean rate over a band, from the carrier's bound on √SNR.
+
+    The rate is concave in √SNR only above a certain SNR. Below it, giving each user its own subcarriers can
+    beat the carrier's bound, so the tangent from the origin takes the rate's place there.
+    """
+    mean = amplitude * (1 / system.frequency_ratios).mean()
+    touching = np.maximum(mean, _TANGENT_AMPLITUDE)
+    return rate(touching**2) * mean / touching
 
 
 def digital_bound(channel: np.ndarray, weights: np.ndarray, groups: np.ndarray | None = None) -> np.ndarray:
@@ -60,6 +73,7 @@ def digital_bound(channel: np.ndarray, weights: np.ndarray, groups: np.ndarray |
 
     channel: (R, K, n), scaled by √Pt/σₖ; weights: (R, K), of any scale. The optimal weights give the value
     of the semidefinite relaxation. Groups (R, K) have a bound each, and share the power. Returns (R,).
+    Over a band the channel is (R, S, K, n), and the subcarriers' bounds on the SNR are averaged.
     """
     shares = certificate(weights, groups)
     members = [1] if groups is None else [groups == g for g in range(groups.max(initial=0) + 1)]
@@ -78,6 +92,13 @@ def certificate(weights: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
 
 
 def _largest_eigenvalue(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    if channel.ndim == 4:
+        count, S, K, size = channel.shape
+        return (
+            _largest_eigenvalue(channel.reshape(-1, K, size), weights.repeat(S, axis=0))
+            .reshape(count, S)
+            .mean(1)
+        )
     root = np.sqrt(weights)[..., None]
     if channel.shape[1] > channel.shape[2]:  # either Gram matrix has the eigenvalue; take the smaller
         rows = channel * root

@@ -22,6 +22,6 @@ def stand_ins(is_reached: np.ndarray) -> np.ndarray:
 
 
 def audible(channel: np.ndarray) -> np.ndarray:
-    """A channel (K, n) with faint rows in place of empty ones."""
-    is_reached = reached(channel)[:, None]
+    """A channel (..., K, n) with faint rows in place of empty ones."""
+    is_reached = reached(channel)[..., None]
     return np.where(is_reached, channel, FAINT * (np.abs(channel).max() if is_reached.any() else 1))

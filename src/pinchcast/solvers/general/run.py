@@ -14,7 +14,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.general import search
 from pinchcast.solvers.shared.starts import start_designs
 
-_WORK = 1.2e7  # at effort 1, in received powers that are computed
+_WORK = 1.05e7  # at effort 1, in received powers that are computed
 _WORK_PER_MOVE = 8_000  # what a move costs besides those
 _MOVES_PER_TUNING = 6  # the steps of L-BFGS after a waveguide take as long as so many moves
 _FEWEST_SWEEPS, _LONGEST_COOLING = 4, 40

@@ -11,7 +11,7 @@ from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.fast import any_objective, duality, max_min
+from pinchcast.solvers.fast import any_objective, band, duality, max_min
 from pinchcast.solvers.general import search as general
 from pinchcast.solvers.plan import Beamformer, Plan, Start, plan_for
 from pinchcast.solvers.shared.simpler import simpler_problem
@@ -48,7 +48,10 @@ def optimised(
     """
     plan = plan_for(system, layouts.objective, transmitter)
     layouts, count, K = plan.relevant(layouts), len(channel), layouts.users.shape[1]
-    channel, tried = channel[:, : layouts.receivers.users.shape[1]], [s for s in plan.starts if s in starts]
+    channel, tried = (
+        channel[..., : layouts.receivers.users.shape[1], :],
+        [s for s in plan.starts if s in starts],
+    )
 
     def for_each(solve: Callable[[Layouts, int], Designs]) -> Designs:
         return Designs.joined(
@@ -58,6 +61,8 @@ def optimised(
     weights = np.full((count, K), np.nan)
     if plan.beamformer is Beamformer.MAX_MIN:
         designs, weights = max_min.beamformers(system, layouts, transmitter, channel, seeds)
+    elif plan.beamformer is Beamformer.BAND:
+        designs, weights = band.beamformers(system, layouts, transmitter, channel, seeds)
     elif plan.beamformer is Beamformer.FILTERS or not count:
         designs = Designs.exact(
             no_positions(count), np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)

@@ -26,7 +26,7 @@ def random_starts(system: System, layouts: Layouts, grid: Grid) -> tuple[np.ndar
     if (allowed := system.allowed_beamformers) is not None:
         w = allowed[np.abs(w @ allowed.T).argmax(axis=-1)]
     return shifts.astype(np.int64) + grid.gap * np.arange(system.N), w.reshape(
-        count, *system.beamformer_shape(system.M)
+        count, *system.at_carrier.beamformer_shape(system.M)
     )
 
 
