@@ -84,5 +84,6 @@ def commands() -> None:
             "objective=sum_rate realizations=100000 algo=ao algo.max_iterations=1 "
             "M=2 N=2 G=2 L=20 baseline=none",
             "L=100000 realizations=100",
+            "bandwidth_mhz=400 realizations=2000 algo=ao baseline=massive",
         ):
             report(f"peak memory, {keys}", run(*keys.split()).megabytes / 1000, "GB", high=1)

@@ -12,10 +12,12 @@ from pinchcast import simulate
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
+from pinchcast.model.chain import values_of
 from pinchcast.model.channel import antenna_points
 from pinchcast.model.system import System
 from pinchcast.settings import describe
 from pinchcast.simulation.scoring import Scorer
+from pinchcast.solvers.shared.beamforming import tuned
 
 
 def _job(
@@ -92,6 +94,7 @@ def parts() -> None:
             what = f"anneal, K = {K} in {G} groups over one, {Pt_dbm} dBm"
             report(what, several / one, "×", high=limit, note=f"{several / 4:.2f} s")
     _objectives()
+    _band()
     _general_search()
 
 
@@ -119,6 +122,17 @@ def _objectives() -> None:
     for objective in ("min_rate", "sum_rate"):
         compare(f"uplink {objective}", uplink, objective, 2)
         compare(f"uplink SIC {objective}", dataclasses.replace(uplink, access="noma"), objective, 2)
+
+
+def _band() -> None:
+    """At 100 MHz: scoring given positions with their w for each subcarrier, and designing for the band."""
+    wide = dataclasses.replace(MULTI, bandwidth_mhz=100)
+    plain = _job(MULTI, "mm")
+    positions, layouts = plain.algorithm.call(MULTI, plain.layouts(0, 20)).positions, plain.layouts(0, 20)
+    own, unit = in_turn(lambda: values_of(wide, layouts, tuned(wide, layouts, positions)), _solver(plain, 20))
+    report("scoring at 100 MHz, over mm", own / unit, "×", high=100, note=f"{own / 20 * 1e3:.0f} ms")
+    own, unit = in_turn(_solver(_job(wide, "anneal"), 4), _solver(_job(MULTI, "anneal"), 4))
+    report("anneal at 100 MHz, over anneal at 0", own / unit, "×", high=30, note=f"{own / 4:.2f} s")
 
 
 def _general_search() -> None:

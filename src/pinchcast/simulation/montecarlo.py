@@ -34,6 +34,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity, compiling, evidence
 from pinchcast.simulation.parts import Part, parts_of
 from pinchcast.simulation.workers import POLL_SECONDS, Workers, on_this_thread
+from pinchcast.solvers.plan import Search, plan_for
 
 Guard = Callable[[], contextlib.AbstractContextManager[None]]
 _FORCED = "forced"  # the name of an empty marker file beside a part's chunks
@@ -230,12 +231,18 @@ class MonteCarlo:
     def _load_code(self, parts: list[_Part]) -> None:
         """Load or compile the kernels now, so that it happens once and is not counted as solver time."""
         if new := [part for part in parts if part.folder not in self._loaded]:
-            first, *others = (
-                functools.partial(_attempt, 0, part.score, self._job.layouts(0, 0)) for part in new
-            )
+            first, *others = (functools.partial(_attempt, 0, part.score, self._warm_up(part)) for part in new)
             compiling.load(first, others, all(part.threads for part in new) and self._affordable(2) > 1)
             self._loaded.update(part.folder for part in new)
         self._workers.limit_libraries()
+
+    def _warm_up(self, part: _Part) -> Layouts:
+        """Layouts that make a part load its kernels. Those for one message load even without a layout.
+
+        The others get the first layout, unless it would take long or call a plug-in.
+        """
+        one_message = plan_for(self._job.system, self._job.goal).search is Search.ONE_MESSAGE
+        return self._job.layouts(0, 0 if one_message or part.plugged_in or part.size == 1 else 1)
 
     def _fill(self, show: Callable[[], None]) -> None:
         job, compute = self._job, self._execution.compute

@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.model.objective import Objective
+from pinchcast.model.objective import Objective, WeightedSum
 from pinchcast.model.system import Grid, System
 from pinchcast.solvers.plan import Search, plan_for
 
@@ -23,6 +23,7 @@ _CROWD_COOLINGS = 32  # times the antennas, at effort 1
 CROWD_TEMPERATURES, SOFT_EXPONENTS = (0.25, 0.05), (1, 2, 4)
 _MAX_MIN = Objective()
 _PLUG_IN_OVERHEAD = 72  # what the calls of a plug-in objective cost for each waveguide, in scans of one user
+_SHARE_BESIDE_MAX_MIN = 0.75  # of the sweeps, for a sum rate: a whole search for max-min is its start
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
 
@@ -106,6 +107,8 @@ def schedule_for(
     scans = tuning.scans * (1 if continuous else min(_MOST_EXTRA_SCANS, max(1, _SHORT_GRID / system.L)))
     longest = min(tuning.longest_cooling, tuning.sweeps_per_antenna * antennas)
     sweeps = effort * max(_LEAST_SWEEPS, scans / (antennas + tuning.overhead * system.M))
+    if isinstance(objective.form, WeightedSum) and system.G > 1 and system.link == "downlink":
+        sweeps *= _SHARE_BESIDE_MAX_MIN
     if is_crowd(system) and one_message:
         sweeps *= 1 if continuous else min(_MOST_EXTRA_CROWD_SWEEPS, max(1, system.K / (_CROWD + 1)))
         count = math.ceil(math.sqrt(effort) * _CROWD_COOLINGS / antennas)
