@@ -53,7 +53,7 @@ def test_the_cost_has_its_gradients_in_the_signals_the_power_and_the_shares(form
     translation = Translation(system, dataclasses.replace(draw_layouts(system, 1), objective=objective))
     smooth, size = translation.smooth, 2 * translation.smooth.signal.size
     assert len(smooth.shares) == 2 * (access == "noma")
-    translation.goal.state["least_noise"] = 1e-6 if isinstance(objective.form, LeastPower) else 1
+    translation.goal.state["least_back_off"] = 1e-6 if isinstance(objective.form, LeastPower) else 1
     translation.goal.state["scale"] = 1
     state = translation.goal.state.copy()
 

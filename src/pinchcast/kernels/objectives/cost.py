@@ -87,20 +87,20 @@ def _cost_of_goal(
 @kernel
 def _max_min_cost(smooth: SmoothCost, goal: Goal, power: float, p: int) -> tuple[float, float]:
     state = goal.state[0]
-    state.noise = state.least_noise
-    state.merit = math.log2(smooth_cost.least_sinr(smooth, 0, state.noise * power))
+    state.back_off = state.least_back_off
+    state.merit = math.log2(smooth_cost.least_sinr(smooth, 0, state.back_off * power))
     copy(smooth.sinr, goal.sinr)
     value = built_in.max_min(goal, p)
     copy(goal.slopes, smooth.weights)
-    return -value, state.noise * smooth_cost.set_gradients(smooth, 0, 1.0, 0.0)
+    return -value, state.back_off * smooth_cost.set_gradients(smooth, 0, 1.0, 0.0)
 
 
 @kernel
 def _general_cost(smooth: SmoothCost, goal: Goal, power: float, p: int) -> tuple[float, float]:
     state = goal.state[0]
     if not _may_save_power(goal):
-        state.noise = state.least_noise
-    noise = state.noise * power  # this takes out the scale of W
+        state.back_off = state.least_back_off
+    noise = state.back_off * power  # this takes out the scale of W
     least = set_sinrs(smooth, goal, noise)
     # An objective other than max-min replaces this merit if the design is feasible.
     state.merit = math.log2(least) if goal.form == MAX_MIN else infeasible_merit(least)
@@ -115,12 +115,12 @@ def _general_cost(smooth: SmoothCost, goal: Goal, power: float, p: int) -> tuple
         if highest_noise > 0:
             state.merit = math.log2(highest_noise / power)
         if not math.isnan(value):
-            state.noise = highest_noise / power
+            state.back_off = highest_noise / power
             carry_back(smooth, goal, noise)
             return math.log(power) - value, 1 / power
     if math.isnan(value):
         value = _stand_in(goal, least, p) - _NO_DIRECTION
-    return -value, state.noise * carry_back(smooth, goal, noise)
+    return -value, state.back_off * carry_back(smooth, goal, noise)
 
 
 @kernel

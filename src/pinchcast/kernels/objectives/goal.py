@@ -22,12 +22,12 @@ INFEASIBLE = -1e100  # no feasible design has a merit this low
 NEGLIGIBLE_WEIGHT = 1e-18
 _HIGHEST_SNR = 1e12  # the search for the least power gives up at this SNR
 
-# In the kernels, "noise" is the receivers' noise power. Beams have unit norm, so a search that uses less
-# power raises the noise instead: it is 1 at the full power, and 2 at half of it.
+# The back-off is Pt over the power that is used. Beams have unit norm, so it acts as the receivers' noise
+# power: 1 at the full power, and 2 at half of it.
 STATE = np.dtype(
     [
-        ("noise", float),
-        ("least_noise", float),  # a search may not use more power than this allows
+        ("back_off", float),
+        ("least_back_off", float),  # a search may not use more power than this allows
         ("merit", float),  # of the design that was scored last
         ("scale", float),  # it brings the objective's slopes near 1; 0 until it is known
         ("warming", np.int64),  # while it is set, the search aims for max-min
@@ -79,10 +79,10 @@ def limit_snr(goal: Goal, snr: float, limit: float) -> None:
     """Allow only the power at which a channel with ``snr`` at the full power has no more than ``limit``."""
     state = goal.state[0]
     if goal.form == LEAST_POWER and snr > 0:  # where nobody hears anything, more power is of no use
-        state.least_noise = snr / min(limit, _HIGHEST_SNR)
+        state.least_back_off = snr / min(limit, _HIGHEST_SNR)
     else:
-        state.least_noise = max(1.0, snr / limit)
-    state.noise = max(state.noise, state.least_noise)
+        state.least_back_off = max(1.0, snr / limit)
+    state.back_off = max(state.back_off, state.least_back_off)
 
 
 @kernel

@@ -28,7 +28,7 @@ def smoothed(goal: Goal, least: float, p: int) -> float:
     (samples, inputs), K, G, p = goal.jitter.shape, len(goal.users), len(goal.groups), max(p, 2)
     state, trials, values, stride = goal.state[0], goal.trials, goal.values, inputs + 1
     soften_groups(goal, p)
-    _set_trial(goal, 0, state.noise)
+    _set_trial(goal, 0, state.back_off)
     for i in range(inputs):
         sinr = _input(goal, i)
         rate, reach = math.log1p(sinr) / _LN2, sinr / ((1 + sinr) * _LN2 * p)
@@ -38,7 +38,7 @@ def smoothed(goal: Goal, least: float, p: int) -> float:
                 row[j] = rate + reach * goal.jitter[sample, i]
             row[1 + i] += _DIFFERENCE * (rate + _SMALL_RATE)
     for trial in range(1 + samples * stride):
-        trials[inputs, trial] = 1 / state.noise
+        trials[inputs, trial] = 1 / state.back_off
     call_back(goal.callback, 1 + samples * stride)
     state.merit = values[0] if values[0] > -math.inf else infeasible_merit(least)
     value = steepness = 0.0
@@ -66,18 +66,18 @@ def choose_power(smooth: SmoothCost, goal: Goal) -> None:
     state, step = goal.state[0], _LEAST_POWER_STEP
     for trial in range(POWER_TRIALS):
         if trial < 2:
-            noise = state.least_noise if trial == 0 else state.noise
+            back_off = state.least_back_off if trial == 0 else state.back_off
         else:
-            noise = max(state.least_noise, state.noise * math.exp(-step if trial % 2 else step))
+            back_off = max(state.least_back_off, state.back_off * math.exp(-step if trial % 2 else step))
             step *= _POWER_STEP_GROWTH if trial % 2 else 1.0
-        set_sinrs(smooth, goal, noise)
+        set_sinrs(smooth, goal, back_off)
         soften_groups(goal, 1)
-        _set_trial(goal, trial, noise)
+        _set_trial(goal, trial, back_off)
     call_back(goal.callback, POWER_TRIALS)
     best = 0
     for trial in range(POWER_TRIALS):
         best = trial if goal.values[trial] > goal.values[best] else best
-    state.noise = 1 / goal.trials[-1, best]
+    state.back_off = 1 / goal.trials[-1, best]
 
 
 @kernel(inline=True)
@@ -90,10 +90,10 @@ def _input(goal: Goal, i: int) -> float:
 
 
 @kernel
-def _set_trial(goal: Goal, trial: int, noise: float) -> None:
+def _set_trial(goal: Goal, trial: int, back_off: float) -> None:
     """Write the present design, with its true minima, as one trial."""
     K, G = len(goal.users), len(goal.groups)
     for i in range(len(goal.trials) - 1):
         sinr = goal.groups[i - K].least if K <= i < K + G else _input(goal, i)
         goal.trials[i, trial] = math.log1p(sinr) / _LN2
-    goal.trials[-1, trial] = 1 / noise
+    goal.trials[-1, trial] = 1 / back_off

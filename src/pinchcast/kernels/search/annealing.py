@@ -35,7 +35,7 @@ class Run(NamedTuple):
     spacing: float
     exponents: np.ndarray  # (sweeps,)
     temperatures: np.ndarray  # (sweeps,)
-    noise: np.ndarray  # Gumbel draws
+    gumbel: np.ndarray  # Gumbel draws
     states: np.ndarray  # (R,) of the random numbers
     start: np.ndarray  # (R, M, N) grid points
     w: np.ndarray  # (R, M) the start, and later the result
@@ -68,7 +68,7 @@ def anneal(search: table.Search, surrogate: Surrogate, scenes: table.Scenes, run
             for m in range(M):
                 copy(search.point[m], run.record_index[m])
             for i in range(len(run.exponents)):
-                chance = Chance(run.noise, run.states[r : r + 1], run.temperatures[i] * run.exponents[i])
+                chance = Chance(run.gumbel, run.states[r : r + 1], run.temperatures[i] * run.exponents[i])
                 heat_bath_sweep(search, surrogate, record, chance, run.exponents[i])
                 moves.refresh(search)
                 soft_transmit(search, run.exponents[i], run.scratch[:M])

@@ -69,7 +69,7 @@ def move_antennas(
     rows, inverse = work.top, work.bottom
     scorer = _Scorer(rows, inverse, search.snr, goal.order, goal.access == UPLINK_SIC, p)
     for k in range(len(weights)):
-        rows.d[k] = 1 / np.sqrt(goal.state[0].noise)
+        rows.d[k] = 1 / np.sqrt(goal.state[0].back_off)
         scorer.levels[k] = max(weights[k], NEGLIGIBLE_WEIGHT) ** (1 / p) * beams.smooth.sinr[k]
     forms.set_inverse(inverse, search.channel, m)
     for k in range(len(weights)):

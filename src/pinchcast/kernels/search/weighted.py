@@ -54,7 +54,7 @@ class Record(NamedTuple):
     point: np.ndarray  # (M, N)
     w: np.ndarray  # (beams, M)
     shares: np.ndarray
-    noise: np.ndarray  # (1,)
+    back_off: np.ndarray  # (1,)
     order: np.ndarray  # (G,) ``Goal.order``, under which the design has this merit
 
 
@@ -184,7 +184,7 @@ def _move_by_slopes(
         uplink.move_antennas(search, beams, goal, work.following, chance, work.slopes, m, exponent)
     else:
         _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
-        fixed_beams.move_antennas(search, beams, work.fixed, chance, goal.state[0].noise, m, exponent)
+        fixed_beams.move_antennas(search, beams, work.fixed, chance, goal.state[0].back_off, m, exponent)
 
 
 @kernel(inline=True)
@@ -198,7 +198,7 @@ def _place(search: Search, work: Weighted, design: Record) -> None:
     moves.place(search, design.point, search.w)
     multigroup.set_beamformer(work.beams, design.w)
     copy(design.shares, work.beams.smooth.shares)
-    goal.state[0].noise = max(design.noise[0], goal.state[0].least_noise)
+    goal.state[0].back_off = max(design.back_off[0], goal.state[0].least_back_off)
     merit(work.beams.smooth, goal)  # this sets ``state.merit``
     work.record.merit[0] = -math.inf
     _keep_if_better(search, work, work.record)
@@ -219,7 +219,7 @@ def _set_slopes(work: Weighted, p: int) -> bool:
     smooth, goal, total = work.beams.smooth, _goal(work), 0.0
     cost(smooth, goal, 1.0, p)
     if goal.access < UPLINK:
-        least_sinr(smooth, 0, goal.state[0].noise)
+        least_sinr(smooth, 0, goal.state[0].back_off)
     for k in range(len(work.slopes)):
         work.slopes[k] = max(smooth.weights[k], 0.0) if k < len(goal.users) else min(smooth.weights[k], 0.0)
         total += max(work.slopes[k], 0.0)
@@ -257,7 +257,7 @@ def _keep_if_better(search: Search, work: Weighted, record: Record) -> None:
     """Ties go to the later design, which may be nearer to where a flat objective begins to rise."""
     state = _goal(work).state[0]
     if state.merit >= record.merit[0]:
-        record.merit[0], record.noise[0] = state.merit, state.noise
+        record.merit[0], record.back_off[0] = state.merit, state.back_off
         multigroup.get_beamformer(work.beams, record.w)
         copy(work.beams.smooth.shares, record.shares)
         copy(_goal(work).order, record.order)

@@ -118,7 +118,7 @@ def _fix_receivers(smooth: SmoothCost, goal: Goal, work: Wmmse, weights: np.ndar
                 d[k] = math.sqrt(-weight / received)
         error += weight if weight > 0 else -weight * sinr / (1 + sinr)
     for k in range(len(weights)):
-        d[k] = times(d[k], 1 / math.sqrt(norm * goal.state[0].noise))
+        d[k] = times(d[k], 1 / math.sqrt(norm * goal.state[0].back_off))
     return error
 
 

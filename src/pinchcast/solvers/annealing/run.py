@@ -46,7 +46,7 @@ def cool(
             spacing=spacing,
             exponents=exponents,
             temperatures=temperatures,
-            noise=gumbel_table(),
+            gumbel=gumbel_table(),
             states=batch.layouts.seeds(Stream.SOLVER),
             start=batch.points,
             w=batch.w[:, 0].copy(),

@@ -133,18 +133,20 @@ def _phased(
     smooth, goal, state = translation.smooth, translation.goal, translation.goal.state
     beams, w = multigroup.new_beams(channel, smooth), translation.hold(start)
     if goal.form == LEAST_POWER:
-        state["least_noise"] = max(state["least_noise"][0], state["noise"][0] / _PHASED_LOSS)
+        state["least_back_off"] = max(state["least_back_off"][0], state["back_off"][0] / _PHASED_LOSS)
     for _ in range(2):
-        back_off, seeds = state["noise"][0], np.array([seed], np.uint64)
+        back_off, seeds = state["back_off"][0], np.array([seed], np.uint64)
         (w,) = max_min.phased(
             channel[None, None], smooth.groups[None], chains, w[None], seeds, stages, smooth
         )
         multigroup.set_beamformer(beams, w)
         for _ in range(3):  # each call refines the power
             reached = merit(smooth, goal)
-        if goal.form == LEAST_POWER and (reached <= INFEASIBLE or state["noise"] == state["least_noise"]):
+        if goal.form == LEAST_POWER and (
+            reached <= INFEASIBLE or state["back_off"] == state["least_back_off"]
+        ):
             limit_snr(goal, _snr(channel), math.inf)
-        elif goal.form != PLUG_IN or math.isclose(back_off, state["noise"][0], rel_tol=0.1):
+        elif goal.form != PLUG_IN or math.isclose(back_off, state["back_off"][0], rel_tol=0.1):
             break
     return translation.held(w)
 

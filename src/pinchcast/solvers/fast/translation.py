@@ -59,13 +59,16 @@ class Translation:
         """These beams, with the shares, the power and the order that the kernels hold now."""
         goal = self.goal
         return KernelDesign(
-            beams.copy(), self.smooth.shares.copy(), goal.state["noise"][0], goal.order.copy()
+            beams.copy(), self.smooth.shares.copy(), goal.state["back_off"][0], goal.order.copy()
         )
 
     def hold(self, design: KernelDesign) -> np.ndarray:
         """Give the kernels a design's shares and power, as far as that is allowed. Returns its beams."""
         state = self.goal.state
-        self.smooth.shares[:], state["noise"] = design.shares, max(design.back_off, state["least_noise"][0])
+        self.smooth.shares[:], state["back_off"] = (
+            design.shares,
+            max(design.back_off, state["least_back_off"][0]),
+        )
         return design.beams
 
     def for_model(self, design: KernelDesign, positions: np.ndarray) -> Variables:
@@ -145,7 +148,7 @@ def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
         values=values,
         jitter=jitter,
     )
-    goal.state["noise"] = goal.state["least_noise"] = goal.users["own_share"] = 1
+    goal.state["back_off"] = goal.state["least_back_off"] = goal.users["own_share"] = 1
     goal.groups["weight"] = weights or 1
     return goal, callback
 

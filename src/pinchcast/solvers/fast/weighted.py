@@ -42,7 +42,7 @@ def search_layouts(system: System, layouts: Layouts, grid: Grid, method: Method)
         best, trace = work.best, translation.values(np.maximum.accumulate(merits))
         positions = np.minimum(positions_of(grid, best.point), system.ends[:, None])
         design = translation.for_model(
-            KernelDesign(best.w, best.shares, best.noise[0], best.order), positions
+            KernelDesign(best.w, best.shares, best.back_off[0], best.order), positions
         )[None]
         if not (np.isfinite(design.beamformer).all() and best.point.min() >= 0):
             return dataclasses.replace(
