@@ -30,7 +30,7 @@ class Room:
     system: System
     layout: Layouts
     positions: np.ndarray  # (M, N), metres
-    beamformer: np.ndarray  # (M,) or (M, G), √W
+    beamformer: np.ndarray  # (M,), (M, G) or over a band (S, M); √W
 
     def rates(self, channel: np.ndarray, user: int | slice = slice(None)) -> np.ndarray:
         """Each user's rate on channels (..., K, M); shape (..., K).

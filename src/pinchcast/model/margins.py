@@ -14,6 +14,7 @@ _DIRECTIONS = 16  # in which each user is moved
 _DRAWS = 200  # of the antennas' errors
 _STEP_GROWTH = 1.3  # each error that is tried is this many times the last
 _BISECTIONS = 6
+_BAND_CHANNELS, _FEWEST_DRAWS = 3200, 16  # over a band, the draws times the subcarriers are about the first
 
 
 @dataclass(frozen=True)
@@ -30,32 +31,33 @@ def margins(room: Room) -> Margins:
     floor = room.rates(room.channel(users)).min() - LOSS
     angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
     steps = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
+    count = min(_DRAWS, max(_FEWEST_DRAWS, _BAND_CHANNELS // system.subcarrier_count))
     unit = draws.complex_normal(
-        room.layout.seed, draws.Stream.POSITION_ERROR, 0, _DRAWS, room.positions.size, lane=room.layout.first
-    ).real.reshape(_DRAWS, *room.positions.shape)
-    smallest_error = system.wavelength / 500
+        room.layout.seed, draws.Stream.POSITION_ERROR, 0, count, room.positions.size, lane=room.layout.first
+    ).real.reshape(count, *room.positions.shape)
+    errors = 0.0, system.wavelength / 500, LIMIT, _STEP_GROWTH, _BISECTIONS
     return Margins(
-        user=_first_below(
-            lambda error: room.rates(room.channel(users + error * steps)).min() - floor, smallest_error
+        user=first_below(
+            lambda error: room.rates(room.channel(users + error * steps)).min() - floor, *errors
         ),
-        position=_first_below(
-            lambda error: room.rates(room.channel(users, error * unit)).min(axis=1).mean() - floor,
-            smallest_error,
+        position=first_below(
+            lambda error: room.rates(room.channel(users, error * unit)).min(axis=1).mean() - floor, *errors
         ),
     )
 
 
-def _first_below(excess: Callable[[float], float], start: float) -> float:
-    """Find where a function first turns negative.
+def first_below(
+    excess: Callable[[float], float], low: float, high: float, limit: float, growth: float, bisections: int
+) -> float:
+    """Find where a function first turns negative, between ``low`` and ``limit``. It tries ``high`` first.
 
     It may turn positive again later, so small steps bracket the first crossing before bisection refines it.
     """
-    low, high = 0.0, start
     while excess(high) >= 0:
-        if high >= LIMIT:
-            return LIMIT
-        low, high = high, min(_STEP_GROWTH * high, LIMIT)
-    for _ in range(_BISECTIONS):
+        if high >= limit:
+            return limit
+        low, high = high, min(growth * high, limit)
+    for _ in range(bisections):
         middle = (low + high) / 2
         low, high = (middle, high) if excess(middle) >= 0 else (low, middle)
     return low

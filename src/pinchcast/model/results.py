@@ -73,7 +73,8 @@ class ArrayScores:
 
     Attributes:
         rate: (R,) the multicast rate.
-        beamformer: (R, inputs) in √W, with one more axis for groups or time slots.
+        beamformer: (R, inputs) in √W, with one more axis for groups or time slots. Over a band, the axis of
+            the subcarriers comes before that of the inputs.
         bound: (R,) the semidefinite relaxation's bound for digital beamforming on its antennas, or NaN.
         certificate: (R, K) the dual weights that prove the bound. They sum to 1 in each group.
         fallbacks, seconds, misplaced_mean, misplaced_p5: (R,) as in ``Results``.
@@ -119,7 +120,8 @@ class Results(Scores):
         noise_dbm: (R, K) each user's noise power in dBm.
         groups: (R, K) each user's multicast group, numbered from 0.
         positions: (R, M, N) x of each antenna in metres, sorted along each waveguide.
-        beamformer: (R, M) complex weights in √W, or (R, M, G) for several groups.
+        beamformer: (R, M) complex weights in √W, or (R, M, G) for several groups. Over a band it is
+            (R, S, M), from the lowest subcarrier.
         rate: (R,) the multicast rate, which is the least of ``user_rates``.
         user_rates: (R, K) each user's rate.
         value: (R,) the objective in its own unit; NaN where no feasible design was found. For the default

@@ -13,7 +13,7 @@ from pinchcast.report.render.style import house_style, new_figure, save_png
 from pinchcast.report.run_plots import room
 
 _TERMS = 1.5e7  # antenna terms that each panel may evaluate
-_SAMPLES = 128
+_SAMPLES, _FEWEST_SAMPLES = 128, 5  # in a cell; the mean over a band's subcarriers needs fewer
 _CLOSE_UP = 20  # wavelengths across
 _CALLS = 60  # along each side of the close-up, if each point is a call of the channel function
 log = logging.getLogger("pinchcast")
@@ -35,9 +35,10 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
         positions=results.positions[0],
         beamformer=results.beamformer[0],
     )
-    budget = _TERMS / (system.M * system.N) / (1 if job.line_of_sight else 4)
-    x, y = _edges(*room.extent(system, results), budget)
-    medians, about = _medians(job, design, worst, (x, y))
+    budget = _TERMS / (system.M * system.N * system.subcarrier_count) / (1 if job.line_of_sight else 4)
+    samples = max(_FEWEST_SAMPLES, _SAMPLES // system.subcarrier_count)
+    x, y = _edges(*room.extent(system, results), budget / samples)
+    medians, about = _medians(job, design, worst, (x, y), samples)
 
     side = 2 * int(np.clip(np.sqrt(budget), 16, 10 * _CLOSE_UP if job.line_of_sight else _CALLS) / 2)
     offsets = (np.arange(side + 1) - side / 2) * system.wavelength / 10
@@ -67,28 +68,29 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
 
 
 def _edges(
-    x_limits: tuple[float, float], y_limits: tuple[float, float], points: float
+    x_limits: tuple[float, float], y_limits: tuple[float, float], wanted: float
 ) -> tuple[np.ndarray, np.ndarray]:
-    """A grid of nearly square cells, with about the given number of points in all."""
-    size, cells = np.ptp([x_limits, y_limits], axis=1), np.clip(points / _SAMPLES, 16, 3000)
+    """A grid of nearly square cells, about as many as ``wanted``."""
+    size, cells = np.ptp([x_limits, y_limits], axis=1), np.clip(wanted, 16, 3000)
     nx, ny = np.clip(np.ceil(size / np.sqrt(size.prod() / cells)), 2, cells // 2).astype(int)
     return np.linspace(*x_limits, nx + 1), np.linspace(*y_limits, ny + 1)
 
 
 def _medians(
-    job: Job, design: Room, user: int, edges: tuple[np.ndarray, np.ndarray]
+    job: Job, design: Room, user: int, edges: tuple[np.ndarray, np.ndarray], samples: int
 ) -> tuple[np.ndarray, str]:
     """The map and its title. A channel that knows only its K users has none, and the run stands."""
     x, y = edges
     try:
-        medians = median_rate_map(design, user, edges, _SAMPLES)
+        medians = median_rate_map(design, user, edges, samples)
     except Exception as error:
         if job.line_of_sight:
             raise
         log.warning("The floor map is blank, because %s fails for other receivers: %s", job.channel, error)
         return np.full((len(y) - 1, len(x) - 1), np.nan), "No map: the channel fails for other receivers"
     message = f", for the message of group {design.layout.labels[0, user]}" if job.system.G > 1 else ""
+    message += f", over {job.system.bandwidth_mhz:g} MHz" if job.system.has_band else ""
     return medians, (
-        f"Median rate of {_SAMPLES} random points in each {x[1] - x[0]:.2g} m × {y[1] - y[0]:.2g} m "
+        f"Median rate of {samples} random points in each {x[1] - x[0]:.2g} m × {y[1] - y[0]:.2g} m "
         f"cell{message};\nthe users' own bright spots are too small to show"
     )
