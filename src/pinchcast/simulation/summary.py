@@ -64,6 +64,7 @@ class Summary:
     convergence_half: np.ndarray  # (T,) the half-width of its 95% interval
     digest: str  # a hash of all designs and rates, which changes if any bit does
     objective: Objective = field(default_factory=Objective)
+    for_carrier: bool = False  # the run has a band, but the algorithm and its convergence saw the carrier
 
     @property
     def has_errors(self) -> bool:
@@ -121,8 +122,8 @@ class Summary:
         return {prefix + key: value for key, value in metrics.items()}
 
 
-def summarise(batches: Iterable[Results]) -> Summary:
-    """Reduce results batch by batch."""
+def summarise(batches: Iterable[Results], for_carrier: bool = False) -> Summary:
+    """Reduce results batch by batch. ``for_carrier`` keeps the band's values out of the convergence."""
     from scipy.special import stdtrit
 
     scalars: dict[str, list[np.ndarray]] = {}
@@ -138,15 +139,22 @@ def summarise(batches: Iterable[Results]) -> Summary:
                 scalars.setdefault(key, []).append(values.copy())
             if key in ("positions", "misplaced_mean") or key.endswith(hashed):
                 digests.setdefault(key, hashlib.sha256()).update(np.ascontiguousarray(values).data)
-        length = max(moments.shape[1], batch.trace.shape[1])
-        powers = np.stack([~np.isnan(batch.trace), batch.trace, batch.trace**2])
+        trace = _before_the_end(batch) if for_carrier else batch.trace
+        length = max(moments.shape[1], trace.shape[1])
+        powers = np.stack([~np.isnan(trace), trace, trace**2])
         moments = widen(moments, length) + widen(np.nansum(powers, axis=1), length)
     samples = {key: np.concatenate(values) for key, values in scalars.items()}
     n = np.where(moments[0] > 0, moments[0], np.nan)
     mean, square = moments[1:] / n
     half = stdtrit(n - 1, 0.975) * np.sqrt(np.maximum(square - mean**2, 0) / np.maximum(1, n - 1))
     digest = hashlib.sha256(b"".join(digests[key].digest() for key in sorted(digests))).hexdigest()[:16]
-    return Summary(samples, names, mean, half, digest, objective)
+    return Summary(samples, names, mean, half, digest, objective, for_carrier)
+
+
+def _before_the_end(batch: Results) -> np.ndarray:
+    """Traces that stay at their last step but one; NaN if there is none."""
+    steps = np.minimum(np.arange(batch.trace.shape[1]), batch.iterations[:, None] - 2)
+    return np.where(steps >= 0, np.take_along_axis(batch.trace, np.maximum(steps, 0), axis=1), np.nan)
 
 
 def _interval(name: str, values: np.ndarray) -> dict[str, float]:
