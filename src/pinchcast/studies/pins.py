@@ -17,7 +17,7 @@ from pinchcast.tracking.store import Record
 
 PACKED = "pinchcast-pack.json"  # the pins of a packed folder
 _OF_A_PACK = ("label", "packed_hash", "left_out")
-_UNPINNED = re.compile("time_s|.*_time_ms|convergence")
+_UNPINNED = re.compile("time_s|.*_time_ms|convergence|bandwidth_limit_mhz")
 
 
 @dataclass(frozen=True)
@@ -51,7 +51,7 @@ class Reference:
 
 
 def repeatable(metrics: dict[str, float]) -> dict[str, float]:
-    """The metrics without the times, which never reproduce."""
+    """The metrics without the times, which never reproduce, and others that a summary does not give."""
     return {key: value for key, value in sorted(metrics.items()) if not _UNPINNED.fullmatch(key)}
 
 

@@ -20,6 +20,8 @@ def run_name(job: Job, users: str | None = None) -> str:
     config, usual = identity.decisive(job), values_of(System()) | values_of(Sampling())
     shown: dict[str, Any] = {key: config[key] for key in ("M", "N", "K")}
     shown |= {key: value for key, value in config.items() if key in usual and value != usual[key]}
+    if job.system.subcarriers is None:  # the count that was chosen is in the hash
+        shown.pop("subcarriers", None)
     for plugin in (job.channel, job.objective):
         if plugin.kind in config:
             shown[plugin.kind] = plugin.name

@@ -28,13 +28,13 @@ from pinchcast.formats import parquet
 from pinchcast.formats.userfile import write_users
 from pinchcast.model.results import Results
 from pinchcast.settings import flatten
-from pinchcast.simulation import capacity
+from pinchcast.simulation import bandwidth, capacity
 from pinchcast.simulation.montecarlo import MonteCarlo
 from pinchcast.simulation.summary import Summary, summarise
 from pinchcast.simulation.workers import Workers
 from pinchcast.tracking.naming import run_name
 from pinchcast.tracking.store import Store
-from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS, objective_tags
+from pinchcast.tracking.store.record import CONFIG, FOR_CARRIER, RESULTS, USERS, objective_tags
 from pinchcast.tracking.stored import StoredRun, of_code
 
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
@@ -207,6 +207,7 @@ class Runner(contextlib.ExitStack):
             "numerical_code": job.code,
             "pinchcast.layouts": identity.layouts_key(job),
             **objective_tags(job.goal),
+            **({FOR_CARRIER: "true"} if bandwidth.placed_for_carrier(job) else {}),
             **{f"env.{key}": value for key, value in provenance.environment().items()},
         }
         name = run_name(job, request.config.get("users"))
@@ -214,15 +215,18 @@ class Runner(contextlib.ExitStack):
             monte_carlo.finish(label)
             folder = self.store.scratch()
             with self.store.location.guarded():
-                summary = summarise(parquet.write(monte_carlo.batches(), folder / RESULTS))
-                metrics = summary.metrics() | {"time_s": monte_carlo.seconds}
+                summary = summarise(
+                    parquet.write(monte_carlo.batches(), folder / RESULTS), FOR_CARRIER in tags
+                )
+                first = next(monte_carlo.batches())
+                metrics = summary.metrics() | bandwidth.metrics(job, first) | {"time_s": monte_carlo.seconds}
                 text = yaml.safe_dump(
                     request.config, sort_keys=False, default_flow_style=None, allow_unicode=True
                 )
                 (folder / CONFIG).write_text(text, encoding="utf-8")
                 if job.users is not None:
                     write_users(job.users, folder / USERS)
-                self._draw(job, summary, next(monte_carlo.batches()), folder)
+                self._draw(job, summary, first, folder)
             tags = {"results_digest": summary.digest}
             if provenance.edited():  # no later command may take it for the result of either version
                 tags["numerical_code"] = f"{job.code}+edited"

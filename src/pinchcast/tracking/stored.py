@@ -19,7 +19,7 @@ from pinchcast.model.results import Results
 from pinchcast.model.system import System
 from pinchcast.simulation.summary import Summary, summarise
 from pinchcast.tracking.store import Record, Store
-from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
+from pinchcast.tracking.store.record import CONFIG, FOR_CARRIER, RESULTS, USERS
 from pinchcast.tracking.store.runs import checked_prefix
 
 Folders = Callable[[], tuple[str, ...]]  # where plugged-in modules may be
@@ -78,7 +78,7 @@ class StoredRun:
     @functools.cached_property
     def summary(self) -> Summary:
         """The numbers for intervals and curves, read from the store when first needed."""
-        return summarise(self.batches())
+        return summarise(self.batches(), FOR_CARRIER in self.record.tags)
 
 
 def _is_built_in(kind: plugins.Kind, described: Any) -> bool:

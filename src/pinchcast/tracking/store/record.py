@@ -14,6 +14,7 @@ FORMAT_TAG = "pinchcast.format"
 CONFIG, RESULTS, USERS = "config.yaml", "results.parquet", "users.csv"
 NOTE, NAME = "mlflow.note.content", "mlflow.runName"  # tags that the user can edit in the UI
 WRITTEN = "pinchcast.wrote."  # before such a key: the digest of the text that pinchcast last gave that tag
+FOR_CARRIER = "pinchcast.placed_for_carrier"  # a tag of runs whose algorithm did not see their band
 _OBJECTIVE_TAG = "pinchcast.objective"
 _LEADING = ("misplaced_mean", "value_mean", "rate_mean")
 _RATE_METRIC = re.compile(r"(.+_|)rate_(mean|ci_low|ci_high|median|p5)")
