@@ -7,6 +7,7 @@ from pinchcast.report.markup import literal
 
 RATE = "Multicast rate (bit/s/Hz)"
 LEAST_RATE = "Least rate (bit/s/Hz)"
+AT_CARRIER = "at the carrier"
 _AXES = {
     "M": r"Waveguides \(M\)",
     "N": r"Antennas per waveguide \(N\)",
@@ -19,6 +20,8 @@ _AXES = {
     "Pt_dbm": r"Transmit power \(P_t\) (dBm)",
     "noise_dbm": "Noise power (dBm)",
     "fc_ghz": "Carrier frequency (GHz)",
+    "bandwidth_mhz": "Bandwidth (MHz)",
+    "subcarriers": "Subcarriers",
     "n_eff": "Effective refractive index",
     "loss_db_per_m": "Waveguide loss (dB/m)",
     "radiated_share": "Radiated share of the power",
@@ -43,6 +46,8 @@ _VALUES = {key: rf"\({key}\) = {{}}" for key in "MNKLG"} | {
     "Dy": r"\(D_y\) = {} m",
     "h": r"\(h\) = {} m",
     "fc_ghz": "{} GHz",
+    "bandwidth_mhz": "{} MHz",
+    "subcarriers": "{} subcarriers",
     "loss_db_per_m": "{} dB/m",
     "position_error_mm": "antennas {} mm off",
     "user_error_mm": "users {} mm off",

@@ -151,6 +151,7 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
     for (reading, *_), entry in readings.entries(_each_point(x, points), options):
         point = points[reading.x]
         mean, half = convergence_of(point.summary)
+        entry = entry.qualified(labels.AT_CARRIER * point.summary.for_carrier)
         length = max(len(mean), point.job.algorithm.options.get("max_iterations", 0))
         mean, half = (np.pad(each, (0, length - len(each)), mode="edge") for each in (mean, half))
         lines.append(

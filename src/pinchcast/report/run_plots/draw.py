@@ -23,6 +23,8 @@ from pinchcast.report.charts.panels import convergence_of, with_infeasible
 from pinchcast.report.render.figures import Numbers, add_legend
 from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
 from pinchcast.report.run_plots import room
+from pinchcast.report.run_plots.band import draw_band
+from pinchcast.simulation import bandwidth
 from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Summary, estimate
 from pinchcast.studies.curves import scheme_of
@@ -44,7 +46,7 @@ class _Sheet:
 
 
 def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
-    """Write rate_cdf.png, convergence.png, layout.png, and for a single layout coverage.png."""
+    """Write rate_cdf.png, convergence.png, layout.png, and for a single layout coverage.png and band.png."""
     with house_style():
         _cdf(job, summary, folder / "rate_cdf.png")
         _convergence(job, summary, folder / "convergence.png")
@@ -53,6 +55,8 @@ def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
             from pinchcast.report.run_plots.floor import draw_coverage
 
             draw_coverage(job, first, folder / "coverage.png")
+        if bandwidth.applies(job):
+            draw_band(job, first, folder / "band.png")
 
 
 def _cdf(job: Job, summary: Summary, path: Path) -> None:
@@ -86,18 +90,23 @@ def _convergence(job: Job, summary: Summary, path: Path) -> None:
     steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(half)
     bound = estimate(summary.samples["bound"][np.isfinite(summary.samples["value"])]).mean
     own, limit = with_infeasible(own, achieved(summary)), line_styles.bound(job.goal.lower_is_better)
-    legend = [(own.label, own.look)]
-    if np.isfinite(bound):
-        legend.append((limit.label, _BOUND))
+    levels = {(limit.label, _BOUND): bound} if np.isfinite(bound) else {}
+    if summary.for_carrier:
+        look = line_styles.Look(color=own.look.color, dashes=2)
+        levels[own.qualified("over the band").label, look] = summary.samples["value"].mean()
+        own = own.qualified(labels.AT_CARRIER)
+    legend = [(own.label, own.look), *levels]
     quantity = labels.quantity(job.goal, "without error" if summary.has_errors else "") + ", 95% band"
     sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=tuple(legend), whole_x=True)
     last = _around(np.array([0, max(len(mean), 4)]))[1]
-    with _drawing(sheet, (0, last), _around(mean - half, mean + half, np.array([bound])), path) as axes:
+    with _drawing(
+        sheet, (0, last), _around(mean - half, mean + half, np.array([*levels.values()])), path
+    ) as axes:
         band = np.r_[steps, steps[::-1]], np.r_[mean - half, (mean + half)[::-1]]
         axes.fill(*band, color=own.look.color, alpha=0.15, linewidth=0)
         axes.plot(steps, mean, markevery=max(1, len(steps) // 25), **line_style(own.look))
-        if np.isfinite(bound):
-            axes.plot((0, last), (bound, bound), **line_style(_BOUND))
+        for (_, look), level in levels.items():
+            axes.plot((0, last), (level, level), **line_style(look))
 
 
 def _layout(job: Job, first: Results, path: Path) -> None:
