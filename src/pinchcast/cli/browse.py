@@ -100,10 +100,10 @@ def print_run(store: Store, run: StoredRun, target_rate: float | None = None, jo
     if run.record.params["realizations"] != "1":
         return
     print("\n" + plan.of(run))
-    if "coverage.png" in run.record.checksums:  # NOMA and the uplink have none
-        on_server = store.location.is_server
-        where = "an artifact of the run" if on_server else store.artifact(run.record, "coverage.png")
-        print(f"Floor map: {where}")
+    for title, name in (("Floor map", "coverage.png"), ("SNR across the band", "band.png")):
+        if name in run.record.checksums:  # NOMA and the uplink have neither
+            where = "an artifact of the run" if store.location.is_server else store.artifact(run.record, name)
+            print(f"{title}: {where}")
 
 
 def _difference(run: StoredRun, first: StoredRun) -> str:

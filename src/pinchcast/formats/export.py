@@ -148,8 +148,9 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
                 "position": batch.positions,
                 "beamformer_re": batch.beamformer.real,
                 "beamformer_im": batch.beamformer.imag,
-                **({"group": batch.groups} if batch.beamformer.ndim == 3 else {}),
             }
+            if batch.beamformer.ndim == 3 and not config.get("bandwidth_mhz"):
+                arrays["group"] = batch.groups
             if batch.eavesdroppers is not None:
                 x, y = np.moveaxis(batch.eavesdroppers, -1, 0)
                 arrays |= {"eavesdropper_x": x, "eavesdropper_y": y, "leak_rate": batch.leak_rates}

@@ -8,9 +8,11 @@ from pinchcast.model.results import Results
 from pinchcast.model.system import System
 from pinchcast.numerals import number
 from pinchcast.report.text.tables import aligned
+from pinchcast.simulation.bandwidth import LIMIT_METRIC, best_array, widest_mhz
 from pinchcast.tracking.stored import StoredRun
 
 _FRAGILE_MM = 10
+_TIE, _BAND_TIE = 2e-4, 2e-3  # rates this close are equal, as far as the solvers for w can tell
 
 
 def of(run: StoredRun) -> str:
@@ -18,7 +20,10 @@ def of(run: StoredRun) -> str:
     config = run.config()
     shift = config["Dx"] / 2 if config.get("origin") == "centre" else 0.0
     note = f"The users file has x = 0 at the centre: subtract {shift:g} m from every x here.\n"
-    text = plan(run.system(), next(run.batches()), robust=bool(config.get("robust")))
+    system, results = run.system(), next(run.batches())
+    text = plan(system, results, robust=bool(config.get("robust")))
+    if (limit := run.record.metrics.get(LIMIT_METRIC)) is not None:
+        text += "\n" + _bandwidth(system, results, limit, config["algo"]["name"])
     return note + text if shift else text
 
 
@@ -28,7 +33,7 @@ def plan(system: System, results: Results, robust: bool = False) -> str:
     lines += [*_eavesdroppers(results), *_decoding(system, results), *_verdict(results)]
     if np.isnan(results.value[0]):
         lines.insert(0, "No feasible design was found. This is the last one tried: do not build it.\n")
-    return "\n".join(lines + _margins(results, robust and results.has_errors))
+    return "\n".join(lines + _margins(system, results, robust and results.has_errors))
 
 
 def _antennas(system: System, results: Results) -> list[str]:
@@ -36,13 +41,19 @@ def _antennas(system: System, results: Results) -> list[str]:
     uplink, power = system.link == "uplink", np.sum(np.abs(results.beamformer[0]) ** 2)
     role = "each user's unit receive filter" if uplink else "the beamformer"
     lines = [f"Antenna positions in metres from {start}, and {role} w:"]
-    for m, (y, weights) in enumerate(zip(system.waveguide_y, results.beamformer[0], strict=True)):
+    if system.has_band:
+        lines = [
+            f"Each of the {system.subcarrier_count} subcarriers has its own w: export=plan.json writes them.",
+            f"Antenna positions in metres from {start}:",
+        ]
+    for m, y in enumerate(system.waveguide_y):
         name = f"  waveguide {m + 1} at y = {y:+.3f} m"
         if system.in_a_row:
             name += f", fed at x = {system.feeds[m]:.3f} m"
-        shown = [_weight(w, None if uplink else power) for w in np.atleast_1d(weights)]
+        weights = () if system.has_band else np.atleast_1d(results.beamformer[0, m])
+        shown = [_weight(w, None if uplink else power) for w in weights]
         if system.G == 1:
-            lines.append(f"{name}: {shown[0]}")
+            lines.append(" ".join([f"{name}:", *shown]))
         else:
             lines += [f"{name}:", *(f"    {_message(system, g)}: {text}" for g, text in enumerate(shown))]
         for first in range(0, system.N, 8):
@@ -82,10 +93,12 @@ def _users(system: System, results: Results) -> str:
     rates, several = results.user_rates[0], system.G > 1
     worst, grouped = int(rates.argmin()), several and system.link == "downlink"
     group = ["group"] if grouped else []
-    rows = [["user", *group, "x (m)", "y (m)", f"{'SINR' if several else 'SNR'} (dB)", "rate", ""]]
+    tie = _BAND_TIE if system.has_band else _TIE
+    ratio = "SINR" if several else "effective SNR" if system.has_band else "SNR"
+    rows = [["user", *group, "x (m)", "y (m)", f"{ratio} (dB)", "rate", ""]]
     least = "bottleneck" if results.objective.column == "rate" else "least"
     for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
-        mark = least if k == worst else "tied" if rate <= rates[worst] * 1.0002 else ""
+        mark = least if k == worst else "tied" if rate <= rates[worst] * (1 + tie) else ""
         level = f"{10 * np.log10(np.expm1(rate * np.log(2))):.2f}" if rate > 0 else "no signal"
         group = [str(results.groups[0, k])] if grouped else []
         rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", level, number(rate), mark])
@@ -111,7 +124,7 @@ def _verdict(results: Results) -> list[str]:
     return lines
 
 
-def _margins(results: Results, robust: bool) -> list[str]:
+def _margins(system: System, results: Results, robust: bool) -> list[str]:
     """Only plain max-min has them, and not in a run of store format 1."""
     if results.user_margin_mm is None:
         return []
@@ -123,11 +136,34 @@ def _margins(results: Results, robust: bool) -> list[str]:
         f"and the antennas may be off by {_length(position)} (standard deviation)."
     ]
     if min(user, position) < _FRAGILE_MM and not robust:
+        aim = "to see their cost" if system.has_band else "and design for them with algo=anneal robust=true"
         lines.append(
-            "That is under a centimetre. Give your errors as user_error_mm= and position_error_mm=, "
-            "and design for them with algo=anneal robust=true."
+            f"That is under a centimetre. Give your errors as user_error_mm= and position_error_mm=, {aim}."
         )
     return lines
+
+
+def _bandwidth(system: System, results: Results, limit: float, algo: str) -> str:
+    """How wide a band the positions serve. ``limit`` is in MHz."""
+    array, widest = best_array(results), limit >= widest_mhz(system)
+    keep = (
+        f"lead the best fixed array ({array})"
+        if array
+        else f"stay within {LOSS:g} {RATE_UNIT} of their rate at the carrier"
+    )
+    start = "With the best w on each subcarrier, these positions"
+    if widest:
+        return f"{start} {keep} up to {limit:g} MHz, the widest band that the model allows."
+    if limit:
+        line = f"{start} {keep} up to a bandwidth of about {float(f'{limit:.2g}'):g} MHz."
+    else:
+        line = f"These positions do not {keep}, even at the carrier alone."
+    if not system.has_band:
+        return f"{line}\nGive your band as bandwidth_mhz=, and place the antennas for it with algo=anneal."
+    if limit < system.bandwidth_mhz:
+        mend = "algo.continuous=true, or a narrower band" if algo == "anneal" else "algo=anneal"
+        line += f" That falls short of your {system.bandwidth_mhz:g} MHz: try {mend}."
+    return line
 
 
 def _length(mm: float) -> str:

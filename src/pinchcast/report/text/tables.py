@@ -10,6 +10,7 @@ from pinchcast.report.charts.readings import baselines_in, has_infeasible, leadi
 from pinchcast.settings import flatten, values_of
 from pinchcast.simulation.outage import is_secret, name_for
 from pinchcast.tracking.store import Record
+from pinchcast.tracking.store.record import FOR_CARRIER
 
 Metrics = Mapping[str, float]
 UNDER_ERROR = "*: under the error in the positions; a value is the mean over the error's draws."
@@ -107,6 +108,17 @@ def outage_note(every: Sequence[Metrics], objective: Objective) -> str:
     return note
 
 
+def carrier_note(records: Sequence[Record | None]) -> list[str]:
+    """A sentence on the algorithms that did not see their runs' band, if there are any."""
+    names = dict.fromkeys(r.params["algo.name"] for r in records if r and FOR_CARRIER in r.tags)
+    if not names:
+        return []
+    return [
+        f"{' and '.join(names)} placed the antennas for the carrier, and then got the best w on each "
+        "subcarrier. algo=anneal places them for the band."
+    ]
+
+
 def star(every: Sequence[Metrics]) -> str:
     """The mark of the columns that are under an error, if any of these runs has one."""
     return "*" if any(leading(metrics) == "misplaced" for metrics in every) else ""
@@ -193,6 +205,7 @@ def _comparison(
     saving = "; positive if PASS is lower" if objective.lower_is_better else ""
     gain = f"gain{mark}: over the best baseline, paired{saving}. " if names else ""
     lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
+    lines += carrier_note(records)
     if has_infeasible(*every):
         rows = [_all_shares(r.metrics, names) if r else {} for r in records]
         lines += ["", table(rows, [key for row in rows for key in row]), "", INFEASIBLE]
@@ -286,7 +299,7 @@ def details(record: Record) -> str:
         f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
         f"{m['not_converged_share']:.1%} not converged; {record.fallbacks} solver fallbacks."
     )
-    return "\n".join(lines)
+    return "\n".join(lines + carrier_note([record]))
 
 
 def _errors(params: Mapping[str, str]) -> str:
