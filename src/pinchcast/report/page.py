@@ -48,7 +48,8 @@ class Section:
     @property
     def findings(self) -> list[str]:
         """Numbers that are read off the curves."""
-        return [markup.plain(finding) for finding in break_even(self.axis)]
+        note = tables.carrier_note([point.run.record for point in self.points])
+        return [markup.plain(finding) for finding in break_even(self.axis)] + note
 
     @property
     def table(self) -> list[list[str]]:
