@@ -17,6 +17,7 @@ from pinchcast.studies.curves import Measured, curves, grouped
 Outcome = Literal["holds", "fails", "inconclusive"]
 CLOSE = 0.1  # bit/s/Hz: what "closely matches" is taken to mean
 ERRORS = {"position_error_mm": "a placement error", "user_error_mm": "a user error"}
+_BREAK_EVEN = {key: (kind, "mm") for key, kind in ERRORS.items()} | {"bandwidth_mhz": ("a bandwidth", "MHz")}
 
 
 @dataclass(frozen=True)
@@ -113,17 +114,19 @@ class Axis:
 
 
 def break_even(axis: Axis) -> list[str]:
-    """The errors at which PASS's mean value crosses each baseline's, both under that error."""
-    if axis.key not in ERRORS:
+    """The errors or bandwidths at which PASS's mean value crosses each baseline's, both under any error."""
+    if axis.key not in _BREAK_EVEN:
         return []
     findings = []
     for curve in curves(axis.points):
         name = curve[0].label or describe({"algo": curve[0].job.algorithm.name} | curve[0].curve)
+        if curve[0].label and "scenario" in curve[0].curve:  # each panel may have a curve of that label
+            name += f", M={curve[0].job.system.M}"
         for baseline in curve[0].job.baseline_names:
             gains = {p.x: _gains_under_error(p, baseline) for p in curve if baseline in p.job.baseline_names}
             lead = {x: float(np.nanmean(each)) for x, each in gains.items() if not np.isnan(each).all()}
             if lead:
-                story = crossings(list(lead), list(lead.values()), baseline, ERRORS[axis.key])
+                story = crossings(list(lead), list(lead.values()), baseline, *_BREAK_EVEN[axis.key])
                 if any(np.isnan(each).any() for each in gains.values()):
                     story += ", where both are feasible"
                 findings.append(f"PASS ({name}) {story}.")
@@ -136,13 +139,13 @@ def _gains_under_error(point: Measured, baseline: str) -> np.ndarray:
     return samples["misplaced_mean"] - samples[f"{baseline}_misplaced_mean"]
 
 
-def crossings(errors: Sequence[float], lead: Sequence[float], baseline: str, kind: str) -> str:
+def crossings(places: Sequence[float], lead: Sequence[float], baseline: str, kind: str, unit: str) -> str:
     """In words, where a lead changes its sign, interpolated linearly."""
     events = [
         f"{'falls to' if a > 0 else 'rises above'} {baseline} at {kind} of about "
-        f"{x + (y - x) * a / (a - b):.3g} mm"
-        for (x, a), (y, b) in itertools.pairwise(zip(errors, lead, strict=True))
+        f"{x + (y - x) * a / (a - b):.3g} {unit}"
+        for (x, a), (y, b) in itertools.pairwise(zip(places, lead, strict=True))
         if (a > 0) != (b > 0)
     ]
-    span = f"from {errors[0]:g} to {errors[-1]:g} mm" if errors[1:] else f"at {errors[0]:g} mm"
+    span = f"from {places[0]:g} to {places[-1]:g} {unit}" if places[1:] else f"at {places[0]:g} {unit}"
     return ", and ".join(events) or f"is {'above' if lead[0] > 0 else 'not above'} {baseline} {span}"
