@@ -7,7 +7,7 @@ import numpy as np
 from pinchcast.config.job import Job
 from pinchcast.model.chain import reception_of, values_of
 from pinchcast.model.channel import Pinched, channel_of
-from pinchcast.model.designs import Designs, Variables
+from pinchcast.model.designs import Variables
 from pinchcast.model.margins import LOSS, first_below
 from pinchcast.model.results import Results
 from pinchcast.model.system import WIDEST_BAND, System
@@ -27,11 +27,6 @@ def applies(job: Job) -> bool:
     one_message = (job.system.G, job.system.access, job.system.link) == (1, "sdma", "downlink")
     has_delays = "band" not in job.channel.traits.lacks
     return job.sampling.realizations == 1 and job.max_min and one_message and has_delays
-
-
-def placed_for_carrier(job: Job) -> bool:
-    """Whether a job has a band that its algorithm does not see."""
-    return job.system.has_band and "band" in job.algorithm.traits.lacks
 
 
 def widest_mhz(system: System) -> float:
@@ -58,18 +53,16 @@ def metrics(job: Job, results: Results) -> dict[str, float]:
         band = _over(system, mhz)
         return values_of(band, layout, _retuned(job, band, results))[0]
 
-    at_carrier = rate(0)
-    floor = at_carrier - LOSS
     if name := best_array(results):
         array = results.baselines[name]
         if job.sampling.robust:  # its w has given up some rate for the errors, and that of PASS will not
             plugin = job.baselines[job.baseline_names.index(name)]
             array = Scorer.of(job).baseline(plugin, dataclasses.replace(layout, errors=Errors()))
         floor = array.rate[0]
-    elif floor <= 0:  # no band can cost that much
+    elif (floor := rate(0) - LOSS) <= 0:  # no band can cost that much
         return {}
     known = system.bandwidth_mhz if results.rate[0] > floor else 0.0  # the lead holds there
-    if not known and at_carrier <= floor:
+    if not known and rate(0) <= floor:
         return {LIMIT_METRIC: 0.0}
     start = min(max(_STEP_GROWTH * known, _NARROWEST * _telling_mhz(system)), widest := widest_mhz(system))
     limit = first_below(lambda mhz: rate(mhz) - floor, known, start, widest, _STEP_GROWTH, _BISECTIONS)
@@ -88,9 +81,8 @@ def snr_across(job: Job, results: Results) -> tuple[System, np.ndarray]:
 
 def _telling_mhz(system: System) -> float:
     """A round bandwidth that shows this room's fades. In the default room it is 100 MHz."""
-    widest = _over(system, widest_mhz(system))
-    mhz = widest.bandwidth_mhz * _TELLING_SUBCARRIERS / widest.subcarriers_needed
-    return min(float(f"{mhz:.1g}"), widest.bandwidth_mhz)
+    mhz = widest_mhz(system) * _TELLING_SUBCARRIERS / _over(system, widest_mhz(system)).subcarriers_needed
+    return min(float(f"{mhz:.1g}"), widest_mhz(system))
 
 
 def _over(system: System, mhz: float) -> System:
@@ -100,7 +92,7 @@ def _over(system: System, mhz: float) -> System:
     return dataclasses.replace(band, subcarriers=max(_FEWEST_SUBCARRIERS, count))
 
 
-def _retuned(job: Job, band: System, results: Results) -> Designs:
+def _retuned(job: Job, band: System, results: Results) -> Variables:
     """The positions with the best w on each subcarrier, for the channel that the job's designs see."""
     from pinchcast.solvers.shared.beamforming import tuned
 

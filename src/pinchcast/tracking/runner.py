@@ -207,9 +207,10 @@ class Runner(contextlib.ExitStack):
             "numerical_code": job.code,
             "pinchcast.layouts": identity.layouts_key(job),
             **objective_tags(job.goal),
-            **({FOR_CARRIER: "true"} if bandwidth.placed_for_carrier(job) else {}),
             **{f"env.{key}": value for key, value in provenance.environment().items()},
         }
+        if job.system.has_band and "band" in job.algorithm.traits.lacks:
+            tags[FOR_CARRIER] = "true"
         name = run_name(job, request.config.get("users"))
         with self.store.running(experiment, name, flatten(request.config), tags) as run_id:
             monte_carlo.finish(label)
