@@ -100,7 +100,7 @@ def print_run(store: Store, run: StoredRun, target_rate: float | None = None, jo
     if run.record.params["realizations"] != "1":
         return
     print("\n" + plan.of(run))
-    for title, name in (("Floor map", "coverage.png"), ("SNR across the band", "band.png")):
+    for title, name in (("SNR across the band", "band.png"), ("Floor map", "coverage.png")):
         if name in run.record.checksums:  # NOMA and the uplink have neither
             where = "an artifact of the run" if store.location.is_server else store.artifact(run.record, name)
             print(f"{title}: {where}")

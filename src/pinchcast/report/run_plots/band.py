@@ -24,11 +24,10 @@ def draw_band(job: Job, results: Results, path: Path) -> None:
         title += "\nThe run has no band: this one is an example, with the best w on each subcarrier"
     with house_style():
         figure = new_figure(7.2, 3.4, 150)
-        axes = figure.add_axes((0.08, 0.14, 0.7, 0.73))
+        axes = figure.add_axes((0.08, 0.14, 0.79, 0.73))
         axes.plot(band.subcarrier_offsets_mhz, np.delete(level, named, axis=1), color="0.8", linewidth=0.5)
         for k in named:
-            label = f"User {k + 1}: {rates[k]:.3g} bit/s/Hz"
-            axes.plot(band.subcarrier_offsets_mhz, level[:, k], marker=".", markersize=2, label=label)
+            axes.plot(band.subcarrier_offsets_mhz, level[:, k], ".-", markersize=2, label=f"User {k + 1}")
         axes.set(title=title, xlabel=f"Offset from {band.fc_ghz:g} GHz (MHz)", ylabel="SNR (dB)")
         axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
         save_png(figure, path)

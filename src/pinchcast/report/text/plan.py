@@ -42,10 +42,8 @@ def _antennas(system: System, results: Results) -> list[str]:
     role = "each user's unit receive filter" if uplink else "the beamformer"
     lines = [f"Antenna positions in metres from {start}, and {role} w:"]
     if system.has_band:
-        lines = [
-            f"Each of the {system.subcarrier_count} subcarriers has its own w: export=plan.json writes them.",
-            f"Antenna positions in metres from {start}:",
-        ]
+        own = f"Each of the {system.subcarrier_count} subcarriers has its own w: export=plan.json has them."
+        lines = [own, f"Antenna positions in metres from {start}:"]
     for m, y in enumerate(system.waveguide_y):
         name = f"  waveguide {m + 1} at y = {y:+.3f} m"
         if system.in_a_row:
@@ -145,18 +143,17 @@ def _margins(system: System, results: Results, robust: bool) -> list[str]:
 
 def _bandwidth(system: System, results: Results, limit: float, algo: str) -> str:
     """How wide a band the positions serve. ``limit`` is in MHz."""
-    array, widest = best_array(results), limit >= widest_mhz(system)
+    array = best_array(results)
     keep = (
         f"lead the best fixed array ({array})"
         if array
         else f"stay within {LOSS:g} {RATE_UNIT} of their rate at the carrier"
     )
     start = "With the best w on each subcarrier, these positions"
-    if widest:
+    if limit >= widest_mhz(system):
         return f"{start} {keep} up to {limit:g} MHz, the widest band that the model allows."
-    if limit:
-        line = f"{start} {keep} up to a bandwidth of about {float(f'{limit:.2g}'):g} MHz."
-    else:
+    line = f"{start} {keep} up to a bandwidth of about {float(f'{limit:.2g}'):g} MHz."
+    if not limit:
         line = f"These positions do not {keep}, even at the carrier alone."
     if not system.has_band:
         return f"{line}\nGive your band as bandwidth_mhz=, and place the antennas for it with algo=anneal."

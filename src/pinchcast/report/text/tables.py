@@ -111,12 +111,8 @@ def outage_note(every: Sequence[Metrics], objective: Objective) -> str:
 def carrier_note(records: Sequence[Record | None]) -> list[str]:
     """A sentence on the algorithms that did not see their runs' band, if there are any."""
     names = dict.fromkeys(r.params["algo.name"] for r in records if r and FOR_CARRIER in r.tags)
-    if not names:
-        return []
-    return [
-        f"{' and '.join(names)} placed the antennas for the carrier, and then got the best w on each "
-        "subcarrier. algo=anneal places them for the band."
-    ]
+    note = "placed the antennas for the carrier, and then got the best w on each subcarrier."
+    return [f"{' and '.join(names)} {note} algo=anneal places them for the band."] if names else []
 
 
 def star(every: Sequence[Metrics]) -> str:
