@@ -2,12 +2,15 @@
 
 import contextlib
 import io
+import struct
 import threading
+import zlib
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import matplotlib
+import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
 from PIL import Image
@@ -27,6 +30,8 @@ _SETTINGS: dict[Any, Any] = {
     "legend.borderaxespad": 0.3,
 }  # fmt: skip
 _EMBEDDED: dict[Any, Any] = {"pdf.fonttype": 42, "ps.fonttype": 42}  # IEEE refuses Type 3 fonts
+_PNG_SIGNATURE, _PNG_BITS, _PNG_RGB = b"\x89PNG\r\n\x1a\n", 8, 2
+_METRES_PER_INCH = 0.0254
 _LOCK = threading.RLock()  # matplotlib's settings are global
 
 
@@ -79,7 +84,21 @@ def save_png(figure: Any, path: Path) -> None:
 
 
 def write_png(figure: Any, path: Path) -> None:
-    """Write what is on the figure's canvas, with the cheapest compression."""
+    """Write what is on the figure's canvas.
+
+    Pillow would try several filters on every row. That takes three times as long, to save a tenth.
+    """
     pixels = figure.canvas.buffer_rgba()
-    image = Image.frombuffer("RGBA", pixels.shape[1::-1], pixels).convert("RGB")
-    image.save(path, format="png", compress_level=1, dpi=(figure.dpi, figure.dpi))
+    (height, width, _), per_metre = pixels.shape, round(figure.dpi / _METRES_PER_INCH)
+    colours = Image.frombuffer("RGBA", (width, height), pixels).tobytes("raw", "RGB")
+    rows = np.pad(np.frombuffer(colours, np.uint8).reshape(height, -1), ((0, 0), (1, 0)))  # 0: no filter
+    chunks = {
+        b"IHDR": struct.pack(">IIBB3x", width, height, _PNG_BITS, _PNG_RGB),
+        b"pHYs": struct.pack(">II?", per_metre, per_metre, True),
+        b"IDAT": zlib.compress(rows.data, level=1),
+        b"IEND": b"",
+    }
+    with path.open("wb") as file:
+        file.write(_PNG_SIGNATURE)
+        for name, data in chunks.items():
+            file.write(len(data).to_bytes(4) + name + data + zlib.crc32(name + data).to_bytes(4))
