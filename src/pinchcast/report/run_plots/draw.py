@@ -129,10 +129,12 @@ def _drawing(sheet: _Sheet, x_limits: Limits, y_limits: Limits, path: Path) -> I
     axes: Any = _axes(sheet)
     axes.set_xlim(x_limits)
     axes.set_ylim(y_limits)
-    axes.figure.canvas.restore_region(_background(axes, x_limits, y_limits))
+    x, y = (axes.xaxis, x_limits), (axes.yaxis, y_limits)
+    steadier_first = (x, y) if sheet.whole_x else (y, x)
+    axes.figure.canvas.restore_region(_background(axes, *steadier_first))
     try:
         yield axes
-        for artist in (*axes.patches, *axes.lines, *axes.texts):
+        for artist in (*axes.spines.values(), *axes.patches, *axes.lines, *axes.texts):
             axes.draw_artist(artist)
         write_png(axes.figure, path)
     finally:
@@ -140,11 +142,19 @@ def _drawing(sheet: _Sheet, x_limits: Limits, y_limits: Limits, path: Path) -> I
             artist.remove()
 
 
-@functools.lru_cache(maxsize=48)
-def _background(axes: Any, *limits: Limits) -> Any:
-    """The pixels of the empty axes, which have these limits."""
-    axes.figure.canvas.draw()
-    return axes.figure.canvas.copy_from_bbox(axes.figure.bbox)
+@functools.lru_cache(maxsize=64)
+def _background(axes: Any, *layers: tuple[Any, Limits]) -> Any:
+    """The pixels of the legend, and of each given axis with its limits. Every layer below is kept too."""
+    canvas = axes.figure.canvas
+    if layers:
+        *below, (axis, _) = layers
+        canvas.restore_region(_background(axes, *below))
+        axes.draw_artist(axis)
+    else:
+        axes.set_visible(False)
+        canvas.draw()
+        axes.set_visible(True)
+    return canvas.copy_from_bbox(axes.figure.bbox)
 
 
 @functools.lru_cache(maxsize=12)
@@ -159,12 +169,11 @@ def _axes(sheet: _Sheet) -> Axes:
         top, bottom = 0.27, bottom + 0.2
     size = (width - _LEFT - _RIGHT) / width, (height - top - bottom) / height
     axes = figure.add_axes((_LEFT / width, bottom / height, *size), autoscale_on=False)
-    # Fixed places spare matplotlib from measuring every tick label again.
-    axes.set_title("", y=1)
     for axis, label in ((axes.xaxis, sheet.x_label), (axes.yaxis, sheet.y_label)):
         axis.set_major_formatter(Numbers())
         text = markup.for_matplotlib(label)
         axis.set_label_text(text, fontfamily=fonts.families(text))
+    # Fixed places spare matplotlib from measuring every tick label again.
     axes.xaxis.set_label_coords(0.5, -0.26 / (height * size[1]))
     axes.yaxis.set_label_coords(-0.47 / (width * size[0]), 0.5)
     if sheet.whole_x:
