@@ -176,7 +176,8 @@ class Store:
         if "reused_from" not in tags:  # a copy's name may be the user's
             tags[WRITTEN + NAME] = identity.digest(name)
         with self.location.guarded():
-            if self.client.get_experiment(experiment_id).tags.get(FORMAT_TAG, "") in map(str, range(FORMAT)):
+            formats = {each.id: each.tags.get(FORMAT_TAG) for each in self._catalogue.experiments()}
+            if formats.get(experiment_id) in map(str, range(FORMAT)):
                 self.client.set_experiment_tag(experiment_id, FORMAT_TAG, str(FORMAT))
             run_id = self.client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
         try:
@@ -214,8 +215,8 @@ class Store:
             files = sorted(path for path in folder.rglob("*") if path.is_file())
             sums = json.dumps({path.relative_to(folder).as_posix(): _checksum(path) for path in files})
             tagged = [RunTag(key, value) for key, value in {**tags, "pinchcast.checksums": sums}.items()]
+            self.client.log_artifacts(run_id, str(folder))  # first, since it reads all of the run's metrics
             self.client.log_batch(run_id, metrics=logged, tags=tagged)
-            self.client.log_artifacts(run_id, str(folder))
 
     def get(self, run_id: str) -> Record:
         """A run as it is now."""
