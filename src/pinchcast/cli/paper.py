@@ -1,5 +1,7 @@
 """``paper [NAME...]``: studies, their figures, and the report."""
 
+import contextlib
+
 from pinchcast import api, bundled
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import identity
@@ -32,15 +34,19 @@ def run(arguments: Arguments) -> int:
 
     sections = {each.name: page.Section(each, [], []) for each in studies}
     with api.opened(tasks) as batch:
+        # A trial run with overrides must not replace the real report.
+        suffix = f"-{identity.digest(sorted(changes))[:6]}" if changes else ""
+        name = "+".join(sections)[:100] if arguments.words else "paper"
+        folder = batch.store.location.folder / "reports" / f"{name}{suffix}"
+        last = {each.name: point for each, point in planned}
         for (each, point), task in zip(planned, tasks, strict=True):
             if found := batch.run(task):
                 sections[each.name].points.append(Measured(**vars(point), run=found))
             else:
                 sections[each.name].failures.append((point, str(batch.failures[-1])))
-        # A trial run with overrides must not replace the real report.
-        suffix = f"-{identity.digest(sorted(changes))[:6]}" if changes else ""
-        name = "+".join(sections)[:100] if arguments.words else "paper"
-        folder = batch.store.location.folder / "reports" / f"{name}{suffix}"
+            if point is last[each.name] and task is not tasks[-1]:  # draw while later studies are computed
+                with contextlib.suppress(Exception):  # it fails again below, once their results are stored
+                    page.draw(batch.store, sections[each.name], folder.parent, suffix)
         claims = page.publish(batch.store, list(sections.values()), changes, folder, suffix)
         for section in sections.values():
             if arguments.pin and not section.failures:

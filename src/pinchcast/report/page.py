@@ -118,6 +118,15 @@ def stem_of(reports: Path, study: str, suffix: str) -> Path:
     return reports / f"{study}{suffix}" / study
 
 
+def draw(store: Store, section: Section, reports: Path, suffix: str) -> Path:
+    """Write a study's files, unless they are up to date. Returns their path without an ending."""
+    study, failed = section.study, [point.settings for point, _ in section.failures]
+    choices = study.plot, study.x, study.y, Options.of(study), failed
+    attach = functools.partial(_attach, store, section.points[-1])
+    keep(store, stem := stem_of(reports, study.name, suffix), section.points, choices, section.figure, attach)
+    return stem
+
+
 def publish(
     store: Store, sections: Sequence[Section], overrides: Sequence[str], folder: Path, suffix: str
 ) -> list[claims.Judged]:
@@ -127,15 +136,11 @@ def publish(
     """
     drawn, draft = [section for section in sections if section.points], store.scratch()
     for section in drawn:
-        study, failed = section.study, [point.settings for point, _ in section.failures]
-        choices = study.plot, study.x, study.y, Options.of(study), failed
-        attach = functools.partial(_attach, store, section.points[-1])
-        stem = stem_of(folder.parent, study.name, suffix)
-        keep(store, stem, section.points, choices, section.figure, attach)
+        stem = draw(store, section, folder.parent, suffix)
         if stem.parent != folder:
             with store.location.guarded():
                 for ending in ENDINGS:
-                    shutil.copyfile(f"{stem}{ending}", draft / f"{study.name}{ending}")
+                    shutil.copyfile(f"{stem}{ending}", draft / f"{stem.name}{ending}")
     judged = claims.judge({each.study.name: each.axis for each in sections if each.study.is_bundled})
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["plain"] = markup.plain
