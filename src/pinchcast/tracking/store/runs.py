@@ -176,8 +176,8 @@ class Store:
         if "reused_from" not in tags:  # a copy's name may be the user's
             tags[WRITTEN + NAME] = identity.digest(name)
         with self.location.guarded():
-            formats = {each.id: each.tags.get(FORMAT_TAG) for each in self._catalogue.experiments()}
-            if formats.get(experiment_id) in map(str, range(FORMAT)):
+            formats = {each.id: each.tags.get(FORMAT_TAG, "") for each in self._catalogue.experiments()}
+            if formats.get(experiment_id, "") in map(str, range(FORMAT)):
                 self.client.set_experiment_tag(experiment_id, FORMAT_TAG, str(FORMAT))
             run_id = self.client.create_run(experiment_id, tags=tags, run_name=name).info.run_id
         try:
