@@ -23,7 +23,8 @@ ALGOS = {
 }
 BASELINES = ["conventional", "analog", "massive", "hybrid", "distributed", "uniform", "tdma"]
 WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
-JOBS, PARTS = 480, 6
+JOBS, FIRST_WITH_A_BAND, PARTS = 660, 480, 6
+BAND = "`bandwidth_mhz`, for `min_rate` with G = 1 and `sdma` on the downlink, without `rician` or `robust`"
 # Whether each row of the manual's table "What works together" is about a job.
 ROWS = {
     "Any channel, with `csi=perfect`": lambda job: job["channel"] != "los" and job["csi"] == "perfect",
@@ -42,6 +43,7 @@ ROWS = {
     (LEAKS := "`eavesdroppers`, with G = 1 on the downlink only"): lambda job: job["eavesdroppers"],
     "`access=noma`": lambda job: job["access"] == "noma",
     (UPLINK := "`link=uplink`, with `combining=multiplex` only"): lambda job: job["link"] == "uplink",
+    BAND: lambda job: job["bandwidth_mhz"],
 }
 # Whether a job meets the condition in a row's title.
 CONDITIONS = {
@@ -54,6 +56,11 @@ CONDITIONS = {
     SECRECY: lambda job: job["eavesdroppers"],
     LEAKS: lambda job: job["G"] == 1 and job["link"] == "downlink",
     UPLINK: lambda job: job["combining"] == "multiplex",
+    BAND: lambda job: (
+        (job["objective"], job["G"], job["access"], job["link"]) == ("min_rate", 1, "sdma", "downlink")
+        and job["channel"] != "rician"
+        and not job["robust"]
+    ),
 }
 # Whether each text in a cell of that table allows a job.
 CELLS = {
@@ -74,7 +81,7 @@ def own_objective(outcome):
 def read_table():
     """The cells of the manual's table, by row and then by algorithm or "Baselines"."""
     section = (ROOT / "docs" / "config.md").read_text("utf-8").split("## What works together")[1]
-    lines = [line for line in section.split("\n## ")[0].splitlines() if line.startswith("|")]
+    lines = next(block for block in section.split("\n\n") if block.startswith("|")).splitlines()
     header, _, *rows = ([cell.strip() for cell in line.split("|")[1:-1]] for line in lines)
     columns = [re.findall(r"\w+", heading) for heading in header[1:]]
     return {
@@ -128,6 +135,7 @@ def draw_job(seed):
         "radiation": often("equal", "proportional"),
         "eavesdroppers": one_of(0, 1, 2, 1, 2) if objective == "secrecy" else one_message * often(0, 2),
         "access": one_of("sdma", "noma"), "link": link,
+        "bandwidth_mhz": 20 * (seed >= FIRST_WITH_A_BAND),
     }  # fmt: skip
     keys = {
         "channel": often("los", "blockage", "obstacles", "rician"), "csi": often("perfect", "los"),
@@ -139,6 +147,9 @@ def draw_job(seed):
         }.get(objective, {}),
         "robust": rng.random() < (0.5 if algo.startswith("anneal") and objective == "min_rate" else 0.12),
     }  # fmt: skip
+    if system["bandwidth_mhz"] and rng.random() < 0.5:  # or else few jobs with a band would run
+        system |= {"G": 1, "access": "sdma", "link": "downlink"}
+        keys |= {"objective": "min_rate", "objective_options": {}}
     if algo == "fixed":
         x = (np.arange(M * N).reshape(M, N) + 0.3) * system["Dx"] / (M * N)  # row m lies on segment m too
         keys["positions"] = x.tolist()
@@ -323,6 +334,10 @@ def test_a_job_is_refused_or_scored_rightly(part):
 
 def check_job(sizes, algo, keys):
     s, found = simulate(sizes, algo, keys)
+    if s.has_band:  # test_band.py has the plain formula for a band
+        assert np.isfinite(found.baselines[keys["baseline"]].value).all()
+        assert (found.value <= found.bound + 1e-9).all()
+        return
     baseline, y, objective = found.baselines[keys["baseline"]], sizes["waveguide_y"], keys["objective"]
     for r, (users, x, w) in enumerate(zip(found.users, found.positions, found.beamformer, strict=True)):
         receivers = np.vstack([users, found.eavesdroppers[r]]) if s.eavesdroppers else users

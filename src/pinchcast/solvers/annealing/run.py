@@ -32,7 +32,7 @@ def cool(
     between the grid points.
     """
     if plan_for(system, layouts.objective).search is Search.WEIGHTED:
-        return weighted.search_layouts(system, layouts, grid, sweeps.anneal(system, layouts, schedule))
+        return weighted.search_layouts(system, layouts, grid, sweeps.anneal(system, layouts, grid, schedule))
     exponents, temperatures = schedule.steps(system)
     spacing = spacing_off_grid(system)
     lowest, highest = np.array(system.limits(spacing if continuous else 0.0))

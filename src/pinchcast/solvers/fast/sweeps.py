@@ -22,7 +22,7 @@ from pinchcast.kernels.search import moves, table, weighted
 from pinchcast.kernels.search.weighted import EXACT, FIXED, FOLLOWING, Weighted
 from pinchcast.model.objective import LeastPower, MaxMin, WeightedSum
 from pinchcast.model.results import Stop
-from pinchcast.model.system import System
+from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule
 
@@ -42,11 +42,12 @@ _DESCENT, _ONE_SWEEP = (2, 8, 64), (1,)  # the exponents of the sweeps from one 
 _RESTART_ANTENNAS = 6  # random starts are for at most so many
 _DESCENTS, _ORDERS = 16, 100  # random starts in one batch: for each scan, and to try other orders
 _ANNEAL_BATCHES, _COOLINGS_PER_BATCH = 50, 16  # as many as ``ao`` may have, and more at a high effort
+_RESTART_POINTS = 2000  # on a grid with more points, ``anneal`` takes fewer batches, for the same cost
 # With more users than waveguides, the uplink's I + HHᴴ loses its I to rounding above this SNR.
 _HIGHEST_UPLINK_SNR = 1e11
 
 
-def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
+def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> Method:
     """The best of the schedule's coolings. An iteration is one of them."""
     cheaper = schedule.part(min(1, _EXACT_USERS / system.K))
     exact = replace(cheaper, exponents=(1,), temperatures=_EXACT_TEMPERATURES)  # p = 1 allows long steps
@@ -60,9 +61,9 @@ def anneal(system: System, layouts: Layouts, schedule: Schedule) -> Method:
         best_tried, scan = work.best.merit[0], scans[np.argmax(tried)]
         merits = list(np.maximum(full[scan](search, work, scan, start), best_tried))
         if _restarts_help(system):
-            _restart(
-                system, layouts, search, work, start, _ANNEAL_BATCHES + len(merits) // _COOLINGS_PER_BATCH
-            )
+            batches = _ANNEAL_BATCHES + len(merits) // _COOLINGS_PER_BATCH
+            affordable = math.ceil(batches * min(1, _RESTART_POINTS / grid.size))
+            _restart(system, layouts, search, work, start, affordable)
         return merits, Stop.BUDGET
 
     return method
