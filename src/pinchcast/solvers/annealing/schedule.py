@@ -23,7 +23,7 @@ _CROWD_COOLINGS = 32  # times the antennas, at effort 1
 CROWD_TEMPERATURES, SOFT_EXPONENTS = (0.25, 0.05), (1, 2, 4)
 _MAX_MIN = Objective()
 _PLUG_IN_OVERHEAD = 72  # what the calls of a plug-in objective cost for each waveguide, in scans of one user
-_SHARE_BESIDE_MAX_MIN = 0.75  # of the sweeps, for a sum rate: a whole search for max-min is its start
+_SHARE_BESIDE_MAX_MIN = 0.65  # of the sweeps, for a sum rate: a whole search for max-min is its start
 _MAX_FINE_POINTS = 2**17
 _ROUNDING_MARGIN = 1e-5  # m; a plan that is printed to 0.01 mm still keeps the spacing
 
