@@ -23,7 +23,7 @@ ALGOS = {
 }
 BASELINES = ["conventional", "analog", "massive", "hybrid", "distributed", "uniform", "tdma"]
 WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
-JOBS, FIRST_WITH_A_BAND, PARTS = 660, 480, 6
+JOBS, FIRST_WITH_A_BAND, PARTS = 570, 480, 6
 BAND = "`bandwidth_mhz`, for `min_rate` with G = 1 and `sdma` on the downlink, without `rician` or `robust`"
 # Whether each row of the manual's table "What works together" is about a job.
 ROWS = {
