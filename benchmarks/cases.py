@@ -42,11 +42,13 @@ def against_floors(
     """Each scheme's name, mean value and floor, for a title such as ``multi_k4 G=4 objective=sum_rate``."""
     name, *settings = title.split()
     keys: dict[str, Any] = {
-        key: value if key in ("objective", "access") else int(value)
+        key: value if value.isidentifier() else int(value)
         for key, value in (setting.split("=") for setting in settings)
     }
     objective, (system, layouts) = keys.pop("objective", "min_rate"), case(name)
-    system = dataclasses.replace(system, K=system.K - keys.get("eavesdroppers", 0), **keys)
+    system = dataclasses.replace(
+        system, K=system.K - keys.get("eavesdroppers", 0) - keys.get("targets", 0), **keys
+    )
     arrays = [name for name in means if name != "anneal"]
     found = pinchcast.simulate(
         system, "anneal", users=layouts.users[:30], baseline=arrays, objective=objective, n_jobs=n_jobs

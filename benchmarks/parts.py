@@ -5,9 +5,10 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
+from benchmarks.drawn.known import efficiency
 from benchmarks.solvers import MULTI
 from benchmarks.timing import in_turn, report
-from examples import efficiency, haze
+from examples import haze
 from pinchcast import simulate
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
@@ -113,7 +114,7 @@ def _objectives() -> None:
     for system in (MULTI, System(K=4, G=4), System(K=12, G=3)):
         for objective in ("sum_rate", "power"):
             compare(objective, system, objective, 2)
-        compare("a NumPy plug-in", system, efficiency.value, 10)
+        compare("a NumPy plug-in", system, efficiency, 10)
     for system in (System(K=8, eavesdroppers=4), System(M=1, N=8, K=3, eavesdroppers=1)):
         compare("secrecy", system, "secrecy", 2)
     for system in (System(M=1, N=8, G=2), System(M=1, N=8, G=4), System(G=4)):

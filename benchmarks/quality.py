@@ -41,7 +41,9 @@ def floors() -> None:
         lead = estimate(found.misplaced_mean - theirs)
         note = f"{baseline} {theirs.mean():.3f}, lead {lead.mean:+.3f} ± {lead.half:.3f}"
         report(f"robust, {title}", found.misplaced_mean.mean(), "", floor, note=note)
-    for title, means in (GROUP_FLOORS | FLOORS["objectives"] | FLOORS["noma"] | FLOORS["band"]).items():
+    for title, means in (
+        GROUP_FLOORS | FLOORS["objectives"] | FLOORS["noma"] | FLOORS["band"] | FLOORS["powers"]
+    ).items():
         for name, mean, floor in against_floors(title, means):
             report(f"{title} {name}", mean, "", floor)
     for title, means in GROUP_FLOORS.items():

@@ -5,6 +5,7 @@ defaults:
   - algo: mm
   - channel: los
   - objective: min_rate
+  - access: null
   - baseline: all
   - compute: local
 
@@ -36,6 +37,8 @@ access: sdma
 link: downlink
 bandwidth_mhz: 0.0
 subcarriers: null
+targets: 0
+illumination_dbm: null
 
 # Monte Carlo
 realizations: 1000

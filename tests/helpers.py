@@ -6,6 +6,7 @@ from pathlib import Path
 
 import numpy as np
 import psutil
+import yaml
 from hypothesis import strategies as st
 
 from benchmarks.cases import DATA as DATA
@@ -15,6 +16,7 @@ from benchmarks.cases import case as case
 from pinchcast.model.chain import values_of
 from pinchcast.model.system import System
 from pinchcast.model.users import draw_layouts
+from pinchcast.settings import declared
 from pinchcast.tracking.store import Location, Store
 
 ROOT = Path(__file__).parents[1]
@@ -37,6 +39,18 @@ def rooms(draw, M=(1, 3), N=(1, 4), L=(20, 200), count=3):
         noise_dbm=draw(st.lists(st.integers(-100, -80), min_size=K, max_size=K)),
     )  # fmt: skip
     return system, draw_layouts(system, count, draw(st.integers(0, 10**6)))
+
+
+def paper_case(name):
+    """The system, the other keywords of ``solve`` and the rows of a case in ``paper_cases.json``."""
+    found, keys, options = json.loads((DATA / "paper_cases.json").read_text())["cases"][name], {}, {}
+    for key, text in (setting.split("=") for setting in found["keys"].split()):
+        group, _, option = key.rpartition(".")
+        into = keys if key in declared(System) else options
+        (into.setdefault("objective_options", {}) if group == "objective" else into)[option] = yaml.safe_load(
+            text
+        )
+    return System(K=keys.get("G", 1), **keys), options, found["rows"]
 
 
 def exported(path):

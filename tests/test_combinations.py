@@ -7,6 +7,7 @@ import numpy as np
 import pytest
 
 import pinchcast
+from examples import artificial_noise
 from pinchcast.config import plugins
 from pinchcast.model.draws import Stream
 from tests.helpers import ROOT
@@ -22,9 +23,21 @@ ALGOS = {
     "fixed": {},
 }
 BASELINES = ["conventional", "analog", "massive", "hybrid", "distributed", "uniform", "tdma"]
+GENERAL = [
+    *({"access": each} for each in ("rsma", "oma", artificial_noise.rates)),
+    *(
+        {"targets": count, "illumination_dbm": level}
+        for count, level in ((1, None), (1, -95), (2, -90), (0, -90))
+    ),
+]
 WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
-JOBS, FIRST_WITH_A_BAND, PARTS = 570, 480, 6
-BAND = "`bandwidth_mhz`, for `min_rate` with G = 1 and `sdma` on the downlink, without `rician` or `robust`"
+JOBS, FIRST_WITH_A_BAND, FIRST_GENERAL, PARTS = 720, 480, 570, 6
+BAND = (
+    "`bandwidth_mhz`, for `min_rate` with G = 1 and `sdma` on the downlink, "
+    "without `rician`, `robust` or `targets`"
+)
+RULE = "`access=rsma`, `oma` or your own, on the downlink; extra beams need `combining=multiplex`"
+ROBUST = "`robust`, for `min_rate` with `sdma` on the downlink, without `illumination_dbm`"
 # Whether each row of the manual's table "What works together" is about a job.
 ROWS = {
     "Any channel, with `csi=perfect`": lambda job: job["channel"] != "los" and job["csi"] == "perfect",
@@ -33,7 +46,7 @@ ROWS = {
     "Scoring under errors; `retune`": lambda job: (
         job["position_error_mm"] or job["user_error_mm"] or job["retune"]
     ),
-    (ROBUST := "`robust`, for `min_rate` on the downlink without NOMA"): lambda job: job["robust"],
+    ROBUST: lambda job: job["robust"],
     (GROUPS := "G > 1, with `combining=multiplex` only"): lambda job: job["G"] > 1,
     (POWER := "`objective=power`, on the downlink only"): lambda job: job["objective"] == "power",
     "`objective=sum_rate`, or your own": lambda job: job["objective"] in ("sum_rate", own_objective),
@@ -42,6 +55,9 @@ ROWS = {
     ),
     (LEAKS := "`eavesdroppers`, with G = 1 on the downlink only"): lambda job: job["eavesdroppers"],
     "`access=noma`": lambda job: job["access"] == "noma",
+    RULE: lambda job: job["access"] not in ("sdma", "noma"),
+    (TARGETS := "`targets`, on the downlink"): lambda job: job["targets"],
+    (LIT := "`illumination_dbm`, which needs `targets`"): lambda job: job["illumination_dbm"],
     (UPLINK := "`link=uplink`, with `combining=multiplex` only"): lambda job: job["link"] == "uplink",
     BAND: lambda job: job["bandwidth_mhz"],
 }
@@ -49,17 +65,23 @@ ROWS = {
 CONDITIONS = {
     ROBUST: lambda job: (
         (job["objective"], job["link"]) == ("min_rate", "downlink")
-        and (job["access"] == "sdma" or job["G"] == 1)
+        and (job["access"], job["G"] > 1) in (("sdma", True), ("sdma", False), ("noma", False))
+        and not job["illumination_dbm"]
     ),
     GROUPS: lambda job: job["combining"] == "multiplex",
     POWER: lambda job: job["link"] == "downlink",
     SECRECY: lambda job: job["eavesdroppers"],
     LEAKS: lambda job: job["G"] == 1 and job["link"] == "downlink",
+    RULE: lambda job: (
+        job["link"] == "downlink" and (job["access"] == "oma" or job["combining"] == "multiplex")
+    ),
+    TARGETS: lambda job: job["link"] == "downlink",
+    LIT: lambda job: job["targets"],
     UPLINK: lambda job: job["combining"] == "multiplex",
     BAND: lambda job: (
         (job["objective"], job["G"], job["access"], job["link"]) == ("min_rate", 1, "sdma", "downlink")
         and job["channel"] != "rician"
-        and not job["robust"]
+        and not (job["robust"] or job["targets"])
     ),
 }
 # Whether each text in a cell of that table allows a job.
@@ -67,7 +89,10 @@ CELLS = {
     "yes": lambda job: True,
     "no": lambda job: False,
     "M = N = 1": lambda job: job["M"] == job["N"] == 1,
-    "`analog` only with NOMA": lambda job: job["baseline"] != "analog" or job["access"] == "noma",
+    "`analog` not with `sdma`": lambda job: job["baseline"] != "analog" or job["access"] != "sdma",
+    "not `pso`": lambda job: job["algo"] != "pso",
+    "not `tdma`": lambda job: job["baseline"] != "tdma",
+    "not `tdma` with your own": lambda job: job["baseline"] != "tdma" or not callable(job["access"]),
     "not `analog`, `hybrid`": lambda job: job["baseline"] not in ("analog", "hybrid"),
 }
 
@@ -99,7 +124,7 @@ def must_run(algo, job):
     if job["baseline"] == "analog" and job["M"] > 1:  # said below the table
         return False
     rows = [cells for title, cells in TABLE.items() if ROWS[title](job)]
-    return all(CELLS[cells[column]](job) for cells in rows for column in (algo, "Baselines"))
+    return all(CELLS[cells[column]](job | {"algo": algo}) for cells in rows for column in (algo, "Baselines"))
 
 
 def draw_job(seed):
@@ -135,7 +160,7 @@ def draw_job(seed):
         "radiation": often("equal", "proportional"),
         "eavesdroppers": one_of(0, 1, 2, 1, 2) if objective == "secrecy" else one_message * often(0, 2),
         "access": one_of("sdma", "noma"), "link": link,
-        "bandwidth_mhz": 20 * (seed >= FIRST_WITH_A_BAND),
+        "bandwidth_mhz": 20 * (FIRST_WITH_A_BAND <= seed < FIRST_GENERAL), "targets": 0, "illumination_dbm": None,
     }  # fmt: skip
     keys = {
         "channel": often("los", "blockage", "obstacles", "rician"), "csi": often("perfect", "los"),
@@ -150,6 +175,10 @@ def draw_job(seed):
     if system["bandwidth_mhz"] and rng.random() < 0.5:  # or else few jobs with a band would run
         system |= {"G": 1, "access": "sdma", "link": "downlink"}
         keys |= {"objective": "min_rate", "objective_options": {}}
+    if seed >= FIRST_GENERAL:  # one or two of the keys that need the general search
+        for _ in range(often(1, 2)):
+            system |= one_of(*GENERAL)
+        keys |= {"retune": False, "robust": rng.random() < 0.05}
     if algo == "fixed":
         x = (np.arange(M * N).reshape(M, N) + 0.3) * system["Dx"] / (M * N)  # row m lies on segment m too
         keys["positions"] = x.tolist()
@@ -288,11 +317,18 @@ def slot_rates(s, y, keys, r, receivers, scores):
     return np.array(rates)
 
 
+def is_general(system):
+    return system.has_access_rule or system.targets
+
+
 def simulate(sizes, algo, keys):
     if keys["baseline"] == "tdma":
         keys = keys | {"baseline": {"tdma": ALGOS["anneal"]}}
     system = pinchcast.System(**sizes)
-    return system, pinchcast.simulate(system, algo, realizations=2, n_jobs=1, position_error_draws=3, **keys)
+    count = 1 if is_general(system) else 2
+    return system, pinchcast.simulate(
+        system, algo, realizations=count, n_jobs=1, position_error_draws=3, **keys
+    )
 
 
 def test_the_manuals_table_has_every_algorithm_and_every_row():
@@ -308,7 +344,7 @@ def test_the_drawn_jobs_reach_every_cell_and_both_sides_of_every_condition():
         job = sizes | keys
         runs = must_run(algo, job)
         for title in (title for title, is_about in ROWS.items() if is_about(job)):
-            cells[title, algo] += runs or TABLE[title][algo] == "no"
+            cells[title, algo] += runs or not CELLS[TABLE[title][algo]](job | {"algo": algo})
             baselines[job["baseline"], job["objective"]] += runs
             if title in CONDITIONS:
                 conditions[title, bool(CONDITIONS[title](job))] += 1
@@ -334,9 +370,12 @@ def test_a_job_is_refused_or_scored_rightly(part):
 
 def check_job(sizes, algo, keys):
     s, found = simulate(sizes, algo, keys)
-    if s.has_band:  # test_band.py has the plain formula for a band
-        assert np.isfinite(found.baselines[keys["baseline"]].value).all()
-        assert (found.value <= found.bound + 1e-9).all()
+    if s.has_band or is_general(s):  # their own tests have the plain formulas
+        for scores in (found, found.baselines[keys["baseline"]]):
+            assert np.isfinite(scores.rate).all()
+            assert not (found.objective.sign * (scores.value - scores.bound) > 1e-9).any()
+            if s.illumination_dbm:
+                assert (scores.illumination_dbm[np.isfinite(scores.value)] >= s.illumination_dbm - 1e-9).all()
         return
     baseline, y, objective = found.baselines[keys["baseline"]], sizes["waveguide_y"], keys["objective"]
     for r, (users, x, w) in enumerate(zip(found.users, found.positions, found.beamformer, strict=True)):

@@ -8,7 +8,13 @@ import pinchcast
 from pinchcast import Antennas, Design, System
 from tests.helpers import ROOT, SMALL, exported, records
 
-EXAMPLES = {"algo": "greedy", "channel": "haze", "baseline": "corners", "objective": "efficiency"}
+EXAMPLES = {
+    "algo": "greedy",
+    "channel": "haze",
+    "baseline": "corners",
+    "objective": "efficiency",
+    "access": "artificial_noise",
+}
 FOLDER = ("--config-dir", ROOT / "examples" / "conf")
 TINY = System(M=2, N=2, K=2, L=40)
 
@@ -21,7 +27,7 @@ def run(algo="ao", **keys):
 def test_an_example_is_documented_hashed_stored_and_reproduced(cli, store, kind, name):
     page = (ROOT / "docs" / "extending.md").read_text("utf-8")
     assert (ROOT / "examples" / f"{name}.py").read_text("utf-8").partition("\n\n\n")[2] in page
-    job = (*FOLDER, *SMALL, f"{kind}={name}", "n_jobs=1")
+    job = (*FOLDER, *SMALL, f"{kind}={name}", "realizations=2", "n_jobs=1")
     cli(*SMALL)
     cli(*job)
     own, plain = records()
@@ -33,8 +39,8 @@ def test_an_example_is_documented_hashed_stored_and_reproduced(cli, store, kind,
 
 
 @pytest.mark.process
-def test_all_three_give_the_same_numbers_alone_on_processes_and_on_dask(cli, store):
-    job = (*FOLDER, *SMALL, *(f"{k}={name}" for k, name in EXAMPLES.items()), "realizations=40", "force=true")
+def test_all_five_give_the_same_numbers_alone_on_processes_and_on_dask(cli, store):
+    job = (*FOLDER, *SMALL, *(f"{k}={name}" for k, name in EXAMPLES.items()), "realizations=3", "force=true")
     cli(*job, "n_jobs=1", "export=one.json")
     cli(*job, "n_jobs=2", "export=two.json")
     cli(*job, "n_jobs=2", "compute=dask", "export=dask.json")

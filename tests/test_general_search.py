@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import pinchcast
-from examples import efficiency
+from benchmarks.drawn import known
 from pinchcast import Design, System
 from pinchcast.baselines.arrays import line
 from pinchcast.errors import InfeasibleDesign
@@ -16,7 +16,7 @@ from pinchcast.model.objective import LeastPower, Objective, WeightedSum
 from pinchcast.model.users import draw_layouts
 from pinchcast.objectives import power, secrecy, sum_rate
 from pinchcast.solvers.fast import any_objective, sweeps, weighted
-from pinchcast.solvers.general import search
+from pinchcast.solvers.general import tuning
 from pinchcast.solvers.plan import Beamformer, Search, Start, plan_for
 from pinchcast.solvers.shared.beamforming import optimised
 
@@ -30,7 +30,7 @@ OBJECTIVES = {
         "power", lambda outcome: power.value(outcome, 0.5), LeastPower(0.5), lower_is_better=True
     ),
     "secrecy": Objective("secrecy", secrecy.value, WeightedSum(secret=True)),
-    "plug-in": Objective("efficiency", lambda outcome: efficiency.value(outcome) / 100, None),
+    "plug-in": Objective("efficiency", lambda outcome: known.efficiency(outcome) / 100, None),
 }
 PROBLEMS = [
     *((name, {"G": 2}) for name in ("min_rate", "sum_rate", "floor", "power", "plug-in")),
@@ -72,7 +72,7 @@ def test_on_a_fixed_array_the_general_search_and_the_kernels_agree(name, keys, c
     array = Fixed(line(system, 6)[None], chains)
     channel = channel_of(system, layout.receivers, array)
     fast = optimised(system, layout, array, channel, np.ones(1, np.uint64)).designs
-    general = search.beamformer(system, layout, array, channel[0], np.random.default_rng(0))
+    general = tuning.beamformer(system, layout, array, channel[0], [], np.random.default_rng(0))
     beams = general.beams(system).reshape(chains, -1, system.G)
     assert np.abs(beams) == pytest.approx(np.abs(beams[:, :1]) * np.ones(beams.shape))
     assert name == "power" or np.linalg.norm(beams) ** 2 <= system.power * (1 + 1e-9)
@@ -125,7 +125,7 @@ def test_the_plan_names_the_methods_and_the_starts():
 
     assert plan("min_rate") == plan("power") == (Search.ONE_MESSAGE, Beamformer.MAX_MIN, set())
     assert plan("min_rate", G=2) == (Search.WEIGHTED, Beamformer.MAX_MIN, {Start.LOWER_POWER})
-    assert plan("plug-in", G=2) == (Search.WEIGHTED, Beamformer.WEIGHTED, set(Start))
+    assert plan("plug-in", G=2) == (Search.WEIGHTED, Beamformer.WEIGHTED, set(list(Start)[:4]))
     assert plan("power", Fixed(np.ones((1, 4, 3)), 4), G=4)[1:] == (Beamformer.DUALITY, set())
     assert plan("power", Fixed(np.ones((1, 4, 3)), 2), G=4)[1:] == (Beamformer.WEIGHTED, {Start.MAX_MIN})
 

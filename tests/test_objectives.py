@@ -10,7 +10,7 @@ from scipy.optimize import minimize_scalar
 
 import pinchcast
 from benchmarks.cases import against_floors
-from examples import efficiency
+from benchmarks.drawn.known import efficiency
 from pinchcast import System
 from pinchcast.baselines.arrays import line
 from pinchcast.errors import PinchcastError
@@ -93,7 +93,7 @@ def test_a_plug_in_that_restates_an_objective_does_as_well(name, system):
 
 
 def test_energy_efficiency_uses_the_best_power_which_is_less_than_the_full_one():
-    found = simulate(System(M=2, N=3, L=100, Pt_dbm=30), "ao", objective=efficiency.value)
+    found = simulate(System(M=2, N=3, L=100, Pt_dbm=30), "ao", objective=efficiency)
     for w, rate, value in zip(found.beamformer, found.rate, found.value, strict=True):
         used, powers = np.linalg.norm(w) ** 2, np.geomspace(1e-6, 1, 2000)
         assert used < 0.1

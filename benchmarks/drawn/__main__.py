@@ -13,4 +13,5 @@ if __name__ == "__main__":
     parser.add_argument("--layouts", type=int, help="how many layouts a check is first tried on")
     parser.add_argument("--baselines", type=int, help="how many of a setting's baselines to draw, if not all")
     parser.add_argument("--jobs", type=int, help="how many processes share the settings")
+    parser.add_argument("--only", help="a regular expression; only checks whose names match it are run")
     drawn(**vars(parser.parse_args()))

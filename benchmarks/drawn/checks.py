@@ -25,7 +25,10 @@ from pinchcast.simulation.summary import estimate
 # 0.05 bit/s/Hz, which is 0.15 dB at high SNR and about a line's width in a figure. At low rates that would
 # forgive everything, so we also forgive at most 2% of the rate, which is 0.09 dB there.
 TOLERANCE, TOLERATED_SHARE = 0.05, 0.02
+CLOSE = 0.03  # bit/s/Hz; the same where one search starts from the other's design
 ROUNDING = 1e-9  # bit/s/Hz
+MOST_GROUPS = 6  # in the checks that need the general search
+NOISE_DBM = -90  # the default, which no setting changes
 HIGHEST_SNR_DB = 120  # the search for the least power gives up here
 
 
@@ -210,6 +213,67 @@ def uplink_against_enumeration(setting: Setting) -> Iterator[Comparison]:
         yield Comparison(other, worth(small), best, most=np.inf, share=0.01)
 
 
+def rsma_against_its_special_cases(setting: Setting) -> Iterator[Comparison]:
+    """Rate splitting is no worse than SDMA, nor than NOMA with two groups."""
+    if _has_few_groups(setting) and _is_its_turn(setting):
+        ours = worth(setting.but(access="rsma"))
+        for access in ("sdma", "noma")[: 1 + (setting["G"] == 2)]:
+            if setting.scheme != "analog" or access == "noma":
+                yield Comparison(access, ours, worth(setting.but(access=access)), most=CLOSE)
+
+
+def a_target_against_one_more_user(setting: Setting) -> Iterator[Comparison]:
+    """A target that needs only what one more user with its own message gets costs no more than that user.
+
+    The illumination is one key for all layouts, so each layout is a job of its own.
+    """
+    K, G = setting["K"], setting["G"]
+    if not (setting["link"] == "downlink" and setting["combining"] == "multiplex" and G <= MOST_GROUPS):
+        return
+    if setting.scheme == "analog" or not _is_its_turn(setting):
+        return
+    setting = setting.but(objective="min_rate", access="sdma", eavesdroppers=0)
+    more, groups, ours, theirs = setting.but(K=K + 1, G=G + 1), np.arange(K) % G, [], []
+    for users in users_of(more):
+        theirs.append(simulate(more, users=users, groups=np.append(groups, G)).rate[0])
+        received_dbm = NOISE_DBM + 10 * np.log10(max(2 ** theirs[-1] - 1, 1e-9))
+        lit = setting.but(targets=1, illumination_dbm=min(float(received_dbm), 100))
+        ours.append(np.nan_to_num(simulate(lit, users=users).value[0]))
+    yield Comparison("one more user", np.array(ours), np.array(theirs), most=CLOSE)
+
+
+def a_plug_in_against_oma(setting: Setting) -> Iterator[Comparison]:
+    """A plug-in that restates ``oma`` matches it, both ways."""
+    if _has_few_groups(setting) and _is_its_turn(setting):
+        setting = setting.but(access="oma")
+        own, built_in = worth(setting, simulate(setting, access=known.equal_slots).value), worth(setting)
+        yield Comparison("oma", own, built_in, most=CLOSE)
+        yield Comparison("the plug-in, with access=oma", built_in, own, most=CLOSE)
+
+
+def a_margin_against_the_built_in_floor(setting: Setting) -> Iterator[Comparison]:
+    """A floor that is restated as a margin is met as often as the built-in one, and costs little more."""
+    if 1 < setting["G"] <= MOST_GROUPS and _is_its_turn(setting):
+        floor = 0.7 * float(np.median(run(setting.but(objective="min_rate")).rate))
+        setting, other = setting.but(objective="sum_rate"), f"objective=sum_rate objective.floor={floor}"
+        theirs = simulate(setting, objective_options={"floor": floor}).value
+        ours = simulate(
+            setting, objective=known.floors_as_margins, objective_options={"floors": [floor]}
+        ).value
+        yield Comparison(f"{other}, in feasible layouts", np.isfinite(ours) * 1.0, np.isfinite(theirs) * 1.0)
+        both = np.isfinite(ours + theirs)
+        yield Comparison(other, np.where(both, ours, 0), np.where(both, theirs, 0), most=0.1, share=1)
+
+
+def _has_few_groups(setting: Setting) -> bool:
+    return setting["link"] == "downlink" and 1 < setting["G"] <= MOST_GROUPS
+
+
+def _is_its_turn(setting: Setting) -> bool:
+    """The general search is slow, so a setting tries it with ``anneal`` and one other scheme."""
+    return setting.scheme in ("anneal", setting.rng().permutation(setting.baselines)[0])
+
+
 def _at_another_power(setting: Setting) -> Setting:
     """The setting at a power that is 10 to 30 dB away."""
     others = [
@@ -233,6 +297,7 @@ def _against_borrowed(setting: Setting, lender: Setting, name: str) -> Compariso
 
 
 ANNEAL, EVERY = ("anneal",), (*ALGORITHMS, *BASELINES)
+AT_ONCE = tuple(scheme for scheme in EVERY if scheme != "tdma")  # those that serve all groups at once
 # Each check, and the schemes that it is for.
 CHECKS: dict[Check, tuple[str, ...]] = {
     the_job_finishes: EVERY,
@@ -246,9 +311,13 @@ CHECKS: dict[Check, tuple[str, ...]] = {
     digital_against_hybrid: ("analog", "hybrid"),
     sum_rate_against_max_min: EVERY,
     # For a sum rate, tdma gives each group an equal slot by definition.
-    sum_rate_against_a_subset: tuple(scheme for scheme in EVERY if scheme != "tdma"),
+    sum_rate_against_a_subset: AT_ONCE,
     more_power_against_less: EVERY,
     least_power_against_the_optimum: DIGITAL,
     a_wall_against_a_penalty: EVERY,
     uplink_against_enumeration: ALGORITHMS,
+    rsma_against_its_special_cases: AT_ONCE,
+    a_target_against_one_more_user: AT_ONCE,
+    a_plug_in_against_oma: AT_ONCE,
+    a_margin_against_the_built_in_floor: AT_ONCE,
 }

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from pinchcast import Design, Outcome, Problem, System
+from pinchcast import Constrained, Design, Outcome, Problem, Reception, System
 
 
 def nearest_groups(system: System, users: np.ndarray) -> np.ndarray:
@@ -91,3 +91,19 @@ def walled(outcome: Outcome, floors: Sequence[float]) -> np.ndarray:
 def penalised(outcome: Outcome, floors: Sequence[float]) -> np.ndarray:
     """An objective with a slope towards the same floors: the least lead over them, which may be negative."""
     return (outcome.group_rates - floors).min(axis=-1)
+
+
+def floors_as_margins(outcome: Outcome, floors: Sequence[float]) -> Constrained:
+    """An objective that restates ``sum_rate`` with floors."""
+    return Constrained(outcome.group_rates.sum(axis=-1), outcome.group_rates - floors)
+
+
+def efficiency(outcome: Outcome, circuit_w: float = 0.01) -> np.ndarray:
+    """An objective without constraints: the sum rate for each watt."""
+    return outcome.group_rates.sum(axis=-1) / (outcome.power + circuit_w)
+
+
+def equal_slots(reception: Reception) -> np.ndarray:
+    """An access scheme that restates ``oma``, for users alone."""
+    G, users = reception.system.G, np.arange(len(reception.groups))
+    return np.log2(1 + G * reception.snr[..., users, reception.groups]) / G

@@ -2,6 +2,7 @@
 
 import dataclasses
 import logging
+import re
 from collections import defaultdict
 from dataclasses import dataclass
 
@@ -50,11 +51,12 @@ def cases(check: Check, setting: Setting, baselines: int = len(BASELINES)) -> li
     return [setting.of(scheme) for scheme in CHECKS[check] if scheme in schemes]
 
 
-def examine(setting: Setting, baselines: int) -> list[Verdict]:
-    """The verdicts of all checks at one setting, from one core."""
+def examine(setting: Setting, baselines: int, only: str = "") -> list[Verdict]:
+    """The verdicts at one setting, from one core, of the checks whose names match the pattern ``only``."""
     logging.getLogger("pinchcast").setLevel(logging.ERROR)  # many draws have G > M, which gets a warning
     with threadpool_limits(1):
-        judged = [judge(check, case) for check in CHECKS for case in cases(check, setting, baselines)]
+        checks = [check for check in CHECKS if re.search(only, check.__name__)]
+        judged = [judge(check, case) for check in checks for case in cases(check, setting, baselines)]
     return [verdict for verdicts in judged for verdict in verdicts]
 
 
@@ -66,10 +68,13 @@ def drawn(
     layouts: int = LAYOUTS,
     baselines: int = len(BASELINES),
     jobs: int = 1,
+    only: str = "",
 ) -> None:
     """What must hold for every scheme, at drawn settings. A margin is a lead in bit/s/Hz."""
     chosen = [draw(seed, effort, most_antennas, layouts) for seed in range(first, first + settings)]
-    examined = Parallel(jobs, return_as="generator")(delayed(examine)(each, baselines) for each in chosen)
+    examined = Parallel(jobs, return_as="generator")(
+        delayed(examine)(each, baselines, only) for each in chosen
+    )
     made = defaultdict(list)
     for verdicts in tqdm(examined, total=settings, unit=" settings", leave=False):
         for verdict in verdicts:

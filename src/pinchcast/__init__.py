@@ -16,9 +16,10 @@ from pinchcast.errors import PinchcastError, UsageError
 
 if TYPE_CHECKING:
     from pinchcast.api import Solution, load, run, simulate, solve, sweep
+    from pinchcast.model.access.scheme import Reception
     from pinchcast.model.designs import Antennas, Design
     from pinchcast.model.links import Links
-    from pinchcast.model.objective import Outcome
+    from pinchcast.model.objective import Constrained, Outcome
     from pinchcast.model.results import Results, Stop
     from pinchcast.model.system import System
     from pinchcast.model.traits import with_traits
@@ -26,11 +27,14 @@ if TYPE_CHECKING:
     from pinchcast.solvers.contract import Problem
 
 __all__ = [
-    "Antennas", "Design", "Links", "Outcome", "PinchcastError", "Problem", "Results", "Solution", "Stop",
-    "System", "UsageError", "load", "plot", "run", "simulate", "solve", "sweep", "with_traits",
+    "Antennas", "Constrained", "Design", "Links", "Outcome", "PinchcastError", "Problem", "Reception",
+    "Results", "Solution", "Stop", "System", "UsageError", "load", "plot", "run", "simulate", "solve",
+    "sweep", "with_traits",
 ]  # fmt: skip
 _HOMES = {
     "Antennas": "model.designs",
+    "Constrained": "model.objective",
+    "Reception": "model.access.scheme",
     "Design": "model.designs",
     "Links": "model.links",
     "Outcome": "model.objective",

@@ -61,10 +61,10 @@ def _check_analog(system: System, options: Options) -> None:
             f"baseline=analog has one RF chain, but M={system.M}: set M=1, or use baseline=hybrid."
         )
     _check_downlink(system, options)
-    if system.G > 1 and not system.superposed:
+    if system.G > 1 and system.access == "sdma":
         raise UsageError(
             f"baseline=analog has one beam, but G={system.G}: "
-            "use baseline=conventional or tdma, or access=noma."
+            "use baseline=conventional or tdma, or another access."
         )
 
 

@@ -9,9 +9,10 @@ import dataclasses
 
 import numpy as np
 
+from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs, Turns
 from pinchcast.model.objective import Objective, WeightedSum
-from pinchcast.model.system import System
+from pinchcast.model.system import AccessRule, System
 from pinchcast.model.traits import Options, Traits, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.objectives import secrecy
@@ -22,10 +23,19 @@ _ANNEAL: Traits = vars(anneal.solve)["traits"]
 
 
 def _work(system: System, options: Options) -> float:
-    return _ANNEAL.work(dataclasses.replace(system, G=1, link="downlink"), options)
+    return _ANNEAL.work(slot_system(system), options)
 
 
-@with_traits(**vars(_ANNEAL) | {"work": _work})
+def _check(system: System, options: Options) -> None:
+    for refused, cause in (
+        (system.targets, f"lights no targets, but targets={system.targets}"),
+        (isinstance(system.access, AccessRule), f"is an access scheme itself, but access={system.access}"),
+    ):
+        if refused:
+            raise UsageError(f"baseline=tdma {cause}: use baseline=uniform or a fixed array.")
+
+
+@with_traits(**vars(_ANNEAL) | {"work": _work, "check": _check})
 def design(
     system: System, layouts: Layouts, *, effort: anneal.Effort = 1.0, continuous: bool | None = None
 ) -> Turns:
@@ -47,14 +57,15 @@ def design(
     )
 
 
-def slot_of(system: System, layout: Layouts, users: np.ndarray) -> tuple[System, Layouts]:
-    """The problem of one slot: one message to some users of a layout, kept from any eavesdroppers.
+def slot_system(system: System) -> System:
+    """A slot has one message. A single sender has the same rate as on the downlink, so that stands in."""
+    access = "sdma" if system.has_access_rule else system.access
+    return dataclasses.replace(system, G=1, link="downlink", access=access)
 
-    A single sender has the same rate as on the downlink, so the uplink's slots are solved there too.
-    """
-    one = dataclasses.replace(
-        system, G=1, K=len(users), link="downlink", noise_dbm=0.0
-    )  # it has its own noise
+
+def slot_of(system: System, layout: Layouts, users: np.ndarray) -> tuple[System, Layouts]:
+    """The problem of one slot: one message to some users of a layout, kept from any eavesdroppers."""
+    one = dataclasses.replace(slot_system(system), K=len(users), noise_dbm=0.0)  # the layout has the noise
     secret = plan_for(system, layout.objective).hears_eavesdroppers and layout.eavesdroppers is not None
     objective = Objective("secrecy", secrecy.value, WeightedSum(secret=True)) if secret else Objective()
     alone = dataclasses.replace(layout, groups=None, objective=objective)

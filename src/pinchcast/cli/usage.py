@@ -43,6 +43,7 @@ def show(arguments: Arguments) -> int:
     folders = [Path("conf"), *map(Path, arguments.config_dirs), bundled.folder("conf")]
     listed, _ = yaml_file.read(bundled.folder("conf") / "config.yaml")
     defaults = dict(pair for entry in listed["defaults"] if entry != "_self_" for pair in entry.items())
+    defaults["access"] = listed["access"]
     for group in GROUPS:
         files = {path.stem: path for folder in folders for path in (folder / group).glob("*.yaml")}
         lines += ["", f"{group}= (default {defaults[group]})"]

@@ -18,8 +18,11 @@ def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[s
         yield _against_interference(system, objective)
     if G == 1 < K and isinstance(form, WeightedSum) and not form.secret:
         yield f"With G=1 the sum rate has one term, the least rate. The usual sum needs G = K: set G={K}."
-    if G == 1 < K and system.access == "noma":
-        yield f"access=noma has no effect on the one message of G=1. G={K} gives each user its own message."
+    if G == 1 < K and system.access in ("noma", "oma"):
+        yield (
+            f"access={system.access} has no effect on the one message of G=1. "
+            f"G={K} gives each user its own message."
+        )
     if system.has_band and system.subcarrier_count < system.subcarriers_needed:
         yield (
             f"subcarriers={system.subcarriers} are too few for {system.bandwidth_mhz:g} MHz in this room, "
@@ -40,7 +43,7 @@ def _against_interference(system: System, objective: Objective) -> str:
     if system.link == "uplink":
         other = " access=noma cancels much of the interference."
     elif isinstance(objective.form, MaxMin):
-        other = " access=noma has only one beam, but can raise the least rate at a high power."
+        other = " access=rsma raises the least rate at a high power. So can access=noma, with its one beam."
     elif isinstance(objective.form, LeastPower):
         effect, other = "no power may be enough", " access=noma reaches the rate, but needs much more power."
     elif isinstance(objective.form, WeightedSum) and not objective.form.floor:

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.config.job import Job
+from pinchcast.config.job import MIN_RATE, Job
 from pinchcast.config.plugins import Plugin
 
 HASH_LENGTH = 16
@@ -28,13 +28,15 @@ NEUTRAL = {
     "access": "sdma",
     "link": "downlink",
     "bandwidth_mhz": 0,
+    "targets": 0,
+    "illumination_dbm": None,
 }
 
 
 def decisive(job: Job) -> dict[str, Any]:
     """The part of a job's config that decides its numbers."""
     config, system, users, errors = job.config(), job.system, job.users, job.sampling.errors
-    config |= {plugin.kind: described(plugin) for plugin in (job.algorithm, job.channel, job.objective)}
+    config |= {plugin.kind: described(plugin) for plugin in job.single_plugins}
     if isinstance(config["baseline"], dict):
         config["baseline"] = {plugin.name: described(plugin) for plugin in job.baselines}
     config["subcarriers"] = system.subcarrier_count  # null stands for this number
@@ -49,12 +51,14 @@ def decisive(job: Job) -> dict[str, Any]:
         **dict.fromkeys(("position_error_draws", "robust"), not errors),
         "retune": not (errors or job.blind),
         **dict.fromkeys(("channel", "csi"), job.line_of_sight),
-        "objective": job.max_min,
+        "objective": job.objective.target == MIN_RATE,
         "Pt_dbm": job.least_power,
         "origin": True,  # the users count by their places in the room
     }
     if users is not None:
-        arrays = [array for array in (job.given_users(), users.noise_dbm) if array is not None]
+        arrays = [job.given_users()]
+        if users.noise_dbm is not None:  # that of a target has no effect
+            arrays.append(users.noise_dbm[:, : system.K + system.eavesdroppers])
         config["users"] = _checksum(arrays)
         if users.groups is not None and (users.groups != np.arange(system.K) % system.G).any():
             config["users"] += _checksum([users.groups])

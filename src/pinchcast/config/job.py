@@ -16,7 +16,7 @@ from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.links import Channel
 from pinchcast.model.objective import LeastPower, Objective
-from pinchcast.model.system import System
+from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import Errors, Layouts, draw_layouts, given_layouts
 from pinchcast.settings import Range, check_fields, setting, values_of
 
@@ -67,6 +67,7 @@ class Job:
     objective: Plugin = dataclasses.field(
         default_factory=lambda: plugins.from_python("objective", "min_rate", {})
     )
+    access: Plugin | None = None  # the user's own scheme; the system names a built-in one
     baselines: tuple[Plugin, ...]
     sampling: Sampling
     users: UsersFile | None = None  # exactly ``realizations`` layouts, as the file has them; None draws them
@@ -84,11 +85,14 @@ class Job:
                 f"origin={self.sampling.origin} says how to read a users file: give users=, or drop it."
             )
         if self.sampling.robust and (
-            not self.max_min or self.system.superposed or self.system.link == "uplink"
+            not self.max_min
+            or self.system.superposed
+            or self.system.has_access_rule
+            or self.system.link == "uplink"
         ):
             raise UsageError(
                 "robust=true raises the mean of the least rate, so it needs objective=min_rate, "
-                "access=sdma and link=downlink. "
+                "access=sdma, link=downlink and no illumination_dbm. "
                 "With robust=false, any design is still scored under the errors."
             )
         for hint in hints(self.system, self.algorithm, self.goal):
@@ -97,6 +101,10 @@ class Job:
     def _implied_system(self) -> System:
         """The system as it is stored and hashed. The least power is sought from one reference power."""
         system, users = self.system, self.users
+        if own := self.access:
+            system = dataclasses.replace(
+                system, access=AccessRule(own.name, own.call, own.traits.extra_beams)
+            )
         if system.link == "uplink":
             if users and users.noise_dbm is not None and np.ptp(users.noise_dbm, axis=1).any():
                 raise UsageError(
@@ -122,12 +130,13 @@ class Job:
             label=traits.label or plugin.name,
             unit=traits.unit,
             lower_is_better=traits.lower_is_better,
+            constrained=self.system.illumination_dbm is not None,
         )
 
     @property
     def max_min(self) -> bool:
-        """Whether the objective is the least rate, as in the paper."""
-        return self.objective.target == MIN_RATE
+        """Whether the objective is the least rate without a constraint, as in the paper."""
+        return self.objective.target == MIN_RATE and self.system.illumination_dbm is None
 
     @property
     def least_power(self) -> bool:
@@ -141,8 +150,13 @@ class Job:
 
     @property
     def plugins(self) -> tuple[Plugin, ...]:
-        """The algorithm, the channel, the objective and the baselines."""
-        return (self.algorithm, self.channel, self.objective, *self.baselines)
+        """The algorithm, the channel, the objective, any own access scheme, and the baselines."""
+        return (*self.single_plugins, *self.baselines)
+
+    @property
+    def single_plugins(self) -> tuple[Plugin, ...]:
+        """All but the baselines."""
+        return (self.algorithm, self.channel, self.objective, *filter(None, [self.access]))
 
     @property
     def code(self) -> str:
@@ -189,15 +203,11 @@ class Job:
             body == plugins.built_in("baseline").get(name) and len(body) == 1
             for name, body in described.items()
         )
-        return {
-            **{
-                p.kind: {"name": p.name, "_target_": p.target, **p.options}
-                for p in (self.algorithm, self.channel, self.objective)
-            },
-            "baseline": list(described) if plain else described,
-            **values_of(self.system),
-            **values_of(self.sampling),
+        single: dict[str, Any] = {
+            p.kind: {"name": p.name, "_target_": p.target, **p.options} for p in self.single_plugins
         }
+        keys = values_of(self.system) | values_of(self.sampling)
+        return {**single, "baseline": list(described) if plain else described, **keys} | single
 
     def _refuse_over_a_band(self) -> None:
         for refused, cause, mend in (
@@ -215,8 +225,20 @@ class Job:
                     f"{band} does not work here, because {cause}: use {mend}, or bandwidth_mhz=0."
                 )
 
+    def _beyond_the_kernels(self) -> str:
+        """A setting that only the general search serves; empty if there is none."""
+        system = self.system
+        if system.has_access_rule:
+            return f"access={system.access}"
+        return "" if system.illumination_dbm is None else f"illumination_dbm={system.illumination_dbm:g}"
+
     def _refuse_what_it_lacks(self) -> None:
         needs = {
+            "general": (
+                bool(beyond := self._beyond_the_kernels()),
+                f"cannot design for {beyond}",
+                f"{beyond.partition('=')[0]} to its default",
+            ),
             "uplink": (self.system.link == "uplink", "is for the downlink", "link=downlink"),
             "objective": (
                 not (self.max_min or (self.least_power and self.system.G == 1)),

@@ -1,4 +1,4 @@
-"""Finds an algorithm, a channel, an objective or a baseline, and types its options from its signature."""
+"""Finds a plug-in of any kind, and types its options from its signature."""
 
 import copy
 import functools
@@ -24,8 +24,8 @@ from pinchcast.errors import UsageError
 from pinchcast.settings import convert, suggest
 from pinchcast.solvers.contract import Antennas, Design, Traits
 
-Kind = Literal["algo", "channel", "objective", "baseline"]
-SINGLE_KINDS = ("algo", "channel", "objective")  # a job has exactly one of each
+Kind = Literal["algo", "channel", "objective", "access", "baseline"]
+SINGLE_KINDS = ("algo", "channel", "objective", "access")  # a job has one of each
 _STAND_IN = re.compile(r"[\w.]*<\w+ [0-9a-f]{12}>")
 log = logging.getLogger("pinchcast")
 

@@ -13,10 +13,10 @@ from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import OTHERS, UsersFile, read_users
-from pinchcast.model.system import System
-from pinchcast.settings import Range, check_fields, convert, declared, setting, suggest
+from pinchcast.model.system import AccessRule, System
+from pinchcast.settings import Range, check_fields, convert, declared, describe, setting, suggest
 
-GROUPS = ("scenario", "algo", "channel", "objective", "baseline", "compute")
+GROUPS = ("scenario", "algo", "channel", "objective", "access", "baseline", "compute")
 TEXT_KEYS = ("users", "export", "store", "experiment")
 log = logging.getLogger("pinchcast")
 
@@ -92,13 +92,16 @@ def build(
     values, users = dict(config), None
     if (name := convert("users", config.get("users"), str | None)) is not None:
         users = _fit(read(name), name, values, typed)
-    system, sampling = System(**pick(System, values)), Sampling(**pick(Sampling, values))
+    system, sampling = system_of(values), Sampling(**pick(Sampling, values))
     algorithm = _plugin("algo", config["algo"], folders)
     job = Job(
         system=system,
         algorithm=algorithm,
         channel=_plugin("channel", config.get("channel", "los"), folders),
         objective=_plugin("objective", config.get("objective", "min_rate"), folders),
+        access=_plugin("access", config["access"], folders)
+        if isinstance(system.access, AccessRule)
+        else None,
         baselines=choose(config.get("baseline", ()), system, algorithm, folders),
         sampling=sampling,
         users=users,
@@ -114,6 +117,14 @@ def build(
     return Request(job, execution, whole)
 
 
+def system_of(config: Mapping[str, Any]) -> System:
+    """The system of a config. Of a plugged-in access scheme it has only the name, and so needs no code."""
+    values = pick(System, config)
+    if isinstance(own := values.get("access"), Mapping):
+        values["access"] = AccessRule(str(own.get("name", "access")))
+    return System(**values)
+
+
 def execution_from(config: Mapping[str, Any]) -> Execution:
     """The ``Execution`` part of a config."""
     kinds = {field.name: field.type for field in dataclasses.fields(Compute)}
@@ -125,15 +136,15 @@ def execution_from(config: Mapping[str, Any]) -> Execution:
     return Execution(**pick(Execution, config), compute=Compute(**compute))
 
 
-def users_among(rows: int, eavesdroppers: Any, name: str) -> int:
-    """K for given layouts of so many rows, of which the last are eavesdroppers."""
-    E = convert("eavesdroppers", eavesdroppers, int)
-    if rows <= E:
+def users_among(rows: int, values: Mapping[str, Any], name: str) -> int:
+    """K for given layouts of so many rows, of which the last are the eavesdroppers and the targets."""
+    others = {key: count for key in OTHERS.values() if (count := convert(key, values.get(key, 0), int)) > 0}
+    if rows <= sum(others.values()):
         raise UsageError(
-            f"eavesdroppers={E} are the last rows of each layout, "
+            f"{describe(others)} are the last rows of each layout, "
             f"but {name} has only {rows}: no user is left."
         )
-    return rows - max(E, 0)
+    return rows - sum(others.values())
 
 
 def warn_if_outside(system: System, users: np.ndarray, name: str) -> None:
@@ -168,7 +179,7 @@ def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[
                 f"To take each layout's last rows instead, give users={name}:role@none."
             )
         values[key] = number
-    count, K = len(users.xy), users_among(users.xy.shape[1], values.get("eavesdroppers", 0), name)
+    count, K = len(users.xy), users_among(users.xy.shape[1], values, name)
     if users.groups is not None:
         users = dataclasses.replace(users, groups=users.groups[:, :K])
     if "K" in typed and convert("K", values["K"], int) != K:

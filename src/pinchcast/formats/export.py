@@ -149,7 +149,7 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
                 "beamformer_re": batch.beamformer.real,
                 "beamformer_im": batch.beamformer.imag,
             }
-            if batch.beamformer.ndim == 3 and not config.get("bandwidth_mhz"):
+            if batch.groups.any():
                 arrays["group"] = batch.groups
             if batch.eavesdroppers is not None:
                 x, y = np.moveaxis(batch.eavesdroppers, -1, 0)
@@ -158,6 +158,9 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
                 arrays["decoding_order"] = batch.decoding_order
             if batch.eavesdropper_noise_dbm is not None:
                 arrays["eavesdropper_noise_dbm"] = batch.eavesdropper_noise_dbm
+            if batch.targets is not None:
+                x, y = np.moveaxis(batch.targets, -1, 0)
+                arrays |= {"target_x": x, "target_y": y, "illumination_dbm": batch.illumination_dbm}
             columns = {
                 "_".join([key, *(str(i + 1) for i in index)]): _plain(values[:, *index])
                 for key, values in arrays.items()

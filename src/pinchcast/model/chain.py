@@ -3,9 +3,10 @@
     design ──► channel ──► received powers ──► rates ──► value
               channel_of    reception_of     outcome_of   merits_of
 
-A channel (..., K + E, n) has a row for each user and then for each eavesdropper. It belongs to a single
-layout, or it has one layout at each place of its only leading axis. Over a band, it and the beamformer
-have an axis for the subcarriers, and a rate is the mean over them, as with one code across the band.
+A channel (..., K + E + T, n) has a row for each user, then for each eavesdropper and each target; it may end
+before either of those. It belongs to a single layout, or it has one layout at each place of its only leading
+axis. Over a band, it and the beamformer have an axis for the subcarriers, and a rate is the mean over them,
+as with one code across the band.
 """
 
 import dataclasses
@@ -18,55 +19,66 @@ from pinchcast.model.access.scheme import Reception
 from pinchcast.model.channel import Pinched, channel_of
 from pinchcast.model.designs import AnyDesigns, Variables
 from pinchcast.model.objective import LeastPower, Outcome
-from pinchcast.model.rate import least, sinr_for
-from pinchcast.model.system import System
+from pinchcast.model.rate import least_in_groups
+from pinchcast.model.system import System, watts
 from pinchcast.model.users import Layouts
 
-_ROUNDING = 1e-14  # the relative error of a received power
-_LOUDEST_INTERFERENCE = 1e5  # over the noise, in a design that cannot reach its target rate
+_TRIAL_ILLUMINATION_DBM = -60.0
+_SAFETY = 1 + 1e-12  # keeps a target that sets the least power from being missed by rounding
 
 
 def reception_of(
     system: System, layouts: Layouts, channel: np.ndarray, design: Variables, sharpness: float = math.inf
 ) -> Reception:
-    """What each receiver gets of each beam."""
-    noise, wanted = _receivers(system, layouts, channel)
-    snr = access_of(system).snr(channel, design.beams(system), noise)
-    return Reception(snr, wanted, design.decoding_order, sharpness)
+    """What each user and eavesdropper gets of each beam."""
+    channel, noise, groups = _listeners(system, layouts, channel)
+    snr = access_of(system).snr(channel, design, noise)
+    return Reception(snr, groups, system, design.decoding_order, sharpness)
+
+
+def illumination_of(system: System, layouts: Layouts, channel: np.ndarray, design: Variables) -> np.ndarray:
+    """Σ_b |Hₜw_b|², the power that reaches each target in watts; shape (..., T)."""
+    return (np.abs(channel[..., layouts.listeners :, :] @ design.beams(system)) ** 2).sum(axis=-1)
 
 
 def outcome_of(
     system: System, layouts: Layouts, channel: np.ndarray, design: Variables, sharpness: float = math.inf
 ) -> Outcome:
     """The rates and the power of a ``completed`` design. A finite ``sharpness`` softens every minimum."""
-    access, K = access_of(system), layouts.users.shape[1]
-    reception = reception_of(system, layouts, channel, design, sharpness)
-    rates = system.across_band(access.rates(reception), -2)
-    power = system.across_band(access.power(design.beams(system)), -1)
-    members = _own(layouts, layouts.labels)[..., None] == np.arange(system.G)
+    access = access_of(system)
+    rates = system.across_band(access.rates(reception_of(system, layouts, channel, design, sharpness)), -2)
+    outcome = outcome_at(system, layouts, rates, system.across_band(access.power(design), -1), sharpness)
+    if channel.shape[-2] <= layouts.listeners:
+        return outcome
+    return dataclasses.replace(outcome, illumination=illumination_of(system, layouts, channel, design))
+
+
+def outcome_at(
+    system: System,
+    layouts: Layouts,
+    rates: np.ndarray,
+    power: np.ndarray | float,
+    sharpness: float = math.inf,
+) -> Outcome:
+    """The outcome of rates (..., K + E), without targets. No design need have these rates."""
+    K, groups = layouts.users.shape[1], _own(layouts, layouts.labels)
     return Outcome(
         rates=rates[..., :K],
-        group_rates=least(rates[..., :K, None], sharpness, axis=-2, where=members),
+        group_rates=least_in_groups(rates[..., :K], groups, system.G, sharpness),
         leak_rates=rates[..., K:],
         power=np.broadcast_to(power, rates.shape[:-1]),
         system=system,
         users=_own(layouts, layouts.users),
-        groups=_own(layouts, layouts.labels),
+        groups=groups,
+        illumination=np.zeros((*rates.shape[:-1], 0)),
     )
 
 
-def outcome_at(system: System, layout: Layouts, rates: np.ndarray, power: np.ndarray | float) -> Outcome:
-    """The outcome of rates (..., K + E) that no design need have, to ask a layout's objective about them."""
-    K, labels = layout.users.shape[1], layout.labels[0]
-    return Outcome(
-        rates=rates[..., :K],
-        group_rates=least(rates[..., :K, None], axis=-2, where=labels[:, None] == np.arange(system.G)),
-        leak_rates=rates[..., K:],
-        power=np.broadcast_to(power, rates.shape[:-1]),
-        system=system,
-        users=layout.users[0],
-        groups=labels,
-    )
+def trial_outcome(system: System, layout: Layouts, rates: np.ndarray, power: np.ndarray | float) -> Outcome:
+    """The same for asking a plug-in about them: each target just has its illumination, or else a nanowatt."""
+    level = _TRIAL_ILLUMINATION_DBM if system.illumination_dbm is None else system.illumination_dbm
+    lit = np.full((*rates.shape[:-1], system.targets), watts(level))
+    return dataclasses.replace(outcome_at(system, layout, rates, power), illumination=lit)
 
 
 def full_power(system: System) -> float:
@@ -88,39 +100,31 @@ def values_of(system: System, layouts: Layouts, designs: Variables) -> np.ndarra
 
 def completed(system: System, layouts: Layouts, channel: np.ndarray, design: AnyDesigns) -> AnyDesigns:
     """The design with what its access scheme decides on this channel: a missing order, and filters."""
-    noise, wanted = _receivers(system, layouts, channel)
-    beams, order = access_of(system).completed(
-        channel, design.beams(system), design.decoding_order, noise, wanted
-    )
-    return dataclasses.replace(design, beamformer=system.beamformer_of(beams), decoding_order=order)
+    channel, noise, groups = _listeners(system, layouts, channel)
+    return access_of(system).completed(channel, design, noise, groups)
 
 
 def at_least_power(system: System, layouts: Layouts, channel: np.ndarray, design: AnyDesigns) -> AnyDesigns:
-    """If the objective is the least power, scale W so that the rate is just reached, where any scale does.
-
-    Elsewhere the power is kept low enough for the noise to count. A rate that interference allows only in the
-    limit of infinite power would otherwise be reached by rounding.
-    """
+    """If the objective is the least power, scale W so that the rates and the illumination are just met."""
     if not isinstance(form := layouts.objective.form, LeastPower):
         return design
-    to_users = channel[..., : layouts.users.shape[1], :]
-    signal, interference = access_of(system).decodings(reception_of(system, layouts, to_users, design))
-    bearable_noise = signal / sinr_for(form.rate) - interference
-    reachable = (bearable_noise > _ROUNDING * interference + np.finfo(float).tiny).all(axis=(-2, -1))
-    too_loud = np.maximum(interference.max(axis=(-2, -1)) / _LOUDEST_INTERFERENCE, 1.0)
-    excess = np.where(reachable, bearable_noise.min(axis=(-2, -1)), too_loud)
+    reception = reception_of(system, layouts, channel[..., : layouts.users.shape[1], :], design)
+    excess = access_of(system).excess(reception, np.broadcast_to(form.rate, system.G))
+    if system.illumination_dbm is not None:
+        lit = illumination_of(system, layouts, channel, design).min(axis=-1)
+        excess = np.where(lit > 0, np.minimum(excess, lit / watts(system.illumination_dbm) / _SAFETY), excess)
     beams = design.beams(system) / np.sqrt(excess)[..., None, None]
     return dataclasses.replace(design, beamformer=system.beamformer_of(beams))
 
 
-def _receivers(system: System, layouts: Layouts, channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    """The noise power of each receiver, and the message that it wants. Eavesdroppers want the first."""
-    rows = channel.shape[-2]
-    groups = np.zeros((len(layouts), rows), np.int64)
-    groups[:, : layouts.users.shape[1]] = layouts.labels
-    wanted = groups[..., None] == np.arange(system.G)
-    noise = _own(layouts, layouts.receivers.noise[:, :rows])
-    return system.for_all_subcarriers(noise, 1), system.for_all_subcarriers(_own(layouts, wanted), 2)
+def _listeners(system: System, layouts: Layouts, channel: np.ndarray) -> tuple[np.ndarray, ...]:
+    """The channel without the targets, the noise power in each of its rows, and each user's group."""
+    channel = channel[..., : layouts.listeners, :]
+    noise, groups = (
+        _own(layouts, layouts.receivers.noise[:, : channel.shape[-2]]),
+        _own(layouts, layouts.labels),
+    )
+    return channel, system.for_all_subcarriers(noise, 1), system.for_all_subcarriers(groups, 1)
 
 
 def _own(layouts: Layouts, values: np.ndarray) -> np.ndarray:

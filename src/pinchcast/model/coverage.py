@@ -20,12 +20,14 @@ def why_no_map(system: System) -> str:
         return "in the uplink, a sender at another place changes every receive filter"
     if system.superposed:
         return "under NOMA, a receiver at another place changes the decoding order and the power shares"
+    if system.has_access_rule and system.access != "oma":
+        return f"under access={system.access}, a receiver's rate may depend on where the others stand"
     return ""
 
 
 @dataclass(frozen=True)
 class Room:
-    """One layout with its channel, and a design for it, on a downlink that treats interference as noise."""
+    """One layout with its channel, and a design for it, where ``why_no_map`` finds no reason against it."""
 
     system: System
     layout: Layouts
@@ -38,9 +40,10 @@ class Room:
         If ``user`` is one user's number, every row is a receiver with that user's noise and group.
         """
         noise, groups = (np.atleast_1d(each[0, user]) for each in (self.layout.noise, self.layout.labels))
-        access, wanted = access_of(self.system), groups[:, None] == np.arange(self.system.G)
-        snr = access.snr(channel, Variables(self.positions, self.beamformer).beams(self.system), noise)
-        return self.system.across_band(access.rates(Reception(snr, wanted, None)), -2)
+        access = access_of(self.system)
+        snr = access.snr(channel, Variables(self.positions, self.beamformer), noise)
+        reception = Reception(snr, np.broadcast_to(groups, snr.shape[-2]), self.system)
+        return self.system.across_band(access.rates(reception), -2)
 
     def channel(self, users: np.ndarray, shifts: np.ndarray | None = None) -> np.ndarray:
         """H (S, K, M) for users (S, K, 2), and antennas that are off by shifts (S, M, N)."""

@@ -19,6 +19,7 @@ class Design:
     Attributes:
         positions: (M, N) x of each antenna in metres, on its waveguide and at least λ/2 apart.
         beamformer: (M,) complex weights in √W, or (M, G) for several groups, with ‖w‖² ≤ ``system.power``.
+            Any extra beams of the access scheme are more columns, after the groups'.
             Under NOMA its columns are parallel. In the uplink, MMSE filters replace it.
             Over a band it is (S, M), with that power on each subcarrier, or one (M,) that all of them use.
         trace: ``problem.value`` after each iteration. If given, it must end at the design's value.
@@ -67,8 +68,8 @@ class Variables:
         return dataclasses.replace(self, positions=positions)
 
     def beams(self, system: System) -> np.ndarray:
-        """The beamformer with one column for each message, also if there is only one; shape (..., n, G)."""
-        return self.beamformer[..., None] if system.G == 1 else self.beamformer
+        """The beamformer with one column for each beam, also if there is only one; shape (..., n, B)."""
+        return self.beamformer[..., None] if system.beam_count == 1 else self.beamformer
 
 
 AnyDesigns = TypeVar("AnyDesigns", bound=Variables)
@@ -147,6 +148,12 @@ class Designs(Variables):
         ]
         given = (key for key, each in padded[0].items() if each is not None)
         return Designs(**{key: how([part[key] for part in padded]) for key in given})
+
+
+def no_designs(system: System) -> Designs:
+    """The PASS designs for no layouts."""
+    beamformer = np.zeros((0, *system.beamformer_shape(system.M)), complex)
+    return Designs.exact(np.zeros((0, system.M, system.N)), beamformer)
 
 
 @dataclass(frozen=True)

@@ -24,6 +24,7 @@ class Stream(enum.IntEnum):
     CHANNEL = 9
     HOTSPOTS = 10
     EAVESDROPPERS = 11
+    TARGETS = 12
 
 
 def words(seed: int, stream: Stream, first: int, count: int, width: int, lane: int = 0) -> np.ndarray:

@@ -112,4 +112,4 @@ def repaired_beamformer(system: System, beamformer: np.ndarray) -> np.ndarray:
 
 def _own_axes(system: System) -> tuple[int, ...]:
     """The axes of a beamformer that share the power Pt. Each subcarrier has its own."""
-    return (-1,) if system.G == 1 else (-2, -1)
+    return (-1,) if system.beam_count == 1 else (-2, -1)

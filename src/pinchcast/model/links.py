@@ -26,7 +26,7 @@ class Links:
 
     Attributes:
         users: (K, 3) x, y and height of each user in metres. The height is 0. Any eavesdroppers
-            follow the users, and count in K.
+            and targets follow the users, and count in K.
         antennas: (P, 3) x, y and height of each antenna in metres. They differ from call to call.
         distance: (K, P) the length of each link in metres.
         system: The ``System``.
@@ -118,20 +118,18 @@ def channel_rng(seed: int, number: int) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Overheard:
-    """A ``Factor`` for the users alone. Each call also asks about the eavesdroppers, to see the same room."""
+    """A ``Factor`` for the users alone. Each call also asks about the others, to see the same room."""
 
     of_everyone: Factor
-    eavesdroppers: Mapping[int, np.ndarray]  # (E, 2) by the layout's number
+    others: Mapping[int, np.ndarray]  # (E + T, 2) by the layout's number
 
     def __call__(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
-        return self.of_everyone(number, np.concatenate([users, self.eavesdroppers[number]]), antennas)[
-            : len(users)
-        ]
+        return self.of_everyone(number, np.concatenate([users, self.others[number]]), antennas)[: len(users)]
 
 
 @functools.lru_cache(maxsize=16)
 def _with_users(system: System, count: int) -> System:
-    """The system with K = count. Eavesdroppers and the floor map add receivers to the users."""
+    """The system with K = count. Eavesdroppers, targets and the floor map add receivers to the users."""
     if count == system.K:
         return system
     return dataclasses.replace(system, K=count, G=1, noise_dbm=float(np.mean(system.noise_dbm)))

@@ -1,6 +1,5 @@
 """An objective: what it is given, the forms that the kernels know, and the checks on its result."""
 
-import copy
 import dataclasses
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -8,14 +7,16 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinchcast.errors import PinchcastError
+from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.model.rate import sinr_for
-from pinchcast.model.system import System
+from pinchcast.model.system import System, watts
 
 RATE_UNIT = "bit/s/Hz"
 RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a floor or a target rate forgives
 _ROUNDING = 1e-5  # of a value, relative to the largest; it allows for single precision
-OF_EACH_DESIGN = ("rates", "group_rates", "leak_rates", "power")  # the fields of an Outcome with leading axes
+# The fields of an Outcome with leading axes.
+OF_EACH_DESIGN = ("rates", "group_rates", "leak_rates", "power", "illumination")
+PerGroup = float | tuple[float, ...]  # one rate for all groups, or one for each
 
 
 @dataclass(frozen=True)
@@ -23,7 +24,8 @@ class Outcome:
     """What your own objective is given: a batch of trial designs for one layout. Rates are in bit/s/Hz.
 
     The function returns one value for each design, of shape (...). Higher is better, unless
-    ``with_traits(lower_is_better=True)`` says otherwise. An infinitely bad value marks an infeasible design.
+    ``with_traits(lower_is_better=True)`` says otherwise. For constraints, return a ``Constrained``. An
+    infinitely bad value also marks an infeasible design.
 
     Attributes:
         rates: (..., K) each user's rate.
@@ -33,6 +35,7 @@ class Outcome:
         system: The ``System``.
         users: (K, 2) x and y of each user in metres.
         groups: (K,) each user's group, from 0.
+        illumination: (..., T) the power that reaches each target, in watts.
 
     Example:
         >>> import pinchcast
@@ -51,6 +54,46 @@ class Outcome:
     system: System
     users: np.ndarray
     groups: np.ndarray
+    illumination: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+
+
+@dataclass(frozen=True)
+class Constrained:
+    """What your own objective returns if it has constraints. A design is feasible if every margin is ≥ 0.
+
+    The search follows the margins into the feasible set and along its edge. They may be in any unit.
+
+    Attributes:
+        value: (...) the objective of each design, also of an infeasible one.
+        margins: (..., C) by how much each of C constraints is met.
+
+    Example:
+        >>> import pinchcast
+        >>> def favour_the_first(outcome):
+        ...     return pinchcast.Constrained(outcome.rates[..., 0], outcome.rates[..., 1:] - 2.0)
+        >>> system, users = pinchcast.System(M=2, N=1, K=2, G=2), [(4.0, 1.0), (9.0, 0.0)]
+        >>> plan = pinchcast.solve(system, users, "fixed", positions=[[4], [9]], objective=favour_the_first)
+        >>> round(float(plan.user_rates[1]), 2)
+        2.0
+    """
+
+    value: ArrayLike
+    margins: ArrayLike
+
+
+def check_per_group(key: str, values: object, system: System) -> None:
+    """Refuse an option whose list does not have one value for each group."""
+    if isinstance(values, list) and len(values) != system.G:
+        raise UsageError(
+            f"{key} lists {len(values)} values, but there are G={system.G} messages: give one for each."
+        )
+
+
+def per_group(rates: float | list[float]) -> PerGroup:
+    """An option that is one rate or a list, as a form holds it. A list of equal rates is that rate."""
+    if not isinstance(rates, list):
+        return rates
+    return rates[0] if len(set(rates)) == 1 else tuple(rates)
 
 
 @dataclass(frozen=True)
@@ -66,12 +109,12 @@ class MaxMin:
 class LeastPower:
     """The form of an objective that is the least power at which every user has ``rate``."""
 
-    rate: float
+    rate: PerGroup
 
     def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
         """The power in dBm that a design needs, if it has this least rate at Pt and no interference."""
         with np.errstate(all="ignore"):
-            return system.Pt_dbm + 10 * np.log10(sinr_for(self.rate) / sinr_for(least_rate))
+            return system.Pt_dbm + 10 * np.log10(sinr_for(np.min(self.rate)) / sinr_for(least_rate))
 
 
 @dataclass(frozen=True)
@@ -79,7 +122,7 @@ class WeightedSum:
     """The form of a weighted sum of the groups' rates; if ``secret``, less the highest leak rate."""
 
     weights: tuple[float, ...] | None = None
-    floor: float = 0.0
+    floor: PerGroup = 0.0
     secret: bool = False
 
     def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
@@ -95,11 +138,17 @@ class Objective:
     """An objective function with its options, and what it says about itself. The default is max-min."""
 
     name: str = "min_rate"
-    function: Callable[[Outcome], ArrayLike] = lambda outcome: outcome.rates.min(axis=-1)
+    function: Callable[[Outcome], ArrayLike | Constrained] = lambda outcome: outcome.rates.min(axis=-1)
     form: Form | None = MaxMin()  # None for a function that the kernels can only call
     label: str = "Multicast rate"
     unit: str = RATE_UNIT
     lower_is_better: bool = False
+    constrained: bool = False  # by the illumination, or by margins that the function was seen to return
+
+    @property
+    def is_least_rate(self) -> bool:
+        """Whether the value is simply the least rate, as in the paper."""
+        return self.form == MaxMin() and not self.constrained
 
     @property
     def sign(self) -> float:
@@ -109,7 +158,7 @@ class Objective:
     @property
     def column(self) -> str:
         """What tables call its value."""
-        return "rate" if self.form == MaxMin() else "value"
+        return "rate" if self.is_least_rate else "value"
 
     @property
     def in_unit(self) -> str:
@@ -123,33 +172,66 @@ class Objective:
         """
         if outcome.users.ndim == 3 and self.form is None:
             return np.array([self.merits(_of_layout(outcome, r))[0] for r in range(len(outcome.users))])
+        merits, margins = self.merits_and_margins(outcome)
+        if not margins.size and outcome.system.illumination_dbm is None:
+            return merits
+        feasible = (margins >= 0).all(axis=-1)
+        if (level := outcome.system.illumination_dbm) is not None:
+            feasible &= (outcome.illumination >= watts(level)).all(axis=-1)
+        return np.where(feasible, merits, -np.inf)
+
+    def merits_and_margins(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
+        """The function's checked answer for one layout: its values times ``sign``, and margins (..., C)."""
         with np.errstate(all="ignore"):
-            answer = self.function(outcome)
-        values = np.asarray(answer)
-        if values.dtype.kind not in "biuf":
-            fault = f"{getattr(answer, 'dtype', type(answer).__name__)}, not an array of real numbers"
-        elif values.shape != outcome.power.shape:
+            answer, batch = self.function(outcome), outcome.power.shape
+        if not isinstance(answer, Constrained):
+            answer = Constrained(answer, np.zeros((*batch, 0)))
+        values, margins = self._numbers(answer.value, ""), self._numbers(answer.margins, "as its margins ")
+        if values.shape != batch:
             fault = (
-                f"the shape {values.shape}, not {outcome.power.shape}. It is given a batch of designs, and "
+                f"the shape {values.shape}, not {batch}. It is given a batch of designs, and "
                 "must return one value for each: reduce over the users with axis=-1"
             )
-        elif not (merits := self.sign * values.astype(float)).max(initial=0) < np.inf:
-            rates = outcome.rates[np.unravel_index((~(merits < np.inf)).argmax(), merits.shape)]
+        elif margins.ndim != values.ndim + 1 or margins.shape[:-1] != batch:
             fault = (
-                f"NaN or an infinitely good value for the rates {rates}. For an infeasible design, return "
-                f"{-self.sign * np.inf}"
+                f"margins of the shape {margins.shape} for designs of the shape {batch}. Margins need one "
+                "more axis, for the constraints: use margin[..., None], or np.stack([...], axis=-1)"
             )
+        elif not (merits := self.sign * values).max(initial=0) < np.inf:
+            fault = (
+                f"NaN or an infinitely good value for the rates {outcome.rates[~(merits < np.inf)][0]}. For "
+                f"an infeasible design, return {-self.sign * np.inf}"
+            )
+        elif margins.size and (missing := np.isnan(margins).any(axis=-1)).any():
+            fault = f"NaN among its margins for the rates {outcome.rates[missing][0]}"
         else:
-            return merits
+            return merits, margins
         raise PinchcastError(f"objective={self.name} returned {fault}.")
+
+    def _numbers(self, answer: ArrayLike, what: str) -> np.ndarray:
+        try:
+            array = np.asarray(answer)
+        except ValueError:  # a tuple or list of arrays with different shapes
+            array = np.array(None)
+        if array.dtype.kind not in "biuf":
+            kind = getattr(answer, "dtype", type(answer).__name__)
+            raise PinchcastError(
+                f"objective={self.name} returned {what}{kind}, not an array of real numbers."
+            )
+        return array.astype(float, copy=False)
 
     def check_repeatable(self, outcome: Outcome) -> None:
         """Check on a batch of designs that each has the same value in every call, whatever the others are.
 
         The search and the scorer call the function with different batches, and must see the same objective.
         """
-        first = self.merits(copy.deepcopy(outcome))  # the function may write to its input
-        allowed = _ROUNDING * np.abs(first[np.isfinite(first)]).max(initial=0)
+
+        def answers(which: slice) -> np.ndarray:  # from a copy, since the function may write to its input
+            some = {key: getattr(outcome, key)[which].copy() for key in OF_EACH_DESIGN}
+            return np.column_stack(self.merits_and_margins(dataclasses.replace(outcome, **some)))
+
+        first = answers(slice(None))
+        allowed = _ROUNDING * np.abs(first).max(axis=0, initial=0, where=np.isfinite(first))
         for which, cause in (
             (slice(None), "the same designs got two values. Draw no random numbers, and keep no state"),
             (
@@ -158,8 +240,8 @@ class Objective:
                 "axis, and draw no random numbers",
             ),
         ):
-            some = {key: getattr(outcome, key)[which].copy() for key in OF_EACH_DESIGN}
-            if not np.allclose(self.merits(dataclasses.replace(outcome, **some)), first[which], 0, allowed):
+            again = answers(which)
+            if again.shape != first[which].shape or not np.allclose(again, first[which], 0, allowed):
                 raise PinchcastError(f"objective={self.name} is not repeatable: {cause}.")
 
     def agree(self, first: np.ndarray, second: np.ndarray, trace: np.ndarray, tolerance: float) -> np.ndarray:

@@ -1,5 +1,6 @@
 """Rates in bit/s/Hz: from an SINR and back, their minimum, and their sharing of time."""
 
+import functools
 import math
 
 import numpy as np
@@ -29,13 +30,31 @@ def least(
     """
     if sharpness == math.inf:
         return np.where(where, rates, np.inf).min(axis=axis)
-    logs = np.where(where, np.log(sinr_for(np.minimum(rates, _HIGHEST_RATE)) + _LEAST_SINR), _HIGHEST_LOG)
-    logs = np.moveaxis(
-        logs, axis, 0
-    ).copy()  # NumPy reduces a first axis many times as fast as a short last one
+    logs = np.log(sinr_for(np.minimum(rates, _HIGHEST_RATE)) + _LEAST_SINR)
+    if where is not True:
+        logs = np.where(where, logs, _HIGHEST_LOG)
+    logs = np.rollaxis(logs, axis).copy()  # NumPy reduces a first axis many times as fast as a short last one
     lowest = logs.min(axis=0)
     weights = np.exp(np.maximum(sharpness * (lowest - logs), _LEAST_EXPONENT))
     return rate(np.exp(lowest - np.log(weights.sum(axis=0)) / sharpness))
+
+
+def least_in_groups(rates: np.ndarray, groups: np.ndarray, G: int, sharpness: float = math.inf) -> np.ndarray:
+    """``least`` (..., G) of each group's rates, for rates (..., K) and groups (K,) or (..., K)."""
+    if sharpness == math.inf or groups.ndim > 1:
+        return least(rates[..., None], sharpness, axis=-2, where=groups[..., None] == np.arange(G))
+    members, counts = _members(tuple(groups.tolist()), G)  # a search calls this often, so it skips the rest
+    if len(members) == 1:
+        return rates[..., members[0]]
+    return least(rates[..., members], sharpness, axis=-2, where=counts)
+
+
+@functools.lru_cache(maxsize=16)
+def _members(groups: tuple[int, ...], G: int) -> tuple[np.ndarray, np.ndarray]:
+    """Each group's users in a column, padded to the largest group, and which of the entries count."""
+    belongs = np.array(groups)[:, None] == np.arange(G)
+    members = np.argsort(~belongs, axis=0, kind="stable")[: belongs.sum(axis=0).max()]
+    return members, np.take_along_axis(belongs, members, axis=0)
 
 
 def in_turns(values: np.ndarray) -> np.ndarray:

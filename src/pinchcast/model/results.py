@@ -62,6 +62,8 @@ class Scores:
     decoding_order: np.ndarray = _ABSENT
     misplaced_feasible_share: np.ndarray = _ABSENT
     eavesdropper_noise_dbm: np.ndarray = _ABSENT
+    targets: np.ndarray = _ABSENT
+    illumination_dbm: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64), value=self.rate)
@@ -78,7 +80,7 @@ class ArrayScores:
         bound: (R,) the semidefinite relaxation's bound for digital beamforming on its antennas, or NaN.
         certificate: (R, K) the dual weights that prove the bound. They sum to 1 in each group.
         fallbacks, seconds, misplaced_mean, misplaced_p5: (R,) as in ``Results``.
-        value, leak_rates, decoding_order, misplaced_feasible_share: As in ``Results``.
+        value, leak_rates, decoding_order, misplaced_feasible_share, illumination_dbm: As in ``Results``.
         positions: (R, M, N) or (R, slots, M, N) in metres; None unless it uses the waveguides.
     """
 
@@ -95,6 +97,7 @@ class ArrayScores:
     leak_rates: np.ndarray = _ABSENT
     decoding_order: np.ndarray = _ABSENT
     misplaced_feasible_share: np.ndarray = _ABSENT
+    illumination_dbm: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate, value=self.rate)
@@ -120,8 +123,8 @@ class Results(Scores):
         noise_dbm: (R, K) each user's noise power in dBm.
         groups: (R, K) each user's multicast group, numbered from 0.
         positions: (R, M, N) x of each antenna in metres, sorted along each waveguide.
-        beamformer: (R, M) complex weights in √W, or (R, M, G) for several groups. Over a band it is
-            (R, S, M), from the lowest subcarrier.
+        beamformer: (R, M) complex weights in √W, or (R, M, B) for several beams, the groups' first. Over a
+            band it is (R, S, M), from the lowest subcarrier.
         rate: (R,) the multicast rate, which is the least of ``user_rates``.
         user_rates: (R, K) each user's rate.
         value: (R,) the objective in its own unit; NaN where no feasible design was found. For the default
@@ -129,6 +132,8 @@ class Results(Scores):
         eavesdroppers: (R, E, 2) their x and y in metres; None if there are none.
         eavesdropper_noise_dbm: (R, E) their noise powers; None if there are none, and in older stored runs.
         leak_rates: (R, E) the rate at which each eavesdropper hears the message; None if there are none.
+        targets: (R, T, 2) their x and y in metres; None if there are none.
+        illumination_dbm: (R, T) the power that reaches each target; None if there are none.
         decoding_order: (R, G) the messages in the order of cancellation; None unless ``access`` is "noma".
         bound: (R,) no feasible design has a better ``value``; NaN where none is proven.
         trace: (R, T) the value after each iteration. It stays at ``value`` past ``iterations``.

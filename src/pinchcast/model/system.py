@@ -3,12 +3,12 @@
 import dataclasses
 import math
 from dataclasses import dataclass
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.settings import Range, check_fields, setting, takes_keys
+from pinchcast.settings import Range, check_fields, convert, setting, takes_keys
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 POSITION_TOLERANCE = 1e-9  # m; rounding that the feasibility check forgives
@@ -16,9 +16,9 @@ MAX_TOTAL_LOSS_DB = 300.0  # beyond it the far end underflows single precision
 WIDEST_BAND = 0.1  # of the carrier; beyond it, n_eff, the loss and the antennas would change across the band
 _MOST_SUBCARRIERS, _FEWEST_CHOSEN, _CHOSEN_PER_NEEDED = 50_000, 32, 2
 
+ACCESS_SCHEMES = ("sdma", "noma", "rsma", "oma")
+
 Noise = Annotated[float, Range(-200, 100)]
-
-
 Across = Annotated[float, Range(-1e4, 1e4)]
 
 
@@ -44,6 +44,18 @@ class Grid:
     def slack(self, antennas: int) -> int:
         """How many indices a row of tightly packed antennas can shift; negative if it does not fit."""
         return min(map(len, self.spans), default=self.size) - 1 - (antennas - 1) * self.gap
+
+
+@dataclass(frozen=True)
+class AccessRule:
+    """An access scheme that is one function, from a ``Reception`` to each receiver's rate."""
+
+    name: str
+    rates: Any = None  # the function, with its options; a stored run's system does not have it
+    extra_beams: int = 0  # beyond one for each group
+
+    def __str__(self) -> str:
+        return self.name
 
 
 class _OneForEachUser(int):
@@ -107,9 +119,7 @@ class System:
     eavesdroppers: Annotated[int, Range(0, 1024)] = setting(
         0, "receivers who must not hear the message; in a users file, each layout's last rows"
     )
-    access: Literal["sdma", "noma"] = setting(
-        "sdma", "sdma treats interference as noise; noma cancels it in order"
-    )
+    access: Any = setting("sdma", "how the messages share the channel: sdma, noma, rsma, oma, or your own")
     link: Literal["downlink", "uplink"] = setting(
         "downlink", "downlink; or uplink, where each user sends its own message at Pt_dbm"
     )
@@ -119,25 +129,62 @@ class System:
     subcarriers: Annotated[int, Range(1, _MOST_SUBCARRIERS)] | None = setting(
         None, "how many stand for that band; null chooses enough"
     )
+    targets: Annotated[int, Range(0, 1024)] = setting(
+        0, "receivers that decode nothing, for sensing or energy; in a users file, they come last"
+    )
+    illumination_dbm: Annotated[float, Range(-200, 100)] | None = setting(
+        None, "the power that each target must receive, dBm"
+    )
 
     def __post_init__(self) -> None:
         if isinstance(self.G, _OneForEachUser):
             object.__setattr__(self, "G", 1)
         check_fields(self)
         if isinstance(self.noise_dbm, tuple):
-            if len(self.noise_dbm) != self.K + self.eavesdroppers:
+            if len(self.noise_dbm) - self.K - self.eavesdroppers not in (0, self.targets):
                 raise UsageError(
                     f"noise_dbm lists {len(self.noise_dbm)} values, but K={self.K}: "
                     "give one number, or one for each user and then for any eavesdroppers."
                 )
-            if len(set(self.noise_dbm)) == 1:
-                object.__setattr__(self, "noise_dbm", self.noise_dbm[0])
+            heard = self.noise_dbm[: self.K + self.eavesdroppers]  # a target's noise has no effect
+            object.__setattr__(self, "noise_dbm", heard[0] if len(set(heard)) == 1 else heard)
+        self._check_access()
+        self._check_targets()
         self._check_waveguides()
         self._check_groups()
         self._check_link()
         self._check_band()
         if self.link == "uplink" and self.G != self.K:
             object.__setattr__(self, "G", _OneForEachUser(self.K))
+
+    def _check_access(self) -> None:
+        if callable(function := self.access):
+            extra_beams = getattr(getattr(function, "traits", None), "extra_beams", 0)
+            rule = AccessRule(getattr(function, "__name__", "access"), function, extra_beams)
+            object.__setattr__(self, "access", rule)
+        if isinstance(self.access, AccessRule):
+            convert("extra_beams", self.access.extra_beams, Annotated[int, Range(0, 1024)])
+        else:
+            convert("access", self.access, Literal[ACCESS_SCHEMES])
+        if self.has_access_rule and self.link == "uplink":
+            raise UsageError(f"access={self.access} is for the downlink: in link=uplink, use sdma or noma.")
+        if self.beam_count > self.G and self.combining != "multiplex":
+            raise UsageError(
+                f"access={self.access} needs a beam of its own, which combining={self.combining} cannot "
+                "form: use combining=multiplex."
+            )
+
+    def _check_targets(self) -> None:
+        if self.illumination_dbm is not None and not self.targets:
+            raise UsageError(
+                f"illumination_dbm={self.illumination_dbm:g} is what each target must receive, but "
+                "targets=0: set targets=1 or more."
+            )
+        if self.targets and (self.link == "uplink" or self.has_band):
+            raise UsageError(
+                f"targets={self.targets} are lit by the downlink at the carrier: "
+                "set link=downlink and bandwidth_mhz=0, or targets=0."
+            )
 
     def _check_waveguides(self) -> None:
         if self.given_y is not None and len(self.given_y) != self.M:
@@ -271,6 +318,17 @@ class System:
         return self.access == "noma" and self.link == "downlink" and self.G > 1
 
     @property
+    def has_access_rule(self) -> bool:
+        """Whether the access scheme is one function of the received powers, which no kernel knows."""
+        return self.access not in ("sdma", "noma")
+
+    @property
+    def beam_count(self) -> int:
+        """B: a beam for each group, and then any that the access scheme adds."""
+        own = isinstance(self.access, AccessRule)
+        return self.G + int(self.access.extra_beams if own else self.access == "rsma")
+
+    @property
     def wavelength(self) -> float:
         """Free-space wavelength λ in metres."""
         return SPEED_OF_LIGHT / (self.fc_ghz * 1e9)
@@ -353,12 +411,12 @@ class System:
         return equal if self.combining == "aggregate" else np.eye(self.M, dtype=complex)
 
     def beamformer_shape(self, inputs: int) -> tuple[int, ...]:
-        """A beamformer's shape for ``inputs`` waveguides or antennas. Groups or a band add an axis."""
-        return (*self.band_shape, inputs) if self.G == 1 else (inputs, self.G)
+        """A beamformer's shape for ``inputs`` waveguides or antennas. Beams or a band add an axis."""
+        return (*self.band_shape, inputs) if self.beam_count == 1 else (inputs, self.beam_count)
 
     def beamformer_of(self, beams: np.ndarray) -> np.ndarray:
-        """Beams (..., n, G) in that shape."""
-        return beams[..., 0] if self.G == 1 else beams
+        """Beams (..., n, B) in that shape."""
+        return beams[..., 0] if self.beam_count == 1 else beams
 
     @property
     def grid(self) -> Grid:

@@ -15,6 +15,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pinchcast.model.chain import outcome_at
 from pinchcast.model.objective import LeastPower, Outcome, WeightedSum
 from pinchcast.model.rate import in_turns, rate, sinr_for
 from pinchcast.model.system import System
@@ -40,22 +41,13 @@ class Slots:
 
     def outcome(self, shares: np.ndarray, scale: np.ndarray) -> Outcome:
         """What time shares (..., J) achieve, with each slot's power multiplied by ``scale`` (..., J)."""
-        K, labels = self.served.shape[1], self.layout.labels[0]
+        K = self.served.shape[1]
         if isinstance(self.layout.objective.form, LeastPower):
             scale = self.scale_for_target(shares)
         scaled = np.where(scale[..., None] == 1, self.rates, rate(scale[..., None] * sinr_for(self.rates)))
         timed = shares[..., None] * scaled
-        rates = (timed[..., :K] * self.served).sum(axis=-2)
-        in_group = labels == np.arange(self.system.G)[:, None]
-        return Outcome(
-            rates=rates,
-            group_rates=np.where(in_group, rates[..., None, :], np.inf).min(axis=-1),
-            leak_rates=timed[..., K:].sum(axis=-2),
-            power=np.broadcast_to((shares * scale * self.power).sum(axis=-1), rates.shape[:-1]),
-            system=self.system,
-            users=self.layout.users[0],
-            groups=labels,
-        )
+        rates = np.concatenate([(timed[..., :K] * self.served).sum(axis=-2), timed[..., K:].sum(axis=-2)], -1)
+        return outcome_at(self.system, self.layout, rates, (shares * scale * self.power).sum(axis=-1))
 
     def best_plan(self) -> tuple[np.ndarray, np.ndarray]:
         """The time shares (J,) and the factors on the power (J,), for slots without leading axes."""
@@ -65,12 +57,12 @@ class Slots:
             return equal, ones
         fair = in_turns(least) / least
         if isinstance(form, LeastPower):
-            shares = _least_energy_shares(sinr_for(least) / self.power, form.rate)
+            shares = _least_energy_shares(sinr_for(least) / self.power, np.array(form.rate))
             return shares, self.scale_for_target(shares)
         if isinstance(form, WeightedSum) and self.system.G > 1:
             if not form.floor:
                 return equal, ones
-            shares = form.floor / least
+            shares = np.array(form.floor) / least
             spare = 1 - shares.sum()
             shares[(least * (form.weights or 1)).argmax()] += spare
             return shares if spare >= 0 else fair, ones
@@ -86,14 +78,14 @@ class Slots:
         form, least = self.layout.objective.form, self.least
         assert isinstance(form, LeastPower)
         with np.errstate(all="ignore"):
-            scale = sinr_for(form.rate / shares) / sinr_for(least)
+            scale = sinr_for(np.array(form.rate) / shares) / sinr_for(least)
         return np.where(np.isfinite(scale), scale, 1.0)
 
 
-def _least_energy_shares(gains: np.ndarray, target: float) -> np.ndarray:
-    """Minimise Σⱼ tⱼ·(2^(target/tⱼ) − 1)/gainⱼ over Σ tⱼ = 1, which is convex.
+def _least_energy_shares(gains: np.ndarray, target: np.ndarray) -> np.ndarray:
+    """Minimise Σⱼ tⱼ·(2^(targetⱼ/tⱼ) − 1)/gainⱼ over Σ tⱼ = 1, which is convex.
 
-    With xⱼ = target·ln 2/tⱼ, the optimum has exp(xⱼ)·(xⱼ − 1) + 1 = ν·gainⱼ for one multiplier ν. Bisection
+    With xⱼ = targetⱼ·ln 2/tⱼ, the optimum has exp(xⱼ)·(xⱼ − 1) + 1 = ν·gainⱼ for one multiplier ν. Bisection
     finds it, and Lambert's W gives each xⱼ.
     """
     from scipy.special import lambertw
@@ -103,4 +95,5 @@ def _least_energy_shares(gains: np.ndarray, target: float) -> np.ndarray:
         middle = (low + high) / 2
         x = 1 + lambertw((np.maximum(math.exp(middle) * gains / gains.max(), 1e-14) - 1) / math.e).real
         low, high = (middle, high) if (target * math.log(2) / x).sum() > 1 else (low, middle)
-    return (1 / x) / (1 / x).sum()
+    weights = target / target.max() / x
+    return weights / weights.sum()

@@ -29,7 +29,8 @@ class Traits:
             cannot take this system.
         neutral: Options that stay out of the hash while they have these values. List every option that
             is added later, so that old hashes stay the same.
-        lacks: What it cannot design for: any of "groups", "robust", "channel", "objective" and "uplink".
+        lacks: What it cannot design for: any of "groups", "robust", "channel", "objective" and "uplink";
+            or "general", for whatever only the general search serves, such as ``rsma`` and targets.
             With "band", it is given the carrier alone, and its positions get the best w on each subcarrier.
             A channel that lacks "band" has no delays, and is refused over a band.
         hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
@@ -43,6 +44,7 @@ class Traits:
         form: For a built-in objective: (options) → what the kernels know it as.
         off_grid: True if it places antennas between the grid points although L is in its hash. The baseline
             ``tdma`` then leaves the grid too.
+        extra_beams: For an access scheme: how many beams it has beyond one for each group.
     """
 
     batched: bool = False
@@ -61,6 +63,7 @@ class Traits:
     lower_is_better: bool = False
     form: Callable[[Options], Form | None] = lambda options: None
     off_grid: bool = False
+    extra_beams: int = 0
 
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:

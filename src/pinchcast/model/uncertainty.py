@@ -40,15 +40,15 @@ def draw_errors(
 def drawn_channels(
     system: System, layout: Layouts, transmitter: Transmitter, draws: range, *, scoring: bool
 ) -> Iterator[np.ndarray]:
-    """One layout's true channels (S, K + E, inputs), a few draws at a time. Eavesdroppers do not move."""
+    """One layout's true channels (S, K + E + T, inputs), a few draws at a time. E and T do not move."""
     at_once = max(
         1, _ELEMENTS_AT_ONCE // (system.M * system.N * layout.users.shape[1] * system.subcarrier_count)
     )
     for start in draws[::at_once]:
         count = min(at_once, draws.stop - start)
         users, shifts = draw_errors(system, layout, start, count, scoring=scoring)
-        if layout.eavesdroppers is not None:
-            users = np.concatenate([users, layout.eavesdroppers.users[:, None].repeat(users.shape[1], 1)], 2)
+        others = layout.receivers.users[:, None, users.shape[2] :]
+        users = np.concatenate([users, others.repeat(users.shape[1], axis=1)], axis=2)
         (channel,) = transmitter.channel(system, layout.receivers, users, shifts)
         yield np.broadcast_to(channel, (count, *channel.shape[1:]))
 

@@ -1,6 +1,7 @@
 """Where the users stand, and how noisy their receivers are."""
 
 import dataclasses
+import functools
 from dataclasses import dataclass
 
 import numpy as np
@@ -46,6 +47,7 @@ class Layouts:
     errors: Errors = Errors()
     objective: Objective = dataclasses.field(default_factory=Objective)
     eavesdroppers: "Layouts | None" = None  # their places and noise
+    targets: "Layouts | None" = None  # their places
 
     def __len__(self) -> int:
         return len(self.users)
@@ -59,6 +61,7 @@ class Layouts:
             groups=None if self.groups is None else self.groups[start:stop],
             first=self.first + start,
             eavesdroppers=None if self.eavesdroppers is None else self.eavesdroppers.part(start, stop),
+            targets=None if self.targets is None else self.targets.part(start, stop),
         )
 
     def only(self, index: np.ndarray) -> "Layouts":
@@ -78,37 +81,57 @@ class Layouts:
             groups=None if self.groups is None else self.groups[rows, index],
             factor=factor and factor_of_chosen,
             eavesdroppers=None,
+            targets=None,
         )
 
     def on_channel(self, factor: Factor | None) -> "Layouts":
-        """The same layouts on a channel to the users and the eavesdroppers; None is line of sight."""
-        if factor and self.eavesdroppers is not None:
-            factor = Overheard(factor, dict(enumerate(self.eavesdroppers.users, self.first)))
+        """The same layouts on a channel to all their receivers; None is line of sight."""
+        if factor and self._others:
+            others = self.receivers.users[:, self.users.shape[1] :]
+            factor = Overheard(factor, dict(enumerate(others, self.first)))
         return dataclasses.replace(self, factor=factor)
 
     @property
+    def _others(self) -> list["Layouts"]:
+        return [each for each in (self.eavesdroppers, self.targets) if each is not None]
+
+    @property
     def receivers(self) -> "Layouts":
-        """The users and then the eavesdroppers, all as users."""
-        if self.eavesdroppers is None:
-            return self
+        """The users, the eavesdroppers and then the targets, all as users."""
+        return self._as_users if self._others else self
+
+    @functools.cached_property
+    def _as_users(self) -> "Layouts":
         return dataclasses.replace(
-            self,
-            users=np.concatenate([self.users, self.eavesdroppers.users], axis=1),
-            noise_dbm=np.concatenate([self.noise_dbm, self.eavesdroppers.noise_dbm], axis=1),
+            self.without_others(),
+            users=np.concatenate([each.users for each in (self, *self._others)], axis=1),
+            noise_dbm=np.concatenate([each.noise_dbm for each in (self, *self._others)], axis=1),
             factor=self.factor.of_everyone if isinstance(self.factor, Overheard) else self.factor,
-            eavesdroppers=None,
         )
 
+    @property
+    def listeners(self) -> int:
+        """K + E, the number of receivers who decode a message."""
+        return self.users.shape[1] + (0 if self.eavesdroppers is None else self.eavesdroppers.users.shape[1])
+
+    def without_others(self) -> "Layouts":
+        """The same layouts with the users alone."""
+        return dataclasses.replace(self, eavesdroppers=None, targets=None)
+
+    def without_targets(self) -> "Layouts":
+        """The same layouts with the users and the eavesdroppers."""
+        if self.targets is None:
+            return self
+        users = np.tile(np.arange(self.users.shape[1]), (len(self), 1))
+        return dataclasses.replace(self.for_users(users), groups=self.groups)
+
     def for_users(self, index: np.ndarray) -> "Layouts":
-        """As ``only``, with the eavesdroppers still listening."""
+        """As ``only``, with the eavesdroppers still listening, and without the targets."""
         if self.eavesdroppers is None:
             return self.only(index)
-        K, count = self.users.shape[1], index.shape[1]
-        listening = np.broadcast_to(
-            np.arange(K, self.receivers.users.shape[1]), self.eavesdroppers.noise_dbm.shape
-        )
-        everyone = self.receivers.only(np.concatenate([index, listening], axis=1))
-        return _split(everyone, count)
+        listening = np.tile(np.arange(self.users.shape[1], self.listeners), (len(self), 1))
+        everyone = dataclasses.replace(self.receivers, groups=None).only(np.hstack([index, listening]))
+        return _split(everyone, index.shape[1], listening.shape[1])
 
     @property
     def labels(self) -> np.ndarray:
@@ -147,11 +170,10 @@ def draw_layouts(system: System, count: int, seed: int = 0, first: int = 0) -> L
         users[..., 1] = system.line_y
     if system.placement == "hotspot":
         users = _in_hotspots(system, unit, seed, first)
-    if system.eavesdroppers:  # anywhere on the floor, whatever the users' placement
-        lanes = range(system.eavesdroppers)
-        unit = np.stack(
-            [draws.uniform(seed, draws.Stream.EAVESDROPPERS, first, count, 2, e) for e in lanes], 1
-        )
+    others = [(draws.Stream.EAVESDROPPERS, lane) for lane in range(system.eavesdroppers)]
+    others += [(draws.Stream.TARGETS, lane) for lane in range(system.targets)]
+    if others:  # anywhere on the floor, whatever the users' placement
+        unit = np.stack([draws.uniform(seed, stream, first, count, 2, lane) for stream, lane in others], 1)
         users = np.concatenate([users, (unit - [0.0, 0.5]) * [system.Dx, system.Dy]], axis=1)
     return given_layouts(system, users, seed=seed, first=first)
 
@@ -177,9 +199,9 @@ def given_layouts(
 ) -> Layouts:
     """Wrap coordinates of shape (K, 2) or (R, K, 2). The noise and the groups default to the system's.
 
-    Any eavesdroppers follow the K users, in the coordinates and in the noise.
+    Any eavesdroppers and then any targets follow the K users. A target's noise is not used.
     """
-    rows = system.K + system.eavesdroppers
+    rows = system.K + system.eavesdroppers + system.targets
     if np.iscomplexobj(users):
         raise UsageError("users holds complex numbers: give rows of x and y.")
     try:
@@ -189,6 +211,8 @@ def given_layouts(
         raise UsageError(f"users and noise_dbm must be arrays of numbers: {error}") from None
     if xy.shape[1:] != (rows, 2):
         raise UsageError(f"users has shape {np.shape(users)}, but K={system.K}: give K rows of (x, y).")
+    if system.targets and noise.shape[-1:] in ((rows,), (rows - system.targets,)):
+        noise = noise[..., np.minimum(np.arange(rows), rows - system.targets - 1)]
     if noise.shape not in ((), (rows,), xy.shape[:2]):
         raise UsageError(f"noise_dbm has shape {noise.shape}: give one number, or one for each user.")
     if not (np.isfinite(xy).all() and np.isfinite(noise).all()):
@@ -200,16 +224,22 @@ def given_layouts(
         first=first,
         groups=_checked_groups(system, np.arange(system.K) % system.G if groups is None else groups, len(xy)),
     )
-    return _split(everyone, system.K) if system.eavesdroppers else everyone
+    return _split(everyone, system.K, system.eavesdroppers) if rows > system.K else everyone
 
 
-def _split(everyone: Layouts, K: int) -> Layouts:
-    """Layouts in which all but the first K receivers are eavesdroppers."""
-    users, others = (
-        (everyone.users[:, rows].copy(), everyone.noise_dbm[:, rows].copy()) for rows in np.s_[:K, K:]
+def _split(everyone: Layouts, K: int, E: int) -> Layouts:
+    """Layouts whose receivers are K users, E eavesdroppers, and then targets."""
+    users, eavesdroppers, targets = (
+        Layouts(everyone.users[:, rows].copy(), everyone.noise_dbm[:, rows].copy())
+        for rows in np.s_[:K, K : K + E, K + E :]
     )
-    split = dataclasses.replace(everyone, users=users[0], noise_dbm=users[1], eavesdroppers=Layouts(*others))
-    return split.on_channel(everyone.factor)
+    return dataclasses.replace(
+        everyone,
+        users=users.users,
+        noise_dbm=users.noise_dbm,
+        eavesdroppers=eavesdroppers if E else None,
+        targets=targets if targets.users.shape[1] else None,
+    ).on_channel(everyone.factor)
 
 
 def _checked_groups(system: System, groups: ArrayLike, count: int) -> np.ndarray | None:

@@ -5,13 +5,16 @@ from typing import Annotated
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.model.objective import RATE_TOLERANCE, LeastPower, Outcome
+from pinchcast.model.objective import RATE_TOLERANCE, LeastPower, Outcome, check_per_group, per_group
 from pinchcast.model.system import System
 from pinchcast.model.traits import ROOM_ONLY, Options, with_traits
 from pinchcast.settings import Range
 
+Rate = Annotated[float, Range(0.001, 40)]
+
 
 def _check(system: System, options: Options) -> None:
+    check_per_group("objective.rate", options["rate"], system)
     if system.link == "uplink":
         raise UsageError(
             "objective=power needs power control, but in link=uplink each user sends at Pt_dbm: "
@@ -24,10 +27,10 @@ def _check(system: System, options: Options) -> None:
     label="Transmit power",
     unit="dBm",
     lower_is_better=True,
-    form=lambda options: LeastPower(options["rate"]),
+    form=lambda options: LeastPower(per_group(options["rate"])),
     check=_check,
 )
-def value(outcome: Outcome, rate: Annotated[float, Range(0.001, 40)] = 4.0) -> np.ndarray:
-    """The transmit power in dBm. A design in which a user has less than ``rate`` bit/s/Hz is infeasible."""
-    reached = outcome.rates.min(axis=-1) >= rate - RATE_TOLERANCE
+def value(outcome: Outcome, rate: Rate | list[Rate] = 4.0) -> np.ndarray:
+    """The transmit power in dBm. A design is infeasible if a group has less than its ``rate`` in bit/s/Hz."""
+    reached = (outcome.group_rates >= np.array(rate) - RATE_TOLERANCE).all(axis=-1)
     return np.where(reached, 10 * np.log10(outcome.power) + 30, np.inf)

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 from pinchcast.model.objective import Objective
+from pinchcast.model.system import ACCESS_SCHEMES
 from pinchcast.report.markup import literal
 
 RATE = "Multicast rate (bit/s/Hz)"
@@ -33,6 +34,8 @@ _AXES = {
     "objective.rate": "Target rate (bit/s/Hz)",
     "objective.floor": "Floor on each group's rate (bit/s/Hz)",
     "eavesdroppers": r"Eavesdroppers \(E\)",
+    "targets": r"Targets \(T\)",
+    "illumination_dbm": "Illumination of each target (dBm)",
     "access": "Multiple access",
     "link": "Link",
     "channel": "Channel",
@@ -56,14 +59,16 @@ _VALUES = {key: rf"\({key}\) = {{}}" for key in "MNKLG"} | {
     "objective.floor": "floor {} bit/s/Hz",
     "objective.weights": "weights {}",
     "eavesdroppers": r"\(E\) = {}",
+    "targets": r"\(T\) = {}",
+    "illumination_dbm": "targets at {} dBm",
     "channel.phi": r"\(\phi\) = {}",
     "channel.k_db": "Rician factor {} dB",
     "radiation": "{} radiation",
     "placement": "{} users",
-} | dict.fromkeys(("algo", "channel", "waveguides", "combining", "objective", "link"), "{}")  # fmt: skip
+    **dict.fromkeys(("algo", "channel", "waveguides", "combining", "objective", "access", "link"), "{}"),
+}
 _PHRASES = {
-    ("access", "sdma"): "SDMA",
-    ("access", "noma"): "NOMA",
+    **{("access", name): name.upper() for name in ACCESS_SCHEMES},
     ("objective", "min_rate"): "max-min",
     ("objective", "sum_rate"): "sum rate",
     ("objective", "power"): "least power",

@@ -10,7 +10,7 @@ from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
 from pinchcast.model.system import System
-from pinchcast.solvers.plan import Beamformer, plan_for
+from pinchcast.solvers.plan import Beamformer, Search, plan_for
 
 MAX_CHUNK = 256  # realizations
 _WORK_PER_CHUNK = 4e9  # table entries scanned: about a quarter of a second
@@ -50,7 +50,9 @@ def chunk_size(job: Job, plugin: Plugin) -> int:
     """
     system, errors = job.system, job.sampling.errors
     work, terms = plugin.traits.work(system, plugin.options), _receivers(system) * _inputs(system, plugin)
-    if plan_for(system, job.goal).beamformer is not Beamformer.MAX_MIN:
+    if (plan := plan_for(system, job.goal)).search is Search.GENERAL:
+        return 1  # a layout takes about a second, so each one is saved and shown
+    if plan.beamformer is not Beamformer.MAX_MIN:
         work *= _PLUGIN_SLOWDOWN if job.goal.form is None else _BUILT_IN_SLOWDOWN
     if system.has_band:
         terms *= system.subcarrier_count
@@ -71,9 +73,9 @@ def stored_bytes(job: Job) -> int:
     """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
     system = job.system
     numbers = system.M * (system.N + 2 * _beams(system)) + _NUMBERS_PER_USER * system.K
-    numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS + _NUMBERS_PER_EAVESDROPPER * system.eavesdroppers
+    numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS + _NUMBERS_PER_EAVESDROPPER * (_receivers(system) - system.K)
     for plugin in job.baselines:
-        slots = system.K if plugin.name == "tdma" and system.G == 1 else system.G
+        slots = system.K if plugin.name == "tdma" and system.G == 1 else system.beam_count
         numbers += (
             2 * slots * system.subcarrier_count * _inputs(system, plugin)
             + _receivers(system)
@@ -85,7 +87,11 @@ def stored_bytes(job: Job) -> int:
 def largest_column_bytes(job: Job) -> int:
     """The size of a job's largest array of results, as far as it is known before solving."""
     system = job.system
-    sizes = [system.M * system.N, 2 * system.M * _beams(system), 2 * max(system.K, system.eavesdroppers)]
+    sizes = [
+        system.M * system.N,
+        2 * system.M * _beams(system),
+        2 * max(system.K, system.eavesdroppers, system.targets),
+    ]
     for plugin in job.baselines:
         slots = (system.K if system.G == 1 else system.G) if plugin.name == "tdma" else 1
         if plugin.traits.hardware:
@@ -120,11 +126,11 @@ def affordable_workers(job: Job, wanted: int, held_bytes: int = 0) -> int:
 
 
 def _beams(system: System) -> int:
-    return system.G * system.subcarrier_count
+    return system.beam_count * system.subcarrier_count
 
 
 def _receivers(system: System) -> int:
-    return system.K + system.eavesdroppers
+    return system.K + system.eavesdroppers + system.targets
 
 
 def _inputs(system: System, plugin: Plugin) -> int:

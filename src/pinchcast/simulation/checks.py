@@ -7,7 +7,7 @@ import numpy as np
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign
 from pinchcast.model import feasibility
-from pinchcast.model.chain import full_power, outcome_at, values_of
+from pinchcast.model.chain import full_power, trial_outcome, values_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.system import System
@@ -31,7 +31,7 @@ def check_objective(system: System, layout: Layouts) -> None:
         0.8, 1, (_TRIALS, K + system.eavesdroppers)
     )
     rates[:, K:] /= _LEAKS_LOWER
-    layout.objective.check_repeatable(outcome_at(system, layout, rates, full_power(system)))
+    layout.objective.check_repeatable(trial_outcome(system, layout, rates, full_power(system)))
 
 
 def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) -> Designs:
@@ -83,7 +83,7 @@ def checked_trace(
         trace = np.where(holds_rates, form.at_rate(system, trace), trace)
     trace = np.where(np.isfinite(trace), trace, np.nan)
     end, wrong = end_of(trace), ~(holds_rates | ends_at(trace, seen) | np.isnan(seen))[:, 0]
-    if isinstance(form, MaxMin):
+    if layouts.objective.is_least_rate:
         wrong |= np.isnan(trace).any(axis=1)
     if wrong.any():
         raise InfeasibleDesign(

@@ -19,8 +19,8 @@ from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.designs import Design
 from pinchcast.model.objective import Objective
-from pinchcast.model.results import Results, Stop, join
-from pinchcast.model.system import System
+from pinchcast.model.results import Results, Stop, join, present
+from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import given_layouts
 from pinchcast.numerals import number
 from pinchcast.settings import declared
@@ -28,7 +28,8 @@ from pinchcast.simulation import capacity
 from pinchcast.simulation.scoring import Scorer
 
 Algo = str | Callable[..., Design]
-_PLUGIN_KEYS = ("channel", "channel_options", "objective", "objective_options")
+_PLUGIN_KEYS = ("channel", "channel_options", "objective", "objective_options", "access", "access_options")
+_WHERE_THEY_APPLY = ("leak_rates", "decoding_order", "illumination_dbm")
 _COPIES_OF_THE_RESULTS = 2  # in memory while their chunks are joined
 
 
@@ -38,11 +39,12 @@ class Solution:
 
     Attributes:
         positions: (M, N) x of each antenna in metres, sorted along each waveguide.
-        beamformer: (M,) complex weights in √W, or (M, G) for several groups.
+        beamformer: (M,) complex weights in √W, or (M, B) for several beams.
         rate: The multicast rate, which is the least of ``user_rates``.
         user_rates: (K,) each user's rate.
         value: The objective in its own unit, which by default is ``rate``; NaN if no design was feasible.
         leak_rates: (E,) the rate at which each eavesdropper hears the message; None if there are none.
+        illumination_dbm: (T,) the power that reaches each target; None if there are none.
         decoding_order: (G,) the messages in the order of cancellation; None unless ``access`` is "noma".
         bound: No feasible design has a better ``value``; NaN where none is proven.
         trace: The value after each iteration.
@@ -69,6 +71,7 @@ class Solution:
     leak_rates: np.ndarray | None = None
     decoding_order: np.ndarray | None = None
     objective: Objective = dataclasses.field(default_factory=Objective)
+    illumination_dbm: np.ndarray | None = None
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
@@ -88,7 +91,7 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
     Args:
         system: The waveguides, the room and the radio constants.
         users: (K, 2) x and y of each user in metres. Its length replaces ``system.K``. Any
-            ``system.eavesdroppers`` are its last rows.
+            ``system.eavesdroppers`` and then ``system.targets`` are its last rows.
         algo: An algorithm's name, or your own function, as for ``simulate``.
         seed: Decides the algorithm's random start, and any random channel or errors.
         **options: As for ``simulate``; also ``position_error_mm`` and ``position_error_draws``.
@@ -124,9 +127,8 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
         misplaced_mean=float(scores.misplaced_mean[0]),
         misplaced_p5=float(scores.misplaced_p5[0]),
         value=float(scores.value[0]),
-        leak_rates=None if scores.leak_rates is None else scores.leak_rates[0],
-        decoding_order=None if scores.decoding_order is None else scores.decoding_order[0],
         objective=job.goal,
+        **{key: values[0] for key, values in present(scores).items() if key in _WHERE_THEY_APPLY},
     )
 
 
@@ -154,7 +156,7 @@ def simulate(
         realizations: R, the number of random layouts of users.
         seed: Decides the layouts, the random starts, the channel and the errors.
         users: (R, K, 2) x and y in metres. They replace the random layouts, and set K and R. Any
-            ``system.eavesdroppers`` are the last rows of each layout.
+            ``system.eavesdroppers`` and then ``system.targets`` are the last rows of each layout.
         position_error_mm: The standard deviation of each antenna's error along its waveguide, in mm.
         position_error_draws: How many draws of the antennas' and users' errors score each design.
         n_jobs: The number of workers; -1 uses all cores. The results do not depend on it.
@@ -166,6 +168,8 @@ def simulate(
         channel_options: A dict with the channel's options, such as ``{"k_db": 5}`` for "rician".
         objective: "min_rate" (default), "sum_rate", "power" or "secrecy"; or a function of ``Outcome``.
         objective_options: A dict with the objective's options, such as ``{"rate": 6}`` for "power".
+        access: "sdma", "noma", "rsma" or "oma"; or a function of ``Reception``. By default, the system's.
+        access_options: A dict with that function's options.
         groups: (K,) or (R, K) the multicast group of each of the given ``users``, numbered from 0.
         user_error_mm: The standard deviation of each user's error in x and in y, in mm.
         robust: True designs for the highest mean rate under the errors.
@@ -218,6 +222,7 @@ def _job(
     objective = plugins.from_python(
         "objective", taken.pop("objective", "min_rate"), taken.pop("objective_options", {})
     )
+    access, system = _access(system, taken.pop("access", system.access), taken.pop("access_options", {}))
     groups, given = taken.pop("groups", None), None
     if users is not None:
         try:
@@ -226,7 +231,7 @@ def _job(
             raise UsageError(
                 "users must have the shape (K, 2) or (R, K, 2): rows of x and y in metres."
             ) from None
-        sizes: dict[str, Any] = {"K": users_among(rows, system.eavesdroppers, "users")}
+        sizes: dict[str, Any] = {"K": users_among(rows, vars(system), "users")}
         if groups is not None and system.G == 1:
             sizes["G"] = len(np.unique(groups))
         system = dataclasses.replace(system, **sizes)
@@ -240,6 +245,7 @@ def _job(
         algorithm=algorithm,
         channel=channel,
         objective=objective,
+        access=access,
         baselines=choose(baseline, system, algorithm),
         sampling=Sampling(**sampling | taken),
         users=given,
@@ -248,3 +254,13 @@ def _job(
     if given is not None:
         warn_if_outside(system, job.given_users(), "users")
     return job
+
+
+def _access(system: System, chosen: Any, options: dict[str, Any]) -> tuple[plugins.Plugin | None, System]:
+    """The plug-in, if an access scheme is the user's own, and the system with that scheme."""
+    system = dataclasses.replace(system, access=chosen)
+    if isinstance(system.access, AccessRule):
+        return plugins.from_python("access", system.access.rates, options), system
+    if options:
+        raise UsageError(f"access={chosen} has no options: drop access_options.")
+    return None, system

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.model.objective import RATE_TOLERANCE, RATE_UNIT, MaxMin, Objective
+from pinchcast.model.objective import RATE_TOLERANCE, RATE_UNIT, Objective
 from pinchcast.simulation.summary import Summary
 
 
@@ -54,7 +54,7 @@ def achieved(summary: Summary, baseline: str = "") -> np.ndarray:
 
 def varies(summary: Summary, baseline: str = "") -> bool:
     """Whether an error moves the rates of PASS or a baseline, so that its draws must be counted."""
-    if not isinstance(summary.objective.form, MaxMin):  # the rates may move although the value does not
+    if not summary.objective.is_least_rate:  # the rates may move although the value does not
         return summary.has_errors
     rates = summary.samples[f"{baseline}_rate" if baseline else "rate"]
     return bool((achieved(summary, baseline) != rates).any())

@@ -12,6 +12,7 @@ from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity
 from pinchcast.simulation.scoring import Scorer
+from pinchcast.solvers.plan import Search, plan_for
 
 # The keys that affect PASS but not an array of fixed antennas.
 _PASS_KEYS = (
@@ -36,13 +37,15 @@ def parts_of(job: Job) -> list[Part]:
     """The algorithm first, and then the baselines in their order."""
     scorer, config = Scorer.of(job), identity.decisive(job)
     design = functools.partial(scorer.design, job.algorithm, with_margins=job.sampling.realizations == 1)
+    in_python = plan_for(job.system, job.goal).search is Search.GENERAL
     return [
         Part(
             name=_name(job, plugin, config),
             size=capacity.chunk_size(job, plugin),
             kind=Scores if plugin is job.algorithm else ArrayScores,
             score=design if plugin is job.algorithm else functools.partial(scorer.baseline, plugin),
-            threads=all(each.traits.releases_gil(each.options) for each in _involved(job, plugin)),
+            threads=not in_python
+            and all(each.traits.releases_gil(each.options) for each in _involved(job, plugin)),
             plugged_in=tuple(each for each in _involved(job, plugin) if not each.origin.is_built_in),
         )
         for plugin in (job.algorithm, *job.baselines)

@@ -7,15 +7,18 @@ import numpy as np
 from pinchcast.config.plugins import Plugin
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import LeastPower, MaxMin
+from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.solvers.plan import Search, plan_for
 
 
 class Renumbering:
     """The ``layouts`` for a scheme. If the objective may tell the groups apart, they keep their numbers."""
 
-    def __init__(self, plugin: Plugin, layouts: Layouts) -> None:
+    def __init__(self, plugin: Plugin, system: System, layouts: Layouts) -> None:
         self.layouts, self._numbers = layouts, None
         alike = isinstance(layouts.objective.form, MaxMin | LeastPower)
+        alike &= plan_for(system, layouts.objective).search is not Search.GENERAL
         if layouts.groups is not None and alike and plugin.traits.batched and len(layouts):
             firsts = (layouts.groups[..., None] == np.arange(layouts.groups.max() + 1)).argmax(axis=1)
             self._numbers = firsts.argsort(axis=1).argsort(axis=1)  # (R, G) each group's new number

@@ -15,7 +15,7 @@ from pinchcast.baselines.tdma import slot_of
 from pinchcast.model.chain import at_least_power, outcome_of
 from pinchcast.model.channel import Pinched, Transmitter
 from pinchcast.model.designs import Variables
-from pinchcast.model.objective import MaxMin, Outcome
+from pinchcast.model.objective import Outcome
 from pinchcast.model.rate import in_turns
 from pinchcast.model.system import System
 from pinchcast.model.time_division import Slots
@@ -24,6 +24,7 @@ from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.shared.under_errors import outcomes_on
 
 Fields = dict[str, np.ndarray]  # of ``Scores`` or ``ArrayScores``
+_DARK = 1e-33  # W; a target that nothing reaches is reported at −300 dBm
 
 
 @dataclass(frozen=True)
@@ -67,7 +68,7 @@ class TimeDivision:
             w[r] *= np.sqrt(scale)
             for key, values in _fields(layouts, slots.outcome(shares[None], scale[None])).items():
                 found[key][r] = values[0]
-            if isinstance(layouts.objective.form, MaxMin) and not self.blind:  # this has less rounding
+            if layouts.objective.is_least_rate and not self.blind:  # this has less rounding
                 found["rate"][r] = found["value"][r] = in_turns(slots.least)
         return {"beamformer": w, **{key: values for key, values in found.items() if E or key != "leak_rates"}}
 
@@ -125,9 +126,11 @@ def under_errors(scheme: Scheme, system: System, layouts: Layouts, values: np.nd
         drawn, feasible[r] = drawn[~np.isnan(drawn)], np.mean(~np.isnan(drawn))
         worst = 95 if objective.lower_is_better else 5
         mean[r], p5[r] = (drawn.mean(), np.percentile(drawn, worst)) if len(drawn) else (np.nan, np.nan)
-    return fields if isinstance(objective.form, MaxMin) else fields | {"misplaced_feasible_share": feasible}
+    return fields if objective.is_least_rate else fields | {"misplaced_feasible_share": feasible}
 
 
 def _fields(layouts: Layouts, outcome: Outcome) -> Fields:
     fields = {"rate": outcome.rates.min(axis=-1), "value": layouts.objective.values(outcome)}
-    return fields | ({"leak_rates": outcome.leak_rates} if outcome.leak_rates.shape[-1] else {})
+    lit = 10 * np.log10(np.maximum(outcome.illumination, _DARK)) + 30
+    others = {"leak_rates": outcome.leak_rates, "illumination_dbm": lit}
+    return fields | {key: values for key, values in others.items() if values.shape[-1]}

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.baselines.tdma import slot_of
+from pinchcast.baselines.tdma import slot_of, slot_system
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign, PinchcastError
+from pinchcast.model.access import ByRule, access_of
 from pinchcast.model.chain import completed, values_of
 from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.coverage import Room, why_no_map
@@ -18,7 +19,6 @@ from pinchcast.model.draws import Stream
 from pinchcast.model.feasibility import beamformer_fault
 from pinchcast.model.links import Channel
 from pinchcast.model.margins import margins
-from pinchcast.model.objective import MaxMin
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -36,15 +36,14 @@ class Scorer:
     """Runs plug-ins and scores their designs. It is sent to workers, so it does not hold the job's users."""
 
     system: System
-    channel: Plugin
-    objective: Plugin
+    shared: tuple[Plugin, ...]  # the channel, the objective and any own access scheme
     blind: bool  # csi=los: designs see line of sight in place of the true channel
     draws: int  # how many draws of the errors score a design
 
     @staticmethod
     def of(job: Job) -> "Scorer":
         """The scorer for a job."""
-        return Scorer(job.system, job.channel, job.objective, job.blind, job.sampling.position_error_draws)
+        return Scorer(job.system, job.single_plugins[1:], job.blind, job.sampling.position_error_draws)
 
     def design(
         self, algorithm: Plugin, layouts: Layouts, *, audit: bool = True, with_margins: bool = False
@@ -55,14 +54,14 @@ class Scorer:
         layout, how much position error a max-min design tolerates.
         """
         system, visible = self.system, self._visible_layouts(algorithm, layouts)
-        numbering, clock = Renumbering(algorithm, visible), Clock(algorithm.traits.batched)
+        numbering, clock = Renumbering(algorithm, system, visible), Clock(algorithm.traits.batched)
         given = self._system_for(algorithm)
         answer = self.ask(algorithm, numbering.layouts, (Design,), audit)
         own = numbering.restored(checked(algorithm, given, visible, answer))
         designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
         fields = self._pass_fields(layouts, visible, designs)
         seen = values_of(given, visible, own) if self.blind or given is not system else fields["value"]
-        is_plain = isinstance(layouts.objective.form, MaxMin) and not why_no_map(system)
+        is_plain = layouts.objective.is_least_rate and not why_no_map(system)
         if with_margins and len(layouts) == 1 and is_plain:
             found = margins(Room(system, layouts, designs.positions[0], fields["beamformer"][0]))
             fields["user_margin_mm"] = np.array([1e3 * found.user])
@@ -70,6 +69,8 @@ class Scorer:
         if layouts.eavesdroppers is not None:
             fields["eavesdroppers"] = layouts.eavesdroppers.users
             fields["eavesdropper_noise_dbm"] = layouts.eavesdroppers.noise_dbm
+        if layouts.targets is not None:
+            fields["targets"] = layouts.targets.users
         return Scores(
             realization=layouts.first + np.arange(len(layouts)),
             users=layouts.users,
@@ -88,12 +89,12 @@ class Scorer:
     def baseline(self, baseline: Plugin, layouts: Layouts) -> ArrayScores:
         """Run and score a baseline: fixed antennas, one PASS design, or one for each time slot."""
         system, visible = self.system, self._visible_layouts(baseline, layouts)
-        numbering, clock = Renumbering(baseline, visible), Clock(baseline.traits.batched)
+        numbering, clock = Renumbering(baseline, system, visible), Clock(baseline.traits.batched)
         answer = self.ask(baseline, numbering.layouts, (Antennas, Design), audit=True)
         if isinstance(answer, Fixed):
             return self._array(baseline, answer, layouts, visible, clock)
         if isinstance(answer, Turns):
-            one_message = dataclasses.replace(system, G=1, link="downlink")
+            one_message = slot_system(system)
             slots = [checked(baseline, one_message, visible, each) for each in answer.designs]
             positions = numbering.restored_axis(np.stack([each.positions for each in slots], axis=1), -3)
             w = numbering.restored_axis(np.stack([each.beamformer for each in slots], axis=-1), -1)
@@ -132,7 +133,7 @@ class Scorer:
             raise InfeasibleDesign(f"{baseline} has phase shifters, but link=uplink needs a digital array.")
         layouts, visible = (dataclasses.replace(each, errors=errors) for each in (layouts, visible))
         channel, seen = self._channels(layouts, visible, fixed)
-        numbering = Renumbering(baseline, layouts)
+        numbering = Renumbering(baseline, system, layouts)
         found, weights = optimised(system, numbering.layouts, fixed, seen, layouts.seeds(Stream.BASELINE))
         designs = numbering.restored(found)
         if errors and not errors.retune:
@@ -207,13 +208,14 @@ class Scorer:
         from pinchcast.theory.bounds import pass_bound
 
         form = layouts.objective.form
-        if form is None or not self.channel.traits.passive or self.system.link == "uplink":
+        passive = all(each.traits.passive for each in self.shared if each.kind == "channel")
+        if form is None or not passive or self.system.link == "uplink" or self.system.has_access_rule:
             return np.full(len(layouts), np.nan)
         return form.at_rate(self.system, pass_bound(self.system, layouts))
 
     def _visible_layouts(self, plugin: Plugin, layouts: Layouts) -> Layouts:
         """Check the plug-ins, and return the layouts with the channel that a design may see."""
-        for each in (plugin, self.channel, self.objective):
+        for each in (plugin, *self.shared):
             if each.code_here() != each.code:
                 raise PinchcastError(
                     f"A worker has other code for {each} than this command. Run it again if you just edited "
@@ -224,6 +226,8 @@ class Scorer:
             receivers.factor.check_repeatable(layouts.first, receivers.users[0])
         if layouts.objective.form is None and len(layouts):
             check_objective(self.system, layouts.part(0, 1))
+        if isinstance(access := access_of(self.system), ByRule) and len(layouts):
+            access.check_repeatable(layouts.labels[0])
         return dataclasses.replace(layouts, factor=None) if self.blind else layouts
 
     def ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:

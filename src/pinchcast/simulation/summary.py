@@ -7,7 +7,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from pinchcast.model.objective import MaxMin, Objective
+from pinchcast.model.objective import Objective
 from pinchcast.model.results import Results, Stop, errors_show, widen
 
 Samples = dict[str, np.ndarray]  # the columns of ``Results`` that hold one number for each realization
@@ -132,7 +132,7 @@ def summarise(batches: Iterable[Results], for_carrier: bool = False) -> Summary:
     objective = Objective()
     for batch in batches:
         objective = batch.objective
-        hashed = ("rate", "bound", "beamformer", *["value"] * (objective.form != MaxMin()))
+        hashed = ("rate", "bound", "beamformer", *["value"] * (not objective.is_least_rate))
         names = tuple(batch.baselines)  # type: ignore[assignment]
         for key, values in batch.columns().items():
             if values.ndim == 1:

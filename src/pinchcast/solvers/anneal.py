@@ -80,16 +80,12 @@ def solve(
     from pinchcast.solvers.annealing.off_grid import refined
     from pinchcast.solvers.annealing.robust import robust
     from pinchcast.solvers.annealing.run import cool
-    from pinchcast.solvers.general.run import general_search
+    from pinchcast.solvers.general.run import GeneralSearch
     from pinchcast.solvers.shared.placement import placed
 
     grid = _grid(system, {"continuous": continuous})
 
     def search(plan: Plan, system: System, layouts: Layouts) -> Designs:
-        if plan.search is Search.GENERAL:
-            return general_search(
-                system, layouts, grid, effort, spacing_off_grid(system) if continuous else None
-            )
         if plan.search is Search.BAND:
             at_carrier = search(plan_for(system.at_carrier, layouts.objective), system.at_carrier, layouts)
             return for_band(system, layouts, grid, at_carrier, effort, continuous)
@@ -101,5 +97,6 @@ def solve(
             designs = refined(system, layouts, designs)
         return or_one_cluster(system, layouts, grid, designs) if one_message and is_crowd(system) else designs
 
-    designs = placed(system, layouts, search, fast_paths)
+    general = GeneralSearch(grid, effort, spacing_off_grid(system) if continuous else None)
+    designs = placed(system, layouts, search, general, fast_paths)
     return robust(system, layouts, grid, designs, effort, continuous) if layouts.errors.robust else designs

@@ -7,7 +7,7 @@ From a random start, it repeats these steps until they stall:
 2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
 
 The loop is ``algorithm_1`` in ``kernels/paper/alternating.py``. For several groups or another objective
-it is the search of ``anneal`` without its noise (``fast/sweeps.py``).
+it is the search of ``anneal`` without its noise (``fast/sweeps.py``, or ``general/run.py``).
 """
 
 from pinchcast.errors import UsageError
@@ -49,6 +49,7 @@ def solve(
     from pinchcast.kernels.paper.alternating import algorithm_1
     from pinchcast.solvers.fast import sweeps, weighted
     from pinchcast.solvers.fast.alternating import alternate
+    from pinchcast.solvers.general.run import GeneralSearch
     from pinchcast.solvers.shared.placement import placed
 
     if solver == "cvxpy" and plan_for(system, layouts.objective).search is not Search.ONE_MESSAGE:
@@ -67,4 +68,6 @@ def solve(
             solver=solver,
         )
 
-    return placed(system, layouts, search)
+    return placed(
+        system, layouts, search, GeneralSearch(system.grid, most_sweeps=max_iterations, tolerance=tolerance)
+    )

@@ -27,7 +27,7 @@ def _check(system: System, options: Options) -> None:
 @with_traits(
     batched=True,
     **GRIDLESS,
-    lacks=("groups", "robust", "channel", "objective", "uplink", "band"),
+    lacks=("groups", "robust", "channel", "objective", "uplink", "band", "general"),
     work=lambda system, options: 100.0 * system.K**2,
     check=_check,
 )

@@ -41,7 +41,7 @@ class Problem:
         users: (K, 2) x and y of each user in metres.
         noise: (K,) each user's noise power in watts.
         start_positions: (M, N) in metres: the random start on the grid that ``ao`` and ``mm`` also get.
-        start_beamformer: (M,), or (M, G) for several groups, in √W: the beamformer of that start.
+        start_beamformer: (M,), or (M, B) for several beams, in √W: the beamformer of that start.
         rng: This layout's own generator. Results that use other random numbers cannot be reproduced.
         source: For pinchcast's own use: the layout with its channel, groups and errors.
         consulted: For pinchcast's own use: it records whether the plug-in has read the errors.
@@ -76,7 +76,12 @@ class Problem:
     @property
     def eavesdroppers(self) -> np.ndarray:
         """x and y of each eavesdropper in metres; shape (E, 2)."""
-        return self._layout().receivers.users[0, len(self.users) :].copy()
+        return self._layout().receivers.users[0, len(self.users) : self._layout().listeners].copy()
+
+    @property
+    def targets(self) -> np.ndarray:
+        """x and y of each target in metres; shape (T, 2)."""
+        return self._layout().receivers.users[0, self._layout().listeners :].copy()
 
     @property
     def objective(self) -> Objective:
@@ -196,7 +201,7 @@ class Problem:
         if bar.shape not in ((), batch):
             raise UsageError(f"to_beat has shape {bar.shape}: give one value, or {batch} for the placements.")
         values, promising = np.full(batch, -objective.sign * np.inf), np.ones(batch, bool)
-        if objective.form:
+        if objective.form and not system.has_access_rule:
             gains = (np.abs(channel[..., : len(self.users), :]) ** 2).sum(axis=-1) / self.noise
             bound = objective.form.at_rate(
                 system, rate(system.power * system.across_band(gains, -2).min(axis=-1))
@@ -228,7 +233,7 @@ class Problem:
         return channel.reshape(*x.shape[:-2], *channel.shape[2:])
 
     def _to_receivers(self, positions: ArrayLike) -> np.ndarray:
-        receivers = np.vstack([self.users, self.eavesdroppers])
+        receivers = np.vstack([self.users, self.eavesdroppers, self.targets])
         return self._channel(self.system, positions, self._layout().receivers, receivers)
 
     def _batch(self, channel: np.ndarray) -> tuple[int, ...]:

@@ -40,7 +40,7 @@ def _check(system: System, options: Options) -> None:
 
 @with_traits(
     batched=True,
-    lacks=("groups", "robust", "objective", "uplink", "band"),
+    lacks=("groups", "robust", "objective", "uplink", "band", "general"),
     releases_gil=lambda options: True,
     work=lambda system, options: placements(system) * (20.0 if system.M == 1 else 2000.0),
     check=_check,

@@ -25,7 +25,7 @@ def _check(system: System, options: Options) -> None:
         )
 
 
-@with_traits(**TRAITS, lacks=("groups", "robust", "objective", "uplink", "band"), check=_check)
+@with_traits(**TRAITS, lacks=("groups", "robust", "objective", "uplink", "band", "general"), check=_check)
 def solve(
     system: System,
     layouts: Layouts,

@@ -14,6 +14,8 @@ from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
+_GUESSES = 6  # of the users' SINR, which sets a target's noise; each follows from the design before it
+
 
 class Search(enum.Enum):
     """What places the antennas."""
@@ -41,7 +43,14 @@ class Start(enum.Enum):
     MAX_MIN = "the best least rate"
     FEWER_GROUPS = "the sum rate of as many groups as there are beams"
     LOWER_POWER = "the same problem at a lower power"
-    PENALTIES = "a plug-in objective with penalties in place of its infeasible rates"
+    PENALTIES = "a plug-in objective with penalties in place of its constraints"
+    EQUAL_RATES = "the least power at the highest of the groups' rates"
+    SDMA = "interference as noise, with any extra beams off"
+    NOMA = "NOMA for two groups, whose first message moves to the extra beam"
+    ONE_MESSAGE = "one beam for all users"
+    NO_TARGETS = "the same problem without the targets"
+    TARGETS_IN_GROUPS = "each target as one more user of the nearest group"
+    TARGETS_ALONE = "each target as a user with its own message, whose beam then joins another"
 
 
 @dataclass(frozen=True)
@@ -52,6 +61,8 @@ class Plan:
     beamformer: Beamformer
     starts: tuple[Start, ...]
     hears_eavesdroppers: bool  # whether they can change the objective
+    hears_targets: bool = False  # likewise
+    cools: bool = True  # whether the general search also anneals from random places, besides its starts
 
     @property
     def certifies(self) -> bool:
@@ -59,16 +70,55 @@ class Plan:
         return self.beamformer in (Beamformer.MAX_MIN, Beamformer.BAND)
 
     def relevant(self, layouts: Layouts) -> Layouts:
-        """The layouts without the receivers that cannot change the objective."""
-        return layouts if self.hears_eavesdroppers else dataclasses.replace(layouts, eavesdroppers=None)
+        """The layouts without the last receivers, if they cannot change the objective."""
+        if self.hears_targets:
+            return layouts
+        return layouts.without_targets() if self.hears_eavesdroppers else layouts.without_others()
 
 
 def plan_for(
     system: System, objective: Objective, given: Transmitter | None = None, fast_paths: bool = True
 ) -> Plan:
     """The plan for the ``given`` antennas, or for antennas that are still to be placed on the waveguides."""
-    form, directions = objective.form, access_of(system).directions
+    form = objective.form
     hears_eavesdroppers = form is None or (isinstance(form, WeightedSum) and form.secret)
+    hears_targets = system.illumination_dbm is not None or (system.targets > 0 and form is None)
+    general = Plan(Search.GENERAL, Beamformer.GENERAL, (), hears_eavesdroppers, hears_targets)
+    if beyond := _beyond_the_kernels(system, general, objective):
+        return beyond
+    plan = _with_kernels(system, objective, given, hears_eavesdroppers)
+    return plan if fast_paths or system.has_band else dataclasses.replace(general, starts=plan.starts)
+
+
+def _beyond_the_kernels(system: System, general: Plan, objective: Objective) -> Plan | None:
+    """The plan for a problem that no kernel knows.
+
+    Its starts drop the first part that the kernels lack. Their own plans then drop the next.
+    """
+    form = objective.form
+    if system.has_access_rule:
+        helps = {
+            Start.SDMA: True,
+            Start.NOMA: system.G == 2 < system.beam_count,
+            Start.ONE_MESSAGE: system.G > 1,
+            Start.LOWER_POWER: not (objective.constrained or isinstance(form, LeastPower)),
+        }
+        return dataclasses.replace(general, starts=tuple(start for start in helps if helps[start]))
+    if general.hears_targets:
+        in_groups = (Start.TARGETS_IN_GROUPS,) * (1 if isinstance(form, LeastPower) else _GUESSES)
+        starts = (Start.NO_TARGETS, *in_groups, Start.TARGETS_ALONE)
+        return dataclasses.replace(general, starts=starts)
+    if isinstance(form, LeastPower) and isinstance(form.rate, tuple):
+        return dataclasses.replace(general, starts=(Start.EQUAL_RATES,))
+    if objective.constrained or (isinstance(form, WeightedSum) and isinstance(form.floor, tuple)):
+        return dataclasses.replace(general, starts=(Start.MAX_MIN, Start.PENALTIES), cools=False)
+    return None
+
+
+def _with_kernels(
+    system: System, objective: Objective, given: Transmitter | None, hears_eavesdroppers: bool
+) -> Plan:
+    form, directions = objective.form, access_of(system).directions
     # With one message, the other built-in objectives only grow with the least SNR.
     one_message = system.G == 1 and not hears_eavesdroppers
     own_beams = directions == system.G and (system.G == 1 or system.access == "sdma")
@@ -77,8 +127,6 @@ def plan_for(
 
     if system.has_band:
         search, beamformer = Search.BAND, Beamformer.BAND
-    elif not fast_paths:
-        search, beamformer = Search.GENERAL, Beamformer.GENERAL
     elif one_message:
         search, beamformer = Search.ONE_MESSAGE, Beamformer.MAX_MIN
     elif directions == 0:
@@ -102,5 +150,5 @@ def plan_for(
         Start.PENALTIES: form is None,
     }
     is_exact = given is not None and beamformer in (Beamformer.FILTERS, Beamformer.DUALITY)
-    starts = () if one_message or is_exact else tuple(start for start in Start if helps[start])
+    starts = () if one_message or is_exact else tuple(start for start in helps if helps[start])
     return Plan(search, beamformer, starts, hears_eavesdroppers)

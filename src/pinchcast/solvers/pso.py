@@ -18,7 +18,7 @@ from pinchcast.solvers.contract import Design, Problem, Stop, with_traits
 
 
 @with_traits(
-    lacks=("robust", "band"),
+    lacks=("robust", "band", "general"),
     off_grid=True,
     work=lambda system, options: (
         1e3 * options["particles"] * options["iterations"] * system.K * system.M * system.N * system.G**4

@@ -22,7 +22,7 @@ def run_name(job: Job, users: str | None = None) -> str:
     shown |= {key: value for key, value in config.items() if key in usual and value != usual[key]}
     if job.system.subcarriers is None:  # the count that was chosen is in the hash
         shown.pop("subcarriers", None)
-    for plugin in (job.channel, job.objective):
+    for plugin in job.single_plugins[1:]:
         if plugin.kind in config:
             shown[plugin.kind] = plugin.name
             shown |= {f"{plugin.kind}.{key}": value for key, value in plugin.changed_options.items()}

@@ -47,7 +47,7 @@ class StoredRun:
 
     def system(self) -> System:
         """The system, which needs none of the algorithm's code."""
-        return System(**schema.pick(System, self.config()))
+        return schema.system_of(self.config())
 
     def job(self, folders: tuple[str, ...], **changes: Any) -> Job:
         """The job again, with the stored copy of its users, and any ``changes`` to its config."""
@@ -62,7 +62,7 @@ class StoredRun:
         the built-in arrays, because the places of their antennas are not stored.
         """
         config = self.config()
-        if not all(_is_built_in(kind, config.get(kind)) for kind in ("channel", "objective")):
+        if not all(_is_built_in(kind, config.get(kind)) for kind in ("channel", "objective", "access")):
             return None
         baselines = config.get("baseline", [])
         if isinstance(baselines, dict):

@@ -10,7 +10,7 @@ import functools
 import logging
 import re
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
@@ -140,6 +140,7 @@ class Composer:
         with _explained():
             own = self._sort(overrides, tree)
             merged = tree.merge(tuple(own.picks))
+            merged = replace(merged, choices=dict(merged.choices))  # the job notes its access scheme there
             job = Composed(origins=dict(merged.origins), folders=tree.module_folders)
             config = self._overridden(merged, own, tree, job) | own.texts
             job.typed = {key_of(each): each for each in overrides if key_of(each) not in job.skipped}
@@ -180,6 +181,10 @@ class Composer:
                 search_path.check_plugin(key, value, override)
             elif key.startswith("hydra.") and not key.startswith(_FOLLOWED):
                 search_path.warn_unused(override)
+            elif key == "access":  # as a value, it also wins over a line `access: noma` in a later file
+                if value is not None and not isinstance(value, dict) and "${" not in str(value):
+                    tree.check(override, [value])
+                own.values.insert(0, override)
             elif tree.is_group(key) and not isinstance(value, dict):
                 several = isinstance(value, list) and key not in (*SINGLE_KINDS, "compute")
                 if not override.startswith("~"):
@@ -193,7 +198,7 @@ class Composer:
         config = copy.deepcopy(merged.config)
         written = plain(config)
         for group in (*SINGLE_KINDS, "compute"):
-            if not isinstance(written.get(group, {}), dict):
+            if group != "access" and not isinstance(written.get(group, {}), dict):
                 raise not_a_choice(group, written[group], job.origins.get(group))
         options = Options(config, merged.choices, tree, self._functions)
         try:
@@ -201,6 +206,7 @@ class Composer:
         except UsageError as error:
             path = job.origins.get(str(error).partition("=")[0])
             raise UsageError(f"{error} It is set in {path}." if path else str(error)) from None
+        options.settle_access()
         for override in own.values:
             head = re.split(r"[.\[]", key := key_of(override))[0]
             if head == "baseline" or (head in (*KINDS, "compute") and key != head):
@@ -216,6 +222,7 @@ class Composer:
             else:
                 schema.check_key(head, text_of(override))
                 apply(config, forced(override))
+            options.settle_access()
         options.check_names()
         return plain(config)
 
@@ -236,7 +243,7 @@ class Composer:
                 raise not_a_choice("scenario", written, origins.get("scenario"))
         nodes = [("baseline", name, node) for name, node in config.get("baseline", {}).items()]
         for kind in SINGLE_KINDS:
-            if kind in config:
+            if isinstance(config.get(kind), dict):
                 config[kind] = {"name": merged.choices.get(kind) or kind, **config[kind]}
                 nodes.append((kind, merged.choices.get(kind), config[kind]))
         for kind, name, node in nodes:

@@ -14,6 +14,7 @@ from pinchcast.config.composition.search_path import GIVEN
 from pinchcast.config.fingerprint.origin import Function
 from pinchcast.config.plugins import SINGLE_KINDS, function_of, options_of
 from pinchcast.errors import UsageError
+from pinchcast.model.system import ACCESS_SCHEMES
 from pinchcast.settings import suggest
 
 Functions = Mapping[str, Function]  # by paths such as algo/NAME
@@ -36,9 +37,7 @@ def forced(override: str) -> str:
 class Options:
     """The plug-ins of one job's config, which is changed in place."""
 
-    def __init__(
-        self, config: DictConfig, choices: Mapping[str, Any], tree: Tree, functions: Functions
-    ) -> None:
+    def __init__(self, config: DictConfig, choices: dict[str, Any], tree: Tree, functions: Functions) -> None:
         self._config, self._choices, self._tree, self._functions = config, choices, tree, functions
 
     def set(self, override: str) -> None:
@@ -47,8 +46,23 @@ class Options:
         if kind == "baseline":
             self._set_baseline(override, rest)
         else:
-            node = plain(self._config.get(kind)) or {}
-            self._set(override, kind, self._choices.get(kind) or kind, node, rest)
+            self._set(override, kind, self._choices.get(kind) or kind, self._node(kind), rest)
+
+    def settle_access(self) -> None:
+        """Replace the name of an access scheme by its file. That of a built-in one just sets the name."""
+        node = self._config._get_node("access", validate_access=False)
+        name = None if node is None else node._value()  # as it is written, also if it is an interpolation
+        if isinstance(name, str):
+            self._choices["access"] = name
+            if name not in ACCESS_SCHEMES and self._tree.has("access", name):
+                self._config.access = plain(self._tree.merge((f"+access='{name}'",), False).config).get(
+                    "access"
+                )
+
+    def _node(self, kind: str) -> dict[str, Any]:
+        """A plug-in's keys. A built-in access scheme has none."""
+        node = self._config._get_node(kind, validate_access=False)
+        return plain(node) if isinstance(node, DictConfig) else {}
 
     def settle_baselines(self) -> None:
         """Replace each flag by its file, and give a loose option to the baselines that have it."""
@@ -85,7 +99,7 @@ class Options:
     def check_names(self) -> None:
         """The key ``name`` labels a plug-in. Refuse it where it may mean an option."""
         for kind in SINGLE_KINDS:
-            node, chosen = plain(self._config.get(kind)) or {}, self._choices.get(kind) or kind
+            node, chosen = self._node(kind), self._choices.get(kind) or kind
             label = node.pop("name", chosen)
             if label != chosen and "name" in self._known("+", kind, chosen, node, "name"):
                 raise UsageError(

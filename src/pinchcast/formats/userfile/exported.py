@@ -26,7 +26,7 @@ def others_in_arrays(request: Request, variables: dict[str, np.ndarray]) -> Othe
             found |= {f"{role}_x": x, f"{role}_y": y}
             if (name := f"{role}_noise_dbm") in variables:
                 found[name] = variables[name].reshape(x.shape)
-            elif "noise_dbm" in config and not config.get("users"):
+            elif role != "target" and "noise_dbm" in config and not config.get("users"):
                 noise = np.array(config["noise_dbm"])
                 found[name] = np.broadcast_to(noise[start:][: x.shape[1]] if noise.ndim else noise, x.shape)
             start += x.shape[1]
@@ -60,8 +60,8 @@ def add_others(request: Request, table: Table, others: Others) -> Table:
 
 
 def _noise_of_users(request: Request, role: str, noise: np.ndarray) -> np.ndarray:
-    """What stands in for a noise that an older export lacks."""
-    if request.role("noise_dbm") != "none":
+    """What stands in for a noise that an older export lacks, or for a target's, which has no effect."""
+    if role != "target" and request.role("noise_dbm") != "none":
         problem = f"this file lacks the noise of its {OTHERS[role]}"
         mend = "add :noise_dbm@none to its name, and list every receiver's noise in noise_dbm="
         if (noise != noise[:, :1]).any():

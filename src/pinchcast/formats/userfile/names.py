@@ -9,7 +9,7 @@ from pinchcast.formats.userfile.numerals import count_numbers
 ROLES = ("x", "y", "z", "realization", "noise_dbm", "group", "role")
 # The receivers who are not users, in the order in which they follow the users of a layout: the word in the
 # column ``role``, and the config key that counts them, which is also their field in an export.
-OTHERS = {"eavesdropper": "eavesdroppers"}
+OTHERS = {"eavesdropper": "eavesdroppers", "target": "targets"}
 RECEIVERS = ("user", *OTHERS)
 
 _METRES = r"m|met(?:er|re)s?"

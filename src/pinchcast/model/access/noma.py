@@ -4,15 +4,18 @@ A user decodes and cancels the messages before its own, and hears the later ones
 also be decoded by all users of the later groups.
 """
 
+import dataclasses
+
 import numpy as np
 
-from pinchcast.model.access.scheme import Access, Reception
+from pinchcast.model.access.scheme import Decoding, Reception
+from pinchcast.model.designs import AnyDesigns
 from pinchcast.model.rate import least, rate
 
 _TIE = 1e-9  # two gains that differ by less than this share are equal
 
 
-class Noma(Access):
+class Noma(Decoding):
     """The downlink with successive interference cancellation (SIC)."""
 
     @property
@@ -21,20 +24,16 @@ class Noma(Access):
         return 1
 
     def completed(
-        self,
-        channel: np.ndarray,
-        beams: np.ndarray,
-        order: np.ndarray | None,
-        noise: np.ndarray,
-        wanted: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+        self, channel: np.ndarray, design: AnyDesigns, noise: np.ndarray, groups: np.ndarray
+    ) -> AnyDesigns:
         """Without an order, the group with the weakest user comes first; in a tie, the louder one."""
-        if order is None:
-            gains = self.snr(channel, beams, noise).sum(axis=-1, keepdims=True)
-            weakest = np.where(wanted, gains, np.inf).min(axis=-2)
-            loudness = (np.abs(beams) ** 2).sum(axis=-2).argsort(axis=-1).argsort(axis=-1)
-            order = np.argsort(weakest * (1 - _TIE * loudness), axis=-1, kind="stable")
-        return beams, order
+        if design.decoding_order is not None:
+            return design
+        reception = Reception(self.snr(channel, design, noise), groups, self.system)
+        weakest = np.where(reception.wanted, reception.snr.sum(axis=-1, keepdims=True), np.inf).min(axis=-2)
+        loudness = (np.abs(design.beams(self.system)) ** 2).sum(axis=-2).argsort(axis=-1).argsort(axis=-1)
+        order = np.argsort(weakest * (1 - _TIE * loudness), axis=-1, kind="stable")
+        return dataclasses.replace(design, decoding_order=order)
 
     def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
         """One decoding for each message. The signal is infinite where a user need not decode it."""

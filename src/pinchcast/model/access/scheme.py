@@ -6,18 +6,78 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.model.rate import rate
+from pinchcast.model.designs import AnyDesigns, Variables
+from pinchcast.model.rate import least, least_in_groups, rate, sinr_for
 from pinchcast.model.system import System
+
+_ROUNDING = 1e-14  # the relative error of a received power
+_LOUDEST_INTERFERENCE = 1e5  # over the noise, in a design that cannot reach its target rate
 
 
 @dataclass(frozen=True)
 class Reception:
-    """What the K users and then the E eavesdroppers receive of G beams, for a batch (...) of designs."""
+    """What your own access scheme is given: what each receiver gets of each beam, for a batch of designs.
 
-    snr: np.ndarray  # (..., K + E, G) each beam's power at each receiver, over the noise
-    wanted: np.ndarray  # (..., K + E, G) whether the receiver wants that beam's message
-    decoding_order: np.ndarray | None  # (..., G); None if no message is cancelled
-    sharpness: float = math.inf  # the exponent of a soft minimum, for a search that needs slopes
+    The function returns each receiver's rate in bit/s/Hz, of shape (..., K + E). Beam g carries the message
+    of group g. ``with_traits(extra_beams=1)`` adds a beam after those, for any purpose.
+
+    Attributes:
+        snr: (..., K + E, B) each beam's power over the noise, at the K users and then the E eavesdroppers.
+        groups: (K,) each user's group, from 0. Eavesdroppers listen to group 0.
+        system: The ``System``.
+        decoding_order: For pinchcast's own use: (..., G) under NOMA, and otherwise None.
+        sharpness: For pinchcast's own use: the exponent of ``least`` while a search needs slopes.
+
+    Example:
+        >>> import numpy, pinchcast
+        >>> def no_interference(reception):
+        ...     return numpy.log2(1 + reception.own)
+        >>> system, users = pinchcast.System(M=1, N=2, K=2, G=2), [(4.0, 1.0), (9.0, 0.0)]
+        >>> pinchcast.solve(system, users, "fixed", positions=[[4, 9]], access=no_interference).rate > 1
+        True
+    """
+
+    snr: np.ndarray
+    groups: np.ndarray
+    system: System
+    decoding_order: np.ndarray | None = None
+    sharpness: float = math.inf
+
+    @property
+    def wanted(self) -> np.ndarray:
+        """Whether a beam carries the receiver's own message; shape (K + E, B)."""
+        groups = np.zeros((*self.groups.shape[:-1], self.snr.shape[-2]), np.int64)
+        groups[..., : self.groups.shape[-1]] = self.groups
+        return groups[..., None] == np.arange(self.snr.shape[-1])
+
+    @property
+    def own(self) -> np.ndarray:
+        """The SNR of each receiver's own beam; shape (..., K + E)."""
+        return np.einsum("...b,...b->...", self.snr, self.wanted.astype(float))
+
+    def least(self, rates: np.ndarray, axis: int = -1, where: np.ndarray | bool = True) -> np.ndarray:
+        """Use this in place of ``rates.min(axis)``: a search softens it, so that it does not jam at a tie.
+
+        Args:
+            rates: In bit/s/Hz.
+            axis: The axis to reduce.
+            where: Which of the rates count.
+
+        Returns:
+            The least rates. They are exact in every reported result.
+        """
+        return least(rates, self.sharpness, axis, where)
+
+    def least_in_groups(self, rates: np.ndarray) -> np.ndarray:
+        """The same for each group.
+
+        Args:
+            rates: (..., K) or (..., K + E) in bit/s/Hz.
+
+        Returns:
+            (..., G) the least rate of each group's users.
+        """
+        return least_in_groups(rates[..., : len(self.groups)], self.groups, self.system.G, self.sharpness)
 
     @property
     def still_heard(self) -> np.ndarray:
@@ -30,37 +90,47 @@ class Reception:
 
 @dataclass(frozen=True)
 class Access(abc.ABC):
-    """An access scheme. A channel is (..., K + E, n), ``beams`` (..., n, G) and ``noise`` (..., K + E)."""
+    """An access scheme. A channel is (..., K + E, n), ``beams`` (..., n, B) and ``noise`` (..., K + E)."""
 
     system: System
 
     @property
     def directions(self) -> int:
         """How many beam directions a design may choose."""
-        return self.system.G
+        return self.system.beam_count
 
     def completed(
-        self,
-        channel: np.ndarray,
-        beams: np.ndarray,
-        order: np.ndarray | None,
-        noise: np.ndarray,
-        wanted: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray | None]:
-        """A design's beams and decoding order, with whatever the scheme's own rules decide."""
-        return beams, order
+        self, channel: np.ndarray, design: AnyDesigns, noise: np.ndarray, groups: np.ndarray
+    ) -> AnyDesigns:
+        """The design with whatever the scheme's own rules decide."""
+        return design
 
-    def power(self, beams: np.ndarray) -> np.ndarray:
+    def power(self, design: Variables) -> np.ndarray:
         """The transmit power in watts; shape (...)."""
-        return (np.abs(beams) ** 2).sum(axis=(-2, -1))
+        return (np.abs(design.beams(self.system)) ** 2).sum(axis=(-2, -1))
 
-    def snr(self, channel: np.ndarray, beams: np.ndarray, noise: np.ndarray) -> np.ndarray:
-        """The received powers over the noise, |Hₖw_g|² / σₖ²; shape (..., K + E, G)."""
+    def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
+        """The received powers over the noise, |Hₖw_b|² / σₖ²; shape (..., K + E, B)."""
+        beams = design.beams(self.system)
         if beams.shape[-1] == 1:  # published results depend on the rounding of this sum
             signal = (channel * beams[..., None, :, 0]).sum(axis=-1, keepdims=True)
+        elif beams.ndim == 2:  # one large product is many times as fast as a batch of small ones
+            signal = (channel.reshape(-1, len(beams)) @ beams).reshape(*channel.shape[:-1], -1)
         else:
             signal = channel @ beams
         return (signal.real**2 + signal.imag**2) / noise[..., None]
+
+    @abc.abstractmethod
+    def rates(self, reception: Reception) -> np.ndarray:
+        """Each receiver's rate; shape (..., K + E)."""
+
+    @abc.abstractmethod
+    def excess(self, reception: Reception, needed: np.ndarray) -> np.ndarray:
+        """The factor (...) by which the power can fall until a user has just the rate ``needed`` (G,)."""
+
+
+class Decoding(Access):
+    """A scheme whose rates follow from SINRs alone, so that its least power has a closed form."""
 
     @abc.abstractmethod
     def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
@@ -70,3 +140,16 @@ class Access(abc.ABC):
         """Each receiver's rate (..., K + E), if it decodes only its own message."""
         signal, interference = self.decodings(reception)
         return rate(signal / (interference + 1))[..., 0]
+
+    def excess(self, reception: Reception, needed: np.ndarray) -> np.ndarray:
+        """Where no power is enough, it is kept low enough for the noise to count.
+
+        A rate that interference allows only in the limit of infinite power would otherwise be reached by
+        rounding.
+        """
+        signal, interference = self.decodings(reception)
+        sinr = sinr_for(needed if signal.shape[-1] > 1 else needed[reception.groups, None])
+        bearable_noise = signal / sinr - interference
+        reachable = (bearable_noise > _ROUNDING * interference + np.finfo(float).tiny).all(axis=(-2, -1))
+        too_loud = np.maximum(interference.max(axis=(-2, -1)) / _LOUDEST_INTERFERENCE, 1.0)
+        return np.where(reachable, bearable_noise.min(axis=(-2, -1)), too_loud)

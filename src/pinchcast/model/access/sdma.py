@@ -5,10 +5,10 @@ SINRₖ = |Hₖw_g|² / (Σ_{j≠g} |Hₖwⱼ|² + σₖ²)   for user k in grou
 
 import numpy as np
 
-from pinchcast.model.access.scheme import Access, Reception
+from pinchcast.model.access.scheme import Decoding, Reception
 
 
-class Sdma(Access):
+class Sdma(Decoding):
     """The downlink without cancellation."""
 
     def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:

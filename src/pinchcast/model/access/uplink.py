@@ -4,12 +4,15 @@ Beam k is the unit receive filter for user k, which acts as H @ w. With ``access
 cancels each user that it has decoded.
 """
 
+import dataclasses
+
 import numpy as np
 
-from pinchcast.model.access.scheme import Access, Reception
+from pinchcast.model.access.scheme import Decoding, Reception
+from pinchcast.model.designs import AnyDesigns, Variables
 
 
-class Uplink(Access):
+class Uplink(Decoding):
     """The minimum mean-square error (MMSE) receiver, with or without successive cancellation."""
 
     @property
@@ -18,26 +21,23 @@ class Uplink(Access):
         return 0
 
     def completed(
-        self,
-        channel: np.ndarray,
-        beams: np.ndarray,
-        order: np.ndarray | None,
-        noise: np.ndarray,
-        wanted: np.ndarray,
-    ) -> tuple[np.ndarray, np.ndarray | None]:
+        self, channel: np.ndarray, design: AnyDesigns, noise: np.ndarray, groups: np.ndarray
+    ) -> AnyDesigns:
         """The MMSE filters replace the beams. If a design names no order, the strongest user comes first."""
+        order, cancels = design.decoding_order, self.system.access == "noma"
         if order is None:
             order = np.argsort(-np.vecdot(channel, channel).real, axis=-1, kind="stable")
-        cancels = self.system.access == "noma"
         scaled = channel * np.sqrt(self.system.power / noise)[..., None]
-        return mmse_filters(scaled, order, cancels), order if cancels else None
+        filters = self.system.beamformer_of(mmse_filters(scaled, order, cancels))
+        return dataclasses.replace(design, beamformer=filters, decoding_order=order if cancels else None)
 
-    def power(self, beams: np.ndarray) -> np.ndarray:
+    def power(self, design: Variables) -> np.ndarray:
         """The power of all users together."""
-        return np.array(beams.shape[-1] * self.system.power)
+        return np.array(self.system.G * self.system.power)
 
-    def snr(self, channel: np.ndarray, beams: np.ndarray, noise: np.ndarray) -> np.ndarray:
+    def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """What each filter (a row) hears of each user (a column), over the noise that it lets through."""
+        beams = design.beams(self.system)
         heard = self.system.power * np.abs(channel @ beams) ** 2
         passed = np.maximum(noise * (np.abs(beams) ** 2).sum(axis=-2), np.finfo(float).tiny)
         return heard.swapaxes(-2, -1) / passed[..., None]

@@ -30,6 +30,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "User": _DOT | {"marker": "o", "color": "white"},
     "Bottleneck user": _DOT | {"marker": "o", "color": "#e41a1c"},
     "Eavesdropper": _DOT | {"marker": "X", "markersize": 7, "color": "#984ea3"},
+    "Target": _DOT | {"marker": "*", "markersize": 10, "color": "#ffd92f"},
     "Obstacle": _DOT | {"marker": "o", "markersize": 9, "color": _OBSTACLE},
 }
 _MOST_NAMED = 30
@@ -37,7 +38,7 @@ _MOST_NAMED = 30
 
 def extent(system: System, results: Results) -> tuple[Limits, Limits]:
     """Limits in x and y that hold the room, and waveguides and users outside it."""
-    x, y = np.r_[results.users[0], _eavesdroppers(results)].T
+    x, y = np.r_[results.users[0], _first(results.eavesdroppers), _first(results.targets)].T
     x, y = np.r_[x, 0, system.Dx], np.r_[y, system.waveguide_y, -system.Dy / 2, system.Dy / 2]
     dx, dy = 0.02 * np.ptp(x), 0.12 * np.ptp(y) or 0.5
     return (float(x.min() - dx), float(x.max() + dx)), (float(y.min() - dy), float(y.max() + dy))
@@ -45,7 +46,11 @@ def extent(system: System, results: Results) -> tuple[Limits, Limits]:
 
 def parts(job: Job) -> tuple[str, ...]:
     """The names of what ``draw_room`` shows."""
-    counts = {"Obstacle": len(_cylinders(job)), "Eavesdropper": job.system.eavesdroppers}
+    counts = {
+        "Obstacle": len(_cylinders(job)),
+        "Eavesdropper": job.system.eavesdroppers,
+        "Target": job.system.targets,
+    }
     return tuple(name for name in _STYLES if counts.get(name, 1))
 
 
@@ -55,7 +60,7 @@ def key(names: Sequence[str]) -> list[Line2D]:
 
 
 def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) -> None:
-    """Obstacles, waveguides, antennas, users and eavesdroppers. With groups, each user names its own."""
+    """Obstacles, waveguides, antennas and all receivers. With groups, each user names its own."""
     system, users, y = job.system, results.users[0], job.system.waveguide_y
     for x0, y0, radius, *_ in _cylinders(job):
         axes.add_patch(Circle((x0, y0), radius, facecolor=_OBSTACLE, edgecolor="black", linewidth=0.5))
@@ -65,7 +70,8 @@ def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) ->
         "Antenna": (results.positions[0].ravel(), np.repeat(y, system.N)),
         "User": users.T,
         "Bottleneck user": users[results.user_rates[0].argmin()],
-        "Eavesdropper": _eavesdroppers(results).T,
+        "Eavesdropper": _first(results.eavesdroppers).T,
+        "Target": _first(results.targets).T,
     }
     for name, place in places.items():
         axes.plot(*place, **_STYLES[name])
@@ -80,9 +86,9 @@ def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) ->
             axes.annotate(note, user, textcoords="offset points", fontsize=8, path_effects=halo, **place_)
 
 
-def _eavesdroppers(results: Results) -> np.ndarray:
-    """Those of the first layout; shape (E, 2)."""
-    return np.empty((0, 2)) if results.eavesdroppers is None else results.eavesdroppers[0]
+def _first(places: np.ndarray | None) -> np.ndarray:
+    """The first layout's eavesdroppers or targets; shape (count, 2)."""
+    return np.empty((0, 2)) if places is None else places[0]
 
 
 def _cylinders(job: Job) -> Sequence[Sequence[float]]:

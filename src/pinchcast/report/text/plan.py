@@ -30,7 +30,9 @@ def of(run: StoredRun) -> str:
 def plan(system: System, results: Results, robust: bool = False) -> str:
     """What to build, for a single layout."""
     lines = [*_antennas(system, results), "", _users(system, results), ""]
-    lines += [*_eavesdroppers(results), *_decoding(system, results), *_verdict(results)]
+    lines += _others("eavesdropper", results.eavesdroppers, "leak rate", results.leak_rates)
+    lines += _others("target", results.targets, "illumination (dBm)", results.illumination_dbm)
+    lines += [*_decoding(system, results), *_verdict(results)]
     if np.isnan(results.value[0]):
         lines.insert(0, "No feasible design was found. This is the last one tried: do not build it.\n")
     return "\n".join(lines + _margins(system, results, robust and results.has_errors))
@@ -50,7 +52,7 @@ def _antennas(system: System, results: Results) -> list[str]:
             name += f", fed at x = {system.feeds[m]:.3f} m"
         weights = () if system.has_band else np.atleast_1d(results.beamformer[0, m])
         shown = [_weight(w, None if uplink else power) for w in weights]
-        if system.G == 1:
+        if len(shown) <= 1:
             lines.append(" ".join([f"{name}:", *shown]))
         else:
             lines += [f"{name}:", *(f"    {_message(system, g)}: {text}" for g, text in enumerate(shown))]
@@ -68,15 +70,18 @@ def _weight(w: complex, power: float | None) -> str:
 
 
 def _message(system: System, group: int) -> str:
+    if group >= system.G:
+        return "common beam" if system.access == "rsma" else f"extra beam {group - system.G + 1}"
     return f"user {group + 1}" if system.link == "uplink" else f"group {group}"
 
 
-def _eavesdroppers(results: Results) -> list[str]:
-    if results.eavesdroppers is None:
+def _others(role: str, places: np.ndarray | None, heading: str, values: np.ndarray) -> list[str]:
+    """A table of the eavesdroppers or the targets, if there are any."""
+    if places is None:
         return []
-    rows = [["eavesdropper", "x (m)", "y (m)", "leak rate"]]
-    for index, ((x, y), leak) in enumerate(zip(results.eavesdroppers[0], results.leak_rates[0], strict=True)):
-        rows.append([str(index + 1), f"{x:.3f}", f"{y:.3f}", number(leak)])
+    rows = [[role, "x (m)", "y (m)", heading]]
+    for index, ((x, y), value) in enumerate(zip(places[0], values[0], strict=True)):
+        rows.append([str(index + 1), f"{x:.3f}", f"{y:.3f}", number(value)])
     return [aligned(rows), ""]
 
 
@@ -93,6 +98,8 @@ def _users(system: System, results: Results) -> str:
     group = ["group"] if grouped else []
     tie = _BAND_TIE if system.has_band else _TIE
     ratio = "SINR" if several else "effective SNR" if system.has_band else "SNR"
+    if system.has_access_rule:  # the rate is not that of one decoding
+        ratio = "effective SINR"
     rows = [["user", *group, "x (m)", "y (m)", f"{ratio} (dB)", "rate", ""]]
     least = "bottleneck" if results.objective.column == "rate" else "least"
     for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
@@ -134,7 +141,11 @@ def _margins(system: System, results: Results, robust: bool) -> list[str]:
         f"and the antennas may be off by {_length(position)} (standard deviation)."
     ]
     if min(user, position) < _FRAGILE_MM and not robust:
-        aim = "to see their cost" if system.has_band else "and design for them with algo=anneal robust=true"
+        aim = (
+            "to see their cost"
+            if system.has_band or system.has_access_rule
+            else "and design for them with algo=anneal robust=true"
+        )
         lines.append(
             f"That is under a centimetre. Give your errors as user_error_mm= and position_error_mm=, {aim}."
         )

@@ -30,11 +30,12 @@ def least_power(system: System, layout: Layouts, channel: np.ndarray) -> Designs
     if not gains.min() > 1 / _HIGHEST_SNR**2:
         return None
     budget, total = _HIGHEST_SNR / gains.min(), np.inf
-    powers = sinr_for(form.rate) / gains
+    needed = sinr_for(np.broadcast_to(form.rate, K)[layout.labels[0]])
+    powers = needed / gains
     for _ in range(_MOST_STEPS):
         filters = mmse_filters(scaled * np.sqrt(powers)[:, None], np.arange(K), cancels=False)
         heard = np.abs(scaled @ filters) ** 2  # user j through filter k
-        own = np.diag(heard) / sinr_for(form.rate)
+        own = np.diag(heard) / needed
         crosstalk = heard * ~np.eye(K, dtype=bool)
         values, vectors = np.linalg.eig((crosstalk.T + 1 / budget) / own[:, None])
         if values.real.max() > 1 - _TOLERANCE:  # a target that only infinite power reaches is missed too

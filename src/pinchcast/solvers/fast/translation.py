@@ -119,10 +119,10 @@ def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
     match layout.objective.form:
         case MaxMin():
             form = goals.MAX_MIN
-        case LeastPower(needed_rate):
-            form = goals.LEAST_POWER
-        case WeightedSum(weights, needed_rate):
-            form = goals.WEIGHTED_SUM
+        case LeastPower(rates):
+            form, needed_rate = goals.LEAST_POWER, float(np.max(rates))
+        case WeightedSum(weights, floors):
+            form, needed_rate = goals.WEIGHTED_SUM, float(np.max(floors))
         case None:
             form, jitter = goals.PLUG_IN, _jitter(receivers + G)
             trial_count = max(POWER_TRIALS, 1 + len(jitter) * (receivers + G + 1))
@@ -173,5 +173,6 @@ def _score_trials(
         system=system,
         users=layout.users[0].copy(),
         groups=layout.labels[0].copy(),
+        illumination=columns[:, :0],
     )
     merits[:count] = layout.objective.merits(outcome)

@@ -15,7 +15,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast.grid_search import Batch, from_beams, search_grid
 from pinchcast.solvers.fast.sweeps import Method
 from pinchcast.solvers.fast.translation import KernelDesign, Translation
-from pinchcast.solvers.general.run import general_search
+from pinchcast.solvers.general.run import GeneralSearch
 from pinchcast.solvers.shared.starts import positions_of
 
 _AGREEMENT = 1e-6  # between the kernels' value and the model's
@@ -46,7 +46,7 @@ def search_layouts(system: System, layouts: Layouts, grid: Grid, method: Method)
         )[None]
         if not (np.isfinite(design.beamformer).all() and best.point.min() >= 0):
             return dataclasses.replace(
-                general_search(system, layout, grid, _RESCUE_EFFORT), fallbacks=np.ones(1, np.int64)
+                GeneralSearch(grid, _RESCUE_EFFORT).solve(system, layout), fallbacks=np.ones(1, np.int64)
             )
         channel = channel_of(system, layout.receivers, Pinched(design.positions))
         design = completed(system, layout, channel, design)

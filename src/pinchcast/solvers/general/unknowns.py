@@ -14,12 +14,12 @@ from pinchcast.model.objective import LeastPower
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
-_TINY = 1e-150
+_TINY, _NEGLIGIBLE = 1e-150, 1e-10
 _LOG_RANGE = 40.0  # how far the logarithm of an amplitude or of the power may move
 
 
 class Unknowns:
-    """The unknowns around one design on its channel (K + E, n). With a ``spacing``, the antennas move too."""
+    """The unknowns around one design on its channel. With a ``spacing``, the antennas move too."""
 
     def __init__(
         self,
@@ -47,7 +47,7 @@ class Unknowns:
         parts = {
             "steps": [(-np.inf, np.inf)] * (2 * self._steps.shape[0] * self._steps.shape[2]),
             "phases": [(-np.inf, np.inf)] * (len(beams) if transmitter.chains < len(beams) else 0),
-            "amplitudes": [(-_LOG_RANGE, _LOG_RANGE)] * (system.G if system.G > 1 else 0),
+            "amplitudes": [(-_LOG_RANGE, _LOG_RANGE)] * (beams.shape[1] if beams.shape[1] > 1 else 0),
             "power": [(-_LOG_RANGE, headroom)],
         } if count else {}  # fmt: skip
         if spacing is not None:
@@ -61,7 +61,7 @@ class Unknowns:
         beams = np.broadcast_to(self._directions, (len(x), *self._directions.shape))
         if "steps" in part:
             steps = part["steps"].copy().view(complex).reshape(len(x), len(self._steps), -1)
-            beams = beams + np.einsum("dnr,sdr->snd", self._steps, steps)
+            beams = beams + (self._steps @ steps.transpose(1, 2, 0)).T
         if "phases" in part:
             beams = beams * np.exp(1j * part["phases"])[..., None]
         beams = beams * (self._amplitudes * np.exp(part.get("amplitudes", 0)))[..., None, :]
@@ -85,7 +85,12 @@ def _free_steps(
         return (
             on_chain * np.exp(1j * np.angle(directions.sum(axis=1, keepdims=True))) * np.sqrt(chains / size)
         )
-    return np.linalg.qr(np.hstack([channel.conj().T, directions])).Q
+    basis, sizes, _ = np.linalg.svd(np.hstack([_unit_columns(channel.conj().T), directions]), False)
+    return basis[:, sizes > _NEGLIGIBLE]
+
+
+def _unit_columns(matrix: np.ndarray) -> np.ndarray:
+    return matrix / (np.linalg.norm(matrix, axis=0) + _TINY)
 
 
 def _whitened(steps: np.ndarray, channel: np.ndarray, directions: np.ndarray) -> np.ndarray:

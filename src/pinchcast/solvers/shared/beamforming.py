@@ -1,6 +1,6 @@
 """Beamforming for antennas that stay where they are, by the plan's method and from its starts."""
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -12,9 +12,10 @@ from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import any_objective, band, duality, max_min
-from pinchcast.solvers.general import search as general
+from pinchcast.solvers.general import tuning
 from pinchcast.solvers.plan import Beamformer, Plan, Start, plan_for
-from pinchcast.solvers.shared.simpler import simpler_problem
+from pinchcast.solvers.shared.penalties import probed
+from pinchcast.solvers.shared.simpler import Simpler, known_designs
 
 _EASY_SNR = 1e4  # above it, nulls are so deep that a gradient method needs a start from a lower power
 
@@ -41,22 +42,46 @@ def optimised(
     seeds: np.ndarray,
     starts: Iterable[Start] = Start,
 ) -> Beamformers:
-    """The best beamformers for the layouts' objective on channels (R, K + E, n).
+    """The best beamformers for the layouts' objective on channels (R, K + E + T, n).
 
     There is one channel for each layout, or any number for a single layout. seeds: (R,). Of the plan's
     starts, only the given ones are tried.
     """
+    layouts = probed(system, layouts)
     plan = plan_for(system, layouts.objective, transmitter)
     layouts, count, K = plan.relevant(layouts), len(channel), layouts.users.shape[1]
-    channel, tried = (
-        channel[..., : layouts.receivers.users.shape[1], :],
-        [s for s in plan.starts if s in starts],
-    )
+    channel = channel[..., : layouts.receivers.users.shape[1], :]
+    tried = [start for start in plan.starts if start in starts]
 
     def for_each(solve: Callable[[Layouts, int], Designs]) -> Designs:
         return Designs.joined(
             [solve(layouts.part(r, r + 1) if len(layouts) > 1 else layouts, r) for r in range(count)]
         )
+
+    def known(layout: Layouts, r: int) -> Iterator[Designs]:
+        heard = channel[r : r + 1]
+        gains = np.abs(heard[0] * noise_units(system, layout.receivers)[0]) ** 2
+        snr = gains.reshape(len(gains), transmitter.chains, -1).sum(axis=-1)
+
+        def solved(simpler: Simpler) -> tuple[Designs, np.ndarray]:
+            rows, seed = heard[:, simpler.receivers], seeds[r : r + 1]
+            return optimised(simpler.system, simpler.layout, transmitter, rows, seed, simpler.starts)[
+                0
+            ], heard
+
+        return known_designs(tried, system, layout, snr, _EASY_SNR, solved)
+
+    def from_known(layout: Layouts, r: int) -> Designs:
+        rng, designs = np.random.default_rng(int(seeds[r])), [each[0] for each in known(layout, r)]
+        best = tuning.beamformer(system, layout, transmitter, channel[r], designs, rng)[None]
+        return Designs.exact(best.positions, best.beamformer).with_variables(best)
+
+    def or_known(layout: Layouts, r: int) -> Designs:
+        own, heard = designs[r : r + 1], channel[r : r + 1]
+        for start in known(layout, r):
+            candidates = [own, start, improved(plan, system, layout, transmitter, heard[0], start)]
+            own = Designs.best(candidates, [merits_of(system, layout, heard, each) for each in candidates])
+        return own
 
     weights = np.full((count, K), np.nan)
     if plan.beamformer is Beamformer.MAX_MIN:
@@ -67,32 +92,14 @@ def optimised(
         designs = Designs.exact(
             no_positions(count), np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
         )
+    elif plan.beamformer is Beamformer.GENERAL:
+        designs = for_each(from_known)
     else:
         designs = for_each(
             lambda layout, r: _solved(plan, system, layout, transmitter, channel[r], int(seeds[r]))
         )
     designs = completed(system, layouts, channel, designs)
-
-    def or_known(layout: Layouts, r: int) -> Designs:
-        own, heard = designs[r : r + 1], channel[r : r + 1]
-        gains = np.abs(heard[0, :K] * noise_units(system, layout)[0]) ** 2
-        snr = gains.reshape(K, transmitter.chains, -1).sum(axis=-1)
-        for start in tried:
-            if simpler := simpler_problem(start, system, layout, snr, _EASY_SNR):
-                rows, seed = heard[:, simpler.receivers], seeds[r : r + 1]
-                known = optimised(simpler.system, simpler.layout, transmitter, rows, seed, simpler.starts)
-                known_here = completed(system, layout, heard, simpler.embedded(system, known.designs))
-                candidates = [
-                    own,
-                    known_here,
-                    improved(plan, system, layout, transmitter, heard[0], known_here),
-                ]
-                own = Designs.best(
-                    candidates, [merits_of(system, layout, heard, each) for each in candidates]
-                )
-        return own
-
-    if tried and count:
+    if tried and count and plan.beamformer is not Beamformer.GENERAL:
         designs = for_each(or_known)
     return Beamformers(at_least_power(system, layouts, channel, designs), weights)
 
@@ -125,5 +132,6 @@ def _solved(
         if np.isfinite(found.beamformer).all():
             return found
         failed = 1
-    best = general.beamformer(system, layout, transmitter, channel, np.random.default_rng(seed), start)
+    known, rng = ([start], None) if start else ([], np.random.default_rng(seed))
+    best = tuning.beamformer(system, layout, transmitter, channel, known, rng)
     return Designs.exact(no_positions(1), best.beamformer[None], failed)

@@ -1,7 +1,7 @@
-"""Gives a slope to a plug-in objective that is infeasible below some rates.
+"""Turns constraints into steep penalties, for the kernels. Their design is then a start of the true problem.
 
-A search cannot tell where the feasible designs lie while all its trials are infinitely bad. But an objective
-is a function of the rates alone, so it can be asked about rates that no design has:
+Margins give a penalty directly. An objective that is just infinitely bad below some rates gives a search no
+slope. But it is a function of the rates alone, so it can be asked about rates that no design has:
 
 1. Begin with very high rates for the users, and none for the eavesdroppers.
 2. Lower each user's rate in turn, and raise each leak, as far as the objective stays feasible.
@@ -13,8 +13,10 @@ import dataclasses
 import numpy as np
 
 from pinchcast.errors import PinchcastError
-from pinchcast.model.chain import full_power, outcome_at
+from pinchcast.model.chain import full_power, outcome_at, trial_outcome
 from pinchcast.model.objective import Objective, Outcome
+from pinchcast.model.rate import rate
+from pinchcast.model.softening import Softened
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -26,8 +28,43 @@ _SAFETY = 1e-3  # the penalty begins this share inside a limit
 _STEEPNESS = 10.0  # the penalty for one bit, over what one more bit for all users is worth
 
 
-def with_penalties(system: System, layout: Layouts) -> Objective | None:
-    """The layout's objective with such penalties; None if it has no limits, or if they cannot be found."""
+def probed(system: System, layouts: Layouts) -> Layouts:
+    """The layouts with an objective that says whether its function returns margins."""
+    objective, first = layouts.objective, layouts.part(0, 1)
+    if objective.form or not len(layouts):
+        return layouts
+    outcome = trial_outcome(system, first, np.ones((1, first.listeners)), full_power(system))
+    constrained = objective.constrained or bool(objective.merits_and_margins(outcome)[1].size)
+    return dataclasses.replace(layouts, objective=dataclasses.replace(objective, constrained=constrained))
+
+
+def with_penalties(system: System, layout: Layouts, snr: np.ndarray) -> Objective | None:
+    """The layout's objective with penalties; None if it has no limits, or if they cannot be found.
+
+    ``snr`` (K,) is roughly what each user could have alone.
+    """
+    return _on_margins(system, layout, snr) if layout.objective.constrained else _on_rates(system, layout)
+
+
+def _on_margins(system: System, layout: Layouts, snr: np.ndarray) -> Objective:
+    """The units are measured at likely rates, and at the power that suits the objective best."""
+    objective, shares = layout.objective, np.append(_POWER_SHARES, 0)
+    typical = np.pad(snr / len(snr), (0, layout.listeners - len(snr)), constant_values=1)
+    rates, powers = rate(shares[:, None] * typical), np.maximum(shares, shares[-2]) * full_power(system)
+    merits, margins = objective.merits_and_margins(outcome_at(system, layout, rates + _NO_RATE, powers))
+    chosen = merits[:-1].argmax()
+    soft = Softened.around(objective, outcome_at(system, layout, rates[chosen], powers[chosen]))
+    # A margin's unit is at most what it lacks without any rate, or it could pay to switch a user off.
+    units = np.minimum(soft.margin_units, np.where(margins[-1] < 0, -margins[-1], np.inf))
+
+    def penalised(outcome: Outcome) -> np.ndarray:
+        merits, margins = objective.merits_and_margins(outcome)
+        return merits + _STEEPNESS * soft.value_unit * np.minimum(margins / units, 0).sum(axis=-1)
+
+    return Objective(objective.name, penalised, form=None)
+
+
+def _on_rates(system: System, layout: Layouts) -> Objective | None:
     objective, K, rows = layout.objective, layout.users.shape[1], layout.receivers.users.shape[1]
     is_user = np.arange(rows) < K
     best, worst = np.where(is_user, _HIGHEST, _LOWEST), np.where(is_user, _LOWEST, _HIGHEST)

@@ -21,7 +21,9 @@ def random_starts(system: System, layouts: Layouts, grid: Grid) -> tuple[np.ndar
     unit = draws.uniform(layouts.seed, draws.Stream.START_POSITIONS, *where, system.M * system.N)
     room = grid.rows(system.M)[1][:, None] - (system.N - 1) * grid.gap
     shifts = np.sort(unit.reshape(count, system.M, system.N), axis=-1) * room
-    w = draws.complex_normal(layouts.seed, draws.Stream.START_BEAMFORMER, *where, system.M * system.G)
+    w = draws.complex_normal(
+        layouts.seed, draws.Stream.START_BEAMFORMER, *where, system.M * system.beam_count
+    )
     w /= np.sqrt((w.real**2 + w.imag**2).sum(axis=-1, keepdims=True))
     if (allowed := system.allowed_beamformers) is not None:
         w = allowed[np.abs(w @ allowed.T).argmax(axis=-1)]

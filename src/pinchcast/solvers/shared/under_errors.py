@@ -71,7 +71,7 @@ def robust_beamformers(
     """
     if not layouts.errors.robust:
         return w
-    w, layouts = w.copy(), dataclasses.replace(layouts, eavesdroppers=None)
+    w, layouts = w.copy(), layouts.without_others()
     for r in range(len(layouts)):
         w[r] = _robust_for_layout(system, layouts.part(r, r + 1), transmitter.part(r, r + 1), w[r])
     return w

@@ -7,7 +7,7 @@ from datetime import datetime
 from typing import Any
 
 from pinchcast.errors import StoreError
-from pinchcast.model.objective import MaxMin, Objective
+from pinchcast.model.objective import Objective
 
 FORMAT = 4  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
 FORMAT_TAG = "pinchcast.format"
@@ -23,7 +23,7 @@ _RATE_METRIC = re.compile(r"(.+_|)rate_(mean|ci_low|ci_high|median|p5)")
 def objective_tags(objective: Objective) -> dict[str, str]:
     """What reports need to know of an objective, so that they need none of its code. Max-min has no tag."""
     described = {key: getattr(objective, key) for key in ("name", "label", "unit", "lower_is_better")}
-    return {} if objective.form == MaxMin() else {_OBJECTIVE_TAG: json.dumps(described)}
+    return {} if objective.is_least_rate else {_OBJECTIVE_TAG: json.dumps(described)}
 
 
 def place_of_metric(key: str) -> int:

@@ -1,0 +1,3 @@
+# @package _global_
+# Each group has its own beam, and the other beams are noise.
+access: sdma

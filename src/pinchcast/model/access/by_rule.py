@@ -1,0 +1,72 @@
+"""An access scheme that is one function of a ``Reception``: ``rsma``, ``oma`` or a plug-in."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchcast.errors import PinchcastError
+from pinchcast.model.access.scheme import Access, Reception
+from pinchcast.model.system import AccessRule
+
+_HIGHEST_SNR = 1e12  # of the weakest user; the search for the least power gives up here
+_LOG_RANGE, _LEVELS, _ROUNDS = 60.0, 33, 8  # below it, each round tries so many powers between two others
+_ROUNDING = 1e-5  # bit/s/Hz; it allows for single precision
+_TRIALS, _HIGHEST_TRIAL_SNR = 12, 1e3  # on which a plug-in is checked
+
+
+@dataclass(frozen=True)
+class ByRule(Access):
+    """The downlink with the rates that a rule gives. They must not fall if all beams get more power."""
+
+    rule: AccessRule
+
+    def rates(self, reception: Reception) -> np.ndarray:
+        """The rule's checked rates. It is asked about one layout at a time."""
+        if reception.groups.ndim > 1:
+            layouts = zip(reception.snr, reception.groups, strict=True)
+            each = [self.rates(dataclasses.replace(reception, snr=snr, groups=own)) for snr, own in layouts]
+            return np.reshape(each, reception.snr.shape[:-1])
+        given = dataclasses.replace(reception, snr=reception.snr.copy(), groups=reception.groups.copy())
+        with np.errstate(all="ignore"):
+            answer = self.rule.rates(given)
+        rates, shape = np.asarray(answer), reception.snr.shape[:-1]
+        if rates.dtype.kind not in "biuf":
+            fault = f"{getattr(answer, 'dtype', type(answer).__name__)}, not an array of real numbers"
+        elif rates.shape != shape:
+            fault = (
+                f"the shape {rates.shape}, not (..., K + E) = {shape}. It is given a batch of designs, and "
+                "must return a rate for each user and eavesdropper"
+            )
+        elif (wrong := ~((rates > -_ROUNDING) & (rates < np.inf))).any():
+            fault = f"NaN, infinity or a negative rate for the SNRs {reception.snr[wrong][0]}"
+        else:
+            return np.maximum(rates, 0.0, dtype=float)
+        raise PinchcastError(f"access={self.rule} returned {fault}.")
+
+    def excess(self, reception: Reception, needed: np.ndarray) -> np.ndarray:
+        """It is found by trying ever closer powers, and is 1 where no power is enough."""
+        if reception.groups.ndim > 1:
+            layouts = zip(reception.snr, reception.groups, strict=True)
+            return np.array([self.excess(Reception(*each, self.system), needed) for each in layouts])
+        weakest = np.maximum(reception.snr.sum(axis=-1).min(axis=-1), 1 / _HIGHEST_SNR**2)
+        enough, step, found = np.log(_HIGHEST_SNR / weakest), _LOG_RANGE, np.zeros(weakest.shape, bool)
+        for _ in range(_ROUNDS):
+            step /= _LEVELS - 1
+            factors = np.exp(enough[..., None] - step * np.arange(_LEVELS))[..., None, None]
+            rates = self.rates(dataclasses.replace(reception, snr=reception.snr[..., None, :, :] * factors))
+            count = (rates >= needed[reception.groups]).all(axis=-1).sum(axis=-1)
+            enough, found = enough - step * np.maximum(count - 1, 0), found | (count > 0)
+        return np.where(found, np.exp(-enough), 1.0)
+
+    def check_repeatable(self, groups: np.ndarray) -> None:
+        """Check that a design has the same rates in every call, whichever others are in the batch."""
+        shape = (_TRIALS, len(groups) + self.system.eavesdroppers, self.system.beam_count)
+        falling = np.geomspace(_HIGHEST_TRIAL_SNR, 1, _TRIALS)[:, None, None]
+        snr = np.random.default_rng(0).uniform(0.1, 1, shape) * falling
+        first, again = (self.rates(Reception(each, groups, self.system)) for each in (snr, snr[::-3]))
+        if not np.allclose(again, first[::-3], _ROUNDING, _ROUNDING):
+            raise PinchcastError(
+                f"access={self.rule} is not repeatable: a design got other rates in another batch. Draw no "
+                "random numbers, and count the axes from the end, as in snr[..., 0] and axis=-1."
+            )
