@@ -39,6 +39,7 @@ bandwidth_mhz: 0.0
 subcarriers: null
 targets: 0
 illumination_dbm: null
+power_control: false
 
 # Monte Carlo
 realizations: 1000

@@ -24,6 +24,9 @@ ALGOS = {
 }
 BASELINES = ["conventional", "analog", "massive", "hybrid", "distributed", "uniform", "tdma"]
 GENERAL = [
+    *({"radiation": each} for each in ("switched", "adjustable")),
+    *({"combining": "division", "M": 2, "K": 3, "G": G, "waveguide_y": None} for G in (2, 2, 3)),
+    *({"power_control": True, "link": link, "K": 2, "G": 2} for link in ("uplink", "uplink", "downlink")),
     *({"access": each} for each in ("rsma", "oma", artificial_noise.rates)),
     *(
         {"targets": count, "illumination_dbm": level}
@@ -31,24 +34,27 @@ GENERAL = [
     ),
 ]
 WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
-JOBS, FIRST_WITH_A_BAND, FIRST_GENERAL, PARTS = 720, 480, 570, 6
+JOBS, FIRST_WITH_A_BAND, FIRST_GENERAL, PARTS = 780, 480, 570, 6
 BAND = (
     "`bandwidth_mhz`, for `min_rate` with G = 1 and `sdma` on the downlink, "
-    "without `rician`, `robust` or `targets`"
+    "without `rician`, `robust`, `targets` or chosen shares"
 )
 RULE = "`access=rsma`, `oma` or your own, on the downlink; extra beams need `combining=multiplex`"
-ROBUST = "`robust`, for `min_rate` with `sdma` on the downlink, without `illumination_dbm`"
+ROBUST = (
+    "`robust`, for `min_rate` with `sdma` on the downlink, "
+    "without `illumination_dbm`, chosen shares or `division`"
+)
 # Whether each row of the manual's table "What works together" is about a job.
 ROWS = {
     "Any channel, with `csi=perfect`": lambda job: job["channel"] != "los" and job["csi"] == "perfect",
     "Any channel, with `csi=los`": lambda job: job["csi"] == "los",
-    "Any `waveguides`, `combining` or `radiation`; loss": lambda job: True,
+    "Any `waveguides`; `aggregate`, `select`, `proportional`; loss": lambda job: True,
     "Scoring under errors; `retune`": lambda job: (
         job["position_error_mm"] or job["user_error_mm"] or job["retune"]
     ),
     ROBUST: lambda job: job["robust"],
-    (GROUPS := "G > 1, with `combining=multiplex` only"): lambda job: job["G"] > 1,
-    (POWER := "`objective=power`, on the downlink only"): lambda job: job["objective"] == "power",
+    (GROUPS := "G > 1, with `combining=multiplex` or `division`"): lambda job: job["G"] > 1,
+    (POWER := "`objective=power`; the uplink needs `power_control`"): lambda job: job["objective"] == "power",
     "`objective=sum_rate`, or your own": lambda job: job["objective"] in ("sum_rate", own_objective),
     (SECRECY := "`objective=secrecy`, which needs `eavesdroppers`"): lambda job: (
         job["objective"] == "secrecy"
@@ -58,6 +64,13 @@ ROWS = {
     RULE: lambda job: job["access"] not in ("sdma", "noma"),
     (TARGETS := "`targets`, on the downlink"): lambda job: job["targets"],
     (LIT := "`illumination_dbm`, which needs `targets`"): lambda job: job["illumination_dbm"],
+    (SHARES := "`radiation=switched` or `adjustable`"): lambda job: (
+        job["radiation"] in ("switched", "adjustable")
+    ),
+    (DIVISION := "`combining=division`, with G = M, not with NOMA"): lambda job: (
+        job["combining"] == "division"
+    ),
+    (CONTROL := "`power_control`, in the uplink"): lambda job: job["power_control"],
     (UPLINK := "`link=uplink`, with `combining=multiplex` only"): lambda job: job["link"] == "uplink",
     BAND: lambda job: job["bandwidth_mhz"],
 }
@@ -66,10 +79,12 @@ CONDITIONS = {
     ROBUST: lambda job: (
         (job["objective"], job["link"]) == ("min_rate", "downlink")
         and (job["access"], job["G"] > 1) in (("sdma", True), ("sdma", False), ("noma", False))
-        and not job["illumination_dbm"]
+        and not (job["illumination_dbm"] or ROWS[SHARES](job) or (ROWS[DIVISION](job) and job["M"] > 1))
     ),
-    GROUPS: lambda job: job["combining"] == "multiplex",
-    POWER: lambda job: job["link"] == "downlink",
+    GROUPS: lambda job: job["combining"] in ("multiplex", "division"),
+    POWER: lambda job: job["link"] == "downlink" or job["power_control"],
+    DIVISION: lambda job: job["G"] == job["M"] and (job["access"] != "noma" or job["G"] == 1),
+    CONTROL: lambda job: job["link"] == "uplink",
     SECRECY: lambda job: job["eavesdroppers"],
     LEAKS: lambda job: job["G"] == 1 and job["link"] == "downlink",
     RULE: lambda job: (
@@ -81,7 +96,7 @@ CONDITIONS = {
     BAND: lambda job: (
         (job["objective"], job["G"], job["access"], job["link"]) == ("min_rate", 1, "sdma", "downlink")
         and job["channel"] != "rician"
-        and not (job["robust"] or job["targets"])
+        and not (job["robust"] or job["targets"] or ROWS[SHARES](job))
     ),
 }
 # Whether each text in a cell of that table allows a job.
@@ -160,7 +175,9 @@ def draw_job(seed):
         "radiation": often("equal", "proportional"),
         "eavesdroppers": one_of(0, 1, 2, 1, 2) if objective == "secrecy" else one_message * often(0, 2),
         "access": one_of("sdma", "noma"), "link": link,
-        "bandwidth_mhz": 20 * (FIRST_WITH_A_BAND <= seed < FIRST_GENERAL), "targets": 0, "illumination_dbm": None,
+        "bandwidth_mhz": 20 * (FIRST_WITH_A_BAND <= seed < FIRST_GENERAL),
+        "targets": 0, "illumination_dbm": None,
+        "power_control": False,
     }  # fmt: skip
     keys = {
         "channel": often("los", "blockage", "obstacles", "rician"), "csi": often("perfect", "los"),
@@ -178,6 +195,11 @@ def draw_job(seed):
     if seed >= FIRST_GENERAL:  # one or two of the keys that need the general search
         for _ in range(often(1, 2)):
             system |= one_of(*GENERAL)
+        if not general and rng.random() < 0.5:  # targets alone suit the paper's algorithms too
+            system |= {"targets": 1, "illumination_dbm": None}
+        M, N, G = (system[key] for key in "MNG")
+        if objective == keys["objective"] == "sum_rate":
+            keys["objective_options"]["weights"] = list(WEIGHTS[:G])
         keys |= {"retune": False, "robust": rng.random() < 0.05}
     if algo == "fixed":
         x = (np.arange(M * N).reshape(M, N) + 0.3) * system["Dx"] / (M * N)  # row m lies on segment m too
@@ -318,7 +340,13 @@ def slot_rates(s, y, keys, r, receivers, scores):
 
 
 def is_general(system):
-    return system.has_access_rule or system.targets
+    return (
+        system.has_access_rule
+        or system.targets
+        or system.chooses_shares
+        or system.divided
+        or system.power_control
+    )
 
 
 def simulate(sizes, algo, keys):

@@ -39,8 +39,14 @@ def test_an_example_is_documented_hashed_stored_and_reproduced(cli, store, kind,
 
 
 @pytest.mark.process
-def test_all_five_give_the_same_numbers_alone_on_processes_and_on_dask(cli, store):
-    job = (*FOLDER, *SMALL, *(f"{k}={name}" for k, name in EXAMPLES.items()), "realizations=3", "force=true")
+def test_the_examples_together_give_the_same_numbers_alone_on_processes_and_on_dask(cli, store):
+    job = (
+        *FOLDER,
+        *SMALL,
+        *(f"{k}={name}" for k, name in EXAMPLES.items() if k != "access"),
+        "realizations=4",
+        "force=true",
+    )
     cli(*job, "n_jobs=1", "export=one.json")
     cli(*job, "n_jobs=2", "export=two.json")
     cli(*job, "n_jobs=2", "compute=dask", "export=dask.json")

@@ -127,7 +127,7 @@ def test_a_role_column_is_read_and_only_users_need_a_group(here):
     write_users(read_users("a.csv"), here / "b.csv")
     for users in map(read_users, ["a.csv", "b.csv"]):
         assert (users.xy[0, :, 0].tolist(), users.groups.tolist()) == ([1, 2, 9], [[0, 1]])
-        assert users.others == {"eavesdroppers": 1}
+        assert users.others == {"eavesdroppers": 1, "targets": 0}
 
 
 def test_the_last_rows_are_written_as_eavesdroppers_whatever_their_group(here):

@@ -1,5 +1,6 @@
 """The checks. Each yields comparisons for one scheme at one setting, and none where it does not apply."""
 
+import itertools
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
 
@@ -265,6 +266,28 @@ def a_margin_against_the_built_in_floor(setting: Setting) -> Iterator[Comparison
         yield Comparison(other, np.where(both, ours, 0), np.where(both, theirs, 0), most=0.1, share=1)
 
 
+def freer_shares_against_plainer(setting: Setting) -> Iterator[Comparison]:
+    """Adjustable antennas are no worse than switched ones, and those no worse than equal shares."""
+    if setting["G"] <= MOST_GROUPS:
+        kinds = {kind: worth(setting.but(radiation=kind)) for kind in ("adjustable", "switched", "equal")}
+        for freer, plainer in itertools.pairwise(kinds):
+            yield Comparison(
+                f"{plainer}, with radiation={freer}", kinds[freer], kinds[plainer], every_layout=True, most=0
+            )
+
+
+def power_control_against_full_power(setting: Setting) -> Iterator[Comparison]:
+    """An uplink that may choose its users' powers is no worse than one that may not."""
+    if setting["link"] == "uplink" and setting["G"] <= MOST_GROUPS and _is_its_turn(setting):
+        yield Comparison(
+            "the full power",
+            worth(setting.but(power_control=True)),
+            worth(setting),
+            every_layout=True,
+            most=0,
+        )
+
+
 def _has_few_groups(setting: Setting) -> bool:
     return setting["link"] == "downlink" and 1 < setting["G"] <= MOST_GROUPS
 
@@ -320,4 +343,6 @@ CHECKS: dict[Check, tuple[str, ...]] = {
     a_target_against_one_more_user: AT_ONCE,
     a_plug_in_against_oma: AT_ONCE,
     a_margin_against_the_built_in_floor: AT_ONCE,
+    freer_shares_against_plainer: (*ALGORITHMS, "uniform"),
+    power_control_against_full_power: EVERY,
 }

@@ -29,6 +29,7 @@ def _work(system: System, options: Options) -> float:
 def _check(system: System, options: Options) -> None:
     for refused, cause in (
         (system.targets, f"lights no targets, but targets={system.targets}"),
+        (system.chooses_shares, f"has given shares, but radiation={system.radiation}"),
         (isinstance(system.access, AccessRule), f"is an access scheme itself, but access={system.access}"),
     ):
         if refused:
@@ -60,7 +61,9 @@ def design(
 def slot_system(system: System) -> System:
     """A slot has one message. A single sender has the same rate as on the downlink, so that stands in."""
     access = "sdma" if system.has_access_rule else system.access
-    return dataclasses.replace(system, G=1, link="downlink", access=access)
+    return dataclasses.replace(
+        system.with_plain_waveguides, G=1, link="downlink", access=access, power_control=False
+    )
 
 
 def slot_of(system: System, layout: Layouts, users: np.ndarray) -> tuple[System, Layouts]:

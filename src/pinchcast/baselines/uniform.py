@@ -1,7 +1,5 @@
 """PASS with evenly spaced antennas: only the beamformer is optimised, which shows what placement gains."""
 
-import numpy as np
-
 from pinchcast.baselines.arrays import cell_centres
 from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
@@ -21,6 +19,6 @@ def _check(system: System, options: Options) -> None:
 )
 def design(system: System, layouts: Layouts) -> Designs:
     """Positions (R, M, N) evenly spaced along each waveguide, with the best beamformer for each layout."""
-    from pinchcast.solvers.shared.beamforming import tuned
+    from pinchcast.solvers.shared.placement import at_positions
 
-    return tuned(system, layouts, np.tile(cell_centres(system), (len(layouts), 1, 1)))
+    return at_positions(system, layouts, cell_centres(system))

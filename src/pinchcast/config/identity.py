@@ -30,6 +30,7 @@ NEUTRAL = {
     "bandwidth_mhz": 0,
     "targets": 0,
     "illumination_dbm": None,
+    "power_control": False,
 }
 
 
@@ -47,7 +48,7 @@ def decisive(job: Job) -> dict[str, Any]:
         **dict.fromkeys(("hotspots", "hotspot_radius_m"), users is not None or system.placement != "hotspot"),
         "noise_dbm": users is not None and users.noise_dbm is not None,
         "subcarriers": not system.has_band,
-        "radiated_share": system.radiation == "equal",
+        "radiated_share": system.radiation != "proportional",
         **dict.fromkeys(("position_error_draws", "robust"), not errors),
         "retune": not (errors or job.blind),
         **dict.fromkeys(("channel", "csi"), job.line_of_sight),

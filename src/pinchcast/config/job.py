@@ -18,7 +18,7 @@ from pinchcast.model.links import Channel
 from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import Errors, Layouts, draw_layouts, given_layouts
-from pinchcast.settings import Range, check_fields, setting, values_of
+from pinchcast.settings import Range, check_fields, describe, setting, values_of
 
 LINE_OF_SIGHT = "pinchcast.channels.los.factor"
 MIN_RATE = "pinchcast.objectives.min_rate.value"
@@ -84,17 +84,20 @@ class Job:
             raise UsageError(
                 f"origin={self.sampling.origin} says how to read a users file: give users=, or drop it."
             )
-        if self.sampling.robust and (
-            not self.max_min
-            or self.system.superposed
-            or self.system.has_access_rule
-            or self.system.link == "uplink"
-        ):
+        beyond = self._beyond_the_kernels()
+        plain = self.max_min and self.system.link == "downlink" and not self.system.superposed
+        if self.sampling.robust and (beyond or not plain):
             raise UsageError(
-                "robust=true raises the mean of the least rate, so it needs objective=min_rate, "
-                "access=sdma, link=downlink and no illumination_dbm. "
+                "robust=true raises the mean of the least rate, so it needs objective=min_rate, access=sdma "
+                f"and link=downlink{beyond and f', without {beyond}'}. "
                 "With robust=false, any design is still scored under the errors."
             )
+        for baseline in self.baselines:
+            if "retune" in baseline.traits.lacks and (self.sampling.robust or self.sampling.retune):
+                raise UsageError(
+                    f"{baseline} has its own beamformer, which robust=true and retune=true would replace: "
+                    "set both to false, or use another baseline."
+                )
         for hint in hints(self.system, self.algorithm, self.goal):
             log.warning("%s", hint)
 
@@ -226,18 +229,23 @@ class Job:
                 )
 
     def _beyond_the_kernels(self) -> str:
-        """A setting that only the general search serves; empty if there is none."""
+        """The settings that only the general search serves; empty if there are none."""
         system = self.system
-        if system.has_access_rule:
-            return f"access={system.access}"
-        return "" if system.illumination_dbm is None else f"illumination_dbm={system.illumination_dbm:g}"
+        needs = {
+            "access": system.has_access_rule,
+            "illumination_dbm": system.illumination_dbm is not None,
+            "radiation": system.chooses_shares,
+            "combining": system.divided,
+            "power_control": system.power_control,
+        }
+        return describe({key: getattr(system, key) for key in needs if needs[key]})
 
     def _refuse_what_it_lacks(self) -> None:
         needs = {
             "general": (
                 bool(beyond := self._beyond_the_kernels()),
                 f"cannot design for {beyond}",
-                f"{beyond.partition('=')[0]} to its default",
+                "that to its default",
             ),
             "uplink": (self.system.link == "uplink", "is for the downlink", "link=downlink"),
             "objective": (

@@ -19,6 +19,12 @@ from pinchcast.model.results import Results, Stop, join, present
 ENDINGS = (".json", ".csv", ".mat")
 _MAT_BYTES = 2**31  # MATLAB's limit for each variable
 _MAT_NAME_LENGTH = 63
+_OPTIONAL = {  # fields that only some results have, and the stems of their columns in a CSV file
+    "decoding_order": "decoding_order",
+    "eavesdropper_noise_dbm": "eavesdropper_noise_dbm",
+    "shares": "share",
+    "user_powers": "user_power",
+}
 log = logging.getLogger("pinchcast")
 
 
@@ -154,10 +160,9 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
             if batch.eavesdroppers is not None:
                 x, y = np.moveaxis(batch.eavesdroppers, -1, 0)
                 arrays |= {"eavesdropper_x": x, "eavesdropper_y": y, "leak_rate": batch.leak_rates}
-            if batch.decoding_order is not None:
-                arrays["decoding_order"] = batch.decoding_order
-            if batch.eavesdropper_noise_dbm is not None:
-                arrays["eavesdropper_noise_dbm"] = batch.eavesdropper_noise_dbm
+            arrays |= {
+                name: values for key, name in _OPTIONAL.items() if (values := getattr(batch, key)) is not None
+            }
             if batch.targets is not None:
                 x, y = np.moveaxis(batch.targets, -1, 0)
                 arrays |= {"target_x": x, "target_y": y, "illumination_dbm": batch.illumination_dbm}

@@ -16,7 +16,7 @@ import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.access.scheme import Reception
-from pinchcast.model.channel import Pinched, channel_of
+from pinchcast.model.channel import channel_of
 from pinchcast.model.designs import AnyDesigns, Variables
 from pinchcast.model.objective import LeastPower, Outcome
 from pinchcast.model.rate import least_in_groups
@@ -47,10 +47,19 @@ def outcome_of(
     """The rates and the power of a ``completed`` design. A finite ``sharpness`` softens every minimum."""
     access = access_of(system)
     rates = system.across_band(access.rates(reception_of(system, layouts, channel, design, sharpness)), -2)
-    outcome = outcome_at(system, layouts, rates, system.across_band(access.power(design), -1), sharpness)
-    if channel.shape[-2] <= layouts.listeners:
-        return outcome
-    return dataclasses.replace(outcome, illumination=illumination_of(system, layouts, channel, design))
+    known = {}
+    if channel.shape[-2] > layouts.listeners:
+        known["illumination"] = illumination_of(system, layouts, channel, design)
+    if design.user_powers is not None:
+        known["user_powers"] = np.broadcast_to(design.user_powers, rates.shape)
+    if design.shares is not None:
+        fed = design.beamformer != 0 if system.combining == "select" else 1
+        known["antennas"] = np.broadcast_to(
+            (np.count_nonzero(design.shares, axis=-1) * fed).sum(axis=-1), rates.shape[:-1]
+        )
+    return outcome_at(
+        system, layouts, rates, system.across_band(access.power(design), -1), sharpness, **known
+    )
 
 
 def outcome_at(
@@ -59,26 +68,43 @@ def outcome_at(
     rates: np.ndarray,
     power: np.ndarray | float,
     sharpness: float = math.inf,
+    **known: np.ndarray,
 ) -> Outcome:
-    """The outcome of rates (..., K + E), without targets. No design need have these rates."""
-    K, groups = layouts.users.shape[1], _own(layouts, layouts.labels)
+    """The outcome of rates (..., K + E) that no design need have.
+
+    Unless other fields are ``known``, there are no targets, all antennas are on, and users send alike.
+    """
+    K, groups, batch = layouts.users.shape[1], _own(layouts, layouts.labels), rates.shape[:-1]
+    power, (chains, antennas) = np.full(batch, power), layouts.array or _hardware(system)
+    usual = {
+        "illumination": np.zeros((*batch, 0)),
+        "user_powers": (power / K)[..., None].repeat(K * (system.link == "uplink"), axis=-1),
+        "antennas": np.full(batch, antennas),
+    }
     return Outcome(
         rates=rates[..., :K],
         group_rates=least_in_groups(rates[..., :K], groups, system.G, sharpness),
         leak_rates=rates[..., K:],
-        power=np.broadcast_to(power, rates.shape[:-1]),
+        power=power,
         system=system,
         users=_own(layouts, layouts.users),
         groups=groups,
-        illumination=np.zeros((*rates.shape[:-1], 0)),
+        rf_chains=chains,
+        **usual | known,
     )
+
+
+def _hardware(system: System) -> tuple[int, int]:
+    """The RF chains of PASS, and the antennas on the waveguides that are fed."""
+    chains = system.M if system.allowed_beamformers is None else 1
+    return chains, system.N * (1 if system.combining == "select" else system.M)
 
 
 def trial_outcome(system: System, layout: Layouts, rates: np.ndarray, power: np.ndarray | float) -> Outcome:
     """The same for asking a plug-in about them: each target just has its illumination, or else a nanowatt."""
     level = _TRIAL_ILLUMINATION_DBM if system.illumination_dbm is None else system.illumination_dbm
     lit = np.full((*rates.shape[:-1], system.targets), watts(level))
-    return dataclasses.replace(outcome_at(system, layout, rates, power), illumination=lit)
+    return outcome_at(system, layout, rates, power, illumination=lit)
 
 
 def full_power(system: System) -> float:
@@ -94,18 +120,20 @@ def merits_of(system: System, layouts: Layouts, channel: np.ndarray, design: Var
 
 def values_of(system: System, layouts: Layouts, designs: Variables) -> np.ndarray:
     """The objective (R,) of one PASS design for each layout; NaN where it is infeasible."""
-    channel = channel_of(system, layouts.receivers, Pinched(designs.positions))
+    channel = channel_of(system, layouts.receivers, designs.pinched)
     return layouts.objective.from_merits(merits_of(system, layouts, channel, designs))
 
 
 def completed(system: System, layouts: Layouts, channel: np.ndarray, design: AnyDesigns) -> AnyDesigns:
-    """The design with what its access scheme decides on this channel: a missing order, and filters."""
+    """The design with equal shares if it lacks any, and with what its access scheme decides."""
+    if system.chooses_shares and design.shares is None and design.positions.shape[-1]:
+        design = dataclasses.replace(design, shares=np.full(design.positions.shape, 1 / system.N))
     channel, noise, groups = _listeners(system, layouts, channel)
     return access_of(system).completed(channel, design, noise, groups)
 
 
 def at_least_power(system: System, layouts: Layouts, channel: np.ndarray, design: AnyDesigns) -> AnyDesigns:
-    """If the objective is the least power, scale W so that the rates and the illumination are just met."""
+    """If the objective is the least power, scale it until the rates and the illumination are just met."""
     if not isinstance(form := layouts.objective.form, LeastPower):
         return design
     reception = reception_of(system, layouts, channel[..., : layouts.users.shape[1], :], design)
@@ -113,6 +141,8 @@ def at_least_power(system: System, layouts: Layouts, channel: np.ndarray, design
     if system.illumination_dbm is not None:
         lit = illumination_of(system, layouts, channel, design).min(axis=-1)
         excess = np.where(lit > 0, np.minimum(excess, lit / watts(system.illumination_dbm) / _SAFETY), excess)
+    if design.user_powers is not None:
+        return dataclasses.replace(design, user_powers=design.user_powers / excess[..., None])
     beams = design.beams(system) / np.sqrt(excess)[..., None, None]
     return dataclasses.replace(design, beamformer=system.beamformer_of(beams))
 

@@ -74,16 +74,19 @@ def true_terms(system: System, layouts: Layouts, users: np.ndarray, positions: n
     return terms
 
 
-def with_shares(system: System, terms: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """Give terms (..., K, M, N) the share that follows from each antenna's rank in positions (..., M, N)."""
-    if system.radiation == "equal":
+def with_shares(
+    system: System, terms: np.ndarray, positions: np.ndarray, shares: np.ndarray | None = None
+) -> np.ndarray:
+    """Give terms (..., K, M, N) their ``shares`` (..., M, N), or those of their ranks in the positions."""
+    if shares is None and system.radiation != "proportional":
         return terms
-    return terms * system.for_all_subcarriers(strengths_at(system, positions)[..., None, :, :], 3)
+    strengths = strengths_at(system, positions) if shares is None else np.sqrt(system.N * shares)
+    return terms * system.for_all_subcarriers(strengths[..., None, :, :], 3)
 
 
 def strengths_at(system: System, positions: np.ndarray) -> np.ndarray:
     """Each antenna's amplitude relative to an equal share, for positions (..., N) in any order."""
-    if system.radiation == "equal":
+    if system.radiation != "proportional":
         return np.ones(positions.shape)
     return system.strengths[positions.argsort(axis=-1).argsort(axis=-1)]
 
@@ -93,6 +96,7 @@ class Pinched:
     """Antennas on the waveguides, for R layouts."""
 
     positions: np.ndarray  # (R, M, N), metres
+    shares: np.ndarray | None = None  # (R, M, N) of each waveguide's power, where a design chooses them
 
     @property
     def chains(self) -> int:
@@ -103,23 +107,27 @@ class Pinched:
         """The only unit beamformers that it can form, one in each row; None if there is no such list."""
         return system.allowed_beamformers
 
+    def is_divided(self, system: System) -> bool:
+        """Whether each input carries one beam of its own, so that only their powers are free."""
+        return system.divided
+
     def channels(self, system: System, layout: Layouts) -> np.ndarray:
         """H (R, K, M) if all R placements are for a single layout."""
-        x = self.positions[None]
-        return with_shares(system, true_terms(system, layout, layout.users[None], x), x).sum(axis=-1)[0]
+        terms = true_terms(system, layout, layout.users[None], self.positions[None])[0]
+        return with_shares(system, terms, self.positions, self.shares).sum(axis=-1)
 
     def part(self, start: int, stop: int) -> "Pinched":
         """The antennas of the layouts ``start:stop``."""
-        return Pinched(self.positions[start:stop])
+        return Pinched(self.positions[start:stop], None if self.shares is None else self.shares[start:stop])
 
     def channel(
         self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None = None
     ) -> np.ndarray:
         """H (R, S, K, M) for users (R, S, K, 2). Antennas move by shifts (R, S, M, N) within their guide."""
-        x = self.positions[:, None]
+        x, shares = self.positions[:, None], None if self.shares is None else self.shares[:, None]
         if shifts is not None:
             x = np.clip(x + shifts, system.feeds[:, None], system.ends[:, None])
-        return with_shares(system, true_terms(system, layouts, users, x), x).sum(axis=-1)
+        return with_shares(system, true_terms(system, layouts, users, x), x, shares).sum(axis=-1)
 
 
 @dataclass(frozen=True)
@@ -128,9 +136,15 @@ class Fixed:
 
     points: np.ndarray  # (R, P, 3), or (1, P, 3) for all layouts; metres
     chains: int  # the number of RF chains; P for a digital array
+    beamformer: np.ndarray | None = None  # (R, P) or (R, P, B), if the baseline brings its own
+    divided: bool = False
 
     def allowed_beamformers(self, system: System) -> None:
         """The key ``combining`` is for the waveguides, and does not bind these antennas."""
+
+    def is_divided(self, system: System) -> bool:
+        """Whether each input carries one beam of its own, so that only their powers are free."""
+        return self.divided
 
     def part(self, start: int, stop: int) -> "Fixed":
         """The antennas of the layouts ``start:stop``."""

@@ -1,12 +1,11 @@
 """The rate that a receiver would get anywhere on the floor."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.access.scheme import Reception
-from pinchcast.model.channel import Pinched
 from pinchcast.model.designs import Variables
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -33,6 +32,7 @@ class Room:
     layout: Layouts
     positions: np.ndarray  # (M, N), metres
     beamformer: np.ndarray  # (M,), (M, G) or over a band (S, M); √W
+    shares: np.ndarray | None = None  # (M, N), where the design chooses them
 
     def rates(self, channel: np.ndarray, user: int | slice = slice(None)) -> np.ndarray:
         """Each user's rate on channels (..., K, M); shape (..., K).
@@ -48,7 +48,9 @@ class Room:
     def channel(self, users: np.ndarray, shifts: np.ndarray | None = None) -> np.ndarray:
         """H (S, K, M) for users (S, K, 2), and antennas that are off by shifts (S, M, N)."""
         moved = None if shifts is None else shifts[None]
-        return Pinched(self.positions[None]).channel(self.system, self.layout, users[None], moved)[0]
+        return Variables(self.positions, self.beamformer, shares=self.shares)[None].pinched.channel(
+            self.system, self.layout, users[None], moved
+        )[0]
 
 
 def rate_at(room: Room, user: int, points: np.ndarray) -> np.ndarray:
@@ -71,7 +73,7 @@ def rate_around(room: Room, user: int, offsets: np.ndarray) -> np.ndarray:
     """
     if room.layout.factor is None:
         return rate_at(room, user, room.layout.users[0, user] + offsets)
-    alone = Room(room.system, room.layout.only(np.array([[user]])), room.positions, room.beamformer)
+    alone = replace(room, layout=room.layout.only(np.array([[user]])))
     return alone.rates(alone.channel(alone.layout.users + offsets.reshape(-1, 1, 2))).reshape(
         offsets.shape[:-1]
     )

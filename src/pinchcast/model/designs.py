@@ -8,6 +8,7 @@ from typing import Any, Self, TypeVar
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinchcast.model.channel import Pinched
 from pinchcast.model.results import Stop
 from pinchcast.model.system import System
 
@@ -27,6 +28,9 @@ class Design:
         fallbacks: How many failures of an inner solver it worked around.
         decoding_order: (G,) the messages in the order of cancellation, for ``access="noma"``. By default, the
             weakest group comes first on the downlink, and the strongest user in the uplink.
+        shares: (M, N) each antenna's share of its waveguide's power, for ``radiation="switched"`` or
+            ``"adjustable"``; 0 if it is off. By default, all are on with equal shares.
+        user_powers: (K,) in watts, for ``power_control=True``. By default, each user sends at Pt.
     """
 
     positions: ArrayLike
@@ -35,20 +39,25 @@ class Design:
     stop: Stop = Stop.CONVERGED
     fallbacks: int = 0
     decoding_order: ArrayLike | None = None
+    shares: ArrayLike | None = None
+    user_powers: ArrayLike | None = None
 
 
 @dataclass(frozen=True)
 class Antennas:
-    """What your own baseline returns for an array of fixed antennas. pinchcast optimises its beamformer.
+    """What your own baseline returns for an array of fixed antennas.
 
     Attributes:
         points: (P, 3) x, y and height of each antenna in metres.
         chains: The number of RF chains. Each drives P/chains adjacent antennas through phase shifters.
             None makes the array fully digital.
+        beamformer: (P,) or (P, B) in √W, on the downlink; see ``Problem.channel_at``. If it is None,
+            pinchcast optimises it.
     """
 
     points: ArrayLike
     chains: int | None = None
+    beamformer: ArrayLike | None = None
 
 
 @dataclass(frozen=True)
@@ -58,7 +67,30 @@ class Variables:
     positions: np.ndarray  # (..., M, N) in metres; (..., 0, 0) where the antennas are given
     beamformer: np.ndarray  # in √W: (..., n); (..., n, G) for several groups; (..., S, n) over a band
     _: KW_ONLY
-    decoding_order: np.ndarray | None = None  # (..., G); if it is None, ``chain.completed`` decides it
+    # Where these apply but are None, ``chain.completed`` gives them their defaults.
+    decoding_order: np.ndarray | None = None  # (..., G)
+    shares: np.ndarray | None = None  # (..., M, N) of each waveguide's power
+    user_powers: np.ndarray | None = None  # (..., K) in watts
+
+    @staticmethod
+    def of(record: Any) -> "Variables":
+        """The variables of any record that has fields of these names, such as stored results."""
+        return Variables(
+            **{field.name: getattr(record, field.name) for field in dataclasses.fields(Variables)}
+        )
+
+    @property
+    def pinched(self) -> Pinched:
+        """Its antennas on the waveguides."""
+        return Pinched(self.positions, self.shares)
+
+    def sorted(self) -> Self:
+        """The same design with the antennas of each waveguide in the order of their positions."""
+        order = self.positions.argsort(axis=-1)
+        shares = None if self.shares is None else np.take_along_axis(self.shares, order, axis=-1)
+        return dataclasses.replace(
+            self, positions=np.take_along_axis(self.positions, order, axis=-1), shares=shares
+        )
 
     def __getitem__(self, index: Any) -> Self:
         return type(self)(**{key: each[index] for key, each in vars(self).items() if each is not None})
@@ -91,7 +123,7 @@ class Designs(Variables):
         iterations: (R,) the length of each trace; 0 for a design without one.
         stop: (R,) values of ``Stop``.
         fallbacks: (R,) failures of an inner solver that were worked around.
-        decoding_order: (R, G) as in ``Design``; it is optional.
+        decoding_order, shares, user_powers: As in ``Design``, with the first axis R. They are optional.
     """
 
     trace: np.ndarray
@@ -120,8 +152,7 @@ class Designs(Variables):
 
     def with_variables(self, other: Variables) -> "Designs":
         """The same record of the search, with the variables of another design."""
-        names = (field.name for field in dataclasses.fields(Variables))
-        return dataclasses.replace(self, **{name: getattr(other, name) for name in names})
+        return dataclasses.replace(self, **vars(Variables.of(other)))
 
     def ending_at(self, values: np.ndarray) -> "Designs":
         """The same designs, whose last iteration has improved them to ``values`` (R,)."""

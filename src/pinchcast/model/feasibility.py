@@ -73,6 +73,8 @@ def order_fault(system: System, order: np.ndarray | None) -> str | None:
 
 def combining_fault(system: System, beamformer: np.ndarray) -> str | None:
     """Say so if PASS beamformers (R, M) are not multiples of those that ``combining`` allows."""
+    if system.divided and (np.abs(beamformer * ~np.eye(system.M, dtype=bool)) > 0).any():
+        return "combining=division needs a diagonal W, since waveguide m carries only message m"
     if (allowed := system.allowed_beamformers) is None:
         return None
     along = system.across_band(np.abs(beamformer @ allowed.T) ** 2, -2).max(axis=-1)  # one choice for a band
@@ -81,6 +83,49 @@ def combining_fault(system: System, beamformer: np.ndarray) -> str | None:
             "all entries of w equal" if system.combining == "aggregate" else "only one entry of w above zero"
         )
         return f"combining={system.combining} needs {rule}; problem.best_beamformer keeps to that"
+    return None
+
+
+def shares_fault(system: System, shares: np.ndarray | None) -> str | None:
+    """Say what is wrong with shares (..., M, N); None if nothing is, or if none are given."""
+    if shares is None:
+        return None
+    if not system.chooses_shares:
+        return f"there are shares, but radiation={system.radiation} fixes them: use switched or adjustable"
+    if shares.shape[-2:] != (system.M, system.N):
+        return f"the shares have shape {shares.shape}, not (M, N) = ({system.M}, {system.N})"
+    if not ((shares >= 0).all() and (shares.sum(axis=-1) <= 1 + _POWER_ROUNDING).all()):
+        return "the shares must be at least 0, and add up to at most 1 on each waveguide"
+    on = np.count_nonzero(shares, axis=-1, keepdims=True)
+    if system.radiation == "switched" and not (
+        on.all() and (abs(shares * on - 1) <= _POWER_ROUNDING)[shares > 0].all()
+    ):
+        return "radiation=switched needs an antenna on for each waveguide, and equal shares that add up to 1"
+    return None
+
+
+def user_powers_fault(system: System, powers: np.ndarray | None, limited: bool = True) -> str | None:
+    """Say what is wrong with the users' powers (..., K), which may each be ``limited`` to Pt."""
+    if powers is None:
+        return None
+    if not system.power_control:
+        return "there are user_powers, but they need link=uplink and power_control=true"
+    if powers.shape[-1:] != (system.G,):
+        return f"the user_powers have shape {powers.shape}, not (K,) = ({system.G},)"
+    highest = system.power * (1 + _POWER_ROUNDING) if limited else np.finfo(float).max
+    if not ((powers >= 0) & (powers <= highest)).all():
+        return f"the user_powers must be in watts, from 0 to Pt = {system.power:g} W"
+    return None
+
+
+def phase_shifter_fault(beams: np.ndarray, chains: int) -> str | None:
+    """Say so if so many RF chains cannot form the beams (..., P, B) through phase shifters."""
+    rows = beams.reshape(*beams.shape[:-2], chains, beams.shape[-2] // chains, beams.shape[-1])
+    overlaps = np.abs(rows @ rows.conj().swapaxes(-2, -1))  # all equal if the rows differ only in phase
+    if (np.ptp(overlaps, axis=(-2, -1)) > _POWER_ROUNDING * overlaps.max(axis=(-2, -1))).any():
+        return (
+            f"with chains={chains}, the weights of the antennas on one chain may differ only by a phase shift"
+        )
     return None
 
 

@@ -132,4 +132,6 @@ def _with_users(system: System, count: int) -> System:
     """The system with K = count. Eavesdroppers, targets and the floor map add receivers to the users."""
     if count == system.K:
         return system
-    return dataclasses.replace(system, K=count, G=1, noise_dbm=float(np.mean(system.noise_dbm)))
+    return dataclasses.replace(
+        system.with_plain_waveguides, K=count, G=1, noise_dbm=float(np.mean(system.noise_dbm))
+    )

@@ -15,7 +15,7 @@ RATE_UNIT = "bit/s/Hz"
 RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a floor or a target rate forgives
 _ROUNDING = 1e-5  # of a value, relative to the largest; it allows for single precision
 # The fields of an Outcome with leading axes.
-OF_EACH_DESIGN = ("rates", "group_rates", "leak_rates", "power", "illumination")
+OF_EACH_DESIGN = ("rates", "group_rates", "leak_rates", "power", "illumination", "user_powers", "antennas")
 PerGroup = float | tuple[float, ...]  # one rate for all groups, or one for each
 
 
@@ -36,6 +36,9 @@ class Outcome:
         users: (K, 2) x and y of each user in metres.
         groups: (K,) each user's group, from 0.
         illumination: (..., T) the power that reaches each target, in watts.
+        user_powers: (..., K) each user's transmit power in the uplink, in watts; (..., 0) on the downlink.
+        rf_chains: The number of RF chains of the scheme that is scored, be it PASS or a baseline.
+        antennas: (...) how many of its antennas are on.
 
     Example:
         >>> import pinchcast
@@ -55,6 +58,9 @@ class Outcome:
     users: np.ndarray
     groups: np.ndarray
     illumination: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    user_powers: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    rf_chains: int = 0
+    antennas: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(()))
 
 
 @dataclass(frozen=True)

@@ -64,6 +64,8 @@ class Scores:
     eavesdropper_noise_dbm: np.ndarray = _ABSENT
     targets: np.ndarray = _ABSENT
     illumination_dbm: np.ndarray = _ABSENT
+    shares: np.ndarray = _ABSENT
+    user_powers: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64), value=self.rate)
@@ -80,7 +82,8 @@ class ArrayScores:
         bound: (R,) the semidefinite relaxation's bound for digital beamforming on its antennas, or NaN.
         certificate: (R, K) the dual weights that prove the bound. They sum to 1 in each group.
         fallbacks, seconds, misplaced_mean, misplaced_p5: (R,) as in ``Results``.
-        value, leak_rates, decoding_order, misplaced_feasible_share, illumination_dbm: As in ``Results``.
+        value, leak_rates, decoding_order, misplaced_feasible_share: As in ``Results``.
+        illumination_dbm, shares, user_powers: Likewise.
         positions: (R, M, N) or (R, slots, M, N) in metres; None unless it uses the waveguides.
     """
 
@@ -98,6 +101,8 @@ class ArrayScores:
     decoding_order: np.ndarray = _ABSENT
     misplaced_feasible_share: np.ndarray = _ABSENT
     illumination_dbm: np.ndarray = _ABSENT
+    shares: np.ndarray = _ABSENT
+    user_powers: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate, value=self.rate)
@@ -125,6 +130,8 @@ class Results(Scores):
         positions: (R, M, N) x of each antenna in metres, sorted along each waveguide.
         beamformer: (R, M) complex weights in √W, or (R, M, B) for several beams, the groups' first. Over a
             band it is (R, S, M), from the lowest subcarrier.
+        shares: (R, M, N) of each waveguide's power, 0 for an antenna that is off; None if they are given.
+        user_powers: (R, K) in watts; None without ``power_control``.
         rate: (R,) the multicast rate, which is the least of ``user_rates``.
         user_rates: (R, K) each user's rate.
         value: (R,) the objective in its own unit; NaN where no feasible design was found. For the default

@@ -48,7 +48,7 @@ class Softened:
         """Measure a plug-in's units at the outcome of one design."""
         if objective.form:
             return Softened(objective)
-        probes = _shaken(outcome, _PROBING_CHANGE, ("power", "illumination"))
+        probes = _shaken(outcome, _PROBING_CHANGE, ("power", "illumination", "user_powers"))
         answers = np.column_stack(
             [each.reshape(_SAMPLES, -1) for each in objective.merits_and_margins(probes)]
         )

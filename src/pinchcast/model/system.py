@@ -102,16 +102,18 @@ class System:
     waveguides: Literal["parallel", "segmented"] = setting(
         "parallel", "parallel, fed at x = 0; or segmented, in a row"
     )
-    combining: Literal["multiplex", "aggregate", "select"] = setting(
-        "multiplex", "multiplex optimises w; aggregate splits the power equally; select feeds one waveguide"
+    combining: Literal["multiplex", "aggregate", "select", "division"] = setting(
+        "multiplex",
+        "multiplex optimises w; aggregate splits the power equally; select feeds one waveguide; "
+        "division gives each its own message",
     )
     # The key waveguide_y is kept under another name, because the property ``waveguide_y`` fills in the
     # default. So ``dataclasses.replace`` with another M or Dy spreads the waveguides anew.
     given_y: tuple[Across, ...] | None = setting(
         None, "a [list] with each waveguide's y, m; null spreads them evenly", key="waveguide_y"
     )
-    radiation: Literal["equal", "proportional"] = setting(
-        "equal", "equal shares of a waveguide's power, or proportional to what is left in it"
+    radiation: Literal["equal", "proportional", "switched", "adjustable"] = setting(
+        "equal", "the antennas' shares of a waveguide's power: equal, proportional, switched or adjustable"
     )
     radiated_share: Annotated[float, Range(0.001, 0.999999)] = setting(
         0.9, "what all N antennas radiate together, if proportional"
@@ -135,6 +137,7 @@ class System:
     illumination_dbm: Annotated[float, Range(-200, 100)] | None = setting(
         None, "the power that each target must receive, dBm"
     )
+    power_control: bool = setting(False, "in the uplink, also choose each user's power, up to Pt_dbm")
 
     def __post_init__(self) -> None:
         if isinstance(self.G, _OneForEachUser):
@@ -222,10 +225,16 @@ class System:
                 f"G={self.G} groups need as many users, but K={self.K}: a group would be empty. "
                 "Lower G or raise K."
             )
-        if self.G > 1 and self.combining != "multiplex":
+        if self.combining == "division" and self.link == "downlink":
+            if self.G != self.M or self.superposed:
+                raise UsageError(
+                    f"combining=division gives each of the M={self.M} waveguides its own message: "
+                    f"set G={self.M}, and an access other than noma."
+                )
+        elif self.G > 1 and self.combining in ("aggregate", "select"):
             raise UsageError(
                 f"combining={self.combining} carries one message, but G={self.G}: "
-                "use combining=multiplex, or G=1."
+                "use combining=multiplex or division, or G=1."
             )
 
     def _check_link(self) -> None:
@@ -234,6 +243,10 @@ class System:
             raise UsageError(
                 f"eavesdroppers={self.eavesdroppers} listen to one message on the downlink: "
                 "set G=1 and link=downlink, or eavesdroppers=0."
+            )
+        if self.power_control and not uplink:
+            raise UsageError(
+                "power_control=true is for link=uplink. On the downlink, the beamformer sets the powers."
             )
         if uplink and self.G not in (1, self.K):
             raise UsageError(
@@ -260,6 +273,10 @@ class System:
         if self.has_band and (self.G, self.access, self.link) != (1, "sdma", "downlink"):
             raise UsageError(
                 f"{band} is for one message on the downlink: set G=1, access=sdma and link=downlink."
+            )
+        if self.has_band and self.chooses_shares:
+            raise UsageError(
+                f"{band} needs given shares, but radiation={self.radiation}: use equal or proportional."
             )
         if self.subcarrier_count > _MOST_SUBCARRIERS:
             raise UsageError(
@@ -321,6 +338,26 @@ class System:
     def has_access_rule(self) -> bool:
         """Whether the access scheme is one function of the received powers, which no kernel knows."""
         return self.access not in ("sdma", "noma")
+
+    @property
+    def chooses_shares(self) -> bool:
+        """Whether a design also says how the antennas of a waveguide share its power."""
+        return self.radiation in ("switched", "adjustable")
+
+    @property
+    def divided(self) -> bool:
+        """Whether several waveguides each carry their own message, so that W is diagonal."""
+        return self.combining == "division" and self.M > 1
+
+    @property
+    def with_plain_waveguides(self) -> "System":
+        """The same system with given shares and without division. Neither concerns a fixed array."""
+        if not (self.divided or self.chooses_shares):
+            return self
+        combining = "multiplex" if self.divided else self.combining
+        return dataclasses.replace(
+            self, combining=combining, radiation="equal" if self.chooses_shares else self.radiation
+        )
 
     @property
     def beam_count(self) -> int:
@@ -391,8 +428,11 @@ class System:
 
     @property
     def shares(self) -> np.ndarray:
-        """The share of a waveguide's power that its n-th antenna from the feed radiates; shape (N,)."""
-        if self.radiation == "equal":
+        """The share of a waveguide's power that its n-th antenna from the feed radiates; shape (N,).
+
+        Where a design chooses the shares, these equal ones are its default.
+        """
+        if self.radiation != "proportional":
             return np.full(self.N, 1 / self.N)
         passed = (1 - self.radiated_share) ** (1 / self.N)
         return (1 - passed) * passed ** np.arange(self.N)
@@ -400,12 +440,12 @@ class System:
     @property
     def strengths(self) -> np.ndarray:
         """Each antenna's amplitude relative to one with an equal share of the power; shape (N,)."""
-        return np.ones(self.N) if self.radiation == "equal" else np.sqrt(self.N * self.shares)
+        return np.sqrt(self.N * self.shares) if self.radiation == "proportional" else np.ones(self.N)
 
     @property
     def allowed_beamformers(self) -> np.ndarray | None:
-        """The unit beamformers that ``combining`` leaves, one in each row; None if w is free."""
-        if self.combining == "multiplex":
+        """The unit beamformers that ``combining`` leaves, one in each row; None without such a list."""
+        if self.combining in ("multiplex", "division"):
             return None
         equal = np.full((1, self.M), 1 / math.sqrt(self.M), complex)
         return equal if self.combining == "aggregate" else np.eye(self.M, dtype=complex)

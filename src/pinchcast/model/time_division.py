@@ -47,7 +47,11 @@ class Slots:
         scaled = np.where(scale[..., None] == 1, self.rates, rate(scale[..., None] * sinr_for(self.rates)))
         timed = shares[..., None] * scaled
         rates = np.concatenate([(timed[..., :K] * self.served).sum(axis=-2), timed[..., K:].sum(axis=-2)], -1)
-        return outcome_at(self.system, self.layout, rates, (shares * scale * self.power).sum(axis=-1))
+        sent = np.broadcast_to(
+            shares * scale * self.power, timed.shape[:-1]
+        )  # each slot's mean over all time
+        known = {"user_powers": sent} if self.system.link == "uplink" else {}
+        return outcome_at(self.system, self.layout, rates, sent.sum(axis=-1), math.inf, **known)
 
     def best_plan(self) -> tuple[np.ndarray, np.ndarray]:
         """The time shares (J,) and the factors on the power (J,), for slots without leading axes."""
@@ -68,7 +72,8 @@ class Slots:
             return shares if spare >= 0 else fair, ones
         if form:
             return fair, ones
-        levels = _POWER_SHARES[: None if self.system.link == "downlink" else 1, None, None] * ones
+        may_lower = self.system.link == "downlink" or self.system.power_control
+        levels = _POWER_SHARES[: None if may_lower else 1, None, None] * ones
         shares, levels = (each.reshape(-1, len(ones)) for each in np.broadcast_arrays([fair, equal], levels))
         best = self.layout.objective.merits(self.outcome(shares, levels)).argmax()
         return shares[best], levels[best]

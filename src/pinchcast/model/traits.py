@@ -32,7 +32,8 @@ class Traits:
         lacks: What it cannot design for: any of "groups", "robust", "channel", "objective" and "uplink";
             or "general", for whatever only the general search serves, such as ``rsma`` and targets.
             With "band", it is given the carrier alone, and its positions get the best w on each subcarrier.
-            A channel that lacks "band" has no delays, and is refused over a band.
+            A channel that lacks "band" has no delays, and is refused over a band. A baseline that lacks
+            "retune" brings its own beamformer, and is refused with ``retune`` or ``robust``.
         hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
             not use the waveguides; jobs that differ only in their waveguides then share its results.
         passive: For a channel: True if no factor's magnitude exceeds 1, so the line-of-sight bound holds.

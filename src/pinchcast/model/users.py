@@ -48,6 +48,7 @@ class Layouts:
     objective: Objective = dataclasses.field(default_factory=Objective)
     eavesdroppers: "Layouts | None" = None  # their places and noise
     targets: "Layouts | None" = None  # their places
+    array: tuple[int, int] | None = None  # the RF chains and antennas of a fixed array, while it is scored
 
     def __len__(self) -> int:
         return len(self.users)

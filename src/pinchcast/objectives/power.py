@@ -15,10 +15,10 @@ Rate = Annotated[float, Range(0.001, 40)]
 
 def _check(system: System, options: Options) -> None:
     check_per_group("objective.rate", options["rate"], system)
-    if system.link == "uplink":
+    if system.link == "uplink" and not system.power_control:
         raise UsageError(
             "objective=power needs power control, but in link=uplink each user sends at Pt_dbm: "
-            "use objective=min_rate or sum_rate, or link=downlink."
+            "set power_control=true, or use objective=min_rate or sum_rate."
         )
 
 

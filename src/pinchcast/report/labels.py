@@ -74,6 +74,8 @@ _PHRASES = {
     ("objective", "power"): "least power",
     ("robust", "true"): "robust",
     ("robust", "false"): "",
+    ("power_control", "true"): "power control",
+    ("power_control", "false"): "full power",
     ("retune", "true"): "retuned",
     ("retune", "false"): "",
     ("csi", "perfect"): "perfect CSI",

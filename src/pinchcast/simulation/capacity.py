@@ -72,7 +72,10 @@ def chunk_size(job: Job, plugin: Plugin) -> int:
 def stored_bytes(job: Job) -> int:
     """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
     system = job.system
-    numbers = system.M * (system.N + 2 * _beams(system)) + _NUMBERS_PER_USER * system.K
+    numbers = (
+        system.M * (system.N * (1 + system.chooses_shares) + 2 * _beams(system))
+        + _NUMBERS_PER_USER * system.K
+    )
     numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS + _NUMBERS_PER_EAVESDROPPER * (_receivers(system) - system.K)
     for plugin in job.baselines:
         slots = system.K if plugin.name == "tdma" and system.G == 1 else system.beam_count

@@ -8,7 +8,8 @@ from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign
 from pinchcast.model import feasibility
 from pinchcast.model.chain import full_power, trial_outcome, values_of
-from pinchcast.model.designs import Designs
+from pinchcast.model.channel import Fixed
+from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -36,16 +37,35 @@ def check_objective(system: System, layout: Layouts) -> None:
 
 def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) -> Designs:
     """Feasible PASS designs, with their positions sorted."""
-    positions, w = np.sort(designs.positions, axis=-1), designs.beamformer
+    limited, w = not isinstance(layouts.objective.form, LeastPower), designs.beamformer
     if fault := (
-        feasibility.position_fault(system, positions)
+        feasibility.position_fault(system, np.sort(designs.positions))
         or feasibility.beamformer_fault(system, w, system.M, has_power_limit(system, layouts))
         or feasibility.combining_fault(system, w)
         or feasibility.superposition_fault(system, w)
         or feasibility.order_fault(system, designs.decoding_order)
+        or feasibility.shares_fault(system, designs.shares)
+        or feasibility.user_powers_fault(system, designs.user_powers, limited)
     ):
         raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
-    return designs.at(np.clip(positions, system.feeds[:, None], system.ends[:, None]))
+    designs = designs.sorted()
+    return designs.at(np.clip(designs.positions, system.feeds[:, None], system.ends[:, None]))
+
+
+def check_array(plugin: Plugin, system: System, layouts: Layouts, fixed: Fixed, w: np.ndarray) -> None:
+    """Check the beamformers of a fixed array. Its own must also suit its phase shifters and the access."""
+    fault = feasibility.beamformer_fault(system, w, fixed.points.shape[1], has_power_limit(system, layouts))
+    if fixed.beamformer is not None:
+        beams = Variables(no_positions(len(w)), w).beams(system)
+        fault = (
+            fault
+            or feasibility.superposition_fault(system, w)
+            or feasibility.phase_shifter_fault(beams, fixed.chains)
+        )
+        if system.link == "uplink" or layouts.errors.retune:
+            fault = "it has its own beamformer, which link=uplink and retune=true would replace"
+    if fault:
+        raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
 
 
 def checked_trace(

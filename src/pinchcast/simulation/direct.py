@@ -29,7 +29,7 @@ from pinchcast.simulation.scoring import Scorer
 
 Algo = str | Callable[..., Design]
 _PLUGIN_KEYS = ("channel", "channel_options", "objective", "objective_options", "access", "access_options")
-_WHERE_THEY_APPLY = ("leak_rates", "decoding_order", "illumination_dbm")
+_WHERE_THEY_APPLY = ("leak_rates", "decoding_order", "illumination_dbm", "shares", "user_powers")
 _COPIES_OF_THE_RESULTS = 2  # in memory while their chunks are joined
 
 
@@ -40,6 +40,8 @@ class Solution:
     Attributes:
         positions: (M, N) x of each antenna in metres, sorted along each waveguide.
         beamformer: (M,) complex weights in √W, or (M, B) for several beams.
+        shares: (M, N) of each waveguide's power, 0 for an antenna that is off; None if they are given.
+        user_powers: (K,) in watts; None without ``power_control``.
         rate: The multicast rate, which is the least of ``user_rates``.
         user_rates: (K,) each user's rate.
         value: The objective in its own unit, which by default is ``rate``; NaN if no design was feasible.
@@ -72,6 +74,8 @@ class Solution:
     decoding_order: np.ndarray | None = None
     objective: Objective = dataclasses.field(default_factory=Objective)
     illumination_dbm: np.ndarray | None = None
+    shares: np.ndarray | None = None
+    user_powers: np.ndarray | None = None
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
@@ -152,7 +156,7 @@ def simulate(
         algo: "mm", "ao", "anneal", "pso", "candidate", "exhaustive", "fixed" or "mm_unscaled"; or your own
             function from a ``Problem`` to a ``Design``.
         baseline: "all" for the paper's arrays, "none", "conventional", "analog", "massive", "hybrid",
-            "distributed", "uniform" or "tdma"; your own function; or a list of baselines.
+            "distributed", "uniform", "tdma" or "zf"; your own function; or a list of baselines.
         realizations: R, the number of random layouts of users.
         seed: Decides the layouts, the random starts, the channel and the errors.
         users: (R, K, 2) x and y in metres. They replace the random layouts, and set K and R. Any

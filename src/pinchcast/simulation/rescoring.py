@@ -6,7 +6,7 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pinchcast.config.job import Job
-from pinchcast.model.channel import Fixed, Pinched
+from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Antennas, Design, Variables, no_positions
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
@@ -22,15 +22,13 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         first = int(batch.realization[0])
         layouts = job.layouts(first, first + len(batch.rate))
         scores = batch.baselines[baseline] if baseline else batch
-        positions, w, order = scores.positions, scores.beamformer, scores.decoding_order
+        positions, w, designs = scores.positions, scores.beamformer, Variables.of(scores)
         scheme: Scheme
         if positions is None:
             layouts = dataclasses.replace(layouts, errors=dataclasses.replace(layouts.errors, position=0.0))
-            scheme = Simultaneous(
-                _antennas(job, baseline, layouts), Variables(no_positions(len(w)), w, decoding_order=order)
-            )
+            scheme = Simultaneous(_antennas(job, baseline, layouts), designs.at(no_positions(len(w))))
         elif positions.ndim == 3:
-            scheme = Simultaneous(Pinched(positions), Variables(positions, w, decoding_order=order))
+            scheme = Simultaneous(designs.pinched, designs)
         else:  # one more axis, for the time slots
             scheme = TimeDivision(positions, w, job.blind)
         for r in range(len(layouts)):

@@ -38,10 +38,9 @@ class Simultaneous:
         """The fields without errors, on the transmitter's true channel."""
         designs = at_least_power(system, layouts, channel, self.designs)
         outcome = outcome_of(system, layouts, channel, designs)
-        fields = {"beamformer": designs.beamformer, "user_rates": outcome.rates, **_fields(layouts, outcome)}
-        return (
-            fields if designs.decoding_order is None else fields | {"decoding_order": designs.decoding_order}
-        )
+        chosen = {key: each for key, each in vars(Variables.of(designs)).items() if each is not None}
+        del chosen["positions"]
+        return chosen | {"user_rates": outcome.rates, **_fields(layouts, outcome)}
 
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
         """Layout r's outcomes in the draws that score it, a few draws at a time."""

@@ -14,15 +14,14 @@ from pinchcast.model.access import ByRule, access_of
 from pinchcast.model.chain import completed, values_of
 from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.coverage import Room, why_no_map
-from pinchcast.model.designs import Antennas, Design, Designs, Turns
+from pinchcast.model.designs import Antennas, Design, Designs, Turns, no_positions
 from pinchcast.model.draws import Stream
-from pinchcast.model.feasibility import beamformer_fault
 from pinchcast.model.links import Channel
 from pinchcast.model.margins import margins
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.simulation.checks import check_objective, checked, checked_trace, has_power_limit
+from pinchcast.simulation.checks import check_array, check_objective, checked, checked_trace
 from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.renumbering import Renumbering
 from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, under_errors
@@ -63,7 +62,9 @@ class Scorer:
         seen = values_of(given, visible, own) if self.blind or given is not system else fields["value"]
         is_plain = layouts.objective.is_least_rate and not why_no_map(system)
         if with_margins and len(layouts) == 1 and is_plain:
-            found = margins(Room(system, layouts, designs.positions[0], fields["beamformer"][0]))
+            found = margins(
+                Room(system, layouts, designs.positions[0], fields["beamformer"][0], designs[0].shares)
+            )
             fields["user_margin_mm"] = np.array([1e3 * found.user])
             fields["position_margin_mm"] = np.array([1e3 * found.position])
         if layouts.eavesdroppers is not None:
@@ -124,27 +125,37 @@ class Scorer:
     def _array(
         self, baseline: Plugin, fixed: Fixed, layouts: Layouts, visible: Layouts, clock: Clock
     ) -> ArrayScores:
-        """Optimise w for fixed antennas. They have no placement error."""
+        """Score fixed antennas, with their own w or else the best. They have no placement error."""
         from pinchcast.solvers.shared.beamforming import optimised
         from pinchcast.theory.bounds import certificate, digital_bound
 
-        system, errors = self.system, dataclasses.replace(layouts.errors, position=0.0)
+        system, errors = self.system.with_plain_waveguides, dataclasses.replace(layouts.errors, position=0.0)
+        array, own = (fixed.chains, fixed.points.shape[1]), fixed.beamformer
         if system.link == "uplink" and fixed.chains < fixed.points.shape[1]:
             raise InfeasibleDesign(f"{baseline} has phase shifters, but link=uplink needs a digital array.")
-        layouts, visible = (dataclasses.replace(each, errors=errors) for each in (layouts, visible))
+        layouts, visible = (
+            dataclasses.replace(each, errors=errors, array=array) for each in (layouts, visible)
+        )
         channel, seen = self._channels(layouts, visible, fixed)
         numbering = Renumbering(baseline, system, layouts)
-        found, weights = optimised(system, numbering.layouts, fixed, seen, layouts.seeds(Stream.BASELINE))
-        designs = numbering.restored(found)
-        if errors and not errors.retune:
+        if own is None:
+            found, weights = optimised(system, numbering.layouts, fixed, seen, layouts.seeds(Stream.BASELINE))
+            designs = numbering.restored(found)
+        else:
+            given = Designs.exact(
+                no_positions(len(layouts)), np.broadcast_to(own, (len(layouts), *own.shape[1:]))
+            )
+            designs, weights = (
+                completed(system, layouts, seen, given),
+                np.full(layouts.noise_dbm.shape, np.nan),
+            )
+        if errors and not errors.retune and own is None:
             w = robust_beamformers(system, visible, fixed, designs.beamformer)
             designs = dataclasses.replace(designs, beamformer=w)
         seconds = clock.per_layout(len(layouts))
-        limited = has_power_limit(system, layouts)
-        if fault := beamformer_fault(system, designs.beamformer, channel.shape[-1], limited):
-            raise InfeasibleDesign(f"{baseline} returned a design that is not feasible: {fault}.")
+        check_array(baseline, system, layouts, fixed, designs.beamformer)
         bound, proof, form = np.full(len(layouts), np.nan), weights, layouts.objective.form
-        if form and plan_for(system, layouts.objective, fixed).certifies:
+        if form and own is None and plan_for(system, layouts.objective, fixed).certifies:
             scaled = channel[..., : layouts.users.shape[1], :] * noise_units(system, layouts)
             bound = form.at_rate(system, digital_bound(scaled, weights, layouts.groups))
             proof = certificate(weights, layouts.groups)
@@ -180,8 +191,8 @@ class Scorer:
         if self.blind and layouts.errors.retune:
             from pinchcast.solvers.shared.beamforming import tuned
 
-            designs = tuned(self.system, layouts, designs.positions)
-        pinched = Pinched(designs.positions)
+            designs = tuned(self.system, layouts, designs.positions, designs.shares)
+        pinched = designs.pinched
         channel, seen = self._channels(layouts, visible, pinched)
         scheme = Simultaneous(pinched, completed(self.system, layouts, seen, designs))
         return self._fields(scheme, layouts, channel)
@@ -239,4 +250,4 @@ class Scorer:
         answer = plugin.call(system, layouts)
         if isinstance(answer, Designs):
             return repaired(system, layouts, answer)
-        return as_fixed(str(plugin), answer) if isinstance(answer, Antennas) else answer
+        return as_fixed(str(plugin), system, answer) if isinstance(answer, Antennas) else answer

@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
 from pinchcast.model.chain import at_least_power, completed, outcome_of
-from pinchcast.model.channel import Pinched, true_terms, with_shares
+from pinchcast.model.channel import Fixed, Pinched, channel_of, true_terms, with_shares
 from pinchcast.model.designs import Antennas, Design, Designs, Variables, no_positions
-from pinchcast.model.feasibility import order_fault
+from pinchcast.model.feasibility import order_fault, shares_fault, user_powers_fault
 from pinchcast.model.objective import Objective
 from pinchcast.model.rate import rate
 from pinchcast.model.results import Stop
@@ -118,16 +118,70 @@ class Problem:
             terms *= np.abs(points - middles) <= system.length / 2 + POSITION_TOLERANCE
         return with_shares(system, terms, points) if given.shape == (system.M, system.N) else terms
 
-    def channel(self, positions: ArrayLike) -> np.ndarray:
+    def channel(self, positions: ArrayLike, shares: ArrayLike | None = None) -> np.ndarray:
         """The channel H from the waveguides' feeds to the users.
 
         Args:
             positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+            shares: (..., M, N) as in ``Design``.
 
         Returns:
             (..., K, M) complex amplitude gains. With one group, user k's SNR is |H[k] @ w|² / noise[k].
         """
-        return self._channel(self.system.at_carrier, positions, self._layout(), self.users)
+        return self._channel(self.system.at_carrier, positions, self._layout(), self.users, shares)
+
+    def channel_at(self, points: ArrayLike) -> np.ndarray:
+        """The channel from fixed antennas to the users, for a baseline with its own beamformer.
+
+        Args:
+            points: (P, 3) x, y and height of each antenna in metres.
+
+        Returns:
+            (K, P) complex amplitude gains at the carrier. User k receives H[k] @ w.
+        """
+        return self._from_points(points)[: len(self.users)]
+
+    def best_powers(self, points: ArrayLike, beamformer: ArrayLike) -> np.ndarray:
+        """Keep the directions of a fixed array's beams, and optimise their powers for the job's objective.
+
+        Args:
+            points: (P, 3) x, y and height of each antenna in metres.
+            beamformer: (P,) or (P, B) in √W. The search starts from its powers.
+
+        Returns:
+            The beamformer with the best powers, in the same shape.
+        """
+        from pinchcast.solvers.general import tuning
+
+        system, channel = self.system.with_plain_waveguides.at_carrier, self._from_points(points)
+        w, size, count = finite_array("beamformer", beamformer, complex), channel.shape[1], system.beam_count
+        if (
+            w.shape != system.beamformer_shape(size)
+            or not (norms := np.linalg.norm(w.reshape(size, -1), axis=0)).all()
+        ):
+            raise UsageError(
+                f"beamformer has shape {w.shape}: give {system.beamformer_shape(size)}, with no empty beam."
+            )
+        directions, layout = (
+            w.reshape(size, -1) / norms,
+            dataclasses.replace(self._layout(), array=(size, size)),
+        )
+        amplitudes = np.diag(norms * np.sqrt(system.power) / np.linalg.norm(norms)).astype(complex)
+        start, beams = (
+            Variables(no_positions(1)[0], system.beamformer_of(amplitudes)),
+            Fixed(np.zeros((1, count, 3)), count, divided=True),
+        )
+        best = tuning.beamformer(system, layout, beams, channel @ directions, [start])
+        return system.beamformer_of(directions @ best.beams(system))
+
+    def _from_points(self, points: ArrayLike) -> np.ndarray:
+        """The channel (K + E + T, P) of fixed antennas."""
+        places = finite_array("points", points, float)
+        if places.ndim != 2 or places.shape[1] != 3 or not (places[:, 2] > 0).all():
+            raise UsageError(f"points has shape {places.shape}: give (P, 3), with x, y and a height above 0.")
+        return channel_of(self.system.at_carrier, self._layout().receivers, Fixed(places[None], len(places)))[
+            0
+        ]
 
     def band_channel(self, positions: ArrayLike) -> np.ndarray:
         """The channel H on each subcarrier, from the lowest. Without a band, the only one is the carrier.
@@ -146,6 +200,8 @@ class Problem:
         positions: ArrayLike,
         beamformer: ArrayLike | None = None,
         decoding_order: ArrayLike | None = None,
+        shares: ArrayLike | None = None,
+        user_powers: ArrayLike | None = None,
     ) -> Any:
         """The multicast rate, which is the least of the users' rates.
 
@@ -154,12 +210,14 @@ class Problem:
             beamformer: (M,) or (M, G) in √W for all placements, or one for each of them. By default, each
                 placement gets its ``best_beamformer``.
             decoding_order: (G,) as in ``Design``.
+            shares: (..., M, N) as in ``Design``.
+            user_powers: (..., K) as in ``Design``. Without them and a beamformer, they are optimised.
 
         Returns:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
-        channel = self._to_receivers(positions)
-        design = self._design(channel, beamformer, decoding_order)
+        channel = self._to_receivers(positions, shares)
+        design = self._design(channel, beamformer, decoding_order, shares, user_powers)
         rates = outcome_of(self.system, self._layout(), channel, design).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
@@ -168,6 +226,8 @@ class Problem:
         positions: ArrayLike,
         beamformer: ArrayLike | None = None,
         decoding_order: ArrayLike | None = None,
+        shares: ArrayLike | None = None,
+        user_powers: ArrayLike | None = None,
     ) -> Any:
         """The job's objective. For the default objective, it is the same as ``rate``.
 
@@ -176,12 +236,16 @@ class Problem:
             beamformer: As for ``rate``. For the least power only its directions count: it is scaled until
                 the target rate is just reached.
             decoding_order: (G,) as in ``Design``.
+            shares: (..., M, N) as in ``Design``.
+            user_powers: (..., K) as in ``Design``. Without them and a beamformer, they are optimised.
 
         Returns:
             The value in the objective's unit: a float, or the shape (...) for a batch. An infeasible design
             has −inf, or +inf if ``objective.lower_is_better``.
         """
-        values = self._values(self._to_receivers(positions), beamformer, decoding_order)
+        values = self._values(
+            self._to_receivers(positions, shares), beamformer, decoding_order, shares, user_powers
+        )
         return values if values.ndim else float(values)
 
     def value_if_promising(self, positions: ArrayLike, to_beat: ArrayLike) -> np.ndarray:
@@ -211,67 +275,68 @@ class Problem:
             values[promising] = self._values(channel[promising])
         return values
 
-    def best_beamformer(self, positions: ArrayLike) -> np.ndarray:
+    def best_beamformer(self, positions: ArrayLike, shares: ArrayLike | None = None) -> np.ndarray:
         """Optimise the beamformer for the job's objective, within the power and the ``combining``.
 
         Args:
             positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+            shares: (..., M, N) as in ``Design``.
 
         Returns:
             (..., M) complex weights in √W, or (..., M, G) for several groups.
         """
-        return self._best_beamformer(self._to_receivers(positions))
+        return self._best(self._to_receivers(positions, shares)).beamformer
 
     def _channel(
-        self, system: System, positions: ArrayLike, layout: Layouts, receivers: np.ndarray
+        self,
+        system: System,
+        positions: ArrayLike,
+        layout: Layouts,
+        receivers: np.ndarray,
+        shares: ArrayLike | None = None,
     ) -> np.ndarray:
-        x = self._placements(positions)
-        flat = x.reshape(1, -1, system.M, system.N)
-        channel = with_shares(system, true_terms(system, layout, receivers[None, None], flat), flat).sum(
-            axis=-1
-        )
-        return channel.reshape(*x.shape[:-2], *channel.shape[2:])
+        x, chosen = self._placements(positions), optional_variables(system, shares=shares).get("shares")
+        terms = true_terms(system, layout, receivers[None, None], x.reshape(1, -1, system.M, system.N))
+        terms = terms.reshape(*x.shape[:-2], *terms.shape[2:])
+        if chosen is not None and x.ndim > 2 and chosen.shape not in (x.shape, x.shape[-2:]):
+            raise UsageError(f"shares has shape {chosen.shape}: give {x.shape[-2:]} or {x.shape}.")
+        return with_shares(system, terms, x, chosen).sum(axis=-1)
 
-    def _to_receivers(self, positions: ArrayLike) -> np.ndarray:
+    def _to_receivers(self, positions: ArrayLike, shares: ArrayLike | None = None) -> np.ndarray:
         receivers = np.vstack([self.users, self.eavesdroppers, self.targets])
-        return self._channel(self.system, positions, self._layout().receivers, receivers)
+        return self._channel(self.system, positions, self._layout().receivers, receivers, shares)
 
     def _batch(self, channel: np.ndarray) -> tuple[int, ...]:
         """The leading axes of a channel, which count the placements."""
         return channel.shape[: -2 - len(self.system.band_shape)]
 
     def _values(
-        self, channel: np.ndarray, beamformer: ArrayLike | None = None, order: ArrayLike | None = None
+        self, channel: np.ndarray, beamformer: ArrayLike | None = None, *optional: ArrayLike | None
     ) -> np.ndarray:
         system, layout = self.system, self._layout()
-        design = at_least_power(system, layout, channel, self._design(channel, beamformer, order))
+        design = at_least_power(system, layout, channel, self._design(channel, beamformer, *optional))
         return self.objective.sign * self.objective.merits(outcome_of(system, layout, channel, design))
 
     def _design(
-        self, channel: np.ndarray, beamformer: ArrayLike | None, order: ArrayLike | None
+        self, channel: np.ndarray, beamformer: ArrayLike | None, *optional: ArrayLike | None
     ) -> Variables:
-        """The checked beamformers and order as a completed design."""
-        given = None if order is None else finite_array("decoding_order", order, float)
-        if fault := order_fault(self.system, given):
-            raise UsageError(f"The design is not valid: {fault}.")
+        """The checked arguments as a completed design."""
+        chosen = optional_variables(self.system, *optional)
         if beamformer is None:
-            beamformer = self._best_beamformer(channel)
+            best = self._best(channel)
+            beamformer, chosen = best.beamformer, {"user_powers": best.user_powers} | chosen
         w = self._beamformers(beamformer, self._batch(channel))
-        design = Variables(
-            no_positions(1)[0], w, decoding_order=None if given is None else given.astype(np.int64)
-        )
-        return completed(self.system, self._layout(), channel, design)
+        return completed(self.system, self._layout(), channel, Variables(no_positions(1)[0], w, **chosen))
 
-    def _best_beamformer(self, channel: np.ndarray) -> np.ndarray:
+    def _best(self, channel: np.ndarray) -> Variables:
+        """The best beamformer, and any users' powers, on each channel."""
         from pinchcast.solvers.shared.beamforming import optimised
 
         batch = self._batch(channel)
         flat = channel.reshape(-1, *channel.shape[len(batch) :])
         pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
-        w = optimised(
-            self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)
-        ).designs.beamformer
-        return w.reshape(*batch, *w.shape[1:])
+        found = optimised(self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)).designs
+        return Variables.of(found)[np.arange(len(flat)).reshape(batch)]
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
         """Draw the errors. The draws are the same at each call, and are never those that score the design.
@@ -310,7 +375,7 @@ class Problem:
             raise UsageError(
                 f"positions has shape {x.shape} and beamformer {w.shape}: sample_rates takes one design."
             )
-        pinched, design = Pinched(np.sort(x)[None]), self._design(self._to_receivers(x), w, None)
+        pinched, design = Pinched(np.sort(x)[None]), self._design(self._to_receivers(x), w)
         return rates_under_errors(self.system, self._layout(), pinched, design, _draws(count, first))
 
     def _placements(self, positions: ArrayLike) -> np.ndarray:
@@ -347,6 +412,24 @@ class Problem:
         return dataclasses.replace(
             self.source, noise_dbm=10 * np.log10(self.noise)[None] + 30
         )  # it was changed
+
+
+def optional_variables(
+    system: System,
+    decoding_order: ArrayLike | None = None,
+    shares: ArrayLike | None = None,
+    user_powers: ArrayLike | None = None,
+) -> dict[str, Any]:
+    """Those of a design's optional variables that are given, as checked arrays by their names."""
+    given = {"decoding_order": decoding_order, "shares": shares, "user_powers": user_powers}
+    found = {key: finite_array(key, each, float) for key, each in given.items() if each is not None}
+    if fault := (
+        order_fault(system, found.get("decoding_order"))
+        or shares_fault(system, found.get("shares"))
+        or user_powers_fault(system, found.get("user_powers"), limited=False)
+    ):
+        raise UsageError(f"The design is not valid: {fault}.")
+    return {key: each.astype(np.int64) if key == "decoding_order" else each for key, each in found.items()}
 
 
 def _draws(count: int, first: int) -> range:

@@ -1,7 +1,7 @@
 """Beamforming for antennas at positions that the user chose.
 
 It checks that the positions are feasible, builds each layout's channel, and optimises the objective over
-the beamformer alone, by the method that ``plan.py`` names.
+the beamformer, by the method that ``plan.py`` names. Switched or adjustable antennas get their shares too.
 """
 
 import numpy as np
@@ -49,6 +49,6 @@ def solve(system: System, layouts: Layouts, *, positions: list[list[float]] | No
     Returns:
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W.
     """
-    from pinchcast.solvers.shared.beamforming import tuned
+    from pinchcast.solvers.shared.placement import at_positions
 
-    return tuned(system, layouts, np.tile(np.sort(np.array(positions, float)), (len(layouts), 1, 1)))
+    return at_positions(system, layouts, np.sort(np.array(positions, float)))

@@ -9,12 +9,11 @@ import numpy as np
 
 from pinchcast.errors import InfeasibleDesign, UsageError
 from pinchcast.model.chain import completed, values_of
-from pinchcast.model.channel import Fixed, Pinched, channel_of
+from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.designs import Antennas, Design, Designs, Variables
 from pinchcast.model.draws import Stream
 from pinchcast.model.feasibility import (
     beamformer_fault,
-    order_fault,
     position_fault,
     repaired_beamformer,
     repaired_positions,
@@ -23,7 +22,7 @@ from pinchcast.model.results import Stop
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.settings import finite_array
-from pinchcast.solvers.contract import Problem
+from pinchcast.solvers.contract import Problem, optional_variables
 from pinchcast.solvers.shared.starts import start_designs
 
 log = logging.getLogger("pinchcast")
@@ -62,7 +61,7 @@ def solve_each(
             wanted = " or ".join(f"pinchcast.{kind.__name__}" for kind in kinds)
             raise InfeasibleDesign(f"{who} returned {type(answer).__name__}, not a {wanted}.")
         if isinstance(answer, Antennas):
-            return as_fixed(who, answer)
+            return as_fixed(who, system, answer)
         if layouts.errors.robust and layouts.first + r == 0 and not problem.consulted and len(kinds) == 1:
             log.warning("%s never reads problem.errors, so robust=true does not change its designs.", who)
         return _as_designs(who, system, layouts.part(r, r + 1), answer)
@@ -77,12 +76,18 @@ def solve_each(
             who,
         )
     if (
-        len({(answer.points.shape, answer.chains) if isinstance(answer, Fixed) else () for answer in answers})
+        len(
+            {
+                (each.points.shape, each.chains, each.beamformer is None) if isinstance(each, Fixed) else ()
+                for each in answers
+            }
+        )
         > 1
     ):
         raise InfeasibleDesign(f"{who} must return the same kind and number of antennas for every layout.")
     if isinstance(answers[0], Fixed):
-        return Fixed(np.concatenate([answer.points for answer in answers]), answers[0].chains)
+        w = None if answers[0].beamformer is None else np.concatenate([each.beamformer for each in answers])
+        return Fixed(np.concatenate([each.points for each in answers]), answers[0].chains, w)
     return repaired(system, layouts, Designs.joined(answers))
 
 
@@ -109,7 +114,7 @@ def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
     return found
 
 
-def as_fixed(who: str, antennas: Antennas) -> Fixed:
+def as_fixed(who: str, system: System, antennas: Antennas) -> Fixed:
     """Checked antennas, for one layout or for all."""
     points = _numbers(who, "points", antennas.points, float)
     if points.ndim != 2 or points.shape[1] != 3 or not len(points):
@@ -123,33 +128,40 @@ def as_fixed(who: str, antennas: Antennas) -> Fixed:
         raise InfeasibleDesign(
             f"{who} returned chains={chains}, which does not divide its {len(points)} antennas."
         )
-    return Fixed(points[None], int(chains))
+    if antennas.beamformer is None:
+        return Fixed(points[None], int(chains))
+    w = repaired_beamformer(system, _beamformer(who, system, antennas.beamformer, len(points)))
+    return Fixed(points[None], int(chains), w[None])
+
+
+def _beamformer(who: str, system: System, given: Any, size: int) -> np.ndarray:
+    w, shape = _numbers(who, "beamformer", given, complex), system.beamformer_shape(size)
+    if w.shape not in (shape, system.at_carrier.beamformer_shape(size)):
+        raise InfeasibleDesign(f"{who} returned beamformer of shape {w.shape}, not {shape}.")
+    return np.broadcast_to(w, shape)  # over a band, all subcarriers may use one w
 
 
 def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> Designs:
     positions = _numbers(who, "positions", design.positions, float)
-    w = _numbers(who, "beamformer", design.beamformer, complex)
-    if w.shape == system.at_carrier.beamformer_shape(system.M):  # over a band, all subcarriers use it
-        w = np.broadcast_to(w, system.beamformer_shape(system.M))
-    for name, value, shape in (
-        ("positions", positions, (system.M, system.N)),
-        ("beamformer", w, system.beamformer_shape(system.M)),
-    ):
-        if value.shape != shape:
-            raise InfeasibleDesign(f"{who} returned {name} of shape {value.shape}, not {shape}.")
+    if positions.shape != (system.M, system.N):
+        raise InfeasibleDesign(
+            f"{who} returned positions of shape {positions.shape}, not {system.M, system.N}."
+        )
+    w = _beamformer(who, system, design.beamformer, system.M)
     if design.stop not in list(Stop):
         raise InfeasibleDesign(f"{who} returned stop={design.stop!r}, which is not a pinchcast.Stop.")
-    trace, order = _numbers(who, "trace", design.trace, float, finite=False).reshape(-1), None
-    if design.decoding_order is not None:
-        order = _numbers(who, "decoding_order", design.decoding_order, float).reshape(-1)
-        if fault := order_fault(system, order):
-            raise InfeasibleDesign(f"{who} returned a design that is not feasible: {fault}.")
-        order = order.astype(np.int64)
-    found = Variables(positions, w, decoding_order=order)[None]
-    if system.access == "noma":  # some layouts may have an order, and others none
-        found = completed(
-            system, layout, channel_of(system, layout.receivers, Pinched(found.positions)), found
-        )
+    trace = _numbers(who, "trace", design.trace, float, finite=False).reshape(-1)
+    try:
+        chosen = optional_variables(system, design.decoding_order, design.shares, design.user_powers)
+    except UsageError as error:
+        raise InfeasibleDesign(f"{who} returned a design that is not feasible. {error}") from None
+    if any(np.ndim(each) > 1 + (key == "shares") for key, each in chosen.items()):
+        raise InfeasibleDesign(f"{who} returned a batch of {' or '.join(chosen)} for one design.")
+    found = Variables(positions, w, **chosen)[None]
+    if (
+        system.access == "noma" or system.chooses_shares or system.power_control
+    ):  # all layouts need the same fields
+        found = completed(system, layout, channel_of(system, layout.receivers, found.pinched), found)
     return Designs.traced(found, trace, design.stop, design.fallbacks)
 
 

@@ -45,6 +45,9 @@ class Start(enum.Enum):
     LOWER_POWER = "the same problem at a lower power"
     PENALTIES = "a plug-in objective with penalties in place of its constraints"
     EQUAL_RATES = "the least power at the highest of the groups' rates"
+    PLAINER_SHARES = "switched antennas in place of adjustable ones, and all on in place of switched ones"
+    FULL_POWER = "every user of the uplink at the full power"
+    DOWNLINK = "the downlink, whose dual powers give the uplink the same SINRs"
     SDMA = "interference as noise, with any extra beams off"
     NOMA = "NOMA for two groups, whose first message moves to the extra beam"
     ONE_MESSAGE = "one beam for all users"
@@ -80,10 +83,14 @@ def plan_for(
     system: System, objective: Objective, given: Transmitter | None = None, fast_paths: bool = True
 ) -> Plan:
     """The plan for the ``given`` antennas, or for antennas that are still to be placed on the waveguides."""
-    form = objective.form
+    form, system = objective.form, system.with_plain_waveguides if isinstance(given, Fixed) else system
     hears_eavesdroppers = form is None or (isinstance(form, WeightedSum) and form.secret)
     hears_targets = system.illumination_dbm is not None or (system.targets > 0 and form is None)
     general = Plan(Search.GENERAL, Beamformer.GENERAL, (), hears_eavesdroppers, hears_targets)
+    if system.chooses_shares and given is None:
+        return dataclasses.replace(
+            general, starts=(Start.PLAINER_SHARES,), cools=system.radiation == "switched"
+        )
     if beyond := _beyond_the_kernels(system, general, objective):
         return beyond
     plan = _with_kernels(system, objective, given, hears_eavesdroppers)
@@ -96,22 +103,31 @@ def _beyond_the_kernels(system: System, general: Plan, objective: Objective) -> 
     Its starts drop the first part that the kernels lack. Their own plans then drop the next.
     """
     form = objective.form
+    if system.power_control:
+        return dataclasses.replace(general, starts=(Start.FULL_POWER, *[Start.DOWNLINK] * bool(form)))
     if system.has_access_rule:
         helps = {
             Start.SDMA: True,
             Start.NOMA: system.G == 2 < system.beam_count,
-            Start.ONE_MESSAGE: system.G > 1,
+            Start.ONE_MESSAGE: system.G > 1 and not system.divided,
             Start.LOWER_POWER: not (objective.constrained or isinstance(form, LeastPower)),
         }
         return dataclasses.replace(general, starts=tuple(start for start in helps if helps[start]))
     if general.hears_targets:
-        in_groups = (Start.TARGETS_IN_GROUPS,) * (1 if isinstance(form, LeastPower) else _GUESSES)
+        in_groups = (Start.TARGETS_IN_GROUPS,) * (
+            1 if isinstance(form, LeastPower) or system.divided else _GUESSES
+        )
         starts = (Start.NO_TARGETS, *in_groups, Start.TARGETS_ALONE)
         return dataclasses.replace(general, starts=starts)
+    if system.divided:
+        return dataclasses.replace(
+            general, starts=(Start.LOWER_POWER if form == MaxMin() else Start.MAX_MIN,)
+        )
     if isinstance(form, LeastPower) and isinstance(form.rate, tuple):
         return dataclasses.replace(general, starts=(Start.EQUAL_RATES,))
     if objective.constrained or (isinstance(form, WeightedSum) and isinstance(form.floor, tuple)):
-        return dataclasses.replace(general, starts=(Start.MAX_MIN, Start.PENALTIES), cools=False)
+        starts = (Start.MAX_MIN, *[Start.FEWER_GROUPS] * (system.link == "downlink"), Start.PENALTIES)
+        return dataclasses.replace(general, starts=starts, cools=False)
     return None
 
 

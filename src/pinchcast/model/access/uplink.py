@@ -1,5 +1,6 @@
-"""The uplink: each user sends its own message at Pt, and each RF chain adds the noise σ².
+"""The uplink: each user sends its own message, and each RF chain adds the noise σ².
 
+Each sends at Pt, unless ``power_control`` lets the design choose.
 Beam k is the unit receive filter for user k, which acts as H @ w. With ``access=noma`` the receiver also
 cancels each user that it has decoded.
 """
@@ -27,18 +28,26 @@ class Uplink(Decoding):
         order, cancels = design.decoding_order, self.system.access == "noma"
         if order is None:
             order = np.argsort(-np.vecdot(channel, channel).real, axis=-1, kind="stable")
-        scaled = channel * np.sqrt(self.system.power / noise)[..., None]
+        if self.system.power_control and design.user_powers is None:
+            design = dataclasses.replace(design, user_powers=np.full(channel.shape[:-1], self.system.power))
+        scaled = channel * np.sqrt(self._sent(design) / noise)[..., None]
         filters = self.system.beamformer_of(mmse_filters(scaled, order, cancels))
-        return dataclasses.replace(design, beamformer=filters, decoding_order=order if cancels else None)
+        order = np.broadcast_to(order, scaled.shape[:-1]) if cancels else None
+        return dataclasses.replace(design, beamformer=filters, decoding_order=order)
+
+    def _sent(self, design: Variables) -> np.ndarray:
+        """Each user's power in watts; shape (..., K)."""
+        return np.full(self.system.G, self.system.power) if design.user_powers is None else design.user_powers
 
     def power(self, design: Variables) -> np.ndarray:
         """The power of all users together."""
-        return np.array(self.system.G * self.system.power)
+        full = np.array(self.system.G * self.system.power)
+        return full if design.user_powers is None else design.user_powers.sum(axis=-1)
 
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """What each filter (a row) hears of each user (a column), over the noise that it lets through."""
         beams = design.beams(self.system)
-        heard = self.system.power * np.abs(channel @ beams) ** 2
+        heard = self._sent(design)[..., None] * np.abs(channel @ beams) ** 2
         passed = np.maximum(noise * (np.abs(beams) ** 2).sum(axis=-2), np.finfo(float).tiny)
         return heard.swapaxes(-2, -1) / passed[..., None]
 
@@ -46,6 +55,16 @@ class Uplink(Decoding):
         """Each filter decodes its own user, and hears those who are not cancelled yet."""
         interference = np.vecdot(reception.snr, reception.still_heard.swapaxes(-2, -1))
         return np.diagonal(reception.snr, axis1=-2, axis2=-1)[..., None], interference[..., None]
+
+
+def dual_powers(channel: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """The users' powers (K,) that give the downlink's SINRs if its beams (n, K) serve as receive filters.
+
+    They add up to the downlink's power (uplink-downlink duality). The channel (K, n) is scaled by 1/σ.
+    """
+    crosstalk = np.abs(channel @ beams) ** 2 * ~np.eye(len(channel), dtype=bool)
+    sent = (np.abs(beams) ** 2).sum(axis=0)
+    return np.abs(np.linalg.lstsq(np.diag(1 + crosstalk.sum(axis=1)) - crosstalk.T, sent, rcond=0)[0])
 
 
 def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.ndarray:

@@ -34,6 +34,7 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
         layout=job.layouts(0, 1),
         positions=results.positions[0],
         beamformer=results.beamformer[0],
+        shares=None if results.shares is None else results.shares[0],
     )
     budget = _TERMS / (system.M * system.N * system.subcarrier_count) / (1 if job.line_of_sight else 4)
     samples = max(_FEWEST_SAMPLES, _SAMPLES // system.subcarrier_count)

@@ -26,6 +26,8 @@ _OBSTACLE = (0.62, 0.45, 0.3, 0.7)
 _STYLES: dict[str, dict[str, Any]] = {
     "Waveguide": {"color": "0.55", "linewidth": 0.8},
     "Feed": _DOT | {"marker": "s", "markersize": 4, "color": "0.55"},
+    "Antenna that is off": _DOT
+    | {"marker": "v", "markersize": 3.5, "color": "white", "markeredgecolor": "0.4"},
     "Antenna": _DOT | {"marker": "v", "color": "#ff7f0e"},
     "User": _DOT | {"marker": "o", "color": "white"},
     "Bottleneck user": _DOT | {"marker": "o", "color": "#e41a1c"},
@@ -34,6 +36,7 @@ _STYLES: dict[str, dict[str, Any]] = {
     "Obstacle": _DOT | {"marker": "o", "markersize": 9, "color": _OBSTACLE},
 }
 _MOST_NAMED = 30
+_LARGEST_ANTENNA = 64  # square points
 
 
 def extent(system: System, results: Results) -> tuple[Limits, Limits]:
@@ -47,6 +50,7 @@ def extent(system: System, results: Results) -> tuple[Limits, Limits]:
 def parts(job: Job) -> tuple[str, ...]:
     """The names of what ``draw_room`` shows."""
     counts = {
+        "Antenna that is off": job.system.chooses_shares,
         "Obstacle": len(_cylinders(job)),
         "Eavesdropper": job.system.eavesdroppers,
         "Target": job.system.targets,
@@ -56,7 +60,8 @@ def parts(job: Job) -> tuple[str, ...]:
 
 def key(names: Sequence[str]) -> list[Line2D]:
     """A legend's handles for those parts."""
-    return [Line2D([], [], label=name, **_STYLES[name]) for name in names]
+    labels = {"Antenna": "Antenna (area: its share)"} if "Antenna that is off" in names else {}
+    return [Line2D([], [], label=labels.get(name, name), **_STYLES[name]) for name in names]
 
 
 def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) -> None:
@@ -64,17 +69,33 @@ def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) ->
     system, users, y = job.system, results.users[0], job.system.waveguide_y
     for x0, y0, radius, *_ in _cylinders(job):
         axes.add_patch(Circle((x0, y0), radius, facecolor=_OBSTACLE, edgecolor="black", linewidth=0.5))
+    antennas = np.array([results.positions[0].ravel(), np.repeat(y, system.N)])
+    shares = np.ones(antennas.shape[1]) if results.shares is None else results.shares[0].ravel()
     places = {
         "Waveguide": (np.c_[system.feeds, system.ends, np.full(system.M, np.nan)].ravel(), np.repeat(y, 3)),
         "Feed": (system.feeds, y),
-        "Antenna": (results.positions[0].ravel(), np.repeat(y, system.N)),
+        "Antenna that is off": antennas[:, shares == 0],
+        "Antenna": antennas[:, shares > 0],
         "User": users.T,
         "Bottleneck user": users[results.user_rates[0].argmin()],
         "Eavesdropper": _first(results.eavesdroppers).T,
         "Target": _first(results.targets).T,
     }
     for name, place in places.items():
-        axes.plot(*place, **_STYLES[name])
+        if name == "Antenna" and results.shares is not None:  # a marker's area shows the share
+            areas, colour = _LARGEST_ANTENNA * shares[shares > 0] / shares.max(), _STYLES[name]["color"]
+            axes.scatter(
+                place[0],
+                place[1],
+                s=areas,
+                marker="v",
+                color=colour,
+                edgecolor="black",
+                linewidth=0.5,
+                zorder=2,
+            )
+        else:
+            axes.plot(*place, **_STYLES[name])
     if len(users) > _MOST_NAMED:
         return
     halo = [withStroke(linewidth=1.5, foreground="white")] if numbered else []

@@ -52,12 +52,22 @@ def _antennas(system: System, results: Results) -> list[str]:
             name += f", fed at x = {system.feeds[m]:.3f} m"
         weights = () if system.has_band else np.atleast_1d(results.beamformer[0, m])
         shown = [_weight(w, None if uplink else power) for w in weights]
-        if len(shown) <= 1:
+        if system.divided:
+            lines.append(f"{name}, for {_message(system, m)}: {shown[m]}")
+        elif len(shown) <= 1:
             lines.append(" ".join([f"{name}:", *shown]))
         else:
             lines += [f"{name}:", *(f"    {_message(system, g)}: {text}" for g, text in enumerate(shown))]
         for first in range(0, system.N, 8):
             lines.append("    " + " ".join(f"{x:10.5f}" for x in results.positions[0, m, first : first + 8]))
+            if results.shares is not None:
+                shares = results.shares[0, m, first : first + 8]
+                lines.append(
+                    "    " + " ".join(f"{f'{share:.2%}' if share else 'off':>10}" for share in shares)
+                )
+    if results.shares is not None:
+        on = np.count_nonzero(results.shares[0])
+        lines.append(f"Below each position is its share of the waveguide's power. {on} antennas are on.")
     if results.objective.column != "rate" and not uplink and power > 0:
         lines.append(f"The transmit power is {10 * np.log10(power) + 30:.2f} dBm.")
     return lines
@@ -100,13 +110,15 @@ def _users(system: System, results: Results) -> str:
     ratio = "SINR" if several else "effective SNR" if system.has_band else "SNR"
     if system.has_access_rule:  # the rate is not that of one decoding
         ratio = "effective SINR"
-    rows = [["user", *group, "x (m)", "y (m)", f"{ratio} (dB)", "rate", ""]]
+    sent = [] if results.user_powers is None else ["power (mW)"]
+    rows = [["user", *group, "x (m)", "y (m)", *sent, f"{ratio} (dB)", "rate", ""]]
     least = "bottleneck" if results.objective.column == "rate" else "least"
     for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
         mark = least if k == worst else "tied" if rate <= rates[worst] * (1 + tie) else ""
         level = f"{10 * np.log10(np.expm1(rate * np.log(2))):.2f}" if rate > 0 else "no signal"
         group = [str(results.groups[0, k])] if grouped else []
-        rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", level, number(rate), mark])
+        sent = [] if results.user_powers is None else [f"{1e3 * results.user_powers[0, k]:.4g}"]
+        rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", *sent, level, number(rate), mark])
     return aligned(rows)
 
 
@@ -143,7 +155,7 @@ def _margins(system: System, results: Results, robust: bool) -> list[str]:
     if min(user, position) < _FRAGILE_MM and not robust:
         aim = (
             "to see their cost"
-            if system.has_band or system.has_access_rule
+            if system.has_band or system.has_access_rule or system.chooses_shares or system.divided
             else "and design for them with algo=anneal robust=true"
         )
         lines.append(

@@ -164,7 +164,7 @@ class _Search:
             table=np.ascontiguousarray(np.stack([terms.real, terms.imag], axis=3)),
             spacing=self._spacing,
             strengths=system.strengths,
-            keeps_order=system.radiation != "equal",
+            keeps_order=system.radiation == "proportional",
             steers=system.M > 1 and system.allowed_beamformers is None,
             point=np.abs(places[:, None] - positions[..., None]).argmin(axis=-1),
             gumbel=gumbel_table(),

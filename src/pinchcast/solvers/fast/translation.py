@@ -14,7 +14,7 @@ from pinchcast.kernels.objectives import goal as goals
 from pinchcast.kernels.objectives.plug_in import POWER_TRIALS, WIDEST_JITTER
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.kernels.support.callback import Callback
-from pinchcast.model.chain import full_power
+from pinchcast.model.chain import full_power, outcome_at
 from pinchcast.model.designs import Variables
 from pinchcast.model.objective import LeastPower, MaxMin, Outcome, WeightedSum
 from pinchcast.model.rate import rate
@@ -131,7 +131,8 @@ def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
     else:
         access = goals.NOMA if system.superposed else goals.SDMA
     trials, values = np.zeros((receivers + G + 1, trial_count)), np.zeros(trial_count)
-    callback = Callback(functools.partial(_score_trials, system, layout, trials, values))
+    usual = outcome_at(system, layout, np.zeros((trial_count, receivers)), full_power(system))
+    callback = Callback(functools.partial(_score_trials, layout, usual, trials, values))
     goal = goals.Goal(
         form=form,
         access=access,
@@ -162,17 +163,22 @@ def _jitter(inputs: int) -> np.ndarray:
 
 
 def _score_trials(
-    system: System, layout: Layouts, trials: np.ndarray, merits: np.ndarray, count: int
+    layout: Layouts, usual: Outcome, trials: np.ndarray, merits: np.ndarray, count: int
 ) -> None:
-    K, columns = layout.users.shape[1], trials[:, :count].copy().T  # reductions over this last axis are fast
+    """``usual`` has the fields that the kernels never change, for as many designs as there can be."""
+    (K,), G = usual.groups.shape, usual.system.G
+    columns = trials[:, :count].copy().T  # reductions over this last axis are fast
     outcome = Outcome(
         rates=columns[:, :K],
-        group_rates=columns[:, K : K + system.G],
-        leak_rates=columns[:, K + system.G : -1],
-        power=columns[:, -1] * full_power(system),
-        system=system,
-        users=layout.users[0].copy(),
-        groups=layout.labels[0].copy(),
-        illumination=columns[:, :0],
+        group_rates=columns[:, K : K + G],
+        leak_rates=columns[:, K + G : -1],
+        power=columns[:, -1] * usual.power[:count],
+        system=usual.system,
+        users=usual.users.copy(),
+        groups=usual.groups.copy(),
+        illumination=usual.illumination[:count],
+        user_powers=usual.user_powers[:count].copy(),
+        rf_chains=usual.rf_chains,
+        antennas=usual.antennas[:count].copy(),
     )
     merits[:count] = layout.objective.merits(outcome)

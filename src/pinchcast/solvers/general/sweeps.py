@@ -1,21 +1,24 @@
 """Sweeps over the antennas, on the model itself.
 
-A move changes one antenna. It scores many choices in one batch, adds Gumbel noise to the scores, and takes
-the best. Before each waveguide, the continuous variables take a few steps of L-BFGS.
+A move slides one antenna, or changes the shares of one waveguide. It scores many choices in one batch, adds
+Gumbel noise to the scores, and takes the best. Before each waveguide, W takes a few steps of L-BFGS.
 """
 
 import dataclasses
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.model.channel import Pinched, channel_of, strengths_at, true_terms
+from pinchcast.model.channel import Pinched, channel_of, strengths_at
 from pinchcast.model.designs import Variables
 from pinchcast.model.system import POSITION_TOLERANCE, Grid, System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.general.tuning import VERY_BAD, Scorer, revived, tuned
+from pinchcast.solvers.general import patterns
+from pinchcast.solvers.general.tuning import VERY_BAD, Scorer, revived, terms_at, tuned
 
 CHOICES_AT_ONCE = 250  # of one move
+_BLOCK, _ALL_SUBSETS = 8, 13  # antennas that are switched together; more in a sweep without noise
 _STEPS_BETWEEN_WAVEGUIDES = 2
 _QUIETEST_BEAM = 1.0  # its mean SNR at the users, during a cooling
 
@@ -29,57 +32,125 @@ class Heat(NamedTuple):
 
 
 class Sweeper:
-    """The moves for one layout, with a table of what each grid point would add to the channel."""
+    """The moves for one layout. Without a grid, the antennas stay where they are."""
 
-    def __init__(self, system: System, layout: Layouts, grid: Grid, rng: np.random.Generator) -> None:
+    def __init__(self, system: System, layout: Layouts, grid: Grid | None, rng: np.random.Generator) -> None:
         self._system, self._layout, self._rng = system, layout, rng
-        first, self._sizes = grid.rows(system.M)
-        index = first[:, None] + np.minimum(np.arange(self._sizes.max()), self._sizes[:, None] - 1)
-        self._places = np.minimum(index * grid.step, system.ends[:, None])  # (M, P)
-        self._table, self._apart = self._terms(self._places), grid.gap * grid.step - POSITION_TOLERANCE / 2
+        self.slides = grid is not None and max(grid.rows(system.M)[1]) > system.N
+        if grid:
+            first, self._sizes = grid.rows(system.M)
+            index = first[:, None] + np.minimum(np.arange(self._sizes.max()), self._sizes[:, None] - 1)
+            self._places = np.minimum(index * grid.step, system.ends[:, None])  # (M, P)
+            self._table = terms_at(system, layout, self._places)
+            self._apart = grid.gap * grid.step - POSITION_TOLERANCE / 2
 
     def channel(self, design: Variables) -> np.ndarray:
         """A design's channel; shape (K + E + T, M)."""
-        return channel_of(self._system, self._layout.receivers, Pinched(design.positions[None]))[0]
+        return channel_of(self._system, self._layout.receivers, design[None].pinched)[0]
 
     def sweep(self, design: Variables, heat: Heat) -> Variables:
-        """Move each antenna once."""
+        """Move each antenna once, and choose each waveguide's shares anew."""
         system, layout = self._system, self._layout
-        x, terms, channel = design.positions.copy(), self._terms(design.positions), self.channel(design)
+        terms, channel = terms_at(system, layout, design.positions), self.channel(design)
         for m in range(system.M):
-            seen, steps = heat.dimming * channel, _STEPS_BETWEEN_WAVEGUIDES
+            seen, held = heat.dimming * channel, Pinched(design.positions[None])
             if heat.temperature:
                 design = revived(system, layout, seen, design, _QUIETEST_BEAM)
-            design = tuned(system, layout, Pinched(x[None]), seen, design, [heat.sharpness], steps)
+            design = tuned(system, layout, held, seen, design, [heat.sharpness], _STEPS_BETWEEN_WAVEGUIDES)
             scorer = Scorer(system, layout, seen, design)
-            for n in range(system.N):
-                rows, moved = self._moves(m, n, x[m], terms[m])
-                strengths, stays = strengths_at(system, rows), np.arange(system.N) != n
-                trials = np.repeat(channel[None], len(rows), axis=0)
-                trials[..., m] = strengths[:, stays] @ terms[m, stays] + strengths[:, [n]] * moved
-                chosen = self._choice(scorer(heat.dimming * trials, design, heat.sharpness), heat)
-                x[m], terms[m, n], channel = rows[chosen], moved[chosen], trials[chosen]
-        return dataclasses.replace(design, positions=np.sort(x))
+            for n in range(system.N if self.slides else 0):
+                design, channel = self._slide(design, channel, terms[m], m, n, scorer, heat)
+            for block in self._blocks(heat):
+                design, channel = self._share(design, channel, terms[m], m, block, scorer, heat)
+        return design.sorted()
 
-    def _moves(self, m: int, n: int, row: np.ndarray, terms: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        """Copies (P, N) of a waveguide's positions with antenna n on free points, and its terms there.
-
-        The first copy is unchanged.
-        """
+    def _slide(
+        self,
+        design: Variables,
+        channel: np.ndarray,
+        terms: np.ndarray,
+        m: int,
+        n: int,
+        scorer: Scorer,
+        heat: Heat,
+    ) -> tuple[Variables, np.ndarray]:
+        """Leave antenna n of waveguide m as it is, or put it on a free point. Its ``terms`` are updated."""
+        row, stays = design.positions[m], np.arange(self._system.N) != n
         tried = self._rng.choice(self._sizes[m], min(self._sizes[m], CHOICES_AT_ONCE), replace=False)
-        free = tried[(np.abs(self._places[m, tried] - np.delete(row, n)[:, None]) >= self._apart).all(axis=0)]
-        rows = np.tile(row, (1 + len(free), 1))
-        rows[1:, n] = self._places[m, free]
-        return rows, np.vstack([terms[n], self._table[m, free]])
+        free = tried[(np.abs(self._places[m, tried] - row[stays, None]) >= self._apart).all(axis=0)]
+        rows, moved = np.tile(row, (1 + len(free), 1)), np.vstack([terms[n], self._table[m, free]])
+        rows[1:, n], shares = self._places[m, free], None
+        if design.shares is None:
+            strengths = strengths_at(self._system, rows)
+        else:
+            shares = np.vstack(
+                [design.shares[m], np.tile(patterns.with_one_on(design.shares[m], n), (len(free), 1))]
+            )
+            strengths = np.sqrt(self._system.N * shares)
+        columns = strengths[:, stays] @ terms[stays] + strengths[:, [n]] * moved
+        chosen, design, channel = self._choose(design, channel, m, columns, shares, scorer, heat)
+        positions = design.positions.copy()
+        positions[m], terms[n] = rows[chosen], moved[chosen]
+        return design.at(positions), channel
 
-    def _choice(self, scores: np.ndarray, heat: Heat) -> int:
+    def _blocks(self, heat: Heat) -> list[np.ndarray | None]:
+        """The sets of antennas that are switched together. None stands for a move of all shares."""
+        system = self._system
+        if system.radiation != "switched":
+            return [None] * system.chooses_shares
+        size = system.N if system.N <= _ALL_SUBSETS and not heat.temperature else _BLOCK
+        return [None, *np.array_split(self._rng.permutation(system.N), math.ceil(system.N / size))]
+
+    def _share(
+        self,
+        design: Variables,
+        channel: np.ndarray,
+        terms: np.ndarray,
+        m: int,
+        block: np.ndarray | None,
+        scorer: Scorer,
+        heat: Heat,
+    ) -> tuple[Variables, np.ndarray]:
+        """Choose new shares for waveguide m. Its weights in W turn, so that its signal keeps its phase."""
+        system, to_users = self._system, terms[:, : self._layout.users.shape[1]]
+        assert design.shares is not None
+        if block is None:
+            tried = patterns.matched(to_users, CHOICES_AT_ONCE, system.radiation == "switched", self._rng)
+        else:
+            tried = patterns.switchings(design.shares[m], block)
+        shares = np.vstack([design.shares[m], tried])
+        columns = np.sqrt(system.N * shares) @ terms
+        turns = np.exp(-1j * np.angle(columns @ columns[0].conj()) * (system.allowed_beamformers is None))
+        chosen, design, channel = self._choose(
+            design, channel, m, turns[:, None] * columns, shares, scorer, heat
+        )
+        beamformer = design.beamformer.copy()
+        beamformer[m] *= turns[chosen]
+        channel[:, m] = columns[chosen]
+        return dataclasses.replace(design, beamformer=beamformer), channel
+
+    def _choose(
+        self,
+        design: Variables,
+        channel: np.ndarray,
+        m: int,
+        columns: np.ndarray,
+        shares: np.ndarray | None,
+        scorer: Scorer,
+        heat: Heat,
+    ) -> tuple[int, Variables, np.ndarray]:
+        """Take one of the ``columns`` (P, K + E + T) for waveguide m, with its ``shares`` (P, N)."""
+        channels, designs = np.repeat(channel[None], len(columns), axis=0), design
+        channels[..., m] = columns
+        if design.shares is not None:
+            all_shares = np.repeat(design.shares[None], len(columns), axis=0)
+            all_shares[:, m] = shares
+            designs = dataclasses.replace(design, shares=all_shares)
+        scores = scorer(heat.dimming * channels, designs, heat.sharpness)
         if heat.temperature and scores.max() > VERY_BAD:
             lead = scores.max() - np.median(scores[scores > VERY_BAD])
             scores = scores + heat.temperature * lead * self._rng.gumbel(size=len(scores))
-        return int(scores.argmax())
-
-    def _terms(self, places: np.ndarray) -> np.ndarray:
-        """What an antenna at each of the places (M, P) adds at each receiver; shape (M, P, K + E + T)."""
-        receivers = self._layout.receivers
-        terms = true_terms(self._system, receivers, receivers.users[None], places[None, None])[0, 0]
-        return np.moveaxis(terms, 0, -1).copy()
+        chosen = int(scores.argmax())
+        if designs.shares is not None:
+            design = dataclasses.replace(design, shares=designs.shares[chosen])
+        return chosen, design, channels[chosen]

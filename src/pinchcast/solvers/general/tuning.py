@@ -11,16 +11,17 @@ import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.chain import completed, merits_of, outcome_of
-from pinchcast.model.channel import Pinched, Transmitter
+from pinchcast.model.channel import Transmitter, true_terms
 from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.softening import Softened
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.general.unknowns import Unknowns
+from pinchcast.solvers.general.unknowns import Unknowns, adjusts
 
 ROUGH, SHARP = (2, 8, 32), (32, 128, 1024, 16384)  # the soft minimum's exponents, in turn
 _STEPS, _ROUGH_STEPS = 40, 20  # of L-BFGS at each of them
 _RANDOM_STARTS, _BESIDE_KNOWN = 6, 3
+_LOWEST_START = 0.01  # of a power that is drawn for a start, relative to the highest
 _DIFFERENCE = 1e-6  # the step of a finite difference; it shrinks where the minima are very sharp
 _SILENT, _REVIVED = 1e-9, 0.1  # the amplitude of a beam that is off, and the most power that it restarts with
 VERY_BAD = -1e30  # stands for the score of an infeasible design
@@ -55,10 +56,15 @@ def tuned(
     """Improve a design on its channel. With a ``spacing``, its sorted antennas leave the grid."""
     from scipy.optimize import minimize
 
+    terms = terms_at(system, layout, design.positions) if adjusts(system, transmitter) else None
+    design = completed(system, layout, channel, design)
+
     def channels(designs: Variables) -> np.ndarray:
-        if spacing is None:
+        if spacing is not None:
+            return designs.pinched.channels(system, layout.receivers)
+        if terms is None or designs.shares is None:
             return channel
-        return Pinched(designs.positions).channels(system, layout.receivers)
+        return (np.sqrt(system.N * designs.shares).swapaxes(0, 1) @ terms).transpose(1, 2, 0)
 
     def cost(x: np.ndarray, unknowns: Unknowns, scorer: Scorer, sharpness: float) -> tuple[float, np.ndarray]:
         step = _DIFFERENCE / max(1, sharpness / SHARP[1])
@@ -77,6 +83,12 @@ def tuned(
             design = unknowns.designs(_reach(sharpness) * found.x[None])[0]
             channel = channels(design[None]).reshape(channel.shape)
     return design
+
+
+def terms_at(system: System, layout: Layouts, places: np.ndarray) -> np.ndarray:
+    """What an antenna at each of the places (M, P) adds at each receiver; shape (M, P, K + E + T)."""
+    terms = true_terms(system, layout.receivers, layout.receivers.users[None], places[None, None])[0, 0]
+    return np.moveaxis(terms, 0, -1).copy()
 
 
 def _reach(sharpness: float) -> float:
@@ -175,8 +187,14 @@ def _starts(
     count: int,
 ) -> list[Variables]:
     """The beamformers that the hardware prescribes, or else random mixes of each group's channels."""
+    if system.link == "uplink":  # the filters follow from the users' powers
+        powers = system.power * _LOWEST_START ** rng.random((count, system.G))
+        beams = np.ones(system.beamformer_shape(channel.shape[1]), complex)
+        return [Variables(no_positions(1)[0], beams, user_powers=each) for each in powers]
     if (allowed := transmitter.allowed_beamformers(system)) is not None:
         beams = allowed[..., None]
+    elif transmitter.is_divided(system):
+        beams = np.eye(system.G, dtype=complex) * np.sqrt(_LOWEST_START ** rng.random((count, 1, system.G)))
     else:
         (K, size), B = (layout.users.shape[1], channel.shape[1]), system.beam_count
         wanted = (layout.labels[0, :, None] == np.arange(B)) | (np.arange(B) >= system.G)

@@ -3,12 +3,14 @@
 Every vector within the ``bounds`` is a design that the hardware can form:
 
     W = (the phase shifts) · (each beam's direction + a step) · (each message's amplitude), at some power
+
+The users' powers in the uplink, the shares of adjustable antennas and the positions may be unknowns too.
 """
 
 import numpy as np
 
 from pinchcast.model.access import access_of
-from pinchcast.model.channel import Transmitter, noise_units
+from pinchcast.model.channel import Pinched, Transmitter, noise_units
 from pinchcast.model.designs import Variables
 from pinchcast.model.objective import LeastPower
 from pinchcast.model.system import System
@@ -16,6 +18,7 @@ from pinchcast.model.users import Layouts
 
 _TINY, _NEGLIGIBLE = 1e-150, 1e-10
 _LOG_RANGE = 40.0  # how far the logarithm of an amplitude or of the power may move
+_QUIETEST_USER = 1e-15  # of the loudest user's power; a power of 0 has no logarithm
 
 
 class Unknowns:
@@ -43,6 +46,7 @@ class Unknowns:
         self._unit = system.wavelength * np.sqrt(start.positions.size) / (2 * np.pi * system.n_eff)  # m
 
         limited = not isinstance(layout.objective.form, LeastPower)
+        self._highest = system.power if limited else np.inf
         headroom = max(np.log(system.power / self._power), 0) if limited else _LOG_RANGE
         parts = {
             "steps": [(-np.inf, np.inf)] * (2 * self._steps.shape[0] * self._steps.shape[2]),
@@ -50,6 +54,15 @@ class Unknowns:
             "amplitudes": [(-_LOG_RANGE, _LOG_RANGE)] * (beams.shape[1] if beams.shape[1] > 1 else 0),
             "power": [(-_LOG_RANGE, headroom)],
         } if count else {}  # fmt: skip
+        if start.user_powers is not None:
+            self._user_powers = np.maximum(start.user_powers, _QUIETEST_USER * start.user_powers.max())
+            headrooms = (
+                np.log(system.power / self._user_powers).clip(0) if limited else [_LOG_RANGE] * system.G
+            )
+            parts["user_powers"] = [(-_LOG_RANGE, each) for each in headrooms]
+        if adjusts(system, transmitter):
+            self._amplitude_shares = np.sqrt(np.asarray(start.shares))
+            parts["shares"] = [(-each, np.inf) for each in self._amplitude_shares.ravel()]
         if spacing is not None:
             parts["moves"] = list(_room_to_move(system, start.positions, spacing) / self._unit)
         self._sizes = {name: len(part) for name, part in parts.items() if part}
@@ -70,7 +83,26 @@ class Unknowns:
         positions = np.broadcast_to(self._start.positions, (len(x), *self._start.positions.shape))
         if "moves" in part:
             positions = positions + self._unit * part["moves"].reshape(positions.shape)
-        return Variables(positions, self._system.beamformer_of(beams))
+        shares, powers = self._start.shares, None
+        if "shares" in part:
+            shares = (self._amplitude_shares + part["shares"].reshape(positions.shape)).clip(0) ** 2
+            shares = np.where(shares > _NEGLIGIBLE**2, shares, 0) / (
+                shares.sum(axis=-1, keepdims=True) + _TINY
+            )
+        elif shares is not None:
+            shares = np.broadcast_to(shares, positions.shape)
+        if "user_powers" in part:
+            powers = np.minimum(self._user_powers * np.exp(part["user_powers"]), self._highest)
+        return Variables(positions, self._system.beamformer_of(beams), shares=shares, user_powers=powers)
+
+
+def adjusts(system: System, transmitter: Transmitter) -> bool:
+    """Whether the shares are unknowns. They are held if the transmitter is given without them."""
+    return (
+        system.radiation == "adjustable"
+        and isinstance(transmitter, Pinched)
+        and transmitter.shares is not None
+    )
 
 
 def _free_steps(
@@ -78,7 +110,7 @@ def _free_steps(
 ) -> np.ndarray:
     """Orthonormal columns (n, r) along which the hardware can change a direction, and which can help."""
     size, chains = len(directions), transmitter.chains
-    if transmitter.allowed_beamformers(system) is not None:
+    if transmitter.allowed_beamformers(system) is not None or transmitter.is_divided(system):
         return np.zeros((size, 0))
     if chains < size:  # one weight for each chain, behind the present phase shifts
         on_chain = np.arange(size)[:, None] * chains // size == np.arange(chains)

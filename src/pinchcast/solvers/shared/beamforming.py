@@ -1,12 +1,13 @@
 """Beamforming for antennas that stay where they are, by the plan's method and from its starts."""
 
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from pinchcast.model.chain import at_least_power, completed, merits_of
-from pinchcast.model.channel import Pinched, Transmitter, channel_of, noise_units
+from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
@@ -27,11 +28,14 @@ class Beamformers(NamedTuple):
     weights: np.ndarray  # (R, K) the dual weights that certify a bound on the least SINR; NaN without one
 
 
-def tuned(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
+def tuned(
+    system: System, layouts: Layouts, positions: np.ndarray, shares: np.ndarray | None = None
+) -> Designs:
     """Designs with the given positions (R, M, N), in metres, and their best beamformers."""
-    pinched = Pinched(positions)
+    pinched = Pinched(positions, shares)
     channel = channel_of(system, layouts.receivers, pinched)
-    return optimised(system, layouts, pinched, channel, layouts.seeds(Stream.SOLVER)).designs.at(positions)
+    found = optimised(system, layouts, pinched, channel, layouts.seeds(Stream.SOLVER)).designs
+    return dataclasses.replace(found, positions=positions, shares=shares)
 
 
 def optimised(
@@ -47,6 +51,7 @@ def optimised(
     There is one channel for each layout, or any number for a single layout. seeds: (R,). Of the plan's
     starts, only the given ones are tried.
     """
+    system = system.with_plain_waveguides if isinstance(transmitter, Fixed) else system
     layouts = probed(system, layouts)
     plan = plan_for(system, layouts.objective, transmitter)
     layouts, count, K = plan.relevant(layouts), len(channel), layouts.users.shape[1]

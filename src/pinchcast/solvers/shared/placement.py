@@ -1,11 +1,12 @@
 """Runs a search for the positions from the plan's starts, and keeps each layout's best design."""
 
+import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
 from pinchcast.model.chain import completed, values_of
-from pinchcast.model.channel import Pinched, channel_of, lateral_squared
+from pinchcast.model.channel import channel_of, lateral_squared
 from pinchcast.model.designs import Designs, no_designs
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -13,10 +14,11 @@ from pinchcast.solvers.fast.grid_search import best_of
 from pinchcast.solvers.general.run import GeneralSearch
 from pinchcast.solvers.plan import Beamformer, Plan, Search, Start, plan_for
 from pinchcast.solvers.shared.penalties import probed
-from pinchcast.solvers.shared.simpler import Simpler, known_designs
+from pinchcast.solvers.shared.simpler import Simpler, known_designs, plainer_radiation
 
 Solver = Callable[[Plan, System, Layouts], Designs]
 _EASY_SNR = 1e7  # above it, the search's own steps from a lower power are too large
+_EFFORT_AT_POSITIONS = 0.5  # of the search for the shares of antennas that do not move
 
 
 def placed(
@@ -65,8 +67,20 @@ def placed(
     return Designs.joined([or_known(layout, designs[r : r + 1]) for r, layout in enumerate(each)])
 
 
+def at_positions(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
+    """The best designs for the same positions (M, N) in every layout: their beamformers, and any shares."""
+    from pinchcast.solvers.shared.beamforming import tuned
+
+    if not system.chooses_shares:
+        return tuned(system, layouts, np.tile(positions, (len(layouts), 1, 1)))
+    known = at_positions(dataclasses.replace(system, radiation=plainer_radiation(system)), layouts, positions)
+    general = GeneralSearch(None, _EFFORT_AT_POSITIONS)
+    found = [general.solve(system, layouts.part(r, r + 1), [known[r : r + 1]]) for r in range(len(layouts))]
+    return Designs.joined(found or [known])
+
+
 def _channel(system: System, layout: Layouts, design: Designs) -> np.ndarray:
-    return channel_of(system, layout.receivers, Pinched(design.positions))
+    return channel_of(system, layout.receivers, design.pinched)
 
 
 def _with_improved(plan: Plan, system: System, layout: Layouts, design: Designs) -> tuple[Designs, Designs]:
@@ -74,7 +88,7 @@ def _with_improved(plan: Plan, system: System, layout: Layouts, design: Designs)
 
     channel = _channel(system, layout, design)
     design = completed(system, layout, channel, design)
-    return design, improved(plan, system, layout, Pinched(design.positions), channel[0], design)
+    return design, improved(plan, system, layout, design.pinched, channel[0], design)
 
 
 def _snr_in_phase(system: System, layout: Layouts) -> np.ndarray:

@@ -3,13 +3,14 @@
 import dataclasses
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
 from pinchcast.model.access import access_of
+from pinchcast.model.access.uplink import dual_powers
 from pinchcast.model.chain import completed, merits_of
-from pinchcast.model.designs import Designs, Variables
+from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.objective import LeastPower, Objective, WeightedSum
 from pinchcast.model.rate import in_turns, rate, sinr_for
 from pinchcast.model.system import System
@@ -44,7 +45,7 @@ class Simpler:
             beams *= np.linalg.norm(own) / np.maximum(
                 np.linalg.norm(beams, axis=(1, 2), keepdims=True), _TINY
             )
-            ways = Variables(design.positions, system.beamformer_of(beams))
+            ways = Variables(no_positions(len(beams)), system.beamformer_of(beams))
             beams = beams[None, best_index(system, layout, channel[0], ways)]
         elif design.decoding_order is not None and (self.system.G, self.system.access) == (
             system.G,
@@ -52,6 +53,9 @@ class Simpler:
         ):
             order = np.abs(self.mixes[0]).argmax(axis=1)[design.decoding_order]
         design = dataclasses.replace(design, beamformer=system.beamformer_of(beams), decoding_order=order)
+        if self.system.link != system.link:
+            powers = dual_powers(channel[0] / np.sqrt(layout.noise.T), beams[0])
+            design = dataclasses.replace(design, user_powers=powers[None])
         return completed(system, layout, channel, design)
 
 
@@ -91,7 +95,8 @@ def _problem(
 
     match start:
         case Start.MAX_MIN:  # the groups go by their first users, as in a job for max-min
-            return _serving(system, layout, np.array([*dict.fromkeys(layout.labels[0])]), Objective())
+            messages = range(G) if system.divided else dict.fromkeys(layout.labels[0])
+            return _serving(system, layout, np.array([*messages]), Objective())
         case Start.FEWER_GROUPS:
             return _fewer_groups(system, layout, snr[:K])
         case Start.LOWER_POWER:
@@ -103,6 +108,14 @@ def _problem(
                 return dataclasses.replace(but(penalised), starts=_ONLY_LOWER_POWER)
         case Start.EQUAL_RATES:
             return but(_least_power(layout))
+        case Start.PLAINER_SHARES:
+            return but(radiation=plainer_radiation(system))
+        case Start.FULL_POWER:
+            return but(
+                Objective() if isinstance(objective.form, LeastPower) else objective, power_control=False
+            )
+        case Start.DOWNLINK:
+            return but(link="downlink", access="sdma", power_control=False, G=int(G))
         case Start.SDMA:
             return but(mixes=beams[None, :G], access="sdma")
         case Start.NOMA:
@@ -127,6 +140,11 @@ def _problem(
         case Start.TARGETS_ALONE if system.targets <= snr.shape[1] and system.combining == "multiplex":
             return _targets_as_users(system, layout, sinr, alone=True)
     return None
+
+
+def plainer_radiation(system: System) -> Literal["switched", "equal"]:
+    """The kind of antenna whose designs are a special case of this system's."""
+    return "switched" if system.radiation == "adjustable" else "equal"
 
 
 def _least_power(layout: Layouts) -> Objective:

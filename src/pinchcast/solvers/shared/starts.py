@@ -36,6 +36,8 @@ def start_designs(system: System, layouts: Layouts, grid: Grid) -> Variables:
     """The same starts as designs in metres and √W. Under NOMA, all messages share the first beam."""
     points, w = random_starts(system, layouts, grid)
     w = w * math.sqrt(system.power)
+    if system.divided:
+        w = np.eye(system.M) * np.linalg.norm(w, axis=1, keepdims=True).astype(complex)
     if system.superposed:
         amplitudes = np.linalg.norm(w, axis=1, keepdims=True)
         w = w[..., :1] * (amplitudes / amplitudes[..., :1])

@@ -46,17 +46,24 @@ def outcomes_on(
     """
     for channel in channels:
         held = outcome_of(system, layout, channel, at_least_power(system, layout, channel, design))
-        yield _or_retuned(system, layout, transmitter, channel, held) if layout.errors.retune else held
+        yield (
+            _or_retuned(system, layout, transmitter, channel, design, held) if layout.errors.retune else held
+        )
 
 
 def _or_retuned(
-    system: System, layout: Layouts, transmitter: Transmitter, channel: np.ndarray, held: Outcome
+    system: System,
+    layout: Layouts,
+    transmitter: Transmitter,
+    channel: np.ndarray,
+    design: Variables,
+    held: Outcome,
 ) -> Outcome:
     """In each draw, the outcome of a new beamformer, unless the held one is better."""
     from pinchcast.solvers.shared.beamforming import optimised
 
     found = optimised(system, layout, transmitter, channel, layout.seeds(Stream.SOLVER).repeat(len(channel)))
-    anew = outcome_of(system, layout, channel, found.designs)
+    anew = outcome_of(system, layout, channel, dataclasses.replace(found.designs, shares=design.shares))
     kept = layout.objective.merits(held) > layout.objective.merits(anew)
     better = {key: np.where(kept, getattr(held, key).T, getattr(anew, key).T).T for key in OF_EACH_DESIGN}
     return dataclasses.replace(anew, **better)
