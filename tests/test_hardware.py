@@ -23,19 +23,23 @@ def stay(problem):
 
 def best_subset(problem):
     """Scores every subset of at most N grid points on one waveguide, by a plain sum."""
-    system, terms = problem.system, problem.terms(problem.system.grid.points[::-1])[:, 0]
+    system, terms = problem.system, problem.terms(problem.system.grid.points)[:, 0]
     on = np.array([each for each in itertools.product((0, 1), repeat=system.L) if 0 < sum(each) <= system.N])
     gains = np.abs(on @ terms.T) ** 2 * system.N / on.sum(axis=1, keepdims=True)
     return np.log2(1 + gains.min(axis=1).max() * system.power / 1e-12)
 
 
-@pytest.mark.parametrize(("algo", "N"), [("anneal", 12), ("ao", 12), ("fixed", 12), ("anneal", 4)])
+@pytest.mark.parametrize(("algo", "N"), [("anneal", 12), ("ao", 12), ("fixed", 12), ("anneal", 6), ("ao", 4)])
 def test_switched_antennas_find_the_best_subset(algo, N):
-    system, optima = System(M=1, N=N, L=12, Dx=11, radiation="switched"), []
+    system, optima = System(M=1, N=N, L=12, Dx=11, radiation="switched"), {}
     options = {"anneal": {"effort": 0.1}, "fixed": {"positions": [list(range(12))]}}.get(algo, {})
-    pinchcast.simulate(system, lambda problem: optima.append(best_subset(problem)) or stay(problem), **ONE)
+    pinchcast.simulate(
+        system,
+        lambda problem: optima.update({problem.users[0, 0]: best_subset(problem)}) or stay(problem),
+        **ONE,
+    )
     found = pinchcast.simulate(system, algo, **options, **ONE)
-    assert found.rate == pytest.approx(optima[:2], abs=1e-6)
+    assert found.rate == pytest.approx([*optima.values()], abs=1e-6)
     on = np.count_nonzero(found.shares, axis=-1, keepdims=True)
     assert found.shares == pytest.approx((found.shares > 0) / on)
 
@@ -99,11 +103,17 @@ def test_the_uplinks_least_power_is_the_downlinks():
 def test_power_control_balances_the_users_within_their_power(access):
     system, options = System(M=2, N=2, link="uplink", access=access, Pt_dbm=20), {"positions": ROWS[:2]}
     full = pinchcast.solve(system, USERS, "fixed", **options)
-    plan = pinchcast.solve(dataclasses.replace(system, power_control=True), USERS, "fixed", **options)
+    controlled = dataclasses.replace(system, power_control=True)
+    plan = pinchcast.solve(controlled, USERS, "fixed", **options)
     assert plan.rate > full.rate + 0.1
     assert np.ptp(plan.user_rates) < 0.01
     assert plan.user_powers.max() <= 0.1
     assert full.user_powers is None
+
+    def own(problem):
+        return Design(ROWS[:2], problem.start_beamformer, user_powers=problem.best_user_powers(ROWS[:2]))
+
+    assert pinchcast.solve(controlled, USERS, own).rate == pytest.approx(plan.rate, abs=1e-3)
 
 
 def test_each_scheme_is_charged_for_its_own_hardware():

@@ -264,6 +264,8 @@ def _access(system: System, chosen: Any, options: dict[str, Any]) -> tuple[plugi
     """The plug-in, if an access scheme is the user's own, and the system with that scheme."""
     system = dataclasses.replace(system, access=chosen)
     if isinstance(system.access, AccessRule):
+        if isinstance(loaded := getattr(system.access.rates, "__self__", None), plugins.Plugin):
+            return loaded, system  # this is the system of a job, as a plug-in is given it
         return plugins.from_python("access", system.access.rates, options), system
     if options:
         raise UsageError(f"access={chosen} has no options: drop access_options.")

@@ -287,6 +287,19 @@ class Problem:
         """
         return self._best(self._to_receivers(positions, shares)).beamformer
 
+    def best_user_powers(self, positions: ArrayLike) -> np.ndarray:
+        """Optimise the users' powers for the job's objective. It needs ``power_control``.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+
+        Returns:
+            (..., K) in watts.
+        """
+        if not self.system.power_control:
+            raise UsageError("best_user_powers needs link=uplink and power_control=true.")
+        return np.asarray(self._best(self._to_receivers(positions)).user_powers)
+
     def _channel(
         self,
         system: System,

@@ -37,6 +37,9 @@ class Sweeper:
     def __init__(self, system: System, layout: Layouts, grid: Grid | None, rng: np.random.Generator) -> None:
         self._system, self._layout, self._rng = system, layout, rng
         self.slides = grid is not None and max(grid.rows(system.M)[1]) > system.N
+        self._has_few_points = self.slides and bool(
+            grid and grid.gap == 1 and max(grid.rows(system.M)[1]) <= _ALL_SUBSETS
+        )
         if grid:
             first, self._sizes = grid.rows(system.M)
             index = first[:, None] + np.minimum(np.arange(self._sizes.max()), self._sizes[:, None] - 1)
@@ -62,6 +65,8 @@ class Sweeper:
                 design, channel = self._slide(design, channel, terms[m], m, n, scorer, heat)
             for block in self._blocks(heat):
                 design, channel = self._share(design, channel, terms[m], m, block, scorer, heat)
+            if system.radiation == "switched" and self._has_few_points and not heat.temperature:
+                design, channel = self._subset(design, channel, m, scorer, heat)
         return design.sorted()
 
     def _slide(
@@ -111,7 +116,7 @@ class Sweeper:
         scorer: Scorer,
         heat: Heat,
     ) -> tuple[Variables, np.ndarray]:
-        """Choose new shares for waveguide m. Its weights in W turn, so that its signal keeps its phase."""
+        """Choose new shares for the antennas of waveguide m, where they stand."""
         system, to_users = self._system, terms[:, : self._layout.users.shape[1]]
         assert design.shares is not None
         if block is None:
@@ -119,15 +124,47 @@ class Sweeper:
         else:
             tried = patterns.switchings(design.shares[m], block)
         shares = np.vstack([design.shares[m], tried])
-        columns = np.sqrt(system.N * shares) @ terms
-        turns = np.exp(-1j * np.angle(columns @ columns[0].conj()) * (system.allowed_beamformers is None))
+        return self._choose_in_phase(
+            design, channel, m, np.sqrt(system.N * shares) @ terms, shares, scorer, heat
+        )[1:]
+
+    def _subset(
+        self, design: Variables, channel: np.ndarray, m: int, scorer: Scorer, heat: Heat
+    ) -> tuple[Variables, np.ndarray]:
+        """Try every set of at most N of waveguide m's grid points. The rest wait on other points."""
+        N, size = self._system.N, self._sizes[m]
+        sets = patterns.switchings(np.ones(size), np.arange(size))
+        sets = sets[np.count_nonzero(sets, axis=1) <= N]
+        points = np.argsort(-sets, axis=1, kind="stable")[:, :N]
+        assert design.shares is not None
+        shares = np.vstack([design.shares[m], np.take_along_axis(sets, points, axis=1)])
+        columns = np.vstack([channel[:, m], np.sqrt(N * sets) @ self._table[m, :size]])
+        chosen, design, channel = self._choose_in_phase(design, channel, m, columns, shares, scorer, heat)
+        positions = design.positions.copy()
+        positions[m] = self._places[m, points[chosen - 1]] if chosen else positions[m]
+        return design.at(positions), channel
+
+    def _choose_in_phase(
+        self,
+        design: Variables,
+        channel: np.ndarray,
+        m: int,
+        columns: np.ndarray,
+        shares: np.ndarray,
+        scorer: Scorer,
+        heat: Heat,
+    ) -> tuple[int, Variables, np.ndarray]:
+        """As ``_choose``, but the waveguide's weights in W turn, so that its signal keeps its phase."""
+        turns = np.exp(
+            -1j * np.angle(columns @ columns[0].conj()) * (self._system.allowed_beamformers is None)
+        )
         chosen, design, channel = self._choose(
             design, channel, m, turns[:, None] * columns, shares, scorer, heat
         )
         beamformer = design.beamformer.copy()
         beamformer[m] *= turns[chosen]
         channel[:, m] = columns[chosen]
-        return dataclasses.replace(design, beamformer=beamformer), channel
+        return chosen, dataclasses.replace(design, beamformer=beamformer), channel
 
     def _choose(
         self,
