@@ -8,7 +8,7 @@ from tests.helpers import ROOT
 
 PACKAGE = ROOT / "src" / "pinchcast"
 SHARED = ["errors", "numerals", "settings", "bundled"]
-NUMERICAL = ["model", "channels", "objectives", "kernels", "solvers", "baselines", "theory"]
+NUMERICAL = ["model", "physics", "channels", "objectives", "kernels", "solvers", "baselines", "theory"]
 LAYERS = [
     *(*SHARED, *NUMERICAL, "formats"),
     *("config", "simulation", "tracking", "studies", "report", "api", "cli", "pipeline"),

@@ -50,10 +50,12 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":
         return importlib.import_module("importlib.metadata").version("pinchcast")
+    if name == "physics":
+        return importlib.import_module("pinchcast.physics")
     if name not in __all__:
         raise AttributeError(f"module 'pinchcast' has no attribute {name!r}")
     return getattr(importlib.import_module(f"pinchcast.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "__version__"]
+    return [*__all__, "physics", "__version__"]

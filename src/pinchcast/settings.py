@@ -33,6 +33,10 @@ class Range:
         return f"from {self.low:.15g} to {self.high:.15g}"
 
 
+Count = Annotated[int, Range(1, 10**7)]  # of layouts
+Seed = Annotated[int, Range(0, 2**63 - 1)]
+
+
 def setting(default: Any, help: str, key: str | None = None) -> Any:
     """A dataclass field that ``--help`` explains. ``key`` is its name in a config, if that differs."""
     return dataclasses.field(default=default, metadata={"help": help, "key": key})

@@ -18,7 +18,7 @@ from pinchcast.model.links import Channel
 from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import Errors, Layouts, draw_layouts, given_layouts
-from pinchcast.settings import Range, check_fields, describe, setting, values_of
+from pinchcast.settings import Count, Range, Seed, check_fields, describe, setting, values_of
 
 LINE_OF_SIGHT = "pinchcast.channels.los.factor"
 MIN_RATE = "pinchcast.objectives.min_rate.value"
@@ -29,8 +29,8 @@ log = logging.getLogger("pinchcast")
 class Sampling:
     """The Monte Carlo settings."""
 
-    realizations: Annotated[int, Range(1, 10**7)] = setting(1000, "layouts of users")
-    seed: Annotated[int, Range(0, 2**63 - 1)] = setting(0, "decides the layouts and the random starts")
+    realizations: Count = setting(1000, "layouts of users")
+    seed: Seed = setting(0, "decides the layouts and the random starts")
     position_error_mm: Annotated[float, Range(0, 1e4)] = setting(
         0.0, "also score each design under Gaussian placement error of this deviation, mm"
     )

@@ -9,6 +9,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.model import propagation
+from pinchcast.model.arrays import like, namespace
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -17,7 +18,7 @@ _CACHED_ELEMENTS = 8192  # temporaries of this size stay in the processor's cach
 
 def lateral_squared(system: System, users: np.ndarray) -> np.ndarray:
     """Squared distance from each user to the axis of each waveguide: (..., K, 2) → (..., K, M), in m²."""
-    return (users[..., 1, None] - system.waveguide_y) ** 2 + system.h**2
+    return (users[..., 1, None] - like(users, system.waveguide_y)) ** 2 + system.h**2
 
 
 def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> np.ndarray:
@@ -27,10 +28,11 @@ def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> n
 
     users: (..., K, 2) and positions: (..., M, P), in metres. Returns (..., K, M, P).
     """
-    x = positions[..., None, :, :]
-    guided = x - system.feeds[:, None] if system.in_a_row else x
-    distance = propagation.distance(x - users[..., 0, None, None], lateral_squared(system, users)[..., None])
-    amplitude = np.sqrt(system.eta / system.N) * propagation.guide_loss(system.attenuation, guided)
+    x, xp = positions[..., None, :, :], namespace(positions)
+    guided = x - like(x, system.feeds[:, None]) if system.in_a_row else x
+    along, lateral = x - users[..., 0, None, None], lateral_squared(system, users)[..., None]
+    distance = propagation.distance(along, lateral, xp)
+    amplitude = math.sqrt(system.eta / system.N) * propagation.guide_loss(system.attenuation, guided, xp)
     cycles = propagation.path(distance, guided, system.n_eff) / system.wavelength
     return _waves(system, propagation.spread(amplitude, distance), cycles, 3)
 
@@ -80,7 +82,9 @@ def with_shares(
     """Give terms (..., K, M, N) their ``shares`` (..., M, N), or those of their ranks in the positions."""
     if shares is None and system.radiation != "proportional":
         return terms
-    strengths = strengths_at(system, positions) if shares is None else np.sqrt(system.N * shares)
+    strengths = (
+        strengths_at(system, positions) if shares is None else namespace(shares).sqrt(system.N * shares)
+    )
     return terms * system.for_all_subcarriers(strengths[..., None, :, :], 3)
 
 
@@ -88,7 +92,8 @@ def strengths_at(system: System, positions: np.ndarray) -> np.ndarray:
     """Each antenna's amplitude relative to an equal share, for positions (..., N) in any order."""
     if system.radiation != "proportional":
         return np.ones(positions.shape)
-    return system.strengths[positions.argsort(axis=-1).argsort(axis=-1)]
+    xp = namespace(positions)
+    return like(positions, system.strengths)[xp.argsort(xp.argsort(positions, axis=-1), axis=-1)]
 
 
 @dataclass(frozen=True)
@@ -195,9 +200,12 @@ def _wave(amplitude: np.ndarray, cycles: np.ndarray) -> np.ndarray:
 
     For speed it takes one sine, of a quarter of the angle, and applies the double-angle formulas twice.
     """
-    sin = np.sin((np.rint(cycles) - cycles) * (np.pi / 2))
+    xp = namespace(cycles)
+    sin = xp.sin((xp.round(cycles) - cycles) * (np.pi / 2))
     square = sin * sin
-    sin, cos = 2 * sin * np.sqrt(1 - square), 1 - 2 * square  # of half the angle
+    sin, cos = 2 * sin * xp.sqrt(1 - square), 1 - 2 * square  # of half the angle
+    if xp is not np:  # arrays that carry gradients cannot be filled in place
+        return amplitude * (1 - 2 * sin * sin + 2j * sin * cos)
     wave = np.empty(sin.shape, complex)
     np.multiply(amplitude, 1 - 2 * sin * sin, out=wave.real)
     np.multiply(amplitude, 2 * sin * cos, out=wave.imag)

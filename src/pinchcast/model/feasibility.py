@@ -4,11 +4,13 @@ import math
 
 import numpy as np
 
+from pinchcast.model.arrays import like, namespace
 from pinchcast.model.system import POSITION_TOLERANCE, System
 
 POWER_TOLERANCE = 1e-9  # relative
 # What a few operations in single precision can add up to, relative to Dx or to Pt.
 _POSITION_ROUNDING, _POWER_ROUNDING = 4 * 2.0**-23, 32 * 2.0**-23
+_LEAST_FREE = 1e-15  # m; it keeps a waveguide that is full from dividing by 0
 
 
 def position_fault(
@@ -127,6 +129,23 @@ def phase_shifter_fault(beams: np.ndarray, chains: int) -> str | None:
             f"with chains={chains}, the weights of the antennas on one chain may differ only by a phase shift"
         )
     return None
+
+
+def spread_out(system: System, unit: np.ndarray) -> np.ndarray:
+    """Feasible positions (..., M, N) for any numbers in [0, 1] of that shape.
+
+    The n-th lowest number says how far the n-th antenna stands from its place in a tightly packed row, as a
+    share of the length that this row leaves free.
+    """
+    packed, free = (like(unit, each) for each in tightly_packed(system))
+    return packed + free * namespace(unit).sort(unit, axis=-1)
+
+
+def tightly_packed(system: System) -> tuple[np.ndarray, np.ndarray]:
+    """The positions (M, N) of antennas that are λ/2 apart from the feed on, and the free length (M, 1)."""
+    low, high = (limit[:, None] for limit in system.limits(system.spacing))
+    packed = low + system.spacing * np.arange(system.N)
+    return packed, np.maximum(high - packed[:, -1:], _LEAST_FREE)
 
 
 def repaired_positions(system: System, positions: np.ndarray) -> np.ndarray:

@@ -4,6 +4,7 @@
 
 ``along`` is x of the antenna minus x of the user, ``lateral`` the squared distance across and down, and
 ``guided`` the length of waveguide from the feed, which is 0 for a fixed antenna. Lengths are in metres.
+``xp`` is the module for the arrays, as in the array API standard.
 """
 
 from typing import Any
@@ -11,9 +12,9 @@ from typing import Any
 import numpy as np
 
 
-def distance(along: Any, lateral: Any) -> Any:
+def distance(along: Any, lateral: Any, xp: Any = np) -> Any:
     """D, from the antenna to the user."""
-    return np.sqrt(along * along + lateral)
+    return xp.sqrt(along * along + lateral)
 
 
 def path(distance: Any, guided: Any, n_eff: float) -> Any:
@@ -26,9 +27,9 @@ def path_slope(along: Any, distance: Any, n_eff: float) -> Any:
     return n_eff + along / distance
 
 
-def guide_loss(attenuation: float, guided: Any) -> Any:
+def guide_loss(attenuation: float, guided: Any, xp: Any = np) -> Any:
     """The amplitude that is left in the waveguide."""
-    return np.exp(-attenuation * guided)
+    return xp.exp(-attenuation * guided)
 
 
 def spread(amplitude: Any, distance: Any) -> Any:

@@ -6,13 +6,15 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from pinchcast.model.arrays import namespace
+
 # These limits keep a soft minimum finite, and away from underflows, which are slow.
 _LEAST_SINR, _HIGHEST_RATE, _HIGHEST_LOG, _LEAST_EXPONENT = 1e-300, 900.0, 650.0, -50.0
 
 
 def rate(sinr: ArrayLike) -> np.ndarray:
     """log₂(1 + SINR)."""
-    return np.log1p(sinr) / np.log(2)
+    return namespace(sinr).log1p(sinr) / math.log(2)
 
 
 def sinr_for(rates: np.ndarray | float) -> np.ndarray:

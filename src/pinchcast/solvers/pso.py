@@ -9,10 +9,12 @@ A coordinate u in [0, 1] is a share of the length that N tightly packed antennas
 particle is feasible, and no penalty is needed.
 """
 
+import functools
 from typing import Annotated
 
 import numpy as np
 
+from pinchcast.model.feasibility import spread_out, tightly_packed
 from pinchcast.settings import Range
 from pinchcast.solvers.contract import Design, Problem, Stop, with_traits
 
@@ -52,13 +54,7 @@ def solve(
         after each iteration.
     """
     system, rng, sign = problem.system, problem.rng, problem.objective.sign
-    low, high = (limit[:, None] for limit in system.limits(system.spacing))
-    packed = low + system.spacing * np.arange(system.N)
-    free = np.maximum(high - packed[:, -1:], 1e-15)
-
-    def placed(u: np.ndarray) -> np.ndarray:
-        return packed + free * np.sort(u, axis=-1)
-
+    (packed, free), placed = tightly_packed(system), functools.partial(spread_out, system)
     u = np.sort(rng.random((particles, system.M, system.N)), axis=-1)
     u[0] = np.clip((problem.start_positions - packed) / free, 0, 1)
     v = max_speed * rng.uniform(-1, 1, u.shape)

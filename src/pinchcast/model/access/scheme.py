@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from pinchcast.model.arrays import like, namespace
 from pinchcast.model.designs import AnyDesigns, Variables
 from pinchcast.model.rate import least, least_in_groups, rate, sinr_for
 from pinchcast.model.system import System
@@ -53,7 +54,9 @@ class Reception:
     @property
     def own(self) -> np.ndarray:
         """The SNR of each receiver's own beam; shape (..., K + E)."""
-        return np.einsum("...b,...b->...", self.snr, self.wanted.astype(float))
+        return namespace(self.snr).einsum(
+            "...b,...b->...", self.snr, like(self.snr, self.wanted.astype(float))
+        )
 
     def least(self, rates: np.ndarray, axis: int = -1, where: np.ndarray | bool = True) -> np.ndarray:
         """Use this in place of ``rates.min(axis)``: a search softens it, so that it does not jam at a tie.
@@ -118,7 +121,7 @@ class Access(abc.ABC):
             signal = (channel.reshape(-1, len(beams)) @ beams).reshape(*channel.shape[:-1], -1)
         else:
             signal = channel @ beams
-        return (signal.real**2 + signal.imag**2) / noise[..., None]
+        return (signal.real**2 + signal.imag**2) / like(signal.real, noise[..., None])
 
     @abc.abstractmethod
     def rates(self, reception: Reception) -> np.ndarray:

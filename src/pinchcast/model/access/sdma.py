@@ -6,6 +6,7 @@ SINRₖ = |Hₖw_g|² / (Σ_{j≠g} |Hₖwⱼ|² + σₖ²)   for user k in grou
 import numpy as np
 
 from pinchcast.model.access.scheme import Decoding, Reception
+from pinchcast.model.arrays import like, namespace
 
 
 class Sdma(Decoding):
@@ -14,4 +15,5 @@ class Sdma(Decoding):
     def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
         """Each receiver decodes one message: the one that it wants."""
         snr, wanted = reception.snr, reception.wanted
-        return np.vecdot(snr, wanted)[..., None], np.vecdot(snr, ~wanted)[..., None]
+        signal, interference = (namespace(snr).vecdot(snr, like(snr, each)) for each in (wanted, ~wanted))
+        return signal[..., None], interference[..., None]
