@@ -5,7 +5,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run setup check test lint bench test-ui test-install test-windows test-torch
+.PHONY: run setup check test lint bench test-ui test-install test-windows test-torch test-slurm
 
 run: .venv/installed
 	$(BIN)/python run.py -m algo=ao,mm N=4,8,12
@@ -17,7 +17,7 @@ check: .venv/installed-dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
-	$(PYTEST) -m 'not (process or slow or browser or install or windows or torch)'
+	$(PYTEST) -m 'not (process or slow or browser or install or windows or torch or slurm)'
 
 test: .venv/installed-dev
 	$(PYTEST)
@@ -45,13 +45,17 @@ test-install: .venv/installed-dev
 test-windows: .venv/installed-dev
 	$(BIN)/python -m pytest -m windows tests/test_windows.py
 
-# PyTorch is large, so it gets a venv of its own.
+# Starts a SLURM of one node on loopback. It needs root, and Debian's slurmctld, slurmd and slurm-client.
+test-slurm: .venv/installed-dev
+	$(BIN)/python -m pytest -m slurm tests/test_slurm.py
+
+# PyTorch is large, so it gets a venv of its own. The gradients are tested there with JAX too.
 test-torch: .venv-torch/installed
-	.venv-torch/bin/python -m pytest -m torch tests/test_torch.py
+	.venv-torch/bin/python -m pytest -m 'torch or not torch' tests/test_torch.py tests/test_physics.py
 
 .venv-torch/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-torch
-	.venv-torch/bin/python -m pip install --quiet -c constraints.txt -e '.[dask]' hypothesis pytest torch==2.13.0
+	.venv-torch/bin/python -m pip install --quiet -c constraints.txt -e '.[dask]' hypothesis jax pytest torch==2.13.0
 	touch $@
 
 # pip compiles no bytecode for an editable install, and where Python may not write it, every command would pay for that.

@@ -45,7 +45,7 @@ def test_every_imported_library_is_declared():
         for library in imported_libraries()
         if not DECLARED.keys() & map(canonicalize_name, providers.get(library, []))
     }
-    assert undeclared == {"distributed"}  # it comes with the extra "dask"
+    assert undeclared == {"distributed", "dask_jobqueue"}  # they come with the extras
 
 
 def test_every_declared_library_is_pinned_within_its_range():

@@ -163,7 +163,7 @@ def test_a_launcher_in_a_file_gets_the_same_advice_as_a_typed_one(cli, here):
     for arguments in (["-cn", "own"], ["hydra/launcher=joblib"]):
         message = cli(*arguments, "--cfg").err
         assert "n_jobs" in message
-        assert "compute=dask" in message
+        assert "compute=slurm" in message
 
 
 def test_swept_options_and_text_name_their_runs(cli, store, plugin):

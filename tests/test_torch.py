@@ -87,3 +87,10 @@ def test_no_grad_is_kept(torch, caplog, n_jobs):
     with torch.no_grad():
         assert powers(scaling(lambda: (weight / 2).numpy()), n_jobs) == pytest.approx(0.25)
     assert ("only the worker raises RuntimeError" in caplog.text) == (n_jobs == 2)
+
+
+def test_the_learned_example_gains_from_its_training(torch):
+    example = importlib.import_module("examples.learned")
+    before, after = (example.compare(steps, realizations=40) for steps in (1, 400))
+    assert after["learned"] > before["learned"] + 0.3
+    assert after["mm"] == before["mm"]

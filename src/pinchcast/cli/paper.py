@@ -4,14 +4,14 @@ import contextlib
 
 from pinchcast import api, bundled
 from pinchcast.cli.arguments import Arguments
-from pinchcast.config import identity
+from pinchcast.config import compute, identity
 from pinchcast.config.composition.overrides import key_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import describe
 from pinchcast.studies import study
 from pinchcast.studies.tasks import prepare
 
-_HARMLESS = ("n_jobs", "compute", "compute.address", "force", "store", "export", "experiment")
+_HARMLESS = ("n_jobs", *compute.KEYS, "force", "store", "export", "experiment")
 
 
 def run(arguments: Arguments) -> int:

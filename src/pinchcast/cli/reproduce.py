@@ -8,7 +8,7 @@ from pathlib import Path
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
-from pinchcast.config import schema
+from pinchcast.config import compute, schema
 from pinchcast.config.job import Job
 from pinchcast.errors import DamagedRun, UsageError
 from pinchcast.formats import export
@@ -35,7 +35,7 @@ def run(arguments: Arguments) -> int:
         )
     if not _is_file_name(arguments.words[0]):
         split_address(arguments.words[0])
-    location = location_of(arguments, "n_jobs", "compute", "compute.address")
+    location = location_of(arguments, "n_jobs", *compute.KEYS)
     composer = arguments.composer()
     execution = schema.execution_from(composer.compose(arguments.overrides))
     check_available(execution.compute)

@@ -4,12 +4,13 @@ import dataclasses
 import logging
 from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any
 
 import numpy as np
 
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
+from pinchcast.config.compute import Compute
 from pinchcast.config.job import Job, Sampling
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import OTHERS, UsersFile, read_users
@@ -19,14 +20,6 @@ from pinchcast.settings import Range, check_fields, convert, declared, describe,
 GROUPS = ("scenario", "algo", "channel", "objective", "access", "baseline", "compute")
 TEXT_KEYS = ("users", "export", "store", "experiment")
 log = logging.getLogger("pinchcast")
-
-
-@dataclass(frozen=True)
-class Compute:
-    """Where chunks run."""
-
-    backend: Literal["local", "dask"] = "local"
-    address: str | None = None
 
 
 @dataclass(frozen=True)
@@ -113,6 +106,7 @@ def build(
         **job.config(),
         "users": name,
         **dataclasses.asdict(execution),
+        "compute": execution.compute.config(),
     }
     return Request(job, execution, whole)
 
@@ -127,13 +121,7 @@ def system_of(config: Mapping[str, Any]) -> System:
 
 def execution_from(config: Mapping[str, Any]) -> Execution:
     """The ``Execution`` part of a config."""
-    kinds = {field.name: field.type for field in dataclasses.fields(Compute)}
-    compute = {}
-    for key, value in config.get("compute", {}).items():
-        if key not in kinds:
-            raise UsageError(f"compute.{key}={value} sets an unknown key. {suggest(key, kinds)}")
-        compute[key] = convert(f"compute.{key}", value, kinds[key])
-    return Execution(**pick(Execution, config), compute=Compute(**compute))
+    return Execution(**pick(Execution, config), compute=Compute.of(config.get("compute", {})))
 
 
 def users_among(rows: int, values: Mapping[str, Any], name: str) -> int:

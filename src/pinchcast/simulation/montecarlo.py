@@ -25,8 +25,9 @@ import joblib
 import numpy as np
 from tqdm import tqdm
 
+from pinchcast.config.compute import Compute
 from pinchcast.config.job import Job
-from pinchcast.config.schema import Compute, Execution
+from pinchcast.config.schema import Execution
 from pinchcast.errors import ClusterError, PinchcastError, StoreError
 from pinchcast.formats.files import replacing
 from pinchcast.model.results import ArrayScores, Results, Scores, join, present

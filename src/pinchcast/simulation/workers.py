@@ -1,4 +1,4 @@
-"""Runs calls on joblib's threads or processes, or on a Dask cluster."""
+"""Runs calls on joblib's threads or processes, or on a Dask cluster, which may live in SLURM jobs."""
 
 import asyncio
 import contextlib
@@ -19,10 +19,12 @@ from typing import Any, TypeVar
 import joblib
 from threadpoolctl import threadpool_limits
 
-from pinchcast.config.schema import Compute
+from pinchcast.config.compute import Compute
 from pinchcast.errors import ClusterError, UsageError
+from pinchcast.simulation import slurm
 
 Answer = TypeVar("Answer")
+_LIBRARIES = {"dask": ("distributed",), "slurm": ("distributed", "dask_jobqueue", "cryptography")}
 _CONNECT_SECONDS = 8
 POLL_SECONDS = 0.25  # on Windows, Ctrl-C does not end a wait
 log = logging.getLogger("pinchcast")
@@ -32,8 +34,12 @@ def check_available(compute: Compute) -> None:
     """Refuse a backend that is not installed, or a compiler that is switched off."""
     if "NUMBA_DISABLE_JIT" in os.environ:  # the import refuses it, but is too slow to make every time
         importlib.import_module("pinchcast.kernels.support.jit")
-    if compute.backend == "dask" and not importlib.util.find_spec("distributed"):
-        raise UsageError("compute=dask needs the dask extra: run pip install '.[dask]' in a pinchcast clone.")
+    if not all(map(importlib.util.find_spec, _LIBRARIES.get(extra := compute.backend, ()))):
+        raise UsageError(
+            f"compute={extra} needs the {extra} extra: run pip install '.[{extra}]' in a pinchcast clone."
+        )
+    if compute.backend == "slurm":
+        slurm.check_available()
 
 
 class Workers(contextlib.ExitStack):
@@ -49,6 +55,7 @@ class Workers(contextlib.ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self._clients: dict[Compute, Any] = {}
+        self._queues: dict[Compute, slurm.SlurmCluster] = {}
         self._limited = False
 
     def limit_libraries(self) -> None:
@@ -70,7 +77,7 @@ class Workers(contextlib.ExitStack):
         folder = None if threads else os.getcwd()  # only plain Python reads files
         method = multiprocessing.get_start_method(allow_none=True)
         carried = (functools.partial(_as_caller, call, _host_and_pid(), folder, method) for call in calls)
-        if compute.backend == "dask":
+        if compute.backend != "local":
             answers = self._on_dask(carried, compute, count)
         else:
             answers = _on_this_machine(carried, count, threads, self._generation)
@@ -86,7 +93,7 @@ class Workers(contextlib.ExitStack):
         self, calls: Iterator[Callable[[], Answer]], compute: Compute, count: int
     ) -> Iterator[Answer]:
         """Keep about two calls waiting for each thread of the cluster, whose size may change."""
-        client = self.connect(compute, count)
+        client, jobs = self.connect(compute, count), self._queues.get(compute)
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         pending: set[Any] = set()
         most_pending, counted_at, more = 0, 0.0, True
@@ -95,7 +102,10 @@ class Workers(contextlib.ExitStack):
                 if client.status != "running":
                     raise ConnectionError
                 if time.monotonic() - counted_at > 1:
-                    most_pending, counted_at = 2 * sum(client.nthreads().values()) + 2, time.monotonic()
+                    threads, counted_at = sum(client.nthreads().values()), time.monotonic()
+                    most_pending = 2 * threads + 2
+                    if jobs:
+                        jobs.tend(has_workers=threads > 0)
                 for _ in range(most_pending - len(pending)):
                     if not (more := (call := next(calls, None)) is not None):
                         break
@@ -107,6 +117,8 @@ class Workers(contextlib.ExitStack):
                 except queue.Empty:
                     continue
                 pending.remove(future)
+                if jobs:
+                    jobs.progressed()
                 yield future.result()
         except (Exception, asyncio.CancelledError) as error:
             if _scheduler_answers(client):
@@ -120,11 +132,15 @@ class Workers(contextlib.ExitStack):
                 future.release()
 
     def connect(self, compute: Compute, count: int) -> Any:
-        """A Dask client with at least one worker; without an address, on a new cluster of ``count``."""
+        """A Dask client: for SLURM jobs, for an address, or for a new local cluster of ``count`` workers."""
         if compute not in self._clients:
             import distributed
 
-            target = compute.address or self.enter_context(
+            target = compute.address
+            if compute.backend == "slurm":
+                self._queues[compute] = self.enter_context(slurm.SlurmCluster(compute))
+                target = self._queues[compute].start()
+            target = target or self.enter_context(
                 distributed.LocalCluster(
                     n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
                     scheduler_kwargs={"dashboard": False}, memory_limit=None, silence_logs=logging.CRITICAL,
@@ -138,7 +154,7 @@ class Workers(contextlib.ExitStack):
                 raise ClusterError(
                     f"No Dask scheduler answers at compute.address={compute.address}: {error}"
                 ) from None
-            if not client.nthreads():
+            if compute.address and not client.nthreads():
                 log.warning("The Dask scheduler has no workers yet; waiting for one.")
                 client.wait_for_workers(1)
             self._clients[compute] = client

@@ -29,7 +29,7 @@ def warn_unused(setting: str) -> None:
     """Say that one of Hydra's own settings has no effect."""
     log.warning(
         "%s is not used: Hydra composes the jobs, and pinchcast runs them. For parallel work, set n_jobs or "
-        "compute=dask.",
+        "compute=slurm or compute=dask.",
         setting,
     )
 
