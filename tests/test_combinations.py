@@ -25,16 +25,17 @@ ALGOS = {
 BASELINES = ["conventional", "analog", "massive", "hybrid", "distributed", "uniform", "tdma"]
 GENERAL = [
     *({"radiation": each} for each in ("switched", "adjustable")),
-    *({"combining": "division", "M": 2, "K": 3, "G": G, "waveguide_y": None} for G in (2, 2, 3)),
-    *({"power_control": True, "link": link, "K": 2, "G": 2} for link in ("uplink", "uplink", "downlink")),
+    *({"combining": "division", "M": 2, "K": 3, "G": G, "waveguide_y": None} for G in (2, 3)),
+    *({"power_control": True, "link": link, "K": 2, "G": 2} for link in ("uplink", "downlink")),
     *({"access": each} for each in ("rsma", "oma", artificial_noise.rates)),
     *(
         {"targets": count, "illumination_dbm": level}
         for count, level in ((1, None), (1, -95), (2, -90), (0, -90))
     ),
 ]
+PLAIN = {"access": "sdma", "link": "downlink", "combining": "multiplex"}
 WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
-JOBS, FIRST_WITH_A_BAND, FIRST_GENERAL, PARTS = 780, 480, 570, 6
+JOBS, FIRST_WITH_A_BAND, FIRST_GENERAL, PARTS = 752, 480, 570, 6
 BAND = (
     "`bandwidth_mhz`, for `min_rate` with G = 1 and `sdma` on the downlink, "
     "without `rician`, `robust`, `targets` or chosen shares"
@@ -192,15 +193,22 @@ def draw_job(seed):
     if system["bandwidth_mhz"] and rng.random() < 0.5:  # or else few jobs with a band would run
         system |= {"G": 1, "access": "sdma", "link": "downlink"}
         keys |= {"objective": "min_rate", "objective_options": {}}
-    if seed >= FIRST_GENERAL:  # one or two of the keys that need the general search
-        for _ in range(often(1, 2)):
-            system |= one_of(*GENERAL)
-        if not general and rng.random() < 0.5:  # targets alone suit the paper's algorithms too
-            system |= {"targets": 1, "illumination_dbm": None}
+    if seed >= FIRST_GENERAL:  # each key of the general search meets each algorithm, and then any job
+        turn, feature = divmod(seed - FIRST_GENERAL, len(GENERAL))
+        if turn < len(ALGOS):
+            algo, size = list(ALGOS)[turn], 1 + (list(ALGOS)[turn] != "candidate")
+            system |= {"M": size, "N": size, "G": 1, "waveguide_y": None, "eavesdroppers": 0} | PLAIN
+            keys |= {
+                "objective": "min_rate",
+                "objective_options": {},
+                "csi": "los",
+                "baseline": "conventional",
+            }
+        system |= GENERAL[feature] | (one_of(*GENERAL) if turn >= len(ALGOS) and rng.random() < 0.3 else {})
         M, N, G = (system[key] for key in "MNG")
         if objective == keys["objective"] == "sum_rate":
             keys["objective_options"]["weights"] = list(WEIGHTS[:G])
-        keys |= {"retune": False, "robust": rng.random() < 0.05}
+        keys |= {"retune": False, "robust": turn >= len(ALGOS) and rng.random() < 0.1}
     if algo == "fixed":
         x = (np.arange(M * N).reshape(M, N) + 0.3) * system["Dx"] / (M * N)  # row m lies on segment m too
         keys["positions"] = x.tolist()

@@ -126,9 +126,9 @@ def test_the_example_keeps_its_floors_at_a_cost():
         pinchcast.solve(
             THREE, PLACES[:3], objective=efficiency.value, objective_options={"floors": floor}, **FIXED
         )
-        for floor in (0.0, 5.0)
+        for floor in (0.0, 5.8)
     )
-    assert free.rate < 5 <= bound.rate
+    assert free.rate < 5.8 <= bound.rate
     assert bound.value < free.value
 
 

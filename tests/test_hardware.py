@@ -116,6 +116,16 @@ def test_power_control_balances_the_users_within_their_power(access):
     assert pinchcast.solve(controlled, USERS, own).rate == pytest.approx(plan.rate, abs=1e-3)
 
 
+def test_constraints_do_not_bring_power_control_with_them():
+    options = {
+        "objective": known.floors_as_margins,
+        "objective_options": {"floors": [0.1]},
+        "baseline": "conventional",
+    }
+    found = pinchcast.simulate(System(M=2, N=2, link="uplink"), "fixed", positions=ROWS[:2], **ONE | options)
+    assert found.user_powers is found.baselines["conventional"].user_powers is None
+
+
 def test_each_scheme_is_charged_for_its_own_hardware():
     seen = set()
 

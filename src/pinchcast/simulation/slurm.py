@@ -111,7 +111,10 @@ class SlurmCluster(contextlib.ExitStack):
             log.info("Waiting for the SLURM queue (%s). Ctrl-C cancels the jobs.", states)
 
     def _job_script(self, security: Any) -> str:
-        from dask_jobqueue.slurm import SLURMJob
+        from unittest import mock
+
+        with mock.patch("signal.signal"):  # its import would make Ctrl-C exit with 0, and without a word
+            from dask_jobqueue.slurm import SLURMJob
 
         compute, arguments = self._compute, [*_NO_DASHBOARD]
         for key, text in security.get_tls_config_for_role("worker").items():

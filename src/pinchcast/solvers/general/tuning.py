@@ -188,9 +188,11 @@ def _starts(
 ) -> list[Variables]:
     """The beamformers that the hardware prescribes, or else random mixes of each group's channels."""
     if system.link == "uplink":  # the filters follow from the users' powers
-        powers = system.power * _LOWEST_START ** rng.random((count, system.G))
+        drawn = (
+            system.power * _LOWEST_START ** rng.random((count, system.G)) if system.power_control else [None]
+        )
         beams = np.ones(system.beamformer_shape(channel.shape[1]), complex)
-        return [Variables(no_positions(1)[0], beams, user_powers=each) for each in powers]
+        return [Variables(no_positions(1)[0], beams, user_powers=each) for each in drawn]
     if (allowed := transmitter.allowed_beamformers(system)) is not None:
         beams = allowed[..., None]
     elif transmitter.is_divided(system):
