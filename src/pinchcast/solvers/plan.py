@@ -44,7 +44,7 @@ class Start(enum.Enum):
     FEWER_GROUPS = "the sum rate of as many groups as there are beams"
     LOWER_POWER = "the same problem at a lower power"
     PENALTIES = "a plug-in objective with penalties in place of its constraints"
-    EQUAL_RATES = "the least power at the highest of the groups' rates"
+    EQUAL_RATES = "one rate for all groups: the highest for the least power, and the lowest floor"
     PLAINER_SHARES = "switched antennas in place of adjustable ones, and all on in place of switched ones"
     FULL_POWER = "every user of the uplink at the full power"
     DOWNLINK = "the downlink, whose dual powers give the uplink the same SINRs"
@@ -125,7 +125,11 @@ def _beyond_the_kernels(system: System, general: Plan, objective: Objective) -> 
         )
     if isinstance(form, LeastPower) and isinstance(form.rate, tuple):
         return dataclasses.replace(general, starts=(Start.EQUAL_RATES,))
-    if objective.constrained or (isinstance(form, WeightedSum) and isinstance(form.floor, tuple)):
+    if isinstance(form, WeightedSum) and isinstance(form.floor, tuple):
+        return dataclasses.replace(
+            general, starts=(Start.EQUAL_RATES, Start.MAX_MIN, Start.PENALTIES), cools=False
+        )
+    if objective.constrained:
         starts = (Start.MAX_MIN, *[Start.FEWER_GROUPS] * (system.link == "downlink"), Start.PENALTIES)
         return dataclasses.replace(general, starts=starts, cools=False)
     return None

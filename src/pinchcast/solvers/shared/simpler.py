@@ -106,6 +106,8 @@ def _problem(
         case Start.PENALTIES:
             if penalised := with_penalties(system, layout, snr[:K].sum(axis=-1)):
                 return dataclasses.replace(but(penalised), starts=_ONLY_LOWER_POWER)
+        case Start.EQUAL_RATES if isinstance(objective.form, WeightedSum):
+            return but(_sum_rate(objective.form.weights, float(np.min(objective.form.floor))))
         case Start.EQUAL_RATES:
             return but(_least_power(layout))
         case Start.PLAINER_SHARES:
@@ -145,6 +147,13 @@ def _problem(
 def plainer_radiation(system: System) -> Literal["switched", "equal"]:
     """The kind of antenna whose designs are a special case of this system's."""
     return "switched" if system.radiation == "adjustable" else "equal"
+
+
+def _sum_rate(weights: tuple[float, ...] | None, floor: float = 0.0) -> Objective:
+    listed = None if weights is None else list(weights)
+    return Objective(
+        "sum_rate", lambda each: sum_rate.value(each, listed, floor), WeightedSum(weights, floor)
+    )
 
 
 def _least_power(layout: Layouts) -> Objective:
@@ -195,8 +204,7 @@ def _fewer_groups(system: System, layout: Layouts, snr: np.ndarray) -> Simpler |
     weights = np.broadcast_to((isinstance(form, WeightedSum) and form.weights) or 1.0, system.G)
     group_snr = np.array([snr[layout.labels[0] == group].min(axis=0) for group in range(system.G)])
     chosen, _ = linear_sum_assignment(weights[:, None] * rate(group_snr), maximize=True)
-    kept = weights[chosen].tolist()
-    objective = Objective("sum_rate", lambda outcome: sum_rate.value(outcome, kept), WeightedSum(tuple(kept)))
+    objective = _sum_rate(tuple(weights[chosen].tolist()))
     return dataclasses.replace(_serving(system, layout, chosen, objective), starts=tuple(Start))
 
 
