@@ -28,6 +28,7 @@ def positions_of(network: torch.nn.Module, users: torch.Tensor) -> torch.Tensor:
 def trained(steps: int) -> torch.nn.Module:
     """Raise the weakest user's gain ‖Hₖ‖². Unlike the rate, it does not depend on the waveguides' phases."""
     torch.manual_seed(0)
+    torch.set_num_threads(1)  # the batches are too small to share
     network = torch.nn.Sequential(
         torch.nn.Linear(2 * SYSTEM.K, WIDTH),
         torch.nn.GELU(),
@@ -57,7 +58,7 @@ def learned(problem: pinchcast.Problem, network: torch.nn.Module) -> pinchcast.D
     return pinchcast.Design(positions, problem.best_beamformer(positions))
 
 
-def compare(steps: int = 12_000, realizations: int = 500) -> dict[str, float]:
+def compare(steps: int = 8000, realizations: int = 500) -> dict[str, float]:
     """The mean rate of each algorithm, on layouts that the network never saw."""
     algorithms: dict[str, Any] = {
         "learned": functools.partial(learned, network=trained(steps)),

@@ -6,6 +6,7 @@ drawn once and kept as pixels, and each run draws only its data on top.
 
 import contextlib
 import functools
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -29,6 +30,7 @@ from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Summary, estimate
 from pinchcast.studies.curves import scheme_of
 
+_KEYS_IN_A_ROW = 6
 _DPI, _CDF_POINTS = 150, 600
 _LEFT, _RIGHT, _BOTTOM = 0.65, 0.17, 0.46  # inches around the axes
 _BOUND = line_styles.Look(color=line_styles.BOUND.look.color, dashes=1)
@@ -143,11 +145,11 @@ def _drawing(sheet: _Sheet, x_limits: Limits, y_limits: Limits, path: Path) -> I
     axes.figure.canvas.restore_region(_background(axes, *steadier_first))
     try:
         yield axes
-        for artist in (*axes.spines.values(), *axes.patches, *axes.lines, *axes.texts):
+        for artist in (*axes.spines.values(), *axes.patches, *axes.lines, *axes.collections, *axes.texts):
             axes.draw_artist(artist)
         write_png(axes.figure, path)
     finally:
-        for artist in (*axes.patches, *axes.lines, *axes.texts):
+        for artist in (*axes.patches, *axes.lines, *axes.collections, *axes.texts):
             artist.remove()
 
 
@@ -174,8 +176,11 @@ def _axes(sheet: _Sheet) -> Axes:
         legend = add_legend(figure, dict(sheet.legend), "upper center")
         top = min(legend.get_window_extent().height / _DPI + 0.12, height / 2)
     else:
-        figure.legend(handles=room.key(sheet.parts), loc="lower center", ncols=len(sheet.parts))
-        top, bottom = 0.27, bottom + 0.2
+        rows = math.ceil(len(sheet.parts) / _KEYS_IN_A_ROW)
+        figure.legend(
+            handles=room.key(sheet.parts), loc="lower center", ncols=math.ceil(len(sheet.parts) / rows)
+        )
+        top, bottom = 0.27, bottom + 0.2 * rows
     size = (width - _LEFT - _RIGHT) / width, (height - top - bottom) / height
     axes = figure.add_axes((_LEFT / width, bottom / height, *size), autoscale_on=False)
     for axis, label in ((axes.xaxis, sheet.x_label), (axes.yaxis, sheet.y_label)):

@@ -69,7 +69,7 @@ def _antennas(system: System, results: Results) -> list[str]:
         on = np.count_nonzero(results.shares[0])
         lines.append(f"Below each position is its share of the waveguide's power. {on} antennas are on.")
     if results.objective.column != "rate" and not uplink and power > 0:
-        lines.append(f"The transmit power is {10 * np.log10(power) + 30:.2f} dBm.")
+        lines.append(f"The transmit power is {10 * np.log10(power) + 30:z.2f} dBm.")
     return lines
 
 
