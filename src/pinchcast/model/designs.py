@@ -123,7 +123,9 @@ class Designs(Variables):
         iterations: (R,) the length of each trace; 0 for a design without one.
         stop: (R,) values of ``Stop``.
         fallbacks: (R,) failures of an inner solver that were worked around.
-        decoding_order, shares, user_powers: As in ``Design``, with the first axis R. They are optional.
+        decoding_order: (R, G) as in ``Design``; it is optional.
+        shares: (R, M, N) likewise.
+        user_powers: (R, K) likewise.
     """
 
     trace: np.ndarray
