@@ -35,7 +35,7 @@ GENERAL = [
 ]
 PLAIN = {"access": "sdma", "link": "downlink", "combining": "multiplex"}
 WEIGHTS, TARGET, CIRCUIT_W = (1.0, 0.5, 2.0, 1.5), 0.5, 0.01
-JOBS, FIRST_WITH_A_BAND, FIRST_GENERAL, PARTS = 752, 480, 570, 6
+JOBS, FIRST_WITH_A_BAND, FIRST_GENERAL, PARTS = 730, 480, 570, 6
 BAND = (
     "`bandwidth_mhz`, for `min_rate` with G = 1 and `sdma` on the downlink, "
     "without `rician`, `robust`, `targets` or chosen shares"

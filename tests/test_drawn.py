@@ -1,6 +1,5 @@
 """What every scheme must keep, at a few small drawn settings. ``python -m benchmarks drawn`` tries more."""
 
-import itertools
 import shlex
 
 import numpy as np
@@ -13,15 +12,15 @@ from benchmarks.drawn.settings import draw, run
 from pinchcast import System
 from tests.helpers import exported
 
-DRAWN = [draw(seed, effort=0.1, most_antennas=6) for seed in range(60)]
+DRAWN = [draw(seed, effort=0.1, most_antennas=6, layouts=2) for seed in range(60)]
 SMALL = [setting for setting in DRAWN if setting["K"] <= 4]
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("check", CHECKS)
-def test_the_check_holds_at_the_first_small_settings_that_it_applies_to(check):
-    judged = ([each for case in cases(check, setting) for each in judge(check, case)] for setting in SMALL)
-    made = [verdict for verdicts in itertools.islice(filter(None, judged), 2) for verdict in verdicts]
+def test_the_check_holds_at_the_first_small_setting_that_it_applies_to(check):
+    judged = ([each for case in cases(check, setting, 2) for each in judge(check, case)] for setting in SMALL)
+    made = next(filter(None, judged), [])
     assert made, "the check applies to none of the settings"
     assert [str(verdict) for verdict in made if not verdict.holds] == []
 

@@ -14,7 +14,7 @@ from mlflow import MlflowClient
 from pinchcast.report import ui_pages
 from pinchcast.tracking import naming, server
 from pinchcast.tracking.store import Location
-from pinchcast.tracking.store.record import FORMAT, NAME, NOTE
+from pinchcast.tracking.store.record import FORMAT, NAME, NOTE, WRITTEN
 from tests.helpers import DATA, SMALL, records
 
 
@@ -81,7 +81,8 @@ def test_a_store_of_an_earlier_release_is_described_and_loses_nothing(ui, here, 
     for old, new in zip(before, records(), strict=True):
         assert sorted(old.name.split()) == sorted(new.name.split())
         assert (old.params, old.status, old.started) == (new.params, new.status, new.started)
-        assert (old.tags | {NAME: new.name}).items() <= new.tags.items()
+        kept = {key: text for key, text in old.tags.items() if key not in (NAME, f"{WRITTEN}{NAME}")}
+        assert kept.items() <= new.tags.items()
         assert new.tags[NOTE] == "Mine" if new.run_id == run.run_id else new.hash in new.tags[NOTE]
 
 

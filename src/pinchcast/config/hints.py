@@ -29,12 +29,9 @@ def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[s
             f"so the rates may miss a fade. Use {system.subcarriers_needed} or more, or null."
         )
     on_grid = algorithm.target.startswith("pinchcast.") and algorithm.traits.uses_L(algorithm.options)
+    is_built_in = system.chooses_shares or system.N == system.L  # the places are then meant to be few
     near_a_user = min(system.length, 2 * math.hypot(system.h, system.Dy / 4))  # metres of a waveguide
-    if (
-        on_grid
-        and not system.chooses_shares
-        and system.N * system.Dx / (system.L - 1) > _CROWDED * near_a_user
-    ):
+    if on_grid and not is_built_in and system.N * system.Dx / (system.L - 1) > _CROWDED * near_a_user:
         yield (
             f"The grid of L={system.L} points has too few good places near a user for N={system.N} antennas, "
             "so it limits the result. Raise L, or leave the grid with algo=anneal algo.continuous=true."
