@@ -149,6 +149,7 @@ def best_on_the_grid(problem):
         ),
     ],
 )
+@pytest.mark.slow
 def test_anneal_comes_close_to_an_exhaustive_search_with_more_messages_than_waveguides(system, keys):
     keys = {"baseline": "none", "realizations": 6, "n_jobs": 1} | keys
     found, best = (pinchcast.simulate(system, algo, **keys) for algo in ("anneal", best_on_the_grid))

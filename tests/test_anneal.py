@@ -38,6 +38,7 @@ def test_targets_off_the_grid_are_met_with_a_twentieth_of_the_effort(name):
         {"M": 2, "N": 2, "L": 20},
     ],
 )
+@pytest.mark.slow
 def test_it_finds_the_optimum_of_small_cases(sizes):
     system = System(**sizes)
     layouts = draw_layouts(system, 40, seed=11)

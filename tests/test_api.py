@@ -47,6 +47,7 @@ def test_bad_arguments_are_named(arguments, word):
         pinchcast.solve(pinchcast.System(), **arguments)
 
 
+@pytest.mark.slow
 def test_the_tutorial_runs_and_ends_in_a_figure(store, here):
     notebook = nbformat.read(ROOT / "examples" / "tutorial.ipynb", 4)
     nbclient.execute(notebook, cwd=str(here))

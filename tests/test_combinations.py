@@ -390,6 +390,7 @@ def test_the_drawn_jobs_reach_every_cell_and_both_sides_of_every_condition():
 
 
 @pytest.mark.parametrize("part", range(PARTS))
+@pytest.mark.slow
 def test_a_job_is_refused_or_scored_rightly(part):
     for seed in range(part, JOBS, PARTS):
         sizes, algo, keys = draw_job(seed)

@@ -105,6 +105,7 @@ def test_an_objective_may_read_the_illumination():
 
 
 @pytest.mark.parametrize(("value_unit", "margin_unit"), [(1, 1), (1e-9, 1e7), (1e8, 1e-8)])
+@pytest.mark.slow
 def test_margins_in_any_unit_are_followed_to_their_edge(value_unit, margin_unit):
     floors = [1.0, 0.0, 5.0]
 

@@ -24,6 +24,7 @@ def run(algo="ao", **keys):
 
 
 @pytest.mark.parametrize(("kind", "name"), EXAMPLES.items())
+@pytest.mark.slow
 def test_an_example_is_documented_hashed_stored_and_reproduced(cli, store, kind, name):
     page = (ROOT / "docs" / "extending.md").read_text("utf-8")
     assert (ROOT / "examples" / f"{name}.py").read_text("utf-8").partition("\n\n\n")[2] in page

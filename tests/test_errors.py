@@ -120,6 +120,7 @@ def test_the_prototypes_floors_are_met(title):
     assert run(system=system, robust=True, effort=1, **keys).misplaced_mean.mean() >= FLOORS["robust"][title]
 
 
+@pytest.mark.slow
 def test_tables_and_exports_lead_with_the_rate_under_error(cli, store):
     text = cli("-m", "algo=ao,mm", "N=2", "realizations=5", "user_error_mm=10", "export=out.json").out
     m = records()[0].metrics

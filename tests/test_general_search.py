@@ -67,6 +67,7 @@ def test_a_kernel_that_disagrees_with_the_model_is_counted(monkeypatch):
 
 @pytest.mark.parametrize("chains", [6, 2])
 @pytest.mark.parametrize(("name", "keys"), [each for each in PROBLEMS if "link" not in each[1]])
+@pytest.mark.slow
 def test_on_a_fixed_array_the_general_search_and_the_kernels_agree(name, keys, chains):
     system, layout = problem(name, keys | {"Pt_dbm": 10}, count=1)
     array = Fixed(line(system, 6)[None], chains)

@@ -30,6 +30,7 @@ def best_subset(problem):
 
 
 @pytest.mark.parametrize(("algo", "N"), [("anneal", 12), ("ao", 12), ("fixed", 12), ("anneal", 6), ("ao", 4)])
+@pytest.mark.slow
 def test_switched_antennas_find_the_best_subset(algo, N):
     system, optima = System(M=1, N=N, L=12, Dx=11, radiation="switched"), {}
     options = {"anneal": {"effort": 0.1}, "fixed": {"positions": [list(range(12))]}}.get(algo, {})

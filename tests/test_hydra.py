@@ -166,6 +166,7 @@ def test_a_launcher_in_a_file_gets_the_same_advice_as_a_typed_one(cli, here):
         assert "compute=slurm" in message
 
 
+@pytest.mark.slow
 def test_swept_options_and_text_name_their_runs(cli, store, plugin):
     plugin("tagged", "return Design(x, w)", "version: none\n")
     cli("-m", *SMALL, "algo=tagged", "algo.version=1.0.1,1.0.2")

@@ -41,6 +41,7 @@ def test_a_sum_rate_is_no_less_than_that_of_serving_the_user_nearest_to_each_wav
 
 
 @pytest.mark.parametrize("scheme", ["conventional", "uniform", "ao"])
+@pytest.mark.slow
 def test_two_superposed_messages_keep_gaining_at_very_high_powers(scheme):
     systems = [System(M=2, N=4, L=200, G=2, access="noma", Pt_dbm=power) for power in (70, 80, 90, 100)]
     rates = [scores(system, scheme, 20).rate.mean() for system in systems]
@@ -70,6 +71,7 @@ def test_an_objective_that_is_infinitely_bad_below_floors_is_as_feasible_as_a_pe
 @pytest.mark.parametrize("access", ["sdma", "noma"])
 @pytest.mark.parametrize("algo", ["ao", "anneal"])
 @pytest.mark.parametrize(("M", "N", "K", "L"), [(2, 1, 3, 30), (1, 4, 4, 12)])
+@pytest.mark.slow
 def test_an_uplink_with_more_users_than_waveguides_is_near_the_best_placement(M, N, K, L, algo, access):
     system = System(M=M, N=N, K=K, L=L, Pt_dbm=20, link="uplink", access=access)
     best = scores(system, known.enumerated, 6)

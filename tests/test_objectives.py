@@ -213,6 +213,7 @@ def test_tdma_shares_the_time_for_the_least_mean_power():
     assert value == pytest.approx(minimize_scalar(mean_power_dbm, bounds=(0.05, 0.95)).fun, abs=1e-6)
 
 
+@pytest.mark.slow
 def test_only_keys_that_change_the_results_make_a_new_run(cli, store):
     def runs_after(*keys):
         cli(*SMALL, "realizations=1", "N=2", "n_jobs=1", *keys)

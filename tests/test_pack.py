@@ -131,6 +131,7 @@ def test_it_says_what_it_could_not_include(project, cli, monkeypatch):
 @pytest.mark.parametrize(
     "target", ["elsewhere.solve", "json.loads", "pinchcast.api.load", "examples.greedy.solve"]
 )
+@pytest.mark.slow
 def test_a_pin_or_an_export_loads_no_code_from_elsewhere(project, here, cli, target):
     (here / "elsewhere.py").write_text("def solve(problem): ...")
     sys.path.append(str(here))

@@ -174,6 +174,7 @@ def best_on_the_grid(problem):
 
 @pytest.mark.parametrize("objective", ["min_rate", "sum_rate"])
 @pytest.mark.parametrize("access", ["sdma", "noma"])
+@pytest.mark.slow
 def test_an_uplink_with_more_users_than_waveguides_comes_within_a_percent_of_the_optimum(access, objective):
     system = System(M=1, N=2, K=4, L=100, Pt_dbm=20, link="uplink", access=access)
     best, *found = (

@@ -28,6 +28,7 @@ def client(folder="mlruns"):
 
 
 @pytest.mark.parametrize("number", range(1, int(FORMAT) + 1))
+@pytest.mark.slow
 def test_a_stored_sample_of_each_format_opens_whole(cli, here, number):
     with tarfile.open(DATA / f"store-format-{number}.tar.xz") as archive:
         archive.extractall(here, filter="data")

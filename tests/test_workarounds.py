@@ -28,6 +28,7 @@ def test_a_user_whom_nothing_reaches_does_not_hold_the_others_back(algo, options
     assert found.user_rates[:2].min() == pytest.approx(without.rate, abs=0.01 if algo == "fixed" else 0.15)
 
 
+@pytest.mark.slow
 def test_a_failed_factorisation_is_worked_around_and_counted_for_one_group(monkeypatch):
     channel, state = random_channel(np.random.default_rng(0), 9, 3), np.ones(1, np.uint64)
     arguments = (channel, 8, state, np.zeros(3, complex), np.zeros(9))
