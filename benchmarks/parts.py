@@ -17,8 +17,8 @@ from pinchcast.model.chain import values_of
 from pinchcast.model.channel import antenna_points
 from pinchcast.model.system import System
 from pinchcast.settings import describe
-from pinchcast.simulation.scoring import Scorer
-from pinchcast.solvers.shared.beamforming import tuned
+from pinchcast.simulation.scoring import JobScorer
+from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
 
 def _job(
@@ -41,7 +41,7 @@ def _solver(job: Job, count: int) -> Callable[[], object]:
 def _baselines(job: Job, count: int) -> list[Callable[[], object]]:
     """With their scoring and their bounds."""
     return [
-        functools.partial(Scorer.of(job).baseline, baseline, job.layouts(0, count))
+        functools.partial(JobScorer.of(job).baseline, baseline, job.layouts(0, count))
         for baseline in job.baselines
     ]
 
@@ -131,7 +131,9 @@ def _band() -> None:
     wide = dataclasses.replace(MULTI, bandwidth_mhz=100)
     plain = _job(MULTI, "mm")
     positions, layouts = plain.algorithm.call(MULTI, plain.layouts(0, 20)).positions, plain.layouts(0, 20)
-    own, unit = in_turn(lambda: values_of(wide, layouts, tuned(wide, layouts, positions)), _solver(plain, 20))
+    own, unit = in_turn(
+        lambda: values_of(wide, layouts, with_best_beamformers(wide, layouts, positions)), _solver(plain, 20)
+    )
     report("scoring at 100 MHz, over mm", own / unit, "×", high=100, note=f"{own / 20 * 1e3:.0f} ms")
     own, unit = in_turn(_solver(_job(wide, "anneal"), 4), _solver(_job(MULTI, "anneal"), 4))
     report("anneal at 100 MHz, over anneal at 0", own / unit, "×", high=30, note=f"{own / 4:.2f} s")

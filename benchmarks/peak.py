@@ -12,7 +12,7 @@ from pinchcast.kernels.paper.sweep import scan, set_polynomial
 from pinchcast.kernels.search import moves, table
 from pinchcast.kernels.support.simd import LANES, fma, load, splat, store
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.solvers.contract import random_starts
 from pinchcast.solvers.fast.scenes import scenes
 
@@ -51,7 +51,7 @@ def _scans(s: table.Search, rounds: int) -> int:
 def measure() -> tuple[float, float, int]:
     """GFLOP/s of the scan and of bare multiply-adds, and the packed multiply-adds in the scan's assembly."""
     system = System()
-    layouts = draw_layouts(system, 1)
+    layouts = sample_layouts(system, 1)
     search = table.new_search(system, layouts, system.grid)
     f, (index, w) = surrogate.new_surrogate(system.K), random_starts(system, layouts, system.grid)
     table.enter(search, scenes(system, layouts), 0)

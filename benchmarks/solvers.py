@@ -11,7 +11,7 @@ from benchmarks.timing import best_of, report
 from pinchcast.model.chain import values_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
-from pinchcast.model.users import Layouts, draw_layouts
+from pinchcast.model.users import Layouts, sample_layouts
 from pinchcast.solvers import anneal, ao, mm
 
 MULTI, SINGLE = System(M=4, N=12, K=4), System(M=1, N=8, K=4)
@@ -25,7 +25,7 @@ def plain_side(system: System, algo: str) -> tuple[float, float]:
     A short call is likelier than a long one to meet a quiet machine, so the layouts are timed in fours.
     """
     calls = [
-        functools.partial(plain.solve, system, draw_layouts(system, 4, 0, first), algo)
+        functools.partial(plain.solve, system, sample_layouts(system, 4, 0, first), algo)
         for first in range(0, LAYOUTS, 4)
     ]
     rounds = [[best_of(call, 1) for call in calls] for _ in range(3)]
@@ -44,7 +44,7 @@ def solvers() -> None:
     """One core, the solver alone, on the same layouts from the same starts."""
     for name, solve, system, target in (("mm", mm.solve, MULTI, 20), ("ao", ao.solve, SINGLE, 10)):
         slow, slow_rate = plain_side(system, name)
-        fast, rate = fast_side(solve, system, draw_layouts(system, LAYOUTS))
+        fast, rate = fast_side(solve, system, sample_layouts(system, LAYOUTS))
         note = (
             f"plain {1e3 * slow:.2f} ms, rate {slow_rate:.3f}; pinchcast {1e3 * fast:.3f} ms, rate {rate:.3f}"
         )
@@ -59,7 +59,7 @@ def solvers() -> None:
 
     for continuous, limit in ((False, 5), (True, 50)):
         solve = functools.partial(anneal.solve, continuous=continuous)
-        seconds, rate = fast_side(solve, MULTI, draw_layouts(MULTI, 8))
+        seconds, rate = fast_side(solve, MULTI, sample_layouts(MULTI, 8))
         what = f"anneal {'off' if continuous else 'on'} the grid, in plain mm's"
         report(what, seconds / unit, "×", high=limit, note=f"{1e3 * seconds:.0f} ms")
     scanning, bare, packed = peak.measure()
@@ -71,7 +71,7 @@ def scaling() -> None:
     """Time per iteration of ``mm`` when one size is ten times as large."""
 
     def per_iteration(system: System) -> float:
-        layouts = draw_layouts(system, 100)
+        layouts = sample_layouts(system, 100)
         seconds, designs = best_of(lambda: mm.solve(system, layouts), 5)
         return seconds / designs.iterations.sum()
 

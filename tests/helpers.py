@@ -15,7 +15,7 @@ from benchmarks.cases import MEANS as MEANS
 from benchmarks.cases import case as case
 from pinchcast.model.chain import values_of
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.settings import declared
 from pinchcast.tracking.store import Location, Store
 
@@ -38,7 +38,7 @@ def rooms(draw, M=(1, 3), N=(1, 4), L=(20, 200), count=3):
         Pt_dbm=draw(st.sampled_from([-60, 0, 60])), loss_db_per_m=draw(st.sampled_from([0, 0.08, 0.5])),
         noise_dbm=draw(st.lists(st.integers(-100, -80), min_size=K, max_size=K)),
     )  # fmt: skip
-    return system, draw_layouts(system, count, draw(st.integers(0, 10**6)))
+    return system, sample_layouts(system, count, draw(st.integers(0, 10**6)))
 
 
 def paper_case(name):

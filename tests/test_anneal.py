@@ -3,7 +3,7 @@ import pytest
 
 from pinchcast.model.feasibility import position_fault
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.solvers import anneal, exhaustive
 from tests.helpers import MEANS, case, rates
 
@@ -41,7 +41,7 @@ def test_targets_off_the_grid_are_met_with_a_twentieth_of_the_effort(name):
 @pytest.mark.slow
 def test_it_finds_the_optimum_of_small_cases(sizes):
     system = System(**sizes)
-    layouts = draw_layouts(system, 40, seed=11)
+    layouts = sample_layouts(system, 40, seed=11)
     found, best = (rates(system, layouts, solver.solve(system, layouts)) for solver in (anneal, exhaustive))
     assert (found >= best - 1e-5).mean() >= 0.95
 
@@ -49,7 +49,7 @@ def test_it_finds_the_optimum_of_small_cases(sizes):
 @pytest.mark.slow
 def test_more_effort_buys_rate():
     system = System(K=8)
-    layouts = draw_layouts(system, 15)
+    layouts = sample_layouts(system, 15)
     little, much = (rates(system, layouts, anneal.solve(system, layouts, effort=e)).mean() for e in (0.02, 1))
     assert much > little + 0.05
 
@@ -57,11 +57,11 @@ def test_more_effort_buys_rate():
 @pytest.mark.parametrize("Dx", [0.1, 30])
 def test_a_plan_rounded_to_ten_microns_keeps_the_spacing(Dx):
     system = System(M=1, N=16, K=1, Dx=Dx)
-    designs = anneal.solve(system, draw_layouts(system, 5), continuous=True, effort=0.05)
+    designs = anneal.solve(system, sample_layouts(system, 5), continuous=True, effort=0.05)
     assert position_fault(system, designs.positions.round(5)) is None
 
 
 def test_a_waveguide_packed_full_is_still_feasible():
     system = System(M=2, N=5, Dx=4 * System().spacing)
-    designs = anneal.solve(system, draw_layouts(system, 3), continuous=True, effort=0.01)
+    designs = anneal.solve(system, sample_layouts(system, 3), continuous=True, effort=0.01)
     assert position_fault(system, designs.positions) is None

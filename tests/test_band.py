@@ -17,9 +17,9 @@ from pinchcast.errors import InfeasibleDesign
 from pinchcast.kernels.beamforming import band
 from pinchcast.model.chain import values_of
 from pinchcast.model.channel import Fixed, Pinched, channel_of
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.simulation.direct import _job
-from pinchcast.solvers.shared.beamforming import tuned
+from pinchcast.solvers.shared.beamforming import with_best_beamformers
 from tests.helpers import FLOORS, random_channel
 from tests.test_gradients import differences
 
@@ -51,7 +51,9 @@ def delayed_taps(system, users, antennas, guided, gains):
 )
 def test_the_channel_is_a_sum_of_delayed_taps(keys):
     system, x = dataclasses.replace(WIDE, subcarriers=7, **keys), POSITIONS
-    layout = draw_layouts(system, 1).on_channel(lambda number, users, points: np.ones((3, 1)) * points[:, 0])
+    layout = sample_layouts(system, 1).on_channel(
+        lambda number, users, points: np.ones((3, 1)) * points[:, 0]
+    )
     antennas = np.column_stack([x.ravel(), system.waveguide_y.repeat(4), np.full(8, system.h)])
     guided = (x - system.feeds[:, None]).ravel()
     gains = x.ravel() * np.sqrt(np.tile(system.shares, 2)) * 10 ** (-system.loss_db_per_m * guided / 20)
@@ -79,9 +81,9 @@ def test_the_kernels_cost_is_the_least_mean_rate_and_has_its_gradient(phased):
 @pytest.mark.parametrize("Pt_dbm", [-20, 10])
 def test_the_beamformers_are_as_good_as_a_general_solvers(Pt_dbm):
     system = dataclasses.replace(WIDE, subcarriers=3, Pt_dbm=Pt_dbm)
-    layout, x = draw_layouts(system, 1), POSITIONS[None]
+    layout, x = sample_layouts(system, 1), POSITIONS[None]
     channel = channel_of(system, layout, Pinched(x))[0] * np.sqrt(system.power / 1e-12)
-    found = values_of(system, layout, tuned(system, layout, x))[0]
+    found = values_of(system, layout, with_best_beamformers(system, layout, x))[0]
 
     def leads(v):
         w = v[1:].copy().view(complex).reshape(3, 2)

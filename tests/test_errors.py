@@ -12,8 +12,8 @@ import pytest
 
 import pinchcast
 from pinchcast import System
-from pinchcast.model.uncertainty import draw_errors
-from pinchcast.model.users import Errors, draw_layouts
+from pinchcast.model.uncertainty import sample_errors
+from pinchcast.model.users import Errors, sample_layouts
 from pinchcast.simulation import clock, outage, rescoring
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.stored import find
@@ -215,8 +215,8 @@ def test_tdma_holds_its_time_shares_unless_it_is_retuned(retune):
     # One antenna for each slot makes w irrelevant, so only the shares can be retuned.
     system = System(M=1, N=1, K=2, L=100)
     found = run("ao", system, baseline="tdma", user_error_mm=1000, retune=retune, realizations=1)
-    layout = dataclasses.replace(draw_layouts(system, 1), errors=Errors(user=1.0))
-    moved, _ = draw_errors(system, layout, 0, 200, scoring=True)
+    layout = dataclasses.replace(sample_layouts(system, 1), errors=Errors(user=1.0))
+    moved, _ = sample_errors(system, layout, 0, 200, scoring=True)
     tdma = found.baselines["tdma"]
 
     def rates(users):

@@ -13,7 +13,7 @@ from pinchcast.errors import InfeasibleDesign
 from pinchcast.model.chain import merits_of, values_of
 from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.objective import LeastPower, Objective, WeightedSum
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.objectives import power, secrecy, sum_rate
 from pinchcast.solvers.fast import any_objective, sweeps, weighted
 from pinchcast.solvers.general import tuning
@@ -43,7 +43,7 @@ PROBLEMS = [
 
 def problem(name, keys, count=2):
     system = System(**{"M": 2, "N": 3, "K": 3, "L": 150} | keys)
-    return system, dataclasses.replace(draw_layouts(system, count), objective=OBJECTIVES[name])
+    return system, dataclasses.replace(sample_layouts(system, count), objective=OBJECTIVES[name])
 
 
 @pytest.mark.parametrize(("name", "keys"), PROBLEMS)

@@ -7,7 +7,7 @@ from pinchcast import System
 from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.beamforming import hybrid, multigroup
 from pinchcast.kernels.search import heat_bath, table
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from tests.helpers import random_channel
 
 K, STEP = 5, 1e-6
@@ -70,7 +70,7 @@ def test_the_hybrid_gradient_holds_for_phases_and_weights(draws, G, p, chains):
 @each_exponent
 def test_the_soft_transmit_step_follows_the_gradient_on_the_unit_sphere(p):
     rng, system = np.random.default_rng(3), System(M=3, N=1, K=K)
-    search = table.new_search(system, draw_layouts(system, 1), system.grid)
+    search = table.new_search(system, sample_layouts(system, 1), system.grid)
     channel, w = random_channel(rng, K, system.M), random_channel(rng, 1, system.M)[0]
     w /= np.linalg.norm(w)
     search.channel[:], search.w[:], search.signal[:] = channel, w, channel @ w

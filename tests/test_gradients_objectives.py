@@ -8,7 +8,7 @@ import pytest
 from pinchcast import System
 from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.solvers.fast.translation import Translation
 from tests.test_gradients import differences
 
@@ -50,7 +50,7 @@ PAIRS = [
 def test_the_cost_has_its_gradients_in_the_signals_the_power_and_the_shares(form, access, p):
     system = System(M=3, N=1, K=K, **ACCESSES[access])
     objective = Objective(function=linear, form=FORMS[form](system.G))
-    translation = Translation(system, dataclasses.replace(draw_layouts(system, 1), objective=objective))
+    translation = Translation(system, dataclasses.replace(sample_layouts(system, 1), objective=objective))
     smooth, size = translation.smooth, 2 * translation.smooth.signal.size
     assert len(smooth.shares) == 2 * (access == "noma")
     translation.goal.state["least_back_off"] = 1e-6 if isinstance(objective.form, LeastPower) else 1

@@ -9,7 +9,7 @@ from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.coverage import Room, median_rate_map, rate_at
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts, given_layouts
+from pinchcast.model.users import given_layouts, sample_layouts
 from tests.helpers import DATA
 
 PEERS = json.loads((DATA / "peer_values.json").read_text())["cases"]
@@ -32,18 +32,18 @@ def test_loss_matches_it_too():
 
 
 def test_a_layout_depends_only_on_the_seed_and_its_number():
-    base = draw_layouts(System(), 10, seed=3).users
-    assert np.array_equal(draw_layouts(System(M=1, N=2, Pt_dbm=9), 4, seed=3, first=6).users, base[6:])
-    assert np.array_equal(draw_layouts(System(K=9), 10, seed=3).users[:, :4], base)
-    assert np.allclose(draw_layouts(System(Dx=60), 10, seed=3).users, base * [2, 1])
-    assert not np.allclose(draw_layouts(System(), 10, seed=4).users, base)
+    base = sample_layouts(System(), 10, seed=3).users
+    assert np.array_equal(sample_layouts(System(M=1, N=2, Pt_dbm=9), 4, seed=3, first=6).users, base[6:])
+    assert np.array_equal(sample_layouts(System(K=9), 10, seed=3).users[:, :4], base)
+    assert np.allclose(sample_layouts(System(Dx=60), 10, seed=3).users, base * [2, 1])
+    assert not np.allclose(sample_layouts(System(), 10, seed=4).users, base)
 
 
 def test_users_fill_the_room_evenly():
-    users = draw_layouts(System(), 20_000).users.reshape(-1, 2)
+    users = sample_layouts(System(), 20_000).users.reshape(-1, 2)
     counts = np.histogram2d(*users.T, bins=4, range=[[0, 30], [-2.5, 2.5]])[0]
     assert counts == pytest.approx(np.full((4, 4), 5000), rel=0.05)
-    assert set(draw_layouts(System(placement="line"), 5).users[..., 1].flat) == {1.0}
+    assert set(sample_layouts(System(placement="line"), 5).users[..., 1].flat) == {1.0}
 
 
 def test_the_array_is_a_centred_line_along_y():
@@ -83,7 +83,7 @@ def test_placement_error_lowers_the_rate_and_leaves_the_design_alone():
 
 def test_the_floor_map_does_not_alias():
     system = System(M=1, N=8)
-    room = Room(system, draw_layouts(system, 1), np.linspace(2, 28, 8)[None], np.array([system.power**0.5]))
+    room = Room(system, sample_layouts(system, 1), np.linspace(2, 28, 8)[None], np.array([system.power**0.5]))
     x, y = np.linspace(10, 20, 21), np.linspace(-1, 1, 5)
     shifted = [median_rate_map(room, 0, (x + shift, y), 512) for shift in (0, 0.004)]
     points = [rate_at(room, 0, np.stack(np.meshgrid(x + shift, y), axis=-1)) for shift in (0, 0.004)]

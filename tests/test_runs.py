@@ -12,7 +12,7 @@ import scipy.stats
 from mlflow import MlflowClient
 
 import pinchcast
-from pinchcast.simulation.scoring import Scorer
+from pinchcast.simulation.scoring import JobScorer
 from pinchcast.tracking.store import Location
 from tests.helpers import ROOT, SMALL, exported, records
 
@@ -20,13 +20,13 @@ pytestmark = pytest.mark.usefixtures("store")
 
 
 def test_a_sweep_makes_one_run_and_one_export_for_each_job(cli, here, monkeypatch):
-    computed, original = [], Scorer.baseline
+    computed, original = [], JobScorer.baseline
 
     def counting(scorer, baseline, layouts):
         computed.extend([baseline.traits.hardware(scorer.system)] * len(layouts))
         return original(scorer, baseline, layouts)
 
-    monkeypatch.setattr(Scorer, "baseline", counting)
+    monkeypatch.setattr(JobScorer, "baseline", counting)
     outcome = cli("algo=ao,mm", "-m", "N=2,3", "realizations=10", "export=out.json")
     runs = records()
     assert len(runs) == len(list(here.glob("out_*.json"))) == 4

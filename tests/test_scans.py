@@ -15,7 +15,7 @@ from pinchcast.kernels.search import fixed_beams, heat_bath, moves, table, uplin
 from pinchcast.kernels.search.scan import Chance
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.model.channel import antenna_terms
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.solvers.fast.scenes import scenes
 from tests.helpers import random_channel
 
@@ -29,7 +29,7 @@ class Room:
 
     def __init__(self, seed, radiation):
         system = System(M=M, N=N, K=K, L=L, Pt_dbm=-10, radiation=radiation)
-        layouts, self.rng = draw_layouts(system, 1, seed), np.random.default_rng(seed)
+        layouts, self.rng = sample_layouts(system, 1, seed), np.random.default_rng(seed)
         self.terms = antenna_terms(system, layouts.users[0], system.grid.points[None])
         self.terms *= np.sqrt(system.power / layouts.noise[0])[:, None, None]
         self.strengths, self.ranked = system.strengths, radiation != "equal"

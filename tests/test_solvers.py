@@ -12,7 +12,7 @@ from pinchcast.kernels.paper import socp, socp_cvxpy
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.solvers import anneal, ao, candidate, exhaustive, mm
 from pinchcast.theory.bounds import pass_bound
 from tests.helpers import MEANS, case, rates, rooms
@@ -43,7 +43,7 @@ def test_every_design_is_feasible_sorted_monotone_and_below_the_bound(name, room
 @pytest.mark.parametrize("name", SEARCHES)
 def test_a_design_does_not_depend_on_its_chunk(name):
     system = System(M=2, N=3, Dx=3)
-    layouts = draw_layouts(system, 6)
+    layouts = sample_layouts(system, 6)
     whole, part = SEARCHES[name](system, layouts), SEARCHES[name](system, layouts.part(4, 6))
     assert np.array_equal(whole.positions[4:], part.positions)
     assert np.array_equal(whole.beamformer[4:], part.beamformer)
@@ -68,7 +68,7 @@ def test_mm_stalls_at_the_true_noise():
 @pytest.mark.parametrize("algo", ["ao", "mm"])
 def test_one_waveguide_follows_the_plain_version_step_by_step(algo):
     system = System(M=1, N=6, K=3, Dx=4, noise_dbm=(-90, -85, -92), loss_db_per_m=0.3)
-    layouts = draw_layouts(system, 40)
+    layouts = sample_layouts(system, 40)
     same = (
         np.abs(rates(system, layouts, SEARCHES[algo](system, layouts)) - plain.solve(system, layouts, algo))
         < 1e-6
@@ -89,7 +89,7 @@ def test_several_waveguides_match_the_plain_version_with_either_solver():
 
 def test_a_failed_transmit_step_falls_back_and_is_counted(monkeypatch):
     system = System(N=3)
-    layouts = draw_layouts(system, 2)
+    layouts = sample_layouts(system, 2)
     expected = rates(system, layouts, mm.solve(system, layouts, solver="cvxpy"))
     monkeypatch.setattr(kernel_steps, "algorithm_2", kernel_steps.algorithm_2.py_func)
     monkeypatch.setattr(kernel_steps, "transmit_step", kernel_steps.transmit_step.py_func)
@@ -118,14 +118,14 @@ def test_no_dense_search_beats_candidate(room):
 
 def test_candidate_takes_the_midpoint_for_users_on_a_line():
     system = System(M=1, N=1, K=6, placement="line")
-    layouts = draw_layouts(system, 50)
+    layouts = sample_layouts(system, 50)
     x = layouts.users[..., 0]
     assert candidate.solve(system, layouts).positions.ravel() == pytest.approx((x.min(1) + x.max(1)) / 2)
 
 
 def test_exhaustive_agrees_with_listing_every_placement():
     system = System(M=1, N=3, K=3, L=16, Dx=0.05)  # finer than λ/2, so the spacing binds
-    layouts, points = draw_layouts(system, 3), system.grid.points
+    layouts, points = sample_layouts(system, 3), system.grid.points
     rows = np.array(
         [row for row in itertools.combinations(points, 3) if np.diff(row).min() >= system.spacing]
     )

@@ -7,7 +7,7 @@ from hypothesis import given
 import pinchcast
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts
+from pinchcast.model.users import sample_layouts
 from pinchcast.simulation.summary import estimate
 from pinchcast.theory import closed_forms as forms
 from pinchcast.theory.bounds import pass_bound
@@ -71,12 +71,12 @@ def aligned_rate(system, layouts):
 @given(rooms())
 def test_the_margin_covers_every_point_between_the_coarse_ones(room):
     system = dataclasses.replace(room[0], K=1, noise_dbm=-90)
-    layouts = draw_layouts(system, 3, room[1].seed)
+    layouts = sample_layouts(system, 3, room[1].seed)
     assert (aligned_rate(system, layouts) <= pass_bound(system, layouts)).all()
     assert pass_bound(system, layouts) == pytest.approx(aligned_rate(system, layouts), rel=0.003)
 
 
 def test_the_bound_holds_in_a_room_too_long_for_the_margin():
     system = System(K=1, Dx=1000, h=0.2)
-    layouts = draw_layouts(system, 10)
+    layouts = sample_layouts(system, 10)
     assert (aligned_rate(system, layouts) <= pass_bound(system, layouts)).all()

@@ -17,10 +17,11 @@ from pinchcast.errors import PinchcastError, UsageError
 if TYPE_CHECKING:
     from pinchcast.api import Solution, load, run, simulate, solve, sweep
     from pinchcast.model.access.scheme import Reception
-    from pinchcast.model.designs import Antennas, Design
+    from pinchcast.model.designs import Antennas, Design, Stop
     from pinchcast.model.links import Links
-    from pinchcast.model.objective import Constrained, Outcome
-    from pinchcast.model.results import Results, Stop
+    from pinchcast.model.objective import Constrained
+    from pinchcast.model.outcome import Outcome
+    from pinchcast.model.results import Results
     from pinchcast.model.system import System
     from pinchcast.model.traits import with_traits
     from pinchcast.report.plot import plot
@@ -37,11 +38,11 @@ _HOMES = {
     "Reception": "model.access.scheme",
     "Design": "model.designs",
     "Links": "model.links",
-    "Outcome": "model.objective",
+    "Outcome": "model.outcome",
     "with_traits": "model.traits",
     "Problem": "solvers.contract",
     "Results": "model.results",
-    "Stop": "model.results",
+    "Stop": "model.designs",
     "System": "model.system",
     "plot": "report.plot",
 }

@@ -28,7 +28,7 @@ from pinchcast.model.channel import antenna_terms, with_shares
 from pinchcast.model.designs import Variables
 from pinchcast.model.feasibility import spread_out
 from pinchcast.model.system import System
-from pinchcast.model.users import draw_layouts, given_layouts
+from pinchcast.model.users import given_layouts, sample_layouts
 from pinchcast.settings import Count, Seed, convert, finite_array
 
 __all__ = ["channel", "layouts", "place", "rates"]
@@ -46,7 +46,7 @@ def layouts(system: System, count: int, seed: int = 0) -> np.ndarray:
     Returns:
         (count, K, 2) x and y in metres, as a NumPy array. Any eavesdroppers and targets follow the users.
     """
-    return draw_layouts(system, convert("count", count, Count), convert("seed", seed, Seed)).receivers.users
+    return sample_layouts(system, convert("count", count, Count), convert("seed", seed, Seed)).receivers.users
 
 
 def place(system: System, unit: Any) -> Any:

@@ -37,9 +37,12 @@ Count = Annotated[int, Range(1, 10**7)]  # of layouts
 Seed = Annotated[int, Range(0, 2**63 - 1)]
 
 
-def setting(default: Any, help: str, key: str | None = None) -> Any:
-    """A dataclass field that ``--help`` explains. ``key`` is its name in a config, if that differs."""
-    return dataclasses.field(default=default, metadata={"help": help, "key": key})
+def setting(default: Any, help: str, key: str | None = None, neutral: bool = True) -> Any:
+    """A dataclass field that ``--help`` explains. ``key`` is its name in a config, if that differs.
+
+    A ``neutral`` default stays out of the config hash, so a new key changes no hash that exists.
+    """
+    return dataclasses.field(default=default, metadata={"help": help, "key": key, "neutral": neutral})
 
 
 def declared(kind: Any) -> dict[str, dataclasses.Field[Any]]:

@@ -69,7 +69,7 @@ def slot_system(system: System) -> System:
 def slot_of(system: System, layout: Layouts, users: np.ndarray) -> tuple[System, Layouts]:
     """The problem of one slot: one message to some users of a layout, kept from any eavesdroppers."""
     one = dataclasses.replace(slot_system(system), K=len(users), noise_dbm=0.0)  # the layout has the noise
-    secret = plan_for(system, layout.objective).hears_eavesdroppers and layout.eavesdroppers is not None
+    secret = plan_for(system, layout.objective).depends_on_eavesdroppers and layout.eavesdroppers is not None
     objective = Objective("secrecy", secrecy.value, WeightedSum(secret=True)) if secret else Objective()
     alone = dataclasses.replace(layout, groups=None, objective=objective)
     return one, alone.for_users(np.tile(users, (len(layout), 1)))

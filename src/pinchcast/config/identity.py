@@ -6,31 +6,17 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.config.job import MIN_RATE, Job
+from pinchcast.config.job import MIN_RATE, Job, Sampling
 from pinchcast.config.plugins import Plugin
+from pinchcast.model.system import System
+from pinchcast.settings import declared
 
 HASH_LENGTH = 16
-# A key is left out of the hash while it has its neutral value. Every key added from now on belongs here.
+# A key is left out of the hash while it has its neutral value, which its own declaration gives.
 NEUTRAL = {
-    "loss_db_per_m": 0,
-    "position_error_mm": 0,
-    "placement": "uniform",
-    "G": 1,
-    "waveguides": "parallel",
-    "combining": "multiplex",
-    "waveguide_y": None,
-    "radiation": "equal",
-    "user_error_mm": 0,
-    "robust": False,
-    "retune": False,
-    "csi": "perfect",
-    "eavesdroppers": 0,
-    "access": "sdma",
-    "link": "downlink",
-    "bandwidth_mhz": 0,
-    "targets": 0,
-    "illumination_dbm": None,
-    "power_control": False,
+    key: field.default
+    for key, field in (declared(System) | declared(Sampling)).items()
+    if field.metadata["neutral"]
 }
 
 
@@ -50,7 +36,7 @@ def decisive(job: Job) -> dict[str, Any]:
         "subcarriers": not system.has_band,
         "radiated_share": system.radiation != "proportional",
         **dict.fromkeys(("position_error_draws", "robust"), not errors),
-        "retune": not (errors or job.blind),
+        "retune": not (errors or job.imperfect_csi),
         **dict.fromkeys(("channel", "csi"), job.line_of_sight),
         "objective": job.objective.target == MIN_RATE,
         "Pt_dbm": job.least_power,
@@ -58,8 +44,8 @@ def decisive(job: Job) -> dict[str, Any]:
     }
     if users is not None:
         arrays = [job.given_users()]
-        if users.noise_dbm is not None:  # that of a target has no effect
-            arrays.append(users.noise_dbm[:, : system.K + system.eavesdroppers])
+        if users.noise_dbm is not None:
+            arrays.append(system.listener_noise(users.noise_dbm))
         config["users"] = _checksum(arrays)
         if users.groups is not None and (users.groups != np.arange(system.K) % system.G).any():
             config["users"] += _checksum([users.groups])

@@ -17,8 +17,9 @@ from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.links import Channel
 from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.model.system import AccessRule, System
-from pinchcast.model.users import Errors, Layouts, draw_layouts, given_layouts
+from pinchcast.model.users import Errors, Layouts, given_layouts, sample_layouts
 from pinchcast.settings import Count, Range, Seed, check_fields, describe, setting, values_of
+from pinchcast.solvers.plan import general_keys
 
 LINE_OF_SIGHT = "pinchcast.channels.los.factor"
 MIN_RATE = "pinchcast.objectives.min_rate.value"
@@ -29,13 +30,13 @@ log = logging.getLogger("pinchcast")
 class Sampling:
     """The Monte Carlo settings."""
 
-    realizations: Count = setting(1000, "layouts of users")
-    seed: Seed = setting(0, "decides the layouts and the random starts")
+    realizations: Count = setting(1000, "layouts of users", neutral=False)
+    seed: Seed = setting(0, "decides the layouts and the random starts", neutral=False)
     position_error_mm: Annotated[float, Range(0, 1e4)] = setting(
         0.0, "also score each design under Gaussian placement error of this deviation, mm"
     )
     position_error_draws: Annotated[int, Range(1, 10**5)] = setting(
-        200, "draws of the errors for each design"
+        200, "draws of the errors for each design", neutral=False
     )
     user_error_mm: Annotated[float, Range(0, 1e4)] = setting(
         0.0, "also score every scheme with each user off by this deviation in x and in y, mm"
@@ -84,7 +85,7 @@ class Job:
             raise UsageError(
                 f"origin={self.sampling.origin} says how to read a users file: give users=, or drop it."
             )
-        beyond = self._beyond_the_kernels()
+        beyond = describe(general_keys(self.system))
         plain = self.max_min and self.system.link == "downlink" and not self.system.superposed
         if self.sampling.robust and (beyond or not plain):
             raise UsageError(
@@ -172,7 +173,7 @@ class Job:
         return self.channel.target == LINE_OF_SIGHT
 
     @property
-    def blind(self) -> bool:
+    def imperfect_csi(self) -> bool:
         """Whether designs see line of sight in place of another channel."""
         return self.sampling.csi == "los" and not self.line_of_sight
 
@@ -186,7 +187,7 @@ class Job:
         """Realizations ``start`` to ``stop``, with their channel, errors and objective."""
         system, seed, users = self.system, self.sampling.seed, self.users
         if users is None:
-            layouts = draw_layouts(system, stop - start, seed, start)
+            layouts = sample_layouts(system, stop - start, seed, start)
         else:
             noise, groups = (
                 None if each is None else each[start:stop] for each in (users.noise_dbm, users.groups)
@@ -194,7 +195,9 @@ class Job:
             layouts = given_layouts(system, self.given_users(start, stop), noise, seed, start, groups)
         channel = Channel(name=self.channel.name, function=self.channel.call, system=system, seed=seed)
         layouts = layouts.on_channel(None if self.line_of_sight else channel)
-        return dataclasses.replace(layouts, errors=self.sampling.errors, objective=self.goal)
+        return dataclasses.replace(
+            layouts, errors=self.sampling.errors, objective=self.goal, csi=self.sampling.csi
+        )
 
     def config(self) -> dict[str, Any]:
         """The job under the keys of the command line, without its users.
@@ -228,22 +231,10 @@ class Job:
                     f"{band} does not work here, because {cause}: use {mend}, or bandwidth_mhz=0."
                 )
 
-    def _beyond_the_kernels(self) -> str:
-        """The settings that only the general search serves; empty if there are none."""
-        system = self.system
-        needs = {
-            "access": system.has_access_rule,
-            "illumination_dbm": system.illumination_dbm is not None,
-            "radiation": system.chooses_shares,
-            "combining": system.divided,
-            "power_control": system.power_control,
-        }
-        return describe({key: getattr(system, key) for key in needs if needs[key]})
-
     def _refuse_what_it_lacks(self) -> None:
         needs = {
             "general": (
-                bool(beyond := self._beyond_the_kernels()),
+                bool(beyond := describe(general_keys(self.system))),
                 f"cannot design for {beyond}",
                 "that to its default",
             ),
@@ -260,7 +251,7 @@ class Job:
                 "robust=false",
             ),
             "channel": (
-                not self.line_of_sight and not self.blind,
+                not self.line_of_sight and not self.imperfect_csi,
                 f"needs line of sight, but {self.channel}",
                 "csi=los to design for line of sight",
             ),

@@ -14,17 +14,13 @@ import numpy as np
 from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.formats.files import replacing, try_writing_beside
 from pinchcast.formats.userfile import file_of
-from pinchcast.model.results import Results, Stop, join, present
+from pinchcast.model.designs import Stop
+from pinchcast.model.results import Results, join, present
+from pinchcast.model.variables import VARIABLES
 
 ENDINGS = (".json", ".csv", ".mat")
 _MAT_BYTES = 2**31  # MATLAB's limit for each variable
 _MAT_NAME_LENGTH = 63
-_OPTIONAL = {  # fields that only some results have, and the stems of their columns in a CSV file
-    "decoding_order": "decoding_order",
-    "eavesdropper_noise_dbm": "eavesdropper_noise_dbm",
-    "shares": "share",
-    "user_powers": "user_power",
-}
 log = logging.getLogger("pinchcast")
 
 
@@ -160,9 +156,9 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
             if batch.eavesdroppers is not None:
                 x, y = np.moveaxis(batch.eavesdroppers, -1, 0)
                 arrays |= {"eavesdropper_x": x, "eavesdropper_y": y, "leak_rate": batch.leak_rates}
-            arrays |= {
-                name: values for key, name in _OPTIONAL.items() if (values := getattr(batch, key)) is not None
-            }
+            if batch.eavesdropper_noise_dbm is not None:  # older runs lack it
+                arrays["eavesdropper_noise_dbm"] = batch.eavesdropper_noise_dbm
+            arrays |= {VARIABLES[name].csv_stem: values for name, values in batch.optional().items()}
             if batch.targets is not None:
                 x, y = np.moveaxis(batch.targets, -1, 0)
                 arrays |= {"target_x": x, "target_y": y, "illumination_dbm": batch.illumination_dbm}

@@ -10,7 +10,8 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.parquet as pq
 
-from pinchcast.model.results import Results, Stop
+from pinchcast.model.designs import Stop
+from pinchcast.model.results import Results
 
 _STOPS = np.array([stop.name.lower() for stop in Stop])
 

@@ -22,7 +22,7 @@ def lateral_squared(system: System, users: np.ndarray) -> np.ndarray:
 
 
 def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> np.ndarray:
-    """What an antenna with an equal share of the power adds to the channel, in line of sight.
+    """What an antenna with an equal fraction of the power adds to the channel, in line of sight.
 
         √(η/N) · 10^(−loss·s/20) · exp(−jκ(D + n_eff·s)) / D,   s = x − x of the feed
 
@@ -38,7 +38,7 @@ def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> n
 
 
 def antenna_points(system: System, positions: np.ndarray) -> np.ndarray:
-    """Places on the waveguides in the room: (..., M, P) → (..., M, P, 3)."""
+    """Positions on the waveguides as points in the room: (..., M, P) → (..., M, P, 3)."""
     points = np.empty((*positions.shape, 3))
     points[..., 0], points[..., 1], points[..., 2] = positions, system.waveguide_y[:, None], system.h
     return points
@@ -76,6 +76,12 @@ def true_terms(system: System, layouts: Layouts, users: np.ndarray, positions: n
     return terms
 
 
+def terms_at(system: System, layout: Layouts, positions: np.ndarray) -> np.ndarray:
+    """What an antenna at each of the positions (M, P) adds at each receiver of a layout; (M, P, K + E + T)."""
+    terms = true_terms(system, layout.receivers, layout.receivers.users[None], positions[None, None])[0, 0]
+    return np.moveaxis(terms, 0, -1).copy()
+
+
 def with_shares(
     system: System, terms: np.ndarray, positions: np.ndarray, shares: np.ndarray | None = None
 ) -> np.ndarray:
@@ -89,7 +95,7 @@ def with_shares(
 
 
 def strengths_at(system: System, positions: np.ndarray) -> np.ndarray:
-    """Each antenna's amplitude relative to an equal share, for positions (..., N) in any order."""
+    """Each antenna's amplitude relative to an equal power fraction, for positions (..., N) in any order."""
     if system.radiation != "proportional":
         return np.ones(positions.shape)
     xp = namespace(positions)

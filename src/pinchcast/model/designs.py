@@ -1,16 +1,32 @@
 """What algorithms and baselines return. The model checks and scores it."""
 
-import dataclasses
+import enum
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.model.channel import Pinched
-from pinchcast.model.results import Stop
 from pinchcast.model.system import System
+from pinchcast.model.variables import VARIABLES
+
+
+class Stop(enum.IntEnum):
+    """Why a solver stopped.
+
+    Attributes:
+        CONVERGED: An iteration gained less than the tolerance.
+        MAX_ITERATIONS: It reached its limit of iterations.
+        EXACT: Nothing is left to search.
+        BUDGET: It spent the effort that it was given.
+    """
+
+    CONVERGED = 0
+    MAX_ITERATIONS = 1
+    EXACT = 2
+    BUDGET = 3
 
 
 @dataclass(frozen=True)
@@ -28,8 +44,8 @@ class Design:
         fallbacks: How many failures of an inner solver it worked around.
         decoding_order: (G,) the messages in the order of cancellation, for ``access="noma"``. By default, the
             weakest group comes first on the downlink, and the strongest user in the uplink.
-        shares: (M, N) each antenna's share of its waveguide's power, for ``radiation="switched"`` or
-            ``"adjustable"``; 0 if it is off. By default, all are on with equal shares.
+        shares: (M, N) each antenna's fraction of its waveguide's power, for ``radiation="switched"`` or
+            ``"adjustable"``; 0 if it is off. By default, all are on with equal fractions.
         user_powers: (K,) in watts, for ``power_control=True``. By default, each user sends at Pt.
     """
 
@@ -60,24 +76,37 @@ class Antennas:
     beamformer: ArrayLike | None = None
 
 
+@dataclass(frozen=True, kw_only=True)
+class OptionalVariables:
+    """A field for each of ``VARIABLES``, which designs and results inherit. It is None unless it applies."""
+
+    decoding_order: np.ndarray | Any = None
+    shares: np.ndarray | Any = None
+    user_powers: np.ndarray | Any = None
+
+    def optional(self) -> dict[str, np.ndarray]:
+        """Those that are given, by their names."""
+        return {name: values for name in VARIABLES if (values := getattr(self, name)) is not None}
+
+
 @dataclass(frozen=True)
-class Variables:
-    """Everything that a design chooses. Each array may have leading axes (...) for a batch of designs."""
+class Variables(OptionalVariables):
+    """Everything that a design chooses. Each array may have leading axes (...) for a batch of designs.
+
+    If an optional variable applies but is None, ``chain.completed`` gives it its default.
+    """
 
     positions: np.ndarray  # (..., M, N) in metres; (..., 0, 0) where the antennas are given
     beamformer: np.ndarray  # in √W: (..., n); (..., n, G) for several groups; (..., S, n) over a band
-    _: KW_ONLY
-    # Where these apply but are None, ``chain.completed`` gives them their defaults.
-    decoding_order: np.ndarray | None = None  # (..., G)
-    shares: np.ndarray | None = None  # (..., M, N) of each waveguide's power
-    user_powers: np.ndarray | None = None  # (..., K) in watts
 
     @staticmethod
     def of(record: Any) -> "Variables":
-        """The variables of any record that has fields of these names, such as stored results."""
-        return Variables(
-            **{field.name: getattr(record, field.name) for field in dataclasses.fields(Variables)}
-        )
+        """The variables of a record that has more fields, such as stored results."""
+        return Variables(record.positions, record.beamformer, **record.optional())
+
+    def replace(self, **changes: Any) -> Self:
+        """The same design with other values in some fields."""
+        return type(self)(**vars(self) | changes)
 
     @property
     def pinched(self) -> Pinched:
@@ -87,9 +116,9 @@ class Variables:
     def sorted(self) -> Self:
         """The same design with the antennas of each waveguide in the order of their positions."""
         order = self.positions.argsort(axis=-1)
-        shares = None if self.shares is None else np.take_along_axis(self.shares, order, axis=-1)
-        return dataclasses.replace(
-            self, positions=np.take_along_axis(self.positions, order, axis=-1), shares=shares
+        along = [name for name in self.optional() if VARIABLES[name].per_antenna]
+        return self.replace(
+            **{name: np.take_along_axis(getattr(self, name), order, -1) for name in ("positions", *along)}
         )
 
     def __getitem__(self, index: Any) -> Self:
@@ -97,7 +126,7 @@ class Variables:
 
     def at(self, positions: np.ndarray) -> Self:
         """The same design with other positions."""
-        return dataclasses.replace(self, positions=positions)
+        return self.replace(positions=positions)
 
     def beams(self, system: System) -> np.ndarray:
         """The beamformer with one column for each beam, also if there is only one; shape (..., n, B)."""
@@ -147,6 +176,11 @@ class Designs(Variables):
         )
 
     @staticmethod
+    def of_one(design: Variables) -> "Designs":
+        """A batch of one design that took no iterations."""
+        return Designs.exact(design.positions[None], design.beamformer[None]).with_variables(design[None])
+
+    @staticmethod
     def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> "Designs":
         """A batch of one design, with the trace (T,) of its search."""
         counts = (np.array([each], np.int64) for each in (len(trace), stop, fallbacks))
@@ -154,12 +188,12 @@ class Designs(Variables):
 
     def with_variables(self, other: Variables) -> "Designs":
         """The same record of the search, with the variables of another design."""
-        return dataclasses.replace(self, **vars(Variables.of(other)))
+        return self.replace(**vars(Variables.of(other)))
 
     def ending_at(self, values: np.ndarray) -> "Designs":
         """The same designs, whose last iteration has improved them to ``values`` (R,)."""
         is_last = np.arange(self.trace.shape[1]) == self.iterations[:, None] - 1
-        return dataclasses.replace(self, trace=np.where(is_last, values[:, None], self.trace))
+        return self.replace(trace=np.where(is_last, values[:, None], self.trace))
 
     @staticmethod
     def joined(parts: Sequence["Designs"]) -> "Designs":

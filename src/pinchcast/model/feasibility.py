@@ -1,15 +1,17 @@
 """The constraints of problem P0, checked on every design before it is scored."""
 
 import math
+from collections.abc import Mapping
 
 import numpy as np
 
 from pinchcast.model.arrays import like, namespace
 from pinchcast.model.system import POSITION_TOLERANCE, System
+from pinchcast.model.variables import VARIABLES
+from pinchcast.model.variables.variable import ROUNDING
 
 POWER_TOLERANCE = 1e-9  # relative
-# What a few operations in single precision can add up to, relative to Dx or to Pt.
-_POSITION_ROUNDING, _POWER_ROUNDING = 4 * 2.0**-23, 32 * 2.0**-23
+_POSITION_ROUNDING = 4 * 2.0**-23  # what a few operations in single precision can add up to, relative to Dx
 _LEAST_FREE = 1e-15  # m; it keeps a waveguide that is full from dividing by 0
 
 
@@ -57,19 +59,8 @@ def superposition_fault(system: System, beamformer: np.ndarray) -> str | None:
     """Say so if beamformers (R, n, G) under NOMA have columns that are not parallel."""
     if system.superposed and len(beamformer):
         sizes = np.linalg.svd(beamformer, compute_uv=False)
-        if (sizes[:, 1:] > math.sqrt(_POWER_ROUNDING) * sizes[:, :1]).any():
+        if (sizes[:, 1:] > math.sqrt(ROUNDING) * sizes[:, :1]).any():
             return "access=noma sends all messages on one beam, so the beamformer's columns must be parallel"
-    return None
-
-
-def order_fault(system: System, order: np.ndarray | None) -> str | None:
-    """Say what is wrong with decoding orders (..., G); None if nothing is, or if none is given."""
-    if order is None:
-        return None
-    if system.access != "noma":
-        return f"there is a decoding_order, but access={system.access} cancels no message"
-    if order.shape[-1:] != (system.G,) or (np.sort(order) != np.arange(system.G)).any():
-        return f"the decoding_order must list each of the messages 0 to {system.G - 1} once"
     return None
 
 
@@ -88,35 +79,20 @@ def combining_fault(system: System, beamformer: np.ndarray) -> str | None:
     return None
 
 
-def shares_fault(system: System, shares: np.ndarray | None) -> str | None:
-    """Say what is wrong with shares (..., M, N); None if nothing is, or if none are given."""
-    if shares is None:
-        return None
-    if not system.chooses_shares:
-        return f"there are shares, but radiation={system.radiation} fixes them: use switched or adjustable"
-    if shares.shape[-2:] != (system.M, system.N):
-        return f"the shares have shape {shares.shape}, not (M, N) = ({system.M}, {system.N})"
-    if not ((shares >= 0).all() and (shares.sum(axis=-1) <= 1 + _POWER_ROUNDING).all()):
-        return "the shares must be at least 0, and add up to at most 1 on each waveguide"
-    on = np.count_nonzero(shares, axis=-1, keepdims=True)
-    if system.radiation == "switched" and not (
-        on.all() and (abs(shares * on - 1) <= _POWER_ROUNDING)[shares > 0].all()
-    ):
-        return "radiation=switched needs an antenna on for each waveguide, and equal shares that add up to 1"
-    return None
+def variables_fault(
+    system: System, values: Mapping[str, np.ndarray], limited: bool, batch: tuple[int, ...] | None
+) -> str | None:
+    """Say what is wrong with the ``values`` of optional variables, for one design or a ``batch``."""
+    faults = (VARIABLES[name].fault(system, each, limited, batch) for name, each in values.items())
+    return next(filter(None, faults), None)
 
 
-def user_powers_fault(system: System, powers: np.ndarray | None, limited: bool = True) -> str | None:
-    """Say what is wrong with the users' powers (..., K), which may each be ``limited`` to Pt."""
-    if powers is None:
-        return None
-    if not system.power_control:
-        return "there are user_powers, but they need link=uplink and power_control=true"
-    if powers.shape[-1:] != (system.G,):
-        return f"the user_powers have shape {powers.shape}, not (K,) = ({system.G},)"
-    highest = system.power * (1 + _POWER_ROUNDING) if limited else np.finfo(float).max
-    if not ((powers >= 0) & (powers <= highest)).all():
-        return f"the user_powers must be in watts, from 0 to Pt = {system.power:g} W"
+def points_fault(points: np.ndarray) -> str | None:
+    """Say what is wrong with the positions (P, 3) of fixed antennas."""
+    if points.ndim != 2 or points.shape[1] != 3 or not len(points):
+        return f"points of shape {points.shape}, not (P, 3): x, y and height"
+    if (points[:, 2] <= 0).any():
+        return f"an antenna at the height {points[:, 2].min():g} m: raise it above 0"
     return None
 
 
@@ -124,7 +100,7 @@ def phase_shifter_fault(beams: np.ndarray, chains: int) -> str | None:
     """Say so if so many RF chains cannot form the beams (..., P, B) through phase shifters."""
     rows = beams.reshape(*beams.shape[:-2], chains, beams.shape[-2] // chains, beams.shape[-1])
     overlaps = np.abs(rows @ rows.conj().swapaxes(-2, -1))  # all equal if the rows differ only in phase
-    if (np.ptp(overlaps, axis=(-2, -1)) > _POWER_ROUNDING * overlaps.max(axis=(-2, -1))).any():
+    if (np.ptp(overlaps, axis=(-2, -1)) > ROUNDING * overlaps.max(axis=(-2, -1))).any():
         return (
             f"with chains={chains}, the weights of the antennas on one chain may differ only by a phase shift"
         )
@@ -134,8 +110,8 @@ def phase_shifter_fault(beams: np.ndarray, chains: int) -> str | None:
 def spread_out(system: System, unit: np.ndarray) -> np.ndarray:
     """Feasible positions (..., M, N) for any numbers in [0, 1] of that shape.
 
-    The n-th lowest number says how far the n-th antenna stands from its place in a tightly packed row, as a
-    share of the length that this row leaves free.
+    The n-th lowest number says how far the n-th antenna stands from its position in a tightly packed row, as
+    a fraction of the length that this row leaves free.
     """
     packed, free = (like(unit, each) for each in tightly_packed(system))
     return packed + free * namespace(unit).sort(unit, axis=-1)
@@ -171,7 +147,7 @@ def repaired_positions(system: System, positions: np.ndarray) -> np.ndarray:
 def repaired_beamformer(system: System, beamformer: np.ndarray) -> np.ndarray:
     """Scale one beamformer down to Pt if only rounding to single precision takes it above."""
     load = (np.abs(beamformer) ** 2).sum(axis=_own_axes(system)).max() / system.power
-    return beamformer / np.sqrt(load) if POWER_TOLERANCE < load - 1 <= _POWER_ROUNDING else beamformer
+    return beamformer / np.sqrt(load) if POWER_TOLERANCE < load - 1 <= ROUNDING else beamformer
 
 
 def _own_axes(system: System) -> tuple[int, ...]:

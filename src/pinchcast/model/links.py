@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from pinchcast.errors import PinchcastError
 from pinchcast.model import draws, propagation
+from pinchcast.model.answers import checked_array
 from pinchcast.model.system import System
 
 # A function of a layout's number, its users (K, 2) and some antennas (P, 3). It returns the factors (K, P)
@@ -75,11 +76,11 @@ class Channel:
         antennas = np.column_stack([np.linspace(0, system.Dx, count), y, np.full(count, system.h)])
         first = self(number, users, antennas)
         for which, cause in (
-            (slice(None), "the same question got two answers. Draw only from links.rng"),
+            (slice(None), "it gave one link two values in two equal calls. Sample only from links.rng"),
             (
                 slice(None, 8, -2),
-                "a link's factor changed with the other antennas in the question. Draw the room first, in "
-                "a shape that does not depend on the number of antennas, and then compute each link from it",
+                "it gave one link two values, depending on how many antennas were passed. Sample all random "
+                "numbers first, with array sizes that do not depend on the number of antennas",
             ),
         ):
             again = self(number, users, antennas[which])
@@ -95,20 +96,11 @@ class Channel:
             system=_with_users(self.system, len(users)),
             rng=channel_rng(self.seed, number),
         )
-        answer = self.function(links)
-        try:
-            factor = np.asarray(answer)
-        except ValueError:
-            factor = np.array(None)
-        if factor.dtype.kind not in "biufc":
-            fault = f"{type(answer).__name__}, not an array of numbers"
-        elif factor.shape != (len(users), len(antennas)):
-            fault = f"the shape {factor.shape}, not (K, P) = {(len(users), len(antennas))}"
-        elif not np.isfinite(factor).all():
-            fault = f"NaN or infinity in layout {number}"
-        else:
-            return factor.astype(complex if factor.dtype.kind == "c" else float, copy=False)
-        raise PinchcastError(f"channel={self.name} returned {fault}.")
+        who, advice = f"channel={self.name}", "It must return (K, P): a factor for each user and antenna."
+        factor = checked_array(who, self.function(links), links.distance.shape, advice, complex)
+        if not np.isfinite(factor).all():
+            raise PinchcastError(f"{who} returned NaN or infinity in layout {number}.")
+        return factor
 
 
 def channel_rng(seed: int, number: int) -> np.random.Generator:
@@ -118,7 +110,7 @@ def channel_rng(seed: int, number: int) -> np.random.Generator:
 
 @dataclass(frozen=True)
 class Overheard:
-    """A ``Factor`` for the users alone. Each call also asks about the others, to see the same room."""
+    """A ``Factor`` for the users alone. Each call includes the others, so that it samples the same room."""
 
     of_everyone: Factor
     others: Mapping[int, np.ndarray]  # (E + T, 2) by the layout's number

@@ -1,6 +1,9 @@
-"""An objective: what it is given, the forms that the kernels know, and the checks on its result."""
+"""An objective: the forms that the kernels know, and the checks on its result.
 
-import dataclasses
+The *merit* of a design is its objective, signed so that higher is better, and −∞ if the design is infeasible.
+Every search maximises it. The *margins* of a design are the slacks of its constraints.
+"""
+
 from collections.abc import Callable
 from dataclasses import dataclass
 
@@ -8,59 +11,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import PinchcastError, UsageError
+from pinchcast.model.answers import checked_array
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.rate import sinr_for
 from pinchcast.model.system import System, watts
 
 RATE_UNIT = "bit/s/Hz"
-RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a floor or a target rate forgives
+RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a minimum rate or a target rate forgives
 _ROUNDING = 1e-5  # of a value, relative to the largest; it allows for single precision
-# The fields of an Outcome with leading axes.
-OF_EACH_DESIGN = ("rates", "group_rates", "leak_rates", "power", "illumination", "user_powers", "antennas")
+_ONE_FOR_EACH_DESIGN = "It must return one value for each design of a batch: reduce the users with axis=-1."
 PerGroup = float | tuple[float, ...]  # one rate for all groups, or one for each
-
-
-@dataclass(frozen=True)
-class Outcome:
-    """What your own objective is given: a batch of trial designs for one layout. Rates are in bit/s/Hz.
-
-    The function returns one value for each design, of shape (...). Higher is better, unless
-    ``with_traits(lower_is_better=True)`` says otherwise. For constraints, return a ``Constrained``. An
-    infinitely bad value also marks an infeasible design.
-
-    Attributes:
-        rates: (..., K) each user's rate.
-        group_rates: (..., G) the least rate in each group. A search may soften this minimum.
-        leak_rates: (..., E) the rate at which each eavesdropper hears the message.
-        power: (...) the transmit power in watts; in the uplink, that of all users together.
-        system: The ``System``.
-        users: (K, 2) x and y of each user in metres.
-        groups: (K,) each user's group, from 0.
-        illumination: (..., T) the power that reaches each target, in watts.
-        user_powers: (..., K) each user's transmit power in the uplink, in watts; (..., 0) on the downlink.
-        rf_chains: The number of RF chains of the scheme that is scored, be it PASS or a baseline.
-        antennas: (...) how many of its antennas are on.
-
-    Example:
-        >>> import pinchcast
-        >>> def efficiency(outcome):
-        ...     return outcome.group_rates.sum(axis=-1) / (outcome.power + 0.01)
-        >>> system = pinchcast.System(M=1, N=2, L=50, Pt_dbm=30)
-        >>> plan = pinchcast.solve(system, [(4.0, 1.0)], "ao", objective=efficiency)
-        >>> bool(abs(plan.beamformer[0]) ** 2 < 0.01 * system.power)
-        True
-    """
-
-    rates: np.ndarray
-    group_rates: np.ndarray
-    leak_rates: np.ndarray
-    power: np.ndarray
-    system: System
-    users: np.ndarray
-    groups: np.ndarray
-    illumination: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
-    user_powers: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
-    rf_chains: int = 0
-    antennas: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(()))
 
 
 @dataclass(frozen=True)
@@ -71,7 +31,7 @@ class Constrained:
 
     Attributes:
         value: (...) the objective of each design, also of an infeasible one.
-        margins: (..., C) by how much each of C constraints is met.
+        margins: (..., C) the slack of each of C constraints: by how much it is met.
 
     Example:
         >>> import pinchcast
@@ -125,10 +85,10 @@ class LeastPower:
 
 @dataclass(frozen=True)
 class WeightedSum:
-    """The form of a weighted sum of the groups' rates; if ``secret``, less the highest leak rate."""
+    """The form of a weighted sum of the groups' rates; if ``secret``, less the best eavesdropper's rate."""
 
     weights: tuple[float, ...] | None = None
-    floor: PerGroup = 0.0
+    floor: PerGroup = 0.0  # each group's minimum rate, a QoS constraint
     secret: bool = False
 
     def at_rate(self, system: System, least_rate: np.ndarray) -> np.ndarray:
@@ -177,7 +137,7 @@ class Objective:
         The outcome may also hold one design for each of several layouts, on the first axis of every field.
         """
         if outcome.users.ndim == 3 and self.form is None:
-            return np.array([self.merits(_of_layout(outcome, r))[0] for r in range(len(outcome.users))])
+            return np.array([self.merits(outcome.of_layout(r))[0] for r in range(len(outcome.users))])
         merits, margins = self.merits_and_margins(outcome)
         if not margins.size and outcome.system.illumination_dbm is None:
             return merits
@@ -192,13 +152,10 @@ class Objective:
             answer, batch = self.function(outcome), outcome.power.shape
         if not isinstance(answer, Constrained):
             answer = Constrained(answer, np.zeros((*batch, 0)))
-        values, margins = self._numbers(answer.value, ""), self._numbers(answer.margins, "as its margins ")
-        if values.shape != batch:
-            fault = (
-                f"the shape {values.shape}, not {batch}. It is given a batch of designs, and "
-                "must return one value for each: reduce over the users with axis=-1"
-            )
-        elif margins.ndim != values.ndim + 1 or margins.shape[:-1] != batch:
+        who = f"objective={self.name}"
+        values = checked_array(who, answer.value, batch, _ONE_FOR_EACH_DESIGN)
+        margins = checked_array(f"{who}, for its margins,", answer.margins)
+        if margins.ndim != values.ndim + 1 or margins.shape[:-1] != batch:
             fault = (
                 f"margins of the shape {margins.shape} for designs of the shape {batch}. Margins need one "
                 "more axis, for the constraints: use margin[..., None], or np.stack([...], axis=-1)"
@@ -212,19 +169,7 @@ class Objective:
             fault = f"NaN among its margins for the rates {outcome.rates[missing][0]}"
         else:
             return merits, margins
-        raise PinchcastError(f"objective={self.name} returned {fault}.")
-
-    def _numbers(self, answer: ArrayLike, what: str) -> np.ndarray:
-        try:
-            array = np.asarray(answer)
-        except ValueError:  # a tuple or list of arrays with different shapes
-            array = np.array(None)
-        if array.dtype.kind not in "biuf":
-            kind = getattr(answer, "dtype", type(answer).__name__)
-            raise PinchcastError(
-                f"objective={self.name} returned {what}{kind}, not an array of real numbers."
-            )
-        return array.astype(float, copy=False)
+        raise PinchcastError(f"{who} returned {fault}.")
 
     def check_repeatable(self, outcome: Outcome) -> None:
         """Check on a batch of designs that each has the same value in every call, whatever the others are.
@@ -233,17 +178,16 @@ class Objective:
         """
 
         def answers(which: slice) -> np.ndarray:  # from a copy, since the function may write to its input
-            some = {key: getattr(outcome, key)[which].copy() for key in OF_EACH_DESIGN}
-            return np.column_stack(self.merits_and_margins(dataclasses.replace(outcome, **some)))
+            return np.column_stack(self.merits_and_margins(outcome.copy_of(which)))
 
         first = answers(slice(None))
         allowed = _ROUNDING * np.abs(first).max(axis=0, initial=0, where=np.isfinite(first))
         for which, cause in (
-            (slice(None), "the same designs got two values. Draw no random numbers, and keep no state"),
+            (slice(None), "the same designs got two values. Use no random numbers, and keep no state"),
             (
                 slice(None, None, -3),
                 "a design's value changed with the other designs in the batch. Reduce only over the last "
-                "axis, and draw no random numbers",
+                "axis, and use no random numbers",
             ),
         ):
             again = answers(which)
@@ -267,8 +211,3 @@ class Objective:
     def to_merits(self, values: np.ndarray) -> np.ndarray:
         """The inverse of ``from_merits``."""
         return np.where(np.isnan(values), -np.inf, self.sign * values)
-
-
-def _of_layout(outcome: Outcome, r: int) -> Outcome:
-    designs = {key: getattr(outcome, key)[r : r + 1] for key in OF_EACH_DESIGN}
-    return dataclasses.replace(outcome, **designs, users=outcome.users[r], groups=outcome.groups[r])

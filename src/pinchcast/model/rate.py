@@ -1,4 +1,4 @@
-"""Rates in bit/s/Hz: from an SINR and back, their minimum, and their sharing of time."""
+"""Rates in bit/s/Hz: from an SINR and back, their minimum, and their common rate under time division."""
 
 import functools
 import math
@@ -23,32 +23,32 @@ def sinr_for(rates: np.ndarray | float) -> np.ndarray:
 
 
 def least(
-    rates: np.ndarray, sharpness: float = math.inf, axis: int = -1, where: np.ndarray | bool = True
+    rates: np.ndarray, p: float = math.inf, axis: int = -1, where: np.ndarray | bool = True
 ) -> np.ndarray:
-    """The least of the rates along an axis, or for a finite ``sharpness`` p their soft minimum.
+    """The least of the rates along an axis, or for a finite exponent p their soft minimum.
 
-    That is the rate at the SINR (Σₖ SINRₖ^(−p))^(−1/p). It keeps a slope where two rates tie, and it comes
-    closer to the true minimum as p grows. Only the rates ``where`` this is true have a say.
+    That is the rate at the SINR (Σₖ SINRₖ^(−p))^(−1/p). It has a gradient where two rates tie, and it comes
+    closer to the true minimum as p grows. Only the rates ``where`` this is true count.
     """
-    if sharpness == math.inf:
+    if p == math.inf:
         return np.where(where, rates, np.inf).min(axis=axis)
     logs = np.log(sinr_for(np.minimum(rates, _HIGHEST_RATE)) + _LEAST_SINR)
     if where is not True:
         logs = np.where(where, logs, _HIGHEST_LOG)
     logs = np.rollaxis(logs, axis).copy()  # NumPy reduces a first axis many times as fast as a short last one
     lowest = logs.min(axis=0)
-    weights = np.exp(np.maximum(sharpness * (lowest - logs), _LEAST_EXPONENT))
-    return rate(np.exp(lowest - np.log(weights.sum(axis=0)) / sharpness))
+    weights = np.exp(np.maximum(p * (lowest - logs), _LEAST_EXPONENT))
+    return rate(np.exp(lowest - np.log(weights.sum(axis=0)) / p))
 
 
-def least_in_groups(rates: np.ndarray, groups: np.ndarray, G: int, sharpness: float = math.inf) -> np.ndarray:
+def least_in_groups(rates: np.ndarray, groups: np.ndarray, G: int, p: float = math.inf) -> np.ndarray:
     """``least`` (..., G) of each group's rates, for rates (..., K) and groups (K,) or (..., K)."""
-    if sharpness == math.inf or groups.ndim > 1:
-        return least(rates[..., None], sharpness, axis=-2, where=groups[..., None] == np.arange(G))
+    if p == math.inf or groups.ndim > 1:
+        return least(rates[..., None], p, axis=-2, where=groups[..., None] == np.arange(G))
     members, counts = _members(tuple(groups.tolist()), G)  # a search calls this often, so it skips the rest
     if len(members) == 1:
         return rates[..., members[0]]
-    return least(rates[..., members], sharpness, axis=-2, where=counts)
+    return least(rates[..., members], p, axis=-2, where=counts)
 
 
 @functools.lru_cache(maxsize=16)
@@ -62,7 +62,7 @@ def _members(groups: tuple[int, ...], G: int) -> tuple[np.ndarray, np.ndarray]:
 def in_turns(values: np.ndarray) -> np.ndarray:
     """The common rate under time division: 1/Σⱼ(1/Rⱼ) over the first axis.
 
-    Slot j alone has the rate Rⱼ, and the best time shares give all slots the same rate. The same formula
+    Slot j alone has the rate Rⱼ, and the best time fractions give all slots the same rate. The same formula
     holds for SNRs that share one power budget.
     """
     with np.errstate(divide="ignore"):

@@ -1,14 +1,15 @@
 """The scored results of a run of realizations."""
 
 import dataclasses
-import enum
 from collections.abc import Sequence
 from dataclasses import KW_ONLY, dataclass
 from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
+from pinchcast.model.designs import OptionalVariables, Stop
 from pinchcast.model.objective import Objective
+from pinchcast.model.variables import VARIABLES
 from pinchcast.numerals import number
 
 if TYPE_CHECKING:
@@ -17,24 +18,8 @@ if TYPE_CHECKING:
 _ABSENT: Any = None
 
 
-class Stop(enum.IntEnum):
-    """Why a solver stopped.
-
-    Attributes:
-        CONVERGED: An iteration gained less than the tolerance.
-        MAX_ITERATIONS: It reached its limit of iterations.
-        EXACT: Nothing is left to search.
-        BUDGET: It spent the effort that it was given.
-    """
-
-    CONVERGED = 0
-    MAX_ITERATIONS = 1
-    EXACT = 2
-    BUDGET = 3
-
-
 @dataclass(frozen=True)
-class Scores:
+class Scores(OptionalVariables):
     """The part of ``Results`` that belongs to PASS. ``Results`` describes each field."""
 
     realization: np.ndarray
@@ -59,20 +44,17 @@ class Scores:
     value: np.ndarray = _ABSENT
     eavesdroppers: np.ndarray = _ABSENT
     leak_rates: np.ndarray = _ABSENT
-    decoding_order: np.ndarray = _ABSENT
     misplaced_feasible_share: np.ndarray = _ABSENT
     eavesdropper_noise_dbm: np.ndarray = _ABSENT
     targets: np.ndarray = _ABSENT
     illumination_dbm: np.ndarray = _ABSENT
-    shares: np.ndarray = _ABSENT
-    user_powers: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64), value=self.rate)
 
 
 @dataclass(frozen=True)
-class ArrayScores:
+class ArrayScores(OptionalVariables):
     """A baseline's results on R layouts. Rates are in bit/s/Hz.
 
     Attributes:
@@ -98,11 +80,8 @@ class ArrayScores:
     positions: np.ndarray = _ABSENT
     value: np.ndarray = _ABSENT
     leak_rates: np.ndarray = _ABSENT
-    decoding_order: np.ndarray = _ABSENT
     misplaced_feasible_share: np.ndarray = _ABSENT
     illumination_dbm: np.ndarray = _ABSENT
-    shares: np.ndarray = _ABSENT
-    user_powers: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate, value=self.rate)
@@ -115,7 +94,8 @@ def _fill(scores: Any, **defaults: np.ndarray) -> None:
 
 def present(scores: Any) -> dict[str, Any]:
     """The fields of ``Scores`` or ``ArrayScores`` that apply to a job. The others get no column."""
-    return {key: value for key, value in vars(scores).items() if value is not _ABSENT}
+    names = sorted(vars(scores), key=lambda name: name in VARIABLES)  # the optional variables come last
+    return {name: vars(scores)[name] for name in names if vars(scores)[name] is not _ABSENT}
 
 
 @dataclass(frozen=True, repr=False)
@@ -175,7 +155,7 @@ class Results(Scores):
 
     def columns(self) -> dict[str, np.ndarray]:
         """Every array by name; a baseline's are called ``massive_rate`` and so on."""
-        own = {key: value for key, value in vars(self).items() if isinstance(value, np.ndarray)}
+        own = {key: value for key, value in present(self).items() if isinstance(value, np.ndarray)}
         return own | {f"{name}_{k}": v for name, b in self.baselines.items() for k, v in present(b).items()}
 
     def to_frame(self) -> "pandas.DataFrame":

@@ -1,11 +1,11 @@
-"""Time division: how the slots share time and power, and the rates that follow.
+"""Time-division multiple access (TDMA): slot j has a time fraction tⱼ, and gives its users tⱼ·Rⱼ.
 
-For the least power, both the time shares and the slots' powers are the best ones. For the other built-in
+For the least power, both the time fractions and the slots' powers are the best ones. For the other built-in
 objectives each slot sends at Pt, so no slot borrows power from another, and only the time is shared:
 
-- Max-min, and any objective with one group, get the shares that make the slots' rates equal.
-- A sum rate gets the best shares that keep its floor. Without a floor it gets equal slots, because the best
-  shares would starve every group but one.
+- Max-min, and any objective with one group, get the fractions that make the slots' rates equal.
+- A sum rate gets the best fractions that keep its minimum rates. Without those it gets equal slots, because
+  the best fractions would starve every group but one.
 
 A plug-in gets the better of equal slots and equal rates, at the best power up to Pt that all slots share.
 """
@@ -15,13 +15,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.model.chain import outcome_at
-from pinchcast.model.objective import LeastPower, Outcome, WeightedSum
+from pinchcast.model.objective import LeastPower, WeightedSum
+from pinchcast.model.outcome import Outcome, outcome_in_slots
 from pinchcast.model.rate import in_turns, rate, sinr_for
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
-_POWER_SHARES = np.geomspace(1, 1e-10, 501)  # of Pt, which a plug-in objective is tried at
+_POWER_FRACTIONS = np.geomspace(1, 1e-10, 501)  # of Pt, which a plug-in objective is tried at
 
 
 @dataclass(frozen=True)
@@ -39,55 +39,54 @@ class Slots:
         """The least rate of each slot's own users; shape (..., J)."""
         return np.where(self.served, self.rates[..., : self.served.shape[1]], np.inf).min(axis=-1)
 
-    def outcome(self, shares: np.ndarray, scale: np.ndarray) -> Outcome:
-        """What time shares (..., J) achieve, with each slot's power multiplied by ``scale`` (..., J)."""
+    def outcome(self, fractions: np.ndarray, scale: np.ndarray) -> Outcome:
+        """What time fractions (..., J) achieve, with each slot's power multiplied by ``scale`` (..., J)."""
         K = self.served.shape[1]
         if isinstance(self.layout.objective.form, LeastPower):
-            scale = self.scale_for_target(shares)
+            scale = self.scale_for_target(fractions)
         scaled = np.where(scale[..., None] == 1, self.rates, rate(scale[..., None] * sinr_for(self.rates)))
-        timed = shares[..., None] * scaled
+        timed = fractions[..., None] * scaled
         rates = np.concatenate([(timed[..., :K] * self.served).sum(axis=-2), timed[..., K:].sum(axis=-2)], -1)
-        sent = np.broadcast_to(
-            shares * scale * self.power, timed.shape[:-1]
-        )  # each slot's mean over all time
-        known = {"user_powers": sent} if self.system.link == "uplink" else {}
-        return outcome_at(self.system, self.layout, rates, sent.sum(axis=-1), math.inf, **known)
+        sent = np.broadcast_to(fractions * scale * self.power, timed.shape[:-1])
+        return outcome_in_slots(self.system, self.layout, rates, sent)
 
     def best_plan(self) -> tuple[np.ndarray, np.ndarray]:
-        """The time shares (J,) and the factors on the power (J,), for slots without leading axes."""
+        """The time fractions (J,) and the factors on the power (J,), for slots without leading axes."""
         form, least = self.layout.objective.form, self.least
         ones, equal = np.ones(len(least)), np.full(len(least), 1 / len(least))
         if not least.all():  # no time helps a slot with rate 0
             return equal, ones
         fair = in_turns(least) / least
         if isinstance(form, LeastPower):
-            shares = _least_energy_shares(sinr_for(least) / self.power, np.array(form.rate))
-            return shares, self.scale_for_target(shares)
+            fractions = _least_energy_fractions(sinr_for(least) / self.power, np.array(form.rate))
+            return fractions, self.scale_for_target(fractions)
         if isinstance(form, WeightedSum) and self.system.G > 1:
             if not form.floor:
                 return equal, ones
-            shares = np.array(form.floor) / least
-            spare = 1 - shares.sum()
-            shares[(least * (form.weights or 1)).argmax()] += spare
-            return shares if spare >= 0 else fair, ones
+            fractions = np.array(form.floor) / least
+            spare = 1 - fractions.sum()
+            fractions[(least * (form.weights or 1)).argmax()] += spare
+            return fractions if spare >= 0 else fair, ones
         if form:
             return fair, ones
         may_lower = self.system.link == "downlink" or self.system.power_control
-        levels = _POWER_SHARES[: None if may_lower else 1, None, None] * ones
-        shares, levels = (each.reshape(-1, len(ones)) for each in np.broadcast_arrays([fair, equal], levels))
-        best = self.layout.objective.merits(self.outcome(shares, levels)).argmax()
-        return shares[best], levels[best]
+        levels = _POWER_FRACTIONS[: None if may_lower else 1, None, None] * ones
+        fractions, levels = (
+            each.reshape(-1, len(ones)) for each in np.broadcast_arrays([fair, equal], levels)
+        )
+        best = self.layout.objective.merits(self.outcome(fractions, levels)).argmax()
+        return fractions[best], levels[best]
 
-    def scale_for_target(self, shares: np.ndarray) -> np.ndarray:
+    def scale_for_target(self, fractions: np.ndarray) -> np.ndarray:
         """The factor on each slot's power at which it just gives the target rate, or 1 if none does."""
         form, least = self.layout.objective.form, self.least
         assert isinstance(form, LeastPower)
         with np.errstate(all="ignore"):
-            scale = sinr_for(np.array(form.rate) / shares) / sinr_for(least)
+            scale = sinr_for(np.array(form.rate) / fractions) / sinr_for(least)
         return np.where(np.isfinite(scale), scale, 1.0)
 
 
-def _least_energy_shares(gains: np.ndarray, target: np.ndarray) -> np.ndarray:
+def _least_energy_fractions(gains: np.ndarray, target: np.ndarray) -> np.ndarray:
     """Minimise Σⱼ tⱼ·(2^(targetⱼ/tⱼ) − 1)/gainⱼ over Σ tⱼ = 1, which is convex.
 
     With xⱼ = targetⱼ·ln 2/tⱼ, the optimum has exp(xⱼ)·(xⱼ − 1) + 1 = ν·gainⱼ for one multiplier ν. Bisection

@@ -14,7 +14,7 @@ _ELEMENTS_AT_ONCE = 2**15
 _LEAST_EXPONENT = -12.0  # keeps the coherence above 0, because exactly 0 would mean a blocked link
 
 
-def draw_errors(
+def sample_errors(
     system: System, layout: Layouts, start: int, count: int, *, scoring: bool
 ) -> tuple[np.ndarray, np.ndarray | None]:
     """One layout's true users (1, S, K, 2) and antenna shifts (1, S, M, N), from draw ``start`` on.
@@ -37,7 +37,7 @@ def draw_errors(
     return users, shifts
 
 
-def drawn_channels(
+def sampled_channels(
     system: System, layout: Layouts, transmitter: Transmitter, draws: range, *, scoring: bool
 ) -> Iterator[np.ndarray]:
     """One layout's true channels (S, K + E + T, inputs), a few draws at a time. E and T do not move."""
@@ -46,7 +46,7 @@ def drawn_channels(
     )
     for start in draws[::at_once]:
         count = min(at_once, draws.stop - start)
-        users, shifts = draw_errors(system, layout, start, count, scoring=scoring)
+        users, shifts = sample_errors(system, layout, start, count, scoring=scoring)
         others = layout.receivers.users[:, None, users.shape[2] :]
         users = np.concatenate([users, others.repeat(users.shape[1], axis=1)], axis=2)
         (channel,) = transmitter.channel(system, layout.receivers, users, shifts)

@@ -46,9 +46,10 @@ class Layouts:
     factor: Factor | None = None  # the channel; None for line of sight
     errors: Errors = Errors()
     objective: Objective = dataclasses.field(default_factory=Objective)
-    eavesdroppers: "Layouts | None" = None  # their places and noise
-    targets: "Layouts | None" = None  # their places
+    eavesdroppers: "Layouts | None" = None  # their positions and noise
+    targets: "Layouts | None" = None  # their positions
     array: tuple[int, int] | None = None  # the RF chains and antennas of a fixed array, while it is scored
+    csi: str = "perfect"  # what the designer knows of the channel; see ``knowledge.py``
 
     def __len__(self) -> int:
         return len(self.users)
@@ -144,6 +145,10 @@ class Layouts:
         """Noise power σ² in watts, shape (R, K)."""
         return watts(self.noise_dbm)
 
+    def batched(self, values: np.ndarray) -> np.ndarray:
+        """Values (R, ...) that broadcast against a batch of designs. A single layout's lose their first axis."""
+        return values[0] if len(self.users) == 1 else values
+
     def turns(self) -> list[list[np.ndarray]]:
         """For each time slot of TDMA and each layout, the users served: a group, or with one group a user."""
         count, K = self.noise_dbm.shape
@@ -157,8 +162,8 @@ class Layouts:
         return draws.words(self.seed, stream, self.first, len(self), 1).reshape(-1)
 
 
-def draw_layouts(system: System, count: int, seed: int = 0, first: int = 0) -> Layouts:
-    """Draw users uniformly over the floor, along the line y = ``line_y``, or in hotspots.
+def sample_layouts(system: System, count: int, seed: int = 0, first: int = 0) -> Layouts:
+    """Sample users uniformly over the floor, along the line y = ``line_y``, or in hotspots.
 
     User k of a layout depends on the seed and the layout's number alone, scaled by Dx and Dy. So a
     larger K adds users to the same layout, and all comparisons are paired.
@@ -200,7 +205,7 @@ def given_layouts(
 ) -> Layouts:
     """Wrap coordinates of shape (K, 2) or (R, K, 2). The noise and the groups default to the system's.
 
-    Any eavesdroppers and then any targets follow the K users. A target's noise is not used.
+    Any eavesdroppers and then any targets follow the K users.
     """
     rows = system.K + system.eavesdroppers + system.targets
     if np.iscomplexobj(users):
@@ -212,15 +217,15 @@ def given_layouts(
         raise UsageError(f"users and noise_dbm must be arrays of numbers: {error}") from None
     if xy.shape[1:] != (rows, 2):
         raise UsageError(f"users has shape {np.shape(users)}, but K={system.K}: give K rows of (x, y).")
-    if system.targets and noise.shape[-1:] in ((rows,), (rows - system.targets,)):
-        noise = noise[..., np.minimum(np.arange(rows), rows - system.targets - 1)]
-    if noise.shape not in ((), (rows,), xy.shape[:2]):
+    noise, listeners = system.listener_noise(noise), rows - system.targets
+    if noise.shape not in ((), (listeners,), (len(xy), listeners)):
         raise UsageError(f"noise_dbm has shape {noise.shape}: give one number, or one for each user.")
     if not (np.isfinite(xy).all() and np.isfinite(noise).all()):
         raise UsageError("users or noise_dbm holds nan or inf: give finite numbers.")
     everyone = Layouts(
         users=xy,
-        noise_dbm=np.array(np.broadcast_to(noise, xy.shape[:2]), order="C"),
+        # A search scales every row of a channel by a noise, so the targets get that of the last listener.
+        noise_dbm=np.pad(np.full((len(xy), listeners), noise), [(0, 0), (0, system.targets)], mode="edge"),
         seed=seed,
         first=first,
         groups=_checked_groups(system, np.arange(system.K) % system.G if groups is None else groups, len(xy)),

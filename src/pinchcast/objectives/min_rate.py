@@ -2,7 +2,8 @@
 
 import numpy as np
 
-from pinchcast.model.objective import RATE_UNIT, MaxMin, Outcome
+from pinchcast.model.objective import RATE_UNIT, MaxMin
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.traits import ROOM_ONLY, with_traits
 
 

@@ -3,7 +3,8 @@
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.model.objective import RATE_UNIT, Outcome, WeightedSum
+from pinchcast.model.objective import RATE_UNIT, WeightedSum
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.system import System
 from pinchcast.model.traits import ROOM_ONLY, Options, with_traits
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 
 from pinchcast.model.objective import Objective
-from pinchcast.model.system import ACCESS_SCHEMES
+from pinchcast.model.system.keys import ACCESS_SCHEMES
 from pinchcast.report.markup import literal
 
 RATE = "Multicast rate (bit/s/Hz)"

@@ -8,11 +8,13 @@ from pinchcast.config.job import Job
 from pinchcast.model.chain import reception_of, values_of
 from pinchcast.model.channel import Pinched, channel_of
 from pinchcast.model.designs import Variables
+from pinchcast.model.knowledge import known_for_beamformer
 from pinchcast.model.margins import LOSS, first_below
 from pinchcast.model.results import Results
-from pinchcast.model.system import WIDEST_BAND, System
+from pinchcast.model.system import System
+from pinchcast.model.system.band import WIDEST_BAND
 from pinchcast.model.users import Errors
-from pinchcast.simulation.scoring import Scorer
+from pinchcast.simulation.scoring import JobScorer
 
 LIMIT_METRIC = "bandwidth_limit_mhz"
 _TELLING_SUBCARRIERS = 50  # a band that needs so many shows a dozen fades or more
@@ -63,7 +65,7 @@ def metrics(job: Job, results: Results) -> dict[str, float]:
         array = results.baselines[name]
         if job.sampling.robust:  # its w has given up some rate for the errors, and that of PASS will not
             plugin = job.baselines[job.baseline_names.index(name)]
-            array = Scorer.of(job).baseline(plugin, dataclasses.replace(layout, errors=Errors()))
+            array = JobScorer.of(job).baseline(plugin, dataclasses.replace(layout, errors=Errors()))
         floor = array.rate[0]
     elif (floor := rate(0) - LOSS) <= 0:  # no band can cost that much
         return {}
@@ -100,8 +102,6 @@ def _over(system: System, mhz: float) -> System:
 
 def _retuned(job: Job, band: System, results: Results) -> Variables:
     """The positions with the best w on each subcarrier, for the channel that the job's designs see."""
-    from pinchcast.solvers.shared.beamforming import tuned
+    from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
-    layout = job.layouts(0, 1)
-    seen = dataclasses.replace(layout, factor=None) if job.blind and not job.sampling.retune else layout
-    return tuned(band, seen, results.positions)
+    return with_best_beamformers(band, known_for_beamformer(job.layouts(0, 1)), results.positions)

@@ -7,10 +7,11 @@ import numpy as np
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign
 from pinchcast.model import feasibility
-from pinchcast.model.chain import full_power, trial_outcome, values_of
+from pinchcast.model.chain import values_of
 from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
+from pinchcast.model.outcome import full_power, trial_outcome
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.plan import Beamformer, plan_for
@@ -43,9 +44,7 @@ def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) 
         or feasibility.beamformer_fault(system, w, system.M, has_power_limit(system, layouts))
         or feasibility.combining_fault(system, w)
         or feasibility.superposition_fault(system, w)
-        or feasibility.order_fault(system, designs.decoding_order)
-        or feasibility.shares_fault(system, designs.shares)
-        or feasibility.user_powers_fault(system, designs.user_powers, limited)
+        or feasibility.variables_fault(system, designs.optional(), limited, (len(w),))
     ):
         raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
     designs = designs.sorted()

@@ -17,19 +17,18 @@ from pinchcast.config.job import Job, Sampling
 from pinchcast.config.schema import Execution, users_among, warn_if_outside
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
-from pinchcast.model.designs import Design
+from pinchcast.model.designs import Design, Stop
 from pinchcast.model.objective import Objective
-from pinchcast.model.results import Results, Stop, join, present
+from pinchcast.model.results import Results, join, present
 from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import given_layouts
 from pinchcast.numerals import number
 from pinchcast.settings import declared
 from pinchcast.simulation import capacity
-from pinchcast.simulation.scoring import Scorer
+from pinchcast.simulation.scoring import JobScorer
 
 Algo = str | Callable[..., Design]
 _PLUGIN_KEYS = ("channel", "channel_options", "objective", "objective_options", "access", "access_options")
-_WHERE_THEY_APPLY = ("leak_rates", "decoding_order", "illumination_dbm", "shares", "user_powers")
 _COPIES_OF_THE_RESULTS = 2  # in memory while their chunks are joined
 
 
@@ -114,26 +113,18 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
     job = _job(system, algo, "none", users, {"realizations": 1, "seed": seed}, options)
     if job.sampling.realizations != 1:
         raise UsageError(f"users holds {job.sampling.realizations} layouts: give one, or call simulate.")
-    design = functools.partial(Scorer.of(job).design, job.algorithm, job.layouts(0, 1), audit=False)
+    design = functools.partial(JobScorer.of(job).design, job.algorithm, job.layouts(0, 1), audit=False)
     # Ctrl-C cannot end a kernel, but a plug-in may need the caller's own thread.
     built_in = all(plugin.origin.is_built_in for plugin in job.plugins)
     scores = interruptibly(design) if built_in else on_this_thread(design)
-    return Solution(
-        positions=scores.positions[0],
-        beamformer=scores.beamformer[0],
-        rate=float(scores.rate[0]),
-        user_rates=scores.user_rates[0],
-        bound=float(scores.bound[0]),
-        trace=scores.trace[0],
-        iterations=int(scores.iterations[0]),
-        stop=Stop(scores.stop[0]),
-        fallbacks=int(scores.fallbacks[0]),
-        misplaced_mean=float(scores.misplaced_mean[0]),
-        misplaced_p5=float(scores.misplaced_p5[0]),
-        value=float(scores.value[0]),
-        objective=job.goal,
-        **{key: values[0] for key, values in present(scores).items() if key in _WHERE_THEY_APPLY},
-    )
+    names = {field.name for field in dataclasses.fields(Solution)}
+    first = {
+        key: each[0] if each.ndim > 1 else each.item()
+        for key, each in present(scores).items()
+        if key in names
+    }
+    first["stop"] = Stop(first["stop"])
+    return Solution(**first, objective=job.goal)
 
 
 def simulate(

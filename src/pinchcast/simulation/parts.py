@@ -11,7 +11,7 @@ from pinchcast.config.plugins import Plugin
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity
-from pinchcast.simulation.scoring import Scorer
+from pinchcast.simulation.scoring import JobScorer
 from pinchcast.solvers.plan import Search, plan_for
 
 # The keys that affect PASS but not an array of fixed antennas.
@@ -35,7 +35,7 @@ class Part:
 
 def parts_of(job: Job) -> list[Part]:
     """The algorithm first, and then the baselines in their order."""
-    scorer, config = Scorer.of(job), identity.decisive(job)
+    scorer, config = JobScorer.of(job), identity.decisive(job)
     design = functools.partial(scorer.design, job.algorithm, with_margins=job.sampling.realizations == 1)
     in_python = plan_for(job.system, job.goal).search is Search.GENERAL
     return [

@@ -8,11 +8,12 @@ import numpy as np
 from pinchcast.config.job import Job
 from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Antennas, Design, Variables, no_positions
+from pinchcast.model.knowledge import known
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
 from pinchcast.simulation.outage import is_secret
 from pinchcast.simulation.schemes import Scheme, Simultaneous, TimeDivision
-from pinchcast.simulation.scoring import Scorer
+from pinchcast.simulation.scoring import JobScorer
 
 
 def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Iterator[np.ndarray]:
@@ -30,7 +31,7 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         elif positions.ndim == 3:
             scheme = Simultaneous(designs.pinched, designs)
         else:  # one more axis, for the time slots
-            scheme = TimeDivision(positions, w, job.blind)
+            scheme = TimeDivision(positions, w)
         for r in range(len(layouts)):
             outcomes = scheme.drawn(job.system, layouts, r, draws)
             rates = [goal.merits(each) if is_secret(goal) else each.rates.min(axis=-1) for each in outcomes]
@@ -40,5 +41,4 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
 def _antennas(job: Job, baseline: str, layouts: Layouts) -> Fixed:
     """Where a baseline's fixed antennas are. That is not stored, so its function is asked."""
     plugin = job.baselines[job.baseline_names.index(baseline)]
-    visible = dataclasses.replace(layouts, factor=None) if job.blind else layouts
-    return Scorer.of(job).ask(plugin, visible, (Antennas, Design), audit=False)
+    return JobScorer.of(job).ask(plugin, known(layouts), (Antennas, Design), audit=False)

@@ -15,11 +15,12 @@ from pinchcast.baselines.tdma import slot_of
 from pinchcast.model.chain import at_least_power, outcome_of
 from pinchcast.model.channel import Pinched, Transmitter
 from pinchcast.model.designs import Variables
-from pinchcast.model.objective import Outcome
+from pinchcast.model.knowledge import known, known_for_beamformer
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.rate import in_turns
 from pinchcast.model.system import System
 from pinchcast.model.time_division import Slots
-from pinchcast.model.uncertainty import drawn_channels
+from pinchcast.model.uncertainty import sampled_channels
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.shared.under_errors import outcomes_on
 
@@ -38,14 +39,16 @@ class Simultaneous:
         """The fields without errors, on the transmitter's true channel."""
         designs = at_least_power(system, layouts, channel, self.designs)
         outcome = outcome_of(system, layouts, channel, designs)
-        chosen = {key: each for key, each in vars(Variables.of(designs)).items() if each is not None}
-        del chosen["positions"]
-        return chosen | {"user_rates": outcome.rates, **_fields(layouts, outcome)}
+        return designs.optional() | {
+            "beamformer": designs.beamformer,
+            "user_rates": outcome.rates,
+            **_fields(layouts, outcome),
+        }
 
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
         """Layout r's outcomes in the draws that score it, a few draws at a time."""
         layout, transmitter = layouts.part(r, r + 1), self.transmitter.part(r, r + 1)
-        channels = drawn_channels(system, layout, transmitter, range(draws), scoring=True)
+        channels = sampled_channels(system, layout, transmitter, range(draws), scoring=True)
         return outcomes_on(system, layout, transmitter, self.designs[r], channels)
 
 
@@ -55,19 +58,18 @@ class TimeDivision:
 
     positions: np.ndarray  # (R, J, M, N)
     w: np.ndarray  # (R, M, J)
-    blind: bool  # whether the time shares are planned for line of sight
 
     def scores(self, system: System, layouts: Layouts) -> Fields:
         """The fields without errors."""
-        w, E = self.w.copy(), system.eavesdroppers
+        w, E, is_known = self.w.copy(), system.eavesdroppers, known(layouts) is layouts
         found = {"rate": np.zeros(len(w)), "value": np.zeros(len(w)), "leak_rates": np.zeros((len(w), E))}
         for r in range(len(w)):
             slots = self._slots(system, layouts, r)
-            shares, scale = self._plan(system, layouts, r) if self.blind else slots.best_plan()
+            shares, scale = slots.best_plan() if is_known else self._plan(system, layouts, r)
             w[r] *= np.sqrt(scale)
             for key, values in _fields(layouts, slots.outcome(shares[None], scale[None])).items():
                 found[key][r] = values[0]
-            if layouts.objective.is_least_rate and not self.blind:  # this has less rounding
+            if layouts.objective.is_least_rate and is_known:  # this has less rounding
                 found["rate"][r] = found["value"][r] = in_turns(slots.least)
         return {"beamformer": w, **{key: values for key, values in found.items() if E or key != "leak_rates"}}
 
@@ -85,10 +87,7 @@ class TimeDivision:
 
     def _plan(self, system: System, layouts: Layouts, r: int) -> tuple[np.ndarray, np.ndarray]:
         """The best time shares and powers on the channel that the design saw."""
-        seen = (
-            dataclasses.replace(layouts, factor=None) if self.blind and not layouts.errors.retune else layouts
-        )
-        return self._slots(system, seen, r).best_plan()
+        return self._slots(system, known_for_beamformer(layouts), r).best_plan()
 
     def _slots(self, system: System, layouts: Layouts, r: int, draws: int = 0) -> Slots:
         """Layout r's slots, in so many draws of the errors or else without them."""
@@ -100,7 +99,7 @@ class TimeDivision:
         for j, (users,) in enumerate(layout.turns()):
             pinched = Pinched(self.positions[r : r + 1, j])
             rows = np.append(users, np.arange(K, rates.shape[-1]))
-            channels = drawn_channels(system, layout, pinched, range(len(rates)), scoring=True)
+            channels = sampled_channels(system, layout, pinched, range(len(rates)), scoring=True)
             slot, design = slot_of(system, layout, users), Variables(self.positions[r, j], self.w[r, ..., j])
             found = list(outcomes_on(*slot, pinched, design, (each[..., rows, :] for each in channels)))
             rates[:, j, rows] = np.vstack([np.hstack([each.rates, each.leak_rates]) for each in found])

@@ -16,6 +16,7 @@ from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noi
 from pinchcast.model.coverage import Room, why_no_map
 from pinchcast.model.designs import Antennas, Design, Designs, Turns, no_positions
 from pinchcast.model.draws import Stream
+from pinchcast.model.knowledge import known, known_for_beamformer
 from pinchcast.model.links import Channel
 from pinchcast.model.margins import margins
 from pinchcast.model.results import ArrayScores, Scores
@@ -31,18 +32,17 @@ from pinchcast.solvers.shared.under_errors import robust_beamformers
 
 
 @dataclass(frozen=True)
-class Scorer:
+class JobScorer:
     """Runs plug-ins and scores their designs. It is sent to workers, so it does not hold the job's users."""
 
     system: System
     shared: tuple[Plugin, ...]  # the channel, the objective and any own access scheme
-    blind: bool  # csi=los: designs see line of sight in place of the true channel
     draws: int  # how many draws of the errors score a design
 
     @staticmethod
-    def of(job: Job) -> "Scorer":
+    def of(job: Job) -> "JobScorer":
         """The scorer for a job."""
-        return Scorer(job.system, job.single_plugins[1:], job.blind, job.sampling.position_error_draws)
+        return JobScorer(job.system, job.single_plugins[1:], job.sampling.position_error_draws)
 
     def design(
         self, algorithm: Plugin, layouts: Layouts, *, audit: bool = True, with_margins: bool = False
@@ -58,8 +58,8 @@ class Scorer:
         answer = self.ask(algorithm, numbering.layouts, (Design,), audit)
         own = numbering.restored(checked(algorithm, given, visible, answer))
         designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
-        fields = self._pass_fields(layouts, visible, designs)
-        seen = values_of(given, visible, own) if self.blind or given is not system else fields["value"]
+        fields = self._pass_fields(layouts, designs)
+        seen = fields["value"] if visible is layouts and given is system else values_of(given, visible, own)
         is_plain = layouts.objective.is_least_rate and not why_no_map(system)
         if with_margins and len(layouts) == 1 and is_plain:
             found = margins(
@@ -93,7 +93,7 @@ class Scorer:
         numbering, clock = Renumbering(baseline, system, visible), Clock(baseline.traits.batched)
         answer = self.ask(baseline, numbering.layouts, (Antennas, Design), audit=True)
         if isinstance(answer, Fixed):
-            return self._array(baseline, answer, layouts, visible, clock)
+            return self._array(baseline, answer, layouts, clock)
         if isinstance(answer, Turns):
             one_message = slot_system(system)
             slots = [checked(baseline, one_message, visible, each) for each in answer.designs]
@@ -111,7 +111,7 @@ class Scorer:
             w = robust_beamformers(system, numbering.layouts, Pinched(positions), slots[0].beamformer)
             designs = numbering.restored(dataclasses.replace(slots[0], beamformer=w))
             seconds = clock.per_layout(len(layouts))
-            fields = self._pass_fields(layouts, visible, designs)
+            fields = self._pass_fields(layouts, designs)
         fields.pop("user_rates", None)
         return ArrayScores(
             positions=positions,
@@ -122,9 +122,7 @@ class Scorer:
             **fields,
         )
 
-    def _array(
-        self, baseline: Plugin, fixed: Fixed, layouts: Layouts, visible: Layouts, clock: Clock
-    ) -> ArrayScores:
+    def _array(self, baseline: Plugin, fixed: Fixed, layouts: Layouts, clock: Clock) -> ArrayScores:
         """Score fixed antennas, with their own w or else the best. They have no placement error."""
         from pinchcast.solvers.shared.beamforming import optimised
         from pinchcast.theory.bounds import certificate, digital_bound
@@ -133,10 +131,8 @@ class Scorer:
         array, own = (fixed.chains, fixed.points.shape[1]), fixed.beamformer
         if system.link == "uplink" and fixed.chains < fixed.points.shape[1]:
             raise InfeasibleDesign(f"{baseline} has phase shifters, but link=uplink needs a digital array.")
-        layouts, visible = (
-            dataclasses.replace(each, errors=errors, array=array) for each in (layouts, visible)
-        )
-        channel, seen = self._channels(layouts, visible, fixed)
+        layouts = dataclasses.replace(layouts, errors=errors, array=array)
+        channel, seen = self._channels(layouts, fixed)
         numbering = Renumbering(baseline, system, layouts)
         if own is None:
             found, weights = optimised(system, numbering.layouts, fixed, seen, layouts.seeds(Stream.BASELINE))
@@ -150,7 +146,7 @@ class Scorer:
                 np.full(layouts.noise_dbm.shape, np.nan),
             )
         if errors and not errors.retune and own is None:
-            w = robust_beamformers(system, visible, fixed, designs.beamformer)
+            w = robust_beamformers(system, known(layouts), fixed, designs.beamformer)
             designs = dataclasses.replace(designs, beamformer=w)
         seconds = clock.per_layout(len(layouts))
         check_array(baseline, system, layouts, fixed, designs.beamformer)
@@ -173,40 +169,38 @@ class Scorer:
         """Positions that were placed for the carrier get the best w on each subcarrier."""
         if self._system_for(plugin) is self.system:
             return designs
-        from pinchcast.solvers.shared.beamforming import tuned
+        from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
-        return designs.with_variables(tuned(self.system, visible, designs.positions))
+        return designs.with_variables(with_best_beamformers(self.system, visible, designs.positions))
 
-    def _channels(
-        self, layouts: Layouts, visible: Layouts, transmitter: Transmitter
-    ) -> tuple[np.ndarray, np.ndarray]:
+    def _channels(self, layouts: Layouts, transmitter: Transmitter) -> tuple[np.ndarray, np.ndarray]:
         """The true channel, and the one on which the beamformer and the decoding order are chosen."""
         channel = channel_of(self.system, layouts.receivers, transmitter)
-        if self.blind and not layouts.errors.retune:
-            return channel, channel_of(self.system, visible.receivers, transmitter)
+        if (seen := known_for_beamformer(layouts)) is not layouts:
+            return channel, channel_of(self.system, seen.receivers, transmitter)
         return channel, channel
 
-    def _pass_fields(self, layouts: Layouts, visible: Layouts, designs: Designs) -> Fields:
+    def _pass_fields(self, layouts: Layouts, designs: Designs) -> Fields:
         """The scores of PASS designs. Under csi=los with retune, w is optimised again on the true channel."""
-        if self.blind and layouts.errors.retune:
-            from pinchcast.solvers.shared.beamforming import tuned
+        if layouts.errors.retune and known(layouts) is not layouts:
+            from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
-            designs = tuned(self.system, layouts, designs.positions, designs.shares)
+            designs = with_best_beamformers(self.system, layouts, designs.positions, designs.shares)
         pinched = designs.pinched
-        channel, seen = self._channels(layouts, visible, pinched)
+        channel, seen = self._channels(layouts, pinched)
         scheme = Simultaneous(pinched, completed(self.system, layouts, seen, designs))
         return self._fields(scheme, layouts, channel)
 
     def _time_division_fields(self, layouts: Layouts, positions: np.ndarray, w: np.ndarray) -> Fields:
         """The same for positions (R, slots, M, N) and beamformers (R, M, slots)."""
-        if self.blind and layouts.errors.retune:
-            from pinchcast.solvers.shared.beamforming import tuned
+        if layouts.errors.retune and known(layouts) is not layouts:
+            from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
             served = layouts.turns()
             for r, j in np.ndindex(positions.shape[:2]):
                 slot = slot_of(self.system, layouts.part(r, r + 1), served[j][r])
-                (w[r, ..., j],) = tuned(*slot, positions[r : r + 1, j]).beamformer
-        scheme = TimeDivision(positions, w, self.blind)
+                (w[r, ..., j],) = with_best_beamformers(*slot, positions[r : r + 1, j]).beamformer
+        scheme = TimeDivision(positions, w)
         fields = scheme.scores(self.system, layouts)
         return fields | under_errors(scheme, self.system, layouts, fields["value"], self.draws)
 
@@ -239,7 +233,7 @@ class Scorer:
             check_objective(self.system, layouts.part(0, 1))
         if isinstance(access := access_of(self.system), ByRule) and len(layouts):
             access.check_repeatable(layouts.labels[0])
-        return dataclasses.replace(layouts, factor=None) if self.blind else layouts
+        return known(layouts)
 
     def ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:
         """A plug-in's answer for the layouts. For each layout, it must return one of the ``kinds``."""

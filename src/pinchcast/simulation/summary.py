@@ -7,8 +7,9 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from pinchcast.model.designs import Stop
 from pinchcast.model.objective import Objective
-from pinchcast.model.results import Results, Stop, errors_show, widen
+from pinchcast.model.results import Results, errors_show, widen
 
 Samples = dict[str, np.ndarray]  # the columns of ``Results`` that hold one number for each realization
 _ROUNDING = 1e-12  # relative

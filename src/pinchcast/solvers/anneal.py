@@ -19,7 +19,7 @@ from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
 from pinchcast.solvers.annealing.schedule import fine_grid, is_crowd, schedule_for, spacing_off_grid
-from pinchcast.solvers.plan import Plan, Search, plan_for
+from pinchcast.solvers.plan import Search
 
 Effort = Annotated[float, Range(0.001, 1000)]
 _BAND_SLOWDOWN = 20
@@ -80,16 +80,16 @@ def solve(
     from pinchcast.solvers.annealing.off_grid import refined
     from pinchcast.solvers.annealing.robust import robust
     from pinchcast.solvers.annealing.run import cool
-    from pinchcast.solvers.general.run import GeneralSearch
-    from pinchcast.solvers.shared.placement import placed
+    from pinchcast.solvers.general.search import GeneralSearch
+    from pinchcast.solvers.shared.placement import Placement
 
     grid = _grid(system, {"continuous": continuous})
 
-    def search(plan: Plan, system: System, layouts: Layouts) -> Designs:
-        if plan.search is Search.BAND:
-            at_carrier = search(plan_for(system.at_carrier, layouts.objective), system.at_carrier, layouts)
+    def kernels(search: Search, system: System, layouts: Layouts) -> Designs:
+        if search is Search.BAND:
+            at_carrier = kernels(Search.ONE_MESSAGE, system.at_carrier, layouts)
             return for_band(system, layouts, grid, at_carrier, effort, continuous)
-        one_message = plan.search is Search.ONE_MESSAGE
+        one_message = search is Search.ONE_MESSAGE
         refines_itself = one_message and layouts.factor is None
         schedule = schedule_for(system, effort, continuous, layouts.objective)
         designs = cool(system, layouts, grid, schedule, continuous and refines_itself)
@@ -98,5 +98,5 @@ def solve(
         return or_one_cluster(system, layouts, grid, designs) if one_message and is_crowd(system) else designs
 
     general = GeneralSearch(grid, effort, spacing_off_grid(system) if continuous else None)
-    designs = placed(system, layouts, search, general, fast_paths)
+    designs = Placement(kernels, general, fast_paths).designs(system, layouts)
     return robust(system, layouts, grid, designs, effort, continuous) if layouts.errors.robust else designs

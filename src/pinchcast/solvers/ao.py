@@ -7,7 +7,7 @@ From a random start, it repeats these steps until they stall:
 2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
 
 The loop is ``algorithm_1`` in ``kernels/paper/alternating.py``. For several groups or another objective
-it is the search of ``anneal`` without its noise (``fast/sweeps.py``, or ``general/run.py``).
+it is the search of ``anneal`` without its noise (``fast/sweeps.py``, or ``general/search.py``).
 """
 
 from pinchcast.errors import UsageError
@@ -15,7 +15,7 @@ from pinchcast.model.designs import Designs
 from pinchcast.model.system import System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.plan import Plan, Search, plan_for
+from pinchcast.solvers.plan import Search, plan_for
 from pinchcast.solvers.shared.options import TRAITS, MaxIterations, Tolerance, TransmitSolver
 
 
@@ -49,14 +49,14 @@ def solve(
     from pinchcast.kernels.paper.alternating import algorithm_1
     from pinchcast.solvers.fast import sweeps, weighted
     from pinchcast.solvers.fast.alternating import alternate
-    from pinchcast.solvers.general.run import GeneralSearch
-    from pinchcast.solvers.shared.placement import placed
+    from pinchcast.solvers.general.search import GeneralSearch
+    from pinchcast.solvers.shared.placement import Placement
 
     if solver == "cvxpy" and plan_for(system, layouts.objective).search is not Search.ONE_MESSAGE:
         raise UsageError("algo.solver=cvxpy is for max-min: use algo.solver=compiled.")
 
-    def search(plan: Plan, system: System, layouts: Layouts) -> Designs:
-        if plan.search is Search.WEIGHTED:
+    def kernels(search: Search, system: System, layouts: Layouts) -> Designs:
+        if search is Search.WEIGHTED:
             method = sweeps.alternate(system, layouts, max_iterations, tolerance)
             return weighted.search_layouts(system, layouts, system.grid, method)
         return alternate(
@@ -68,6 +68,5 @@ def solve(
             solver=solver,
         )
 
-    return placed(
-        system, layouts, search, GeneralSearch(system.grid, most_sweeps=max_iterations, tolerance=tolerance)
-    )
+    general = GeneralSearch(system.grid, most_sweeps=max_iterations, tolerance=tolerance)
+    return Placement(kernels, general).designs(system, layouts)

@@ -10,15 +10,15 @@ from numpy.typing import ArrayLike
 from pinchcast.errors import UsageError
 from pinchcast.model.chain import at_least_power, completed, outcome_of
 from pinchcast.model.channel import Fixed, Pinched, channel_of, true_terms, with_shares
-from pinchcast.model.designs import Antennas, Design, Designs, Variables, no_positions
-from pinchcast.model.feasibility import order_fault, shares_fault, user_powers_fault
+from pinchcast.model.designs import Antennas, Design, Designs, Stop, Variables, no_positions
+from pinchcast.model.feasibility import points_fault, variables_fault
 from pinchcast.model.objective import Objective
 from pinchcast.model.rate import rate
-from pinchcast.model.results import Stop
 from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.traits import Traits, with_traits
-from pinchcast.model.uncertainty import draw_errors
+from pinchcast.model.uncertainty import sample_errors
 from pinchcast.model.users import Errors, Layouts, given_layouts
+from pinchcast.model.variables import VARIABLES
 from pinchcast.settings import Range, convert, finite_array
 from pinchcast.solvers.shared.starts import random_starts
 from pinchcast.solvers.shared.under_errors import rates_under_errors
@@ -128,7 +128,7 @@ class Problem:
         Returns:
             (..., K, M) complex amplitude gains. With one group, user k's SNR is |H[k] @ w|² / noise[k].
         """
-        return self._channel(self.system.at_carrier, positions, self._layout(), self.users, shares)
+        return self._pinched_channel(self.system.at_carrier, self._layout(), positions, shares)
 
     def channel_at(self, points: ArrayLike) -> np.ndarray:
         """The channel from fixed antennas to the users, for a baseline with its own beamformer.
@@ -139,7 +139,7 @@ class Problem:
         Returns:
             (K, P) complex amplitude gains at the carrier. User k receives H[k] @ w.
         """
-        return self._from_points(points)[: len(self.users)]
+        return self._fixed_channel(points)[: len(self.users)]
 
     def best_powers(self, points: ArrayLike, beamformer: ArrayLike) -> np.ndarray:
         """Keep the directions of a fixed array's beams, and optimise their powers for the job's objective.
@@ -151,35 +151,30 @@ class Problem:
         Returns:
             The beamformer with the best powers, in the same shape.
         """
-        from pinchcast.solvers.general import tuning
+        from pinchcast.solvers.general.multi_start import best_beamformer
 
-        system, channel = self.system.with_plain_waveguides.at_carrier, self._from_points(points)
+        system, channel = self.system.with_plain_waveguides.at_carrier, self._fixed_channel(points)
         w, size, count = finite_array("beamformer", beamformer, complex), channel.shape[1], system.beam_count
-        if (
-            w.shape != system.beamformer_shape(size)
-            or not (norms := np.linalg.norm(w.reshape(size, -1), axis=0)).all()
-        ):
+        if w.shape != system.beamformer_shape(size) or not w.any(axis=0).all():
             raise UsageError(
                 f"beamformer has shape {w.shape}: give {system.beamformer_shape(size)}, with no empty beam."
             )
-        directions, layout = (
-            w.reshape(size, -1) / norms,
-            dataclasses.replace(self._layout(), array=(size, size)),
-        )
+        norms = np.linalg.norm(w.reshape(size, -1), axis=0)
+        directions = w.reshape(size, -1) / norms
+        # Each direction acts as an input that carries one beam, as a waveguide does under division.
+        inputs = Fixed(np.zeros((1, count, 3)), count, divided=True)
         amplitudes = np.diag(norms * np.sqrt(system.power) / np.linalg.norm(norms)).astype(complex)
-        start, beams = (
-            Variables(no_positions(1)[0], system.beamformer_of(amplitudes)),
-            Fixed(np.zeros((1, count, 3)), count, divided=True),
-        )
-        best = tuning.beamformer(system, layout, beams, channel @ directions, [start])
+        start = Variables(no_positions(1)[0], system.beamformer_of(amplitudes))
+        layout = dataclasses.replace(self._layout(), array=(size, size))
+        best = best_beamformer(system, layout, inputs, channel @ directions, [start])
         return system.beamformer_of(directions @ best.beams(system))
 
-    def _from_points(self, points: ArrayLike) -> np.ndarray:
+    def _fixed_channel(self, points: ArrayLike) -> np.ndarray:
         """The channel (K + E + T, P) of fixed antennas."""
-        places = finite_array("points", points, float)
-        if places.ndim != 2 or places.shape[1] != 3 or not (places[:, 2] > 0).all():
-            raise UsageError(f"points has shape {places.shape}: give (P, 3), with x, y and a height above 0.")
-        return channel_of(self.system.at_carrier, self._layout().receivers, Fixed(places[None], len(places)))[
+        points = finite_array("points", points, float)
+        if fault := points_fault(points):
+            raise UsageError(f"This array has {fault}.")
+        return channel_of(self.system.at_carrier, self._layout().receivers, Fixed(points[None], len(points)))[
             0
         ]
 
@@ -192,7 +187,7 @@ class Problem:
         Returns:
             (..., S, K, M) complex amplitude gains. ``system.subcarrier_offsets_mhz`` has the frequencies.
         """
-        channel = self._channel(self.system, positions, self._layout(), self.users)
+        channel = self._pinched_channel(self.system, self._layout(), positions)
         return channel if self.system.has_band else channel[..., None, :, :]
 
     def rate(
@@ -217,7 +212,9 @@ class Problem:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
         channel = self._to_receivers(positions, shares)
-        design = self._design(channel, beamformer, decoding_order, shares, user_powers)
+        design = self._design(
+            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
+        )
         rates = outcome_of(self.system, self._layout(), channel, design).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
@@ -243,8 +240,9 @@ class Problem:
             The value in the objective's unit: a float, or the shape (...) for a batch. An infeasible design
             has −inf, or +inf if ``objective.lower_is_better``.
         """
+        channel = self._to_receivers(positions, shares)
         values = self._values(
-            self._to_receivers(positions, shares), beamformer, decoding_order, shares, user_powers
+            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
         )
         return values if values.ndim else float(values)
 
@@ -300,44 +298,40 @@ class Problem:
             raise UsageError("best_user_powers needs link=uplink and power_control=true.")
         return np.asarray(self._best(self._to_receivers(positions)).user_powers)
 
-    def _channel(
-        self,
-        system: System,
-        positions: ArrayLike,
-        layout: Layouts,
-        receivers: np.ndarray,
-        shares: ArrayLike | None = None,
+    def _pinched_channel(
+        self, system: System, layout: Layouts, positions: ArrayLike, shares: ArrayLike | None = None
     ) -> np.ndarray:
-        x, chosen = self._placements(positions), optional_variables(system, shares=shares).get("shares")
-        terms = true_terms(system, layout, receivers[None, None], x.reshape(1, -1, system.M, system.N))
-        terms = terms.reshape(*x.shape[:-2], *terms.shape[2:])
-        if chosen is not None and x.ndim > 2 and chosen.shape not in (x.shape, x.shape[-2:]):
-            raise UsageError(f"shares has shape {chosen.shape}: give {x.shape[-2:]} or {x.shape}.")
-        return with_shares(system, terms, x, chosen).sum(axis=-1)
+        """The channel from checked placements of any batch shape to the layout's users."""
+        x = self._placements(positions)
+        fractions = optional_variables(system, x.shape[:-2] or None, shares=shares).get("shares")
+        if fractions is not None:
+            x, fractions = np.broadcast_arrays(x, fractions)
+            fractions = fractions.reshape(-1, system.M, system.N)
+        channel = Pinched(x.reshape(-1, system.M, system.N), fractions).channels(system, layout)
+        return channel.reshape(*x.shape[:-2], *channel.shape[1:])
 
     def _to_receivers(self, positions: ArrayLike, shares: ArrayLike | None = None) -> np.ndarray:
-        receivers = np.vstack([self.users, self.eavesdroppers, self.targets])
-        return self._channel(self.system, positions, self._layout().receivers, receivers, shares)
+        return self._pinched_channel(self.system, self._layout().receivers, positions, shares)
 
     def _batch(self, channel: np.ndarray) -> tuple[int, ...]:
         """The leading axes of a channel, which count the placements."""
         return channel.shape[: -2 - len(self.system.band_shape)]
 
     def _values(
-        self, channel: np.ndarray, beamformer: ArrayLike | None = None, *optional: ArrayLike | None
+        self, channel: np.ndarray, beamformer: ArrayLike | None = None, **optional: ArrayLike | None
     ) -> np.ndarray:
         system, layout = self.system, self._layout()
-        design = at_least_power(system, layout, channel, self._design(channel, beamformer, *optional))
+        design = at_least_power(system, layout, channel, self._design(channel, beamformer, **optional))
         return self.objective.sign * self.objective.merits(outcome_of(system, layout, channel, design))
 
     def _design(
-        self, channel: np.ndarray, beamformer: ArrayLike | None, *optional: ArrayLike | None
+        self, channel: np.ndarray, beamformer: ArrayLike | None, **optional: ArrayLike | None
     ) -> Variables:
         """The checked arguments as a completed design."""
-        chosen = optional_variables(self.system, *optional)
+        chosen = optional_variables(self.system, None, **optional)
         if beamformer is None:
             best = self._best(channel)
-            beamformer, chosen = best.beamformer, {"user_powers": best.user_powers} | chosen
+            beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
         w = self._beamformers(beamformer, self._batch(channel))
         return completed(self.system, self._layout(), channel, Variables(no_positions(1)[0], w, **chosen))
 
@@ -364,7 +358,7 @@ class Problem:
         self.consulted.add("errors")
         draws = _draws(count, first)
         count = len(draws)
-        users, shifts = draw_errors(self.system, self._layout(), draws.start, count, scoring=False)
+        users, shifts = sample_errors(self.system, self._layout(), draws.start, count, scoring=False)
         moved = np.zeros((count, self.system.M, self.system.N)) if shifts is None else shifts[0]
         return np.broadcast_to(users[0], (count, *self.users.shape)).copy(), moved
 
@@ -420,29 +414,22 @@ class Problem:
             if len(self.users) != system.K:
                 system = dataclasses.replace(system, K=len(self.users), noise_dbm=0)
             return given_layouts(system, self.users, 10 * np.log10(self.noise) + 30)
-        if np.array_equal(self.noise, self.source.noise[0]):
-            return self.source
-        return dataclasses.replace(
-            self.source, noise_dbm=10 * np.log10(self.noise)[None] + 30
-        )  # it was changed
+        layout = self.source  # the plug-in may have changed its copies of the users and the noise
+        if not np.array_equal(self.users, layout.users[0]):
+            layout = dataclasses.replace(layout, users=self.users[None])
+        if not np.array_equal(self.noise, layout.noise[0]):
+            layout = dataclasses.replace(layout, noise_dbm=10 * np.log10(self.noise)[None] + 30)
+        return layout
 
 
 def optional_variables(
-    system: System,
-    decoding_order: ArrayLike | None = None,
-    shares: ArrayLike | None = None,
-    user_powers: ArrayLike | None = None,
+    system: System, batch: tuple[int, ...] | None, **given: ArrayLike | None
 ) -> dict[str, Any]:
-    """Those of a design's optional variables that are given, as checked arrays by their names."""
-    given = {"decoding_order": decoding_order, "shares": shares, "user_powers": user_powers}
-    found = {key: finite_array(key, each, float) for key, each in given.items() if each is not None}
-    if fault := (
-        order_fault(system, found.get("decoding_order"))
-        or shares_fault(system, found.get("shares"))
-        or user_powers_fault(system, found.get("user_powers"), limited=False)
-    ):
+    """Those of the optional variables that are given, as checked arrays. A ``batch`` of None allows any."""
+    found = {name: finite_array(name, each, float) for name, each in given.items() if each is not None}
+    if fault := variables_fault(system, found, limited=False, batch=batch):
         raise UsageError(f"The design is not valid: {fault}.")
-    return {key: each.astype(np.int64) if key == "decoding_order" else each for key, each in found.items()}
+    return {name: each.astype(VARIABLES[name].dtype) for name, each in found.items()}
 
 
 def _draws(count: int, first: int) -> range:

@@ -1,4 +1,11 @@
-"""Runs a plain ``f(problem)`` over many layouts, and checks what it returns."""
+"""Runs a user's algorithm or baseline, a plain ``f(problem)``, on many layouts.
+
+1. Build a ``Problem`` for each layout, and call the function.
+2. Check the type and the shapes of its answer, and give a design the defaults of its optional variables.
+3. Join the answers, and repair violations that come only from rounding to single precision.
+
+``simulation/checks.py`` then checks that the designs are feasible.
+"""
 
 import dataclasses
 import logging
@@ -10,17 +17,18 @@ import numpy as np
 from pinchcast.errors import InfeasibleDesign, UsageError
 from pinchcast.model.chain import completed, values_of
 from pinchcast.model.channel import Fixed, channel_of
-from pinchcast.model.designs import Antennas, Design, Designs, Variables
+from pinchcast.model.designs import Antennas, Design, Designs, Stop, Variables
 from pinchcast.model.draws import Stream
 from pinchcast.model.feasibility import (
     beamformer_fault,
+    points_fault,
     position_fault,
     repaired_beamformer,
     repaired_positions,
 )
-from pinchcast.model.results import Stop
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.model.variables import VARIABLES
 from pinchcast.settings import finite_array
 from pinchcast.solvers.contract import Problem, optional_variables
 from pinchcast.solvers.shared.starts import start_designs
@@ -40,11 +48,8 @@ def solve_each(
 
     With ``audit``, a job's first layout is solved twice, to see whether the answer can be repeated.
     """
-    starts, seeds, noise = (
-        start_designs(system, layouts, system.grid),
-        layouts.seeds(Stream.SOLVER),
-        layouts.noise,
-    )
+    starts = start_designs(system, layouts, system.grid)
+    seeds, noise = layouts.seeds(Stream.SOLVER), layouts.noise
 
     def ask(r: int) -> Any:
         problem = Problem(
@@ -72,18 +77,12 @@ def solve_each(
     if audit and layouts.first == 0 and not _same(ask(0), answers[0]):
         log.warning(
             "%s is not repeatable: one layout got two answers, so its results cannot be reproduced. "
-            "Draw only from problem.rng, and keep no state between calls.",
+            "Sample only from problem.rng, and keep no state between calls.",
             who,
         )
-    if (
-        len(
-            {
-                (each.points.shape, each.chains, each.beamformer is None) if isinstance(each, Fixed) else ()
-                for each in answers
-            }
-        )
-        > 1
-    ):
+    arrays = [each for each in answers if isinstance(each, Fixed)]
+    kinds_of_array = {(each.points.shape, each.chains, each.beamformer is None) for each in arrays}
+    if arrays and (len(arrays) < len(answers) or len(kinds_of_array) > 1):
         raise InfeasibleDesign(f"{who} must return the same kind and number of antennas for every layout.")
     if isinstance(answers[0], Fixed):
         w = None if answers[0].beamformer is None else np.concatenate([each.beamformer for each in answers])
@@ -117,12 +116,8 @@ def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
 def as_fixed(who: str, system: System, antennas: Antennas) -> Fixed:
     """Checked antennas, for one layout or for all."""
     points = _numbers(who, "points", antennas.points, float)
-    if points.ndim != 2 or points.shape[1] != 3 or not len(points):
-        raise InfeasibleDesign(f"{who} returned points of shape {points.shape}, not (P, 3): x, y and height.")
-    if (points[:, 2] <= 0).any():
-        raise InfeasibleDesign(
-            f"{who} returned an antenna at the height {points[:, 2].min():g} m: raise it above 0."
-        )
+    if fault := points_fault(points):
+        raise InfeasibleDesign(f"{who} returned {fault}.")
     chains = len(points) if antennas.chains is None else antennas.chains
     if not isinstance(chains, int | np.integer) or chains < 1 or len(points) % chains:
         raise InfeasibleDesign(
@@ -152,15 +147,11 @@ def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> De
         raise InfeasibleDesign(f"{who} returned stop={design.stop!r}, which is not a pinchcast.Stop.")
     trace = _numbers(who, "trace", design.trace, float, finite=False).reshape(-1)
     try:
-        chosen = optional_variables(system, design.decoding_order, design.shares, design.user_powers)
+        chosen = optional_variables(system, (), **{name: getattr(design, name) for name in VARIABLES})
     except UsageError as error:
         raise InfeasibleDesign(f"{who} returned a design that is not feasible. {error}") from None
-    if any(np.ndim(each) > 1 + (key == "shares") for key, each in chosen.items()):
-        raise InfeasibleDesign(f"{who} returned a batch of {' or '.join(chosen)} for one design.")
     found = Variables(positions, w, **chosen)[None]
-    if (
-        system.access == "noma" or system.chooses_shares or system.power_control
-    ):  # all layouts need the same fields
+    if any(each.applies(system) for each in VARIABLES.values()):  # all layouts need the same fields
         found = completed(system, layout, channel_of(system, layout.receivers, found.pinched), found)
     return Designs.traced(found, trace, design.stop, design.fallbacks)
 

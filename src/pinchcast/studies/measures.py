@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterable, Iterator
 
 import numpy as np
 
-from pinchcast.model.results import Stop
+from pinchcast.model.designs import Stop
 from pinchcast.simulation.summary import Estimate, estimate
 from pinchcast.studies.checks import CLOSE, Axis, Check
 from pinchcast.studies.curves import Measured, scheme_of

@@ -87,7 +87,6 @@ def exported(path: Path, folders: tuple[str, ...]) -> tuple[str, dict[str, Any],
         xy, noise = np.hstack([xy, others]), np.hstack([noise, theirs])
     if results.targets is not None:
         xy = np.hstack([xy, results.targets])
-        noise = np.pad(noise, [(0, 0), (0, results.targets.shape[1])], mode="edge")
     usual = (results.groups == np.arange(results.groups.shape[1]) % config.get("G", 1)).all()
     groups = None if usual else results.groups.astype(np.int64)
     for column in (None, noise):  # only the hash tells whether the users file gave the noise

@@ -14,7 +14,7 @@ from pinchcast.config.composition.search_path import GIVEN
 from pinchcast.config.fingerprint.origin import Function
 from pinchcast.config.plugins import SINGLE_KINDS, function_of, options_of
 from pinchcast.errors import UsageError
-from pinchcast.model.system import ACCESS_SCHEMES
+from pinchcast.model.system.keys import ACCESS_SCHEMES
 from pinchcast.settings import suggest
 
 Functions = Mapping[str, Function]  # by paths such as algo/NAME

@@ -19,7 +19,7 @@ from pinchcast.kernels.search import moves, table
 from pinchcast.kernels.support.callback import call_back
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy
-from pinchcast.model.results import Stop
+from pinchcast.model.designs import Stop
 
 _CONVERGED, _MAX_ITERATIONS = int(Stop.CONVERGED), int(Stop.MAX_ITERATIONS)
 

@@ -77,7 +77,7 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
     """Allocate the state for searches of these layouts on this grid."""
     M, N, K = system.M, system.N, layouts.users.shape[1]
     first_point, point_count = np.array(grid.rows(M))
-    fixed_beamformer = system.allowed_beamformers is not None
+    fixed_beamformer = system.held_beamformers is not None
     blocks = -(-point_count.max() // BLOCK)
     guided = (first_point[:, None] + np.arange(blocks * BLOCK)) * grid.step - system.feeds[:, None]
     return Search(

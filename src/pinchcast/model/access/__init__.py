@@ -6,9 +6,9 @@ from pinchcast.model.access.noma import Noma
 from pinchcast.model.access.scheme import Access
 from pinchcast.model.access.sdma import Sdma
 from pinchcast.model.access.uplink import Uplink
-from pinchcast.model.system import AccessRule, System
+from pinchcast.model.system import System
 
-_RULES = {"rsma": AccessRule("rsma", rsma.rates, extra_beams=1), "oma": AccessRule("oma", oma.rates)}
+_RULES = {"rsma": rsma.rates, "oma": oma.rates}
 
 
 def access_of(system: System) -> Access:
@@ -16,5 +16,7 @@ def access_of(system: System) -> Access:
     if system.link == "uplink":
         return Uplink(system)
     if system.has_access_rule:
-        return ByRule(system, _RULES[system.access] if isinstance(system.access, str) else system.access)
+        return ByRule(
+            system, _RULES[system.access] if isinstance(system.access, str) else system.access.rates
+        )
     return Noma(system) if system.access == "noma" else Sdma(system)

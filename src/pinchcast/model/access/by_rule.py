@@ -1,17 +1,19 @@
 """An access scheme that is one function of a ``Reception``: ``rsma``, ``oma`` or a plug-in."""
 
 import dataclasses
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from pinchcast.errors import PinchcastError
 from pinchcast.model.access.scheme import Access, Reception
-from pinchcast.model.system import AccessRule
+from pinchcast.model.answers import checked_array
 
 _HIGHEST_SNR = 1e12  # of the weakest user; the search for the least power gives up here
 _LOG_RANGE, _LEVELS, _ROUNDS = 60.0, 33, 8  # below it, each round tries so many powers between two others
 _ROUNDING = 1e-5  # bit/s/Hz; it allows for single precision
+_EACH_RECEIVER = "It must return (..., K + E): for each design, a rate for each user and eavesdropper."
 _TRIALS, _HIGHEST_TRIAL_SNR = 12, 1e3  # on which a plug-in is checked
 
 
@@ -19,7 +21,7 @@ _TRIALS, _HIGHEST_TRIAL_SNR = 12, 1e3  # on which a plug-in is checked
 class ByRule(Access):
     """The downlink with the rates that a rule gives. They must not fall if all beams get more power."""
 
-    rule: AccessRule
+    rule: Callable[[Reception], np.ndarray]
 
     def rates(self, reception: Reception) -> np.ndarray:
         """The rule's checked rates. It is asked about one layout at a time."""
@@ -29,23 +31,19 @@ class ByRule(Access):
             return np.reshape(each, reception.snr.shape[:-1])
         given = dataclasses.replace(reception, snr=reception.snr.copy(), groups=reception.groups.copy())
         with np.errstate(all="ignore"):
-            answer = self.rule.rates(given)
-        rates, shape = np.asarray(answer), reception.snr.shape[:-1]
-        if rates.dtype.kind not in "biuf":
-            fault = f"{getattr(answer, 'dtype', type(answer).__name__)}, not an array of real numbers"
-        elif rates.shape != shape:
-            fault = (
-                f"the shape {rates.shape}, not (..., K + E) = {shape}. It is given a batch of designs, and "
-                "must return a rate for each user and eavesdropper"
+            answer = self.rule(given)
+        rates = checked_array(
+            f"access={self.system.access}", answer, reception.snr.shape[:-1], _EACH_RECEIVER
+        )
+        if (wrong := ~((rates > -_ROUNDING) & (rates < np.inf))).any():
+            raise PinchcastError(
+                f"access={self.system.access} returned NaN, infinity or a negative rate for the SNRs "
+                f"{reception.snr[wrong][0]}."
             )
-        elif (wrong := ~((rates > -_ROUNDING) & (rates < np.inf))).any():
-            fault = f"NaN, infinity or a negative rate for the SNRs {reception.snr[wrong][0]}"
-        else:
-            return np.maximum(rates, 0.0, dtype=float)
-        raise PinchcastError(f"access={self.rule} returned {fault}.")
+        return np.maximum(rates, 0.0)
 
     def excess(self, reception: Reception, needed: np.ndarray) -> np.ndarray:
-        """It is found by trying ever closer powers, and is 1 where no power is enough."""
+        """A grid search that zooms in finds the factor. It is 1 where no power is enough."""
         if reception.groups.ndim > 1:
             layouts = zip(reception.snr, reception.groups, strict=True)
             return np.array([self.excess(Reception(*each, self.system), needed) for each in layouts])
@@ -67,6 +65,6 @@ class ByRule(Access):
         first, again = (self.rates(Reception(each, groups, self.system)) for each in (snr, snr[::-3]))
         if not np.allclose(again, first[::-3], _ROUNDING, _ROUNDING):
             raise PinchcastError(
-                f"access={self.rule} is not repeatable: a design got other rates in another batch. Draw no "
-                "random numbers, and count the axes from the end, as in snr[..., 0] and axis=-1."
+                f"access={self.system.access} is not repeatable: a design got other rates in another batch. "
+                "Use no random numbers, and count the axes from the end, as in snr[..., 0] and axis=-1."
             )

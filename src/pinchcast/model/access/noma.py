@@ -4,15 +4,13 @@ A user decodes and cancels the messages before its own, and hears the later ones
 also be decoded by all users of the later groups.
 """
 
-import dataclasses
-
 import numpy as np
 
 from pinchcast.model.access.scheme import Decoding, Reception
 from pinchcast.model.designs import AnyDesigns
 from pinchcast.model.rate import least, rate
 
-_TIE = 1e-9  # two gains that differ by less than this share are equal
+_TIE = 1e-9  # two gains that differ by less than this fraction are equal
 
 
 class Noma(Decoding):
@@ -26,14 +24,14 @@ class Noma(Decoding):
     def completed(
         self, channel: np.ndarray, design: AnyDesigns, noise: np.ndarray, groups: np.ndarray
     ) -> AnyDesigns:
-        """Without an order, the group with the weakest user comes first; in a tie, the louder one."""
+        """Without an order, the group with the weakest user comes first; in a tie, the one with more power."""
         if design.decoding_order is not None:
             return design
         reception = Reception(self.snr(channel, design, noise), groups, self.system)
         weakest = np.where(reception.wanted, reception.snr.sum(axis=-1, keepdims=True), np.inf).min(axis=-2)
-        loudness = (np.abs(design.beams(self.system)) ** 2).sum(axis=-2).argsort(axis=-1).argsort(axis=-1)
-        order = np.argsort(weakest * (1 - _TIE * loudness), axis=-1, kind="stable")
-        return dataclasses.replace(design, decoding_order=order)
+        power_rank = (np.abs(design.beams(self.system)) ** 2).sum(axis=-2).argsort(axis=-1).argsort(axis=-1)
+        order = np.argsort(weakest * (1 - _TIE * power_rank), axis=-1, kind="stable")
+        return design.replace(decoding_order=order)
 
     def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
         """One decoding for each message. The signal is infinite where a user need not decode it."""
@@ -44,7 +42,7 @@ class Noma(Decoding):
     def rates(self, reception: Reception) -> np.ndarray:
         """A user's rate is the least of its own, and of those at which later users decode its message."""
         signal, interference = self.decodings(reception)
-        rates, wanted, sharpness = rate(signal / (interference + 1)), reception.wanted, reception.sharpness
-        at_others = least(rates, sharpness, axis=-2, where=~wanted)[..., None, :]
+        rates, wanted, p = rate(signal / (interference + 1)), reception.wanted, reception.sharpness
+        at_others = least(rates, p, axis=-2, where=~wanted)[..., None, :]
         both = np.stack([rates, np.broadcast_to(at_others, rates.shape)])
-        return least(np.where(wanted, both, 0).sum(axis=-1), sharpness, axis=0)
+        return least(np.where(wanted, both, 0).sum(axis=-1), p, axis=0)

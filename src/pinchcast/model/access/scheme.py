@@ -1,6 +1,7 @@
 """What an access scheme is given, and what it must say. The defaults are those of the downlink."""
 
 import abc
+import functools
 import math
 from dataclasses import dataclass
 
@@ -12,7 +13,7 @@ from pinchcast.model.rate import least, least_in_groups, rate, sinr_for
 from pinchcast.model.system import System
 
 _ROUNDING = 1e-14  # the relative error of a received power
-_LOUDEST_INTERFERENCE = 1e5  # over the noise, in a design that cannot reach its target rate
+_HIGHEST_INTERFERENCE = 1e5  # over the noise, in a design that cannot reach its target rate
 
 
 @dataclass(frozen=True)
@@ -27,7 +28,7 @@ class Reception:
         groups: (K,) each user's group, from 0. Eavesdroppers listen to group 0.
         system: The ``System``.
         decoding_order: For pinchcast's own use: (..., G) under NOMA, and otherwise None.
-        sharpness: For pinchcast's own use: the exponent of ``least`` while a search needs slopes.
+        sharpness: For pinchcast's own use: the soft-min exponent p of ``least`` during a search.
 
     Example:
         >>> import numpy, pinchcast
@@ -44,7 +45,7 @@ class Reception:
     decoding_order: np.ndarray | None = None
     sharpness: float = math.inf
 
-    @property
+    @functools.cached_property
     def wanted(self) -> np.ndarray:
         """Whether a beam carries the receiver's own message; shape (K + E, B)."""
         groups = np.zeros((*self.groups.shape[:-1], self.snr.shape[-2]), np.int64)
@@ -59,7 +60,7 @@ class Reception:
         )
 
     def least(self, rates: np.ndarray, axis: int = -1, where: np.ndarray | bool = True) -> np.ndarray:
-        """Use this in place of ``rates.min(axis)``: a search softens it, so that it does not jam at a tie.
+        """Use this in place of ``rates.min(axis)``: a search smooths it, so that it does not stall at a tie.
 
         Args:
             rates: In bit/s/Hz.
@@ -112,6 +113,11 @@ class Access(abc.ABC):
         """The transmit power in watts; shape (...)."""
         return (np.abs(design.beams(self.system)) ** 2).sum(axis=(-2, -1))
 
+    def attenuated(self, design: AnyDesigns, factor: np.ndarray) -> AnyDesigns:
+        """The design with its transmit power divided by a factor (...)."""
+        beams = design.beams(self.system) / np.sqrt(factor)[..., None, None]
+        return design.replace(beamformer=self.system.beamformer_of(beams))
+
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """The received powers over the noise, |Hₖw_b|² / σₖ²; shape (..., K + E, B)."""
         beams = design.beams(self.system)
@@ -154,5 +160,5 @@ class Decoding(Access):
         sinr = sinr_for(needed if signal.shape[-1] > 1 else needed[reception.groups, None])
         bearable_noise = signal / sinr - interference
         reachable = (bearable_noise > _ROUNDING * interference + np.finfo(float).tiny).all(axis=(-2, -1))
-        too_loud = np.maximum(interference.max(axis=(-2, -1)) / _LOUDEST_INTERFERENCE, 1.0)
-        return np.where(reachable, bearable_noise.min(axis=(-2, -1)), too_loud)
+        backed_off = np.maximum(interference.max(axis=(-2, -1)) / _HIGHEST_INTERFERENCE, 1.0)
+        return np.where(reachable, bearable_noise.min(axis=(-2, -1)), backed_off)

@@ -5,8 +5,6 @@ Beam k is the unit receive filter for user k, which acts as H @ w. With ``access
 cancels each user that it has decoded.
 """
 
-import dataclasses
-
 import numpy as np
 
 from pinchcast.model.access.scheme import Decoding, Reception
@@ -28,12 +26,10 @@ class Uplink(Decoding):
         order, cancels = design.decoding_order, self.system.access == "noma"
         if order is None:
             order = np.argsort(-np.vecdot(channel, channel).real, axis=-1, kind="stable")
-        if self.system.power_control and design.user_powers is None:
-            design = dataclasses.replace(design, user_powers=np.full(channel.shape[:-1], self.system.power))
         scaled = channel * np.sqrt(self._sent(design) / noise)[..., None]
         filters = self.system.beamformer_of(mmse_filters(scaled, order, cancels))
         order = np.broadcast_to(order, scaled.shape[:-1]) if cancels else None
-        return dataclasses.replace(design, beamformer=filters, decoding_order=order)
+        return design.replace(beamformer=filters, decoding_order=order)
 
     def _sent(self, design: Variables) -> np.ndarray:
         """Each user's power in watts; shape (..., K)."""
@@ -43,6 +39,10 @@ class Uplink(Decoding):
         """The power of all users together."""
         full = np.array(self.system.G * self.system.power)
         return full if design.user_powers is None else design.user_powers.sum(axis=-1)
+
+    def attenuated(self, design: AnyDesigns, factor: np.ndarray) -> AnyDesigns:
+        """The design with every user's power divided by a factor (...)."""
+        return design.replace(user_powers=self._sent(design) / factor[..., None])
 
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """What each filter (a row) hears of each user (a column), over the noise that it lets through."""
@@ -57,14 +57,17 @@ class Uplink(Decoding):
         return np.diagonal(reception.snr, axis1=-2, axis2=-1)[..., None], interference[..., None]
 
 
-def dual_powers(channel: np.ndarray, beams: np.ndarray) -> np.ndarray:
-    """The users' powers (K,) that give the downlink's SINRs if its beams (n, K) serve as receive filters.
+def with_dual_powers(channel: np.ndarray, downlink: AnyDesigns) -> AnyDesigns:
+    """Uplink-downlink duality: the powers that give the downlink's SINRs if its beams are receive filters.
 
-    They add up to the downlink's power (uplink-downlink duality). The channel (K, n) is scaled by 1/σ.
+    They add up to the downlink's power. ``downlink`` is a batch of one design, and the channel (K, n) is
+    scaled by 1/σ.
     """
+    beams = downlink.beamformer.reshape(-1, len(channel))
     crosstalk = np.abs(channel @ beams) ** 2 * ~np.eye(len(channel), dtype=bool)
     sent = (np.abs(beams) ** 2).sum(axis=0)
-    return np.abs(np.linalg.lstsq(np.diag(1 + crosstalk.sum(axis=1)) - crosstalk.T, sent, rcond=0)[0])
+    powers = np.linalg.lstsq(np.diag(1 + crosstalk.sum(axis=1)) - crosstalk.T, sent, rcond=0)[0]
+    return downlink.replace(user_powers=np.abs(powers)[None])
 
 
 def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.ndarray:

@@ -9,6 +9,7 @@ from pinchcast.model.system import System
 from pinchcast.numerals import number
 from pinchcast.report.text.tables import aligned
 from pinchcast.simulation.bandwidth import LIMIT_METRIC, best_array, widest_mhz
+from pinchcast.solvers.plan import general_keys
 from pinchcast.tracking.stored import StoredRun
 
 _FRAGILE_MM = 10
@@ -155,7 +156,7 @@ def _margins(system: System, results: Results, robust: bool) -> list[str]:
     if min(user, position) < _FRAGILE_MM and not robust:
         aim = (
             "to see their cost"
-            if system.has_band or system.has_access_rule or system.chooses_shares or system.divided
+            if system.has_band or general_keys(system)
             else "and design for them with algo=anneal robust=true"
         )
         lines.append(

@@ -22,14 +22,13 @@ from pinchcast.kernels.search import band as kernel
 from pinchcast.kernels.search.heat_bath import gumbel_table
 from pinchcast.model.chain import values_of
 from pinchcast.model.channel import Pinched, noise_units, true_terms
-from pinchcast.model.designs import Designs
+from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.draws import Stream
-from pinchcast.model.results import Stop
 from pinchcast.model.system import POSITION_TOLERANCE, SPEED_OF_LIGHT, Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule, spacing_off_grid
 from pinchcast.solvers.fast.band import ROUGH, best_allowed, descended
-from pinchcast.solvers.shared.beamforming import tuned
+from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
 
 class _Round(NamedTuple):
@@ -56,13 +55,15 @@ def for_band(
 
     def solve(layout: Layouts, known: np.ndarray) -> Designs:
         search = _Search(system, layout, grid, effort, continuous)
-        candidates = [tuned(system, layout, each[None]) for each in (known, search.best(known))]
+        candidates = [
+            with_best_beamformers(system, layout, each[None]) for each in (known, search.best(known))
+        ]
         values = np.concatenate([values_of(system, layout, each) for each in candidates])
         best = candidates[values.argmax()]
         return Designs.traced(best, np.maximum.accumulate(values), Stop.BUDGET, best.fallbacks[0])
 
     found = [solve(layouts.part(r, r + 1), at_carrier.positions[r]) for r in range(len(layouts))]
-    return Designs.joined(found) if found else tuned(system, layouts, at_carrier.positions)
+    return Designs.joined(found) if found else with_best_beamformers(system, layouts, at_carrier.positions)
 
 
 class _Search:

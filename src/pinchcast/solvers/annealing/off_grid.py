@@ -24,7 +24,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import spacing_off_grid
 from pinchcast.solvers.fast.translation import Translation
 from pinchcast.solvers.plan import Search, plan_for
-from pinchcast.solvers.shared.beamforming import tuned
+from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
 
 class Stage(NamedTuple):
@@ -80,7 +80,7 @@ class Refiner:
             attenuation=system.attenuation,
             spacing=spacing_off_grid(system),
             unit=system.wavelength * math.sqrt(M * N) / (2 * math.pi * system.n_eff),  # as stiff as w
-            fixed_beamformer=system.allowed_beamformers is not None or system.link == "uplink",
+            fixed_beamformer=system.held_beamformers is not None or system.link == "uplink",
             feeds=system.feeds,
             strengths=system.strengths,
             start=np.zeros((M, N)),
@@ -212,5 +212,5 @@ def _refined_for_any_objective(system: System, layout: Layouts, start: Variables
     limit_snr(translation.goal, snr, math.inf)
     starts = [start] if gradual is start else [start, gradual]
     best = max((refiner.improve(each, _TO_THE_MINIMUM) for each in starts), key=refiner.merit)
-    best = max(best, tuned(system, layout, best.positions[None])[0], key=refiner.merit)
+    best = max(best, with_best_beamformers(system, layout, best.positions[None])[0], key=refiner.merit)
     return completed(system, layout, refiner.channel(best.positions), best)

@@ -18,10 +18,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.model.channel import Pinched
-from pinchcast.model.designs import Designs, Variables
-from pinchcast.model.results import Stop
+from pinchcast.model.designs import Designs, Stop, Variables
 from pinchcast.model.system import Grid, System
-from pinchcast.model.uncertainty import coherence, draw_errors
+from pinchcast.model.uncertainty import coherence, sample_errors
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.annealing.clusters import Clusters, assembled, gather, windows
 from pinchcast.solvers.annealing.off_grid import Refiner, Stage
@@ -110,7 +109,7 @@ def _with_refinement(system: System, layout: Layouts, starts: list[Designs]) -> 
     """Gradient refinement on the draws; each round has more draws, and fewer designs."""
     designs: list[Variables] = [each[0] for each in starts]
     for count, draws, stages in _REFINING_ROUNDS:
-        users, shifts = draw_errors(system, layout, 0, draws, scoring=False)
+        users, shifts = sample_errors(system, layout, 0, draws, scoring=False)
         refiner = Refiner(system, layout, users[0], None if shifts is None else shifts[0])
         if len(designs) > count:
             designs = sorted(designs, key=lambda design: -refiner.merit(design))[:count]

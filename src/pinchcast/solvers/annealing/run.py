@@ -11,15 +11,14 @@ import numpy as np
 from pinchcast.kernels.paper import surrogate
 from pinchcast.kernels.search import annealing
 from pinchcast.kernels.search.heat_bath import gumbel_table
-from pinchcast.model.designs import Designs
+from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.draws import Stream
-from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule, spacing_off_grid
 from pinchcast.solvers.fast import sweeps, weighted
 from pinchcast.solvers.fast.grid_search import Batch, search_grid
-from pinchcast.solvers.plan import Search, plan_for
+from pinchcast.solvers.plan import plan_for
 
 
 def cool(
@@ -31,7 +30,7 @@ def cool(
     steps w. T falls while p rises. A cooling ends on the hard minimum, or with ``continuous`` in a search
     between the grid points.
     """
-    if plan_for(system, layouts.objective).search is Search.WEIGHTED:
+    if not plan_for(system, layouts.objective).is_one_message:
         return weighted.search_layouts(system, layouts, grid, sweeps.anneal(system, layouts, grid, schedule))
     exponents, temperatures = schedule.steps(system)
     spacing = spacing_off_grid(system)

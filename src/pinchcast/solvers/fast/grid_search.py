@@ -33,7 +33,7 @@ class Batch:
 
 def search_grid(system: System, layouts: Layouts, grid: Grid, solve: Callable[[Batch], Designs]) -> Designs:
     """Call ``solve`` on each batch of the layouts, and join its designs."""
-    allowed, layouts = system.allowed_beamformers, plan_for(system, layouts.objective).relevant(layouts)
+    allowed, layouts = system.held_beamformers, plan_for(system, layouts.objective).relevant(layouts)
     state, found = table.new_search(system, layouts.receivers, grid), []
     for part, scenes in batches(system, layouts, grid):
         candidates = []

@@ -20,8 +20,8 @@ from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.objectives.goal import Goal, limit_snr
 from pinchcast.kernels.search import moves, table, weighted
 from pinchcast.kernels.search.weighted import EXACT, FIXED, FOLLOWING, Weighted
+from pinchcast.model.designs import Stop
 from pinchcast.model.objective import LeastPower, MaxMin, WeightedSum
-from pinchcast.model.results import Stop
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule

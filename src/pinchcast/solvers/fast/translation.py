@@ -14,9 +14,9 @@ from pinchcast.kernels.objectives import goal as goals
 from pinchcast.kernels.objectives.plug_in import POWER_TRIALS, WIDEST_JITTER
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.kernels.support.callback import Callback
-from pinchcast.model.chain import full_power, outcome_at
 from pinchcast.model.designs import Variables
-from pinchcast.model.objective import LeastPower, MaxMin, Outcome, WeightedSum
+from pinchcast.model.objective import LeastPower, MaxMin, WeightedSum
+from pinchcast.model.outcome import Outcome, full_power, outcome_at
 from pinchcast.model.rate import rate
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -168,17 +168,11 @@ def _score_trials(
     """``usual`` has the fields that the kernels never change, for as many designs as there can be."""
     (K,), G = usual.groups.shape, usual.system.G
     columns = trials[:, :count].copy().T  # reductions over this last axis are fast
-    outcome = Outcome(
+    outcome = usual.copy_of(
+        slice(count),
         rates=columns[:, :K],
         group_rates=columns[:, K : K + G],
         leak_rates=columns[:, K + G : -1],
         power=columns[:, -1] * usual.power[:count],
-        system=usual.system,
-        users=usual.users.copy(),
-        groups=usual.groups.copy(),
-        illumination=usual.illumination[:count],
-        user_powers=usual.user_powers[:count].copy(),
-        rf_chains=usual.rf_chains,
-        antennas=usual.antennas[:count].copy(),
     )
     merits[:count] = layout.objective.merits(outcome)

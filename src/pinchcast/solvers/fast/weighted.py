@@ -15,7 +15,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast.grid_search import Batch, from_beams, search_grid
 from pinchcast.solvers.fast.sweeps import Method
 from pinchcast.solvers.fast.translation import KernelDesign, Translation
-from pinchcast.solvers.general.run import GeneralSearch
+from pinchcast.solvers.general.search import GeneralSearch
 from pinchcast.solvers.shared.starts import positions_of
 
 _AGREEMENT = 1e-6  # between the kernels' value and the model's

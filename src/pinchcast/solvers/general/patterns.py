@@ -1,4 +1,7 @@
-"""The shares that a move tries for the N antennas of one waveguide. Each function returns (P, N) of them."""
+"""The choices of a move for switched or adjustable antennas: rows of power fractions for one waveguide.
+
+``shares`` (N,) is the fraction of the waveguide's power that each antenna radiates, and 0 if it is off.
+"""
 
 import numpy as np
 
@@ -11,14 +14,14 @@ def with_one_on(shares: np.ndarray, n: int) -> np.ndarray:
 
 
 def switchings(shares: np.ndarray, block: np.ndarray) -> np.ndarray:
-    """Every way to switch the antennas of a ``block`` on and off, while the others stay as they are."""
+    """Every way to switch the antennas of a ``block`` on and off, while the others stay; shape (P, N)."""
     on = np.tile(shares > 0, (2 ** len(block), 1))
     on[:, block] = np.arange(len(on))[:, None] >> np.arange(len(block)) & 1
     return _normalised(on)
 
 
 def matched(terms: np.ndarray, count: int, switched: bool, rng: np.random.Generator) -> np.ndarray:
-    """Shares that add in phase for a random mix of the users, whose terms are (N, K).
+    """Phase matching: up to ``count`` rows, each for a random mix of the users, whose terms are (N, K).
 
     An adjustable antenna radiates as far as it is in phase with the mix. A switched one is on above a
     random threshold. For one user, the optimum has this form.

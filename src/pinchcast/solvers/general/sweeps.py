@@ -1,193 +1,155 @@
-"""Sweeps over the antennas, on the model itself.
+"""One sweep of element-wise simulated annealing, with the model itself as the scorer.
 
-A move slides one antenna, or changes the shares of one waveguide. It scores many choices in one batch, adds
-Gumbel noise to the scores, and takes the best. Before each waveguide, W takes a few steps of L-BFGS.
+For each waveguide in turn:
+
+1. Take a few gradient steps on W.
+2. Move each antenna: leave it where it is, or put it on one of many random free grid points.
+3. For switched or adjustable antennas, choose the waveguide's power fractions anew (``patterns.py``).
+
+A move changes only this waveguide's column of the channel. It scores all its choices in one batch, adds Gumbel
+noise, and takes the best. That samples a choice with a probability ∝ exp(score/temperature).
 """
 
-import dataclasses
 import math
-from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.model.channel import Pinched, channel_of, strengths_at
-from pinchcast.model.designs import Variables
+from pinchcast.model.channel import strengths_at, terms_at
 from pinchcast.model.system import POSITION_TOLERANCE, Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.general import patterns
-from pinchcast.solvers.general.tuning import VERY_BAD, Scorer, revived, terms_at, tuned
-
-CHOICES_AT_ONCE = 250  # of one move
-_BLOCK, _ALL_SUBSETS = 8, 13  # antennas that are switched together; more in a sweep without noise
-_STEPS_BETWEEN_WAVEGUIDES = 2
-_QUIETEST_BEAM = 1.0  # its mean SNR at the users, during a cooling
-
-
-class Heat(NamedTuple):
-    """How one sweep sees the problem."""
-
-    sharpness: float  # the soft minimum's exponent
-    temperature: float = 0.0  # of the noise, in units of the lead of a move's best score over the median
-    dimming: float = 1.0  # the factor on the channel; at a high SNR, a search keeps its first fragile nulls
+from pinchcast.solvers.general.beams import restore_zero_beams
+from pinchcast.solvers.general.gradient import refined
+from pinchcast.solvers.general.score import INFEASIBLE, Candidate, SmoothScore
+from pinchcast.solvers.general.settings import SETTINGS, Stages, Sweep
 
 
 class Sweeper:
-    """The moves for one layout. Without a grid, the antennas stay where they are."""
+    """The sweeps for one layout. Without a grid, the antennas stay where they are."""
 
     def __init__(self, system: System, layout: Layouts, grid: Grid | None, rng: np.random.Generator) -> None:
-        self._system, self._layout, self._rng = system, layout, rng
-        self.slides = grid is not None and max(grid.rows(system.M)[1]) > system.N
-        self._has_few_points = self.slides and bool(
-            grid and grid.gap == 1 and max(grid.rows(system.M)[1]) <= _ALL_SUBSETS
-        )
+        self.system, self.layout, self.rng = system, layout, rng
+        self.moves_antennas = self.has_few_points = False
         if grid:
-            first, self._sizes = grid.rows(system.M)
-            index = first[:, None] + np.minimum(np.arange(self._sizes.max()), self._sizes[:, None] - 1)
-            self._places = np.minimum(index * grid.step, system.ends[:, None])  # (M, P)
-            self._table = terms_at(system, layout, self._places)
-            self._apart = grid.gap * grid.step - POSITION_TOLERANCE / 2
+            first, self.sizes = grid.rows(system.M)
+            self.moves_antennas = self.sizes.max() > system.N
+            self.has_few_points = (
+                self.moves_antennas and grid.gap == 1 and self.sizes.max() <= SETTINGS.all_subsets_up_to
+            )
+            index = first[:, None] + np.minimum(np.arange(self.sizes.max()), self.sizes[:, None] - 1)
+            self.points = np.minimum(index * grid.step, system.ends[:, None])  # (M, P) in metres
+            self.table = terms_at(system, layout, self.points)  # (M, P, K + E + T)
+            self.spacing = grid.gap * grid.step - POSITION_TOLERANCE / 2
 
-    def channel(self, design: Variables) -> np.ndarray:
-        """A design's channel; shape (K + E + T, M)."""
-        return channel_of(self._system, self._layout.receivers, design[None].pinched)[0]
-
-    def sweep(self, design: Variables, heat: Heat) -> Variables:
-        """Move each antenna once, and choose each waveguide's shares anew."""
-        system, layout = self._system, self._layout
-        terms, channel = terms_at(system, layout, design.positions), self.channel(design)
+    def sweep(self, start: Candidate, sweep: Sweep) -> Candidate:
+        """The design after one sweep, with its antennas sorted."""
+        system, stages = self.system, Stages((sweep.p,), SETTINGS.beam_update_iterations)
+        terms = terms_at(system, self.layout, start.design.positions)
+        found = start.changed(start.design, sweep.gain * start.channel)
         for m in range(system.M):
-            seen, held = heat.dimming * channel, Pinched(design.positions[None])
-            if heat.temperature:
-                design = revived(system, layout, seen, design, _QUIETEST_BEAM)
-            design = tuned(system, layout, held, seen, design, [heat.sharpness], _STEPS_BETWEEN_WAVEGUIDES)
-            scorer = Scorer(system, layout, seen, design)
-            for n in range(system.N if self.slides else 0):
-                design, channel = self._slide(design, channel, terms[m], m, n, scorer, heat)
-            for block in self._blocks(heat):
-                design, channel = self._share(design, channel, terms[m], m, block, scorer, heat)
-            if system.radiation == "switched" and self._has_few_points and not heat.temperature:
-                design, channel = self._subset(design, channel, m, scorer, heat)
-        return design.sorted()
+            if sweep.temperature:
+                found = restore_zero_beams(found)
+            moves = _Moves(self, refined(found, found.design.pinched, stages), m, terms[m], sweep)
+            for n in range(system.N if self.moves_antennas else 0):
+                moves.move_antenna(n)
+            if system.chooses_shares:
+                moves.match_phases()
+            if system.radiation == "switched":
+                moves.switch_antennas()
+            found = start.changed(moves.design, moves.channel)
+        return start.changed(found.design.sorted(), found.channel / sweep.gain)
 
-    def _slide(
-        self,
-        design: Variables,
-        channel: np.ndarray,
-        terms: np.ndarray,
-        m: int,
-        n: int,
-        scorer: Scorer,
-        heat: Heat,
-    ) -> tuple[Variables, np.ndarray]:
-        """Leave antenna n of waveguide m as it is, or put it on a free point. Its ``terms`` are updated."""
-        row, stays = design.positions[m], np.arange(self._system.N) != n
-        tried = self._rng.choice(self._sizes[m], min(self._sizes[m], CHOICES_AT_ONCE), replace=False)
-        free = tried[(np.abs(self._places[m, tried] - row[stays, None]) >= self._apart).all(axis=0)]
-        rows, moved = np.tile(row, (1 + len(free), 1)), np.vstack([terms[n], self._table[m, free]])
-        rows[1:, n], shares = self._places[m, free], None
-        if design.shares is None:
+
+class _Moves:
+    """The moves on waveguide m. Each updates ``design`` and ``channel``, which includes the sweep's gain."""
+
+    def __init__(self, sweeper: Sweeper, start: Candidate, m: int, terms: np.ndarray, sweep: Sweep) -> None:
+        """``terms`` (N, K + E + T) is what each of the waveguide's antennas adds to each receiver's channel."""
+        self.design, self.channel = (
+            start.design.replace(positions=start.design.positions.copy()),
+            start.channel,
+        )
+        self._sweeper, self._m, self._terms, self._sweep = sweeper, m, terms, sweep
+        self._system, self._rng, self._score = sweeper.system, sweeper.rng, SmoothScore(start)
+
+    def move_antenna(self, n: int) -> None:
+        """Leave antenna n as it is, or put it on a free grid point. If it was off, that switches it on."""
+        sweeper, m, terms, row = self._sweeper, self._m, self._terms, self.design.positions[self._m]
+        size, others = sweeper.sizes[m], np.arange(len(row)) != n
+        tried = self._rng.choice(size, min(size, SETTINGS.choices), replace=False)
+        free = tried[(np.abs(sweeper.points[m, tried] - row[others, None]) >= sweeper.spacing).all(axis=0)]
+        rows, moved = (
+            row[None].repeat(1 + len(free), axis=0),
+            np.concatenate([terms[None, n], sweeper.table[m, free]]),
+        )
+        rows[1:, n], shares = sweeper.points[m, free], None
+        if self.design.shares is None:
             strengths = strengths_at(self._system, rows)
         else:
-            shares = np.vstack(
-                [design.shares[m], np.tile(patterns.with_one_on(design.shares[m], n), (len(free), 1))]
-            )
-            strengths = np.sqrt(self._system.N * shares)
-        columns = strengths[:, stays] @ terms[stays] + strengths[:, [n]] * moved
-        chosen, design, channel = self._choose(design, channel, m, columns, shares, scorer, heat)
-        positions = design.positions.copy()
-        positions[m], terms[n] = rows[chosen], moved[chosen]
-        return design.at(positions), channel
+            present = self.design.shares[m]
+            shares = np.repeat([present, patterns.with_one_on(present, n)], [1, len(free)], axis=0)
+            strengths = np.sqrt(len(row) * shares)
+        chosen = self._choose(strengths[:, others] @ terms[others] + strengths[:, n, None] * moved, shares)
+        row[:], terms[n] = rows[chosen], moved[chosen]
 
-    def _blocks(self, heat: Heat) -> list[np.ndarray | None]:
-        """The sets of antennas that are switched together. None stands for a move of all shares."""
-        system = self._system
-        if system.radiation != "switched":
-            return [None] * system.chooses_shares
-        size = system.N if system.N <= _ALL_SUBSETS and not heat.temperature else _BLOCK
-        return [None, *np.array_split(self._rng.permutation(system.N), math.ceil(system.N / size))]
+    def match_phases(self) -> None:
+        """Try power fractions that make the antennas add in phase for random mixes of the users."""
+        to_users, switched = self._terms[:, : self._system.K], self._system.radiation == "switched"
+        self._choose_shares(patterns.matched(to_users, SETTINGS.choices, switched, self._rng), self._terms)
 
-    def _share(
-        self,
-        design: Variables,
-        channel: np.ndarray,
-        terms: np.ndarray,
-        m: int,
-        block: np.ndarray | None,
-        scorer: Scorer,
-        heat: Heat,
-    ) -> tuple[Variables, np.ndarray]:
-        """Choose new shares for the antennas of waveguide m, where they stand."""
-        system, to_users = self._system, terms[:, : self._layout.users.shape[1]]
-        assert design.shares is not None
-        if block is None:
-            tried = patterns.matched(to_users, CHOICES_AT_ONCE, system.radiation == "switched", self._rng)
-        else:
-            tried = patterns.switchings(design.shares[m], block)
-        shares = np.vstack([design.shares[m], tried])
-        return self._choose_in_phase(
-            design, channel, m, np.sqrt(system.N * shares) @ terms, shares, scorer, heat
-        )[1:]
+    def switch_antennas(self) -> None:
+        """Try every on/off pattern within random blocks of antennas. A greedy sweep takes larger sets."""
+        sweeper, m, N, is_greedy = self._sweeper, self._m, self._system.N, not self._sweep.temperature
+        size = N if is_greedy and SETTINGS.all_subsets_up_to >= N else SETTINGS.switched_together
+        for block in np.array_split(self._rng.permutation(N), math.ceil(N / size)):
+            self._choose_shares(patterns.switchings(self.design.shares[m], block), self._terms)
+        if is_greedy and sweeper.has_few_points:  # try every set of at most N grid points
+            count = sweeper.sizes[m]
+            sets = patterns.switchings(np.ones(count), np.arange(count))
+            sets = sets[np.count_nonzero(sets, axis=1) <= N]
+            points = np.argsort(-sets, axis=1, kind="stable")[
+                :, :N
+            ]  # antennas that are off wait on other points
+            if chosen := self._choose_shares(
+                np.take_along_axis(sets, points, axis=1), sweeper.table[m, points]
+            ):
+                self.design.positions[m] = sweeper.points[m, points[chosen - 1]]
 
-    def _subset(
-        self, design: Variables, channel: np.ndarray, m: int, scorer: Scorer, heat: Heat
-    ) -> tuple[Variables, np.ndarray]:
-        """Try every set of at most N of waveguide m's grid points. The rest wait on other points."""
-        N, size = self._system.N, self._sizes[m]
-        sets = patterns.switchings(np.ones(size), np.arange(size))
-        sets = sets[np.count_nonzero(sets, axis=1) <= N]
-        points = np.argsort(-sets, axis=1, kind="stable")[:, :N]
-        assert design.shares is not None
-        shares = np.vstack([design.shares[m], np.take_along_axis(sets, points, axis=1)])
-        columns = np.vstack([channel[:, m], np.sqrt(N * sets) @ self._table[m, :size]])
-        chosen, design, channel = self._choose_in_phase(design, channel, m, columns, shares, scorer, heat)
-        positions = design.positions.copy()
-        positions[m] = self._places[m, points[chosen - 1]] if chosen else positions[m]
-        return design.at(positions), channel
+    def _choose_shares(self, tried: np.ndarray, terms: np.ndarray) -> int:
+        """Keep the fractions, which is choice 0, or take a row of ``tried`` (P, N) with its ``terms``.
 
-    def _choose_in_phase(
-        self,
-        design: Variables,
-        channel: np.ndarray,
-        m: int,
-        columns: np.ndarray,
-        shares: np.ndarray,
-        scorer: Scorer,
-        heat: Heat,
-    ) -> tuple[int, Variables, np.ndarray]:
-        """As ``_choose``, but the waveguide's weights in W turn, so that its signal keeps its phase."""
-        turns = np.exp(
-            -1j * np.angle(columns @ columns[0].conj()) * (self._system.allowed_beamformers is None)
+        If W is free, the waveguide's weights turn with each choice, so that its signal keeps its phase.
+        """
+        m, amplitudes, present = (
+            self._m,
+            np.sqrt(self._system.N * tried),
+            self.channel[:, self._m] / self._sweep.gain,
         )
-        chosen, design, channel = self._choose(
-            design, channel, m, turns[:, None] * columns, shares, scorer, heat
-        )
-        beamformer = design.beamformer.copy()
+        new = amplitudes @ terms if terms.ndim == 2 else np.einsum("pn,pnk->pk", amplitudes, terms)
+        columns = np.concatenate([present[None], new])
+        turns = np.exp(-1j * np.angle(columns @ present.conj()) * (self._system.allowed_beamformers is None))
+        chosen = self._choose(turns[:, None] * columns, np.concatenate([self.design.shares[None, m], tried]))
+        beamformer = self.design.beamformer.copy()
         beamformer[m] *= turns[chosen]
-        channel[:, m] = columns[chosen]
-        return chosen, dataclasses.replace(design, beamformer=beamformer), channel
+        self.design, self.channel[:, m] = (
+            self.design.replace(beamformer=beamformer),
+            self._sweep.gain * columns[chosen],
+        )
+        return chosen
 
-    def _choose(
-        self,
-        design: Variables,
-        channel: np.ndarray,
-        m: int,
-        columns: np.ndarray,
-        shares: np.ndarray | None,
-        scorer: Scorer,
-        heat: Heat,
-    ) -> tuple[int, Variables, np.ndarray]:
-        """Take one of the ``columns`` (P, K + E + T) for waveguide m, with its ``shares`` (P, N)."""
-        channels, designs = np.repeat(channel[None], len(columns), axis=0), design
-        channels[..., m] = columns
-        if design.shares is not None:
-            all_shares = np.repeat(design.shares[None], len(columns), axis=0)
-            all_shares[:, m] = shares
-            designs = dataclasses.replace(design, shares=all_shares)
-        scores = scorer(heat.dimming * channels, designs, heat.sharpness)
-        if heat.temperature and scores.max() > VERY_BAD:
-            lead = scores.max() - np.median(scores[scores > VERY_BAD])
-            scores = scores + heat.temperature * lead * self._rng.gumbel(size=len(scores))
+    def _choose(self, columns: np.ndarray, shares: np.ndarray | None) -> int:
+        """Take one of the ``columns`` (P, K + E + T) for the channel, with its power fractions (P, N)."""
+        channels, designs = self.channel[None].repeat(len(columns), axis=0), self.design
+        channels[..., self._m] = self._sweep.gain * columns
+        if shares is not None:
+            designs = designs.replace(shares=designs.shares[None].repeat(len(columns), axis=0))
+            designs.shares[:, self._m] = shares
+        scores = self._score(channels, designs, self._sweep.p)
+        if self._sweep.temperature and len(finite := np.sort(scores[scores > INFEASIBLE])):
+            lead = finite[-1] - finite[len(finite) // 2]
+            scores = scores + self._sweep.temperature * lead * self._rng.gumbel(size=len(scores))
         chosen = int(scores.argmax())
-        if designs.shares is not None:
-            design = dataclasses.replace(design, shares=designs.shares[chosen])
-        return chosen, design, channels[chosen]
+        self.channel = channels[chosen]
+        if shares is not None:
+            self.design = self.design.replace(shares=designs.shares[chosen])
+        return chosen

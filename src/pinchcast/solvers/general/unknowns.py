@@ -1,108 +1,107 @@
-"""The continuous variables of a design as one real vector, for a gradient method. Zero is the start.
+"""Reparametrisation: the continuous variables of a design as one real vector x, for a gradient method.
 
-Every vector within the ``bounds`` is a design that the hardware can form:
+x = 0 is the start, and every x within the ``bounds`` is a design that the hardware can form. Beam b is
 
-    W = (the phase shifts) · (each beam's direction + a step) · (each message's amplitude), at some power
+    w_b ∝ exp(j·phases) ⊙ (d_b + S_b·steps_b) · a_b·exp(amplitudes_b),   with ‖W‖² = P·exp(power),
 
-The users' powers in the uplink, the shares of adjustable antennas and the positions may be unknowns too.
+where d_b, a_b and P are the start's unit direction, amplitude and total power. The columns of S_b are the
+directions in which the beam may change. ``phases`` exist only for an array with phase shifters. Each optional
+variable brings its own part of x (``model/variables/``), and the positions may be a part too.
 """
+
+from collections.abc import Collection
 
 import numpy as np
 
 from pinchcast.model.access import access_of
-from pinchcast.model.channel import Pinched, Transmitter, noise_units
+from pinchcast.model.channel import Transmitter, noise_units
 from pinchcast.model.designs import Variables
 from pinchcast.model.objective import LeastPower
 from pinchcast.model.system import System
-from pinchcast.model.users import Layouts
+from pinchcast.model.variables import VARIABLES
+from pinchcast.model.variables.powers import LOG_RANGE
+from pinchcast.solvers.general.score import Candidate
 
-_TINY, _NEGLIGIBLE = 1e-150, 1e-10
-_LOG_RANGE = 40.0  # how far the logarithm of an amplitude or of the power may move
-_QUIETEST_USER = 1e-15  # of the loudest user's power; a power of 0 has no logarithm
+_TINY, _NEGLIGIBLE = 1e-150, 1e-10  # the first avoids a division by 0; the second is a singular value of 0
 
 
 class Unknowns:
-    """The unknowns around one design on its channel. With a ``spacing``, the antennas move too."""
+    """The vector x around one candidate: W, the ``free`` optional variables, and with a ``spacing`` the positions."""
 
     def __init__(
-        self,
-        system: System,
-        layout: Layouts,
-        transmitter: Transmitter,
-        channel: np.ndarray,
-        start: Variables,
-        spacing: float | None = None,
+        self, start: Candidate, transmitter: Transmitter, free: Collection[str], spacing: float | None
     ) -> None:
-        self._system, self._start = system, start
-        beams, count = start.beams(system), access_of(system).directions
-        self._amplitudes = np.linalg.norm(beams, axis=0) + _TINY
-        self._power = (self._amplitudes**2).sum()
-        directions = beams / self._amplitudes
-        self._directions = directions[:, [self._amplitudes.argmax()]] if count == 1 else directions
-        scaled = channel * noise_units(system, layout.receivers)[0] * np.sqrt(self._power / system.power)
-        self._steps = _whitened(
-            _free_steps(system, transmitter, scaled, self._directions), scaled, self._directions
-        )
-        self._unit = system.wavelength * np.sqrt(start.positions.size) / (2 * np.pi * system.n_eff)  # m
-
-        limited = not isinstance(layout.objective.form, LeastPower)
-        self._highest = system.power if limited else np.inf
-        headroom = max(np.log(system.power / self._power), 0) if limited else _LOG_RANGE
-        parts = {
-            "steps": [(-np.inf, np.inf)] * (2 * self._steps.shape[0] * self._steps.shape[2]),
-            "phases": [(-np.inf, np.inf)] * (len(beams) if transmitter.chains < len(beams) else 0),
-            "amplitudes": [(-_LOG_RANGE, _LOG_RANGE)] * (beams.shape[1] if beams.shape[1] > 1 else 0),
-            "power": [(-_LOG_RANGE, headroom)],
-        } if count else {}  # fmt: skip
-        if start.user_powers is not None:
-            self._user_powers = np.maximum(start.user_powers, _QUIETEST_USER * start.user_powers.max())
-            headrooms = (
-                np.log(system.power / self._user_powers).clip(0) if limited else [_LOG_RANGE] * system.G
+        system, design = self._system, self._start = start.system, start.design
+        beams, count = design.beams(system), access_of(system).directions
+        self._limited = not isinstance(start.layout.objective.form, LeastPower)  # whether Pt limits the power
+        parts = {}  # the bounds (size, 2) of each part of x
+        if count:  # the uplink has no beams to choose
+            self._amplitudes = np.linalg.norm(beams, axis=0) + _TINY
+            self._power, directions = (self._amplitudes**2).sum(), beams / self._amplitudes
+            self._directions = directions[:, [self._amplitudes.argmax()]] if count == 1 else directions
+            scaled = (
+                start.channel
+                * noise_units(system, start.layout.receivers)[0]
+                * np.sqrt(self._power / system.power)
             )
-            parts["user_powers"] = [(-_LOG_RANGE, each) for each in headrooms]
-        if adjusts(system, transmitter):
-            self._amplitude_shares = np.sqrt(np.asarray(start.shares))
-            parts["shares"] = [(-each, np.inf) for each in self._amplitude_shares.ravel()]
-        if spacing is not None:
-            parts["moves"] = list(_room_to_move(system, start.positions, spacing) / self._unit)
-        self._sizes = {name: len(part) for name, part in parts.items() if part}
-        self.bounds = [bound for part in parts.values() for bound in part]
+            steps = _free_steps(system, transmitter, scaled, self._directions)
+            self._steps = _preconditioned(steps, scaled, self._directions)
+            headroom = max(np.log(system.power / self._power), 0) if self._limited else LOG_RANGE
+            parts["steps"] = _within(np.inf, 2 * self._steps.shape[0] * self._steps.shape[2])
+            parts["phases"] = _within(np.inf, len(beams) if transmitter.chains < len(beams) else 0)
+            parts["amplitudes"] = _within(LOG_RANGE, beams.shape[1] if beams.shape[1] > 1 else 0)
+            parts["power"] = np.array([[-LOG_RANGE, headroom]])
+        for name, values in design.optional().items():
+            if name in free:
+                parts[name] = VARIABLES[name].bounds(system, values, self._limited)
+        if (
+            spacing is not None
+        ):  # in this unit of metres, a position changes the score about as fast as W does
+            self._unit = system.wavelength * np.sqrt(design.positions.size) / (2 * np.pi * system.n_eff)
+            parts["positions"] = _room_to_move(system, design.positions, spacing) / self._unit
+        self.bounds = np.concatenate([np.zeros((0, 2)), *parts.values()])
+        ends = np.cumsum([len(part) for part in parts.values()])
+        self._slices = {
+            name: slice(end - len(parts[name]), end)
+            for name, end in zip(parts, ends, strict=True)
+            if len(parts[name])
+        }
 
     def designs(self, x: np.ndarray) -> Variables:
-        """The designs (S, ...) for vectors x (S, size). The access scheme chooses their decoding order."""
-        part = dict(zip(self._sizes, np.split(x, np.cumsum([*self._sizes.values()]), axis=1), strict=False))
-        beams = np.broadcast_to(self._directions, (len(x), *self._directions.shape))
+        """The designs (S, ...) for vectors x (S, size). The access scheme chooses their decoding order anew."""
+        system, start, part = (
+            self._system,
+            self._start,
+            {name: x[:, where] for name, where in self._slices.items()},
+        )
+        found = {
+            name: values[None].repeat(len(x), axis=0)
+            for name, values in vars(start).items()
+            if values is not None and name != "decoding_order"
+        }
+        if "power" in part:
+            found["beamformer"] = system.beamformer_of(self._beams(part))
+        if "positions" in part:
+            found["positions"] += self._unit * part["positions"].reshape(-1, system.M, system.N)
+        for name in VARIABLES.keys() & part.keys():
+            found[name] = VARIABLES[name].step(system, getattr(start, name), part[name], self._limited)
+        return Variables(**found)
+
+    def _beams(self, part: dict[str, np.ndarray]) -> np.ndarray:
+        """The equation at the top of this file; shape (S, n, B)."""
+        beams = self._directions[None]
         if "steps" in part:
-            steps = part["steps"].copy().view(complex).reshape(len(x), len(self._steps), -1)
+            steps = part["steps"].copy().view(complex).reshape(len(part["steps"]), len(self._steps), -1)
             beams = beams + (self._steps @ steps.transpose(1, 2, 0)).T
         if "phases" in part:
             beams = beams * np.exp(1j * part["phases"])[..., None]
         beams = beams * (self._amplitudes * np.exp(part.get("amplitudes", 0)))[..., None, :]
-        power = self._power * np.exp(part["power"][..., None]) if "power" in part else self._power
-        beams = beams * np.sqrt(power / (np.abs(beams) ** 2).sum(axis=(1, 2), keepdims=True))
-        positions = np.broadcast_to(self._start.positions, (len(x), *self._start.positions.shape))
-        if "moves" in part:
-            positions = positions + self._unit * part["moves"].reshape(positions.shape)
-        shares, powers = self._start.shares, None
-        if "shares" in part:
-            shares = (self._amplitude_shares + part["shares"].reshape(positions.shape)).clip(0) ** 2
-            shares = np.where(shares > _NEGLIGIBLE**2, shares, 0) / (
-                shares.sum(axis=-1, keepdims=True) + _TINY
-            )
-        elif shares is not None:
-            shares = np.broadcast_to(shares, positions.shape)
-        if "user_powers" in part:
-            powers = np.minimum(self._user_powers * np.exp(part["user_powers"]), self._highest)
-        return Variables(positions, self._system.beamformer_of(beams), shares=shares, user_powers=powers)
+        power = (beams.real**2 + beams.imag**2).sum(axis=(1, 2), keepdims=True)
+        return beams * np.sqrt(self._power * np.exp(part["power"][..., None]) / power)
 
 
-def adjusts(system: System, transmitter: Transmitter) -> bool:
-    """Whether the shares are unknowns. They are held if the transmitter is given without them."""
-    return (
-        system.radiation == "adjustable"
-        and isinstance(transmitter, Pinched)
-        and transmitter.shares is not None
-    )
+def _within(limit: float, size: int) -> np.ndarray:
+    return np.full((size, 2), [-limit, limit])
 
 
 def _free_steps(
@@ -125,8 +124,8 @@ def _unit_columns(matrix: np.ndarray) -> np.ndarray:
     return matrix / (np.linalg.norm(matrix, axis=0) + _TINY)
 
 
-def _whitened(steps: np.ndarray, channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
-    """The steps (D, n, r) for each direction, shortened where they would spoil a null.
+def _preconditioned(steps: np.ndarray, channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
+    """Preconditioning: S (directions, n, r), which is the ``steps`` shortened where they would spoil a null.
 
     Each then changes the logarithms of the received powers about equally, which a gradient method needs.
     """

@@ -1,24 +1,29 @@
-"""Beamforming for antennas that stay where they are, by the plan's method and from its starts."""
+"""Transmit beamforming for antennas that stay where they are.
 
-import dataclasses
-from collections.abc import Callable, Iterable, Iterator
-from typing import NamedTuple
+1. Run the method that the plan names. If a kernel gives no finite W, the general search takes over.
+2. Solve the simpler problems of the warm starts on the same channel. Each competes as it is, and improved.
+3. For the least power, scale the best W until the constraints are just met.
+"""
+
+from collections.abc import Callable, Collection
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pinchcast.model.chain import at_least_power, completed, merits_of
-from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
+from pinchcast.model.channel import Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import any_objective, band, duality, max_min
-from pinchcast.solvers.general import tuning
-from pinchcast.solvers.plan import Beamformer, Plan, Start, plan_for
-from pinchcast.solvers.shared.penalties import probed
-from pinchcast.solvers.shared.simpler import Simpler, known_designs
+from pinchcast.solvers.general.multi_start import best_beamformer
+from pinchcast.solvers.plan import Beamformer, Plan, plan_for
+from pinchcast.solvers.warm_starts import warm_starts_for
+from pinchcast.solvers.warm_starts.base import Original, Simpler
+from pinchcast.solvers.warm_starts.penalties import with_margins_detected
 
-_EASY_SNR = 1e4  # above it, nulls are so deep that a gradient method needs a start from a lower power
+_HIGHEST_SNR = 1e4  # above it, nulls are so deep that a gradient method needs a warm start from a lower power
 
 
 class Beamformers(NamedTuple):
@@ -28,14 +33,14 @@ class Beamformers(NamedTuple):
     weights: np.ndarray  # (R, K) the dual weights that certify a bound on the least SINR; NaN without one
 
 
-def tuned(
+def with_best_beamformers(
     system: System, layouts: Layouts, positions: np.ndarray, shares: np.ndarray | None = None
 ) -> Designs:
     """Designs with the given positions (R, M, N), in metres, and their best beamformers."""
     pinched = Pinched(positions, shares)
     channel = channel_of(system, layouts.receivers, pinched)
     found = optimised(system, layouts, pinched, channel, layouts.seeds(Stream.SOLVER)).designs
-    return dataclasses.replace(found, positions=positions, shares=shares)
+    return found.replace(positions=positions, shares=shares)
 
 
 def optimised(
@@ -44,84 +49,87 @@ def optimised(
     transmitter: Transmitter,
     channel: np.ndarray,
     seeds: np.ndarray,
-    starts: Iterable[Start] = Start,
+    only: Collection[type] | None = None,
+    solved: dict[Any, Designs] | None = None,
 ) -> Beamformers:
-    """The best beamformers for the layouts' objective on channels (R, K + E + T, n).
+    """The best beamformers for the layouts' objective on channels (R, K + E + T, n), with seeds (R,).
 
-    There is one channel for each layout, or any number for a single layout. seeds: (R,). Of the plan's
-    starts, only the given ones are tried.
+    There is one channel for each layout, or any number for a single layout. The last two arguments are for a
+    simpler problem: the only classes of warm starts that it tries, and what is solved on its channel already.
     """
-    system = system.with_plain_waveguides if isinstance(transmitter, Fixed) else system
-    layouts = probed(system, layouts)
+    layouts = with_margins_detected(system, layouts) if solved is None else layouts
     plan = plan_for(system, layouts.objective, transmitter)
-    layouts, count, K = plan.relevant(layouts), len(channel), layouts.users.shape[1]
-    channel = channel[..., : layouts.receivers.users.shape[1], :]
-    tried = [start for start in plan.starts if start in starts]
+    system, layouts, method, starts = (
+        plan.system,
+        plan.relevant(layouts),
+        plan.beamformer,
+        warm_starts_for(plan, only),
+    )
+    count, channel = len(channel), channel[..., : layouts.receivers.users.shape[1], :]
 
     def for_each(solve: Callable[[Layouts, int], Designs]) -> Designs:
         return Designs.joined(
             [solve(layouts.part(r, r + 1) if len(layouts) > 1 else layouts, r) for r in range(count)]
         )
 
-    def known(layout: Layouts, r: int) -> Iterator[Designs]:
-        heard = channel[r : r + 1]
-        gains = np.abs(heard[0] * noise_units(system, layout.receivers)[0]) ** 2
+    def warm_designs(layout: Layouts, r: int) -> list[Designs]:
+        own, cache = channel[r : r + 1], {} if solved is None else solved
+
+        def solve(simpler: Simpler) -> tuple[Designs, np.ndarray]:
+            if (key := simpler.key) not in cache:
+                problem = simpler.system, simpler.layout, transmitter, own[:, simpler.receivers]
+                cache[key] = optimised(*problem, seeds[r : r + 1], simpler.warm_starts, cache).designs
+            return cache[key], own
+
+        gains = np.abs(own[0] * noise_units(system, layout.receivers)[0]) ** 2
         snr = gains.reshape(len(gains), transmitter.chains, -1).sum(axis=-1)
+        original = Original(system, layout, snr, _HIGHEST_SNR, solve)
+        return [design for start in starts for design, _ in start.designs(original)]
 
-        def solved(simpler: Simpler) -> tuple[Designs, np.ndarray]:
-            rows, seed = heard[:, simpler.receivers], seeds[r : r + 1]
-            return optimised(simpler.system, simpler.layout, transmitter, rows, seed, simpler.starts)[
-                0
-            ], heard
+    def by_general_search(layout: Layouts, r: int) -> Designs:
+        rng, warm = np.random.default_rng(int(seeds[r])), [each[0] for each in warm_designs(layout, r)]
+        return Designs.of_one(best_beamformer(system, layout, transmitter, channel[r], warm, rng))
 
-        return known_designs(tried, system, layout, snr, _EASY_SNR, solved)
+    def or_warm_start(layout: Layouts, r: int) -> Designs:
+        candidates = [designs[r : r + 1]]
+        for start in warm_designs(layout, r):
+            candidates += [start, improved(plan, layout, transmitter, channel[r], start)]
+        return Designs.best(
+            candidates, [merits_of(system, layout, channel[r : r + 1], each) for each in candidates]
+        )
 
-    def from_known(layout: Layouts, r: int) -> Designs:
-        rng, designs = np.random.default_rng(int(seeds[r])), [each[0] for each in known(layout, r)]
-        best = tuning.beamformer(system, layout, transmitter, channel[r], designs, rng)[None]
-        return Designs.exact(best.positions, best.beamformer).with_variables(best)
-
-    def or_known(layout: Layouts, r: int) -> Designs:
-        own, heard = designs[r : r + 1], channel[r : r + 1]
-        for start in known(layout, r):
-            candidates = [own, start, improved(plan, system, layout, transmitter, heard[0], start)]
-            own = Designs.best(candidates, [merits_of(system, layout, heard, each) for each in candidates])
-        return own
-
-    weights = np.full((count, K), np.nan)
-    if plan.beamformer is Beamformer.MAX_MIN:
+    weights = np.full((count, layouts.users.shape[1]), np.nan)
+    if method is Beamformer.MAX_MIN:
         designs, weights = max_min.beamformers(system, layouts, transmitter, channel, seeds)
-    elif plan.beamformer is Beamformer.BAND:
+    elif method is Beamformer.BAND:
         designs, weights = band.beamformers(system, layouts, transmitter, channel, seeds)
-    elif plan.beamformer is Beamformer.FILTERS or not count:
-        designs = Designs.exact(
-            no_positions(count), np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
-        )
-    elif plan.beamformer is Beamformer.GENERAL:
-        designs = for_each(from_known)
+    elif method is Beamformer.FILTERS or not count:  # ``completed`` replaces these beams
+        ones = np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
+        designs = Designs.exact(no_positions(count), ones)
+    elif method is Beamformer.GENERAL:
+        designs = for_each(by_general_search)
     else:
-        designs = for_each(
-            lambda layout, r: _solved(plan, system, layout, transmitter, channel[r], int(seeds[r]))
-        )
+        designs = for_each(lambda layout, r: _solved(plan, layout, transmitter, channel[r], int(seeds[r])))
     designs = completed(system, layouts, channel, designs)
-    if tried and count and plan.beamformer is not Beamformer.GENERAL:
-        designs = for_each(or_known)
+    if starts and count and method is not Beamformer.GENERAL:
+        designs = for_each(or_warm_start)
     return Beamformers(at_least_power(system, layouts, channel, designs), weights)
 
 
 def improved(
-    plan: Plan, system: System, layout: Layouts, transmitter: Transmitter, channel: np.ndarray, start: Designs
+    plan: Plan, layout: Layouts, transmitter: Transmitter, channel: np.ndarray, start: Designs
 ) -> Designs:
-    """One design on its channel (K + E, n), with W moved to a nearby optimum. That is usually better."""
+    """One design on its channel (K + E, n), with W moved to a local optimum. That is usually better."""
     found = start[0]
     if plan.beamformer is not Beamformer.FILTERS:
-        found = _solved(plan, system, layout, transmitter, channel, 0, start[0])[0]
-    return completed(system, layout, channel[None], start.with_variables(found[None].at(start.positions)))
+        found = _solved(plan, layout, transmitter, channel, 0, start[0])[0]
+    return completed(
+        plan.system, layout, channel[None], start.with_variables(found[None].at(start.positions))
+    )
 
 
 def _solved(
     plan: Plan,
-    system: System,
     layout: Layouts,
     transmitter: Transmitter,
     channel: np.ndarray,
@@ -129,14 +137,13 @@ def _solved(
     start: Variables | None = None,
 ) -> Designs:
     """W for one channel (K + E, n). Where a method finds none, the next more general one takes over."""
-    if plan.beamformer is Beamformer.DUALITY and (found := duality.least_power(system, layout, channel)):
+    system, method = plan.system, plan.beamformer
+    if method is Beamformer.DUALITY and (found := duality.least_power(system, layout, channel)):
         return found
-    failed = 0
-    if plan.beamformer is not Beamformer.GENERAL:
+    if method is not Beamformer.GENERAL:
         found = any_objective.beamformer(system, layout, transmitter, channel, seed, start)
         if np.isfinite(found.beamformer).all():
             return found
-        failed = 1
-    known, rng = ([start], None) if start else ([], np.random.default_rng(seed))
-    best = tuning.beamformer(system, layout, transmitter, channel, known, rng)
-    return Designs.exact(no_positions(1), best.beamformer[None], failed)
+    warm, rng = ([start], None) if start else ([], np.random.default_rng(seed))
+    best = best_beamformer(system, layout, transmitter, channel, warm, rng)
+    return Designs.exact(no_positions(1), best.beamformer[None], int(method is not Beamformer.GENERAL))

@@ -1,98 +1,119 @@
-"""Runs a search for the positions from the plan's starts, and keeps each layout's best design."""
+"""Multi-start placement: runs the search that the plan chooses and its warm starts, and keeps the best design.
+
+- If the kernels place the antennas, each warm start competes with their design: as it is, and with W improved.
+- If the general search does, it begins from the warm starts.
+"""
 
 import dataclasses
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Collection
+from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
 
-from pinchcast.model.chain import completed, values_of
+from pinchcast.model.chain import completed, merits_of
 from pinchcast.model.channel import channel_of, lateral_squared
 from pinchcast.model.designs import Designs, no_designs
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.fast.grid_search import best_of
-from pinchcast.solvers.general.run import GeneralSearch
-from pinchcast.solvers.plan import Beamformer, Plan, Search, Start, plan_for
-from pinchcast.solvers.shared.penalties import probed
-from pinchcast.solvers.shared.simpler import Simpler, known_designs, plainer_radiation
+from pinchcast.solvers.general.search import GeneralSearch
+from pinchcast.solvers.general.settings import SETTINGS
+from pinchcast.solvers.plan import Beamformer, Plan, Search, plan_for
+from pinchcast.solvers.warm_starts import warm_starts_for
+from pinchcast.solvers.warm_starts.base import Original, Simpler
+from pinchcast.solvers.warm_starts.hardware import PLAINER_RADIATION
+from pinchcast.solvers.warm_starts.penalties import with_margins_detected
 
-Solver = Callable[[Plan, System, Layouts], Designs]
-_EASY_SNR = 1e7  # above it, the search's own steps from a lower power are too large
-_EFFORT_AT_POSITIONS = 0.5  # of the search for the shares of antennas that do not move
+_HIGHEST_SNR = 1e7  # up to here, the SNR continuation inside a search is enough without a warm start
 
 
-def placed(
-    system: System,
-    layouts: Layouts,
-    solve: Solver,
-    general: GeneralSearch,
-    fast_paths: bool = True,
-    starts: Iterable[Start] = Start,
-) -> Designs:
-    """The designs of the kernels in ``solve`` or of the ``general`` search, whichever the plan chooses.
+@dataclass(frozen=True)
+class Placement:
+    """One algorithm's two ways to place the antennas."""
 
-    The design of a simpler problem competes as it is, and improved. The trace stays that of the search for
-    the problem itself, and ends at the winner's value. Of the plan's starts, only the given ones are tried.
-    """
-    layouts = probed(system, layouts)
-    plan = plan_for(system, layouts.objective, fast_paths=fast_paths)
-    layouts, tried = plan.relevant(layouts), [start for start in plan.starts if start in starts]
-    each = (layouts.part(r, r + 1) for r in range(len(layouts)))
-    has_exact_beamformer = plan.beamformer is Beamformer.DUALITY
+    kernels: Callable[[Search, System, Layouts], Designs]
+    general: GeneralSearch
+    fast_paths: bool = True  # if it is false, the general search takes the kernels' place
+    _solved: dict[Any, Designs] = field(default_factory=dict)  # simpler problems, by layout and key
 
-    def known(layout: Layouts) -> Iterator[Designs]:
-        def solved(simpler: Simpler) -> tuple[Designs, np.ndarray]:
-            found = placed(simpler.system, simpler.layout, solve, general, fast_paths, simpler.starts)
-            return found, _channel(system, layout, found)
+    def designs(self, system: System, layouts: Layouts) -> Designs:
+        """Each layout's best design. The kernels' trace stays their own, and ends at the winner's value."""
+        return self._designs(system, with_margins_detected(system, layouts), None)
 
-        return known_designs(tried, system, layout, _snr_in_phase(system, layout), _EASY_SNR, solved)
-
-    def or_known(layout: Layouts, own: Designs) -> Designs:
-        others = [own] * has_exact_beamformer + [*map(own.with_variables, known(layout))]
-        if not others:
+    def _designs(self, system: System, layouts: Layouts, only: Collection[type] | None) -> Designs:
+        plan = plan_for(system, layouts.objective, fast_paths=self.fast_paths)
+        layouts, starts = plan.relevant(layouts), warm_starts_for(plan, only)
+        own = (
+            no_designs(system)
+            if plan.search is Search.GENERAL
+            else self.kernels(plan.search, system, layouts)
+        )
+        if not (starts or plan.beamformer is Beamformer.DUALITY or plan.search is Search.GENERAL):
             return own
-        candidates = [
-            own,
-            *(each for start in others for each in _with_improved(plan, system, layout, start)),
-        ]
-        best = best_of(system, layout, candidates)
-        return best.ending_at(values_of(system, layout, best))
+        found = []
+        for r in range(len(layouts)):
+            layout = layouts.part(r, r + 1)
+            original = Original(
+                system, layout, _snr_in_phase(system, layout), _HIGHEST_SNR, self._solver(system, layout)
+            )
+            warm = [each for start in starts for each in start.designs(original)]
+            if plan.search is Search.GENERAL:
+                found.append(self.general.solve(system, layout, warm))
+            else:
+                found.append(_best(plan, layout, own[r : r + 1], warm))
+        return Designs.joined(found or [own])
 
-    if plan.search is Search.GENERAL:
-        found = [general.solve(system, layout, [*known(layout)], plan.cools) for layout in each]
-        return Designs.joined(found) if found else no_designs(system)
-    designs = solve(plan, system, layouts)
-    if not (tried or has_exact_beamformer) or not len(layouts):
-        return designs
-    return Designs.joined([or_known(layout, designs[r : r + 1]) for r, layout in enumerate(each)])
+    def _solver(self, system: System, layout: Layouts) -> Callable[[Simpler], tuple[Designs, np.ndarray]]:
+        """The function that solves each simpler problem of a layout once, and gives its channel here."""
+
+        def solve(simpler: Simpler) -> tuple[Designs, np.ndarray]:
+            if (key := (layout.first, simpler.key)) not in self._solved:
+                if simpler.search:
+                    self._solved[key] = self.kernels(simpler.search, simpler.system, simpler.layout)
+                else:
+                    self._solved[key] = self._designs(simpler.system, simpler.layout, simpler.warm_starts)
+            return self._solved[key], channel_of(system, layout.receivers, self._solved[key].pinched)
+
+        return solve
 
 
 def at_positions(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
     """The best designs for the same positions (M, N) in every layout: their beamformers, and any shares."""
-    from pinchcast.solvers.shared.beamforming import tuned
+    from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
     if not system.chooses_shares:
-        return tuned(system, layouts, np.tile(positions, (len(layouts), 1, 1)))
-    known = at_positions(dataclasses.replace(system, radiation=plainer_radiation(system)), layouts, positions)
-    general = GeneralSearch(None, _EFFORT_AT_POSITIONS)
-    found = [general.solve(system, layouts.part(r, r + 1), [known[r : r + 1]]) for r in range(len(layouts))]
-    return Designs.joined(found or [known])
+        return with_best_beamformers(system, layouts, np.tile(positions, (len(layouts), 1, 1)))
+    keys: dict[str, Any] = {"radiation": PLAINER_RADIATION[system.radiation]}
+    plainer = at_positions(dataclasses.replace(system, **keys), layouts, positions)
+    channel = channel_of(system, layouts.receivers, plainer.pinched)
+    general = GeneralSearch(None, SETTINGS.effort_at_given_positions)
+    found = [
+        general.solve(system, layouts.part(r, r + 1), [(plainer[r : r + 1], channel[r : r + 1])])
+        for r in range(len(layouts))
+    ]
+    return Designs.joined(found or [plainer])
 
 
-def _channel(system: System, layout: Layouts, design: Designs) -> np.ndarray:
-    return channel_of(system, layout.receivers, design.pinched)
-
-
-def _with_improved(plan: Plan, system: System, layout: Layouts, design: Designs) -> tuple[Designs, Designs]:
+def _best(plan: Plan, layout: Layouts, own: Designs, warm: list[tuple[Designs, np.ndarray]]) -> Designs:
+    """The best of the kernels' ``own`` design and the ``warm`` starts, which come with their channels."""
     from pinchcast.solvers.shared.beamforming import improved
 
-    channel = _channel(system, layout, design)
-    design = completed(system, layout, channel, design)
-    return design, improved(plan, system, layout, design.pinched, channel[0], design)
+    system = plan.system
+    if not warm and plan.beamformer is not Beamformer.DUALITY:
+        return own
+    candidates = [(own, channel_of(system, layout.receivers, own.pinched))]
+    if plan.beamformer is Beamformer.DUALITY:  # the kernels' W is not yet the exact one
+        warm = [candidates[0], *warm]
+    for start, channel in warm:
+        start = completed(system, layout, channel, own.with_variables(start))
+        candidates += [(start, channel), (improved(plan, layout, start.pinched, channel[0], start), channel)]
+    merits = [merits_of(system, layout, channel, design) for design, channel in candidates]
+    best = Designs.best([design for design, _ in candidates], merits)
+    return best.ending_at(layout.objective.from_merits(np.max(merits, axis=0)))
 
 
 def _snr_in_phase(system: System, layout: Layouts) -> np.ndarray:
     """The SNR (K + E + T, M) if a waveguide's antennas stood nearest to a receiver, and added in phase."""
-    places, noise = layout.receivers.users[0], layout.receivers.noise[0, :, None]
-    along = np.clip(places[:, :1], system.feeds, system.ends) - places[:, :1]
-    return system.N * system.eta * system.power / ((lateral_squared(system, places) + along**2) * noise)
+    xy, noise = layout.receivers.users[0], layout.receivers.noise[0, :, None]
+    along = np.clip(xy[:, :1], system.feeds, system.ends) - xy[:, :1]
+    return system.N * system.eta * system.power / ((lateral_squared(system, xy) + along**2) * noise)

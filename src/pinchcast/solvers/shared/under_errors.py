@@ -14,9 +14,9 @@ from pinchcast.model.chain import at_least_power, outcome_of
 from pinchcast.model.channel import Transmitter, noise_units
 from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.draws import Stream
-from pinchcast.model.objective import OF_EACH_DESIGN, Outcome
+from pinchcast.model.outcome import OF_EACH_DESIGN, Outcome
 from pinchcast.model.system import System
-from pinchcast.model.uncertainty import drawn_channels
+from pinchcast.model.uncertainty import sampled_channels
 from pinchcast.model.users import Layouts
 
 # Of a design's own draws, those that it is fitted to, and those that choose among fitted designs.
@@ -27,7 +27,7 @@ def rates_under_errors(
     system: System, layout: Layouts, transmitter: Transmitter, design: Variables, draws: range
 ) -> np.ndarray:
     """One layout's least rate in each of a design's own draws, which never score it; shape (len(draws),)."""
-    channels = drawn_channels(system, layout, transmitter, draws, scoring=False)
+    channels = sampled_channels(system, layout, transmitter, draws, scoring=False)
     return np.concatenate(
         [each.rates.min(axis=-1) for each in outcomes_on(system, layout, transmitter, design, channels)]
     )
@@ -63,7 +63,7 @@ def _or_retuned(
     from pinchcast.solvers.shared.beamforming import optimised
 
     found = optimised(system, layout, transmitter, channel, layout.seeds(Stream.SOLVER).repeat(len(channel)))
-    anew = outcome_of(system, layout, channel, dataclasses.replace(found.designs, shares=design.shares))
+    anew = outcome_of(system, layout, channel, found.designs.replace(shares=design.shares))
     kept = layout.objective.merits(held) > layout.objective.merits(anew)
     better = {key: np.where(kept, getattr(held, key).T, getattr(anew, key).T).T for key in OF_EACH_DESIGN}
     return dataclasses.replace(anew, **better)
@@ -89,12 +89,12 @@ def _robust_for_layout(
 ) -> np.ndarray:
     from pinchcast.solvers.fast.max_min import robust_beamformer
 
-    draws = np.concatenate(list(drawn_channels(system, layout, transmitter, FITTING, scoring=False)))
+    draws = np.concatenate(list(sampled_channels(system, layout, transmitter, FITTING, scoring=False)))
     scaled, root = draws * noise_units(system, layout), math.sqrt(system.power)
     fitted = robust_beamformer(
         system, transmitter, scaled, layout.labels[0], w / root, layout.seeds(Stream.SOLVER)
     )
-    unseen = np.concatenate(list(drawn_channels(system, layout, transmitter, CHOOSING, scoring=False)))
+    unseen = np.concatenate(list(sampled_channels(system, layout, transmitter, CHOOSING, scoring=False)))
     both = np.stack([w, fitted * root])
     rates = outcome_of(system, layout, unseen, Variables(no_positions(2), both[:, None])).rates
     return both[rates.min(axis=-1).mean(axis=-1).argmax()]

@@ -1,11 +1,13 @@
-"""Turns constraints into steep penalties, for the kernels. Their design is then a start of the true problem.
+"""The exact penalty method: an objective without constraints, which the kernels can solve for a warm start.
 
-Margins give a penalty directly. An objective that is just infinitely bad below some rates gives a search no
-slope. But it is a function of the rates alone, so it can be asked about rates that no design has:
+An objective that returns the slacks mᵢ of its constraints becomes value + c·Σᵢ min(mᵢ, 0).
 
-1. Begin with very high rates for the users, and none for the eavesdroppers.
-2. Lower each user's rate in turn, and raise each leak, as far as the objective stays feasible.
-3. Outside those limits, take the objective at the limits, less a steep penalty.
+An objective that is just infinitely bad below some rates has no slacks, and gives a search no gradient. But
+it is a function of the rates alone, so its limits can be found by calling it on rates that no design has:
+
+1. Begin with very high rates for the users, and with none for the eavesdroppers.
+2. Lower each user's rate in turn, and raise each eavesdropper's, as far as the objective stays feasible.
+3. Outside those limits, take the objective at the limits, less a steep penalty on the distance to them.
 """
 
 import dataclasses
@@ -13,22 +15,22 @@ import dataclasses
 import numpy as np
 
 from pinchcast.errors import PinchcastError
-from pinchcast.model.chain import full_power, outcome_at, trial_outcome
-from pinchcast.model.objective import Objective, Outcome
+from pinchcast.model.objective import Objective
+from pinchcast.model.outcome import Outcome, full_power, outcome_at, trial_outcome
 from pinchcast.model.rate import rate
-from pinchcast.model.softening import Softened
+from pinchcast.model.smoothing import SmoothObjective
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
 _LOWEST, _HIGHEST = 1e-9, 64.0  # bit/s/Hz; the range of the rates that are tried
 _LEVELS, _ROUNDS = 64, 3  # a limit is sought among so many rates, each round between two of the last
-_POWER_SHARES = np.geomspace(1, 1e-8, 9)  # of the full power; the first feasible one is held
+_POWER_FRACTIONS = np.geomspace(1, 1e-8, 9)  # of the full power; the first feasible one is held
 _NO_RATE = 1e-6  # bit/s/Hz
-_SAFETY = 1e-3  # the penalty begins this share inside a limit
+_SAFETY = 1e-3  # the penalty begins this fraction inside a limit
 _STEEPNESS = 10.0  # the penalty for one bit, over what one more bit for all users is worth
 
 
-def probed(system: System, layouts: Layouts) -> Layouts:
+def with_margins_detected(system: System, layouts: Layouts) -> Layouts:
     """The layouts with an objective that says whether its function returns margins."""
     objective, first = layouts.objective, layouts.part(0, 1)
     if objective.form or not len(layouts):
@@ -48,18 +50,21 @@ def with_penalties(system: System, layout: Layouts, snr: np.ndarray) -> Objectiv
 
 def _on_margins(system: System, layout: Layouts, snr: np.ndarray) -> Objective:
     """The units are measured at likely rates, and at the power that suits the objective best."""
-    objective, shares = layout.objective, np.append(_POWER_SHARES, 0)
+    objective, fractions = layout.objective, np.append(_POWER_FRACTIONS, 0)
     typical = np.pad(snr / len(snr), (0, layout.listeners - len(snr)), constant_values=1)
-    rates, powers = rate(shares[:, None] * typical), np.maximum(shares, shares[-2]) * full_power(system)
+    rates, powers = (
+        rate(fractions[:, None] * typical),
+        np.maximum(fractions, fractions[-2]) * full_power(system),
+    )
     merits, margins = objective.merits_and_margins(outcome_at(system, layout, rates + _NO_RATE, powers))
     chosen = merits[:-1].argmax()
-    soft = Softened.around(objective, outcome_at(system, layout, rates[chosen], powers[chosen]))
+    smooth = SmoothObjective.around(objective, outcome_at(system, layout, rates[chosen], powers[chosen]))
     # A margin's unit is at most what it lacks without any rate, or it could pay to switch a user off.
-    units = np.minimum(soft.margin_units, np.where(margins[-1] < 0, -margins[-1], np.inf))
+    units = np.minimum(smooth.margin_units, np.where(margins[-1] < 0, -margins[-1], np.inf))
 
     def penalised(outcome: Outcome) -> np.ndarray:
         merits, margins = objective.merits_and_margins(outcome)
-        return merits + _STEEPNESS * soft.value_unit * np.minimum(margins / units, 0).sum(axis=-1)
+        return merits + _STEEPNESS * smooth.value_unit * np.minimum(margins / units, 0).sum(axis=-1)
 
     return Objective(objective.name, penalised, form=None)
 
@@ -73,7 +78,7 @@ def _on_rates(system: System, layout: Layouts) -> Objective | None:
         return objective.merits(outcome_at(system, layout, rates, power))
 
     try:
-        powers = _POWER_SHARES * full_power(system)
+        powers = _POWER_FRACTIONS * full_power(system)
         power = powers[np.isfinite(merits(np.tile(best, (len(powers), 1)), powers))][:1]
         if not len(power) or np.isfinite(merits(worst[None], power)):
             return None
@@ -90,18 +95,21 @@ def _on_rates(system: System, layout: Layouts) -> Objective | None:
     except PinchcastError:  # it has no value for some of these rates
         return None
     worth = abs(above - at_limits)
-    slope, floors = _STEEPNESS * (worth if 0 < worth < np.inf else 1), outcome_at(system, layout, limits, 0.0)
+    steepness, edge = (
+        _STEEPNESS * (worth if 0 < worth < np.inf else 1),
+        outcome_at(system, layout, limits, 0.0),
+    )
 
     def penalised(outcome: Outcome) -> np.ndarray:
         within = dataclasses.replace(
             outcome,
-            rates=np.maximum(outcome.rates, floors.rates),
-            group_rates=np.maximum(outcome.group_rates, floors.group_rates),
-            leak_rates=np.minimum(outcome.leak_rates, floors.leak_rates),
+            rates=np.maximum(outcome.rates, edge.rates),
+            group_rates=np.maximum(outcome.group_rates, edge.group_rates),
+            leak_rates=np.minimum(outcome.leak_rates, edge.leak_rates),
         )
-        # The logarithm counts too, or it could pay to switch off a user whose floor is low.
+        # The logarithm counts too, or it could pay to switch off a user whose minimum rate is low.
         short = within.rates - outcome.rates + np.log((within.rates + _NO_RATE) / (outcome.rates + _NO_RATE))
         beyond = short.sum(axis=-1) + (outcome.leak_rates - within.leak_rates).sum(axis=-1)
-        return objective.merits(within) - slope * beyond
+        return objective.merits(within) - steepness * beyond
 
     return Objective(objective.name, penalised, form=None)

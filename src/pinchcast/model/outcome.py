@@ -1,0 +1,126 @@
+"""What an objective sees of a batch of designs: their rates, their power and their hardware."""
+
+import dataclasses
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from pinchcast.model.rate import least_in_groups
+from pinchcast.model.system import System, watts
+
+if TYPE_CHECKING:
+    from pinchcast.model.users import Layouts
+
+RATES, POWERS = ("rates", "group_rates", "leak_rates"), ("power", "illumination", "user_powers")
+OF_EACH_DESIGN = (*RATES, *POWERS, "antennas")  # the fields of an Outcome that have the batch's axes
+_TRIAL_ILLUMINATION_DBM = -60.0
+
+
+@dataclass(frozen=True)
+class Outcome:
+    """What your own objective is given: a batch of trial designs for one layout. Rates are in bit/s/Hz.
+
+    The function returns one value for each design, of shape (...). Higher is better, unless
+    ``with_traits(lower_is_better=True)`` says otherwise. For constraints, return a ``Constrained``. An
+    infinitely bad value also marks an infeasible design.
+
+    Attributes:
+        rates: (..., K) each user's rate.
+        group_rates: (..., G) the least rate in each group. A search may smooth this minimum.
+        leak_rates: (..., E) the rate at which each eavesdropper hears the message.
+        power: (...) the transmit power in watts; in the uplink, that of all users together.
+        system: The ``System``.
+        users: (K, 2) x and y of each user in metres.
+        groups: (K,) each user's group, from 0.
+        illumination: (..., T) the power that reaches each target, in watts.
+        user_powers: (..., K) each user's transmit power in the uplink, in watts; (..., 0) on the downlink.
+        rf_chains: The number of RF chains of the scheme that is scored, be it PASS or a baseline.
+        antennas: (...) how many of its antennas are on.
+
+    Example:
+        >>> import pinchcast
+        >>> def efficiency(outcome):
+        ...     return outcome.group_rates.sum(axis=-1) / (outcome.power + 0.01)
+        >>> system = pinchcast.System(M=1, N=2, L=50, Pt_dbm=30)
+        >>> plan = pinchcast.solve(system, [(4.0, 1.0)], "ao", objective=efficiency)
+        >>> bool(abs(plan.beamformer[0]) ** 2 < 0.01 * system.power)
+        True
+    """
+
+    rates: np.ndarray
+    group_rates: np.ndarray
+    leak_rates: np.ndarray
+    power: np.ndarray
+    system: System
+    users: np.ndarray
+    groups: np.ndarray
+    illumination: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    user_powers: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
+    rf_chains: int = 0
+    antennas: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(()))
+
+    def copy_of(self, designs: slice, **replaced: Any) -> "Outcome":
+        """A copy of some designs of the batch, which a plug-in is free to change."""
+        own = {key: getattr(self, key)[designs].copy() for key in OF_EACH_DESIGN if key not in replaced}
+        shared = {"users": self.users.copy(), "groups": self.groups.copy()}
+        return dataclasses.replace(self, **shared | own | replaced)
+
+    def of_layout(self, r: int) -> "Outcome":
+        """Layout r's batch of one design, if the first axis of every field counts layouts."""
+        return self.copy_of(slice(r, r + 1), users=self.users[r], groups=self.groups[r])
+
+
+def outcome_at(
+    system: System,
+    layouts: "Layouts",
+    rates: np.ndarray,
+    power: np.ndarray | float,
+    p: float = math.inf,
+    **fields: np.ndarray,
+) -> Outcome:
+    """The outcome of rates (..., K + E) that no design need have. p is the soft-min exponent.
+
+    Unless other ``fields`` are given, there are no targets, all antennas are on, and users send alike.
+    """
+    K, groups, batch = layouts.users.shape[1], layouts.batched(layouts.labels), rates.shape[:-1]
+    power, (chains, antennas) = np.full(batch, power), layouts.array or _hardware(system)
+    senders = K if system.link == "uplink" else 0
+    return Outcome(
+        rates=rates[..., :K],
+        group_rates=least_in_groups(rates[..., :K], groups, system.G, p),
+        leak_rates=rates[..., K:],
+        power=power,
+        system=system,
+        users=layouts.batched(layouts.users),
+        groups=groups,
+        illumination=fields.get("illumination", np.zeros((*batch, 0))),
+        user_powers=np.full((*batch, senders), fields.get("user_powers", power[..., None] / K)),
+        rf_chains=chains,
+        antennas=np.full(batch, fields.get("antennas", antennas)),
+    )
+
+
+def outcome_in_slots(system: System, layout: "Layouts", rates: np.ndarray, sent: np.ndarray) -> Outcome:
+    """The same under time division. ``sent`` (..., J) is each slot's power, as a mean over all the time."""
+    fields = {"user_powers": sent} if system.link == "uplink" else {}
+    return outcome_at(system, layout, rates, sent.sum(axis=-1), math.inf, **fields)
+
+
+def trial_outcome(system: System, layout: "Layouts", rates: np.ndarray, power: np.ndarray | float) -> Outcome:
+    """The same for trying a plug-in on rates: each target just has its illumination, or else a nanowatt."""
+    level = _TRIAL_ILLUMINATION_DBM if system.illumination_dbm is None else system.illumination_dbm
+    lit = np.full((*rates.shape[:-1], system.targets), watts(level))
+    return outcome_at(system, layout, rates, power, illumination=lit)
+
+
+def full_power(system: System) -> float:
+    """The most that an outcome's ``power`` can be, in watts."""
+    return system.power * (system.K if system.link == "uplink" else 1)
+
+
+def _hardware(system: System) -> tuple[int, int]:
+    """The RF chains of PASS, and the antennas on the waveguides that are fed."""
+    chains = system.M if system.allowed_beamformers is None else 1
+    return chains, system.N * (1 if system.combining == "select" else system.M)

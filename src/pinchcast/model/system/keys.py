@@ -1,0 +1,132 @@
+"""The config keys that describe a system, and what their values mean for the messages and the beams."""
+
+from dataclasses import dataclass
+from typing import Annotated, Any, Literal
+
+import numpy as np
+
+from pinchcast.settings import Range, setting
+
+MOST_SUBCARRIERS = 50_000
+# The built-in access schemes, each with the number of beams that it needs beyond one for each group.
+ACCESS_SCHEMES = {"sdma": 0, "noma": 0, "rsma": 1, "oma": 0}
+
+Noise = Annotated[float, Range(-200, 100)]
+Across = Annotated[float, Range(-1e4, 1e4)]
+
+
+@dataclass(frozen=True)
+class AccessRule:
+    """A user's own access scheme: one function, from a ``Reception`` to each receiver's rate."""
+
+    name: str
+    rates: Any = None  # the function, with its options; a stored run's system does not have it
+    extra_beams: int = 0  # beyond one for each group
+
+    def __str__(self) -> str:
+        return self.name
+
+
+@dataclass(frozen=True)
+class Keys:
+    """Every key of a ``System``, with its type, its range, its default and its help text."""
+
+    M: Annotated[int, Range(1, 256)] = setting(4, "waveguides", neutral=False)
+    N: Annotated[int, Range(1, 1024)] = setting(12, "antennas on each waveguide", neutral=False)
+    K: Annotated[int, Range(1, 1024)] = setting(4, "users", neutral=False)
+    Dx: Annotated[float, Range(0.001, 1e4)] = setting(
+        30.0, "length of the room and the waveguides, m", neutral=False
+    )
+    Dy: Annotated[float, Range(0, 1e4)] = setting(5.0, "width of the room, m", neutral=False)
+    h: Annotated[float, Range(0.01, 1e3)] = setting(5.0, "height of the waveguides, m", neutral=False)
+    L: Annotated[int, Range(2, 10**7)] = setting(1000, "grid points along a waveguide", neutral=False)
+    Pt_dbm: Annotated[float, Range(-100, 100)] = setting(0.0, "total transmit power, dBm", neutral=False)
+    noise_dbm: Noise | tuple[Noise, ...] = setting(
+        -90.0, "noise power, dBm; or a [list], one for each user", neutral=False
+    )
+    fc_ghz: Annotated[float, Range(0.1, 1e4)] = setting(28.0, "carrier frequency, GHz", neutral=False)
+    n_eff: Annotated[float, Range(1, 10)] = setting(
+        1.44, "effective refractive index of the waveguides", neutral=False
+    )
+    loss_db_per_m: Annotated[float, Range(0, 100)] = setting(0.0, "waveguide loss, dB/m (0.08 is usual)")
+    placement: Literal["uniform", "line", "hotspot"] = setting(
+        "uniform", "random users: uniform, line, or hotspot"
+    )
+    line_y: Across = setting(1.0, "y of that line, m", neutral=False)
+    hotspots: Annotated[int, Range(1, 1024)] = setting(
+        1, "discs of users; user k is in disc k mod hotspots", neutral=False
+    )
+    hotspot_radius_m: Annotated[float, Range(0, 1e4)] = setting(2.0, "their radius, m", neutral=False)
+    G: Annotated[int, Range(1, 1024)] = setting(1, "multicast groups; user k is in group k mod G")
+    waveguides: Literal["parallel", "segmented"] = setting(
+        "parallel", "parallel, fed at x = 0; or segmented, in a row"
+    )
+    combining: Literal["multiplex", "aggregate", "select", "division"] = setting(
+        "multiplex",
+        "multiplex optimises w; aggregate splits the power equally; select feeds one waveguide; "
+        "division gives each its own message",
+    )
+    # The key waveguide_y is kept under another name, because the property ``waveguide_y`` fills in the
+    # default. So ``dataclasses.replace`` with another M or Dy spreads the waveguides anew.
+    given_y: tuple[Across, ...] | None = setting(
+        None, "a [list] with each waveguide's y, m; null spreads them evenly", key="waveguide_y"
+    )
+    radiation: Literal["equal", "proportional", "switched", "adjustable"] = setting(
+        "equal", "the antennas' shares of a waveguide's power: equal, proportional, switched or adjustable"
+    )
+    radiated_share: Annotated[float, Range(0.001, 0.999999)] = setting(
+        0.9, "what all N antennas radiate together, if proportional", neutral=False
+    )
+    eavesdroppers: Annotated[int, Range(0, 1024)] = setting(
+        0, "receivers who must not hear the message; in a users file, each layout's last rows"
+    )
+    access: Any = setting("sdma", "how the messages share the channel: sdma, noma, rsma, oma, or your own")
+    link: Literal["downlink", "uplink"] = setting(
+        "downlink", "downlink; or uplink, where each user sends its own message at Pt_dbm"
+    )
+    bandwidth_mhz: Annotated[float, Range(0, 1e6)] = setting(
+        0.0, "width of the band, MHz; 0 is the carrier alone"
+    )
+    subcarriers: Annotated[int, Range(1, MOST_SUBCARRIERS)] | None = setting(
+        None, "how many stand for that band; null chooses enough", neutral=False
+    )
+    targets: Annotated[int, Range(0, 1024)] = setting(
+        0, "receivers that decode nothing, for sensing or energy; in a users file, they come last"
+    )
+    illumination_dbm: Annotated[float, Range(-200, 100)] | None = setting(
+        None, "the power that each target must receive, dBm"
+    )
+    power_control: bool = setting(False, "in the uplink, also choose each user's power, up to Pt_dbm")
+
+    @property
+    def superposed(self) -> bool:
+        """Whether several messages share one beam, as in downlink NOMA."""
+        return self.access == "noma" and self.link == "downlink" and self.G > 1
+
+    @property
+    def has_access_rule(self) -> bool:
+        """Whether the access scheme is one function of the received powers, which no kernel knows."""
+        return self.access not in ("sdma", "noma")
+
+    @property
+    def chooses_shares(self) -> bool:
+        """Whether a design also says how the antennas of a waveguide share its power."""
+        return self.radiation in ("switched", "adjustable")
+
+    @property
+    def divided(self) -> bool:
+        """Whether several waveguides each carry their own message, so that W is diagonal."""
+        return self.combining == "division" and self.M > 1
+
+    @property
+    def beam_count(self) -> int:
+        """B: a beam for each group, and then any that the access scheme adds."""
+        is_own = isinstance(self.access, AccessRule)
+        return self.G + int(self.access.extra_beams if is_own else ACCESS_SCHEMES[self.access])
+
+    def listener_noise(self, noise_dbm: np.ndarray) -> np.ndarray:
+        """Noise powers (..., K + E). A list may also have entries for the targets, which decode nothing."""
+        listeners = self.K + self.eavesdroppers
+        return (
+            noise_dbm[..., :listeners] if noise_dbm.shape[-1:] == (listeners + self.targets,) else noise_dbm
+        )

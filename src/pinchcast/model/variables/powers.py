@@ -1,0 +1,53 @@
+"""Power control in the uplink: each user sends at its own power, up to Pt."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pinchcast.model.system import System
+from pinchcast.model.variables.variable import ROUNDING, Variable
+
+if TYPE_CHECKING:
+    from pinchcast.model.designs import Variables
+
+LOG_RANGE = 40.0  # how far a gradient method may move the logarithm of a power or an amplitude
+LOWEST_START = 0.01  # of the powers in a random start, relative to the highest
+_QUIETEST = 1e-15  # of the highest power; it stands for a power of 0, which has no logarithm
+
+
+class UserPowers(Variable):
+    """Each user's transmit power in watts."""
+
+    name, csv_stem, axes = "user_powers", "user_power", "K"
+    requires = "link=uplink and power_control=true"
+
+    def applies(self, system: System) -> bool:
+        return system.power_control
+
+    def value_fault(self, system: System, values: np.ndarray, limited: bool) -> str | None:
+        highest = system.power * (1 + ROUNDING) if limited else np.finfo(float).max
+        if not ((values >= 0) & (values <= highest)).all():
+            return f"the user_powers must be in watts, from 0 to Pt = {system.power:g} W"
+        return None
+
+    def default(self, system: System, design: "Variables", channel: np.ndarray) -> np.ndarray:
+        """Every user sends at Pt."""
+        return np.full(channel.shape[:-1], system.power)
+
+    def outcome_fields(self, system: System, design: "Variables") -> dict[str, np.ndarray]:
+        return {self.name: np.asarray(design.user_powers)}
+
+    def bounds(self, system: System, values: np.ndarray, limited: bool) -> np.ndarray:
+        """A step changes the logarithms of the powers."""
+        headroom = np.log(system.power / _positive(values)).clip(0) if limited else LOG_RANGE
+        return np.column_stack(np.broadcast_arrays(np.full(len(values), -LOG_RANGE), headroom))
+
+    def step(self, system: System, values: np.ndarray, steps: np.ndarray, limited: bool) -> np.ndarray:
+        return np.minimum(_positive(values) * np.exp(steps), system.power if limited else np.inf)
+
+    def random(self, system: System, rng: np.random.Generator) -> np.ndarray:
+        return system.power * LOWEST_START ** rng.random(system.K)
+
+
+def _positive(powers: np.ndarray) -> np.ndarray:
+    return np.maximum(powers, _QUIETEST * powers.max())

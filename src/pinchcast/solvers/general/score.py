@@ -1,0 +1,82 @@
+"""Scores for one layout: the true merit of a candidate, and the smooth score that a search maximises.
+
+A channel here belongs to one layout. It has the shape (K + E + T, n): a row for each user, eavesdropper and
+target, and a column for each waveguide or fixed antenna.
+"""
+
+import functools
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from pinchcast.model.chain import completed, merits_of, outcome_of
+from pinchcast.model.channel import channel_of
+from pinchcast.model.designs import Variables
+from pinchcast.model.smoothing import SmoothObjective
+from pinchcast.model.system import System
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.general.settings import SETTINGS
+
+INFEASIBLE = -1e30  # the smooth score where the objective is infinitely bad; a gradient needs finite numbers
+
+
+@dataclass(frozen=True)
+class Candidate:
+    """One design with its channel, so that neither the channel nor the merit is computed twice."""
+
+    system: System
+    layout: Layouts
+    design: Variables
+    channel: np.ndarray
+
+    @staticmethod
+    def of(
+        system: System, layout: Layouts, design: Variables, channel: np.ndarray | None = None
+    ) -> "Candidate":
+        """Give a design its defaults. Without a ``channel``, it gets that of its antennas on the waveguides."""
+        if channel is None:
+            channel = channel_of(system, layout.receivers, design[None].pinched)[0]
+        return Candidate(system, layout, completed(system, layout, channel, design), channel)
+
+    def changed(self, design: Variables, channel: np.ndarray | None = None) -> "Candidate":
+        """Another design for the same problem. Without a ``channel``, its antennas must be the same."""
+        return Candidate(self.system, self.layout, design, self.channel if channel is None else channel)
+
+    @functools.cached_property
+    def merit(self) -> float:
+        """The true objective, signed so that higher is better; −∞ if the design is infeasible."""
+        return float(merits_of(self.system, self.layout, self.channel[None], self.design)[0])
+
+
+class SmoothScore:
+    """The objective with soft minima and with penalties for its constraints (``model/smoothing.py``)."""
+
+    def __init__(self, around: Candidate) -> None:
+        """A plug-in objective has units of its own. They are measured at this candidate."""
+        system, layout, channel = around.system, around.layout, around.channel
+        self._system, self._layout, self._smooth = system, layout, SmoothObjective(layout.objective)
+        if layout.objective.form is None:
+            outcome = outcome_of(system, layout, channel, completed(system, layout, channel, around.design))
+            self._smooth = SmoothObjective.around(layout.objective, outcome)
+
+    def __call__(self, channel: np.ndarray, designs: Variables, p: float) -> np.ndarray:
+        """The scores of a batch of channels or of designs, at the soft-min exponent p. Higher is better."""
+        designs = completed(self._system, self._layout, channel, designs)
+        outcome = outcome_of(self._system, self._layout, channel, designs, p)
+        return np.fmax(self._smooth.merits(outcome, p), INFEASIBLE)
+
+    def of(self, candidate: Candidate) -> float:
+        """The score by which candidates are ranked."""
+        return float(self(candidate.channel[None], candidate.design, SETTINGS.ranking_p)[0])
+
+
+def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """The candidates from the highest smooth score to the lowest. Unlike the merit, it ranks infeasible ones."""
+    return sorted(candidates, key=SmoothScore(candidates[0]).of, reverse=True)
+
+
+def best(candidates: Sequence[Candidate]) -> Variables:
+    """The completed design with the highest true merit. In a tie, or if none is feasible, it is the first."""
+    winner = max(candidates, key=lambda each: each.merit)
+    return completed(winner.system, winner.layout, winner.channel, winner.design)

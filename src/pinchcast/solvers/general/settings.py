@@ -1,0 +1,62 @@
+"""The tuned values of the general search. All were found by trial on random layouts, and none is derived."""
+
+from typing import NamedTuple
+
+
+class Sweep(NamedTuple):
+    """How one sweep over the antennas scores its moves."""
+
+    p: float  # the soft-min exponent; a higher one is closer to the true minimum, but stalls at a tie
+    temperature: float = 0.0  # in units of the lead of a move's best score over its median; 0 is greedy
+    gain: float = 1.0  # the factor on the channel; below 1 it lowers the SNR, for SNR continuation
+
+
+class Stages(NamedTuple):
+    """One use of the gradient method."""
+
+    exponents: tuple[float, ...]  # the soft-min exponent p of each stage
+    iterations: int  # the most that L-BFGS takes in one stage
+
+
+class Settings:
+    """Unless a comment says otherwise, a larger count gives a better design and takes longer."""
+
+    # An annealing run goes geometrically from its first sweep to its last. Its budget counts moves at effort 1.
+    # A hotter run leaves more local optima, but it forgets its start, and needs more moves to recover.
+    cold_start_run: tuple[Sweep, Sweep] = Sweep(2.0, 0.045), Sweep(3.0, 0.015)
+    cold_start_moves: int = 2400
+    warm_start_run: tuple[Sweep, Sweep] = Sweep(4.0, 0.02), Sweep(16.0, 0.005)
+    warm_start_moves: int = 290
+    first_snr: float = 0.2  # of a run from a cold start; at a high SNR it would keep its first fragile nulls
+    fewest_sweeps: int = 2
+    longest_run: int = 70  # sweeps; a larger budget is divided among several runs
+    sweeps_without_effort: int = 6  # of ``ao``, whose runs have no temperature
+    effort_at_given_positions: float = 0.5  # where only the shares are chosen
+
+    # These turn the budget into a number of sweeps, so that problems of any size take about the same time.
+    moves_per_beam_update: float = 6  # the update of W before a waveguide takes as long as so many moves
+    moves_per_switched_antenna: float = 0.25
+    usual_users: int = 4  # more users get more moves in proportion,
+    most_extra_moves: float = 2.5  # up to this factor
+    uplink_fraction: float = 0.3  # of the moves, since each trial needs its own receive filters
+
+    # One move scores so many choices in one batch. A batch has a fixed cost of about 200 choices.
+    choices: int = 250
+    switched_together: int = 8  # antennas, of which a move tries all subsets
+    all_subsets_up_to: int = 13  # antennas or grid points, in a greedy sweep
+
+    # The gradient method: before each waveguide in a sweep; for a start; and for the winner.
+    beam_update_iterations: int = 2
+    cold_start_stages: Stages = Stages((2, 8, 32), 20)
+    warm_start_stages: Stages = Stages((8, 32), 20)  # p = 2 would lead it far away
+    final_stages: Stages = Stages((32, 128, 1024, 16384), 40)
+    tolerance: float = 1e-10  # a stage ends once an iteration gains less than this, relative to the score
+    ranking_p: float = 32  # with which the candidates are compared, and greedy sweeps run
+    refined_warm_starts: int = 99
+
+    # Random starts for the beamformer of given antennas.
+    random_starts: int = 6
+    random_starts_beside_warm: int = 1
+
+
+SETTINGS = Settings()

@@ -1,0 +1,28 @@
+"""Warm starts: a simpler problem is solved first, and its design is mapped to the original problem.
+
+That design competes with the search's own, so no result is below it. ``base.py`` says what a warm start
+declares. The simpler problem has a plan and warm starts of its own.
+"""
+
+from collections.abc import Collection
+
+from pinchcast.solvers.plan import Beamformer, Plan
+from pinchcast.solvers.warm_starts import access, hardware, objectives, targets
+from pinchcast.solvers.warm_starts.base import LowerPower, WarmStart
+
+# Of two equally good designs, that of the earlier warm start wins.
+WARM_STARTS = (
+    *(objectives.MaxMinRate(), objectives.FewerGroups(), LowerPower()),
+    *(objectives.Penalties(), objectives.EqualRates()),
+    *(hardware.PlainerAntennas(), hardware.EqualPowers(), hardware.FullPower(), hardware.Downlink()),
+    *(access.Sdma(), access.Noma(), access.OneMessage()),
+    *(targets.NoTargets(), targets.TargetsAsUsers()),
+)
+
+
+def warm_starts_for(plan: Plan, only: Collection[type] | None = None) -> list[WarmStart]:
+    """Those that apply to a plan, or ``only`` those of some classes. The paper's problem needs none."""
+    is_exact = plan.given is not None and plan.beamformer in (Beamformer.FILTERS, Beamformer.DUALITY)
+    if plan.is_one_message or is_exact:
+        return []
+    return [each for each in WARM_STARTS if each.applies(plan) and (only is None or type(each) in only)]

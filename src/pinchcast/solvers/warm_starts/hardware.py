@@ -1,0 +1,62 @@
+"""Warm starts that hold one of the design's variables fixed, or reverse the link."""
+
+import dataclasses
+from collections.abc import Iterator
+
+import numpy as np
+
+from pinchcast.model.access.uplink import with_dual_powers
+from pinchcast.model.designs import Designs
+from pinchcast.model.objective import LeastPower, Objective
+from pinchcast.solvers.plan import Plan, Search
+from pinchcast.solvers.warm_starts.base import Original, Simpler, WarmStart
+
+# The antennas whose designs are a special case of each kind.
+PLAINER_RADIATION = {"adjustable": "switched", "switched": "equal"}
+
+
+class PlainerAntennas(WarmStart):
+    """Switched antennas in place of adjustable ones, and all antennas on in place of switched ones."""
+
+    def applies(self, plan: Plan) -> bool:
+        return plan.unsupported == "radiation"
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        yield original.changed(radiation=PLAINER_RADIATION[original.system.radiation])
+
+
+class EqualPowers(WarmStart):
+    """Waveguide division with the same power on every waveguide. The kernels can place antennas for that."""
+
+    def applies(self, plan: Plan) -> bool:
+        is_placed = plan.given is None and plan.fast_paths
+        return plan.unsupported == "combining" and is_placed and not plan.objective.constrained
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        yield dataclasses.replace(original.changed(), search=Search.WEIGHTED)
+
+
+class FullPower(WarmStart):
+    """The uplink without power control. The least power has no meaning there, so max-min replaces it."""
+
+    def applies(self, plan: Plan) -> bool:
+        return plan.unsupported == "power_control"
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        is_least_power = isinstance(original.layout.objective.form, LeastPower)
+        yield original.changed(Objective() if is_least_power else None, power_control=False)
+
+
+class Downlink(WarmStart):
+    """Uplink-downlink duality: the downlink's design, whose dual powers give the uplink the same SINRs."""
+
+    def applies(self, plan: Plan) -> bool:
+        return plan.unsupported == "power_control" and plan.objective.form is not None
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        yield original.changed(link="downlink", access="sdma", power_control=False, G=int(original.system.G))
+
+    def mapped_back(
+        self, original: Original, simpler: Simpler, design: Designs, channel: np.ndarray
+    ) -> Designs:
+        return with_dual_powers(channel[0] / np.sqrt(original.layout.noise.T), design)

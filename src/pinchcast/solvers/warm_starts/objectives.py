@@ -1,0 +1,96 @@
+"""Warm starts that keep the system, and solve it for a simpler objective."""
+
+import functools
+from collections.abc import Iterator
+
+import numpy as np
+
+from pinchcast.model.access import access_of
+from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
+from pinchcast.model.rate import rate
+from pinchcast.objectives import power, sum_rate
+from pinchcast.solvers.plan import Plan
+from pinchcast.solvers.warm_starts.base import Original, Simpler, WarmStart, without_other_starts
+from pinchcast.solvers.warm_starts.penalties import with_penalties
+
+
+class MaxMinRate(WarmStart):
+    """The best least rate, without eavesdroppers, targets and constraints."""
+
+    def applies(self, plan: Plan) -> bool:
+        form = plan.objective.form
+        if plan.unsupported is None:
+            # For secrecy and the least power, it is a poor start that is not worth a search for positions.
+            sums_groups = form is None or (isinstance(form, WeightedSum) and not form.secret)
+            return sums_groups or (plan.given is not None and form != MaxMin())
+        if plan.unsupported == "targets":  # a plug-in may fail without them, so ``NoTargets`` does not apply
+            return form is None
+        return plan.unsupported in ("combining", "objective.floor", "margins") and form != MaxMin()
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        """The groups are numbered by their first users, as in a job for max-min, unless division binds them."""
+        if original.system.divided:
+            yield original.serving(np.arange(original.system.G), Objective())
+        else:
+            messages = np.array(list(dict.fromkeys(original.layout.labels[0])))
+            yield without_other_starts(original.serving(messages, Objective()))
+
+
+class FewerGroups(WarmStart):
+    """User selection: the sum rate of the best group for each RF chain, with the other groups off."""
+
+    def applies(self, plan: Plan) -> bool:
+        form = plan.objective.form
+        may_drop_groups = form is None or (isinstance(form, WeightedSum) and not form.floor)
+        return plan.unsupported in (None, "margins") and may_drop_groups and plan.system.link == "downlink"
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        from scipy.optimize import linear_sum_assignment
+
+        system, groups, form = original.system, original.layout.labels[0], original.layout.objective.form
+        has_one_beam = access_of(system).directions == 1  # all chains then serve the same group
+        snr = original.user_snr[:, None] if has_one_beam else original.snr[: len(groups)]
+        if snr.shape[1] < system.G:
+            weights = np.broadcast_to((isinstance(form, WeightedSum) and form.weights) or 1.0, system.G)
+            group_snr = np.array([snr[groups == group].min(axis=0) for group in range(system.G)])
+            chosen, _ = linear_sum_assignment(weights[:, None] * rate(group_snr), maximize=True)
+            yield original.serving(chosen, _sum_rate(tuple(weights[chosen].tolist())))
+
+
+class Penalties(WarmStart):
+    """The penalty method: the objective with steep penalties in place of its constraints."""
+
+    def applies(self, plan: Plan) -> bool:
+        is_plain_plug_in = plan.unsupported is None and plan.objective.form is None
+        return is_plain_plug_in or plan.unsupported in ("objective.floor", "margins")
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        if penalised := with_penalties(original.system, original.layout, original.user_snr):
+            yield without_other_starts(original.changed(penalised))
+
+
+class EqualRates(WarmStart):
+    """One rate for all groups: the highest target rate of the least power, or the lowest minimum rate."""
+
+    def applies(self, plan: Plan) -> bool:
+        return plan.unsupported in ("objective.rate", "objective.floor")
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        match original.layout.objective.form:
+            case WeightedSum(weights, minimum_rates):
+                yield original.changed(_sum_rate(weights, float(np.min(minimum_rates))))
+            case LeastPower(target_rates):
+                yield original.changed(least_power(float(np.max(target_rates))))
+
+
+def least_power(target_rate: float) -> Objective:
+    """The objective of the least power at which every user has this rate."""
+    function = functools.partial(power.value, rate=target_rate)
+    return Objective("power", function, LeastPower(target_rate), lower_is_better=True)
+
+
+def _sum_rate(weights: tuple[float, ...] | None, minimum_rate: float = 0.0) -> Objective:
+    function = functools.partial(
+        sum_rate.value, weights=list(weights) if weights else None, floor=minimum_rate
+    )
+    return Objective("sum_rate", function, WeightedSum(weights, minimum_rate))
