@@ -4,6 +4,7 @@ import asyncio
 import contextlib
 import functools
 import importlib.util
+import importlib
 import logging
 import multiprocessing
 import os
@@ -65,6 +66,7 @@ class Workers(contextlib.ExitStack):
         """
         if not self._limited:
             self._limited = True
+            importlib.import_module("scipy.linalg")  # it loads a BLAS of its own, which L-BFGS-B uses
             self.enter_context(threadpool_limits(1))
 
     def map(

@@ -33,10 +33,7 @@ def best_beamformer(
 ) -> Variables:
     """The best completed design on a channel (K + E + T, n). Without an ``rng``, there are no random starts."""
     warm = [Candidate.of(system, layout, each, channel) for each in warm_starts]
-    starts = [
-        (each, SETTINGS.warm_start_stages)
-        for each in (ranked(warm)[: SETTINGS.refined_warm_starts] if warm else ())
-    ]
+    starts = [(each, SETTINGS.warm_start_stages) for each in ranked(warm)[: SETTINGS.refined_warm_starts]]
     if rng:
         count = SETTINGS.random_starts_beside_warm if warm else SETTINGS.random_starts
         for number, beams in enumerate(_random_beams(system, layout, transmitter, channel, rng, count)):
@@ -50,8 +47,11 @@ def best_beamformer(
             ):  # one start has equal powers, if none is warm
                 start = common_stream_start(start)
             starts.append((start, SETTINGS.cold_start_stages))
-    candidates = [refined(restore_zero_beams(start), transmitter, stages) for start, stages in starts] + warm
-    return best([refined(ranked(candidates)[0], transmitter, SETTINGS.final_stages), *candidates])
+    is_divided = transmitter.is_divided(system)
+    candidates = [
+        refined(restore_zero_beams(start, is_divided), transmitter, stages) for start, stages in starts
+    ] + warm
+    return best([refined(ranked(candidates)[0], transmitter, SETTINGS.final_stages), *candidates]).completed
 
 
 def _random_beams(

@@ -43,6 +43,11 @@ class Candidate:
         """Another design for the same problem. Without a ``channel``, its antennas must be the same."""
         return Candidate(self.system, self.layout, design, self.channel if channel is None else channel)
 
+    @property
+    def completed(self) -> Variables:
+        """The design with what its access scheme decides on this channel, such as a decoding order."""
+        return completed(self.system, self.layout, self.channel, self.design)
+
     @functools.cached_property
     def merit(self) -> float:
         """The true objective, signed so that higher is better; −∞ if the design is infeasible."""
@@ -57,7 +62,7 @@ class SmoothScore:
         system, layout, channel = around.system, around.layout, around.channel
         self._system, self._layout, self._smooth = system, layout, SmoothObjective(layout.objective)
         if layout.objective.form is None:
-            outcome = outcome_of(system, layout, channel, completed(system, layout, channel, around.design))
+            outcome = outcome_of(system, layout, channel, around.completed)
             self._smooth = SmoothObjective.around(layout.objective, outcome)
 
     def __call__(self, channel: np.ndarray, designs: Variables, p: float) -> np.ndarray:
@@ -73,10 +78,9 @@ class SmoothScore:
 
 def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
     """The candidates from the highest smooth score to the lowest. Unlike the merit, it ranks infeasible ones."""
-    return sorted(candidates, key=SmoothScore(candidates[0]).of, reverse=True)
+    return sorted(candidates, key=SmoothScore(candidates[0]).of, reverse=True) if candidates else []
 
 
-def best(candidates: Sequence[Candidate]) -> Variables:
-    """The completed design with the highest true merit. In a tie, or if none is feasible, it is the first."""
-    winner = max(candidates, key=lambda each: each.merit)
-    return completed(winner.system, winner.layout, winner.channel, winner.design)
+def best(candidates: Sequence[Candidate]) -> Candidate:
+    """The one with the highest true merit. In a tie, or if none is feasible, it is the first."""
+    return max(candidates, key=lambda each: each.merit)

@@ -12,7 +12,6 @@ score (``score.py``), which also tells infeasible designs apart.
 """
 
 import math
-import os
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
@@ -31,8 +30,6 @@ from pinchcast.solvers.general.settings import SETTINGS, Sweep
 from pinchcast.solvers.general.sweeps import Sweeper
 from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.starts import start_designs
-
-COLD = os.environ.get("COLD", "")
 
 
 @dataclass(frozen=True)
@@ -56,30 +53,33 @@ class GeneralSearch:
         warm = [
             Candidate.of(system, layout, Variables.of(each)[0], channel[0]) for each, channel in warm_starts
         ]
-        finalists = warm + [
-            _refined(each) for each in (ranked(warm)[: SETTINGS.refined_warm_starts] if warm else ())
-        ]
-        steps = [max(finalists, key=lambda each: each.merit)] if warm else []
-        for run in self._annealing_runs(sweeper, finalists):
+        finalists = [_refined(each) for each in ranked(warm)[: SETTINGS.refined_warm_starts]] + warm
+        steps, cold_moves = [], float(SETTINGS.cold_start_moves)
+        if warm:
+            start = ranked(finalists)[0]
+            sweeps = round(self._sweeps(sweeper, SETTINGS.warm_start_moves))
+            steps = [best(finalists), *self._run(sweeper, start, *SETTINGS.warm_start_run, sweeps)]
+            finalists.append(_refined(steps[-1]))
+            if plan_for(system, layout.objective).unsupported:  # or else it stands in for the kernels' search
+                score = SmoothScore(start)
+                pays = score.of(finalists[-1]) > score.of(start) + SETTINGS.worthwhile_gain
+                is_infeasible = best(finalists).merit == -math.inf
+                cold_moves *= SETTINGS.cold_fraction_beside_warm if pays or is_infeasible else 0
+        for run in self._cold_runs(sweeper, warm, cold_moves) if cold_moves else ():
             steps += run
             finalists.append(_refined(run[-1]))
         greedy, stop = self._greedy_sweeps(sweeper, ranked(finalists)[0])
         final = refined(greedy[-1], greedy[-1].design.pinched, SETTINGS.final_stages, VARIABLES, self.spacing)
         last_sweep = sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1]))
-        candidates = [final, last_sweep, *finalists, *steps, *greedy]
-        merits = [*(each.merit for each in (*steps, *greedy)), max(each.merit for each in candidates)]
+        winner = best([final, last_sweep, *finalists, *steps, *greedy])
+        merits = [*(each.merit for each in (*steps, *greedy)), winner.merit]
         trace = layout.objective.from_merits(np.maximum.accumulate(merits))
         fallbacks = sum(int(each.fallbacks[0]) for each, _ in warm_starts)
-        return Designs.traced(best(candidates)[None], trace, stop, fallbacks)
+        return Designs.traced(winner.completed[None], trace, stop, fallbacks)
 
-    def _annealing_runs(self, sweeper: Sweeper, warm: list[Candidate]) -> Iterator[list[Candidate]]:
-        """Step 2: for each run, the design after each of its sweeps."""
+    def _cold_runs(self, sweeper: Sweeper, warm: list[Candidate], moves: float) -> Iterator[list[Candidate]]:
+        """The annealing runs from a random start. For each, the design after each of its sweeps."""
         system, layout, allowed = sweeper.system, sweeper.layout, sweeper.system.allowed_beamformers
-        if warm and not COLD:
-            sweeps = self._sweeps(sweeper, SETTINGS.warm_start_moves)
-            yield self._run(sweeper, ranked(warm)[0], *SETTINGS.warm_start_run, round(sweeps))
-        if warm and plan_for(system, layout.objective).unsupported and not COLD:
-            return
         start = (
             Candidate.of(system, layout, start_designs(system, layout, self.grid)[0])
             if self.grid
@@ -91,7 +91,7 @@ class GeneralSearch:
         else:
             snr = (np.abs(start.channel * noise_units(system, layout.receivers)[0]) ** 2).sum(axis=-1).mean()
             first = first._replace(gain=math.sqrt(SETTINGS.first_snr / max(snr, SETTINGS.first_snr)))
-        sweeps = self._sweeps(sweeper, SETTINGS.cold_start_moves)
+        sweeps = self._sweeps(sweeper, moves)
         runs = math.ceil(sweeps / SETTINGS.longest_run)
         for run in range(runs if allowed is None else max(runs, len(allowed))):
             if allowed is not None:  # each beamformer that ``combining`` allows gets a run
@@ -108,7 +108,7 @@ class GeneralSearch:
             found.append(sweeper.sweep(found[-1], Sweep(p, temperature if self.effort else 0.0, gain)))
         return found[1:]
 
-    def _sweeps(self, sweeper: Sweeper, budget: int) -> float:
+    def _sweeps(self, sweeper: Sweeper, budget: float) -> float:
         """The number of sweeps that take about as long as a ``budget`` of moves times the effort."""
         system = sweeper.system
         if not self.effort:
@@ -135,4 +135,9 @@ class GeneralSearch:
 
 def _refined(start: Candidate) -> Candidate:
     """A design at the same positions, with its other continuous variables near a local optimum."""
-    return refined(restore_zero_beams(start), start.design.pinched, SETTINGS.warm_start_stages, VARIABLES)
+    return refined(
+        restore_zero_beams(start, start.system.divided),
+        start.design.pinched,
+        SETTINGS.warm_start_stages,
+        VARIABLES,
+    )

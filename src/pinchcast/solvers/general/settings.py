@@ -27,6 +27,10 @@ class Settings:
     cold_start_moves: int = 2400
     warm_start_run: tuple[Sweep, Sweep] = Sweep(4.0, 0.02), Sweep(16.0, 0.005)
     warm_start_moves: int = 290
+    # A cold start follows a warm one only if that run gained this much in the smooth score, which is about
+    # ln SINR. The warm starts were then far from any optimum. It gets this fraction of its usual moves.
+    worthwhile_gain: float = 0.03
+    cold_fraction_beside_warm: float = 0.5
     first_snr: float = 0.2  # of a run from a cold start; at a high SNR it would keep its first fragile nulls
     fewest_sweeps: int = 2
     longest_run: int = 70  # sweeps; a larger budget is divided among several runs
@@ -38,7 +42,9 @@ class Settings:
     moves_per_switched_antenna: float = 0.25
     usual_users: int = 4  # more users get more moves in proportion,
     most_extra_moves: float = 2.5  # up to this factor
-    uplink_fraction: float = 0.3  # of the moves, since each trial needs its own receive filters
+    uplink_fraction: float = (
+        0.5  # of the moves and of their choices, since each needs its own receive filters
+    )
 
     # One move scores so many choices in one batch. A batch has a fixed cost of about 200 choices.
     choices: int = 250
@@ -47,15 +53,15 @@ class Settings:
 
     # The gradient method: before each waveguide in a sweep; for a start; and for the winner.
     beam_update_iterations: int = 2
-    cold_start_stages: Stages = Stages((2, 8, 32), 20)
+    cold_start_stages: Stages = Stages((2, 8), 20)
     warm_start_stages: Stages = Stages((8, 32), 20)  # p = 2 would lead it far away
     final_stages: Stages = Stages((32, 128, 1024, 16384), 40)
-    tolerance: float = 1e-10  # a stage ends once an iteration gains less than this, relative to the score
+    tolerance: float = 1e-6  # a stage ends once an iteration gains less than this, relative to the score
     ranking_p: float = 32  # with which the candidates are compared, and greedy sweeps run
-    refined_warm_starts: int = 99
+    refined_warm_starts: int = 3
 
     # Random starts for the beamformer of given antennas.
-    random_starts: int = 6
+    random_starts: int = 3
     random_starts_beside_warm: int = 1
 
 

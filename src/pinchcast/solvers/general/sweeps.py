@@ -29,6 +29,7 @@ class Sweeper:
 
     def __init__(self, system: System, layout: Layouts, grid: Grid | None, rng: np.random.Generator) -> None:
         self.system, self.layout, self.rng = system, layout, rng
+        self.choices = round(SETTINGS.choices * (SETTINGS.uplink_fraction if system.link == "uplink" else 1))
         self.moves_antennas = self.has_few_points = False
         if grid:
             first, self.sizes = grid.rows(system.M)
@@ -48,7 +49,7 @@ class Sweeper:
         found = start.changed(start.design, sweep.gain * start.channel)
         for m in range(system.M):
             if sweep.temperature:
-                found = restore_zero_beams(found)
+                found = restore_zero_beams(found, system.divided)
             moves = _Moves(self, refined(found, found.design.pinched, stages), m, terms[m], sweep)
             for n in range(system.N if self.moves_antennas else 0):
                 moves.move_antenna(n)
@@ -76,7 +77,7 @@ class _Moves:
         """Leave antenna n as it is, or put it on a free grid point. If it was off, that switches it on."""
         sweeper, m, terms, row = self._sweeper, self._m, self._terms, self.design.positions[self._m]
         size, others = sweeper.sizes[m], np.arange(len(row)) != n
-        tried = self._rng.choice(size, min(size, SETTINGS.choices), replace=False)
+        tried = self._rng.choice(size, min(size, sweeper.choices), replace=False)
         free = tried[(np.abs(sweeper.points[m, tried] - row[others, None]) >= sweeper.spacing).all(axis=0)]
         rows, moved = (
             row[None].repeat(1 + len(free), axis=0),

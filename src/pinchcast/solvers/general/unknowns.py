@@ -31,7 +31,7 @@ class Unknowns:
     def __init__(
         self, start: Candidate, transmitter: Transmitter, free: Collection[str], spacing: float | None
     ) -> None:
-        system, design = self._system, self._start = start.system, start.design
+        system, design = self._system, self._start = start.system, Variables.of(start.design)
         beams, count = design.beams(system), access_of(system).directions
         self._limited = not isinstance(start.layout.objective.form, LeastPower)  # whether Pt limits the power
         parts = {}  # the bounds (size, 2) of each part of x

@@ -15,7 +15,7 @@ WARM_STARTS = (
     *(objectives.MaxMinRate(), objectives.FewerGroups(), LowerPower()),
     *(objectives.Penalties(), objectives.EqualRates()),
     *(hardware.PlainerAntennas(), hardware.EqualPowers(), hardware.FullPower(), hardware.Downlink()),
-    *(access.Sdma(), access.Noma(), access.OneMessage()),
+    *(access.Sdma(), access.Noma(), access.OneMessage(), access.FewPrivateStreams()),
     *(targets.NoTargets(), targets.TargetsAsUsers()),
 )
 

@@ -5,9 +5,11 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from pinchcast.model.designs import Designs
 from pinchcast.model.objective import Objective
 from pinchcast.solvers.plan import Plan
-from pinchcast.solvers.warm_starts.base import Original, Simpler, WarmStart, without_other_starts
+from pinchcast.solvers.warm_starts.base import TINY, Original, Simpler, WarmStart, without_other_starts
+from pinchcast.solvers.warm_starts.objectives import best_groups
 
 
 class Sdma(WarmStart):
@@ -49,3 +51,29 @@ class OneMessage(WarmStart):
         yield without_other_starts(
             dataclasses.replace(merged.serving(np.zeros(1, int), Objective()), mixes=mixes)
         )
+
+
+class FewPrivateStreams(OneMessage):
+    """Rate splitting with more groups than RF chains: a common stream, and a private one for each chain.
+
+    The multicast beam becomes the common stream. The best group for each chain gets a weak zero-forcing beam.
+    """
+
+    PRIVATE_FRACTION = 0.02  # of the power, for those beams together; the gradient method then adjusts it
+
+    def applies(self, plan: Plan) -> bool:
+        chains = plan.system.M if plan.given is None else plan.given.chains
+        return (
+            super().applies(plan) and chains < plan.system.G < plan.system.beam_count and plan.given is None
+        )
+
+    def mapped_back(
+        self, original: Original, simpler: Simpler, design: Designs, channel: np.ndarray
+    ) -> Designs:
+        system, groups = original.system, original.layout.labels[0]
+        chosen = best_groups(groups, original.snr, np.ones(system.G))
+        forcing = np.linalg.pinv(channel[0, np.flatnonzero(np.isin(groups, chosen))])
+        beams = forcing @ (groups[np.isin(groups, chosen), None] == np.arange(system.beam_count))
+        beams *= np.sqrt(self.PRIVATE_FRACTION * system.power) / max(np.linalg.norm(beams), TINY)
+        beams[:, -1] = design.beamformer[0] * np.sqrt(1 - self.PRIVATE_FRACTION)
+        return design.replace(beamformer=beams[None])

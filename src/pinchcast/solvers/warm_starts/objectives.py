@@ -45,15 +45,12 @@ class FewerGroups(WarmStart):
         return plan.unsupported in (None, "margins") and may_drop_groups and plan.system.link == "downlink"
 
     def problems(self, original: Original) -> Iterator[Simpler]:
-        from scipy.optimize import linear_sum_assignment
-
-        system, groups, form = original.system, original.layout.labels[0], original.layout.objective.form
+        system, form = original.system, original.layout.objective.form
         has_one_beam = access_of(system).directions == 1  # all chains then serve the same group
-        snr = original.user_snr[:, None] if has_one_beam else original.snr[: len(groups)]
+        snr = original.snr.sum(axis=-1, keepdims=True) if has_one_beam else original.snr
         if snr.shape[1] < system.G:
             weights = np.broadcast_to((isinstance(form, WeightedSum) and form.weights) or 1.0, system.G)
-            group_snr = np.array([snr[groups == group].min(axis=0) for group in range(system.G)])
-            chosen, _ = linear_sum_assignment(weights[:, None] * rate(group_snr), maximize=True)
+            chosen = best_groups(original.layout.labels[0], snr, weights)
             yield original.serving(chosen, _sum_rate(tuple(weights[chosen].tolist())))
 
 
@@ -81,6 +78,14 @@ class EqualRates(WarmStart):
                 yield original.changed(_sum_rate(weights, float(np.min(minimum_rates))))
             case LeastPower(target_rates):
                 yield original.changed(least_power(float(np.max(target_rates))))
+
+
+def best_groups(groups: np.ndarray, snr: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """One group for each RF chain, with the highest weighted sum of rates. ``snr`` is (receivers, chains)."""
+    from scipy.optimize import linear_sum_assignment
+
+    group_snr = np.array([snr[np.flatnonzero(groups == group)].min(axis=0) for group in range(len(weights))])
+    return linear_sum_assignment(weights[:, None] * rate(group_snr), maximize=True)[0]
 
 
 def least_power(target_rate: float) -> Objective:

@@ -17,7 +17,7 @@ from pinchcast.solvers.warm_starts.base import TINY, Original, Simpler, WarmStar
 from pinchcast.solvers.warm_starts.objectives import least_power
 
 # More iterations for γ and a finer tolerance on ln γ hit the illumination better, but each is a whole search.
-_MOST_ITERATIONS, _TOLERANCE = 6, 0.02
+_MOST_ITERATIONS, _TOLERANCE = 8, 0.001
 _PHASES = np.exp(2j * np.pi * np.arange(8) / 8)  # at which a target's own beam may be added to a group's
 _LEAST_SINR = 1e-9
 
@@ -51,8 +51,10 @@ class TargetsAsUsers(WarmStart):
             iterations = 1 if system.divided else _MOST_ITERATIONS
             if form and (free := next(NoTargets().problems(original))).layout.objective.is_least_rate:
                 sinr = _least_sinr(original, free)
-        for _ in range(iterations):
-            yield (simpler := _as_users(original, sinr, own_messages=False))
+        for number in range(iterations):  # each has its own random numbers, so they also serve as restarts
+            simpler = _as_users(original, sinr, own_messages=False)
+            reseeded = dataclasses.replace(simpler.layout, seed=simpler.layout.seed + number)
+            yield (simpler := dataclasses.replace(simpler, layout=reseeded))
             if simpler.layout.objective.is_least_rate:
                 sinr, before = _least_sinr(original, simpler), sinr
                 if system.illumination_dbm is None or abs(sinr - before) <= _TOLERANCE * before:
