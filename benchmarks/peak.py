@@ -54,10 +54,10 @@ def measure() -> tuple[float, float, int]:
     layouts = sample_layouts(system, 1)
     search = table.new_search(system, layouts, system.grid)
     f, (index, w) = surrogate.new_surrogate(system.K), random_starts(system, layouts, system.grid)
-    table.enter(search, scenes(system, layouts), 0)
-    moves.place(search, index[0], w[0])
+    table.load_layout(search, scenes(system, layouts), 0)
+    moves.set_design(search, index[0], w[0])
     surrogate.set_surrogate(f, search.signal, True)
-    moves.lift(search, 0, 0, 0)
+    moves.remove_antenna(search, 0, 0, 0)
     set_polynomial(search, f, 0, 0, f.value.min(), 1.0)
     rounds, data = 10**6, np.ones(max(_CHAINS) * LANES, np.float32)
     scanning = best_of(lambda: _scans(search, rounds))[0]

@@ -16,7 +16,7 @@ K = 4
 
 
 def linear(outcome):
-    """Smoothing leaves a linear function as it is, so its slopes must be exact."""
+    """Smoothing leaves a linear function as it is, so its gradient must be exact."""
     return outcome.rates @ np.arange(1, K + 1) + outcome.group_rates[..., 0] - outcome.leak_rates.sum(axis=-1)
 
 
@@ -52,7 +52,7 @@ def test_the_cost_has_its_gradients_in_the_signals_the_power_and_the_shares(form
     objective = Objective(function=linear, form=FORMS[form](system.G))
     translation = Translation(system, dataclasses.replace(sample_layouts(system, 1), objective=objective))
     smooth, size = translation.smooth, 2 * translation.smooth.signal.size
-    assert len(smooth.shares) == 2 * (access == "noma")
+    assert len(smooth.log_odds) == 2 * (access == "noma")
     translation.goal.state["least_back_off"] = 1e-6 if isinstance(objective.form, LeastPower) else 1
     translation.goal.state["scale"] = 1
     state = translation.goal.state.copy()
@@ -67,7 +67,7 @@ def test_the_cost_has_its_gradients_in_the_signals_the_power_and_the_shares(form
         return value
 
     rng = np.random.default_rng(0)
-    x = np.concatenate([2 * rng.normal(size=size), [0.7], rng.normal(size=len(smooth.shares))])
+    x = np.concatenate([2 * rng.normal(size=size), [0.7], rng.normal(size=len(smooth.log_odds))])
     gradient = np.zeros_like(x)
     cost(x, gradient)
     expected = differences(lambda at: cost(at, np.zeros_like(x)), x)

@@ -25,8 +25,8 @@ def test_the_gradient_matches_finite_differences(G, draws, with_factor, pushed):
     if pushed:  # one antenna pushes its neighbour, and another is at its limit
         state.start[0, 1], state.lowest[1, 0] = state.start[0, 0] - 0.05, state.start[1, 0] + 0.05
     if with_factor:
-        factor, slope = rng.normal(size=(2, M, N, draws * K, 2)) @ [1, 1j]
-        state = state._replace(factor=factor, factor_slope=slope / system.wavelength)
+        factor, derivative = rng.normal(size=(2, M, N, draws * K, 2)) @ [1, 1j]
+        state = state._replace(factor=factor, factor_derivative=derivative / system.wavelength)
     x = rng.normal(size=M * (N + 2 * G))
     gradient, unused = np.zeros((2, len(x)))
     off_grid._cost(state, x, P, gradient)

@@ -59,7 +59,7 @@ def test_the_compiled_transmit_step_matches_cvxpy(seed, shape, spread, size, kin
 def test_the_table_matches_the_model(room):
     system, layouts = room
     search = table.new_search(system, layouts, system.grid)
-    table.enter(search, scenes(system, layouts), 0)
+    table.load_layout(search, scenes(system, layouts), 0)
     stored = (search.table[..., 0, :] + 1j * search.table[..., 1, :]).transpose(2, 0, 1, 3)
     exact = antenna_terms(system, layouts.users[0], system.grid.points[None]) / np.sqrt(system.eta / system.N)
     assert np.abs(stored.reshape(system.K, system.M, -1)[..., : system.L] / exact - 1).max() < 2e-5

@@ -12,7 +12,7 @@ from pinchcast.kernels.objectives import goal as goals
 from pinchcast.kernels.paper import surrogate
 from pinchcast.kernels.paper.sweep import sweep
 from pinchcast.kernels.search import fixed_beams, heat_bath, moves, table, uplink, wmmse
-from pinchcast.kernels.search.scan import Chance
+from pinchcast.kernels.search.scan import Sampler
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.users import sample_layouts
@@ -35,9 +35,9 @@ class Room:
         self.strengths, self.ranked = system.strengths, radiation != "equal"
         self.start = np.sort([self.rng.permutation(L)[:N] for _ in range(M)])
         self.search = table.new_search(system, layouts, system.grid)
-        table.enter(self.search, scenes(system, layouts), 0)
-        moves.place(self.search, self.start, self.unit_beams(1)[0])
-        self.cold = Chance(heat_bath.gumbel_table(), np.zeros(1, np.uint64), 0.0)
+        table.load_layout(self.search, scenes(system, layouts), 0)
+        moves.set_design(self.search, self.start, self.unit_beams(1)[0])
+        self.cold = Sampler(heat_bath.gumbel_table(), np.zeros(1, np.uint64), 0.0)
 
     def unit_beams(self, count):
         w = random_channel(self.rng, count, M)
@@ -52,8 +52,8 @@ class Room:
         goal = goals.Goal(
             form=goals.WEIGHTED_SUM, access=access, threshold=0.0, state=np.ones(1, goals.STATE),
             users=np.zeros(K, goals.USER), groups=np.zeros(K, goals.GROUP), order=self.rng.permutation(K),
-            sinr=np.zeros(K), slopes=np.zeros(K), matrices=np.zeros((3, K, K), complex), callback=0,
-            trials=unused, values=np.zeros(0), jitter=unused,
+            sinr=np.zeros(K), gradient=np.zeros(K), matrices=np.zeros((3, K, K), complex), callback=0,
+            trials=unused, values=np.zeros(0), perturbations=unused,
         )  # fmt: skip
         beams = multigroup.new_beams(self.search.channel, new_smooth_cost(groups, 1, len(w), goal))
         multigroup.set_beamformer(beams, w)
@@ -101,8 +101,8 @@ def test_the_papers_sweep_maximises_the_least_snr(room):
 
 def test_the_heat_bath_maximises_the_soft_minimum_and_records_the_best_design_seen(room):
     w, seen = room.search.w, []
-    record = heat_bath.Record(np.zeros(1), room.start.copy(), w.copy())
-    heat_bath.heat_bath_sweep(room.search, surrogate.new_surrogate(K), record, room.cold, 2)
+    incumbent = heat_bath.Incumbent(np.zeros(1), room.start.copy(), w.copy())
+    heat_bath.sweep(room.search, surrogate.new_surrogate(K), incumbent, room.cold, 2)
 
     def score(channel):
         snr = np.abs(channel @ w) ** 2
@@ -110,8 +110,8 @@ def test_the_heat_bath_maximises_the_soft_minimum_and_records_the_best_design_se
         return -np.sum(snr**-2)
 
     room.assert_best_moves(score, range(M))
-    assert record.snr[0] == pytest.approx(max(seen))
-    assert np.abs(room.channel(record.point) @ w).min() ** 2 == pytest.approx(max(seen))
+    assert incumbent.snr[0] == pytest.approx(max(seen))
+    assert np.abs(room.channel(incumbent.point) @ w).min() ** 2 == pytest.approx(max(seen))
 
 
 @pytest.mark.parametrize("p", [1, 4])

@@ -1,8 +1,8 @@
-"""The cost of max-min fairness for gradient methods: a soft minimum of the SINRs, averaged over S draws.
+"""The cost of max-min fairness for gradient methods: a soft minimum of the SINRs, averaged over S samples.
 
-A caller writes the received signals into a ``SmoothCost``, calls ``cost``, and carries the gradient with
-respect to those signals back to its own unknowns by the chain rule. It passes ‖W‖² as the noise power, so the
-cost does not change with the scale of W, and the power limit needs no constraint.
+A caller writes the received signals into a ``SmoothCost`` and calls ``cost``. The chain rule then takes it
+from the gradient with respect to those signals to that of its own unknowns. The caller passes ‖W‖² as the
+noise power, so the cost does not change with the scale of W, and the power limit needs no constraint.
 """
 
 import math
@@ -18,35 +18,35 @@ from pinchcast.kernels.support.scalar import abs2, times
 
 
 class SmoothCost(NamedTuple):
-    """The received signals, and the gradients of the cost. Row s·K + k is user k in draw s."""
+    """The received signals, and the gradients of the cost. Row s·K + k is user k in channel sample s."""
 
     goal: Goal | None  # another objective or multiple access; see ``objectives/cost.py``
-    shares: np.ndarray  # (G − 1,) the unknowns for the power shares under NOMA, and otherwise empty
-    share_gradient: np.ndarray
-    groups: np.ndarray  # (K,) the beam that carries each receiver's message
+    log_odds: np.ndarray  # (G − 1,) the unknowns for NOMA's power fractions (``access.py``), or empty
+    log_odds_gradient: np.ndarray
+    groups: np.ndarray  # (K,) the beam that carries each receiver's stream
     signal: np.ndarray  # (S·K, G) what each user receives of each beam
     signal_gradient: np.ndarray  # (S·K, G) the cost changes by Re(conj(gradient)·change of the signal)
     interference_gradient: np.ndarray  # (S·K,) its derivative with respect to a user's interference power
-    sinr: np.ndarray  # (K,) of the draw that was scored last
-    disturbance: np.ndarray  # (K,) interference plus noise in that draw
-    weights: np.ndarray  # (K,) of the soft minimum in that draw
+    sinr: np.ndarray  # (K,) of the sample that was scored last
+    disturbance: np.ndarray  # (K,) interference plus noise in that sample
+    weights: np.ndarray  # (K,) of the soft minimum in that sample
 
 
 def new_smooth_cost(
-    groups: np.ndarray, draws: int, G: int, goal: Goal | None = None, shares: int = 0
+    groups: np.ndarray, samples: int, G: int, goal: Goal | None = None, odds_count: int = 0
 ) -> SmoothCost:
-    """Allocate the state for users in ``groups`` (K,), so many draws of their channel, and G beams."""
+    """Allocate the state for users in ``groups`` (K,), so many samples of their channel, and G beams."""
     K = len(groups)
     if goal and (goal.form, goal.access, len(goal.users)) == (MAX_MIN, SDMA, K):
         goal = goal._replace(general=None)
     return SmoothCost(
         goal=goal,
-        shares=np.zeros(shares),
-        share_gradient=np.zeros(shares),
+        log_odds=np.zeros(odds_count),
+        log_odds_gradient=np.zeros(odds_count),
         groups=groups.copy(),
-        signal=np.zeros((draws * K, G), complex),
-        signal_gradient=np.zeros((draws * K, G), complex),
-        interference_gradient=np.zeros(draws * K),
+        signal=np.zeros((samples * K, G), complex),
+        signal_gradient=np.zeros((samples * K, G), complex),
+        interference_gradient=np.zeros(samples * K),
         sinr=np.zeros(K),
         disturbance=np.zeros(K),
         weights=np.zeros(K),
@@ -55,7 +55,7 @@ def new_smooth_cost(
 
 @kernel(inline=True)
 def least_sinr(smooth: SmoothCost, first: int, noise: float) -> float:
-    """Set ``sinr`` and ``disturbance`` for the draw that starts at row ``first``; return the least SINR."""
+    """Set ``sinr`` and ``disturbance`` for the sample from row ``first`` on; return the least SINR."""
     least = math.inf
     for k in range(len(smooth.groups)):
         disturbance, own = noise, smooth.groups[k]
@@ -71,26 +71,26 @@ def least_sinr(smooth: SmoothCost, first: int, noise: float) -> float:
 def cost(smooth: SmoothCost, noise: float, p: int) -> tuple[float, float]:
     """Set the gradients; return minus the mean of ln(1 + soft minimum), and its derivative in the noise.
 
-    For one draw it is minus the logarithm of the soft minimum, which has the same optimum at any power.
+    For one sample it is minus the logarithm of the soft minimum, which has the same optimum at any power.
     """
     K = len(smooth.groups)
-    draws = len(smooth.signal) // K
+    samples = len(smooth.signal) // K
     total = noise_gradient = 0.0
-    for draw in range(draws):
-        least_sinr(smooth, draw * K, noise)
+    for sample in range(samples):
+        least_sinr(smooth, sample * K, noise)
         least, weight_sum = soft_weights(smooth.sinr, p, NEGLIGIBLE_WEIGHT, smooth.weights)
         level = least * weight_sum ** (-1 / p)
-        total -= math.log(level) if draws == 1 else math.log1p(level) / draws
-        unit = (1.0 if draws == 1 else level / ((1 + level) * draws)) / weight_sum
-        noise_gradient = set_gradients(smooth, draw * K, unit, noise_gradient)
+        total -= math.log(level) if samples == 1 else math.log1p(level) / samples
+        unit = (1.0 if samples == 1 else level / ((1 + level) * samples)) / weight_sum
+        noise_gradient = set_gradients(smooth, sample * K, unit, noise_gradient)
     return total, noise_gradient
 
 
 @kernel(inline=True)
 def set_gradients(smooth: SmoothCost, first: int, unit: float, noise_gradient: float) -> float:
-    """Set the gradients of one draw, in which the cost falls by unit·weightₖ for each ln SINRₖ.
+    """Set the gradients of one sample, in which the cost falls by unit·weightₖ for each ln SINRₖ.
 
-    Returns ``noise_gradient`` plus this draw's derivative in the noise.
+    Returns ``noise_gradient`` plus this sample's derivative in the noise.
     """
     for k in range(len(smooth.groups)):
         row = first + k

@@ -1,10 +1,10 @@
-"""The soft minimum, a smooth stand-in for the least of K positive values vₖ:
+"""The soft minimum, a smooth approximation of the least of K positive values vₖ:
 
     softmin(v) = (Σₖ vₖ^(−p))^(−1/p) = v_min · (Σₖ weightₖ)^(−1/p),   weightₖ = (v_min / vₖ)^p
 
-It lies between K^(−1/p)·v_min and v_min, so it sharpens as the exponent p grows. A search on the true minimum
-jams once two users tie; the soft minimum keeps a slope there. p is always a power of two, so that powers and
-roots are repeated squares and square roots.
+It lies between K^(−1/p)·v_min and v_min, so it approaches the minimum as the soft-min exponent p grows. A
+search on the true minimum stalls once two users tie, but the soft minimum still has a gradient there. p is
+always a power of two, so that powers and roots are repeated squares and square roots.
 """
 
 import math

@@ -1,13 +1,18 @@
-"""Simulated annealing of the softened objective, on the grid or off it: our best solver.
+"""Simulated annealing of the antennas' positions and the beamformer: our best solver.
 
-1. Cool several times from a high temperature, and keep the best design (``annealing/run.py``).
+There are M waveguides with N antennas each, and K users in G groups. A sweep moves each antenna in turn to a
+random grid point, with probability ∝ exp(score / T), and then improves the beamformer. The score is the
+objective with a soft minimum, (Σₖ SINRₖ^(−p))^(−1/p), for each minimum over users. An annealing run is a
+series of sweeps that lowers the temperature T and raises the soft-min exponent p.
+
+1. Do several annealing runs, and keep the best design (``annealing/run.py``).
 2. With ``continuous``, refine that design between the grid points (``annealing/off_grid.py``).
 3. For very many users, also try one compact cluster of antennas (``annealing/clusters.py``).
-4. Do the same for the simpler problems that the plan names, and keep the best (``shared/placement.py``).
-5. For robust layouts, try designs that allow for the errors (``annealing/robust.py``).
+4. Do the same for the warm starts, which are simpler problems, and keep the best (``shared/placement.py``).
+5. For a robust design, also try designs that allow for the errors (``annealing/robust.py``).
 
-Over a band, the design of the first three steps competes with clusters (``annealing/band.py``).
-Where the plan has no fast path, the general search takes the place of the first three steps.
+Over a band, the design of the first three steps competes with clusters (``annealing/band.py``). Where no
+compiled kernel serves the problem, the general search (``general/search.py``) replaces those three steps.
 """
 
 from typing import Annotated
@@ -18,12 +23,13 @@ from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.settings import Range
-from pinchcast.solvers.annealing.schedule import fine_grid, is_crowd, schedule_for, spacing_off_grid
+from pinchcast.solvers.annealing.schedule import fine_grid, has_many_users, schedule_for, spacing_off_grid
 from pinchcast.solvers.plan import Search
 
 Effort = Annotated[float, Range(0.001, 1000)]
-_BAND_SLOWDOWN = 20
-_GENERAL_WORK = 1e10  # of the general search at effort 1, in the unit of ``Traits.work``
+# Rough estimates of the running time, in the unit of ``Traits.work``. They do not change any result.
+_BAND_SLOWDOWN = 20  # how many times longer a search over a band takes
+_GENERAL_WORK = 1e10  # of the general search at effort 1
 
 
 def _grid(system: System, options: Options) -> Grid:
@@ -34,7 +40,7 @@ def _work(system: System, options: Options) -> float:
     if not options.get("fast_paths", True):
         return _GENERAL_WORK * options["effort"]
     schedule = schedule_for(system, options["effort"], options["continuous"])
-    scans = schedule.coolings * (schedule.sweeps + schedule.quench) * system.M * system.N
+    scans = schedule.runs * (schedule.sweeps + schedule.greedy_sweeps) * system.M * system.N
     return (_BAND_SLOWDOWN if system.has_band else 1) * 4.0 * scans * system.K * _grid(system, options).size
 
 
@@ -69,17 +75,17 @@ def solve(
         layouts: R layouts of K users.
         effort: Scales the number of sweeps, and so the time.
         continuous: Search a fine grid and then between its points, in place of the system's L points.
-        fast_paths: If false, the general search in NumPy takes the place of the compiled ones.
+        fast_paths: If false, the general search in NumPy replaces the compiled ones.
 
     Returns:
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, M) or (R, M, G) in √W,
-        with the rate or the objective after each cooling.
+        with the rate or the objective after each annealing run.
     """
     from pinchcast.solvers.annealing.band import for_band
     from pinchcast.solvers.annealing.clusters import or_one_cluster
     from pinchcast.solvers.annealing.off_grid import refined
     from pinchcast.solvers.annealing.robust import robust
-    from pinchcast.solvers.annealing.run import cool
+    from pinchcast.solvers.annealing.run import annealed
     from pinchcast.solvers.general.search import GeneralSearch
     from pinchcast.solvers.shared.placement import Placement
 
@@ -89,13 +95,15 @@ def solve(
         if search is Search.BAND:
             at_carrier = kernels(Search.ONE_MESSAGE, system.at_carrier, layouts)
             return for_band(system, layouts, grid, at_carrier, effort, continuous)
-        one_message = search is Search.ONE_MESSAGE
-        refines_itself = one_message and layouts.factor is None
+        one_stream = search is Search.ONE_MESSAGE
+        refines_itself = one_stream and layouts.factor is None
         schedule = schedule_for(system, effort, continuous, layouts.objective)
-        designs = cool(system, layouts, grid, schedule, continuous and refines_itself)
+        designs = annealed(system, layouts, grid, schedule, continuous and refines_itself)
         if continuous and not refines_itself:
             designs = refined(system, layouts, designs)
-        return or_one_cluster(system, layouts, grid, designs) if one_message and is_crowd(system) else designs
+        if one_stream and has_many_users(system):
+            return or_one_cluster(system, layouts, grid, designs)
+        return designs
 
     general = GeneralSearch(grid, effort, spacing_off_grid(system) if continuous else None)
     designs = Placement(kernels, general, fast_paths).designs(system, layouts)

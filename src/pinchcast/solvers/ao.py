@@ -1,13 +1,16 @@
 """Element-wise alternating optimisation (AO) of the least SNR: the paper's Algorithm 1.
 
-From a random start, it repeats these steps until they stall:
+There are M waveguides with N antennas each, and K users in G groups. Waveguide m has the beamforming weight
+wₘ. User k receives the signal gₖ, and noise of power σₖ². From a random start, the algorithm repeats these
+steps until they stall:
 
-1. Move each antenna in turn to the grid point x that maximises minₖ |Sₖ + wₘ·Aₖ(x)|² / σₖ². Sₖ is what the
-   other antennas deliver to user k. The paper drops |Sₖ|², but that depends on k, so it is kept here.
+1. Move each antenna in turn to the grid point x that maximises minₖ |Sₖ + wₘ·Aₖ(x)|² / σₖ². Aₖ(x) is this
+   antenna's channel to user k, and Sₖ is what the other antennas deliver. The paper drops |Sₖ|², but that
+   depends on k, so it is kept here.
 2. For M > 1, improve w by one step of successive convex approximation, on the tangents of |gₖ|.
 
-The loop is ``algorithm_1`` in ``kernels/paper/alternating.py``. For several groups or another objective
-it is the search of ``anneal`` without its noise (``fast/sweeps.py``, or ``general/search.py``).
+The loop is ``algorithm_1`` in ``kernels/paper/alternating.py``. For several groups or another objective it is
+the search of ``anneal`` at zero temperature (``fast/sweeps.py``, or ``general/search.py``).
 """
 
 from pinchcast.errors import UsageError
@@ -59,14 +62,7 @@ def solve(
         if search is Search.WEIGHTED:
             method = sweeps.alternate(system, layouts, max_iterations, tolerance)
             return weighted.search_layouts(system, layouts, system.grid, method)
-        return alternate(
-            algorithm_1,
-            system=system,
-            layouts=layouts,
-            max_iterations=max_iterations,
-            tolerance=tolerance,
-            solver=solver,
-        )
+        return alternate(algorithm_1, system, layouts, max_iterations, tolerance, solver)
 
     general = GeneralSearch(system.grid, most_sweeps=max_iterations, tolerance=tolerance)
     return Placement(kernels, general).designs(system, layouts)

@@ -1,8 +1,13 @@
-"""The paper's candidate-point search: the exact optimum for one antenna.
+"""The paper's candidate-point search: the exact max-min position of one antenna on one waveguide.
 
-It minimises maxₖ exp(2αx)·σₖ²·((x − xₖ)² + dₖ²) over [0, Dx]. The optimum is an end of the waveguide, the
-peak of one user's SNR, or a point where two users tie, so it lists those points and takes the best. For
-equal users on a line without loss, that is the midpoint of the outer two.
+User k of K stands at xₖ along the waveguide and at the distance dₖ from it, and has the noise power σₖ². The
+waveguide has the length Dx and the attenuation α. So the best position x in [0, Dx] minimises
+
+    maxₖ exp(2αx)·σₖ²·((x − xₖ)² + dₖ²).
+
+The optimum is an end of the waveguide, the peak of one user's SNR, or a point where two users have the same
+SNR. The search lists those points and takes the best. For equal users on a line without loss, that is the
+midpoint of the outer two.
 """
 
 import math
@@ -44,15 +49,7 @@ def solve(system: System, layouts: Layouts) -> Designs:
     from pinchcast.kernels.paper.one_antenna import search
     from pinchcast.solvers.fast.scenes import scenes
 
-    scene = scenes(system, layouts)
-    noise = layouts.noise
-    best = np.zeros(len(layouts))
-    search(
-        scene.x,
-        scene.lateral[..., 0].copy(),
-        noise / noise.max(axis=1)[:, None],
-        system.attenuation,
-        system.Dx,
-        best,
-    )
+    arrays, best = scenes(system, layouts), np.zeros(len(layouts))
+    relative_noise = layouts.noise / layouts.noise.max(axis=1)[:, None]
+    search(arrays.x, arrays.lateral[..., 0].copy(), relative_noise, system.attenuation, system.Dx, best)
     return Designs.exact(best.reshape(-1, 1, 1), np.full((len(layouts), 1), math.sqrt(system.power), complex))

@@ -1,8 +1,10 @@
-"""Exhaustive search for the highest least SNR on the grid: the yardstick for small cases.
+"""Exhaustive search for the highest least SNR on the grid: the reference for small cases.
 
-It scores every feasible placement in double precision, and keeps the best. For M = 1 that is the optimum.
-For M > 1, w comes from the semidefinite relaxation (SDR), so the result is the optimum wherever that is
-tight, and otherwise rests on several local searches for w.
+A placement puts N antennas on each of M waveguides, at any of L grid points that keep the least spacing. The
+search scores every placement by the least SNR of the K users, in double precision, and keeps the best
+(``kernels/search/exhaustive.py``). For M = 1 that is the optimum. For M > 1, the beamformer w comes from the
+semidefinite relaxation (SDR). The result is then the optimum wherever the relaxation is tight, and otherwise
+the best of several local searches for w.
 """
 
 import math
@@ -18,6 +20,7 @@ from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.shared.starts import positions_of
 
+# Larger searches are refused, because they would take too long.
 MAX_PLACEMENTS = 2 * 10**8  # for one waveguide
 MAX_PLACEMENTS_WITH_BEAMFORMER = 10**6  # for several, where a placement may need its own beamformer
 
@@ -66,9 +69,9 @@ def solve(system: System, layouts: Layouts) -> Designs:
         search, points, w = batch.search, batch.points, batch.w[:, 0]
         states, fallbacks = batch.layouts.seeds(Stream.SOLVER), np.zeros(len(w), np.int64)
         for r in range(len(w)):
-            table.enter(search, batch.scenes, r)
+            table.load_layout(search, batch.scenes, r)
             search.w[:] = w[r] if M > 1 else 1
-            fallbacks[r] = try_all(search, terms, sums, np.zeros(K), states[r : r + 1], points[r], w[r])
+            fallbacks[r] = try_all(search, terms, sums, states[r : r + 1], points[r], w[r])
         return Designs.exact(positions_of(grid, points), w * math.sqrt(system.power), fallbacks)
 
     return search_grid(system, layouts, grid, try_batch)

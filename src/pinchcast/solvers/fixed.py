@@ -1,7 +1,9 @@
-"""Beamforming for antennas at positions that the user chose.
+"""Beamforming for antennas at positions that the user chose: N on each of M waveguides.
 
-It checks that the positions are feasible, builds each layout's channel, and optimises the objective over
-the beamformer, by the method that ``plan.py`` names. Switched or adjustable antennas get their shares too.
+1. Check that the positions are feasible.
+2. Build each layout's channel to its K users, who form G groups.
+3. Optimise the objective over the beamformer, by the method that ``plan.py`` names. For switched or
+   adjustable antennas, also optimise each antenna's fraction of its waveguide's power.
 """
 
 import numpy as np
@@ -23,9 +25,9 @@ def _check(system: System, options: Options) -> None:
         )
     lengths = [len(row) for row in rows]
     if lengths != [system.N] * system.M:
-        mend = f"set M={len(rows)} N={lengths[0]}" if len(set(lengths)) == 1 else "make them equally long"
+        remedy = f"set M={len(rows)} N={lengths[0]}" if len(set(lengths)) == 1 else "make them equally long"
         raise UsageError(
-            f"algo.positions holds lists of length {lengths}, but M={system.M} and N={system.N}: {mend}."
+            f"algo.positions holds lists of length {lengths}, but M={system.M} and N={system.N}: {remedy}."
         )
     if fault := position_fault(system, np.sort([rows])):
         raise UsageError(f"algo.positions is not feasible: {fault}. Move that antenna.")

@@ -1,14 +1,18 @@
 """Majorisation-minimisation (MM) of the multicast rate: the paper's Algorithm 2.
 
-Lemma 2 bounds user k's rate from below by the surrogate cₖ + 2Re(aₖgₖ) − bₖ|gₖ|², where gₖ is its received
-signal. From a random start, the algorithm repeats these steps until they stall:
+There are M waveguides with N antennas each, and K users in one group. The beamformer w has one weight for
+each waveguide. The paper's Lemma 2 bounds user k's rate from below by the surrogate cₖ + 2Re(aₖgₖ) − bₖ|gₖ|²,
+where gₖ is its received signal. The coefficients make that bound tight at the present design. From a random
+start, the algorithm repeats these steps until they stall:
 
-1. Build the surrogates. Move each antenna in turn to the grid point that maximises the least of them (P4).
+1. Build the surrogates. Move each antenna in turn to the grid point that maximises the least of them (the
+   paper's problem P4).
 2. Build them again. Maximise the least of them over w, which is a second-order cone program (P6).
 
 The loop is ``algorithm_2`` in ``kernels/paper/alternating.py``.
 """
 
+import functools
 import logging
 
 from pinchcast.model.designs import Designs
@@ -53,12 +57,5 @@ def solve(
     from pinchcast.kernels.paper.alternating import algorithm_2
     from pinchcast.solvers.fast.alternating import alternate
 
-    return alternate(
-        algorithm_2,
-        scaled,
-        system=system,
-        layouts=layouts,
-        max_iterations=max_iterations,
-        tolerance=tolerance,
-        solver=solver,
-    )
+    algorithm = functools.partial(algorithm_2, scaled=scaled)
+    return alternate(algorithm, system, layouts, max_iterations, tolerance, solver)

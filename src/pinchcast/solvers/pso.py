@@ -1,12 +1,14 @@
-"""Particle swarm optimisation (PSO) of the positions, written as a plug-in is: on ``Problem`` alone.
+"""Particle swarm optimisation (PSO) of the positions. Like a plug-in, it uses only the public ``Problem``.
 
-A particle is a placement off the grid, and its fitness is the objective with its best beamformer. Each
-iteration moves all particles, with r₁ and r₂ uniform in [0, 1], and then scores them:
+A particle u is a placement, off the grid, of N antennas on each of M waveguides. Its fitness is the objective
+with its best beamformer, for K users in G groups. Each iteration updates the velocity v of every particle,
+with r₁ and r₂ uniform in [0, 1], and then moves and scores the particle:
 
     v ← ω·v + c₁·r₁·(its own best − u) + c₂·r₂·(the swarm's best − u),   u ← u + v
 
-A coordinate u in [0, 1] is a share of the length that N tightly packed antennas leave free, so every
-particle is feasible, and no penalty is needed.
+The inertia ω and the weights c₁ and c₂ are options of ``solve``. A coordinate of u, in [0, 1], is a fraction
+of the length that N tightly packed antennas leave free. So every particle is feasible, and no penalty is
+needed.
 """
 
 import functools
@@ -54,19 +56,19 @@ def solve(
         after each iteration.
     """
     system, rng, sign = problem.system, problem.rng, problem.objective.sign
-    (packed, free), placed = tightly_packed(system), functools.partial(spread_out, system)
+    (packed, free), positions_at = tightly_packed(system), functools.partial(spread_out, system)
     u = np.sort(rng.random((particles, system.M, system.N)), axis=-1)
     u[0] = np.clip((problem.start_positions - packed) / free, 0, 1)
     v = max_speed * rng.uniform(-1, 1, u.shape)
-    best, fitness, trace = u.copy(), sign * problem.value(placed(u)), []
+    best, fitness, trace = u.copy(), sign * problem.value(positions_at(u)), []
     for inertia in np.linspace(first_inertia, last_inertia, iterations):
         r1, r2 = rng.random((2, *u.shape))
         v = inertia * v + cognitive * r1 * (best - u) + social * r2 * (best[fitness.argmax()] - u)
         v = np.clip(v, -max_speed, max_speed)
         u = np.clip(u + v, 0, 1)
-        reached = sign * problem.value_if_promising(placed(u), sign * fitness)
+        reached = sign * problem.value_if_promising(positions_at(u), sign * fitness)
         better = reached > fitness
         best[better], fitness[better] = u[better], reached[better]
         trace.append(sign * fitness.max())
-    positions = placed(best[fitness.argmax()])
+    positions = positions_at(best[fitness.argmax()])
     return Design(positions, problem.best_beamformer(positions), trace=trace, stop=Stop.BUDGET)

@@ -2,7 +2,7 @@
 
     maximise minₖ meanₛ ln(1 + |hₖₛ·wₛ|²)   subject to   ‖wₛ‖ = 1
 
-The subcarriers are optimised together, since a user in a fade on one of them can make up for it on another.
+The subcarriers are optimised together, since a user in a fade on one of them can recover on another.
 An array with phase shifters has one set of phases θ for the whole band. Its antenna i sends
 wₛ[chain of i]·exp(jθᵢ), over the root of the antennas on a chain.
 """
@@ -17,8 +17,10 @@ from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, copy, dot, times, turn
 
-_LEAST_SNR = 1e-100
+_LEAST_SNR = 1e-100  # keeps the logarithm finite
+# These values were found by trial. A longer memory needs fewer steps, but each step costs more.
 _MEMORY = 8  # steps that L-BFGS remembers
+_TOLERANCE_AT_P1 = 1e-4  # of the cost; it is divided by p, so that the later stages are more exact
 
 
 class Band(NamedTuple):
@@ -61,7 +63,7 @@ def beamformer(band: Band) -> np.ndarray:
 
 @kernel(inline=True)
 def _phase_unit(subcarriers: int, antennas: int) -> float:
-    """Radians for each unit of an unknown. It makes the phases as stiff as w."""
+    """Radians for each unit of an unknown. It makes the cost as sensitive to the phases as to w."""
     return math.sqrt(antennas / subcarriers)
 
 
@@ -70,7 +72,7 @@ def descend(band: Band, p: int, steps: int) -> float:
     """Take at most so many steps at the exponent p. Returns the least SNR, and leaves ``signal`` current."""
     descent = band.descent
     copy(descent.x[lbfgs.CURRENT], descent.x[lbfgs.TRIAL])
-    lbfgs.begin(descent, len(band.signal) / (2 * p), steps, 1e-4 / p)
+    lbfgs.begin(descent, len(band.signal) / (2 * p), steps, _TOLERANCE_AT_P1 / p)
     while lbfgs.wants_more(descent, _cost(band, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass
     _cost(band, descent.x[lbfgs.CURRENT], p, descent.gradient[lbfgs.TRIAL])
@@ -117,17 +119,16 @@ def _cost(band: Band, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
         scale = 1 / norm(x, chains, s)
         for k in range(K):
             signal = band.signal[s, k]
-            slope = -2 * band.weights[k] * (1 + 1 / band.snr[k]) / (total * S * (1 + abs2(signal)))
+            derivative = -2 * band.weights[k] * (1 + 1 / band.snr[k]) / (total * S * (1 + abs2(signal)))
             for c in range(chains):
                 w = times(weight(x, chains, s, c), scale)
-                change = times(
-                    signal * band.chained[s, k, c].conjugate() - times(w, abs2(signal)), slope * scale
-                )
+                tangent = signal * band.chained[s, k, c].conjugate() - times(w, abs2(signal))
+                change = times(tangent, derivative * scale)
                 gradient[2 * (s * chains + c)] += change.real
                 gradient[2 * (s * chains + c) + 1] += change.imag
-                pull = times(signal.conjugate() * w, slope * unit)
+                phase_factor = times(signal.conjugate() * w, derivative * unit)
                 for i in range(c * per_chain, (c + 1) * per_chain):
-                    gradient[first_phase + i] -= (pull * band.channel[s, k, i] * band.shifts[i]).imag
+                    gradient[first_phase + i] -= (phase_factor * band.channel[s, k, i] * band.shifts[i]).imag
     return math.log(total) / p - math.log(least)
 
 

@@ -6,7 +6,7 @@ With the phases as unknowns, the constant-modulus constraint always holds. An an
 
 1. The first start is the fully digital solution; the others are random mixes of the users' channels. Each is
    projected onto what the hardware can do.
-2. L-BFGS improves each start on the softened objective (``objectives/cost.py``).
+2. L-BFGS improves each start on the smooth objective (``objectives/cost.py``).
 3. Each later ``Stage`` keeps only the best starts, raises the exponent p, and improves them again.
 
 Projecting the digital solution and then linearising stalls far below this.
@@ -24,14 +24,14 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import copy, dot, random_normal, squared_norm, times, turn
 from pinchcast.kernels.support.simd import WIDE, fma, load, splat_wide, store, summed
 
-_MEMORY = 6  # steps that L-BFGS remembers
+_MEMORY = 6  # steps that L-BFGS remembers; found by trial. With more, it needs fewer but costlier steps
 
 
 class Stage(NamedTuple):
     """One round of the multi-start search. Costs are those of ``smooth_cost``, in natural logarithms."""
 
     starts: int  # the most starts that run, best first
-    p: int  # the soft minimum's exponent
+    p: int  # the soft-min exponent
     steps: int  # the most L-BFGS steps for each start
     tolerance: float  # a start ends once its steps gain less than this
     margin: float = math.inf  # a start whose cost is further above the best one is dropped
@@ -45,7 +45,7 @@ STAGE_RECORD = np.dtype(list(Stage.__annotations__.items()))  # a kernel takes s
 class Work(NamedTuple):
     """The unknowns: n phases, then a complex weight for each group and chain; wᵢ ∝ weight·exp(j·phase).
 
-    Under NOMA, the power shares follow them.
+    Under NOMA, the log-odds of the power fractions follow them.
     """
 
     chains: int
@@ -62,7 +62,7 @@ class Work(NamedTuple):
 def new_work(n: int, chains: int, smooth: smooth_cost.SmoothCost, starts: int) -> Work:
     """Allocate the state for n antennas on so many chains, their cost, and at most so many starts."""
     rows, G = smooth.signal.shape
-    size, padded = n + 2 * G * chains + len(smooth.shares), -(-n // WIDE) * WIDE
+    size, padded = n + 2 * G * chains + len(smooth.log_odds), -(-n // WIDE) * WIDE
     return Work(
         chains=chains,
         channel=np.zeros((2, rows, padded)),
@@ -87,7 +87,7 @@ def multi_start(
     """
     count, rows, n = channel.shape
     points, costs, descent = work.points, work.costs, work.descent
-    first_share = points.shape[1] - len(work.smooth.shares)
+    first_odds = points.shape[1] - len(work.smooth.log_odds)
     for r in range(count):
         copy(groups[r], work.smooth.groups)
         for k in range(rows):
@@ -101,9 +101,9 @@ def multi_start(
                 if number == 0:
                     if start:
                         _random_start(channel[r], groups[r], states[r : r + 1], w[r])
-                    _project(w[r], work.chains, descent.x[lbfgs.TRIAL, :first_share])
-                    for i in range(len(work.smooth.shares)):
-                        descent.x[lbfgs.TRIAL, first_share + i] = 0.0 if start else work.smooth.shares[i]
+                    _project(w[r], work.chains, descent.x[lbfgs.TRIAL, :first_odds])
+                    for i in range(len(work.smooth.log_odds)):
+                        descent.x[lbfgs.TRIAL, first_odds + i] = 0.0 if start else work.smooth.log_odds[i]
                 elif costs[start] > highest:
                     break
                 else:
@@ -115,11 +115,11 @@ def multi_start(
                 cost, same = lbfgs.lowest(descent), stage.same_within
                 if not kept or cost < costs[0] + same:
                     agreeing = agreeing + 1 if kept and cost > costs[0] - same else 1
-                kept = _rank(points, costs, kept, descent.x[lbfgs.CURRENT], cost, same)
+                kept = _insert(points, costs, kept, descent.x[lbfgs.CURRENT], cost, same)
                 if agreeing >= stage.enough_agreeing:
                     break
             survivors = kept
-        copy(points[0, first_share:], work.smooth.shares)
+        copy(points[0, first_odds:], work.smooth.log_odds)
         unit = 1 / math.sqrt(_set_beams(work, points[0]))
         for g in range(w.shape[1]):
             for i in range(n):
@@ -127,39 +127,36 @@ def multi_start(
 
 
 @kernel
-def _rank(points: np.ndarray, costs: np.ndarray, kept: int, x: np.ndarray, cost: float, same: float) -> int:
+def _insert(points: np.ndarray, costs: np.ndarray, kept: int, x: np.ndarray, cost: float, same: float) -> int:
     """Sort x into the first ``kept`` points, unless one has the same cost; return their new number."""
-    for place in range(kept):
-        if abs(cost - costs[place]) < same:
+    for index in range(kept):
+        if abs(cost - costs[index]) < same:
             return kept
-    place = kept
-    while place and cost < costs[place - 1]:
-        costs[place] = costs[place - 1]
-        copy(points[place - 1], points[place])
-        place -= 1
-    costs[place] = cost
-    copy(x, points[place])
+    index = kept
+    while index and cost < costs[index - 1]:
+        costs[index] = costs[index - 1]
+        copy(points[index - 1], points[index])
+        index -= 1
+    costs[index] = cost
+    copy(x, points[index])
     return kept + 1
 
 
 @kernel
 def _random_start(channel: np.ndarray, groups: np.ndarray, state: np.ndarray, w: np.ndarray) -> None:
     """Each group's beam as a random mix of its users' channels, with more of the weak ones."""
-    for g in range(len(w)):
-        for i in range(w.shape[1]):
-            w[g, i] = 0
+    w[:] = 0
     for k in range(len(groups)):
-        share = times(random_normal(state), 1 / squared_norm(channel[k]))
+        mix = times(random_normal(state), 1 / squared_norm(channel[k]))
         for i in range(w.shape[1]):
-            w[groups[k], i] += share * channel[k, i].conjugate()
+            w[groups[k], i] += mix * channel[k, i].conjugate()
 
 
 @kernel
 def _project(w: np.ndarray, chains: int, x: np.ndarray) -> None:
     """Set x to phases and weights near w. The weights get the norm √n, to be as sensitive as the phases."""
     G, n = w.shape
-    for j in range(n, len(x)):
-        x[j] = 1e-100  # not 0, since the weights are divided by their norm
+    x[n:] = 1e-100  # not 0, since the weights are divided by their norm
     for i in range(n):
         total = 0j
         for g in range(G):

@@ -7,8 +7,10 @@ The problem is NP-hard (Sidiropoulos, Davidson and Luo, IEEE Trans. Signal Proce
 1. Solve the relaxation (``sdr``) in the span of the users' channels. It gives a matrix X and an upper bound.
 2. Take the principal eigenvector of X, by power iteration. Usually it meets the bound, and so is optimal.
 3. If it does not, refine it by successive convex approximation (``sca``).
-4. While the bound is not met, draw further starts from CN(0, X) and refine them. Keep the best result.
+4. While the bound is not met, sample further starts from CN(0, X) and refine them. Keep the best result.
 """
+
+from typing import NamedTuple
 
 import numpy as np
 
@@ -18,9 +20,18 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import cholesky, expand, span
 from pinchcast.kernels.support.scalar import copy, normalise, random_normal, receive
 
-_TIGHT = 1 - 1e-5  # a least SNR this close to the bound ends the search
-_DRAWS = 16  # each random start is the best of this many draws
-_POWER_ITERATIONS = 12
+# These values were found by trial. Larger ones come nearer to the optimum, and take longer.
+_TIGHT = 1 - 1e-5  # a least SNR of this fraction of the bound ends the search
+_SAMPLES = 16  # each random start is the best of this many samples
+_POWER_ITERATIONS = 12  # for the principal eigenvector
+
+
+class Found(NamedTuple):
+    """Beamformers for R channels."""
+
+    w: np.ndarray  # (R, n), or (R, n, G) for several groups
+    weights: np.ndarray  # (R, K) dual weights of each group's semidefinite relaxation, which certify a bound
+    fallbacks: np.ndarray  # (R,) failed steps that were worked around
 
 
 @kernel(allocates=True)
@@ -37,36 +48,36 @@ def best_beamformer(
     square = np.empty((2, r, r), np.complex128)
     signal = np.empty(len(h), np.complex128)
     vectors = np.empty((4, r), np.complex128)
-    x, root, best, y, draw, white = square[0], square[1], vectors[0], vectors[1], vectors[2], vectors[3]
+    x, root, best, y, sample, white = square[0], square[1], vectors[0], vectors[1], vectors[2], vectors[3]
     bound = relax(h, weights, x)
     for i in range(r):
         for j in range(r):
             root[i, j] = x[i, j] * (1 + 1e-9 * (i == j)) if j <= i else 0
-    factored = cholesky(root, r)  # X = root·rootᴴ, once the inverted diagonal is put right
+    factored = cholesky(root, r)  # X = root·rootᴴ, once the inverted diagonal is restored
     for i in range(r):
         if factored:
             root[i, i] = 1 / root[i, i].real
-        else:  # draws through X itself still lie in its span
+        else:  # samples through X itself still lie in its span
             copy(x[i], root[i])
     reached, failures = -1.0, int(not factored)
     for start in range(starts + 1):
         snr = -1.0
-        draws, power_iterations = (_DRAWS, 0) if start else (1, _POWER_ITERATIONS)
-        for _ in range(draws):
+        samples, power_iterations = (_SAMPLES, 0) if start else (1, _POWER_ITERATIONS)
+        for _ in range(samples):
             for i in range(r):
                 white[i] = random_normal(state)
-            receive(root, white, draw)
+            receive(root, white, sample)
             for _ in range(power_iterations):
-                receive(x, draw, white)
-                copy(white, draw)
-                normalise(draw)
-            normalise(draw)
-            drawn = receive(h, draw, signal)
-            if drawn > snr:
-                snr = drawn
-                copy(draw, y)
+                receive(x, sample, white)
+                copy(white, sample)
+                normalise(sample)
+            normalise(sample)
+            sample_snr = receive(h, sample, signal)
+            if sample_snr > snr:
+                snr = sample_snr
+                copy(sample, y)
         if snr < _TIGHT * bound:
-            snr, failed = refine(h, y, signal, draw)
+            snr, failed = refine(h, y, signal, sample)
             failures += failed
         if snr > reached:
             reached = snr
@@ -79,17 +90,8 @@ def best_beamformer(
 
 
 @kernel
-def best_beamformers(
-    channel: np.ndarray,
-    starts: int,
-    states: np.ndarray,
-    w: np.ndarray,
-    weights: np.ndarray,
-    fallbacks: np.ndarray,
-) -> None:
-    """``best_beamformer`` for channels (R, K, n) and random states (R,).
-
-    Fills w (R, n), ``weights`` (R, K), and ``fallbacks`` (R,) with the numbers of failed refinements.
-    """
+def best_beamformers(channel: np.ndarray, starts: int, states: np.ndarray, found: Found) -> None:
+    """Fill ``found`` by ``best_beamformer``, for channels (R, K, n) and random states (R,)."""
     for r in range(len(channel)):
-        fallbacks[r] = best_beamformer(channel[r], starts, states[r : r + 1], w[r], weights[r])[1]
+        _, failures = best_beamformer(channel[r], starts, states[r : r + 1], found.w[r], found.weights[r])
+        found.fallbacks[r] = failures

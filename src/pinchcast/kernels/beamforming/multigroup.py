@@ -2,7 +2,7 @@
 
     maximise minₖ |hₖ·w_g(k)|² / (Σ_{g ≠ g(k)} |hₖ·w_g|² + 1)   subject to   ‖W‖ = 1
 
-User k is in group g(k), and the channels are scaled by √Pt/σ. Given S draws of the channel, it maximises the
+User k is in group g(k), and the channels are scaled by √Pt/σ. With S channel samples, it maximises the
 mean rate over them instead, which gives a robust beamformer. With a ``Goal`` it maximises that
 objective in the same way. The result is a local optimum.
 
@@ -23,15 +23,16 @@ from pinchcast.kernels.objectives.cost import choose_power, cost, cost_at, merit
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
-from pinchcast.kernels.support.scalar import abs2, copy, times
+from pinchcast.kernels.support.scalar import abs2, copy, copy_rows, times
 
-SHARP, SHARPEST = 512, 8192  # exponents p that put the soft minimum within 0.2% and 0.01% of the hard one
+# These values were found by trial. More steps and smaller tolerances are more accurate, and take longer.
+HIGH_P, HIGHEST_P = 512, 8192  # exponents p that put the soft minimum within 0.2% and 0.01% of the true one
 _STEPS = 200  # the most L-BFGS steps at each p
-_P_GROWTH = 4
-_TOLERANCE_AT_P1, _LEAST_TOLERANCE = 1e-3, 1e-7  # of the cost; a sharper minimum is solved more exactly
+_P_GROWTH = 4  # a larger factor needs fewer stages, but each starts further from its optimum
+_TOLERANCE_AT_P1, _LEAST_TOLERANCE = 1e-3, 1e-7  # of the cost; the stage at a higher p is solved more exactly
 _FIRST_SCALE_AT_P1 = 0.5  # of the first gradient step; the cost's curvature grows with p
-_LEAST_CURVATURE = 1e-30  # where the noise has no say in the objective
-_MEMORY = 20  # steps that L-BFGS remembers
+_LEAST_CURVATURE = 1e-30  # keeps the whitening defined where the objective does not depend on the noise
+_MEMORY = 20  # steps that L-BFGS remembers; with more, it needs fewer but costlier steps
 
 
 class Beams(NamedTuple):
@@ -58,13 +59,13 @@ def new_beams(channel: np.ndarray, smooth: smooth_cost.SmoothCost) -> Beams:
         scratch=np.zeros(n, complex),
         failures=np.zeros(1, np.int64),
         smooth=smooth,
-        descent=lbfgs.new_descent(2 * G * n + len(smooth.shares), depth=_MEMORY),
+        descent=lbfgs.new_descent(2 * G * n + len(smooth.log_odds), depth=_MEMORY),
     )
 
 
 @kernel
 def set_beamformer(beams: Beams, w: np.ndarray) -> float:
-    """Set W to w (G, n) at unit norm, with its signals; return the least SINR of the first draw."""
+    """Set W to w (G, n) at unit norm, with its signals; return the least SINR of the first sample."""
     power = 0.0
     for g in range(len(w)):
         for i in range(w.shape[1]):
@@ -74,13 +75,6 @@ def set_beamformer(beams: Beams, w: np.ndarray) -> float:
             beams.w[g, i] = times(w[g, i], 1 / math.sqrt(power))
     _receive(beams)
     return smooth_cost.least_sinr(beams.smooth, 0, 1.0)
-
-
-@kernel
-def get_beamformer(beams: Beams, w: np.ndarray) -> None:
-    """Copy the current W into w (G, n)."""
-    for g in range(len(w)):
-        copy(beams.w[g], w[g])
 
 
 @kernel
@@ -103,20 +97,20 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
     G, n = beams.w.shape
     smooth, descent, K = beams.smooth, beams.descent, len(beams.smooth.groups)
     noise_gradient = abs(cost(smooth, smooth.goal, 1.0, 1)[1]) + _LEAST_CURVATURE
-    get_beamformer(beams, beams.anchor)
+    copy_rows(beams.w, beams.anchor)
     for g in range(G):
         matrix = beams.factors[g]
         for i in range(n):
             for j in range(i + 1):
                 matrix[i, j] = noise_gradient if i == j else 0.0
         for row in range(len(beams.channel)):
-            harm = smooth.interference_gradient[row]
-            if smooth.groups[row % K] == g:  # its own beam does harm only to an eavesdropper
-                harm = -harm / smooth.sinr[row % K]
-            if not harm > 0:
+            weight = smooth.interference_gradient[row]
+            if smooth.groups[row % K] == g:  # the own beam counts as interference only at an eavesdropper
+                weight = -weight / smooth.sinr[row % K]
+            if not weight > 0:
                 continue
             for i in range(n):
-                weighted = times(beams.channel[row, i].conjugate(), harm)
+                weighted = times(beams.channel[row, i].conjugate(), weight)
                 for j in range(i + 1):
                     matrix[i, j] += weighted * beams.channel[row, j]
         for i in range(n):
@@ -127,7 +121,7 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
                 for j in range(i + 1):
                     matrix[i, j] = 1.0 * (i == j)
     descent.x[lbfgs.TRIAL][:] = 0
-    copy(smooth.shares, descent.x[lbfgs.TRIAL, 2 * G * n :])
+    copy(smooth.log_odds, descent.x[lbfgs.TRIAL, 2 * G * n :])
     lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
     while lbfgs.wants_more(descent, _cost(beams, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass

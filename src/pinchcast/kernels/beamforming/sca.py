@@ -5,7 +5,7 @@
 3. Scale it to unit norm, and repeat until the least SNR stops rising.
 
 Step 2 is Lawson and Hanson's active-set method for min ½‖Σ zₖaₖ‖² + ½(1 − Σ zₖ)² over z ≥ 0, where aₖ are the
-constraints' rows. Few users bind, and nearly the same ones in each step, so the active set is carried over.
+constraints' rows. Few constraints are active, and nearly the same ones in each step, so that set is reused.
 """
 
 import math
@@ -17,7 +17,8 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
 from pinchcast.kernels.support.scalar import abs2, add, dot, receive, squared_norm, times
 
-_STEPS = 100
+# These values were found by trial. They trade the accuracy of the local maximum against time.
+_STEPS = 100  # at most
 _TOLERANCE = 1e-6  # a smaller relative gain in the least SNR ends the refinement
 
 

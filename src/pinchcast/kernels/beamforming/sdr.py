@@ -6,7 +6,7 @@ Putting a matrix X of any rank for w·wᴴ gives this semidefinite program and i
     maximise Σₖ yₖ  subject to   Z = I − Σₖ yₖ·hₖᴴhₖ ⪰ 0,  y ≥ 0
 
 No unit beamformer has a least SNR above 1/Σy. A solver's step costs the cube of the number of users, and few
-of them bind, so it uses constraint generation. Any subset of the users gives a true bound.
+of their constraints are active, so it uses constraint generation. Any subset of the users gives a true bound.
 
 1. Choose the weakest users.
 2. Solve for them roughly, by a primal-dual interior-point method with the HKM direction.
@@ -21,13 +21,15 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
 from pinchcast.kernels.support.scalar import receive, squared_norm, times
 
+# These values were found by trial. Fewer users in a round make it cheaper, but more rounds are then needed.
 _GAP, _ROUGH_GAP = 1e-7, 3e-2  # relative duality gaps of an accurate and of a rough solution
 _FIRST_USERS, _ADDED_USERS = 24, 16  # chosen in the first round, and at most in each later one
-_ROUNDS = 24
-_MAX_STEPS = 100  # of the interior-point method
-_LEAST_CENTRING = 0.06  # τ over the mean gap after a full step; it is larger after a short step
+_ROUNDS, _MAX_STEPS = 24, 100  # the most rounds, and the most interior-point steps in each
+# τ over the mean gap after a full step, and the most that a short step adds. Less centring gains more in one
+# step, but comes nearer to the cone's boundary, where the next step is short.
+_LEAST_CENTRING, _EXTRA_CENTRING = 0.06, 0.5
 _BACKTRACK, _TO_BOUNDARY = 0.8, 0.9  # factors on a step that leaves the cone, and on one that just stays in
-_SHORTEST_STEP = 1e-6
+_SHORTEST_STEP = 1e-6  # the method ends if no longer step is feasible
 
 
 @kernel(allocates=True)
@@ -39,11 +41,11 @@ def relax(h: np.ndarray, y: np.ndarray, x: np.ndarray) -> float:
     vectors = np.empty((2, r), np.complex128)
     for k in range(K):
         y[k], served[k] = 0.0, squared_norm(h[k])
-    count, floor, gap, total = 0, math.inf, _ROUGH_GAP, 0.0
+    count, required, gap, total = 0, math.inf, _ROUGH_GAP, 0.0
     for _ in range(_ROUNDS):
         before = count
         for _ in range(_ADDED_USERS if count else _FIRST_USERS):
-            worst, least = -1, floor
+            worst, least = -1, required
             for k in range(K):
                 if y[k] == 0 and served[k] < least:
                     worst, least = k, served[k]
@@ -54,7 +56,7 @@ def relax(h: np.ndarray, y: np.ndarray, x: np.ndarray) -> float:
             break
         if count in (before, K):
             gap = _GAP
-        total, floor = _interior_point(h, chosen[:count], y, x, gap), 1 - 1e-6
+        total, required = _interior_point(h, chosen[:count], y, x, gap), 1 - 1e-6
         for k in range(K):
             for i in range(r):
                 vectors[0, i] = h[k, i].conjugate()
@@ -93,9 +95,7 @@ def _interior_point(
             z[i, j], x[i, j] = 1.0 * (i == j), 2 / weakest * (i == j)
     primal_length = 0.0  # the last step's length
     for _ in range(_MAX_STEPS):
-        for i in range(r):
-            for j in range(i + 1):
-                dz[i, j] = 0
+        dz[:] = 0
         for a in range(n):
             row = h[chosen[a]]
             for i in range(r):
@@ -111,7 +111,8 @@ def _interior_point(
             trace += x[i, i].real
         if dual_length == 0 or trace - total < gap * total:
             break
-        tau = (trace - total) / (n + r) * (_LEAST_CENTRING + 0.5 * (1 - min(primal_length, dual_length)) ** 2)
+        centring = _LEAST_CENTRING + _EXTRA_CENTRING * (1 - min(primal_length, dual_length)) ** 2
+        tau = (trace - total) / (n + r) * centring
         for a in range(n):
             row = h[chosen[a]]
             for i in range(r):

@@ -1,8 +1,14 @@
-"""What a search aims for, as the kernels hold it: the objective, the multiple access, and working space.
+"""What a search optimises, as the kernels hold it: the objective, the multiple access, and working space.
 
-The receivers are K users and then E eavesdroppers. A design's *merit* ranks it by the true objective, and
-higher is better. It is log₂ of the least SINR for max-min, log₂(Pt / the power needed) for the least power,
-and otherwise the objective's value, with its sign turned if lower is better.
+The receivers are K users and then E eavesdroppers. The kernels rank designs by their merit, which
+``model/objective.py`` defines, but on a scale of their own:
+
+- for max-min, log₂ of the least SINR;
+- for the least power, log₂(Pt / the power needed);
+- for any other objective, the model's merit;
+- for an infeasible design, a finite number below ``INFEASIBLE``.
+
+``Translation.values`` in ``solvers/fast/translation.py`` turns these merits into the objective's values.
 """
 
 import math
@@ -15,7 +21,7 @@ from pinchcast.kernels.support.jit import kernel
 
 MAX_MIN, LEAST_POWER, WEIGHTED_SUM, PLUG_IN = range(4)  # the forms of an objective
 SDMA, NOMA, UPLINK, UPLINK_SIC = range(4)  # the ways in which the rates follow from the channel
-# ``Goal.matrices``: the Cholesky factor and the vectors E·b, both by place; and each user's vector b, whose
+# ``Goal.matrices``: the Cholesky factor and the vectors E·b, both by rank; and each user's vector b, whose
 # error is bᴴEb. For the linear receiver, b is a unit vector.
 FACTOR, FILTERED, FEEDBACK = range(3)
 INFEASIBLE = -1e100  # no feasible design has a merit this low
@@ -29,16 +35,16 @@ STATE = np.dtype(
         ("back_off", float),
         ("least_back_off", float),  # a search may not use more power than this allows
         ("merit", float),  # of the design that was scored last
-        ("scale", float),  # it brings the objective's slopes near 1; 0 until it is known
-        ("warming", np.int64),  # while it is set, the search aims for max-min
+        ("scale", float),  # it brings the objective's gradient near 1; 0 until it is known
+        ("max_min_phase", np.int64),  # while it is set, the search optimises max-min fairness
     ]
 )
 USER = np.dtype(
     [
         ("group", np.int64),
         ("weight", float),  # in its group's soft minimum; a group's weights sum to 1
-        ("own_share", float),  # NOMA: of the power, for its own message
-        ("later_share", float),  # NOMA: for the messages that are decoded after it
+        ("own_fraction", float),  # NOMA: of the power, for its own stream
+        ("later_fraction", float),  # NOMA: for the streams that are decoded after it
         ("decoder", np.int64),  # NOMA: the user whose gain limits its rate
     ]
 )
@@ -47,38 +53,38 @@ GROUP = np.dtype(
         ("weight", float),  # in the sum rate
         ("least", float),  # SINR
         ("soft", float),  # the soft minimum of its SINRs
-        ("slope", float),  # of the objective in ln ``soft``
+        ("derivative", float),  # of the objective with respect to ln ``soft``
         ("weakest", np.int64),  # NOMA: its user with the least gain
-        ("place", np.int64),  # in the order from the weakest group to the strongest
+        ("rank", np.int64),  # in the order from the weakest group to the strongest
     ]
 )
 
 
 class Goal(NamedTuple):
-    """One layout's objective. ``solvers/fast/aim.py`` builds it."""
+    """One layout's objective. ``solvers/fast/translation.py`` builds it."""
 
     form: int
     access: int
-    threshold: float  # the SINR that every user needs: the target of the least power, or a sum rate's floor
+    threshold: float  # the SINR that every user needs: for the least power, or for a minimum rate
     state: np.ndarray  # (1,) of STATE
     users: np.ndarray  # (K,) of USER
     groups: np.ndarray  # (G,) of GROUP
-    order: np.ndarray  # (G,) the group at each place
+    order: np.ndarray  # (G,) the group at each rank
     sinr: np.ndarray  # (K + E,)
-    slopes: np.ndarray  # (K + E,) of the softened objective in each ln SINR
+    gradient: np.ndarray  # (K + E,) of the smooth objective with respect to ln SINR
     matrices: np.ndarray  # (3, K, K) the uplink's working space
     callback: int  # the address of a C function f(count) that has a plug-in fill ``values`` from ``trials``
-    trials: np.ndarray  # (K + G + E + 1, trials) rates, group rates and leak rates, and the share of Pt
+    trials: np.ndarray  # (K + G + E + 1, trials) rates of users, groups and eavesdroppers; power over Pt
     values: np.ndarray  # (trials,) merits
-    jitter: np.ndarray  # (samples, K + G + E) the perturbations that smooth a plug-in
+    perturbations: np.ndarray  # (samples, K + G + E) for the randomised smoothing of a plug-in
     general: bool | None = True  # None for max-min on SDMA; numba then leaves out the code for all else
 
 
 @kernel
 def limit_snr(goal: Goal, snr: float, limit: float) -> None:
-    """Allow only the power at which a channel with ``snr`` at the full power has no more than ``limit``."""
+    """SNR continuation: cap the power, so that a channel with ``snr`` at Pt has at most the SNR ``limit``."""
     state = goal.state[0]
-    if goal.form == LEAST_POWER and snr > 0:  # where nobody hears anything, more power is of no use
+    if goal.form == LEAST_POWER and snr > 0:  # on a channel of zeros, more power is of no use
         state.least_back_off = snr / min(limit, _HIGHEST_SNR)
     else:
         state.least_back_off = max(1.0, snr / limit)
@@ -86,7 +92,7 @@ def limit_snr(goal: Goal, snr: float, limit: float) -> None:
 
 
 @kernel
-def soften_groups(goal: Goal, p: int) -> None:
+def set_group_minima(goal: Goal, p: int) -> None:
     """Set each group's least SINR and its soft minimum with exponent p, and each user's weight in it."""
     for group in goal.groups:
         group.least, group.soft = math.inf, 0.0

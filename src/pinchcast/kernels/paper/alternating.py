@@ -18,7 +18,7 @@ from pinchcast.kernels.paper.sweep import sweep
 from pinchcast.kernels.search import moves, table
 from pinchcast.kernels.support.callback import call_back
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import copy
+from pinchcast.kernels.support.scalar import copy, copy_rows
 from pinchcast.model.designs import Stop
 
 _CONVERGED, _MAX_ITERATIONS = int(Stop.CONVERGED), int(Stop.MAX_ITERATIONS)
@@ -29,7 +29,7 @@ class Run(NamedTuple):
 
     tolerance: float
     compiled: bool  # whether to try the compiled transmit step
-    rescue: int  # the address of a ``Callback`` f(r), which has CVXPY put the step's answer in ``candidate``
+    fallback: int  # the address of a ``Callback`` f(r), which solves that step by CVXPY into ``candidate``
     scenes: table.Scenes
     point: np.ndarray  # (R, M, N)
     w: np.ndarray  # (R, 1, M)
@@ -70,19 +70,19 @@ def algorithm_2(search: table.Search, surrogate: Surrogate, run: Run, scaled: bo
 
 @kernel
 def start(search: table.Search, run: Run, r: int) -> None:
-    """Take up layout r at its random start."""
-    table.enter(search, run.scenes, r)
-    run.snr[r] = moves.place(search, run.point[r], run.w[r, 0])
+    """Load layout r and its random start."""
+    table.load_layout(search, run.scenes, r)
+    run.snr[r] = moves.set_design(search, run.point[r], run.w[r, 0])
 
 
 @kernel
 def transmit_step(search: table.Search, surrogate: Surrogate, run: Run, r: int) -> float:
     """Maximise minₖ fₖ over w, and return the least SNR. One waveguide has nothing to choose."""
     copy(search.w, run.candidate)
-    if search.steers and not (
+    if search.optimises_w and not (
         run.compiled and socp.maximise(search.channel, surrogate, search.w, run.candidate)
     ):
-        call_back(run.rescue, r)
+        call_back(run.fallback, r)
     snr = socp.adopt(search.channel, run.candidate, search.w, search.signal)
     if not search.fixed_beamformer:
         copy(search.w, run.w[r, 0])
@@ -93,14 +93,13 @@ def transmit_step(search: table.Search, surrogate: Surrogate, run: Run, r: int) 
 def finished(search: table.Search, run: Run, r: int, snr: float) -> bool:
     """Record an iteration. It is the last if log₂ of the least SNR gained less than the tolerance.
 
-    That is at least as strict as the same test on the rate, and holds its meaning at low power.
+    That is at least as strict as the same test on the rate, and keeps its meaning at low power.
     """
     done = run.iterations[r]
-    # Summing afresh can move the last bit of an unchanged design down.
+    # Rounding can lower the last bit of the rate of an unchanged design.
     run.trace[r, done] = max(math.log1p(snr) / math.log(2), run.trace[r, max(done - 1, 0)])
     run.iterations[r] += 1
     converged = snr <= run.snr[r] * 2**run.tolerance
     run.snr[r], run.stop[r] = snr, _CONVERGED if converged else _MAX_ITERATIONS
-    for m in range(len(search.w)):
-        copy(search.point[m], run.point[r, m])
+    copy_rows(search.point, run.point[r])
     return converged or done + 1 == run.trace.shape[1]

@@ -23,7 +23,7 @@ def search(
         found = _better((math.inf, 0.0), 0.0, users, alpha, length)
         found = _better(found, length, users, alpha, length)
         for i in range(len(x)):
-            # The peak solves α(u² + d²) + u = 0 in u = x − xᵢ; the other root is a trough.
+            # The peak solves α(u² + d²) + u = 0 in u = x − xᵢ; the other root is a local minimum.
             found = _better(found, x[i] + _roots(alpha, 1.0, alpha * lateral[i])[0], users, alpha, length)
             for j in range(i):  # loss is common to both users, so it does not move a tie
                 apart = x[j] - x[i]
@@ -49,7 +49,7 @@ def _better(found: _Found, point: float, users: tuple, alpha: float, length: flo
 
 @kernel
 def _roots(a: float, b: float, c: float) -> tuple[float, float]:
-    """The roots of au² + bu + c, the smaller in size first; those that do not exist are not finite."""
+    """The roots of au² + bu + c, the smaller in magnitude first; those that do not exist are not finite."""
     discriminant = b * b - 4 * a * c
     if discriminant < 0:
         return math.nan, math.nan

@@ -18,10 +18,11 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, expand, forward, span
 from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive, squared_norm
 
-GAP_TOLERANCE = 1e-6  # relative to the objective
-_MAX_STEPS = 60
+# These values were found by trial. A smaller gap is more accurate, and takes more steps.
+GAP_TOLERANCE = 1e-6  # the duality gap that is accepted, relative to the objective
+_MAX_STEPS = 60  # after so many steps, the method has failed
 _START_SLACK = 0.2  # t starts this far below the least fₖ, in the scaled objective
-_TO_BOUNDARY = 0.99  # the share that is taken of the longest feasible step
+_TO_BOUNDARY = 0.99  # the fraction that is taken of the longest feasible step; 1 would end on the boundary
 
 
 @kernel(allocates=True)
@@ -68,11 +69,10 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
     slack, dual, actual, d_slack, d_dual, target = each[0], each[1], each[2], each[3], each[4], each[5]
 
     least = math.inf
+    reachable = math.inf  # how far the least responsive user can move; this sets the unit of the objective
     for k in range(K):
         least = min(least, surrogate.value[k])
-    reachable = math.inf  # how far the least responsive user can move: sets the unit of the objective
-    for k in range(K):
-        reach = math.sqrt(squared_norm(h[k]) * abs2(surrogate.slope[k]))
+        reach = math.sqrt(squared_norm(h[k]) * abs2(surrogate.gradient[k]))
         reachable = min(reachable, surrogate.value[k] + reach)
     scale = 1 / max(reachable, TINY)
     x[:n] = 0.0
@@ -100,10 +100,10 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
             for m in range(M):
                 change += h[k, m] * complex(x[m], x[M + m])
             actual[k] = evaluate(surrogate, k, surrogate.centre[k] + change) * scale - x[n - 1]
-            slope = 2 * scale * (surrogate.slope[k] - surrogate.curvature[k] * change.conjugate())
+            derivative = 2 * scale * (surrogate.gradient[k] - surrogate.curvature[k] * change.conjugate())
             curvature = dual[k] * scale * surrogate.curvature[k]
             for m in range(M):
-                gradient = slope * h[k, m]
+                gradient = derivative * h[k, m]
                 rows[k, m], rows[k, M + m] = gradient.real, -gradient.imag
                 for j in range(m + 1):
                     hessian[m, j] += curvature * h[k, m].conjugate() * h[k, j]
@@ -116,8 +116,7 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
                 newton[a, b] = newton[M + a, M + b] = 2 * entry.real
                 newton[M + b, a] = -2 * entry.imag
                 newton[M + a, b] = 2 * entry.imag
-        for j in range(n):
-            newton[n - 1, j] = 0.0
+        newton[n - 1, :] = 0.0
         for k in range(K + 1):
             for i in range(n):
                 weighted = rows[k, i] * dual[k] / slack[k]
@@ -134,8 +133,7 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
 
         mean /= K + 1
         length = 1.0
-        for k in range(K + 1):
-            target[k] = 0.0
+        target[:] = 0.0
         for corrector in range(2):
             for i in range(n):
                 dx[i] = 1.0 if i == n - 1 else 0.0
@@ -197,7 +195,7 @@ def _gap(
         change = 0j
         for m in range(M):
             change += h[k, m] * (answer[m] - w[m])
-            linear[m] += dual[k] * scale * (surrogate.slope[k] * h[k, m]).conjugate()
+            linear[m] += dual[k] * scale * (surrogate.gradient[k] * h[k, m]).conjugate()
         reached = min(reached, evaluate(surrogate, k, surrogate.centre[k] + change) * scale)
         bound += dual[k] * scale * surrogate.value[k]
         weights += dual[k]

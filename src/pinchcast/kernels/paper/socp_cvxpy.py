@@ -23,16 +23,16 @@ def maximise(channel: np.ndarray, surrogate: Surrogate, w: np.ndarray) -> np.nda
     """
     import cvxpy as cp
 
-    linear = surrogate.slope[:, None] * channel
+    linear = surrogate.gradient[:, None] * channel
     # Clarabel fails on ill-scaled inputs, so the objective is brought to about 1.
-    with np.errstate(divide="ignore", over="ignore"):  # next to nothing may reach a user
+    with np.errstate(divide="ignore", over="ignore"):  # a user's channel may be almost zero
         scale = 1 / np.min(surrogate.value + np.linalg.norm(linear, axis=1))
     if not np.isfinite(scale):
         return None
     root = np.sqrt(scale * surrogate.curvature)[:, None] * channel
     values = {
         "value": scale * surrogate.value,
-        "slope": 2 * scale * np.hstack([linear.real, -linear.imag]),
+        "gradient": 2 * scale * np.hstack([linear.real, -linear.imag]),
         "real": np.hstack([root.real, -root.imag]),
         "imag": np.hstack([root.imag, root.real]),
         "start": np.concatenate([w.real, w.imag]),
@@ -58,6 +58,6 @@ def _problem(users: int, waveguides: int) -> Any:
 
     change, level = cp.Variable(2 * waveguides, name="change"), cp.Variable()
     value, start = cp.Parameter(users, name="value"), cp.Parameter(2 * waveguides, name="start")
-    slope, real, imag = (cp.Parameter((users, 2 * waveguides), name=n) for n in ("slope", "real", "imag"))
-    surrogate = value + slope @ change - cp.square(real @ change) - cp.square(imag @ change)
+    gradient, real, imag = (cp.Parameter((users, change.size), name=n) for n in ("gradient", "real", "imag"))
+    surrogate = value + gradient @ change - cp.square(real @ change) - cp.square(imag @ change)
     return cp.Problem(cp.Maximize(level), [surrogate >= level, cp.norm(start + change) <= 1])

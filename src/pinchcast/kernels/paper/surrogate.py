@@ -3,7 +3,7 @@
 Each position step and each transmit step for one group maximises minₖ fₖ(gₖ), where gₖ is the signal that
 user k receives, and
 
-    fₖ(g) = valueₖ + 2·Re(slopeₖ·(g − centreₖ)) − curvatureₖ·|g − centreₖ|²
+    fₖ(g) = valueₖ + 2·Re(gradientₖ·(g − centreₖ)) − curvatureₖ·|g − centreₖ|²
 
 An algorithm first chooses the coefficients with one of the ``set_`` functions, and then takes the step.
 Expanding about the current signal avoids the cancellation that the paper's coefficients suffer at high SNR.
@@ -24,7 +24,7 @@ class Surrogate(NamedTuple):
     """The coefficients above, each of shape (K,)."""
 
     value: np.ndarray
-    slope: np.ndarray
+    gradient: np.ndarray
     curvature: np.ndarray
     centre: np.ndarray
 
@@ -37,15 +37,15 @@ def new_surrogate(users: int) -> Surrogate:
 @kernel
 def evaluate(surrogate: Surrogate, k: int, signal: complex) -> float:
     """fₖ(signal)."""
-    change = signal - surrogate.centre[k]
-    return surrogate.value[k] + 2 * (surrogate.slope[k] * change).real - surrogate.curvature[k] * abs2(change)
+    step = signal - surrogate.centre[k]
+    return surrogate.value[k] + 2 * (surrogate.gradient[k] * step).real - surrogate.curvature[k] * abs2(step)
 
 
 @kernel
 def set_exact(surrogate: Surrogate, signal: np.ndarray) -> None:
     """fₖ = |g|², the SNR itself."""
     for k in range(len(signal)):
-        surrogate.value[k], surrogate.slope[k] = abs2(signal[k]), signal[k].conjugate()
+        surrogate.value[k], surrogate.gradient[k] = abs2(signal[k]), signal[k].conjugate()
         surrogate.curvature[k], surrogate.centre[k] = -1.0, signal[k]
 
 
@@ -55,7 +55,7 @@ def set_linearised(surrogate: Surrogate, signal: np.ndarray) -> None:
     for k in range(len(signal)):
         size = math.sqrt(abs2(signal[k]))
         surrogate.value[k], surrogate.curvature[k], surrogate.centre[k] = size, 0.0, signal[k]
-        surrogate.slope[k] = signal[k].conjugate() * (0.5 / size) if size > 0 else 0.5
+        surrogate.gradient[k] = signal[k].conjugate() * (0.5 / size) if size > 0 else 0.5
 
 
 @kernel
@@ -63,7 +63,7 @@ def set_surrogate(surrogate: Surrogate, signal: np.ndarray, scaled: bool) -> Non
     """Lemma 2's minorant of ln(1 + |g|²/σ²), with its constant cₖ kept.
 
     σ² is 1, the true noise, or if ``scaled`` the noise that puts the strongest user at SNR 1. A factor
-    common to all users leaves the max-min solution alone, but at the true noise a step gains only
+    common to all users does not change the max-min solution, but at the true noise a step gains only
     about 1/SNR.
     """
     noise = TINY if scaled else 1.0
@@ -73,5 +73,5 @@ def set_surrogate(surrogate: Surrogate, signal: np.ndarray, scaled: bool) -> Non
     for k in range(len(signal)):
         snr = abs2(signal[k]) / noise
         surrogate.value[k], surrogate.centre[k] = math.log1p(snr), signal[k]
-        surrogate.slope[k] = signal[k].conjugate() * (1 / (noise * (1 + snr)))
+        surrogate.gradient[k] = signal[k].conjugate() * (1 / (noise * (1 + snr)))
         surrogate.curvature[k] = snr / (noise * (1 + snr))

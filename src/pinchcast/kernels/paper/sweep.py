@@ -1,4 +1,4 @@
-"""Element-wise one-dimensional search: the best grid point for one antenna while all others stay put.
+"""Element-wise one-dimensional search: the best grid point for one antenna while all others are fixed.
 
 It maximises minₖ fₖ, the least of the users' surrogates. ``sweep`` does this for each antenna in turn:
 
@@ -12,8 +12,8 @@ import math
 import numpy as np
 
 from pinchcast.kernels.paper.surrogate import TINY, Surrogate, evaluate
+from pinchcast.kernels.search import moves
 from pinchcast.kernels.search.blocks import any_above, block_best, lesser, load_block, user_block
-from pinchcast.kernels.search.moves import change, is_unfed, lift, occupy, opening, put_down, ranks, refresh
 from pinchcast.kernels.search.table import BLOCK, Search, grid_terms
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, times
@@ -23,15 +23,15 @@ from pinchcast.kernels.support.scalar import abs2, times
 def set_polynomial(
     search: Search, surrogate: Surrogate, m: int, rank: int, level: float, scale: float
 ) -> None:
-    """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the lifted antenna's table entry T."""
+    """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the moving antenna's table entry T."""
     for k in range(len(search.signal)):
         others = search.signal[k] - search.w[m] * search.removed[k]
         weight = times(search.w[m], search.user_gain[k] * search.strengths[rank])
-        bend = surrogate.curvature[k] * (others - surrogate.centre[k]).conjugate()
-        slope = (surrogate.slope[k] - bend) * weight
+        curved = surrogate.curvature[k] * (others - surrogate.centre[k]).conjugate()
+        linear = (surrogate.gradient[k] - curved) * weight
         search.polynomial[k, 0] = -surrogate.curvature[k] * abs2(weight) * scale
-        search.polynomial[k, 1] = 2 * scale * slope.real
-        search.polynomial[k, 2] = -2 * scale * slope.imag
+        search.polynomial[k, 1] = 2 * scale * linear.real
+        search.polynomial[k, 2] = -2 * scale * linear.imag
         search.polynomial[k, 3] = (evaluate(surrogate, k, others) - level) * scale
 
 
@@ -39,15 +39,15 @@ def set_polynomial(
 def scan(table: np.ndarray, ceiling: np.ndarray, polynomial: np.ndarray) -> int:
     """The free point that maximises the least of the users' polynomials; −1 if none is above zero."""
     blocks, K = table.shape[:2]
-    best, bar = -1, np.float32(0.0)
+    best, cutoff = -1, np.float32(0.0)
     for block in range(blocks):
         least = load_block(ceiling, block * BLOCK)
         for k in range(K):
             least = lesser(least, user_block(table, (block * K + k) * 2 * BLOCK, polynomial, k))
-            if k & 7 == 7 and not any_above(least, bar):
-                break  # after every eighth user, a block that cannot win is given up
-        if any_above(least, bar):
-            lane, bar = block_best(least)
+            if k & 7 == 7 and not any_above(least, cutoff):
+                break  # after every eighth user, a block that cannot beat the best score is skipped
+        if any_above(least, cutoff):
+            lane, cutoff = block_best(least)
             best = block * BLOCK + lane
     return best
 
@@ -60,24 +60,24 @@ def sweep(search: Search, surrogate: Surrogate) -> float:
     for k in range(K):
         level = min(level, evaluate(surrogate, k, search.signal[k]))
     for m in range(M):
-        if is_unfed(search, m):
+        if moves.is_unfed(search, m):
             continue
         for n in range(N):
-            occupy(search, m, search.point[m, n], -1)
+            moves.occupy(search, m, search.point[m, n], -1)
             best, best_rank = -1, n
-            low, high = ranks(search, n)
+            low, high = moves.ranks(search, n)
             for rank in range(low, high):
-                lift(search, m, n, rank)
+                moves.remove_antenna(search, m, n, rank)
                 set_polynomial(search, surrogate, m, rank, level, 1 / max(level, TINY) if level > 0 else 1.0)
-                table, ceiling, first = opening(search, m, n, rank)
+                table, ceiling, first = moves.points_for_rank(search, m, n, rank)
                 point = scan(table, ceiling, search.polynomial)
                 if point >= 0 and first + point != search.point[m, n]:
                     grid_terms(search, m, first + point, search.trial)
                     reached = math.inf
                     for k in range(K):
-                        signal = search.signal[k] + search.w[m] * change(search, rank, k)
+                        signal = search.signal[k] + search.w[m] * moves.change(search, rank, k)
                         reached = min(reached, evaluate(surrogate, k, signal))
                     if reached > level:
                         best, best_rank, level = first + point, rank, reached
-            put_down(search, m, n, best_rank, best)
-    return refresh(search)
+            moves.insert_antenna(search, m, n, best_rank, best)
+    return moves.refresh(search)

@@ -41,15 +41,15 @@ def add_scaled(total: Block, factor: float, b: Block) -> Block:
 def penalise(score: Block, top: Block, bottom: Block, p: int) -> Block:
     """score − (top / bottom)^p."""
     return (
-        less_power(score[0], divide(top[0], bottom[0]), p),
-        less_power(score[1], divide(top[1], bottom[1]), p),
-        less_power(score[2], divide(top[2], bottom[2]), p),
-        less_power(score[3], divide(top[3], bottom[3]), p),
+        minus_power(score[0], divide(top[0], bottom[0]), p),
+        minus_power(score[1], divide(top[1], bottom[1]), p),
+        minus_power(score[2], divide(top[2], bottom[2]), p),
+        minus_power(score[3], divide(top[3], bottom[3]), p),
     )
 
 
 @kernel(inline=True)
-def less_power(score: Vector, ratio: Vector, p: int) -> Vector:
+def minus_power(score: Vector, ratio: Vector, p: int) -> Vector:
     """score − ratio^p for one vector. p is a power of two."""
     while p > 1:
         ratio, p = multiply(ratio, ratio), p >> 1
@@ -75,16 +75,16 @@ def _polynomial(table: np.ndarray, at: int, p: tuple[Vector, ...]) -> Vector:
 
 
 @kernel(inline=True)
-def any_above(block: Block, bar: float) -> bool:
-    """Whether any point has more than ``bar``."""
-    return above(maximum(maximum(block[0], block[1]), maximum(block[2], block[3])), splat(bar)) != 0
+def any_above(block: Block, cutoff: float) -> bool:
+    """Whether any point has more than ``cutoff``."""
+    return above(maximum(maximum(block[0], block[1]), maximum(block[2], block[3])), splat(cutoff)) != 0
 
 
 @kernel(inline=True)
 def block_best(block: Block) -> tuple[int, float]:
-    """The place and the value of the first maximum."""
+    """The index and the value of the first maximum."""
     top = simd.largest(maximum(maximum(block[0], block[1]), maximum(block[2], block[3])))
-    bar = splat(top)
-    lower = above(bar, block[0]) | above(bar, block[1]) << LANES
-    lower |= above(bar, block[2]) << 2 * LANES | above(bar, block[3]) << 3 * LANES
+    tops = splat(top)
+    lower = above(tops, block[0]) | above(tops, block[1]) << LANES
+    lower |= above(tops, block[2]) << 2 * LANES | above(tops, block[3]) << 3 * LANES
     return trailing_zeros(~lower), top  # type: ignore[call-arg]

@@ -1,6 +1,6 @@
 """Exhaustive search with pruning: the placement on the grid with the highest least SNR.
 
-1. Go through all feasible placements like an odometer, the last antenna moving fastest.
+1. Go through all feasible placements in lexicographic order, so that the last antenna moves fastest.
 2. Skip a placement if some user's channel norm shows that no beamformer can beat the best so far.
 3. Otherwise find its beamformer by semidefinite relaxation (SDR), and keep it if it is better.
 """
@@ -10,33 +10,28 @@ import math
 import numpy as np
 
 from pinchcast.kernels.beamforming.multicast import best_beamformer
-from pinchcast.kernels.search import table
+from pinchcast.kernels.search.table import Search, grid_terms
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, copy, receive, times
+from pinchcast.kernels.support.scalar import copy, copy_rows, receive, squared_norm, times
 
-_STARTS = 8  # of the local search for w, where the relaxation is not tight
+# The random starts for w, where the relaxation is not tight. More are safer and slower; 8 was found by trial.
+_STARTS = 8
 
 
 @kernel
 def try_all(
-    search: table.Search,
-    terms: np.ndarray,
-    sums: np.ndarray,
-    weights: np.ndarray,
-    state: np.ndarray,
-    index: np.ndarray,
-    w: np.ndarray,
+    search: Search, terms: np.ndarray, sums: np.ndarray, state: np.ndarray, index: np.ndarray, w: np.ndarray
 ) -> int:
     """Put the best grid points in ``index`` (M, N) and their beamformer in ``w``; count failed steps.
 
     If w is not optimised, ``search.w`` must hold it. ``state`` (1,) is that of the random numbers. The rest
-    is working space: terms (M, points, K), weights (K,), and sums (M·N + 1, K), whose row a adds up the
-    antennas before antenna a on its waveguide.
+    is working space: terms (M, points, K), and sums (M·N + 1, K), whose row a adds up the antennas before
+    antenna a on its waveguide. ``search.snr`` takes the relaxation's dual weights, which are not needed.
     """
     M, N, K = search.terms.shape
     for m in range(M):
         for point in range(search.point_count[m]):
-            table.grid_terms(search, m, point, terms[m, point])
+            grid_terms(search, m, point, terms[m, point])
     best, failures, last = -1.0, 0, M * N - 1
     antenna, search.point[0, 0] = 0, -1
     while antenna >= 0:
@@ -58,21 +53,17 @@ def try_all(
             snr = math.inf  # no beamformer gives a user more than the norm of its channel
             for k in range(K):
                 channel[k, m] = before[k] + times(row[point, k], search.strengths[n])
-                alone = 0.0
-                for other in range(M):
-                    alone += abs2(channel[k, other])
-                snr = min(snr, alone)
+                snr = min(snr, squared_norm(channel[k]))
                 if snr <= best:
                     break
-            if snr > best and not search.steers:
+            if snr > best and not search.optimises_w:
                 snr = receive(channel, search.w, search.signal)
             elif snr > best:
-                snr, failed = best_beamformer(channel, _STARTS, state, search.w, weights)
+                snr, failed = best_beamformer(channel, _STARTS, state, search.w, search.snr)
                 failures += failed
             if snr > best:
                 best, search.point[m, n] = snr, point
-                for other in range(M):
-                    copy(search.point[other], index[other])
-                    w[other] = search.w[other]
+                copy_rows(search.point, index)
+                copy(search.w, w)
         antenna -= 1
     return failures

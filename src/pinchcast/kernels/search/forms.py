@@ -94,28 +94,28 @@ def tabulate(form: Form, entries: np.ndarray, user_gain: np.ndarray) -> None:
     for point in range(0, len(form.quadratic), LANES):
         at, value = point // BLOCK * K * 2 * BLOCK + point % BLOCK, splat(0.0)
         for i in range(K):
-            real = imag = real_less = imag_more = splat(0.0)  # four sums, so that none waits for another
+            real = imag = real_minus = imag_plus = splat(0.0)  # four sums, so that none waits for another
             for j in range(i + 1):
                 re, im = load(entries, at + 2 * BLOCK * j), load(entries, at + 2 * BLOCK * j + BLOCK)
                 a, b = splat(pairs[i, j, 0]), splat(pairs[i, j, 1])
-                real, real_less = fma(a, re, real), fma(b, im, real_less)
-                imag, imag_more = fma(a, im, imag), fma(b, re, imag_more)
+                real, real_minus = fma(a, re, real), fma(b, im, real_minus)
+                imag, imag_plus = fma(a, im, imag), fma(b, re, imag_plus)
             re, im = load(entries, at + 2 * BLOCK * i), load(entries, at + 2 * BLOCK * i + BLOCK)
-            value = fma(re, fma(splat(-1.0), real_less, real), value)
-            value = fma(im, fma(splat(1.0), imag_more, imag), value)
+            value = fma(re, fma(splat(-1.0), real_minus, real), value)
+            value = fma(im, fma(splat(1.0), imag_plus, imag), value)
         store(form.quadratic, point, value)
 
 
 @kernel(inline=True)
 def set_linear_part(form: Form, search: Search, window: Window, added: float) -> None:
-    """Prepare ``form_block`` to give ``added`` + cᴴFc for the lifted antenna."""
+    """Prepare ``form_block`` to give ``added`` + cᴴFc for the removed antenna."""
     for k in range(len(form.d)):
         form.column[k] = form.d[k] * (search.channel[k, window.m] - search.removed[k])
     form.scalars[0], form.scalars[1] = apply(form) + added, search.strengths[window.rank] ** 2
     for k in range(len(form.d)):
         gain = 2 * search.user_gain[k] * search.strengths[window.rank]
-        slope = times(form.product[k].conjugate() * form.d[k], gain)
-        form.linear[k, 0], form.linear[k, 1] = slope.real, -slope.imag
+        linear = times(form.product[k].conjugate() * form.d[k], gain)
+        form.linear[k, 0], form.linear[k, 1] = linear.real, -linear.imag
 
 
 @kernel(inline=True)

@@ -3,8 +3,8 @@
 The energy is Σₖ SNRₖ^(−p), which falls as the soft minimum rises. For each antenna in turn:
 
 1. Compute the energy at every free grid point, with the SNRs in units of the current soft minimum.
-2. Draw a point with probability ∝ exp(−energy / (T·p)) at temperature T (``scan.py``).
-3. Keep the design with the highest least SNR that any scan has seen: the record.
+2. Sample a point with probability ∝ exp(−energy / (T·p)) at temperature T (``scan.py``).
+3. Keep the design with the highest least SNR that any scan has seen: the incumbent.
 
 Between sweeps, ``soft_transmit`` takes a projected gradient step of the beamformer w.
 """
@@ -19,21 +19,23 @@ from pinchcast.kernels.paper.surrogate import TINY, Surrogate, set_exact
 from pinchcast.kernels.paper.sweep import set_polynomial
 from pinchcast.kernels.search import blocks
 from pinchcast.kernels.search.moves import change, is_unfed
-from pinchcast.kernels.search.scan import GUMBEL_PERIOD, NO_SCORE, Chance, Window, gumbel_block, move_antenna
+from pinchcast.kernels.search.scan import GUMBEL_PERIOD, NO_SCORE, Sampler, Window, gumbel_block, move_antenna
 from pinchcast.kernels.search.table import BLOCK, Search, grid_terms
 from pinchcast.kernels.soft_minimum import power, soft_minimum
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive
+from pinchcast.kernels.support.scalar import abs2, copy, copy_rows, normalise, receive
 
-_BACKTRACKING_STEPS, _BACKTRACKING_FACTOR = 12, 0.4  # the line search for w: its most tries, and their ratio
+# The line search for w: its most tries, and the ratio of their lengths. Both were found by trial. A ratio
+# nearer to 1 finds a longer step, but needs more tries.
+_BACKTRACKING_STEPS, _BACKTRACKING_FACTOR = 12, 0.4
 
 
 @functools.cache
 def gumbel_table() -> np.ndarray:
     """Gumbel quantiles in a fixed random order, with the start repeated at the end."""
     order = np.argsort(np.random.Philox(key=0).random_raw(GUMBEL_PERIOD))
-    draws = -np.log(-np.log((order + 0.5) / GUMBEL_PERIOD))
-    return np.concatenate([draws, draws[:BLOCK]]).astype(np.float32)
+    quantiles = -np.log(-np.log((order + 0.5) / GUMBEL_PERIOD))
+    return np.concatenate([quantiles, quantiles[:BLOCK]]).astype(np.float32)
 
 
 @kernel(inline=True)
@@ -44,7 +46,7 @@ def soft_snr(search: Search, signal: np.ndarray, p: int) -> float:
     return soft_minimum(search.snr, p)
 
 
-class Record(NamedTuple):
+class Incumbent(NamedTuple):
     """The design with the highest least SNR that any scan has seen, visited or not."""
 
     snr: np.ndarray  # (1,)
@@ -52,70 +54,72 @@ class Record(NamedTuple):
     w: np.ndarray  # (M,)
 
 
-class _Scorer(NamedTuple):  # it needs no ``score``, since it makes its own pass
+class _SoftMinimumScorer(NamedTuple):
+    """Scores a move by −Σₖ SNRₖ^(−p). It needs no ``score`` method, since ``_scan`` makes its own pass."""
+
     surrogate: Surrogate
-    record: Record
+    incumbent: Incumbent
     p: int
     unit: float  # of the SNRs
 
-    def draw(self, search: Search, window: Window, bar: float) -> tuple[int, float]:
+    def sample(self, search: Search, window: Window, cutoff: float) -> tuple[int, float]:
         set_polynomial(search, self.surrogate, window.m, window.rank, 0.0, 1 / self.unit)
-        drawn, bar, best = _scan(window, search.polynomial, self.p, bar, self.record.snr[0] / self.unit)
+        incumbent_snr = self.incumbent.snr[0] / self.unit
+        sampled, cutoff, best = _scan(window, search.polynomial, self.p, cutoff, incumbent_snr)
         if best >= 0:
-            _keep_if_better(search, self.record, window.m, window.n, window.rank, window.first + best)
-        return drawn, bar
+            _keep_if_better(search, self.incumbent, window.m, window.n, window.rank, window.first + best)
+        return sampled, cutoff
 
 
 @kernel
-def heat_bath_sweep(search: Search, surrogate: Surrogate, record: Record, chance: Chance, p: int) -> None:
-    """Redraw each antenna's position in turn. The temperature of ``chance`` is T·p."""
+def sweep(search: Search, surrogate: Surrogate, incumbent: Incumbent, sampler: Sampler, p: int) -> None:
+    """Resample each antenna's position in turn. The temperature of ``sampler`` is T·p."""
     M, N = search.point.shape
     for m in range(M):
         if is_unfed(search, m):
             continue
         for n in range(N):
-            scorer = _Scorer(surrogate, record, p, soft_snr(search, search.signal, p))
+            scorer = _SoftMinimumScorer(surrogate, incumbent, p, soft_snr(search, search.signal, p))
             set_exact(surrogate, search.signal)
-            move_antenna(search, scorer, chance, m, n, NO_SCORE)
+            move_antenna(search, scorer, sampler, m, n, NO_SCORE)
 
 
 @kernel
-def _scan(window: Window, snrs: np.ndarray, p: int, bar: float, record: float) -> tuple[int, float, int]:
-    """``best_point``, and in the same pass the point with the highest least SNR above ``record``, or −1."""
-    drawn, best, K = -1, -1, len(snrs)
+def _scan(window: Window, snrs: np.ndarray, p: int, cutoff: float, best_snr: float) -> tuple[int, float, int]:
+    """``best_point``, and in the same pass the point whose least SNR is most above ``best_snr``, or −1."""
+    sampled, best, K = -1, -1, len(snrs)
     for block in range(len(window.entries)):
         least, scores = blocks.load_block(window.ceiling, block * BLOCK), gumbel_block(window, block)
         for k in range(K):
             snr = blocks.user_block(window.entries, (block * K + k) * 2 * BLOCK, snrs, k)
             least, scores = blocks.lesser(least, snr), blocks.penalise(scores, blocks.filled(1.0), snr, p)
-        if blocks.any_above(scores, bar):
-            lane, bar = blocks.block_best(scores)
-            drawn = block * BLOCK + lane
-        if blocks.any_above(least, record):
-            lane, record = blocks.block_best(least)
+        if blocks.any_above(scores, cutoff):
+            lane, cutoff = blocks.block_best(scores)
+            sampled = block * BLOCK + lane
+        if blocks.any_above(least, best_snr):
+            lane, best_snr = blocks.block_best(least)
             best = block * BLOCK + lane
-    return drawn, bar, best
+    return sampled, cutoff, best
 
 
 @kernel(inline=True)
-def _keep_if_better(search: Search, record: Record, m: int, n: int, rank: int, point: int) -> None:
+def _keep_if_better(search: Search, incumbent: Incumbent, m: int, n: int, rank: int, point: int) -> None:
     """Score a move in double precision, without making it."""
     grid_terms(search, m, point, search.trial)
     snr = math.inf
     for k in range(len(search.signal)):
         snr = min(snr, abs2(search.signal[k] + search.w[m] * change(search, rank, k)))
-    if snr > record.snr[0]:
-        record.snr[0] = snr
-        copy(search.w, record.w)
-        for row in range(len(search.w)):
-            copy(search.point[row], record.point[row])
-        record.point[m, n] = point
+    if snr > incumbent.snr[0]:
+        incumbent.snr[0] = snr
+        copy(search.w, incumbent.w)
+        copy_rows(search.point, incumbent.point)
+        incumbent.point[m, n] = point
 
 
 @kernel
 def soft_transmit(search: Search, p: int, candidate: np.ndarray) -> None:
-    """One gradient step of w on the soft minimum, shortened until it gains."""
-    if not search.steers:
+    """One gradient step of w on the soft minimum, shortened until that rises."""
+    if not search.optimises_w:
         return
     K, M = search.channel.shape
     unit, length = soft_snr(search, search.signal, p), 1.0

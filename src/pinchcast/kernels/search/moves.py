@@ -1,12 +1,12 @@
-"""The move of element-wise (coordinate) search: one antenna changes its place, and the others stay.
+"""The move of element-wise (coordinate) search: one antenna changes its position, and the others stay.
 
 1. ``occupy`` frees the grid points that the antenna blocks.
-2. ``lift`` finds what the channel loses without the antenna, and ``opening`` gives the points to scan.
-3. ``put_down`` puts the antenna on the chosen point, and updates the received signals in O(K) steps.
+2. ``remove_antenna`` finds what the channel loses without it, and ``points_for_rank`` the points to scan.
+3. ``insert_antenna`` puts it on the chosen point, and updates the received signals in O(K) steps.
 
-An antenna's ``rank`` is its place in the order from the feed. With equal power shares the rank does not
+An antenna's ``rank`` is its index in the order from the feed. With equal power fractions the rank does not
 matter, and stays n. Otherwise each rank is tried in turn, since the antennas that it passes change their
-strengths too.
+amplitudes (``strengths``) too.
 """
 
 import numpy as np
@@ -25,7 +25,7 @@ def occupy(search: Search, m: int, point: int, count: int) -> None:
 
 
 @kernel
-def place(search: Search, index: np.ndarray, w: np.ndarray) -> float:
+def set_design(search: Search, index: np.ndarray, w: np.ndarray) -> float:
     """Set the whole design; return the least SNR."""
     M, N = index.shape
     for m in range(M):
@@ -46,7 +46,7 @@ def place(search: Search, index: np.ndarray, w: np.ndarray) -> float:
 
 @kernel
 def refresh(search: Search) -> float:
-    """Sum the channel and the signals afresh, so that no rounding piles up; return the least SNR."""
+    """Recompute the channel and the signals, so that rounding errors do not grow; return the least SNR."""
     M, N, K = search.terms.shape
     for m in range(M):
         for k in range(K):
@@ -70,19 +70,20 @@ def ranks(search: Search, n: int) -> tuple[int, int]:
 
 
 @kernel(inline=True)
-def lift(search: Search, m: int, n: int, rank: int) -> None:
+def remove_antenna(search: Search, m: int, n: int, rank: int) -> None:
     """Set ``search.removed``: the antenna's own terms, and what those that it passes lose."""
     for k in range(len(search.removed)):
         search.removed[k] = times(search.terms[m, n, k], search.strengths[n])
-    way = 1 if rank > n else -1
+    step = 1 if rank > n else -1
     while n != rank:
-        n += way
+        n += step
+        lost = search.strengths[n] - search.strengths[n - step]
         for k in range(len(search.removed)):
-            search.removed[k] += times(search.terms[m, n, k], search.strengths[n] - search.strengths[n - way])
+            search.removed[k] += times(search.terms[m, n, k], lost)
 
 
 @kernel(inline=True)
-def opening(search: Search, m: int, n: int, rank: int) -> tuple[np.ndarray, np.ndarray, int]:
+def points_for_rank(search: Search, m: int, n: int, rank: int) -> tuple[np.ndarray, np.ndarray, int]:
     """The blocks of the table in which antenna n has that rank, their ceiling, and their first point."""
     first, last, row = 0, search.table.shape[1], m
     if search.ranked:
@@ -104,26 +105,26 @@ def change(search: Search, rank: int, k: int) -> complex:
 @kernel(inline=True)
 def adopt_trial(search: Search, m: int, n: int, rank: int) -> None:
     """Make that move in the terms and the signals."""
-    way = 1 if rank > n else -1
+    step = 1 if rank > n else -1
     while n != rank:
-        search.point[m, n] = search.point[m, n + way]
+        search.point[m, n] = search.point[m, n + step]
         for k in range(len(search.trial)):
-            search.terms[m, n, k] = search.terms[m, n + way, k]
-        n += way
+            search.terms[m, n, k] = search.terms[m, n + step, k]
+        n += step
     for k in range(len(search.trial)):
         search.signal[k] += search.w[m] * change(search, rank, k)
         search.terms[m, rank, k] = search.trial[k]
 
 
 @kernel(inline=True)
-def put_down(search: Search, m: int, n: int, rank: int, point: int) -> bool:
-    """End the turn of antenna n, whose place was unblocked: move it, unless the point is −1 or its own.
+def insert_antenna(search: Search, m: int, n: int, rank: int, point: int) -> bool:
+    """Put antenna n, whose point was unblocked, on ``point``, or back if that is −1. True if it moved.
 
     A scan whose scores overflow single precision can propose a blocked point. That is no move either.
     """
     moved = point >= 0 and point != search.point[m, n] and search.ceiling[m, point] > 0
     if moved:
-        lift(search, m, n, rank)
+        remove_antenna(search, m, n, rank)
         grid_terms(search, m, point, search.trial)
         adopt_trial(search, m, n, rank)
         search.point[m, rank] = point

@@ -1,13 +1,13 @@
 """Gradient refinement: L-BFGS over all positions and the beamformer W at once, off the grid.
 
-It minimises the softened objective, which for max-min may be a mean over S draws. One evaluation:
+It minimises the smooth cost, which for max-min may be a mean over S samples of the errors. One evaluation:
 
 1. Projects the positions onto their limits and their least spacing.
 2. Sums the channel, and stores the derivative of each antenna's term along the waveguide.
 3. Gets the cost, and its gradient with respect to the received signals.
-4. Carries that gradient back to W and to the positions by the chain rule.
+4. Finds the gradient with respect to W and the positions by the chain rule.
 
-Loops run over J = S·K columns, one for each user in each draw, so that they vectorise.
+Loops run over J = S·K columns, one for each user in each sample, so that they vectorise.
 """
 
 import math
@@ -22,11 +22,13 @@ from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.physics import distance, guide_loss, path, path_slope, spread
 from pinchcast.kernels.support.scalar import add, copy, dot, times, turn
 
-_FIRST_STEP = 0.05  # the length of the first step at p = 1; a sharper minimum gets a shorter one
+# The length of the first step is this over p, since the cost's curvature grows with p. It was found by trial.
+# A longer step can save iterations, but needs more backtracking.
+_FIRST_STEP = 0.05
 
 
 class Refinement(NamedTuple):
-    """One layout's draws, and working space. The unknowns: M·N moves over ``unit``, W, and any shares."""
+    """One layout's samples, and working space. The unknowns: M·N moves over ``unit``, W, and any log-odds."""
 
     wavenumber: float  # cycles per metre
     n_eff: float
@@ -44,11 +46,11 @@ class Refinement(NamedTuple):
     gain: np.ndarray  # (J,)
     shifts: np.ndarray  # (M, N, J) the antennas' errors
     factor: np.ndarray  # (M, N, J) the channel's factor at the start; empty for line of sight
-    factor_slope: np.ndarray  # (M, N, J) its derivative along x
+    factor_derivative: np.ndarray  # (M, N, J) its derivative along x
     positions: np.ndarray  # (M, N)
-    leader: np.ndarray  # (N,) whose unknown decides an antenna's place, if it is pushed; −1 at a limit
+    leader: np.ndarray  # (N,) whose unknown decides an antenna's position, if it is pushed; −1 at a limit
     scratch: np.ndarray  # (4, J) working space
-    slopes: np.ndarray  # (M, N, 2, J) each term's derivative along x
+    derivatives: np.ndarray  # (M, N, 2, J) each term's derivative along x
     channel: np.ndarray  # (M, 2, J)
     smooth: smooth_cost.SmoothCost
     descent: lbfgs.Descent
@@ -73,23 +75,23 @@ def descend(state: Refinement, p: int, steps: int, tolerance: float) -> float:
 @kernel
 def _project(state: Refinement, m: int, x: np.ndarray) -> None:
     """Feasible positions for waveguide m: antennas push their neighbours, and stop at their limits."""
-    N, placed, leader = len(state.strengths), state.positions[m], state.leader
+    N, positions, leader = len(state.strengths), state.positions[m], state.leader
     for n in range(N):
-        placed[n], leader[n] = state.start[m, n] + state.unit * x[m * N + n], n
-        if placed[n] < state.lowest[m, n]:
-            placed[n], leader[n] = state.lowest[m, n], -1
-        if n and placed[n] < placed[n - 1] + state.spacing:
-            placed[n], leader[n] = placed[n - 1] + state.spacing, leader[n - 1]
+        positions[n], leader[n] = state.start[m, n] + state.unit * x[m * N + n], n
+        if positions[n] < state.lowest[m, n]:
+            positions[n], leader[n] = state.lowest[m, n], -1
+        if n and positions[n] < positions[n - 1] + state.spacing:
+            positions[n], leader[n] = positions[n - 1] + state.spacing, leader[n - 1]
     for n in range(N - 1, -1, -1):
-        if placed[n] > state.highest[m, n]:
-            placed[n], leader[n] = state.highest[m, n], -1
-        if n < N - 1 and placed[n] > placed[n + 1] - state.spacing + 1e-12:
-            placed[n], leader[n] = placed[n + 1] - state.spacing, leader[n + 1]
+        if positions[n] > state.highest[m, n]:
+            positions[n], leader[n] = state.highest[m, n], -1
+        if n < N - 1 and positions[n] > positions[n + 1] - state.spacing + 1e-12:
+            positions[n], leader[n] = positions[n + 1] - state.spacing, leader[n + 1]
 
 
 @kernel
 def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
-    """The cost at the unknowns x, with the soft minimum's exponent p. It also fills in ``gradient``."""
+    """The cost at the unknowns x, with the soft-min exponent p. It also fills in ``gradient``."""
     (M, N), smooth = state.start.shape, state.smooth
     J, G = smooth.signal.shape
     weights = x[M * N : M * (N + 2 * G)]
@@ -105,7 +107,7 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
             at = M * N + 2 * (m * G + g)
             for j in range(J):
                 smooth.signal[j, g] += complex(re[j], im[j]) * complex(x[at], x[at + 1])
-    cost, slope = cost_at(smooth, power, p, x, gradient)
+    cost, power_gradient = cost_at(smooth, power, p, x, gradient)
     for m in range(M):
         re, im = state.channel[m, 0], state.channel[m, 1]
         back_re, back_im = state.scratch[0], state.scratch[1]
@@ -113,7 +115,7 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
         for g in range(G):
             at = M * N + 2 * (m * G + g)
             w = complex(x[at], x[at + 1])
-            w_gradient = times(w, 2 * slope)
+            w_gradient = times(w, 2 * power_gradient)
             for j in range(J):
                 w_gradient += smooth.signal_gradient[j, g] * complex(re[j], -im[j])
                 back = smooth.signal_gradient[j, g] * w.conjugate()
@@ -125,19 +127,19 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
         gradient[m * N : (m + 1) * N] = 0
         for n in range(N):
             if state.leader[n] >= 0:
-                change = dot(back_re, state.slopes[m, n, 0]) + dot(back_im, state.slopes[m, n, 1])
+                change = dot(back_re, state.derivatives[m, n, 0]) + dot(back_im, state.derivatives[m, n, 1])
                 gradient[m * N + state.leader[n]] += state.unit * change
     return cost
 
 
 @kernel
 def _add_antenna(state: Refinement, m: int, n: int) -> None:
-    """Add its terms to the channel, and store their slopes. Only loops with few arrays vectorise."""
+    """Add its terms to the channel, and store their derivatives. Only loops with few arrays vectorise."""
     x, feed, n_eff, wavenumber = state.positions[m, n], state.feeds[m], state.n_eff, state.wavenumber
     amplitude = state.strengths[n] * guide_loss(state.attenuation, x - feed)
     shifts, user_x, lateral, gain = state.shifts[m, n], state.user_x, state.lateral[m], state.gain
     far, turning, re, im = state.scratch[0], state.scratch[1], state.scratch[2], state.scratch[3]
-    slope_re, slope_im = state.slopes[m, n, 0], state.slopes[m, n, 1]
+    dx_re, dx_im = state.derivatives[m, n, 0], state.derivatives[m, n, 1]
     for j in range(len(far)):
         far[j] = distance(x + shifts[j] - user_x[j], lateral[j])
     for j in range(len(far)):
@@ -150,15 +152,15 @@ def _add_antenna(state: Refinement, m: int, n: int) -> None:
         re[j] *= size
         im[j] *= size
     for j in range(len(far)):  # the amplitude changes thousands of times more slowly than the phase
-        slope_re[j] = turning[j] * im[j]
+        dx_re[j] = turning[j] * im[j]
     for j in range(len(far)):
-        slope_im[j] = -turning[j] * re[j]
+        dx_im[j] = -turning[j] * re[j]
     if len(state.factor):
         for j in range(len(far)):
-            factor = state.factor[m, n, j] + times(state.factor_slope[m, n, j], x - state.start[m, n])
+            factor = state.factor[m, n, j] + times(state.factor_derivative[m, n, j], x - state.start[m, n])
             term = complex(re[j], im[j])
-            slope = complex(slope_re[j], slope_im[j]) * factor + term * state.factor_slope[m, n, j]
+            dx = complex(dx_re[j], dx_im[j]) * factor + term * state.factor_derivative[m, n, j]
             term *= factor
-            re[j], im[j], slope_re[j], slope_im[j] = term.real, term.imag, slope.real, slope.imag
+            re[j], im[j], dx_re[j], dx_im[j] = term.real, term.imag, dx.real, dx.imag
     add(1.0, re, state.channel[m, 0])
     add(1.0, im, state.channel[m, 1])

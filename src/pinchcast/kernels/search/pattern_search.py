@@ -8,29 +8,24 @@
 import numpy as np
 
 from pinchcast.kernels.search.heat_bath import soft_snr, soft_transmit
-from pinchcast.kernels.search.moves import adopt_trial, change, lift, refresh
+from pinchcast.kernels.search.moves import adopt_trial, change, refresh, remove_antenna
 from pinchcast.kernels.search.table import Search, exact_terms
 from pinchcast.kernels.support.jit import kernel
 
-_EXPONENTS = (8, 16, 32, 64, 128, 256, 512, 1024)  # the soft minimum's p, in this order
+# These values were found by trial. More exponents or sweeps end nearer to a local optimum, and take longer.
+_EXPONENTS = (8, 16, 32, 64, 128, 256, 512, 1024)  # the soft-min exponents p, in this order
 _SWEEPS = 24  # for each p
-_LONGEST_STEP = 0.05  # wavelengths
-_GROWTH, _SHRINKAGE = 1.5, 0.6  # of a step that gained, and of one that did not
+_LONGEST_STEP = 0.05  # in wavelengths; a longer step travels faster, but can jump over a peak
+_GROWTH, _SHRINKAGE = 1.5, 0.6  # the factors on a step that raised the soft minimum, and on one that did not
 
 
 @kernel
 def pattern_search(
-    search: Search,
-    x: np.ndarray,
-    steps: np.ndarray,
-    lowest: np.ndarray,
-    highest: np.ndarray,
-    spacing: float,
-    scratch: np.ndarray,
+    search: Search, x: np.ndarray, steps: np.ndarray, limits: np.ndarray, spacing: float, scratch: np.ndarray
 ) -> None:
     """Improve the positions x (M, N), whose terms ``search`` holds, keeping them ``spacing`` apart.
 
-    lowest, highest: (M,) the limits in metres. steps: (M, N) and scratch: (max(K, M),) are working space.
+    limits: (2, M) the lowest and the highest x. steps: (M, N) and scratch: (max(K, M),) are working space.
     """
     M, N, K = search.terms.shape
     signal, longest = scratch[:K], _LONGEST_STEP / search.wavenumber
@@ -40,8 +35,8 @@ def pattern_search(
             level = soft_snr(search, search.signal, p)
             for m in range(M):
                 for n in range(N):
-                    low, high = lowest[m], highest[m]
-                    lift(search, m, n, n)
+                    low, high = limits[0, m], limits[1, m]
+                    remove_antenna(search, m, n, n)
                     for other in range(N):
                         if x[m, other] < x[m, n]:
                             low = max(low, x[m, other] + spacing)

@@ -3,8 +3,9 @@
 A search tries every grid point for every antenna many times, so each point's term is computed only once:
 
 1. ``Scenes`` holds layouts as plain arrays, and ``new_search`` allocates the state.
-2. ``enter`` tabulates, for one layout, what an antenna at each point adds to each user's channel.
-3. Scans read that table in single precision. ``grid_terms`` gives one point's terms in double precision.
+2. ``load_layout`` tabulates, for one layout, what an antenna at each point adds to each user's channel.
+3. A scan, which scores all grid points for one antenna, reads that table in single precision.
+   ``grid_terms`` gives one point's terms in double precision.
 
 Kernels work in units in which ‖w‖ = 1 and |signal|² is the SNR.
 """
@@ -24,12 +25,12 @@ from pinchcast.model.users import Layouts
 
 BLOCK = 4 * LANES  # grid points that a scan holds in registers
 FREE = 2.0**100  # a power of two, so that blocking and unblocking a point is exact
-FAINT = 1e-9  # the factor where next to nothing reaches a receiver, since the kernels divide by its signal
+TINY_FACTOR = 1e-9  # replaces a channel factor of almost zero, since the kernels divide by each signal
 _CACHE_LINE_BYTES = 64
 
 
 class Scenes(NamedTuple):
-    """R layouts as the kernels need them."""
+    """R layouts as plain arrays, which is the form that kernels can read."""
 
     x: np.ndarray  # (R, K) user positions along the waveguides
     lateral: np.ndarray  # (R, K, M) squared distances to the waveguides
@@ -46,18 +47,18 @@ class Search(NamedTuple):
     wavenumber: float  # cycles per metre, 1/λ
     n_eff: float
     attenuation: float
-    negligible: float  # FAINT stands for a factor up to this size; SINRs of fainter ones would underflow
-    ranked: bool  # an antenna's strength depends on its rank, so ``point`` is kept sorted
+    negligible: float  # a factor up to this size becomes TINY_FACTOR, or else its SINRs would underflow
+    ranked: bool  # an antenna's amplitude depends on its rank from the feed, so ``point`` is kept sorted
     fixed_beamformer: bool  # ``combining`` prescribes w, so a search does not write it to its result
-    steers: bool  # w is optimised: it is not fixed, and there are several waveguides
+    optimises_w: bool  # w is optimised: it is not fixed, and there are several waveguides
     first_point: np.ndarray  # (M,) each waveguide's first grid index, from which its points count
     point_count: np.ndarray  # (M,) the number of its points
     feeds: np.ndarray  # (M,)
-    strengths: np.ndarray  # (N,) by rank
+    strengths: np.ndarray  # (N,) the amplitude of the antenna at each rank
     decay: np.ndarray  # (M, P) waveguide loss on the grid, which is padded to P points
     table: np.ndarray  # (M, P/BLOCK, K, 2, BLOCK) real and imaginary parts of the terms, without the gain
-    ceiling: np.ndarray  # (M + 1, P) FREE where an antenna may go, at most −FREE elsewhere; a row of scratch
-    polynomial: np.ndarray  # (K, 4) what a scan evaluates
+    ceiling: np.ndarray  # (M + 1, P) caps the scores: FREE if a point is free, else ≤ −FREE; row M is scratch
+    polynomial: np.ndarray  # (K, 4) the coefficients that a scan evaluates at each point
     user_x: np.ndarray  # (K,) these three are the current layout's row of ``Scenes``
     lateral: np.ndarray  # (K, M)
     user_gain: np.ndarray  # (K,)
@@ -70,7 +71,6 @@ class Search(NamedTuple):
     w: np.ndarray  # (M,)
     signal: np.ndarray  # (K,) channel·w
     snr: np.ndarray  # (K,) working space
-    record_snr: np.ndarray  # (1,) for ``heat_bath.Record``
 
 
 def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
@@ -86,10 +86,10 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
         wavenumber=1 / system.wavelength,
         n_eff=system.n_eff,
         attenuation=system.attenuation,
-        negligible=FAINT if system.G > 1 or system.eavesdroppers else 0.0,
+        negligible=TINY_FACTOR if system.G > 1 or system.eavesdroppers else 0.0,
         ranked=system.radiation != "equal",
         fixed_beamformer=fixed_beamformer,
-        steers=M > 1 and not fixed_beamformer,
+        optimises_w=M > 1 and not fixed_beamformer,
         first_point=first_point,
         point_count=point_count,
         feeds=system.feeds,
@@ -110,12 +110,11 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
         w=np.zeros(M, complex),
         signal=np.zeros(K, complex),
         snr=np.zeros(K),
-        record_snr=np.zeros(1),
     )
 
 
 def aligned(*shape: int) -> np.ndarray:
-    """Single-precision zeros that start on a cache line, so that no vector load straddles two."""
+    """Single-precision zeros that start on a cache line, so that no vector load crosses two lines."""
     size = math.prod(shape)
     raw = np.zeros(size + LANES, np.float32)
     skip = -raw.ctypes.data % _CACHE_LINE_BYTES // raw.itemsize
@@ -123,10 +122,10 @@ def aligned(*shape: int) -> np.ndarray:
 
 
 @kernel
-def enter(search: Search, layouts: Scenes, r: int) -> None:
-    """Take up layout r: tabulate the terms, and free the whole grid.
+def load_layout(search: Search, layouts: Scenes, r: int) -> None:
+    """Tabulate the terms of layout r, and mark the whole grid as free.
 
-    The phase runs to thousands of cycles, so it is reduced in double precision; the rest is single.
+    The phase is thousands of cycles, so it is reduced in double precision. The rest is in single precision.
     """
     single = np.float32
     M, blocks, K = search.table.shape[:3]
@@ -151,7 +150,7 @@ def enter(search: Search, layouts: Scenes, r: int) -> None:
                 given, kept = layouts.factor[r, k, m, block * BLOCK :], search.factor[k, m, block * BLOCK :]
                 for i in range(min(BLOCK, len(kept))):
                     u, v = given[i].real, given[i].imag
-                    u = FAINT if abs(u) + abs(v) <= search.negligible else u
+                    u = TINY_FACTOR if abs(u) + abs(v) <= search.negligible else u
                     kept[i] = complex(u, v)
                     re[i], im[i] = u * re[i] - v * im[i], u * im[i] + v * re[i]
         ceiling, size = search.ceiling[m], search.point_count[m]

@@ -2,13 +2,14 @@
 
 A sweep takes the waveguides in turn:
 
-1. Give each user a weight: the slope of the softened objective in its rate.
+1. Give each user a weight: the derivative of the smooth objective with respect to its rate.
 2. Move the waveguide's antennas by one of three scans, which know only those weights. In ``wmmse`` the
    beamformer W follows each move, in ``fixed_beams`` it stays, and ``uplink`` scores exact SINRs.
-3. Take a few L-BFGS steps on W, and keep the design if its merit is the best so far.
+3. Take a few L-BFGS steps on W, and keep the design if its merit (``objectives/goal.py``) is the best so far.
 
-At a high SNR, a search keeps the first fragile nulls that it finds, so a cooling begins at a lower power. Its
-first sweeps may aim for max-min, because a user whom a sum rate switches off early never comes back.
+At a high SNR, a search keeps the first fragile nulls that it finds. So an annealing run begins at a lower
+power and then raises it (SNR continuation). Its first sweeps may optimise max-min fairness (the max-min
+phase), because a user whom a sum rate switches off early is never served again.
 """
 
 import math
@@ -22,38 +23,44 @@ from pinchcast.kernels.objectives.cost import choose_power, cost, merit
 from pinchcast.kernels.objectives.goal import NOMA, PLUG_IN, UPLINK, Goal, limit_snr
 from pinchcast.kernels.search import fixed_beams, moves, uplink, wmmse
 from pinchcast.kernels.search.heat_bath import gumbel_table
-from pinchcast.kernels.search.scan import Chance
+from pinchcast.kernels.search.scan import Sampler
 from pinchcast.kernels.search.table import Search
 from pinchcast.kernels.smooth_cost import least_sinr
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import copy, random, random_normal, squared_norm
+from pinchcast.kernels.support.scalar import copy, copy_rows, random, random_normal, squared_norm
 
-FOLLOWING, FIXED, EXACT = range(3)  # those three scans
-_STEPS, _QUENCH_STEPS, _START_STEPS = 3, 12, 10  # of L-BFGS: after a waveguide, at T = 0, and on a random W
-_TOLERANCE = 1e-6  # of those steps
-# WMMSE lowers a weighted sum, and so has no minimum in it. Its weights are therefore a running mean of the
-# slopes of a sharper minimum, as in the method of multipliers.
-_SHARPER, _NEW_SHARE, _EVEN_SHARE = 8, 0.19, 0.1
-_PLUG_IN_EVEN_SHARE = 0.15  # its smoothing gives most users a slope of exactly 0, so a move could ruin them
+WMMSE, FIXED_BEAMS, UPLINK_SINR = range(3)  # those three scans
+
+# These values were found by trial. More L-BFGS steps fit W better, but leave less time for the positions.
+_STEPS, _GREEDY_STEPS = 3, 12  # after each waveguide: at a positive temperature, and in a greedy sweep
+_START_STEPS, _START_P = 10, 2  # on a random W, and their soft-min exponent
+_TOLERANCE = 1e-6  # the steps end early once they lower the cost by less than this
+# WMMSE lowers a weighted sum, which has no minimum over the users in it. So its weights are a running mean of
+# the gradient at a higher exponent p, as in the method of multipliers.
+_WMMSE_P_FACTOR = 8  # that exponent over p; a higher one gives more weight to the weakest users
+_WEIGHT_STEP = 0.19  # of the new gradient in the running mean; a larger one reacts sooner, but oscillates
+# These fractions of the weights go to all receivers alike. They protect users whose derivative is 0 from a
+# move that ruins them, but they distort the objective. A plug-in's smoothing gives most users such a 0.
+_EVEN_FRACTION, _PLUG_IN_EVEN_FRACTION = 0.1, 0.15
 
 
 class Steps(NamedTuple):
-    """What each sweep of a cooling uses."""
+    """What each sweep of an annealing run uses."""
 
-    exponents: np.ndarray  # the soft minimum's p
+    exponents: np.ndarray  # the soft-min exponent p
     temperatures: np.ndarray  # in ln SINR
     snr_limits: np.ndarray  # the power is lowered until a random placement has this SNR
-    warming: np.ndarray  # (coolings,) how many of a cooling's first sweeps aim for max-min
-    scatter_every: int  # of the coolings after the first, one in so many starts from random points
+    max_min_sweeps: np.ndarray  # (runs,) the length of each run's max-min phase
+    random_start_every: int  # of the runs after the first, one in so many starts from random points
 
 
-class Record(NamedTuple):
+class Incumbent(NamedTuple):
     """The best design so far."""
 
     merit: np.ndarray  # (1,)
     point: np.ndarray  # (M, N)
     w: np.ndarray  # (beams, M)
-    shares: np.ndarray
+    log_odds: np.ndarray
     back_off: np.ndarray  # (1,)
     order: np.ndarray  # (G,) ``Goal.order``, under which the design has this merit
 
@@ -62,105 +69,108 @@ class Weighted(NamedTuple):
     """The state of a search on weighted rates. ``beams.channel`` is that of its ``Search``."""
 
     beams: multigroup.Beams
-    tunes: bool  # whether there is a beamformer or a power share to optimise
-    slopes: np.ndarray  # (K,) in ln SINR; those of the users sum to 1
-    weights: np.ndarray  # (K,) the running mean of the slopes in the rates
-    following: wmmse.Wmmse
-    fixed: fixed_beams.FixedBeams
-    gumbel: np.ndarray  # Gumbel draws
+    optimises_beams: bool  # whether there is a beamformer or a power fraction to optimise
+    gradient: np.ndarray  # (K,) with respect to ln SINR; the users' entries sum to 1
+    weights: np.ndarray  # (K,) the running mean of the gradient with respect to the rates
+    forms: wmmse.Wmmse  # working space of WMMSE and UPLINK_SINR
+    fixed: fixed_beams.FixedBeams  # that of FIXED_BEAMS
+    gumbel: np.ndarray  # Gumbel samples
     state: np.ndarray  # (1,) of the random numbers
-    record: Record  # of this cooling
-    best: Record  # of the layout
+    incumbent: Incumbent  # the best design of this run
+    best: Incumbent  # the best design of the layout
 
 
 def new_weighted(search: Search, beams: multigroup.Beams, goal: Goal, seed: np.ndarray) -> Weighted:
     """Allocate it for one layout, beside a search and its beams. seed: (1,)."""
-    slopes, is_uplink = np.zeros(len(search.signal)), goal.access >= UPLINK
-    record = Record(np.full(1, -math.inf), search.point, beams.w, beams.smooth.shares, np.ones(1), goal.order)
+    gradient, is_uplink = np.zeros(len(search.signal)), goal.access >= UPLINK
+    is_free, no_merit = not (is_uplink or search.fixed_beamformer), np.full(1, -math.inf)
+    incumbent = Incumbent(no_merit, search.point, beams.w, beams.smooth.log_odds, np.ones(1), goal.order)
     return Weighted(
         beams=beams,
-        tunes=not (is_uplink or search.fixed_beamformer) and (search.steers or len(goal.groups) > 1),
-        slopes=slopes,
-        weights=slopes.copy(),
-        following=wmmse.new_wmmse(search, len(slopes) if is_uplink else len(beams.w)),
-        fixed=fixed_beams.new_fixed_beams(slopes),
+        optimises_beams=is_free and (search.optimises_w or len(goal.groups) > 1),
+        gradient=gradient,
+        weights=gradient.copy(),
+        forms=wmmse.new_wmmse(search, len(gradient) if is_uplink else len(beams.w)),
+        fixed=fixed_beams.new_fixed_beams(gradient),
         gumbel=gumbel_table(),
         state=seed.copy(),
-        record=deepcopy(record),
-        best=deepcopy(record),
+        incumbent=deepcopy(incumbent),
+        best=deepcopy(incumbent),
     )
 
 
 @kernel
-def cool(search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, out: np.ndarray) -> None:
-    """Cool from the points ``start`` (M, N) and a random W, once for each merit that it puts in ``out``.
+def anneal(
+    search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, out: np.ndarray
+) -> None:
+    """Do one annealing run from the points ``start`` (M, N) and a random W for each merit in ``out``.
 
-    With few antennas, the start decides which users are served. So some coolings start from random points.
+    With few antennas, the start decides which users are served. So some runs start from random points.
     """
-    beams, goal, record, snr = work.beams, _goal(work), work.record, 0.0
-    moves.place(search, start, search.w)
+    beams, goal, incumbent, snr = work.beams, _goal(work), work.incumbent, 0.0
+    moves.set_design(search, start, search.w)
     for k in range(len(goal.users)):
         snr += squared_norm(search.channel[k]) / len(goal.users)
-    for cooling in range(len(out)):
-        moves.place(search, start, search.w)
+    for run in range(len(out)):
+        moves.set_design(search, start, search.w)
         for m in range(len(start)):
-            if cooling and cooling % steps.scatter_every == 0:
+            if run and run % steps.random_start_every == 0:
                 for n in range(start.shape[1]):
                     moves.occupy(search, m, search.point[m, n], -1)
-                    moves.put_down(search, m, n, n, int(random(work.state) * search.point_count[m]))
-            copy(search.point[m], record.point[m])
-            if work.tunes:
+                    moves.insert_antenna(search, m, n, n, int(random(work.state) * search.point_count[m]))
+            copy(search.point[m], incumbent.point[m])
+            if work.optimises_beams:
                 for g in range(len(beams.w)):
-                    record.w[g, m] = random_normal(work.state)
-        record.shares[:] = 0.0
+                    incumbent.w[g, m] = random_normal(work.state)
+        incumbent.log_odds[:] = 0.0
         for i in range(len(steps.exponents)):
             limit_snr(goal, snr, steps.snr_limits[i])
-            goal.state[0].warming = i < steps.warming[cooling]
+            goal.state[0].max_min_phase = i < steps.max_min_sweeps[run]
             if i == 0:
-                begin(search, work, record)
+                begin(search, work, incumbent)
             sweep(search, work, scan, steps.exponents[i], steps.temperatures[i])
-        out[cooling] = finish(search, work, record, steps.exponents[-1], multigroup.SHARP)
+        out[run] = finish(search, work, incumbent, steps.exponents[-1], multigroup.HIGH_P)
 
 
 @kernel
-def begin(search: Search, work: Weighted, design: Record) -> None:
-    """Take up a design as the new record, fit W to it roughly, and give all users the same weight."""
-    _place(search, work, design)
-    _improve(work, 2, _START_STEPS)
+def begin(search: Search, work: Weighted, design: Incumbent) -> None:
+    """Make a design the new incumbent, fit W to it roughly, and give all users the same weight."""
+    _set_design(search, work, design)
+    _improve(work, _START_P, _START_STEPS)
     for k in range(len(work.weights)):
         work.weights[k] = (1 if k < len(_goal(work).users) else -1) / len(work.weights)
 
 
 @kernel
 def sweep(search: Search, work: Weighted, scan: int, p: int, temperature: float) -> float:
-    """Redraw each antenna once, with the soft minimum's exponent p. Returns the record's merit."""
+    """Resample each antenna once, with the soft-min exponent p. Returns the incumbent's merit."""
     beams, goal = work.beams, _goal(work)
     choose_power(beams.smooth, goal)
     for m in range(len(search.w)):
-        has_slope = _set_slopes(work, _SHARPER * p if scan == FOLLOWING else p)
-        if scan == FOLLOWING:
-            if has_slope:
-                _average_slopes(work)
-            chance = Chance(work.gumbel, work.state, temperature)
-            wmmse.move_antennas(search, beams, goal, work.following, chance, work.weights, m)
-        elif has_slope:
-            _move_by_slopes(search, work, goal.general, m, p, temperature)
-        _improve(work, p, _STEPS if temperature > 0 else _QUENCH_STEPS)
-        _keep_if_better(search, work, work.record)
+        has_gradient = _set_gradient(work, _WMMSE_P_FACTOR * p if scan == WMMSE else p)
+        if scan == WMMSE:
+            if has_gradient:
+                _update_weights(work)
+            sampler = Sampler(work.gumbel, work.state, temperature)
+            wmmse.move_antennas(search, beams, goal, work.forms, sampler, work.weights, m)
+        elif has_gradient:
+            _move_by_gradient(search, work, goal.general, m, p, temperature)
+        _improve(work, p, _STEPS if temperature > 0 else _GREEDY_STEPS)
+        _keep_if_better(search, work, work.incumbent)
     moves.refresh(search)
-    return work.record.merit[0]
+    return work.incumbent.merit[0]
 
 
 @kernel
-def finish(search: Search, work: Weighted, design: Record, first_p: int, last_p: int) -> float:
+def finish(search: Search, work: Weighted, design: Incumbent, first_p: int, last_p: int) -> float:
     """Optimise a design's W while p grows, and let it compete for ``best``. Returns its merit."""
-    _place(search, work, design)
+    _set_design(search, work, design)
     _keep_if_better(search, work, work.best)
-    if work.tunes:
+    if work.optimises_beams:
         multigroup.optimise(work.beams, first_p, last_p)
-    _keep_if_better(search, work, work.record)
+    _keep_if_better(search, work, work.incumbent)
     _keep_if_better(search, work, work.best)
-    return work.record.merit[0]
+    return work.incumbent.merit[0]
 
 
 @kernel
@@ -172,19 +182,19 @@ def compete(search: Search, work: Weighted) -> float:
 
 
 @kernel(inline=True)
-def _move_by_slopes(
+def _move_by_gradient(
     search: Search, work: Weighted, general: bool | None, m: int, p: int, temperature: float
 ) -> None:
-    """The scan EXACT for the uplink, and FIXED for the downlink. ``general`` is that of the ``Goal``."""
+    """UPLINK_SINR for the uplink, and FIXED_BEAMS for the downlink. ``general`` is that of the ``Goal``."""
     beams, goal = work.beams, _goal(work)
     # Unicast NOMA needs a power that is a sum over 1/gain, so p = 1 scores it exactly.
     exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
-    chance = Chance(work.gumbel, work.state, temperature * exponent)
+    sampler = Sampler(work.gumbel, work.state, temperature * exponent)
     if general is not None and goal.access >= UPLINK:
-        uplink.move_antennas(search, beams, goal, work.following, chance, work.slopes, m, exponent)
+        uplink.move_antennas(search, beams, goal, work.forms, sampler, work.gradient, m, exponent)
     else:
-        _spread_slopes(work, _PLUG_IN_EVEN_SHARE if goal.form == PLUG_IN else 0.0)
-        fixed_beams.move_antennas(search, beams, work.fixed, chance, goal.state[0].back_off, m, exponent)
+        _spread_gradient(work, _PLUG_IN_EVEN_FRACTION if goal.form == PLUG_IN else 0.0)
+        fixed_beams.move_antennas(search, beams, work.fixed, sampler, goal.state[0].back_off, m, exponent)
 
 
 @kernel(inline=True)
@@ -193,73 +203,74 @@ def _goal(work: Weighted) -> Goal:
 
 
 @kernel
-def _place(search: Search, work: Weighted, design: Record) -> None:
+def _set_design(search: Search, work: Weighted, design: Incumbent) -> None:
     goal = _goal(work)
-    moves.place(search, design.point, search.w)
+    moves.set_design(search, design.point, search.w)
     multigroup.set_beamformer(work.beams, design.w)
-    copy(design.shares, work.beams.smooth.shares)
+    copy(design.log_odds, work.beams.smooth.log_odds)
     goal.state[0].back_off = max(design.back_off[0], goal.state[0].least_back_off)
     merit(work.beams.smooth, goal)  # this sets ``state.merit``
-    work.record.merit[0] = -math.inf
-    _keep_if_better(search, work, work.record)
+    work.incumbent.merit[0] = -math.inf
+    _keep_if_better(search, work, work.incumbent)
 
 
 @kernel
 def _improve(work: Weighted, p: int, steps: int) -> None:
-    """Step W, if there is anything to step. Either way, the merit is then up to date."""
-    if work.tunes:
+    """Take L-BFGS steps on W, if it is optimised. In either case, the merit is then up to date."""
+    if work.optimises_beams:
         multigroup.descend(work.beams, p, steps, _TOLERANCE)
     else:
         cost(work.beams.smooth, _goal(work), 1.0, p)
 
 
 @kernel
-def _set_slopes(work: Weighted, p: int) -> bool:
-    """Set the slopes and the SINRs that a scan reads. Returns whether any user has a positive slope."""
+def _set_gradient(work: Weighted, p: int) -> bool:
+    """Set the gradient and the SINRs that a scan reads. Returns whether any user has a positive entry."""
     smooth, goal, total = work.beams.smooth, _goal(work), 0.0
     cost(smooth, goal, 1.0, p)
     if goal.access < UPLINK:
         least_sinr(smooth, 0, goal.state[0].back_off)
-    for k in range(len(work.slopes)):
-        work.slopes[k] = max(smooth.weights[k], 0.0) if k < len(goal.users) else min(smooth.weights[k], 0.0)
-        total += max(work.slopes[k], 0.0)
-    for k in range(len(work.slopes)):
-        work.slopes[k] /= total
+    for k in range(len(work.gradient)):
+        weight = smooth.weights[k]
+        work.gradient[k] = max(weight, 0.0) if k < len(goal.users) else min(weight, 0.0)
+        total += max(work.gradient[k], 0.0)
+    for k in range(len(work.gradient)):
+        work.gradient[k] /= total
     return 0 < total < math.inf
 
 
 @kernel
-def _spread_slopes(work: Weighted, share: float) -> None:
-    """Give a share of the slopes to all receivers alike."""
-    slopes, sinr, K = work.slopes, work.beams.smooth.sinr, len(_goal(work).users)
-    for k in range(len(slopes)):
-        even = (1 / K if k < K else -1 / (len(slopes) - K)) * sinr[k] / (1 + sinr[k])
-        slopes[k] += share * (even - slopes[k])
+def _spread_gradient(work: Weighted, fraction: float) -> None:
+    """Give a fraction of the gradient to all receivers alike."""
+    gradient, sinr, K = work.gradient, work.beams.smooth.sinr, len(_goal(work).users)
+    for k in range(len(gradient)):
+        even = (1 / K if k < K else -1 / (len(gradient) - K)) * sinr[k] / (1 + sinr[k])
+        gradient[k] += fraction * (even - gradient[k])
 
 
 @kernel
-def _average_slopes(work: Weighted) -> None:
-    """At a low SINR, W gives all its power to the heaviest users, so the weights must change more slowly."""
-    weights, sinr, total, steepness, weight_sum = work.weights, work.beams.smooth.sinr, 0.0, 0.0, 0.0
-    K = len(_goal(work).users)
+def _update_weights(work: Weighted) -> None:
+    """Update the running mean. It moves less at a low SINR, where W serves only the highest weights."""
+    weights, sinr, K = work.weights, work.beams.smooth.sinr, len(_goal(work).users)
+    total = gradient_sum = weight_sum = 0.0
     for k in range(len(weights)):
-        total += abs(work.slopes[k]) * (1 + 1 / sinr[k])
+        total += abs(work.gradient[k]) * (1 + 1 / sinr[k])
     for k in range(K):
-        steepness, weight_sum = steepness + weights[k] * sinr[k] / (1 + sinr[k]), weight_sum + weights[k]
+        gradient_sum += weights[k] * sinr[k] / (1 + sinr[k])
+        weight_sum += weights[k]
     for k in range(len(weights)):
-        aim = (1 - _EVEN_SHARE) * work.slopes[k] * (1 + 1 / sinr[k]) / total
-        aim += _EVEN_SHARE * (1 if k < K else -1) / len(weights)
-        weights[k] += _NEW_SHARE * steepness / weight_sum * (aim - weights[k])
+        target = (1 - _EVEN_FRACTION) * work.gradient[k] * (1 + 1 / sinr[k]) / total
+        target += _EVEN_FRACTION * (1 if k < K else -1) / len(weights)
+        weights[k] += _WEIGHT_STEP * gradient_sum / weight_sum * (target - weights[k])
 
 
 @kernel
-def _keep_if_better(search: Search, work: Weighted, record: Record) -> None:
+def _keep_if_better(search: Search, work: Weighted, incumbent: Incumbent) -> None:
     """Ties go to the later design, which may be nearer to where a flat objective begins to rise."""
     state = _goal(work).state[0]
-    if state.merit >= record.merit[0]:
-        record.merit[0], record.back_off[0] = state.merit, state.back_off
-        multigroup.get_beamformer(work.beams, record.w)
-        copy(work.beams.smooth.shares, record.shares)
-        copy(_goal(work).order, record.order)
-        for m in range(len(search.w)):
-            copy(search.point[m], record.point[m])
+    if state.merit >= incumbent.merit[0]:
+        incumbent.merit[0], incumbent.back_off[0] = state.merit, state.back_off
+        copy_rows(work.beams.w, incumbent.w)
+        copy(work.beams.smooth.log_odds, incumbent.log_odds)
+        copy(_goal(work).order, incumbent.order)
+        copy_rows(search.point, incumbent.point)

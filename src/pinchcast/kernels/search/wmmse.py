@@ -16,7 +16,7 @@ It does so by lowering a weighted sum of mean-square errors. These are the steps
        (a + cᴴAc) / (1 + cᴴBc),   a = tr(QᴴBQ) − the error before,   A = a·B − BQQᴴB.
 
    At a high SNR, large terms cancel in a and A. That happens here, in double precision, and not in the scan.
-3. Draw each antenna's point, with minus that ratio as the score (``forms.py`` and ``scan.py``).
+3. Sample each antenna's point, with minus that ratio as the score (``forms.py`` and ``scan.py``).
 4. Set W to the best beamformer, which is Dᴴ(I + DDᴴ)⁻¹Q.
 
 An eavesdropper is a row of D without an entry in Q. The uplink has the same error, with D = H and no W.
@@ -31,67 +31,70 @@ from pinchcast.kernels.beamforming.multigroup import Beams, set_beamformer
 from pinchcast.kernels.objectives.goal import FEEDBACK, UPLINK, UPLINK_SIC, Goal
 from pinchcast.kernels.search import forms
 from pinchcast.kernels.search.blocks import Block, penalise
-from pinchcast.kernels.search.scan import NO_SCORE, Chance, Window, best_point, move_antenna
+from pinchcast.kernels.search.scan import NO_SCORE, Sampler, Window, best_point, move_antenna
 from pinchcast.kernels.search.table import Search
 from pinchcast.kernels.smooth_cost import SmoothCost
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import abs2, times
 
-_EQUAL = 1e-3  # weights that differ by less than this share are equal
+_EQUAL = 1e-3  # weights that differ by less than this fraction count as equal
 
 
 class Wmmse(NamedTuple):
     """The working space of this scan. The two forms share their d."""
 
-    top: forms.Form  # A
-    bottom: forms.Form  # B
+    numerator: forms.Form  # A
+    denominator: forms.Form  # B
     q: np.ndarray  # (K, G)
     bq: np.ndarray  # (K, G) B·Q
 
 
 def new_wmmse(search: Search, G: int) -> Wmmse:
-    """Allocate it beside a search for G messages."""
+    """Allocate it beside a search for G streams."""
     d, q = np.zeros_like(search.signal), np.zeros((len(search.signal), G), complex)
-    return Wmmse(top=forms.new_form(search, d), bottom=forms.new_form(search, d), q=q, bq=q.copy())
+    return Wmmse(forms.new_form(search, d), forms.new_form(search, d), q=q, bq=q.copy())
 
 
-class _Scorer(NamedTuple):
-    top: forms.Form
-    bottom: forms.Form
+class _WeightedMseScorer(NamedTuple):
+    """Scores a move by the fall of the weighted mean-square error, −(a + cᴴAc) / (1 + cᴴBc)."""
+
+    numerator: forms.Form
+    denominator: forms.Form
     a: float
 
-    def draw(self, search: Search, window: Window, bar: float) -> tuple[int, float]:
-        forms.set_linear_part(self.top, search, window, self.a)
-        forms.set_linear_part(self.bottom, search, window, 1.0)
-        return best_point(self, window, bar)
+    def sample(self, search: Search, window: Window, cutoff: float) -> tuple[int, float]:
+        forms.set_linear_part(self.numerator, search, window, self.a)
+        forms.set_linear_part(self.denominator, search, window, 1.0)
+        return best_point(self, window, cutoff)
 
-    def score(self, window: Window, block: int, scores: Block, bar: float) -> Block:
-        bottom = forms.at_least_one(forms.form_block(self.bottom, window, block))
-        return penalise(scores, forms.form_block(self.top, window, block), bottom, 1)
+    def score(self, window: Window, block: int, scores: Block, cutoff: float) -> Block:
+        denominator = forms.at_least_one(forms.form_block(self.denominator, window, block))
+        return penalise(scores, forms.form_block(self.numerator, window, block), denominator, 1)
 
 
 @kernel
 def move_antennas(
-    search: Search, beams: Beams, goal: Goal, work: Wmmse, chance: Chance, weights: np.ndarray, m: int
+    search: Search, beams: Beams, goal: Goal, work: Wmmse, sampler: Sampler, weights: np.ndarray, m: int
 ) -> None:
-    """Redraw each antenna of waveguide m, and update the channel, W and the signals.
+    """Resample each antenna of waveguide m, and update the channel, W and the signals.
 
-    ``weights`` (K,) are slopes in the rates. The temperature of ``chance`` is in units of ln SINR.
+    ``weights`` (K,) are the λₖ. The temperature of ``sampler`` is in units of ln SINR.
     """
-    sinr, steepness, is_sum_capacity = beams.smooth.sinr, 0.0, goal.access == UPLINK_SIC
+    sinr, gradient_sum, is_sum_capacity = beams.smooth.sinr, 0.0, goal.access == UPLINK_SIC
     for k in range(len(weights)):
-        steepness += max(weights[k], 0.0) * sinr[k] / (1 + sinr[k])
+        gradient_sum += max(weights[k], 0.0) * sinr[k] / (1 + sinr[k])
         is_sum_capacity &= abs(weights[k] - weights[0]) <= _EQUAL * weights[0]
-    error = _fix_receivers(beams.smooth, goal, work, weights, 1 / steepness)
-    forms.set_inverse(work.bottom, search.channel, m)
+    error = _fix_receivers(beams.smooth, goal, work, weights, 1 / gradient_sum)
+    forms.set_inverse(work.denominator, search.channel, m)
     if is_sum_capacity:
-        a = _set_top_for_capacity(work, search.channel, m, weights[0] / steepness)
+        a = _set_numerator_for_capacity(work, search.channel, m, weights[0] / gradient_sum)
     else:
-        a = _set_top(work, error)
-    forms.tabulate(work.top, search.table[m], search.user_gain)
-    forms.tabulate(work.bottom, search.table[m], search.user_gain)
+        a = _set_numerator(work, error)
+    forms.tabulate(work.numerator, search.table[m], search.user_gain)
+    forms.tabulate(work.denominator, search.table[m], search.user_gain)
+    scorer = _WeightedMseScorer(work.numerator, work.denominator, a)
     for n in range(search.point.shape[1]):
-        move_antenna(search, _Scorer(work.top, work.bottom, a), chance, m, n, NO_SCORE)
+        move_antenna(search, scorer, sampler, m, n, NO_SCORE)
     if goal.access < UPLINK:
         _set_best_beams(work, search.channel, m, beams.w)
     set_beamformer(beams, beams.w)
@@ -100,7 +103,7 @@ def move_antennas(
 @kernel
 def _fix_receivers(smooth: SmoothCost, goal: Goal, work: Wmmse, weights: np.ndarray, scale: float) -> float:
     """Step 1, for the weights times ``scale``: set d and Q, and return the present weighted error."""
-    d, error, norm = work.top.d, 0.0, 0.0
+    d, error, norm = work.numerator.d, 0.0, 0.0
     for k in range(len(weights)):
         sinr, own, weight = smooth.sinr[k], smooth.groups[k], scale * weights[k]
         root = math.sqrt(max(weight, 0.0) * (1 + sinr))
@@ -123,42 +126,42 @@ def _fix_receivers(smooth: SmoothCost, goal: Goal, work: Wmmse, weights: np.ndar
 
 
 @kernel
-def _set_top(work: Wmmse, error: float) -> float:
+def _set_numerator(work: Wmmse, error: float) -> float:
     """Step 2: set A, and return a."""
     (K, G), a = work.q.shape, _multiply_q(work) - error
     for i in range(K):
         for j in range(K):
-            entry = times(work.bottom.matrix[i, j], a)
+            entry = times(work.denominator.matrix[i, j], a)
             for g in range(G):
                 entry -= work.bq[i, g] * work.bq[j, g].conjugate()
-            work.top.matrix[i, j] = entry
+            work.numerator.matrix[i, j] = entry
     return a
 
 
 @kernel
-def _set_top_for_capacity(work: Wmmse, channel: np.ndarray, m: int, weight: float) -> float:
+def _set_numerator_for_capacity(work: Wmmse, channel: np.ndarray, m: int, weight: float) -> float:
     """Step 2 for the uplink with cancellation and equal weights: set A, and return a.
 
     There the sum rate is log(1 + cᴴBc) plus a constant. So the ratio is made weight·(before / after − 1),
     for the values of 1 + cᴴBc before and after the move.
     """
     for k in range(len(channel)):
-        work.bottom.column[k] = work.bottom.d[k] * channel[k, m]
+        work.denominator.column[k] = work.denominator.d[k] * channel[k, m]
         for j in range(len(channel)):
-            work.top.matrix[k, j] = times(work.bottom.matrix[k, j], -weight)
-    return weight * forms.apply(work.bottom)
+            work.numerator.matrix[k, j] = times(work.denominator.matrix[k, j], -weight)
+    return weight * forms.apply(work.denominator)
 
 
 @kernel
 def _set_best_beams(work: Wmmse, channel: np.ndarray, m: int, w: np.ndarray) -> None:
     """Step 4, after waveguide m has moved."""
-    forms.add_column(work.bottom, channel, m)
+    forms.add_column(work.denominator, channel, m)
     _multiply_q(work)
     w[:] = 0
     for g in range(len(w)):
         for i in range(w.shape[1]):
             for k in range(len(channel)):
-                w[g, i] += (work.bottom.d[k] * channel[k, i]).conjugate() * work.bq[k, g]
+                w[g, i] += (work.denominator.d[k] * channel[k, i]).conjugate() * work.bq[k, g]
 
 
 @kernel
@@ -167,8 +170,8 @@ def _multiply_q(work: Wmmse) -> float:
     (K, G), trace = work.q.shape, 0.0
     for g in range(G):
         for k in range(K):
-            work.bottom.column[k] = work.q[k, g]
-        trace += forms.apply(work.bottom)
+            work.denominator.column[k] = work.q[k, g]
+        trace += forms.apply(work.denominator)
         for k in range(K):
-            work.bq[k, g] = work.bottom.product[k]
+            work.bq[k, g] = work.denominator.product[k]
     return trace

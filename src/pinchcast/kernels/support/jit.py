@@ -104,7 +104,7 @@ class _ForLinking(compiler.Compiler):
 
 
 class _Locator(caching.InTreeCacheLocator):
-    """The folder's name stands for the source, so a file's place and time need not."""
+    """The folder's name stands for the source, so a file's path and time do not matter."""
 
     def get_cache_path(self) -> str:
         return str(_cache_folder())
@@ -193,7 +193,7 @@ class _Compiling(event.Listener):
 
 
 def _is_ours(compiling: Any) -> bool:
-    """The listener hears of everyone's functions, also of generated ones that have no module."""
+    """numba reports the functions of all packages, and also generated ones that have no module."""
     return (compiling.data["dispatcher"].py_func.__module__ or "").startswith("pinchcast.")
 
 

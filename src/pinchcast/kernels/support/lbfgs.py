@@ -28,19 +28,20 @@ from pinchcast.kernels.support.scalar import add, copy, dot
 # Rows of ``Descent.x`` and ``Descent.gradient``. They share arrays because a call copies every field.
 CURRENT, TRIAL, DIRECTION = range(3)
 # Entries of ``Descent.state``.
-_COST, _SLOPE, _LENGTH = range(3)  # at the current point; along the direction; of the trial step
+_COST, _DERIVATIVE, _LENGTH = range(3)  # at the current point; along the direction; of the trial step
 _FIRST_SCALE, _TOLERANCE, _STEPS_LEFT = range(3, 6)  # the arguments of ``begin``
 _STORED, _SMALL_GAINS = range(6, 8)  # steps remembered; steps in a row that gained less than the tolerance
 
-_ARMIJO = 1e-4  # a step must gain this share of what the slope promises
+# The first value is the usual one. The others were found by trial, and trade accuracy against evaluations.
+_ARMIJO = 1e-4  # a step must gain this fraction of what the directional derivative predicts
 _BACKTRACK = 0.3  # a step that does not is shortened by this factor
 _SHORTEST_STEP = 1e-8  # the line search gives up below this length
-_MAX_SMALL_GAINS = 3
-_LEAST_CURVATURE = 1e-18
+_MAX_SMALL_GAINS = 3  # the descent ends after so many steps in a row that gain less than the tolerance
+_LEAST_CURVATURE = 1e-18  # a step with less curvature clears the memory
 
 
 class Descent(NamedTuple):
-    """The state of a descent. The last steps and gradient changes are kept in a ring."""
+    """The state of a descent. The last steps and gradient changes are kept in a ring buffer."""
 
     x: np.ndarray  # (3, n) the current point, a trial, and the direction
     gradient: np.ndarray  # (2, n) at the current point and at the trial
@@ -50,7 +51,7 @@ class Descent(NamedTuple):
     state: np.ndarray  # (8,)
 
 
-def new_descent(size: int, depth: int = 8) -> Descent:
+def new_descent(size: int, depth: int) -> Descent:
     """Allocate a descent for ``size`` real unknowns that remembers ``depth`` steps."""
     return Descent(
         x=np.zeros((3, size)),
@@ -94,7 +95,7 @@ def wants_more(descent: Descent, cost: float) -> bool:
     """
     state, x, gradient = descent.state, descent.x, descent.gradient
     started = state[_LENGTH] > 0
-    if started and not cost <= state[_COST] - _ARMIJO * state[_LENGTH] * state[_SLOPE]:
+    if started and not cost <= state[_COST] - _ARMIJO * state[_LENGTH] * state[_DERIVATIVE]:
         state[_LENGTH] *= _BACKTRACK
     else:
         if started:
@@ -107,7 +108,7 @@ def wants_more(descent: Descent, cost: float) -> bool:
         if state[_STEPS_LEFT] <= 0 or state[_SMALL_GAINS] == _MAX_SMALL_GAINS:
             return False
         _two_loop_recursion(descent, int(state[_STORED]), state[_FIRST_SCALE], x[DIRECTION])
-        state[_SLOPE], state[_LENGTH] = dot(x[DIRECTION], gradient[CURRENT]), 1.0
+        state[_DERIVATIVE], state[_LENGTH] = dot(x[DIRECTION], gradient[CURRENT]), 1.0
     _combine(x[CURRENT], -state[_LENGTH], x[DIRECTION], x[TRIAL])
     return state[_LENGTH] >= _SHORTEST_STEP
 
@@ -127,12 +128,12 @@ def _remember(descent: Descent, stored: int) -> int:
 def _two_loop_recursion(descent: Descent, stored: int, first_scale: float, out: np.ndarray) -> None:
     """out ← the inverse Hessian estimate times the gradient. An empty memory estimates ``first_scale``·I."""
     copy(descent.gradient[CURRENT], out)
-    depth, curvatures, shares = len(descent.steps), descent.curvatures[0], descent.curvatures[1]
+    depth, curvatures, alphas = len(descent.steps), descent.curvatures[0], descent.curvatures[1]
     oldest = max(0, stored - depth)
     for move in range(stored - 1, oldest - 1, -1):
         slot = move % depth
-        shares[slot] = curvatures[slot] * dot(descent.steps[slot], out)
-        add(-shares[slot], descent.changes[slot], out)
+        alphas[slot] = curvatures[slot] * dot(descent.steps[slot], out)
+        add(-alphas[slot], descent.changes[slot], out)
     if stored:
         slot = (stored - 1) % depth
         first_scale = 1 / (curvatures[slot] * dot(descent.changes[slot], descent.changes[slot]))
@@ -140,4 +141,4 @@ def _two_loop_recursion(descent: Descent, stored: int, first_scale: float, out: 
         out[i] *= first_scale
     for move in range(oldest, stored):
         slot = move % depth
-        add(shares[slot] - curvatures[slot] * dot(descent.changes[slot], out), descent.steps[slot], out)
+        add(alphas[slot] - curvatures[slot] * dot(descent.changes[slot], out), descent.steps[slot], out)

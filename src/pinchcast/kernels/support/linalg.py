@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2
+from pinchcast.kernels.support.scalar import squared_norm
 
 
 @kernel(inline=True)
@@ -68,9 +68,7 @@ def span(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     while rank < len(basis):
         pivot, most, size = 0, 0.0, 0.0
         for k in range(users):
-            left = 0.0
-            for i in range(n):
-                left += abs2(rest[k, i])
+            left = squared_norm(rest[k])
             if rank == 0:
                 own[k] = left
             if left > most * own[k]:
@@ -80,12 +78,12 @@ def span(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for i in range(n):
             basis[rank, i] = rest[pivot, i] * (1 / math.sqrt(size))
         for k in range(users):
-            share = 0j
+            projection = 0j
             for i in range(n):
-                share += rest[k, i] * basis[rank, i].conjugate()
-            reduced[k, rank] = share
+                projection += rest[k, i] * basis[rank, i].conjugate()
+            reduced[k, rank] = projection
             for i in range(n):
-                rest[k, i] -= share * basis[rank, i]
+                rest[k, i] -= projection * basis[rank, i]
         rank += 1
     return reduced[:, :rank].copy(), basis[:rank]
 

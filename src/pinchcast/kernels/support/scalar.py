@@ -75,6 +75,13 @@ def copy(source: np.ndarray, target: np.ndarray) -> None:
 
 
 @kernel
+def copy_rows(source: np.ndarray, target: np.ndarray) -> None:
+    """The same for matrices."""
+    for row in range(len(source)):
+        copy(source[row], target[row])
+
+
+@kernel
 def dot(a: np.ndarray, b: np.ndarray) -> float:
     """The inner product of two real vectors, summed in lanes whose order no compiler may change."""
     sums, whole = splat_wide(0.0), len(a) // WIDE * WIDE

@@ -1,11 +1,12 @@
 """Simulated annealing in short windows, which finds compact clusters of antennas for some of the users.
 
-A cluster has a wide beam, which suits many users, or users whose places are uncertain. Moving one antenna at
-a time over a whole waveguide never forms one. So:
+There are M waveguides with N antennas each. A cluster is the N antennas of one waveguide, close together. It
+has a wide beam, which suits many users, or users whose positions are uncertain. Moving one antenna at a time
+over a whole waveguide never forms one. So:
 
 1. ``windows`` chooses short parts of the grid.
-2. ``gather`` anneals all N antennas of a waveguide inside each window.
-3. ``assembled`` joins clusters on different waveguides into a design, and shares the power among them.
+2. ``annealed_clusters`` maximises the users' least SNR with all N antennas inside each window (``run.py``).
+3. ``assembled`` joins clusters on different waveguides into a design, and divides the power among them.
 """
 
 import dataclasses
@@ -19,23 +20,25 @@ from pinchcast.model.designs import Designs
 from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence
 from pinchcast.model.users import Errors, Layouts
-from pinchcast.solvers.annealing.run import cool
-from pinchcast.solvers.annealing.schedule import CROWD_TEMPERATURES, SOFT_EXPONENTS, Schedule
+from pinchcast.solvers.annealing.run import annealed
+from pinchcast.solvers.annealing.schedule import MANY_USERS_EXPONENTS, MANY_USERS_TEMPERATURES, Schedule
 from pinchcast.solvers.fast.grid_search import best_of
 
-_CROWD_PLACES = 9  # along the room, at which a cluster for all users is tried
-_CROWD_WINDOW = 256  # grid points around each place
-_CROWD_SCHEDULE = Schedule(coolings=8, sweeps=30, temperatures=CROWD_TEMPERATURES, exponents=SOFT_EXPONENTS)
+# The search for one cluster that serves all users. These values were found by trial. Larger ones find a
+# better cluster and take longer, but a much wider window would no longer force the antennas together.
+_CENTRES = 9  # evenly spaced along the room
+_WINDOW = 256  # grid points around each centre
+_SCHEDULE = Schedule(runs=8, sweeps=30, temperatures=MANY_USERS_TEMPERATURES, exponents=MANY_USERS_EXPONENTS)
 
 
 @dataclass(frozen=True)
 class Clusters:
     """C clusters for the same users."""
 
-    users: np.ndarray  # their numbers
+    users: np.ndarray  # their indices
     waveguide: np.ndarray  # (C,)
     positions: np.ndarray  # (C, N), metres
-    snr: np.ndarray  # (C,) the least on the mean channel, with all the power
+    snr: np.ndarray  # (C,) the least SNR on the channel's mean over the errors, with all the power
 
 
 def windows(
@@ -48,7 +51,7 @@ def windows(
     return np.clip(wanted, first[waveguide], (first + sizes - size)[waveguide]), size
 
 
-def gather(
+def annealed_clusters(
     system: System,
     layout: Layouts,
     grid: Grid,
@@ -61,22 +64,21 @@ def gather(
 ) -> Clusters:
     """Anneal one cluster for each waveguide (C,) and centre (C,), within ``size`` grid points.
 
-    Each window is a layout of a system with one short waveguide, in which the users stand shifted.
+    Each window is a layout of a system with one short waveguide, with the users shifted to match.
     """
     starts, size = windows(system, grid, waveguide, centres, size)
     served, errors = layout.only(users[None]), layout.errors
     corners = np.column_stack([starts * grid.step, system.waveguide_y[waveguide], np.zeros(len(starts))])
-    anchors = np.column_stack(
-        [np.clip(centres, corners[:, 0], corners[:, 0] + size * grid.step), corners[:, 1]]
-    )
+    inside = np.clip(centres, corners[:, 0], corners[:, 0] + size * grid.step)
+    anchors = np.column_stack([inside, corners[:, 1]])  # the phases of the mean channel refer to these points
     feed_loss = propagation.guide_loss(system.attenuation, corners[:, 0] - system.feeds[waveguide])
     first = layout.first * len(starts)
 
     def factor(number: int, _: np.ndarray, antennas: np.ndarray) -> np.ndarray:
-        cluster, places = number - first, served.users[0]
+        cluster, user_xy = number - first, served.users[0]
         points = antennas + corners[cluster]
-        mean = coherence(system, errors, places, points, anchors[cluster])
-        return mean * served.factor(layout.first, places, points) if served.factor else mean
+        mean = coherence(system, errors, user_xy, points, anchors[cluster])
+        return mean * served.factor(layout.first, user_xy, points) if served.factor else mean
 
     short = dataclasses.replace(
         system, M=1, G=1, Dx=system.length, combining="multiplex", given_y=None, waveguides="parallel"
@@ -88,7 +90,7 @@ def gather(
         first=first,
         factor=factor if errors.robust or layout.factor else None,
     )
-    found = cool(short, shifted, Grid(size=size, step=grid.step, gap=grid.gap), schedule)
+    found = annealed(short, shifted, Grid(size=size, step=grid.step, gap=grid.gap), schedule)
     return Clusters(
         users=users,
         waveguide=waveguide,
@@ -100,14 +102,12 @@ def gather(
 def assembled(
     system: System, layout: Layouts, spare: np.ndarray, chosen: list[tuple[Clusters, int]]
 ) -> Designs:
-    """Clusters on different waveguides, with powers that even out their SNRs; the rest stay at ``spare``."""
+    """Clusters on different waveguides, with powers that equalise their SNRs; the rest stay at ``spare``."""
     positions, w = spare.copy(), np.zeros((system.M, system.G), complex)
     for clusters, cluster in chosen:
         m = clusters.waveguide[cluster]
-        positions[m], w[m, layout.labels[0, clusters.users[0]]] = (
-            clusters.positions[cluster],
-            max(clusters.snr[cluster], 1e-30) ** -0.5,
-        )
+        positions[m] = clusters.positions[cluster]
+        w[m, layout.labels[0, clusters.users[0]]] = max(clusters.snr[cluster], 1e-30) ** -0.5
     w = w.reshape(system.beamformer_shape(system.M))
     if (allowed := system.allowed_beamformers) is not None:
         w = allowed[np.abs(allowed @ w).argmax()]
@@ -116,21 +116,21 @@ def assembled(
 
 def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Designs) -> Designs:
     """For each layout, its design or one cluster for all users. A wide beam has no fades."""
-    centres = np.linspace(0, system.Dx, _CROWD_PLACES)
+    centres = np.linspace(0, system.Dx, _CENTRES)
     x = centres[:, None]
     nearest = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y).argmin(axis=1)
     candidates = []
     for r, spare in enumerate(designs.positions):
         layout = layouts.part(r, r + 1)
-        found = gather(
+        found = annealed_clusters(
             system,
             dataclasses.replace(layout, errors=Errors()),
             grid,
             users=np.arange(layout.users.shape[1]),
             waveguide=nearest,
             centres=centres,
-            size=_CROWD_WINDOW,
-            schedule=_CROWD_SCHEDULE,
+            size=_WINDOW,
+            schedule=_SCHEDULE,
         )
         candidates.append(assembled(system, layout, spare, [(found, int(found.snr.argmax()))]))
     return best_of(system, layouts, [designs, Designs.joined(candidates)]) if candidates else designs

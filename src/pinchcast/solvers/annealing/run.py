@@ -1,7 +1,14 @@
-"""Simulated annealing of the least SINR on any grid.
+"""Simulated annealing on a grid: several annealing runs for each layout, of which the best is kept.
 
-``cool`` runs ``kernels/search/annealing.py`` batch by batch for the max-min of one group. It hands the
-rest to ``fast/weighted.py``.
+There are M waveguides with N antennas each, and K users. One run has these steps:
+
+1. In a sweep, sample each antenna's grid point in turn, with probability ∝ exp(−Σₖ SINRₖ^(−p) / T). Then take
+   a gradient step of the beamformer w.
+2. Lower the temperature T, raise the soft-min exponent p, and repeat, as the ``Schedule`` says.
+3. End with a local search on the true minimum of the SINRs.
+
+For max-min of one group, the loop is in ``kernels/search/annealing.py``, and this file allocates its arrays.
+Any other problem goes to the search on weighted rates (``fast/sweeps.py``).
 """
 
 import math
@@ -10,7 +17,7 @@ import numpy as np
 
 from pinchcast.kernels.paper import surrogate
 from pinchcast.kernels.search import annealing
-from pinchcast.kernels.search.heat_bath import gumbel_table
+from pinchcast.kernels.search.heat_bath import Incumbent, gumbel_table
 from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import Grid, System
@@ -21,27 +28,23 @@ from pinchcast.solvers.fast.grid_search import Batch, search_grid
 from pinchcast.solvers.plan import plan_for
 
 
-def cool(
+def annealed(
     system: System, layouts: Layouts, grid: Grid, schedule: Schedule, continuous: bool = False
 ) -> Designs:
-    """Cool several times, and keep the best design. ``continuous`` is for line of sight and one group.
+    """The best design of the schedule's runs, for each layout.
 
-    A sweep redraws each antenna from the whole grid with probability ∝ exp(−Σₖ SINRₖ^(−p) / T), and then
-    steps w. T falls while p rises. A cooling ends on the hard minimum, or with ``continuous`` in a search
-    between the grid points.
+    With ``continuous``, the local search goes between the grid points. It needs one group in line of sight.
     """
     if not plan_for(system, layouts.objective).is_one_message:
         return weighted.search_layouts(system, layouts, grid, sweeps.anneal(system, layouts, grid, schedule))
     exponents, temperatures = schedule.steps(system)
     spacing = spacing_off_grid(system)
-    lowest, highest = np.array(system.limits(spacing if continuous else 0.0))
 
     def solve(batch: Batch) -> Designs:
         count, (M, N), K = len(batch.layouts), batch.points.shape[1:], len(batch.search.signal)
-        run = annealing.Run(
+        work = annealing.Annealing(
             continuous=continuous,
-            lowest=lowest,
-            highest=highest,
+            limits=np.array(system.limits(spacing if continuous else 0.0)),
             spacing=spacing,
             exponents=exponents,
             temperatures=temperatures,
@@ -50,22 +53,21 @@ def cool(
             start=batch.points,
             w=batch.w[:, 0].copy(),
             positions=np.zeros((count, M, N)),
-            trace=np.zeros((count, schedule.coolings)),
+            trace=np.zeros((count, schedule.runs)),
             fallbacks=np.zeros(count, np.int64),
-            record_index=np.zeros((M, N), np.int64),
-            record_w=np.zeros(M, complex),
+            incumbent=Incumbent(snr=np.zeros(1), point=np.zeros((M, N), np.int64), w=np.zeros(M, complex)),
             x=np.zeros((M, N)),
             steps=np.zeros((M, N)),
             scratch=np.zeros(max(K, M), complex),
         )
-        annealing.anneal(batch.search, surrogate.new_surrogate(K), batch.scenes, run)
+        annealing.anneal(batch.search, surrogate.new_surrogate(K), batch.scenes, work)
         return Designs(
-            positions=np.sort(run.positions, axis=-1),
-            beamformer=run.w * math.sqrt(system.power),
-            trace=run.trace,
-            iterations=np.full(count, schedule.coolings),
+            positions=np.sort(work.positions, axis=-1),
+            beamformer=work.w * math.sqrt(system.power),
+            trace=work.trace,
+            iterations=np.full(count, schedule.runs),
             stop=np.full(count, Stop.BUDGET),
-            fallbacks=run.fallbacks,
+            fallbacks=work.fallbacks,
         )
 
     return search_grid(system, layouts, grid, solve)

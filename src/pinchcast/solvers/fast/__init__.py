@@ -1,1 +1,1 @@
-"""The fast paths: each hands one kind of problem to the kernels, and takes their answer back."""
+"""The fast paths: each passes one kind of problem to the compiled kernels, and returns their designs."""

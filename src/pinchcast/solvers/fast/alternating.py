@@ -1,7 +1,12 @@
-"""Runs an alternating optimisation from ``kernels/paper/alternating.py`` over layouts.
+"""Alternating optimisation of the least SNR: runs the paper's Algorithm 1 or 2 on each layout.
 
-For each batch it allocates the results and calls the kernel. The kernel calls back into Python, for CVXPY,
-if ``solver`` asks for that or the compiled transmit step fails.
+From a random start, both repeat two steps until an iteration gains less than the tolerance:
+
+1. Move each antenna in turn to its best grid point, with the beamformer fixed.
+2. The transmit step: improve the beamformer of the M waveguides, by a second-order cone program.
+
+The loops are in ``kernels/paper/alternating.py``, and this file allocates their results. They call back into
+Python, for CVXPY, if ``solver`` asks for that or the compiled transmit step fails.
 """
 
 import math
@@ -22,31 +27,31 @@ from pinchcast.solvers.shared.starts import positions_of
 
 def alternate(
     algorithm: Callable[..., None],
-    *arguments: bool,
     system: System,
     layouts: Layouts,
     max_iterations: int,
     tolerance: float,
     solver: TransmitSolver,
 ) -> Designs:
-    """Call ``algorithm(search, surrogate, run, *arguments)`` from the shared random start."""
+    """Call ``algorithm(search, surrogate, run)`` from the random start that all solvers use."""
     grid, surrogate = system.grid, new_surrogate(layouts.users.shape[1])
 
     def solve(batch: Batch) -> Designs:
         search, count = batch.search, len(batch.layouts)
         iterations, stop, fallbacks = np.zeros((3, count), np.int64)
-        candidate = np.zeros(system.M, complex)  # via ``run``, a cycle would keep each batch's factors alive
+        # If the callback reached this array through ``run``, a reference cycle would keep each batch alive.
+        candidate = np.zeros(system.M, complex)
 
-        def rescue(r: int) -> None:
+        def fallback(r: int) -> None:
             answer = socp_cvxpy.maximise(search.channel, surrogate, search.w)
             fallbacks[r] += solver == "compiled" or answer is None
             candidate[:] = search.w if answer is None else answer
 
-        callback = Callback(rescue)
+        callback = Callback(fallback)
         run = alternating.Run(
             tolerance=float(tolerance),
             compiled=solver == "compiled",
-            rescue=callback.address,
+            fallback=callback.address,
             scenes=batch.scenes,
             point=batch.points,
             w=batch.w,
@@ -56,7 +61,7 @@ def alternate(
             snr=np.zeros(count),
             candidate=candidate,
         )
-        algorithm(search, surrogate, run, *arguments)
+        algorithm(search, surrogate, run)
         callback.check()
         return Designs(
             positions=positions_of(grid, run.point),

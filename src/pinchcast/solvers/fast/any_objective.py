@@ -1,12 +1,15 @@
-"""The kernels' beamformer for any objective and access, for antennas that stay where they are.
+"""Beamforming for any objective and access by multi-start L-BFGS, for antennas that stay where they are.
 
-The problems have many local optima, which differ in the groups that they serve. So L-BFGS on the softened
-objective (``kernels/beamforming/multigroup.py``) runs from many starts, in rounds that keep only the best:
+The channel has a row for each of K users and E eavesdroppers, and a column for each of n antennas or
+waveguides. L-BFGS (``kernels/beamforming/multigroup.py``) maximises a smooth objective, in which each minimum
+over users is the soft minimum (Σₖ SINRₖ^(−p))^(−1/p). The problems have many local optima, which differ in
+the groups that they serve. So it runs from many starts:
 
-- the max-min solution, and the same with each group switched off or left alone;
+- the max-min solution, and the same with each group switched off, or with only that group on;
 - random mixes of the users' channels.
 
-A phased array then starts from that digital solution (``kernels/beamforming/hybrid.py``).
+Each round keeps only the best results, by their merit (``kernels/objectives/goal.py``), and raises p. A
+phased array then starts from that digital solution (``kernels/beamforming/hybrid.py``).
 """
 
 import math
@@ -24,17 +27,20 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
 from pinchcast.solvers.fast.translation import KernelDesign, Translation
-from pinchcast.solvers.fast.unreached import audible
+from pinchcast.solvers.fast.unreached import without_zero_rows
 
+# These values were found by trial. More starts and rounds miss fewer optima, and take longer.
 _RANDOM_STARTS = 10
 _MOST_SWITCHED = 8  # groups that get the two starts of their own
-_SWITCHED_OFF = 0.01  # the amplitude that is left, so that a beam can come back
+_SWITCHED_OFF = 0.01  # the amplitude that is left, so that a beam can grow again
 _FIRST_SNR = 1e3  # times the target SINR: the least power is first sought below this SNR
 _PHASED_LOSS = 1e3  # a phased array's least power is first sought within this factor of the digital one
+_POWER_SEARCHES, _SAME_POWER = 3, 0.1  # line searches of its power; a larger change repeats the search
 # The rounds: how many starts run, best first, and the exponents between which p grows.
-_ROUNDS = ((None, 2, 8), (4, 32, 128), (2, multigroup.SHARP, multigroup.SHARPEST))
-_FIRST_P_FROM_A_START = 8
-_STAGES_FROM_A_START = tuple(stage._replace(starts=1) for stage in max_min.GROUP_STAGES[1:])
+_ROUNDS = ((None, 2, 8), (4, 32, 128), (2, multigroup.HIGH_P, multigroup.HIGHEST_P))
+_MAX_MIN_EXPONENTS = (2, 32)  # likewise, for the max-min solution that gives the first starts
+_WARM_START_P = 8  # a lower p would lead far away from a warm start
+_WARM_START_STAGES = tuple(stage._replace(starts=1) for stage in max_min.GROUP_STAGES[1:])
 
 
 def beamformer(
@@ -45,11 +51,9 @@ def beamformer(
     seed: int,
     start: Variables | None = None,
 ) -> Designs:
-    """The best design on one channel (K + E, n), or with a ``start``, the optimum next to that."""
-    translation, scaled = (
-        Translation(system, layout),
-        audible(channel * noise_units(system, layout.receivers)[0]),
-    )
+    """The best design on one channel (K + E, n), or the local optimum next to a warm ``start``."""
+    translation = Translation(system, layout)
+    scaled = without_zero_rows(channel * noise_units(system, layout.receivers)[0])
     reduced, basis = linalg.span(scaled)
     search, is_phased = _Digital(translation, reduced), transmitter.chains < channel.shape[1]
     if start is None:
@@ -57,10 +61,10 @@ def beamformer(
         found = found._replace(beams=_unit(found.beams @ basis.conj()))
     else:
         limit_snr(translation.goal, _snr(scaled), math.inf)
-        found, stages = translation.for_kernels(start), _STAGES_FROM_A_START
+        found, stages = translation.for_kernels(start), _WARM_START_STAGES
         if not is_phased:
             in_span = found._replace(beams=found.beams @ basis.T)
-            _, found = search.improved(in_span, _FIRST_P_FROM_A_START, multigroup.SHARPEST)
+            _, found = search.improved(in_span, _WARM_START_P, multigroup.HIGHEST_P)
             found = found._replace(beams=_unit(found.beams @ basis.conj()))
     if is_phased:
         found = _phased(translation, scaled, transmitter.chains, found, seed, stages)
@@ -77,8 +81,8 @@ class _Digital:
 
     def improved(self, start: KernelDesign, first_p: int, last_p: int) -> tuple[float, KernelDesign]:
         """The merit and the design that L-BFGS reaches while the soft minimum's exponent p grows."""
-        multigroup.set_beamformer(self.beams, self._translation.hold(start))
-        return multigroup.optimise(self.beams, first_p, last_p), self._translation.held(self.beams.w)
+        multigroup.set_beamformer(self.beams, self._translation.load(start))
+        return multigroup.optimise(self.beams, first_p, last_p), self._translation.current(self.beams.w)
 
     def best_of_many(self, rng: np.random.Generator) -> KernelDesign:
         """The winner of all rounds."""
@@ -97,23 +101,20 @@ class _Digital:
         to_users, member = self.beams.channel[:K], smooth.groups[:K] == np.arange(beam_count)[:, None]
         matched = to_users.conj() / np.vecdot(to_users, to_users).real[:, None]
         mixes = rng.normal(size=(_RANDOM_STARTS, 1, K, 2)) @ [1, 1j]
-        starts = [
-            KernelDesign(w, np.zeros_like(smooth.shares), 1.0, goal.order) for w in (mixes * member) @ matched
-        ]
+        equal_odds = np.zeros_like(smooth.log_odds)
+        starts = [KernelDesign(w, equal_odds, 1.0, goal.order) for w in (mixes * member) @ matched]
         if goal.form in (MAX_MIN, LEAST_POWER):
             return starts
-        goal.state["warming"] = True
-        starts[0] = fair = self.improved(starts[0], 2, 32)[1]
-        goal.state["warming"] = False
+        goal.state["max_min_phase"] = True
+        starts[0] = fair = self.improved(starts[0], *_MAX_MIN_EXPONENTS)[1]
+        goal.state["max_min_phase"] = False
         if beam_count == 1:  # a shared beam may serve only its strongest user
-            return starts + [
-                starts[-1]._replace(beams=row[None]) for row in matched[rng.permutation(K)[:_MOST_SWITCHED]]
-            ]
+            users = rng.permutation(K)[:_MOST_SWITCHED]
+            return starts + [starts[-1]._replace(beams=row[None]) for row in matched[users]]
         for beam in rng.permutation(beam_count)[:_MOST_SWITCHED]:
             chosen = (np.arange(beam_count) == beam)[:, None]
-            starts += [
-                fair._replace(beams=fair.beams * np.where(off, _SWITCHED_OFF, 1)) for off in (chosen, ~chosen)
-            ]
+            for off in (chosen, ~chosen):
+                starts.append(fair._replace(beams=fair.beams * np.where(off, _SWITCHED_OFF, 1)))
         return starts
 
 
@@ -127,11 +128,11 @@ def _phased(
 ) -> KernelDesign:
     """A design for a phased array, by its own multi-start search.
 
-    That search holds the power, so it is repeated if a plug-in then prefers another, or if the least power
-    lies beyond where it was first sought.
+    That search keeps the power fixed, so it is repeated if a plug-in then prefers another, or if the least
+    power lies beyond where it was first sought.
     """
     smooth, goal, state = translation.smooth, translation.goal, translation.goal.state
-    beams, w = multigroup.new_beams(channel, smooth), translation.hold(start)
+    beams, w = multigroup.new_beams(channel, smooth), translation.load(start)
     if goal.form == LEAST_POWER:
         state["least_back_off"] = max(state["least_back_off"][0], state["back_off"][0] / _PHASED_LOSS)
     for _ in range(2):
@@ -140,15 +141,14 @@ def _phased(
             channel[None, None], smooth.groups[None], chains, w[None], seeds, stages, smooth
         )
         multigroup.set_beamformer(beams, w)
-        for _ in range(3):  # each call refines the power
+        for _ in range(_POWER_SEARCHES):  # each call refines the power
             reached = merit(smooth, goal)
-        if goal.form == LEAST_POWER and (
-            reached <= INFEASIBLE or state["back_off"] == state["least_back_off"]
-        ):
+        at_limit = state["back_off"] == state["least_back_off"]
+        if goal.form == LEAST_POWER and (reached <= INFEASIBLE or at_limit):
             limit_snr(goal, _snr(channel), math.inf)
-        elif goal.form != PLUG_IN or math.isclose(back_off, state["back_off"][0], rel_tol=0.1):
+        elif goal.form != PLUG_IN or math.isclose(back_off, state["back_off"][0], rel_tol=_SAME_POWER):
             break
-    return translation.held(w)
+    return translation.current(w)
 
 
 def _unit(beams: np.ndarray) -> np.ndarray:

@@ -1,6 +1,11 @@
-"""The beamformers over a band, for antennas that stay where they are.
+"""Max-min beamforming over a band, for antennas that stay where they are.
 
-L-BFGS (``kernels/beamforming/band.py``) runs from two starts, and the better result is kept:
+    maximise minₖ meanₛ log(1 + |hₖₛ·wₛ|²)   subject to   ‖wₛ‖ = 1
+
+Each of R layouts has K users, S subcarriers and n antennas or waveguides. hₖₛ is user k's channel on
+subcarrier s, scaled so that |hₖₛ·wₛ|² is its SNR. L-BFGS (``kernels/beamforming/band.py``) maximises a soft
+minimum, which approaches the true one as its exponent p rises. It runs from two starts, and the better result
+is kept:
 
 - each subcarrier's own max-min beamformer;
 - random beamformers, from which different subcarriers can come to serve different users.
@@ -18,12 +23,12 @@ from pinchcast.model.designs import Designs, no_positions
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
-from pinchcast.solvers.fast.unreached import audible, reached, stand_ins
+from pinchcast.solvers.fast.unreached import reached, substitutes, without_zero_rows
 
-ROUGH, _SHARP = (
-    ((4, 30), (32, 30)),
-    ((256, 80), (2048, 80)),
-)  # the soft minimum's exponent, and the most steps
+# The stages of L-BFGS, each as its exponent p and its most steps. They were found by trial. A low p moves
+# far, a high p ends near the true max-min, and more steps are more accurate but take longer.
+ROUGH_STAGES = ((4, 30), (32, 30))
+_BOTH_STARTS, _BETTER_START = (*ROUGH_STAGES, (256, 80)), ((2048, 80),)
 
 
 def beamformers(
@@ -34,12 +39,12 @@ def beamformers(
     middle = max_min.best_beamformers(system, transmitter, scaled[:, S // 2], None, seeds)
     w = np.zeros((count, S, size), complex)
     for r in range(count):
-        served = scaled[r][:, stand_ins(reached(np.hstack(scaled[r])))]
+        served = scaled[r][:, substitutes(reached(np.hstack(scaled[r])))]
         if (allowed := transmitter.allowed_beamformers(system)) is not None:
             w[r] = best_allowed(served, allowed)
         else:
             phases = np.angle(middle.w[r]) if transmitter.chains < size else None
-            w[r] = _best(audible(served), transmitter.chains, phases, seeds[r])
+            w[r] = _best(without_zero_rows(served), transmitter.chains, phases, seeds[r])
     return Designs.exact(no_positions(count), w * math.sqrt(system.power), middle.fallbacks), middle.weights
 
 
@@ -59,13 +64,14 @@ def _best(channel: np.ndarray, chains: int, phases: np.ndarray | None, seed: np.
     if phases is None and size > K:  # only the users' span counts
         basis = np.linalg.qr(channel.conj().swapaxes(1, 2)).Q
         channel = channel @ basis
-    chained = (
-        channel if phases is None else (channel * np.exp(1j * phases)).reshape(S, K, chains, -1).sum(axis=-1)
-    )
-    separate = max_min.digital_beamformers(audible(chained), np.full(S, seed), 0).w
-    drawn = np.random.default_rng(seed).normal(size=(*separate.shape, 2)) @ [1, 1j]
-    channel, drawn = np.ascontiguousarray(channel), drawn / np.linalg.norm(drawn, axis=1, keepdims=True)
-    start, *bands = (kernel.new_band(channel, w, phases) for w in (separate, separate, drawn))
-    best = max(bands, key=lambda band: descended(band, (*ROUGH, _SHARP[0])))
-    w = kernel.beamformer(best if descended(best, _SHARP[1:]) > kernel.descend(start, 1, 0) else start)
+    chained = channel  # what the RF chains see
+    if phases is not None:
+        chained = (channel * np.exp(1j * phases)).reshape(S, K, chains, -1).sum(axis=-1)
+    separate = max_min.digital_beamformers(without_zero_rows(chained), np.full(S, seed), starts=0).w
+    sampled = np.random.default_rng(seed).normal(size=(*separate.shape, 2)) @ [1, 1j]
+    channel, sampled = np.ascontiguousarray(channel), sampled / np.linalg.norm(sampled, axis=1, keepdims=True)
+    start, *bands = (kernel.new_band(channel, w, phases) for w in (separate, separate, sampled))
+    best = max(bands, key=lambda band: descended(band, _BOTH_STARTS))
+    improved = descended(best, _BETTER_START) > kernel.descend(start, p=1, steps=0)
+    w = kernel.beamformer(best if improved else start)
     return w if basis is None else (basis @ w[..., None])[..., 0]

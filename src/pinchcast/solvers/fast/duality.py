@@ -1,11 +1,15 @@
-"""The least power at which each user decodes its own message, by uplink-downlink duality.
+"""The least transmit power for unicast with SINR targets, by uplink-downlink duality.
 
-The problem is convex. An uplink on the same channel needs the same total power, and its MMSE filters are the
-best beams for the downlink. So the method alternates two steps in that uplink:
+    minimise Σₖ ‖wₖ‖²   subject to   SINRₖ ≥ γₖ for each of the K users
+
+User k has its own stream, on the beam wₖ over n antennas or waveguides, and γₖ is the SINR that its rate
+needs. The problem is convex. An uplink on the same channel needs the same total power, and its MMSE filters
+are the best beams for the downlink. So the method alternates two steps in that uplink:
 
 1. Take the MMSE filters for the present powers.
-2. Solve the linear equations for the powers that just reach the target through those filters. If they have no
-   positive solution, share a very high power so that all SINRs are equal, which is an eigenvalue problem.
+2. Solve the linear equations for the powers that just reach the targets through those filters. If they have
+   no positive solution, divide a very high power so that all SINRₖ/γₖ are equal, which is an eigenvalue
+   problem.
 """
 
 import numpy as np
@@ -19,11 +23,11 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
 _HIGHEST_SNR = 1e18  # of the weakest user; no higher power is tried
-_MOST_STEPS, _TOLERANCE = 50, 1e-9  # it ends once the total power falls by less than this share
+_MOST_STEPS, _TOLERANCE = 50, 1e-9  # it ends once the total power falls by less than this fraction
 
 
 def least_power(system: System, layout: Layouts, channel: np.ndarray) -> Designs | None:
-    """The best design on a channel (K, n) with G = K; None if no power is enough."""
+    """The best design on a channel (K, n) with one user in each group; None if no power is enough."""
     form, scaled = layout.objective.form, channel * noise_units(system, layout)[0]
     gains, K = np.vecdot(scaled, scaled).real, len(channel)
     assert isinstance(form, LeastPower)
@@ -34,9 +38,9 @@ def least_power(system: System, layout: Layouts, channel: np.ndarray) -> Designs
     powers = needed / gains
     for _ in range(_MOST_STEPS):
         filters = mmse_filters(scaled * np.sqrt(powers)[:, None], np.arange(K), cancels=False)
-        heard = np.abs(scaled @ filters) ** 2  # user j through filter k
-        own = np.diag(heard) / needed
-        crosstalk = heard * ~np.eye(K, dtype=bool)
+        received = np.abs(scaled @ filters) ** 2  # user j through filter k
+        own = np.diag(received) / needed
+        crosstalk = received * ~np.eye(K, dtype=bool)
         values, vectors = np.linalg.eig((crosstalk.T + 1 / budget) / own[:, None])
         if values.real.max() > 1 - _TOLERANCE:  # a target that only infinite power reaches is missed too
             balanced = np.abs(vectors[:, values.real.argmax()])

@@ -1,7 +1,9 @@
-"""What every search on a grid has in common.
+"""The steps that every compiled search on a grid has in common.
+
+There are R layouts, M waveguides with N antennas each, and G groups. A beamformer w has n entries.
 
 1. Split the layouts into batches whose channel factors fit the processor's cache.
-2. Draw the shared random start, and move it until each user sees an antenna.
+2. Sample the random start that all solvers use, and move it until each user sees an antenna.
 3. Run the search. If ``combining`` allows only some beamformers, run it with each one fixed; keep the best.
 """
 
@@ -25,8 +27,8 @@ class Batch:
     """Some layouts, ready for the kernels."""
 
     layouts: Layouts
-    search: table.Search
-    scenes: table.Scenes
+    search: table.Search  # the kernels' working state
+    scenes: table.Scenes  # the same layouts as plain arrays
     points: np.ndarray  # (R, M, N) the start
     w: np.ndarray  # (R, G, M) its unit beamformer
 

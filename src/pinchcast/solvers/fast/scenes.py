@@ -1,4 +1,9 @@
-"""Layouts as the plain arrays that the kernels read."""
+"""Layouts as the plain arrays that the compiled kernels read, which are called ``Scenes``.
+
+For R layouts of K users, and M waveguides, these hold each user's x, its squared distance to each waveguide,
+its gain over the noise, and its group. A channel other than line of sight multiplies each link by a factor. A
+kernel cannot call the channel's function, so those factors are tabulated for every grid point.
+"""
 
 from collections.abc import Iterator
 
@@ -8,10 +13,10 @@ from pinchcast.kernels.search.table import BLOCK, Scenes
 from pinchcast.model.channel import antenna_points, lateral_squared
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.fast.unreached import reached, stand_ins
+from pinchcast.solvers.fast.unreached import reached, substitutes
 from pinchcast.solvers.plan import Beamformer, plan_for
 
-_FACTORS_AT_ONCE = 2**18  # channel factors in one batch
+_FACTORS_AT_ONCE = 2**18  # channel factors in one batch; more need fewer calls, but overflow the cache
 
 
 def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes:
@@ -33,8 +38,8 @@ def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes
         for r, users in enumerate(layouts.users):
             factor = layouts.factor(layouts.first + r, users, antennas)
             found.factor[r] = factor.reshape(K, system.M, points)
-            if is_max_min and not reached(factor[:, ::BLOCK]).all():  # a few entries nearly always settle it
-                served = stand_ins(reached(factor))
+            if is_max_min and not reached(factor[:, ::BLOCK]).all():  # a few entries nearly always decide it
+                served = substitutes(reached(factor))
                 for array in found:
                     array[r] = array[r, served]
     return found

@@ -1,7 +1,15 @@
-"""Translates one layout's problem and its designs for the kernels, and back.
+"""Translates one layout's problem and its designs for the compiled kernels, and back.
 
-The model holds a design as W in √W and a decoding order. The kernels hold it as unit beams, the unknowns for
-NOMA's power shares, and the factor by which the power is below Pt (``kernels/objectives/goal.py``).
+There are K users in G groups, M waveguides, and B beams on n antennas or waveguides. Pt is the transmit
+power. The two sides hold a design differently:
+
+- The model has the beamformer W in √W, and under NOMA a decoding order.
+- The kernels have beams of unit norm, and the back-off, which is Pt over the power that is used. Under NOMA
+  all streams use one beam, and their power fractions are held as log-odds: for each rank in the decoding
+  order, ln(its fraction / the fraction of all later ranks).
+
+The kernels also rank designs by a merit on their own scale (``kernels/objectives/goal.py``), which
+``Translation.values`` converts.
 """
 
 import functools
@@ -11,7 +19,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels.objectives import goal as goals
-from pinchcast.kernels.objectives.plug_in import POWER_TRIALS, WIDEST_JITTER
+from pinchcast.kernels.objectives.plug_in import POWER_TRIALS, WIDEST_PERTURBATION
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.kernels.support.callback import Callback
 from pinchcast.model.designs import Variables
@@ -21,17 +29,19 @@ from pinchcast.model.rate import rate
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
-_TRIALS, _FEWEST_SAMPLES, _MOST_SAMPLES = 400, 6, 32  # of a plug-in in one call, and of its smoothing
-_LEAST_SHARE = 1e-17
+# A plug-in objective is smoothed by a mean over random perturbations. These values were found by trial: more
+# samples are smoother, but cost more. The first is the budget of evaluations in one call of the plug-in.
+_TRIALS, _FEWEST_SAMPLES, _MOST_SAMPLES = 400, 6, 32
+_LEAST_FRACTION = 1e-17  # keeps the log-odds finite
 
 
 class KernelDesign(NamedTuple):
     """A beamformer as the kernels hold it."""
 
     beams: np.ndarray  # (B, n) with unit norm
-    shares: np.ndarray  # NOMA: for each place in the order, ln(its share / the share of all later places)
+    log_odds: np.ndarray  # (G − 1,) under NOMA, and otherwise empty
     back_off: float  # Pt over the power that is used
-    order: np.ndarray  # (G,) NOMA: the message at each place
+    order: np.ndarray  # (G,) NOMA: the stream at each rank
 
 
 class Translation:
@@ -46,7 +56,7 @@ class Translation:
         if self.uplink:  # the "signals" are the channel itself, with a column for each waveguide
             self.smooth = new_smooth_cost(beam_of, 1, system.M, self.goal)
         elif system.superposed:
-            self.smooth = new_smooth_cost(beam_of, 1, 1, self.goal, shares=system.G - 1)
+            self.smooth = new_smooth_cost(beam_of, 1, 1, self.goal, odds_count=system.G - 1)
         else:
             beam_of[: len(self.goal.users)] = self.goal.users["group"]
             self.smooth = new_smooth_cost(beam_of, 1, system.G, self.goal)
@@ -55,20 +65,15 @@ class Translation:
         """Raise what a plug-in objective raised inside a kernel."""
         self._callback.check()
 
-    def held(self, beams: np.ndarray) -> KernelDesign:
-        """These beams, with the shares, the power and the order that the kernels hold now."""
-        goal = self.goal
-        return KernelDesign(
-            beams.copy(), self.smooth.shares.copy(), goal.state["back_off"][0], goal.order.copy()
-        )
+    def current(self, beams: np.ndarray) -> KernelDesign:
+        """These beams, with the log-odds, the power and the order that the kernels hold now."""
+        back_off = self.goal.state["back_off"][0]
+        return KernelDesign(beams.copy(), self.smooth.log_odds.copy(), back_off, self.goal.order.copy())
 
-    def hold(self, design: KernelDesign) -> np.ndarray:
-        """Give the kernels a design's shares and power, as far as that is allowed. Returns its beams."""
-        state = self.goal.state
-        self.smooth.shares[:], state["back_off"] = (
-            design.shares,
-            max(design.back_off, state["least_back_off"][0]),
-        )
+    def load(self, design: KernelDesign) -> np.ndarray:
+        """Give the kernels a design's log-odds and power, as far as that is allowed. Returns its beams."""
+        self.smooth.log_odds[:] = design.log_odds
+        self.goal.state["back_off"] = max(design.back_off, self.goal.state["least_back_off"][0])
         return design.beams
 
     def for_model(self, design: KernelDesign, positions: np.ndarray) -> Variables:
@@ -78,23 +83,23 @@ class Translation:
         if self.uplink:
             beams = np.ones((len(beams), system.G), complex)
         elif system.superposed:
-            odds = np.exp(np.clip(design.shares, math.log(_LEAST_SHARE), -math.log(_LEAST_SHARE)))
-            left = np.cumprod(np.append(1, 1 / (1 + odds)))  # of the power, for each place and the later ones
-            shares, order = left * np.append(odds / (1 + odds), 1), design.order
-            beams = beams * np.sqrt(shares[order.argsort()])
+            odds = np.exp(np.clip(design.log_odds, math.log(_LEAST_FRACTION), -math.log(_LEAST_FRACTION)))
+            left = np.cumprod(np.append(1, 1 / (1 + odds)))  # of the power, for each rank and the later ones
+            fractions, order = left * np.append(odds / (1 + odds), 1), design.order
+            beams = beams * np.sqrt(fractions[order.argsort()])
         return Variables(positions, system.beamformer_of(beams), decoding_order=order)
 
     def for_kernels(self, design: Variables) -> KernelDesign:
         """The inverse of ``for_model``."""
         system, beams = self._system, design.beams(self._system).T
         if self.uplink:
-            return self.held(np.eye(system.M, dtype=complex) / math.sqrt(system.M))
+            return self.current(np.eye(system.M, dtype=complex) / math.sqrt(system.M))
         powers, log_odds, order = np.vecdot(beams, beams).real, np.zeros(0), np.arange(system.G)
         if system.superposed and design.decoding_order is not None:
             order = design.decoding_order
-            shares = powers[order] / powers.sum() + _LEAST_SHARE
-            later = np.cumsum(shares[::-1])[::-1][1:]
-            log_odds, beams = np.log(shares[:-1] / later), beams[None, powers.argmax()]
+            fractions = powers[order] / powers.sum() + _LEAST_FRACTION
+            later = np.cumsum(fractions[::-1])[::-1][1:]
+            log_odds, beams = np.log(fractions[:-1] / later), beams[None, powers.argmax()]
         unit = np.ascontiguousarray(beams / np.linalg.norm(beams))
         return KernelDesign(unit, log_odds, system.power / powers.sum(), order)
 
@@ -112,20 +117,20 @@ class Translation:
 
 
 def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
-    """The layout's objective and access, and the callback through which the kernels ask a plug-in."""
+    """The layout's objective and access, and the callback through which the kernels call a plug-in."""
     K, receivers, G = layout.users.shape[1], layout.receivers.users.shape[1], system.G
-    jitter, trial_count, needed_rate = _jitter(0), 0, 0.0
+    perturbations, trial_count, needed_rate = _perturbations(0), 0, 0.0
     weights: tuple[float, ...] | None = None
     match layout.objective.form:
         case MaxMin():
             form = goals.MAX_MIN
         case LeastPower(rates):
             form, needed_rate = goals.LEAST_POWER, float(np.max(rates))
-        case WeightedSum(weights, floors):
-            form, needed_rate = goals.WEIGHTED_SUM, float(np.max(floors))
+        case WeightedSum(weights, minimum_rates):
+            form, needed_rate = goals.WEIGHTED_SUM, float(np.max(minimum_rates))
         case None:
-            form, jitter = goals.PLUG_IN, _jitter(receivers + G)
-            trial_count = max(POWER_TRIALS, 1 + len(jitter) * (receivers + G + 1))
+            form, perturbations = goals.PLUG_IN, _perturbations(receivers + G)
+            trial_count = max(POWER_TRIALS, 1 + len(perturbations) * (receivers + G + 1))
     if system.link == "uplink":
         access = goals.UPLINK_SIC if system.access == "noma" else goals.UPLINK
     else:
@@ -142,30 +147,30 @@ def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
         groups=np.zeros(G, goals.GROUP),
         order=np.zeros(G, np.int64),
         sinr=np.zeros(receivers),
-        slopes=np.zeros(receivers),
+        gradient=np.zeros(receivers),
         matrices=np.zeros((3 if system.link == "uplink" else 0, K, K), complex),
         callback=callback.address,
         trials=trials,
         values=values,
-        jitter=jitter,
+        perturbations=perturbations,
     )
-    goal.state["back_off"] = goal.state["least_back_off"] = goal.users["own_share"] = 1
+    goal.state["back_off"] = goal.state["least_back_off"] = goal.users["own_fraction"] = 1
     goal.groups["weight"] = weights or 1
     return goal, callback
 
 
 @functools.cache
-def _jitter(inputs: int) -> np.ndarray:
+def _perturbations(inputs: int) -> np.ndarray:
     """A Latin hypercube (samples, inputs), the same for every layout."""
     samples = min(max(_TRIALS // (inputs + 1), _FEWEST_SAMPLES), _MOST_SAMPLES)
     ranks = np.random.Philox(key=0).random_raw((samples, inputs)).argsort(axis=0)
-    return np.ascontiguousarray(np.linspace(-WIDEST_JITTER, WIDEST_JITTER, samples)[ranks])
+    return np.ascontiguousarray(np.linspace(-WIDEST_PERTURBATION, WIDEST_PERTURBATION, samples)[ranks])
 
 
 def _score_trials(
     layout: Layouts, usual: Outcome, trials: np.ndarray, merits: np.ndarray, count: int
 ) -> None:
-    """``usual`` has the fields that the kernels never change, for as many designs as there can be."""
+    """Fill the first ``count`` merits by a plug-in. ``usual`` has the fields that no trial changes."""
     (K,), G = usual.groups.shape, usual.system.G
     columns = trials[:, :count].copy().T  # reductions over this last axis are fast
     outcome = usual.copy_of(

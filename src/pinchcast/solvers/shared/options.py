@@ -1,4 +1,8 @@
-"""The options and the traits that ``ao`` and ``mm`` share."""
+"""The options and the traits that the two alternating algorithms, ``ao`` and ``mm``, have in common.
+
+The trait ``work`` estimates the running time. One sweep scores L grid points for each of the M·N antennas and
+each of the K users, so the time grows with their product. With CVXPY, the calls of that solver dominate.
+"""
 
 from typing import Annotated, Any, Literal
 

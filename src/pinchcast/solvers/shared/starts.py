@@ -1,7 +1,10 @@
-"""Random initialisation: the feasible start that all solvers share, so that they are compared fairly.
+"""Random initialisation: the feasible start that all solvers use, so that they are compared fairly.
 
-The positions are sorted uniform draws, spread by the least spacing. The beamformer is a normalised complex
-Gaussian draw. Under blockage, ``bring_into_sight`` then moves antennas greedily to where users see them.
+For each of R layouts, with N antennas on each of M waveguides and K users:
+
+1. Sample N uniform numbers for each waveguide, sort them, and move them apart by the least spacing.
+2. Sample a complex Gaussian beamformer, and normalise it.
+3. Under blockage, ``bring_into_sight`` moves antennas greedily until each user has a line of sight to one.
 """
 
 import itertools
@@ -21,19 +24,17 @@ def random_starts(system: System, layouts: Layouts, grid: Grid) -> tuple[np.ndar
     unit = draws.uniform(layouts.seed, draws.Stream.START_POSITIONS, *where, system.M * system.N)
     room = grid.rows(system.M)[1][:, None] - (system.N - 1) * grid.gap
     shifts = np.sort(unit.reshape(count, system.M, system.N), axis=-1) * room
-    w = draws.complex_normal(
-        layouts.seed, draws.Stream.START_BEAMFORMER, *where, system.M * system.beam_count
-    )
+    entries = system.M * system.beam_count
+    w = draws.complex_normal(layouts.seed, draws.Stream.START_BEAMFORMER, *where, entries)
     w /= np.sqrt((w.real**2 + w.imag**2).sum(axis=-1, keepdims=True))
     if (allowed := system.allowed_beamformers) is not None:
         w = allowed[np.abs(w @ allowed.T).argmax(axis=-1)]
-    return shifts.astype(np.int64) + grid.gap * np.arange(system.N), w.reshape(
-        count, *system.at_carrier.beamformer_shape(system.M)
-    )
+    points = shifts.astype(np.int64) + grid.gap * np.arange(system.N)
+    return points, w.reshape(count, *system.at_carrier.beamformer_shape(system.M))
 
 
 def start_designs(system: System, layouts: Layouts, grid: Grid) -> Variables:
-    """The same starts as designs in metres and √W. Under NOMA, all messages share the first beam."""
+    """The same starts as designs in metres and √W. Under NOMA, all streams use the first beam."""
     points, w = random_starts(system, layouts, grid)
     w = w * math.sqrt(system.power)
     if system.divided:
@@ -45,14 +46,15 @@ def start_designs(system: System, layouts: Layouts, grid: Grid) -> Variables:
 
 
 def positions_of(grid: Grid, points: np.ndarray) -> np.ndarray:
-    """Such points (..., M, N) as sorted x in metres."""
+    """Grid points (..., M, N), counted from each waveguide's first, as sorted x in metres."""
     return (np.sort(points, axis=-1) + grid.rows(points.shape[-2])[0][:, None]) * grid.step
 
 
 def bring_into_sight(grid: Grid, factor: np.ndarray, points: np.ndarray, w: np.ndarray) -> None:
     """Move starts (R, M, N) until each user sees an antenna, as far as single moves can; w is (R, M, ...).
 
-    factor: (R, K, M, points). A local search has no slope to follow while two users receive nothing.
+    factor: (R, K, M, points), the channel's factor on each link, which is 0 where it is blocked. While two
+    users receive nothing, the least rate is flat, so a local search could not improve it.
     """
     M, N = points.shape[1:]
     sizes = grid.rows(M)[1]
