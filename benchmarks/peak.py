@@ -14,7 +14,7 @@ from pinchcast.kernels.support.simd import LANES, fma, load, splat, store
 from pinchcast.model.system import System
 from pinchcast.model.users import sample_layouts
 from pinchcast.solvers.contract import random_starts
-from pinchcast.solvers.fast.scenes import scenes
+from pinchcast.solvers.fast.layout_arrays import layout_arrays
 
 # Independent sums. AVX-512 needs 12 to hide the latency of a multiply-add; AVX2 has registers for only 6.
 _CHAINS = (6, 12)
@@ -54,7 +54,7 @@ def measure() -> tuple[float, float, int]:
     layouts = sample_layouts(system, 1)
     search = table.new_search(system, layouts, system.grid)
     f, (index, w) = surrogate.new_surrogate(system.K), random_starts(system, layouts, system.grid)
-    table.load_layout(search, scenes(system, layouts), 0)
+    table.load_layout(search, layout_arrays(system, layouts), 0)
     moves.set_design(search, index[0], w[0])
     surrogate.set_surrogate(f, search.signal, True)
     moves.remove_antenna(search, 0, 0, 0)

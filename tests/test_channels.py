@@ -131,9 +131,9 @@ def test_a_batchs_channel_factors_are_freed_without_the_garbage_collector(monkey
     batches, factors = grid_search.batches, []
 
     def watched(*arguments):
-        for layouts, scenes in batches(*arguments):
-            factors.append(weakref.ref(scenes.factor))
-            yield layouts, scenes
+        for layouts, arrays in batches(*arguments):
+            factors.append(weakref.ref(arrays.factor))
+            yield layouts, arrays
 
     system = System(M=2, N=2, K=2, L=20)
     run(system, algo, channel="rician", **options)  # compiling keeps the arguments of the first call

@@ -124,7 +124,7 @@ def test_the_plan_names_the_methods_and_the_starts():
         found = plan_for(System(**keys), OBJECTIVES[name], given)
         return found.search, found.beamformer, set(found.starts)
 
-    assert plan("min_rate") == plan("power") == (Search.ONE_MESSAGE, Beamformer.MAX_MIN, set())
+    assert plan("min_rate") == plan("power") == (Search.ONE_STREAM, Beamformer.MAX_MIN, set())
     assert plan("min_rate", G=2) == (Search.WEIGHTED, Beamformer.MAX_MIN, {Start.LOWER_POWER})
     assert plan("plug-in", G=2) == (Search.WEIGHTED, Beamformer.WEIGHTED, set(list(Start)[:4]))
     assert plan("power", Fixed(np.ones((1, 4, 3)), 4), G=4)[1:] == (Beamformer.DUALITY, set())

@@ -7,7 +7,7 @@ from pinchcast.kernels.paper import socp, socp_cvxpy, surrogate
 from pinchcast.kernels.paper.sweep import scan
 from pinchcast.kernels.search import table
 from pinchcast.model.channel import antenna_terms
-from pinchcast.solvers.fast.scenes import scenes
+from pinchcast.solvers.fast.layout_arrays import layout_arrays
 from tests.helpers import random_channel, rooms
 
 seeds = st.integers(0, 10**6)
@@ -59,7 +59,7 @@ def test_the_compiled_transmit_step_matches_cvxpy(seed, shape, spread, size, kin
 def test_the_table_matches_the_model(room):
     system, layouts = room
     search = table.new_search(system, layouts, system.grid)
-    table.load_layout(search, scenes(system, layouts), 0)
+    table.load_layout(search, layout_arrays(system, layouts), 0)
     stored = (search.table[..., 0, :] + 1j * search.table[..., 1, :]).transpose(2, 0, 1, 3)
     exact = antenna_terms(system, layouts.users[0], system.grid.points[None]) / np.sqrt(system.eta / system.N)
     assert np.abs(stored.reshape(system.K, system.M, -1)[..., : system.L] / exact - 1).max() < 2e-5

@@ -16,7 +16,7 @@ from pinchcast.kernels.search.scan import Sampler
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.model.channel import antenna_terms
 from pinchcast.model.users import sample_layouts
-from pinchcast.solvers.fast.scenes import scenes
+from pinchcast.solvers.fast.layout_arrays import layout_arrays
 from tests.helpers import random_channel
 
 M, N, K, L, G = 3, 3, 4, 150, 2
@@ -35,7 +35,7 @@ class Room:
         self.strengths, self.ranked = system.strengths, radiation != "equal"
         self.start = np.sort([self.rng.permutation(L)[:N] for _ in range(M)])
         self.search = table.new_search(system, layouts, system.grid)
-        table.load_layout(self.search, scenes(system, layouts), 0)
+        table.load_layout(self.search, layout_arrays(system, layouts), 0)
         moves.set_design(self.search, self.start, self.unit_beams(1)[0])
         self.cold = Sampler(heat_bath.gumbel_table(), np.zeros(1, np.uint64), 0.0)
 

@@ -22,7 +22,7 @@ def path(distance: Any, guided: Any, n_eff: float) -> Any:
     return distance + n_eff * guided
 
 
-def path_slope(along: Any, distance: Any, n_eff: float) -> Any:
+def path_derivative(along: Any, distance: Any, n_eff: float) -> Any:
     """How fast that path grows as the antenna slides along x."""
     return n_eff + along / distance
 

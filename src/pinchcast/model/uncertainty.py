@@ -68,7 +68,7 @@ def coherence(
     """
     along, across = antennas[:, 0] - users[:, :1], antennas[:, 1] - users[:, 1:]
     distance = propagation.distance(along, across * across + system.h**2)
-    variance = (errors.position * propagation.path_slope(along, distance, system.n_eff)) ** 2
+    variance = (errors.position * propagation.path_derivative(along, distance, system.n_eff)) ** 2
     if errors.user:
         x, y = (anchors - users).T[..., None]
         to_anchor = propagation.distance(x, y * y + system.h**2)

@@ -242,7 +242,7 @@ class MonteCarlo:
 
         The others get the first layout, unless it would take long or call a plug-in.
         """
-        one_message = plan_for(self._job.system, self._job.goal).search is Search.ONE_MESSAGE
+        one_message = plan_for(self._job.system, self._job.goal).search is Search.ONE_STREAM
         return self._job.layouts(0, 0 if one_message or part.plugged_in or part.size == 1 else 1)
 
     def _fill(self, show: Callable[[], None]) -> None:

@@ -3,8 +3,8 @@
 import asyncio
 import contextlib
 import functools
-import importlib.util
 import importlib
+import importlib.util
 import logging
 import multiprocessing
 import os

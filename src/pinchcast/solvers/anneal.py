@@ -93,9 +93,9 @@ def solve(
 
     def kernels(search: Search, system: System, layouts: Layouts) -> Designs:
         if search is Search.BAND:
-            at_carrier = kernels(Search.ONE_MESSAGE, system.at_carrier, layouts)
+            at_carrier = kernels(Search.ONE_STREAM, system.at_carrier, layouts)
             return for_band(system, layouts, grid, at_carrier, effort, continuous)
-        one_stream = search is Search.ONE_MESSAGE
+        one_stream = search is Search.ONE_STREAM
         refines_itself = one_stream and layouts.factor is None
         schedule = schedule_for(system, effort, continuous, layouts.objective)
         designs = annealed(system, layouts, grid, schedule, continuous and refines_itself)

@@ -55,7 +55,7 @@ def solve(
     from pinchcast.solvers.general.search import GeneralSearch
     from pinchcast.solvers.shared.placement import Placement
 
-    if solver == "cvxpy" and plan_for(system, layouts.objective).search is not Search.ONE_MESSAGE:
+    if solver == "cvxpy" and plan_for(system, layouts.objective).search is not Search.ONE_STREAM:
         raise UsageError("algo.solver=cvxpy is for max-min: use algo.solver=compiled.")
 
     def kernels(search: Search, system: System, layouts: Layouts) -> Designs:

@@ -47,9 +47,9 @@ def solve(system: System, layouts: Layouts) -> Designs:
         For R layouts, the positions (R, M, N) in metres and the beamformers (R, 1) in √W.
     """
     from pinchcast.kernels.paper.one_antenna import search
-    from pinchcast.solvers.fast.scenes import scenes
+    from pinchcast.solvers.fast.layout_arrays import layout_arrays
 
-    arrays, best = scenes(system, layouts), np.zeros(len(layouts))
+    arrays, best = layout_arrays(system, layouts), np.zeros(len(layouts))
     relative_noise = layouts.noise / layouts.noise.max(axis=1)[:, None]
     search(arrays.x, arrays.lateral[..., 0].copy(), relative_noise, system.attenuation, system.Dx, best)
     return Designs.exact(best.reshape(-1, 1, 1), np.full((len(layouts), 1), math.sqrt(system.power), complex))

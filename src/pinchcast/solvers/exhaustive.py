@@ -69,7 +69,7 @@ def solve(system: System, layouts: Layouts) -> Designs:
         search, points, w = batch.search, batch.points, batch.w[:, 0]
         states, fallbacks = batch.layouts.seeds(Stream.SOLVER), np.zeros(len(w), np.int64)
         for r in range(len(w)):
-            table.load_layout(search, batch.scenes, r)
+            table.load_layout(search, batch.arrays, r)
             search.w[:] = w[r] if M > 1 else 1
             fallbacks[r] = try_all(search, terms, sums, states[r : r + 1], points[r], w[r])
         return Designs.exact(positions_of(grid, points), w * math.sqrt(system.power), fallbacks)

@@ -19,7 +19,7 @@ from pinchcast.model.users import Layouts
 class Search(enum.Enum):
     """What places the antennas."""
 
-    ONE_MESSAGE = "the kernels for the least SNR of one message"
+    ONE_STREAM = "the kernels for the least SNR of one message"
     WEIGHTED = "the kernels for weighted rates"
     BAND = "the kernel for clusters of antennas, whose delays suit a band"
     GENERAL = "the general search"
@@ -89,7 +89,7 @@ class Plan:
         return next((part for part in is_present if is_present[part]), None)
 
     @property
-    def is_one_message(self) -> bool:
+    def is_one_stream(self) -> bool:
         """Whether the objective only grows with the least SNR of one message, as in the paper."""
         return self.system.G == 1 and not (self.depends_on_eavesdroppers or self.unsupported)
 
@@ -100,14 +100,14 @@ class Plan:
             return Search.BAND
         if self.unsupported or not self.fast_paths:
             return Search.GENERAL
-        return Search.ONE_MESSAGE if self.is_one_message else Search.WEIGHTED
+        return Search.ONE_STREAM if self.is_one_stream else Search.WEIGHTED
 
     @property
     def beamformer(self) -> Beamformer:
         """What finds W for antennas that stay where they are."""
         system, form, given, search = self.system, self.objective.form, self.given, self.search
         if search is not Search.WEIGHTED:
-            return Beamformer.MAX_MIN if search is Search.ONE_MESSAGE else Beamformer[search.name]
+            return Beamformer.MAX_MIN if search is Search.ONE_STREAM else Beamformer[search.name]
         if not access_of(system).directions:
             return Beamformer.FILTERS
         if not isinstance(given, Fixed) and system.allowed_beamformers is not None:

@@ -12,14 +12,14 @@ import math
 
 import numpy as np
 
-from pinchcast.kernels.search.table import Scenes
+from pinchcast.kernels.search.table import LayoutArrays
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.physics import distance, spread
 from pinchcast.model import propagation
 from pinchcast.model.rate import in_turns, rate
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.fast.scenes import scenes
+from pinchcast.solvers.fast.layout_arrays import layout_arrays
 
 _POINTS_PER_HEIGHT = 12  # the margin then costs 0.0025 bit/s/Hz
 _MAX_POINTS = 4096
@@ -48,11 +48,11 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
     points, step = np.linspace(0, system.length, min(cells + 1, _MAX_POINTS), retstep=True)
     margin, radius = (1 / (1 - step**2 / (8 * system.h**2)), 0.0) if smooth else (1.0, float(step) / 2)
     decay = propagation.guide_loss(system.attenuation, np.maximum(points - radius, 0))
-    norms, scene = np.zeros((system.G, len(layouts))), scenes(system, layouts)
+    norms, arrays = np.zeros((system.G, len(layouts))), layout_arrays(system, layouts)
     magnitudes = np.zeros((system.M, system.K, len(points)))
     for g, row in enumerate(norms):
         scratch = np.zeros((3, system.K))
-        _least_norms(scene, g, system.feeds, points, decay, radius, magnitudes, points.copy(), scratch, row)
+        _least_norms(arrays, g, system.feeds, points, decay, radius, magnitudes, points.copy(), scratch, row)
     snr = in_turns((system.strengths.sum() * margin * norms) ** 2)
     return _across_band(system, np.sqrt(snr)) if system.has_band else rate(snr)
 
@@ -110,7 +110,7 @@ def _largest_eigenvalue(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
 
 @kernel
 def _least_norms(
-    layouts: Scenes,
+    layouts: LayoutArrays,
     group: int,
     feeds: np.ndarray,
     points: np.ndarray,

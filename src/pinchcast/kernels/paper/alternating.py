@@ -30,7 +30,7 @@ class Run(NamedTuple):
     tolerance: float
     compiled: bool  # whether to try the compiled transmit step
     fallback: int  # the address of a ``Callback`` f(r), which solves that step by CVXPY into ``candidate``
-    scenes: table.Scenes
+    arrays: table.LayoutArrays
     point: np.ndarray  # (R, M, N)
     w: np.ndarray  # (R, 1, M)
     trace: np.ndarray  # (R, iterations)
@@ -71,7 +71,7 @@ def algorithm_2(search: table.Search, surrogate: Surrogate, run: Run, scaled: bo
 @kernel
 def start(search: table.Search, run: Run, r: int) -> None:
     """Load layout r and its random start."""
-    table.load_layout(search, run.scenes, r)
+    table.load_layout(search, run.arrays, r)
     run.snr[r] = moves.set_design(search, run.point[r], run.w[r, 0])
 
 

@@ -47,11 +47,11 @@ class Annealing(NamedTuple):
 
 
 @kernel
-def anneal(search: table.Search, surrogate: Surrogate, scenes: table.Scenes, work: Annealing) -> None:
+def anneal(search: table.Search, surrogate: Surrogate, arrays: table.LayoutArrays, work: Annealing) -> None:
     """Do all annealing runs for each layout, and fill in the results of ``work``."""
     M, incumbent = len(search.w), work.incumbent
     for r in range(len(work.trace)):
-        table.load_layout(search, scenes, r)
+        table.load_layout(search, arrays, r)
         best, state = -1.0, work.states[r : r + 1]
         for run in range(work.trace.shape[1]):
             copy(work.w[r], incumbent.w)

@@ -19,7 +19,7 @@ from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.physics import distance, guide_loss, path, path_slope, spread
+from pinchcast.kernels.support.physics import distance, guide_loss, path, path_derivative, spread
 from pinchcast.kernels.support.scalar import add, copy, dot, times, turn
 
 # The length of the first step is this over p, since the cost's curvature grows with p. It was found by trial.
@@ -143,7 +143,7 @@ def _add_antenna(state: Refinement, m: int, n: int) -> None:
     for j in range(len(far)):
         far[j] = distance(x + shifts[j] - user_x[j], lateral[j])
     for j in range(len(far)):
-        turning[j] = path_slope(x + shifts[j] - user_x[j], far[j], n_eff) * (2 * math.pi * wavenumber)
+        turning[j] = path_derivative(x + shifts[j] - user_x[j], far[j], n_eff) * (2 * math.pi * wavenumber)
     for j in range(len(far)):
         wave = turn(-path(far[j], x + shifts[j] - feed, n_eff) * wavenumber)
         re[j], im[j] = wave.real, wave.imag

@@ -2,7 +2,7 @@
 
 A search tries every grid point for every antenna many times, so each point's term is computed only once:
 
-1. ``Scenes`` holds layouts as plain arrays, and ``new_search`` allocates the state.
+1. ``LayoutArrays`` holds layouts as plain arrays, and ``new_search`` allocates the state.
 2. ``load_layout`` tabulates, for one layout, what an antenna at each point adds to each user's channel.
 3. A scan, which scores all grid points for one antenna, reads that table in single precision.
    ``grid_terms`` gives one point's terms in double precision.
@@ -29,7 +29,7 @@ TINY_FACTOR = 1e-9  # replaces a channel factor of almost zero, since the kernel
 _CACHE_LINE_BYTES = 64
 
 
-class Scenes(NamedTuple):
+class LayoutArrays(NamedTuple):
     """R layouts as plain arrays, which is the form that kernels can read."""
 
     x: np.ndarray  # (R, K) user positions along the waveguides
@@ -59,7 +59,7 @@ class Search(NamedTuple):
     table: np.ndarray  # (M, P/BLOCK, K, 2, BLOCK) real and imaginary parts of the terms, without the gain
     ceiling: np.ndarray  # (M + 1, P) caps the scores: FREE if a point is free, else ≤ −FREE; row M is scratch
     polynomial: np.ndarray  # (K, 4) the coefficients that a scan evaluates at each point
-    user_x: np.ndarray  # (K,) these three are the current layout's row of ``Scenes``
+    user_x: np.ndarray  # (K,) these three are the current layout's row of ``LayoutArrays``
     lateral: np.ndarray  # (K, M)
     user_gain: np.ndarray  # (K,)
     factor: np.ndarray  # (K, M, points)
@@ -77,7 +77,7 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
     """Allocate the state for searches of these layouts on this grid."""
     M, N, K = system.M, system.N, layouts.users.shape[1]
     first_point, point_count = np.array(grid.rows(M))
-    fixed_beamformer = system.held_beamformers is not None
+    fixed_beamformer = system.restricts_beamformer
     blocks = -(-point_count.max() // BLOCK)
     guided = (first_point[:, None] + np.arange(blocks * BLOCK)) * grid.step - system.feeds[:, None]
     return Search(
@@ -122,7 +122,7 @@ def aligned(*shape: int) -> np.ndarray:
 
 
 @kernel
-def load_layout(search: Search, layouts: Scenes, r: int) -> None:
+def load_layout(search: Search, layouts: LayoutArrays, r: int) -> None:
     """Tabulate the terms of layout r, and mark the whole grid as free.
 
     The phase is thousands of cycles, so it is reduced in double precision. The rest is in single precision.

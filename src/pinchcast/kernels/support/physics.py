@@ -5,6 +5,6 @@ from pinchcast.model import propagation
 
 distance = kernel(propagation.distance)
 path = kernel(propagation.path)
-path_slope = kernel(propagation.path_slope)
+path_derivative = kernel(propagation.path_derivative)
 guide_loss = kernel(propagation.guide_loss)
 spread = kernel(propagation.spread)

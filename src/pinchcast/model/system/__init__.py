@@ -117,13 +117,9 @@ class System(Band):
         return equal if self.combining == "aggregate" else np.eye(self.M, dtype=complex)
 
     @property
-    def held_beamformers(self) -> np.ndarray | None:
-        """The unit beamformers that a compiled search holds fixed in turn. For division, the powers are equal."""
-        return (
-            np.eye(self.M, dtype=complex)[None] / math.sqrt(self.M)
-            if self.divided
-            else self.allowed_beamformers
-        )
+    def restricts_beamformer(self) -> bool:
+        """Whether ``combining`` leaves W no free direction. A compiled search then holds it fixed."""
+        return self.divided or self.allowed_beamformers is not None
 
     def beamformer_shape(self, inputs: int) -> tuple[int, ...]:
         """A beamformer's shape for ``inputs`` waveguides or antennas. Beams or a band add an axis."""

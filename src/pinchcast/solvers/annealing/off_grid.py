@@ -86,7 +86,7 @@ class Refiner:
             spacing=spacing_off_grid(system),
             # In this unit, the cost is as sensitive to the positions as to w.
             unit=system.wavelength * math.sqrt(M * N) / (2 * math.pi * system.n_eff),
-            fixed_beamformer=system.held_beamformers is not None or system.link == "uplink",
+            fixed_beamformer=system.restricts_beamformer or system.link == "uplink",
             feeds=system.feeds,
             strengths=system.strengths,
             start=np.zeros((M, N)),
@@ -183,7 +183,7 @@ class Refiner:
 
 def refined(system: System, layouts: Layouts, designs: Designs) -> Designs:
     """Designs from a fine grid, moved to a local optimum of the objective; their traces end there."""
-    is_plain = plan_for(system, layouts.objective).search is Search.ONE_MESSAGE and system.link == "downlink"
+    is_plain = plan_for(system, layouts.objective).search is Search.ONE_STREAM and system.link == "downlink"
 
     found = []
     for r in range(len(layouts)):

@@ -35,7 +35,7 @@ def annealed(
 
     With ``continuous``, the local search goes between the grid points. It needs one group in line of sight.
     """
-    if not plan_for(system, layouts.objective).is_one_message:
+    if not plan_for(system, layouts.objective).is_one_stream:
         return weighted.search_layouts(system, layouts, grid, sweeps.anneal(system, layouts, grid, schedule))
     exponents, temperatures = schedule.steps(system)
     spacing = spacing_off_grid(system)
@@ -60,7 +60,7 @@ def annealed(
             steps=np.zeros((M, N)),
             scratch=np.zeros(max(K, M), complex),
         )
-        annealing.anneal(batch.search, surrogate.new_surrogate(K), batch.scenes, work)
+        annealing.anneal(batch.search, surrogate.new_surrogate(K), batch.arrays, work)
         return Designs(
             positions=np.sort(work.positions, axis=-1),
             beamformer=work.w * math.sqrt(system.power),

@@ -92,6 +92,7 @@ _WEIGHTED_ON_GRID = _Budget(
     overhead=3,
 )
 _WEIGHTED_OFF_GRID = replace(_WEIGHTED_ON_GRID, scans=6_000, temperatures=(0.4, 0.03), overhead=0)
+_DIVIDED_ON_GRID = replace(_WEIGHTED_ON_GRID, scans=40_000, temperatures=(0.5, 0.06))  # W is fixed there
 
 
 def has_many_users(system: System) -> bool:
@@ -108,7 +109,7 @@ def schedule_for(
     groups take far longer to form than a common beam does. With many users, a search stalls at a high p. So
     it gets lower exponents, and few runs whose length grows with K.
     """
-    antennas, one_stream = system.M * system.N, plan_for(system, objective).search is Search.ONE_MESSAGE
+    antennas, one_stream = system.M * system.N, plan_for(system, objective).search is Search.ONE_STREAM
     if one_stream:
         budget = _OFF_GRID if continuous else _ON_GRID
     elif continuous:
@@ -116,7 +117,8 @@ def schedule_for(
     else:
         scan_cost = max(_LEAST_SCAN_COST, system.K + system.eavesdroppers)
         calls = 0 if objective.form else _PLUG_IN_OVERHEAD // scan_cost
-        budget = replace(_WEIGHTED_ON_GRID, overhead=max(_WEIGHTED_ON_GRID.overhead, calls))
+        budget = _DIVIDED_ON_GRID if system.divided else _WEIGHTED_ON_GRID
+        budget = replace(budget, overhead=max(budget.overhead, calls))
     scans = budget.scans * (1 if continuous else min(_MOST_EXTRA_SCANS, max(1, _SHORT_GRID / system.L)))
     longest = min(budget.longest_run, budget.sweeps_per_antenna * antennas)
     sweeps = effort * max(_LEAST_SWEEPS, scans / (antennas + budget.overhead * system.M))

@@ -52,7 +52,7 @@ def alternate(
             tolerance=float(tolerance),
             compiled=solver == "compiled",
             fallback=callback.address,
-            scenes=batch.scenes,
+            arrays=batch.arrays,
             point=batch.points,
             w=batch.w,
             trace=np.zeros((count, max_iterations)),

@@ -49,7 +49,7 @@ _AO_PATIENCE = {"downlink": 3, "uplink": 15}
 _SHARED_PATIENCE, _RESTART_PATIENCE = 8, 2  # less, if UPLINK_SINR or random starts need the iterations
 _AO_START = Schedule(runs=1, sweeps=5, temperatures=(0, 0), exponents=(16,), greedy_sweeps=1)
 # The first and the last SNR of the continuation. A lower start avoids more fragile nulls, but wastes sweeps.
-_SNR_LIMITS = (3.0, 1000.0)
+_SNR_LIMITS, _DIVIDED_SNR_LIMITS = (3.0, 1000.0), (0.2, 300.0)
 # For ``anneal``: a longer trial chooses the better scan more often.
 _TRIAL_FRACTION = 0.08  # of the sweeps, for the trial of each scan
 _UPLINK_SINR_USERS = 2  # that scan costs O(K²), so with more users it gets fewer sweeps
@@ -199,7 +199,8 @@ def _steps(system: System, layouts: Layouts, schedule: Schedule, continuation: b
     """The sweeps of the schedule's runs. With ``continuation``, the SNR rises until the greedy sweeps."""
     limits = np.full(schedule.sweeps + schedule.greedy_sweeps, _highest_snr(system, layouts))
     if continuation:
-        limits[: schedule.sweeps] = np.geomspace(*_SNR_LIMITS, schedule.sweeps)
+        first, last = _DIVIDED_SNR_LIMITS if system.divided else _SNR_LIMITS
+        limits[: schedule.sweeps] = np.geomspace(first, last, schedule.sweeps)
     fair = isinstance(layouts.objective.form, MaxMin | LeastPower) or system.link == "uplink" or system.G == 1
     max_min_sweeps = np.resize(0 if fair else _MAX_MIN_PHASES, schedule.runs) * float(schedule.sweeps)
     return Steps(*schedule.steps(system), limits, max_min_sweeps, _RANDOM_START_EVERY)

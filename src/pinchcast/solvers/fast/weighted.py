@@ -38,8 +38,8 @@ def search_layouts(system: System, layouts: Layouts, grid: Grid, method: Method)
 
     def solve_one(batch: Batch, r: int) -> Designs:
         search, layout = batch.search, batch.layouts.part(r, r + 1)
-        table.load_layout(search, batch.scenes, r)
-        translation = Translation(system, layout, batch.scenes.groups[r, : layout.users.shape[1]])
+        table.load_layout(search, batch.arrays, r)
+        translation = Translation(system, layout, batch.arrays.groups[r, : layout.users.shape[1]])
         beams = multigroup.new_beams(search.channel, translation.smooth)
         beams.w[:] = np.eye(system.M) if translation.uplink else batch.w[r, : len(beams.w)]
         work = weighted.new_weighted(search, beams, translation.goal, layout.seeds(Stream.SOLVER))
@@ -59,7 +59,7 @@ def search_layouts(system: System, layouts: Layouts, grid: Grid, method: Method)
         if np.isnan([trace[-1], value]).all() or layout.objective.agree(trace[-1:], value, trace, _AGREEMENT):
             return Designs.traced(design, trace, stop, beams.failures[0])
         # The values also differ if an unreached user was replaced (``unreached.py``). That is no failure.
-        substituted = (batch.scenes.x[r] != layout.receivers.users[0, :, 0]).any()
+        substituted = (batch.arrays.x[r] != layout.receivers.users[0, :, 0]).any()
         failures = beams.failures[0] + (0 if substituted else 1)
         return Designs.traced(design, np.full(len(trace), value), stop, failures)
 

@@ -30,7 +30,7 @@ class Settings:
     # A cold start follows a warm one only if that run gained this much in the smooth score, which is about
     # ln SINR. The warm starts were then far from any optimum. It gets this fraction of its usual moves.
     worthwhile_gain: float = 0.03
-    cold_fraction_beside_warm: float = 0.5
+    cold_fraction_beside_warm: float = 0.7
     first_snr: float = 0.2  # of a run from a cold start; at a high SNR it would keep its first fragile nulls
     fewest_sweeps: int = 2
     longest_run: int = 70  # sweeps; a larger budget is divided among several runs
@@ -52,11 +52,11 @@ class Settings:
     all_subsets_up_to: int = 13  # antennas or grid points, in a greedy sweep
 
     # The gradient method: before each waveguide in a sweep; for a start; and for the winner.
-    beam_update_iterations: int = 2
+    beam_update_iterations: int = 3
     cold_start_stages: Stages = Stages((2, 8), 20)
     warm_start_stages: Stages = Stages((8, 32), 20)  # p = 2 would lead it far away
     final_stages: Stages = Stages((32, 128, 1024, 16384), 40)
-    tolerance: float = 1e-6  # a stage ends once an iteration gains less than this, relative to the score
+    tolerance: float = 1e-7  # a stage ends once an iteration gains less than this, relative to the score
     ranking_p: float = 32  # with which the candidates are compared, and greedy sweeps run
     refined_warm_starts: int = 3
 

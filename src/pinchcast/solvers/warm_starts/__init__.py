@@ -14,8 +14,8 @@ from pinchcast.solvers.warm_starts.base import LowerPower, WarmStart
 WARM_STARTS = (
     *(objectives.MaxMinRate(), objectives.FewerGroups(), LowerPower()),
     *(objectives.Penalties(), objectives.EqualRates()),
-    *(hardware.PlainerAntennas(), hardware.EqualPowers(), hardware.FullPower(), hardware.Downlink()),
-    *(access.Sdma(), access.Noma(), access.OneMessage(), access.FewPrivateStreams()),
+    *(hardware.PlainerAntennas(), hardware.PresetPowers(), hardware.FullPower(), hardware.Downlink()),
+    *(access.Sdma(), access.Noma(), access.OneStream(), access.FewPrivateStreams()),
     *(targets.NoTargets(), targets.TargetsAsUsers()),
 )
 
@@ -23,6 +23,6 @@ WARM_STARTS = (
 def warm_starts_for(plan: Plan, only: Collection[type] | None = None) -> list[WarmStart]:
     """Those that apply to a plan, or ``only`` those of some classes. The paper's problem needs none."""
     is_exact = plan.given is not None and plan.beamformer in (Beamformer.FILTERS, Beamformer.DUALITY)
-    if plan.is_one_message or is_exact:
+    if plan.is_one_stream or is_exact:
         return []
     return [each for each in WARM_STARTS if each.applies(plan) and (only is None or type(each) in only)]

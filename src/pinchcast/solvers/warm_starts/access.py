@@ -35,7 +35,7 @@ class Noma(WarmStart):
         yield dataclasses.replace(original.changed(access="noma"), mixes=mixes)
 
 
-class OneMessage(WarmStart):
+class OneStream(WarmStart):
     """One multicast beam for all users. Either all groups share it, or it becomes one of the extra beams."""
 
     def applies(self, plan: Plan) -> bool:
@@ -53,7 +53,7 @@ class OneMessage(WarmStart):
         )
 
 
-class FewPrivateStreams(OneMessage):
+class FewPrivateStreams(OneStream):
     """Rate splitting with more groups than RF chains: a common stream, and a private one for each chain.
 
     The multicast beam becomes the common stream. The best group for each chain gets a weak zero-forcing beam.

@@ -25,8 +25,8 @@ class PlainerAntennas(WarmStart):
         yield original.changed(radiation=PLAINER_RADIATION[original.system.radiation])
 
 
-class EqualPowers(WarmStart):
-    """Waveguide division with the same power on every waveguide. The kernels can place antennas for that."""
+class PresetPowers(WarmStart):
+    """Waveguide division with powers that are fixed in advance, for which the kernels can place antennas."""
 
     def applies(self, plan: Plan) -> bool:
         is_placed = plan.given is None and plan.fast_paths

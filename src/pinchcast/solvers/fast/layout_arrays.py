@@ -1,4 +1,4 @@
-"""Layouts as the plain arrays that the compiled kernels read, which are called ``Scenes``.
+"""Layouts as the plain arrays that the compiled kernels read.
 
 For R layouts of K users, and M waveguides, these hold each user's x, its squared distance to each waveguide,
 its gain over the noise, and its group. A channel other than line of sight multiplies each link by a factor. A
@@ -9,7 +9,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pinchcast.kernels.search.table import BLOCK, Scenes
+from pinchcast.kernels.search.table import BLOCK, LayoutArrays
 from pinchcast.model.channel import antenna_points, lateral_squared
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
@@ -19,11 +19,11 @@ from pinchcast.solvers.plan import Beamformer, plan_for
 _FACTORS_AT_ONCE = 2**18  # channel factors in one batch; more need fewer calls, but overflow the cache
 
 
-def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes:
+def layout_arrays(system: System, layouts: Layouts, grid: Grid | None = None) -> LayoutArrays:
     """Convert layouts for the kernels; with a grid, on their channel."""
     count, K = layouts.noise_dbm.shape
     points = grid.rows(system.M)[1].max() if grid and layouts.factor else 0
-    found = Scenes(
+    found = LayoutArrays(
         x=layouts.users[..., 0].copy(),
         lateral=lateral_squared(system, layouts.users),
         gain=np.sqrt(system.eta * system.power / (system.N * layouts.noise)),
@@ -45,10 +45,10 @@ def scenes(system: System, layouts: Layouts, grid: Grid | None = None) -> Scenes
     return found
 
 
-def batches(system: System, layouts: Layouts, grid: Grid) -> Iterator[tuple[Layouts, Scenes]]:
-    """The layouts and their scenes, in parts whose factors fit the cache. Even no layouts make one part."""
+def batches(system: System, layouts: Layouts, grid: Grid) -> Iterator[tuple[Layouts, LayoutArrays]]:
+    """The layouts and their arrays, in parts whose factors fit the cache. Even no layouts make one part."""
     each = layouts.receivers.users.shape[1] * system.M * grid.rows(system.M)[1].max()
     size = max(1, _FACTORS_AT_ONCE // each if layouts.factor else len(layouts))
     for start in range(0, max(1, len(layouts)), size):
         part = layouts.part(start, start + size)
-        yield part, scenes(system, part.receivers, grid)
+        yield part, layout_arrays(system, part.receivers, grid)
