@@ -5,7 +5,7 @@ BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
 PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
-.PHONY: run setup check test lint bench test-ui test-install test-windows test-torch test-slurm
+.PHONY: run setup check test lint bench pins test-ui test-install test-windows test-torch test-slurm
 
 run: .venv/installed
 	$(BIN)/python run.py -m algo=ao,mm N=4,8,12
@@ -32,6 +32,10 @@ lint: .venv/installed-dev
 bench: .venv/installed
 	$(BIN)/python -m benchmarks $(SECTIONS)
 
+# Computes again only the points whose first layouts have moved.
+pins: .venv/installed
+	$(BIN)/python run.py paper $(basename $(notdir $(wildcard experiments/*.yaml))) --pin
+
 # Needs Chromium or Chrome on the PATH, or its path in CHROMIUM.
 test-ui: .venv/installed-dev
 	$(BIN)/python -m pytest -m browser
@@ -39,19 +43,19 @@ test-ui: .venv/installed-dev
 # Installs a wheel, and the last commit through git, into new venvs. A third gets the lowest declared versions,
 # which needs Python 3.11 or 3.12.
 test-install: .venv/installed-dev
-	$(BIN)/python -m pytest -m install tests/test_install.py
+	$(BIN)/python -m pytest -m install tests/platforms/test_install.py
 
-# Runs the last commit on Windows Python under Wine. tests/wine.py says what that needs.
+# Runs the last commit on Windows Python under Wine. tests/platforms/wine.py says what that needs.
 test-windows: .venv/installed-dev
-	$(BIN)/python -m pytest -m windows tests/test_windows.py
+	$(BIN)/python -m pytest -m windows tests/platforms/test_windows.py
 
 # Starts a SLURM of one node on loopback. It needs root, and Debian's slurmctld, slurmd and slurm-client.
 test-slurm: .venv/installed-dev
-	$(BIN)/python -m pytest -m slurm tests/test_slurm.py
+	$(BIN)/python -m pytest -m slurm tests/platforms/test_slurm.py
 
 # PyTorch is large, so it gets a venv of its own. The gradients are tested there with JAX too.
 test-torch: .venv-torch/installed
-	.venv-torch/bin/python -m pytest -m 'torch or not torch' tests/test_torch.py tests/test_physics.py
+	.venv-torch/bin/python -m pytest -m 'torch or not torch' tests/platforms/test_torch.py tests/test_physics.py
 
 .venv-torch/installed: pyproject.toml constraints.txt
 	$(PYTHON) -m venv .venv-torch

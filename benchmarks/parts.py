@@ -5,7 +5,7 @@ import functools
 from collections.abc import Callable
 from typing import Any
 
-from benchmarks.drawn.known import efficiency, floors_as_margins
+from benchmarks.drawn.known import efficiency
 from benchmarks.solvers import MULTI
 from benchmarks.timing import in_turn, report
 from examples import haze
@@ -97,7 +97,6 @@ def parts() -> None:
     _objectives()
     _band()
     _general_search()
-    _beyond_the_kernels()
 
 
 def _objectives() -> None:
@@ -160,24 +159,4 @@ def _general_search() -> None:
             "s",
             high=2,
             note=note,
-        )
-
-
-def _beyond_the_kernels() -> None:
-    """The time of ``anneal`` for a layout at the default sizes, where only the general search serves."""
-    floors = {"objective": floors_as_margins, "objective_options": {"floors": [6.0]}}
-    problems: list[tuple[dict[str, Any], dict[str, Any]]] = [
-        ({"G": 4, "access": "rsma"}, {}),
-        ({"G": 4, "access": "oma"}, {}),
-        ({"targets": 1, "illumination_dbm": -65}, {}),
-        ({"G": 4}, floors),
-        ({"radiation": "switched"}, {}),
-        ({"radiation": "adjustable"}, {}),
-        ({"G": 4, "combining": "division"}, {}),
-        ({"link": "uplink", "power_control": True}, {}),
-    ]
-    for keys, options in problems:
-        found = simulate(System(**keys), "anneal", baseline="none", realizations=4, n_jobs=1, **options)
-        report(
-            f"anneal, {describe(keys)}{' with margins' * bool(options)}", found.seconds.mean(), "s", high=2
         )

@@ -8,7 +8,9 @@ import sys
 from dataclasses import dataclass
 
 import pytest
+import scipy.linalg  # noqa: F401  (it loads the second BLAS)
 from hypothesis import HealthCheck, settings
+from threadpoolctl import threadpool_limits
 
 from pinchcast.cli.main import YOUNG_OBJECTS, main
 from pinchcast.tracking.store import Location, Store
@@ -17,6 +19,7 @@ from tests.helpers import ROOT
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 prepare_mlflow()
+threadpool_limits(1)  # idle BLAS threads would take the other test process's core
 gc.set_threshold(YOUNG_OBJECTS)
 settings.register_profile(
     "seeded",
@@ -29,7 +32,7 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 # One process compiles the kernels while the other runs files that need none. The long files follow.
-FIRST = ["anneal", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "groups"]
+FIRST = ["reference", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "groups"]
 
 
 @pytest.hookimpl(tryfirst=True)  # the marks must be there before -m selects by them

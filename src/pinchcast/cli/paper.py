@@ -28,8 +28,17 @@ def run(arguments: Arguments) -> int:
     tasks = prepare([point.request for _, point in planned], labels)
 
     # Everything heavy is imported from here on, so that a mistake is reported at once.
+    if arguments.pin:
+        from pinchcast.cli import pin
+
+        owners = [each for each, _ in planned]
+        by_study = {
+            each.name: [task for task, owner in zip(tasks, owners, strict=True) if owner is each]
+            for each in studies
+        }
+        return max(pin.renew(name, own) for name, own in by_study.items())
+
     from pinchcast.report import page
-    from pinchcast.studies import pins
     from pinchcast.studies.curves import Measured
 
     sections = {each.name: page.Section(each, [], []) for each in studies}
@@ -49,8 +58,6 @@ def run(arguments: Arguments) -> int:
                     page.draw(batch.store, sections[each.name], folder.parent, suffix)
         claims = page.publish(batch.store, list(sections.values()), changes, folder, suffix)
         for section in sections.values():
-            if arguments.pin and not section.failures:
-                pins.write(section.study.name, [(point.job, point.run.record) for point in section.points])
             print(*page.as_text(section), sep="\n", end="\n\n")
         for line in page.claims_as_text(claims):
             print(line)

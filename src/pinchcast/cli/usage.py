@@ -30,7 +30,7 @@ Flags
   --cfg               print the resolved config and its hash, and run nothing
   --config-dir DIR    more configs, laid out like conf/; ./conf is always searched
   --config-name NAME  start from NAME.yaml, not config.yaml
-  --pin               with paper, in a clone: rewrite experiments/pins/
+  --pin               with paper, in a clone: renew the pins in experiments/pins/ that have moved
   --version"""
 
 

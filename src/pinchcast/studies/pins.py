@@ -3,20 +3,19 @@
 import copy
 import json
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
 from pinchcast import bundled
 from pinchcast.config import schema
-from pinchcast.config.job import Job
 from pinchcast.errors import UsageError
 from pinchcast.formats.files import replacing
 from pinchcast.tracking.store import Record
 
 PACKED = "pinchcast-pack.json"  # the pins of a packed folder
-_OF_A_PACK = ("label", "packed_hash", "left_out")
+_OPTIONAL = ("first_layouts", "label", "packed_hash", "left_out")
 _UNPINNED = re.compile("time_s|.*_time_ms|convergence|bandwidth_limit_mhz")
 
 
@@ -31,6 +30,7 @@ class Reference:
     digest: str
     code: str
     environment: dict[str, str]
+    first_layouts: str = ""  # of a bundled study: a digest of their results, which tells when to renew it
     # Only in a pack:
     label: str = ""
     packed_hash: str = ""  # of ``config``; it is not ``hash`` if the path of a data file had to change
@@ -63,13 +63,12 @@ def portable(config: dict[str, Any]) -> dict[str, Any]:
 
 def as_text(references: Iterable[Reference]) -> str:
     """A file of pins, one on each line."""
-    points = ({k: v for k, v in vars(each).items() if v or k not in _OF_A_PACK} for each in references)
+    points = ({k: v for k, v in vars(each).items() if v or k not in _OPTIONAL} for each in references)
     return "[\n" + ",\n".join(map(json.dumps, points)) + "\n]\n"
 
 
-def write(study: str, runs: Sequence[tuple[Job, Record]]) -> None:
+def write(study: str, points: Iterable[Reference]) -> None:
     """Pin a bundled study."""
-    points = [Reference.of(record, job.config(), f"the pinned study {study}") for job, record in runs]
     path = bundled.folder("experiments") / "pins" / f"{study}.json"
     path.parent.mkdir(exist_ok=True)
     with replacing(path) as temporary:

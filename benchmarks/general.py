@@ -1,0 +1,40 @@
+"""The speed of the general search. It uses only the public interface, so it also runs on release 3b6264f."""
+
+import functools
+import statistics
+from typing import Any
+
+from benchmarks.timing import best_of, report
+from pinchcast import System, simulate
+from pinchcast.settings import describe
+
+LAYOUTS = 4
+# Each problem, and the units that release 3b6264f takes for it on the machine of docs/performance.md.
+PROBLEMS: list[tuple[dict[str, Any], float]] = [
+    ({"G": 4, "access": "rsma"}, 1),
+    ({"M": 2, "G": 4, "Pt_dbm": 20, "access": "rsma"}, 1),
+    ({"G": 4, "access": "oma"}, 1),
+    ({"targets": 1, "illumination_dbm": -63}, 1),
+    ({"G": 2, "access": "rsma", "targets": 1, "illumination_dbm": -65}, 1),
+    ({"radiation": "adjustable"}, 1),
+    ({"radiation": "switched"}, 1),
+    ({"G": 4, "combining": "division"}, 1),
+    ({"link": "uplink", "power_control": True}, 1),
+]
+
+
+def _seconds(keys: dict[str, Any], baseline: str, repeats: int) -> float:
+    """The time for one layout on one core."""
+    run = functools.partial(simulate, System(**keys), "anneal", baseline=baseline, seed=7, n_jobs=1)
+    run(realizations=1, effort=0.001)  # loads the kernels
+    return best_of(lambda: run(realizations=LAYOUTS), repeats)[0] / LAYOUTS
+
+
+def general() -> None:
+    """``anneal`` with ``baseline=massive``, in units of the compiled search for four groups."""
+    speed_ups = []
+    for keys, released in PROBLEMS:
+        unit, seconds = _seconds({"G": 4}, "none", repeats=3), _seconds(keys, "massive", repeats=1)
+        speed_ups.append(released / (seconds / unit))
+        report(describe(keys), seconds / unit, "", note=f"{seconds:.2f} s, {speed_ups[-1]:.1f} times as fast")
+    report("geometric mean of the speed-ups", statistics.geometric_mean(speed_ups), "×", low=3)

@@ -1,0 +1,22 @@
+"""Programs that were written against a release keep working."""
+
+import json
+
+import pytest
+
+from tests.helpers import DATA
+
+
+@pytest.mark.parametrize("release", ["289008d", "467b566", "7b075d4", "3b6264f"])
+def test_a_program_for_a_release_gives_what_it_gave(spawn, store, release):
+    out, err = spawn(program=[str(DATA / f"program-{release}.py")]).communicate()
+    assert out, err
+    now, then = json.loads(out), json.loads((DATA / f"program-{release}.json").read_text())
+    assert now["numbers"] == pytest.approx(then["numbers"], abs=1e-5)
+    # A search for anything but one message's least rate may improve, or lose 0.02 bit/s/Hz for each group.
+    for search, value in then.get("at_least", {}).items():
+        assert now["at_least"][search] >= value - 0.02, search
+    assert now["same"] == then["same"]
+    assert {key: set(names) - set(now["names"][key]) for key, names in then["names"].items()} == {
+        key: set() for key in then["names"]
+    }

@@ -1,0 +1,105 @@
+"""Which warm starts a problem gets, and that no simpler problem is solved twice."""
+
+import numpy as np
+import pytest
+
+import pinchcast
+from pinchcast import System
+from pinchcast.model.channel import Fixed
+from pinchcast.model.designs import Variables, no_positions
+from pinchcast.model.objective import LeastPower, Objective, WeightedSum
+from pinchcast.model.users import sample_layouts
+from pinchcast.solvers.annealing import run
+from pinchcast.solvers.general.beams import restore_zero_beams
+from pinchcast.solvers.general.score import Candidate
+from pinchcast.solvers.general.search import GeneralSearch
+from pinchcast.solvers.plan import Beamformer, Search, plan_for
+from pinchcast.solvers.warm_starts import WARM_STARTS, warm_starts_for
+from tests.helpers import random_channel
+
+MAX_MIN, POWER, PLUG_IN = Objective(), Objective(form=LeastPower(1.0)), Objective(form=None)
+DIGITAL, HYBRID = (Fixed(np.ones((1, 4, 3)), chains) for chains in (4, 2))
+ONE_STREAM, WEIGHTED, GENERAL = Search.ONE_STREAM, Search.WEIGHTED, (Search.GENERAL, Beamformer.GENERAL)
+PLANS = [
+    ({}, MAX_MIN, None, (ONE_STREAM, Beamformer.MAX_MIN), ""),
+    ({}, POWER, None, (ONE_STREAM, Beamformer.MAX_MIN), ""),
+    ({"G": 2}, MAX_MIN, None, (WEIGHTED, Beamformer.MAX_MIN), "LowerPower"),
+    ({"G": 2}, PLUG_IN, None, (WEIGHTED, Beamformer.WEIGHTED), "MaxMinRate FewerGroups LowerPower Penalties"),
+    ({"G": 4}, POWER, DIGITAL, (WEIGHTED, Beamformer.DUALITY), ""),
+    ({"G": 4}, POWER, HYBRID, (WEIGHTED, Beamformer.WEIGHTED), "MaxMinRate"),
+    (
+        {"G": 2},
+        Objective(form=WeightedSum(floor=(1.0, 2.0))),
+        None,
+        GENERAL,
+        "MaxMinRate Penalties EqualRates",
+    ),
+    ({"G": 2, "access": "rsma"}, MAX_MIN, None, GENERAL, "LowerPower Sdma Noma OneStream"),
+    ({"M": 2, "G": 3, "access": "rsma"}, POWER, None, GENERAL, "Sdma OneStream FewPrivateStreams"),
+    ({"targets": 1, "illumination_dbm": -70}, MAX_MIN, None, GENERAL, "NoTargets TargetsAsUsers"),
+    ({"radiation": "switched", "access": "oma"}, MAX_MIN, None, GENERAL, "PlainerAntennas"),
+    ({"G": 4, "combining": "division"}, MAX_MIN, None, GENERAL, "LowerPower PresetPowers"),
+    ({"G": 4, "combining": "division"}, MAX_MIN, DIGITAL, (WEIGHTED, Beamformer.MAX_MIN), "LowerPower"),
+    ({"link": "uplink", "power_control": True}, MAX_MIN, None, GENERAL, "FullPower Downlink"),
+]
+SMALL = {"M": 2, "N": 2, "K": 2, "G": 2, "L": 40}
+ONE = {"effort": 0.05, "baseline": "none", "realizations": 1, "n_jobs": 1}
+
+
+@pytest.mark.parametrize(("keys", "objective", "given", "methods", "names"), PLANS)
+def test_the_plan_names_the_methods_and_the_warm_starts(keys, objective, given, methods, names):
+    plan = plan_for(System(**keys), objective, given)
+    assert (plan.search, plan.beamformer) == methods
+    assert [type(each).__name__ for each in warm_starts_for(plan)] == names.split()
+
+
+def test_every_warm_start_is_in_one_of_those_plans():
+    assert {type(each).__name__ for each in WARM_STARTS} == {
+        name for *_, names in PLANS for name in names.split()
+    }
+
+
+@pytest.mark.parametrize(
+    ("keys", "options"),
+    [
+        ({"targets": 1, "illumination_dbm": -75}, {}),
+        ({}, {"objective": "sum_rate", "objective_options": {"floor": [0.1, 0.2]}}),
+    ],
+)
+def test_no_simpler_problem_is_solved_twice(monkeypatch, keys, options):
+    solved, annealed = [], run.annealed
+
+    def counted(system, layouts, *arguments):
+        solved.append((system, layouts.objective.form, layouts.noise_dbm.tobytes(), layouts.seed))
+        return annealed(system, layouts, *arguments)
+
+    monkeypatch.setattr(run, "annealed", counted)
+    pinchcast.simulate(System(**SMALL | keys), "anneal", **ONE | options)
+    assert len(set(solved)) == len(solved) > 2
+
+
+@pytest.mark.parametrize(
+    ("keys", "cold_starts"),
+    [
+        ({"N": 6, "G": 1, "radiation": "switched", "L": 300}, 0),
+        ({"N": 16, "L": 16, "radiation": "switched"}, 1),
+    ],
+)
+def test_a_random_start_is_annealed_only_if_the_warm_start_was_poor(monkeypatch, keys, cold_starts):
+    calls, cold_runs = [], GeneralSearch._cold_runs
+    monkeypatch.setattr(GeneralSearch, "_cold_runs", lambda *given: calls.append(1) or cold_runs(*given))
+    pinchcast.simulate(System(**SMALL | keys), "anneal", **ONE | {"effort": 0.2})
+    assert len(calls) == cold_starts
+
+
+@pytest.mark.parametrize("weakest", [0, 1e-170])
+@pytest.mark.parametrize("is_divided", [False, True])
+def test_a_beam_of_zero_power_comes_back_at_the_same_total_power(weakest, is_divided):
+    system = System(**SMALL, combining="division" if is_divided else "multiplex")
+    design = Variables(no_positions(1)[0], np.diag([0.03, weakest]).astype(complex))
+    channel = 1e-4 * random_channel(np.random.default_rng(0), 2, 2)
+    start = Candidate.of(system, sample_layouts(system, 1), design, channel)
+    w = restore_zero_beams(start, is_divided).design.beamformer
+    assert np.linalg.norm(w) == pytest.approx(0.03)
+    assert np.linalg.norm(w[:, 1]) > 1e-3
+    assert (w[0, 1] == 0) == is_divided

@@ -1,0 +1,40 @@
+"""``paper --pin`` computes only the points whose first layouts have moved."""
+
+import dataclasses
+import shutil
+
+import pytest
+
+from pinchcast import bundled
+from pinchcast.studies import pins
+from tests.helpers import ROOT, records
+
+
+@pytest.fixture
+def renew(cli, store, here, monkeypatch):
+    """Renews the pins of a small study in a copy of the bundled folders, and returns what that printed."""
+    shutil.copytree(ROOT / "conf", here / "clone" / "conf")
+    (here / "clone" / "experiments").mkdir()
+    study = "x: N\nconfig: {scenario: single, algo: ao, baseline: analog, L: 50, N: [2, 3], realizations: 5}"
+    (here / "clone" / "experiments" / "small.yaml").write_text(study)
+    monkeypatch.setattr(bundled, "folder", lambda name: here / "clone" / name)
+    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
+    return lambda *more: cli("paper", "small", "--pin", *more).out
+
+
+def test_only_a_point_that_has_moved_is_computed_again(renew, store, empty_store):
+    assert "2 of 2 points" in renew()
+    first, second = before = pins.read()
+    assert {pin.metrics["rate_mean"] for pin in before} == {run.metrics["rate_mean"] for run in records()}
+    assert "0 of 2 points" in renew()
+    assert pins.read() == before
+
+    shutil.rmtree(store)
+    shutil.copytree(empty_store, store)
+    kept = dataclasses.replace(first, code="older")
+    pins.write("small", [kept, dataclasses.replace(second, first_layouts="other", metrics={})])
+    assert "1 of 2 points" in renew()
+    assert [run.hash for run in records()] == [second.hash]
+    assert pins.read() == [kept, second]
+    assert "2 of 2 points" in renew("force=true")
+    assert pins.read() == before
