@@ -1,4 +1,4 @@
-"""Mean values on the reference layouts, against a separate implementation's. The benchmark checks them all."""
+"""Mean values on the reference layouts, against a separate implementation's. The benchmark has them all."""
 
 import numpy as np
 import pytest

@@ -98,8 +98,8 @@ def test_a_beam_of_zero_power_comes_back_at_the_same_total_power(weakest, is_div
     system = System(**SMALL, combining="division" if is_divided else "multiplex")
     design = Variables(no_positions(1)[0], np.diag([0.03, weakest]).astype(complex))
     channel = 1e-4 * random_channel(np.random.default_rng(0), 2, 2)
-    start = Candidate.of(system, sample_layouts(system, 1), design, channel)
-    w = restore_zero_beams(start, is_divided).design.beamformer
+    start = Candidate(system, sample_layouts(system, 1), design, channel)
+    w = restore_zero_beams(start).design.beamformer
     assert np.linalg.norm(w) == pytest.approx(0.03)
     assert np.linalg.norm(w[:, 1]) > 1e-3
     assert (w[0, 1] == 0) == is_divided

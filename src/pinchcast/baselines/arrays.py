@@ -33,12 +33,8 @@ def _array(hardware: Callable[[System], tuple[int, int]] | None, **more: Any) ->
 
     def work(system: System, options: Options) -> float:
         antennas, chains = hardware(system) if hardware else (system.M * system.N,) * 2
-        return (
-            1e4
-            * system.G**3
-            * system.K
-            * (min(system.K, 64) ** 2 + (1 if antennas == chains else 6) * antennas)
-        )
+        per_user = min(system.K, 64) ** 2 + (1 if antennas == chains else 6) * antennas
+        return 1e4 * system.G**3 * system.K * per_user
 
     return with_traits(**GRIDLESS, batched=True, hardware=hardware, work=work, **more)
 

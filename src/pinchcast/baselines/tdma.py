@@ -50,20 +50,15 @@ def design(
         return anneal.solve(*slot, effort=effort, continuous=bool(continuous))
 
     # Without layouts, one empty slot still loads the kernels.
-    return Turns(
-        [
-            Designs.joined([solve(r, users) for r, users in enumerate(slot)] or [solve(0, np.zeros(1, int))])
-            for slot in layouts.turns()
-        ]
-    )
+    slots = ([solve(r, users) for r, users in enumerate(slot)] for slot in layouts.turns())
+    return Turns([Designs.joined(slot or [solve(0, np.zeros(1, int))]) for slot in slots])
 
 
 def slot_system(system: System) -> System:
     """A slot has one message. A single sender has the same rate as on the downlink, so that stands in."""
     access = "sdma" if system.has_access_rule else system.access
-    return dataclasses.replace(
-        system.with_plain_waveguides, G=1, link="downlink", access=access, power_control=False
-    )
+    plain = system.with_plain_waveguides
+    return dataclasses.replace(plain, G=1, link="downlink", access=access, power_control=False)
 
 
 def slot_of(system: System, layout: Layouts, users: np.ndarray) -> tuple[System, Layouts]:

@@ -54,6 +54,5 @@ def design(problem: Problem, antennas: Annotated[int, Range(1, 2**16)] | None = 
         (w,) = digital_beamformers(left[None], np.ones(1, np.uint64), _RANDOM_STARTS).w
         beams[:, group] = free @ w / max(np.abs(left @ w).min(), _FAINTEST)  # all groups get the same SNR
     fair = system.beamformer_of(beams * np.sqrt(system.power) / np.linalg.norm(beams))
-    return Antennas(
-        points, beamformer=fair if problem.objective.is_least_rate else problem.best_powers(points, fair)
-    )
+    w = fair if problem.objective.is_least_rate else problem.best_powers(points, fair)
+    return Antennas(points, beamformer=w)

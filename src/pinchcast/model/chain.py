@@ -89,8 +89,6 @@ def at_least_power(system: System, layouts: Layouts, channel: np.ndarray, design
 def _listeners(system: System, layouts: Layouts, channel: np.ndarray) -> tuple[np.ndarray, ...]:
     """The channel without the targets, the noise power in each of its rows, and each user's group."""
     channel = channel[..., : layouts.listeners, :]
-    noise, groups = (
-        layouts.batched(layouts.receivers.noise[:, : channel.shape[-2]]),
-        layouts.batched(layouts.labels),
-    )
+    noise = layouts.batched(layouts.receivers.noise[:, : channel.shape[-2]])
+    groups = layouts.batched(layouts.labels)
     return channel, system.for_all_subcarriers(noise, 1), system.for_all_subcarriers(groups, 1)

@@ -77,7 +77,7 @@ def true_terms(system: System, layouts: Layouts, users: np.ndarray, positions: n
 
 
 def terms_at(system: System, layout: Layouts, positions: np.ndarray) -> np.ndarray:
-    """What an antenna at each of the positions (M, P) adds at each receiver of a layout; (M, P, K + E + T)."""
+    """What an antenna at each position (M, P) adds at each receiver of one layout; (M, P, K + E + T)."""
     terms = true_terms(system, layout.receivers, layout.receivers.users[None], positions[None, None])[0, 0]
     return np.moveaxis(terms, 0, -1).copy()
 
@@ -88,9 +88,8 @@ def with_shares(
     """Give terms (..., K, M, N) their ``shares`` (..., M, N), or those of their ranks in the positions."""
     if shares is None and system.radiation != "proportional":
         return terms
-    strengths = (
-        strengths_at(system, positions) if shares is None else namespace(shares).sqrt(system.N * shares)
-    )
+    xp = namespace(terms)
+    strengths = strengths_at(system, positions) if shares is None else xp.sqrt(system.N * shares)
     return terms * system.for_all_subcarriers(strengths[..., None, :, :], 3)
 
 

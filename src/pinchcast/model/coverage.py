@@ -10,15 +10,15 @@ from pinchcast.model.designs import Variables
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
-_PLACES_AT_ONCE = 1024
+_POINTS_AT_ONCE = 1024
 
 
 def why_no_map(system: System) -> str:
     """Why a point of the floor has no rate of its own; empty if it has one."""
     if system.link == "uplink":
-        return "in the uplink, a sender at another place changes every receive filter"
+        return "in the uplink, a sender at another position changes every receive filter"
     if system.superposed:
-        return "under NOMA, a receiver at another place changes the decoding order and the power shares"
+        return "under NOMA, a receiver at another position changes the decoding order and the power fractions"
     if system.has_access_rule and system.access != "oma":
         return f"under access={system.access}, a receiver's rate may depend on where the others stand"
     return ""
@@ -48,20 +48,18 @@ class Room:
     def channel(self, users: np.ndarray, shifts: np.ndarray | None = None) -> np.ndarray:
         """H (S, K, M) for users (S, K, 2), and antennas that are off by shifts (S, M, N)."""
         moved = None if shifts is None else shifts[None]
-        return Variables(self.positions, self.beamformer, shares=self.shares)[None].pinched.channel(
-            self.system, self.layout, users[None], moved
-        )[0]
+        design = Variables(self.positions, self.beamformer, shares=self.shares)[None]
+        return design.pinched.channel(self.system, self.layout, users[None], moved)[0]
 
 
 def rate_at(room: Room, user: int, points: np.ndarray) -> np.ndarray:
     """Rates at floor points (..., 2), with that user's noise and group; shape (...).
 
-    Where the channel draws for each user, every point gets a draw of its own.
+    Where the channel samples for each user, every point gets a sample of its own.
     """
     flat = points.reshape(1, -1, 2)
-    pieces = np.array_split(
-        flat, -(-flat.shape[1] // max(1, _PLACES_AT_ONCE // room.system.subcarrier_count)), axis=1
-    )
+    at_once = max(1, _POINTS_AT_ONCE // room.system.subcarrier_count)
+    pieces = np.array_split(flat, -(-flat.shape[1] // at_once), axis=1)
     rates = [room.rates(room.channel(piece), user)[0] for piece in pieces]
     return np.concatenate(rates).reshape(points.shape[:-1])
 
@@ -74,9 +72,8 @@ def rate_around(room: Room, user: int, offsets: np.ndarray) -> np.ndarray:
     if room.layout.factor is None:
         return rate_at(room, user, room.layout.users[0, user] + offsets)
     alone = replace(room, layout=room.layout.only(np.array([[user]])))
-    return alone.rates(alone.channel(alone.layout.users + offsets.reshape(-1, 1, 2))).reshape(
-        offsets.shape[:-1]
-    )
+    channel = alone.channel(alone.layout.users + offsets.reshape(-1, 1, 2))
+    return alone.rates(channel).reshape(offsets.shape[:-1])
 
 
 def median_rate_map(

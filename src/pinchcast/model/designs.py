@@ -117,9 +117,8 @@ class Variables(OptionalVariables):
         """The same design with the antennas of each waveguide in the order of their positions."""
         order = self.positions.argsort(axis=-1)
         along = [name for name in self.optional() if VARIABLES[name].per_antenna]
-        return self.replace(
-            **{name: np.take_along_axis(getattr(self, name), order, -1) for name in ("positions", *along)}
-        )
+        names = ("positions", *along)
+        return self.replace(**{name: np.take_along_axis(getattr(self, name), order, -1) for name in names})
 
     def __getitem__(self, index: Any) -> Self:
         return type(self)(**{key: each[index] for key, each in vars(self).items() if each is not None})
@@ -166,19 +165,8 @@ class Designs(Variables):
     def exact(positions: np.ndarray, beamformer: np.ndarray, fallbacks: np.ndarray | int = 0) -> "Designs":
         """Designs that took no iterations."""
         zeros = np.zeros(len(positions), np.int64)
-        return Designs(
-            positions=positions,
-            beamformer=beamformer,
-            trace=np.zeros((len(zeros), 0)),
-            iterations=zeros,
-            stop=zeros + Stop.EXACT,
-            fallbacks=zeros + fallbacks,
-        )
-
-    @staticmethod
-    def of_one(design: Variables) -> "Designs":
-        """A batch of one design that took no iterations."""
-        return Designs.exact(design.positions[None], design.beamformer[None]).with_variables(design[None])
+        trace, stop = np.zeros((len(zeros), 0)), zeros + Stop.EXACT
+        return Designs(positions, beamformer, trace, iterations=zeros, stop=stop, fallbacks=zeros + fallbacks)
 
     @staticmethod
     def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> "Designs":
@@ -209,10 +197,8 @@ class Designs(Variables):
     @staticmethod
     def _combined(how: Callable[[list[np.ndarray]], np.ndarray], parts: Sequence["Designs"]) -> "Designs":
         length = max(part.trace.shape[1] for part in parts)
-        padded = [
-            vars(part) | {"trace": np.pad(part.trace, [(0, 0), (0, length - part.trace.shape[1])])}
-            for part in parts
-        ]
+        traces = (np.pad(part.trace, [(0, 0), (0, length - part.trace.shape[1])]) for part in parts)
+        padded = [vars(part) | {"trace": trace} for part, trace in zip(parts, traces, strict=True)]
         given = (key for key, each in padded[0].items() if each is not None)
         return Designs(**{key: how([part[key] for part in padded]) for key in given})
 

@@ -30,12 +30,10 @@ class Stream(enum.IntEnum):
 def words(seed: int, stream: Stream, first: int, count: int, width: int, lane: int = 0) -> np.ndarray:
     """Return uint64 words of shape (count, width) for realizations ``first`` onwards."""
     blocks = -(-width // 4)  # Philox yields four words for each counter value
-    generator = np.random.Philox(
-        key=np.array([seed, stream], np.uint64), counter=np.array([first * blocks, 0, lane, 0], np.uint64)
-    )
-    return np.ascontiguousarray(
-        generator.random_raw(4 * blocks * count).reshape(count, 4 * blocks)[:, :width]
-    )
+    counter = np.array([first * blocks, 0, lane, 0], np.uint64)
+    generator = np.random.Philox(key=np.array([seed, stream], np.uint64), counter=counter)
+    raw = generator.random_raw(4 * blocks * count).reshape(count, 4 * blocks)
+    return np.ascontiguousarray(raw[:, :width])
 
 
 def uniform(seed: int, stream: Stream, first: int, count: int, width: int, lane: int = 0) -> np.ndarray:

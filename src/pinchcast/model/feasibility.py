@@ -72,9 +72,7 @@ def combining_fault(system: System, beamformer: np.ndarray) -> str | None:
         return None
     along = system.across_band(np.abs(beamformer @ allowed.T) ** 2, -2).max(axis=-1)  # one choice for a band
     if (along < (1 - POWER_TOLERANCE) * system.across_band(np.abs(beamformer) ** 2, -2).sum(axis=-1)).any():
-        rule = (
-            "all entries of w equal" if system.combining == "aggregate" else "only one entry of w above zero"
-        )
+        rule = "all entries of w equal" if system.combining == "aggregate" else "only one entry of w above 0"
         return f"combining={system.combining} needs {rule}; problem.best_beamformer keeps to that"
     return None
 
@@ -101,9 +99,7 @@ def phase_shifter_fault(beams: np.ndarray, chains: int) -> str | None:
     rows = beams.reshape(*beams.shape[:-2], chains, beams.shape[-2] // chains, beams.shape[-1])
     overlaps = np.abs(rows @ rows.conj().swapaxes(-2, -1))  # all equal if the rows differ only in phase
     if (np.ptp(overlaps, axis=(-2, -1)) > ROUNDING * overlaps.max(axis=(-2, -1))).any():
-        return (
-            f"with chains={chains}, the weights of the antennas on one chain may differ only by a phase shift"
-        )
+        return f"with chains={chains}, the weights on one chain may differ only by a phase shift"
     return None
 
 

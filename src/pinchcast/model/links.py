@@ -61,9 +61,8 @@ class Channel:
 
     def __call__(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
         at_once = max(1, _LINKS_AT_ONCE // len(users))
-        pieces = [
-            self._ask(number, users, antennas[i : i + at_once]) for i in range(0, len(antennas), at_once)
-        ]
+        starts = range(0, len(antennas), at_once)
+        pieces = [self._ask(number, users, antennas[start : start + at_once]) for start in starts]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
     def check_repeatable(self, number: int, users: np.ndarray) -> None:
@@ -124,6 +123,5 @@ def _with_users(system: System, count: int) -> System:
     """The system with K = count. Eavesdroppers, targets and the floor map add receivers to the users."""
     if count == system.K:
         return system
-    return dataclasses.replace(
-        system.with_plain_waveguides, K=count, G=1, noise_dbm=float(np.mean(system.noise_dbm))
-    )
+    noise_dbm = float(np.mean(system.noise_dbm))
+    return dataclasses.replace(system.with_plain_waveguides, K=count, G=1, noise_dbm=noise_dbm)

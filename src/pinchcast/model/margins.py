@@ -1,4 +1,7 @@
-"""How much error a design takes before it loses a given rate, with the beamformer fixed."""
+"""Position tolerances: the smallest errors at which a design loses a given rate, with its beamformer fixed.
+
+The results call them margins. They are not the slacks of constraints, which have the same name.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -28,7 +31,7 @@ class Margins:
 def margins(room: Room) -> Margins:
     """Find the smallest errors of the users and of the antennas that lower the multicast rate by LOSS."""
     system, users = room.system, room.layout.users
-    floor = room.rates(room.channel(users)).min() - LOSS
+    lowered = room.rates(room.channel(users)).min() - LOSS
     angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
     steps = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
     count = min(_DRAWS, max(_FEWEST_DRAWS, _BAND_CHANNELS // system.subcarrier_count))
@@ -36,14 +39,14 @@ def margins(room: Room) -> Margins:
         room.layout.seed, draws.Stream.POSITION_ERROR, 0, count, room.positions.size, lane=room.layout.first
     ).real.reshape(count, *room.positions.shape)
     errors = 0.0, system.wavelength / 500, LIMIT, _STEP_GROWTH, _BISECTIONS
-    return Margins(
-        user=first_below(
-            lambda error: room.rates(room.channel(users + error * steps)).min() - floor, *errors
-        ),
-        position=first_below(
-            lambda error: room.rates(room.channel(users, error * unit)).min(axis=1).mean() - floor, *errors
-        ),
-    )
+
+    def with_users_moved(error: float) -> float:
+        return room.rates(room.channel(users + error * steps)).min() - lowered
+
+    def with_antennas_moved(error: float) -> float:
+        return room.rates(room.channel(users, error * unit)).min(axis=1).mean() - lowered
+
+    return Margins(first_below(with_users_moved, *errors), first_below(with_antennas_moved, *errors))
 
 
 def first_below(

@@ -163,9 +163,7 @@ class Results(Scores):
         import pandas
 
         cells: dict[str, Any] = {k: v if v.ndim == 1 else list(v) for k, v in self.columns().items()}
-        cells["trace"] = [
-            row[: max(1, count)] for row, count in zip(self.trace, self.iterations, strict=True)
-        ]
+        cells["trace"] = [row[: max(1, n)] for row, n in zip(self.trace, self.iterations, strict=True)]
         cells["stop"] = [Stop(stop).name.lower() for stop in self.stop]
         return pandas.DataFrame(cells)
 

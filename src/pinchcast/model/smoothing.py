@@ -21,7 +21,7 @@ from pinchcast.model.outcome import OF_EACH_DESIGN, POWERS, RATES, Outcome
 from pinchcast.model.rate import least, sinr_for
 from pinchcast.model.system import watts
 
-# These were found by trial. A steeper penalty wastes less inside the feasible set, but stalls a search sooner.
+# These were found by trial. A steeper penalty wastes less of the feasible set, but stalls a search sooner.
 _PENALTY, _STEEPER_FROM_P = 10.0, 8  # c up to that p; beyond it, c grows in proportion to p
 _PENALTY_SHARPER = 4  # q over p
 _SAMPLES, _WIDEST_CHANGE = 8, 1.8  # of the randomised smoothing; the change is in ln SINR, times p
@@ -41,9 +41,8 @@ class SmoothObjective:
     def around(objective: Objective, outcome: Outcome) -> "SmoothObjective":
         """Measure a plug-in's units at the outcome of one design."""
         probes = _perturbed(outcome, _PROBING_CHANGE, POWERS)
-        answers = np.column_stack(
-            [each.reshape(_SAMPLES, -1) for each in objective.merits_and_margins(probes)]
-        )
+        merits, margins = objective.merits_and_margins(probes)
+        answers = np.column_stack([merits.reshape(_SAMPLES, -1), margins.reshape(_SAMPLES, -1)])
         with np.errstate(invalid="ignore"):
             units = np.ptp(answers, axis=0) / (2 * _PROBING_CHANGE)
         units = np.where((units > _TINY) & (units < np.inf), units, 1.0)
@@ -63,7 +62,8 @@ class SmoothObjective:
     def _merits_and_margins(self, outcome: Outcome, p: float) -> tuple[np.ndarray, list[np.ndarray]]:
         match self.objective.form:
             case MaxMin():
-                return np.log(sinr_for(least(outcome.rates, p))), []
+                rates = outcome.group_rates  # the soft minimum of soft minima is that of all users
+                return np.log(sinr_for(least(rates, p) if rates.shape[-1] > 1 else rates[..., 0])), []
             case LeastPower(target):
                 return -np.log(outcome.power), [_above(outcome, target)]
             case WeightedSum(weights, minimum_rate, secret):

@@ -71,9 +71,8 @@ class Slots:
             return fair, ones
         may_lower = self.system.link == "downlink" or self.system.power_control
         levels = _POWER_FRACTIONS[: None if may_lower else 1, None, None] * ones
-        fractions, levels = (
-            each.reshape(-1, len(ones)) for each in np.broadcast_arrays([fair, equal], levels)
-        )
+        pairs = np.broadcast_arrays([fair, equal], levels)
+        fractions, levels = (each.reshape(-1, len(ones)) for each in pairs)
         best = self.layout.objective.merits(self.outcome(fractions, levels)).argmax()
         return fractions[best], levels[best]
 

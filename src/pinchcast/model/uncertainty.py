@@ -41,9 +41,8 @@ def sampled_channels(
     system: System, layout: Layouts, transmitter: Transmitter, draws: range, *, scoring: bool
 ) -> Iterator[np.ndarray]:
     """One layout's true channels (S, K + E + T, inputs), a few draws at a time. E and T do not move."""
-    at_once = max(
-        1, _ELEMENTS_AT_ONCE // (system.M * system.N * layout.users.shape[1] * system.subcarrier_count)
-    )
+    terms = system.M * system.N * layout.users.shape[1] * system.subcarrier_count
+    at_once = max(1, _ELEMENTS_AT_ONCE // terms)
     for start in draws[::at_once]:
         count = min(at_once, draws.stop - start)
         users, shifts = sample_errors(system, layout, start, count, scoring=scoring)
@@ -72,7 +71,6 @@ def coherence(
     if errors.user:
         x, y = (anchors - users).T[..., None]
         to_anchor = propagation.distance(x, y * y + system.h**2)
-        variance += errors.user**2 * (
-            (along / distance - x / to_anchor) ** 2 + (across / distance - y / to_anchor) ** 2
-        )
+        turn = (along / distance - x / to_anchor) ** 2 + (across / distance - y / to_anchor) ** 2
+        variance += errors.user**2 * turn
     return np.exp(np.maximum(-2 * (np.pi / system.wavelength) ** 2 * variance, _LEAST_EXPONENT))

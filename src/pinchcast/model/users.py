@@ -146,7 +146,7 @@ class Layouts:
         return watts(self.noise_dbm)
 
     def batched(self, values: np.ndarray) -> np.ndarray:
-        """Values (R, ...) that broadcast against a batch of designs. A single layout's lose their first axis."""
+        """Values (R, ...) that broadcast against a batch of designs. With one layout, R is dropped."""
         return values[0] if len(self.users) == 1 else values
 
     def turns(self) -> list[list[np.ndarray]]:
@@ -168,9 +168,8 @@ def sample_layouts(system: System, count: int, seed: int = 0, first: int = 0) ->
     User k of a layout depends on the seed and the layout's number alone, scaled by Dx and Dy. So a
     larger K adds users to the same layout, and all comparisons are paired.
     """
-    unit = np.stack(
-        [draws.uniform(seed, draws.Stream.USERS, first, count, 2, lane=k) for k in range(system.K)], axis=1
-    )
+    of_each = [draws.uniform(seed, draws.Stream.USERS, first, count, 2, lane=k) for k in range(system.K)]
+    unit = np.stack(of_each, axis=1)
     users = (unit - [0.0, 0.5]) * [system.Dx, system.Dy]
     if system.placement == "line":
         users[..., 1] = system.line_y

@@ -5,14 +5,8 @@ from typing import Annotated
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.model.objective import (
-    RATE_TOLERANCE,
-    RATE_UNIT,
-    Outcome,
-    WeightedSum,
-    check_per_group,
-    per_group,
-)
+from pinchcast.model.objective import RATE_TOLERANCE, RATE_UNIT, WeightedSum, check_per_group, per_group
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.system import System
 from pinchcast.model.traits import ROOM_ONLY, Options, with_traits
 from pinchcast.settings import Range

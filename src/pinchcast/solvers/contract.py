@@ -174,9 +174,8 @@ class Problem:
         points = finite_array("points", points, float)
         if fault := points_fault(points):
             raise UsageError(f"This array has {fault}.")
-        return channel_of(self.system.at_carrier, self._layout().receivers, Fixed(points[None], len(points)))[
-            0
-        ]
+        array = Fixed(points[None], chains=len(points))
+        return channel_of(self.system.at_carrier, self._layout().receivers, array)[0]
 
     def band_channel(self, positions: ArrayLike) -> np.ndarray:
         """The channel H on each subcarrier, from the lowest. Without a band, the only one is the carrier.
@@ -212,9 +211,7 @@ class Problem:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
         channel = self._to_receivers(positions, shares)
-        design = self._design(
-            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
-        )
+        design = self._design(channel, beamformer, decoding_order, shares, user_powers)
         rates = outcome_of(self.system, self._layout(), channel, design).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
@@ -241,9 +238,7 @@ class Problem:
             has −inf, or +inf if ``objective.lower_is_better``.
         """
         channel = self._to_receivers(positions, shares)
-        values = self._values(
-            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
-        )
+        values = self._values(channel, self._design(channel, beamformer, decoding_order, shares, user_powers))
         return values if values.ndim else float(values)
 
     def value_if_promising(self, positions: ArrayLike, to_beat: ArrayLike) -> np.ndarray:
@@ -265,12 +260,11 @@ class Problem:
         values, promising = np.full(batch, -objective.sign * np.inf), np.ones(batch, bool)
         if objective.form and not system.has_access_rule:
             gains = (np.abs(channel[..., : len(self.users), :]) ** 2).sum(axis=-1) / self.noise
-            bound = objective.form.at_rate(
-                system, rate(system.power * system.across_band(gains, -2).min(axis=-1))
-            )
+            least_gain = system.across_band(gains, -2).min(axis=-1)
+            bound = objective.form.at_rate(system, rate(system.power * least_gain))
             promising = ~(objective.sign * bound <= objective.sign * bar)  # NaN is no bound
         if promising.any():
-            values[promising] = self._values(channel[promising])
+            values[promising] = self._values(channel[promising], self._design(channel[promising], None))
         return values
 
     def best_beamformer(self, positions: ArrayLike, shares: ArrayLike | None = None) -> np.ndarray:
@@ -317,18 +311,14 @@ class Problem:
         """The leading axes of a channel, which count the placements."""
         return channel.shape[: -2 - len(self.system.band_shape)]
 
-    def _values(
-        self, channel: np.ndarray, beamformer: ArrayLike | None = None, **optional: ArrayLike | None
-    ) -> np.ndarray:
+    def _values(self, channel: np.ndarray, design: Variables) -> np.ndarray:
         system, layout = self.system, self._layout()
-        design = at_least_power(system, layout, channel, self._design(channel, beamformer, **optional))
+        design = at_least_power(system, layout, channel, design)
         return self.objective.sign * self.objective.merits(outcome_of(system, layout, channel, design))
 
-    def _design(
-        self, channel: np.ndarray, beamformer: ArrayLike | None, **optional: ArrayLike | None
-    ) -> Variables:
-        """The checked arguments as a completed design."""
-        chosen = optional_variables(self.system, None, **optional)
+    def _design(self, channel: np.ndarray, beamformer: ArrayLike | None, *optional: Any) -> Variables:
+        """The checked arguments as a completed design. The ``optional`` ones have the order of VARIABLES."""
+        chosen = optional_variables(self.system, None, **dict(zip(VARIABLES, optional, strict=False)))
         if beamformer is None:
             best = self._best(channel)
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen

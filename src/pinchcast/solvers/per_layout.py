@@ -7,7 +7,6 @@
 ``simulation/checks.py`` then checks that the designs are feasible.
 """
 
-import dataclasses
 import logging
 from collections.abc import Callable
 from typing import Any
@@ -15,17 +14,11 @@ from typing import Any
 import numpy as np
 
 from pinchcast.errors import InfeasibleDesign, UsageError
+from pinchcast.model import feasibility
 from pinchcast.model.chain import completed, values_of
 from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.designs import Antennas, Design, Designs, Stop, Variables
 from pinchcast.model.draws import Stream
-from pinchcast.model.feasibility import (
-    beamformer_fault,
-    points_fault,
-    position_fault,
-    repaired_beamformer,
-    repaired_positions,
-)
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
@@ -98,15 +91,14 @@ def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
     x, w = np.asarray(designs.positions, float), np.asarray(designs.beamformer, complex)
     if system.has_band and w.shape[1:] == (system.M,):
         w = w[:, None].repeat(system.subcarrier_count, axis=1)
-    given = dataclasses.replace(designs, positions=x, beamformer=w, trace=np.array(designs.trace, float))
+    given = designs.replace(positions=x, beamformer=w, trace=np.array(designs.trace, float))
     fits = (x.shape[1:], w.shape[1:]) == ((system.M, system.N), system.beamformer_shape(system.M))
-    if not fits or not (position_fault(system, np.sort(x)) or beamformer_fault(system, w, system.M)):
+    fault = fits and feasibility.position_fault(system, np.sort(x))
+    if not (fault or (fits and feasibility.beamformer_fault(system, w, system.M))):
         return given
-    found = dataclasses.replace(
-        given,
-        positions=np.array([repaired_positions(system, each) for each in x]),
-        beamformer=np.array([repaired_beamformer(system, each) for each in w]),
-    )
+    x = np.array([feasibility.repaired_positions(system, each) for each in x])
+    w = np.array([feasibility.repaired_beamformer(system, each) for each in w])
+    found = given.replace(positions=x, beamformer=w)
     before, after = (np.nan_to_num(values_of(system, layouts, design)) for design in (given, found))
     traced = np.flatnonzero(designs.iterations)
     found.trace[traced, designs.iterations[traced] - 1] += (after - before)[traced]
@@ -116,7 +108,7 @@ def repaired(system: System, layouts: Layouts, designs: Designs) -> Designs:
 def as_fixed(who: str, system: System, antennas: Antennas) -> Fixed:
     """Checked antennas, for one layout or for all."""
     points = _numbers(who, "points", antennas.points, float)
-    if fault := points_fault(points):
+    if fault := feasibility.points_fault(points):
         raise InfeasibleDesign(f"{who} returned {fault}.")
     chains = len(points) if antennas.chains is None else antennas.chains
     if not isinstance(chains, int | np.integer) or chains < 1 or len(points) % chains:
@@ -125,7 +117,7 @@ def as_fixed(who: str, system: System, antennas: Antennas) -> Fixed:
         )
     if antennas.beamformer is None:
         return Fixed(points[None], int(chains))
-    w = repaired_beamformer(system, _beamformer(who, system, antennas.beamformer, len(points)))
+    w = feasibility.repaired_beamformer(system, _beamformer(who, system, antennas.beamformer, len(points)))
     return Fixed(points[None], int(chains), w[None])
 
 

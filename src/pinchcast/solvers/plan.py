@@ -135,6 +135,5 @@ def plan_for(
     system: System, objective: Objective, given: Transmitter | None = None, fast_paths: bool = True
 ) -> Plan:
     """The plan for the ``given`` antennas, or for antennas that are still to be placed on the waveguides."""
-    return Plan(
-        system.with_plain_waveguides if isinstance(given, Fixed) else system, objective, given, fast_paths
-    )
+    system = system.with_plain_waveguides if isinstance(given, Fixed) else system
+    return Plan(system, objective, given, fast_paths)

@@ -16,7 +16,6 @@ def access_of(system: System) -> Access:
     if system.link == "uplink":
         return Uplink(system)
     if system.has_access_rule:
-        return ByRule(
-            system, _RULES[system.access] if isinstance(system.access, str) else system.access.rates
-        )
+        rule = _RULES[system.access] if isinstance(system.access, str) else system.access.rates
+        return ByRule(system, rule)
     return Noma(system) if system.access == "noma" else Sdma(system)

@@ -32,14 +32,11 @@ class ByRule(Access):
         given = dataclasses.replace(reception, snr=reception.snr.copy(), groups=reception.groups.copy())
         with np.errstate(all="ignore"):
             answer = self.rule(given)
-        rates = checked_array(
-            f"access={self.system.access}", answer, reception.snr.shape[:-1], _EACH_RECEIVER
-        )
+        who = f"access={self.system.access}"
+        rates = checked_array(who, answer, reception.snr.shape[:-1], _EACH_RECEIVER)
         if (wrong := ~((rates > -_ROUNDING) & (rates < np.inf))).any():
-            raise PinchcastError(
-                f"access={self.system.access} returned NaN, infinity or a negative rate for the SNRs "
-                f"{reception.snr[wrong][0]}."
-            )
+            snr = reception.snr[wrong][0]
+            raise PinchcastError(f"{who} returned NaN, infinity or a negative rate for the SNRs {snr}.")
         return np.maximum(rates, 0.0)
 
     def excess(self, reception: Reception, needed: np.ndarray) -> np.ndarray:

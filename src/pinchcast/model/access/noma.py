@@ -24,7 +24,7 @@ class Noma(Decoding):
     def completed(
         self, channel: np.ndarray, design: AnyDesigns, noise: np.ndarray, groups: np.ndarray
     ) -> AnyDesigns:
-        """Without an order, the group with the weakest user comes first; in a tie, the one with more power."""
+        """Without an order, the group with the weakest user comes first; in a tie, the stronger beam."""
         if design.decoding_order is not None:
             return design
         reception = Reception(self.snr(channel, design, noise), groups, self.system)

@@ -55,9 +55,8 @@ class Reception:
     @property
     def own(self) -> np.ndarray:
         """The SNR of each receiver's own beam; shape (..., K + E)."""
-        return namespace(self.snr).einsum(
-            "...b,...b->...", self.snr, like(self.snr, self.wanted.astype(float))
-        )
+        wanted = like(self.snr, self.wanted.astype(float))
+        return namespace(self.snr).einsum("...b,...b->...", self.snr, wanted)
 
     def least(self, rates: np.ndarray, axis: int = -1, where: np.ndarray | bool = True) -> np.ndarray:
         """Use this in place of ``rates.min(axis)``: a search smooths it, so that it does not stall at a tie.

@@ -73,9 +73,8 @@ class System(Band):
         if not (self.divided or self.chooses_shares):
             return self
         combining = "multiplex" if self.divided else self.combining
-        return dataclasses.replace(
-            self, combining=combining, radiation="equal" if self.chooses_shares else self.radiation
-        )
+        radiation = "equal" if self.chooses_shares else self.radiation
+        return dataclasses.replace(self, combining=combining, radiation=radiation)
 
     @property
     def eta(self) -> float:

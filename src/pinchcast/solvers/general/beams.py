@@ -1,34 +1,40 @@
-"""Changes to the beams' powers that a gradient method cannot find, because a beam of zero power has no gradient."""
+"""Re-initialisation of the beams' powers, which a gradient method cannot do by itself.
+
+W has a column for each of the G groups' beams, and then any extra beams, such as the common stream of rate
+splitting (RSMA). A beam of zero power has a gradient of zero, so it would never come on again.
+"""
 
 import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.solvers.general.score import Candidate
+from pinchcast.solvers.general.settings import SETTINGS
 
 _OFF = 1e-9  # a beam with less than this fraction of the power is off
 _NO_DIRECTION = 1e-200  # below this fraction, underflow may have spoilt its direction
-_RESTART_FRACTION = 0.1  # of the power, with which an extra beam restarts; the groups' beams get at most this
+_RESTART_FRACTION = 0.1  # of the power; the most that all the groups' restarted beams get together
 
 
-def restore_zero_beams(candidate: Candidate, is_divided: bool) -> Candidate:
+def restore_zero_beams(candidate: Candidate) -> Candidate:
     """The design with no beam switched off, at the same total power.
 
-    A group's beam is raised until its mean SNR at the users is about 1. An extra beam, such as RSMA's common
-    stream, restarts with a fixed fraction of the power. A beam of zeros takes the strongest one's direction, or its own input if W ``is_divided``.
+    A group's beam is raised until its mean SNR at the users is about 1, and an extra beam to a fixed power. A
+    beam of zeros takes the direction of the others' sum, which all users receive, unless W must be diagonal.
     """
     system, design, (noise,) = candidate.system, candidate.design, candidate.layout.noise
     if system.beam_count == 1 or not access_of(system).directions:
         return candidate
     beams = design.beams(system)
     powers = (np.abs(beams) ** 2).sum(axis=0)
-    total, spare = powers.sum(), np.eye(*beams.shape) if is_divided else beams[:, [powers.argmax()]]
+    total, is_divided = powers.sum(), candidate.transmitter.is_divided(system)
+    spare = np.eye(*beams.shape) if is_divided else beams.sum(axis=1, keepdims=True)
     directions = np.where(powers > _NO_DIRECTION * total, beams, spare)
     directions /= np.linalg.norm(directions, axis=0)
     gains = (np.abs(candidate.channel[: len(noise)] @ directions) ** 2 / noise[:, None]).mean(axis=0)
     least = 1 / np.maximum(gains, system.G / (_RESTART_FRACTION * total))
-    least[system.G :] = _RESTART_FRACTION * total * (powers[system.G :] < _OFF * total)
+    least[system.G :] = SETTINGS.extra_beam_restart * total * (powers[system.G :] < _OFF * total)
     raised = np.maximum(powers, least)
-    return candidate.changed(design.replace(beamformer=directions * np.sqrt(raised * total / raised.sum())))
+    return candidate.with_beamformer(directions * np.sqrt(raised * total / raised.sum()))
 
 
 def common_stream_start(candidate: Candidate) -> Candidate:
@@ -39,4 +45,4 @@ def common_stream_start(candidate: Candidate) -> Candidate:
     system, w = candidate.system, candidate.design.beamformer
     beams = w * np.where(np.arange(system.beam_count) < system.G, _OFF, 1)
     beams *= np.linalg.norm(w) / np.linalg.norm(beams)
-    return restore_zero_beams(candidate.changed(candidate.design.replace(beamformer=beams)), is_divided=False)
+    return restore_zero_beams(candidate.with_beamformer(beams))

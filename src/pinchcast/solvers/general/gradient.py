@@ -1,6 +1,7 @@
 """Gradient ascent on the continuous variables of one design, by L-BFGS-B with finite differences.
 
-It maximises the smooth score, since a gradient method stalls at a tie of a true minimum. It does so in stages:
+It maximises the smooth score: the objective with a soft minimum (Σₖ SINRₖ^(−p))^(−1/p) for each minimum over
+the users. On a true minimum, a gradient method would stall where two users tie. It works in stages:
 
 1. Write the free variables as one real vector around the present design (``unknowns.py``).
 2. Run L-BFGS-B. One batch scores a point and a small step along each unknown, which gives the gradient.
@@ -11,7 +12,7 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pinchcast.model.channel import Transmitter, terms_at
+from pinchcast.model.channel import terms_at
 from pinchcast.model.designs import Variables
 from pinchcast.model.variables import VARIABLES
 from pinchcast.solvers.general.score import INFEASIBLE, Candidate, SmoothScore
@@ -19,29 +20,20 @@ from pinchcast.solvers.general.settings import SETTINGS, Stages
 from pinchcast.solvers.general.unknowns import Unknowns
 
 ON_A_GIVEN_CHANNEL = tuple(name for name in VARIABLES if not VARIABLES[name].per_antenna)
-_DIFFERENCE, _DIFFERENCE_UP_TO_P = (
-    1e-6,
-    128,
-)  # the step of a finite difference; above that p it shrinks as 1/p
+_DIFFERENCE, _DIFFERENCE_UP_TO_P = 1e-6, 128  # the step of a finite difference; above that p, it falls as 1/p
 _UNIT_STEP_UP_TO_P = 8  # above it the first step shrinks as 1/p, since the last stage ended near the optimum
 
 
 def refined(
-    start: Candidate,
-    transmitter: Transmitter,
-    stages: Stages,
-    free: Collection[str] = ON_A_GIVEN_CHANNEL,
-    spacing: float | None = None,
+    start: Candidate, stages: Stages, free: Collection[str] = ON_A_GIVEN_CHANNEL, spacing: float | None = None
 ) -> Candidate:
     """Move W and the ``free`` optional variables to a local optimum of the smooth score.
 
-    The ``transmitter`` says which W the hardware can form. With a ``spacing`` in metres, the positions move
-    too: they must be sorted, and they stay that far apart.
+    With a ``spacing`` in metres, the positions move too. They must be sorted, and they stay that far apart.
     """
     from scipy.optimize import Bounds, minimize
 
-    system, layout = start.system, start.layout
-    found = Candidate.of(system, layout, start.design, start.channel)
+    system, layout, found = start.system, start.layout, start.completed()
     has_free_shares = "shares" in free and system.radiation == "adjustable"
     terms = terms_at(system, layout, start.design.positions) if has_free_shares else None
 
@@ -52,25 +44,20 @@ def refined(
             return start.channel
         return (np.sqrt(system.N * designs.shares).swapaxes(0, 1) @ terms).transpose(1, 2, 0)
 
-    def cost_and_gradient(x: np.ndarray) -> tuple[float, np.ndarray]:
+    def cost(x: np.ndarray) -> tuple[float, np.ndarray]:
+        """Minus the score at x, and its gradient."""
         trials = unknowns.designs(scale * x + offsets)
         scores = score(channels(trials), trials, p)
         return -scores[0], np.where(scores[1:] > INFEASIBLE, scores[0] - scores[1:], 0) * scale / difference
 
-    options = {
-        "maxiter": stages.iterations,
-        "maxfun": 2 * stages.iterations + 5,
-        "ftol": SETTINGS.tolerance,
-        "gtol": 0,
-    }
+    limits = {"maxiter": stages.iterations, "maxfun": 2 * stages.iterations + 5}
+    options = limits | {"ftol": SETTINGS.tolerance, "gtol": 0}
     for p in stages.exponents:
-        unknowns, score = Unknowns(found, transmitter, free, spacing), SmoothScore(found)
+        unknowns, score = Unknowns(found, free, spacing), SmoothScore(found)
         if size := len(unknowns.bounds):
             scale, difference = min(1, _UNIT_STEP_UP_TO_P / p), _DIFFERENCE * min(1, _DIFFERENCE_UP_TO_P / p)
             offsets, bounds = difference * np.eye(size + 1, size, -1), Bounds(*unknowns.bounds.T / scale)
-            x = minimize(
-                cost_and_gradient, np.zeros(size), (), "L-BFGS-B", True, bounds=bounds, options=options
-            ).x
+            x = minimize(cost, np.zeros(size), method="L-BFGS-B", jac=True, bounds=bounds, options=options).x
             designs = unknowns.designs(scale * x[None])
             found = found.changed(designs[0], channels(designs).reshape(start.channel.shape))
     return found

@@ -6,12 +6,12 @@ target, and a column for each waveguide or fixed antenna.
 
 import functools
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from pinchcast.model.chain import completed, merits_of, outcome_of
-from pinchcast.model.channel import channel_of
+from pinchcast.model.channel import Transmitter, channel_of
 from pinchcast.model.designs import Variables
 from pinchcast.model.smoothing import SmoothObjective
 from pinchcast.model.system import System
@@ -29,24 +29,30 @@ class Candidate:
     layout: Layouts
     design: Variables
     channel: np.ndarray
+    given: Transmitter | None = None  # its antennas, if the design does not place them
 
     @staticmethod
-    def of(
-        system: System, layout: Layouts, design: Variables, channel: np.ndarray | None = None
-    ) -> "Candidate":
-        """Give a design its defaults. Without a ``channel``, it gets that of its antennas on the waveguides."""
-        if channel is None:
-            channel = channel_of(system, layout.receivers, design[None].pinched)[0]
-        return Candidate(system, layout, completed(system, layout, channel, design), channel)
+    def on_waveguides(system: System, layout: Layouts, design: Variables) -> "Candidate":
+        """A design with the channel of its own positions."""
+        channel = channel_of(system, layout.receivers, design[None].pinched)[0]
+        return Candidate(system, layout, design, channel).completed()
+
+    @property
+    def transmitter(self) -> Transmitter:
+        """The hardware, which says what W may be."""
+        return self.given or self.design.pinched
 
     def changed(self, design: Variables, channel: np.ndarray | None = None) -> "Candidate":
         """Another design for the same problem. Without a ``channel``, its antennas must be the same."""
-        return Candidate(self.system, self.layout, design, self.channel if channel is None else channel)
+        return replace(self, design=design, channel=self.channel if channel is None else channel)
 
-    @property
-    def completed(self) -> Variables:
-        """The design with what its access scheme decides on this channel, such as a decoding order."""
-        return completed(self.system, self.layout, self.channel, self.design)
+    def with_beamformer(self, beamformer: np.ndarray) -> "Candidate":
+        """The same design with another W."""
+        return self.changed(self.design.replace(beamformer=beamformer))
+
+    def completed(self) -> "Candidate":
+        """The same with its defaults, and with what its access scheme decides, such as a decoding order."""
+        return self.changed(completed(self.system, self.layout, self.channel, self.design))
 
     @functools.cached_property
     def merit(self) -> float:
@@ -62,7 +68,7 @@ class SmoothScore:
         system, layout, channel = around.system, around.layout, around.channel
         self._system, self._layout, self._smooth = system, layout, SmoothObjective(layout.objective)
         if layout.objective.form is None:
-            outcome = outcome_of(system, layout, channel, around.completed)
+            outcome = outcome_of(system, layout, channel, around.completed().design)
             self._smooth = SmoothObjective.around(layout.objective, outcome)
 
     def __call__(self, channel: np.ndarray, designs: Variables, p: float) -> np.ndarray:
@@ -76,9 +82,10 @@ class SmoothScore:
         return float(self(candidate.channel[None], candidate.design, SETTINGS.ranking_p)[0])
 
 
-def ranked(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """The candidates from the highest smooth score to the lowest. Unlike the merit, it ranks infeasible ones."""
-    return sorted(candidates, key=SmoothScore(candidates[0]).of, reverse=True) if candidates else []
+def most_promising(candidates: Sequence[Candidate]) -> list[Candidate]:
+    """The few with the highest smooth score, best first. Unlike the merit, it ranks infeasible designs."""
+    ranked = sorted(candidates, key=SmoothScore(candidates[0]).of, reverse=True) if candidates else []
+    return ranked[: SETTINGS.refined_warm_starts]
 
 
 def best(candidates: Sequence[Candidate]) -> Candidate:

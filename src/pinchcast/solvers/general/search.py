@@ -1,14 +1,21 @@
 """The general search for one layout: simulated annealing of the positions, with gradient steps on W.
 
-1. Refine the continuous variables of the warm starts, such as W and the users' powers (``gradient.py``).
-2. Anneal the most promising one from a low temperature. Without a warm start, anneal a random design from a
-   high temperature. A run lowers the temperature, raises the soft-min exponent p, and raises the SNR to its
-   true value. Each of its steps is one sweep over all antennas (``sweeps.py``).
-3. Take the most promising design so far, and sweep greedily until that stalls.
-4. Refine it on ever sharper minima, and sweep once more.
+There are M waveguides with N antennas each, and W is the beamformer. A move samples a new grid point for one
+antenna, and a sweep moves each antenna once (``sweeps.py``). The search follows the smooth score. That is the
+objective with a soft minimum (Σₖ SINRₖ^(−p))^(−1/p) for each minimum over the users, and with penalties for
+the constraints. An annealing run is a series of sweeps that lowers the temperature and raises the exponent p.
 
-Every design on the way is a candidate, and the best true value wins. "Most promising" means the highest smooth
-score (``score.py``), which also tells infeasible designs apart.
+1. Refine W and the other continuous variables of the best warm starts, by gradient ascent (``gradient.py``).
+2. Sweep the best of them once at zero temperature, which is called a greedy sweep. If that gains almost
+   nothing, the warm start is at a local optimum already: go to step 6.
+3. Anneal the result from a low temperature.
+4. If steps 2 and 3 gained much, the warm starts were poor. Then, and if there are none, anneal a random
+   design from a high temperature (a cold start). That run begins at a low SNR, and raises it to the true one.
+5. Sweep the best design so far greedily, until that stalls.
+6. Refine it while p grows very large, and sweep once more.
+
+In these steps, "best" means the highest smooth score. But every design on the way is a candidate for the
+result. Among those the highest merit wins, which is the true objective, signed so that higher is better.
 """
 
 import math
@@ -18,18 +25,20 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.model.channel import noise_units
-from pinchcast.model.designs import Designs, Stop, Variables
+from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.solvers.general.beams import common_stream_start, restore_zero_beams
 from pinchcast.solvers.general.gradient import refined
-from pinchcast.solvers.general.score import Candidate, SmoothScore, best, ranked
+from pinchcast.solvers.general.score import Candidate, SmoothScore, best, most_promising
 from pinchcast.solvers.general.settings import SETTINGS, Sweep
 from pinchcast.solvers.general.sweeps import Sweeper
 from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.starts import start_designs
+
+Run = list[Candidate]  # the design after each sweep
 
 
 @dataclass(frozen=True)
@@ -39,76 +48,64 @@ class GeneralSearch:
     grid: Grid | None  # if it is None, the antennas stay where the first warm start has them
     effort: float = 0.0  # scales the number of annealing sweeps; at 0, as for ``ao``, every sweep is greedy
     spacing: float | None = None  # if it is given, the antennas end off the grid, at least so far apart
-    most_sweeps: int = 3  # in step 3
+    most_sweeps: int = 3  # in step 5
     tolerance: float = 1e-4  # those end once a sweep raises the smooth score by no more than this
 
-    def solve(
-        self, system: System, layout: Layouts, warm_starts: Sequence[tuple[Designs, np.ndarray]] = ()
-    ) -> Designs:
-        """A design that is no worse than any warm start. Each of those comes with its channel (1, K + E + T, M).
+    def solve(self, system: System, layout: Layouts, warm: Sequence[Candidate] = ()) -> Designs:
+        """A batch of one design, which is no worse than any of the ``warm`` starts.
 
-        The trace has the best value so far: after step 1, after each sweep, and at the end.
+        Its trace has the best value so far: after step 1, after each sweep, and at the end.
         """
         sweeper = Sweeper(system, layout, self.grid, np.random.default_rng(layout.seeds(Stream.SOLVER)))
-        warm = [
-            Candidate.of(system, layout, Variables.of(each)[0], channel[0]) for each, channel in warm_starts
-        ]
-        finalists = [_refined(each) for each in ranked(warm)[: SETTINGS.refined_warm_starts]] + warm
-        steps, cold_moves = [], float(SETTINGS.cold_start_moves)
-        if warm:
-            start = ranked(finalists)[0]
-            sweeps = round(self._sweeps(sweeper, SETTINGS.warm_start_moves))
-            steps = [best(finalists), *self._run(sweeper, start, *SETTINGS.warm_start_run, sweeps)]
-            finalists.append(_refined(steps[-1]))
-            if plan_for(system, layout.objective).unsupported:  # or else it stands in for the kernels' search
-                score = SmoothScore(start)
-                pays = score.of(finalists[-1]) > score.of(start) + SETTINGS.worthwhile_gain
-                is_infeasible = best(finalists).merit == -math.inf
-                cold_moves *= SETTINGS.cold_fraction_beside_warm if pays or is_infeasible else 0
-        for run in self._cold_runs(sweeper, warm, cold_moves) if cold_moves else ():
-            steps += run
-            finalists.append(_refined(run[-1]))
-        greedy, stop = self._greedy_sweeps(sweeper, ranked(finalists)[0])
-        final = refined(greedy[-1], greedy[-1].design.pinched, SETTINGS.final_stages, VARIABLES, self.spacing)
+        finalists = [*map(_refined, most_promising(warm)), *warm]
+        history, stop = [best(finalists)] if warm else [], Stop.BUDGET if self.effort else Stop.CONVERGED
+        start, gain = most_promising(finalists)[0] if warm else None, math.inf
+        if start:
+            finalists.append(_refined(sweeper.sweep(start, Sweep(SETTINGS.ranking_p))))
+            history.append(finalists[-1])
+            gain = _gain(start, finalists)
+        if gain > SETTINGS.gain_for_warm_run:
+            if start:
+                sweeps = self._sweeps(sweeper, SETTINGS.warm_start_moves)
+                history += self._run(sweeper, most_promising(finalists)[0], SETTINGS.warm_start_run, sweeps)
+                finalists.append(_refined(history[-1]))
+                gain = _gain(start, finalists)
+            for run in self._cold_runs(sweeper, warm) if gain > SETTINGS.gain_for_cold_run else ():
+                history += run
+                finalists.append(_refined(run[-1]))
+            greedy, stop = self._greedy_sweeps(sweeper, most_promising(finalists)[0])
+            history, finalists = history + greedy, finalists + greedy
+        final = refined(most_promising(finalists)[0], SETTINGS.final_stages, VARIABLES, self.spacing)
         last_sweep = sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1]))
-        winner = best([final, last_sweep, *finalists, *steps, *greedy])
-        merits = [*(each.merit for each in (*steps, *greedy)), winner.merit]
-        trace = layout.objective.from_merits(np.maximum.accumulate(merits))
-        fallbacks = sum(int(each.fallbacks[0]) for each, _ in warm_starts)
-        return Designs.traced(winner.completed[None], trace, stop, fallbacks)
+        winner = best([final, last_sweep, *finalists, *history])
+        merits = np.maximum.accumulate([each.merit for each in (*history, winner)])
+        return Designs.traced(winner.completed().design[None], layout.objective.from_merits(merits), stop)
 
-    def _cold_runs(self, sweeper: Sweeper, warm: list[Candidate], moves: float) -> Iterator[list[Candidate]]:
-        """The annealing runs from a random start. For each, the design after each of its sweeps."""
+    def _cold_runs(self, sweeper: Sweeper, warm: Sequence[Candidate]) -> Iterator[Run]:
+        """The annealing runs of step 4."""
         system, layout, allowed = sweeper.system, sweeper.layout, sweeper.system.allowed_beamformers
-        start = (
-            Candidate.of(system, layout, start_designs(system, layout, self.grid)[0])
-            if self.grid
-            else warm[0]
-        )
-        first, last = SETTINGS.cold_start_run
+        design = start_designs(system, layout, self.grid)[0] if self.grid else warm[0].design
+        start, (first, last) = Candidate.on_waveguides(system, layout, design), SETTINGS.cold_start_run
         if system.beam_count > system.G:  # this lowers the SNR of the groups' beams already
             start = common_stream_start(start)
         else:
             snr = (np.abs(start.channel * noise_units(system, layout.receivers)[0]) ** 2).sum(axis=-1).mean()
             first = first._replace(gain=math.sqrt(SETTINGS.first_snr / max(snr, SETTINGS.first_snr)))
-        sweeps = self._sweeps(sweeper, moves)
+        sweeps = self._sweeps(sweeper, SETTINGS.cold_start_moves)
         runs = math.ceil(sweeps / SETTINGS.longest_run)
         for run in range(runs if allowed is None else max(runs, len(allowed))):
             if allowed is not None:  # each beamformer that ``combining`` allows gets a run
-                start = start.changed(
-                    start.design.replace(beamformer=allowed[run % len(allowed)] * math.sqrt(system.power))
-                )
-            yield self._run(sweeper, start, first, last, round(sweeps / runs))
+                start = start.with_beamformer(allowed[run % len(allowed)] * math.sqrt(system.power))
+            yield self._run(sweeper, start, (first, last), sweeps / runs)
 
-    def _run(
-        self, sweeper: Sweeper, start: Candidate, first: Sweep, last: Sweep, sweeps: int
-    ) -> list[Candidate]:
+    def _run(self, sweeper: Sweeper, start: Candidate, ends: Sequence[Sweep], sweeps: float) -> Run:
+        """One annealing run, whose first and last sweep are the ``ends``."""
         found = [start]
-        for p, temperature, gain in np.geomspace(first, last, sweeps):
+        for p, temperature, gain in np.geomspace(ends[0], ends[1], round(sweeps)):
             found.append(sweeper.sweep(found[-1], Sweep(p, temperature if self.effort else 0.0, gain)))
         return found[1:]
 
-    def _sweeps(self, sweeper: Sweeper, budget: float) -> float:
+    def _sweeps(self, sweeper: Sweeper, budget: int) -> float:
         """The number of sweeps that take about as long as a ``budget`` of moves times the effort."""
         system = sweeper.system
         if not self.effort:
@@ -121,8 +118,8 @@ class GeneralSearch:
             per_waveguide += 1 + SETTINGS.moves_per_switched_antenna * system.N
         return max(SETTINGS.fewest_sweeps, moves / (system.M * per_waveguide))
 
-    def _greedy_sweeps(self, sweeper: Sweeper, start: Candidate) -> tuple[list[Candidate], Stop]:
-        """Step 3: the design after each sweep, and why they ended."""
+    def _greedy_sweeps(self, sweeper: Sweeper, start: Candidate) -> tuple[Run, Stop]:
+        """Step 5: its sweeps, and why they ended."""
         score, found = SmoothScore(start), [start]
         scores = [score.of(start)]
         for _ in range(self.most_sweeps):
@@ -135,9 +132,15 @@ class GeneralSearch:
 
 def _refined(start: Candidate) -> Candidate:
     """A design at the same positions, with its other continuous variables near a local optimum."""
-    return refined(
-        restore_zero_beams(start, start.system.divided),
-        start.design.pinched,
-        SETTINGS.warm_start_stages,
-        VARIABLES,
-    )
+    return refined(restore_zero_beams(start), SETTINGS.warm_start_stages, VARIABLES)
+
+
+def _gain(start: Candidate, finalists: list[Candidate]) -> float:
+    """How far the best smooth score is above that of ``start``. It is infinite where a full search is due.
+
+    That is so if nothing is feasible yet, and if this search replaces a kernel, whose warm starts are few.
+    """
+    if best(finalists).merit == -math.inf or not plan_for(start.system, start.layout.objective).unsupported:
+        return math.inf
+    score = SmoothScore(start)
+    return max(map(score.of, finalists)) - score.of(start)

@@ -1,4 +1,9 @@
-"""The tuned values of the general search. All were found by trial on random layouts, and none is derived."""
+"""The tuned values of the general search (``search.py``). All were found by trial on random layouts.
+
+That search is simulated annealing. A move samples a new position for one antenna, a sweep moves each antenna
+once, and a run is a series of sweeps. A warm start is the design of a simpler problem, and a cold start is a
+random design. W is the beamformer, and the smooth score is the objective with soft minima.
+"""
 
 from typing import NamedTuple
 
@@ -21,16 +26,16 @@ class Stages(NamedTuple):
 class Settings:
     """Unless a comment says otherwise, a larger count gives a better design and takes longer."""
 
-    # An annealing run goes geometrically from its first sweep to its last. Its budget counts moves at effort 1.
-    # A hotter run leaves more local optima, but it forgets its start, and needs more moves to recover.
+    # An annealing run goes geometrically from its first sweep to its last, and its budget counts moves at
+    # effort 1. A hotter run escapes more local optima, but it forgets its start, and needs more moves.
     cold_start_run: tuple[Sweep, Sweep] = Sweep(2.0, 0.045), Sweep(3.0, 0.015)
-    cold_start_moves: int = 2400
+    cold_start_moves: int = 1900
     warm_start_run: tuple[Sweep, Sweep] = Sweep(4.0, 0.02), Sweep(16.0, 0.005)
     warm_start_moves: int = 290
-    # A cold start follows a warm one only if that run gained this much in the smooth score, which is about
-    # ln SINR. The warm starts were then far from any optimum. It gets this fraction of its usual moves.
-    worthwhile_gain: float = 0.03
-    cold_fraction_beside_warm: float = 0.7
+    # Each kind of run is made only if the search has already gained this much on its best warm start, in the
+    # smooth score, which is about ln SINR. Lower values spend more time on designs that are good already.
+    gain_for_warm_run: float = 0.004
+    gain_for_cold_run: float = 0.03
     first_snr: float = 0.2  # of a run from a cold start; at a high SNR it would keep its first fragile nulls
     fewest_sweeps: int = 2
     longest_run: int = 70  # sweeps; a larger budget is divided among several runs
@@ -58,11 +63,14 @@ class Settings:
     final_stages: Stages = Stages((32, 128, 1024, 16384), 40)
     tolerance: float = 1e-7  # a stage ends once an iteration gains less than this, relative to the score
     ranking_p: float = 32  # with which the candidates are compared, and greedy sweeps run
-    refined_warm_starts: int = 3
+    refined_warm_starts: int = 3  # the most promising ones; the others compete as they are
 
     # Random starts for the beamformer of given antennas.
     random_starts: int = 3
-    random_starts_beside_warm: int = 1
+    random_starts_beside_warm: int = 1  # unless there are extra beams, which bring many local optima
+    # An extra beam that is off restarts with this power, over that of all others. A common stream that is
+    # too weak to be decoded is switched off again, and one that is too strong drowns the private streams.
+    extra_beam_restart: float = 2.0
 
 
 SETTINGS = Settings()

@@ -1,13 +1,15 @@
 """One sweep of element-wise simulated annealing, with the model itself as the scorer.
 
-For each waveguide in turn:
+There are M waveguides with N antennas each, and K + E + T receivers: users, eavesdroppers and targets. The
+channel has a row for each receiver and a column for each waveguide. An antenna's *term* is what it adds to
+its waveguide's column, and its *share* is its fraction of that waveguide's power. For each waveguide in turn:
 
-1. Take a few gradient steps on W.
+1. Take a few gradient steps on the beamformer W.
 2. Move each antenna: leave it where it is, or put it on one of many random free grid points.
 3. For switched or adjustable antennas, choose the waveguide's power fractions anew (``patterns.py``).
 
-A move changes only this waveguide's column of the channel. It scores all its choices in one batch, adds Gumbel
-noise, and takes the best. That samples a choice with a probability ∝ exp(score/temperature).
+A move changes only this waveguide's column of the channel. It scores all its choices in one batch, adds
+Gumbel noise, and takes the best. That samples a choice with a probability ∝ exp(score/temperature).
 """
 
 import math
@@ -33,11 +35,10 @@ class Sweeper:
         self.moves_antennas = self.has_few_points = False
         if grid:
             first, self.sizes = grid.rows(system.M)
-            self.moves_antennas = self.sizes.max() > system.N
-            self.has_few_points = (
-                self.moves_antennas and grid.gap == 1 and self.sizes.max() <= SETTINGS.all_subsets_up_to
-            )
-            index = first[:, None] + np.minimum(np.arange(self.sizes.max()), self.sizes[:, None] - 1)
+            most = self.sizes.max()
+            self.moves_antennas = most > system.N
+            self.has_few_points = grid.gap == 1 and system.N < most <= SETTINGS.all_subsets_up_to
+            index = first[:, None] + np.minimum(np.arange(most), self.sizes[:, None] - 1)
             self.points = np.minimum(index * grid.step, system.ends[:, None])  # (M, P) in metres
             self.table = terms_at(system, layout, self.points)  # (M, P, K + E + T)
             self.spacing = grid.gap * grid.step - POSITION_TOLERANCE / 2
@@ -49,8 +50,8 @@ class Sweeper:
         found = start.changed(start.design, sweep.gain * start.channel)
         for m in range(system.M):
             if sweep.temperature:
-                found = restore_zero_beams(found, system.divided)
-            moves = _Moves(self, refined(found, found.design.pinched, stages), m, terms[m], sweep)
+                found = restore_zero_beams(found)
+            moves = _Moves(self, refined(found, stages), m, terms[m], sweep)
             for n in range(system.N if self.moves_antennas else 0):
                 moves.move_antenna(n)
             if system.chooses_shares:
@@ -65,11 +66,9 @@ class _Moves:
     """The moves on waveguide m. Each updates ``design`` and ``channel``, which includes the sweep's gain."""
 
     def __init__(self, sweeper: Sweeper, start: Candidate, m: int, terms: np.ndarray, sweep: Sweep) -> None:
-        """``terms`` (N, K + E + T) is what each of the waveguide's antennas adds to each receiver's channel."""
-        self.design, self.channel = (
-            start.design.replace(positions=start.design.positions.copy()),
-            start.channel,
-        )
+        """``terms`` (N, K + E + T) is what each of its antennas adds to each receiver's channel."""
+        self.design = start.design.replace(positions=start.design.positions.copy())
+        self.channel = start.channel
         self._sweeper, self._m, self._terms, self._sweep = sweeper, m, terms, sweep
         self._system, self._rng, self._score = sweeper.system, sweeper.rng, SmoothScore(start)
 
@@ -79,19 +78,17 @@ class _Moves:
         size, others = sweeper.sizes[m], np.arange(len(row)) != n
         tried = self._rng.choice(size, min(size, sweeper.choices), replace=False)
         free = tried[(np.abs(sweeper.points[m, tried] - row[others, None]) >= sweeper.spacing).all(axis=0)]
-        rows, moved = (
-            row[None].repeat(1 + len(free), axis=0),
-            np.concatenate([terms[None, n], sweeper.table[m, free]]),
-        )
-        rows[1:, n], shares = sweeper.points[m, free], None
-        if self.design.shares is None:
-            strengths = strengths_at(self._system, rows)
-        else:
+        x = np.append(row[n], sweeper.points[m, free])  # choice 0 is where it stands
+        moved, shares = np.concatenate([terms[None, n], sweeper.table[m, free]]), None
+        strengths = np.ones((1, len(row)))  # each antenna's amplitude, relative to an equal share
+        if self._system.radiation == "proportional":  # it depends on the order of the antennas
+            strengths = strengths_at(self._system, np.where(others, row, x[:, None]))
+        if self.design.shares is not None:
             present = self.design.shares[m]
             shares = np.repeat([present, patterns.with_one_on(present, n)], [1, len(free)], axis=0)
             strengths = np.sqrt(len(row) * shares)
         chosen = self._choose(strengths[:, others] @ terms[others] + strengths[:, n, None] * moved, shares)
-        row[:], terms[n] = rows[chosen], moved[chosen]
+        row[n], terms[n] = x[chosen], moved[chosen]
 
     def match_phases(self) -> None:
         """Try power fractions that make the antennas add in phase for random mixes of the users."""
@@ -108,9 +105,7 @@ class _Moves:
             count = sweeper.sizes[m]
             sets = patterns.switchings(np.ones(count), np.arange(count))
             sets = sets[np.count_nonzero(sets, axis=1) <= N]
-            points = np.argsort(-sets, axis=1, kind="stable")[
-                :, :N
-            ]  # antennas that are off wait on other points
+            points = np.argsort(-sets, axis=1, kind="stable")[:, :N]  # antennas that are off take any others
             if chosen := self._choose_shares(
                 np.take_along_axis(sets, points, axis=1), sweeper.table[m, points]
             ):
@@ -121,21 +116,15 @@ class _Moves:
 
         If W is free, the waveguide's weights turn with each choice, so that its signal keeps its phase.
         """
-        m, amplitudes, present = (
-            self._m,
-            np.sqrt(self._system.N * tried),
-            self.channel[:, self._m] / self._sweep.gain,
-        )
+        m, gain = self._m, self._sweep.gain
+        amplitudes, present = np.sqrt(self._system.N * tried), self.channel[:, m] / gain
         new = amplitudes @ terms if terms.ndim == 2 else np.einsum("pn,pnk->pk", amplitudes, terms)
         columns = np.concatenate([present[None], new])
         turns = np.exp(-1j * np.angle(columns @ present.conj()) * (self._system.allowed_beamformers is None))
         chosen = self._choose(turns[:, None] * columns, np.concatenate([self.design.shares[None, m], tried]))
         beamformer = self.design.beamformer.copy()
         beamformer[m] *= turns[chosen]
-        self.design, self.channel[:, m] = (
-            self.design.replace(beamformer=beamformer),
-            self._sweep.gain * columns[chosen],
-        )
+        self.design, self.channel[:, m] = self.design.replace(beamformer=beamformer), gain * columns[chosen]
         return chosen
 
     def _choose(self, columns: np.ndarray, shares: np.ndarray | None) -> int:

@@ -14,7 +14,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pinchcast.model.access import access_of
-from pinchcast.model.channel import Transmitter, noise_units
+from pinchcast.model.channel import Transmitter
 from pinchcast.model.designs import Variables
 from pinchcast.model.objective import LeastPower
 from pinchcast.model.system import System
@@ -26,24 +26,18 @@ _TINY, _NEGLIGIBLE = 1e-150, 1e-10  # the first avoids a division by 0; the seco
 
 
 class Unknowns:
-    """The vector x around one candidate: W, the ``free`` optional variables, and with a ``spacing`` the positions."""
+    """x around one candidate: W, the ``free`` optional variables, and with a ``spacing`` the positions."""
 
-    def __init__(
-        self, start: Candidate, transmitter: Transmitter, free: Collection[str], spacing: float | None
-    ) -> None:
-        system, design = self._system, self._start = start.system, Variables.of(start.design)
-        beams, count = design.beams(system), access_of(system).directions
+    def __init__(self, start: Candidate, free: Collection[str], spacing: float | None) -> None:
+        system, design = self._system, self._start = start.system, start.design
+        beams, count, transmitter = design.beams(system), access_of(system).directions, start.transmitter
         self._limited = not isinstance(start.layout.objective.form, LeastPower)  # whether Pt limits the power
         parts = {}  # the bounds (size, 2) of each part of x
         if count:  # the uplink has no beams to choose
             self._amplitudes = np.linalg.norm(beams, axis=0) + _TINY
             self._power, directions = (self._amplitudes**2).sum(), beams / self._amplitudes
             self._directions = directions[:, [self._amplitudes.argmax()]] if count == 1 else directions
-            scaled = (
-                start.channel
-                * noise_units(system, start.layout.receivers)[0]
-                * np.sqrt(self._power / system.power)
-            )
+            scaled = start.channel * np.sqrt(self._power / start.layout.receivers.noise.T)  # gives the SNRs
             steps = _free_steps(system, transmitter, scaled, self._directions)
             self._steps = _preconditioned(steps, scaled, self._directions)
             headroom = max(np.log(system.power / self._power), 0) if self._limited else LOG_RANGE
@@ -54,31 +48,21 @@ class Unknowns:
         for name, values in design.optional().items():
             if name in free:
                 parts[name] = VARIABLES[name].bounds(system, values, self._limited)
-        if (
-            spacing is not None
-        ):  # in this unit of metres, a position changes the score about as fast as W does
+        if spacing is not None:  # in this unit, a position changes the score as fast as W does
             self._unit = system.wavelength * np.sqrt(design.positions.size) / (2 * np.pi * system.n_eff)
             parts["positions"] = _room_to_move(system, design.positions, spacing) / self._unit
         self.bounds = np.concatenate([np.zeros((0, 2)), *parts.values()])
-        ends = np.cumsum([len(part) for part in parts.values()])
-        self._slices = {
-            name: slice(end - len(parts[name]), end)
-            for name, end in zip(parts, ends, strict=True)
-            if len(parts[name])
-        }
+        self._slices, end = {}, 0
+        for name in (name for name in parts if len(parts[name])):
+            self._slices[name] = slice(end, end + len(parts[name]))
+            end += len(parts[name])
 
     def designs(self, x: np.ndarray) -> Variables:
-        """The designs (S, ...) for vectors x (S, size). The access scheme chooses their decoding order anew."""
-        system, start, part = (
-            self._system,
-            self._start,
-            {name: x[:, where] for name, where in self._slices.items()},
-        )
-        found = {
-            name: values[None].repeat(len(x), axis=0)
-            for name, values in vars(start).items()
-            if values is not None and name != "decoding_order"
-        }
+        """The designs (S, ...) for vectors x (S, size). The access scheme chooses their decoding order."""
+        system, start = self._system, self._start
+        part = {name: x[:, where] for name, where in self._slices.items()}
+        held = {"positions": start.positions, "beamformer": start.beamformer, **start.optional()}
+        found = {name: held[name][None].repeat(len(x), axis=0) for name in held.keys() - {"decoding_order"}}
         if "power" in part:
             found["beamformer"] = system.beamformer_of(self._beams(part))
         if "positions" in part:
@@ -113,15 +97,11 @@ def _free_steps(
         return np.zeros((size, 0))
     if chains < size:  # one weight for each chain, behind the present phase shifts
         on_chain = np.arange(size)[:, None] * chains // size == np.arange(chains)
-        return (
-            on_chain * np.exp(1j * np.angle(directions.sum(axis=1, keepdims=True))) * np.sqrt(chains / size)
-        )
-    basis, sizes, _ = np.linalg.svd(np.hstack([_unit_columns(channel.conj().T), directions]), False)
+        phases = np.exp(1j * np.angle(directions.sum(axis=1, keepdims=True)))
+        return on_chain * phases * np.sqrt(chains / size)
+    matched = channel.conj().T / (np.linalg.norm(channel, axis=1) + _TINY)
+    basis, sizes, _ = np.linalg.svd(np.hstack([matched, directions]), full_matrices=False)
     return basis[:, sizes > _NEGLIGIBLE]
-
-
-def _unit_columns(matrix: np.ndarray) -> np.ndarray:
-    return matrix / (np.linalg.norm(matrix, axis=0) + _TINY)
 
 
 def _preconditioned(steps: np.ndarray, channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
@@ -138,8 +118,6 @@ def _room_to_move(system: System, positions: np.ndarray, spacing: float) -> np.n
     """How far each of the sorted antennas (M, N) may move left and right, in metres; shape (M·N, 2)."""
     low, high = (limit[:, None] for limit in system.limits(spacing))
     half_gaps = (np.diff(positions) - spacing) / 2
-    left, right = (
-        np.hstack([positions[:, :1] - low, half_gaps]),
-        np.hstack([half_gaps, high - positions[:, -1:]]),
-    )
+    left = np.hstack([positions[:, :1] - low, half_gaps])
+    right = np.hstack([half_gaps, high - positions[:, -1:]])
     return np.clip(np.stack([left, right], axis=-1), 0, system.wavelength).reshape(-1, 2) * [-1, 1]

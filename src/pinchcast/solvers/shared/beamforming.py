@@ -20,7 +20,7 @@ from pinchcast.solvers.fast import any_objective, band, duality, max_min
 from pinchcast.solvers.general.multi_start import best_beamformer
 from pinchcast.solvers.plan import Beamformer, Plan, plan_for
 from pinchcast.solvers.warm_starts import warm_starts_for
-from pinchcast.solvers.warm_starts.base import Original, Simpler
+from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler
 from pinchcast.solvers.warm_starts.penalties import with_margins_detected
 
 _HIGHEST_SNR = 1e4  # above it, nulls are so deep that a gradient method needs a warm start from a lower power
@@ -59,44 +59,33 @@ def optimised(
     """
     layouts = with_margins_detected(system, layouts) if solved is None else layouts
     plan = plan_for(system, layouts.objective, transmitter)
-    system, layouts, method, starts = (
-        plan.system,
-        plan.relevant(layouts),
-        plan.beamformer,
-        warm_starts_for(plan, only),
-    )
+    system, layouts, method = plan.system, plan.relevant(layouts), plan.beamformer
+    starts = warm_starts_for(plan, only)
     count, channel = len(channel), channel[..., : layouts.receivers.users.shape[1], :]
 
     def for_each(solve: Callable[[Layouts, int], Designs]) -> Designs:
-        return Designs.joined(
-            [solve(layouts.part(r, r + 1) if len(layouts) > 1 else layouts, r) for r in range(count)]
-        )
+        each = [layouts.part(r, r + 1) if len(layouts) > 1 else layouts for r in range(count)]
+        return Designs.joined([solve(layout, r) for r, layout in enumerate(each)])
 
-    def warm_designs(layout: Layouts, r: int) -> list[Designs]:
+    def warm_designs(layout: Layouts, r: int) -> list[OnChannel]:
         own, cache = channel[r : r + 1], {} if solved is None else solved
 
-        def solve(simpler: Simpler) -> tuple[Designs, np.ndarray]:
-            if (key := simpler.key) not in cache:
-                problem = simpler.system, simpler.layout, transmitter, own[:, simpler.receivers]
-                cache[key] = optimised(*problem, seeds[r : r + 1], simpler.warm_starts, cache).designs
-            return cache[key], own
+        def solver(simpler: Simpler) -> Designs:
+            problem = simpler.system, simpler.layout, transmitter, own[:, simpler.receivers]
+            return optimised(*problem, seeds[r : r + 1], simpler.warm_starts, cache).designs
 
         gains = np.abs(own[0] * noise_units(system, layout.receivers)[0]) ** 2
         snr = gains.reshape(len(gains), transmitter.chains, -1).sum(axis=-1)
-        original = Original(system, layout, snr, _HIGHEST_SNR, solve)
-        return [design for start in starts for design, _ in start.designs(original)]
+        original = Original(system, layout, snr, _HIGHEST_SNR, solver, cache, own)
+        return [each for start in starts for each in start.designs(original)]
 
     def by_general_search(layout: Layouts, r: int) -> Designs:
-        rng, warm = np.random.default_rng(int(seeds[r])), [each[0] for each in warm_designs(layout, r)]
-        return Designs.of_one(best_beamformer(system, layout, transmitter, channel[r], warm, rng))
+        rng, warm = np.random.default_rng(int(seeds[r])), [each[0] for each, _ in warm_designs(layout, r)]
+        best = best_beamformer(system, layout, transmitter, channel[r], warm, rng)[None]
+        return Designs.exact(best.positions, best.beamformer).with_variables(best)
 
     def or_warm_start(layout: Layouts, r: int) -> Designs:
-        candidates = [designs[r : r + 1]]
-        for start in warm_designs(layout, r):
-            candidates += [start, improved(plan, layout, transmitter, channel[r], start)]
-        return Designs.best(
-            candidates, [merits_of(system, layout, channel[r : r + 1], each) for each in candidates]
-        )
+        return competed(plan, layout, (designs[r : r + 1], channel[r : r + 1]), warm_designs(layout, r))
 
     weights = np.full((count, layouts.users.shape[1]), np.nan)
     if method is Beamformer.MAX_MIN:
@@ -109,35 +98,38 @@ def optimised(
     elif method is Beamformer.GENERAL:
         designs = for_each(by_general_search)
     else:
-        designs = for_each(lambda layout, r: _solved(plan, layout, transmitter, channel[r], int(seeds[r])))
+        designs = for_each(lambda layout, r: _solved(plan, layout, channel[r], int(seeds[r])))
     designs = completed(system, layouts, channel, designs)
     if starts and count and method is not Beamformer.GENERAL:
         designs = for_each(or_warm_start)
     return Beamformers(at_least_power(system, layouts, channel, designs), weights)
 
 
-def improved(
-    plan: Plan, layout: Layouts, transmitter: Transmitter, channel: np.ndarray, start: Designs
-) -> Designs:
-    """One design on its channel (K + E, n), with W moved to a local optimum. That is usually better."""
-    found = start[0]
-    if plan.beamformer is not Beamformer.FILTERS:
-        found = _solved(plan, layout, transmitter, channel, 0, start[0])[0]
-    return completed(
-        plan.system, layout, channel[None], start.with_variables(found[None].at(start.positions))
-    )
+def competed(plan: Plan, layout: Layouts, own: OnChannel, warm: list[OnChannel]) -> Designs:
+    """The best of a search's ``own`` design and the ``warm`` starts, each also with its W improved.
+
+    The trace stays that of the search, and ends at the winner's value.
+    """
+    system, candidates = plan.system, [own]
+    for start, channel in warm:
+        candidates.append((completed(system, layout, channel, own[0].with_variables(start)), channel))
+        if plan.beamformer is not Beamformer.FILTERS:
+            found = _solved(plan, layout, channel[0], 0, start[0]).replace(positions=start.positions)
+            candidates.append((completed(system, layout, channel, own[0].with_variables(found)), channel))
+    merits = [merits_of(system, layout, channel, design) for design, channel in candidates]
+    best = Designs.best([design for design, _ in candidates], merits)
+    return best.ending_at(layout.objective.from_merits(np.max(merits, axis=0)))
 
 
 def _solved(
-    plan: Plan,
-    layout: Layouts,
-    transmitter: Transmitter,
-    channel: np.ndarray,
-    seed: int,
-    start: Variables | None = None,
+    plan: Plan, layout: Layouts, channel: np.ndarray, seed: int, start: Variables | None = None
 ) -> Designs:
-    """W for one channel (K + E, n). Where a method finds none, the next more general one takes over."""
-    system, method = plan.system, plan.beamformer
+    """W for one channel (K + E, n), or the local optimum near a ``start``.
+
+    Where a method finds none, the next more general one takes over.
+    """
+    system, method, transmitter = plan.system, plan.beamformer, plan.given or (start and start.pinched)
+    assert transmitter
     if method is Beamformer.DUALITY and (found := duality.least_power(system, layout, channel)):
         return found
     if method is not Beamformer.GENERAL:

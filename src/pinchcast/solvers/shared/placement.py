@@ -1,7 +1,12 @@
-"""Multi-start placement: runs the search that the plan chooses and its warm starts, and keeps the best design.
+"""Multi-start placement of the antennas: the search that the plan chooses, together with its warm starts.
 
-- If the kernels place the antennas, each warm start competes with their design: as it is, and with W improved.
-- If the general search does, it begins from the warm starts.
+A warm start is the design of a simpler problem. That problem is solved by this same code, and only once.
+
+- If compiled kernels place the antennas, each warm start competes with their design: as it is, and with its
+  beamformer W improved.
+- If the general search places them, it begins from the warm starts.
+
+There are M waveguides with N antennas each, and K + E + T receivers: users, eavesdroppers and targets.
 """
 
 import dataclasses
@@ -11,16 +16,16 @@ from typing import Any
 
 import numpy as np
 
-from pinchcast.model.chain import completed, merits_of
 from pinchcast.model.channel import channel_of, lateral_squared
-from pinchcast.model.designs import Designs, no_designs
+from pinchcast.model.designs import Designs, Variables, no_designs
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.solvers.general.score import Candidate
 from pinchcast.solvers.general.search import GeneralSearch
 from pinchcast.solvers.general.settings import SETTINGS
 from pinchcast.solvers.plan import Beamformer, Plan, Search, plan_for
 from pinchcast.solvers.warm_starts import warm_starts_for
-from pinchcast.solvers.warm_starts.base import Original, Simpler
+from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler
 from pinchcast.solvers.warm_starts.hardware import PLAINER_RADIATION
 from pinchcast.solvers.warm_starts.penalties import with_margins_detected
 
@@ -43,38 +48,26 @@ class Placement:
     def _designs(self, system: System, layouts: Layouts, only: Collection[type] | None) -> Designs:
         plan = plan_for(system, layouts.objective, fast_paths=self.fast_paths)
         layouts, starts = plan.relevant(layouts), warm_starts_for(plan, only)
-        own = (
-            no_designs(system)
-            if plan.search is Search.GENERAL
-            else self.kernels(plan.search, system, layouts)
-        )
-        if not (starts or plan.beamformer is Beamformer.DUALITY or plan.search is Search.GENERAL):
+        is_general = plan.search is Search.GENERAL
+        own = no_designs(system) if is_general else self.kernels(plan.search, system, layouts)
+        if not (is_general or starts or plan.beamformer is Beamformer.DUALITY):
             return own
         found = []
         for r in range(len(layouts)):
             layout = layouts.part(r, r + 1)
-            original = Original(
-                system, layout, _snr_in_phase(system, layout), _HIGHEST_SNR, self._solver(system, layout)
-            )
+            snr = _snr_in_phase(system, layout)
+            original = Original(system, layout, snr, _HIGHEST_SNR, self._simpler_design, self._solved)
             warm = [each for start in starts for each in start.designs(original)]
-            if plan.search is Search.GENERAL:
-                found.append(self.general.solve(system, layout, warm))
+            if is_general:
+                found.append(_searched(self.general, system, layout, warm))
             else:
-                found.append(_best(plan, layout, own[r : r + 1], warm))
+                found.append(_or_warm_start(plan, layout, own[r : r + 1], warm))
         return Designs.joined(found or [own])
 
-    def _solver(self, system: System, layout: Layouts) -> Callable[[Simpler], tuple[Designs, np.ndarray]]:
-        """The function that solves each simpler problem of a layout once, and gives its channel here."""
-
-        def solve(simpler: Simpler) -> tuple[Designs, np.ndarray]:
-            if (key := (layout.first, simpler.key)) not in self._solved:
-                if simpler.search:
-                    self._solved[key] = self.kernels(simpler.search, simpler.system, simpler.layout)
-                else:
-                    self._solved[key] = self._designs(simpler.system, simpler.layout, simpler.warm_starts)
-            return self._solved[key], channel_of(system, layout.receivers, self._solved[key].pinched)
-
-        return solve
+    def _simpler_design(self, simpler: Simpler) -> Designs:
+        if simpler.search:
+            return self.kernels(simpler.search, simpler.system, simpler.layout)
+        return self._designs(simpler.system, simpler.layout, simpler.warm_starts)
 
 
 def at_positions(system: System, layouts: Layouts, positions: np.ndarray) -> Designs:
@@ -86,30 +79,29 @@ def at_positions(system: System, layouts: Layouts, positions: np.ndarray) -> Des
     keys: dict[str, Any] = {"radiation": PLAINER_RADIATION[system.radiation]}
     plainer = at_positions(dataclasses.replace(system, **keys), layouts, positions)
     channel = channel_of(system, layouts.receivers, plainer.pinched)
-    general = GeneralSearch(None, SETTINGS.effort_at_given_positions)
-    found = [
-        general.solve(system, layouts.part(r, r + 1), [(plainer[r : r + 1], channel[r : r + 1])])
-        for r in range(len(layouts))
-    ]
+    general, found = GeneralSearch(None, SETTINGS.effort_at_given_positions), []
+    for r in range(len(layouts)):
+        warm = [(plainer[r : r + 1], channel[r : r + 1])]
+        found.append(_searched(general, system, layouts.part(r, r + 1), warm))
     return Designs.joined(found or [plainer])
 
 
-def _best(plan: Plan, layout: Layouts, own: Designs, warm: list[tuple[Designs, np.ndarray]]) -> Designs:
-    """The best of the kernels' ``own`` design and the ``warm`` starts, which come with their channels."""
-    from pinchcast.solvers.shared.beamforming import improved
+def _searched(general: GeneralSearch, system: System, layout: Layouts, warm: list[OnChannel]) -> Designs:
+    """The general search's design. It counts the fallbacks of its warm starts as its own."""
+    starts = [Candidate(system, layout, Variables.of(each)[0], H[0]).completed() for each, H in warm]
+    found = general.solve(system, layout, starts)
+    return found.replace(fallbacks=sum((each.fallbacks for each, _ in warm), found.fallbacks))
 
-    system = plan.system
-    if not warm and plan.beamformer is not Beamformer.DUALITY:
-        return own
-    candidates = [(own, channel_of(system, layout.receivers, own.pinched))]
-    if plan.beamformer is Beamformer.DUALITY:  # the kernels' W is not yet the exact one
-        warm = [candidates[0], *warm]
-    for start, channel in warm:
-        start = completed(system, layout, channel, own.with_variables(start))
-        candidates += [(start, channel), (improved(plan, layout, start.pinched, channel[0], start), channel)]
-    merits = [merits_of(system, layout, channel, design) for design, channel in candidates]
-    best = Designs.best([design for design, _ in candidates], merits)
-    return best.ending_at(layout.objective.from_merits(np.max(merits, axis=0)))
+
+def _or_warm_start(plan: Plan, layout: Layouts, design: Designs, warm: list[OnChannel]) -> Designs:
+    """The best of the kernels' design and the warm starts."""
+    from pinchcast.solvers.shared.beamforming import competed
+
+    is_exact = plan.beamformer is Beamformer.DUALITY  # the kernels' own W can then be improved too
+    if not (warm or is_exact):
+        return design
+    own = design, channel_of(plan.system, layout.receivers, design.pinched)
+    return competed(plan, layout, own, [own, *warm] if is_exact else warm)
 
 
 def _snr_in_phase(system: System, layout: Layouts) -> np.ndarray:

@@ -28,9 +28,8 @@ def rates_under_errors(
 ) -> np.ndarray:
     """One layout's least rate in each of a design's own draws, which never score it; shape (len(draws),)."""
     channels = sampled_channels(system, layout, transmitter, draws, scoring=False)
-    return np.concatenate(
-        [each.rates.min(axis=-1) for each in outcomes_on(system, layout, transmitter, design, channels)]
-    )
+    outcomes = outcomes_on(system, layout, transmitter, design, channels)
+    return np.concatenate([each.rates.min(axis=-1) for each in outcomes])
 
 
 def outcomes_on(
@@ -43,30 +42,21 @@ def outcomes_on(
     """What one layout's design achieves on each batch of channels (S, K + E, n).
 
     Its beamformer and its decoding order stay as they are, unless the layout's errors ask to ``retune`` them.
+    Each channel then gets a new beamformer, unless the held one is better.
     """
     for channel in channels:
         held = outcome_of(system, layout, channel, at_least_power(system, layout, channel, design))
-        yield (
-            _or_retuned(system, layout, transmitter, channel, design, held) if layout.errors.retune else held
-        )
+        if not layout.errors.retune:
+            yield held
+            continue
+        from pinchcast.solvers.shared.beamforming import optimised
 
-
-def _or_retuned(
-    system: System,
-    layout: Layouts,
-    transmitter: Transmitter,
-    channel: np.ndarray,
-    design: Variables,
-    held: Outcome,
-) -> Outcome:
-    """In each draw, the outcome of a new beamformer, unless the held one is better."""
-    from pinchcast.solvers.shared.beamforming import optimised
-
-    found = optimised(system, layout, transmitter, channel, layout.seeds(Stream.SOLVER).repeat(len(channel)))
-    anew = outcome_of(system, layout, channel, found.designs.replace(shares=design.shares))
-    kept = layout.objective.merits(held) > layout.objective.merits(anew)
-    better = {key: np.where(kept, getattr(held, key).T, getattr(anew, key).T).T for key in OF_EACH_DESIGN}
-    return dataclasses.replace(anew, **better)
+        seeds = layout.seeds(Stream.SOLVER).repeat(len(channel))
+        found = optimised(system, layout, transmitter, channel, seeds).designs.replace(shares=design.shares)
+        anew = outcome_of(system, layout, channel, found)
+        kept = layout.objective.merits(held) > layout.objective.merits(anew)
+        better = {key: np.where(kept, getattr(held, key).T, getattr(anew, key).T).T for key in OF_EACH_DESIGN}
+        yield dataclasses.replace(anew, **better)
 
 
 def robust_beamformers(
@@ -80,20 +70,17 @@ def robust_beamformers(
         return w
     w, layouts = w.copy(), layouts.without_others()
     for r in range(len(layouts)):
-        w[r] = _robust_for_layout(system, layouts.part(r, r + 1), transmitter.part(r, r + 1), w[r])
+        w[r] = _robust_w(system, layouts.part(r, r + 1), transmitter.part(r, r + 1), w[r])
     return w
 
 
-def _robust_for_layout(
-    system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray
-) -> np.ndarray:
+def _robust_w(system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray) -> np.ndarray:
     from pinchcast.solvers.fast.max_min import robust_beamformer
 
     draws = np.concatenate(list(sampled_channels(system, layout, transmitter, FITTING, scoring=False)))
     scaled, root = draws * noise_units(system, layout), math.sqrt(system.power)
-    fitted = robust_beamformer(
-        system, transmitter, scaled, layout.labels[0], w / root, layout.seeds(Stream.SOLVER)
-    )
+    seed = layout.seeds(Stream.SOLVER)
+    fitted = robust_beamformer(system, transmitter, scaled, layout.labels[0], w / root, seed)
     unseen = np.concatenate(list(sampled_channels(system, layout, transmitter, CHOOSING, scoring=False)))
     both = np.stack([w, fitted * root])
     rates = outcome_of(system, layout, unseen, Variables(no_positions(2), both[:, None])).rates

@@ -1,4 +1,10 @@
-"""Warm starts for an access scheme that no kernel knows, such as RSMA: the schemes that the kernels do know."""
+"""Warm starts for an access scheme that no kernel knows, such as rate splitting (RSMA) or OMA.
+
+Each solves the same layout with a scheme that the compiled kernels do know. The original beamformer has a
+beam for each of the G groups, and then any extra beams, such as RSMA's common stream. A simpler problem's
+``mixes`` say how its own beams form those: (original beams) = (own beams) @ mix. If it has several mixes, the
+best is taken.
+"""
 
 import dataclasses
 from collections.abc import Iterator
@@ -8,7 +14,7 @@ import numpy as np
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import Objective
 from pinchcast.solvers.plan import Plan
-from pinchcast.solvers.warm_starts.base import TINY, Original, Simpler, WarmStart, without_other_starts
+from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, TINY, Original, Simpler, WarmStart
 from pinchcast.solvers.warm_starts.objectives import best_groups
 
 
@@ -20,7 +26,7 @@ class Sdma(WarmStart):
 
     def problems(self, original: Original) -> Iterator[Simpler]:
         sdma = original.changed(access="sdma")
-        yield dataclasses.replace(sdma, mixes=sdma.mixes[:, : original.system.G])
+        yield sdma.replace(mixes=sdma.mixes[:, : original.system.G])
 
 
 class Noma(WarmStart):
@@ -32,7 +38,7 @@ class Noma(WarmStart):
     def problems(self, original: Original) -> Iterator[Simpler]:
         first, second, *_, common = np.eye(original.system.beam_count)
         mixes = np.array([[common, second], [first, common]])
-        yield dataclasses.replace(original.changed(access="noma"), mixes=mixes)
+        yield original.changed(access="noma").replace(mixes=mixes)
 
 
 class OneStream(WarmStart):
@@ -44,35 +50,28 @@ class OneStream(WarmStart):
     def problems(self, original: Original) -> Iterator[Simpler]:
         G, beams = original.system.G, np.eye(original.system.beam_count)
         system = dataclasses.replace(original.system, access="sdma")
-        merged = dataclasses.replace(
-            original, system=system, layout=dataclasses.replace(original.layout, groups=None)
-        )
+        layout = dataclasses.replace(original.layout, groups=None)
+        merged = dataclasses.replace(original, system=system, layout=layout)
         mixes = np.vstack([beams[:G].sum(axis=0) / G**0.5, beams[G:]])[:, None]
-        yield without_other_starts(
-            dataclasses.replace(merged.serving(np.zeros(1, int), Objective()), mixes=mixes)
-        )
+        yield merged.serving(np.zeros(1, int), Objective()).replace(mixes=mixes, warm_starts=ONLY_LOWER_POWER)
 
 
 class FewPrivateStreams(OneStream):
-    """Rate splitting with more groups than RF chains: a common stream, and a private one for each chain.
+    """Rate splitting with more groups than waveguides: a common stream, and M private streams.
 
-    The multicast beam becomes the common stream. The best group for each chain gets a weak zero-forcing beam.
+    The multicast beam becomes the common stream. Each waveguide's best group gets a weak zero-forcing beam.
     """
 
     PRIVATE_FRACTION = 0.02  # of the power, for those beams together; the gradient method then adjusts it
 
     def applies(self, plan: Plan) -> bool:
-        chains = plan.system.M if plan.given is None else plan.given.chains
-        return (
-            super().applies(plan) and chains < plan.system.G < plan.system.beam_count and plan.given is None
-        )
+        is_overloaded = plan.system.M < plan.system.G < plan.system.beam_count
+        return super().applies(plan) and is_overloaded and plan.given is None
 
-    def mapped_back(
-        self, original: Original, simpler: Simpler, design: Designs, channel: np.ndarray
-    ) -> Designs:
+    def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
         system, groups = original.system, original.layout.labels[0]
         chosen = best_groups(groups, original.snr, np.ones(system.G))
-        forcing = np.linalg.pinv(channel[0, np.flatnonzero(np.isin(groups, chosen))])
+        forcing = np.linalg.pinv(H[0, np.flatnonzero(np.isin(groups, chosen))])
         beams = forcing @ (groups[np.isin(groups, chosen), None] == np.arange(system.beam_count))
         beams *= np.sqrt(self.PRIVATE_FRACTION * system.power) / max(np.linalg.norm(beams), TINY)
         beams[:, -1] = design.beamformer[0] * np.sqrt(1 - self.PRIVATE_FRACTION)

@@ -1,5 +1,6 @@
 """What a warm start declares: when it applies, its simpler problem, and the way back from that design.
 
+A problem has K users in G groups, E eavesdroppers and T targets. Its beamformer has n rows and B beams.
 ``LowerPower`` is here too, as the shortest example, and because most simpler problems use it themselves.
 """
 
@@ -12,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from pinchcast.model.chain import completed, merits_of
+from pinchcast.model.channel import channel_of
 from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.system import System
@@ -19,6 +21,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.general.score import Candidate, SmoothScore
 from pinchcast.solvers.plan import Plan, Search
 
+OnChannel = tuple[Designs, np.ndarray]  # a batch of one design, and its channel (1, K + E + T, n)
 TINY = 1e-150
 _MERGING_EXPONENT = 8  # the soft-min exponent p that ranks merged beams, if none of them is feasible
 
@@ -34,12 +37,16 @@ class Simpler:
     warm_starts: tuple[type, ...] | None = None  # the only classes that it tries itself; None allows all
     search: Search | None = None  # replaces the search that its plan would choose
 
+    def replace(self, **changes: Any) -> "Simpler":
+        """The same problem with other values in some fields."""
+        return dataclasses.replace(self, **changes)
+
     @property
     def key(self) -> tuple[Any, ...]:
         """Everything that decides its design, so that it is solved only once."""
         layout, objective = self.layout, self.layout.objective
         arrays = (layout.receivers.users, layout.receivers.noise_dbm, layout.labels)
-        goal = objective.form or objective.function, objective.constrained
+        goal = objective.form or objective.function, objective.constrained, layout.first, layout.seed
         return self.system, goal, self.warm_starts, self.search, *(each.tobytes() for each in arrays)
 
 
@@ -51,9 +58,17 @@ class Original:
     layout: Layouts
     snr: np.ndarray  # (K + E + T, RF chains) roughly what each chain could give each receiver at Pt
     highest_snr: float  # above this mean SNR, its search needs a warm start from a lower power
-    solve: Callable[
-        [Simpler], tuple[Designs, np.ndarray]
-    ]  # gives a design, and its channel (1, K + E + T, n)
+    solver: Callable[[Simpler], Designs]
+    solved: dict[Any, Designs]  # the simpler problems so far, by their keys; those problems share it
+    channel: np.ndarray | None = None  # (1, K + E + T, n) if the antennas are given
+
+    def solve(self, simpler: Simpler) -> OnChannel:
+        """A simpler problem's design, and its channel to the original receivers. Nothing is solved twice."""
+        if (key := simpler.key) not in self.solved:
+            self.solved[key] = self.solver(simpler)
+        if self.channel is not None:
+            return self.solved[key], self.channel
+        return self.solved[key], channel_of(self.system, self.layout.receivers, self.solved[key].pinched)
 
     @property
     def user_snr(self) -> np.ndarray:
@@ -93,27 +108,22 @@ class WarmStart(abc.ABC):
     def problems(self, original: Original) -> Iterator[Simpler]:
         """Its simpler problems for one layout. There is usually one, and none if it would not be simpler."""
 
-    def mapped_back(
-        self, original: Original, simpler: Simpler, design: Designs, channel: np.ndarray
-    ) -> Designs:
-        """The design of a simpler problem as one for the original problem, on the original's ``channel``."""
+    def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
+        """A simpler problem's design as one for the original, whose channel is H (1, K + E + T, n)."""
         system, layout, order = original.system, original.layout, None
         own = design.beams(simpler.system) * np.sqrt(system.power / simpler.system.power)
         beams = own @ simpler.mixes
         if len(beams) > 1:  # merged beams may add up to another power
             beams *= np.linalg.norm(own) / np.maximum(np.linalg.norm(beams, axis=(1, 2), keepdims=True), TINY)
             ways = Variables(no_positions(len(beams)), system.beamformer_of(beams))
-            score = SmoothScore(Candidate.of(system, layout, ways[0], channel[0]))
-            ranks = score(channel[0], ways, _MERGING_EXPONENT), merits_of(system, layout, channel[0], ways)
+            score = SmoothScore(Candidate(system, layout, ways[0], H[0]))
+            ranks = score(H[0], ways, _MERGING_EXPONENT), merits_of(system, layout, H[0], ways)
             beams = beams[None, np.lexsort(ranks)[-1]]
-        elif design.decoding_order is not None and (simpler.system.G, simpler.system.access) == (
-            system.G,
-            "noma",
-        ):
+        elif design.decoding_order is not None and simpler.system.G == system.G:
             order = np.abs(simpler.mixes[0]).argmax(axis=1)[design.decoding_order]
         return design.replace(beamformer=system.beamformer_of(beams), decoding_order=order)
 
-    def designs(self, original: Original) -> Iterator[tuple[Designs, np.ndarray]]:
+    def designs(self, original: Original) -> Iterator[OnChannel]:
         """The completed designs that it gives the original problem, each with its channel."""
         for simpler in self.problems(original):
             design, channel = original.solve(simpler)
@@ -135,9 +145,7 @@ class LowerPower(WarmStart):
     def problems(self, original: Original) -> Iterator[Simpler]:
         lower = original.system.Pt_dbm - self.STEP_DB
         if original.user_snr.mean() > original.highest_snr and lower >= self.LOWEST_DBM:
-            yield without_other_starts(original.changed(Pt_dbm=lower))
+            yield original.changed(Pt_dbm=lower).replace(warm_starts=ONLY_LOWER_POWER)
 
 
-def without_other_starts(simpler: Simpler) -> Simpler:
-    """Let a simpler problem try only a lower power, because the original tries the other warm starts."""
-    return dataclasses.replace(simpler, warm_starts=(LowerPower,))
+ONLY_LOWER_POWER = (LowerPower,)  # for a simpler problem whose other warm starts the original tries itself

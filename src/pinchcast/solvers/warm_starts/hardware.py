@@ -1,6 +1,5 @@
 """Warm starts that hold one of the design's variables fixed, or reverse the link."""
 
-import dataclasses
 from collections.abc import Iterator
 
 import numpy as np
@@ -33,7 +32,7 @@ class PresetPowers(WarmStart):
         return plan.unsupported == "combining" and is_placed and not plan.objective.constrained
 
     def problems(self, original: Original) -> Iterator[Simpler]:
-        yield dataclasses.replace(original.changed(), search=Search.WEIGHTED)
+        yield original.changed().replace(search=Search.WEIGHTED)
 
 
 class FullPower(WarmStart):
@@ -56,7 +55,5 @@ class Downlink(WarmStart):
     def problems(self, original: Original) -> Iterator[Simpler]:
         yield original.changed(link="downlink", access="sdma", power_control=False, G=int(original.system.G))
 
-    def mapped_back(
-        self, original: Original, simpler: Simpler, design: Designs, channel: np.ndarray
-    ) -> Designs:
-        return with_dual_powers(channel[0] / np.sqrt(original.layout.noise.T), design)
+    def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
+        return with_dual_powers(H[0] / np.sqrt(original.layout.noise.T), design)

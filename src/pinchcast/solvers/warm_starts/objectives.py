@@ -1,4 +1,8 @@
-"""Warm starts that keep the system, and solve it for a simpler objective."""
+"""Warm starts that keep the system, and solve it for a simpler objective.
+
+``applies`` says which problems try one, and ``problems`` builds the simpler problem. ``plan.unsupported``
+names the part of a problem that no compiled kernel knows. The ``form`` of a user's own objective is None.
+"""
 
 import functools
 from collections.abc import Iterator
@@ -10,7 +14,7 @@ from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
 from pinchcast.model.rate import rate
 from pinchcast.objectives import power, sum_rate
 from pinchcast.solvers.plan import Plan
-from pinchcast.solvers.warm_starts.base import Original, Simpler, WarmStart, without_other_starts
+from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, Original, Simpler, WarmStart
 from pinchcast.solvers.warm_starts.penalties import with_penalties
 
 
@@ -28,12 +32,12 @@ class MaxMinRate(WarmStart):
         return plan.unsupported in ("combining", "objective.floor", "margins") and form != MaxMin()
 
     def problems(self, original: Original) -> Iterator[Simpler]:
-        """The groups are numbered by their first users, as in a job for max-min, unless division binds them."""
+        """Groups are numbered by their first users, as in a job for max-min, unless division binds them."""
         if original.system.divided:
             yield original.serving(np.arange(original.system.G), Objective())
         else:
             messages = np.array(list(dict.fromkeys(original.layout.labels[0])))
-            yield without_other_starts(original.serving(messages, Objective()))
+            yield original.serving(messages, Objective()).replace(warm_starts=ONLY_LOWER_POWER)
 
 
 class FewerGroups(WarmStart):
@@ -63,7 +67,7 @@ class Penalties(WarmStart):
 
     def problems(self, original: Original) -> Iterator[Simpler]:
         if penalised := with_penalties(original.system, original.layout, original.user_snr):
-            yield without_other_starts(original.changed(penalised))
+            yield original.changed(penalised).replace(warm_starts=ONLY_LOWER_POWER)
 
 
 class EqualRates(WarmStart):
@@ -95,7 +99,5 @@ def least_power(target_rate: float) -> Objective:
 
 
 def _sum_rate(weights: tuple[float, ...] | None, minimum_rate: float = 0.0) -> Objective:
-    function = functools.partial(
-        sum_rate.value, weights=list(weights) if weights else None, floor=minimum_rate
-    )
+    function = functools.partial(sum_rate.value, weights=list(weights or ()) or None, floor=minimum_rate)
     return Objective("sum_rate", function, WeightedSum(weights, minimum_rate))

@@ -52,10 +52,8 @@ def _on_margins(system: System, layout: Layouts, snr: np.ndarray) -> Objective:
     """The units are measured at likely rates, and at the power that suits the objective best."""
     objective, fractions = layout.objective, np.append(_POWER_FRACTIONS, 0)
     typical = np.pad(snr / len(snr), (0, layout.listeners - len(snr)), constant_values=1)
-    rates, powers = (
-        rate(fractions[:, None] * typical),
-        np.maximum(fractions, fractions[-2]) * full_power(system),
-    )
+    rates = rate(fractions[:, None] * typical)
+    powers = np.maximum(fractions, fractions[-2]) * full_power(system)
     merits, margins = objective.merits_and_margins(outcome_at(system, layout, rates + _NO_RATE, powers))
     chosen = merits[:-1].argmax()
     smooth = SmoothObjective.around(objective, outcome_at(system, layout, rates[chosen], powers[chosen]))
@@ -95,10 +93,8 @@ def _on_rates(system: System, layout: Layouts) -> Objective | None:
     except PinchcastError:  # it has no value for some of these rates
         return None
     worth = abs(above - at_limits)
-    steepness, edge = (
-        _STEEPNESS * (worth if 0 < worth < np.inf else 1),
-        outcome_at(system, layout, limits, 0.0),
-    )
+    steepness = _STEEPNESS * (worth if 0 < worth < np.inf else 1)
+    edge = outcome_at(system, layout, limits, 0.0)
 
     def penalised(outcome: Outcome) -> np.ndarray:
         within = dataclasses.replace(

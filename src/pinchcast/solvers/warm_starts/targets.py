@@ -31,9 +31,7 @@ class NoTargets(WarmStart):
     def problems(self, original: Original) -> Iterator[Simpler]:
         objective = dataclasses.replace(original.layout.objective, constrained=False)
         free = original.changed(objective, targets=0, illumination_dbm=None)
-        yield Simpler(
-            free.system, free.layout.without_targets(), np.arange(free.layout.listeners), free.mixes
-        )
+        yield free.replace(layout=free.layout.without_targets(), receivers=np.arange(free.layout.listeners))
 
 
 class TargetsAsUsers(WarmStart):
@@ -54,7 +52,7 @@ class TargetsAsUsers(WarmStart):
         for number in range(iterations):  # each has its own random numbers, so they also serve as restarts
             simpler = _as_users(original, sinr, own_messages=False)
             reseeded = dataclasses.replace(simpler.layout, seed=simpler.layout.seed + number)
-            yield (simpler := dataclasses.replace(simpler, layout=reseeded))
+            yield (simpler := simpler.replace(layout=reseeded))
             if simpler.layout.objective.is_least_rate:
                 sinr, before = _least_sinr(original, simpler), sinr
                 if system.illumination_dbm is None or abs(sinr - before) <= _TOLERANCE * before:
@@ -66,9 +64,8 @@ class TargetsAsUsers(WarmStart):
 def _least_sinr(original: Original, simpler: Simpler) -> float:
     """γ in the design of a max-min problem. A problem that was solved before is not solved again."""
     design, channel = original.solve(simpler)
-    return float(
-        sinr_for(merits_of(simpler.system, simpler.layout, channel[:, simpler.receivers], design)[0])
-    )
+    (least_rate,) = merits_of(simpler.system, simpler.layout, channel[:, simpler.receivers], design)
+    return float(sinr_for(least_rate))
 
 
 def _as_users(original: Original, sinr: float, own_messages: bool) -> Simpler:
