@@ -136,7 +136,7 @@ AnyDesigns = TypeVar("AnyDesigns", bound=Variables)
 
 
 def no_positions(count: int) -> np.ndarray:
-    """The positions of so many designs that choose none."""
+    """The positions of this many designs that choose none."""
     return np.zeros((count, 0, 0))
 
 

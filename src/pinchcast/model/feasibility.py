@@ -95,7 +95,7 @@ def points_fault(points: np.ndarray) -> str | None:
 
 
 def phase_shifter_fault(beams: np.ndarray, chains: int) -> str | None:
-    """Say so if so many RF chains cannot form the beams (..., P, B) through phase shifters."""
+    """Say so if this many RF chains cannot form the beams (..., P, B) through phase shifters."""
     rows = beams.reshape(*beams.shape[:-2], chains, beams.shape[-2] // chains, beams.shape[-1])
     overlaps = np.abs(rows @ rows.conj().swapaxes(-2, -1))  # all equal if the rows differ only in phase
     if (np.ptp(overlaps, axis=(-2, -1)) > ROUNDING * overlaps.max(axis=(-2, -1))).any():

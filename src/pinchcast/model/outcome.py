@@ -64,7 +64,7 @@ class Outcome:
     def copy_of(self, designs: slice, **replaced: Any) -> "Outcome":
         """A copy of some designs of the batch, which a plug-in is free to change."""
         own = {key: getattr(self, key)[designs].copy() for key in OF_EACH_DESIGN if key not in replaced}
-        shared = {"users": self.users.copy(), "groups": self.groups.copy()}
+        shared: dict[str, Any] = {"users": self.users.copy(), "groups": self.groups.copy()}
         return dataclasses.replace(self, **shared | own | replaced)
 
     def of_layout(self, r: int) -> "Outcome":

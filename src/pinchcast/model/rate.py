@@ -59,8 +59,8 @@ def _members(groups: tuple[int, ...], G: int) -> tuple[np.ndarray, np.ndarray]:
     return members, np.take_along_axis(belongs, members, axis=0)
 
 
-def in_turns(values: np.ndarray) -> np.ndarray:
-    """The common rate under time division: 1/Σⱼ(1/Rⱼ) over the first axis.
+def harmonic_sum(values: np.ndarray) -> np.ndarray:
+    """1/Σⱼ(1/Rⱼ) over the first axis, which is the common rate under time division.
 
     Slot j alone has the rate Rⱼ, and the best time fractions give all slots the same rate. The same formula
     holds for SNRs that share one power budget.

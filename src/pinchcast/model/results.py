@@ -186,11 +186,9 @@ def join(parts: Sequence[Part]) -> Part:
 def errors_show(columns: dict[str, np.ndarray]) -> bool:
     """Whether any scheme's value under the errors differs from its value without."""
     prefixes = (key.removesuffix("misplaced_mean") for key in columns if key.endswith("misplaced_mean"))
-    pairs = (
-        (columns[f"{each}misplaced_mean"], columns.get(f"{each}value", columns[f"{each}rate"]))
-        for each in prefixes
-    )
-    return not all(np.array_equal(*pair, equal_nan=True) for pair in pairs)
+    plain = {each: columns.get(f"{each}value", columns[f"{each}rate"]) for each in prefixes}
+    same = (np.array_equal(columns[f"{each}misplaced_mean"], plain[each], equal_nan=True) for each in plain)
+    return not all(same)
 
 
 def widen(trace: np.ndarray, length: int) -> np.ndarray:

@@ -17,7 +17,7 @@ import numpy as np
 
 from pinchcast.model.objective import LeastPower, WeightedSum
 from pinchcast.model.outcome import Outcome, outcome_in_slots
-from pinchcast.model.rate import in_turns, rate, sinr_for
+from pinchcast.model.rate import harmonic_sum, rate, sinr_for
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -56,7 +56,7 @@ class Slots:
         ones, equal = np.ones(len(least)), np.full(len(least), 1 / len(least))
         if not least.all():  # no time helps a slot with rate 0
             return equal, ones
-        fair = in_turns(least) / least
+        fair = harmonic_sum(least) / least
         if isinstance(form, LeastPower):
             fractions = _least_energy_fractions(sinr_for(least) / self.power, np.array(form.rate))
             return fractions, self.scale_for_target(fractions)

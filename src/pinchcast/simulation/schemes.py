@@ -17,7 +17,7 @@ from pinchcast.model.channel import Pinched, Transmitter
 from pinchcast.model.designs import Variables
 from pinchcast.model.knowledge import known, known_for_beamformer
 from pinchcast.model.outcome import Outcome
-from pinchcast.model.rate import in_turns
+from pinchcast.model.rate import harmonic_sum
 from pinchcast.model.system import System
 from pinchcast.model.time_division import Slots
 from pinchcast.model.uncertainty import sampled_channels
@@ -70,7 +70,7 @@ class TimeDivision:
             for key, values in _fields(layouts, slots.outcome(shares[None], scale[None])).items():
                 found[key][r] = values[0]
             if layouts.objective.is_least_rate and is_known:  # this has less rounding
-                found["rate"][r] = found["value"][r] = in_turns(slots.least)
+                found["rate"][r] = found["value"][r] = harmonic_sum(slots.least)
         return {"beamformer": w, **{key: values for key, values in found.items() if E or key != "leak_rates"}}
 
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:

@@ -103,7 +103,7 @@ class Problem:
         Args:
             x: (P,) positions in metres for all waveguides, or (M, P) for each of them. An antenna radiates
                 1/N of its waveguide's power. Only if x is a whole placement (M, N), each antenna gets the
-                share that ``system.radiation`` gives to its place in the order.
+                fraction that ``system.radiation`` gives to its rank along the waveguide.
 
         Returns:
             (K, M, P) complex amplitude gains. They are 0 where x lies outside a segmented waveguide.
@@ -336,14 +336,14 @@ class Problem:
         return Variables.of(found)[np.arange(len(flat)).reshape(batch)]
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
-        """Draw the errors. The draws are the same at each call, and are never those that score the design.
+        """Sample the errors. The draws are the same at each call, and are never those that score the design.
 
         Args:
             count: The number of draws.
             first: The number of the first draw. Raise it to get new draws.
 
         Returns:
-            The users' true places (count, K, 2) and the antennas' shifts (count, M, N), in metres.
+            The users' true positions (count, K, 2) and the antennas' shifts (count, M, N), in metres.
         """
         self.consulted.add("errors")
         draws = _draws(count, first)

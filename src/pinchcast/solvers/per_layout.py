@@ -77,9 +77,9 @@ def solve_each(
     kinds_of_array = {(each.points.shape, each.chains, each.beamformer is None) for each in arrays}
     if arrays and (len(arrays) < len(answers) or len(kinds_of_array) > 1):
         raise InfeasibleDesign(f"{who} must return the same kind and number of antennas for every layout.")
-    if isinstance(answers[0], Fixed):
-        w = None if answers[0].beamformer is None else np.concatenate([each.beamformer for each in answers])
-        return Fixed(np.concatenate([each.points for each in answers]), answers[0].chains, w)
+    if arrays:
+        w = None if arrays[0].beamformer is None else np.concatenate([each.beamformer for each in answers])
+        return Fixed(np.concatenate([each.points for each in arrays]), arrays[0].chains, w)
     return repaired(system, layouts, Designs.joined(answers))
 
 

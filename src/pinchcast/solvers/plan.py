@@ -1,8 +1,11 @@
 """The plan: the one place that says which search and which beamforming method solve a problem.
 
 The general search (``general/``) solves every problem that the model can score. The other methods are fast
-paths to compiled kernels (``fast/``), which the plan chooses where one exists. Each warm start
+paths to compiled routines, the kernels (``fast/``), which the plan chooses where one exists. Each warm start
 (``warm_starts/``) reads the plan to see whether it applies.
+
+There are K users in G groups, and W is the beamformer. The ``form`` of an objective says which built-in one
+it is, and is None for a user's own function (a plug-in).
 """
 
 import enum

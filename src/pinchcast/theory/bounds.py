@@ -16,7 +16,7 @@ from pinchcast.kernels.search.table import LayoutArrays
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.physics import distance, spread
 from pinchcast.model import propagation
-from pinchcast.model.rate import in_turns, rate
+from pinchcast.model.rate import harmonic_sum, rate
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast.layout_arrays import layout_arrays
@@ -53,7 +53,7 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
     for g, row in enumerate(norms):
         scratch = np.zeros((3, system.K))
         _least_norms(arrays, g, system.feeds, points, decay, radius, magnitudes, points.copy(), scratch, row)
-    snr = in_turns((system.strengths.sum() * margin * norms) ** 2)
+    snr = harmonic_sum((system.strengths.sum() * margin * norms) ** 2)
     return _across_band(system, np.sqrt(snr)) if system.has_band else rate(snr)
 
 
@@ -79,7 +79,7 @@ def digital_bound(channel: np.ndarray, weights: np.ndarray, groups: np.ndarray |
     members = [1] if groups is None else [groups == g for g in range(groups.max(initial=0) + 1)]
     largest = np.array([_largest_eigenvalue(channel, shares * member) for member in members])
     # The factor keeps a tight bound from rounding to below the rate.
-    return rate(in_turns(np.maximum(largest, 0)) * (1 + 1e-12))
+    return rate(harmonic_sum(np.maximum(largest, 0)) * (1 + 1e-12))
 
 
 def certificate(weights: np.ndarray, groups: np.ndarray | None) -> np.ndarray:

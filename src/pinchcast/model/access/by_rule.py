@@ -11,7 +11,7 @@ from pinchcast.model.access.scheme import Access, Reception
 from pinchcast.model.answers import checked_array
 
 _HIGHEST_SNR = 1e12  # of the weakest user; the search for the least power gives up here
-_LOG_RANGE, _LEVELS, _ROUNDS = 60.0, 33, 8  # below it, each round tries so many powers between two others
+_LOG_RANGE, _LEVELS, _ROUNDS = 60.0, 33, 8  # below it, each round tries this many powers between two others
 _ROUNDING = 1e-5  # bit/s/Hz; it allows for single precision
 _EACH_RECEIVER = "It must return (..., K + E): for each design, a rate for each user and eavesdropper."
 _TRIALS, _HIGHEST_TRIAL_SNR = 12, 1e3  # on which a plug-in is checked

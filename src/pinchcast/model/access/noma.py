@@ -1,6 +1,6 @@
 """Non-orthogonal multiple access (NOMA) on the downlink: all messages share one beam.
 
-A user decodes and cancels the messages before its own, and hears the later ones as noise. So a message must
+A user decodes and cancels the messages before its own, and treats the later ones as noise. So a message must
 also be decoded by all users of the later groups.
 """
 

@@ -11,7 +11,7 @@ from pinchcast.model.rate import rate
 
 
 def rates(reception: Reception) -> np.ndarray:
-    """A user's private rate plus its group's part of the common rate. An eavesdropper hears both streams."""
+    """A user's private rate plus its group's part of the common rate. An eavesdropper gets both streams."""
     K, snr, wanted = len(reception.groups), reception.snr[..., :-1], reception.wanted[:, :-1]
     own, others = reception.own, np.einsum("...b,...b->...", snr, 1.0 - wanted)
     private, common = rate(own / (others + 1)), rate(reception.snr[..., -1] / (own + others + 1))

@@ -45,14 +45,14 @@ class Uplink(Decoding):
         return design.replace(user_powers=self._sent(design) / factor[..., None])
 
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
-        """What each filter (a row) hears of each user (a column), over the noise that it lets through."""
+        """Each user's power (a column) after each filter (a row), over the noise that it lets through."""
         beams = design.beams(self.system)
         heard = self._sent(design)[..., None] * np.abs(channel @ beams) ** 2
         passed = np.maximum(noise * (np.abs(beams) ** 2).sum(axis=-2), np.finfo(float).tiny)
         return heard.swapaxes(-2, -1) / passed[..., None]
 
     def decodings(self, reception: Reception) -> tuple[np.ndarray, np.ndarray]:
-        """Each filter decodes its own user, and hears those who are not cancelled yet."""
+        """Each filter decodes its own user, and those who are not cancelled yet interfere."""
         interference = np.vecdot(reception.snr, reception.still_heard.swapaxes(-2, -1))
         return np.diagonal(reception.snr, axis1=-2, axis2=-1)[..., None], interference[..., None]
 
@@ -73,7 +73,7 @@ def with_dual_powers(channel: np.ndarray, downlink: AnyDesigns) -> AnyDesigns:
 def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.ndarray:
     """Unit filters (..., n, K) for a channel (..., K, n) that is scaled by each user's √power/σ.
 
-    Filter k is column k of the pseudo-inverse of [Hᴴ; I], taken over the users whom it still hears. With that
+    Filter k is column k of the pseudo-inverse of [Hᴴ; I], over the users that are not cancelled. With that
     matrix as QR and the users in the reverse of ``order`` (..., K), Q holds the filters with cancellation.
     """
     (K, n), reverse = channel.shape[-2:], np.broadcast_to(order[..., ::-1], channel.shape[:-1])
@@ -83,5 +83,5 @@ def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.nd
     filters = q[..., :n, :] if cancels else q[..., :n, :] @ q[..., n:, :].conj().swapaxes(-2, -1)
     filters = np.take_along_axis(filters, reverse.argsort(axis=-1)[..., None, :], axis=-1)
     heard = np.linalg.norm(filters, axis=-2, keepdims=True) > 0
-    filters = np.where(heard, filters, 1)  # any filter will do for a user whom nothing hears
+    filters = np.where(heard, filters, 1)  # any filter will do for a user with a channel of zeros
     return filters / np.linalg.norm(filters, axis=-2, keepdims=True)

@@ -29,7 +29,7 @@ class Shares(Variable):
         are_equal = on.all() and (abs(values * on - 1) <= ROUNDING)[values > 0].all()
         if system.radiation == "switched" and not are_equal:
             return (
-                "radiation=switched needs an antenna on for each waveguide, and equal shares that add up to 1"
+                "radiation=switched needs an antenna on for each waveguide, and equal shares with the sum 1"
             )
         return None
 

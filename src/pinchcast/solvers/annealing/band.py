@@ -50,7 +50,10 @@ class _Round(NamedTuple):
 # take longer. Wider ranges try more kinds of cluster, but each kind less often.
 _ROUNDS = (_Round(48, 5, 8, (0.4, 0.1)), _Round(10, 8, 30, (0.5, 0.1)), _Round(3, 16, 70, (0.4, 0.08)))
 _LAST_ROUND = _Round(1, 48, 8, (0.1, 0.03))
-_SWEEPS_PER_GREEDY, _MOST_GREEDY = 3, 7  # a run ends with one greedy sweep for so many others, up to a limit
+_SWEEPS_PER_GREEDY, _MOST_GREEDY = (
+    3,
+    7,
+)  # a run ends with one greedy sweep for this many others, up to a limit
 _GAP_FACTORS = (0.3, 1)  # the users are split at their widest gaps, after each gap gets such a random factor
 _WIDTHS = (0.15, 0.9)  # the range of a first window's width, in units of c/B
 _SHIFTS = (-0.1, 1.0)  # how far it lies towards the feed, in units of h; there the delays differ least

@@ -10,7 +10,9 @@ channel's expectation over those errors.
 
 When a user moves, the phase difference between two antennas changes in proportion to the angle between them.
 So under user error, step 1 splits the users into subsets of neighbours along x. Each subset is served from
-near one point, its anchor.
+near one point, its anchor, which is the reference for its phases. A cluster is one waveguide's antennas,
+close together. Subsets are made of blocks of users, and never mix groups. With ``retune``, the beamformer is
+chosen again once the errors are known. The soft minimum (Σₖ SINRₖ^(−p))^(−1/p) stands for the least SINR.
 """
 
 import dataclasses
@@ -54,22 +56,22 @@ _RETUNED_CHOOSING_ROUNDS = (_Round(designs=2, samples=32), _Round(designs=1, sam
 
 # The starts under placement error alone.
 _STARTS_OFF_GRID = 4
-_FEWEST_STARTS, _MOST_STARTS, _STARTS_TIMES_ANTENNAS = 12, 48, 384  # on the grid
+_FEWEST_STARTS, _MOST_STARTS, _ANTENNAS_IN_ALL_STARTS = 12, 48, 384  # on the grid
 _EFFORT_OF_ALL_STARTS = 5  # in units of one start's usual effort
 _ERROR_SCALES = (0.7, 1.3)  # the range of the placement error on the mean channel, relative to the true one
 _EFFORT_OFF_GRID = 0.12  # the fraction of the effort that a start gets if gradient refinement follows
 
 # The starts under user error.
-_BLOCKS = 5  # the users are merged into so many blocks, and a subset is made of whole blocks
+_BLOCKS = 5  # the users are merged into this many blocks, or into G if that is more
 _WAVEGUIDES = 4  # that are tried for each subset
 _CENTRES = 8  # of clusters, tried on each of those
 _SPREAD_PER_WIDTH, _SPREAD_PER_HEIGHT = 0.2, 0.4  # how far they lie from a subset's middle
-_FEED_SHIFT = 2  # in units of h; under placement error they reach up to so much further towards the feed
-_WINDOW, _LEAST_ROOM = 640, 3  # grid points around a centre; at least so many times what N antennas need
+_FEED_SHIFT = 2  # in units of h; under placement error they reach up to this much further towards the feed
+_WINDOW, _LEAST_ROOM = 640, 3  # grid points around a centre; at least this many times what N antennas need
 _CLUSTER_SWEEPS, _CLUSTER_TEMPERATURES = 12, (0.4, 0.1)
 _SEPARATE_STARTS = 10  # in which each subset has a waveguide of its own
 _SHARED_STARTS = 3  # in which all waveguides serve all subsets
-_PHASE_ERROR = 3  # in radians; those starts use only positions with less phase error against an anchor
+_PHASE_ERROR = 3  # in radians; this phase error sets how far their window extends beyond the anchors
 
 
 def robust(
@@ -128,7 +130,7 @@ def _starts(
     if not errors.user:
         # The mean channel ignores the variance, so it ranks designs only roughly. Where no gradient steps
         # follow, many quick designs and a choice on the samples do better than a few thorough ones.
-        on_grid = max(_FEWEST_STARTS, min(_MOST_STARTS, _STARTS_TIMES_ANTENNAS // (system.M * system.N)))
+        on_grid = max(_FEWEST_STARTS, min(_MOST_STARTS, _ANTENNAS_IN_ALL_STARTS // (system.M * system.N)))
         count = _STARTS_OFF_GRID if continuous else on_grid
         schedule = schedule_for(system, start_effort * _EFFORT_OF_ALL_STARTS / count, continuous)
         for number, scale in enumerate(np.linspace(*_ERROR_SCALES, 2 * count + 1)[1::2]):
@@ -148,7 +150,9 @@ def _starts(
     for chosen in alone[:_SEPARATE_STARTS]:
         yield assembled(system, layout, spare, chosen)
     together = [[(subset, int(subset.snr.argmax())) for subset in split] for split in splits]
-    by_count = {len(chosen): chosen for chosen in sorted(together, key=_power_needed, reverse=True)}
+    by_count: dict[int, list[tuple[Clusters, int]]] = {}  # for each number of subsets, the cheapest split
+    for chosen in sorted(together, key=_power_needed, reverse=True):
+        by_count[len(chosen)] = chosen  # a cheaper one comes later, and replaces it
     for count in sorted(by_count)[:_SHARED_STARTS]:
         anchors = np.empty_like(users)
         for subset, cluster in by_count[count]:
@@ -231,11 +235,12 @@ def _assigned(system: System, split: list[Clusters]) -> list[tuple[Clusters, int
 
 
 def _power_needed(chosen: list[tuple[Clusters, int]]) -> float:
+    """The power, over Pt, that gives each subset an SNR of 1 from its cluster."""
     return sum(1 / max(subset.snr[cluster], 1e-30) for subset, cluster in chosen)
 
 
 def _anchor(system: System, errors: Errors, users: np.ndarray, x: float) -> np.ndarray:
-    """The point (x, y) at this x around which most of the waveguides stay in phase for these users."""
+    """The point (x, y) at this x that, as the phase reference, gives the worst user the best mean channel."""
     y = system.waveguide_y
     antennas = np.column_stack([np.full(system.M, x), y, np.full(system.M, system.h)])
     distance = np.hypot(np.linalg.norm(antennas[:, :2] - users[:, None], axis=-1), system.h)

@@ -26,7 +26,7 @@ _GREEDY_EXPONENTS = (8, 8, 16, 16, 32, 32, 64, 128)  # the exponents p of the gr
 _LEAST_SWEEPS = 60  # of all runs together, at effort 1
 _SHORT_GRID, _MOST_EXTRA_SCANS = 200, 3  # a grid of fewer points gets more scans, by up to this factor
 _SUM_RATE_FRACTION = 0.65  # of the sweeps, for a sum rate, whose warm start is a whole search for max-min
-# The calls of a plug-in objective for one waveguide cost as much as a scan for so many users. A scan for
+# The calls of a plug-in objective for one waveguide cost as much as a scan for this many users. A scan for
 # fewer users than the second number is no cheaper.
 _PLUG_IN_OVERHEAD, _LEAST_SCAN_COST = 72, 4
 # One stream for many users has settings of its own.
@@ -42,7 +42,7 @@ _MAX_MIN = Objective()
 
 @dataclass(frozen=True)
 class Schedule:
-    """So many annealing runs of so many sweeps each."""
+    """So many annealing runs of this many sweeps each."""
 
     runs: int
     sweeps: int
@@ -96,7 +96,7 @@ _DIVIDED_ON_GRID = replace(_WEIGHTED_ON_GRID, scans=40_000, temperatures=(0.5, 0
 
 
 def has_many_users(system: System) -> bool:
-    """Whether one stream goes to so many users that some are always in a fade."""
+    """Whether one stream goes to this many users that some are always in a fade."""
     return system.G == 1 and system.K > _MANY_USERS
 
 

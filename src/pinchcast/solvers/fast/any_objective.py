@@ -1,15 +1,21 @@
-"""Beamforming for any objective and access by multi-start L-BFGS, for antennas that stay where they are.
+"""Beamforming for any objective and multiple access by multi-start L-BFGS, for antennas that do not move.
 
 The channel has a row for each of K users and E eavesdroppers, and a column for each of n antennas or
-waveguides. L-BFGS (``kernels/beamforming/multigroup.py``) maximises a smooth objective, in which each minimum
-over users is the soft minimum (Σₖ SINRₖ^(−p))^(−1/p). The problems have many local optima, which differ in
-the groups that they serve. So it runs from many starts:
+waveguides. Compiled routines (kernels) run L-BFGS on a smooth objective, in which each minimum over users is
+the soft minimum (Σₖ SINRₖ^(−p))^(−1/p). The problems have many local optima, which differ in the groups that
+they serve. So it runs from many starts:
 
-- the max-min solution, and the same with each group switched off, or with only that group on;
-- random mixes of the users' channels.
+- random mixes of the users' channels;
+- unless the objective is max-min or the least power: the max-min solution, and the same with each group
+  almost off, or with only that group on. With a single beam, each user's matched filter replaces those.
 
-Each round keeps only the best results, by their merit (``kernels/objectives/goal.py``), and raises p. A
-phased array then starts from that digital solution (``kernels/beamforming/hybrid.py``).
+Each round keeps only the results with the highest merit, which is the objective signed so that higher is
+better, and raises p. A phased array then starts from that digital solution. With a warm start, there are no
+rounds: that one design is refined.
+
+A ``Translation`` converts designs to the kernels' form and back. In that form the beams have unit norm, the
+back-off is Pt over the power that is used, and the log odds stand for NOMA's power fractions. ``limit_snr``
+caps the power that the search may use. A plug-in is a user's own objective function.
 """
 
 import math
@@ -27,7 +33,7 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
 from pinchcast.solvers.fast.translation import KernelDesign, Translation
-from pinchcast.solvers.fast.unreached import without_zero_rows
+from pinchcast.solvers.fast.unreached import with_zero_rows_filled
 
 # These values were found by trial. More starts and rounds miss fewer optima, and take longer.
 _RANDOM_STARTS = 10
@@ -51,9 +57,9 @@ def beamformer(
     seed: int,
     start: Variables | None = None,
 ) -> Designs:
-    """The best design on one channel (K + E, n), or the local optimum next to a warm ``start``."""
+    """The best design found on one channel (K + E, n), or the local optimum next to a warm ``start``."""
     translation = Translation(system, layout)
-    scaled = without_zero_rows(channel * noise_units(system, layout.receivers)[0])
+    scaled = with_zero_rows_filled(channel * noise_units(system, layout.receivers)[0])
     reduced, basis = linalg.span(scaled)
     search, is_phased = _Digital(translation, reduced), transmitter.chains < channel.shape[1]
     if start is None:
@@ -102,7 +108,7 @@ class _Digital:
         matched = to_users.conj() / np.vecdot(to_users, to_users).real[:, None]
         mixes = rng.normal(size=(_RANDOM_STARTS, 1, K, 2)) @ [1, 1j]
         equal_odds = np.zeros_like(smooth.log_odds)
-        starts = [KernelDesign(w, equal_odds, 1.0, goal.order) for w in (mixes * member) @ matched]
+        starts = [KernelDesign(w, equal_odds, 1.0, goal.order) for w in (mixes * member) @ matched]  # at Pt
         if goal.form in (MAX_MIN, LEAST_POWER):
             return starts
         goal.state["max_min_phase"] = True
@@ -141,7 +147,7 @@ def _phased(
             channel[None, None], smooth.groups[None], chains, w[None], seeds, stages, smooth
         )
         multigroup.set_beamformer(beams, w)
-        for _ in range(_POWER_SEARCHES):  # each call refines the power
+        for _ in range(_POWER_SEARCHES):  # computing the merit also takes a step on the power
             reached = merit(smooth, goal)
         at_limit = state["back_off"] == state["least_back_off"]
         if goal.form == LEAST_POWER and (reached <= INFEASIBLE or at_limit):

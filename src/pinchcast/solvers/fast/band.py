@@ -23,7 +23,7 @@ from pinchcast.model.designs import Designs, no_positions
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
-from pinchcast.solvers.fast.unreached import reached, substitutes, without_zero_rows
+from pinchcast.solvers.fast.unreached import reached, substitutes, with_zero_rows_filled
 
 # The stages of L-BFGS, each as its exponent p and its most steps. They were found by trial. A low p moves
 # far, a high p ends near the true max-min, and more steps are more accurate but take longer.
@@ -44,7 +44,7 @@ def beamformers(
             w[r] = best_allowed(served, allowed)
         else:
             phases = np.angle(middle.w[r]) if transmitter.chains < size else None
-            w[r] = _best(without_zero_rows(served), transmitter.chains, phases, seeds[r])
+            w[r] = _best(with_zero_rows_filled(served), transmitter.chains, phases, seeds[r])
     return Designs.exact(no_positions(count), w * math.sqrt(system.power), middle.fallbacks), middle.weights
 
 
@@ -67,7 +67,7 @@ def _best(channel: np.ndarray, chains: int, phases: np.ndarray | None, seed: np.
     chained = channel  # what the RF chains see
     if phases is not None:
         chained = (channel * np.exp(1j * phases)).reshape(S, K, chains, -1).sum(axis=-1)
-    separate = max_min.digital_beamformers(without_zero_rows(chained), np.full(S, seed), starts=0).w
+    separate = max_min.digital_beamformers(with_zero_rows_filled(chained), np.full(S, seed), starts=0).w
     sampled = np.random.default_rng(seed).normal(size=(*separate.shape, 2)) @ [1, 1j]
     channel, sampled = np.ascontiguousarray(channel), sampled / np.linalg.norm(sampled, axis=1, keepdims=True)
     start, *bands = (kernel.new_band(channel, w, phases) for w in (separate, separate, sampled))

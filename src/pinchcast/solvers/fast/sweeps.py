@@ -55,10 +55,10 @@ _TRIAL_FRACTION = 0.08  # of the sweeps, for the trial of each scan
 _UPLINK_SINR_USERS = 2  # that scan costs O(K²), so with more users it gets fewer sweeps
 _UPLINK_SINR_TEMPERATURES = (0.4, 0.03)
 _MAX_MIN_PHASES = (0.4, 0.1, 0.7, 0.0)  # fractions of the runs in turn; a longer one tends to be fairer
-_RANDOM_START_EVERY = 2  # one run in so many starts from random positions
+_RANDOM_START_EVERY = 2  # one run in this many starts from random positions
 # For the random starts of an uplink.
 _DESCENT, _ONE_SWEEP = (2, 8, 64), (1,)  # the exponents of the sweeps from one random start
-_RESTART_ANTENNAS = 6  # random starts are for at most so many
+_RESTART_ANTENNAS = 6  # random starts are for at most this many
 _DESCENTS, _ORDERS = 16, 100  # random starts in one batch: for each scan, and to try other orders
 _ANNEAL_BATCHES, _RUNS_PER_BATCH = 50, 16  # as many as ``ao`` may have, and more at a high effort
 _RESTART_POINTS = 2000  # on a grid with more points, ``anneal`` takes fewer batches, for the same cost

@@ -24,7 +24,7 @@ def substitutes(is_reached: np.ndarray) -> np.ndarray:
     return np.where(is_reached, np.arange(is_reached.shape[-1]), is_reached.argmax(axis=-1, keepdims=True))
 
 
-def without_zero_rows(channel: np.ndarray) -> np.ndarray:
+def with_zero_rows_filled(channel: np.ndarray) -> np.ndarray:
     """A channel (..., K, n) with tiny entries in each row that was zero."""
     is_reached = reached(channel)[..., None]
     return np.where(is_reached, channel, TINY_FACTOR * (np.abs(channel).max() if is_reached.any() else 1))

@@ -1,21 +1,23 @@
 """The general search for one layout: simulated annealing of the positions, with gradient steps on W.
 
-There are M waveguides with N antennas each, and W is the beamformer. A move samples a new grid point for one
-antenna, and a sweep moves each antenna once (``sweeps.py``). The search follows the smooth score. That is the
-objective with a soft minimum (Σₖ SINRₖ^(−p))^(−1/p) for each minimum over the users, and with penalties for
-the constraints. An annealing run is a series of sweeps that lowers the temperature and raises the exponent p.
+There are M waveguides with N antennas each, and K users in G groups. W is the beamformer. A move samples a
+new grid point for one antenna, and a sweep moves each antenna once (``sweeps.py``). An annealing run is a
+series of sweeps that lowers the temperature and raises the exponent p below.
 
-1. Refine W and the other continuous variables of the best warm starts, by gradient ascent (``gradient.py``).
-2. Sweep the best of them once at zero temperature, which is called a greedy sweep. If that gains almost
-   nothing, the warm start is at a local optimum already: go to step 6.
-3. Anneal the result from a low temperature.
-4. If steps 2 and 3 gained much, the warm starts were poor. Then, and if there are none, anneal a random
-   design from a high temperature (a cold start). That run begins at a low SNR, and raises it to the true one.
-5. Sweep the best design so far greedily, until that stalls.
-6. Refine it while p grows very large, and sweep once more.
+The search follows the smooth score. That is the objective with a soft minimum (Σₖ SINRₖ^(−p))^(−1/p) for each
+minimum over the users, and with penalties for the constraints. ``most_promising`` ranks designs by it.
 
-In these steps, "best" means the highest smooth score. But every design on the way is a candidate for the
-result. Among those the highest merit wins, which is the true objective, signed so that higher is better.
+1. Refine W and the other continuous variables of the warm starts, by gradient ascent (``gradient.py``).
+2. Sweep the most promising one at zero temperature, which is called a greedy sweep.
+3. If that has raised the score, anneal the result from a low temperature.
+4. If steps 2 and 3 have raised it much, the warm starts were poor. Then also anneal a random design (a cold
+   start), in one or more runs from a high temperature. They begin at a low SNR, and raise it to the true one.
+5. After any annealing, sweep the most promising design greedily, until that stalls.
+6. Refine the most promising design while p grows very large, and sweep once more.
+
+Steps 3 and 4 are never skipped while no design is feasible, or if the user has turned off the compiled
+searches. Without a warm start, the search begins at step 4. Every design on the way is a candidate for the
+result, and ``best`` takes the highest merit, which is the true objective, signed so that higher is better.
 """
 
 import math
@@ -45,9 +47,9 @@ Run = list[Candidate]  # the design after each sweep
 class GeneralSearch:
     """The general search with its options."""
 
-    grid: Grid | None  # if it is None, the antennas stay where the first warm start has them
-    effort: float = 0.0  # scales the number of annealing sweeps; at 0, as for ``ao``, every sweep is greedy
-    spacing: float | None = None  # if it is given, the antennas end off the grid, at least so far apart
+    grid: Grid | None  # if it is None, the antennas stay at the positions of the warm starts
+    effort: float = 0.0  # scales the number of annealing sweeps; at 0, as in ``algo=ao``, all are greedy
+    spacing: float | None = None  # if it is given, step 6 may leave the grid, with antennas this far apart
     most_sweeps: int = 3  # in step 5
     tolerance: float = 1e-4  # those end once a sweep raises the smooth score by no more than this
 
@@ -59,22 +61,24 @@ class GeneralSearch:
         sweeper = Sweeper(system, layout, self.grid, np.random.default_rng(layout.seeds(Stream.SOLVER)))
         finalists = [*map(_refined, most_promising(warm)), *warm]
         history, stop = [best(finalists)] if warm else [], Stop.BUDGET if self.effort else Stop.CONVERGED
-        start, gain = most_promising(finalists)[0] if warm else None, math.inf
+        start = most_promising(finalists)[0] if warm else None
+
+        def keep(run: Run) -> None:
+            finalists.append(_refined(run[-1]))
+            history.extend([*run[:-1], best([run[-1], finalists[-1]])])
+
         if start:
-            finalists.append(_refined(sweeper.sweep(start, Sweep(SETTINGS.ranking_p))))
-            history.append(finalists[-1])
-            gain = _gain(start, finalists)
-        if gain > SETTINGS.gain_for_warm_run:
+            keep([sweeper.sweep(start, Sweep(SETTINGS.ranking_p))])
+        if _annealing_pays(start, finalists, SETTINGS.rise_for_warm_run):
             if start:
                 sweeps = self._sweeps(sweeper, SETTINGS.warm_start_moves)
-                history += self._run(sweeper, most_promising(finalists)[0], SETTINGS.warm_start_run, sweeps)
-                finalists.append(_refined(history[-1]))
-                gain = _gain(start, finalists)
-            for run in self._cold_runs(sweeper, warm) if gain > SETTINGS.gain_for_cold_run else ():
-                history += run
-                finalists.append(_refined(run[-1]))
+                keep(self._run(sweeper, most_promising(finalists)[0], SETTINGS.warm_start_run, sweeps))
+            if _annealing_pays(start, finalists, SETTINGS.rise_for_cold_run):
+                for run in self._cold_runs(sweeper, warm):
+                    keep(run)
             greedy, stop = self._greedy_sweeps(sweeper, most_promising(finalists)[0])
-            history, finalists = history + greedy, finalists + greedy
+            history.extend(greedy)
+            finalists.extend(greedy)
         final = refined(most_promising(finalists)[0], SETTINGS.final_stages, VARIABLES, self.spacing)
         last_sweep = sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1]))
         winner = best([final, last_sweep, *finalists, *history])
@@ -86,23 +90,23 @@ class GeneralSearch:
         system, layout, allowed = sweeper.system, sweeper.layout, sweeper.system.allowed_beamformers
         design = start_designs(system, layout, self.grid)[0] if self.grid else warm[0].design
         start, (first, last) = Candidate.on_waveguides(system, layout, design), SETTINGS.cold_start_run
-        if system.beam_count > system.G:  # this lowers the SNR of the groups' beams already
+        if system.beam_count > system.G:  # the common stream takes the power, so the other SNRs are low
             start = common_stream_start(start)
         else:
             snr = (np.abs(start.channel * noise_units(system, layout.receivers)[0]) ** 2).sum(axis=-1).mean()
-            first = first._replace(gain=math.sqrt(SETTINGS.first_snr / max(snr, SETTINGS.first_snr)))
+            first = first._replace(scale=math.sqrt(SETTINGS.first_snr / max(snr, SETTINGS.first_snr)))
         sweeps = self._sweeps(sweeper, SETTINGS.cold_start_moves)
         runs = math.ceil(sweeps / SETTINGS.longest_run)
         for run in range(runs if allowed is None else max(runs, len(allowed))):
-            if allowed is not None:  # each beamformer that ``combining`` allows gets a run
+            if allowed is not None:  # each beamformer that the hardware allows gets a run
                 start = start.with_beamformer(allowed[run % len(allowed)] * math.sqrt(system.power))
             yield self._run(sweeper, start, (first, last), sweeps / runs)
 
     def _run(self, sweeper: Sweeper, start: Candidate, ends: Sequence[Sweep], sweeps: float) -> Run:
         """One annealing run, whose first and last sweep are the ``ends``."""
         found = [start]
-        for p, temperature, gain in np.geomspace(ends[0], ends[1], round(sweeps)):
-            found.append(sweeper.sweep(found[-1], Sweep(p, temperature if self.effort else 0.0, gain)))
+        for p, temperature, scale in np.geomspace(ends[0], ends[1], round(sweeps)):
+            found.append(sweeper.sweep(found[-1], Sweep(p, temperature if self.effort else 0.0, scale)))
         return found[1:]
 
     def _sweeps(self, sweeper: Sweeper, budget: int) -> float:
@@ -135,12 +139,10 @@ def _refined(start: Candidate) -> Candidate:
     return refined(restore_zero_beams(start), SETTINGS.warm_start_stages, VARIABLES)
 
 
-def _gain(start: Candidate, finalists: list[Candidate]) -> float:
-    """How far the best smooth score is above that of ``start``. It is infinite where a full search is due.
-
-    That is so if nothing is feasible yet, and if this search replaces a kernel, whose warm starts are few.
-    """
-    if best(finalists).merit == -math.inf or not plan_for(start.system, start.layout.objective).unsupported:
-        return math.inf
+def _annealing_pays(start: Candidate | None, finalists: list[Candidate], least_rise: float) -> bool:
+    """Whether the smooth score has risen enough since the warm ``start``, or an exception above applies."""
+    if start is None or best(finalists).merit == -math.inf:
+        return True
+    replaces_compiled_search = plan_for(start.system, start.layout.objective).unsupported is None
     score = SmoothScore(start)
-    return max(map(score.of, finalists)) - score.of(start)
+    return replaces_compiled_search or max(map(score.of, finalists)) > score.of(start) + least_rise

@@ -13,7 +13,7 @@ class Sweep(NamedTuple):
 
     p: float  # the soft-min exponent; a higher one is closer to the true minimum, but stalls at a tie
     temperature: float = 0.0  # in units of the lead of a move's best score over its median; 0 is greedy
-    gain: float = 1.0  # the factor on the channel; below 1 it lowers the SNR, for SNR continuation
+    scale: float = 1.0  # the factor on the channel; below 1 it lowers the SNR, for SNR continuation
 
 
 class Stages(NamedTuple):
@@ -32,10 +32,10 @@ class Settings:
     cold_start_moves: int = 1900
     warm_start_run: tuple[Sweep, Sweep] = Sweep(4.0, 0.02), Sweep(16.0, 0.005)
     warm_start_moves: int = 290
-    # Each kind of run is made only if the search has already gained this much on its best warm start, in the
-    # smooth score, which is about ln SINR. Lower values spend more time on designs that are good already.
-    gain_for_warm_run: float = 0.004
-    gain_for_cold_run: float = 0.03
+    # Each kind of run is made only if the search has already raised its warm start's smooth score by this
+    # much, in units of about ln SINR. Lower values spend more time on designs that are good already.
+    rise_for_warm_run: float = 0.004
+    rise_for_cold_run: float = 0.03
     first_snr: float = 0.2  # of a run from a cold start; at a high SNR it would keep its first fragile nulls
     fewest_sweeps: int = 2
     longest_run: int = 70  # sweeps; a larger budget is divided among several runs
@@ -43,15 +43,13 @@ class Settings:
     effort_at_given_positions: float = 0.5  # where only the shares are chosen
 
     # These turn the budget into a number of sweeps, so that problems of any size take about the same time.
-    moves_per_beam_update: float = 6  # the update of W before a waveguide takes as long as so many moves
+    moves_per_beam_update: float = 6  # the update of W before a waveguide takes as long as this many moves
     moves_per_switched_antenna: float = 0.25
     usual_users: int = 4  # more users get more moves in proportion,
     most_extra_moves: float = 2.5  # up to this factor
-    uplink_fraction: float = (
-        0.5  # of the moves and of their choices, since each needs its own receive filters
-    )
+    uplink_fraction: float = 0.5  # of the moves and their choices, since each choice needs receive filters
 
-    # One move scores so many choices in one batch. A batch has a fixed cost of about 200 choices.
+    # One move scores this many choices in one batch. A batch has a fixed cost of about 200 choices.
     choices: int = 250
     switched_together: int = 8  # antennas, of which a move tries all subsets
     all_subsets_up_to: int = 13  # antennas or grid points, in a greedy sweep

@@ -47,7 +47,7 @@ class Sweeper:
         """The design after one sweep, with its antennas sorted."""
         system, stages = self.system, Stages((sweep.p,), SETTINGS.beam_update_iterations)
         terms = terms_at(system, self.layout, start.design.positions)
-        found = start.changed(start.design, sweep.gain * start.channel)
+        found = start.changed(start.design, sweep.scale * start.channel)
         for m in range(system.M):
             if sweep.temperature:
                 found = restore_zero_beams(found)
@@ -59,11 +59,11 @@ class Sweeper:
             if system.radiation == "switched":
                 moves.switch_antennas()
             found = start.changed(moves.design, moves.channel)
-        return start.changed(found.design.sorted(), found.channel / sweep.gain)
+        return start.changed(found.design.sorted(), found.channel / sweep.scale)
 
 
 class _Moves:
-    """The moves on waveguide m. Each updates ``design`` and ``channel``, which includes the sweep's gain."""
+    """The moves on waveguide m. Each updates ``design`` and ``channel``, which includes the sweep's scale."""
 
     def __init__(self, sweeper: Sweeper, start: Candidate, m: int, terms: np.ndarray, sweep: Sweep) -> None:
         """``terms`` (N, K + E + T) is what each of its antennas adds to each receiver's channel."""
@@ -106,9 +106,8 @@ class _Moves:
             sets = patterns.switchings(np.ones(count), np.arange(count))
             sets = sets[np.count_nonzero(sets, axis=1) <= N]
             points = np.argsort(-sets, axis=1, kind="stable")[:, :N]  # antennas that are off take any others
-            if chosen := self._choose_shares(
-                np.take_along_axis(sets, points, axis=1), sweeper.table[m, points]
-            ):
+            tried = np.take_along_axis(sets, points, axis=1)
+            if chosen := self._choose_shares(tried, sweeper.table[m, points]):
                 self.design.positions[m] = sweeper.points[m, points[chosen - 1]]
 
     def _choose_shares(self, tried: np.ndarray, terms: np.ndarray) -> int:
@@ -116,21 +115,21 @@ class _Moves:
 
         If W is free, the waveguide's weights turn with each choice, so that its signal keeps its phase.
         """
-        m, gain = self._m, self._sweep.gain
-        amplitudes, present = np.sqrt(self._system.N * tried), self.channel[:, m] / gain
+        m, scale = self._m, self._sweep.scale
+        amplitudes, present = np.sqrt(self._system.N * tried), self.channel[:, m] / scale
         new = amplitudes @ terms if terms.ndim == 2 else np.einsum("pn,pnk->pk", amplitudes, terms)
         columns = np.concatenate([present[None], new])
         turns = np.exp(-1j * np.angle(columns @ present.conj()) * (self._system.allowed_beamformers is None))
         chosen = self._choose(turns[:, None] * columns, np.concatenate([self.design.shares[None, m], tried]))
         beamformer = self.design.beamformer.copy()
         beamformer[m] *= turns[chosen]
-        self.design, self.channel[:, m] = self.design.replace(beamformer=beamformer), gain * columns[chosen]
+        self.design, self.channel[:, m] = self.design.replace(beamformer=beamformer), scale * columns[chosen]
         return chosen
 
     def _choose(self, columns: np.ndarray, shares: np.ndarray | None) -> int:
         """Take one of the ``columns`` (P, K + E + T) for the channel, with its power fractions (P, N)."""
         channels, designs = self.channel[None].repeat(len(columns), axis=0), self.design
-        channels[..., self._m] = self._sweep.gain * columns
+        channels[..., self._m] = self._sweep.scale * columns
         if shares is not None:
             designs = designs.replace(shares=designs.shares[None].repeat(len(columns), axis=0))
             designs.shares[:, self._m] = shares

@@ -1,8 +1,17 @@
 """Transmit beamforming for antennas that stay where they are.
 
-1. Run the method that the plan names. If a kernel gives no finite W, the general search takes over.
-2. Solve the simpler problems of the warm starts on the same channel. Each competes as it is, and improved.
-3. For the least power, scale the best W until the constraints are just met.
+There are R channels. Each has a row for each of K users, E eavesdroppers and T sensing targets, and a column
+for each of n waveguides or fixed antennas. A layout holds the receivers' positions and the objective.
+
+1. Find the beamformer W by the method that the plan names (``plan.py``). Most methods are compiled kernels.
+   If the duality method or the kernel for any objective fails, the next more general method takes over.
+2. Solve the simpler problems that serve as warm starts, on the same channel. Each competes with that W, as it
+   is and after a local search. The general search instead begins from them. The highest merit wins, which is
+   the objective signed so that higher is better.
+3. For the least power, scale W until the constraints are just met.
+
+``completed`` gives a design what its access scheme decides, such as the uplink's receive filters.
+``Designs.exact`` builds designs that have no convergence trace; it does not claim that they are optimal.
 """
 
 from collections.abc import Callable, Collection
@@ -21,9 +30,9 @@ from pinchcast.solvers.general.multi_start import best_beamformer
 from pinchcast.solvers.plan import Beamformer, Plan, plan_for
 from pinchcast.solvers.warm_starts import warm_starts_for
 from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler
-from pinchcast.solvers.warm_starts.penalties import with_margins_detected
+from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
-_HIGHEST_SNR = 1e4  # above it, nulls are so deep that a gradient method needs a warm start from a lower power
+_HIGHEST_SNR = 1e4  # 40 dB; above it, nulls are so deep that a search needs a warm start from less power
 
 
 class Beamformers(NamedTuple):
@@ -36,7 +45,10 @@ class Beamformers(NamedTuple):
 def with_best_beamformers(
     system: System, layouts: Layouts, positions: np.ndarray, shares: np.ndarray | None = None
 ) -> Designs:
-    """Designs with the given positions (R, M, N), in metres, and their best beamformers."""
+    """Designs with the given positions (R, M, N), in metres, and their best beamformers.
+
+    ``shares`` (R, M, N) is each antenna's fraction of its waveguide's power, where a design chooses that.
+    """
     pinched = Pinched(positions, shares)
     channel = channel_of(system, layouts.receivers, pinched)
     found = optimised(system, layouts, pinched, channel, layouts.seeds(Stream.SOLVER)).designs
@@ -57,7 +69,8 @@ def optimised(
     There is one channel for each layout, or any number for a single layout. The last two arguments are for a
     simpler problem: the only classes of warm starts that it tries, and what is solved on its channel already.
     """
-    layouts = with_margins_detected(system, layouts) if solved is None else layouts
+    if solved is None:  # a simpler problem's objective says already whether it has constraints
+        layouts = with_constraints_detected(system, layouts)
     plan = plan_for(system, layouts.objective, transmitter)
     system, layouts, method = plan.system, plan.relevant(layouts), plan.beamformer
     starts = warm_starts_for(plan, only)
@@ -85,7 +98,8 @@ def optimised(
         return Designs.exact(best.positions, best.beamformer).with_variables(best)
 
     def or_warm_start(layout: Layouts, r: int) -> Designs:
-        return competed(plan, layout, (designs[r : r + 1], channel[r : r + 1]), warm_designs(layout, r))
+        own = designs[r : r + 1], channel[r : r + 1]
+        return best_with_warm_starts(plan, layout, own, warm_designs(layout, r))
 
     weights = np.full((count, layouts.users.shape[1]), np.nan)
     if method is Beamformer.MAX_MIN:
@@ -105,16 +119,16 @@ def optimised(
     return Beamformers(at_least_power(system, layouts, channel, designs), weights)
 
 
-def competed(plan: Plan, layout: Layouts, own: OnChannel, warm: list[OnChannel]) -> Designs:
+def best_with_warm_starts(plan: Plan, layout: Layouts, own: OnChannel, warm: list[OnChannel]) -> Designs:
     """The best of a search's ``own`` design and the ``warm`` starts, each also with its W improved.
 
-    The trace stays that of the search, and ends at the winner's value.
+    The convergence trace stays that of the search, and ends at the winner's value.
     """
     system, candidates = plan.system, [own]
     for start, channel in warm:
         candidates.append((completed(system, layout, channel, own[0].with_variables(start)), channel))
         if plan.beamformer is not Beamformer.FILTERS:
-            found = _solved(plan, layout, channel[0], 0, start[0]).replace(positions=start.positions)
+            found = _solved(plan, layout, channel[0], 0, start[0]).at(start.positions)
             candidates.append((completed(system, layout, channel, own[0].with_variables(found)), channel))
     merits = [merits_of(system, layout, channel, design) for design, channel in candidates]
     best = Designs.best([design for design, _ in candidates], merits)
@@ -124,12 +138,12 @@ def competed(plan: Plan, layout: Layouts, own: OnChannel, warm: list[OnChannel])
 def _solved(
     plan: Plan, layout: Layouts, channel: np.ndarray, seed: int, start: Variables | None = None
 ) -> Designs:
-    """W for one channel (K + E, n), or the local optimum near a ``start``.
+    """W for one channel, or the local optimum near a ``start``.
 
     Where a method finds none, the next more general one takes over.
     """
-    system, method, transmitter = plan.system, plan.beamformer, plan.given or (start and start.pinched)
-    assert transmitter
+    system, method = plan.system, plan.beamformer
+    transmitter = plan.given or Pinched(np.zeros((system.M, system.N)))  # only its kind of hardware counts
     if method is Beamformer.DUALITY and (found := duality.least_power(system, layout, channel)):
         return found
     if method is not Beamformer.GENERAL:
@@ -138,4 +152,5 @@ def _solved(
             return found
     warm, rng = ([start], None) if start else ([], np.random.default_rng(seed))
     best = best_beamformer(system, layout, transmitter, channel, warm, rng)
-    return Designs.exact(no_positions(1), best.beamformer[None], int(method is not Beamformer.GENERAL))
+    kernel_failed = method is not Beamformer.GENERAL
+    return Designs.exact(no_positions(1), best.beamformer[None], fallbacks=int(kernel_failed))

@@ -27,7 +27,7 @@ from pinchcast.solvers.plan import Beamformer, Plan, Search, plan_for
 from pinchcast.solvers.warm_starts import warm_starts_for
 from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler
 from pinchcast.solvers.warm_starts.hardware import PLAINER_RADIATION
-from pinchcast.solvers.warm_starts.penalties import with_margins_detected
+from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
 _HIGHEST_SNR = 1e7  # up to here, the SNR continuation inside a search is enough without a warm start
 
@@ -43,7 +43,7 @@ class Placement:
 
     def designs(self, system: System, layouts: Layouts) -> Designs:
         """Each layout's best design. The kernels' trace stays their own, and ends at the winner's value."""
-        return self._designs(system, with_margins_detected(system, layouts), None)
+        return self._designs(system, with_constraints_detected(system, layouts), None)
 
     def _designs(self, system: System, layouts: Layouts, only: Collection[type] | None) -> Designs:
         plan = plan_for(system, layouts.objective, fast_paths=self.fast_paths)
@@ -95,13 +95,13 @@ def _searched(general: GeneralSearch, system: System, layout: Layouts, warm: lis
 
 def _or_warm_start(plan: Plan, layout: Layouts, design: Designs, warm: list[OnChannel]) -> Designs:
     """The best of the kernels' design and the warm starts."""
-    from pinchcast.solvers.shared.beamforming import competed
+    from pinchcast.solvers.shared.beamforming import best_with_warm_starts
 
     is_exact = plan.beamformer is Beamformer.DUALITY  # the kernels' own W can then be improved too
     if not (warm or is_exact):
         return design
     own = design, channel_of(plan.system, layout.receivers, design.pinched)
-    return competed(plan, layout, own, [own, *warm] if is_exact else warm)
+    return best_with_warm_starts(plan, layout, own, [own, *warm] if is_exact else warm)
 
 
 def _snr_in_phase(system: System, layout: Layouts) -> np.ndarray:

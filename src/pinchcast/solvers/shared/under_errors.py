@@ -1,6 +1,10 @@
 """Monte Carlo rates under the layouts' errors, and robust beamforming by sample average approximation.
 
-A robust beamformer is fitted to the mean rate over one set of draws of the errors. It replaces the given
+The errors are Gaussian, in the positions of the antennas and the users. A draw is one Monte Carlo sample of
+them, and gives a channel with a row for each of K users and E eavesdroppers, and a column for each of n
+inputs. R counts layouts, S draws and G groups.
+
+A robust beamformer maximises the mean of the least rate over one set of draws. It replaces the given
 beamformer only if it is also better on a second set, to which it was not fitted.
 """
 

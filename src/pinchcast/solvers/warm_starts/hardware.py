@@ -1,4 +1,8 @@
-"""Warm starts that hold one of the design's variables fixed, or reverse the link."""
+"""Warm starts that hold one of the design's variables fixed, or reverse the link.
+
+``applies`` says which problems try one, and ``problems`` builds the simpler problem. ``plan.unsupported`` is
+the key whose value the compiled searches (the kernels) cannot handle.
+"""
 
 from collections.abc import Iterator
 

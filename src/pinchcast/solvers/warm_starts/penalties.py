@@ -23,14 +23,14 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
 _LOWEST, _HIGHEST = 1e-9, 64.0  # bit/s/Hz; the range of the rates that are tried
-_LEVELS, _ROUNDS = 64, 3  # a limit is sought among so many rates, each round between two of the last
+_LEVELS, _ROUNDS = 64, 3  # a limit is sought among this many rates, each round between two of the last
 _POWER_FRACTIONS = np.geomspace(1, 1e-8, 9)  # of the full power; the first feasible one is held
 _NO_RATE = 1e-6  # bit/s/Hz
 _SAFETY = 1e-3  # the penalty begins this fraction inside a limit
 _STEEPNESS = 10.0  # the penalty for one bit, over what one more bit for all users is worth
 
 
-def with_margins_detected(system: System, layouts: Layouts) -> Layouts:
+def with_constraints_detected(system: System, layouts: Layouts) -> Layouts:
     """The layouts with an objective that says whether its function returns margins."""
     objective, first = layouts.objective, layouts.part(0, 1)
     if objective.form or not len(layouts):
