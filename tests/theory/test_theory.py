@@ -73,7 +73,8 @@ def test_the_margin_covers_every_point_between_the_coarse_ones(room):
     system = dataclasses.replace(room[0], K=1, noise_dbm=-90)
     layouts = sample_layouts(system, 3, room[1].seed)
     assert (aligned_rate(system, layouts) <= pass_bound(system, layouts)).all()
-    assert pass_bound(system, layouts) == pytest.approx(aligned_rate(system, layouts), rel=0.003)
+    if system.Dx < 300 * system.h:  # a longer room has no margin, but a coarser bound
+        assert pass_bound(system, layouts) == pytest.approx(aligned_rate(system, layouts), rel=0.003)
 
 
 def test_the_bound_holds_in_a_room_too_long_for_the_margin():

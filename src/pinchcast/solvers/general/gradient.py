@@ -16,7 +16,7 @@ from pinchcast.model.channel import terms_at
 from pinchcast.model.designs import Variables
 from pinchcast.model.variables import VARIABLES
 from pinchcast.solvers.general.score import INFEASIBLE, Candidate, SmoothScore
-from pinchcast.solvers.general.settings import SETTINGS, Stages
+from pinchcast.solvers.general.settings import Stages
 from pinchcast.solvers.general.unknowns import Unknowns
 
 ON_A_GIVEN_CHANNEL = tuple(name for name in VARIABLES if not VARIABLES[name].per_antenna)
@@ -51,7 +51,7 @@ def refined(
         return -scores[0], np.where(scores[1:] > INFEASIBLE, scores[0] - scores[1:], 0) * scale / difference
 
     limits = {"maxiter": stages.iterations, "maxfun": 2 * stages.iterations + 5}
-    options = limits | {"ftol": SETTINGS.tolerance, "gtol": 0}
+    options = limits | {"ftol": stages.tolerance, "gtol": 0}
     for p in stages.exponents:
         unknowns, score = Unknowns(found, free, spacing), SmoothScore(found)
         if size := len(unknowns.bounds):

@@ -21,6 +21,7 @@ class Stages(NamedTuple):
 
     exponents: tuple[float, ...]  # the soft-min exponent p of each stage
     iterations: int  # the most that L-BFGS takes in one stage
+    tolerance: float = 1e-7  # a stage ends once an iteration gains less than this, relative to the score
 
 
 class Settings:
@@ -51,6 +52,7 @@ class Settings:
 
     # One move scores this many choices in one batch. A batch has a fixed cost of about 200 choices.
     choices: int = 250
+    choices_in_greedy_sweep: int = 12_000  # for all its moves together, so few antennas try the whole grid
     switched_together: int = 8  # antennas, of which a move tries all subsets
     all_subsets_up_to: int = 13  # antennas or grid points, in a greedy sweep
 
@@ -58,8 +60,7 @@ class Settings:
     beam_update_iterations: int = 3
     cold_start_stages: Stages = Stages((2, 8), 20)
     warm_start_stages: Stages = Stages((8, 32), 20)  # p = 2 would lead it far away
-    final_stages: Stages = Stages((32, 128, 1024, 16384), 40)
-    tolerance: float = 1e-7  # a stage ends once an iteration gains less than this, relative to the score
+    final_stages: Stages = Stages((32, 128, 1024, 4096, 16384), 40, tolerance=1e-10)
     ranking_p: float = 32  # with which the candidates are compared, and greedy sweeps run
     refined_warm_starts: int = 3  # the most promising ones; the others compete as they are
 

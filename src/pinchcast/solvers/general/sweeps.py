@@ -31,7 +31,6 @@ class Sweeper:
 
     def __init__(self, system: System, layout: Layouts, grid: Grid | None, rng: np.random.Generator) -> None:
         self.system, self.layout, self.rng = system, layout, rng
-        self.choices = round(SETTINGS.choices * (SETTINGS.uplink_fraction if system.link == "uplink" else 1))
         self.moves_antennas = self.has_few_points = False
         if grid:
             first, self.sizes = grid.rows(system.M)
@@ -71,12 +70,15 @@ class _Moves:
         self.channel = start.channel
         self._sweeper, self._m, self._terms, self._sweep = sweeper, m, terms, sweep
         self._system, self._rng, self._score = sweeper.system, sweeper.rng, SmoothScore(start)
+        greedy = 0 if sweep.temperature else SETTINGS.choices_in_greedy_sweep / start.design.positions.size
+        fraction = SETTINGS.uplink_fraction if sweeper.system.link == "uplink" else 1
+        self._choices = round(fraction * max(SETTINGS.choices, greedy))
 
     def move_antenna(self, n: int) -> None:
         """Leave antenna n as it is, or put it on a free grid point. If it was off, that switches it on."""
         sweeper, m, terms, row = self._sweeper, self._m, self._terms, self.design.positions[self._m]
         size, others = sweeper.sizes[m], np.arange(len(row)) != n
-        tried = self._rng.choice(size, min(size, sweeper.choices), replace=False)
+        tried = self._rng.choice(size, min(size, self._choices), replace=False)
         free = tried[(np.abs(sweeper.points[m, tried] - row[others, None]) >= sweeper.spacing).all(axis=0)]
         x = np.append(row[n], sweeper.points[m, free])  # choice 0 is where it stands
         moved, shares = np.concatenate([terms[None, n], sweeper.table[m, free]]), None
