@@ -84,6 +84,12 @@ def store(here, empty_store):
 
 
 @pytest.fixture
+def without_plots(monkeypatch):
+    """Runs in this process draw no plots of their own, which take longer than a small job does."""
+    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
+
+
+@pytest.fixture
 def cli(here, capsys):
     """Runs a command line in this process, and checks its exit code."""
 

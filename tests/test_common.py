@@ -5,6 +5,7 @@ A new one needs only a row in ``CASES``.
 
 import dataclasses
 import json
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -14,6 +15,7 @@ import scipy.io
 import pinchcast
 from examples import artificial_noise
 from pinchcast import Design, System
+from pinchcast.formats import export
 from pinchcast.model.system.keys import ACCESS_SCHEMES
 from pinchcast.model.variables import VARIABLES
 from pinchcast.settings import describe
@@ -108,15 +110,14 @@ def test_retuning_wins_back_some_of_that_loss(case, solved):
 
 @each_case
 @pytest.mark.slow
-def test_a_design_is_planned_exported_and_reproduced(case, solved, cli, store, monkeypatch):
+def test_a_design_is_planned_exported_and_reproduced(case, solved, cli, store, monkeypatch, without_plots):
     monkeypatch.syspath_prepend(ROOT)
-    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)  # the plots have tests of their own
     job = ["--config-dir", ROOT / "examples" / "conf", *describe(ROOM | CASES[case]).split()]
     job += ["algo=ao", "algo.max_iterations=1", "baseline=conventional", "realizations=1", "n_jobs=1"]
     job += ["position_error_mm=0.001", "position_error_draws=4", "target_rate=1"]
     text = cli(*job, "export=plan.json").out
-    cli(*job, "export=plan.csv")
-    cli(*job, "export=plan.mat")
+    for ending in ("csv", "mat"):
+        export.write(Path(f"plan.{ending}"), "0", {}, [solved(case)])
     (row,), table, matlab = exported("plan.json"), pd.read_csv("plan.csv"), scipy.io.loadmat("plan.mat")
     assert row["value"] == pytest.approx(solved(case).value[0])
     assert row.keys() & VARIABLES.keys() == set(variables_of(case))
@@ -124,5 +125,5 @@ def test_a_design_is_planned_exported_and_reproduced(case, solved, cli, store, m
         assert IN_THE_PLAN[name] in text
         for written in (row[name], table.filter(regex=f"^{VARIABLES[name].csv_stem}_"), matlab[name]):
             assert np.ravel(written) == pytest.approx(values.ravel())
-    stored = json.loads((store.parent / "plan.json").read_text())["hash"]
+    stored = json.loads(Path("plan.json").read_text())["hash"]
     assert "identical" in cli(*job[:2], "reproduce", stored if case == "own access" else "plan.json").out

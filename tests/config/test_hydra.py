@@ -9,6 +9,8 @@ import yaml
 
 from tests.helpers import ROOT, SMALL, records
 
+pytestmark = pytest.mark.usefixtures("without_plots")
+
 GLOBAL = "# @package _global_\n"
 FILES = {
     "experiment/small.yaml": f"{GLOBAL}M: 2\nN: 3\n",

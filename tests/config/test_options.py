@@ -15,7 +15,7 @@ from pinchcast.formats import export
 from pinchcast.simulation import capacity
 from pinchcast.simulation.summary import summarise
 
-pytestmark = pytest.mark.usefixtures("here")
+pytestmark = pytest.mark.usefixtures("here", "without_plots")
 TINY = System(M=1, N=2, K=2, L=40)
 MODULE = """
 from __future__ import annotations

@@ -7,7 +7,7 @@ import pytest
 import pinchcast
 from tests.helpers import ROOT, SMALL, exported, records
 
-pytestmark = pytest.mark.usefixtures("store")
+pytestmark = pytest.mark.usefixtures("store", "without_plots")
 
 
 def test_the_example_algorithm_agrees_with_ao_and_checks_its_options(cli):

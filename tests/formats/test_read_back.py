@@ -18,6 +18,8 @@ from pinchcast.model.system import System
 from pinchcast.simulation.direct import simulate
 from tests.helpers import DATA
 
+pytestmark = pytest.mark.usefixtures("without_plots")
+
 ENDINGS = (".json", ".csv", ".mat", ".parquet")
 NOISE = (-90.0, -85.0, -80.0, -70.0, -75.0)
 SMALL = {"M": 2, "N": 2, "L": 50}

@@ -15,6 +15,8 @@ from pinchcast.config import plugins
 from pinchcast.simulation import workers
 from tests.helpers import SMALL, records
 
+pytestmark = pytest.mark.usefixtures("without_plots")
+
 
 def powers(algo, n_jobs):
     """Each layout's share of the power."""

@@ -12,6 +12,8 @@ import pinchcast
 from pinchcast.studies import pins
 from tests.helpers import ROOT
 
+pytestmark = pytest.mark.usefixtures("without_plots")
+
 SMALL = ("M=2", "N=2", "L=40", "n_jobs=1")
 DRAWN = (*SMALL, "K=2", "realizations=2", "baseline=none")
 USERS = "x,y,noise_dbm,group,role\n-3.1,1,-90,1,user\n2.7,-1,-85,0,user\n4,2,-88,0,user\n"

@@ -81,8 +81,7 @@ def test_verdicts_need_whole_intervals():
 
 
 @pytest.mark.slow
-def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
-    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)  # 73 runs' own plots are slow
+def test_the_whole_paper_runs_and_judges_its_claims(cli, store, without_plots):
     text = cli("paper", "realizations=60").out
     (folder,) = store.glob("reports/paper-*")
     page, runs = (folder / "report.html").read_text(), records()
@@ -111,8 +110,7 @@ def test_the_whole_paper_runs_and_judges_its_claims(cli, store, monkeypatch):
 
 
 @pytest.mark.slow
-def test_our_own_studies_run(cli, store, monkeypatch):
-    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
+def test_our_own_studies_run(cli, store, without_plots):
     names = ("anneal_users", "anneal_time", "loss", "position_error")
     few = ("realizations=4", "K=4", "algo.effort=0.01", "loss_db_per_m=0", "position_error_mm=0,2")
     text = cli("paper", *names, *few, "algo.iterations=2,4").out

@@ -11,14 +11,13 @@ from tests.helpers import ROOT, records
 
 
 @pytest.fixture
-def renew(cli, store, here, monkeypatch):
+def renew(cli, store, here, monkeypatch, without_plots):
     """Renews the pins of a small study in a copy of the bundled folders, and returns what that printed."""
     shutil.copytree(ROOT / "conf", here / "clone" / "conf")
     (here / "clone" / "experiments").mkdir()
     study = "x: N\nconfig: {scenario: single, algo: ao, baseline: analog, L: 50, N: [2, 3], realizations: 5}"
     (here / "clone" / "experiments" / "small.yaml").write_text(study)
     monkeypatch.setattr(bundled, "folder", lambda name: here / "clone" / name)
-    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
     return lambda *more: cli("paper", "small", "--pin", *more).out
 
 

@@ -19,6 +19,8 @@ from pinchcast.simulation import evidence, workers
 from pinchcast.studies import pins
 from tests.helpers import ROOT, SMALL, records
 
+pytestmark = pytest.mark.usefixtures("without_plots")
+
 JOB = (*SMALL[2:], "scenario=single", "algo=own", "n_jobs=1")
 START = "def start(p, k):\n    return Design(p.start_positions, k * p.start_beamformer)\n"
 STYLES = {

@@ -123,10 +123,6 @@ class Variables(OptionalVariables):
     def __getitem__(self, index: Any) -> Self:
         return type(self)(**{key: each[index] for key, each in vars(self).items() if each is not None})
 
-    def at(self, positions: np.ndarray) -> Self:
-        """The same design with other positions."""
-        return self.replace(positions=positions)
-
     def beams(self, system: System) -> np.ndarray:
         """The beamformer with one column for each beam, also if there is only one; shape (..., n, B)."""
         return self.beamformer[..., None] if system.beam_count == 1 else self.beamformer

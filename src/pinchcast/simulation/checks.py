@@ -48,7 +48,7 @@ def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) 
     ):
         raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
     designs = designs.sorted()
-    return designs.at(np.clip(designs.positions, system.feeds[:, None], system.ends[:, None]))
+    return designs.replace(positions=np.clip(designs.positions, system.feeds[:, None], system.ends[:, None]))
 
 
 def check_array(plugin: Plugin, system: System, layouts: Layouts, fixed: Fixed, w: np.ndarray) -> None:

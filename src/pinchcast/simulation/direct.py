@@ -118,11 +118,8 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
     built_in = all(plugin.origin.is_built_in for plugin in job.plugins)
     scores = interruptibly(design) if built_in else on_this_thread(design)
     names = {field.name for field in dataclasses.fields(Solution)}
-    first = {
-        key: each[0] if each.ndim > 1 else each.item()
-        for key, each in present(scores).items()
-        if key in names
-    }
+    own = {key: each for key, each in present(scores).items() if key in names}
+    first = {key: each[0] if each.ndim > 1 else each.item() for key, each in own.items()}
     first["stop"] = Stop(first["stop"])
     return Solution(**first, objective=job.goal)
 

@@ -27,7 +27,9 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         scheme: Scheme
         if positions is None:
             layouts = dataclasses.replace(layouts, errors=dataclasses.replace(layouts.errors, position=0.0))
-            scheme = Simultaneous(_antennas(job, baseline, layouts), designs.at(no_positions(len(w))))
+            scheme = Simultaneous(
+                _antennas(job, baseline, layouts), designs.replace(positions=no_positions(len(w)))
+            )
         elif positions.ndim == 3:
             scheme = Simultaneous(designs.pinched, designs)
         else:  # one more axis, for the time slots

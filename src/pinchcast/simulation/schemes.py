@@ -39,11 +39,8 @@ class Simultaneous:
         """The fields without errors, on the transmitter's true channel."""
         designs = at_least_power(system, layouts, channel, self.designs)
         outcome = outcome_of(system, layouts, channel, designs)
-        return designs.optional() | {
-            "beamformer": designs.beamformer,
-            "user_rates": outcome.rates,
-            **_fields(layouts, outcome),
-        }
+        chosen = {"beamformer": designs.beamformer, **designs.optional()}
+        return chosen | {"user_rates": outcome.rates, **_fields(layouts, outcome)}
 
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
         """Layout r's outcomes in the draws that score it, a few draws at a time."""

@@ -128,7 +128,7 @@ def best_with_warm_starts(plan: Plan, layout: Layouts, own: OnChannel, warm: lis
     for start, channel in warm:
         candidates.append((completed(system, layout, channel, own[0].with_variables(start)), channel))
         if plan.beamformer is not Beamformer.FILTERS:
-            found = _solved(plan, layout, channel[0], 0, start[0]).at(start.positions)
+            found = _solved(plan, layout, channel[0], 0, start[0]).replace(positions=start.positions)
             candidates.append((completed(system, layout, channel, own[0].with_variables(found)), channel))
     merits = [merits_of(system, layout, channel, design) for design, channel in candidates]
     best = Designs.best([design for design, _ in candidates], merits)
