@@ -57,6 +57,7 @@ def test_the_tutorial_runs_and_ends_in_a_figure(store, here):
     assert sorted(run.params["algo.name"] for run in records()) == ["ao"] * 3 + ["dart"] * 3
 
 
+@pytest.mark.slow
 def test_a_sweep_from_python_is_that_of_the_command_line(cli, store):
     overrides = ("algo=ao,mm", "N=2,3", "realizations=10", "baseline=massive")
     frame = pinchcast.sweep(*overrides, progress=False)

@@ -71,6 +71,7 @@ def test_the_cases_have_every_variable_and_every_access_scheme():
 
 
 @each_case
+@pytest.mark.slow
 def test_results_have_exactly_the_variables_that_apply(case, solved):
     expected, results = variables_of(case), solved(case)
     assert list(results.optional()) == expected

@@ -5,6 +5,7 @@ import importlib.metadata
 import sys
 import tomllib
 
+import pytest
 from packaging.requirements import Requirement
 from packaging.utils import canonicalize_name
 from packaging.version import Version
@@ -38,6 +39,7 @@ def imported_libraries():
     return {name.partition(".")[0] for name in names} - sys.stdlib_module_names - {"pinchcast"}
 
 
+@pytest.mark.slow
 def test_every_imported_library_is_declared():
     providers = importlib.metadata.packages_distributions()
     undeclared = {

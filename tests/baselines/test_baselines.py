@@ -35,6 +35,7 @@ def test_baselines_reach_the_reference(name):
 
 
 @given(rooms())
+@pytest.mark.slow
 def test_arrays_keep_their_hardware_constraints_and_their_certificate(room):
     system, layouts = room
     M, N = system.M, system.N
@@ -54,6 +55,7 @@ def test_arrays_keep_their_hardware_constraints_and_their_certificate(room):
 
 
 @given(st.integers(0, 10**6), st.sampled_from([(2, 4), (4, 4), (9, 3), (40, 2)]), st.sampled_from([1, 0.01]))
+@pytest.mark.slow
 def test_the_certificate_is_the_value_of_cvxpys_sdp(seed, shape, spread):
     h = random_channel(np.random.default_rng(seed), *shape, spread)
     covariance, level = cp.Variable((shape[1],) * 2, hermitian=True), cp.Variable()

@@ -28,12 +28,14 @@ def stripes(links):
     return np.where(np.floor(links.antennas[:, 0] + links.users[:, :1]) % 2, 0.1, 1j * links.distance**0.3)
 
 
+@pytest.mark.slow
 def test_neighbours_share_their_blockage_and_distant_antennas_do_not():
     clear = np.array([blockage.factor(links(seed, [0, 0.01, 3]))[0] for seed in range(2000)])
     assert clear.mean(axis=0) == pytest.approx(np.exp(-0.1 * np.hypot([0, 0.01, 3], 5)), abs=0.03)
     assert np.corrcoef(clear.T)[0, 1:] == pytest.approx([1, 0], abs=0.06)
 
 
+@pytest.mark.slow
 def test_scattering_has_unit_power_and_decorrelates_over_half_a_wavelength():
     x = np.array([0, 0.05, 0.5]) * System().wavelength
     field = np.array([rician.factor(links(seed, x), k_db=-100)[0] for seed in range(2000)])
@@ -42,6 +44,7 @@ def test_scattering_has_unit_power_and_decorrelates_over_half_a_wavelength():
 
 @pytest.mark.parametrize("channel", ["blockage", "obstacles", "rician", stripes])
 @pytest.mark.parametrize("radiation", ["equal", "proportional"])
+@pytest.mark.slow
 def test_solvers_design_for_the_true_channel(channel, radiation):
     system = System(M=1, N=2, K=3, L=24, Dx=8, h=2.5, radiation=radiation)
 
@@ -80,6 +83,7 @@ def test_a_solver_that_needs_line_of_sight_works_only_when_it_may_assume_it():
 
 
 @pytest.mark.parametrize(("algo", "G"), [("mm", 1), ("ao", 2), ("anneal", 1)])
+@pytest.mark.slow
 def test_a_blocked_user_has_rate_zero_everywhere(algo, G):
     every = ["conventional", "hybrid", "distributed", "uniform", "tdma"]
     walls = {"channel": "blockage", "channel_options": {"phi": 1000}, "user_error_mm": 1}
@@ -115,6 +119,7 @@ def test_anneal_matches_the_conventional_array_in_a_crowd():
     assert found.rate.mean() >= found.baselines["conventional"].rate.mean()
 
 
+@pytest.mark.slow
 def test_the_swarm_beats_as_many_random_placements():
     def guess(problem):
         every = np.sort(problem.rng.uniform(0, 30, (1200, 1, 4)))

@@ -29,6 +29,7 @@ def rate_over(mhz, row, **options):
     return pinchcast.solve(system, row["users"], "fixed", positions=row["positions"], **options).rate
 
 
+@pytest.mark.slow
 def test_a_plan_over_a_band_is_shown_reproduced_and_packed(cli, store, here):
     text = cli(*ROOM, "realizations=1", "bandwidth_mhz=20", "export=plan.json").out
     assert text.count(NOTE) == 1
@@ -48,6 +49,7 @@ def test_a_plan_over_a_band_is_shown_reproduced_and_packed(cli, store, here):
     ("baseline", "more"),
     [("[conventional,massive,uniform]", {}), ("none", {}), ("none", {"channel": "obstacles", "csi": "los"})],
 )
+@pytest.mark.slow
 def test_the_rate_falls_to_the_floor_at_the_limit(cli, undrawn, here, baseline, more):
     keys = [f"{key}={value}" for key, value in more.items()]
     text = cli(*ROOM, "realizations=1", f"baseline={baseline}", *keys, "export=plan.json").out
@@ -60,6 +62,7 @@ def test_the_rate_falls_to_the_floor_at_the_limit(cli, undrawn, here, baseline, 
     assert NOTE not in text
 
 
+@pytest.mark.slow
 def test_the_plan_says_if_there_is_no_limit_or_no_lead(cli, undrawn):
     one = ("M=1", "N=1", "K=1", "algo=ao", "realizations=1")
     assert "up to 2800 MHz, the widest band" in cli(*one, "baseline=none").out
@@ -70,6 +73,7 @@ def test_the_plan_says_if_there_is_no_limit_or_no_lead(cli, undrawn):
     assert "bandwidth" not in cli(*ROOM, "realizations=1", "channel=rician", "csi=los").out.split("\n\n")[-1]
 
 
+@pytest.mark.slow
 def test_exports_have_a_w_for_each_subcarrier_and_read_back(cli, undrawn, here):
     for ending in ("json", "csv", "mat"):
         cli(
@@ -95,6 +99,7 @@ def test_the_convergence_of_a_carrier_algorithm_stays_at_the_carrier():
     assert steps[-1] > wide.rate.mean() + 0.5
 
 
+@pytest.mark.slow
 def test_a_study_says_where_the_rate_falls_to_an_array(cli, undrawn, here):
     (here / "band.yaml").write_text(
         "x: bandwidth_mhz\nconfig: {bandwidth_mhz: [0, 20, 50], realizations: 3, baseline: massive}"

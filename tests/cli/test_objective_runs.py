@@ -51,12 +51,14 @@ def test_tables_show_the_unit_and_the_feasible_share(sample, cli):
     assert {"metrics.`value_mean`", "metrics.`feasible_share`"} <= set(columns([sample["sum_rate"]]))
 
 
+@pytest.mark.slow
 def test_compare_subtracts_no_values_of_different_objectives(sample, cli):
     shown = cli("compare", sample["power"].hash, sample["sum_rate"].hash).out
     assert "Sum rate in bit/s/Hz" in shown
     assert "objective=sum_rate measures something else" in shown
 
 
+@pytest.mark.slow
 def test_compare_names_a_baselines_option(cli):
     cli("-m", *TINY, "realizations=2", "baseline=tdma", "baseline.tdma.effort=0.1,0.2")
     assert "baseline.tdma.effort=0.1" in cli("compare", *(run.hash for run in records())).out
@@ -71,11 +73,13 @@ def test_a_plan_has_the_leaks_the_order_and_the_filters(sample, cli):
     assert "√W" not in uplink
 
 
+@pytest.mark.slow
 def test_the_stored_users_keep_their_eavesdropper(sample, cli):
     assert pinchcast.load(sample["secrecy"].hash).eavesdroppers[0].tolist() == [[12, 2]]
     cli("reproduce", sample["secrecy"].hash)
 
 
+@pytest.mark.slow
 def test_a_run_without_a_feasible_layout_is_shown_exported_and_reproduced(cli, here):
     job = (*TINY, "realizations=2", "objective=sum_rate", "objective.floor=50", "eavesdroppers=1")
     for ending in ("json", "csv", "mat"):

@@ -19,6 +19,7 @@ from tests.helpers import ROOT, SMALL, exported, records
 pytestmark = pytest.mark.usefixtures("store")
 
 
+@pytest.mark.slow
 def test_a_sweep_makes_one_run_and_one_export_for_each_job(cli, here, monkeypatch):
     computed, original = [], JobScorer.baseline
 
@@ -47,6 +48,7 @@ def test_a_sweep_makes_one_run_and_one_export_for_each_job(cli, here, monkeypatc
     assert "realizations: 10" in cli("show", runs[0].hash[:7].upper()).out
 
 
+@pytest.mark.slow
 def test_the_run_records_what_the_export_holds(cli, here):
     cli("realizations=30", "N=3", "position_error_mm=0.5", "export=out.json")
     (run,), rows = records(), exported("out.json")
@@ -100,6 +102,7 @@ def test_results_do_not_depend_on_workers_or_count(cli):
     assert exported("few.json") == exported("one.json")[:7]
 
 
+@pytest.mark.slow
 def test_every_export_format_and_load_hold_the_same_numbers(cli):
     config_hash = pinchcast.run(*SMALL, "baseline=analog", "export=out.json")
     assert "already stored" in cli(*SMALL, "baseline=analog", "export=out.csv").err
@@ -122,6 +125,7 @@ def test_every_export_format_and_load_hold_the_same_numbers(cli):
     assert np.array_equal(direct.rate, frame.rate)
 
 
+@pytest.mark.slow
 def test_one_room_gives_a_plan_and_a_floor_map(cli, here):
     text = cli("algo=anneal", f"users={ROOT / 'examples' / 'hall.csv'}", "export=plan.json").out
     (row,) = exported("plan.json")
@@ -133,6 +137,7 @@ def test_one_room_gives_a_plan_and_a_floor_map(cli, here):
     assert row["noise_dbm"][3] == -87
 
 
+@pytest.mark.slow
 def test_users_outside_the_region_get_one_warning(cli, here):
     (here / "u.csv").write_text("realization,x,y\n0,-3,0\n0,5,1\n1,2,4\n1,9,0\n")
     warning = cli("-m", *SMALL[:3], "users=u.csv", "N=2,3").err
@@ -151,10 +156,12 @@ def test_users_outside_the_region_get_one_warning(cli, here):
         "scenario=single algo=anneal algo.continuous=true algo.effort=0.01 Pt_dbm=-60",
     ],
 )
+@pytest.mark.slow
 def test_the_other_configs_run(cli, overrides):
     cli(*overrides.split(), "realizations=3", "export=out.json")
     assert all(0 < row["rate"] == row["trace"][-1] <= row["bound"] for row in exported("out.json"))
 
 
+@pytest.mark.slow
 def test_mm_with_one_antenna_points_to_the_exact_algorithm(cli, store):
     assert "algo=candidate is exact" in cli("scenario=linear", "realizations=2").err

@@ -95,6 +95,7 @@ def test_text_stays_text(text):
     assert not re.search(r"[<\[*_`#&:.]", re.sub(r"&#\d+;|:$", "", escaped))
 
 
+@pytest.mark.slow
 def test_a_taken_port_is_refused_if_named_and_else_passed_over(cli, ui, store, monkeypatch):
     cli(*SMALL)
     with socket.create_server(("127.0.0.1", 0)) as taken:

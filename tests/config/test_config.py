@@ -52,6 +52,7 @@ def test_what_decides_no_number_leaves_the_hash_alone(one, other):
     assert hash_of(*one) == hash_of(*other)
 
 
+@pytest.mark.slow
 def test_everything_else_changes_it():
     changes = (
         "M=3 N=11 K=5 Dx=31 Dy=4 h=3 L=999 Pt_dbm=1 noise_dbm=-91 fc_ghz=30 n_eff=1.4 loss_db_per_m=0.1 "
@@ -107,6 +108,7 @@ def test_a_users_file_counts_by_its_numbers(here):
     assert hash_of("users=a.csv") == hash_of(*odd) != hash_of("users=c.csv")
 
 
+@pytest.mark.slow
 def test_the_yaml_files_and_the_python_defaults_agree():
     config = yaml.safe_load((ROOT / "conf" / "config.yaml").read_text())
     for kind in (System, Sampling, schema.Execution):
@@ -172,6 +174,7 @@ def test_sweeps_use_hydras_grammar():
         ("reproduce ';--", "not a config hash"),
     ],
 )
+@pytest.mark.slow
 def test_a_mistake_exits_2_with_one_line_and_leaves_nothing(cli, here, command, words):
     outcome = cli(*command.split(), code=2)
     assert [word for word in words.split() if word not in outcome.err] == []

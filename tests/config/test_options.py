@@ -101,6 +101,7 @@ def test_the_last_override_counts_however_it_is_spelt():
 
 
 @pytest.mark.parametrize(("algo", "off_grid"), [("pso", True), ("ao", False)])
+@pytest.mark.slow
 def test_tdma_leaves_the_grid_if_the_algorithm_does(algo, off_grid):
     results = pinchcast.simulate(TINY, algo, baseline="tdma", realizations=1, n_jobs=1)
     assert np.isin(results.baselines["tdma"].positions, TINY.grid.points).all() != off_grid

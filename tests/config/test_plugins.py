@@ -10,6 +10,7 @@ from tests.helpers import ROOT, SMALL, exported, records
 pytestmark = pytest.mark.usefixtures("store", "without_plots")
 
 
+@pytest.mark.slow
 def test_the_example_algorithm_agrees_with_ao_and_checks_its_options(cli):
     folder = ("--config-dir", ROOT / "examples" / "conf")
     cli(*folder, *SMALL, "realizations=20", "algo=greedy", "algo.sweeps=2", "n_jobs=1", "export=greedy.json")
@@ -19,6 +20,7 @@ def test_the_example_algorithm_agrees_with_ao_and_checks_its_options(cli):
     assert "algo.sweeps=many" in cli(*folder, "algo=greedy", "algo.sweeps=many", code=2).err
 
 
+@pytest.mark.slow
 def test_failing_jobs_are_all_named_and_do_not_stop_the_sweep(cli, plugin):
     plugin("crashes", "return 1 / 0")
     plugin("quits", "sys.exit(0)")
@@ -56,6 +58,7 @@ def test_a_result_is_not_reused_once_a_file_that_the_plugin_imports_has_changed(
     assert second.metrics["rate_mean"] < first.metrics["rate_mean"]
 
 
+@pytest.mark.slow
 def test_editing_conf_during_a_sweep_changes_nothing(cli, plugin):
     body = "pathlib.Path('conf/algo/editor.yaml').write_text('broken: [')\n"
     body += "return Design(x, w * options['share'])"

@@ -61,6 +61,7 @@ def drop_the_noise_of_eavesdroppers(path):
 
 @pytest.mark.parametrize("ending", ENDINGS)
 @pytest.mark.parametrize(("count", "K", "E"), [(3, 3, 2), (1, 1, 1)])
+@pytest.mark.slow
 def test_an_export_keeps_each_receivers_role_and_noise(here, ending, count, K, E):
     results, path = written(here, ending, count, K=K, eavesdroppers=E, noise_dbm=NOISE[: K + E])
     job = job_of(path, *[f"eavesdroppers={E}"] * (count == 1))
@@ -78,6 +79,7 @@ def test_an_export_keeps_the_groups(here, ending):
 
 
 @pytest.mark.parametrize("ending", ENDINGS)
+@pytest.mark.slow
 def test_another_number_of_eavesdroppers_is_refused_with_a_way_out(here, ending):
     _, path = written(here, ending, K=3, eavesdroppers=1)
     with pytest.raises(UsageError, match=r"eavesdroppers=0 disagrees .* have 1.*:role@none"):

@@ -234,6 +234,7 @@ def test_workbook_refusals(tmp_path, sheets, start):
 
 
 @pytest.mark.parametrize("variables", [VECTORS | {"K": 2}, {"users": VECTORS}])
+@pytest.mark.slow
 def test_matlab(tmp_path, variables):
     assert read_users(mat_file(tmp_path, variables, do_compression=True)).xy.tolist() == XY
 
@@ -245,6 +246,7 @@ def test_matlab(tmp_path, variables):
         ({"x": [1, np.nan], "y": [1, 2]}, ", element 2: x is 'nan', not a finite number."),
     ],
 )
+@pytest.mark.slow
 def test_matlab_refusals(tmp_path, variables, start):
     assert refusal(mat_file(tmp_path, variables))[: len(start)] == start
 
@@ -292,6 +294,7 @@ PIECES = [
 
 @settings(derandomize=True, database=None, deadline=None, max_examples=300)
 @given(st.binary(max_size=40) | st.lists(st.sampled_from(PIECES), max_size=25).map("".join))
+@pytest.mark.slow
 def test_any_content_is_read_or_refused(tmp_path_factory, content):
     with contextlib.suppress(UsageError):
         assert np.isfinite(read_users(text_file(tmp_path_factory.getbasetemp(), content)).xy).all()
@@ -314,6 +317,7 @@ def test_pandas_default_names_may_stand_beside_x_and_y(tmp_path):
 
 
 @pytest.mark.parametrize("K", [1, 2, 3, 5])
+@pytest.mark.slow
 def test_columns_can_be_chosen_from_the_only_matrix(tmp_path, K):
     matrix = np.arange(6.0 * K).reshape(K, 6)
     path = mat_file(tmp_path, {"data": matrix, "fc": 28})

@@ -48,6 +48,7 @@ def test_the_smooth_cost_has_its_gradients_in_the_signals_and_the_noise(draws, G
 
 @each_exponent
 @each_shape
+@pytest.mark.slow
 def test_the_multigroup_gradient_holds_in_whitened_coordinates(draws, G, p):
     rng, antennas = np.random.default_rng(1), 4
     smooth = smooth_cost.new_smooth_cost(np.arange(K) % G, draws, G)

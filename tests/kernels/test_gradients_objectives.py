@@ -47,6 +47,7 @@ PAIRS = [
 
 @pytest.mark.parametrize("p", [2, 8])
 @pytest.mark.parametrize(("form", "access"), PAIRS)
+@pytest.mark.slow
 def test_the_cost_has_its_gradients_in_the_signals_the_power_and_the_shares(form, access, p):
     system = System(M=3, N=1, K=K, **ACCESSES[access])
     objective = Objective(function=linear, form=FORMS[form](system.G))

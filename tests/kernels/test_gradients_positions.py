@@ -15,6 +15,7 @@ M, N, K, P, STEP = 2, 3, 4, 4, 1e-5
 @pytest.mark.parametrize("with_factor", [False, True])
 @pytest.mark.parametrize("draws", [1, 3])
 @pytest.mark.parametrize("G", [1, 2])
+@pytest.mark.slow
 def test_the_gradient_matches_finite_differences(G, draws, with_factor, pushed):
     rng, system = np.random.default_rng(0), System(M=M, N=N, K=K, G=G)
     layout = given_layouts(system, rng.uniform(1, 3, (K, 2)))

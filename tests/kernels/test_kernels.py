@@ -40,6 +40,7 @@ def test_the_surrogate_is_tight_at_its_point_and_below_the_rate_elsewhere(seed, 
     seeds, st.sampled_from([(1, 2), (2, 6), (4, 4), (12, 4), (30, 2)]), st.sampled_from([1, 1e-2, 1e-5, 0]),
     st.sampled_from([1e-3, 1, 1e3]), st.sampled_from(["scaled", "unscaled", "linear"]),
 )  # fmt: skip
+@pytest.mark.slow
 def test_the_compiled_transmit_step_matches_cvxpy(seed, shape, spread, size, kind):
     rng, f = np.random.default_rng(seed), surrogate.new_surrogate(shape[0])
     channel, w = size * random_channel(rng, *shape, spread), random_channel(rng, 1, shape[1])[0]

@@ -92,6 +92,7 @@ def uplink_sinrs(channel, heard):
     )
 
 
+@pytest.mark.slow
 def test_the_papers_sweep_maximises_the_least_snr(room):
     exact, w = surrogate.new_surrogate(K), room.search.w
     surrogate.set_exact(exact, room.search.signal)
@@ -99,6 +100,7 @@ def test_the_papers_sweep_maximises_the_least_snr(room):
     room.assert_best_moves(lambda channel: np.abs(channel @ w).min(), range(M))
 
 
+@pytest.mark.slow
 def test_the_heat_bath_maximises_the_soft_minimum_and_records_the_best_design_seen(room):
     w, seen = room.search.w, []
     incumbent = heat_bath.Incumbent(np.zeros(1), room.start.copy(), w.copy())
@@ -115,6 +117,7 @@ def test_the_heat_bath_maximises_the_soft_minimum_and_records_the_best_design_se
 
 
 @pytest.mark.parametrize("p", [1, 4])
+@pytest.mark.slow
 def test_the_scan_with_fixed_beams_lowers_the_weighted_ratios_of_the_sinrs(room, p):
     w = room.unit_beams(G)
     beams, _ = room.beams(goals.SDMA, GROUPS, w)
@@ -124,6 +127,7 @@ def test_the_scan_with_fixed_beams_lowers_the_weighted_ratios_of_the_sinrs(room,
     assert beams.smooth.signal == pytest.approx(room.search.channel @ w.T)
 
 
+@pytest.mark.slow
 def test_wmmse_lowers_the_weighted_error_at_the_best_beamformer(room):
     w, start = room.unit_beams(G), room.channel(room.start)
     beams, goal = room.beams(goals.SDMA, GROUPS, w)
@@ -147,6 +151,7 @@ def test_wmmse_raises_the_sum_capacity_of_an_uplink_with_cancellation(room):
 
 
 @pytest.mark.parametrize("access", [goals.UPLINK, goals.UPLINK_SIC])
+@pytest.mark.slow
 def test_the_uplink_scan_lowers_the_weighted_ratios_of_the_exact_sinrs(room, access):
     beams, goal = room.beams(access, np.zeros(K, np.int64), np.eye(M, dtype=complex))
     place = goal.order.argsort()

@@ -35,6 +35,7 @@ def test_given_shares_have_the_rates_of_a_public_code(layout):
 
 
 @pytest.mark.parametrize("layout", PUBLIC["least_power_noma_tdma_one_antenna"]["layouts"])
+@pytest.mark.slow
 def test_the_least_power_of_noma_is_that_of_a_public_closed_form(layout):
     system = System(M=1, N=1, K=2, G=2, access="noma", Dx=40, Dy=10, h=3, fc_ghz=ROUNDED_LIGHT_GHZ)
     options = {"objective": "power", "objective_options": {"rate": 2 / np.log(2)}, "continuous": True}
@@ -50,6 +51,7 @@ def public_uplink(access):
     return System(M=4, N=1, K=4, Dy=10, L=31, link="uplink", access=access, **keys)
 
 
+@pytest.mark.slow
 def test_anneal_finds_the_uplinks_certified_optimum_on_every_layout():
     layouts = PUBLIC["uplink_sum_rate"]["layouts"]
     keys = {"users": [each["users"] for each in layouts], "baseline": "conventional", "n_jobs": 1}
@@ -104,6 +106,7 @@ def test_a_plug_in_may_not_give_each_noma_message_its_own_beam():
         pinchcast.solve(System(M=2, N=2, K=2, G=2, access="noma"), [(5, 1), (25, -1)], separate_beams)
 
 
+@pytest.mark.slow
 def test_layouts_with_different_numbers_of_coolings_leave_the_grid():
     system = System(M=2, N=1, K=6, Pt_dbm=-20, Dx=3, link="uplink")
     found = pinchcast.simulate(

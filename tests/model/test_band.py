@@ -64,6 +64,7 @@ def test_the_channel_is_a_sum_of_delayed_taps(keys):
 
 
 @pytest.mark.parametrize("phased", [False, True])
+@pytest.mark.slow
 def test_the_kernels_cost_is_the_least_mean_rate_and_has_its_gradient(phased):
     rng = np.random.default_rng(0)
     channel, chains = random_channel(rng, 5 * 3, 4).reshape(5, 3, 4), 2 if phased else 4
@@ -105,6 +106,7 @@ def test_the_papers_algorithms_place_for_the_carrier(algo):
     assert np.array_equal(wide.trace[:, -1], wide.rate)
 
 
+@pytest.mark.slow
 def test_a_very_narrow_band_keeps_the_carriers_rates_for_every_baseline():
     names = dict.fromkeys(["conventional", "massive", "hybrid", "distributed", "uniform"], True)
     keys = {"baseline": names | {"tdma": {"effort": 0.05}}, "position_error_mm": 0.2}

@@ -27,6 +27,7 @@ def run(algo="anneal", system=SMALL, **keys):
     return pinchcast.simulate(system, algo, **{"baseline": "none", "realizations": 4} | options | keys)
 
 
+@pytest.mark.slow
 def test_the_mean_under_user_error_is_that_of_independent_draws():
     def moved(problem):
         near = problem.users + 0.002 * np.random.default_rng(1).normal(size=(1500, 3, 2))
@@ -87,6 +88,7 @@ def test_robust_designs_and_arrays_do_better_under_the_error(system, keys):
     assert theirs[1] >= theirs[0] - 1e-3
 
 
+@pytest.mark.slow
 def test_the_arrays_get_a_robust_beamformer_too():
     keys = {
         "system": System(N=12, L=100),
@@ -137,6 +139,7 @@ def test_tables_and_exports_lead_with_the_rate_under_error(cli, store):
     )
 
 
+@pytest.mark.slow
 def test_the_plan_of_one_room_gives_the_error_that_costs_one_bit(cli, store):
     room = (f"users={ROOT / 'examples' / 'hall.csv'}", "algo=ao", "baseline=none")
     text = cli(*room).out
@@ -164,6 +167,7 @@ def stored_draws(baseline=""):
         return np.array(list(drawn)), outage.achieved(found.summary, baseline)
 
 
+@pytest.mark.slow
 def test_outage_and_cdf_count_the_draws_that_scored_each_scheme(cli, store, here):
     keys = (
         *SHAKEN,
@@ -188,6 +192,7 @@ def test_outage_and_cdf_count_the_draws_that_scored_each_scheme(cli, store, here
     assert all((draws < x - 1e-4).mean() - 1e-4 <= y <= (draws < x + 1e-4).mean() + 1e-4 for x, y in points)
 
 
+@pytest.mark.slow
 def test_show_says_when_an_outage_needs_a_plugin(cli, store, here):
     (here / "corner_array.py").write_text(CORNERS)
     (here / "conf/baseline").mkdir(parents=True)

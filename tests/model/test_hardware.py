@@ -52,6 +52,7 @@ def test_switched_antennas_reach_the_optima_that_a_public_matching_misses():
         assert plan.value == pytest.approx(row["dbm"], abs=1e-4)
 
 
+@pytest.mark.slow
 def test_one_users_shares_have_their_closed_form():
     """For the best common phase θ, an antenna's amplitude is the positive part of Re(term · exp(−jθ))."""
     system, x, terms = System(M=2, N=5, radiation="adjustable"), [[2, 5, 7, 8, 14], [1, 6, 7, 9, 20]], []
@@ -140,6 +141,7 @@ def test_each_scheme_is_charged_for_its_own_hardware():
     assert massive.value == pytest.approx(massive.rate / (np.linalg.norm(massive.beamformer) ** 2 + 0.61))
 
 
+@pytest.mark.slow
 def test_an_objective_that_counts_antennas_switches_them_off():
     def frugal(outcome):
         return outcome.rates.min(axis=-1) - 3 * outcome.antennas

@@ -149,6 +149,7 @@ def test_the_least_power_is_found_behind_a_great_loss():
     assert found.rate == pytest.approx(4)
 
 
+@pytest.mark.slow
 def test_a_rate_that_needs_infinite_power_is_infeasible():
     system = System(M=1, N=1, K=2, G=2, L=20)  # on one beam, both rates approach 1 but never reach it
     keys = {"objective": "power", "objective_options": {"rate": 1}, "realizations": 20}
@@ -222,6 +223,7 @@ def test_only_keys_that_change_the_results_make_a_new_run(cli, store):
         assert runs_after(*keys.split()) == count, keys
 
 
+@pytest.mark.slow
 def test_unicast_at_the_limit_of_its_interference_is_infeasible():
     system = System(M=3, N=2, K=6, G=6, L=50)  # three beams give six users the rate 1 only at infinite power
     keys = {"objective": "power", "objective_options": {"rate": 1}, "channel": "rician", "realizations": 12}

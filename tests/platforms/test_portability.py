@@ -69,6 +69,7 @@ def hold_open(monkeypatch, name):
     monkeypatch.setattr(os, "replace", refusing)
 
 
+@pytest.mark.slow
 def test_a_report_that_is_held_open_is_named_and_renewed_later(cli, store, monkeypatch):
     sweep = ("-m", *SMALL, "N=2,3")
     table = cli(*sweep).out

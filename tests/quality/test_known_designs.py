@@ -118,6 +118,7 @@ EXTREMES = {
 
 
 @pytest.mark.parametrize("case", EXTREMES)
+@pytest.mark.slow
 def test_an_extreme_job_gives_rates_or_is_refused_as_a_mistake_in_the_input(case):
     keys, options = EXTREMES[case]
     try:
@@ -132,6 +133,7 @@ def test_an_extreme_job_gives_rates_or_is_refused_as_a_mistake_in_the_input(case
         assert (np.isfinite(rates) & (rates >= 0)).all()
 
 
+@pytest.mark.slow
 def test_a_low_floor_is_not_given_up_for_the_other_groups_rate():
     system, options = System(M=1, N=4, G=2, L=100, Pt_dbm=20), {"objective_options": {"floors": [0.2, 1.1]}}
     assert np.isfinite(scores(system, "ao", 4, objective=known.walled, **options).value).all()

@@ -43,6 +43,7 @@ def pass_row(text):
 
 
 @pytest.mark.parametrize("error", [0, 1])
+@pytest.mark.slow
 def test_rounding_is_no_outage(cli, store, error):
     config = SMALL | {"G": 2, "objective": "power", "objective.rate": 0.3, "user_error_mm": error}
     words = typed(config | {"position_error_draws": 3})
@@ -51,6 +52,7 @@ def test_rounding_is_no_outage(cli, store, error):
 
 
 @pytest.mark.parametrize("target", [0, 0.5])
+@pytest.mark.slow
 def test_the_secrecy_outage_counts_secrecy_rates(cli, store, target):
     values = pinchcast.simulate(
         System(M=1, N=1, K=1, L=100, eavesdroppers=1),
@@ -68,6 +70,7 @@ def test_the_secrecy_outage_counts_secrecy_rates(cli, store, target):
     assert f" {share:.3g} [" in pass_row(text)
 
 
+@pytest.mark.slow
 def test_an_infeasible_layout_is_an_outage(cli, store):
     text = cli(*typed(SMALL), "G=2", "objective=sum_rate", "objective.floor=40", "target_rate=0").out
     assert " 1 [0." in pass_row(text)
@@ -75,6 +78,7 @@ def test_an_infeasible_layout_is_an_outage(cli, store):
 
 
 @pytest.mark.parametrize("size", [1e-6, 1, 1e6])
+@pytest.mark.slow
 def test_the_tolerance_of_reproduce_follows_the_unit(here, size):
     (here / "cost.py").write_text(COST)
     objective = {"name": "cost", "_target_": "cost.value", "size": size}

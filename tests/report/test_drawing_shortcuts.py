@@ -36,6 +36,7 @@ def two_studies(here, monkeypatch):
     return "own2.yaml", "own3.yaml"
 
 
+@pytest.mark.slow
 def test_a_figure_is_drawn_once_as_soon_as_its_study_is_done(cli, store, two_studies, monkeypatch):
     write, stored = publish.write, []
 

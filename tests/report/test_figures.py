@@ -92,6 +92,7 @@ def figures(tmp_path_factory, empty_store):
     return [page.with_name(plot) for plot in plots]
 
 
+@pytest.mark.slow
 def test_labels_stay_text_and_pdfs_fit_a_column_without_type_3_fonts(figures):
     page = figures[0].with_name("report.html").read_text("utf-8")
     assert "Ours [3], 10% &amp; up" in page
@@ -190,6 +191,7 @@ def test_without_a_font_there_is_one_warning(tmp_path, caplog, monkeypatch):
 
 
 @pytest.mark.parametrize("given", [[], ["channel.cylinders=[[5,1,0.8,2,30],[12,-1,0.5,2,20]]"]])
+@pytest.mark.slow
 def test_the_plots_of_a_room_show_the_obstacles_that_block_it(given, cli, store, monkeypatch):
     drawn, draw_room = [], room.draw_room
 
@@ -206,6 +208,7 @@ def test_the_plots_of_a_room_show_the_obstacles_that_block_it(given, cli, store,
         assert job.layouts(0, 1).factor(0, np.array([[x, y]]), np.array([[x, y, 5]])) < 0.11
 
 
+@pytest.mark.slow
 def test_the_outage_of_a_stored_run_has_its_exact_interval(cli, store):
     job = (*SMALL, "realizations=40")
     cli(*job)
@@ -221,6 +224,7 @@ def test_the_outage_of_a_stored_run_has_its_exact_interval(cli, store):
     assert len(records()) == 1
 
 
+@pytest.mark.slow
 def test_one_label_has_one_meaning(cli, store):
     plain, erring = (cli(*SMALL, *more).out for more in ([], ["position_error_mm=0.2"]))
     percentiles = [text.partition("5th percentile of the layouts ")[2][:5] for text in (plain, erring)]

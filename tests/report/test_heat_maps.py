@@ -118,6 +118,7 @@ def test_only_a_sweep_over_two_numbers_imports_seaborn(spawn, store):
     assert all(Path(stem + ending).is_file() for ending in ENDINGS)
 
 
+@pytest.mark.slow
 def test_compare_draws_every_run_and_pairs_only_equal_layouts(cli, store, monkeypatch):
     hashes = [pinchcast.run(*SMALL, change) for change in ("N=2", "N=3", "seed=5")]
     with Store(Location.at(store)) as opened:

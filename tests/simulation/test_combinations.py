@@ -443,6 +443,7 @@ def test_the_drawn_jobs_reach_every_cell_and_both_sides_of_every_condition():
     assert len(+baselines) == 5 * len(BASELINES)
 
 
+@pytest.mark.slow
 def test_a_job_is_accepted_exactly_if_the_manual_says_so():
     jobs = map(draw_job, range(JOBS))
     assert [job for job in jobs if is_accepted(*job) != must_run(job[1], job[0] | job[2])] == []

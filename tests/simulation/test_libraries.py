@@ -56,6 +56,7 @@ def test_an_installed_distribution_is_a_library_wherever_it_lies(here, file, lis
         sys.modules.pop("big", None)
 
 
+@pytest.mark.slow
 def test_on_one_core_a_plugin_has_the_settings_of_the_callers_thread(store):
     algo = scaling(lambda: 0.5 if np.geterr()["under"] == "warn" else 1)
     keys = {"algo": algo, "M": 1, "baseline": "none", "realizations": 2, "n_jobs": 1}

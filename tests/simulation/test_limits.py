@@ -44,6 +44,7 @@ def test_the_least_limit_above_a_job_counts(tmp_path, monkeypatch, own, folder, 
         pinchcast.simulate(System(L=2 * 10**6), "ao", realizations=1)
 
 
+@pytest.mark.slow
 def test_run_takes_progress_as_sweep_does(store, capsys):
     quiet = pinchcast.run(*SMALL, progress=False)
     assert capsys.readouterr().err == ""

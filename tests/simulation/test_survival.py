@@ -60,6 +60,7 @@ def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, 
     assert not list(store.glob("work/*/*/*"))
 
 
+@pytest.mark.slow
 def test_a_damaged_chunk_is_computed_again(cli, store, monkeypatch):
     with monkeypatch.context() as patch:
         patch.setattr("pinchcast.simulation.montecarlo.MonteCarlo.discard", lambda self: None)

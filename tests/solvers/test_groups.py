@@ -67,6 +67,7 @@ def test_unicast_reaches_the_exact_convex_optimum(name):
 
 @settings(max_examples=15)
 @given(st.integers(0, 10**6), st.permutations(range(3)), st.sampled_from(["ao", "anneal"]), st.integers(1, 3))
+@pytest.mark.slow
 def test_nothing_exceeds_the_bound_and_the_groups_names_do_not_count(seed, names, algo, M):
     rng = np.random.default_rng(seed)
     users, groups = rng.uniform([0, -2.5], [30, 2.5], (1, 5, 2)), rng.permutation([0, 1, 2, 0, 1])
@@ -84,6 +85,7 @@ def test_nothing_exceeds_the_bound_and_the_groups_names_do_not_count(seed, names
         assert scores.rate <= (one.bound if name == "uniform" else scores.bound)
 
 
+@pytest.mark.slow
 def test_a_users_file_gives_the_groups_of_the_plan_and_the_export(cli, store, here):
     (here / "u.csv").write_text("x,y,group\n3,1,1\n9,0,1\n20,-1,0\n")
     text = cli("users=u.csv", "algo=ao", "M=2", "N=3", "export=out.json").out

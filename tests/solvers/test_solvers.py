@@ -87,6 +87,7 @@ def test_several_waveguides_match_the_plain_version_with_either_solver():
         assert abs(difference.mean()) < 0.04
 
 
+@pytest.mark.slow
 def test_a_failed_transmit_step_falls_back_and_is_counted(monkeypatch):
     system = System(N=3)
     layouts = sample_layouts(system, 2)

@@ -39,6 +39,7 @@ def test_a_failed_factorisation_is_worked_around_and_counted_for_one_group(monke
     assert reached == pytest.approx(expected, rel=0.05)
 
 
+@pytest.mark.slow
 def test_a_failed_factorisation_is_worked_around_and_counted_for_several_groups(monkeypatch):
     channel, groups = 3 * random_channel(np.random.default_rng(0), 2, 3)[None], np.array([[0, 1]])
     arguments = (pinchcast.System(G=2), Fixed(np.zeros((1, 3, 3)), 3), channel, groups, np.ones(1, np.uint64))

@@ -80,6 +80,7 @@ def test_a_pack_reproduces_without_the_authors_folder(project, here, cli, spawn,
     assert not Path("mlruns").exists()
 
 
+@pytest.mark.slow
 def test_a_study_is_packed_with_its_users(project, cli, monkeypatch):
     Path("mine.yaml").write_text("x: Pt_dbm\nconfig: {Pt_dbm: [0, 5], users: spied.csv, origin: centre}")
     keys = (*SMALL, "algo=still", "baseline=none", "objective=secrecy")
@@ -92,6 +93,7 @@ def test_a_study_is_packed_with_its_users(project, cli, monkeypatch):
     assert "identical:" in cli("reproduce", names[1], "n_jobs=1").out
 
 
+@pytest.mark.slow
 def test_a_bundled_study_is_packed_from_its_pins(cli, monkeypatch):
     pinned = [pin for pin in pins.read() if pin.source.endswith("linear")]
     monkeypatch.setattr("pinchcast.config.job.Job.code", pinned[0].code)
@@ -110,6 +112,7 @@ def test_a_bundled_study_is_packed_from_its_pins(cli, monkeypatch):
         ("sent/mine.txt", "mine", "replaces nothing"),
     ],
 )
+@pytest.mark.slow
 def test_a_refused_pack_writes_nothing(project, cli, file, text, message):
     name = hazy()
     Path(file).parent.mkdir(exist_ok=True)
@@ -118,6 +121,7 @@ def test_a_refused_pack_writes_nothing(project, cli, file, text, message):
     assert [path.read_text() for path in Path().glob("sent/*")] == ["mine"] * file.startswith("sent")
 
 
+@pytest.mark.slow
 def test_it_says_what_it_could_not_include(project, cli, monkeypatch):
     cell = pinchcast.run(*DRAWN, "algo=still", channel=lambda links: links.distance * 0 + 0.5)
     Path("lab/tools.py").write_text(PROJECT["lab/tools.py"] + "ROOM = 'room.csv'\n")
@@ -154,6 +158,7 @@ def test_a_pin_or_an_export_loads_no_code_from_elsewhere(project, here, cli, tar
         ("users=spied.csv", "origin=centre", "objective=secrecy", "baseline=none"),
     ],
 )
+@pytest.mark.slow
 def test_an_export_reproduces_alone(project, cli, keys):
     pinchcast.run(*SMALL, "algo=still", *keys, "export=out.json")
     for name in ("room.csv", "spied.csv"):

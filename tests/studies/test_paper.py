@@ -21,6 +21,7 @@ def rows(path):
         return list(csv.DictReader(file))
 
 
+@pytest.mark.slow
 def test_the_pins_are_exactly_the_points_of_the_studies(here):
     studies = [study.load(name) for name in study.available()]
     assert [each.figure for each in study.of_paper()] == list(range(1, 9))
@@ -43,6 +44,7 @@ def test_the_readme_reproduces_a_pinned_hash():
     assert len({pin.hash for pin in pins.read() if pin.hash.startswith(prefix)}) == 1
 
 
+@pytest.mark.slow
 def test_a_stale_pin_is_different_on_any_machine(cli, monkeypatch):
     pin = next(pin for pin in pins.read() if pin.source.endswith("linear"))
     for shift, outcome in ((0.002, "within tolerance"), (0.02, "different")):
@@ -54,6 +56,7 @@ def test_a_stale_pin_is_different_on_any_machine(cli, monkeypatch):
         assert "numpy: 1.0 ->" in text
 
 
+@pytest.mark.slow
 def test_reproduce_needs_no_users_file_and_notices_a_changed_number(cli, store, here):
     (here / "u.csv").write_text("realization,x,y,noise_dbm\n0,3.1,0,-90\n0,15,1,-85\n1,2,1,-90\n1,9,0,-88\n")
     cli(*SMALL[:3], "users=u.csv")
@@ -148,6 +151,7 @@ def test_a_broken_study_file_is_a_mistake(cli, here, text, word):
     assert word in cli("paper", "mine.yaml", code=2).err
 
 
+@pytest.mark.slow
 def test_a_claim_about_arrays_that_did_not_run_is_not_judged(cli, store):
     cli("paper", "multi_antennas", "baseline=conventional", "realizations=20", "N=2,4")
     (table,) = store.glob("reports/*/claims.csv")

@@ -21,6 +21,7 @@ def renew(cli, store, here, monkeypatch, without_plots):
     return lambda *more: cli("paper", "small", "--pin", *more).out
 
 
+@pytest.mark.slow
 def test_only_a_point_that_has_moved_is_computed_again(renew, store, empty_store):
     assert "2 of 2 points" in renew()
     first, second = before = pins.read()

@@ -34,6 +34,7 @@ def test_the_print_is_exact_for_two_users():
 
 
 @pytest.mark.parametrize("K", [1, 2, 6, 30])
+@pytest.mark.slow
 def test_closed_forms_match_monte_carlo(K):
     system = line(K=K)
     results = pinchcast.simulate(system, "candidate", baseline="conventional", realizations=3000)
@@ -69,6 +70,7 @@ def aligned_rate(system, layouts):
 
 
 @given(rooms())
+@pytest.mark.slow
 def test_the_margin_covers_every_point_between_the_coarse_ones(room):
     system = dataclasses.replace(room[0], K=1, noise_dbm=-90)
     layouts = sample_layouts(system, 3, room[1].seed)

@@ -56,6 +56,7 @@ def rate():
 
 
 @pytest.mark.parametrize("style", STYLES)
+@pytest.mark.slow
 def test_an_edit_is_computed_and_no_edit_is_reused(cli, edit, style):
     edit(1.0, style)
     cli(*JOB)
@@ -66,6 +67,7 @@ def test_an_edit_is_computed_and_no_edit_is_reused(cli, edit, style):
     assert rate() < before - 0.3
 
 
+@pytest.mark.slow
 def test_after_an_undo_every_command_takes_the_run_of_the_present_code(cli, edit):
     for k in (1.0, 0.5, 1.0):
         edit(k)
@@ -94,6 +96,7 @@ def test_old_code_in_memory_is_never_stored_as_the_new(edit, spawn, here):
     ) ** 2 == pytest.approx(0.25e-3)
 
 
+@pytest.mark.slow
 def test_force_starts_from_nothing_after_a_failure(cli, edit, here):
     body = "def solve(p):\n    k = open('k').read()\n    assert k != '1' or p.source.first < 40\n"
     edit(0, {"own": START + body + "    return start(p, float(k))\n"})
@@ -105,6 +108,7 @@ def test_force_starts_from_nothing_after_a_failure(cli, edit, here):
     assert powers == pytest.approx([0.25e-3] * 60)
 
 
+@pytest.mark.slow
 def test_a_forced_result_replaces_that_of_every_experiment(cli, edit, here):
     edit(0, {"own": START + "def solve(p):\n    return start(p, float(open('k').read()))\n"})
     for k, more in (("1", ["experiment=a"]), ("0.5", ["experiment=b", "force=true"])):
@@ -132,6 +136,7 @@ def reader(here, kind, value=FILE):
 
 
 @pytest.mark.parametrize("kind", READERS)
+@pytest.mark.slow
 def test_a_changed_data_file_is_seen_but_its_last_bits_are_not(cli, store, here, kind):
     job = reader(here, kind)
     cli(*job)
@@ -147,6 +152,7 @@ def test_a_changed_data_file_is_seen_but_its_last_bits_are_not(cli, store, here,
     assert "FileNotFoundError" in cli(*job, code=1).err
 
 
+@pytest.mark.slow
 def test_a_changed_environment_variable_is_seen(cli, store, here, monkeypatch):
     job = reader(here, "channel", "import os\ndef value():\n    return float(os.environ['GAIN'])\n")
     for gain, word in (("1", "bit/s/Hz"), ("1", "already stored"), ("0.5", "out of date")):
@@ -154,6 +160,7 @@ def test_a_changed_environment_variable_is_seen(cli, store, here, monkeypatch):
         assert word in cli(*job).err
 
 
+@pytest.mark.slow
 def test_the_check_costs_a_few_layouts_and_reading_costs_none(cli, store, here, monkeypatch):
     job = (*reader(here, "algo"), "realizations=40")
     cli(*job)
@@ -169,6 +176,7 @@ def test_the_check_costs_a_few_layouts_and_reading_costs_none(cli, store, here, 
 
 
 @pytest.mark.parametrize("cache", ["functools.lru_cache", "numba.njit"])
+@pytest.mark.slow
 def test_what_a_cached_helper_remembered_is_not_served_after_a_restart(cli, store, here, cache):
     value = f"import functools, numba\nK = float(open('k').read())\n@{cache}\ndef value():\n    return K\n"
     job = reader(here, "algo", value)

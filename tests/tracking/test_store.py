@@ -38,6 +38,7 @@ class TestWithOneRun:
         cli(*SMALL)
         return records()[0]
 
+    @pytest.mark.slow
     def test_a_copied_store_keeps_its_artifacts_and_leaves_the_original_alone(self, run, cli, store, here):
         copy = shutil.copytree(store, here / "odd ?#%20 name")
         cli(*SMALL, "N=2", f"store={copy}")
@@ -67,6 +68,7 @@ class TestWithOneRun:
         }
         assert {file.path for file in mlflow.list_artifacts(copy.run_id)} == {*run.checksums, "notes"}
 
+    @pytest.mark.slow
     def test_deleted_runs_and_experiments_are_computed_again(self, run, cli):
         client().delete_run(run.run_id)
         cli("show", run.hash, code=2)
@@ -76,6 +78,7 @@ class TestWithOneRun:
         assert [each.status for each in records()] == ["FINISHED"]
         assert client().get_experiment(run.experiment_id).lifecycle_stage == "deleted"
 
+    @pytest.mark.slow
     def test_a_damaged_artifact_is_named_and_then_replaced(self, run, cli, store):
         (table,) = store.glob("artifacts/*/artifacts/results.parquet")
         table.write_bytes(table.read_bytes().replace(b"\x40", b"\x41", 1))
@@ -84,6 +87,7 @@ class TestWithOneRun:
         assert pinchcast.load(run.hash).rate.mean() == pytest.approx(run.metrics["rate_mean"])
         assert "DAMAGED" in cli("runs").out
 
+    @pytest.mark.slow
     def test_a_result_of_other_numerical_code_is_not_reused(self, run, cli):
         client().set_tag(run.run_id, "numerical_code", "older")
         assert "code has changed" in cli(*SMALL).err
@@ -127,6 +131,7 @@ def test_a_damaged_database_is_named_and_left_alone(cli, store):
     assert (store / "mlflow.db").read_bytes() == b"not a database" * 100
 
 
+@pytest.mark.slow
 def test_a_database_of_an_older_mlflow_is_upgraded_with_a_backup(cli, store):
     from alembic import command
     from mlflow.store.db import utils
@@ -140,6 +145,7 @@ def test_a_database_of_an_older_mlflow_is_upgraded_with_a_backup(cli, store):
     assert "already stored" in cli(*SMALL).err
 
 
+@pytest.mark.slow
 def test_a_notebook_can_delete_its_store_and_start_again(store):
     pinchcast.run(*SMALL)
     shutil.rmtree(store)
@@ -148,6 +154,7 @@ def test_a_notebook_can_delete_its_store_and_start_again(store):
 
 
 @pytest.mark.parametrize("experiment", ["Default", "clicked"])
+@pytest.mark.slow
 def test_a_move_is_followed_in_experiments_that_mlflow_made(cli, store, here, experiment):
     cli("runs")
     with sqlite3.connect(store / "mlflow.db") as db:  # where the UI puts an experiment
@@ -165,6 +172,7 @@ def test_a_move_is_followed_in_experiments_that_mlflow_made(cli, store, here, ex
     assert "elsewhere" in client("moved").get_experiment("8").artifact_location
 
 
+@pytest.mark.slow
 def test_compare_shows_a_key_whose_values_differ_only_far_behind(cli, store, plugin):
     plugin("long", "return Design(x, w)", "table: []\n")
     for last in (1, 2):

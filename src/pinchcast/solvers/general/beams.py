@@ -37,12 +37,14 @@ def restore_zero_beams(candidate: Candidate) -> Candidate:
     return candidate.with_beamformer(directions * np.sqrt(raised * total / raised.sum()))
 
 
-def common_stream_start(candidate: Candidate) -> Candidate:
-    """The design with nearly all power in its extra beams, and the groups' beams at the level of the noise.
+def common_stream_start(candidate: Candidate, groups: int | None = None) -> Candidate:
+    """The design with the private beams at the level of the noise, so that the extra beams carry their data.
 
-    That is often best if the groups cannot be kept apart, and a search from equal powers misses it.
+    That is often best if the groups cannot be kept apart, and a search from equal powers misses it. With a
+    number of ``groups``, only that many give up their beams: those with the most power, which are the hardest
+    to keep apart.
     """
-    system, w = candidate.system, candidate.design.beamformer
-    beams = w * np.where(np.arange(system.beam_count) < system.G, _OFF, 1)
-    beams *= np.linalg.norm(w) / np.linalg.norm(beams)
-    return restore_zero_beams(candidate.with_beamformer(beams))
+    w = candidate.design.beamformer.copy()
+    w[:, np.argsort(-np.linalg.norm(w[:, : candidate.system.G], axis=0))[:groups]] *= _OFF
+    w *= np.linalg.norm(candidate.design.beamformer) / np.linalg.norm(w)
+    return restore_zero_beams(candidate.with_beamformer(w))

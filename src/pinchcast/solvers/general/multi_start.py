@@ -3,7 +3,8 @@
 W (n, B) has a column for each of B beams. The channel has a row for each of K users, E eavesdroppers and T
 targets. The smooth score is the objective with soft minima, and with penalties for its constraints.
 
-1. Take the warm starts, and add random starts that the hardware can form.
+1. Take the warm starts, and add random starts that the hardware can form. With an extra beam, such as the
+   common stream of rate splitting, also add starts in which it carries one group or all of them.
 2. Move each to a local optimum of the smooth score, at a low soft-min exponent p (``gradient.py``).
 3. Refine the most promising result while p grows very large.
 4. Return the candidate with the best true value. The warm starts compete as they came.
@@ -37,13 +38,15 @@ def best_beamformer(
     """The best completed design on a channel (K + E + T, n). Without an ``rng``, no start is random."""
     problem = Candidate(system, layout, Variables(no_positions(1)[0], np.zeros(0)), channel, transmitter)
     warm = [problem.changed(each).completed() for each in warm_starts]
-    found = [refined(restore_zero_beams(each), SETTINGS.warm_start_stages) for each in most_promising(warm)]
+    from_warm = [*map(restore_zero_beams, most_promising(warm))]
     has_extra_beams = system.beam_count > system.G
-    count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
-    for number, start in enumerate(_random_starts(problem, rng, count) if rng else ()):
-        if has_extra_beams and number:  # the first keeps its equal powers
-            start = common_stream_start(start)
-        found.append(refined(restore_zero_beams(start), SETTINGS.cold_start_stages))
+    count = SETTINGS.random_starts_beside_warm + has_extra_beams if warm else SETTINGS.random_starts
+    random = [*map(restore_zero_beams, _random_starts(problem, rng, count))] if rng else []
+    if has_extra_beams and rng:  # the first random start keeps its equal powers
+        random[1:] = map(common_stream_start, random[1:])
+        from_warm += [common_stream_start(each, groups=1) for each in from_warm[:1]]
+    found = [refined(each, SETTINGS.warm_start_stages) for each in from_warm]
+    found += [refined(each, SETTINGS.cold_start_stages) for each in random]
     final = refined(most_promising(found + warm)[0], SETTINGS.final_stages)
     return best([final, *found, *warm]).completed().design
 

@@ -125,11 +125,9 @@ class GeneralSearch:
     def _greedy_sweeps(self, sweeper: Sweeper, start: Candidate) -> tuple[Run, Stop]:
         """Step 5: its sweeps, and why they ended."""
         score, found = SmoothScore(start), [start]
-        scores = [score.of(start)]
         for _ in range(self.most_sweeps):
             found.append(sweeper.sweep(found[-1], Sweep(SETTINGS.ranking_p)))
-            scores.append(score.of(found[-1]))
-            if scores[-1] <= scores[-2] + self.tolerance:
+            if score.of(found[-1]) <= score.of(found[-2]) + self.tolerance:
                 return found[1:], Stop.BUDGET if self.effort else Stop.CONVERGED
         return found[1:], Stop.BUDGET if self.effort else Stop.MAX_ITERATIONS
 
