@@ -40,7 +40,7 @@ def best_beamformer(
     warm = [problem.changed(each).completed() for each in warm_starts]
     from_warm = [*map(restore_zero_beams, most_promising(warm))]
     has_extra_beams = system.beam_count > system.G
-    count = SETTINGS.random_starts_beside_warm + has_extra_beams if warm else SETTINGS.random_starts
+    count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
     random = [*map(restore_zero_beams, _random_starts(problem, rng, count))] if rng else []
     if has_extra_beams and rng:  # the first random start keeps its equal powers
         random[1:] = map(common_stream_start, random[1:])
