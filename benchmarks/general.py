@@ -9,17 +9,17 @@ from pinchcast import System, simulate
 from pinchcast.settings import describe
 
 LAYOUTS = 4
-# Each problem, and the units that release 3b6264f takes for it on the machine of docs/performance.md.
+# Each problem, and the units that this script measured for release 3b6264f. The manual names the machine.
 PROBLEMS: list[tuple[dict[str, Any], float]] = [
-    ({"G": 4, "access": "rsma"}, 1),
-    ({"M": 2, "G": 4, "Pt_dbm": 20, "access": "rsma"}, 1),
-    ({"G": 4, "access": "oma"}, 1),
-    ({"targets": 1, "illumination_dbm": -63}, 1),
-    ({"G": 2, "access": "rsma", "targets": 1, "illumination_dbm": -65}, 1),
-    ({"radiation": "adjustable"}, 1),
-    ({"radiation": "switched"}, 1),
-    ({"G": 4, "combining": "division"}, 1),
-    ({"link": "uplink", "power_control": True}, 1),
+    ({"G": 4, "access": "rsma"}, 26),
+    ({"M": 2, "G": 4, "Pt_dbm": 20, "access": "rsma"}, 63),
+    ({"G": 4, "access": "oma"}, 29),
+    ({"targets": 1, "illumination_dbm": -63}, 39),
+    ({"G": 2, "access": "rsma", "targets": 1, "illumination_dbm": -65}, 152),
+    ({"radiation": "adjustable"}, 30),
+    ({"radiation": "switched"}, 25),
+    ({"G": 4, "combining": "division"}, 20),
+    ({"link": "uplink", "power_control": True}, 36),
 ]
 
 
