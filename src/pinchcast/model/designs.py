@@ -116,12 +116,15 @@ class Variables(OptionalVariables):
     def sorted(self) -> Self:
         """The same design with the antennas of each waveguide in the order of their positions."""
         order = self.positions.argsort(axis=-1)
-        along = [name for name in self.optional() if VARIABLES[name].per_antenna]
-        names = ("positions", *along)
+        names = ["positions", *(name for name in self.optional() if VARIABLES[name].per_antenna)]
         return self.replace(**{name: np.take_along_axis(getattr(self, name), order, -1) for name in names})
 
     def __getitem__(self, index: Any) -> Self:
         return type(self)(**{key: each[index] for key, each in vars(self).items() if each is not None})
+
+    def at(self, positions: np.ndarray) -> Self:
+        """The same design with other positions."""
+        return self.replace(positions=positions)
 
     def beams(self, system: System) -> np.ndarray:
         """The beamformer with one column for each beam, also if there is only one; shape (..., n, B)."""

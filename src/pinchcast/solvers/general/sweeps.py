@@ -104,8 +104,7 @@ class _Moves:
         for block in np.array_split(self._rng.permutation(N), math.ceil(N / size)):
             self._choose_shares(patterns.switchings(self.design.shares[m], block), self._terms)
         if is_greedy and sweeper.has_few_points:  # try every set of at most N grid points
-            count = sweeper.sizes[m]
-            sets = patterns.switchings(np.ones(count), np.arange(count))
+            sets = patterns.switchings(np.ones(sweeper.sizes[m]), np.arange(sweeper.sizes[m]))
             sets = sets[np.count_nonzero(sets, axis=1) <= N]
             points = np.argsort(-sets, axis=1, kind="stable")[:, :N]  # antennas that are off take any others
             tried = np.take_along_axis(sets, points, axis=1)

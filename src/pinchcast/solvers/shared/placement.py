@@ -76,8 +76,8 @@ def at_positions(system: System, layouts: Layouts, positions: np.ndarray) -> Des
 
     if not system.chooses_shares:
         return with_best_beamformers(system, layouts, np.tile(positions, (len(layouts), 1, 1)))
-    keys: dict[str, Any] = {"radiation": PLAINER_RADIATION[system.radiation]}
-    plainer = at_positions(dataclasses.replace(system, **keys), layouts, positions)
+    radiation: Any = PLAINER_RADIATION[system.radiation]
+    plainer = at_positions(dataclasses.replace(system, radiation=radiation), layouts, positions)
     channel = channel_of(system, layouts.receivers, plainer.pinched)
     general, found = GeneralSearch(None, SETTINGS.effort_at_given_positions), []
     for r in range(len(layouts)):
