@@ -37,7 +37,7 @@ def group_case(title: str) -> tuple[System, np.ndarray]:
 
 
 def against_floors(
-    title: str, means: dict[str, float], n_jobs: int = -1
+    title: str, means: dict[str, float], effort: float = 1.0
 ) -> Iterator[tuple[str, float, float]]:
     """Each scheme's name, mean value and floor, for a title such as ``multi_k4 G=4 objective=sum_rate``."""
     name, *settings = title.split()
@@ -51,7 +51,7 @@ def against_floors(
     )
     arrays = [name for name in means if name != "anneal"]
     found = pinchcast.simulate(
-        system, "anneal", users=layouts.users[:30], baseline=arrays, objective=objective, n_jobs=n_jobs
+        system, "anneal", users=layouts.users[:30], baseline=arrays, objective=objective, effort=effort
     )
     yield "anneal", found.value.mean(), means["anneal"]
     summed = system.G if objective == "sum_rate" else 1

@@ -18,8 +18,11 @@ from pinchcast.tracking.store.location import prepare_mlflow
 from tests.helpers import ROOT
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
+# A worker takes longer to start than most jobs here. So n_jobs=-1 means one, unless a test asks for two.
+os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 prepare_mlflow()
 threadpool_limits(1)  # idle BLAS threads would take the other test process's core
+os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the same for the processes that the tests start
 gc.set_threshold(YOUNG_OBJECTS)
 settings.register_profile(
     "seeded",
@@ -31,6 +34,11 @@ settings.register_profile(
 )
 settings.load_profile("seeded")
 
+WITHOUT_PLOTS = """
+import pinchcast.api, pinchcast.cli.main
+pinchcast.api._draw = lambda *arguments: None
+pinchcast.cli.main.run()
+"""
 # One process compiles the kernels while the other runs files that need none. The long files follow.
 FIRST = ["reference", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "groups"]
 
@@ -40,6 +48,7 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "spawn" in item.fixturenames:
             item.add_marker("process")
+    gc.freeze()  # the collector need not visit the imported libraries again
     places = {f"test_{name}": place for place, name in enumerate(FIRST)}
     items.sort(key=lambda item: places.get(item.path.stem, len(FIRST)))
 
@@ -107,7 +116,8 @@ def spawn(here):
     """Starts run.py, or another Python command, in a process group of its own."""
     started = []
 
-    def start(*arguments, program=(str(ROOT / "run.py"),), **options):
+    def start(*arguments, program=(str(ROOT / "run.py"),), plots=True, **options):
+        program = program if plots else ("-c", WITHOUT_PLOTS)
         pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
         command = [sys.executable, *program, *map(str, arguments)]
         started.append(subprocess.Popen(command, start_new_session=True, **(pipes | options)))

@@ -40,7 +40,9 @@ def test_an_example_is_documented_hashed_stored_and_reproduced(cli, store, kind,
 
 
 @pytest.mark.process
-def test_the_examples_together_give_the_same_numbers_alone_on_processes_and_on_dask(cli, store):
+def test_the_examples_together_give_the_same_numbers_alone_on_processes_and_on_dask(
+    cli, store, without_plots
+):
     job = (
         *FOLDER,
         *SMALL,

@@ -1,11 +1,10 @@
 """NOMA and the uplink, against public codes."""
 
-import itertools
-
 import numpy as np
 import pytest
 
 import pinchcast
+from benchmarks.drawn import known
 from pinchcast import Design, System
 from pinchcast.errors import InfeasibleDesign
 from pinchcast.model.chain import outcome_of
@@ -125,13 +124,6 @@ def test_a_lone_sender_off_the_grid_has_the_rate_of_the_downlink():
     assert up.rate == pytest.approx(down.rate, abs=0.05)
 
 
-def best_on_the_grid(problem):
-    rows = np.array(list(itertools.combinations(problem.system.grid.points, problem.system.N)))
-    placements = rows[list(itertools.product(range(len(rows)), repeat=problem.system.M))]
-    best = placements[problem.value(placements).argmax()]
-    return Design(best, problem.best_beamformer(best))
-
-
 @pytest.mark.parametrize(
     ("system", "keys"),
     [
@@ -147,7 +139,8 @@ def best_on_the_grid(problem):
 @pytest.mark.slow
 def test_anneal_comes_close_to_an_exhaustive_search_with_more_messages_than_waveguides(system, keys):
     keys = {"baseline": "none", "realizations": 6, "n_jobs": 1} | keys
-    found, best = (pinchcast.simulate(system, algo, **keys) for algo in ("anneal", best_on_the_grid))
+    found = pinchcast.simulate(system, "anneal", effort=0.1, **keys)
+    best = pinchcast.simulate(system, known.enumerated, **keys)
     assert found.value.mean() == pytest.approx(best.value.mean(), abs=0.1)
 
 

@@ -119,7 +119,7 @@ def test_the_prototypes_floors_are_met(title):
     name, key, size = title.replace("=", " ").split()
     system, layouts = case(name)
     keys = {key: float(size), "continuous": key == "user_error_mm", "users": layouts.users[:30]}
-    assert run(system=system, robust=True, effort=1, **keys).misplaced_mean.mean() >= FLOORS["robust"][title]
+    assert run(system=system, robust=True, **keys).misplaced_mean.mean() >= FLOORS["robust"][title]
 
 
 @pytest.mark.slow

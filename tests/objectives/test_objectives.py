@@ -207,7 +207,7 @@ def test_tdma_shares_the_time_for_the_least_mean_power():
 
 
 @pytest.mark.slow
-def test_only_keys_that_change_the_results_make_a_new_run(cli, store):
+def test_only_keys_that_change_the_results_make_a_new_run(cli, store, without_plots):
     def runs_after(*keys):
         cli(*SMALL, "realizations=1", "N=2", "n_jobs=1", *keys)
         return len(records())

@@ -14,6 +14,8 @@ import pytest
 import pinchcast
 from tests.helpers import SMALL, exported, records, wait_for
 
+pytestmark = pytest.mark.usefixtures("without_plots")
+
 
 def free_port():
     with socket.create_server(("127.0.0.1", 0)) as probe:
@@ -49,7 +51,11 @@ def test_losing_a_dask_worker_changes_nothing(cli, spawn, store, gated, here):
         workers = [lone_worker(spawn, cluster.scheduler_address) for _ in range(2)]
         wait_for(lambda: len(cluster.scheduler.workers) == 2)
         driver = spawn(
-            *job, "compute=dask", f"compute.address={cluster.scheduler_address}", "export=dask.json"
+            *job,
+            "compute=dask",
+            f"compute.address={cluster.scheduler_address}",
+            "export=dask.json",
+            plots=False,
         )
         calls = wait_for(lambda: (here / "calls").read_text().split()[24:])
         assert int(calls[0]) in [each.pid for each in workers]

@@ -23,9 +23,8 @@ run()
 @pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
 def test_a_console_that_is_not_utf8_gets_the_plan(spawn, store, here, encoding):
     (here / "süd ☃.csv").write_text("x,y\n3,1\n9,0\n")
-    process = spawn(
-        *SMALL[:3], "users=süd ☃.csv", env=os.environ | {"PYTHONIOENCODING": encoding}, encoding=encoding
-    )
+    console = {"env": os.environ | {"PYTHONIOENCODING": encoding}, "encoding": encoding}
+    process = spawn(*SMALL[:3], "users=süd ☃.csv", plots=encoding == "ascii", **console)
     out, err = process.communicate()
     assert process.returncode == 0, err
     assert "sqrt W" in out

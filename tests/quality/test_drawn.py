@@ -13,7 +13,8 @@ from pinchcast import System
 from tests.helpers import exported
 
 DRAWN = [draw(seed, effort=0.1, most_antennas=6, layouts=2) for seed in range(60)]
-SMALL = [setting for setting in DRAWN if setting["K"] <= 4]
+# The uplinks come last, because a small one is searched from many random starts.
+SMALL = sorted((each for each in DRAWN if each["K"] <= 4), key=lambda each: each["link"] == "uplink")
 
 
 @pytest.mark.slow

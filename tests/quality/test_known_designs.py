@@ -62,6 +62,7 @@ def test_a_digital_arrays_least_power_for_unicast_is_the_convex_optimum(scheme):
 @pytest.mark.parametrize(("scheme", "floors"), [("anneal", [2, 13.8]), ("massive", [2, 13])])
 def test_an_objective_that_is_infinitely_bad_below_floors_is_as_feasible_as_a_penalty(scheme, floors):
     system, options = System(G=2, N=6, Pt_dbm=20), {"objective_options": {"floors": floors}}
+    options |= {"effort": 0.2} if scheme == "anneal" else {}
     wall = scores(system, scheme, 10, objective=known.walled, **options)
     reachable = (scores(system, scheme, 10, objective=known.penalised, **options).value >= 0).sum()
     assert reachable >= 5

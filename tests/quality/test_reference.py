@@ -4,11 +4,12 @@ import numpy as np
 import pytest
 
 import pinchcast
-from benchmarks.cases import AO_SHORTFALL, ARRAY_SHORTFALL, GROUP_FLOORS, against_floors, group_case
+from benchmarks.cases import AO_SHORTFALL, GROUP_FLOORS, against_floors, group_case
 from pinchcast.solvers import anneal
 from tests.helpers import FLOORS, MEANS, case, rates
 
 QUICKEST = ["single_k4 bandwidth_mhz=100", "single_k4 G=4 access=oma", "multi_k4 G=4 combining=division"]
+CLOSE = ["multi_k4 G=4 Pt_dbm=0", "multi_k4 G=4 Pt_dbm=-20"]  # these need the full effort
 ON_GRID = {"single_k4": 6.19, "single_k12": 4.92, "multi_k4": 8.53, "multi_k12": 7.13}
 OFF_GRID = {"single_k4": 6.38, "single_k12": 5.20, "multi_k4": 8.84, "multi_k12": 7.40}
 
@@ -31,17 +32,6 @@ def test_targets_off_the_grid_are_met_with_a_twentieth_of_the_effort(name):
     assert rates(system, layouts, designs).mean() >= OFF_GRID[name]
 
 
-@pytest.mark.slow
-@pytest.mark.parametrize("title", GROUP_FLOORS)
-def test_anneal_and_the_arrays_meet_the_prototypes_floors(title):
-    (system, users), floors = group_case(title), GROUP_FLOORS[title]
-    names = [name for name in floors if name != "anneal"]
-    found = pinchcast.simulate(system, "anneal", baseline=names, users=users)
-    assert found.rate.mean() >= floors["anneal"]
-    for name in names:
-        assert found.baselines[name].rate.mean() >= floors[name] - ARRAY_SHORTFALL
-
-
 @pytest.mark.parametrize("title", [title for title in GROUP_FLOORS if title.startswith("multi_k4 ")])
 def test_ao_ends_near_the_floors_with_a_waveguide_for_each_user(title):
     system, users = group_case(title)
@@ -50,8 +40,8 @@ def test_ao_ends_near_the_floors_with_a_waveguide_for_each_user(title):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("title", [*FLOORS["noma"], *FLOORS["objectives"], *QUICKEST])
+@pytest.mark.parametrize("title", [*GROUP_FLOORS, *FLOORS["noma"], *FLOORS["objectives"], *QUICKEST])
 def test_other_problems_reach_the_prototypes_means(title):
-    means = FLOORS["noma"] | FLOORS["objectives"] | FLOORS["band"] | FLOORS["powers"]
-    for name, mean, floor in against_floors(title, means[title], n_jobs=1):
+    means = GROUP_FLOORS | FLOORS["noma"] | FLOORS["objectives"] | FLOORS["band"] | FLOORS["powers"]
+    for name, mean, floor in against_floors(title, means[title], effort=1 if title in CLOSE else 0.25):
         assert mean >= floor, name

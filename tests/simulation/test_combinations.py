@@ -231,6 +231,8 @@ def draw_job(seed):
         if objective == keys["objective"] == "sum_rate":
             keys["objective_options"]["weights"] = list(WEIGHTS[:G])
         keys |= {"robust": turn >= len(ALGOS) and rng.random() < 0.1}
+    if keys["robust"] and keys["user_error_mm"] and keys["channel"] != "los":  # these three together are slow
+        keys |= one_of({"channel": "los"}, {"user_error_mm": 0, "position_error_mm": 1})
     if algo == "fixed":
         x = (np.arange(M * N).reshape(M, N) + 0.3) * system["Dx"] / (M * N)  # row m lies on segment m too
         keys["positions"] = x.tolist()

@@ -10,6 +10,8 @@ from mlflow import MlflowClient
 from pinchcast.tracking.store import Location
 from tests.helpers import SMALL, all_gone, exported, records, wait_for
 
+pytestmark = pytest.mark.usefixtures("without_plots")
+
 JOB = ("scenario=single", "algo=gated", "baseline=conventional", "realizations=64")
 KILLED_BEFORE_THE_DATABASE_GETS_ITS_NAME = """
 import os, signal, sys
@@ -78,7 +80,7 @@ def test_four_commands_succeed_together_where_a_fifth_was_killed_creating_the_st
     assert first.returncode == -signal.SIGKILL, message
     assert list(here.glob("mlruns/.*.partial"))
     assert not (here / "mlruns" / "mlflow.db").exists()
-    processes = [spawn(*SMALL, "baseline=all", f"seed={seed}") for seed in (1, 2, 3, 3)]
+    processes = [spawn(*SMALL, "baseline=all", f"seed={seed}", plots=False) for seed in (1, 2, 3, 3)]
     for process in processes:
         message = process.communicate()[1]
         assert process.returncode == 0, message

@@ -20,7 +20,8 @@ from tests.helpers import rates
 def test_it_finds_the_optimum_of_small_cases(sizes):
     system = System(**sizes)
     layouts = sample_layouts(system, 40, seed=11)
-    found, best = (rates(system, layouts, solver.solve(system, layouts)) for solver in (anneal, exhaustive))
+    found = rates(system, layouts, anneal.solve(system, layouts, effort=0.25))
+    best = rates(system, layouts, exhaustive.solve(system, layouts))
     assert (found >= best - 1e-5).mean() >= 0.95
 
 
