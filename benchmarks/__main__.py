@@ -7,6 +7,7 @@ from threadpoolctl import threadpool_limits
 from benchmarks.commands import commands, waits
 from benchmarks.drawn import drawn
 from benchmarks.general import general
+from benchmarks.oracles import oracles
 from benchmarks.parts import parts
 from benchmarks.quality import floors, quality
 from benchmarks.solvers import scaling, solvers
@@ -15,7 +16,7 @@ from pinchcast.config.fingerprint import provenance
 if __name__ == "__main__":
     sections = {
         section.__name__: section
-        for section in (solvers, parts, general, scaling, waits, commands, quality, floors, drawn)
+        for section in (solvers, parts, general, scaling, waits, commands, quality, floors, drawn, oracles)
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown section {unknown.pop()}. Choose from: {', '.join(sections)}.")

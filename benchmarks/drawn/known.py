@@ -38,15 +38,16 @@ def array_channel(system: System, name: str, users: np.ndarray) -> np.ndarray:
     return np.sqrt(system.eta / noise) * np.exp(-2j * np.pi * distance / system.wavelength) / distance
 
 
-def least_unicast_power(channel: np.ndarray, rate: float) -> float:
-    """The least power in dBm that gives each user ``rate``, or NaN if CVXPY finds no design.
+def least_unicast_power(channel: np.ndarray, rate: float | np.ndarray) -> float:
+    """The least power in dBm for one rate, or a rate for each user; NaN if CVXPY finds no design.
 
     This is a second-order cone program. Its beams get their powers anew from the exact SINRs, so the answer
     belongs to a feasible design whatever the solver's accuracy.
     """
     import cvxpy
 
-    K, sinr = len(channel), 2**rate - 1
+    K = len(channel)
+    sinr = 2 ** np.broadcast_to(rate, K) - 1.0
     # A small array's channel is badly conditioned, so the variable is W in the basis that whitens it.
     left, singular, right = np.linalg.svd(channel, full_matrices=False)
     whitened = cvxpy.Variable((len(singular), K), complex=True)
@@ -55,10 +56,9 @@ def least_unicast_power(channel: np.ndarray, rate: float) -> float:
     others = cvxpy.hstack([cvxpy.multiply(heard, 1 - np.eye(K)), np.ones((K, 1))])
     others = cvxpy.hstack([cvxpy.real(others), cvxpy.imag(others)])
     sent = cvxpy.norm(np.diag(singular[-1] / singular) @ whitened, "fro")
+    reached = cvxpy.multiply(np.sqrt(sinr), cvxpy.norm(others, axis=1)) <= own
     try:
-        cvxpy.Problem(cvxpy.Minimize(sent), [np.sqrt(sinr) * cvxpy.norm(others, axis=1) <= own]).solve(
-            "CLARABEL"
-        )
+        cvxpy.Problem(cvxpy.Minimize(sent), [reached]).solve("CLARABEL")
     except cvxpy.SolverError:
         return np.nan
     if whitened.value is None:

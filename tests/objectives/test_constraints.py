@@ -2,12 +2,12 @@
 
 import json
 
-import cvxpy
 import numpy as np
 import pytest
 
 import pinchcast
 from benchmarks.drawn import known
+from benchmarks.oracles import relaxation
 from examples import efficiency
 from pinchcast import Constrained, Design, PinchcastError, System, UsageError
 from tests.helpers import exported, paper_case
@@ -22,21 +22,6 @@ def stay(problem):
     return Design(problem.start_positions, problem.start_beamformer)
 
 
-def least_relaxed_power(channel, groups, sinr, illumination):
-    """The semidefinite relaxation, in watts. The last row is the target's, and the noise is 1."""
-    rows = np.linalg.qr(channel.conj().T).R.conj().T / 1e3
-    beams = [cvxpy.Variable((rows.shape[1],) * 2, hermitian=True) for _ in range(groups.max() + 1)]
-    heard = [[cvxpy.real(row @ each @ row.conj()) for each in beams] for row in rows]
-    needs = [heard[k][g] >= sinr * (sum(heard[k]) - heard[k][g] + 1) for k, g in enumerate(groups)]
-    needs += [sum(heard[-1]) >= illumination, *(each >> 0 for each in beams)]
-    return (
-        cvxpy.Problem(cvxpy.Minimize(sum(cvxpy.real(cvxpy.trace(each)) for each in beams)), needs).solve(
-            "CLARABEL"
-        )
-        / 1e6
-    )
-
-
 @pytest.mark.slow
 @pytest.mark.parametrize(("G", "level"), [(1, -72), (1, -68), (3, -68)])
 def test_an_arrays_beamformer_with_a_target_meets_the_relaxation(G, level):
@@ -47,11 +32,10 @@ def test_an_arrays_beamformer_with_a_target_meets_the_relaxation(G, level):
         for objective in ("min_rate", "power")
     }
     fair, frugal = (each.baselines["distributed"] for each in found.values())
-    lit = 10 ** ((level + 90) / 10)
-    assert least_relaxed_power(channel, groups, 2 ** fair.value[0] - 1, lit) == pytest.approx(1e-3, rel=3e-3)
-    assert 10 ** (frugal.value[0] / 10 - 3) == pytest.approx(
-        least_relaxed_power(channel, groups, 15, lit), rel=3e-3
-    )
+    target = channel[-1:] / 10 ** ((level + 90) / 20)
+    for rate, power in ((fair.value[0], 1e-3), (4, 10 ** (frugal.value[0] / 10 - 3))):
+        least = relaxation.least_power(channel[:-1], groups, np.full(G, rate), target, guess=power)
+        assert power == pytest.approx(least, rel=3e-3)
     for scores in (fair, frugal):
         received = (np.abs(channel[-1] @ scores.beamformer[0]) ** 2).sum()
         assert scores.illumination_dbm[0, 0] == pytest.approx(10 * np.log10(received) - 90)
