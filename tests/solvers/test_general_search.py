@@ -17,7 +17,9 @@ from pinchcast.model.users import sample_layouts
 from pinchcast.objectives import power, secrecy, sum_rate
 from pinchcast.solvers.fast import any_objective, sweeps, weighted
 from pinchcast.solvers.general.multi_start import best_beamformer
+from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.beamforming import optimised
+from pinchcast.solvers.shared.fallbacks import Fallbacks
 
 OBJECTIVES = {
     "min_rate": Objective(),
@@ -72,7 +74,8 @@ def test_on_a_fixed_array_the_general_search_and_the_kernels_agree(name, keys, c
     array = Fixed(line(system, 6)[None], chains)
     channel = channel_of(system, layout.receivers, array)
     fast = optimised(system, layout, array, channel, np.ones(1, np.uint64)).designs
-    general = best_beamformer(system, layout, array, channel[0], [], np.random.default_rng(0))
+    plan = plan_for(system, layout.objective, array)
+    general = best_beamformer(plan, layout, channel[0], [], Fallbacks(), np.random.default_rng(0))
     beams = general.beams(system).reshape(chains, -1, system.G)
     assert np.abs(beams) == pytest.approx(np.abs(beams[:, :1]) * np.ones(beams.shape))
     assert name == "power" or np.linalg.norm(beams) ** 2 <= system.power * (1 + 1e-9)

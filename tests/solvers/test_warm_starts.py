@@ -25,7 +25,13 @@ PLANS = [
     ({}, POWER, None, (ONE_STREAM, Beamformer.MAX_MIN), ""),
     ({"G": 2}, MAX_MIN, None, (WEIGHTED, Beamformer.MAX_MIN), "LowerPower"),
     ({"G": 2}, PLUG_IN, None, (WEIGHTED, Beamformer.WEIGHTED), "MaxMinRate FewerGroups LowerPower Penalties"),
-    ({"G": 4}, POWER, DIGITAL, (WEIGHTED, Beamformer.DUALITY), ""),
+    (
+        {"G": 2},
+        Objective(form=WeightedSum(floor=1.0)),
+        DIGITAL,
+        (WEIGHTED, Beamformer.WEIGHTED),
+        "MaxMinRate LowerPower MinimumRates",
+    ),
     ({"G": 4}, POWER, HYBRID, (WEIGHTED, Beamformer.WEIGHTED), "MaxMinRate"),
     (
         {"G": 2},

@@ -168,6 +168,11 @@ class Designs(Variables):
         return Designs(positions, beamformer, trace, iterations=zeros, stop=stop, fallbacks=zeros + fallbacks)
 
     @staticmethod
+    def untraced(designs: Variables, fallbacks: np.ndarray | int = 0) -> "Designs":
+        """The same for designs that may have optional variables."""
+        return Designs.exact(designs.positions, designs.beamformer, fallbacks).with_variables(designs)
+
+    @staticmethod
     def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> "Designs":
         """A batch of one design, with the trace (T,) of its search."""
         counts = (np.array([each], np.int64) for each in (len(trace), stop, fallbacks))

@@ -20,6 +20,7 @@ from pinchcast.model.uncertainty import sample_errors
 from pinchcast.model.users import Errors, Layouts, given_layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.settings import Range, convert, finite_array
+from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.starts import random_starts
 from pinchcast.solvers.shared.under_errors import rates_under_errors
 
@@ -146,12 +147,12 @@ class Problem:
 
         Args:
             points: (P, 3) x, y and height of each antenna in metres.
-            beamformer: (P,) or (P, B) in √W. The search starts from its powers.
+            beamformer: (P,) or (P, B) in √W. If no exact method applies, a search starts from its powers.
 
         Returns:
             The beamformer with the best powers, in the same shape.
         """
-        from pinchcast.solvers.general.multi_start import best_beamformer
+        from pinchcast.solvers.shared.beamforming import best_powers
 
         system, channel = self.system.with_plain_waveguides.at_carrier, self._fixed_channel(points)
         w, size, count = finite_array("beamformer", beamformer, complex), channel.shape[1], system.beam_count
@@ -165,8 +166,11 @@ class Problem:
         inputs = Fixed(np.zeros((1, count, 3)), count, divided=True)
         amplitudes = np.diag(norms * np.sqrt(system.power) / np.linalg.norm(norms)).astype(complex)
         start = Variables(no_positions(1)[0], system.beamformer_of(amplitudes))
-        layout = dataclasses.replace(self._layout(), array=(size, size))
-        best = best_beamformer(system, layout, inputs, channel @ directions, [start])
+        plan, layout = (
+            plan_for(system, self.objective, inputs),
+            dataclasses.replace(self._layout(), array=(size, size)),
+        )
+        best = best_powers(plan, layout, channel @ directions, start)
         return system.beamformer_of(directions @ best.beams(system))
 
     def _fixed_channel(self, points: ArrayLike) -> np.ndarray:
@@ -211,7 +215,9 @@ class Problem:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
         channel = self._to_receivers(positions, shares)
-        design = self._design(channel, beamformer, decoding_order, shares, user_powers)
+        design = self._design(
+            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
+        )
         rates = outcome_of(self.system, self._layout(), channel, design).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
@@ -238,7 +244,10 @@ class Problem:
             has −inf, or +inf if ``objective.lower_is_better``.
         """
         channel = self._to_receivers(positions, shares)
-        values = self._values(channel, self._design(channel, beamformer, decoding_order, shares, user_powers))
+        design = self._design(
+            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
+        )
+        values = self._values(channel, design)
         return values if values.ndim else float(values)
 
     def value_if_promising(self, positions: ArrayLike, to_beat: ArrayLike) -> np.ndarray:
@@ -280,17 +289,36 @@ class Problem:
         return self._best(self._to_receivers(positions, shares)).beamformer
 
     def best_user_powers(self, positions: ArrayLike) -> np.ndarray:
-        """Optimise the users' powers for the job's objective. It needs ``power_control``.
+        """Optimise the users' powers for the job's objective and the default decoding order.
 
         Args:
             positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
 
         Returns:
-            (..., K) in watts.
+            (..., K) in watts. It needs ``power_control``.
         """
         if not self.system.power_control:
             raise UsageError("best_user_powers needs link=uplink and power_control=true.")
         return np.asarray(self._best(self._to_receivers(positions)).user_powers)
+
+    def best_design(self, positions: ArrayLike, shares: ArrayLike | None = None) -> Design:
+        """Optimise everything but the antennas: the beamformer, any users' powers, and any decoding order.
+
+        In the uplink with cancellation, the other methods decode the strongest user first. This one also
+        finds the best order, as the built-in algorithms do.
+
+        Args:
+            positions: (M, N) x of each antenna in metres, for one placement.
+            shares: (M, N) as in ``Design``.
+
+        Returns:
+            The ``Design``, which an algorithm can return as it is.
+        """
+        x, channel = self._placements(positions), self._to_receivers(positions, shares)
+        if batch := self._batch(channel):
+            raise UsageError(f"best_design takes one placement, but got a batch of the shape {batch}.")
+        best = self._best(channel, chooses_order=True).replace(positions=x.copy(), shares=shares)
+        return Design(**vars(best))
 
     def _pinched_channel(
         self, system: System, layout: Layouts, positions: ArrayLike, shares: ArrayLike | None = None
@@ -316,23 +344,26 @@ class Problem:
         design = at_least_power(system, layout, channel, design)
         return self.objective.sign * self.objective.merits(outcome_of(system, layout, channel, design))
 
-    def _design(self, channel: np.ndarray, beamformer: ArrayLike | None, *optional: Any) -> Variables:
-        """The checked arguments as a completed design. The ``optional`` ones have the order of VARIABLES."""
-        chosen = optional_variables(self.system, None, **dict(zip(VARIABLES, optional, strict=False)))
+    def _design(self, channel: np.ndarray, beamformer: ArrayLike | None, **optional: Any) -> Variables:
+        """The checked arguments as a completed design."""
+        chosen = optional_variables(self.system, None, **optional)
         if beamformer is None:
             best = self._best(channel)
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
         w = self._beamformers(beamformer, self._batch(channel))
         return completed(self.system, self._layout(), channel, Variables(no_positions(1)[0], w, **chosen))
 
-    def _best(self, channel: np.ndarray) -> Variables:
-        """The best beamformer, and any users' powers, on each channel."""
+    def _best(self, channel: np.ndarray, chooses_order: bool = False) -> Variables:
+        """The best beamformer, and any users' powers, on each channel; by default for the default order."""
         from pinchcast.solvers.shared.beamforming import optimised
 
         batch = self._batch(channel)
         flat = channel.reshape(-1, *channel.shape[len(batch) :])
         pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
-        found = optimised(self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)).designs
+        seeds = np.ones(len(flat), np.uint64)
+        found = optimised(
+            self.system, self._layout(), pinched, flat, seeds, chooses_order=chooses_order
+        ).designs
         return Variables.of(found)[np.arange(len(flat)).reshape(batch)]
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:

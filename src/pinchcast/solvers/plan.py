@@ -1,8 +1,9 @@
 """The plan: the one place that says which search and which beamforming method solve a problem.
 
 The general search (``general/``) solves every problem that the model can score. The other methods are fast
-paths to compiled routines, the kernels (``fast/``), which the plan chooses where one exists. Each warm start
-(``warm_starts/``) reads the plan to see whether it applies.
+paths to compiled routines, the kernels (``fast/``), which the plan chooses where one exists. For given
+antennas, an exact method (``exact/``) comes before both. Each warm start (``warm_starts/``) reads the plan to
+see whether it applies.
 
 There are K users in G groups, and W is the beamformer. The ``form`` of an objective says which built-in one
 it is, and is None for a user's own function (a plug-in).
@@ -33,10 +34,19 @@ class Beamformer(enum.Enum):
 
     MAX_MIN = "the kernels for the least SINR, with a bound from the semidefinite relaxation"
     WEIGHTED = "the kernels' gradient method for any objective"
-    DUALITY = "the exact least power for unicast, by uplink-downlink duality"
     BAND = "the kernel for the least mean rate over the subcarriers"
     FILTERS = "the model's own receive filters"
     GENERAL = "the general search"
+
+
+class Exact(enum.Enum):
+    """The exact method for antennas that stay where they are. It is tried before the ``Beamformer``."""
+
+    POWERS = "power control or water-filling, for beams whose directions are known"
+    DUALITY = "uplink-downlink duality, for one user in each group"
+    RELAXATION = "the semidefinite relaxation, for several groups or for targets"
+    ORDER = "the uplink's best decoding order"
+    ORDER_AND_POWERS = "the uplink's best decoding order, with the best powers"
 
 
 def general_keys(system: System) -> dict[str, Any]:
@@ -59,6 +69,19 @@ class Plan:
     objective: Objective
     given: Transmitter | None  # the antennas, unless they are still to be placed on the waveguides
     fast_paths: bool
+    chooses_order: bool  # if it is false, the uplink decodes the strongest user first
+
+    @property
+    def is_divided(self) -> bool:
+        """Whether each input carries one beam of its own, so that only their powers are free."""
+        return self.given.is_divided(self.system) if self.given else self.system.divided
+
+    @property
+    def is_digital(self) -> bool:
+        """Whether the hardware can form any beamformer."""
+        if isinstance(self.given, Fixed):
+            return self.given.chains == self.given.points.shape[1] and not self.given.divided
+        return not self.system.restricts_beamformer
 
     @property
     def depends_on_eavesdroppers(self) -> bool:
@@ -115,12 +138,32 @@ class Plan:
             return Beamformer.FILTERS
         if not isinstance(given, Fixed) and system.allowed_beamformers is not None:
             return Beamformer.GENERAL
-        is_digital = not isinstance(given, Fixed) or given.chains == given.points.shape[1]
         if system.access == "sdma" and isinstance(form, MaxMin):
             return Beamformer.MAX_MIN
-        if system.access == "sdma" and isinstance(form, LeastPower) and system.G == system.K and is_digital:
-            return Beamformer.DUALITY
         return Beamformer.WEIGHTED
+
+    @property
+    def exact(self) -> Exact | None:
+        """The exact method for antennas that stay where they are; None if there is none."""
+        system, form = self.system, self.objective.form
+        has_sinr_targets = isinstance(form, MaxMin | LeastPower)
+        if system.link == "uplink":
+            cancels = system.access == "noma" and system.K > 1
+            if system.power_control and has_sinr_targets:
+                return Exact.ORDER_AND_POWERS if cancels else Exact.DUALITY
+            return Exact.ORDER if cancels and self.chooses_order and not system.power_control else None
+        if self.depends_on_eavesdroppers or not (self.is_digital or self.is_divided):
+            return None
+        is_sdma = not (system.superposed or system.has_access_rule)
+        if self.depends_on_targets:
+            return Exact.RELAXATION if is_sdma and has_sinr_targets else None
+        if system.access == "oma" or (is_sdma and self.is_divided):
+            return Exact.POWERS
+        if not (is_sdma and has_sinr_targets) or system.G == 1:
+            return None
+        if system.G == system.K:
+            return Exact.DUALITY
+        return Exact.RELAXATION if isinstance(form, LeastPower) else None
 
     @property
     def certifies(self) -> bool:
@@ -135,8 +178,12 @@ class Plan:
 
 
 def plan_for(
-    system: System, objective: Objective, given: Transmitter | None = None, fast_paths: bool = True
+    system: System,
+    objective: Objective,
+    given: Transmitter | None = None,
+    fast_paths: bool = True,
+    chooses_order: bool = True,
 ) -> Plan:
     """The plan for the ``given`` antennas, or for antennas that are still to be placed on the waveguides."""
     system = system.with_plain_waveguides if isinstance(given, Fixed) else system
-    return Plan(system, objective, given, fast_paths)
+    return Plan(system, objective, given, fast_paths, chooses_order)

@@ -16,6 +16,10 @@ class DecodingOrder(Variable):
     def applies(self, system: System) -> bool:
         return system.access == "noma"
 
+    def is_derived(self, system: System) -> bool:
+        """With power control, the powers suit one order. So a search holds that order."""
+        return not system.power_control
+
     def value_fault(self, system: System, values: np.ndarray, limited: bool) -> str | None:
         if (np.sort(values) != np.arange(system.G)).any():
             return f"the decoding_order must list each of the messages 0 to {system.G - 1} once"

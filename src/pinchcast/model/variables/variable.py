@@ -39,6 +39,10 @@ class Variable(abc.ABC):
         """Its values for a design that gives none. None leaves them to the access scheme."""
         return None
 
+    def is_derived(self, system: System) -> bool:
+        """Whether a search gives it its default anew at each step, and does not hold its values."""
+        return False
+
     def outcome_fields(self, system: System, design: "Variables") -> dict[str, np.ndarray]:
         """The fields of an ``Outcome`` that it decides. Their leading axes need only broadcast."""
         return {}

@@ -76,7 +76,7 @@ def beamformer(
         found = _phased(translation, scaled, transmitter.chains, found, seed, stages)
     translation.check()
     design = translation.for_model(found, no_positions(1)[0])[None]
-    return Designs.exact(design.positions, design.beamformer, search.beams.failures).with_variables(design)
+    return Designs.untraced(design, search.beams.failures)
 
 
 class _Digital:

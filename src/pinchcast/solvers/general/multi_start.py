@@ -8,47 +8,61 @@ targets. The smooth score is the objective with soft minima, and with penalties 
 2. Move each to a local optimum of the smooth score, at a low soft-min exponent p (``gradient.py``).
 3. Refine the most promising result while p grows very large.
 4. Return the candidate with the best true value. The warm starts compete as they came.
+
+A start that meets a numerical failure is dropped, and counts as a fallback.
 """
 
-from collections.abc import Iterator, Sequence
+import functools
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
 from pinchcast.model.access import access_of
-from pinchcast.model.channel import Transmitter
 from pinchcast.model.designs import Variables, no_positions
-from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.model.variables.powers import LOWEST_START
 from pinchcast.solvers.general.beams import common_stream_start, restore_zero_beams
 from pinchcast.solvers.general.gradient import refined
 from pinchcast.solvers.general.score import Candidate, best, most_promising
-from pinchcast.solvers.general.settings import SETTINGS
+from pinchcast.solvers.general.settings import SETTINGS, Stages
+from pinchcast.solvers.plan import Plan
+from pinchcast.solvers.shared.fallbacks import Fallbacks
 
 
 def best_beamformer(
-    system: System,
+    plan: Plan,
     layout: Layouts,
-    transmitter: Transmitter,
     channel: np.ndarray,
     warm_starts: Sequence[Variables],
+    fallbacks: Fallbacks,
     rng: np.random.Generator | None = None,
 ) -> Variables:
     """The best completed design on a channel (K + E + T, n). Without an ``rng``, no start is random."""
-    problem = Candidate(system, layout, Variables(no_positions(1)[0], np.zeros(0)), channel, transmitter)
+    system = plan.system
+    problem = Candidate(system, layout, Variables(no_positions(1)[0], np.zeros(0)), channel, plan.given)
     warm = [problem.changed(each).completed() for each in warm_starts]
-    from_warm = [*map(restore_zero_beams, most_promising(warm))]
     has_extra_beams = system.beam_count > system.G
     count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
-    random = [*map(restore_zero_beams, _random_starts(problem, rng, count))] if rng else []
-    if has_extra_beams and rng:  # the first random start keeps its equal powers
-        random[1:] = map(common_stream_start, random[1:])
-        from_warm += [common_stream_start(each, groups=1) for each in from_warm[:1]]
-    found = [refined(each, SETTINGS.warm_start_stages) for each in from_warm]
-    found += [refined(each, SETTINGS.cold_start_stages) for each in random]
-    final = refined(most_promising(found + warm)[0], SETTINGS.final_stages)
-    return best([final, *found, *warm]).completed().design
+    random, found = list(_random_starts(problem, rng, count)) if rng else [], []
+
+    def ascend(
+        start: Candidate, stages: Stages, prepared: Callable[[Candidate], Candidate] | None = None
+    ) -> None:
+        with fallbacks:
+            start = restore_zero_beams(start)
+            found.append(refined(prepared(start) if prepared else start, stages))
+
+    promising = most_promising(warm)
+    for each in promising:
+        ascend(each, SETTINGS.warm_start_stages)
+    if has_extra_beams and rng and warm:
+        ascend(promising[0], SETTINGS.warm_start_stages, functools.partial(common_stream_start, groups=1))
+    for number, each in enumerate(random):  # the first random start keeps its equal powers
+        ascend(each, SETTINGS.cold_start_stages, common_stream_start if has_extra_beams and number else None)
+    with fallbacks:
+        found.insert(0, refined(most_promising(found + warm or random)[0], SETTINGS.final_stages))
+    return best(found + warm or random).completed().design
 
 
 def _random_starts(problem: Candidate, rng: np.random.Generator, count: int) -> Iterator[Candidate]:

@@ -5,7 +5,7 @@ target, and a column for each waveguide or fixed antenna.
 """
 
 import functools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,11 +17,12 @@ from pinchcast.model.smoothing import SmoothObjective
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.general.settings import SETTINGS
+from pinchcast.solvers.shared.fallbacks import require_finite
 
 INFEASIBLE = -1e30  # the smooth score where the objective is infinitely bad; a gradient needs finite numbers
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Candidate:
     """One design with its channel, so that neither the channel nor the merit is computed twice."""
 
@@ -30,6 +31,9 @@ class Candidate:
     design: Variables
     channel: np.ndarray
     given: Transmitter | None = None  # its antennas, if the design does not place them
+
+    def __post_init__(self) -> None:
+        require_finite(self.design)
 
     @staticmethod
     def on_waveguides(system: System, layout: Layouts, design: Variables) -> "Candidate":
@@ -77,14 +81,16 @@ class SmoothScore:
         outcome = outcome_of(self._system, self._layout, channel, designs, p)
         return np.fmax(self._smooth.merits(outcome, p), INFEASIBLE)
 
-    def of(self, candidate: Candidate) -> float:
-        """The score by which candidates are ranked."""
-        return float(self(candidate.channel[None], candidate.design, SETTINGS.ranking_p)[0])
+
+def ranking(around: Candidate) -> Callable[[Candidate], float]:
+    """The smooth score of a candidate, computed once. Unlike the merit, it also ranks infeasible designs."""
+    score = SmoothScore(around)
+    return functools.cache(lambda each: float(score(each.channel[None], each.design, SETTINGS.ranking_p)[0]))
 
 
 def most_promising(candidates: Sequence[Candidate]) -> list[Candidate]:
-    """The few with the highest smooth score, best first. Unlike the merit, it ranks infeasible designs."""
-    ranked = sorted(candidates, key=SmoothScore(candidates[0]).of, reverse=True) if candidates else []
+    """The few with the highest smooth score, best first."""
+    ranked = sorted(candidates, key=ranking(candidates[0]), reverse=True) if candidates else []
     return ranked[: SETTINGS.refined_warm_starts]
 
 

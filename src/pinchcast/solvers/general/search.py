@@ -5,7 +5,7 @@ new grid point for one antenna, and a sweep moves each antenna once (``sweeps.py
 series of sweeps that lowers the temperature and raises the exponent p below.
 
 The search follows the smooth score. That is the objective with a soft minimum (Σₖ SINRₖ^(−p))^(−1/p) for each
-minimum over the users, and with penalties for the constraints. ``most_promising`` ranks designs by it.
+minimum over the users, and with penalties for the constraints. A higher score is more promising.
 
 1. Refine W and the other continuous variables of the warm starts, by gradient ascent (``gradient.py``).
 2. Sweep the most promising one at zero temperature, which is called a greedy sweep.
@@ -14,10 +14,12 @@ minimum over the users, and with penalties for the constraints. ``most_promising
    start), in one or more runs from a high temperature. They begin at a low SNR, and raise it to the true one.
 5. After any annealing, sweep the most promising design greedily, until that stalls.
 6. Refine the most promising design while p grows very large, and sweep once more.
+7. If an exact method gives W for given antennas (``exact/``), apply it to the best design.
 
 Steps 3 and 4 are never skipped while no design is feasible, or if the user has turned off the compiled
 searches. Without a warm start, the search begins at step 4. Every design on the way is a candidate for the
 result, and ``best`` takes the highest merit, which is the true objective, signed so that higher is better.
+A numerical failure ends steps 1 to 6 early, and counts as a fallback.
 """
 
 import math
@@ -32,15 +34,41 @@ from pinchcast.model.draws import Stream
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
+from pinchcast.solvers.exact import solve_exactly
 from pinchcast.solvers.general.beams import common_stream_start, restore_zero_beams
 from pinchcast.solvers.general.gradient import refined
-from pinchcast.solvers.general.score import Candidate, SmoothScore, best, most_promising
+from pinchcast.solvers.general.score import Candidate, best, most_promising, ranking
 from pinchcast.solvers.general.settings import SETTINGS, Sweep
 from pinchcast.solvers.general.sweeps import Sweeper
 from pinchcast.solvers.plan import plan_for
+from pinchcast.solvers.shared.fallbacks import Fallbacks
 from pinchcast.solvers.shared.starts import start_designs
 
 Run = list[Candidate]  # the design after each sweep
+
+
+class _Progress:
+    """The designs that one search has found so far."""
+
+    def __init__(self, starts: Sequence[Candidate]) -> None:
+        self.finalists = list(starts)  # those from which the search may go on
+        self.history = [best(starts)]  # the design after each step of the trace
+        self.score = ranking(most_promising(starts)[0])
+
+    @property
+    def leader(self) -> Candidate:
+        """The most promising design."""
+        return max(self.finalists, key=self.score)
+
+    @property
+    def winner(self) -> Candidate:
+        """The design with the highest merit."""
+        return best([*self.finalists, *self.history])
+
+    def add(self, run: Run) -> None:
+        """Keep the designs of a run. Its last one is also refined."""
+        self.finalists.append(_refined(run[-1]))
+        self.history.extend([*run[:-1], best([run[-1], self.finalists[-1]])])
 
 
 @dataclass(frozen=True)
@@ -59,37 +87,54 @@ class GeneralSearch:
         Its trace has the best value so far: after step 1, after each sweep, and at the end.
         """
         sweeper = Sweeper(system, layout, self.grid, np.random.default_rng(layout.seeds(Stream.SOLVER)))
-        finalists = [*map(_refined, most_promising(warm)), *warm]
-        history, stop = [best(finalists)] if warm else [], Stop.BUDGET if self.effort else Stop.CONVERGED
-        start = most_promising(finalists)[0] if warm else None
+        found, fallbacks, stop = (
+            _Progress(warm or [self._cold_start(sweeper, warm)]),
+            Fallbacks(),
+            Stop.BUDGET,
+        )
+        with fallbacks:
+            stop = self._search(sweeper, found, warm)
+        with fallbacks:
+            found.finalists[:0] = _with_exact_beamformer(found.winner)
+        winner = found.winner.completed()
+        merits = np.maximum.accumulate([each.merit for each in (*found.history, winner)])
+        return Designs.traced(
+            winner.design[None], layout.objective.from_merits(merits), stop, fallbacks.count
+        )
 
-        def keep(run: Run) -> None:
-            finalists.append(_refined(run[-1]))
-            history.extend([*run[:-1], best([run[-1], finalists[-1]])])
-
-        if start:
-            keep([sweeper.sweep(start, Sweep(SETTINGS.ranking_p))])
-        if _annealing_pays(start, finalists, SETTINGS.rise_for_warm_run):
+    def _search(self, sweeper: Sweeper, found: _Progress, warm: Sequence[Candidate]) -> Stop:
+        """Steps 1 to 6, and why they ended."""
+        start, stop = None, Stop.BUDGET if self.effort else Stop.CONVERGED
+        if warm:
+            found.finalists[:0] = map(_refined, most_promising(warm))
+            found.history, start = [found.winner], found.leader
+            found.add([sweeper.sweep(start, Sweep(SETTINGS.ranking_p))])
+        if _annealing_pays(start, found, SETTINGS.rise_for_warm_run):
             if start:
                 sweeps = self._sweeps(sweeper, SETTINGS.warm_start_moves)
-                keep(self._run(sweeper, most_promising(finalists)[0], SETTINGS.warm_start_run, sweeps))
-            if _annealing_pays(start, finalists, SETTINGS.rise_for_cold_run):
-                for run in self._cold_runs(sweeper, warm):
-                    keep(run)
-            greedy, stop = self._greedy_sweeps(sweeper, most_promising(finalists)[0])
-            history.extend(greedy)
-            finalists.extend(greedy)
-        final = refined(most_promising(finalists)[0], SETTINGS.final_stages, VARIABLES, self.spacing)
-        last_sweep = sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1]))
-        winner = best([final, last_sweep, *finalists, *history])
-        merits = np.maximum.accumulate([each.merit for each in (*history, winner)])
-        return Designs.traced(winner.completed().design[None], layout.objective.from_merits(merits), stop)
+                found.add(self._run(sweeper, found.leader, SETTINGS.warm_start_run, sweeps))
+            if _annealing_pays(start, found, SETTINGS.rise_for_cold_run):
+                for run in self._cold_runs(sweeper, self._cold_start(sweeper, warm)):
+                    found.add(run)
+            if not self._greedy_sweeps_stall(sweeper, found) and not self.effort:
+                stop = Stop.MAX_ITERATIONS
+        found.finalists.insert(
+            0, final := refined(found.leader, SETTINGS.final_stages, VARIABLES, self.spacing)
+        )
+        found.finalists.insert(1, sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1])))
+        return stop
 
-    def _cold_runs(self, sweeper: Sweeper, warm: Sequence[Candidate]) -> Iterator[Run]:
+    def _cold_start(self, sweeper: Sweeper, warm: Sequence[Candidate]) -> Candidate:
+        """A random design, or the first warm start if the antennas cannot move."""
+        system, layout = sweeper.system, sweeper.layout
+        if self.grid is None:
+            return warm[0]
+        return Candidate.on_waveguides(system, layout, start_designs(system, layout, self.grid)[0])
+
+    def _cold_runs(self, sweeper: Sweeper, start: Candidate) -> Iterator[Run]:
         """The annealing runs of step 4."""
         system, layout, allowed = sweeper.system, sweeper.layout, sweeper.system.allowed_beamformers
-        design = start_designs(system, layout, self.grid)[0] if self.grid else warm[0].design
-        start, (first, last) = Candidate.on_waveguides(system, layout, design), SETTINGS.cold_start_run
+        first, last = SETTINGS.cold_start_run
         if system.beam_count > system.G:  # the common stream takes the power, so the other SNRs are low
             start = common_stream_start(start)
         else:
@@ -122,25 +167,36 @@ class GeneralSearch:
             per_waveguide += 1 + SETTINGS.moves_per_switched_antenna * system.N
         return max(SETTINGS.fewest_sweeps, moves / (system.M * per_waveguide))
 
-    def _greedy_sweeps(self, sweeper: Sweeper, start: Candidate) -> tuple[Run, Stop]:
-        """Step 5: its sweeps, and why they ended."""
-        score, found = SmoothScore(start), [start]
+    def _greedy_sweeps_stall(self, sweeper: Sweeper, found: _Progress) -> bool:
+        """Do step 5, and say whether its sweeps have stalled."""
+        before = found.leader
         for _ in range(self.most_sweeps):
-            found.append(sweeper.sweep(found[-1], Sweep(SETTINGS.ranking_p)))
-            if score.of(found[-1]) <= score.of(found[-2]) + self.tolerance:
-                return found[1:], Stop.BUDGET if self.effort else Stop.CONVERGED
-        return found[1:], Stop.BUDGET if self.effort else Stop.MAX_ITERATIONS
+            after = sweeper.sweep(before, Sweep(SETTINGS.ranking_p))
+            found.finalists.append(after)
+            found.history.append(after)
+            if found.score(after) <= found.score(before) + self.tolerance:
+                return True
+            before = after
+        return False
 
 
 def _refined(start: Candidate) -> Candidate:
     """A design at the same positions, with its other continuous variables near a local optimum."""
+    if start.system.power_control and start.system.access == "noma":  # a gradient cannot change the order
+        start = best([start, *_with_exact_beamformer(start)])
     return refined(restore_zero_beams(start), SETTINGS.warm_start_stages, VARIABLES)
 
 
-def _annealing_pays(start: Candidate | None, finalists: list[Candidate], least_rise: float) -> bool:
+def _with_exact_beamformer(start: Candidate) -> list[Candidate]:
+    """The design that an exact method gives for the same antennas, if there is one."""
+    plan = plan_for(start.system, start.layout.objective, start.transmitter)
+    exact = solve_exactly(plan, start.layout, start.channel)
+    return [start.changed(exact.design.replace(**vars(start.design.pinched)))] if exact else []
+
+
+def _annealing_pays(start: Candidate | None, found: _Progress, least_rise: float) -> bool:
     """Whether the smooth score has risen enough since the warm ``start``, or an exception above applies."""
-    if start is None or best(finalists).merit == -math.inf:
+    if start is None or best(found.finalists).merit == -math.inf:
         return True
     replaces_compiled_search = plan_for(start.system, start.layout.objective).unsupported is None
-    score = SmoothScore(start)
-    return replaces_compiled_search or max(map(score.of, finalists)) > score.of(start) + least_rise
+    return replaces_compiled_search or found.score(found.leader) > found.score(start) + least_rise

@@ -58,11 +58,14 @@ class Unknowns:
             end += len(parts[name])
 
     def designs(self, x: np.ndarray) -> Variables:
-        """The designs (S, ...) for vectors x (S, size). The access scheme chooses their decoding order."""
+        """The designs (S, ...) for vectors x (S, size). ``completed`` gives them any derived variables."""
         system, start = self._system, self._start
         part = {name: x[:, where] for name, where in self._slices.items()}
-        held = {"positions": start.positions, "beamformer": start.beamformer, **start.optional()}
-        found = {name: held[name][None].repeat(len(x), axis=0) for name in held.keys() - {"decoding_order"}}
+        held = {
+            name: each for name, each in start.optional().items() if not VARIABLES[name].is_derived(system)
+        }
+        held |= {"positions": start.positions, "beamformer": start.beamformer}
+        found = {name: each[None].repeat(len(x), axis=0) for name, each in held.items()}
         if "power" in part:
             found["beamformer"] = system.beamformer_of(self._beams(part))
         if "positions" in part:

@@ -3,18 +3,20 @@
 There are R channels. Each has a row for each of K users, E eavesdroppers and T sensing targets, and a column
 for each of n waveguides or fixed antennas. A layout holds the receivers' positions and the objective.
 
-1. Find the beamformer W by the method that the plan names (``plan.py``). Most methods are compiled kernels.
-   If the duality method or the kernel for any objective fails, the next more general method takes over.
-2. Solve the simpler problems that serve as warm starts, on the same channel. Each competes with that W, as it
+1. If the plan (``plan.py``) has an exact method that solves the problem, take its design (``exact/``).
+2. Otherwise find the beamformer W by the method that the plan names. Most methods are compiled kernels. If
+   one fails, the general search takes over.
+3. Solve the simpler problems that serve as warm starts, on the same channel. Each competes with that W, as it
    is and after a local search. The general search instead begins from them. The highest merit wins, which is
    the objective signed so that higher is better.
-3. For the least power, scale W until the constraints are just met.
+4. For the least power, scale W until the constraints are just met.
 
 ``completed`` gives a design what its access scheme decides, such as the uplink's receive filters.
 ``Designs.exact`` builds designs that have no convergence trace; it does not claim that they are optimal.
 """
 
-from collections.abc import Callable, Collection
+import dataclasses
+from collections.abc import Collection
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -25,14 +27,17 @@ from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.fast import any_objective, band, duality, max_min
+from pinchcast.solvers.exact import solve_exactly
+from pinchcast.solvers.fast import any_objective, band, max_min
 from pinchcast.solvers.general.multi_start import best_beamformer
 from pinchcast.solvers.plan import Beamformer, Plan, plan_for
-from pinchcast.solvers.warm_starts import warm_starts_for
-from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler
+from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
+from pinchcast.solvers.warm_starts import warm_designs, warm_starts_for
+from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler, WarmStart
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
 _HIGHEST_SNR = 1e4  # 40 dB; above it, nulls are so deep that a search needs a warm start from less power
+_FOR_BATCHES = (Beamformer.MAX_MIN, Beamformer.BAND, Beamformer.FILTERS)
 
 
 class Beamformers(NamedTuple):
@@ -63,60 +68,41 @@ def optimised(
     seeds: np.ndarray,
     only: Collection[type] | None = None,
     solved: dict[Any, Designs] | None = None,
+    chooses_order: bool = True,
 ) -> Beamformers:
     """The best beamformers for the layouts' objective on channels (R, K + E + T, n), with seeds (R,).
 
-    There is one channel for each layout, or any number for a single layout. The last two arguments are for a
-    simpler problem: the only classes of warm starts that it tries, and what is solved on its channel already.
+    There is one channel for each layout, or any number for a single layout. A simpler problem also names the
+    ``only`` classes of warm starts that it tries, and what is ``solved`` on its channel already.
     """
     if solved is None:  # a simpler problem's objective says already whether it has constraints
         layouts = with_constraints_detected(system, layouts)
-    plan = plan_for(system, layouts.objective, transmitter)
-    system, layouts, method = plan.system, plan.relevant(layouts), plan.beamformer
-    starts = warm_starts_for(plan, only)
-    count, channel = len(channel), channel[..., : layouts.receivers.users.shape[1], :]
-
-    def for_each(solve: Callable[[Layouts, int], Designs]) -> Designs:
-        each = [layouts.part(r, r + 1) if len(layouts) > 1 else layouts for r in range(count)]
-        return Designs.joined([solve(layout, r) for r, layout in enumerate(each)])
-
-    def warm_designs(layout: Layouts, r: int) -> list[OnChannel]:
-        own, cache = channel[r : r + 1], {} if solved is None else solved
-
-        def solver(simpler: Simpler) -> Designs:
-            problem = simpler.system, simpler.layout, transmitter, own[:, simpler.receivers]
-            return optimised(*problem, seeds[r : r + 1], simpler.warm_starts, cache).designs
-
-        gains = np.abs(own[0] * noise_units(system, layout.receivers)[0]) ** 2
-        snr = gains.reshape(len(gains), transmitter.chains, -1).sum(axis=-1)
-        original = Original(system, layout, snr, _HIGHEST_SNR, solver, cache, own)
-        return [each for start in starts for each in start.designs(original)]
-
-    def by_general_search(layout: Layouts, r: int) -> Designs:
-        rng, warm = np.random.default_rng(int(seeds[r])), [each[0] for each, _ in warm_designs(layout, r)]
-        best = best_beamformer(system, layout, transmitter, channel[r], warm, rng)[None]
-        return Designs.exact(best.positions, best.beamformer).with_variables(best)
-
-    def or_warm_start(layout: Layouts, r: int) -> Designs:
-        own = designs[r : r + 1], channel[r : r + 1]
-        return best_with_warm_starts(plan, layout, own, warm_designs(layout, r))
-
-    weights = np.full((count, layouts.users.shape[1]), np.nan)
-    if method is Beamformer.MAX_MIN:
-        designs, weights = max_min.beamformers(system, layouts, transmitter, channel, seeds)
-    elif method is Beamformer.BAND:
-        designs, weights = band.beamformers(system, layouts, transmitter, channel, seeds)
-    elif method is Beamformer.FILTERS or not count:  # ``completed`` replaces these beams
-        ones = np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
-        designs = Designs.exact(no_positions(count), ones)
-    elif method is Beamformer.GENERAL:
-        designs = for_each(by_general_search)
+    plan = plan_for(system, layouts.objective, transmitter, chooses_order=chooses_order)
+    system, layouts, starts = plan.system, plan.relevant(layouts), warm_starts_for(plan, only)
+    channel = channel[..., : layouts.receivers.users.shape[1], :]
+    if not len(channel) or (plan.beamformer in _FOR_BATCHES and not (starts or plan.exact)):
+        designs, weights = _for_batch(plan, layouts, channel, seeds)
     else:
-        designs = for_each(lambda layout, r: _solved(plan, layout, channel[r], int(seeds[r])))
-    designs = completed(system, layouts, channel, designs)
-    if starts and count and method is not Beamformer.GENERAL:
-        designs = for_each(or_warm_start)
+        found = []
+        for r in range(len(channel)):
+            layout = layouts.part(r, r + 1) if len(layouts) > 1 else layouts
+            original = _original(plan, layout, channel[r : r + 1], seeds[r : r + 1], solved)
+            found.append(_for_one(plan, original, channel[r : r + 1], seeds[r : r + 1], starts))
+        designs, weights = (
+            Designs.joined([each.designs for each in found]),
+            np.vstack([each.weights for each in found]),
+        )
     return Beamformers(at_least_power(system, layouts, channel, designs), weights)
+
+
+def best_powers(plan: Plan, layout: Layouts, channel: np.ndarray, start: Variables) -> Variables:
+    """The best diagonal W on a channel (K + E + T, B) whose inputs each carry one beam."""
+    layout = plan.relevant(layout)
+    channel = channel[: layout.receivers.users.shape[1]]
+    exact = solve_exactly(plan, layout, channel)
+    if exact and exact.is_final:
+        return at_least_power(plan.system, layout, channel, exact.design)
+    return best_beamformer(plan, layout, channel, [start, exact.design] if exact else [start], Fallbacks())
 
 
 def best_with_warm_starts(plan: Plan, layout: Layouts, own: OnChannel, warm: list[OnChannel]) -> Designs:
@@ -124,33 +110,103 @@ def best_with_warm_starts(plan: Plan, layout: Layouts, own: OnChannel, warm: lis
 
     The convergence trace stays that of the search, and ends at the winner's value.
     """
-    system, candidates = plan.system, [own]
+    system, candidates, fallbacks = plan.system, [own], Fallbacks()
     for start, channel in warm:
         candidates.append((completed(system, layout, channel, own[0].with_variables(start)), channel))
-        if plan.beamformer is not Beamformer.FILTERS:
-            found = _solved(plan, layout, channel[0], 0, start[0]).replace(positions=start.positions)
+        with fallbacks:
+            found = _improved(plan, layout, channel[0], start[0], fallbacks).at(start.positions[0])[None]
             candidates.append((completed(system, layout, channel, own[0].with_variables(found)), channel))
     merits = [merits_of(system, layout, channel, design) for design, channel in candidates]
     best = Designs.best([design for design, _ in candidates], merits)
-    return best.ending_at(layout.objective.from_merits(np.max(merits, axis=0)))
+    return fallbacks.added_to(best.ending_at(layout.objective.from_merits(np.max(merits, axis=0))))
 
 
-def _solved(
-    plan: Plan, layout: Layouts, channel: np.ndarray, seed: int, start: Variables | None = None
-) -> Designs:
-    """W for one channel, or the local optimum near a ``start``.
+def _for_batch(plan: Plan, layouts: Layouts, channel: np.ndarray, seeds: np.ndarray) -> Beamformers:
+    """Step 2 by a method that takes many channels at once."""
+    system, count = plan.system, len(channel)
+    assert plan.given
+    if plan.beamformer is Beamformer.MAX_MIN:
+        designs, weights = max_min.beamformers(system, layouts, plan.given, channel, seeds)
+    elif plan.beamformer is Beamformer.BAND:
+        designs, weights = band.beamformers(system, layouts, plan.given, channel, seeds)
+    else:  # there is no channel, or ``completed`` replaces these beams by receive filters
+        ones = np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
+        designs, weights = (
+            Designs.exact(no_positions(count), ones),
+            np.full((count, layouts.users.shape[1]), np.nan),
+        )
+    return Beamformers(completed(system, layouts, channel, designs), weights)
 
-    Where a method finds none, the next more general one takes over.
-    """
-    system, method = plan.system, plan.beamformer
-    transmitter = plan.given or Pinched(np.zeros((system.M, system.N)))  # only its kind of hardware counts
-    if method is Beamformer.DUALITY and (found := duality.least_power(system, layout, channel)):
-        return found
-    if method is not Beamformer.GENERAL:
-        found = any_objective.beamformer(system, layout, transmitter, channel, seed, start)
-        if np.isfinite(found.beamformer).all():
-            return found
-    warm, rng = ([start], None) if start else ([], np.random.default_rng(seed))
-    best = best_beamformer(system, layout, transmitter, channel, warm, rng)
-    kernel_failed = method is not Beamformer.GENERAL
-    return Designs.exact(no_positions(1), best.beamformer[None], fallbacks=int(kernel_failed))
+
+def _original(
+    plan: Plan, layout: Layouts, channel: np.ndarray, seed: np.ndarray, solved: dict[Any, Designs] | None
+) -> Original:
+    """The problem on one channel (1, K + E + T, n), as the warm starts need it."""
+    transmitter, solved = plan.given, {} if solved is None else solved
+    assert transmitter
+
+    def solver(simpler: Simpler) -> Designs:
+        problem = simpler.system, simpler.layout, transmitter, channel[:, simpler.receivers]
+        return optimised(*problem, seed, simpler.warm_starts, solved, plan.chooses_order).designs
+
+    gains = np.abs(channel[0] * noise_units(plan.system, layout.receivers)[0]) ** 2
+    snr = gains.reshape(len(gains), transmitter.chains, -1).sum(axis=-1)
+    return Original(plan.system, layout, snr, _HIGHEST_SNR, solver, solved, channel)
+
+
+def _for_one(
+    plan: Plan, original: Original, channel: np.ndarray, seed: np.ndarray, starts: list[WarmStart]
+) -> Beamformers:
+    """Steps 1 to 3 on one channel (1, K + E + T, n)."""
+    system, layout, fallbacks = plan.system, original.layout, Fallbacks()
+    # With one user in each group, the bound does not depend on the weights. Any weights give a valid one.
+    weights = np.full((1, layout.users.shape[1]), 1.0 if plan.certifies else np.nan)
+
+    def as_batch(design: Variables) -> Designs:
+        return Designs.untraced(completed(system, layout, channel, design[None]))
+
+    warm, own = [], None
+    with fallbacks:
+        if exact := solve_exactly(plan, layout, channel[0]):
+            if exact.is_final:
+                return Beamformers(as_batch(exact.design), weights)
+            warm.append((as_batch(exact.design), channel))
+    warm += warm_designs(starts, original, fallbacks)
+    with fallbacks:
+        if plan.beamformer in _FOR_BATCHES:
+            own, weights = _for_batch(plan, layout, channel, seed)
+        elif plan.beamformer is Beamformer.WEIGHTED:
+            own = as_batch(_by_kernel(plan, layout, channel[0], int(seed[0]), None, fallbacks))
+    if own is None:
+        rng = np.random.default_rng(int(seed[0]))
+        found = as_batch(
+            best_beamformer(plan, layout, channel[0], [each[0] for each, _ in warm], fallbacks, rng)
+        )
+    else:
+        found = best_with_warm_starts(plan, layout, (own, channel), warm)
+    return Beamformers(fallbacks.added_to(found), weights)
+
+
+def _improved(
+    plan: Plan, layout: Layouts, channel: np.ndarray, start: Variables, fallbacks: Fallbacks
+) -> Variables:
+    """The best design on one channel if an exact method finds it, or else the local optimum near a start."""
+    if not plan.given:  # for given antennas, step 1 has been tried
+        if (exact := solve_exactly(plan, layout, channel)) and exact.is_final:
+            return exact.design
+        plan = dataclasses.replace(plan, given=start.pinched)
+    if plan.beamformer is Beamformer.FILTERS:
+        return start
+    if plan.beamformer is Beamformer.GENERAL:
+        return best_beamformer(plan, layout, channel, [start], fallbacks)
+    return _by_kernel(plan, layout, channel, 0, start, fallbacks)
+
+
+def _by_kernel(
+    plan: Plan, layout: Layouts, channel: np.ndarray, seed: int, start: Variables | None, fallbacks: Fallbacks
+) -> Variables:
+    """The design of the kernel for any objective: from many starts, or from the given one."""
+    assert plan.given
+    found = any_objective.beamformer(plan.system, layout, plan.given, channel, seed, start)
+    fallbacks.count += int(found.fallbacks[0])
+    return require_finite(Variables.of(found)[0])

@@ -10,6 +10,7 @@ There are M waveguides with N antennas each, and K + E + T receivers: users, eav
 """
 
 import dataclasses
+import math
 from collections.abc import Callable, Collection
 from dataclasses import dataclass, field
 from typing import Any
@@ -23,13 +24,17 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.general.score import Candidate
 from pinchcast.solvers.general.search import GeneralSearch
 from pinchcast.solvers.general.settings import SETTINGS
-from pinchcast.solvers.plan import Beamformer, Plan, Search, plan_for
-from pinchcast.solvers.warm_starts import warm_starts_for
+from pinchcast.solvers.plan import Plan, Search, plan_for
+from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
+from pinchcast.solvers.warm_starts import warm_designs, warm_starts_for
 from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler
 from pinchcast.solvers.warm_starts.hardware import PLAINER_RADIATION
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
 _HIGHEST_SNR = 1e7  # up to here, the SNR continuation inside a search is enough without a warm start
+_SAME_VALUE = (
+    1e-9  # relative; a simpler problem whose trace ends this close to its value here is a special case
+)
 
 
 @dataclass(frozen=True)
@@ -49,20 +54,33 @@ class Placement:
         plan = plan_for(system, layouts.objective, fast_paths=self.fast_paths)
         layouts, starts = plan.relevant(layouts), warm_starts_for(plan, only)
         is_general = plan.search is Search.GENERAL
-        own = no_designs(system) if is_general else self.kernels(plan.search, system, layouts)
-        if not (is_general or starts or plan.beamformer is Beamformer.DUALITY):
+        own = no_designs(system) if is_general else self._by_kernels(plan.search, system, layouts)
+        if not (is_general or starts or plan.exact):
             return own
         found = []
         for r in range(len(layouts)):
-            layout = layouts.part(r, r + 1)
+            layout, fallbacks = layouts.part(r, r + 1), Fallbacks()
             snr = _snr_in_phase(system, layout)
             original = Original(system, layout, snr, _HIGHEST_SNR, self._simpler_design, self._solved)
-            warm = [each for start in starts for each in start.designs(original)]
+            warm = warm_designs(starts, original, fallbacks)
             if is_general:
-                found.append(_searched(self.general, system, layout, warm))
+                design = _searched(self.general, system, layout, warm)
             else:
-                found.append(_or_warm_start(plan, layout, own[r : r + 1], warm))
+                design = _or_warm_start(plan, layout, own[r : r + 1], warm)
+            found.append(fallbacks.added_to(design))
         return Designs.joined(found or [own])
+
+    def _by_kernels(self, search: Search, system: System, layouts: Layouts) -> Designs:
+        """The kernels' designs. On a layout where they fail, the general search takes over."""
+        if search is Search.BAND:  # the general search has no band
+            return self.kernels(search, system, layouts)
+        with (fallbacks := Fallbacks()):
+            return require_finite(self.kernels(search, system, layouts))
+        if len(layouts) == 1:
+            return fallbacks.added_to(self.general.solve(system, layouts))
+        return Designs.joined(
+            [self._by_kernels(search, system, layouts.part(r, r + 1)) for r in range(len(layouts))]
+        )
 
     def _simpler_design(self, simpler: Simpler) -> Designs:
         if simpler.search:
@@ -82,26 +100,33 @@ def at_positions(system: System, layouts: Layouts, positions: np.ndarray) -> Des
     general, found = GeneralSearch(None, SETTINGS.effort_at_given_positions), []
     for r in range(len(layouts)):
         warm = [(plainer[r : r + 1], channel[r : r + 1])]
-        found.append(_searched(general, system, layouts.part(r, r + 1), warm))
+        design = _searched(general, system, layouts.part(r, r + 1), warm)
+        found.append(design.replace(fallbacks=design.fallbacks + plainer.fallbacks[r]))
     return Designs.joined(found or [plainer])
 
 
 def _searched(general: GeneralSearch, system: System, layout: Layouts, warm: list[OnChannel]) -> Designs:
-    """The general search's design. It counts the fallbacks of its warm starts as its own."""
+    """The general search's design. Its trace begins with each step of the warm starts that set a record."""
+    objective, steps = layout.objective, [np.full(1, -np.inf)]
     starts = [Candidate(system, layout, Variables.of(each)[0], H[0]).completed() for each, H in warm]
+    for (design, _), start in zip(warm, starts, strict=True):
+        own = objective.to_merits(design.trace[0, : design.iterations[0]])
+        has_the_same_values = len(own) and math.isclose(own[-1], start.merit, rel_tol=_SAME_VALUE)
+        steps.append(np.append(own[:-1] if has_the_same_values else [], start.merit))
+    records = np.unique(np.maximum.accumulate(np.concatenate(steps)))[1:]
     found = general.solve(system, layout, starts)
-    return found.replace(fallbacks=sum((each.fallbacks for each, _ in warm), found.fallbacks))
+    trace = np.append(objective.from_merits(records), found.trace)
+    return found.replace(trace=trace[None], iterations=np.array([len(trace)]))
 
 
 def _or_warm_start(plan: Plan, layout: Layouts, design: Designs, warm: list[OnChannel]) -> Designs:
-    """The best of the kernels' design and the warm starts."""
+    """The best of the kernels' design and the warm starts. An exact method also improves the kernels' W."""
     from pinchcast.solvers.shared.beamforming import best_with_warm_starts
 
-    is_exact = plan.beamformer is Beamformer.DUALITY  # the kernels' own W can then be improved too
-    if not (warm or is_exact):
+    if not (warm or plan.exact):
         return design
     own = design, channel_of(plan.system, layout.receivers, design.pinched)
-    return best_with_warm_starts(plan, layout, own, [own, *warm] if is_exact else warm)
+    return best_with_warm_starts(plan, layout, own, [own, *warm] if plan.exact else warm)
 
 
 def _snr_in_phase(system: System, layout: Layouts) -> np.ndarray:

@@ -124,10 +124,15 @@ class WarmStart(abc.ABC):
         return design.replace(beamformer=system.beamformer_of(beams), decoding_order=order)
 
     def designs(self, original: Original) -> Iterator[OnChannel]:
-        """The completed designs that it gives the original problem, each with its channel."""
+        """The completed designs that it gives the original problem, each with its channel.
+
+        A design keeps the trace of its own search only if that had the same objective.
+        """
         for simpler in self.problems(original):
             design, channel = original.solve(simpler)
             design = self.mapped_back(original, simpler, design, channel)
+            if simpler.layout.objective is not original.layout.objective:
+                design = design.replace(iterations=np.zeros(1, np.int64))
             yield completed(original.system, original.layout, channel, design), channel
 
 

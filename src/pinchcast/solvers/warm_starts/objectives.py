@@ -4,13 +4,15 @@
 names the part of a problem that no compiled kernel knows. The ``form`` of a user's own objective is None.
 """
 
+import dataclasses
 import functools
 from collections.abc import Iterator
 
 import numpy as np
 
 from pinchcast.model.access import access_of
-from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum
+from pinchcast.model.designs import Designs
+from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum, per_group
 from pinchcast.model.rate import rate
 from pinchcast.objectives import power, sum_rate
 from pinchcast.solvers.plan import Plan
@@ -84,6 +86,32 @@ class EqualRates(WarmStart):
                 yield original.changed(least_power(float(np.max(target_rates))))
 
 
+class MinimumRates(WarmStart):
+    """The least power for the minimum rates, raised to Pt. It finds a feasible design where few exist."""
+
+    LEAST_RATE = 1e-6  # bit/s/Hz; it stands for a minimum rate of 0
+
+    def applies(self, plan: Plan) -> bool:
+        form, system = plan.objective.form, plan.system
+        has_minimum_rates = isinstance(form, WeightedSum) and bool(form.floor) and system.G > 1
+        return (
+            has_minimum_rates
+            and plan.given is not None
+            and (system.link == "downlink" or system.power_control)
+        )
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        objective = original.layout.objective
+        assert isinstance(objective.form, WeightedSum)
+        rates = np.maximum(objective.form.floor, self.LEAST_RATE).tolist()
+        yield original.changed(dataclasses.replace(least_power(rates), constrained=objective.constrained))
+
+    def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
+        access = access_of(original.system)
+        highest = design.user_powers.max(axis=-1) if original.system.power_control else access.power(design)
+        return access.attenuated(design, highest / original.system.power)
+
+
 def best_groups(groups: np.ndarray, snr: np.ndarray, weights: np.ndarray) -> np.ndarray:
     """One group for each RF chain, with the highest weighted sum of rates. ``snr`` is (receivers, chains)."""
     from scipy.optimize import linear_sum_assignment
@@ -92,10 +120,10 @@ def best_groups(groups: np.ndarray, snr: np.ndarray, weights: np.ndarray) -> np.
     return linear_sum_assignment(weights[:, None] * rate(group_snr), maximize=True)[0]
 
 
-def least_power(target_rate: float) -> Objective:
-    """The objective of the least power at which every user has this rate."""
+def least_power(target_rate: float | list[float]) -> Objective:
+    """The objective of the least power at which every group has this rate, or its own."""
     function = functools.partial(power.value, rate=target_rate)
-    return Objective("power", function, LeastPower(target_rate), lower_is_better=True)
+    return Objective("power", function, LeastPower(per_group(target_rate)), lower_is_better=True)
 
 
 def _sum_rate(weights: tuple[float, ...] | None, minimum_rate: float = 0.0) -> Objective:
