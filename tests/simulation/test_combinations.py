@@ -10,6 +10,7 @@ from collections import Counter
 
 import numpy as np
 import pytest
+from scipy.optimize import brentq
 
 import pinchcast
 from examples import artificial_noise
@@ -250,22 +251,32 @@ def plain_channel(s, keys, number, receivers, antennas, mixing):
     return 1e6 * factor * wavelength / (4 * np.pi * far) * np.exp(-2j * np.pi * far / wavelength) @ mixing
 
 
-def plain_rates(s, h, w, order=None):
+def plain_rates(s, h, w, order, sent):
     """The rates of the users and then of the eavesdroppers, with one message decoded at a time."""
-    heard = np.abs(h @ w.reshape(len(w), -1)) ** 2
-    G, order = heard.shape[1], None if order is None else list(order)
+    heard, order = np.abs(h @ w) ** 2, None if order is None else list(order)
+    G, beams = s.G, range(s.G if s.access == "rsma" else w.shape[1])
 
     def others(g):
-        return [j for j in range(G) if j != g] if order is None else order[order.index(g) + 1 :]
+        return [j for j in beams if j != g] if order is None else order[order.index(g) + 1 :]
 
     def sinr(k):
         g = k % G
         if s.link == "uplink":
-            return 1e-3 * heard[k, k] / (1e-3 * heard[others(k), k].sum() + 1)
+            return sent[k] * heard[k, k] / (sent[others(k)] @ heard[others(k), k] + 1)
         later = [i for i in range(s.K) if order and i % G in others(g)]
         return min(heard[i, g] / (heard[i, others(g)].sum() + 1) for i in [k, *later])
 
-    return np.log2(1 + np.array([sinr(k) for k in range(len(h))]))
+    if s.access == "oma":
+        return np.log2([1 + G * heard[k, k % G] for k in range(len(h))]) / G
+    rates = np.log2(1 + np.array([sinr(k) for k in range(len(h))]))
+    if s.access == "rsma":
+        common = np.log2(1 + heard[:, -1] / (heard[:, :-1].sum(axis=1) + 1))
+        groups = np.array([rates[g : s.K : G].min() for g in range(G)])
+        level = brentq(
+            lambda level: np.maximum(level - groups, 0).sum() - common[: s.K].min(), groups.min(), 99
+        )
+        rates += np.append(np.resize(np.maximum(level - groups, 0), s.K), common[s.K :])
+    return rates
 
 
 def plain_value(s, keys, rates, watts):
@@ -290,26 +301,34 @@ def check_design(s, keys, h, scores, r):
     """Check one layout's scores on the channel h, and return the plain rates."""
     w = scores.beamformer[r].reshape(h.shape[1], -1)
     order = scores.decoding_order[r] if s.access == "noma" and s.G > 1 else None
-    rates, watts = plain_rates(s, h, w, order), np.linalg.norm(w) ** 2
+    sent = scores.user_powers[r] if s.power_control else np.full(s.K, 1e-3)
+    h, to_targets = np.split(h, [s.K + s.eavesdroppers])
+    rates, watts = plain_rates(s, h, w, order, sent), np.linalg.norm(w) ** 2
+    lit = 10 * np.log10(np.linalg.norm(to_targets @ w, axis=1) ** 2 + 1e-21) - 90
     if s.link == "uplink":
-        watts = s.K * 1e-3
+        watts = sent.sum()
+        assert keys["objective"] == "power" or sent.max() <= 1e-3 * (1 + 1e-9)
         assert np.linalg.norm(w, axis=0) == pytest.approx(1)
     elif keys["objective"] != "power":
         assert watts <= 1e-3 * (1 + 1e-9)
     if order is not None and s.link == "downlink":
         assert np.linalg.matrix_rank(w, 1e-6 * np.linalg.norm(w)) == 1
-    if order is not None and keys["csi"] == "perfect":
-        gains = np.linalg.norm(h @ w if s.link == "downlink" else h, axis=1) ** 2
-        rising = np.array([gains[g :: s.G].min() for g in order])[:: 1 if s.link == "downlink" else -1]
+    if order is not None and keys["csi"] == "perfect" and s.link == "downlink":
+        gains = np.linalg.norm(h @ w, axis=1) ** 2
+        rising = np.array([gains[g :: s.G].min() for g in order])
         assert (np.diff(rising) >= -1e-6 * rising.max()).all()
     if s.link == "uplink" and keys["csi"] == "perfect":
-        errors = np.linalg.inv(np.eye(s.K) + 1e-3 * h @ h.conj().T)
+        errors = np.linalg.inv(np.eye(s.K) + np.sqrt(np.outer(sent, sent)) * (h @ h.conj().T))
         if order is None:
             assert rates == pytest.approx(-np.log2(errors.diagonal().real), abs=1e-6)
         else:
             assert rates.sum() == pytest.approx(-np.log2(np.linalg.det(errors).real), abs=1e-6)
     assert scores.rate[r] == pytest.approx(rates[: s.K].min(), abs=1e-6)
-    assert scores.value[r] == pytest.approx(plain_value(s, keys, rates, watts), 1e-6, 1e-6, nan_ok=True)
+    is_lit = s.illumination_dbm is None or lit.min() > s.illumination_dbm - 1e-8
+    value = plain_value(s, keys, rates, watts) if is_lit else np.nan
+    assert scores.value[r] == pytest.approx(value, 1e-6, 1e-6, nan_ok=True)
+    if s.targets:
+        assert scores.illumination_dbm[r] == pytest.approx(lit, abs=1e-6)
     if s.eavesdroppers:
         assert scores.leak_rates[r] == pytest.approx(rates[s.K :], abs=1e-6)
     return rates
@@ -322,13 +341,15 @@ def lines_of(s, given):
     return np.array(y), np.arange(s.M) * s.Dx / s.M * segments, s.Dx / s.M if segments else s.Dx
 
 
-def pinched(s, given, x):
+def pinched(s, given, x, shares=None):
     y, feeds, length = lines_of(s, given)
     guided = x - feeds[:, None]
     assert -1e-9 <= guided.min() <= guided.max() <= length + 1e-9
     assert (np.diff(x.ravel() if s.waveguides == "segmented" else x) >= s.wavelength / 2 - 1e-9).all()
     left = 0.1 ** (1 / s.N)
-    shares = np.full(s.N, 1 / s.N) if s.radiation == "equal" else (1 - left) * left ** np.arange(s.N)
+    if shares is None:
+        shares = np.full(s.N, 1 / s.N) if s.radiation == "equal" else (1 - left) * left ** np.arange(s.N)
+    assert shares.sum(axis=-1).max() <= 1 + 1e-9
     fed = (
         np.sqrt(shares)
         * 10 ** (-s.loss_db_per_m * guided / 20)
@@ -336,6 +357,10 @@ def pinched(s, given, x):
     )
     mixing = np.repeat(np.eye(s.M), s.N, axis=0) * fed.reshape(-1, 1)
     return np.column_stack([x.ravel(), np.repeat(y, s.N), np.full(x.size, s.h)]), mixing
+
+
+def placed(s, given, scores, r):
+    return pinched(s, given, scores.positions[r], scores.shares[r] if s.chooses_shares else None)
 
 
 def fixed(s, given, name, count):
@@ -350,7 +375,7 @@ def fixed(s, given, name, count):
 def check_baseline(s, y, keys, r, receivers, scores):
     name, w = keys["baseline"], scores.beamformer[r]
     if name != "tdma":
-        antennas = pinched(s, y, scores.positions[r]) if name == "uniform" else fixed(s, y, name, len(w))
+        antennas = placed(s, y, scores, r) if name == "uniform" else fixed(s, y, name, len(w))
         check_design(s, keys, plain_channel(s, keys, r, receivers, *antennas), scores, r)
     elif keys["objective"] == "min_rate":  # test_objectives.py has the other objectives' time shares
         planned_on = "los" if keys["csi"] == "los" and not keys["retune"] else keys["channel"]
@@ -465,28 +490,25 @@ def test_every_pair_of_values_is_scored_rightly(part):
 
 def check_job(sizes, algo, keys):
     s, found = simulate(sizes, algo, keys)
-    if s.has_band or is_general(s):  # their own tests have the plain formulas
-        for scores in (found, found.baselines[keys["baseline"]]):
-            assert np.isfinite(scores.rate).all()
-            assert not (found.objective.sign * (scores.value - scores.bound) > 1e-9).any()
-            if s.illumination_dbm:
-                assert (scores.illumination_dbm[np.isfinite(scores.value)] >= s.illumination_dbm - 1e-9).all()
-        return
     baseline, y, objective = found.baselines[keys["baseline"]], sizes["waveguide_y"], keys["objective"]
-    for r, (users, x, w) in enumerate(zip(found.users, found.positions, found.beamformer, strict=True)):
-        receivers = np.vstack([users, found.eavesdroppers[r]]) if s.eavesdroppers else users
-        rates = check_design(s, keys, plain_channel(s, keys, r, receivers, *pinched(s, y, x)), found, r)
+    for r, w in enumerate([] if s.has_band else found.beamformer):  # test_band.py has the band's formulas
+        others = [each[r] for each in (found.eavesdroppers, found.targets) if each is not None]
+        receivers = np.vstack([found.users[r], *others])
+        rates = check_design(s, keys, plain_channel(s, keys, r, receivers, *placed(s, y, found, r)), found, r)
         assert found.user_rates[r] == pytest.approx(rates[: s.K], abs=1e-6)
         if s.combining == "aggregate":
             assert w == pytest.approx(np.full(s.M, np.linalg.norm(w) / np.sqrt(s.M)))
         if s.combining == "select":
             assert np.count_nonzero(w) == 1
-        if objective == "min_rate" and s.link == "downlink":
+        if s.divided:
+            assert np.array_equal(w, np.diag(w.diagonal()))
+        if objective == "min_rate" and s.link == "downlink" and not is_general(s):
             assert np.linalg.norm(w) ** 2 == pytest.approx(1e-3)
         check_baseline(s, y, keys, r, receivers, baseline)
-    proven = objective != own_objective and (objective != "sum_rate" or s.G == 1)
+    proven = objective != own_objective and (objective != "sum_rate" or s.G == 1) and not s.has_access_rule
     assert np.isnan(found.bound).all() == (keys["channel"] == "rician" or s.link == "uplink" or not proven)
     for scores in (found, baseline):
+        assert np.isfinite(scores.rate).all()
         assert not ((-1 if objective == "power" else 1) * (scores.value - scores.bound) > 1e-9).any()
-        if objective != "power" and not keys["objective_options"].get("floor"):
+        if objective != "power" and not (keys["objective_options"].get("floor") or s.illumination_dbm):
             assert np.isfinite([scores.misplaced_mean, scores.misplaced_p5]).all()

@@ -17,6 +17,7 @@ from pinchcast.model.users import sample_layouts
 from pinchcast.objectives import power, secrecy, sum_rate
 from pinchcast.solvers.fast import any_objective, sweeps, weighted
 from pinchcast.solvers.general.multi_start import best_beamformer
+from pinchcast.solvers.general.search import GeneralSearch
 from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.beamforming import optimised
 from pinchcast.solvers.shared.fallbacks import Fallbacks
@@ -98,27 +99,39 @@ def test_the_general_search_takes_over_from_a_kernel_that_fails(monkeypatch):
 
 @pytest.mark.slow
 @pytest.mark.parametrize(
-    ("keys", "options"),
+    ("keys", "options", "loss"),
     [
-        ({}, {}),
-        ({}, {"continuous": True}),
-        ({"G": 2, "Pt_dbm": -20}, {}),
-        ({"G": 3, "access": "noma"}, {}),
-        ({"link": "uplink", "M": 3}, {"objective": "sum_rate"}),
+        ({}, {}, 0.02),
+        ({"G": 2, "Pt_dbm": -20}, {}, 0.08),
+        ({"G": 3, "access": "noma"}, {}, 0.03),
+        ({"link": "uplink", "M": 3}, {"objective": "sum_rate"}, 0.005),
         (
             {"combining": "select", "waveguides": "segmented", "radiation": "proportional"},
             {"channel": "obstacles"},
+            0.05,
         ),
     ],
 )
-def test_the_general_search_comes_near_the_fast_paths(keys, options):
+def test_the_general_search_comes_near_the_fast_paths_by_annealing(monkeypatch, keys, options, loss):
     system = System(**{"M": 2, "N": 4, "K": 3, "L": 200} | keys)
     options = options | {"baseline": "none", "realizations": 2, "n_jobs": 1, "effort": 0.3}
-    fast, general = (
-        pinchcast.simulate(system, "anneal", fast_paths=each, **options) for each in (True, False)
+
+    def mean(fast_paths):
+        return pinchcast.simulate(system, "anneal", fast_paths=fast_paths, **options).value.mean()
+
+    fast, general = mean(True), mean(False)
+    monkeypatch.setattr(GeneralSearch, "_run", lambda self, sweeper, start, ends, sweeps: [start])
+    assert mean(False) < (1 - loss) * fast <= general
+
+
+@pytest.mark.slow
+def test_off_the_grid_the_general_search_gains_nearly_as_much_as_the_fast_path():
+    system, options = System(M=2, N=4, K=3, L=200), {"baseline": "none", "realizations": 2, "effort": 0.3}
+    on_grid, fast, general = (
+        pinchcast.simulate(system, "anneal", **options | keys).value.mean()
+        for keys in ({}, {"continuous": True}, {"continuous": True, "fast_paths": False})
     )
-    assert not np.array_equal(general.iterations, fast.iterations)
-    assert general.value.mean() >= 0.9 * fast.value.mean()
+    assert on_grid < 0.98 * fast <= general
 
 
 @pytest.mark.parametrize("link", ["downlink", "uplink"])

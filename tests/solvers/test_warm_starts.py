@@ -109,3 +109,24 @@ def test_a_beam_of_zero_power_comes_back_at_the_same_total_power(weakest, is_div
     assert np.linalg.norm(w) == pytest.approx(0.03)
     assert np.linalg.norm(w[:, 1]) > 1e-3
     assert (w[0, 1] == 0) == is_divided
+
+
+def test_a_trace_begins_with_the_search_of_a_warm_start_that_is_a_special_case():
+    options = {"baseline": "none", "realizations": 1}
+    plain, split = (
+        pinchcast.simulate(System(M=2, N=4, G=2, Pt_dbm=15, access=each), "ao", **options).trace[0]
+        for each in ("sdma", "rsma")
+    )
+    steps = np.unique(plain)
+    assert len(steps) > 3
+    assert split[: len(steps)] == pytest.approx(steps)
+
+
+@pytest.mark.slow
+def test_the_trace_of_rate_splitting_with_a_target_rises_to_the_result():
+    system = System(M=2, N=4, G=2, Pt_dbm=15, access="rsma", targets=1, illumination_dbm=-60)
+    found = pinchcast.simulate(system, "anneal", effort=0.1, baseline="none", realizations=2)
+    for trace, value in zip(found.trace, found.value, strict=True):
+        assert len(np.unique(trace)) > 3
+        assert (np.diff(trace) >= -1e-9).all()
+        assert trace[0] + 0.05 < trace[-1] == value

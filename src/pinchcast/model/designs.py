@@ -43,7 +43,8 @@ class Design:
         stop: Why the algorithm stopped.
         fallbacks: How many failures of an inner solver it worked around.
         decoding_order: (G,) the messages in the order of cancellation, for ``access="noma"``. By default, the
-            weakest group comes first on the downlink, and the strongest user in the uplink.
+            weakest group comes first on the downlink, and the strongest user in the uplink. A design that
+            gives ``user_powers`` gets the order that is best for them.
         shares: (M, N) each antenna's fraction of its waveguide's power, for ``radiation="switched"`` or
             ``"adjustable"``; 0 if it is off. By default, all are on with equal fractions.
         user_powers: (K,) in watts, for ``power_control=True``. By default, each user sends at Pt.

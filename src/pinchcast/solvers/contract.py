@@ -286,16 +286,16 @@ class Problem:
         Returns:
             (..., M) complex weights in √W, or (..., M, G) for several groups.
         """
-        return self._best(self._to_receivers(positions, shares)).beamformer
+        return self._design(self._to_receivers(positions, shares), None).beamformer
 
     def best_user_powers(self, positions: ArrayLike) -> np.ndarray:
-        """Optimise the users' powers for the job's objective and the default decoding order.
+        """Optimise the users' powers for the job's objective. It needs ``power_control``.
 
         Args:
             positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
 
         Returns:
-            (..., K) in watts. It needs ``power_control``.
+            (..., K) in watts.
         """
         if not self.system.power_control:
             raise UsageError("best_user_powers needs link=uplink and power_control=true.")
@@ -304,8 +304,8 @@ class Problem:
     def best_design(self, positions: ArrayLike, shares: ArrayLike | None = None) -> Design:
         """Optimise everything but the antennas: the beamformer, any users' powers, and any decoding order.
 
-        In the uplink with cancellation, the other methods decode the strongest user first. This one also
-        finds the best order, as the built-in algorithms do.
+        In an uplink with cancellation at the full power, the other methods decode the strongest user first.
+        This one finds the best order, as the built-in algorithms do.
 
         Args:
             positions: (M, N) x of each antenna in metres, for one placement.
@@ -317,7 +317,7 @@ class Problem:
         x, channel = self._placements(positions), self._to_receivers(positions, shares)
         if batch := self._batch(channel):
             raise UsageError(f"best_design takes one placement, but got a batch of the shape {batch}.")
-        best = self._best(channel, chooses_order=True).replace(positions=x.copy(), shares=shares)
+        best = self._best(channel).replace(positions=x.copy(), shares=shares)
         return Design(**vars(best))
 
     def _pinched_channel(
@@ -346,24 +346,31 @@ class Problem:
 
     def _design(self, channel: np.ndarray, beamformer: ArrayLike | None, **optional: Any) -> Variables:
         """The checked arguments as a completed design."""
-        chosen = optional_variables(self.system, None, **optional)
-        if beamformer is None:
+        from pinchcast.solvers.shared.beamforming import in_order_of_its_powers
+
+        system, layout, chosen = (
+            self.system,
+            self._layout(),
+            optional_variables(self.system, None, **optional),
+        )
+        if beamformer is None and system.link == "uplink" and not system.power_control:
+            beamformer = self.start_beamformer  # there is nothing to choose, since receive filters replace it
+        elif beamformer is None:
             best = self._best(channel)
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
         w = self._beamformers(beamformer, self._batch(channel))
-        return completed(self.system, self._layout(), channel, Variables(no_positions(1)[0], w, **chosen))
+        design = in_order_of_its_powers(system, layout, channel, Variables(no_positions(1)[0], w, **chosen))
+        return completed(system, layout, channel, design)
 
-    def _best(self, channel: np.ndarray, chooses_order: bool = False) -> Variables:
-        """The best beamformer, and any users' powers, on each channel; by default for the default order."""
+    def _best(self, channel: np.ndarray) -> Variables:
+        """The best beamformer, and any users' powers and decoding order, on each channel."""
         from pinchcast.solvers.shared.beamforming import optimised
 
         batch = self._batch(channel)
         flat = channel.reshape(-1, *channel.shape[len(batch) :])
         pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
         seeds = np.ones(len(flat), np.uint64)
-        found = optimised(
-            self.system, self._layout(), pinched, flat, seeds, chooses_order=chooses_order
-        ).designs
+        found = optimised(self.system, self._layout(), pinched, flat, seeds).designs
         return Variables.of(found)[np.arange(len(flat)).reshape(batch)]
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:

@@ -144,7 +144,10 @@ def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> De
         raise InfeasibleDesign(f"{who} returned a design that is not feasible. {error}") from None
     found = Variables(positions, w, **chosen)[None]
     if any(each.applies(system) for each in VARIABLES.values()):  # all layouts need the same fields
-        found = completed(system, layout, channel_of(system, layout.receivers, found.pinched), found)
+        from pinchcast.solvers.shared.beamforming import in_order_of_its_powers
+
+        channel = channel_of(system, layout.receivers, found.pinched)
+        found = completed(system, layout, channel, in_order_of_its_powers(system, layout, channel, found))
     return Designs.traced(found, trace, design.stop, design.fallbacks)
 
 

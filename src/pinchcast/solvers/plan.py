@@ -69,7 +69,6 @@ class Plan:
     objective: Objective
     given: Transmitter | None  # the antennas, unless they are still to be placed on the waveguides
     fast_paths: bool
-    chooses_order: bool  # if it is false, the uplink decodes the strongest user first
 
     @property
     def is_divided(self) -> bool:
@@ -151,7 +150,7 @@ class Plan:
             cancels = system.access == "noma" and system.K > 1
             if system.power_control and has_sinr_targets:
                 return Exact.ORDER_AND_POWERS if cancels else Exact.DUALITY
-            return Exact.ORDER if cancels and self.chooses_order and not system.power_control else None
+            return Exact.ORDER if cancels and not system.power_control else None
         if self.depends_on_eavesdroppers or not (self.is_digital or self.is_divided):
             return None
         is_sdma = not (system.superposed or system.has_access_rule)
@@ -178,12 +177,8 @@ class Plan:
 
 
 def plan_for(
-    system: System,
-    objective: Objective,
-    given: Transmitter | None = None,
-    fast_paths: bool = True,
-    chooses_order: bool = True,
+    system: System, objective: Objective, given: Transmitter | None = None, fast_paths: bool = True
 ) -> Plan:
     """The plan for the ``given`` antennas, or for antennas that are still to be placed on the waveguides."""
     system = system.with_plain_waveguides if isinstance(given, Fixed) else system
-    return Plan(system, objective, given, fast_paths, chooses_order)
+    return Plan(system, objective, given, fast_paths)

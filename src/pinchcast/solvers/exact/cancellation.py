@@ -44,9 +44,11 @@ def best_order(plan: Plan, layout: Layouts, channel: np.ndarray, powers: np.ndar
         return merits_of(system, layout, channels, design.replace(decoding_order=orders))
 
     starts = [_strongest_first(channel)]
-    if plan.chooses_order and form != WeightedSum():  # a plain sum rate is the same in every order
-        minimum_rates = form.floor if isinstance(form, WeightedSum) and form.floor else 1.0
-        starts.append(_greedy_order(scaled, sinr_for(np.broadcast_to(minimum_rates, system.G))))
+    if form != WeightedSum():  # a plain sum rate is the same in every order
+        rates = needed_rates(system, layout)
+        if rates is None:
+            rates = np.broadcast_to((isinstance(form, WeightedSum) and form.floor) or 1.0, system.G)
+        starts.append(_greedy_order(scaled, sinr_for(rates)))
         starts = [_searched(merits, np.array(starts))]
     return Solved(design.replace(decoding_order=starts[0]))
 
@@ -59,8 +61,7 @@ def best_order_and_powers(plan: Plan, layout: Layouts, channel: np.ndarray) -> S
 
     def powers_for(sinrs: np.ndarray, total: Callable[..., np.ndarray]) -> np.ndarray:
         nonlocal order
-        if plan.chooses_order:
-            order = _searched(lambda orders: -total(_least_powers(rows, orders, sinrs), axis=1), order[None])
+        order = _searched(lambda orders: -total(_least_powers(rows, orders, sinrs), axis=1), order[None])
         return _least_powers(rows, order[None], sinrs)[0]
 
     if rates is not None:

@@ -28,6 +28,7 @@ from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.exact import solve_exactly
+from pinchcast.solvers.exact.cancellation import best_order
 from pinchcast.solvers.fast import any_objective, band, max_min
 from pinchcast.solvers.general.multi_start import best_beamformer
 from pinchcast.solvers.plan import Beamformer, Plan, plan_for
@@ -68,7 +69,6 @@ def optimised(
     seeds: np.ndarray,
     only: Collection[type] | None = None,
     solved: dict[Any, Designs] | None = None,
-    chooses_order: bool = True,
 ) -> Beamformers:
     """The best beamformers for the layouts' objective on channels (R, K + E + T, n), with seeds (R,).
 
@@ -77,7 +77,7 @@ def optimised(
     """
     if solved is None:  # a simpler problem's objective says already whether it has constraints
         layouts = with_constraints_detected(system, layouts)
-    plan = plan_for(system, layouts.objective, transmitter, chooses_order=chooses_order)
+    plan = plan_for(system, layouts.objective, transmitter)
     system, layouts, starts = plan.system, plan.relevant(layouts), warm_starts_for(plan, only)
     channel = channel[..., : layouts.receivers.users.shape[1], :]
     if not len(channel) or (plan.beamformer in _FOR_BATCHES and not (starts or plan.exact)):
@@ -93,6 +93,26 @@ def optimised(
             np.vstack([each.weights for each in found]),
         )
     return Beamformers(at_least_power(system, layouts, channel, designs), weights)
+
+
+def in_order_of_its_powers(
+    system: System, layout: Layouts, channel: np.ndarray, design: Variables
+) -> Variables:
+    """One layout's designs (...) for channels (..., K, n), with the best order for their users' powers.
+
+    Powers suit only some orders. So this is the default of a design that gives powers, but no decoding order.
+    """
+    if system.access != "noma" or design.user_powers is None or design.decoding_order is not None:
+        return design
+    batch = np.broadcast_shapes(channel.shape[:-2], design.user_powers.shape[:-1])
+    channel, powers = (
+        np.broadcast_to(channel, (*batch, *channel.shape[-2:])),
+        np.broadcast_to(design.user_powers, (*batch, system.G)),
+    )
+    plan, orders = plan_for(system, layout.objective), np.zeros(powers.shape, np.int64)
+    for index in np.ndindex(batch):
+        orders[index] = best_order(plan, layout, channel[index], powers[index]).design.decoding_order
+    return design.replace(decoding_order=orders)
 
 
 def best_powers(plan: Plan, layout: Layouts, channel: np.ndarray, start: Variables) -> Variables:
@@ -147,7 +167,7 @@ def _original(
 
     def solver(simpler: Simpler) -> Designs:
         problem = simpler.system, simpler.layout, transmitter, channel[:, simpler.receivers]
-        return optimised(*problem, seed, simpler.warm_starts, solved, plan.chooses_order).designs
+        return optimised(*problem, seed, simpler.warm_starts, solved).designs
 
     gains = np.abs(channel[0] * noise_units(plan.system, layout.receivers)[0]) ** 2
     snr = gains.reshape(len(gains), transmitter.chains, -1).sum(axis=-1)
