@@ -43,7 +43,8 @@ class Design:
         stop: Why the algorithm stopped.
         fallbacks: How many failures of an inner solver it worked around.
         decoding_order: (G,) the messages in the order of cancellation, for ``access="noma"``. By default, the
-            weakest group comes first on the downlink, and the strongest user in the uplink.
+            weakest group comes first on the downlink, and the strongest user in the uplink. A design that
+            gives ``user_powers`` gets the order that is best for them.
         shares: (M, N) each antenna's fraction of its waveguide's power, for ``radiation="switched"`` or
             ``"adjustable"``; 0 if it is off. By default, all are on with equal fractions.
         user_powers: (K,) in watts, for ``power_control=True``. By default, each user sends at Pt.
@@ -166,6 +167,11 @@ class Designs(Variables):
         zeros = np.zeros(len(positions), np.int64)
         trace, stop = np.zeros((len(zeros), 0)), zeros + Stop.EXACT
         return Designs(positions, beamformer, trace, iterations=zeros, stop=stop, fallbacks=zeros + fallbacks)
+
+    @staticmethod
+    def untraced(designs: Variables, fallbacks: np.ndarray | int = 0) -> "Designs":
+        """The same for designs that may have optional variables."""
+        return Designs.exact(designs.positions, designs.beamformer, fallbacks).with_variables(designs)
 
     @staticmethod
     def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> "Designs":
