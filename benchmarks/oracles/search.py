@@ -10,8 +10,9 @@ from scipy.optimize import minimize
 from benchmarks.oracles.case import Case, dbm
 
 POINTS = 1500  # how many points are enumerated
-LOG_POWERS = (0, -0.7, -1.5, -3, -6, -10, -30)  # natural logarithms; the last one switches a user off
+LOG_POWERS = (0, -0.7, -1.5, -3, -6, -10, -16, -30)  # natural logarithms; the last one switches a user off
 MARGIN = 1e-6  # bit/s/Hz; SLSQP is asked for this much more, so that its design is feasible
+PENALTY = 2  # what a start loses for each bit/s/Hz that it lacks of a minimum rate
 STEP = 1e-5  # of the finite differences
 
 
@@ -54,8 +55,13 @@ def best(case: Case, *families: Family, starts: int = 5) -> float:
 def search(case: Case, family: Family, starts: int = 5) -> tuple[float, np.ndarray]:
     """The best value and its parameters, after the best enumerated points have been polished."""
     chosen = family.points[np.argsort(-_merit(case, family, family.points, steps=12))[:starts]]
-    if case.objective == "sum_rate" and case.rates.any():  # tight minimum rates leave no point feasible
-        chosen = np.vstack([chosen, search(case.but(objective="min_rate"), family, starts)[1]])
+    if case.objective == "sum_rate" and case.rates.any():
+        # Tight minimum rates leave no point feasible. So the search also starts from the points that come
+        # near them, and from the design that exceeds them most.
+        rates = family.rates(family.points, case.budget)
+        near = np.argsort(PENALTY * (case.rates - rates).clip(0).sum(axis=1) - rates @ case.weights)[:starts]
+        safest = search(case.but(objective="min_rate"), family, starts)[1]
+        chosen = np.unique(np.vstack([chosen, family.points[near], safest]), axis=0)
     found = np.vstack([chosen, *(_polished(case, family, start) for start in chosen)])
     merits = np.nan_to_num(_merit(case, family, found), nan=-np.inf, neginf=-np.inf)
     value = float(merits.max())

@@ -17,8 +17,12 @@ def noma(case: Case) -> Answer:
 
 def rate_splitting(case: Case) -> Answer:
     """The best of SDMA, NOMA and a search over all three beams. The users must have equal demands."""
-    family = Family(functools.partial(_rsma_limits, in_span(case.channel)), points(angles=5, log_powers=3))
-    values = [best(case, family), unicast(case).value, noma(case).value]
+    limits, starts = functools.partial(_rsma_limits, in_span(case.channel)), points(angles=5, log_powers=3)
+    # The search starts with much power in the common beam, and with either private beam as the stronger.
+    starts = starts[(starts[:, 7] > -1) & (starts[:, 5:7] > -30).all(axis=1)]
+    first = starts[:, 5] > starts[:, 6]
+    families = [Family(limits, starts[first]), Family(limits, starts[~first])]
+    values = [best(case, *families, starts=4), unicast(case).value, noma(case).value]
     return Answer(float(np.nanmin(values) if case.objective == "power" else np.nanmax(values)))
 
 
