@@ -166,11 +166,8 @@ class Problem:
         inputs = Fixed(np.zeros((1, count, 3)), count, divided=True)
         amplitudes = np.diag(norms * np.sqrt(system.power) / np.linalg.norm(norms)).astype(complex)
         start = Variables(no_positions(1)[0], system.beamformer_of(amplitudes))
-        plan, layout = (
-            plan_for(system, self.objective, inputs),
-            dataclasses.replace(self._layout(), array=(size, size)),
-        )
-        best = best_powers(plan, layout, channel @ directions, start)
+        layout = dataclasses.replace(self._layout(), array=(size, size))
+        best = best_powers(plan_for(system, self.objective, inputs), layout, channel @ directions, start)
         return system.beamformer_of(directions @ best.beams(system))
 
     def _fixed_channel(self, points: ArrayLike) -> np.ndarray:
@@ -215,9 +212,7 @@ class Problem:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
         channel = self._to_receivers(positions, shares)
-        design = self._design(
-            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
-        )
+        design = self._design(channel, beamformer, decoding_order, shares, user_powers)
         rates = outcome_of(self.system, self._layout(), channel, design).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
@@ -244,10 +239,7 @@ class Problem:
             has −inf, or +inf if ``objective.lower_is_better``.
         """
         channel = self._to_receivers(positions, shares)
-        design = self._design(
-            channel, beamformer, decoding_order=decoding_order, shares=shares, user_powers=user_powers
-        )
-        values = self._values(channel, design)
+        values = self._values(channel, self._design(channel, beamformer, decoding_order, shares, user_powers))
         return values if values.ndim else float(values)
 
     def value_if_promising(self, positions: ArrayLike, to_beat: ArrayLike) -> np.ndarray:
@@ -344,15 +336,10 @@ class Problem:
         design = at_least_power(system, layout, channel, design)
         return self.objective.sign * self.objective.merits(outcome_of(system, layout, channel, design))
 
-    def _design(self, channel: np.ndarray, beamformer: ArrayLike | None, **optional: Any) -> Variables:
-        """The checked arguments as a completed design."""
-        from pinchcast.solvers.shared.beamforming import in_order_of_its_powers
-
-        system, layout, chosen = (
-            self.system,
-            self._layout(),
-            optional_variables(self.system, None, **optional),
-        )
+    def _design(self, channel: np.ndarray, beamformer: ArrayLike | None, *optional: Any) -> Variables:
+        """The checked arguments as a completed design. The ``optional`` ones have the order of VARIABLES."""
+        system, layout = self.system, self._layout()
+        chosen = optional_variables(system, None, **dict(zip(VARIABLES, optional, strict=False)))
         if beamformer is None and system.link == "uplink" and not system.power_control:
             beamformer = self.start_beamformer  # there is nothing to choose, since receive filters replace it
         elif beamformer is None:
@@ -369,8 +356,7 @@ class Problem:
         batch = self._batch(channel)
         flat = channel.reshape(-1, *channel.shape[len(batch) :])
         pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
-        seeds = np.ones(len(flat), np.uint64)
-        found = optimised(self.system, self._layout(), pinched, flat, seeds).designs
+        found = optimised(self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)).designs
         return Variables.of(found)[np.arange(len(flat)).reshape(batch)]
 
     def sample_errors(self, count: int, first: int = 0) -> tuple[np.ndarray, np.ndarray]:
@@ -458,6 +444,24 @@ def optional_variables(
     if fault := variables_fault(system, found, limited=False, batch=batch):
         raise UsageError(f"The design is not valid: {fault}.")
     return {name: each.astype(VARIABLES[name].dtype) for name, each in found.items()}
+
+
+def in_order_of_its_powers(
+    system: System, layout: Layouts, channel: np.ndarray, design: Variables
+) -> Variables:
+    """One layout's designs (...) for channels (..., K, n), with the best order for their users' powers.
+
+    Powers suit only some orders. So this is the default of a design that gives powers, but no decoding order.
+    """
+    if system.access != "noma" or design.user_powers is None or design.decoding_order is not None:
+        return design
+    from pinchcast.solvers.exact.cancellation import best_order
+
+    channels, powers = np.broadcast_arrays(channel, design.user_powers[..., None])
+    orders = np.zeros(channels.shape[:-1], np.int64)
+    for at in np.ndindex(channels.shape[:-2]):
+        orders[at] = best_order(system, layout, channels[at], powers[at][:, 0]).decoding_order
+    return design.replace(decoding_order=orders)
 
 
 def _draws(count: int, first: int) -> range:

@@ -23,7 +23,7 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.settings import finite_array
-from pinchcast.solvers.contract import Problem, optional_variables
+from pinchcast.solvers.contract import Problem, in_order_of_its_powers, optional_variables
 from pinchcast.solvers.shared.starts import start_designs
 
 log = logging.getLogger("pinchcast")
@@ -144,8 +144,6 @@ def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> De
         raise InfeasibleDesign(f"{who} returned a design that is not feasible. {error}") from None
     found = Variables(positions, w, **chosen)[None]
     if any(each.applies(system) for each in VARIABLES.values()):  # all layouts need the same fields
-        from pinchcast.solvers.shared.beamforming import in_order_of_its_powers
-
         channel = channel_of(system, layout.receivers, found.pinched)
         found = completed(system, layout, channel, in_order_of_its_powers(system, layout, channel, found))
     return Designs.traced(found, trace, design.stop, design.fallbacks)

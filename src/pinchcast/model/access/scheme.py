@@ -112,6 +112,10 @@ class Access(abc.ABC):
         """The transmit power in watts; shape (...)."""
         return (np.abs(design.beams(self.system)) ** 2).sum(axis=(-2, -1))
 
+    def load(self, design: Variables) -> np.ndarray:
+        """The fraction of the allowed power that a design uses; shape (...)."""
+        return self.power(design) / self.system.power
+
     def attenuated(self, design: AnyDesigns, factor: np.ndarray) -> AnyDesigns:
         """The design with its transmit power divided by a factor (...)."""
         beams = design.beams(self.system) / np.sqrt(factor)[..., None, None]

@@ -26,14 +26,22 @@ class Uplink(Decoding):
         order, cancels = design.decoding_order, self.system.access == "noma"
         if order is None:
             order = np.argsort(-np.vecdot(channel, channel).real, axis=-1, kind="stable")
-        scaled = channel * np.sqrt(self._sent(design) / noise)[..., None]
+        scaled = channel * np.sqrt(self.sent(design) / noise)[..., None]
         filters = self.system.beamformer_of(mmse_filters(scaled, order, cancels))
         order = np.broadcast_to(order, scaled.shape[:-1]) if cancels else None
         return design.replace(beamformer=filters, decoding_order=order)
 
-    def _sent(self, design: Variables) -> np.ndarray:
+    def sent(self, design: Variables) -> np.ndarray:
         """Each user's power in watts; shape (..., K)."""
         return np.full(self.system.G, self.system.power) if design.user_powers is None else design.user_powers
+
+    def sending(self, design: AnyDesigns, powers: np.ndarray) -> AnyDesigns:
+        """The design with these powers (..., K), in watts."""
+        return design.replace(user_powers=powers)
+
+    def load(self, design: Variables) -> np.ndarray:
+        """Pt limits each user."""
+        return self.sent(design).max(axis=-1) / self.system.power
 
     def power(self, design: Variables) -> np.ndarray:
         """The power of all users together."""
@@ -42,12 +50,12 @@ class Uplink(Decoding):
 
     def attenuated(self, design: AnyDesigns, factor: np.ndarray) -> AnyDesigns:
         """The design with every user's power divided by a factor (...)."""
-        return design.replace(user_powers=self._sent(design) / factor[..., None])
+        return self.sending(design, self.sent(design) / factor[..., None])
 
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """Each user's power (a column) after each filter (a row), over the noise that it lets through."""
         beams = design.beams(self.system)
-        heard = self._sent(design)[..., None] * np.abs(channel @ beams) ** 2
+        heard = self.sent(design)[..., None] * np.abs(channel @ beams) ** 2
         passed = np.maximum(noise * (np.abs(beams) ** 2).sum(axis=-2), np.finfo(float).tiny)
         return heard.swapaxes(-2, -1) / passed[..., None]
 

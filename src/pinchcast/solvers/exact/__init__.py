@@ -17,7 +17,7 @@ _METHODS = {
     Exact.POWERS: decoupled.best_powers,
     Exact.DUALITY: duality.best_beams,
     Exact.RELAXATION: relaxation.best_beams,
-    Exact.ORDER: cancellation.best_order,
+    Exact.ORDER: cancellation.best_order_at_full_power,
     Exact.ORDER_AND_POWERS: cancellation.best_order_and_powers,
 }
 

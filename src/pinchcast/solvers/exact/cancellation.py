@@ -17,10 +17,13 @@ from collections.abc import Callable
 
 import numpy as np
 
+from pinchcast.model.access.uplink import Uplink
 from pinchcast.model.chain import merits_of
 from pinchcast.model.channel import noise_units
+from pinchcast.model.designs import Variables
 from pinchcast.model.objective import WeightedSum
 from pinchcast.model.rate import sinr_for
+from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.exact.powers import Solved, design_of, highest_sinr, needed_rates
 from pinchcast.solvers.plan import Plan
@@ -32,25 +35,26 @@ _MOST_ENTRIES = (
 _TIE = 1e-9  # an order must be better by this fraction
 
 
-def best_order(plan: Plan, layout: Layouts, channel: np.ndarray, powers: np.ndarray | None = None) -> Solved:
-    """The best order for any objective on a channel (K, n), at the full power or at ``powers`` in watts."""
-    system, form = plan.system, layout.objective.form
-    design = design_of(system, np.ones((channel.shape[1], system.G), complex)).replace(user_powers=powers)
-    sent = system.power if powers is None else powers[:, None]
-    scaled = channel * np.sqrt(sent / layout.noise.T)
+def best_order(system: System, layout: Layouts, channel: np.ndarray, powers: np.ndarray) -> Variables:
+    """The design with the best order for any objective, on a channel (K, n) with the ``powers`` in watts."""
+    form, rates, order = layout.objective.form, needed_rates(system, layout), _strongest_first(channel)
+    design = _sending(system, channel, powers)
 
     def merits(orders: np.ndarray) -> np.ndarray:
         channels = np.broadcast_to(channel, (len(orders), *channel.shape))
         return merits_of(system, layout, channels, design.replace(decoding_order=orders))
 
-    starts = [_strongest_first(channel)]
+    if rates is None:
+        rates = np.broadcast_to((isinstance(form, WeightedSum) and form.floor) or 1.0, system.G)
     if form != WeightedSum():  # a plain sum rate is the same in every order
-        rates = needed_rates(system, layout)
-        if rates is None:
-            rates = np.broadcast_to((isinstance(form, WeightedSum) and form.floor) or 1.0, system.G)
-        starts.append(_greedy_order(scaled, sinr_for(rates)))
-        starts = [_searched(merits, np.array(starts))]
-    return Solved(design.replace(decoding_order=starts[0]))
+        greedy = _greedy_order(channel * np.sqrt(powers / layout.noise).T, sinr_for(rates))
+        order = _searched(merits, np.array([order, greedy]))
+    return design.replace(decoding_order=order)
+
+
+def best_order_at_full_power(plan: Plan, layout: Layouts, channel: np.ndarray) -> Solved:
+    """The same if every user sends at Pt."""
+    return Solved(best_order(plan.system, layout, channel, np.full(len(channel), plan.system.power)))
 
 
 def best_order_and_powers(plan: Plan, layout: Layouts, channel: np.ndarray) -> Solved | None:
@@ -73,8 +77,13 @@ def best_order_and_powers(plan: Plan, layout: Layouts, channel: np.ndarray) -> S
             return None
         powers = powers_for(sinr * ones, np.max)
         powers /= powers.max()
-    filters = np.ones((channel.shape[1], system.G), complex)  # the model replaces them
-    return Solved(design_of(system, filters, decoding_order=order, user_powers=system.power * powers))
+    return Solved(_sending(system, channel, system.power * powers).replace(decoding_order=order))
+
+
+def _sending(system: System, channel: np.ndarray, powers: np.ndarray) -> Variables:
+    """A design with these powers, if it may choose them. The model replaces its beams by receive filters."""
+    design = design_of(system, np.ones(channel.T.shape, complex))
+    return Uplink(system).sending(design, powers) if system.power_control else design
 
 
 def _strongest_first(channel: np.ndarray) -> np.ndarray:

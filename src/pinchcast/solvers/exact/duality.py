@@ -13,7 +13,7 @@ The same steps solve a real uplink with power control and a linear receiver, whe
 
 import numpy as np
 
-from pinchcast.model.access.uplink import mmse_filters
+from pinchcast.model.access.uplink import Uplink, mmse_filters
 from pinchcast.model.channel import noise_units
 from pinchcast.model.rate import sinr_for
 from pinchcast.model.users import Layouts
@@ -36,10 +36,8 @@ def best_beams(plan: Plan, layout: Layouts, channel: np.ndarray) -> Solved | Non
     scaled = (channel * noise_units(system, layout)[0])[layout.labels[0].argsort()]  # row g is group g's user
     alone = np.vecdot(scaled, scaled).real
     if rates is None:
-        sinrs, limits = (
-            np.ones(system.G),
-            np.eye(system.G) if system.power_control else np.ones((1, system.G)),
-        )
+        sinrs = np.ones(system.G)
+        limits = np.eye(system.G) if system.power_control else np.ones((1, system.G))
     else:
         sinrs, limits = sinr_for(rates), np.full((1, system.G), alone.min() / HIGHEST_SNR)
 
@@ -57,7 +55,7 @@ def best_beams(plan: Plan, layout: Layouts, channel: np.ndarray) -> Solved | Non
         if np.abs(sent / before - 1).max() < _TOLERANCE:
             break
     if found is not None and system.link == "uplink":
-        return Solved(design_of(system, filters, user_powers=system.power * found))
+        return Solved(Uplink(system).sending(design_of(system, filters), system.power * found))
     if found is None or (downlink := best_powers(gains)) is None:
         return None
     return Solved(design_of(system, filters * np.sqrt(downlink)))

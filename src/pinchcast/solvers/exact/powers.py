@@ -33,9 +33,9 @@ class Solved(NamedTuple):
     is_final: bool = True  # if it is false, the design is only a warm start
 
 
-def design_of(system: System, beams: np.ndarray, **optional: np.ndarray) -> Variables:
-    """A design without positions, for beams (n, B) whose unit of power is Pt."""
-    return Variables(no_positions(1)[0], system.beamformer_of(beams * math.sqrt(system.power)), **optional)
+def design_of(system: System, beams: np.ndarray) -> Variables:
+    """A design without positions, for beams (..., n, B) whose unit of power is Pt."""
+    return Variables(no_positions(1)[0], system.beamformer_of(beams * math.sqrt(system.power)))
 
 
 def needed_rates(system: System, layout: Layouts) -> np.ndarray | None:

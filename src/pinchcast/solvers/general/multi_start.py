@@ -9,11 +9,10 @@ targets. The smooth score is the objective with soft minima, and with penalties 
 3. Refine the most promising result while p grows very large.
 4. Return the candidate with the best true value. The warm starts compete as they came.
 
-A start that meets a numerical failure is dropped, and counts as a fallback.
+A numerical failure ends steps 2 and 3 early, and counts as a fallback.
 """
 
-import functools
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -25,7 +24,7 @@ from pinchcast.model.variables.powers import LOWEST_START
 from pinchcast.solvers.general.beams import common_stream_start, restore_zero_beams
 from pinchcast.solvers.general.gradient import refined
 from pinchcast.solvers.general.score import Candidate, best, most_promising
-from pinchcast.solvers.general.settings import SETTINGS, Stages
+from pinchcast.solvers.general.settings import SETTINGS
 from pinchcast.solvers.plan import Plan
 from pinchcast.solvers.shared.fallbacks import Fallbacks
 
@@ -44,25 +43,17 @@ def best_beamformer(
     warm = [problem.changed(each).completed() for each in warm_starts]
     has_extra_beams = system.beam_count > system.G
     count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
-    random, found = list(_random_starts(problem, rng, count)) if rng else [], []
-
-    def ascend(
-        start: Candidate, stages: Stages, prepared: Callable[[Candidate], Candidate] | None = None
-    ) -> None:
-        with fallbacks:
-            start = restore_zero_beams(start)
-            found.append(refined(prepared(start) if prepared else start, stages))
-
-    promising = most_promising(warm)
-    for each in promising:
-        ascend(each, SETTINGS.warm_start_stages)
-    if has_extra_beams and rng and warm:
-        ascend(promising[0], SETTINGS.warm_start_stages, functools.partial(common_stream_start, groups=1))
-    for number, each in enumerate(random):  # the first random start keeps its equal powers
-        ascend(each, SETTINGS.cold_start_stages, common_stream_start if has_extra_beams and number else None)
+    unprepared, found = list(_random_starts(problem, rng, count)) if rng else [], []
     with fallbacks:
-        found.insert(0, refined(most_promising(found + warm or random)[0], SETTINGS.final_stages))
-    return best(found + warm or random).completed().design
+        from_warm = [*map(restore_zero_beams, most_promising(warm))]
+        random = [*map(restore_zero_beams, unprepared)]
+        if has_extra_beams and rng:  # the first random start keeps its equal powers
+            random[1:] = map(common_stream_start, random[1:])
+            from_warm += [common_stream_start(each, groups=1) for each in from_warm[:1]]
+        found.extend(refined(each, SETTINGS.warm_start_stages) for each in from_warm)
+        found.extend(refined(each, SETTINGS.cold_start_stages) for each in random)
+        found.insert(0, refined(most_promising(found + warm)[0], SETTINGS.final_stages))
+    return best([*found, *warm, *unprepared]).completed().design
 
 
 def _random_starts(problem: Candidate, rng: np.random.Generator, count: int) -> Iterator[Candidate]:

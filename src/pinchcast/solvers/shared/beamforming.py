@@ -28,7 +28,6 @@ from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.exact import solve_exactly
-from pinchcast.solvers.exact.cancellation import best_order
 from pinchcast.solvers.fast import any_objective, band, max_min
 from pinchcast.solvers.general.multi_start import best_beamformer
 from pinchcast.solvers.plan import Beamformer, Plan, plan_for
@@ -88,31 +87,9 @@ def optimised(
             layout = layouts.part(r, r + 1) if len(layouts) > 1 else layouts
             original = _original(plan, layout, channel[r : r + 1], seeds[r : r + 1], solved)
             found.append(_for_one(plan, original, channel[r : r + 1], seeds[r : r + 1], starts))
-        designs, weights = (
-            Designs.joined([each.designs for each in found]),
-            np.vstack([each.weights for each in found]),
-        )
+        designs = Designs.joined([each.designs for each in found])
+        weights = np.vstack([each.weights for each in found])
     return Beamformers(at_least_power(system, layouts, channel, designs), weights)
-
-
-def in_order_of_its_powers(
-    system: System, layout: Layouts, channel: np.ndarray, design: Variables
-) -> Variables:
-    """One layout's designs (...) for channels (..., K, n), with the best order for their users' powers.
-
-    Powers suit only some orders. So this is the default of a design that gives powers, but no decoding order.
-    """
-    if system.access != "noma" or design.user_powers is None or design.decoding_order is not None:
-        return design
-    batch = np.broadcast_shapes(channel.shape[:-2], design.user_powers.shape[:-1])
-    channel, powers = (
-        np.broadcast_to(channel, (*batch, *channel.shape[-2:])),
-        np.broadcast_to(design.user_powers, (*batch, system.G)),
-    )
-    plan, orders = plan_for(system, layout.objective), np.zeros(powers.shape, np.int64)
-    for index in np.ndindex(batch):
-        orders[index] = best_order(plan, layout, channel[index], powers[index]).design.decoding_order
-    return design.replace(decoding_order=orders)
 
 
 def best_powers(plan: Plan, layout: Layouts, channel: np.ndarray, start: Variables) -> Variables:
@@ -151,10 +128,8 @@ def _for_batch(plan: Plan, layouts: Layouts, channel: np.ndarray, seeds: np.ndar
         designs, weights = band.beamformers(system, layouts, plan.given, channel, seeds)
     else:  # there is no channel, or ``completed`` replaces these beams by receive filters
         ones = np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
-        designs, weights = (
-            Designs.exact(no_positions(count), ones),
-            np.full((count, layouts.users.shape[1]), np.nan),
-        )
+        designs = Designs.exact(no_positions(count), ones)
+        weights = np.full((count, layouts.users.shape[1]), np.nan)
     return Beamformers(completed(system, layouts, channel, designs), weights)
 
 
@@ -198,10 +173,8 @@ def _for_one(
         elif plan.beamformer is Beamformer.WEIGHTED:
             own = as_batch(_by_kernel(plan, layout, channel[0], int(seed[0]), None, fallbacks))
     if own is None:
-        rng = np.random.default_rng(int(seed[0]))
-        found = as_batch(
-            best_beamformer(plan, layout, channel[0], [each[0] for each, _ in warm], fallbacks, rng)
-        )
+        rng, designs = np.random.default_rng(int(seed[0])), [each[0] for each, _ in warm]
+        found = as_batch(best_beamformer(plan, layout, channel[0], designs, fallbacks, rng))
     else:
         found = best_with_warm_starts(plan, layout, (own, channel), warm)
     return Beamformers(fallbacks.added_to(found), weights)

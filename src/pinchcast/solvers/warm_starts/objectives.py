@@ -108,8 +108,7 @@ class MinimumRates(WarmStart):
 
     def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
         access = access_of(original.system)
-        highest = design.user_powers.max(axis=-1) if original.system.power_control else access.power(design)
-        return access.attenuated(design, highest / original.system.power)
+        return access.attenuated(design, access.load(design))
 
 
 def best_groups(groups: np.ndarray, snr: np.ndarray, weights: np.ndarray) -> np.ndarray:
