@@ -90,7 +90,7 @@ def simulate(setting: Setting, algo: Any = None, **options: Any) -> Any:
     scheme = algo or setting.scheme
     if scheme in BASELINES:
         baseline: Any = {"tdma": {"effort": setting.effort}} if scheme == "tdma" else scheme
-        return pinchcast.simulate(setting.system, _stay, baseline=baseline, **options).baselines[scheme]
+        return pinchcast.simulate(setting.system, stay, baseline=baseline, **options).baselines[scheme]
     if scheme == "anneal":
         options["effort"] = setting.effort
     return pinchcast.simulate(setting.system, scheme, baseline="none", **options)
@@ -101,10 +101,10 @@ run = functools.lru_cache(maxsize=256)(simulate)  # the checks of a setting shar
 
 def users_of(setting: Setting) -> np.ndarray:
     """The setting's layouts in metres; shape (R, K, 2)."""
-    return run(setting.of("anneal"), _stay).users
+    return run(setting.of("anneal"), stay).users
 
 
-def _stay(problem: Problem) -> Design:
+def stay(problem: Problem) -> Design:
     """A baseline does not depend on the algorithm, so this one, which does nothing, runs beside it."""
     return Design(problem.start_positions, problem.start_beamformer)
 

@@ -10,7 +10,7 @@ import numpy as np
 
 import pinchcast
 from benchmarks.drawn import known
-from benchmarks.drawn.settings import _stay
+from benchmarks.drawn.settings import stay
 from pinchcast import System
 
 
@@ -134,5 +134,5 @@ class Case:
 
     def _simulate(self, baseline: str, **options: Any) -> Any:
         return pinchcast.simulate(
-            self.system, _stay, baseline=baseline, realizations=1, seed=self.seed, n_jobs=1, **options
+            self.system, stay, baseline=baseline, realizations=1, seed=self.seed, n_jobs=1, **options
         )

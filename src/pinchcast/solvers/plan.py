@@ -83,6 +83,17 @@ class Plan:
         return not self.system.restricts_beamformer
 
     @property
+    def has_dual_uplink(self) -> bool:
+        """Whether this is unicast through phase shifters, which is best searched in the dual uplink."""
+        system, is_phased = (
+            self.system,
+            not (self.is_digital or self.is_divided) and isinstance(self.given, Fixed),
+        )
+        return (
+            is_phased and system.access == "sdma" and system.G == system.K > 1 and not self.depends_on_targets
+        )
+
+    @property
     def depends_on_eavesdroppers(self) -> bool:
         """Whether they can change the objective. A plug-in may read anything."""
         form = self.objective.form

@@ -65,17 +65,18 @@ class Uplink(Decoding):
         return np.diagonal(reception.snr, axis1=-2, axis2=-1)[..., None], interference[..., None]
 
 
-def with_dual_powers(channel: np.ndarray, downlink: AnyDesigns) -> AnyDesigns:
-    """Uplink-downlink duality: the powers that give the downlink's SINRs if its beams are receive filters.
+def dual_powers(channel: np.ndarray, beams: np.ndarray, to_uplink: bool) -> np.ndarray:
+    """Uplink-downlink duality: the powers (..., K) that give the other link the same SINRs and total power.
 
-    They add up to the downlink's power. ``downlink`` is a batch of one design, and the channel (K, n) is
-    scaled by 1/σ.
+    The channel (..., K, n) is scaled by 1/σ. The ``beams`` (..., n, K) are this link's beams or filters, and
+    their squared norms are its powers.
     """
-    beams = downlink.beamformer.reshape(-1, len(channel))
-    crosstalk = np.abs(channel @ beams) ** 2 * ~np.eye(len(channel), dtype=bool)
-    sent = (np.abs(beams) ** 2).sum(axis=0)
-    powers = np.linalg.lstsq(np.diag(1 + crosstalk.sum(axis=1)) - crosstalk.T, sent, rcond=0)[0]
-    return downlink.replace(user_powers=np.abs(powers)[None])
+    sent = (np.abs(beams) ** 2).sum(axis=-2)
+    crosstalk = np.abs(channel @ beams) ** 2 * ~np.eye(sent.shape[-1], dtype=bool)  # at receiver k, from j
+    if not to_uplink:
+        crosstalk = (crosstalk / sent[..., None, :]).swapaxes(-2, -1) * sent[..., None, :]
+    matrix = np.eye(sent.shape[-1]) * (1 + crosstalk.sum(axis=-1, keepdims=True)) - crosstalk.swapaxes(-2, -1)
+    return np.abs(np.linalg.solve(matrix, sent[..., None])[..., 0])
 
 
 def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.ndarray:

@@ -20,6 +20,9 @@ class DecodingOrder(Variable):
         """With power control, the powers suit one order. So a search holds that order."""
         return not system.power_control
 
+    def random(self, system: System, rng: np.random.Generator) -> np.ndarray | None:
+        return None if self.is_derived(system) else rng.permutation(system.G)
+
     def value_fault(self, system: System, values: np.ndarray, limited: bool) -> str | None:
         if (np.sort(values) != np.arange(system.G)).any():
             return f"the decoding_order must list each of the messages 0 to {system.G - 1} once"

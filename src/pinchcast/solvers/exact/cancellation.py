@@ -21,14 +21,14 @@ from pinchcast.model.access.uplink import Uplink
 from pinchcast.model.chain import merits_of
 from pinchcast.model.channel import noise_units
 from pinchcast.model.designs import Variables
-from pinchcast.model.objective import WeightedSum
+from pinchcast.model.objective import MaxMin, WeightedSum
 from pinchcast.model.rate import sinr_for
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.exact.powers import Solved, design_of, highest_sinr, needed_rates
 from pinchcast.solvers.plan import Plan
 
-_ALL_ORDERS_UP_TO = 6  # users, who have 720 orders
+_ALL_ORDERS_UP_TO = 7  # users, who have 5040 orders
 _MOST_ENTRIES = (
     400_000  # about K² for each order in one step of the local search; more would move users further
 )
@@ -48,7 +48,8 @@ def best_order(system: System, layout: Layouts, channel: np.ndarray, powers: np.
         rates = np.broadcast_to((isinstance(form, WeightedSum) and form.floor) or 1.0, system.G)
     if form != WeightedSum():  # a plain sum rate is the same in every order
         greedy = _greedy_order(channel * np.sqrt(powers / layout.noise).T, sinr_for(rates))
-        order = _searched(merits, np.array([order, greedy]))
+        starts = np.array([order, greedy])
+        order = starts[_first_best(merits(starts))] if form == MaxMin() else _searched(merits, starts)
     return design.replace(decoding_order=order)
 
 

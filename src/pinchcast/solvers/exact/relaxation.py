@@ -79,9 +79,10 @@ def _least_power(
     """
     size = bases.shape[0] * bases.shape[2] + len(rows)  # the duality gap is size/t
     y = 1 / (2 * len(rows) * np.abs(c).max(axis=0) * np.vecdot(rows, rows).real)
-    seen, t = rows @ bases, 1 / y.sum()
+    seen, t, has_scale = rows @ bases, 0.0, False
     values, vectors = _change_of_z(seen, c * y)
     for _ in range(_MOST_STEPS):
+        t = t if has_scale else 1 / y.sum()  # a large t would make y creep along the boundary
         whitening = vectors / np.sqrt(1 - values)[:, None]
         bases, seen = bases @ whitening, seen @ whitening
         overlaps, weights = np.abs(seen @ seen.conj().swapaxes(1, 2)) ** 2, c * y
@@ -90,22 +91,21 @@ def _least_power(
         step = np.linalg.solve(hessian, t * y + barrier_gradient)  # relative to y
         is_centred = step @ (t * y + barrier_gradient) < _CENTRED
         if is_centred and size / t > _GAP * y.sum():
-            t, is_centred = t * _BARRIER_GROWTH, False
+            t, has_scale, is_centred = t * _BARRIER_GROWTH, True, False
             step = np.linalg.solve(hessian, t * y + barrier_gradient)
         values, vectors = _change_of_z(seen, weights * step)
         shrinking = np.append(values, -step)
         if is_centred:
-            break
+            roots = bases @ (vectors * np.sqrt(np.maximum(1 + values, 0) / t)[:, None])  # X_g = root·rootᴴ
+            directions, sizes, _ = np.linalg.svd(roots, full_matrices=False)
+            return y.sum(), directions[..., 0].T * sizes[:, 0]
         if shrinking.max() <= 0 or y.sum() > highest:  # the dual is unbounded, or too high already
             return math.inf, np.zeros(0)
         lengths = _FRACTIONS / shrinking.max()
-        length = lengths[
-            (t * y @ step * lengths + np.log1p(-lengths[:, None] * shrinking).sum(axis=1)).argmax()
-        ]
+        gains = t * y @ step * lengths + np.log1p(-lengths[:, None] * shrinking).sum(axis=1)
+        length = lengths[gains.argmax()]
         y, values = y * (1 + length * step), length * values
-    roots = bases @ (vectors * np.sqrt(np.maximum(1 + values, 0) / t)[:, None])  # X_g = root·rootᴴ
-    directions, sizes, _ = np.linalg.svd(roots, full_matrices=False)
-    return y.sum(), directions[..., 0].T * sizes[:, 0]
+    raise FloatingPointError("The barrier method has not converged.")
 
 
 def _change_of_z(seen: np.ndarray, weights: np.ndarray) -> tuple[np.ndarray, np.ndarray]:

@@ -43,7 +43,10 @@ def best_beamformer(
     warm = [problem.changed(each).completed() for each in warm_starts]
     has_extra_beams = system.beam_count > system.G
     count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
-    unprepared, found = list(_random_starts(problem, rng, count)) if rng else [], []
+    if system.superposed or system.power_control or plan.has_dual_uplink:
+        count = SETTINGS.random_starts_for_many_optima
+    unprepared = list(_random_starts(problem, rng, count)) if rng else []
+    found: list[Candidate] = []
     with fallbacks:
         from_warm = [*map(restore_zero_beams, most_promising(warm))]
         random = [*map(restore_zero_beams, unprepared)]

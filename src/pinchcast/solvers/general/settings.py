@@ -67,6 +67,7 @@ class Settings:
     # Random starts for the beamformer of given antennas.
     random_starts: int = 3
     random_starts_beside_warm: int = 1  # unless there are extra beams, which bring many local optima
+    random_starts_for_many_optima: int = 8  # decoding orders, users' powers and phase shifters bring more
     # An extra beam that is off restarts with this power, over that of all others. A common stream that is
     # too weak to be decoded is switched off again, and one that is too strong drowns the private streams.
     extra_beam_restart: float = 2.0

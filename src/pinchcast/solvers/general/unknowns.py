@@ -7,6 +7,9 @@ x = 0 is the start, and every x within the ``bounds`` is a design that the hardw
 where d_b, a_b and P are the start's unit direction, amplitude and total power. The columns of S_b are the
 directions in which the beam may change. ``phases`` exist only for an array with phase shifters. Each optional
 variable brings its own part of x (``model/variables/``), and the positions may be a part too.
+
+For unicast through phase shifters, any change of a phase would spoil the nulls. There the amplitudes are those
+of the dual uplink, and the RF chains' weights follow from them as its MMSE filters.
 """
 
 from collections.abc import Collection
@@ -14,6 +17,7 @@ from collections.abc import Collection
 import numpy as np
 
 from pinchcast.model.access import access_of
+from pinchcast.model.access.uplink import dual_powers, mmse_filters
 from pinchcast.model.channel import Transmitter
 from pinchcast.model.designs import Variables
 from pinchcast.model.objective import LeastPower
@@ -21,6 +25,7 @@ from pinchcast.model.system import System
 from pinchcast.model.variables import VARIABLES
 from pinchcast.model.variables.powers import LOG_RANGE
 from pinchcast.solvers.general.score import Candidate
+from pinchcast.solvers.plan import plan_for
 
 _TINY, _NEGLIGIBLE = 1e-150, 1e-10  # the first avoids a division by 0; the second is a singular value of 0
 
@@ -42,6 +47,14 @@ class Unknowns:
             self._steps = _preconditioned(steps, scaled, self._directions)
             headroom = max(np.log(system.power / self._power), 0) if self._limited else LOG_RANGE
             parts["steps"] = _within(np.inf, 2 * self._steps.shape[0] * self._steps.shape[2])
+            self._dual = None  # if it is set: the channel over the noise, with row g for group g's user
+            if plan_for(system, start.layout.objective, transmitter).has_dual_uplink:
+                self._dual = (start.channel[: system.K] / np.sqrt(start.layout.noise.T))[
+                    start.layout.labels[0].argsort()
+                ]
+                self._amplitudes = np.sqrt(dual_powers(self._dual, beams, to_uplink=True)) + _TINY
+                self._analog = steps
+                del parts["steps"]
             parts["phases"] = _within(np.inf, len(beams) if transmitter.chains < len(beams) else 0)
             parts["amplitudes"] = _within(LOG_RANGE, beams.shape[1] if beams.shape[1] > 1 else 0)
             parts["power"] = np.array([[-LOG_RANGE, headroom]])
@@ -84,7 +97,17 @@ class Unknowns:
             beams = beams * np.exp(1j * part["phases"])[..., None]
         beams = beams * (self._amplitudes * np.exp(part.get("amplitudes", 0)))[..., None, :]
         power = (beams.real**2 + beams.imag**2).sum(axis=(1, 2), keepdims=True)
-        return beams * np.sqrt(self._power * np.exp(part["power"][..., None]) / power)
+        beams = beams * np.sqrt(self._power * np.exp(part["power"][..., None]) / power)
+        if self._dual is None:
+            return beams
+        analog, amplitudes = (
+            np.exp(1j * part["phases"])[..., None] * self._analog,
+            np.linalg.norm(beams, axis=1),
+        )
+        channel = self._dual @ analog
+        filters = mmse_filters(channel * amplitudes[..., None], np.arange(len(self._dual)), cancels=False)
+        powers = dual_powers(channel, filters * amplitudes[:, None], to_uplink=False)
+        return analog @ filters * np.sqrt(powers)[:, None]
 
 
 def _within(limit: float, size: int) -> np.ndarray:

@@ -21,6 +21,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from pinchcast.model.access import access_of
 from pinchcast.model.chain import at_least_power, completed, merits_of
 from pinchcast.model.channel import Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Designs, Variables, no_positions
@@ -172,11 +173,16 @@ def _for_one(
             own, weights = _for_batch(plan, layout, channel, seed)
         elif plan.beamformer is Beamformer.WEIGHTED:
             own = as_batch(_by_kernel(plan, layout, channel[0], int(seed[0]), None, fallbacks))
-    if own is None:
-        rng, designs = np.random.default_rng(int(seed[0])), [each[0] for each, _ in warm]
-        found = as_batch(best_beamformer(plan, layout, channel[0], designs, fallbacks, rng))
-    else:
-        found = best_with_warm_starts(plan, layout, (own, channel), warm)
+    if own is not None:
+        found = fallbacks.added_to(best_with_warm_starts(plan, layout, (own, channel), warm))
+        snr = original.user_snr.mean() * access_of(system).load(
+            at_least_power(system, layout, channel, found)
+        )
+        if not (plan.has_dual_uplink and snr > _HIGHEST_SNR):  # the kernels stall on those nulls
+            return Beamformers(found, weights)
+        warm, fallbacks.count = [(found, channel)], int(found.fallbacks[0])
+    rng, designs = np.random.default_rng(int(seed[0])), [each[0] for each, _ in warm]
+    found = as_batch(best_beamformer(plan, layout, channel[0], designs, fallbacks, rng))
     return Beamformers(fallbacks.added_to(found), weights)
 
 

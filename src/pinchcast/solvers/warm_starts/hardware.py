@@ -8,7 +8,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from pinchcast.model.access.uplink import with_dual_powers
+from pinchcast.model.access.uplink import Uplink, dual_powers
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.solvers.plan import Plan, Search
@@ -60,4 +60,7 @@ class Downlink(WarmStart):
         yield original.changed(link="downlink", access="sdma", power_control=False, G=int(original.system.G))
 
     def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
-        return with_dual_powers(H[0] / np.sqrt(original.layout.noise.T), design)
+        powers = dual_powers(
+            H / np.sqrt(original.layout.noise.T), design.beams(simpler.system), to_uplink=True
+        )
+        return Uplink(original.system).sending(design, powers)
