@@ -109,6 +109,26 @@ def test_retuning_wins_back_some_of_that_loss(case, solved):
     assert retuned.misplaced_mean > held.misplaced_mean + 1e-4
 
 
+@pytest.mark.parametrize(
+    ("keys", "objective"),
+    [
+        ({"access": "rsma"}, "min_rate"),
+        ({"access": "oma"}, "min_rate"),
+        ({"combining": "division"}, "min_rate"),
+        ({"link": "uplink", "power_control": True}, "min_rate"),
+        ({"targets": 1, "illumination_dbm": -90}, "min_rate"),
+        ({}, lambda outcome: pinchcast.Constrained(outcome.rates[..., 0], outcome.rates - 0.01)),
+    ],
+)
+def test_chosen_shares_are_retuned_together_with_any_other_feature(keys, objective):
+    system = System(M=2, N=2, K=2, G=2, L=30, radiation="adjustable", **keys)
+    errors = {"position_error_mm": 0.5, "position_error_draws": 2, "retune": True}
+    users = [(4, 1), (20, -2), (9, 0)][: 2 + system.targets]
+    plan = pinchcast.solve(system, users, "ao", max_iterations=1, objective=objective, **errors)
+    assert plan.misplaced_mean == pytest.approx(plan.value, rel=0.2)
+    assert plan.misplaced_mean != plan.value
+
+
 @each_case
 @pytest.mark.slow
 def test_a_design_is_planned_exported_and_reproduced(case, solved, cli, store, monkeypatch, without_plots):

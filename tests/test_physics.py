@@ -4,6 +4,7 @@ import doctest
 import importlib
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import pinchcast
@@ -23,8 +24,9 @@ class Jax:
         self.jax.config.update("jax_enable_x64", True)
         self.array = self.jax.numpy.asarray
 
-    def gradients(self, function, arguments):
-        return self.jax.jit(self.jax.grad(lambda each: function(*each)))([*map(self.array, arguments)])
+    def gradients(self, function, arguments, jit=True):
+        gradient = self.jax.grad(lambda each: function(*each))
+        return (self.jax.jit(gradient) if jit else gradient)([*map(self.array, arguments)])
 
 
 class Torch:
@@ -32,7 +34,7 @@ class Torch:
         self.torch = importlib.import_module("torch")
         self.array = self.torch.as_tensor
 
-    def gradients(self, function, arguments):
+    def gradients(self, function, arguments, jit=False):
         leaves = [self.torch.tensor(each, requires_grad=True) for each in arguments]
         return self.torch.autograd.grad(function(*leaves), leaves, materialize_grads=True)
 
@@ -142,12 +144,53 @@ def test_users_may_have_groups_of_their_own():
         ({}, {"beamformer": [1, 2, 3]}, "beamformer has shape"),
         ({}, {"users": [[1, np.nan]]}, "users holds NaN"),
         ({}, {"users": np.ones((3, 1, 2)), "positions": np.ones((2, 2, 1))}, "leading axes"),
+        ({"radiation": "adjustable"}, {"shares": [[10], [1]]}, "add up to at most 1"),
+        ({"radiation": "switched", "N": 2}, {"positions": [[1, 2]] * 2, "shares": [[1, 1], [0, 1]]}, "mask"),
+        (
+            {"combining": "division", "K": 2, "G": 2},
+            {"users": np.eye(2), "beamformer": np.ones((2, 2))},
+            "diag",
+        ),
+        ({"combining": "aggregate"}, {"beamformer": [0.01, 0.02]}, "all entries of w equal"),
+        ({"combining": "select"}, {}, "only one entry"),
+        ({}, {"users": np.ones((1, 2), np.float16)}, "users is float16"),
+        ({}, {"positions": np.ones((2, 1), np.float16)}, "positions is float16"),
+        ({"M": 1}, {"positions": np.ones((3, 1, 1)), "beamformer": np.ones((3, 1, 1))}, r"give \(3, 1\)"),
     ],
 )
 def test_what_it_cannot_do_is_refused_by_name(keys, changes, message):
     arguments = {"users": [[1, 1]], "positions": [[1], [2]], "beamformer": [0.01, 0.01]} | changes
     with pytest.raises(UsageError, match=message):
-        physics.rates(System(M=2, N=1, K=1, **keys), **arguments)
+        physics.rates(System(**{"M": 2, "N": 1, "K": 1} | keys), **arguments)
+
+
+def test_values_are_checked_while_a_gradient_is_taken(framework):
+    system, x = System(M=2, N=1, K=2, G=2, radiation="adjustable", combining="division"), [[1], [2]]
+
+    def total(shares, w):
+        return physics.rates(system, np.eye(2), x, w, shares).sum()
+
+    shares, w = np.full((2, 1), 0.5), 0.01 * np.eye(2)
+    assert np.asarray(framework.gradients(total, [shares, w])[0]).all()
+    for arguments in ([10 * shares, w], [shares, w + 0.01]):
+        with pytest.raises(UsageError, match="is not valid"):
+            framework.gradients(total, arguments, jit=False)
+
+
+def test_users_may_be_a_data_frame():
+    system, users = System(M=1, N=1), {"x": [4.0, 9.0], "y": [1, 0]}
+    expected = physics.rates(system, [[4, 1], [9, 0]], [[5]], [0.01])
+    assert np.array_equal(physics.rates(system, pd.DataFrame(users), [[5]], [0.01]), expected)
+
+
+def test_algo_fixed_takes_positions_in_single_precision():
+    system = System(M=1, N=4)
+    positions = physics.place(system, np.full((1, 4), 0.9)).astype(np.float32)
+    assert position_fault(system, positions[None].astype(float))
+    plan = pinchcast.solve(system, [(4, 1)], "fixed", positions=positions)
+    assert plan.positions == pytest.approx(positions, abs=1e-5)
+    with pytest.raises(UsageError, match="closer than half a wavelength"):
+        pinchcast.solve(system, [(4, 1)], "fixed", positions=0.9 * positions)
 
 
 def test_the_modules_example_runs():

@@ -15,6 +15,7 @@ arguments are converted to that.
 
 import contextlib
 import dataclasses
+import math
 from typing import Any
 
 import numpy as np
@@ -26,13 +27,13 @@ from pinchcast.model.access.sdma import Sdma
 from pinchcast.model.arrays import like, namespace
 from pinchcast.model.channel import antenna_terms, with_shares
 from pinchcast.model.designs import Variables
-from pinchcast.model.feasibility import spread_out
+from pinchcast.model.feasibility import combining_fault, spread_out, variables_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import given_layouts, sample_layouts
 from pinchcast.settings import Count, Seed, convert, finite_array
 
 __all__ = ["channel", "layouts", "place", "rates"]
-_OFF = 1e-30  # stands for a share of 0, whose square root has no slope
+_OFF = 1e-30  # stands for a share of 0, whose square root has no gradient
 
 
 def layouts(system: System, count: int, seed: int = 0) -> np.ndarray:
@@ -60,7 +61,9 @@ def place(system: System, unit: Any) -> Any:
         (..., M, N) x of each antenna in metres, sorted along each waveguide.
     """
     unit = _converted("unit", unit, (system.M, system.N), _leader(unit))
-    _require((unit >= 0) & (unit <= 1), "unit must hold numbers from 0 to 1: end the network with a sigmoid.")
+    values = _visible(unit)
+    if not ((values >= 0) & (values <= 1)).all():
+        raise UsageError("unit must hold numbers from 0 to 1: end the network with a sigmoid.")
     return spread_out(system, unit)
 
 
@@ -78,15 +81,14 @@ def channel(system: System, users: Any, positions: Any, shares: Any = None) -> A
     """
     _refuse_a_band(system)
     leader, antennas = _leader(positions, shares, users), (system.M, system.N)
-    users, positions = (
-        _converted("users", users, ("K", 2), leader),
-        _converted("positions", positions, antennas, leader),
-    )
+    users = _converted("users", users, ("K", 2), leader)
+    positions = _converted("positions", positions, antennas, leader)
     if shares is not None:
         if not system.chooses_shares:
             raise UsageError(f"radiation={system.radiation} fixes the shares: use switched or adjustable.")
         shares = _converted("shares", shares, antennas, leader)
-        _require(shares >= 0, "shares must be at least 0.")
+        if fault := variables_fault(system, {"shares": _visible(shares)}, limited=True, batch=None):
+            raise UsageError(f"shares is not valid: {fault}. Divide a 0/1 mask by its sum on each waveguide.")
         shares = namespace(shares).where(shares > 0, shares, like(shares, _OFF))
     _require_one_batch(users.shape[:-2], positions.shape[:-2], () if shares is None else shares.shape[:-2])
     return with_shares(system, antenna_terms(system, users, positions), positions, shares).sum(axis=-1)
@@ -112,11 +114,19 @@ def rates(
         what = "link=uplink" if system.link == "uplink" else f"access={system.access}"
         raise UsageError(f"physics.rates cannot differentiate {what}: compute it from physics.channel.")
     _refuse_a_band(system)
-    leader = _leader(positions, beamformer, shares, users)
+    leader, one = _leader(positions, beamformer, shares, users), system.beamformer_shape(system.M)
     positions = _converted("positions", positions, (system.M, system.N), leader)
-    w = _converted("beamformer", beamformer, system.beamformer_shape(system.M), leader, complex)
+    w = _converted("beamformer", beamformer, one, leader, complex)
     heard = channel(system, users, positions, shares)
-    _require_one_batch(heard.shape[:-2], w.shape[: -len(system.beamformer_shape(system.M))])
+    batch, of_w = tuple(heard.shape[:-2]), tuple(w.shape[: -len(one)])
+    _require_one_batch(batch, of_w)
+    if of_w == (*batch, 1) and math.prod(batch) > 1:
+        raise UsageError(
+            f"beamformer has shape {tuple(w.shape)}, which pairs each beamformer with every layout: give "
+            f"{(*batch, *one)}. If you want all pairs, pass users[None]."
+        )
+    if system.restricts_beamformer and (fault := combining_fault(system, _visible(w))):
+        raise UsageError(f"beamformer is not valid: {fault}.")
     system = dataclasses.replace(system, K=heard.shape[-2] - system.eavesdroppers - system.targets)
     layout = given_layouts(system, np.zeros((heard.shape[-2], 2)), groups=groups)  # for its noise and groups
     sdma, listeners = Sdma(system), layout.listeners
@@ -133,19 +143,27 @@ def _leader(*arguments: Any) -> Any:
         return np.zeros(0)
     xp = namespace(others[0])
     leader = xp.abs(xp.reshape(others[0], (-1,))[:0]) * 1.0
-    if xp.finfo(leader.dtype).bits < np.finfo(np.float32).bits:
-        raise UsageError(f"{leader.dtype} is too coarse for a phase: use float32 or float64.")
+    _refuse_half_precision("An argument", leader)
     return leader
+
+
+def _refuse_half_precision(name: str, array: Any) -> None:
+    xp = namespace(array)
+    if xp.isdtype(array.dtype, "real floating") and xp.finfo(array.dtype).bits < np.finfo(np.float32).bits:
+        raise UsageError(f"{name} is {array.dtype}, which is too coarse for a phase: use float32 or float64.")
 
 
 def _converted(name: str, value: Any, shape: tuple[int | str, ...], leader: Any, kind: type = float) -> Any:
     """An argument as the leader's kind of array. Its ``shape`` follows the batch; a letter is any size."""
     xp, dtype = namespace(leader), (leader + kind(0)).dtype
+    original = value
     if namespace(value) is np:
-        value = finite_array(name, value, kind)
+        value, original = finite_array(name, value, kind), np.asarray(value)
         value = like(leader, value.real) + (1j * like(leader, value.imag) if kind is complex else 0)
     elif kind is float and xp.isdtype(value.dtype, "complex floating"):
         raise UsageError(f"{name} holds complex numbers.")
+    if name in ("users", "positions"):
+        _refuse_half_precision(name, original)
     given = tuple(value.shape)
     sizes = zip(reversed(given), reversed(shape), strict=False)
     if len(given) < len(shape) or any(size != wanted for size, wanted in sizes if isinstance(wanted, int)):
@@ -165,7 +183,13 @@ def _require_one_batch(*shapes: tuple[int, ...]) -> None:
         raise UsageError(f"The arguments' leading axes do not broadcast: {[*map(tuple, shapes)]}.") from None
 
 
-def _require(holds: Any, message: str) -> None:
-    with contextlib.suppress(TypeError):  # under jax.jit the values are not known yet
-        if not holds.all():
-            raise UsageError(message)
+def _visible(array: Any) -> np.ndarray:
+    """An array's values for a check. Under ``jit`` or ``vmap`` they are unknown, and the batch is empty."""
+    with contextlib.suppress(TypeError, RuntimeError):
+        if hasattr(array, "detach"):  # torch
+            values = array.detach().cpu().resolve_conj()
+        else:  # jax.grad knows the values of the arrays that it traces
+            values = array.to_concrete_value() if hasattr(array, "to_concrete_value") else array
+        if values is not None:
+            return np.asarray(values) * np.float64(1)  # in double precision
+    return np.zeros((0, *array.shape))

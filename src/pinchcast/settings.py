@@ -100,11 +100,15 @@ def finite_array(name: str, value: Any, kind: type, finite: bool = True) -> np.n
     return array.real.copy() if kind is float else array
 
 
-def suggest(word: str, choices: Iterable[str]) -> str:
-    """Return a sentence that names the nearest choice, or else all of them."""
+def suggest(word: str, choices: Iterable[str], cutoff: float = 0.6, listed: str = "") -> str:
+    """Name the nearest choice, if its similarity reaches ``cutoff``, and say where all are ``listed``.
+
+    By default, the answer lists them itself. A choice that only adds a unit, as Pt_dbm does to Pt, is near.
+    """
     by_lower = {choice.lower(): choice for choice in sorted(choices)}
-    near = difflib.get_close_matches(word.lower(), by_lower, n=1)
-    listed = "Choose from: " + ", ".join(by_lower.values()) + "."
+    near = difflib.get_close_matches(word.lower(), by_lower, n=1, cutoff=cutoff)
+    near += [choice for choice in by_lower if choice.startswith(f"{word.lower()}_")]
+    listed = listed or "Choose from: " + ", ".join(by_lower.values()) + "."
     return f"Did you mean {by_lower[near[0]]}? {listed}" if near else listed
 
 

@@ -1,6 +1,7 @@
 """Runs with other objectives, from the metrics to the tables, the plan and the exports."""
 
 import csv
+import dataclasses
 import json
 import tarfile
 
@@ -9,6 +10,8 @@ import pytest
 from scipy.io import loadmat
 
 import pinchcast
+from pinchcast.report import line_styles
+from pinchcast.report.charts.panels import convergence_lines
 from pinchcast.report.ui_pages import columns
 from pinchcast.simulation.summary import summarise
 from tests.helpers import DATA, records
@@ -40,6 +43,17 @@ def test_metrics_leave_out_infeasible_layouts_and_count_them():
     assert {key: summary.metrics()[key] for key in expected} == pytest.approx(expected)
     assert summary.convergence == pytest.approx(results.trace[:3].mean(axis=0))
     assert "in dBm: value 3.000 (3 feasible)" in repr(results)
+
+
+def test_a_convergence_curve_marks_the_iterations_that_are_feasible_on_few_layouts():
+    system = pinchcast.System(M=1, N=2, K=2, L=50)
+    results = pinchcast.simulate(system, "ao", baseline="none", realizations=3, n_jobs=1)
+    trace = np.array([[np.nan, 9, 9, 9], [np.nan, np.nan, 1, 2], [np.nan, np.nan, 2, 4]])
+    summary = summarise([dataclasses.replace(results, trace=trace)])
+    joined, lone = convergence_lines(line_styles.algorithm("ao"), summary, length=5)
+    np.testing.assert_array_equal(joined.y, [np.nan, np.nan, 4, 5, 5])
+    np.testing.assert_array_equal(lone.y, [np.nan, 9, np.nan, np.nan, np.nan])
+    assert lone.entry.label.endswith("under 75% feasible")
 
 
 def test_tables_show_the_unit_and_the_feasible_share(sample, cli):

@@ -41,7 +41,8 @@ def run(arguments: Arguments) -> int:
     check_available(execution.compute)
     reference, job, before = _look_up(arguments.words[0], location, composer.module_folders)
     with computed(job, execution, f"Recomputing {reference.hash}") as monte_carlo:
-        summary = summarise(monte_carlo.batches())
+        batches, is_export = monte_carlo.batches(), _is_file_name(arguments.words[0])
+        summary = summarise(map(export.without_infinities, batches) if is_export else batches)
     verdict = judge(reference, job, summary, before)
 
     print(

@@ -81,6 +81,8 @@ class Job:
             plugin.traits.check(self.system, plugin.options)
             if plugin.kind in ("algo", "baseline"):
                 plugin.traits.grid(self.system, plugin.options)
+            for name in plugin.traits.unused_by(plugin.kind):
+                log.warning("The trait %s has no effect on %s: remove it from with_traits.", name, plugin)
         if self.sampling.origin != "feed" and self.users is None:
             raise UsageError(
                 f"origin={self.sampling.origin} says how to read a users file: give users=, or drop it."

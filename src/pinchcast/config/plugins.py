@@ -21,8 +21,10 @@ from pinchcast import bundled
 from pinchcast.config.fingerprint import reach
 from pinchcast.config.fingerprint.origin import Function, Origin, imported
 from pinchcast.errors import UsageError
+from pinchcast.model.outcome import Outcome
+from pinchcast.model.users import Layouts
 from pinchcast.settings import convert, suggest
-from pinchcast.solvers.contract import Antennas, Design, Traits
+from pinchcast.solvers.contract import Antennas, Design, Problem, Traits
 
 Kind = Literal["algo", "channel", "objective", "access", "baseline"]
 SINGLE_KINDS = ("algo", "channel", "objective", "access")  # a job has one of each
@@ -37,11 +39,16 @@ class Plugin:
     kind: Kind
     name: str
     target: str  # module.function
-    options: dict[str, Any]  # as plain data, for the config and the hash
+    _options: dict[str, Any]
     origin: Origin = field(repr=False, compare=False)
 
     def __str__(self) -> str:
         return f"{self.kind}={self.name}"
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """A copy of the options as plain data, for the config, the hash and the callbacks in ``traits``."""
+        return copy.deepcopy(self._options)
 
     @property
     def function(self) -> Function:
@@ -72,8 +79,10 @@ class Plugin:
         return {key: value for key, value in self.options.items() if key not in usual or value != usual[key]}
 
     def call(self, *inputs: Any) -> Any:
-        """Call the function with a copy of its options, so that it cannot change them."""
+        """Call the function with copies of its inputs and options, which it is free to change."""
         function, values = self.origin.get()
+        if not self.origin.is_built_in:
+            inputs = tuple(map(_with_own_arrays, inputs))
         return function(*inputs, **{key: _copy(value) for key, value in values.items()})
 
     def code_here(self) -> str:
@@ -109,7 +118,7 @@ def load(
         kind=kind,
         name=name,
         target=target,
-        options={key: _plain(value) for key, value in recorded.items()},
+        _options={key: _plain(value) for key, value in recorded.items()},
         origin=Origin(who, target, folders, function, values, opaque),
     )
 
@@ -279,6 +288,17 @@ def _plain(value: Any) -> Any:
 def _stand_in(value: Any) -> str:
     """A name, derived from the content, for a value that cannot be written in a config."""
     return f"<{_place(value)[1].strip('<>')} {reach.of(value).content}>"
+
+
+def _with_own_arrays(value: Any) -> Any:
+    """A plug-in's input, with a copy of each array. ``Links`` and ``Reception`` have their own already."""
+    if isinstance(value, np.ndarray):
+        return value.copy(order="K")  # the order in memory decides how fast a reduction is
+    if not isinstance(value, (Outcome, Problem, Layouts)):
+        return value
+    copied = object.__new__(type(value))  # a search makes thousands, and the constructor is much slower
+    vars(copied).update({key: _with_own_arrays(each) for key, each in vars(value).items()})
+    return copied
 
 
 def _copy(value: Any) -> Any:

@@ -19,6 +19,7 @@ from pinchcast.settings import Range, check_fields, convert, declared, describe,
 
 GROUPS = ("scenario", "algo", "channel", "objective", "access", "baseline", "compute")
 TEXT_KEYS = ("users", "export", "store", "experiment")
+_NEAR_KEY = 0.8  # the least similarity for a suggestion; among so many keys, a lower one is often chance
 log = logging.getLogger("pinchcast")
 
 
@@ -69,7 +70,8 @@ KEYS = (*GROUPS, *keys(System), *keys(Sampling), "users", *keys(Execution))
 def check_key(key: str, value: Any) -> None:
     """Refuse a top-level key that does not exist."""
     if key not in KEYS:
-        raise UsageError(f"{key}={value} sets an unknown key. {suggest(key, KEYS)}")
+        advice = suggest(key, KEYS, _NEAR_KEY, "--help lists all keys.")
+        raise UsageError(f"{key}={value} sets an unknown key. {advice}")
 
 
 def build(
@@ -187,4 +189,8 @@ def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[
     values.update(K=K, realizations=count)
     noise, groups = (None if each is None else each[:count] for each in (users.noise_dbm, users.groups))
     others = {key: convert(key, values.get(key, 0), int) for key in OTHERS.values()}
+    if noise is not None and others["targets"] > 0:  # a row needs a number, so exports repeat a user's
+        listeners, targets = np.split(noise, [-others["targets"]], axis=1)
+        if not np.isin(targets, listeners).all():
+            log.warning("%s: noise_dbm has no effect on a target. Repeat a user's value in its row.", name)
     return UsersFile(xy=users.xy[:count], noise_dbm=noise, groups=groups, others=others)

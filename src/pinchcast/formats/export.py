@@ -1,6 +1,7 @@
 """``export=FILE``: results as JSON, CSV or a MATLAB file."""
 
 import csv
+import dataclasses
 import json
 import logging
 import os
@@ -53,6 +54,7 @@ def check_size(path: Path, size: int) -> None:
 
 def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterable[Results]) -> None:
     """Write by the file's ending. An earlier file of that name stays until the new one is whole."""
+    batches = map(without_infinities, batches)
     try:
         with replacing(path.resolve()) as temporary:
             if path.suffix.lower() == ".csv":
@@ -80,11 +82,23 @@ def read(path: Path) -> tuple[str, dict[str, Any], Results]:
         columns, names = _columns(rows, ""), list(rows[0]["baselines"])
         for name in names:
             columns |= _columns([row["baselines"][name] for row in rows], f"{name}_")
-        return str(data["hash"]), dict(data["config"]), Results.from_columns(columns, names)
+        return (
+            str(data["hash"]),
+            dict(data["config"]),
+            without_infinities(Results.from_columns(columns, names)),
+        )
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, LookupError, TypeError, AttributeError):
         raise UsageError(f"{path} is not a whole JSON export: write one with export=FILE.json.") from None
+
+
+def without_infinities(results: Results) -> Results:
+    """The results as an export holds them. JSON has no infinity, so it becomes NaN, which is written null."""
+    columns = results.columns()
+    columns |= {key: np.where(np.isinf(v), np.nan, v) for key, v in columns.items() if np.isinf(v).any()}
+    finite = Results.from_columns(columns, list(results.baselines))
+    return dataclasses.replace(finite, objective=results.objective)
 
 
 def _columns(rows: list[dict[str, Any]], prefix: str) -> dict[str, np.ndarray]:

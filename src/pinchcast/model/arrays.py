@@ -6,12 +6,15 @@ import numpy as np
 
 
 def namespace(array: Any) -> Any:
-    """The module with the standard functions for such an array."""
+    """The module with the standard functions for such an array. Other data, as a DataFrame, is NumPy's."""
     if isinstance(array, np.ndarray | np.generic | float | int | list | tuple):
         return np
     from array_api_compat import array_namespace
 
-    return array_namespace(array)
+    try:
+        return array_namespace(array)
+    except TypeError:
+        return np
 
 
 def like(array: Any, values: Any) -> Any:

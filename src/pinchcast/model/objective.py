@@ -31,7 +31,8 @@ class Constrained:
 
     Attributes:
         value: (...) the objective of each design, also of an infeasible one.
-        margins: (..., C) the slack of each of C constraints: by how much it is met.
+        margins: (..., C) the slack of each of C constraints: by how much it is met. They are numbers such as
+            ``rates - 6``, not comparisons such as ``rates >= 6``. C is at least 1.
 
     Example:
         >>> import pinchcast
@@ -171,14 +172,32 @@ class Objective:
             return merits, margins
         raise PinchcastError(f"{who} returned {fault}.")
 
+    def check_margins(self, outcome: Outcome) -> None:
+        """Refuse margins that can never be negative, since their constraint would have no effect."""
+        with np.errstate(all="ignore"):
+            answer, who = self.function(outcome), f"objective={self.name}"
+        if not isinstance(answer, Constrained):
+            return
+        if not checked_array(f"{who}, for its margins,", answer.margins).size:
+            raise PinchcastError(
+                f"{who} returned empty margins, so nothing is constrained. outcome.illumination is empty "
+                "without targets, leak_rates without eavesdroppers, and user_powers without link=uplink. "
+                "Set that key, or return the value without Constrained."
+            )
+        if np.asarray(answer.margins).dtype == bool:
+            raise PinchcastError(
+                f"{who} returned True or False as margins, but a margin is a number that is negative where "
+                "its constraint is violated. For rates >= 6, write rates - 6; for power <= 1, 1 - power."
+            )
+
     def check_repeatable(self, outcome: Outcome) -> None:
         """Check on a batch of designs that each has the same value in every call, whatever the others are.
 
         The search and the scorer call the function with different batches, and must see the same objective.
         """
 
-        def answers(which: slice) -> np.ndarray:  # from a copy, since the function may write to its input
-            return np.column_stack(self.merits_and_margins(outcome.copy_of(which)))
+        def answers(which: slice) -> np.ndarray:
+            return np.column_stack(self.merits_and_margins(outcome.part(which)))
 
         first = answers(slice(None))
         allowed = _ROUNDING * np.abs(first).max(axis=0, initial=0, where=np.isfinite(first))

@@ -61,15 +61,14 @@ class Outcome:
     rf_chains: int = 0
     antennas: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(()))
 
-    def copy_of(self, designs: slice, **replaced: Any) -> "Outcome":
-        """A copy of some designs of the batch, which a plug-in is free to change."""
-        own = {key: getattr(self, key)[designs].copy() for key in OF_EACH_DESIGN if key not in replaced}
-        shared: dict[str, Any] = {"users": self.users.copy(), "groups": self.groups.copy()}
-        return dataclasses.replace(self, **shared | own | replaced)
+    def part(self, designs: slice, **replaced: Any) -> "Outcome":
+        """A view of some designs of the batch, with any fields ``replaced``."""
+        own = {key: getattr(self, key)[designs] for key in OF_EACH_DESIGN if key not in replaced}
+        return Outcome(**vars(self) | own | replaced)
 
     def of_layout(self, r: int) -> "Outcome":
         """Layout r's batch of one design, if the first axis of every field counts layouts."""
-        return self.copy_of(slice(r, r + 1), users=self.users[r], groups=self.groups[r])
+        return self.part(slice(r, r + 1), users=self.users[r], groups=self.groups[r])
 
 
 def outcome_at(

@@ -9,6 +9,15 @@ from pinchcast.model.system import Grid, System
 
 Options = Mapping[str, Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+# The traits that the pipeline reads, by the kind of plug-in.
+_OF_EVERY_KIND = ("uses_L", "releases_gil", "check", "neutral", "hardware")
+_OF_ONE_KIND = {
+    "algo": ("batched", "grid", "work", "lacks", "off_grid"),
+    "baseline": ("batched", "grid", "work", "lacks"),
+    "channel": ("lacks", "passive", "obstacles"),
+    "objective": ("label", "unit", "lower_is_better", "form"),
+    "access": ("extra_beams",),
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,11 @@ class Traits:
     off_grid: bool = False
     extra_beams: int = 0
 
+    def unused_by(self, kind: str) -> list[str]:
+        """The traits that are set, although this kind of plug-in does not use them."""
+        used, default = (*_OF_EVERY_KIND, *_OF_ONE_KIND[kind]), vars(Traits())
+        return [name for name, value in vars(self).items() if name not in used and value != default[name]]
+
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:
     """Return a decorator that attaches ``Traits(**traits)`` to a plug-in's function."""
@@ -84,4 +98,4 @@ GRIDLESS: dict[str, Any] = {
     "releases_gil": lambda options: True,
 }
 # For a channel or an objective that takes nothing from the waveguides.
-ROOM_ONLY: dict[str, Any] = {**GRIDLESS, "hardware": lambda system: ()}
+ROOM_ONLY: dict[str, Any] = {**GRIDLESS, "grid": Traits.grid, "hardware": lambda system: ()}

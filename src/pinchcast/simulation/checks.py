@@ -27,13 +27,15 @@ def has_power_limit(system: System, layouts: Layouts) -> bool:
 
 
 def check_objective(system: System, layout: Layouts) -> None:
-    """Check that a plug-in objective is repeatable, on rates that rise from one trial design to the next."""
+    """Check a plug-in objective's margins and repeatability, on rates that rise from design to design."""
     K, rng = layout.users.shape[1], np.random.default_rng(0)
     rates = np.geomspace(*_TRIAL_RATES, _TRIALS)[:, None] * rng.uniform(
         0.8, 1, (_TRIALS, K + system.eavesdroppers)
     )
     rates[:, K:] /= _LEAKS_LOWER
-    layout.objective.check_repeatable(trial_outcome(system, layout, rates, full_power(system)))
+    outcome = trial_outcome(system, layout, rates, full_power(system))
+    layout.objective.check_margins(outcome)
+    layout.objective.check_repeatable(outcome)
 
 
 def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) -> Designs:

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import inspect
+import logging
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -11,10 +12,11 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from pinchcast.config import plugins
+from pinchcast.config import identity, plugins
 from pinchcast.config.baselines import Choice, choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.config.schema import Execution, users_among, warn_if_outside
+from pinchcast.config.unused import unused_keys
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.designs import Design, Stop
@@ -30,6 +32,7 @@ from pinchcast.simulation.scoring import JobScorer
 Algo = str | Callable[..., Design]
 _PLUGIN_KEYS = ("channel", "channel_options", "objective", "objective_options", "access", "access_options")
 _COPIES_OF_THE_RESULTS = 2  # in memory while their chunks are joined
+log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True, repr=False)
@@ -191,7 +194,10 @@ def simulate(
         "position_error_mm": position_error_mm,
         "position_error_draws": position_error_draws,
     }
-    with computed(_job(system, algo, baseline, users, sampling, options), Execution(n_jobs)) as monte_carlo:
+    job = _job(system, algo, baseline, users, sampling, options)
+    if realizations not in (Sampling.realizations, count := job.sampling.realizations):
+        log.warning("realizations=%s has no effect: all %d layouts in users are run.", realizations, count)
+    with computed(job, Execution(n_jobs)) as monte_carlo:
         return join(list(monte_carlo.batches()))
 
 
@@ -243,6 +249,8 @@ def _job(
         users=given,
     )
     capacity.affordable_workers(job, 1, _COPIES_OF_THE_RESULTS * capacity.stored_bytes(job))
+    for note in unused_keys(job.config(), identity.decisive(job), origins={}):
+        log.warning("%s", note)
     if given is not None:
         warn_if_outside(system, job.given_users(), "users")
     return job

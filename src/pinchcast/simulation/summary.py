@@ -63,6 +63,7 @@ class Summary:
     baselines: tuple[str, ...]
     convergence: np.ndarray  # (T,) the mean value after each iteration, over the layouts feasible by then
     convergence_half: np.ndarray  # (T,) the half-width of its 95% interval
+    convergence_covered: np.ndarray  # (T,) the share of the layouts that are feasible by then
     digest: str  # a hash of all designs and rates, which changes if any bit does
     objective: Objective = field(default_factory=Objective)
     for_carrier: bool = False  # the run has a band, but the algorithm and its convergence saw the carrier
@@ -149,7 +150,8 @@ def summarise(batches: Iterable[Results], for_carrier: bool = False) -> Summary:
     mean, square = moments[1:] / n
     half = stdtrit(n - 1, 0.975) * np.sqrt(np.maximum(square - mean**2, 0) / np.maximum(1, n - 1))
     digest = hashlib.sha256(b"".join(digests[key].digest() for key in sorted(digests))).hexdigest()[:16]
-    return Summary(samples, names, mean, half, digest, objective, for_carrier)
+    covered = np.ones(len(mean)) if for_carrier else moments[0] / len(samples["value"])
+    return Summary(samples, names, mean, half, covered, digest, objective, for_carrier)
 
 
 def _before_the_end(batch: Results) -> np.ndarray:

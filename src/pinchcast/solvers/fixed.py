@@ -1,6 +1,6 @@
 """Beamforming for antennas at positions that the user chose: N on each of M waveguides.
 
-1. Check that the positions are feasible.
+1. Check that the positions are feasible, up to rounding to single precision.
 2. Build each layout's channel to its K users, who form G groups.
 3. Optimise the objective over the beamformer, by the method that ``plan.py`` names. For switched or
    adjustable antennas, also optimise each antenna's fraction of its waveguide's power.
@@ -10,10 +10,15 @@ import numpy as np
 
 from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
-from pinchcast.model.feasibility import position_fault
+from pinchcast.model.feasibility import position_fault, repaired_positions
 from pinchcast.model.system import System
 from pinchcast.model.traits import GRIDLESS, Options, with_traits
 from pinchcast.model.users import Layouts
+
+
+def _placement(system: System, positions: list[list[float]] | None) -> np.ndarray:
+    """The sorted positions (M, N), without the violations that come from rounding to single precision."""
+    return repaired_positions(system, np.sort(np.array(positions, float)))
 
 
 def _check(system: System, options: Options) -> None:
@@ -29,7 +34,7 @@ def _check(system: System, options: Options) -> None:
         raise UsageError(
             f"algo.positions holds lists of length {lengths}, but M={system.M} and N={system.N}: {remedy}."
         )
-    if fault := position_fault(system, np.sort([rows])):
+    if fault := position_fault(system, _placement(system, rows)[None]):
         raise UsageError(f"algo.positions is not feasible: {fault}. Move that antenna.")
 
 
@@ -53,4 +58,4 @@ def solve(system: System, layouts: Layouts, *, positions: list[list[float]] | No
     """
     from pinchcast.solvers.shared.placement import at_positions
 
-    return at_positions(system, layouts, np.sort(np.array(positions, float)))
+    return at_positions(system, layouts, _placement(system, positions))

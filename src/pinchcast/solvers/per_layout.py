@@ -37,7 +37,7 @@ def solve_each(
     kinds: tuple[type, ...] = (Design,),
     audit: bool = True,
 ) -> Designs | Fixed:
-    """Call the function on each layout, with copies that it is free to change.
+    """Call the function on each layout.
 
     With ``audit``, a job's first layout is solved twice, to see whether the answer can be repeated.
     """
@@ -47,10 +47,10 @@ def solve_each(
     def ask(r: int) -> Any:
         problem = Problem(
             system=system,
-            users=layouts.users[r].copy(),
-            noise=noise[r].copy(),
-            start_positions=starts.positions[r].copy(),
-            start_beamformer=starts.beamformer[r].copy(),
+            users=layouts.users[r],
+            noise=noise[r],
+            start_positions=starts.positions[r],
+            start_beamformer=starts.beamformer[r],
             rng=np.random.default_rng(seeds[r]),
             source=layouts.part(r, r + 1),
         )

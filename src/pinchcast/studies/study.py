@@ -182,7 +182,8 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
         if study.log_x and study.plot not in _OWN_AXIS and (isinstance(place, str) or (place or 0) < 0):
             raise UsageError(f"log_x cannot show {describe({str(study.x): place})}: give numbers from 0 up.")
         for key, path in job.composed.replaced.items():
-            if key not in typed:
+            is_plugins_default = Path(path).parent.name == key.partition(".")[0]  # as in conf/algo/NAME.yaml
+            if key not in typed and not is_plugins_default:
                 log.warning("%s in %s is not used, because the study %s sets it.", key, path, study.name)
     drawn = {
         name for job in jobs for name in (job.request.job.algorithm.name, *job.request.job.baseline_names)

@@ -10,10 +10,9 @@ from pinchcast.config.composition import overrides
 from pinchcast.config.composition.compose import Composed, Composer
 from pinchcast.config.composition.merge import leaves
 from pinchcast.config.composition.overrides import key_of, text_of
-from pinchcast.config.job import Sampling
+from pinchcast.config.unused import unused_keys
 from pinchcast.errors import UsageError
-from pinchcast.model.system import System
-from pinchcast.settings import declared, describe
+from pinchcast.settings import describe
 from pinchcast.studies.points import Point
 from pinchcast.studies.tasks import Task, prepare
 
@@ -21,8 +20,6 @@ if TYPE_CHECKING:  # checking a command imports nothing of the store
     from pinchcast.tracking.stored import StoredRun
 
 _NO_NUMBERS = ("hydra", "compute", *schema.keys(schema.Execution))
-# Keys that the hash leaves out, although they may have done their work, or that have a warning of their own.
-_APPLIED = ("origin", "noise_dbm")
 log = logging.getLogger("pinchcast")
 
 
@@ -162,7 +159,6 @@ def check_used(jobs: Sequence[Planned], params: Collection[str] = (), apart: Col
         if key not in reached and key not in apart:
             raise UsageError(reason)
     decisive = {key for job in jobs for key in identity.decisive(job.request.job)}
-    usual = {key: each.default for kind in (System, Sampling) for key, each in declared(kind).items()}
     notes = []
     for job in jobs:
         config, origins, typed = job.composed.config, job.composed.origins, job.composed.typed
@@ -173,11 +169,8 @@ def check_used(jobs: Sequence[Planned], params: Collection[str] = (), apart: Col
                     "is not used: Hydra reads a YAML sweep only with -m or `mode: MULTIRUN`, from files that "
                     "are not swept themselves."
                 )
-        for key in (*typed, *origins):
-            idle = key in usual and key not in decisive and config.get(key, usual[key]) != usual[key]
-            if idle and key not in apart and key not in _APPLIED:
-                where = f" in {origins[key]}" if key in origins else ""
-                notes.append(f"{key}={config[key]}{where} has no effect with the other settings.")
+        given = {key: config[key] for key in (*typed, *origins) if key in config and key not in apart}
+        notes += unused_keys(given, decisive, origins)
         if "K" in origins and config["K"] != (K := job.request.job.system.K):
             notes.append(f"K={config['K']} in {origins['K']} is not used: {config['users']} has {K} users.")
         compute = job.request.execution.compute

@@ -5,6 +5,7 @@
 """
 
 import dataclasses
+import logging
 import math
 from dataclasses import dataclass
 
@@ -18,6 +19,7 @@ from pinchcast.model.system.keys import AccessRule
 from pinchcast.settings import check_fields, takes_keys
 
 __all__ = ["POSITION_TOLERANCE", "SPEED_OF_LIGHT", "AccessRule", "Grid", "System", "watts"]
+log = logging.getLogger("pinchcast")
 
 
 class _OneForEachUser(int):
@@ -53,6 +55,8 @@ class System(Band):
                     f"noise_dbm lists {len(noise)} values, but K={self.K}: "
                     "give one number, or one for each user and then for any eavesdroppers."
                 )
+            if len(noise) < len(self.noise_dbm):
+                log.warning("noise_dbm has no effect on a target: list only its first %d values.", len(noise))
             object.__setattr__(self, "noise_dbm", noise[0] if len(set(noise)) == 1 else noise)
         if callable(function := self.access):
             extra_beams = getattr(getattr(function, "traits", None), "extra_beams", 0)

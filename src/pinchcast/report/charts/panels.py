@@ -7,6 +7,7 @@ from collections.abc import Callable, Mapping, Sequence
 import numpy as np
 
 from pinchcast.errors import PinchcastError
+from pinchcast.model.results import widen
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.report.charts import heat_maps, readings
@@ -68,10 +69,25 @@ def with_infeasible(entry: line_styles.Entry, *values: np.ndarray) -> line_style
     return entry.qualified(labels.infeasible(int(missing.sum()), len(missing)))
 
 
-def convergence_of(summary: Summary) -> tuple[np.ndarray, np.ndarray]:
-    """The mean after each iteration and its band's half-width, which is NaN if few layouts are feasible."""
-    enough = np.isfinite(summary.samples["value"]).mean() >= readings.ENOUGH_FEASIBLE
-    return summary.convergence, np.where(enough, summary.convergence_half, np.nan)
+def convergence_lines(
+    entry: line_styles.Entry, summary: Summary, length: int = 0, config_hash: str = ""
+) -> list[Line]:
+    """The mean after each iteration, held until ``length``. Means over few layouts get their own line."""
+    length = max(length, len(summary.convergence))
+    mean, half, covered = (
+        widen(each, length)
+        for each in (summary.convergence, summary.convergence_half, summary.convergence_covered)
+    )
+    whole = Line(
+        entry=with_infeasible(entry, outage.achieved(summary)),
+        x=range(1, length + 1),
+        y=mean.tolist(),
+        low=(mean - half).tolist(),
+        high=(mean + half).tolist(),
+        hashes=[config_hash] * length,
+        covered=covered.tolist(),
+    )
+    return [part for part in readings.by_evidence(whole) if not np.isnan(part.y).all()] or [whole]
 
 
 def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: Sequence[float]) -> Line:
@@ -150,20 +166,9 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
     lines = []
     for (reading, *_), entry in readings.entries(_each_point(x, points), options):
         point = points[reading.x]
-        mean, half = convergence_of(point.summary)
         entry = entry.qualified(labels.AT_CARRIER * point.summary.for_carrier)
-        length = max(len(mean), point.job.algorithm.options.get("max_iterations", 0))
-        mean, half = (np.pad(each, (0, length - len(each)), mode="edge") for each in (mean, half))
-        lines.append(
-            Line(
-                entry=with_infeasible(entry, outage.achieved(point.summary)),
-                x=range(1, length + 1),
-                y=mean.tolist(),
-                low=(mean - half).tolist(),
-                high=(mean + half).tolist(),
-                hashes=[reading.hash] * length,
-            )
-        )
+        length = point.job.algorithm.options.get("max_iterations", 0)
+        lines += convergence_lines(entry, point.summary, length, reading.hash)
     last = max(len(line.x) for line in lines)
     rows = [row for power in range(7) for step in (1, 2, 5) if (row := step * 10**power) < last]
     errors = any(point.summary.has_errors for point in points)

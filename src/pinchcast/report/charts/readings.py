@@ -162,11 +162,11 @@ def along(x: str | None, y_label: str, lines: Sequence[Line]) -> Panel:
     ends = sorted({min(places), max(places)}) if numbers else places
     spread = [across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
     wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(places))
-    parts = [part for each in spread for part in _by_evidence(each) if not np.isnan(part.y).all()]
+    parts = [part for each in spread for part in by_evidence(each) if not np.isnan(part.y).all()]
     return Panel(x_label=labels.axis(x), y_label=y_label, lines=parts, log_x=wide)
 
 
-def _by_evidence(whole: Line) -> list[Line]:
+def by_evidence(whole: Line) -> list[Line]:
     """A line without the means that cover too few layouts, and those as lone markers without intervals."""
     if not (few := np.less(whole.covered, ENOUGH_FEASIBLE)).any():
         return [whole]

@@ -20,7 +20,7 @@ from pinchcast.config.job import Job
 from pinchcast.model.results import Results
 from pinchcast.report import fonts, labels, line_styles, markup
 from pinchcast.report.chart import Limits
-from pinchcast.report.charts.panels import convergence_of, with_infeasible
+from pinchcast.report.charts.panels import convergence_lines, with_infeasible
 from pinchcast.report.render.figures import Numbers, add_legend
 from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
 from pinchcast.report.run_plots import room
@@ -88,25 +88,25 @@ def _cdf(job: Job, summary: Summary, path: Path) -> None:
 
 
 def _convergence(job: Job, summary: Summary, path: Path) -> None:
-    own, (mean, half) = line_styles.algorithm(scheme_of(job)), convergence_of(summary)
-    steps, half = np.arange(1, len(mean) + 1), np.nan_to_num(half)
+    own, limit = line_styles.algorithm(scheme_of(job)), line_styles.bound(job.goal.lower_is_better)
     bound = estimate(summary.samples["bound"][np.isfinite(summary.samples["value"])]).mean
-    own, limit = with_infeasible(own, achieved(summary)), line_styles.bound(job.goal.lower_is_better)
     levels = {(limit.label, _BOUND): bound} if np.isfinite(bound) else {}
     if summary.for_carrier:
         look = line_styles.Look(color=own.look.color, dashes=2)
         levels[own.qualified("over the band").label, look] = summary.samples["value"].mean()
         own = own.qualified(labels.AT_CARRIER)
-    legend = [(own.label, own.look), *levels]
+    lines = convergence_lines(own, summary)
+    legend = [*((line.entry.label, line.entry.look) for line in lines), *levels]
     quantity = labels.quantity(job.goal, "without error" if summary.has_errors else "") + ", 95% band"
     sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=tuple(legend), whole_x=True)
-    last = _around(np.array([0, max(len(mean), 4)]))[1]
-    with _drawing(
-        sheet, (0, last), _around(mean - half, mean + half, np.array([*levels.values()])), path
-    ) as axes:
-        band = np.r_[steps, steps[::-1]], np.r_[mean - half, (mean + half)[::-1]]
-        axes.fill(*band, color=own.look.color, alpha=0.15, linewidth=0)
-        axes.plot(steps, mean, markevery=max(1, len(steps) // 25), **line_style(own.look))
+    last = _around(np.array([0, max(len(summary.convergence), 4)]))[1]
+    shown = [np.r_[line.y, line.low, line.high] for line in lines]
+    with _drawing(sheet, (0, last), _around(*shown, np.array([*levels.values()])), path) as axes:
+        for line in lines:
+            axes.fill_between(line.x, line.low, line.high, color=own.look.color, alpha=0.15, linewidth=0)
+            marks = np.flatnonzero(np.isfinite(line.y))
+            marks = marks[:: max(1, len(marks) // 25)]
+            axes.plot(line.x, line.y, markevery=marks.tolist(), **line_style(line.entry.look))
         for (_, look), level in levels.items():
             axes.plot((0, last), (level, level), **line_style(look))
 

@@ -172,8 +172,8 @@ def _score_trials(
 ) -> None:
     """Fill the first ``count`` merits by a plug-in. ``usual`` has the fields that no trial changes."""
     (K,), G = usual.groups.shape, usual.system.G
-    columns = trials[:, :count].copy().T  # reductions over this last axis are fast
-    outcome = usual.copy_of(
+    columns = trials[:, :count].T  # reductions over this last axis are fast
+    outcome = usual.part(
         slice(count),
         rates=columns[:, :K],
         group_rates=columns[:, K : K + G],
