@@ -117,6 +117,8 @@ def rates(
     leader, one = _leader(positions, beamformer, shares, users), system.beamformer_shape(system.M)
     positions = _converted("positions", positions, (system.M, system.N), leader)
     w = _converted("beamformer", beamformer, one, leader, complex)
+    if system.restricts_beamformer and (fault := combining_fault(system, _visible(w))):
+        raise UsageError(f"beamformer is not valid: {fault}.")
     heard = channel(system, users, positions, shares)
     batch, of_w = tuple(heard.shape[:-2]), tuple(w.shape[: -len(one)])
     _require_one_batch(batch, of_w)
@@ -125,8 +127,6 @@ def rates(
             f"beamformer has shape {tuple(w.shape)}, which pairs each beamformer with every layout: give "
             f"{(*batch, *one)}. If you want all pairs, pass users[None]."
         )
-    if system.restricts_beamformer and (fault := combining_fault(system, _visible(w))):
-        raise UsageError(f"beamformer is not valid: {fault}.")
     system = dataclasses.replace(system, K=heard.shape[-2] - system.eavesdroppers - system.targets)
     layout = given_layouts(system, np.zeros((heard.shape[-2], 2)), groups=groups)  # for its noise and groups
     sdma, listeners = Sdma(system), layout.listeners

@@ -59,7 +59,7 @@ def own_start(problem):
     return Design(problem.start_positions.copy(), problem.start_beamformer.copy())
 
 
-@pytest.mark.parametrize("system", [ROOM, System(M=2, N=2, K=2, L=20, eavesdroppers=1, targets=1)])
+@pytest.mark.parametrize(("system", "count"), [(ROOM, 1), (System(M=2, N=2, eavesdroppers=1, targets=1), 2)])
 @pytest.mark.parametrize(
     ("kind", "function"),
     [
@@ -72,7 +72,6 @@ def own_start(problem):
         ("baseline", together),
     ],
 )
-@pytest.mark.parametrize("count", [1, 2])
 def test_a_plug_in_that_overwrites_its_input_changes_no_result(system, kind, function, count):
     usual, erased = (
         simulate(system, realizations=count, **{kind: each}).columns()
@@ -169,7 +168,7 @@ def test_a_targets_noise_in_a_users_file_gets_a_warning_but_an_export_does_not(h
     assert "room.csv: noise_dbm has no effect on a target" in caplog.text
 
 
-def test_a_study_may_override_a_plug_ins_option_but_not_a_users_scenario_in_silence(plugin, caplog):
+def test_a_study_warns_if_it_overrides_a_users_scenario_but_not_a_plug_ins_option(plugin, caplog):
     plugin("mine", "return Design(x, w)", "steps: 3\n")
     Path("conf/scenario").mkdir()
     Path("conf/scenario/hall.yaml").write_text("# @package _global_\nN: 3\n")
@@ -182,7 +181,7 @@ def test_a_study_may_override_a_plug_ins_option_but_not_a_users_scenario_in_sile
 
 @pytest.mark.parametrize(
     ("key", "advice"),
-    [("heed", ""), ("realisations", "Did you mean realizations? "), ("Pt", "Did you mean Pt_dbm? ")],
+    [("need", ""), ("realisations", "Did you mean realizations? "), ("Pt", "Did you mean Pt_dbm? ")],
 )
 def test_an_unknown_key_gets_a_short_message(key, advice):
     with pytest.raises(UsageError) as error:

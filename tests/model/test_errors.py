@@ -5,6 +5,7 @@ import dataclasses
 import itertools
 import sys
 import time
+import types
 
 import numba
 import numpy as np
@@ -15,6 +16,7 @@ from pinchcast import System
 from pinchcast.model.uncertainty import sample_errors
 from pinchcast.model.users import Errors, sample_layouts
 from pinchcast.simulation import clock, outage, rescoring
+from pinchcast.simulation.workers import interruptibly, on_this_thread
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.stored import find
 from tests.helpers import FLOORS, ROOT, case, exported, records
@@ -233,7 +235,8 @@ def test_tdma_holds_its_time_shares_unless_it_is_retuned(retune):
     assert tdma.misplaced_mean[0] == pytest.approx(expected.mean())
 
 
-def test_the_clock_stands_still_while_numba_compiles(monkeypatch):
+@pytest.mark.parametrize("call", [on_this_thread, interruptibly])
+def test_the_clock_stands_still_while_numba_compiles(monkeypatch, call):
     class SlowCompiler(numba.core.event.Listener):
         def on_start(self, event):
             hours.append(3600)
@@ -245,9 +248,23 @@ def test_the_clock_stands_still_while_numba_compiles(monkeypatch):
     monkeypatch.setattr(time, "perf_counter", lambda: wall() + sum(hours))
     timer = clock.Clock(compiled=False)
     with numba.core.event.install_listener("numba:compile", SlowCompiler()):
-        numba.njit(lambda: 1)()
+        call(numba.njit(lambda: 1))
     assert hours
     assert 0 < timer.per_layout(1)[0] < 3600
+
+
+def test_a_plug_ins_time_has_each_layout_once_and_not_its_first_calls_set_up(monkeypatch):
+    now = [0.0]
+
+    def solve(problem):
+        now[0] += 1 if now[0] else 3600
+        return pinchcast.Design(problem.start_positions, problem.start_beamformer)
+
+    monkeypatch.setattr(
+        clock, "time", types.SimpleNamespace(perf_counter=lambda: now[0], thread_time=time.thread_time)
+    )
+    found = pinchcast.simulate(System(M=1, N=1), solve, baseline="none", realizations=2, n_jobs=1)
+    assert found.seconds == pytest.approx([1, 1])
 
 
 def test_a_solve_within_one_tick_of_the_processor_clock_gets_its_wall_time(monkeypatch):

@@ -1,37 +1,45 @@
 """Times a solver, without the time that numba takes to compile or load kernels."""
 
+import contextlib
 import functools
 import threading
 import time
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
 
-class _Stopwatch(threading.local):
-    """A thread's wall time and processor time. Both stand still while it needs numba's compiler lock."""
+class _Stopwatch:
+    """Wall time and a thread's processor time. Both stand still while numba's compiler lock is needed."""
 
     def __init__(self) -> None:
         self._depth, self._lost, self._stopped_at = 0, np.zeros(2), np.zeros(2)
+        self._lock = threading.Lock()
 
     def read(self) -> np.ndarray:
-        return np.array([time.perf_counter(), time.thread_time()]) - self._lost
+        running = np.array([time.perf_counter(), time.thread_time()]) - self._lost
+        return self._stopped_at if self._depth else running
 
     def notify(self, event: Any) -> None:
         """numba calls this before it asks for the lock, and after it releases it. The calls are nested."""
-        if event.is_start and self._depth == 0:
+        with self._lock:
             self._stopped_at = self.read()
-        self._depth += 1 if event.is_start else -1
-        if self._depth == 0:
-            self._lost += self.read() - self._stopped_at
+            self._depth = max(0, self._depth + (1 if event.is_start else -1))
+            if self._depth == 0:
+                self._lost += self.read() - self._stopped_at
+
+
+class _ThreadStopwatch(_Stopwatch, threading.local):
+    """The same for each thread alone. It keeps running while another thread compiles."""
 
 
 @functools.cache
-def _stopwatch() -> _Stopwatch:
+def _stopwatch(kind: type[_Stopwatch]) -> _Stopwatch:
     from numba.core import event
 
-    event.Listener.register(_Stopwatch)
-    stopwatch = _Stopwatch()
+    event.Listener.register(kind)
+    stopwatch = kind()
     event.register("numba:compiler_lock", stopwatch)
     return stopwatch
 
@@ -46,11 +54,22 @@ def _tick() -> float:
 
 
 class Clock:
-    """Processor time for compiled code, and wall time for a plain function, which may start threads."""
+    """Processor time for compiled code, and wall time for a plain function, which may start threads.
+
+    A plain function may also wait for a thread that compiles, so its clock stops for all threads.
+    """
 
     def __init__(self, compiled: bool) -> None:
-        self._compiled, self._tick, self._stopwatch = compiled, _tick(), _stopwatch()
+        self._compiled, self._tick = compiled, _tick()
+        self._stopwatch = _stopwatch(_ThreadStopwatch if compiled else _Stopwatch)
         self._started = self._stopwatch.read()
+
+    @contextlib.contextmanager
+    def paused(self) -> Iterator[None]:
+        """Do not count the time that the block takes."""
+        before = self._stopwatch.read()
+        yield
+        self._started = self._started + self._stopwatch.read() - before
 
     def per_layout(self, count: int) -> np.ndarray:
         """The seconds since the clock was made, shared evenly among ``count`` layouts."""

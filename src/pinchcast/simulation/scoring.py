@@ -1,6 +1,8 @@
 """One chunk of work: a plug-in designs, and the model checks and scores."""
 
+import contextlib
 import dataclasses
+import importlib
 from dataclasses import dataclass
 from typing import Any
 
@@ -27,7 +29,7 @@ from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.renumbering import Renumbering
 from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, under_errors
 from pinchcast.solvers.per_layout import as_fixed, repaired, solve_each
-from pinchcast.solvers.plan import plan_for
+from pinchcast.solvers.plan import Beamformer, plan_for
 from pinchcast.solvers.shared.under_errors import robust_beamformers
 
 
@@ -53,9 +55,9 @@ class JobScorer:
         layout, how much position error a max-min design tolerates.
         """
         system, visible = self.system, self._visible_layouts(algorithm, layouts)
-        numbering, clock = Renumbering(algorithm, system, visible), Clock(algorithm.traits.batched)
+        numbering, clock = Renumbering(algorithm, system, visible), self._clock(algorithm, layouts)
         given = self._system_for(algorithm)
-        answer = self.ask(algorithm, numbering.layouts, (Design,), audit)
+        answer = self.ask(algorithm, numbering.layouts, (Design,), audit, clock)
         own = numbering.restored(checked(algorithm, given, visible, answer))
         designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
         fields = self._pass_fields(layouts, designs)
@@ -90,8 +92,8 @@ class JobScorer:
     def baseline(self, baseline: Plugin, layouts: Layouts) -> ArrayScores:
         """Run and score a baseline: fixed antennas, one PASS design, or one for each time slot."""
         system, visible = self.system, self._visible_layouts(baseline, layouts)
-        numbering, clock = Renumbering(baseline, system, visible), Clock(baseline.traits.batched)
-        answer = self.ask(baseline, numbering.layouts, (Antennas, Design), audit=True)
+        numbering, clock = Renumbering(baseline, system, visible), self._clock(baseline, layouts)
+        answer = self.ask(baseline, numbering.layouts, (Antennas, Design), audit=True, clock=clock)
         if isinstance(answer, Fixed):
             return self._array(baseline, answer, layouts, clock)
         if isinstance(answer, Turns):
@@ -160,6 +162,14 @@ class JobScorer:
         return ArrayScores(
             bound=bound, certificate=proof, fallbacks=designs.fallbacks, seconds=seconds, **fields
         )
+
+    def _clock(self, plugin: Plugin, layouts: Layouts) -> Clock:
+        """Start a clock, after the slow imports that ``Problem.best_beamformer`` would make on first use."""
+        if not plugin.traits.batched:
+            importlib.import_module("pinchcast.solvers.shared.beamforming")
+            if plan_for(self.system, layouts.objective).beamformer is not Beamformer.MAX_MIN:
+                importlib.import_module("scipy.optimize")
+        return Clock(plugin.traits.batched)
 
     def _system_for(self, plugin: Plugin) -> System:
         """A scheme that cannot design for a band is given the carrier alone."""
@@ -235,11 +245,19 @@ class JobScorer:
             access.check_repeatable(layouts.labels[0])
         return known(layouts)
 
-    def ask(self, plugin: Plugin, layouts: Layouts, kinds: tuple[type, ...], audit: bool) -> Any:
+    def ask(
+        self,
+        plugin: Plugin,
+        layouts: Layouts,
+        kinds: tuple[type, ...],
+        audit: bool,
+        clock: Clock | None = None,
+    ) -> Any:
         """A plug-in's answer for the layouts. For each layout, it must return one of the ``kinds``."""
         system = self._system_for(plugin)
         if not plugin.traits.batched:
-            return solve_each(str(plugin), plugin.call, system, layouts, kinds, audit)
+            untimed = clock.paused if clock else contextlib.nullcontext
+            return solve_each(str(plugin), plugin.call, system, layouts, kinds, audit, untimed)
         layouts = plan_for(system, layouts.objective).relevant(layouts)
         answer = plugin.call(system, layouts)
         if isinstance(answer, Designs):

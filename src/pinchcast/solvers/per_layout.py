@@ -9,6 +9,7 @@
 
 import logging
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from typing import Any
 
 import numpy as np
@@ -36,10 +37,12 @@ def solve_each(
     layouts: Layouts,
     kinds: tuple[type, ...] = (Design,),
     audit: bool = True,
+    untimed: Callable[[], AbstractContextManager[None]] = nullcontext,
 ) -> Designs | Fixed:
     """Call the function on each layout.
 
-    With ``audit``, a job's first layout is solved twice, to see whether the answer can be repeated.
+    With ``audit``, a job's first layout is solved twice, to see whether the answer can be repeated. The
+    first of the two calls is ``untimed``, since it also pays for the function's own imports and compiling.
     """
     starts = start_designs(system, layouts, system.grid)
     seeds, noise = layouts.seeds(Stream.SOLVER), layouts.noise
@@ -64,10 +67,13 @@ def solve_each(
             log.warning("%s never reads problem.errors, so robust=true does not change its designs.", who)
         return _as_designs(who, system, layouts.part(r, r + 1), answer)
 
-    answers = [ask(r) for r in range(len(layouts))]
-    if not answers:
+    if not len(layouts):
         return repaired(system, layouts, Designs.exact(starts.positions, starts.beamformer))
-    if audit and layouts.first == 0 and not _same(ask(0), answers[0]):
+    is_audited = audit and layouts.first == 0
+    with untimed() if is_audited else nullcontext():
+        answers = [ask(0)]
+    answers += [ask(r) for r in range(1, len(layouts))]
+    if is_audited and not _same(ask(0), answers[0]):
         log.warning(
             "%s is not repeatable: one layout got two answers, so its results cannot be reproduced. "
             "Sample only from problem.rng, and keep no state between calls.",
