@@ -91,11 +91,8 @@ def with_traits(**traits: Any) -> Callable[[Function], Function]:
     return attach
 
 
-# For a function that searches no grid and spends its time in NumPy or kernels.
-GRIDLESS: dict[str, Any] = {
-    "grid": lambda system, options: None,
-    "uses_L": lambda options: False,
-    "releases_gil": lambda options: True,
-}
+_PLAIN_NUMPY: dict[str, Any] = {"uses_L": lambda options: False, "releases_gil": lambda options: True}
+# For an algorithm or a baseline that searches no grid and spends its time in NumPy or kernels.
+GRIDLESS: dict[str, Any] = {**_PLAIN_NUMPY, "grid": lambda system, options: None}
 # For a channel or an objective that takes nothing from the waveguides.
-ROOM_ONLY: dict[str, Any] = {**GRIDLESS, "grid": Traits.grid, "hardware": lambda system: ()}
+ROOM_ONLY: dict[str, Any] = {**_PLAIN_NUMPY, "hardware": lambda system: ()}
