@@ -9,6 +9,15 @@ from pinchcast.model.system import Grid, System
 
 Options = Mapping[str, Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
+# The traits that the pipeline reads, by the kind of plug-in.
+_OF_EVERY_KIND = ("uses_L", "releases_gil", "check", "neutral", "hardware")
+_OF_ONE_KIND = {
+    "algo": ("batched", "grid", "work", "lacks", "off_grid"),
+    "baseline": ("batched", "grid", "work", "lacks"),
+    "channel": ("lacks", "passive", "obstacles"),
+    "objective": ("label", "unit", "lower_is_better", "form"),
+    "access": ("extra_beams",),
+}
 
 
 @dataclass(frozen=True)
@@ -66,6 +75,11 @@ class Traits:
     off_grid: bool = False
     extra_beams: int = 0
 
+    def unused_by(self, kind: str) -> list[str]:
+        """The traits that are set, although this kind of plug-in does not use them."""
+        used, default = (*_OF_EVERY_KIND, *_OF_ONE_KIND[kind]), vars(Traits())
+        return [name for name, value in vars(self).items() if name not in used and value != default[name]]
+
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:
     """Return a decorator that attaches ``Traits(**traits)`` to a plug-in's function."""
@@ -77,11 +91,8 @@ def with_traits(**traits: Any) -> Callable[[Function], Function]:
     return attach
 
 
-# For a function that searches no grid and spends its time in NumPy or kernels.
-GRIDLESS: dict[str, Any] = {
-    "grid": lambda system, options: None,
-    "uses_L": lambda options: False,
-    "releases_gil": lambda options: True,
-}
+_PLAIN_NUMPY: dict[str, Any] = {"uses_L": lambda options: False, "releases_gil": lambda options: True}
+# For an algorithm or a baseline that searches no grid and spends its time in NumPy or kernels.
+GRIDLESS: dict[str, Any] = {**_PLAIN_NUMPY, "grid": lambda system, options: None}
 # For a channel or an objective that takes nothing from the waveguides.
-ROOM_ONLY: dict[str, Any] = {**GRIDLESS, "hardware": lambda system: ()}
+ROOM_ONLY: dict[str, Any] = {**_PLAIN_NUMPY, "hardware": lambda system: ()}
