@@ -7,6 +7,7 @@ splitting (RSMA). A beam of zero power has a gradient of zero, so it would never
 import numpy as np
 
 from pinchcast.model.access import access_of
+from pinchcast.model.access.uplink import Uplink
 from pinchcast.solvers.general.score import Candidate
 from pinchcast.solvers.general.settings import SETTINGS
 
@@ -20,8 +21,13 @@ def restore_zero_beams(candidate: Candidate) -> Candidate:
 
     A group's beam is raised until its mean SNR at the users is about 1, and an extra beam to a fixed power. A
     beam of zeros takes the direction of the others' sum, which all users receive, unless W must be diagonal.
+    In the uplink, a user's own power is raised to that SNR, and the total power rises with it.
     """
     system, design, (noise,) = candidate.system, candidate.design, candidate.layout.noise
+    if system.power_control:
+        uplink, gains = Uplink(system), (np.abs(candidate.channel) ** 2).sum(axis=-1) / noise
+        least = 1 / np.maximum(gains, 1 / system.power)
+        return candidate.changed(uplink.sending(design, np.maximum(uplink.sent(design), least)))
     if system.beam_count == 1 or not access_of(system).directions:
         return candidate
     beams = design.beams(system)

@@ -6,12 +6,14 @@ targets. The smooth score is the objective with soft minima, and with penalties 
 1. Take the warm starts, and add random starts that the hardware can form. With an extra beam, such as the
    common stream of rate splitting, also add starts in which it carries one group or all of them.
 2. Move each to a local optimum of the smooth score, at a low soft-min exponent p (``gradient.py``).
-3. Refine the most promising result while p grows very large.
+3. Refine the most promising result while p grows very large. If that ends infeasible, the penalties were too
+   mild, so refine the best feasible design too.
 4. Return the candidate with the best true value. The warm starts compete as they came.
 
 A numerical failure ends steps 2 and 3 early, and counts as a fallback.
 """
 
+import math
 from collections.abc import Iterator, Sequence
 
 import numpy as np
@@ -42,9 +44,13 @@ def best_beamformer(
     problem = Candidate(system, layout, Variables(no_positions(1)[0], np.zeros(0)), channel, plan.given)
     warm = [problem.changed(each).completed() for each in warm_starts]
     has_extra_beams = system.beam_count > system.G
-    count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
-    if system.superposed or system.power_control or plan.has_dual_uplink:
-        count = SETTINGS.random_starts_for_many_optima
+    count = (
+        SETTINGS.random_starts
+        if has_extra_beams or plan.has_dual_uplink or not warm
+        else SETTINGS.random_starts_beside_warm
+    )
+    if system.superposed or system.power_control:
+        count = SETTINGS.random_starts_with_orders
     unprepared = list(_random_starts(problem, rng, count)) if rng else []
     found: list[Candidate] = []
     with fallbacks:
@@ -56,6 +62,8 @@ def best_beamformer(
         found.extend(refined(each, SETTINGS.warm_start_stages) for each in from_warm)
         found.extend(refined(each, SETTINGS.cold_start_stages) for each in random)
         found.insert(0, refined(most_promising(found + warm)[0], SETTINGS.final_stages))
+        if found[0].merit == -math.inf < (feasible := best(found + warm)).merit:
+            found.append(refined(restore_zero_beams(feasible), SETTINGS.final_stages))
     return best([*found, *warm, *unprepared]).completed().design
 
 

@@ -58,7 +58,7 @@ class Settings:
 
     # The gradient method: before each waveguide in a sweep; for a start; and for the winner.
     beam_update_iterations: int = 3
-    cold_start_stages: Stages = Stages((2, 8), 20)
+    cold_start_stages: Stages = Stages((2, 8, 32), 15)
     warm_start_stages: Stages = Stages((8, 32), 20)  # p = 2 would lead it far away
     final_stages: Stages = Stages((32, 128, 1024, 4096, 16384), 40, tolerance=1e-10)
     ranking_p: float = 32  # with which the candidates are compared, and greedy sweeps run
@@ -66,8 +66,8 @@ class Settings:
 
     # Random starts for the beamformer of given antennas.
     random_starts: int = 3
-    random_starts_beside_warm: int = 1  # unless there are extra beams, which bring many local optima
-    random_starts_for_many_optima: int = 8  # decoding orders, users' powers and phase shifters bring more
+    random_starts_beside_warm: int = 1  # unless extra beams or phase shifters bring many local optima
+    random_starts_with_orders: int = 6  # where there are decoding orders or users' powers to choose
     # An extra beam that is off restarts with this power, over that of all others. A common stream that is
     # too weak to be decoded is switched off again, and one that is too strong drowns the private streams.
     extra_beam_restart: float = 2.0

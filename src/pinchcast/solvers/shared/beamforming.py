@@ -8,7 +8,7 @@ for each of n waveguides or fixed antennas. A layout holds the receivers' positi
    one fails, the general search takes over.
 3. Solve the simpler problems that serve as warm starts, on the same channel. Each competes with that W, as it
    is and after a local search. The general search instead begins from them. The highest merit wins, which is
-   the objective signed so that higher is better.
+   the objective signed so that higher is better. A phased array with costly nulls then gets the general search.
 4. For the least power, scale W until the constraints are just met.
 
 ``completed`` gives a design what its access scheme decides, such as the uplink's receive filters.
@@ -38,6 +38,7 @@ from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler, War
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
 _HIGHEST_SNR = 1e4  # 40 dB; above it, nulls are so deep that a search needs a warm start from less power
+_SNR_OF_DEEP_NULLS, _ILL_CONDITIONED = 1e3, 10  # lower values give more phased arrays a slow second search
 _FOR_BATCHES = (Beamformer.MAX_MIN, Beamformer.BAND, Beamformer.FILTERS)
 
 
@@ -175,15 +176,19 @@ def _for_one(
             own = as_batch(_by_kernel(plan, layout, channel[0], int(seed[0]), None, fallbacks))
     if own is not None:
         found = fallbacks.added_to(best_with_warm_starts(plan, layout, (own, channel), warm))
-        snr = original.user_snr.mean() * access_of(system).load(
-            at_least_power(system, layout, channel, found)
-        )
-        if not (plan.has_dual_uplink and snr > _HIGHEST_SNR):  # the kernels stall on those nulls
+        if not (plan.has_dual_uplink and _has_costly_nulls(original, channel, found)):
             return Beamformers(found, weights)
         warm, fallbacks.count = [(found, channel)], int(found.fallbacks[0])
     rng, designs = np.random.default_rng(int(seed[0])), [each[0] for each, _ in warm]
     found = as_batch(best_beamformer(plan, layout, channel[0], designs, fallbacks, rng))
     return Beamformers(fallbacks.added_to(found), weights)
+
+
+def _has_costly_nulls(original: Original, channel: np.ndarray, design: Designs) -> bool:
+    """Whether the SNR is high, and the users are hard to keep apart. The kernels may then have stalled."""
+    system, layout = original.system, original.layout
+    snr = original.user_snr.mean() * access_of(system).load(at_least_power(system, layout, channel, design))
+    return bool(snr[0] > _SNR_OF_DEEP_NULLS and np.linalg.cond(channel[0]) > _ILL_CONDITIONED)
 
 
 def _improved(
