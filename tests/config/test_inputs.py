@@ -154,7 +154,7 @@ def test_solve_warns_of_it_too(caplog):
 @pytest.mark.parametrize("kind", ["algo", "baseline", "channel", "objective"])
 def test_no_built_in_plug_in_has_a_trait_that_its_kind_ignores(kind):
     for name in plugins.built_in(kind):
-        assert not plugins.from_python(kind, name, {}).traits.unused_by(kind), name
+        assert not plugins.from_python(kind, name, {}).unused_traits, name
 
 
 def test_a_targets_noise_in_a_users_file_gets_a_warning_but_an_export_does_not(here, caplog):

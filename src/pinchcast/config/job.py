@@ -81,7 +81,7 @@ class Job:
             plugin.traits.check(self.system, plugin.options)
             if plugin.kind in ("algo", "baseline"):
                 plugin.traits.grid(self.system, plugin.options)
-            for name in plugin.traits.unused_by(plugin.kind):
+            for name in plugin.unused_traits:
                 log.warning("The trait %s has no effect on %s: remove it from with_traits.", name, plugin)
         if self.sampling.origin != "feed" and self.users is None:
             raise UsageError(

@@ -29,6 +29,15 @@ from pinchcast.solvers.contract import Antennas, Design, Problem, Traits
 Kind = Literal["algo", "channel", "objective", "access", "baseline"]
 SINGLE_KINDS = ("algo", "channel", "objective", "access")  # a job has one of each
 _STAND_IN = re.compile(r"[\w.]*<\w+ [0-9a-f]{12}>")
+# The traits that the pipeline reads, by the kind of plug-in.
+_OF_EVERY_KIND = ("uses_L", "releases_gil", "check", "neutral", "hardware")
+_OF_ONE_KIND = {
+    "algo": ("batched", "grid", "work", "lacks", "off_grid"),
+    "baseline": ("batched", "grid", "work", "lacks"),
+    "channel": ("lacks", "passive", "obstacles"),
+    "objective": ("label", "unit", "lower_is_better", "form"),
+    "access": ("extra_beams",),
+}
 log = logging.getLogger("pinchcast")
 
 
@@ -59,6 +68,14 @@ class Plugin:
     def traits(self) -> Traits:
         """What the function declares about itself."""
         return getattr(self.function, "traits", Traits())
+
+    @property
+    def unused_traits(self) -> list[str]:
+        """The traits that are set, although this kind of plug-in does not use them."""
+        used, default = (*_OF_EVERY_KIND, *_OF_ONE_KIND[self.kind]), vars(Traits())
+        return [
+            name for name, value in vars(self.traits).items() if name not in used and value != default[name]
+        ]
 
     @property
     def code(self) -> str:

@@ -172,24 +172,6 @@ class Objective:
             return merits, margins
         raise PinchcastError(f"{who} returned {fault}.")
 
-    def check_margins(self, outcome: Outcome) -> None:
-        """Refuse margins that can never be negative, since their constraint would have no effect."""
-        with np.errstate(all="ignore"):
-            answer, who = self.function(outcome), f"objective={self.name}"
-        if not isinstance(answer, Constrained):
-            return
-        if not checked_array(f"{who}, for its margins,", answer.margins).size:
-            raise PinchcastError(
-                f"{who} returned empty margins, so nothing is constrained. outcome.illumination is empty "
-                "without targets, leak_rates without eavesdroppers, and user_powers without link=uplink. "
-                "Set that key, or return the value without Constrained."
-            )
-        if np.asarray(answer.margins).dtype == bool:
-            raise PinchcastError(
-                f"{who} returned True or False as margins, but a margin is a number that is negative where "
-                "its constraint is violated. For rates >= 6, write rates - 6; for power <= 1, 1 - power."
-            )
-
     def check_repeatable(self, outcome: Outcome) -> None:
         """Check on a batch of designs that each has the same value in every call, whatever the others are.
 

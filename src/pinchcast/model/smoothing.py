@@ -50,14 +50,18 @@ class SmoothObjective:
 
     def merits(self, outcome: Outcome, p: float) -> np.ndarray:
         """One number for each design of an outcome whose soft minima have the same exponent p."""
+        merits, margins = self.merits_and_margins(outcome, p)
+        if not margins.size:
+            return merits
+        q, c = _PENALTY_SHARPER * p, _PENALTY * max(1, p / _STEEPER_FROM_P)
+        return merits - c / q * np.logaddexp.reduce(-q * margins, axis=-1, initial=0)
+
+    def merits_and_margins(self, outcome: Outcome, p: float) -> tuple[np.ndarray, np.ndarray]:
+        """The smooth objective (...) without its penalty, and the slacks (..., C) of all constraints."""
         merits, margins = self._merits_and_margins(outcome, p)
         if (level := outcome.system.illumination_dbm) is not None:
             margins = [*margins, np.log(outcome.illumination / watts(level) + _TINY)]
-        if not margins:
-            return merits
-        q, c = _PENALTY_SHARPER * p, _PENALTY * max(1, p / _STEEPER_FROM_P)
-        all_margins = np.maximum(np.concatenate(margins, axis=-1), _WORST_MARGIN)
-        return merits - c / q * np.logaddexp.reduce(-q * all_margins, axis=-1, initial=0)
+        return merits, np.maximum(np.concatenate(margins, axis=-1), _WORST_MARGIN) if margins else np.zeros(0)
 
     def _merits_and_margins(self, outcome: Outcome, p: float) -> tuple[np.ndarray, list[np.ndarray]]:
         match self.objective.form:

@@ -9,15 +9,6 @@ from pinchcast.model.system import Grid, System
 
 Options = Mapping[str, Any]
 Function = TypeVar("Function", bound=Callable[..., Any])
-# The traits that the pipeline reads, by the kind of plug-in.
-_OF_EVERY_KIND = ("uses_L", "releases_gil", "check", "neutral", "hardware")
-_OF_ONE_KIND = {
-    "algo": ("batched", "grid", "work", "lacks", "off_grid"),
-    "baseline": ("batched", "grid", "work", "lacks"),
-    "channel": ("lacks", "passive", "obstacles"),
-    "objective": ("label", "unit", "lower_is_better", "form"),
-    "access": ("extra_beams",),
-}
 
 
 @dataclass(frozen=True)
@@ -74,11 +65,6 @@ class Traits:
     form: Callable[[Options], Form | None] = lambda options: None
     off_grid: bool = False
     extra_beams: int = 0
-
-    def unused_by(self, kind: str) -> list[str]:
-        """The traits that are set, although this kind of plug-in does not use them."""
-        used, default = (*_OF_EVERY_KIND, *_OF_ONE_KIND[kind]), vars(Traits())
-        return [name for name, value in vars(self).items() if name not in used and value != default[name]]
 
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:

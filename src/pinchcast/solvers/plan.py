@@ -84,14 +84,16 @@ class Plan:
 
     @property
     def has_dual_uplink(self) -> bool:
-        """Whether this is unicast through phase shifters, which is best searched in the dual uplink."""
-        system, is_phased = (
-            self.system,
-            not (self.is_digital or self.is_divided) and isinstance(self.given, Fixed),
-        )
-        return (
-            is_phased and system.access == "sdma" and system.G == system.K > 1 and not self.depends_on_targets
-        )
+        """Whether this is unicast with free beams, whose SINRs are those of an uplink with the same power."""
+        system, has_free_beams = self.system, self.is_digital or isinstance(self.given, Fixed)
+        is_unicast = (system.link, system.access) == ("downlink", "sdma") and system.G == system.K > 1
+        return is_unicast and has_free_beams and not (self.is_divided or self.depends_on_targets)
+
+    @property
+    def has_constraints(self) -> bool:
+        """Whether there are target rates, minimum rates, an illumination or a plug-in's own constraints."""
+        form = self.objective.form
+        return self.objective.constrained or isinstance(form, LeastPower) or bool(getattr(form, "floor", 0))
 
     @property
     def depends_on_eavesdroppers(self) -> bool:

@@ -124,6 +124,11 @@ class Keys:
         is_own = isinstance(self.access, AccessRule)
         return self.G + int(self.access.extra_beams if is_own else ACCESS_SCHEMES[self.access])
 
+    @property
+    def is_overloaded_rsma(self) -> bool:
+        """Whether there are more groups than waveguides, and an extra beam such as RSMA's common stream."""
+        return self.M < self.G < self.beam_count
+
     def listener_noise(self, noise_dbm: np.ndarray) -> np.ndarray:
         """Noise powers (..., K + E). A list may also have entries for the targets, which decode nothing."""
         listeners = self.K + self.eavesdroppers

@@ -32,6 +32,7 @@ from pinchcast.solvers.annealing.clusters import Clusters, annealed_clusters, as
 from pinchcast.solvers.annealing.off_grid import Refiner, Stage
 from pinchcast.solvers.annealing.run import annealed
 from pinchcast.solvers.annealing.schedule import Schedule, schedule_for
+from pinchcast.solvers.shared.fallbacks import Fallbacks
 from pinchcast.solvers.shared.under_errors import CHOOSING, rates_under_errors, robust_beamformers
 
 
@@ -78,17 +79,19 @@ def robust(
     system: System, layouts: Layouts, grid: Grid, plain: Designs, effort: float, continuous: bool
 ) -> Designs:
     """For each layout, the best of its ``plain`` design and of those that allow for the errors."""
-    positions, w = plain.positions.copy(), plain.beamformer.copy()
+    positions, w, fallbacks = plain.positions.copy(), plain.beamformer.copy(), plain.fallbacks.copy()
     for r in range(len(layouts)):
         layout, own = layouts.part(r, r + 1), Designs.exact(positions[r : r + 1], w[r : r + 1])
-        starts = [own, *_starts(system, layout, grid, positions[r], effort, continuous)]
-        if continuous:
-            fitted = _with_refinement(system, layout, starts)
-        else:
-            fitted = [_with_robust_beamformer(system, layout, each) for each in starts]
-        best = _choose(system, layout, [own, *fitted, *(starts[1:] if layout.errors.retune else ())])
-        positions[r], w[r] = best.positions[0], best.beamformer[0]
-    return Designs.exact(positions, w, plain.fallbacks).replace(stop=np.full(len(layouts), Stop.BUDGET))
+        with (failures := Fallbacks()):
+            starts = [own, *_starts(system, layout, grid, positions[r], effort, continuous)]
+            if continuous:
+                fitted = _with_refinement(system, layout, starts)
+            else:
+                fitted = [_with_robust_beamformer(system, layout, each) for each in starts]
+            best = _choose(system, layout, [own, *fitted, *(starts[1:] if layout.errors.retune else ())])
+            positions[r], w[r] = best.positions[0], best.beamformer[0]
+        fallbacks[r] += failures.count
+    return Designs.exact(positions, w, fallbacks).replace(stop=np.full(len(layouts), Stop.BUDGET))
 
 
 def _choose(system: System, layout: Layouts, candidates: list[Designs]) -> Designs:

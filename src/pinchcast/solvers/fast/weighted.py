@@ -6,7 +6,7 @@ weights are the objective's gradient (``kernels/search/weighted.py``). For each 
 1. Translate the problem for the kernels, and tabulate the channel on the grid.
 2. Run the ``method``, which is annealing or greedy sweeps (``sweeps.py``).
 3. Optimise the beamformer W of its best design, at a high soft-min exponent p.
-4. Score that design with the model. If the kernels ended with NaN, use the general search instead.
+4. Score that design with the model. If the kernels ended with NaN, report a numerical failure.
 """
 
 import numpy as np
@@ -22,11 +22,10 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast.grid_search import Batch, search_grid
 from pinchcast.solvers.fast.sweeps import Method
 from pinchcast.solvers.fast.translation import KernelDesign, Translation
-from pinchcast.solvers.general.search import GeneralSearch
+from pinchcast.solvers.shared.fallbacks import require_finite
 from pinchcast.solvers.shared.starts import positions_of
 
 _AGREEMENT = 1e-6  # the kernels' value and the model's may differ by this much
-_FALLBACK_EFFORT = 0.1  # of the general search, in step 4; more gives a better design, and takes longer
 
 
 def search_layouts(system: System, layouts: Layouts, grid: Grid, method: Method) -> Designs:
@@ -49,10 +48,9 @@ def search_layouts(system: System, layouts: Layouts, grid: Grid, method: Method)
         best, trace = work.best, translation.values(np.maximum.accumulate(merits))
         positions = np.minimum(positions_of(grid, best.point), system.ends[:, None])
         found = KernelDesign(best.w, best.log_odds, best.back_off[0], best.order)
-        design = translation.for_model(found, positions)[None]
-        if not (np.isfinite(design.beamformer).all() and best.point.min() >= 0):
-            fallback = GeneralSearch(grid, _FALLBACK_EFFORT).solve(system, layout)
-            return fallback.replace(fallbacks=np.ones(1, np.int64))
+        design = require_finite(translation.for_model(found, positions)[None])
+        if best.point.min() < 0:
+            raise FloatingPointError("The kernels have found no design with a value.")
         channel = channel_of(system, layout.receivers, Pinched(design.positions))
         design = completed(system, layout, channel, design)
         (value,) = layout.objective.from_merits(merits_of(system, layout, channel, design))

@@ -8,6 +8,7 @@ the users. On a true minimum, a gradient method would stall where two users tie.
 3. Raise the soft-min exponent p, and repeat from the result.
 """
 
+import functools
 from collections.abc import Collection
 
 import numpy as np
@@ -16,11 +17,13 @@ from pinchcast.model.channel import terms_at
 from pinchcast.model.designs import Variables
 from pinchcast.model.variables import VARIABLES
 from pinchcast.solvers.general.score import INFEASIBLE, Candidate, SmoothScore
-from pinchcast.solvers.general.settings import Stages
+from pinchcast.solvers.general.settings import SETTINGS, Stages
 from pinchcast.solvers.general.unknowns import Unknowns
+from pinchcast.solvers.shared.fallbacks import require_finite
 
 ON_A_GIVEN_CHANNEL = tuple(name for name in VARIABLES if not VARIABLES[name].per_antenna)
 _DIFFERENCE, _DIFFERENCE_UP_TO_P = 1e-6, 128  # the step of a finite difference; above that p, it falls as 1/p
+_LEAST_SLACK = 1e-6  # keeps the tolerance of SLSQP from breaking a constraint
 _UNIT_STEP_UP_TO_P = 8  # above it the first step shrinks as 1/p, since the last stage ended near the optimum
 
 
@@ -61,3 +64,37 @@ def refined(
             designs = unknowns.designs(scale * x[None])
             found = found.changed(designs[0], channels(designs).reshape(start.channel.shape))
     return found
+
+
+def along_constraints(start: Candidate) -> Candidate:
+    """Sequential quadratic programming (SLSQP) on the start's channel. It needs no penalties.
+
+    Where a constraint is very tight, breaking it gains more than a penalty costs, so ``refined`` leaves it.
+    """
+    from scipy.optimize import Bounds, minimize
+
+    unknowns, score, p = Unknowns(start, ON_A_GIVEN_CHANNEL, None), SmoothScore(start), SETTINGS.sqp_p
+    offsets = _DIFFERENCE * np.eye(len(unknowns.bounds) + 1, len(unknowns.bounds), -1)
+
+    @functools.lru_cache(maxsize=1)
+    def linearised(*x: float) -> tuple[np.ndarray, np.ndarray]:
+        """The objective and then the slacks at x, and their gradients in rows."""
+        outcome = score.outcome(start.channel, require_finite(unknowns.designs(x + offsets)), p)
+        values = np.column_stack(score.smooth.merits_and_margins(outcome, p))
+        return values[0], (values[1:] - values[0]).T / _DIFFERENCE
+
+    slacks = {
+        "type": "ineq",
+        "fun": lambda x: linearised(*x)[0][1:] - _LEAST_SLACK,
+        "jac": lambda x: linearised(*x)[1][1:],
+    }
+    x = minimize(
+        lambda x: (-linearised(*x)[0][0], -linearised(*x)[1][0]),
+        offsets[0],
+        method="SLSQP",
+        jac=True,
+        bounds=Bounds(*unknowns.bounds.T),
+        constraints=slacks,
+        options={"maxiter": SETTINGS.sqp_iterations, "ftol": 1e-8},
+    ).x
+    return start.changed(unknowns.designs(x[None])[0])

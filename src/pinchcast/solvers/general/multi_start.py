@@ -6,8 +6,8 @@ targets. The smooth score is the objective with soft minima, and with penalties 
 1. Take the warm starts, and add random starts that the hardware can form. With an extra beam, such as the
    common stream of rate splitting, also add starts in which it carries one group or all of them.
 2. Move each to a local optimum of the smooth score, at a low soft-min exponent p (``gradient.py``).
-3. Refine the most promising result while p grows very large. If that ends infeasible, the penalties were too
-   mild, so refine the best feasible design too.
+3. Refine the most promising result while p grows very large. Under constraints, also move the best feasible
+   design along them, by sequential quadratic programming.
 4. Return the candidate with the best true value. The warm starts compete as they came.
 
 A numerical failure ends steps 2 and 3 early, and counts as a fallback.
@@ -24,7 +24,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.model.variables.powers import LOWEST_START
 from pinchcast.solvers.general.beams import common_stream_start, restore_zero_beams
-from pinchcast.solvers.general.gradient import refined
+from pinchcast.solvers.general.gradient import along_constraints, refined
 from pinchcast.solvers.general.score import Candidate, best, most_promising
 from pinchcast.solvers.general.settings import SETTINGS
 from pinchcast.solvers.plan import Plan
@@ -44,13 +44,9 @@ def best_beamformer(
     problem = Candidate(system, layout, Variables(no_positions(1)[0], np.zeros(0)), channel, plan.given)
     warm = [problem.changed(each).completed() for each in warm_starts]
     has_extra_beams = system.beam_count > system.G
-    count = (
-        SETTINGS.random_starts
-        if has_extra_beams or plan.has_dual_uplink or not warm
-        else SETTINGS.random_starts_beside_warm
-    )
-    if system.superposed or system.power_control:
-        count = SETTINGS.random_starts_with_orders
+    count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
+    if system.superposed or system.power_control or plan.has_dual_uplink:
+        count = SETTINGS.random_starts_for_many_optima
     unprepared = list(_random_starts(problem, rng, count)) if rng else []
     found: list[Candidate] = []
     with fallbacks:
@@ -62,8 +58,8 @@ def best_beamformer(
         found.extend(refined(each, SETTINGS.warm_start_stages) for each in from_warm)
         found.extend(refined(each, SETTINGS.cold_start_stages) for each in random)
         found.insert(0, refined(most_promising(found + warm)[0], SETTINGS.final_stages))
-        if found[0].merit == -math.inf < (feasible := best(found + warm)).merit:
-            found.append(refined(restore_zero_beams(feasible), SETTINGS.final_stages))
+        if plan.has_constraints and (feasible := best(found + warm)).merit > -math.inf:
+            found.append(along_constraints(restore_zero_beams(feasible).completed()))
     return best([*found, *warm, *unprepared]).completed().design
 
 
@@ -82,6 +78,8 @@ def _random_starts(problem: Candidate, rng: np.random.Generator, count: int) -> 
         wanted = (problem.layout.labels[0, :, None] == np.arange(B)) | (np.arange(B) >= system.G)
         mixes = rng.normal(size=(count, K, B, 2)) @ [1, 1j]
         beams = np.exp(-1j * np.angle(channel[:K].T)) @ (mixes * wanted)
+        if B == system.G:  # these starts differ in the groups that they favour
+            beams *= LOWEST_START ** rng.random((count, 1, B))
         if directions == 1:  # NOMA
             beams = beams.sum(axis=-1, keepdims=True).repeat(B, axis=-1)
         if transmitter.chains < size:  # keep the phases, and give each RF chain a random weight for each beam

@@ -13,6 +13,7 @@ import numpy as np
 from pinchcast.model.chain import completed, merits_of, outcome_of
 from pinchcast.model.channel import Transmitter, channel_of
 from pinchcast.model.designs import Variables
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.smoothing import SmoothObjective
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -70,16 +71,19 @@ class SmoothScore:
     def __init__(self, around: Candidate) -> None:
         """A plug-in objective has units of its own. They are measured at this candidate."""
         system, layout, channel = around.system, around.layout, around.channel
-        self._system, self._layout, self._smooth = system, layout, SmoothObjective(layout.objective)
+        self._system, self._layout, self.smooth = system, layout, SmoothObjective(layout.objective)
         if layout.objective.form is None:
             outcome = outcome_of(system, layout, channel, around.completed().design)
-            self._smooth = SmoothObjective.around(layout.objective, outcome)
+            self.smooth = SmoothObjective.around(layout.objective, outcome)
 
     def __call__(self, channel: np.ndarray, designs: Variables, p: float) -> np.ndarray:
         """The scores of a batch of channels or of designs, at the soft-min exponent p. Higher is better."""
+        return np.fmax(self.smooth.merits(self.outcome(channel, designs, p), p), INFEASIBLE)
+
+    def outcome(self, channel: np.ndarray, designs: Variables, p: float) -> Outcome:
+        """What the objective sees of them."""
         designs = completed(self._system, self._layout, channel, designs)
-        outcome = outcome_of(self._system, self._layout, channel, designs, p)
-        return np.fmax(self._smooth.merits(outcome, p), INFEASIBLE)
+        return outcome_of(self._system, self._layout, channel, designs, p)
 
 
 def ranking(around: Candidate) -> Callable[[Candidate], float]:

@@ -12,13 +12,15 @@ minimum over the users, and with penalties for the constraints. A higher score i
 3. If that has raised the score, anneal the result from a low temperature.
 4. If steps 2 and 3 have raised it much, the warm starts were poor. Then also anneal a random design (a cold
    start), in one or more runs from a high temperature. They begin at a low SNR, and raise it to the true one.
+   Then repeat step 3 on the most promising design.
 5. After any annealing, sweep the most promising design greedily, until that stalls.
 6. Refine the most promising design while p grows very large, and sweep once more.
 7. If an exact method gives W for given antennas (``exact/``), apply it to the best design.
 
-Steps 3 and 4 are never skipped while no design is feasible, or if the user has turned off the compiled
-searches. Without a warm start, the search begins at step 4. Every design on the way is a candidate for the
-result, and ``best`` takes the highest merit, which is the true objective, signed so that higher is better.
+Steps 3 and 4 are never skipped while no design is feasible, if the user has turned off the compiled searches,
+or for rate splitting with more groups than waveguides, which no simpler problem resembles. Without a warm
+start, the search begins at step 4. Every design on the way is a candidate for the result, and ``best`` takes
+the highest merit, which is the true objective, signed so that higher is better.
 A numerical failure ends steps 1 to 6 early, and counts as a fallback.
 """
 
@@ -110,12 +112,13 @@ class GeneralSearch:
             found.history, start = [found.winner], found.leader
             found.add([sweeper.sweep(start, Sweep(SETTINGS.ranking_p))])
         if _annealing_pays(start, found, SETTINGS.rise_for_warm_run):
+            sweeps = self._sweeps(sweeper, SETTINGS.warm_start_moves)
             if start:
-                sweeps = self._sweeps(sweeper, SETTINGS.warm_start_moves)
                 found.add(self._run(sweeper, found.leader, SETTINGS.warm_start_run, sweeps))
             if _annealing_pays(start, found, SETTINGS.rise_for_cold_run):
                 for run in self._cold_runs(sweeper, self._cold_start(sweeper, warm)):
                     found.add(run)
+                found.add(self._run(sweeper, found.leader, SETTINGS.warm_start_run, sweeps))
             if not self._greedy_sweeps_stall(sweeper, found) and not self.effort:
                 stop = Stop.MAX_ITERATIONS
         found.finalists.insert(
@@ -196,7 +199,7 @@ def _with_exact_beamformer(start: Candidate) -> list[Candidate]:
 
 def _annealing_pays(start: Candidate | None, found: _Progress, least_rise: float) -> bool:
     """Whether the smooth score has risen enough since the warm ``start``, or an exception above applies."""
-    if start is None or best(found.finalists).merit == -math.inf:
+    if start is None or best(found.finalists).merit == -math.inf or start.system.is_overloaded_rsma:
         return True
     replaces_compiled_search = plan_for(start.system, start.layout.objective).unsupported is None
     return replaces_compiled_search or found.score(found.leader) > found.score(start) + least_rise

@@ -61,13 +61,15 @@ class Settings:
     cold_start_stages: Stages = Stages((2, 8, 32), 15)
     warm_start_stages: Stages = Stages((8, 32), 20)  # p = 2 would lead it far away
     final_stages: Stages = Stages((32, 128, 1024, 4096, 16384), 40, tolerance=1e-10)
+    sqp_p: float = 1024  # for the last step under constraints, on a given channel
+    sqp_iterations: int = 100
     ranking_p: float = 32  # with which the candidates are compared, and greedy sweeps run
     refined_warm_starts: int = 3  # the most promising ones; the others compete as they are
 
     # Random starts for the beamformer of given antennas.
     random_starts: int = 3
-    random_starts_beside_warm: int = 1  # unless extra beams or phase shifters bring many local optima
-    random_starts_with_orders: int = 6  # where there are decoding orders or users' powers to choose
+    random_starts_beside_warm: int = 1  # unless extra beams bring many local optima
+    random_starts_for_many_optima: int = 6  # where they differ in the decoding order, or in who is served
     # An extra beam that is off restarts with this power, over that of all others. A common stream that is
     # too weak to be decoded is switched off again, and one that is too strong drowns the private streams.
     extra_beam_restart: float = 2.0

@@ -8,7 +8,8 @@ for each of n waveguides or fixed antennas. A layout holds the receivers' positi
    one fails, the general search takes over.
 3. Solve the simpler problems that serve as warm starts, on the same channel. Each competes with that W, as it
    is and after a local search. The general search instead begins from them. The highest merit wins, which is
-   the objective signed so that higher is better. A phased array with costly nulls then gets the general search.
+   the objective signed so that higher is better.
+   Unicast whose nulls cost much power then gets the general search too.
 4. For the least power, scale W until the constraints are just met.
 
 ``completed`` gives a design what its access scheme decides, such as the uplink's receive filters.
@@ -38,7 +39,7 @@ from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler, War
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
 _HIGHEST_SNR = 1e4  # 40 dB; above it, nulls are so deep that a search needs a warm start from less power
-_SNR_OF_DEEP_NULLS, _ILL_CONDITIONED = 1e3, 10  # lower values give more phased arrays a slow second search
+_SNR_OF_DEEP_NULLS, _ILL_CONDITIONED = 1e3, 5  # lower values give more layouts a slow second search
 _FOR_BATCHES = (Beamformer.MAX_MIN, Beamformer.BAND, Beamformer.FILTERS)
 
 

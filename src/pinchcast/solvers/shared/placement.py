@@ -84,7 +84,7 @@ class Placement:
 
     def _simpler_design(self, simpler: Simpler) -> Designs:
         if simpler.search:
-            return self.kernels(simpler.search, simpler.system, simpler.layout)
+            return self._by_kernels(simpler.search, simpler.system, simpler.layout)
         return self._designs(simpler.system, simpler.layout, simpler.warm_starts)
 
 

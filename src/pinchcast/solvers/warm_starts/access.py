@@ -65,8 +65,7 @@ class FewPrivateStreams(OneStream):
     PRIVATE_FRACTION = 0.02  # of the power, for those beams together; the gradient method then adjusts it
 
     def applies(self, plan: Plan) -> bool:
-        is_overloaded = plan.system.M < plan.system.G < plan.system.beam_count
-        return super().applies(plan) and is_overloaded and plan.given is None
+        return super().applies(plan) and plan.system.is_overloaded_rsma and plan.given is None
 
     def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
         system, groups = original.system, original.layout.labels[0]
