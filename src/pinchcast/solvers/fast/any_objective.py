@@ -38,7 +38,7 @@ from pinchcast.solvers.fast.unreached import with_zero_rows_filled
 # These values were found by trial. More starts and rounds miss fewer optima, and take longer.
 _RANDOM_STARTS = 10
 _MOST_SWITCHED = 8  # groups that get the two starts of their own
-_SWITCHED_OFF = 0.01  # the amplitude that is left, so that a beam can grow again
+_SWITCHED_OFF = 1e-5  # the amplitude that is left; with more, it grows again before the nulls on it are gone
 _FIRST_SNR = 1e3  # times the target SINR: the least power is first sought below this SNR
 _PHASED_LOSS = 1e3  # a phased array's least power is first sought within this factor of the digital one
 _POWER_SEARCHES, _SAME_POWER = 3, 0.1  # line searches of its power; a larger change repeats the search

@@ -44,9 +44,8 @@ def best_beamformer(
     problem = Candidate(system, layout, Variables(no_positions(1)[0], np.zeros(0)), channel, plan.given)
     warm = [problem.changed(each).completed() for each in warm_starts]
     has_extra_beams = system.beam_count > system.G
-    count = SETTINGS.random_starts if has_extra_beams or not warm else SETTINGS.random_starts_beside_warm
-    if system.superposed or system.power_control or plan.has_dual_uplink:
-        count = SETTINGS.random_starts_for_many_optima
+    has_many_optima = has_extra_beams or system.superposed or system.power_control or plan.has_dual_uplink
+    count = SETTINGS.random_starts if has_many_optima or not warm else SETTINGS.random_starts_beside_warm
     unprepared = list(_random_starts(problem, rng, count)) if rng else []
     found: list[Candidate] = []
     with fallbacks:
@@ -78,8 +77,7 @@ def _random_starts(problem: Candidate, rng: np.random.Generator, count: int) -> 
         wanted = (problem.layout.labels[0, :, None] == np.arange(B)) | (np.arange(B) >= system.G)
         mixes = rng.normal(size=(count, K, B, 2)) @ [1, 1j]
         beams = np.exp(-1j * np.angle(channel[:K].T)) @ (mixes * wanted)
-        if B == system.G:  # these starts differ in the groups that they favour
-            beams *= LOWEST_START ** rng.random((count, 1, B))
+        beams[1:] *= LOWEST_START ** rng.random((count - 1, 1, B))  # these favour some of the groups
         if directions == 1:  # NOMA
             beams = beams.sum(axis=-1, keepdims=True).repeat(B, axis=-1)
         if transmitter.chains < size:  # keep the phases, and give each RF chain a random weight for each beam

@@ -67,9 +67,8 @@ class Settings:
     refined_warm_starts: int = 3  # the most promising ones; the others compete as they are
 
     # Random starts for the beamformer of given antennas.
-    random_starts: int = 3
-    random_starts_beside_warm: int = 1  # unless extra beams bring many local optima
-    random_starts_for_many_optima: int = 6  # where they differ in the decoding order, or in who is served
+    random_starts: int = 6
+    random_starts_beside_warm: int = 1  # unless the local optima differ in who is served, or in what order
     # An extra beam that is off restarts with this power, over that of all others. A common stream that is
     # too weak to be decoded is switched off again, and one that is too strong drowns the private streams.
     extra_beam_restart: float = 2.0
