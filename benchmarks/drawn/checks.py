@@ -214,13 +214,14 @@ def uplink_against_enumeration(setting: Setting) -> Iterator[Comparison]:
         yield Comparison(other, worth(small), best, most=np.inf, share=0.01)
 
 
-def rsma_against_its_special_cases(setting: Setting) -> Iterator[Comparison]:
-    """Rate splitting is no worse than SDMA, nor than NOMA with two groups."""
-    if _has_few_groups(setting) and _is_its_turn(setting):
-        ours = worth(setting.but(access="rsma"))
-        for access in ("sdma", "noma")[: 1 + (setting["G"] == 2)]:
-            if setting.scheme != "analog" or access == "noma":
-                yield Comparison(access, ours, worth(setting.but(access=access)), most=CLOSE)
+def rsma_against_borrowed_positions(setting: Setting) -> Iterator[Comparison]:
+    """Rate splitting is no worse than on the positions for SDMA or NOMA, with a new beamformer.
+
+    Those designs themselves are its warm starts, so a comparison with them could not fail.
+    """
+    if _has_few_groups(setting):
+        for access in ("sdma", "noma"):
+            yield _against_borrowed(setting.but(access="rsma"), setting.but(access=access), access)
 
 
 def a_target_against_one_more_user(setting: Setting) -> Iterator[Comparison]:
@@ -339,7 +340,7 @@ CHECKS: dict[Check, tuple[str, ...]] = {
     least_power_against_the_optimum: DIGITAL,
     a_wall_against_a_penalty: EVERY,
     uplink_against_enumeration: ALGORITHMS,
-    rsma_against_its_special_cases: AT_ONCE,
+    rsma_against_borrowed_positions: ANNEAL,
     a_target_against_one_more_user: AT_ONCE,
     a_plug_in_against_oma: AT_ONCE,
     a_margin_against_the_built_in_floor: AT_ONCE,

@@ -51,8 +51,8 @@ def test_an_error_is_reported_as_a_failure(monkeypatch, capsys):
 
 
 @pytest.mark.slow
-def test_the_printed_command_reproduces_the_value(cli):
-    case, _ = draw(4)
-    cli(*shlex.split(str(case))[2:], "algo.max_iterations=1", "export=found.json")
+def test_the_printed_command_reproduces_the_value(cli, store, without_plots):
+    case, _ = draw(0)
+    cli(*shlex.split(str(case))[2:], "algo.max_iterations=1", "L=100", "export=found.json")
     (row,) = exported("found.json")
     assert row["baselines"][case.baseline]["value"] == pytest.approx(case.solved())

@@ -5,6 +5,7 @@ import pytest
 import yaml
 
 import pinchcast
+from benchmarks.oracles.runner import judge
 from pinchcast import System
 from pinchcast.settings import declared
 
@@ -61,3 +62,10 @@ def test_a_minimum_rate_for_one_group_alone_ends_no_job():
     found = simulate(f"algo=anneal effort=0.1 {keys} baseline=none", realizations=4)
     assert np.isfinite(found.value).all()
     assert not found.fallbacks.any()
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("seed", [91, 400, 502, 509, 722, 1698, 3321])
+def test_a_problem_on_which_an_array_fell_short_matches_its_oracle(seed):
+    verdict = judge(seed)
+    assert not verdict.fails, str(verdict)

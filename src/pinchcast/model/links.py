@@ -65,27 +65,6 @@ class Channel:
         pieces = [self._ask(number, users, antennas[start : start + at_once]) for start in starts]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
-    def check_repeatable(self, number: int, users: np.ndarray) -> None:
-        """Check that a link's factor is the same in every call, whichever other antennas the call has.
-
-        The solver and the scorer call the function with different antennas, and must see the same channel.
-        """
-        system, count = self.system, 64 + len(users)
-        y = np.resize(system.waveguide_y, count)
-        antennas = np.column_stack([np.linspace(0, system.Dx, count), y, np.full(count, system.h)])
-        first = self(number, users, antennas)
-        for which, cause in (
-            (slice(None), "it gave one link two values in two equal calls. Sample only from links.rng"),
-            (
-                slice(None, 8, -2),
-                "it gave one link two values, depending on how many antennas were passed. Sample all random "
-                "numbers first, with array sizes that do not depend on the number of antennas",
-            ),
-        ):
-            again = self(number, users, antennas[which])
-            if np.abs(again - first[:, which]).max() > 1e-5 * np.abs(first).max():
-                raise PinchcastError(f"channel={self.name} is not repeatable: {cause}.")
-
     def _ask(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
         x, y, z = np.ascontiguousarray(antennas.T)
         links = Links(

@@ -18,7 +18,6 @@ from pinchcast.model.system import System, watts
 
 RATE_UNIT = "bit/s/Hz"
 RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a minimum rate or a target rate forgives
-_ROUNDING = 1e-5  # of a value, relative to the largest; it allows for single precision
 _ONE_FOR_EACH_DESIGN = "It must return one value for each design of a batch: reduce the users with axis=-1."
 PerGroup = float | tuple[float, ...]  # one rate for all groups, or one for each
 
@@ -171,29 +170,6 @@ class Objective:
         else:
             return merits, margins
         raise PinchcastError(f"{who} returned {fault}.")
-
-    def check_repeatable(self, outcome: Outcome) -> None:
-        """Check on a batch of designs that each has the same value in every call, whatever the others are.
-
-        The search and the scorer call the function with different batches, and must see the same objective.
-        """
-
-        def answers(which: slice) -> np.ndarray:
-            return np.column_stack(self.merits_and_margins(outcome.part(which)))
-
-        first = answers(slice(None))
-        allowed = _ROUNDING * np.abs(first).max(axis=0, initial=0, where=np.isfinite(first))
-        for which, cause in (
-            (slice(None), "the same designs got two values. Use no random numbers, and keep no state"),
-            (
-                slice(None, None, -3),
-                "a design's value changed with the other designs in the batch. Reduce only over the last "
-                "axis, and use no random numbers",
-            ),
-        ):
-            again = answers(which)
-            if again.shape != first[which].shape or not np.allclose(again, first[which], 0, allowed):
-                raise PinchcastError(f"objective={self.name} is not repeatable: {cause}.")
 
     def agree(self, first: np.ndarray, second: np.ndarray, trace: np.ndarray, tolerance: float) -> np.ndarray:
         """Whether values (..., 1) agree. For a plug-in's own unit, its ``trace`` (..., T) gives a scale."""

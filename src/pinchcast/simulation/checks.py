@@ -5,57 +5,23 @@ import dataclasses
 import numpy as np
 
 from pinchcast.config.plugins import Plugin
-from pinchcast.errors import InfeasibleDesign, PinchcastError
+from pinchcast.errors import InfeasibleDesign
 from pinchcast.model import feasibility
-from pinchcast.model.answers import checked_array
 from pinchcast.model.chain import values_of
 from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Designs, Variables, no_positions
-from pinchcast.model.objective import Constrained, LeastPower, MaxMin, Objective
-from pinchcast.model.outcome import Outcome, full_power, trial_outcome
+from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.plan import Beamformer, plan_for
 
 _TRACE_TOLERANCE = 1e-5  # between a trace's end and the model's value
-_TRIALS, _TRIAL_RATES, _LEAKS_LOWER = 12, (0.1, 25.0), 10  # of the rates on which an objective is checked
 _NO_RATE = 1e-12  # bit/s/Hz
 
 
 def has_power_limit(system: System, layouts: Layouts) -> bool:
     """Whether ‖W‖² may be at most Pt."""
     return system.link == "downlink" and not isinstance(layouts.objective.form, LeastPower)
-
-
-def check_objective(system: System, layout: Layouts) -> None:
-    """Check a plug-in objective's margins and repeatability, on rates that rise from design to design."""
-    K, rng = layout.users.shape[1], np.random.default_rng(0)
-    rates = np.geomspace(*_TRIAL_RATES, _TRIALS)[:, None] * rng.uniform(
-        0.8, 1, (_TRIALS, K + system.eavesdroppers)
-    )
-    rates[:, K:] /= _LEAKS_LOWER
-    outcome = trial_outcome(system, layout, rates, full_power(system))
-    _check_margins(layout.objective, outcome)
-    layout.objective.check_repeatable(outcome)
-
-
-def _check_margins(objective: Objective, outcome: Outcome) -> None:
-    """Refuse margins that can never be negative, since their constraint would have no effect."""
-    with np.errstate(all="ignore"):
-        answer, who = objective.function(outcome), f"objective={objective.name}"
-    if not isinstance(answer, Constrained):
-        return
-    if not checked_array(f"{who}, for its margins,", answer.margins).size:
-        raise PinchcastError(
-            f"{who} returned empty margins, so nothing is constrained. outcome.illumination is empty "
-            "without targets, leak_rates without eavesdroppers, and user_powers without link=uplink. "
-            "Set that key, or return the value without Constrained."
-        )
-    if np.asarray(answer.margins).dtype == bool:
-        raise PinchcastError(
-            f"{who} returned True or False as margins, but a margin is a number that is negative where "
-            "its constraint is violated. For rates >= 6, write rates - 6; for power <= 1, 1 - power."
-        )
 
 
 def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) -> Designs:

@@ -12,22 +12,21 @@ from pinchcast.baselines.tdma import slot_of, slot_system
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign, PinchcastError
-from pinchcast.model.access import ByRule, access_of
 from pinchcast.model.chain import completed, values_of
 from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
 from pinchcast.model.coverage import Room, why_no_map
 from pinchcast.model.designs import Antennas, Design, Designs, Turns, no_positions
 from pinchcast.model.draws import Stream
 from pinchcast.model.knowledge import known, known_for_beamformer
-from pinchcast.model.links import Channel
 from pinchcast.model.margins import margins
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.simulation.checks import check_array, check_objective, checked, checked_trace
+from pinchcast.simulation.checks import check_array, checked, checked_trace
 from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.renumbering import Renumbering
 from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, under_errors
+from pinchcast.simulation.trials import try_plug_ins
 from pinchcast.solvers.per_layout import as_fixed, repaired, solve_each
 from pinchcast.solvers.plan import Beamformer, plan_for
 from pinchcast.solvers.shared.under_errors import robust_beamformers
@@ -236,13 +235,8 @@ class JobScorer:
                     f"A worker has other code for {each} than this command. Run it again if you just edited "
                     "the code; on a cluster, install the same version everywhere and restart the workers."
                 )
-        receivers = layouts.receivers
-        if isinstance(receivers.factor, Channel) and len(layouts):
-            receivers.factor.check_repeatable(layouts.first, receivers.users[0])
-        if layouts.objective.form is None and len(layouts):
-            check_objective(self.system, layouts.part(0, 1))
-        if isinstance(access := access_of(self.system), ByRule) and len(layouts):
-            access.check_repeatable(layouts.labels[0])
+        if len(layouts):
+            try_plug_ins(self.system, layouts.part(0, 1))
         return known(layouts)
 
     def ask(

@@ -14,7 +14,6 @@ _HIGHEST_SNR = 1e12  # of the weakest user; the search for the least power gives
 _LOG_RANGE, _LEVELS, _ROUNDS = 60.0, 33, 8  # below it, each round tries this many powers between two others
 _ROUNDING = 1e-5  # bit/s/Hz; it allows for single precision
 _EACH_RECEIVER = "It must return (..., K + E): for each design, a rate for each user and eavesdropper."
-_TRIALS, _HIGHEST_TRIAL_SNR = 12, 1e3  # on which a plug-in is checked
 
 
 @dataclass(frozen=True)
@@ -53,15 +52,3 @@ class ByRule(Access):
             count = (rates >= needed[reception.groups]).all(axis=-1).sum(axis=-1)
             enough, found = enough - step * np.maximum(count - 1, 0), found | (count > 0)
         return np.where(found, np.exp(-enough), 1.0)
-
-    def check_repeatable(self, groups: np.ndarray) -> None:
-        """Check that a design has the same rates in every call, whichever others are in the batch."""
-        shape = (_TRIALS, len(groups) + self.system.eavesdroppers, self.system.beam_count)
-        falling = np.geomspace(_HIGHEST_TRIAL_SNR, 1, _TRIALS)[:, None, None]
-        snr = np.random.default_rng(0).uniform(0.1, 1, shape) * falling
-        first, again = (self.rates(Reception(each, groups, self.system)) for each in (snr, snr[::-3]))
-        if not np.allclose(again, first[::-3], _ROUNDING, _ROUNDING):
-            raise PinchcastError(
-                f"access={self.system.access} is not repeatable: a design got other rates in another batch. "
-                "Use no random numbers, and count the axes from the end, as in snr[..., 0] and axis=-1."
-            )

@@ -12,6 +12,7 @@ if TYPE_CHECKING:
 
 LOG_RANGE = 40.0  # how far a gradient method may move the logarithm of a power or an amplitude
 LOWEST_START = 0.01  # of the powers in a random start, relative to the highest
+_AT_THE_LIMIT = 1e-13  # a power this close to Pt is Pt
 _QUIETEST = 1e-15  # of the highest power; it stands for a power of 0, which has no logarithm
 
 
@@ -43,7 +44,9 @@ class UserPowers(Variable):
         return np.column_stack(np.broadcast_arrays(np.full(len(values), -LOG_RANGE), headroom))
 
     def step(self, system: System, values: np.ndarray, steps: np.ndarray, limited: bool) -> np.ndarray:
-        return np.minimum(_positive(values) * np.exp(steps), system.power if limited else np.inf)
+        """Only rounding is cut off at Pt. Otherwise a finite difference would see no gradient there."""
+        powers = _positive(values) * np.exp(steps)
+        return np.where(np.abs(powers / system.power - 1) < _AT_THE_LIMIT, system.power, powers)
 
     def random(self, system: System, rng: np.random.Generator) -> np.ndarray:
         return system.power * LOWEST_START ** rng.random(system.K)

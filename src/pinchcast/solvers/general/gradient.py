@@ -74,27 +74,20 @@ def along_constraints(start: Candidate) -> Candidate:
     from scipy.optimize import Bounds, minimize
 
     unknowns, score, p = Unknowns(start, ON_A_GIVEN_CHANNEL, None), SmoothScore(start), SETTINGS.sqp_p
-    offsets = _DIFFERENCE * np.eye(len(unknowns.bounds) + 1, len(unknowns.bounds), -1)
+    if not (size := len(unknowns.bounds)):
+        return start
+    offsets = _DIFFERENCE * np.eye(size + 1, size, -1)
 
     @functools.lru_cache(maxsize=1)
     def linearised(*x: float) -> tuple[np.ndarray, np.ndarray]:
-        """The objective and then the slacks at x, and their gradients in rows."""
+        """Minus the objective and then the slacks at x, and their gradients in rows."""
         outcome = score.outcome(start.channel, require_finite(unknowns.designs(x + offsets)), p)
-        values = np.column_stack(score.smooth.merits_and_margins(outcome, p))
+        merits, slacks = score.smooth.merits_and_margins(outcome, p)
+        values = np.column_stack([-merits, slacks - _LEAST_SLACK])
         return values[0], (values[1:] - values[0]).T / _DIFFERENCE
 
-    slacks = {
-        "type": "ineq",
-        "fun": lambda x: linearised(*x)[0][1:] - _LEAST_SLACK,
-        "jac": lambda x: linearised(*x)[1][1:],
-    }
-    x = minimize(
-        lambda x: (-linearised(*x)[0][0], -linearised(*x)[1][0]),
-        offsets[0],
-        method="SLSQP",
-        jac=True,
-        bounds=Bounds(*unknowns.bounds.T),
-        constraints=slacks,
-        options={"maxiter": SETTINGS.sqp_iterations, "ftol": 1e-8},
-    ).x
-    return start.changed(unknowns.designs(x[None])[0])
+    cost = {"fun": lambda x: linearised(*x)[0][0], "jac": lambda x: linearised(*x)[1][0]}
+    slack = {"fun": lambda x: linearised(*x)[0][1:], "jac": lambda x: linearised(*x)[1][1:], "type": "ineq"}
+    options, bounds = {"maxiter": SETTINGS.sqp_iterations, "ftol": 1e-8}, Bounds(*unknowns.bounds.T)
+    x = minimize(**cost, x0=offsets[0], method="SLSQP", bounds=bounds, constraints=slack, options=options).x
+    return start.changed(unknowns.designs(x.clip(bounds.lb, bounds.ub)[None])[0])

@@ -89,11 +89,8 @@ class GeneralSearch:
         Its trace has the best value so far: after step 1, after each sweep, and at the end.
         """
         sweeper = Sweeper(system, layout, self.grid, np.random.default_rng(layout.seeds(Stream.SOLVER)))
-        found, fallbacks, stop = (
-            _Progress(warm or [self._cold_start(sweeper, warm)]),
-            Fallbacks(),
-            Stop.BUDGET,
-        )
+        found = _Progress(warm or [self._cold_start(sweeper, warm)])
+        fallbacks, stop = Fallbacks(), Stop.BUDGET
         with fallbacks:
             stop = self._search(sweeper, found, warm)
         with fallbacks:
