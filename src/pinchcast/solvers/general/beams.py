@@ -21,7 +21,7 @@ def restore_zero_beams(candidate: Candidate) -> Candidate:
 
     A group's beam is raised until its mean SNR at the users is about 1, and an extra beam to a fixed power. A
     beam of zeros takes the direction of the others' sum, which all users receive, unless W must be diagonal.
-    In the uplink, a user's own power is raised to that SNR, and the total power rises with it.
+    In the uplink, each user's own power is raised in the same way, and the total power rises with it.
     """
     system, design, (noise,) = candidate.system, candidate.design, candidate.layout.noise
     if system.power_control:

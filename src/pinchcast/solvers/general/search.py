@@ -97,9 +97,8 @@ class GeneralSearch:
             found.finalists[:0] = _with_exact_beamformer(found.winner)
         winner = found.winner.completed()
         merits = np.maximum.accumulate([each.merit for each in (*found.history, winner)])
-        return Designs.traced(
-            winner.design[None], layout.objective.from_merits(merits), stop, fallbacks.count
-        )
+        trace = layout.objective.from_merits(merits)
+        return Designs.traced(winner.design[None], trace, stop, fallbacks.count)
 
     def _search(self, sweeper: Sweeper, found: _Progress, warm: Sequence[Candidate]) -> Stop:
         """Steps 1 to 6, and why they ended."""
@@ -118,9 +117,8 @@ class GeneralSearch:
                 found.add(self._run(sweeper, found.leader, SETTINGS.warm_start_run, sweeps))
             if not self._greedy_sweeps_stall(sweeper, found) and not self.effort:
                 stop = Stop.MAX_ITERATIONS
-        found.finalists.insert(
-            0, final := refined(found.leader, SETTINGS.final_stages, VARIABLES, self.spacing)
-        )
+        final = refined(found.leader, SETTINGS.final_stages, VARIABLES, self.spacing)
+        found.finalists.insert(0, final)  # it wins a tie
         found.finalists.insert(1, sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1])))
         return stop
 

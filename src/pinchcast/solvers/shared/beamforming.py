@@ -9,7 +9,7 @@ for each of n waveguides or fixed antennas. A layout holds the receivers' positi
 3. Solve the simpler problems that serve as warm starts, on the same channel. Each competes with that W, as it
    is and after a local search. The general search instead begins from them. The highest merit wins, which is
    the objective signed so that higher is better.
-   Unicast whose nulls cost much power then gets the general search too.
+   Unicast through phase shifters then gets the general search too, if its nulls cost much power.
 4. For the least power, scale W until the constraints are just met.
 
 ``completed`` gives a design what its access scheme decides, such as the uplink's receive filters.
@@ -177,7 +177,7 @@ def _for_one(
             own = as_batch(_by_kernel(plan, layout, channel[0], int(seed[0]), None, fallbacks))
     if own is not None:
         found = fallbacks.added_to(best_with_warm_starts(plan, layout, (own, channel), warm))
-        if not (plan.has_dual_uplink and _has_costly_nulls(original, channel, found)):
+        if plan.is_digital or not (plan.has_dual_uplink and _has_costly_nulls(original, channel, found)):
             return Beamformers(found, weights)
         warm, fallbacks.count = [(found, channel)], int(found.fallbacks[0])
     rng, designs = np.random.default_rng(int(seed[0])), [each[0] for each, _ in warm]
