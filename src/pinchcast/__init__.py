@@ -49,8 +49,8 @@ _HOMES = {
 
 
 def __getattr__(name: str) -> Any:
-    if name == "__version__":
-        return importlib.import_module("importlib.metadata").version("pinchcast")
+    if name == "__version__":  # as a variable of this module, it would enter the hash of a notebook's plug-in
+        return importlib.import_module("pinchcast.config.fingerprint.provenance").code_version()
     if name == "physics":
         return importlib.import_module("pinchcast.physics")
     if name not in __all__:

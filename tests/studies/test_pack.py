@@ -9,7 +9,9 @@ from pathlib import Path
 import pytest
 
 import pinchcast
-from pinchcast.studies import pins
+from pinchcast.report import publish
+from pinchcast.report.render import sheets
+from pinchcast.studies import data_files, pins
 from tests.helpers import ROOT
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -69,11 +71,13 @@ def test_a_pack_reproduces_without_the_authors_folder(project, here, cli, spawn,
     monkeypatch.chdir(here / "sent")
     shutil.rmtree(project.parent)
     for path in Path().rglob("*.*"):
-        assert str(here) not in path.read_text()
+        assert bytes(here) not in path.read_bytes()
     assert f"pinchcast reproduce {name}" in Path("README.md").read_text()
-    required = Path("requirements.txt").read_text().lower().splitlines()[1:]
-    assert all(re.fullmatch(r"[\w-]+==[\w.+]+", line) for line in required)
-    assert {"pinchcast", "numpy", "pyyaml"} <= {line.partition("==")[0] for line in required}
+    program, *required = Path("requirements.txt").read_text().lower().splitlines()
+    assert program.startswith("./pinchcast-")
+    assert Path(program).is_file()
+    assert all(re.fullmatch(r"(?!pinchcast)[\w-]+==[\w.]+", line) for line in required)
+    assert {"numpy", "pyyaml"} <= {line.partition("==")[0] for line in required}
     out, err = spawn("reproduce", name, "n_jobs=1").communicate()
     assert "identical:" in out, err
     assert "has changed" not in out
@@ -81,23 +85,52 @@ def test_a_pack_reproduces_without_the_authors_folder(project, here, cli, spawn,
 
 
 @pytest.mark.slow
-def test_a_study_is_packed_with_its_users(project, cli, monkeypatch):
-    Path("mine.yaml").write_text("x: Pt_dbm\nconfig: {Pt_dbm: [0, 5], users: spied.csv, origin: centre}")
-    keys = (*SMALL, "algo=still", "baseline=none", "objective=secrecy")
-    assert "run `paper`" in cli("pack", "mine.yaml", *keys, code=2).err
-    names = pinchcast.sweep(*keys, "users=spied.csv", "origin=centre", "Pt_dbm=0,5")["hash"]
-    cli("pack", "mine.yaml", *keys)
-    monkeypatch.chdir("pack-mine")
-    del sys.modules["still"]
-    assert [pin.hash for pin in pins.packed()] == list(names)
-    assert "identical:" in cli("reproduce", names[1], "n_jobs=1").out
+def test_a_study_is_drawn_again_without_the_authors_folder(project, here, cli, monkeypatch):
+    def write_only_the_numbers(figure, stem):  # the pictures take seconds; test_install.py draws them
+        sheets.write_csv(figure, Path(f"{stem}.csv"))
+
+    monkeypatch.setattr(publish, "write", write_only_the_numbers)
+    shutil.move("conf/channel", "../more/channel")
+    Path("../spied.csv").write_text(SPIED.replace("2.7", "1.7"))
+    Path("my study.yaml").write_text(
+        "x: target_rate\nplot: outage\nconfig: {target_rate: [0.01, 30], origin: centre, channel: air}\n"
+        f"curves: [{{users: spied.csv}}, {{users: {project.parent}/spied.csv}}]"
+    )
+    keys = (*SMALL, "algo=still", "baseline=none", f"channel.tables=['{project.parent}/other/far.txt']")
+    command = ("pack", "my study.yaml", "-cd", "../more", *keys, f"store={project}/mlruns")
+    assert "run `paper`" in cli(*command, code=2).err
+    names = [
+        pinchcast.run(*keys, "channel=air", "origin=centre", f"users={users}", config_dir="../more")
+        for users in ("spied.csv", "../spied.csv")
+    ]
+    assert "Not included" not in cli(*command, f"folder={here}/sent").err
+    monkeypatch.chdir(here / "sent")
+    shutil.rmtree(project.parent)
+    for name in ("still", "lab", "lab.air", "lab.tools"):
+        del sys.modules[name]
+    assert [pin.hash for pin in pins.packed()] == names
+    assert not any(bytes(here) in path.read_bytes() for path in Path().rglob("*.*"))
+    assert "plot: outage" in Path("studies/my_study/my_study.yaml").read_text()
+    readme = Path("README.md").read_text()
+    assert "\npinchcast reproduce studies/my_study\n" in readme
+    assert "channel.tables=['far.txt']" in readme
+
+    assert "my_study: 2 identical." in cli("reproduce", "studies/my_study", "n_jobs=1").out
+    figure = Path("redrawn/my_study.csv").read_text()
+    assert figure == Path("studies/my_study/my_study.csv").read_text()
+    assert "spied.csv (2)" in figure
+    assert not Path("mlruns").exists()
+    next(Path().glob("data/*/far.txt")).write_text("0.5")
+    assert "2 different." in cli("reproduce", "studies/my_study", "n_jobs=1", code=1).out
+    Path("studies/my_study/points.json").write_text("[{}]")
+    assert "damaged" in cli("reproduce", "studies/my_study", code=2).err
 
 
 @pytest.mark.slow
 def test_a_bundled_study_is_packed_from_its_pins(cli, monkeypatch):
     pinned = [pin for pin in pins.read() if pin.source.endswith("linear")]
     monkeypatch.setattr("pinchcast.config.job.Job.code", pinned[0].code)
-    cli("pack", "linear")
+    assert "Not included: the figure of linear" in cli("pack", "linear").err
     monkeypatch.chdir("pack-linear")
     assert [pin.metrics for pin in pins.packed()] == [pin.metrics for pin in pinned]
 
@@ -124,11 +157,16 @@ def test_a_refused_pack_writes_nothing(project, cli, file, text, message):
 @pytest.mark.slow
 def test_it_says_what_it_could_not_include(project, cli, monkeypatch):
     cell = pinchcast.run(*DRAWN, "algo=still", channel=lambda links: links.distance * 0 + 0.5)
-    Path("lab/tools.py").write_text(PROJECT["lab/tools.py"] + "ROOM = 'room.csv'\n")
-    monkeypatch.setattr("pinchcast.studies.packing.LARGEST_DATA_MB", 0)
+    Path("lab/tools.py").write_text(PROJECT["lab/tools.py"] + "ROOM, MORE = 'room.csv', 'conf'\n")
+    monkeypatch.setattr("pinchcast.studies.data_files.LARGEST_DATA_MB", 0)
     warned = cli("pack", cell, hazy(), "folder=sent").err
     monkeypatch.chdir("sent")
-    for part in ("a notebook's cell", "near.txt, as it is", "room.csv, which lab/tools.py names"):
+    for part in (
+        "a notebook's cell",
+        "near.txt, as it is",
+        "room.csv, which lab/tools.py names",
+        "conf, which",
+    ):
         assert part in warned
         assert part in Path("README.md").read_text()
     assert "notebook" in cli("reproduce", cell, code=2).err
@@ -173,6 +211,55 @@ def test_an_export_reproduces_alone(project, cli, keys):
     assert "different:" in cli("reproduce", "out.json", "n_jobs=1", code=1).out
 
 
+def test_each_part_of_a_data_folder_is_read_or_listed(project):
+    for name in ("maps/.zarray", "maps/.git/config", "maps/__pycache__/a.pyc", "../weights/.hidden/0.0"):
+        Path(name).parent.mkdir(parents=True, exist_ok=True)
+        Path(name).write_text(name)
+    Path("maps/empty").mkdir()
+    links = {"maps/one": "../weights", "maps/two": "../weights", "../weights/back": "maps", "maps/up": ".."}
+    for name, target in (links | {"maps/broken": "absent", "maps/itself": "maps/itself"}).items():
+        Path(name).symlink_to(project / target)
+    contents, missing = data_files.read(project / "maps")
+    linked = {f"{link}/{name}" for link in ("one", "two") for name in ("weight", ".hidden/0.0")}
+    assert {part.as_posix() for part in contents} == {".zarray", *linked}
+    assert {part.as_posix() for part in missing} == {
+        ".git",
+        "empty",
+        "one/back",
+        "two/back",
+        "up",
+        "broken",
+        "itself",
+    }
+
+
+@pytest.mark.slow
+def test_a_plugin_finds_its_linked_and_hidden_data(project, cli, monkeypatch):
+    Path("goal.py").write_text(PROJECT["goal.py"].replace("'weight'", "'linked' / '.zarray'"))
+    Path("../other/.zarray").write_text("2")
+    Path("../weights/linked").symlink_to("../other")
+    Path("../other/back").symlink_to("../weights")
+    name = pinchcast.run(*DRAWN, "algo=still", "objective=goal")
+    assert "Not included: weights/linked/back" in cli("pack", name, "folder=sent").err
+    monkeypatch.chdir("sent")
+    for module in ("still", "goal", "lab", "lab.tools"):
+        del sys.modules[module]
+    assert "identical:" in cli("reproduce", name, "n_jobs=1").out
+
+
+@pytest.mark.slow
+def test_a_run_that_the_store_lacks_is_replaced_or_named(project, cli, monkeypatch, empty_store):
+    name = pinchcast.run(*DRAWN, "algo=still")
+    assert "Drop @0123abcd" in cli("reproduce", f"{name}@0123abcd", code=2).err
+    cli("pack", name, "folder=sent")
+    monkeypatch.chdir("sent")
+    del sys.modules["still"]
+    for store in ("absent", shutil.copytree(empty_store, "empty")):
+        answer = cli("reproduce", f"{name}@0123abcd", f"store={store}", "n_jobs=1")
+        assert "identical:" in answer.out
+        assert "lacks the run" in answer.err
+
+
 def test_an_export_of_the_last_release_reproduces(project, cli):
     assert "different" not in cli("reproduce", ROOT / "tests/data/export-7b075d4.json", "n_jobs=1").out
 
@@ -182,5 +269,6 @@ def test_bad_input_is_named(cli):
     assert "not a whole JSON export" in cli("reproduce", "half.json", code=2).err
     assert "cannot be read" in cli("reproduce", "absent.json", code=2).err
     assert "N=3 has no meaning" in cli("pack", "abcd", "N=3", code=2).err
+    assert "not a packed study" in cli("reproduce", "studies/absent", code=2).err
     Path(pins.PACKED).write_text("[{}]")
     assert "damaged" in cli("reproduce", "abcd", code=2).err

@@ -1,9 +1,12 @@
 """``pack HASH|STUDY ...``: writes a folder in which others can reproduce those results."""
 
 import contextlib
+import functools
 import logging
 import re
 import shutil
+import tempfile
+from collections.abc import Callable
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,8 +17,10 @@ from pinchcast.config.job import Job
 from pinchcast.errors import UsageError
 from pinchcast.simulation.montecarlo import MonteCarlo
 from pinchcast.simulation.workers import Workers
-from pinchcast.studies import references, study
+from pinchcast.studies import packed_study, references, study
+from pinchcast.studies.curves import measured
 from pinchcast.studies.packing import Pack
+from pinchcast.studies.points import Point
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import USERS
 from pinchcast.tracking.stored import StoredRun
@@ -34,35 +39,61 @@ def run(arguments: Arguments) -> int:
     folder = Path(named or f"pack-{Path(arguments.words[0]).stem}").expanduser()
     if folder.exists():
         raise UsageError(f"{folder} exists, and pack replaces nothing: name a new one with folder=.")
-    wanted, location = _wanted(replace(arguments, overrides=others))
-    pack, folders = Pack(), arguments.composer().tree(others).module_folders
+    arguments, pack = replace(arguments, overrides=others), Pack()
+    words, composer = list(dict.fromkeys(arguments.words)), arguments.composer()
+    hashes = [word for word in words if _ADDRESS.fullmatch(word) and word not in study.available()]
+    studies = [study.load(word) for word in words if word not in hashes]
+    if len(set(map(packed_study.stem_of, studies))) < len(studies):
+        raise UsageError("Two of these studies would get the same folder in the pack: rename one.")
+    planned = study.plan(studies, others, composer) if studies else []
+    location = (
+        Location.at(planned[0][1].request.execution.store) if studies else location_of(arguments, "folder")
+    )
     with Store(location) if location.exists else contextlib.nullcontext() as store:
-        for address, advice in wanted.items():
-            try:
-                _add(pack, address, location, store, folders)
-            except UsageError as error:
-                raise UsageError(f"{error}{advice}") from None
+        add = functools.partial(_add, pack, location, store, composer.tree(others).module_folders)
+        for address in hashes:
+            name, _ = add(address)
+            pack.commands[name] = pack.references[name].label
+        for each in studies:
+            _add_study(pack, each, others, [point for owner, point in planned if owner is each], add)
     _write(pack.files(), folder)
-    for reference in pack.references.values():
-        for sentence in reference.left_out:
-            log.warning("%s: %s", reference.hash, sentence)
-    print(f"Packed into {folder}. Try it there: pinchcast reproduce {next(iter(pack.references))}")
+    for note in pack.notes:
+        log.warning("%s", note)
+    print(f"Packed into {folder}. Try it there: pinchcast reproduce {next(iter(pack.commands))}")
     return 0
 
 
-def _wanted(arguments: Arguments) -> tuple[dict[str, str], Location]:
-    """Each hash with what to do if it cannot be packed, and the store."""
-    hashes = [word for word in arguments.words if _ADDRESS.fullmatch(word) and word not in study.available()]
-    studies = [study.load(word) for word in arguments.words if word not in hashes]
-    if not studies:
-        return dict.fromkeys(hashes, ""), location_of(arguments, "folder")
-    planned = study.plan(studies, arguments.overrides, arguments.composer())
-    advice = " The study {} needs it: run `paper` on that study with the same keys."
-    points = {identity.config_hash(point.request.job): advice.format(each.name) for each, point in planned}
-    return dict.fromkeys(hashes, "") | points, Location.at(planned[0][1].request.execution.store)
+def _add_study(
+    pack: Pack,
+    chosen: study.Study,
+    overrides: list[str],
+    points: list[Point],
+    add: Callable[[str], tuple[str, StoredRun | None]],
+) -> None:
+    """Add a study's results, its file and its figure."""
+    from pinchcast.report import page, publish
+
+    hashes, advice = {point: identity.config_hash(point.job) for point in points}, "run `paper` on that study"
+    try:
+        runs = dict(map(add, dict.fromkeys(hashes.values())))
+    except UsageError as error:
+        raise UsageError(f"{error} The study {chosen.name} needs it: {advice} with the same keys.") from None
+    shown, stem = pack.add_study(chosen, overrides, hashes), packed_study.stem_of(chosen)
+    if not all(runs.values()):
+        pack.notes.append(
+            f"Not included: the figure of {chosen.name}, as pins hold too little: {advice} first."
+        )
+        return
+    section = page.Section(chosen, measured(shown, [runs[name] for name in hashes.values()]), [])
+    with tempfile.TemporaryDirectory() as draft:
+        publish.write(section.figure(), Path(draft, stem.name))
+        pack.include({stem.with_name(path.name): path.read_bytes() for path in Path(draft).iterdir()})
 
 
-def _add(pack: Pack, address: str, location: Location, store: Store | None, folders: tuple[str, ...]) -> None:
+def _add(
+    pack: Pack, location: Location, store: Store | None, folders: tuple[str, ...], address: str
+) -> tuple[str, StoredRun | None]:
+    """Add one result. Returns its hash, and its run unless it is only pinned."""
     reference, found = references.look_up(address, location, store, folders)
     if found is None and reference.label:
         raise UsageError(f"{reference.hash} is packed already, in the working folder: pass this folder on.")
@@ -73,9 +104,14 @@ def _add(pack: Pack, address: str, location: Location, store: Store | None, fold
         job = found.job(folders) if found else references.job_of(reference.config, folders)
         if job.code != reference.code:
             raise UsageError(f"The code has changed since {reference.hash} was run: run it again, then pack.")
-        if store and found and (change := _contradiction(job, store, StoredRun.open(store, found.record))):
-            raise UsageError(f"{reference.hash} is out of date: {change}. Run it again, then pack.")
+        if store and found:
+            found = StoredRun.open(store, found.record)  # with its table
+            if change := _contradiction(job, store, found):
+                raise UsageError(f"{reference.hash} is out of date: {change}. Run it again, then pack.")
+    if found and (version := found.record.tags.get("code_version")):
+        reference = replace(reference, environment=reference.environment | {"pinchcast": version})
     pack.add(reference, job, found.files.get(USERS) if found else None)
+    return reference.hash, found
 
 
 def _contradiction(job: Job, store: Store, stored: StoredRun) -> str | None:

@@ -1,9 +1,11 @@
-"""The command ``reproduce HASH``: recomputes a result and compares it with the stored one."""
+"""``reproduce HASH``: recomputes a result or a packed study, and compares it with the stored one."""
 
+import collections
 import contextlib
 import dataclasses
 import logging
 import math
+import tempfile
 from pathlib import Path
 
 from pinchcast.cli.arguments import Arguments
@@ -14,11 +16,12 @@ from pinchcast.errors import DamagedRun, UsageError
 from pinchcast.formats import export
 from pinchcast.report.text import tables
 from pinchcast.simulation.montecarlo import computed
-from pinchcast.simulation.summary import Samples, summarise
+from pinchcast.simulation.summary import Samples, Summary, summarise
 from pinchcast.simulation.workers import check_available
-from pinchcast.studies import pins, references
+from pinchcast.studies import packed_study, pins, references
+from pinchcast.studies.curves import measured
 from pinchcast.studies.pins import Reference
-from pinchcast.studies.verdict import judge
+from pinchcast.studies.verdict import Outcome, judge
 from pinchcast.tracking.naming import run_name
 from pinchcast.tracking.store import Location, Record, Store
 from pinchcast.tracking.store.record import RESULTS
@@ -31,20 +34,62 @@ def run(arguments: Arguments) -> int:
     """Recompute from the config alone, store nothing, and compare."""
     if len(arguments.words) != 1:
         raise UsageError(
-            "Write: reproduce HASH, or FILE.json. `runs` and the paper's report list the hashes."
+            "Write: reproduce HASH, FILE.json, or in a pack studies/NAME. `runs` lists the hashes."
         )
-    if not _is_file_name(arguments.words[0]):
-        split_address(arguments.words[0])
+    word = arguments.words[0]
+    is_study = packed_study.is_at(Path(word))
+    if not is_study and not _is_file_name(word):
+        if Path(word).parent.name == packed_study.FOLDER.name:
+            raise UsageError(
+                f"{word} is not a packed study: run a command of README.md in the pack's folder."
+            )
+        split_address(word)
     location = location_of(arguments, "n_jobs", *compute.KEYS)
     composer = arguments.composer()
     execution = schema.execution_from(composer.compose(arguments.overrides))
     check_available(execution.compute)
-    reference, job, before = _look_up(arguments.words[0], location, composer.module_folders)
+    if is_study:
+        return _study(Path(word), execution, composer.module_folders)
+    reference, job, before = _look_up(word, location, composer.module_folders)
     with computed(job, execution, f"Recomputing {reference.hash}") as monte_carlo:
-        batches, is_export = monte_carlo.batches(), _is_file_name(arguments.words[0])
-        summary = summarise(map(export.without_infinities, batches) if is_export else batches)
-    verdict = judge(reference, job, summary, before)
+        batches = monte_carlo.batches()
+        summary = summarise(map(export.without_infinities, batches) if _is_file_name(word) else batches)
+    return int(_compare(reference, job, summary, before) == "different")
 
+
+def _study(folder: Path, execution: schema.Execution, folders: tuple[str, ...]) -> int:
+    """Compare every point of a packed study, and draw its figure from the new numbers."""
+    from pinchcast.report import page, publish
+
+    study, points = packed_study.read(folder, execution, folders)
+    runs, outcomes, stem = {}, collections.Counter[str](), Path("redrawn", study.name)
+    with tempfile.TemporaryDirectory(prefix="pinchcast-") as scratch:
+        for point, reference in points.items():
+            if reference.hash not in runs:
+                runs[reference.hash] = again = packed_study.recomputed(point, reference, Path(scratch))
+                outcomes[_compare(reference, point.job, again.summary)] += 1
+        figure = page.Section(
+            study, measured(list(points), [runs[r.hash] for r in points.values()]), []
+        ).figure()
+    print(
+        f"\nThe results of {study.name}: "
+        + ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items())
+        + "."
+    )
+    try:
+        stem.parent.mkdir(exist_ok=True)
+        publish.write(figure, stem)
+    except OSError as error:
+        raise UsageError(
+            f"{stem}.* cannot be written ({error.strerror}): close them, or work in a copy of this folder."
+        ) from None
+    print(f"The figure, as PDF, PNG, CSV and LaTeX: {stem}.*")
+    return int("different" in outcomes)
+
+
+def _compare(reference: Reference, job: Job, summary: Summary, before: Samples | None = None) -> Outcome:
+    """Print how a recomputed result compares with its reference."""
+    verdict = judge(reference, job, summary, before)
     print(
         f"{reference.hash}  {run_name(job, reference.config.get('users'))}, "
         f"{job.sampling.realizations} layouts, against {reference.source}"
@@ -59,7 +104,7 @@ def run(arguments: Arguments) -> int:
         print("The code has changed since then.")
     if verdict.outcome == "identical":
         print("identical: every design and rate agrees to the last bit.")
-        return 0
+        return verdict.outcome
     if verdict.outcome == "within tolerance":
         print(f"within tolerance: the means agree to {tolerance}.")
     else:
@@ -72,7 +117,7 @@ def run(arguments: Arguments) -> int:
         "does a plug-in read a file, or draw from another generator than its own rng?"
     )
     print("What changed: " + ("; ".join(verdict.changes) or unexplained))
-    return 1 if verdict.outcome == "different" else 0
+    return verdict.outcome
 
 
 def _look_up(

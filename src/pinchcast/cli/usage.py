@@ -1,12 +1,12 @@
 """``--help`` and ``--version``."""
 
-import importlib.metadata
 import sys
 from pathlib import Path
 
 from pinchcast import bundled
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config.composition import yaml_file
+from pinchcast.config.fingerprint import provenance
 from pinchcast.config.job import Sampling
 from pinchcast.config.schema import GROUPS, Execution
 from pinchcast.model.system import System
@@ -19,7 +19,7 @@ Usage
   {0} [KEY=VALUE ...]         run one job, such as: scenario=single algo=ao K=8
   {0} -m KEY=A,B ...          sweep, such as: -m algo=ao,mm N=4,8,12
   {0} paper [NAME|FILE ...]   the paper's figures and claims, or the named studies; takes KEY=VALUE
-  {0} reproduce HASH          recompute a result, or a JSON export, and compare; exit 1 if it differs
+  {0} reproduce HASH          recompute a result, JSON export or packed study; exit 1 if it differs
   {0} pack HASH|STUDY ...     write a folder in which others can reproduce them; takes folder=
   {0} runs                    list the stored runs
   {0} show HASH               one run's results and config; takes target_rate=
@@ -37,7 +37,7 @@ Flags
 def show(arguments: Arguments) -> int:
     """Print the help, with the configs and studies that are really there."""
     if arguments.version:
-        print(f"pinchcast {importlib.metadata.version('pinchcast')}")
+        print(f"pinchcast {provenance.code_version()}")
         return 0
     lines = [_COMMANDS.format("python run.py" if sys.argv[0].endswith("run.py") else "pinchcast")]
     folders = [Path("conf"), *map(Path, arguments.config_dirs), bundled.folder("conf")]

@@ -1,34 +1,31 @@
-"""Gathers pins with the users, source files and data that they need, as the files of one folder."""
+"""Gathers pins with the program, studies, users, source files and data they need, as one folder's files."""
 
 import ast
 import dataclasses
-import importlib.metadata
-import itertools
 import os
 import re
+from collections.abc import Sequence
 from hashlib import sha256
 from pathlib import Path
 from typing import Any
 
+import jinja2
+
 from pinchcast.config import identity, plugins, schema
-from pinchcast.config.fingerprint import source
+from pinchcast.config.composition import yaml_file
+from pinchcast.config.composition.overrides import key_of
+from pinchcast.config.fingerprint import provenance, source
 from pinchcast.config.job import Job
-from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import read_users
-from pinchcast.studies import pins
+from pinchcast.studies import data_files, packed_study, pins, requirements, wheel
 from pinchcast.studies.pins import Reference
+from pinchcast.studies.points import Point
+from pinchcast.studies.private_paths import PrivatePaths
+from pinchcast.studies.study import Study
 from pinchcast.tracking.naming import run_name
 
-LARGEST_DATA_MB = 100  # of one option
 _SYSTEM_PATH = re.compile(r"/tmp/?|/(dev|proc|sys|usr)\b.*")  # these are alike on every machine
 _README, _REQUIREMENTS = Path("README.md"), Path("requirements.txt")
-_INTRODUCTION = f"""# Results of pinchcast
-
-Each command below computes one result again, and compares it with the authors' numbers in `{pins.PACKED}`.
-Run it in this folder. It runs the Python files that are here, so read them first.
-The answer is "identical", "within tolerance" (usual on another machine) or "different".
-`{_REQUIREMENTS}` has the authors' versions of pinchcast and the libraries.
-"""
 
 
 class Pack:
@@ -36,16 +33,79 @@ class Pack:
 
     def __init__(self) -> None:
         self.references: dict[str, Reference] = {}  # by hash
+        self.commands: dict[str, str] = {}  # each word to give to ``reproduce``, and what it stands for
+        self.notes: list[str] = []  # sentences about what is missing or differs
         self._files: dict[Path, bytes] = {}
         self._imports: set[str] = set()
-        self._private = {Path.home(), Path.cwd()}  # folders that no packed file may name
+        self._private = PrivatePaths()
 
     def add(self, reference: Reference, job: Job | None, users: Path | None) -> None:
         """Add one result. ``job`` is None if only the program that made the result can build it."""
-        config, left_out = pins.portable(reference.config), list[str]()
+        config, left_out = self._with_plugins(reference.config, job)
         if users:
             config["users"] = f"users/{identity.digest(users.read_text('ascii'))}.csv"
             self._files[Path(config["users"])] = users.read_bytes()
+        moved = job and schema.build(config, read=lambda name: read_users(str(users))).job
+        self.references[reference.hash] = packed = dataclasses.replace(
+            reference,
+            source="the packed result",
+            label=" ".join(run_name(moved).split()) if moved else "only its numbers are here",
+            config=config,
+            packed_hash=identity.config_hash(moved) if moved else "",
+            left_out=[f"Not included: {what}." for what in dict.fromkeys(left_out)],
+        )
+        self.notes += (f"{packed.hash}: {sentence}" for sentence in packed.left_out)
+
+    def add_study(self, study: Study, overrides: Sequence[str], points: dict[Point, str]) -> list[Point]:
+        """Add a study whose ``points`` are here already, by hash. Returns them as its figure shows them."""
+        for point in points:
+            self._private.note(point.request.config["users"] or "")
+        shown, rows = [self._private.shown(point) for point in points], []
+        for point, name in zip(shown, points.values(), strict=True):
+            config, _ = self._with_plugins(point.request.config, point.job)
+            users = {key: self.references[name].config.get(key) for key in ("users", "origin")}
+            rows.append((name, point, config | users))
+        stem, text = packed_study.stem_of(study), self._private.shortened(yaml_file.text_of(study.path))
+        self.include(packed_study.files(stem, text, rows))
+        keys = [each for each in overrides if re.split("[./]", key_of(each))[0] not in (*pins.LOCAL, "hydra")]
+        about = " ".join([f"the study {study.name}", *(["with"] if keys else []), *keys])
+        self.commands[stem.parent.as_posix()] = self._private.shortened(about)
+        return shown
+
+    def include(self, files: dict[Path, bytes]) -> None:
+        """Add files by their places in the folder."""
+        self._files |= files
+
+    def files(self) -> dict[Path, bytes]:
+        """Every file by its place in the folder. Refuses one that names a folder of this machine."""
+        # A clone's conf/ and experiments/ may hold files of the user's.
+        bundle = {path: self._private.shortened(yaml_file.text_of(path)).encode() for path in wheel.bundle()}
+        program, content = wheel.build(bundle)
+        libraries = self._imports - {place.parts[0].partition(".")[0] for place in self._files}
+        required = requirements.of(list(self.references.values()), libraries, program)
+        self.notes += required.notes
+        template = Path(__file__).with_name("pack_readme.md").read_text("utf-8")
+        readme = jinja2.Template(template, trim_blocks=True, keep_trailing_newline=True).render(
+            version=provenance.code_version(),
+            source=wheel.source(),
+            program=program,
+            python=required.python,
+            commands={word: " ".join(about.split()) for word, about in self.commands.items()},
+            has_studies=any("/" in word for word in self.commands),
+            notes=[" ".join(note.split()) for note in self.notes],
+        )
+        texts = {
+            Path(pins.PACKED): pins.as_text(self.references.values()),
+            _README: readme,
+            _REQUIREMENTS: required.text,
+        }
+        files = self._files | {place: text.encode() for place, text in texts.items()}
+        self._private.check(files | bundle)
+        return files | {Path(program): content}
+
+    def _with_plugins(self, given: dict[str, Any], job: Job | None) -> tuple[dict[str, Any], list[str]]:
+        """Add a config's source files and data. Returns it as it reads in the pack, and what is left out."""
+        config, left_out = pins.portable(given), list[str]()
         loaded = {str(plugin): plugin for plugin in job.plugins} if job else {}
         for kind, name, body in plugins.in_config(config):
             who, homes = f"{kind}={name}", {Path(): Path()}
@@ -54,55 +114,26 @@ class Pack:
             sources = loaded[who].origin.files() if job else {}
             places = {path: _place_of(module, path) for module, path in sources.items()}
             homes |= {path.parent: place.parent for path, place in places.items()}
-            if not plugins.is_built_in(kind, body.get("_target_")):
+            if not str(body.get("_target_")).startswith("pinchcast."):
                 for key in sorted(body.keys() - {"name", "_target_"}):
                     body[key] = self._with_data(body[key], homes, left_out)
             for path, place in places.items():
                 self._add_source(path, place, left_out)
-        moved = job and schema.build(config, read=lambda name: read_users(str(users))).job
-        self.references[reference.hash] = dataclasses.replace(
-            reference,
-            source="the packed result",
-            label=" ".join(run_name(moved).split()) if moved else "only its numbers are here",
-            config=config,
-            packed_hash=identity.config_hash(moved) if moved else "",
-            left_out=[f"Not included: {what}." for what in dict.fromkeys(left_out)],
-        )
-
-    def files(self) -> dict[Path, bytes]:
-        """Every file by its place in the folder. Refuses one that names a folder of this machine."""
-        providers, lines = importlib.metadata.packages_distributions(), [_INTRODUCTION]
-        libraries = self._imports - {place.parts[0].partition(".")[0] for place in self._files}
-        names = {"pinchcast", *(name for module in libraries for name in providers.get(module, ()))}
-        versions = {name: importlib.metadata.version(name) for name in sorted(names)}
-        for each in self.references.values():
-            versions |= each.environment
-            lines.append(f"    pinchcast reproduce {each.hash}  # {each.label}")
-            lines += (f"    # {sentence}" for sentence in each.left_out)
-        required = [f"# Python {versions.pop('python', '')} on {versions.pop('cpu', '')}"]
-        required += (f"{name}=={version}" for name, version in versions.items())
-        files = self._files | {Path(pins.PACKED): pins.as_text(self.references.values()).encode()}
-        for place, text in ((_README, lines), (_REQUIREMENTS, required)):
-            files[place] = "".join(f"{line}\n" for line in text).encode()
-        for folder, place in itertools.product(sorted(self._private), files):
-            if _mentions(files[place], folder):
-                raise UsageError(
-                    f"{place} holds the path {folder} of this machine, so nothing was packed. Remove "
-                    "the path, or give it to the plug-in as an option, and run the job again."
-                )
-        return files
+        return config, left_out
 
     def _add_source(self, path: Path, place: Path, left_out: list[str]) -> None:
         """Add a module, and note the libraries and the files that its text names."""
         self._files[place] = path.read_bytes()
-        self._private.add(path.parent)
+        self._private.folders.add(path.parent)
         self._imports |= {name.partition(".")[0] for name in source.read(path).imports}
         for node in ast.walk(ast.parse(self._files[place])) if path.suffix == ".py" else ():
             if isinstance(node, ast.Constant) and isinstance(text := node.value, str):
                 if os.path.isabs(text) and os.path.exists(text) and not _SYSTEM_PATH.fullmatch(text):
-                    self._private.add(Path(text))
-                named = any(os.path.isfile(home / text) for home in (Path(), path.parent))
-                if named and not {Path(text), place.parent / text} & self._files.keys():
+                    self._private.folders.add(Path(text))
+                is_name = Path(text).name.strip(". ") and not _SYSTEM_PATH.fullmatch(text)
+                named = is_name and any(os.path.exists(home / text) for home in (Path(), path.parent))
+                places = {Path(text), place.parent / text}
+                if named and not any(places & {each, *each.parents} for each in self._files):
                     left_out.append(f"{Path(text).name}, which {place.as_posix()} names but no option does")
 
     def _with_data(self, value: Any, homes: dict[Path, Path], left_out: list[str]) -> Any:
@@ -118,37 +149,20 @@ class Pack:
             return value
         home = next((home for home in homes if os.path.exists(home / given)), Path())
         path, outside = (home / given).absolute(), bool(given.anchor) or ".." in given.parts
-        if not outside and not os.path.exists(path):
+        if not outside and not os.path.lexists(path):
             return value
-        contents = _contents(path)
-        if outside or given in (_README, _REQUIREMENTS):
+        self._private.note(value)
+        contents, missing = data_files.read(path)
+        left_out += (f"{(given.name / part).as_posix()}, as it {why}" for part, why in missing.items())
+        if outside or given in (_README, _REQUIREMENTS, packed_study.FOLDER):
             digest = identity.digest({str(part): sha256(data).hexdigest() for part, data in contents.items()})
             given = Path("data", digest, path.resolve().name)
             value = given.as_posix() + "/" * value.endswith(("/", os.sep))
-        if not contents:
-            left_out.append(f"{given.name}, as it is missing, over {LARGEST_DATA_MB} MB, or a parent folder")
         self._files |= {homes[home] / given / part: data for part, data in contents.items()}
         return value
-
-
-def _mentions(content: bytes, path: Path) -> bool:
-    """Whether a file spells out a path other than the root, with either kind of slash."""
-    spelled = re.escape(os.fsencode(path.as_posix())).replace(b"/", rb"[/\\]+")
-    return bool(path.name and re.search(rb"(?<![\w.])" + spelled + rb"(?![\w-])", content))
 
 
 def _place_of(module: str, path: Path) -> Path:
     """Where a module's file must lie to be imported by that name."""
     parts = module.split(".")
     return Path(*(parts if path.name.startswith("__init__.") else parts[:-1]), path.name)
-
-
-def _contents(path: Path) -> dict[Path, bytes]:
-    """A file, or a folder's files that are not hidden, by their paths from it. Empty if it is too much."""
-    if Path.cwd().is_relative_to(path.resolve()):
-        return {}
-    parts = [each.relative_to(path) for each in (path, *path.rglob("*")) if each.is_file()]
-    parts = [part for part in parts if not any(name.startswith((".", "__pycache__")) for name in part.parts)]
-    if sum((path / part).stat().st_size for part in parts) > LARGEST_DATA_MB * 1e6:
-        return {}
-    return {part: (path / part).read_bytes() for part in parts}

@@ -15,6 +15,7 @@ from pinchcast.formats.files import replacing
 from pinchcast.tracking.store import Record
 
 PACKED = "pinchcast-pack.json"  # the pins of a packed folder
+LOCAL = ("compute", *schema.keys(schema.Execution))  # the keys that say where and how a job ran
 _OPTIONAL = ("first_layouts", "label", "packed_hash", "left_out")
 _UNPINNED = re.compile("time_s|.*_time_ms|convergence|bandwidth_limit_mhz")
 
@@ -57,8 +58,7 @@ def repeatable(metrics: dict[str, float]) -> dict[str, float]:
 
 def portable(config: dict[str, Any]) -> dict[str, Any]:
     """A copy of a config without the keys that say where and how it ran."""
-    local = ("scenario", "compute", *schema.keys(schema.Execution))
-    return {key: copy.deepcopy(value) for key, value in config.items() if key not in local}
+    return {key: copy.deepcopy(value) for key, value in config.items() if key not in ("scenario", *LOCAL)}
 
 
 def as_text(references: Iterable[Reference]) -> str:

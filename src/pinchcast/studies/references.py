@@ -29,9 +29,15 @@ def look_up(
 ) -> tuple[Reference, StoredRun | None]:
     """The result packed in the working folder, else the user's own with its run, else the pinned one."""
     prefix, run_id = split_address(text)
-    packed = {} if run_id else {reference.hash: reference for reference in pins.packed()}
-    pinned = {} if run_id else {reference.hash: reference for reference in pins.read()} | packed
-    stored = [record.hash for record in store.records(prefix) if record.status == "FINISHED"] if store else []
+    records = [record for record in store.records(prefix) if record.status == "FINISHED"] if store else []
+    stored = [record.hash for record in records]
+    if run_id and records and not any(record.run_id.startswith(run_id) for record in records):
+        listed = ", ".join(record.address for record in records)
+        raise UsageError(
+            f"{text} is no finished run in {location}. Drop @{run_id}, or choose from: {listed}."
+        )
+    packed = {} if run_id and stored else {reference.hash: reference for reference in pins.packed()}
+    pinned = {} if run_id and stored else {reference.hash: reference for reference in pins.read()} | packed
     where = f"{location}{f', {pins.PACKED}' if packed else ''} or the pinned studies"
     wanted = unique_hash(prefix, [*pinned, *stored], where)
     if store and wanted in stored and wanted not in packed:
@@ -43,6 +49,8 @@ def look_up(
             if wanted not in pinned:
                 raise
             log.warning("%s Using the pinned result.", error)
+    if run_id:
+        log.warning("%s lacks the run %s, so %s takes its place.", location, text, pinned[wanted].source)
     return pinned[wanted], None
 
 

@@ -4,9 +4,11 @@ import contextlib
 import functools
 import hashlib
 import importlib.metadata
+import json
 import platform
 import re
 import subprocess
+import tomllib
 from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
@@ -67,13 +69,26 @@ def environment() -> dict[str, str]:
 
 @functools.cache
 def code_version() -> str:
-    """The release, and in a clone its commit."""
-    version = importlib.metadata.version("pinchcast")
-    if (root := bundled.checkout()) and (root / ".git").exists():
-        command = ["git", "-C", str(root), "--no-optional-locks", "describe", "--always", "--dirty"]
-        with contextlib.suppress(OSError, subprocess.CalledProcessError):
-            version += "+" + subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
+    """The release, and its commit if that is known, as in ``0.5.0+g1a2b3c4``. pip accepts it as a version."""
+    version, root = importlib.metadata.version("pinchcast"), bundled.checkout()
+    if root is None:
+        commit = installed_from("pinchcast").get("vcs_info", {}).get("commit_id", "")[:7]
+        return f"{version}+g{commit}" if commit and "+" not in version else version
+    with contextlib.suppress(OSError, subprocess.CalledProcessError):
+        # The installed number is that of the day on which the clone was set up.
+        version = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]["version"]
+        if (root / ".git").exists():
+            git = ["git", "-C", str(root), "--no-optional-locks"]
+            command = [*git, "describe", "--always", "--abbrev=7", "--exclude=*", "--dirty=.dirty"]
+            version += "+g" + subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
     return version
+
+
+def installed_from(name: str) -> dict[str, Any]:
+    """The installer's note of a package's file, folder or URL. It is empty for one from a registry."""
+    found = importlib.metadata.distribution(name)
+    by_conda = (found.read_text("INSTALLER") or "").strip() == "conda"  # it notes where it built the package
+    return {} if by_conda else json.loads(found.read_text("direct_url.json") or "{}")
 
 
 def _cpu() -> str:
