@@ -46,9 +46,8 @@ def run(arguments: Arguments) -> int:
     if len(set(map(packed_study.stem_of, studies))) < len(studies):
         raise UsageError("Two of these studies would get the same folder in the pack: rename one.")
     planned = study.plan(studies, others, composer) if studies else []
-    location = (
-        Location.at(planned[0][1].request.execution.store) if studies else location_of(arguments, "folder")
-    )
+    first = planned[0][1].request.execution if planned else None
+    location = Location.at(first.store) if first else location_of(arguments, "folder")
     with Store(location) if location.exists else contextlib.nullcontext() as store:
         add = functools.partial(_add, pack, location, store, composer.tree(others).module_folders)
         for address in hashes:
@@ -80,14 +79,12 @@ def _add_study(
         raise UsageError(f"{error} The study {chosen.name} needs it: {advice} with the same keys.") from None
     shown, stem = pack.add_study(chosen, overrides, hashes), packed_study.stem_of(chosen)
     if not all(runs.values()):
-        pack.notes.append(
-            f"Not included: the figure of {chosen.name}, as pins hold too little: {advice} first."
-        )
+        pack.notes.append(f"Not included: the figure of {chosen.name}, which is only pinned: {advice}.")
         return
     section = page.Section(chosen, measured(shown, [runs[name] for name in hashes.values()]), [])
     with tempfile.TemporaryDirectory() as draft:
         publish.write(section.figure(), Path(draft, stem.name))
-        pack.include({stem.with_name(path.name): path.read_bytes() for path in Path(draft).iterdir()})
+        pack.contents |= {stem.with_name(path.name): path.read_bytes() for path in Path(draft).iterdir()}
 
 
 def _add(

@@ -33,16 +33,12 @@ log = logging.getLogger("pinchcast")
 def run(arguments: Arguments) -> int:
     """Recompute from the config alone, store nothing, and compare."""
     if len(arguments.words) != 1:
-        raise UsageError(
-            "Write: reproduce HASH, FILE.json, or in a pack studies/NAME. `runs` lists the hashes."
-        )
+        raise UsageError("Write: reproduce HASH, FILE.json, or a pack's studies/NAME. `runs` lists hashes.")
     word = arguments.words[0]
     is_study = packed_study.is_at(Path(word))
     if not is_study and not _is_file_name(word):
         if Path(word).parent.name == packed_study.FOLDER.name:
-            raise UsageError(
-                f"{word} is not a packed study: run a command of README.md in the pack's folder."
-            )
+            raise UsageError(f"{word} is not a packed study: go to the pack's folder, and see its README.")
         split_address(word)
     location = location_of(arguments, "n_jobs", *compute.KEYS)
     composer = arguments.composer()
@@ -68,21 +64,15 @@ def _study(folder: Path, execution: schema.Execution, folders: tuple[str, ...]) 
             if reference.hash not in runs:
                 runs[reference.hash] = again = packed_study.recomputed(point, reference, Path(scratch))
                 outcomes[_compare(reference, point.job, again.summary)] += 1
-        figure = page.Section(
-            study, measured(list(points), [runs[r.hash] for r in points.values()]), []
-        ).figure()
-    print(
-        f"\nThe results of {study.name}: "
-        + ", ".join(f"{n} {outcome}" for outcome, n in outcomes.items())
-        + "."
-    )
+        shown = measured(list(points), [runs[reference.hash] for reference in points.values()])
+        figure = page.Section(study, shown, []).figure()
+    counts = ", ".join(f"{count} {outcome}" for outcome, count in outcomes.items())
+    print(f"\nThe results of {study.name}: {counts}.")
     try:
         stem.parent.mkdir(exist_ok=True)
         publish.write(figure, stem)
     except OSError as error:
-        raise UsageError(
-            f"{stem}.* cannot be written ({error.strerror}): close them, or work in a copy of this folder."
-        ) from None
+        raise UsageError(f"{stem}.* cannot be written ({error.strerror}): try a copy of the pack.") from None
     print(f"The figure, as PDF, PNG, CSV and LaTeX: {stem}.*")
     return int("different" in outcomes)
 

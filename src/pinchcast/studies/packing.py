@@ -35,7 +35,7 @@ class Pack:
         self.references: dict[str, Reference] = {}  # by hash
         self.commands: dict[str, str] = {}  # each word to give to ``reproduce``, and what it stands for
         self.notes: list[str] = []  # sentences about what is missing or differs
-        self._files: dict[Path, bytes] = {}
+        self.contents: dict[Path, bytes] = {}  # by their places in the folder
         self._imports: set[str] = set()
         self._private = PrivatePaths()
 
@@ -44,7 +44,7 @@ class Pack:
         config, left_out = self._with_plugins(reference.config, job)
         if users:
             config["users"] = f"users/{identity.digest(users.read_text('ascii'))}.csv"
-            self._files[Path(config["users"])] = users.read_bytes()
+            self.contents[Path(config["users"])] = users.read_bytes()
         moved = job and schema.build(config, read=lambda name: read_users(str(users))).job
         self.references[reference.hash] = packed = dataclasses.replace(
             reference,
@@ -66,22 +66,18 @@ class Pack:
             users = {key: self.references[name].config.get(key) for key in ("users", "origin")}
             rows.append((name, point, config | users))
         stem, text = packed_study.stem_of(study), self._private.shortened(yaml_file.text_of(study.path))
-        self.include(packed_study.files(stem, text, rows))
+        self.contents |= packed_study.files(stem, text, rows)
         keys = [each for each in overrides if re.split("[./]", key_of(each))[0] not in (*pins.LOCAL, "hydra")]
         about = " ".join([f"the study {study.name}", *(["with"] if keys else []), *keys])
         self.commands[stem.parent.as_posix()] = self._private.shortened(about)
         return shown
-
-    def include(self, files: dict[Path, bytes]) -> None:
-        """Add files by their places in the folder."""
-        self._files |= files
 
     def files(self) -> dict[Path, bytes]:
         """Every file by its place in the folder. Refuses one that names a folder of this machine."""
         # A clone's conf/ and experiments/ may hold files of the user's.
         bundle = {path: self._private.shortened(yaml_file.text_of(path)).encode() for path in wheel.bundle()}
         program, content = wheel.build(bundle)
-        libraries = self._imports - {place.parts[0].partition(".")[0] for place in self._files}
+        libraries = self._imports - {place.parts[0].partition(".")[0] for place in self.contents}
         required = requirements.of(list(self.references.values()), libraries, program)
         self.notes += required.notes
         template = Path(__file__).with_name("pack_readme.md").read_text("utf-8")
@@ -94,12 +90,9 @@ class Pack:
             has_studies=any("/" in word for word in self.commands),
             notes=[" ".join(note.split()) for note in self.notes],
         )
-        texts = {
-            Path(pins.PACKED): pins.as_text(self.references.values()),
-            _README: readme,
-            _REQUIREMENTS: required.text,
-        }
-        files = self._files | {place: text.encode() for place, text in texts.items()}
+        numbers = pins.as_text(self.references.values())
+        texts = {Path(pins.PACKED): numbers, _README: readme, _REQUIREMENTS: required.text}
+        files = self.contents | {place: text.encode() for place, text in texts.items()}
         self._private.check(files | bundle)
         return files | {Path(program): content}
 
@@ -123,17 +116,17 @@ class Pack:
 
     def _add_source(self, path: Path, place: Path, left_out: list[str]) -> None:
         """Add a module, and note the libraries and the files that its text names."""
-        self._files[place] = path.read_bytes()
+        self.contents[place] = path.read_bytes()
         self._private.folders.add(path.parent)
         self._imports |= {name.partition(".")[0] for name in source.read(path).imports}
-        for node in ast.walk(ast.parse(self._files[place])) if path.suffix == ".py" else ():
+        for node in ast.walk(ast.parse(self.contents[place])) if path.suffix == ".py" else ():
             if isinstance(node, ast.Constant) and isinstance(text := node.value, str):
                 if os.path.isabs(text) and os.path.exists(text) and not _SYSTEM_PATH.fullmatch(text):
                     self._private.folders.add(Path(text))
                 is_name = Path(text).name.strip(". ") and not _SYSTEM_PATH.fullmatch(text)
                 named = is_name and any(os.path.exists(home / text) for home in (Path(), path.parent))
                 places = {Path(text), place.parent / text}
-                if named and not any(places & {each, *each.parents} for each in self._files):
+                if named and not any(places & {each, *each.parents} for each in self.contents):
                     left_out.append(f"{Path(text).name}, which {place.as_posix()} names but no option does")
 
     def _with_data(self, value: Any, homes: dict[Path, Path], left_out: list[str]) -> Any:
@@ -156,9 +149,9 @@ class Pack:
         left_out += (f"{(given.name / part).as_posix()}, as it {why}" for part, why in missing.items())
         if outside or given in (_README, _REQUIREMENTS, packed_study.FOLDER):
             digest = identity.digest({str(part): sha256(data).hexdigest() for part, data in contents.items()})
-            given = Path("data", digest, path.resolve().name)
+            given = Path("data", digest, os.path.basename(os.path.abspath(path)))
             value = given.as_posix() + "/" * value.endswith(("/", os.sep))
-        self._files |= {homes[home] / given / part: data for part, data in contents.items()}
+        self.contents |= {homes[home] / given / part: data for part, data in contents.items()}
         return value
 
 

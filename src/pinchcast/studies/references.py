@@ -33,9 +33,7 @@ def look_up(
     stored = [record.hash for record in records]
     if run_id and records and not any(record.run_id.startswith(run_id) for record in records):
         listed = ", ".join(record.address for record in records)
-        raise UsageError(
-            f"{text} is no finished run in {location}. Drop @{run_id}, or choose from: {listed}."
-        )
+        raise UsageError(f"{text} is no finished run of the store. Drop @{run_id}, or choose from: {listed}.")
     packed = {} if run_id and stored else {reference.hash: reference for reference in pins.packed()}
     pinned = {} if run_id and stored else {reference.hash: reference for reference in pins.read()} | packed
     where = f"{location}{f', {pins.PACKED}' if packed else ''} or the pinned studies"

@@ -33,9 +33,7 @@ def of(references: Sequence[Reference], imports: Collection[str], program: str) 
     for name in sorted(libraries):
         version = importlib.metadata.version(name)
         if provenance.installed_from(name):  # in the registry, that name may be a stranger's
-            notes.append(
-                f"Not included: {name} {version}, which came from a file or a URL. Install it by hand."
-            )
+            notes.append(f"Not included: {name} {version}, which came from a file or URL. Install it too.")
         else:
             versions[name] = version
 

@@ -32,18 +32,14 @@ def build(bundle: dict[Path, bytes]) -> tuple[str, bytes]:
         members[f"pinchcast/_bundled/{path.relative_to(bundled.folder('conf').parent).as_posix()}"] = content
 
     version, installed = provenance.code_version(), importlib.metadata.distribution("pinchcast")
-    metadata = f"Metadata-Version: 2.1\nName: pinchcast\nVersion: {version}\n"
-    metadata += f"Requires-Python: {installed.metadata['Requires-Python']}\n"
-    metadata += "".join(
-        f"Requires-Dist: {line}\n" for line in installed.requires or () if "extra ==" not in line
-    )
-    about = {
-        "METADATA": metadata,
-        "WHEEL": _WHEEL,
-        "entry_points.txt": installed.read_text("entry_points.txt"),
-    }
-    info = f"pinchcast-{version}.dist-info"
-    members |= {f"{info}/{name}": text.encode() for name, text in about.items() if text}
+    project, info = provenance.project(), f"pinchcast-{version}.dist-info"
+    python = project.get("requires-python", installed.metadata["Requires-Python"])
+    needed = [line for line in project.get("dependencies", installed.requires) if "extra ==" not in line]
+    metadata = f"Metadata-Version: 2.1\nName: pinchcast\nVersion: {version}\nRequires-Python: {python}\n"
+    metadata += "".join(f"Requires-Dist: {line}\n" for line in needed)
+    commands = installed.read_text("entry_points.txt") or ""
+    for name, text in {"METADATA": metadata, "WHEEL": _WHEEL, "entry_points.txt": commands}.items():
+        members[f"{info}/{name}"] = text.encode()
 
     file, record = io.BytesIO(), io.StringIO()
     with zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED) as archive:
@@ -58,12 +54,10 @@ def build(bundle: dict[Path, bytes]) -> tuple[str, bytes]:
 def source() -> str:
     """Where this pinchcast came from, without a path of this machine or the credentials of a URL."""
     if bundled.checkout():
-        return "a clone" + " with uncommitted changes" * provenance.code_version().endswith(".dirty")
+        return "a clone with uncommitted changes" if ".dirty" in provenance.code_version() else "a clone"
     note = provenance.installed_from("pinchcast")
     if "vcs_info" not in note:
         return "a folder of source code" if "dir_info" in note else "a built package"
-    url = urlsplit(note["url"])
-    public = f"{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}"
-    return f"the commit {note['vcs_info']['commit_id']} of " + (
-        "a local repository" if url.scheme == "file" else f"<{public}>"
-    )
+    url, commit = urlsplit(note["url"]), note["vcs_info"]["commit_id"]
+    public = f"<{url.scheme}://{url.netloc.rpartition('@')[2]}{url.path}>"
+    return f"the commit {commit} of {'a local repository' if url.scheme == 'file' else public}"

@@ -70,18 +70,23 @@ def environment() -> dict[str, str]:
 @functools.cache
 def code_version() -> str:
     """The release, and its commit if that is known, as in ``0.5.0+g1a2b3c4``. pip accepts it as a version."""
-    version, root = importlib.metadata.version("pinchcast"), bundled.checkout()
-    if root is None:
+    version = project().get("version") or importlib.metadata.version("pinchcast")
+    if (root := bundled.checkout()) is None:
         commit = installed_from("pinchcast").get("vcs_info", {}).get("commit_id", "")[:7]
         return f"{version}+g{commit}" if commit and "+" not in version else version
-    with contextlib.suppress(OSError, subprocess.CalledProcessError):
-        # The installed number is that of the day on which the clone was set up.
-        version = tomllib.loads((root / "pyproject.toml").read_text("utf-8"))["project"]["version"]
-        if (root / ".git").exists():
-            git = ["git", "-C", str(root), "--no-optional-locks"]
-            command = [*git, "describe", "--always", "--abbrev=7", "--exclude=*", "--dirty=.dirty"]
+    if (root / ".git").exists():
+        git = ["git", "-C", str(root), "--no-optional-locks"]
+        command = [*git, "describe", "--always", "--abbrev=7", "--exclude=*", "--dirty=.dirty"]
+        with contextlib.suppress(OSError, subprocess.CalledProcessError):
             version += "+g" + subprocess.check_output(command, text=True, stderr=subprocess.DEVNULL).strip()
     return version
+
+
+def project() -> dict[str, Any]:
+    """In a clone, its pyproject.toml, which may be newer than what was installed. Elsewhere it is empty."""
+    if (root := bundled.checkout()) and (path := root / "pyproject.toml").is_file():
+        return dict(tomllib.loads(path.read_text("utf-8"))["project"])
+    return {}
 
 
 def installed_from(name: str) -> dict[str, Any]:
