@@ -6,7 +6,6 @@ import shutil
 import subprocess
 import sys
 import tomllib
-import zipfile
 
 import pytest
 
@@ -34,6 +33,11 @@ def package_from(source, here):
         return f"git+{ROOT.as_uri()}"
     call(sys.executable, "-m", "build", "--outdir", here / "dist", ROOT)  # by way of the sdist
     return next(here.glob("dist/*.whl"))
+
+
+def files_of(package):
+    paths = (path for path in package.rglob("*") if path.is_file() and "__pycache__" not in path.parts)
+    return {path.relative_to(package): path.read_bytes() for path in paths}
 
 
 @pytest.mark.parametrize("source", ["wheel", "git", "lowest"])
@@ -64,24 +68,26 @@ def test_an_installed_package_does_the_main_jobs(here, source):
 
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
-def test_an_installed_package_knows_its_version_and_packs_itself(here, store, source):
+def test_an_installed_package_knows_its_version_and_packs_itself(here, store, plugin, source):
     """The libraries are those of this venv, which saves minutes."""
     pip = (sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--target")
     call(*pip, here / "site", package_from(source, here))
     commit = call("git", "-C", ROOT, "rev-parse", "HEAD")[:7]
     version = PROJECT["version"] + (f"+g{commit}" if source == "git" else "")
     installed = os.environ | {"PYTHONPATH": str(here / "site")}
-    call(sys.executable, "-m", "pinchcast", "algo=fixed", "baseline=none", "realizations=2", env=installed)
+    plugin("still", "return Design(x, w)")
+    keys = ("scenario=single", "algo=still", "baseline=none", "realizations=2", "n_jobs=1")
+    call(sys.executable, "-m", "pinchcast", *keys, env=installed)
     (run,) = records(store)
     assert (run.tags["code_version"], run.code) == (version, provenance.numerical_code())
     call(sys.executable, "-m", "pinchcast", "pack", run.hash, "folder=sent", env=installed)
     readme = (here / "sent" / "README.md").read_text()
     assert ("of a local repository" if source == "git" else "a built package") in readme
     assert str(ROOT) not in readme
-    with zipfile.ZipFile(here / "sent" / f"pinchcast-{version}-py3-none-any.whl") as wheel:
-        packed = {here / "site" / name for name in wheel.namelist() if name.startswith("pinchcast/")}
-    files = (path for path in here.glob("site/pinchcast/**/*") if path.is_file())
-    assert packed == {path for path in files if path.suffix not in (".pyc", ".nbi", ".nbc")}
+    call(*pip, here / "copy", here / "sent" / f"pinchcast-{version}-py3-none-any.whl")
+    assert files_of(here / "copy" / "pinchcast") == files_of(here / "site" / "pinchcast")
+    copy = os.environ | {"PYTHONPATH": str(here / "copy")}
+    assert call(here / "copy/bin/pinchcast", "--version", env=copy) == f"pinchcast {version}\n"
 
 
 def test_a_reviewer_follows_the_readme_of_a_pack(here, cli, monkeypatch):
