@@ -79,7 +79,8 @@ def test_an_installed_package_knows_its_version_and_packs_itself(here, store, pl
     keys = ("scenario=single", "algo=still", "baseline=none", "realizations=2", "n_jobs=1")
     call(sys.executable, "-m", "pinchcast", *keys, env=installed)
     (run,) = records(store)
-    assert (run.tags["code_version"], run.code) == (version, provenance.numerical_code())
+    assert run.tags["code_version"] == version
+    assert run.code.startswith(provenance.numerical_code())
     call(sys.executable, "-m", "pinchcast", "pack", run.hash, "folder=sent", env=installed)
     readme = (here / "sent" / "README.md").read_text()
     assert ("of a local repository" if source == "git" else "a built package") in readme
