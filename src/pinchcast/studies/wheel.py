@@ -34,9 +34,9 @@ def build(bundle: dict[Path, bytes]) -> tuple[str, bytes]:
     version, installed = provenance.code_version(), importlib.metadata.distribution("pinchcast")
     project, info = provenance.project(), f"pinchcast-{version}.dist-info"
     python = project.get("requires-python", installed.metadata["Requires-Python"])
-    needed = [line for line in project.get("dependencies", installed.requires) if "extra ==" not in line]
+    needed = project.get("dependencies", installed.requires) or ()
     metadata = f"Metadata-Version: 2.1\nName: pinchcast\nVersion: {version}\nRequires-Python: {python}\n"
-    metadata += "".join(f"Requires-Dist: {line}\n" for line in needed)
+    metadata += "".join(f"Requires-Dist: {line}\n" for line in needed if "extra ==" not in line)
     commands = installed.read_text("entry_points.txt") or ""
     for name, text in {"METADATA": metadata, "WHEEL": _WHEEL, "entry_points.txt": commands}.items():
         members[f"{info}/{name}"] = text.encode()
