@@ -41,7 +41,7 @@ test-ui: .venv/installed-dev
 	$(BIN)/python -m pytest -m browser
 
 # Installs a wheel, and the last commit through git, into new venvs. A third gets the lowest declared versions,
-# which needs Python 3.11 or 3.12.
+# which needs Python 3.11 or 3.12. A fourth follows the README of a pack.
 test-install: .venv/installed-dev
 	$(BIN)/python -m pytest -m install tests/platforms/test_install.py
 
