@@ -131,9 +131,10 @@ def load(config_hash: str, store: Folder = "mlruns") -> "pandas.DataFrame":
 def opened(tasks: Sequence["Task"]) -> "Batch":
     """The store of these tasks, ready to run them."""
     from pinchcast.report.text.tables import headline
+    from pinchcast.report.ui import descriptions
     from pinchcast.studies.batch import Batch
 
-    return Batch(tasks, _draw, headline)
+    return Batch(tasks, _draw, headline, descriptions.of_run)
 
 
 @contextlib.contextmanager
@@ -144,12 +145,16 @@ def performed(planned: "Sweep") -> Iterator[tuple["Batch", list["StoredRun | Non
         runs = [batch.run(task) for task in tasks]
         if len(runs) > 1 and any(runs):
             from pinchcast.report import publish
+            from pinchcast.report.ui.descriptions import Plot, of_plots
 
             x, points = planned.points()
-            log.info("Plot over %s: %s", x, publish.sweep(batch.store, x, points, runs))
+            paths = [publish.sweep(batch.store, x, points, runs)]
+            log.info("Plot over %s: %s", x, paths[0])
             if planned.grid:
-                path = publish.heat_maps(batch.store, planned, runs)
-                log.info("Heat maps over %s and %s: %s", *planned.grid, path)
+                paths.append(publish.heat_maps(batch.store, planned, runs))
+                log.info("Heat maps over %s and %s: %s", *planned.grid, paths[1])
+            records = [run.record for run in runs if run]
+            of_plots(batch.store, [Plot(records, f"{path.parent.name}/{path.name}") for path in paths])
         yield batch, runs
 
 

@@ -12,7 +12,7 @@ from scipy.io import loadmat
 import pinchcast
 from pinchcast.report import line_styles
 from pinchcast.report.charts.panels import convergence_lines
-from pinchcast.report.ui_pages import columns
+from pinchcast.report.ui.views import view
 from pinchcast.simulation.summary import summarise
 from tests.helpers import DATA, records
 
@@ -62,7 +62,8 @@ def test_tables_show_the_unit_and_the_feasible_share(sample, cli):
     assert " 60% " in next(line for line in power.splitlines() if line.startswith("conventional"))
     assert pinchcast.load(sample["sum_rate"].hash).value.isna().sum() == 1
     assert "bit/s/Hz (66.7% feasible)" in cli("runs").out
-    assert {"metrics.`value_mean`", "metrics.`feasible_share`"} <= set(columns([sample["sum_rate"]]))
+    columns = view([sample["sum_rate"]])["selectedColumns"]
+    assert {"metrics.`value_mean`", "metrics.`feasible_share`"} <= set(columns)
 
 
 @pytest.mark.slow

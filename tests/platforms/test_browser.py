@@ -47,7 +47,7 @@ def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store,
     expect.set_options(timeout=40_000)
     with sync_playwright() as playwright:
         browser = playwright.chromium.launch(executable_path=chromium(), args=QUIET)
-        context = browser.new_context(viewport={"width": 1500, "height": 640})
+        context = browser.new_context(viewport={"width": 1280, "height": 800})
         context.route(lambda url: not url.startswith(origin), lambda route: route.abort())
         page = context.new_page()
 
@@ -63,8 +63,16 @@ def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store,
             opened.value.screenshot(path=here / "plot.png")
             opened.value.close()
 
+        def see_charts(key, count):
+            page.goto(f"{links['pinchcast']}&compareRunsMode=CHART")
+            titles = page.get_by_test_id("experiment-view-compare-runs-card").get_by_role("heading")
+            for i, title in enumerate([f"{key} vs. result_mean", f"{key} vs. gain_mean", "convergence"]):
+                expect(titles.nth(i)).to_have_text(title)
+            expect(page.locator(".scatterlayer").first.locator(".point")).to_have_count(count)
+            expect(page.get_by_text("Model metrics")).to_be_attached()
+
         page.goto(link)
-        see("objective.name", "value_mean", "config_hash")
+        see("objective.name", "value_mean")
         expect(page.get_by_role("link", name="anneal objective=power")).to_be_visible()
         page.screenshot(path=here / "objectives.png")
 
@@ -81,14 +89,35 @@ def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store,
         page.screenshot(path=ROOT / os.environ.get("SCREENSHOT", here / "sweep.png"))
         see_plot(page, "sweep.png")
 
-        for row in range(len(runs)):
+        see_charts("N", len(runs))
+        page.screenshot(path=here / "charts.png")
+
+        # While the page is open, an old experiment gets a new key, and a new experiment begins.
+        cli("-m", "algo=mm", "K=2,3", "realizations=20")
+        page.reload()
+        see_charts("K", len(runs) + 2)
+        page.goto(f"{links['pinchcast']}&compareRunsMode=TABLE")
+        see("K", "N", "rate_mean")
+        errors = cli("-m", "algo=mm", "user_error_mm=0,5,10", "realizations=4", "experiment=errors").err
+        page.get_by_role("link", name="Experiments", exact=True).first.click()
+        page.get_by_role("link", name="errors", exact=True).click()
+        see("user_error_mm", "misplaced_mean", "rate_mean")
+        page.screenshot(path=here / "errors.png")
+        see_plot(page, "sweep.png")
+
+        for row in range(3):
             page.locator(f'[row-index="{row}"] input[type="checkbox"]').first.check()
         page.get_by_role("button", name="Compare", exact=True).click()
-        expect(page.get_by_text("Comparing 6 Runs").first).to_be_visible()
-        expect(page.locator(".axis-title").last).to_have_text("value_mean")
+        expect(page.locator(".axis-title").last).to_have_text("result_mean")
+        drawn = page.locator(".js-plotly-plot").first.evaluate(
+            "plot => plot.data[0].dimensions.at(-1).values"
+        )
+        values = sorted(map(float, re.findall(r": ([\d.]+) bit", errors)))
+        assert sorted(drawn) == pytest.approx(values, abs=1e-3)
         page.screenshot(path=here / "compare.png")
 
         page.goto(links["All of them"])
+        expect(page.get_by_role("link", name="mm user_error_mm=5")).to_be_visible()
         short = runs[0].hash[:10]
         assert short in printed
         search = page.get_by_placeholder("metrics.rmse")
@@ -97,7 +126,9 @@ def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store,
         expect(page.get_by_text("1 matching run")).to_be_visible()
         page.screenshot(path=here / "search.png")
         page.get_by_role("link", name="mm N=12").click()
-        expect(page.get_by_text(f"pinchcast reproduce {runs[0].hash}")).to_be_visible()
+        command = page.get_by_text(f"pinchcast reproduce {runs[0].address}")
+        assert command.evaluate("code => code.getClientRects().length") == 1  # it is on one line
+        expect(page.get_by_role("button", name="Show more")).to_have_count(0)
         expect(page.get_by_text("higher is better").first).to_be_visible()
         page.screenshot(path=here / "run.png")
         see_plot(page, "sweep.png")
@@ -111,9 +142,11 @@ def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store,
     process = psutil.Process(server.pid)
     assert {each.laddr.ip for each in process.net_connections() if each.status == "LISTEN"} == {"127.0.0.1"}
     assert process.children() == []
+    server.terminate()
+    assert len(server.communicate()[1].splitlines()) == 1  # it only says that it starts
 
 
-def test_a_click_on_a_run_keeps_the_mode_and_foreign_pages_are_refused(cli, spawn, store, here):
+def test_the_users_columns_and_the_mode_stay_and_foreign_pages_are_refused(cli, spawn, store, here):
     cli(*SMALL)
     link = spawn("ui", "--port=0").stdout.readline().strip()
     origin = link.split("/#")[0]
@@ -129,6 +162,13 @@ def test_a_click_on_a_run_keeps_the_mode_and_foreign_pages_are_refused(cli, spaw
         ]:
             assert page.request.post(search, data={"max_results": 1}, headers=headers).status == status
         page.goto(link)
+        page.get_by_test_id("column-selection-dropdown").click(timeout=60_000)
+        page.get_by_test_id("column-selector-tree").get_by_text("bound_mean", exact=True).click()
+        expect(page.get_by_role("columnheader", name="bound_mean")).to_have_count(0)
+        cli(*SMALL, "N=2")
+        page.reload()
+        expect(page.get_by_role("columnheader", name="rate_mean")).to_be_visible(timeout=40_000)
+        expect(page.get_by_role("columnheader", name="bound_mean")).to_have_count(0)
         page.get_by_role("link", name=records()[0].name, exact=True).click(timeout=60_000)
         page.get_by_role("tab", name="Artifacts").click()
         page.screenshot(path=here / "run.png")

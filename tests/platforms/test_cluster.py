@@ -1,5 +1,6 @@
 """Dask workers and an MLflow server, all on loopback."""
 
+import json
 import logging
 import os
 import signal
@@ -10,8 +11,10 @@ import urllib.request
 
 import distributed
 import pytest
+from mlflow import MlflowClient
 
 import pinchcast
+from pinchcast.tracking.store.record import NOTE, WRITTEN
 from tests.helpers import SMALL, exported, records, wait_for
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -69,6 +72,31 @@ def test_losing_a_dask_worker_changes_nothing(cli, spawn, store, gated, here):
     assert exported("dask.json") == exported("local.json")
 
 
+def check_the_ui_of(origin, cli):
+    """``ui`` prints a server's links, stores its view, and describes the runs of older releases."""
+    mlflow = MlflowClient(origin)
+    cli("-m", *SMALL, "Dx=10,20", "experiment=swept")
+    run = records()[0]
+    note, plot = run.tags[NOTE], mlflow.get_experiment(run.experiment_id).tags[NOTE]
+    assert run.address in note
+    assert "/sweep.png)" in note
+    assert f"{run.run_id}/artifacts/sweep-" in plot
+    for key in (NOTE, WRITTEN + NOTE):
+        mlflow.delete_tag(run.run_id, key)
+        mlflow.delete_experiment_tag(run.experiment_id, key)
+
+    link, *_, hint = cli("ui").out.splitlines()
+    assert link.startswith(f"{origin}/#/experiments/{run.experiment_id}/runs")
+    assert f"{origin}/#/compare-experiments/" in hint
+    run, tags = records()[0], mlflow.get_experiment(run.experiment_id).tags
+    assert (run.tags[NOTE], tags[NOTE]) == (note, plot)
+    assert run.name.startswith("ao Dx=20 ")
+    view = json.loads(tags[f"mlflow.sharedViewState.{link.partition('viewStateShareKey=')[2]}"])
+    assert {"params.`Dx`", "metrics.`rate_mean`", "tags.`config_hash`"} <= set(view["selectedColumns"])
+    chart = view["compareRunCharts"][0]
+    assert (chart["xaxis"]["key"], chart["yaxis"]["key"]) == ("Dx", "rate_mean")
+
+
 def test_a_tracking_server_holds_the_runs_and_is_missed_when_down(cli, spawn, here, empty_store, monkeypatch):
     port, database = free_port(), here / "server.db"
     database.write_bytes((empty_store / "mlflow.db").read_bytes())
@@ -93,9 +121,9 @@ def test_a_tracking_server_holds_the_runs_and_is_missed_when_down(cli, spawn, he
     run = records()[0]
     assert pinchcast.load(run.hash).rate.mean() == pytest.approx(run.metrics["rate_mean"])
     assert "identical" in cli("reproduce", run.hash).out
-    assert cli("ui").out.startswith(f"http://127.0.0.1:{port}/#/experiments/{run.experiment_id}/runs")
     assert len(list(here.glob("served/**/results.parquet"))) == 2
     assert not (here / "mlruns" / "mlflow.db").exists()
+    check_the_ui_of(f"http://127.0.0.1:{port}", cli)
 
     os.killpg(server.pid, signal.SIGKILL)
     wait_for(lambda: not up())

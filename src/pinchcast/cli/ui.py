@@ -5,20 +5,18 @@ import functools
 import json
 import logging
 import socket
-import urllib.parse
 
 from pinchcast.cli.arguments import Arguments
 from pinchcast.cli.browse import location_of
 from pinchcast.errors import StoreError, UsageError
-from pinchcast.report import ui_pages
 from pinchcast.report.text import tables
+from pinchcast.report.ui import descriptions, server, views
 from pinchcast.settings import suggest
-from pinchcast.tracking import server
 from pinchcast.tracking.store import Record, Store
 
 _HOST = "127.0.0.1"
 _FIRST_PORT = 5000
-_MODE = "workflowType=machine_learning"
+_VIEW = "pinchcast"  # the name of the view that a tracking server keeps for each experiment
 log = logging.getLogger("pinchcast")
 
 
@@ -31,11 +29,8 @@ def run(arguments: Arguments) -> int:
     if not location.exists:
         raise nothing
     with Store(location) as store:
-        if not (records := store.records()):
+        if not (runs := store.by_experiment()):
             raise nothing
-        runs: dict[str, list[Record]] = {}  # by experiment, the newest first
-        for record in records:
-            runs.setdefault(record.experiment_id, []).append(record)
         experiments = store.experiments()
         names = {experiments[number].name: number for number in runs}
         first = given.get("experiment", next(iter(names)))
@@ -44,35 +39,34 @@ def run(arguments: Arguments) -> int:
         origin = str(location).rstrip("/") if port is None else f"http://{_HOST}:{port}"
         links = {}
         for name, number in names.items():
-            links[name] = f"{origin}/#/experiments/{number}/runs?{_MODE}"
-            try:
-                ui_pages.describe(store, experiments[number], runs[number])
-                if port is None:  # our own server gives the page its columns
-                    links[name] += f"&viewStateShareKey={ui_pages.VIEW}"
-            except StoreError as error:  # a server may let us read only
-                log.warning("%s In the experiment %s, add the values under Columns.", error, name)
-        text = _directory(origin, links, first, runs[names[first]][0], list(runs))
+            links[name] = f"{origin}/#/experiments/{number}/runs?{server.MODE}"
+            descriptions.catch_up(store, runs[number])
+            if port is None:  # our own server gives the page its columns and charts
+                view = {f"mlflow.sharedViewState.{_VIEW}": json.dumps(views.view(runs[number]))}
+                try:
+                    store.tag_experiment(experiments[number], view)
+                    links[name] += f"&viewStateShareKey={_VIEW}"
+                except StoreError as error:  # a server may let us read only
+                    log.warning("%s In the experiment %s, add the values under Columns.", error, name)
+        everything = origin + (server.page_of_all(runs) if port is None else "/all")
+        text = _directory(links, first, everything, runs[names[first]][0])
         if port is None:
             print(text)
             return 0
         log.info(
             "Starting the MLflow UI. It has no login: anyone on this machine can use it. Ctrl-C stops it."
         )
-        views: dict[tuple[str, ...], object] = {(number,): ui_pages.view(own) for number, own in runs.items()}
-        views[tuple(sorted(runs))] = ui_pages.view(records)
         with contextlib.suppress(KeyboardInterrupt):
-            server.serve(store, _HOST, port, views, functools.partial(print, text, flush=True))
+            server.serve(store, _HOST, port, functools.partial(print, text, flush=True))
     return 0
 
 
-def _directory(origin: str, links: dict[str, str], first: str, example: Record, numbers: list[str]) -> str:
+def _directory(links: dict[str, str], first: str, everything: str, example: Record) -> str:
     """The link to open, on a line of its own; then a link for each experiment, and how to find a hash."""
-    rows = [[f"  {name}", link] for name, link in links.items()]
-    if rows[1:]:
-        chosen = urllib.parse.quote(json.dumps(numbers, separators=(",", ":")))
-        rows.append(["  All of them", f"{origin}/#/compare-experiments/s?experiments={chosen}&{_MODE}"])
+    rows = [[f"  {name}", link] for name, link in [*links.items(), ("All of them", everything)]]
     search = f"tags.config_hash LIKE '{example.hash[: tables.SHORT_HASH]}%'"
-    return f"{links[first]}\n\nExperiments\n{tables.aligned(rows, 2)}\n\nTo find a hash, search for: {search}"
+    hint = f"To find a hash, open {everything} and search for: {search}"
+    return f"{links[first]}\n\nExperiments\n{tables.aligned(rows, 2)}\n\n{hint}"
 
 
 def _free_port(wanted: str | int | None) -> int:

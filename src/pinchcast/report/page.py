@@ -22,6 +22,7 @@ from pinchcast.report.charts import panels
 from pinchcast.report.charts.readings import baselines_in, leading, nominal
 from pinchcast.report.publish import ENDINGS, keep
 from pinchcast.report.text import tables
+from pinchcast.report.ui.descriptions import Plot, of_plots
 from pinchcast.settings import describe
 from pinchcast.simulation.outage import achieved, name_for
 from pinchcast.studies import claims
@@ -142,6 +143,7 @@ def publish(
             with store.location.guarded():
                 for ending in ENDINGS:
                     shutil.copyfile(f"{stem}{ending}", draft / f"{stem.name}{ending}")
+    of_plots(store, [_plot_of(section) for section in drawn])
     judged = claims.judge({each.study.name: each.axis for each in sections if each.study.is_bundled})
     environment = jinja2.Environment(autoescape=True, trim_blocks=True, lstrip_blocks=True)
     environment.filters["plain"] = markup.plain
@@ -204,6 +206,11 @@ def _infeasible(point: Measured, baseline: str) -> str:
 def _attach(store: Store, last: Measured, stem: Path) -> None:
     for ending in ENDINGS:
         store.attach(last.run.record, Path(f"{stem}{ending}"), "study")
+
+
+def _plot_of(section: Section) -> Plot:
+    records = [point.run.record for point in section.points]
+    return Plot(records, f"study/{section.study.name}.png", section.study)
 
 
 def _write_claims(judged: Sequence[claims.Judged], path: Path) -> None:

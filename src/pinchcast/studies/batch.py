@@ -13,6 +13,7 @@ from pinchcast.tracking.runner import Draw, Runner
 from pinchcast.tracking.store import Location, Record, Store
 from pinchcast.tracking.stored import StoredRun
 
+Describe = Callable[[Store, Record], None]  # writes a run's description for the UI
 log = logging.getLogger("pinchcast")
 
 
@@ -30,10 +31,12 @@ class Failure:
 class Batch(contextlib.ExitStack):
     """The open store, and the failures so far."""
 
-    def __init__(self, tasks: Sequence[Task], draw: Draw, headline: Callable[[Record], str]) -> None:
+    def __init__(
+        self, tasks: Sequence[Task], draw: Draw, headline: Callable[[Record], str], describe: Describe
+    ) -> None:
         """``draw`` makes a new run's plots, and ``headline`` words its result."""
         super().__init__()
-        self._headline = headline
+        self._headline, self._describe = headline, describe
         self.store = self.enter_context(Store(Location.at(tasks[0].request.execution.store)))
         self._runner = self.enter_context(Runner(self.store, draw))
         self._runner.expect(task.request for task in tasks)
@@ -47,6 +50,7 @@ class Batch(contextlib.ExitStack):
         run = None
         try:
             run, reused = self._runner.run(task.request, title)
+            self._describe(self.store, run.record)
             metrics = run.record.metrics
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
             log.info("%s: %s, %s", title, self._headline(run.record), how)

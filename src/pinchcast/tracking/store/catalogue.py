@@ -1,6 +1,6 @@
-"""Lists a store's experiments and runs.
+"""Lists a store's experiments and runs, and sets their tags.
 
-Importing MLflow takes longer than most commands' own work, so the embedded database is read without it.
+Importing MLflow takes longer than most commands' own work, so the embedded database does without it.
 """
 
 import collections
@@ -12,7 +12,7 @@ from pathlib import Path
 from typing import Any
 
 from pinchcast.tracking.store import database
-from pinchcast.tracking.store.record import Record
+from pinchcast.tracking.store.record import NAME, Record
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,6 +77,20 @@ class Embedded:
             for run, experiment, name, state, started, artifact_uri in runs
         ]
 
+    def tag_run(self, run_id: str, tags: dict[str, str]) -> None:
+        """Set some of a run's tags. As in MLflow, one of them is also the run's name."""
+        with database.connect(self._path) as db, db:
+            query = "REPLACE INTO tags (run_uuid, key, value) VALUES (?, ?, ?)"
+            db.executemany(query, [(run_id, *tag) for tag in tags.items()])
+            if NAME in tags:
+                db.execute("UPDATE runs SET name = ? WHERE run_uuid = ?", [tags[NAME], run_id])
+
+    def tag_experiment(self, number: str, tags: dict[str, str]) -> None:
+        """Set some of an experiment's tags."""
+        with database.connect(self._path) as db, db:
+            query = "REPLACE INTO experiment_tags (experiment_id, key, value) VALUES (?, ?, ?)"
+            db.executemany(query, [(number, *tag) for tag in tags.items()])
+
     def _read(self, *queries: str, **values: str) -> list[list[Any]]:
         """The rows of each query, all from the same moment."""
         if not database.is_there(self._path):
@@ -116,6 +130,17 @@ class External:
             condition += f" AND attributes.status = '{status}'"
         runs = _pages(self._client.search_runs, experiment_ids=ids, filter_string=condition) if ids else ()
         return [Record.of(run) for run in runs]
+
+    def tag_run(self, run_id: str, tags: dict[str, str]) -> None:
+        """Set some of a run's tags."""
+        from mlflow.entities import RunTag
+
+        self._client.log_batch(run_id, tags=[RunTag(key, value) for key, value in tags.items()])
+
+    def tag_experiment(self, number: str, tags: dict[str, str]) -> None:
+        """Set some of an experiment's tags."""
+        for key, value in tags.items():
+            self._client.set_experiment_tag(number, key, value)
 
 
 def _by_owner(rows: list[Any]) -> dict[Any, dict[str, Any]]:

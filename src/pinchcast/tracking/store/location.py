@@ -130,7 +130,11 @@ class Location:
             )
         if self.external is None and ("not a database" in cause or "malformed" in cause):
             return f"{self.database} is damaged ({cause}). Restore it, or move it away to start anew."
-        return f"The store at {self} cannot be used: {cause}"
+        if self.external is None:
+            return f"The store at {self} cannot be used: {cause}"
+        if "filesystem tracking backend" in cause:
+            cause = "it names a folder, not a server or a database. Unset it, and give the folder as store=."
+        return f"The store at MLFLOW_TRACKING_URI={self} cannot be used: {cause}"
 
 
 def sqlite_uri(path: PurePath) -> str:

@@ -80,7 +80,7 @@ class Store:
 
     @functools.cached_property
     def client(self) -> Any:
-        """MLflow's client, which does all writing. The embedded database is created or upgraded for it."""
+        """MLflow's client, which writes the runs. The embedded database is created or upgraded for it."""
         prepare_mlflow()
         from mlflow import MlflowClient
 
@@ -113,12 +113,20 @@ class Store:
         with self.location.guarded():
             return self._search(prefix=prefix)
 
+    def by_experiment(self) -> dict[str, list[Record]]:
+        """The runs by their experiment's id. The newest run comes first, and so does its experiment."""
+        runs: dict[str, list[Record]] = {}
+        for record in self.records():
+            if record.params:  # a run has none in its first moment
+                runs.setdefault(record.experiment_id, []).append(record)
+        return runs
+
     def artifact(self, record: Record, name: str) -> Path:
         """A local path of an artifact, checked against its checksum. Do not change or delete it."""
         with self.location.guarded():
-            uri = urllib.parse.urlsplit(record.artifact_uri)
-            path = Path(urllib.request.url2pathname(uri.path)) / name
-            if uri.scheme not in ("", "file"):
+            if local := _local_folder(record):
+                path = local / name
+            else:
                 folder, _, _ = name.rpartition("/")
                 path = self.scratch() / name
                 if name in {file.path for file in self.client.list_artifacts(record.run_id, folder or None)}:
@@ -249,22 +257,24 @@ class Store:
     def attached_plots(self, record: Record) -> list[str]:
         """The paths of the pictures that a sweep or a study has attached to a run."""
         with self.location.guarded():
+            if local := _local_folder(record):
+                paths = [*local.glob("study/*.png"), *local.glob("sweep-*/*.png")]
+                return sorted(path.relative_to(local).as_posix() for path in paths)
             listed = functools.partial(self.client.list_artifacts, record.run_id)
             folders = [each.path for each in listed() if each.path.startswith(("sweep-", "study"))]
             return [each.path for folder in folders for each in listed(folder) if each.path.endswith(".png")]
 
     def tag_run(self, record: Record, tags: dict[str, str]) -> None:
-        """Set some of a run's tags."""
-        with self.location.guarded():
-            client = self.client  # which prepares the import
-            from mlflow.entities import RunTag
+        """Set those of these tags that a run does not have yet."""
+        if changed := {key: text for key, text in tags.items() if record.tags.get(key) != text}:
+            with self.location.guarded():
+                self._catalogue.tag_run(record.run_id, changed)
 
-            client.log_batch(record.run_id, tags=[RunTag(key, value) for key, value in tags.items()])
-
-    def tag_experiment(self, experiment_id: str, key: str, value: str) -> None:
-        """Set one of an experiment's tags."""
-        with self.location.guarded():
-            self.client.set_experiment_tag(experiment_id, key, value)
+    def tag_experiment(self, experiment: catalogue.Experiment, tags: dict[str, str]) -> None:
+        """Set those of these tags that an experiment does not have yet."""
+        if changed := {key: text for key, text in tags.items() if experiment.tags.get(key) != text}:
+            with self.location.guarded():
+                self._catalogue.tag_experiment(experiment.id, changed)
 
     def mark_damaged(self, record: Record, cause: str) -> None:
         """Keep a run, but never serve it again."""
@@ -286,6 +296,12 @@ def checked_prefix(text: str) -> str:
     if not re.fullmatch(r"[0-9a-fA-F]{1,64}", text.strip()):
         raise UsageError(f"{text!r} is not a config hash: give its first hex digits, as `runs` lists them.")
     return text.strip().lower()
+
+
+def _local_folder(record: Record) -> Path | None:
+    """The folder of a run's artifacts, unless a server keeps them."""
+    uri = urllib.parse.urlsplit(record.artifact_uri)
+    return Path(urllib.request.url2pathname(uri.path)) if uri.scheme in ("", "file") else None
 
 
 def _legal(params: dict[str, str]) -> dict[str, str]:

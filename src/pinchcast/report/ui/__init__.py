@@ -1,0 +1,1 @@
+"""What MLflow's web interface shows of a store, and the server behind ``ui``."""
