@@ -147,7 +147,7 @@ def test_runs_are_named_and_described_and_the_users_words_stay(cli, ui, store, q
     client().update_run(renamed.run_id, name=(shorter := renamed.name.replace(" L=200", "")))
     first, *rest = ui("experiment=pinchcast").out.splitlines()
     assert f"/experiments/{fresh.experiment_id}/runs" in first
-    assert [line.split()[0] for line in rest if "http" in line] == ["own", "pinchcast", "All"]
+    assert [line.split()[0] for line in rest[:-1] if "http" in line] == ["own", "pinchcast", "All"]
     everything = rest[-3].split()[-1]
     assert rest[-1].endswith(f"{everything} and search for: tags.config_hash LIKE '{fresh.hash[:10]}%'")
     _, fresh, *_ = records()

@@ -86,7 +86,9 @@ def test_the_readmes_order_leads_to_values_plots_and_commands(cli, spawn, store,
             expect(page.get_by_role("gridcell", name=run.hash)).to_be_in_viewport()
         expect(page.get_by_text("MLflow Assistant")).to_be_hidden()
         assert page.request.get(f"{origin}/ajax-api/3.0/mlflow/assistant/config").status == 404
-        page.screenshot(path=ROOT / os.environ.get("SCREENSHOT", here / "sweep.png"))
+        page.mouse.move(0, 0)
+        top = {"x": 0, "y": 0, "width": 1280, "height": 500}
+        page.screenshot(path=ROOT / os.environ.get("SCREENSHOT", here / "sweep.png"), clip=top)
         see_plot(page, "sweep.png")
 
         see_charts("N", len(runs))
@@ -162,7 +164,7 @@ def test_the_users_columns_and_the_mode_stay_and_foreign_pages_are_refused(cli, 
         ]:
             assert page.request.post(search, data={"max_results": 1}, headers=headers).status == status
         page.goto(link)
-        page.get_by_test_id("column-selection-dropdown").click(timeout=60_000)
+        page.get_by_role("button", name="Columns").click(timeout=60_000)
         page.get_by_test_id("column-selector-tree").get_by_text("bound_mean", exact=True).click()
         expect(page.get_by_role("columnheader", name="bound_mean")).to_have_count(0)
         cli(*SMALL, "N=2")
