@@ -169,7 +169,7 @@ def test_the_users_columns_and_the_mode_stay_and_foreign_pages_are_refused(cli, 
         expect(page.get_by_role("columnheader", name="bound_mean")).to_have_count(0)
         cli(*SMALL, "N=2")
         page.reload()
-        expect(page.get_by_role("columnheader", name="rate_mean")).to_be_visible(timeout=40_000)
+        expect(page.get_by_role("columnheader", name="rate_mean").first).to_be_visible(timeout=40_000)
         expect(page.get_by_role("columnheader", name="bound_mean")).to_have_count(0)
         page.get_by_role("link", name=records()[0].name, exact=True).click(timeout=60_000)
         page.get_by_role("tab", name="Artifacts").click()
