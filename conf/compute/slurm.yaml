@@ -2,8 +2,8 @@
 backend: slurm
 jobs: 2
 cores: 1  # of each job; every core is one worker
-memory: null  # of each job, such as 8GB; null is 2GB for each core
-walltime: "01:00:00"  # a job that reaches it is submitted again
+memory: null  # of each job, such as 8GB or 3900M; null is 2GB for each core
+walltime: "01:00:00"  # or 30:00, or 2-00 for two days; a job that reaches it is submitted again
 queue: null  # the partition; null is the cluster's default
 account: null
 interface: null  # the network that reaches the nodes, such as ib0; null lets Dask choose

@@ -14,7 +14,7 @@ class InfeasibleDesign(PinchcastError):
 
 
 class ClusterError(PinchcastError):
-    """The Dask scheduler cannot be reached, so no further job can run."""
+    """The Dask scheduler cannot be reached, or SLURM gives no workers, so no further job can run."""
 
 
 class StoreError(PinchcastError):

@@ -1,4 +1,7 @@
-"""compute=slurm. Those marked ``slurm`` run on a real SLURM of one node, on loopback: `make test-slurm`."""
+"""compute=slurm. Those marked ``slurm`` run on a real SLURM of one node, on loopback: `make test-slurm`.
+
+The quirks of real sites are in ``test_slurm_sites.py``.
+"""
 
 import os
 import shutil
@@ -11,6 +14,7 @@ from pathlib import Path
 import psutil
 import pytest
 
+from pinchcast.config.compute import Compute
 from tests.helpers import SMALL, exported, wait_for
 
 ON_SLURM = ("compute=slurm", "compute.interface=lo")
@@ -35,7 +39,8 @@ SlurmctldPidFile={folder}/slurmctld.pid
 SlurmdPidFile={folder}/slurmd.pid
 NodeName={host} NodeAddr=127.0.0.1 CPUs=4 RealMemory=16000
 PartitionName=main Nodes={host} Default=YES State=UP
-PartitionName=closed Nodes={host} State=DOWN
+PartitionName=closed Nodes={host} State=DOWN Hidden=YES
+PartitionName=brief Nodes={host} State=UP MaxTime=10
 """
 
 
@@ -50,7 +55,7 @@ def ask(*command):
 
 
 def queued(states="PENDING,RUNNING"):
-    return ask("squeue", "--noheader", "--format=%i", f"--states={states}")
+    return ask("squeue", "--all", "--noheader", "--format=%i", f"--states={states}")
 
 
 @pytest.fixture(scope="module")
@@ -99,12 +104,29 @@ def test_a_refusal_shows_the_message_of_sbatch(slurm, cli, store):
 
 
 @pytest.mark.slurm
-def test_ctrl_c_cancels_the_jobs_that_wait(slurm, spawn, store):
-    command = spawn(*SMALL, *ON_SLURM, "compute.queue=closed")
+@pytest.mark.parametrize("stop", ["SIGINT", "SIGHUP", "SIGKILL"])
+def test_a_signal_cancels_our_jobs_and_no_other(slurm, spawn, store, awkward_cache, stop):
+    other = ask("sbatch", "--parsable", "--partition=closed", "--wrap=true")
+    site = {"SQUEUE_PARTITION": "main", "SCANCEL_PARTITION": "main", "SBATCH_PARTITION": "main"}
+    site |= {"SBATCH_JOB_NAME": "wrap", "SBATCH_WAIT": "1", "SBATCH_TIMELIMIT": "5"}
+    keys = ("compute.queue=closed", "compute.memory=3900M", "compute.walltime=2-00")
+    command = spawn(*SMALL, *ON_SLURM, *keys, env=os.environ | site)
     assert "PENDING" in next(line for line in command.stderr if "Waiting for the SLURM queue" in line)
-    assert len(queued()) == 2
-    command.send_signal(signal.SIGINT)
-    assert command.wait(30) == 130
+    assert ask("squeue", "--all", "--noheader", "--format=%P,%m,%l").count("closed,3900M,2-00:00:00") == 2
+    command.send_signal(number := getattr(signal, stop))
+    assert command.wait(30) == (-number if stop == "SIGKILL" else 128 + number)
+    if stop == "SIGKILL":
+        wait_for(lambda: not [*awkward_cache.glob("slurm-*")], 30)
+    assert queued() == other
+    assert not [*awkward_cache.glob("slurm-*")]
+    ask("scancel", *other)
+
+
+@pytest.mark.slurm
+def test_a_walltime_above_the_limit_of_the_partition_is_named(slurm, cli, store, monkeypatch):
+    monkeypatch.setattr("pinchcast.simulation.slurm_jobs._ASK_EVERY_SECONDS", 1)
+    said = cli(*SMALL, *ON_SLURM, "compute.queue=brief", "compute.walltime=30:00", code=1).err
+    assert "can never start (PENDING PartitionTimeLimit in brief)" in said
     assert not queued()
 
 
@@ -152,13 +174,29 @@ def test_a_missing_sbatch_is_named(cli, monkeypatch):
         "account='a b'",
         "queue='-x'",
         "walltime=7200",
+        "walltime=2-",
         "memory=8",
+        "memory=0GB",
+        "memory=0.0G",
         "cores=0",
         "interface='$(x)'",
     ],
 )
 def test_only_plain_values_reach_the_job_script(cli, key):
     assert f"compute.{key.partition('=')[0]}=" in cli("compute=slurm", f"compute.{key}", code=2).err
+
+
+@pytest.mark.parametrize(
+    ("memory", "megabytes"),
+    [("64G", 65536), ("3900M", 3900), ("8GB", 8192), ("1.5 GiB", 1536), ("0.5t", 2**19), (None, 3 * 2048)],
+)
+def test_sizes_are_read_as_slurm_reads_them(memory, megabytes):
+    assert Compute.of({"backend": "slurm", "cores": 3, "memory": memory}).job_bytes == megabytes * 2**20
+
+
+@pytest.mark.parametrize("walltime", ["30:00", "2-00", "1-12:30", "1-00:00:00", "100:00:00"])
+def test_walltimes_are_taken_as_slurm_takes_them(walltime):
+    assert Compute.of({"backend": "slurm", "walltime": walltime}).walltime == walltime
 
 
 def test_an_option_of_another_backend_is_refused(cli):

@@ -22,25 +22,36 @@ def test_a_job_that_cannot_fit_is_refused_before_anything_is_listed():
         pinchcast.simulate({"M": 2}, "ao")
 
 
+VERSION_1, VERSION_2 = "5:cpu:/other\n4:blkio,memory:/slurm/job_7/step_0", "0::/slurm/job_7/step_0"
+# Each has 0.2 GB of cached files. Shared memory counts as cache too, but cannot be freed.
+STAT_1 = "cache 300000000\nactive_file 70000000\ntotal_inactive_file 100000000\ntotal_active_file 100000000"
+STAT_2 = "file 900000000\nshmem 700000000\ninactive_file 100000000\nactive_file 100000000"
+
+
 @pytest.mark.parametrize(
-    ("own", "folder", "file", "unlimited"),
+    ("own", "files", "free"),
     [
-        ("0::/slurm/job_7/step_0", "", "memory.max", "max"),
-        ("5:cpu:/other\n4:blkio,memory:/slurm/job_7/step_0", "memory", "memory.limit_in_bytes", str(2**62)),
+        (VERSION_2, {"max": 2 * 10**8}, "0.2"),
+        (VERSION_2, {"max": "max", "high": 3 * 10**8}, "0.3"),
+        (VERSION_2, {"max": 40 * 10**8, "high": "max", "current": 38 * 10**8}, "0.2"),
+        (VERSION_2, {"max": 40 * 10**8, "high": 30 * 10**8, "current": 31 * 10**8}, "0.0"),
+        (VERSION_2, {"max": 40 * 10**8, "current": 39 * 10**8, "stat": STAT_2}, "0.3"),
+        (VERSION_1, {"limit_in_bytes": 2 * 10**8}, "0.2"),
+        (VERSION_1, {"limit_in_bytes": 40 * 10**8, "usage_in_bytes": 38 * 10**8}, "0.2"),
+        (VERSION_1, {"limit_in_bytes": 4 * 10**8, "usage_in_bytes": 3 * 10**8, "stat": STAT_1}, "0.3"),
     ],
 )
-def test_the_least_limit_above_a_job_counts(tmp_path, monkeypatch, own, folder, file, unlimited):
-    for group, limit in (
-        ("slurm/job_7/step_0", unlimited),
-        ("slurm/job_7", "200000000"),
-        ("slurm", "900000000"),
-    ):
-        (tmp_path / folder / group).mkdir(parents=True, exist_ok=True)
-        (tmp_path / folder / group / file).write_text(limit + "\n")
+def test_what_is_left_in_the_fullest_group_above_a_job_counts(tmp_path, monkeypatch, own, files, free):
+    top, limit = (tmp_path / "memory", "limit_in_bytes") if own == VERSION_1 else (tmp_path, "max")
+    (top / "slurm/job_7/step_0").mkdir(parents=True)
+    (top / f"slurm/job_7/step_0/memory.{limit}").write_text(f"{2**62}\n")
+    (top / f"slurm/memory.{limit}").write_text("900000000\n")
+    for name, text in files.items():
+        (top / f"slurm/job_7/memory.{name}").write_text(f"{text}\n")
     (tmp_path / "own").write_text(own + "\n")
     monkeypatch.setattr(capacity, "_CGROUPS", tmp_path)
     monkeypatch.setattr(capacity, "_OWN_CGROUPS", tmp_path / "own")
-    with pytest.raises(UsageError, match=r"0\.2 GB is free"):
+    with pytest.raises(UsageError, match=f"and {free} GB is free"):
         pinchcast.simulate(System(L=2 * 10**6), "ao", realizations=1)
 
 

@@ -1,6 +1,7 @@
 """The entry point: picks the command, and turns errors and signals into messages and exit codes."""
 
 import codecs
+import contextlib
 import errno
 import gc
 import importlib
@@ -54,11 +55,14 @@ def run() -> None:
             stream.reconfigure(errors="pinchcast", line_buffering=True)
     for number in (signal.SIGINT, signal.SIGTERM):
         signal.signal(number, _interrupt)
+    if sys.platform != "win32" and signal.getsignal(signal.SIGHUP) != signal.SIG_IGN:  # nohup ignores it
+        signal.signal(signal.SIGHUP, _interrupt)
     modules.trusted = True
     try:
         code = main(sys.argv[1:])
     except KeyboardInterrupt as stop:
-        print("\nInterrupted. The same command goes on from what is finished.", file=sys.stderr)
+        with contextlib.suppress(OSError):  # the terminal may be closed
+            print("\nInterrupted. The same command goes on from what is finished.", file=sys.stderr)
         cause = stop.args[0] if isinstance(stop, Interrupted) else signal.SIGINT
         os._exit(128 + cause)  # kernels may still run
     except OSError as error:  # as in `pinchcast runs | head`, which on Windows is an invalid argument
@@ -79,7 +83,8 @@ def _spell_out(error: UnicodeError) -> tuple[str, int]:
 
 def _interrupt(number: int, frame: FrameType | None) -> None:
     """Stop by raising an exception. A timer ends the process if a library swallows it or hangs."""
-    signal.signal(number, signal.SIG_DFL)
+    # A second Ctrl-C ends the process at once. A closing terminal sends SIGHUP twice, and means it once.
+    signal.signal(number, signal.SIG_DFL if number in (signal.SIGINT, signal.SIGTERM) else signal.SIG_IGN)
     timer = threading.Timer(_GRACE_SECONDS, os._exit, [128 + number])
     timer.daemon = True
     timer.start()

@@ -1,11 +1,13 @@
-"""How a job is cut into chunks, and whether this machine can hold them."""
+"""How a job is cut into chunks, and whether the machines can hold them."""
 
 import contextlib
 import dataclasses
 import math
+import re
 import sys
 from pathlib import Path, PurePosixPath
 
+from pinchcast.config.compute import Compute
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
@@ -40,7 +42,12 @@ _NUMBERS_PER_EAVESDROPPER = 4  # x, y, noise and leak rate
 _TRACE_NUMBERS = 11  # a typical length
 
 _CGROUPS, _OWN_CGROUPS = Path("/sys/fs/cgroup"), Path("/proc/self/cgroup")
-_CGROUP_FILES = {"": "memory.max", "memory": "memory.limit_in_bytes"}  # by controller, in versions 2 and 1
+# By controller, in versions 2 and 1: the files of the limits, the file of the usage, and the lines of
+# memory.stat that count cached files. The kernel frees these when it needs room.
+_CGROUP_FILES = {
+    "": (("memory.max", "memory.high"), "memory.current", "(?:in)?active_file"),
+    "memory": (("memory.limit_in_bytes",), "memory.usage_in_bytes", "total_(?:in)?active_file"),
+}
 
 
 def chunk_size(job: Job, plugin: Plugin) -> int:
@@ -104,8 +111,11 @@ def largest_column_bytes(job: Job) -> int:
     return _DOUBLE_BYTES * job.sampling.realizations * max(sizes)
 
 
-def affordable_workers(job: Job, wanted: int, held_bytes: int = 0) -> int:
-    """As many of the wanted workers as fit in memory beside ``held_bytes``; a UsageError if none does."""
+def affordable_workers(job: Job, wanted: int, held_bytes: int = 0, compute: Compute | None = None) -> int:
+    """As many of the wanted workers as fit in this machine's memory beside ``held_bytes``.
+
+    It raises a UsageError if the job cannot run. The answer may be 0 if ``compute`` has workers elsewhere.
+    """
     system, tables = job.system, 0
     for plugin in (job.algorithm, *job.baselines):
         if grid := plugin.traits.grid(system, plugin.options):
@@ -117,13 +127,20 @@ def affordable_workers(job: Job, wanted: int, held_bytes: int = 0) -> int:
     per_worker = tables + _TERM_BYTES * terms + _BOUND_BYTES * system.M * system.K
     scalars = _SCALARS_OF_PASS + _SCALARS_OF_BASELINE * len(job.baseline_names)
     shared = held_bytes + _SUMMARY_NUMBER_BYTES * job.sampling.realizations * scalars
-    free = _free_memory()
-    if per_worker + shared > free:
+    sizes = f"M={system.M} N={system.N} K={system.K} L={system.L}"
+    compute, free = compute or Compute(), _free_memory()
+    if compute.backend == "slurm" and (per_job := per_worker * compute.cores) > compute.job_bytes:
+        enough = math.ceil(per_job / 2**30) + compute.cores  # each worker's Python needs room too
         raise UsageError(
-            f"M={system.M} N={system.N} K={system.K} L={system.L} "
-            f"realizations={job.sampling.realizations} need about "
-            f"{(per_worker + shared) / 1e9:.1f} GB of memory, and {free / 1e9:.1f} GB is free: "
-            "lower one of them."
+            f"{sizes} need about {per_job / 2**30:.1f} GB of memory in a SLURM job with "
+            f"compute.cores={compute.cores}, which has {compute.job_bytes / 2**30:.1f} GB: set "
+            f"compute.memory={enough}GB, or lower one of them."
+        )
+    needed = shared if compute.backend == "slurm" or compute.has_scheduler else shared + per_worker
+    if needed > free:
+        raise UsageError(
+            f"{sizes} realizations={job.sampling.realizations} need about {needed / 1e9:.1f} GB of memory, "
+            f"and {free / 1e9:.1f} GB is free: lower one of them."
         )
     return min(wanted, (free - shared) // per_worker)
 
@@ -141,24 +158,31 @@ def _inputs(system: System, plugin: Plugin) -> int:
 
 
 def _free_memory() -> int:
-    """What the machine has free, or the limit of this container, job or process if that is less."""
+    """What the machine has free, or what is left to this container, job or process if that is less."""
     import psutil
 
-    limits = [psutil.virtual_memory().available, *_cgroup_limits()]
+    limits = [psutil.virtual_memory().available, *_left_in_cgroups()]
     if sys.platform == "linux" and (address_space := psutil.Process().rlimit(psutil.RLIMIT_AS)[0]) > 0:
         limits.append(address_space)
     return min(limits)
 
 
-def _cgroup_limits() -> list[int]:
-    """The memory limits of this process's control group and of all above it. SLURM sets one for each job."""
-    own, limits = [], []
-    with contextlib.suppress(OSError):
-        own = [line.split(":", 2) for line in _OWN_CGROUPS.read_text("utf-8", "replace").splitlines()]
-    for controller, file in _CGROUP_FILES.items():
+def _left_in_cgroups() -> list[int]:
+    """The memory left under each limit of this process's control group, and of all groups above it."""
+    own, left = [line.split(":", 2) for line in _text(_OWN_CGROUPS).splitlines()], []
+    for controller, (limit_files, usage_file, cache_lines) in _CGROUP_FILES.items():
         path = next((entry[-1] for entry in own if controller in entry[1].split(",")), "/")
         group = PurePosixPath(path.lstrip("/"))
-        for folder in (group, *group.parents):
-            with contextlib.suppress(OSError, ValueError):  # the word "max" is no limit
-                limits.append(int((_CGROUPS / controller / folder / file).read_text()))
-    return limits
+        for folder in (_CGROUPS / controller / each for each in (group, *group.parents)):
+            cached = re.findall(rf"^{cache_lines} (\d+)", _text(folder / "memory.stat"), re.MULTILINE)
+            used = max(0, int(_text(folder / usage_file) or 0) - sum(map(int, cached)))
+            limits = [_text(folder / file) for file in limit_files]
+            left += [max(0, int(limit) - used) for limit in limits if limit.isdigit()]  # "max" is no limit
+    return left
+
+
+def _text(path: Path) -> str:
+    """What a file holds; nothing if it cannot be read."""
+    with contextlib.suppress(OSError):
+        return path.read_text("utf-8", "replace").strip()
+    return ""

@@ -194,10 +194,10 @@ class MonteCarlo:
         """What has changed in a layout, whose scores are a row of ``saved``; None for a built-in part."""
         if not part.plugged_in:
             return None
-        compute = self._execution.compute if self._execution.compute.address else Compute()
+        compute = Compute() if self._solves_here else self._execution.compute
         call = functools.partial(_attempt, 0, part.score, self._job.layouts(layout, layout + 1))
         try:
-            if not compute.address:
+            if self._solves_here:
                 self._load_code([part])
             ((_, _, now),) = self._map([call], [part], compute, 1)
             if not (column := evidence.changed_column(now, saved, row)):
@@ -226,8 +226,15 @@ class MonteCarlo:
                 part.mark(_FORCED)
 
     def _affordable(self, calls: int) -> int:
-        count = capacity.affordable_workers(self._job, joblib.effective_n_jobs(self._execution.n_jobs))
-        return min(count, calls) if self._execution.compute.backend == "local" else count
+        compute, wanted = self._execution.compute, joblib.effective_n_jobs(self._execution.n_jobs)
+        count = capacity.affordable_workers(self._job, wanted, compute=compute)
+        return min(count, calls) if compute.backend == "local" else count
+
+    @functools.cached_property
+    def _solves_here(self) -> bool:
+        """Whether this process may solve a layout itself. A login node may have too little memory for one."""
+        compute = self._execution.compute
+        return self._affordable(1) > 0 if compute.backend == "slurm" else not compute.has_scheduler
 
     def _load_code(self, parts: list[_Part]) -> None:
         """Load or compile the kernels now, so that it happens once and is not counted as solver time."""
@@ -258,7 +265,7 @@ class MonteCarlo:
         self._resumed, self._done = 0 if parts[0].folder in self._fresh else done[0], min(done)
         needed = [parts[index] for index in sorted({index for _, index in missing})]
         local = compute.backend == "local"
-        if needed and (local or compute.address is None):
+        if needed and self._solves_here:
             self._load_code(needed)
         show()
         if not missing:
@@ -269,7 +276,7 @@ class MonteCarlo:
                 raise PinchcastError(f"A plug-in cannot be sent to Dask's workers: {fault}.")
             log.warning("A plug-in cannot be sent to other processes (%s), so it runs on one core.", fault)
             count = 1
-        if (count > 1 or not local) and not compute.address and not self._workers_agree(needed, count):
+        if (count > 1 or not local) and self._solves_here and not self._workers_agree(needed, count):
             compute, count = Compute(), 1
         calls = (
             functools.partial(

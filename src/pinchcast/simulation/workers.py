@@ -21,8 +21,9 @@ import joblib
 from threadpoolctl import threadpool_limits
 
 from pinchcast.config.compute import Compute
-from pinchcast.errors import ClusterError, UsageError
+from pinchcast.errors import ClusterError, PinchcastError, UsageError
 from pinchcast.simulation import slurm
+from pinchcast.simulation.slurm_jobs import SlurmJobs
 
 Answer = TypeVar("Answer")
 _LIBRARIES = {"dask": ("distributed",), "slurm": ("distributed", "dask_jobqueue", "cryptography")}
@@ -56,7 +57,7 @@ class Workers(contextlib.ExitStack):
     def __init__(self) -> None:
         super().__init__()
         self._clients: dict[Compute, Any] = {}
-        self._queues: dict[Compute, slurm.SlurmCluster] = {}
+        self._queues: dict[Compute, SlurmJobs] = {}
         self._limited = False
 
     def limit_libraries(self) -> None:
@@ -95,6 +96,8 @@ class Workers(contextlib.ExitStack):
         self, calls: Iterator[Callable[[], Answer]], compute: Compute, count: int
     ) -> Iterator[Answer]:
         """Keep about two calls waiting for each thread of the cluster, whose size may change."""
+        from distributed import KilledWorker
+
         client, jobs = self.connect(compute, count), self._queues.get(compute)
         finished: queue.SimpleQueue[Any] = queue.SimpleQueue()
         pending: set[Any] = set()
@@ -122,6 +125,12 @@ class Workers(contextlib.ExitStack):
                 if jobs:
                     jobs.progressed()
                 yield future.result()
+        except KilledWorker as error:
+            advice = "raise compute.memory or compute.walltime" if jobs else "give the workers more memory"
+            raise PinchcastError(
+                f"{error.allowed_failures + 1} workers have died on the same chunk. Finished chunks are "
+                f"kept. Unless a plug-in crashes, {advice}."
+            ) from None
         except (Exception, asyncio.CancelledError) as error:
             if _scheduler_answers(client):
                 raise
@@ -140,8 +149,9 @@ class Workers(contextlib.ExitStack):
 
             target = compute.address
             if compute.backend == "slurm":
-                self._queues[compute] = self.enter_context(slurm.SlurmCluster(compute))
-                target = self._queues[compute].start()
+                cluster = self.enter_context(slurm.SlurmCluster(compute))
+                target = cluster.start()
+                self._queues[compute] = cluster.jobs
             target = target or self.enter_context(
                 distributed.LocalCluster(
                     n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",

@@ -34,7 +34,7 @@ def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
     tasks = []
     for request, label, path in zip(requests, labels, paths, strict=True):
         workers.check_available(request.execution.compute)
-        capacity.affordable_workers(request.job, 1)
+        capacity.affordable_workers(request.job, 1, compute=request.execution.compute)
         if path is not None:
             export.check_size(path, capacity.largest_column_bytes(request.job))
             for users in read:
