@@ -179,6 +179,13 @@ def test_an_sbatch_that_keeps_failing_ends_every_later_wait(site):
         assert site.calls("sbatch") == 2 + 3
 
 
+def test_a_controller_that_is_down_from_the_start_ends_the_wait(site):
+    for program in ("sbatch", "squeue"):
+        site.quirk(program, before="echo 'Unable to contact slurm controller' >&2; exit 1")
+    with site.jobs() as jobs, pytest.raises(ClusterError, match="sbatch failed: Unable to contact"):
+        watch(jobs)
+
+
 def test_a_wrong_request_is_not_tried_again(site):
     site.quirk("sbatch", before="echo 'Invalid partition name specified' >&2; exit 1")
     with pytest.raises(ClusterError, match="Invalid partition"), site.jobs():

@@ -92,6 +92,8 @@ class SlurmJobs:
         except ClusterError as error:  # the jobs may well be alive, so none is replaced
             log.warning("%s\nUntil squeue answers, jobs that end are not replaced.", error)
             states = ["squeue does not answer"]
+            if not self._queued and not has_workers:  # SLURM has taken no job, so there is none to wait for
+                self._replace_ended([])
         else:
             if states or not has_workers:  # workers prove that there are jobs, even if none is listed
                 self._replace_ended(states)
