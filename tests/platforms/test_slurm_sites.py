@@ -335,7 +335,9 @@ def test_a_sweep_too_large_for_the_login_node_is_submitted_and_ends_with_the_cau
     monkeypatch.setattr(slurm_jobs, "_MOST_FAILURES", 1)
     site.quirk("sbatch", before=f'cp "$script" submitted; {TIMES_OUT}')
     keys = ("compute.memory=200GB", "compute.walltime=30:00")
-    assert "Socket timed out" in cli("-m", *LARGE, "seed=1,2,3", *ON_SLURM, *keys, code=1).err
+    said = cli("-m", *LARGE, "seed=1,2,3", *ON_SLURM, *keys, code=1).err
+    assert "Socket timed out" in said
+    assert said.count("Finished runs and chunks are kept") == 1
     assert site.calls("sbatch") == 2
     assert "--mem=204800M\n#SBATCH -t 30:00\n" in (site.folder / "submitted").read_text()
 

@@ -6,7 +6,7 @@ import traceback
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from pinchcast.errors import PinchcastError, StoreError
+from pinchcast.errors import ClusterError, PinchcastError, StoreError
 from pinchcast.formats import export
 from pinchcast.studies.tasks import Task
 from pinchcast.tracking.runner import Draw, Runner
@@ -44,7 +44,7 @@ class Batch(contextlib.ExitStack):
         self.failures: list[Failure] = []
 
     def run(self, task: Task) -> StoredRun | None:
-        """The task's result, or None if it failed. A failure of the store ends the command."""
+        """The task's result, or None if it failed. A failure of the store or the cluster ends the command."""
         self._done += 1
         title = f"[{self._done}/{self._total}] {task.label}"
         run = None
@@ -59,7 +59,7 @@ class Batch(contextlib.ExitStack):
             if task.export:
                 export.write(task.export, run.record.hash, task.request.config, run.batches())
                 log.info("Exported %s", task.export)
-        except StoreError:
+        except (StoreError, ClusterError):
             raise
         except Exception as error:
             self.failures.append(Failure(task.label, error))
