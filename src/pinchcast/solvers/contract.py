@@ -341,7 +341,7 @@ class Problem:
         system, layout = self.system, self._layout()
         chosen = optional_variables(system, None, **dict(zip(VARIABLES, optional, strict=False)))
         if beamformer is None and system.link == "uplink" and not system.power_control:
-            beamformer = self.start_beamformer  # there is nothing to choose, since receive filters replace it
+            beamformer = np.ones(system.beamformer_shape(system.M))  # receive filters will replace it
         elif beamformer is None:
             best = self._best(channel)
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
