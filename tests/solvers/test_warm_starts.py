@@ -89,6 +89,7 @@ def test_no_simpler_problem_is_solved_twice(monkeypatch, keys, options):
     [
         ({"N": 6, "G": 1, "radiation": "switched", "L": 300}, 0),
         ({"N": 16, "L": 16, "radiation": "switched"}, 1),
+        ({"K": 3, "G": 3, "access": "rsma"}, 1),  # with more groups than waveguides, it is always poor
     ],
 )
 def test_a_random_start_is_annealed_only_if_the_warm_start_was_poor(monkeypatch, keys, cold_starts):
