@@ -11,15 +11,15 @@ from pinchcast.settings import describe
 LAYOUTS = 4
 # Each problem, and the units that this script measured for release 3b6264f. The manual names the machine.
 PROBLEMS: list[tuple[dict[str, Any], float]] = [
-    ({"G": 4, "access": "rsma"}, 26),
-    ({"M": 2, "G": 4, "Pt_dbm": 20, "access": "rsma"}, 63),
-    ({"G": 4, "access": "oma"}, 29),
-    ({"targets": 1, "illumination_dbm": -63}, 39),
-    ({"G": 2, "access": "rsma", "targets": 1, "illumination_dbm": -65}, 152),
-    ({"radiation": "adjustable"}, 30),
-    ({"radiation": "switched"}, 25),
-    ({"G": 4, "combining": "division"}, 20),
-    ({"link": "uplink", "power_control": True}, 36),
+    ({"G": 4, "access": "rsma"}, 31),
+    ({"M": 2, "G": 4, "Pt_dbm": 20, "access": "rsma"}, 43),
+    ({"G": 4, "access": "oma"}, 34),
+    ({"targets": 1, "illumination_dbm": -63}, 47),
+    ({"G": 2, "access": "rsma", "targets": 1, "illumination_dbm": -65}, 135),
+    ({"radiation": "adjustable"}, 26),
+    ({"radiation": "switched"}, 31),
+    ({"G": 4, "combining": "division"}, 17),
+    ({"link": "uplink", "power_control": True}, 28),
 ]
 
 
