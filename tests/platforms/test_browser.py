@@ -164,7 +164,8 @@ def test_the_users_columns_and_the_mode_stay_and_foreign_pages_are_refused(cli, 
         ]:
             assert page.request.post(search, data={"max_results": 1}, headers=headers).status == status
         page.goto(link)
-        page.get_by_role("button", name="Columns").click(timeout=60_000)
+        expect(page.get_by_role("columnheader", name="bound_mean").first).to_be_visible(timeout=60_000)
+        page.get_by_role("button", name="Columns", exact=True).click()
         page.get_by_test_id("column-selector-tree").get_by_text("bound_mean", exact=True).click()
         expect(page.get_by_role("columnheader", name="bound_mean")).to_have_count(0)
         cli(*SMALL, "N=2")
