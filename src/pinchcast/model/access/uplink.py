@@ -25,7 +25,7 @@ class Uplink(Decoding):
         """The MMSE filters replace the beams. If a design names no order, the strongest user comes first."""
         order, cancels = design.decoding_order, self.system.access == "noma"
         if order is None:
-            order = np.argsort(-np.vecdot(channel, channel).real, axis=-1, kind="stable")
+            order = strongest_first(channel)
         scaled = channel * np.sqrt(self.sent(design) / noise)[..., None]
         filters = self.system.beamformer_of(mmse_filters(scaled, order, cancels))
         order = np.broadcast_to(order, scaled.shape[:-1]) if cancels else None
@@ -77,6 +77,11 @@ def dual_powers(channel: np.ndarray, beams: np.ndarray, to_uplink: bool) -> np.n
         crosstalk = (crosstalk / sent[..., None, :]).swapaxes(-2, -1) * sent[..., None, :]
     matrix = np.eye(sent.shape[-1]) * (1 + crosstalk.sum(axis=-1, keepdims=True)) - crosstalk.swapaxes(-2, -1)
     return np.abs(np.linalg.solve(matrix, sent[..., None])[..., 0])
+
+
+def strongest_first(channel: np.ndarray) -> np.ndarray:
+    """The default decoding order (..., K) on a channel (..., K, n). In a tie, the earlier user is first."""
+    return np.argsort(-np.vecdot(channel, channel).real, axis=-1, kind="stable")
 
 
 def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.ndarray:

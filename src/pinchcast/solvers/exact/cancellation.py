@@ -17,7 +17,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from pinchcast.model.access.uplink import Uplink
+from pinchcast.model.access.uplink import Uplink, strongest_first
 from pinchcast.model.chain import merits_of
 from pinchcast.model.channel import noise_units
 from pinchcast.model.designs import Variables
@@ -29,15 +29,14 @@ from pinchcast.solvers.exact.powers import Solved, design_of, highest_sinr, need
 from pinchcast.solvers.plan import Plan
 
 _ALL_ORDERS_UP_TO = 7  # users, who have 5040 orders
-_MOST_ENTRIES = (
-    400_000  # about K² for each order in one step of the local search; more would move users further
-)
+# One step of the local search holds about K² entries for each order. More would move users further.
+_MOST_ENTRIES = 400_000
 _TIE = 1e-9  # an order must be better by this fraction
 
 
 def best_order(system: System, layout: Layouts, channel: np.ndarray, powers: np.ndarray) -> Variables:
     """The design with the best order for any objective, on a channel (K, n) with the ``powers`` in watts."""
-    form, rates, order = layout.objective.form, needed_rates(system, layout), _strongest_first(channel)
+    form, rates, order = layout.objective.form, needed_rates(system, layout), strongest_first(channel)
     design = _sending(system, channel, powers)
 
     def merits(orders: np.ndarray) -> np.ndarray:
@@ -62,7 +61,7 @@ def best_order_and_powers(plan: Plan, layout: Layouts, channel: np.ndarray) -> S
     """The design with the highest least rate, or with the least total power, on a channel (K, n)."""
     system, rates = plan.system, needed_rates(plan.system, layout)
     rows = np.linalg.qr((channel * noise_units(system, layout)[0]).conj().T).R.conj().T  # in the users' span
-    order = _strongest_first(rows)
+    order = strongest_first(rows)
 
     def powers_for(sinrs: np.ndarray, total: Callable[..., np.ndarray]) -> np.ndarray:
         nonlocal order
@@ -85,10 +84,6 @@ def _sending(system: System, channel: np.ndarray, powers: np.ndarray) -> Variabl
     """A design with these powers, if it may choose them. The model replaces its beams by receive filters."""
     design = design_of(system, np.ones(channel.T.shape, complex))
     return Uplink(system).sending(design, powers) if system.power_control else design
-
-
-def _strongest_first(channel: np.ndarray) -> np.ndarray:
-    return np.argsort(-np.vecdot(channel, channel).real, kind="stable")
 
 
 def _least_powers(channel: np.ndarray, orders: np.ndarray, sinrs: np.ndarray) -> np.ndarray:
