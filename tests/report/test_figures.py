@@ -72,10 +72,10 @@ def coloured(pdf, page=1):
     return np.ptp(np.asarray(inside), axis=2) > 12
 
 
-def panel(x, y, label="Rate", **choices):
+def panel(x, y, label="Rate", steps=False, **choices):
     y = np.array(y)
     entry = line_styles.Entry(name=label, look=line_styles.algorithm("mm").look)
-    line = Line(entry=entry, x=x, y=y.tolist(), low=0.9 * y, high=1.1 * y, hashes=[""] * len(x))
+    line = Line(entry=entry, x=x, y=y.tolist(), low=0.9 * y, high=1.1 * y, hashes=[""] * len(x), steps=steps)
     return Panel(x_label=label, y_label=label, lines=[line], **choices)
 
 
@@ -86,7 +86,8 @@ def figures(tmp_path_factory, empty_store):
     store = shutil.copytree(empty_store, here / "mlruns")
     for plot in (plots := ("rate", "outage", "cdf")):
         (here / f"{plot}.yaml").write_text(STUDY.replace("PLOT", plot))
-    with contextlib.chdir(here):
+    with contextlib.chdir(here), pytest.MonkeyPatch.context() as patch:
+        patch.setattr("pinchcast.api._draw", lambda *arguments: None)  # each run's own plots take seconds
         assert main(["paper", *(f"{plot}.yaml" for plot in plots)]) == 0
     (page,) = store.glob("reports/*/report.html")
     return [page.with_name(plot) for plot in plots]
@@ -209,7 +210,7 @@ def test_the_plots_of_a_room_show_the_obstacles_that_block_it(given, cli, store,
 
 
 @pytest.mark.slow
-def test_the_outage_of_a_stored_run_has_its_exact_interval(cli, store):
+def test_the_outage_of_a_stored_run_has_its_exact_interval(cli, store, without_plots):
     job = (*SMALL, "realizations=40")
     cli(*job)
     rates = pinchcast.load(records()[0].hash).rate
@@ -225,7 +226,7 @@ def test_the_outage_of_a_stored_run_has_its_exact_interval(cli, store):
 
 
 @pytest.mark.slow
-def test_one_label_has_one_meaning(cli, store):
+def test_one_label_has_one_meaning(cli, store, without_plots):
     plain, erring = (cli(*SMALL, *more).out for more in ([], ["position_error_mm=0.2"]))
     percentiles = [text.partition("5th percentile of the layouts ")[2][:5] for text in (plain, erring)]
     assert percentiles[0] == percentiles[1] != ""
@@ -324,3 +325,60 @@ def test_a_baseline_is_drawn_once_unless_it_depends_on_the_algorithm(x, last, co
     frame = pandas.DataFrame(jobs).assign(rate_mean=[4.0, 5, 6], tdma_rate_mean=[2.0, 2.0, last])
     names = [text.get_text() for text in pinchcast.plot(frame, x).legends[0].get_texts()]
     assert sum("TDMA" in name for name in names) == (count if x == "algo" else min(count, 2))
+
+
+def two_powers(**metrics):
+    """A sweep along N at two powers, with a baseline."""
+    rows = [{"N": N, "Pt_dbm": power, "hash": f"{N} {power}"} for power in (0, 20) for N in (2, 4, 8)]
+    return pandas.DataFrame(rows).assign(
+        rate_mean=[1, 2, 3, 4, 5, 6], tdma_rate_mean=[0, 1, 1, 2, 3, 3], **metrics
+    )
+
+
+def curves_of(axes):
+    return {line.get_label(): line for line in axes.lines if not line.get_label().startswith("_")}
+
+
+def test_a_line_and_its_legend_entry_can_be_added_to_a_plot():
+    figure = pinchcast.plot(two_powers(), "N")
+    (axes,), before = figure.axes, [text.get_text() for text in figure.legends[0].get_texts()]
+    axes.plot([2, 8], [7, 9], label="Mine")
+    axes.legend()
+    assert [text.get_text() for text in axes.legend(loc="upper left").get_texts()] == [*before, "Mine"]
+    assert figure.legends == []
+    assert axes.get_ylim()[1] > 9
+
+
+def test_an_outage_spans_whole_decades_and_leaves_out_zeros():
+    outage = [0.9, 0.02, 0.004, 0, 0, 0]
+    frame = two_powers(outage_mean=outage, outage_ci_low=0.0, outage_ci_high=np.add(outage, 0.001))
+    (axes,) = pinchcast.plot(frame, "N", "outage").axes
+    assert axes.get_yticks() == pytest.approx([1e-3, 1e-2, 0.1, 1])
+    assert axes.get_ylim()[0] == pytest.approx(1e-3)
+    assert np.isnan([*curves_of(axes).values()][1].get_ydata()).all()
+    assert axes.get_title() == "No outage counted: PASS, $P_t$ = 20 dBm"
+
+
+def test_stacked_panels_share_their_axis_and_each_baseline_has_the_colour_of_its_curve():
+    values = {"value_mean": [1, 2, np.nan, 4, 5, np.nan], "feasible_share": [1, 1, 0] * 2}
+    frame = two_powers(
+        **values, tdma_value_mean=[0, 1, np.nan, 2, 3, np.nan], tdma_feasible_share=[1, 1, 0] * 2
+    )
+    frame = frame.assign(label=["Low"] * 3 + ["High"] * 3, value_ci_low=-2.0, value_ci_high=6.0)
+    rates, shares = pinchcast.plot(frame, "N").axes
+    assert rates.get_xlim() == shares.get_xlim()
+    assert rates.get_ylim()[0] == 0
+    assert curves_of(rates).keys() == curves_of(shares).keys()
+    low, high, *baselines = (line.get_color() for line in curves_of(rates).values())
+    assert baselines == [low, high] != [high, low]
+    assert len(pinchcast.plot(frame, "N", feasibility=False).axes) == 1
+
+
+def test_a_long_legend_takes_two_columns():
+    frame = pandas.DataFrame({"N": 2, "rate_mean": range(6)})
+    frame["label"] = [f"The proposed scheme with perfect knowledge {number}" for number in range(6)]
+    figure = pinchcast.plot(frame, "N")
+    figure.canvas.draw()
+    boxes = [text.get_window_extent() for text in figure.legends[0].get_texts()]
+    assert len({round(box.x0) for box in boxes}) == 2
+    assert max(box.x1 for box in boxes) <= figure.bbox.x1

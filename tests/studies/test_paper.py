@@ -57,7 +57,7 @@ def test_a_stale_pin_is_different_on_any_machine(cli, monkeypatch):
 
 
 @pytest.mark.slow
-def test_reproduce_needs_no_users_file_and_notices_a_changed_number(cli, store, here):
+def test_reproduce_needs_no_users_file_and_notices_a_changed_number(cli, store, here, without_plots):
     (here / "u.csv").write_text("realization,x,y,noise_dbm\n0,3.1,0,-90\n0,15,1,-85\n1,2,1,-90\n1,9,0,-88\n")
     cli(*SMALL[:3], "users=u.csv")
     (here / "u.csv").unlink()
@@ -123,7 +123,7 @@ def test_our_own_studies_run(cli, store, without_plots):
 
 
 @pytest.mark.slow
-def test_a_users_study_runs_and_their_words_stay_text(cli, store, here, plugin):
+def test_a_users_study_runs_and_their_words_stay_text(cli, store, here, plugin, without_plots):
     plugin("own", "return Design(x, w)", "label: plain\n")
     (here / "o'brien <b>.yaml").write_text(
         "title: <script>alert(1)</script> $x^$\nx: algo.label\n"
@@ -152,7 +152,7 @@ def test_a_broken_study_file_is_a_mistake(cli, here, text, word):
 
 
 @pytest.mark.slow
-def test_a_claim_about_arrays_that_did_not_run_is_not_judged(cli, store):
+def test_a_claim_about_arrays_that_did_not_run_is_not_judged(cli, store, without_plots):
     cli("paper", "multi_antennas", "baseline=conventional", "realizations=20", "N=2,4")
     (table,) = store.glob("reports/*/claims.csv")
     about = [row["verdict"] for row in rows(table) if "hybrid" in row["claim"]]

@@ -4,16 +4,16 @@ import dataclasses
 import functools
 import logging
 import math
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from pinchcast.report import line_styles, markup
-from pinchcast.report.labels import typed
+from pinchcast.report.labels import listed, typed
+from pinchcast.studies.choices import Choices, Limits
 
-Limits = tuple[float, float]
 Ticks = dict[float, str]
 log = logging.getLogger("pinchcast")
 
@@ -30,6 +30,15 @@ class Line:
     hashes: Sequence[str]
     notes: Sequence[str] = ()  # in a heat map, what else there is to say about each point
     covered: Sequence[float] = ()  # the share of the layouts behind each mean
+    fine: bool = False  # a function on a fine grid of x, which tables do not list
+    steps: bool = False  # each value holds until the next
+
+    @staticmethod
+    def plain(entry: line_styles.Entry, x: Sequence[Any], y: Sequence[float], **more: Any) -> "Line":
+        """A line without intervals."""
+        blank = [math.nan] * len(x)
+        more.setdefault("hashes", [""] * len(x))
+        return Line(entry=entry, x=x, y=y, low=blank, high=blank, **more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -42,6 +51,7 @@ class Trace:
     high: np.ndarray
     look: line_styles.Look
     bars: bool  # whether the intervals are bars and not a band
+    steps: bool
     marks: list[int]  # the points that get a marker
 
 
@@ -58,15 +68,31 @@ class Panel:
     x_limits: Limits | None = None
     y_limits: Limits | None = None
     bands: bool = True  # whether the picture shows the intervals
-    steps: bool = False  # each value holds until the next
     shares: bool = False  # y is a probability, with binomial intervals
     rows: Sequence[float] | None = None  # the x that a table lists, if not all
+    rates: str = ""  # the axis, "x" or "y", that shows a rate, and so does not go below 0
+    stacked_x: Sequence[Any] = ()  # the x of all panels that share this one's axis
+
+    @property
+    def heading(self) -> str:
+        """The text above the panel. It names the curves of which a log axis shows no point."""
+        unseen = [line.entry.label for line in self.lines if self.log_y and not np.greater(line.y, 0).any()]
+        remark = (
+            "No outage counted" if self.shares and self.rows is None else "Never above 0"
+        )  # a CDF has rows
+        return listed(self.title, f"{remark}: {'; '.join(unseen)}" if unseen else "")
 
     @functools.cached_property
     def values(self) -> list[Any]:
         """Every x, rising if all are numbers."""
-        values = list(dict.fromkeys(x for line in self.lines for x in line.x))
+        values = list(dict.fromkeys([*self.stacked_x, *(x for line in self.lines for x in line.x)]))
         return values if any(isinstance(x, str) for x in values) else sorted(values)
+
+    @functools.cached_property
+    def listed_x(self) -> list[Any]:
+        """The same without the fine grids of functions."""
+        coarse = {x for line in self.lines if not line.fine for x in line.x}
+        return [x for x in self.values if x in coarse]
 
     @functools.cached_property
     def categorical(self) -> bool:
@@ -76,7 +102,7 @@ class Panel:
     @functools.cached_property
     def whole_x(self) -> bool:
         """Whether ticks belong on whole numbers only."""
-        return not self.categorical and all(x == int(x) for x in self.values)
+        return not self.categorical and all(x == int(x) for x in self.listed_x)
 
     @functools.cached_property
     def x_ticks(self) -> Ticks | None:
@@ -106,50 +132,44 @@ class Panel:
         """None leaves it to the plotting program."""
         if self.y_limits or not self.log_y:
             return self.y_limits
-        low, high = self._positive_y
-        return (self._zero or low) / 1.5, high * 1.3
+        measured = [line for line in self.lines if not line.fine]  # a function may fall far below them
+        tops = [end for line in self.lines for end in (*line.y, *line.high) if end > 0] or [1.0]
+        low = min((y for line in measured for y in line.y if y > 0), default=min(tops))
+        if not self.shares:
+            return low / 1.5, max(tops) * 1.3
+        top = min(math.ceil(math.log10(max(tops))), 0)  # a probability spans whole decades
+        return 10.0 ** min(math.floor(math.log10(low / 1.05)), top - 1), 1.15 * 10.0**top
 
     @functools.cached_property
     def y_ticks(self) -> Ticks | None:
         """None leaves them to the plotting program."""
-        if self._zero and self.y_range:
-            return {self._zero: "0"} | _log_ticks(self._positive_y[0] / 2, self.y_range[1])
-        return _log_ticks(*self.y_range) if self.log_y and self.y_range else None
+        return _log_ticks(*self.y_range, self.decades) if self.log_y and self.y_range else None
+
+    @functools.cached_property
+    def decades(self) -> bool:
+        """Whether y is a probability on a log axis that names the powers of ten, with a fine grid between."""
+        low, high = self.y_range or (1, 1)
+        return self.log_y and self.shares and high / low >= 10
 
     def trace(self, line: Line, look: line_styles.Look) -> Trace:
-        """Along text, the lines stand side by side. A zero that a log axis has no place for keeps its bar."""
+        """Along text, the lines stand side by side. A log axis leaves out a zero, and its interval."""
         x = np.array([self._places.get(value, value) for value in line.x], dtype=float)
         y = np.array(line.y, dtype=float)
         low, high = np.where(self.bands, (line.low, line.high), np.nan)
         if self.log_y and self.y_range:
-            floor = self._zero or self.y_range[0] / 2
-            y = np.where(y > 0, y, np.where(y == 0, self._zero or np.nan, np.nan))
-            low, high = np.maximum(low, floor), np.maximum(high, floor)
+            y, low, high = np.where(y > 0, (y, *np.maximum((low, high), self.y_range[0] / 2)), np.nan)
         if self.categorical:
             place = next(i for i, each in enumerate(self.lines) if each is line)
             x += (place - (len(self.lines) - 1) / 2) * min(0.12, 0.7 / len(self.lines))
             look = dataclasses.replace(look, dashes=None)
-        bars = look.dashes is None or np.isfinite(line.y).sum() == 1 or (self.log_y and not self.steps)
-        marks = list(range(0, len(x), 1 if bars or len(x) <= 16 else len(x) // 8))
-        if self.steps:
+        bars = look.dashes is None or np.isfinite(line.y).sum() == 1 or (self.log_y and not line.steps)
+        every = look.dashes is None or len(x) <= 16 or (bars and not line.fine)
+        marks = list(range(0, len(x), 1 if every else len(x) // 8))
+        if line.steps:
             marks = sorted(
                 {min(len(x) - 1, int(np.searchsorted(line.y, q))) for q in (0.1, 0.3, 0.5, 0.7, 0.9)}
             )
-        return Trace(x=x, y=y, low=low, high=high, look=look, bars=bars, marks=marks)
-
-    @functools.cached_property
-    def _positive_y(self) -> Limits:
-        """The range of the values and their intervals' upper ends, as far as they are above 0."""
-        ends = [end for line in self.lines for end in (*line.y, *line.high) if end > 0] or [1.0]
-        return min(ends), max(ends)
-
-    @functools.cached_property
-    def _zero(self) -> float | None:
-        """Where a zero goes on a log y axis without given limits: below the rest, at a tick of its own."""
-        if not self.log_y or self.y_limits or self.steps or not any(0 in line.y for line in self.lines):
-            return None
-        low, high = self._positive_y
-        return low / max(3, 2 * (high / low) ** 0.08)
+        return Trace(x=x, y=y, low=low, high=high, look=look, bars=bars, steps=line.steps, marks=marks)
 
     @functools.cached_property
     def _places(self) -> dict[Any, float]:
@@ -159,26 +179,13 @@ class Panel:
         return {0: self.values[1] / 3} if self.log_x and self.values[0] == 0 else {}
 
 
-@dataclass(frozen=True, kw_only=True)
-class Options:
-    """What a study, or a call of ``plot``, says about its figure. None leaves a choice to the figure."""
-
-    x_label: str | None = None
-    y_label: str | None = None
-    x_limits: Limits | None = None
-    y_limits: Limits | None = None
-    log_x: bool | None = None
-    log_y: bool | None = None
-    bands: bool = True
-    infeasible_value: float | None = None  # what an infeasible layout counts as; None leaves it out
-    names: Mapping[str, str] = field(default_factory=dict)  # of baselines, algorithms and ``bound``
+class Options(Choices):
+    """A figure's choices, with their effect on its panels and its legend."""
 
     @staticmethod
-    def of(study: object) -> "Options":
-        """From a study's fields of the same names."""
-        given = {each.name: getattr(study, each.name, None) for each in dataclasses.fields(Options)}
-        chosen: dict[str, Any] = {key: value for key, value in given.items() if value is not None}
-        return Options(**chosen)
+    def of(choices: Choices) -> "Options":
+        """From a study, which has further fields."""
+        return Options(**{each.name: getattr(choices, each.name) for each in dataclasses.fields(Choices)})
 
     def applied(self, panel: Panel) -> Panel:
         """The panel with these choices, as far as its numbers allow."""
@@ -208,6 +215,22 @@ class Options:
         return dataclasses.replace(usual, name=name) if name else usual
 
 
+def stacked(panels: Sequence[Panel]) -> list[Panel]:
+    """The panels, of which those with the same label along x have the same values and scale there."""
+    result = []
+    for panel in panels:
+        alike = [each for each in panels if shares_x(each, panel)]
+        panel = dataclasses.replace(panel, stacked_x=[x for each in alike for x in each.values])
+        log_x = any(each.log_x for each in alike) and panel.values[0] >= 0
+        result.append(dataclasses.replace(panel, log_x=log_x))
+    return result
+
+
+def shares_x(one: Panel, other: Panel) -> bool:
+    """Whether two panels show the same quantity along x."""
+    return (one.x_label, one.categorical) == (other.x_label, other.categorical)
+
+
 def legend(panels: Sequence[Panel]) -> dict[str, line_styles.Look]:
     """The look of each label of a figure."""
     looks = line_styles.distinct([line.entry for panel in panels for line in panel.lines])
@@ -216,11 +239,11 @@ def legend(panels: Sequence[Panel]) -> dict[str, line_styles.Look]:
     return looks
 
 
-def _log_ticks(low: float, high: float) -> Ticks:
+def _log_ticks(low: float, high: float, decades: bool = False) -> Ticks:
     """Powers of ten, or over a short range the round numbers between them too."""
     span = math.log10(high / low)
     powers = range(math.floor(math.log10(low)), math.ceil(math.log10(high)) + 1, 1 + int(span // 9))
-    if span > 2:
+    if span > 2 or decades:
         return {10.0**p: rf"\(10^{{{p}}}\)" for p in powers if low <= 10.0**p <= high}
     steps = (1, 2, 5) if span > 0.8 else (1, 1.5, 2, 3, 4, 5, 6, 8)
     found = [x for p in powers for step in steps if low <= (x := step * 10.0**p) <= high]

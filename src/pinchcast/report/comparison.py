@@ -15,7 +15,7 @@ from pinchcast.report import labels, markup
 from pinchcast.report.render import figures
 from pinchcast.report.render.style import COLUMN, house_style, new_figure, save_png
 from pinchcast.simulation.summary import estimate
-from pinchcast.studies.curves import grouped
+from pinchcast.studies.points import grouped
 from pinchcast.tracking.store import Store
 from pinchcast.tracking.stored import StoredRun
 

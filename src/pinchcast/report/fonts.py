@@ -4,6 +4,7 @@ import contextlib
 import functools
 import itertools
 from collections.abc import Iterator
+from typing import Any
 
 HOUSE = ("STIXGeneral", "DejaVu Sans")  # matplotlib brings both
 
@@ -35,27 +36,32 @@ def family_of(character: str) -> str | None:
 def outline(character: str) -> str:
     """The character as a filled pgf path, which LaTeX can draw without its font."""
     from matplotlib.font_manager import FontProperties
-    from matplotlib.path import Path
     from matplotlib.textpath import TextPath, text_to_path
 
     font = FontProperties(family=families(character), size=1)
-    commands = {
-        Path.MOVETO: r"\pgfpathmoveto",
-        Path.LINETO: r"\pgfpathlineto",
-        Path.CURVE3: r"\pgfpathquadraticcurveto",
-        Path.CURVE4: r"\pgfpathcurveto",
-    }
-    steps = [
-        commands[code]
-        + "".join(rf"{{\pgfqpoint{{{x:.3f}\unit}}{{{y:.3f}\unit}}}}" for x, y in points.reshape(-1, 2))
-        for points, code in TextPath((0, 0), character, prop=font).iter_segments(simplify=False)
-        if code in commands
-    ]
+    steps = pgf_path(TextPath((0, 0), character, prop=font), r"\unit")
     width = text_to_path.get_text_width_height_descent(character, font, ismath=False)[0]
     box = rf"\pgfpathrectangle{{\pgfqpoint{{0pt}}{{-0.2\unit}}}}{{\pgfqpoint{{{width:.3f}\unit}}{{\unit}}}}"
     unit = r"\edef\unit{\dimexpr\the\dimexpr1em\relax\relax}"  # inside a picture, 1em is 0
     start = rf"{unit}\begin{{pgfpicture}}\pgfsetbaseline{{0pt}}{box}\pgfusepath{{use as bounding box}}"
     return "%\n".join([start, *steps, r"\pgfusepath{fill}\end{pgfpicture}\allowbreak{}"])
+
+
+def pgf_path(path: Any, unit: str) -> list[str]:
+    """The pgf commands for a path of matplotlib, whose numbers are in this unit."""
+    commands = {
+        path.MOVETO: "moveto",
+        path.LINETO: "lineto",
+        path.CURVE3: "quadraticcurveto",
+        path.CURVE4: "curveto",
+    }
+    steps = []
+    for points, code in path.iter_segments(simplify=False):
+        places = "".join(
+            rf"{{\pgfqpoint{{{x:.3f}{unit}}}{{{y:.3f}{unit}}}}}" for x, y in points.reshape(-1, 2)
+        )
+        steps.append(rf"\pgfpath{commands[code]}{places}" if code in commands else r"\pgfpathclose")
+    return steps
 
 
 def _installed() -> Iterator[str]:

@@ -4,10 +4,12 @@ import dataclasses
 import itertools
 import zlib
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
+from typing import Any
 
 from pinchcast.report.labels import listed
 from pinchcast.report.markup import literal
+from pinchcast.studies.choices import Style
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -39,6 +41,7 @@ class Entry:
     look: Look
     variant: str = ""  # what sets it apart from others of that name
     family: str = ""  # entries that name the same family share a colour
+    style: Style = field(default_factory=dict)  # what the user has chosen; it is never changed
 
     @property
     def label(self) -> str:
@@ -48,6 +51,16 @@ class Entry:
     def qualified(self, remark: str) -> "Entry":
         """The entry with a remark at the end of its text."""
         return dataclasses.replace(self, variant=listed(self.variant, remark))
+
+    def companion(self, name: str, remark: str = "", **look: Any) -> "Entry":
+        """The entry of a further line in the same colour, whose look differs in these fields."""
+        return Entry(
+            name=name,
+            look=dataclasses.replace(self.look, **look),
+            variant=listed(self.variant, remark),
+            family=self.family or self.label,
+            style={key: value for key, value in self.style.items() if key == "color"},
+        )
 
 
 _PATTERNS = ((), (4, 1.5), (1, 1.2), (5, 1.2, 1, 1.2), (3, 1, 1, 1, 1, 1), (9, 2.5), (2, 3.5))
@@ -94,6 +107,12 @@ def baseline(scheme: str) -> Entry:
     return Entry(name=name, look=Look(color=color, marker=marker, hollow=True))
 
 
+def added(label: str, style: Style, markers: bool) -> Entry:
+    """The entry of a curve that is not simulated."""
+    look = Look(color="#000000", marker="x" if markers else "")
+    return Entry(name=label, look=look, style=style)
+
+
 def in_order(baselines: Sequence[str]) -> list[str]:
     """The built-in baselines in their usual order, then the others by name."""
     return [name for name in _BASELINES if name in baselines] + sorted(set(baselines) - set(_BASELINES))
@@ -101,7 +120,8 @@ def in_order(baselines: Sequence[str]) -> list[str]:
 
 def distinct(entries: Sequence[Entry]) -> dict[str, Look]:
     """A style for each label. Each gets its own marker; when the markers run out, its own dashes."""
-    entries = list({entry.label: entry for entry in entries}.values())
+    by_label = {entry.label: entry for entry in entries}
+    entries = [dataclasses.replace(e, look=dataclasses.replace(e.look, **e.style)) for e in by_label.values()]
     variants = list(
         dict.fromkeys(entry.variant for entry in entries if entry.variant and entry.look.dashes == 0)
     )
@@ -115,10 +135,9 @@ def distinct(entries: Sequence[Entry]) -> dict[str, Look]:
             dashes = (0, 1, 3, 2, 4)[variants.index(entry.variant) % 5]
         while (marker, hollow, dashes or 0) in taken:
             dashes = (dashes or 0) + 1
-        taken.add((marker, hollow, dashes or 0))
-        looks[entry.label] = dataclasses.replace(
-            entry.look, color=color, marker=marker, hollow=hollow, dashes=dashes
-        )
+        look = Look(color=color, marker=marker, hollow=hollow, dashes=dashes)
+        looks[entry.label] = look = dataclasses.replace(look, **entry.style)
+        taken.add((look.marker, hollow, look.dashes or 0))
     return looks
 
 
@@ -129,25 +148,36 @@ def _from_name(scheme: str) -> tuple[str, str, str]:
 
 
 def _markers(entries: Sequence[Entry]) -> list[tuple[str, bool]]:
-    """If several curves prefer one marker, the first gets it. The others get unused ones of the same fill."""
+    """If several curves prefer one marker, the first gets it. The others get unused ones of the same fill.
+
+    A baseline that takes the colours of several curves keeps its marker, which then tells it from others.
+    """
     wishes = [(entry.look.marker, entry.look.hollow) for entry in entries]
+    chosen = [wish for entry, wish in zip(entries, wishes, strict=True) if "marker" in entry.style]
     given: list[tuple[str, bool]] = []
-    for wish in wishes:
+    paired: dict[str, tuple[str, bool]] = {}
+    for entry, wish in zip(entries, wishes, strict=True):
         pool = [(marker, hollow) for hollow in (wish[1], not wish[1]) for marker in _MARKERS]
-        if wish[0] and wish in given:
+        if wish[0] and wish in given + chosen and "marker" not in entry.style:
             wish = min(pool, key=lambda each: given.count(each) + (each in wishes and each not in given))
+        if entry.family and entry.look.dashes == 0:
+            wish = paired.setdefault(entry.name, wish)
         given.append(wish)
     return given
 
 
 def _colors(entries: Sequence[Entry]) -> list[str]:
-    """A scheme keeps its colour across variants that other schemes have too; else each gets its own."""
+    """A scheme keeps its colour across variants that other schemes have too; else each gets its own.
+
+    Entries that follow another's colour, as a baseline beside its curve of PASS does, are no such schemes.
+    """
     wished = {entry.look.color for entry in entries}
     spare = itertools.cycle([color for color in _COLORS if color not in wished] or _COLORS)
     given: dict[str, str] = {}
     for entry in entries:
         color, family = entry.look.color, entry.family or entry.label
-        crossed = entry.variant and any(e.variant == entry.variant and e.look.color != color for e in entries)
+        others = [e for e in entries if e.variant == entry.variant and not e.family]
+        keeps = "color" in entry.style or (entry.variant and any(e.look.color != color for e in others))
         if family not in given:
-            given[family] = next(spare) if color in given.values() and not crossed else color
+            given[family] = next(spare) if color in given.values() and not keeps else color
     return [given[entry.family or entry.label] for entry in entries]

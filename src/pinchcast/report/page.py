@@ -86,7 +86,7 @@ class Section:
 
     @property
     def notes(self) -> list[str]:
-        """What the table's marks mean."""
+        """What the table's marks mean, and where the curves come from that it does not list."""
         every = [point.metrics for point in self.points]
         goals = {markup.plain(labels.quantity(p.job.goal)): p.job.goal for p in self.points}
         notes = [
@@ -99,7 +99,7 @@ class Section:
             notes.append(tables.UNDER_ERROR)
         if any("target_rate" in metrics for metrics in every):
             notes += dict.fromkeys(tables.outage_note(every, goal) for goal in goals.values())
-        return notes
+        return notes + [f"{markup.plain(each.label)}: from {each}." for each in self.study.added]
 
     def figure(self) -> Sequence[Panel]:
         """The panels of the study's figure."""
@@ -107,7 +107,7 @@ class Section:
         if study.x and study.y:
             failed = [point for point, _ in self.failures]
             return panels.build_heat_maps(study.x, study.y, self.points, failed, options)
-        return panels.build(study.plot, study.x, self.points, options)
+        return panels.build(study.plot, study.x, self.points, options, study.added)
 
     def _name(self, point: Measured) -> str:
         unsaid = ("label", "baseline")  # the columns show the baselines
@@ -123,7 +123,8 @@ def stem_of(reports: Path, study: str, suffix: str) -> Path:
 def draw(store: Store, section: Section, reports: Path, suffix: str) -> Path:
     """Write a study's files, unless they are up to date. Returns their path without an ending."""
     study, failed = section.study, [point.settings for point, _ in section.failures]
-    choices = study.plot, study.x, study.y, Options.of(study), failed
+    added = [(each, each.values(study.x or "", section.points)) for each in study.added]
+    choices = study.plot, study.x, study.y, Options.of(study), failed, added
     attach = functools.partial(_attach, store, section.points[-1])
     keep(store, stem := stem_of(reports, study.name, suffix), section.points, choices, section.figure, attach)
     return stem

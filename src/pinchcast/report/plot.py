@@ -1,5 +1,6 @@
 """A figure from the DataFrame of a sweep."""
 
+import dataclasses
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -19,7 +20,8 @@ from pinchcast.report.charts import heat_maps, readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.report.render import figures
 from pinchcast.settings import convert, suggest
-from pinchcast.studies.curves import curves, grouped, scheme_named
+from pinchcast.studies.curves import scheme_named
+from pinchcast.studies.points import curves, grouped
 
 _OTHER_KEYS = ("algo", "channel", "objective", "scenario", "baseline", "users", "target_rate", "label")
 
@@ -34,6 +36,7 @@ def plot(
     bound: bool = False,
     baselines: bool = True,
     bands: bool = True,
+    feasibility: bool = True,
     infeasible_value: float | None = None,
     names: Mapping[str, str] | None = None,
     x_label: str | None = None,
@@ -57,6 +60,7 @@ def plot(
         bound: True also draws the bound on the objective, where one is proven.
         baselines: False leaves out the baselines.
         bands: False hides the intervals.
+        feasibility: False leaves out the panel with the share of feasible layouts.
         infeasible_value: What an infeasible layout counts as in the mean, such as 0 for a rate.
             None leaves such layouts out, and marks the means that cover under 75% of the layouts.
         names: Legend texts for algorithms, baselines and "bound", such as ``{"ao": "Proposed"}``.
@@ -68,7 +72,8 @@ def plot(
         log_y: The same for the vertical axis.
 
     Returns:
-        A matplotlib Figure, which ``savefig`` writes to a file.
+        A matplotlib Figure, which ``savefig`` writes to a file. To add a line of your own, call
+        ``axes.plot(x, y, label=...)`` on one of its ``axes``, and then ``axes.legend()``.
     """
     if not isinstance(frame, pandas.DataFrame) or frame.empty:
         raise UsageError("There is nothing to plot: give a DataFrame from pinchcast.sweep with some rows.")
@@ -79,8 +84,8 @@ def plot(
         y == x or y not in _keys(frame) or x not in frame or frame[[x, y]].isna().any(axis=None)
     ):
         raise UsageError('A heat map needs two keys that every row has, such as x="N", y="K".')
-    if row_keys and (bound or x_limits or y_limits or log_x or log_y or not bands):
-        raise UsageError("A heat map has a cell for each value, and no bound, bands, limits or log axis.")
+    if row_keys and bound:
+        raise UsageError("A heat map has a cell for each value, and no bound.")
     if infeasible_value is not None and not row_keys and y != "value":
         raise UsageError(f'infeasible_value is a value of the objective, not of {y}: use y="value".')
     for column in (x, *(chosen or ())):
@@ -90,14 +95,16 @@ def plot(
     options = Options(
         x_label=convert("x_label", x_label, str | None),
         y_label=convert("y_label", y_label, str | None),
-        x_limits=_limits("x_limits", x_limits, log_x),
-        y_limits=_limits("y_limits", y_limits, log_y),
+        x_limits=convert("x_limits", x_limits, Limits | None),
+        y_limits=convert("y_limits", y_limits, Limits | None),
         log_x=log_x,
         log_y=log_y,
         bands=convert("bands", bands, bool),
+        feasibility=convert("feasibility", feasibility, bool),
         infeasible_value=convert("infeasible_value", infeasible_value, float | None),
         names=_names(dict(names or {}), frame, read),
     )
+    options.check(heat_map=bool(row_keys))
     if row_keys:
         from pinchcast.report.render import heat_map  # seaborn is slow to import
 
@@ -108,7 +115,7 @@ def plot(
         if panel.lines:
             panels.append(options.applied(panel))
         if in_own_unit:
-            panels += map(options.without_y.applied, readings.feasibility(x, group, options))
+            panels += readings.feasibility(x, group, options)
     if not panels:
         raise UsageError(f"There is nothing to plot: no row has both {x} and {y}.")
     return figures.draw(panels)
@@ -133,7 +140,8 @@ def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -
     lines = [readings.line(entry, curve, lambda _: stem) for curve, entry in readings.entries(read, options)]
     lines += readings.baselines(read, options, lambda _, name: f"{name}_{stem}")
     label = labels.LEAST_RATE if y == "rate" else labels.axis(y)
-    return readings.along(x, label, lines + (readings.bounds(read, options) if bound else []))
+    panel = readings.along(x, label, lines + (readings.bounds(read, options) if bound else []))
+    return dataclasses.replace(panel, rates="y" if "rate" in stem.split("_") else "")
 
 
 def _keys(frame: pandas.DataFrame) -> list[str]:
@@ -197,19 +205,10 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _limits(key: str, given: Any, log: bool | None) -> Limits | None:
-    if given is None:
-        return None
-    ends = convert(key, given, list[float])
-    if len(ends) != 2 or not (0 if log else -np.inf) < ends[0] < ends[1]:
-        raise UsageError(f"{key}={given} is not valid: give two rising numbers, above 0 on a log axis.")
-    return ends[0], ends[1]
-
-
 def _names(names: dict[str, str], frame: pandas.DataFrame, read: list[Reading]) -> dict[str, str]:
     known = {"bound", *readings.baselines_in(map(str, frame.columns))}
     known |= {name for reading in read for name in (reading.scheme, reading.scheme.partition(" ")[0]) if name}
     for name in names:
         if name not in known:
             raise UsageError(f"names has {name}, which is not in the frame. {suggest(str(name), known)}")
-    return {name: convert(f"names[{name}]", text, str) for name, text in names.items()}
+    return names

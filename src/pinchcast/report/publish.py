@@ -27,7 +27,7 @@ _SOURCES = (
     "report/**/*.py",
     "report/math_commands.txt",
     "numerals.py",
-    "studies/curves.py",
+    "studies/*.py",
     "simulation/outage.py",
     "simulation/rescoring.py",
     "theory/closed_forms.py",
@@ -82,7 +82,7 @@ def keep(
     attach: Callable[[Path], None],
 ) -> None:
     """Write and attach the files of ``stem``, unless the same runs, choices and code made those there."""
-    runs = [(p.run.record.run_id, p.x, p.curve, p.label, p.request.execution.target_rate) for p in points]
+    runs = [(p.run.record.run_id, p.x, p.curve, p.label, p.style, _targets([p])) for p in points]
     recipe, stamp = repr((runs, choices, _drawing_code())), stem.with_name(f".{stem.name}.drawn")
     recipe += repr(fonts.families(recipe))  # a newly installed font may have a label's characters
     with contextlib.suppress(OSError):  # it is not drawn yet, or another program has locked a file

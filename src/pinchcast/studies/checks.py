@@ -12,7 +12,8 @@ from pinchcast.model.system import System
 from pinchcast.numerals import interval
 from pinchcast.settings import describe
 from pinchcast.simulation.summary import Estimate, estimate
-from pinchcast.studies.curves import Measured, curves, grouped
+from pinchcast.studies.curves import Measured
+from pinchcast.studies.points import curves, grouped
 
 Outcome = Literal["holds", "fails", "inconclusive"]
 CLOSE = 0.1  # bit/s/Hz: what "closely matches" is taken to mean

@@ -1,17 +1,17 @@
-"""The measured points of a study or sweep, grouped into curves."""
+"""The measured points of a study or sweep."""
 
 import dataclasses
 import functools
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 import numpy as np
 
 from pinchcast.config.job import Job
 from pinchcast.simulation import outage, rescoring
 from pinchcast.simulation.summary import Summary
-from pinchcast.studies.points import Place, Point
+from pinchcast.studies.points import Point
 from pinchcast.tracking.store import Record
 from pinchcast.tracking.stored import StoredRun
 
@@ -93,26 +93,6 @@ def shares_below(levels: np.ndarray, run: StoredRun, job: Job | None, baseline: 
     ):
         return None
     return outage.of_draws(rescoring.drawn_rates(job, run.batches(), baseline), levels)
-
-
-P = TypeVar("P", bound=Place)
-T = TypeVar("T")
-
-
-def grouped(items: Sequence[T], by: Callable[[T], Any]) -> list[list[T]]:
-    """The items with equal keys, in order of first appearance."""
-    groups: dict[str, list[T]] = {}
-    for item in items:
-        groups.setdefault(repr(by(item)), []).append(item)
-    return list(groups.values())
-
-
-def curves(points: Sequence[P]) -> list[list[P]]:
-    """Each curve's points, by rising x if x is a number."""
-    return [
-        sorted(curve, key=lambda point: point.x if isinstance(point.x, float) else 0)
-        for curve in grouped(points, lambda point: (point.curve, point.label))
-    ]
 
 
 def scheme_of(job: Job) -> str:

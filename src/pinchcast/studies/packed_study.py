@@ -15,6 +15,7 @@ from pinchcast.formats import parquet
 from pinchcast.simulation.montecarlo import computed
 from pinchcast.simulation.summary import summarise
 from pinchcast.studies import pins, references, study
+from pinchcast.studies.added import Data
 from pinchcast.studies.pins import Reference
 from pinchcast.studies.points import Point
 from pinchcast.studies.study import Study
@@ -23,7 +24,8 @@ from pinchcast.tracking.store.record import FOR_CARRIER, RESULTS, objective_tags
 from pinchcast.tracking.stored import StoredRun
 
 FOLDER, _POINTS = Path("studies"), "points.json"
-_PLACE = ("x", "curve", "label", "axis")  # where a point lies in the figure
+_PLACE = ("x", "curve", "label", "style", "axis")  # where a point lies in the figure
+_CLOSED_FORMS = "pinchcast.theory.closed_forms"
 log = logging.getLogger("pinchcast")
 
 
@@ -44,6 +46,11 @@ def files(stem: Path, text: str, points: Iterable[tuple[str, Point, dict[str, An
     return {stem.with_suffix(".yaml"): text.encode(), stem.with_name(_POINTS): listed.encode()}
 
 
+def data_file(folder: Path, number: int) -> Path:
+    """Where the points of a study's added curve lie, if they came from a file."""
+    return folder / f"data.{number + 1}.csv"
+
+
 def is_at(folder: Path) -> bool:
     """Whether a folder holds a packed study."""
     return (folder / _POINTS).is_file()
@@ -59,7 +66,7 @@ def read(
     try:
         rows = [
             (packed[row["hash"]], dict(row["config"]), row["target_rate"], {key: row[key] for key in _PLACE})
-            for row in json.loads((folder / _POINTS).read_bytes())
+            for row in ({"style": {}} | row for row in json.loads((folder / _POINTS).read_bytes()))
         ]
     except (OSError, ValueError, TypeError, KeyError) as error:
         raise UsageError(f"{folder / _POINTS} is damaged, or belongs to another pack: {error}.") from None
@@ -68,7 +75,15 @@ def read(
     for reference, config, target_rate, place in rows:
         own = dataclasses.replace(execution, target_rate=target_rate)
         points[Point(request=Request(references.job_of(config, folders), own, config), **place)] = reference
-    return study.load(str(folder / f"{folder.name}.yaml")), points
+    chosen = study.load(str(folder / f"{folder.name}.yaml"))
+    added = list(chosen.added)
+    for number, each in enumerate(added):
+        if isinstance(each, Data):
+            added[number] = dataclasses.replace(each, source=str(data_file(folder, number)))
+        elif each.source.rpartition(".")[0] != _CLOSED_FORMS:
+            references.require_within(each.source, (str(Path.cwd()),))
+        added[number].values(chosen.x or "", list(points))  # a mistake shows before the jobs run
+    return dataclasses.replace(chosen, added=added), points
 
 
 def recomputed(point: Point, reference: Reference, scratch: Path) -> StoredRun:

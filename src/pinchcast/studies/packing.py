@@ -14,10 +14,11 @@ import jinja2
 from pinchcast.config import identity, plugins, schema
 from pinchcast.config.composition import yaml_file
 from pinchcast.config.composition.overrides import key_of
-from pinchcast.config.fingerprint import provenance, source
+from pinchcast.config.fingerprint import modules, provenance, source
 from pinchcast.config.job import Job
 from pinchcast.formats.userfile import read_users
 from pinchcast.studies import data_files, packed_study, pins, requirements, wheel
+from pinchcast.studies.added import Data
 from pinchcast.studies.pins import Reference
 from pinchcast.studies.points import Point
 from pinchcast.studies.private_paths import PrivatePaths
@@ -65,7 +66,9 @@ class Pack:
             config, _ = self._with_plugins(point.request.config, point.job)
             users = {key: self.references[name].config.get(key) for key in ("users", "origin")}
             rows.append((name, point, config | users))
-        stem, text = packed_study.stem_of(study), self._private.shortened(yaml_file.text_of(study.path))
+        stem = packed_study.stem_of(study)
+        self._add_curves(study, stem.parent)
+        text = self._private.shortened(yaml_file.text_of(study.path))
         self.contents |= packed_study.files(stem, text, rows)
         keys = [each for each in overrides if re.split("[./]", key_of(each))[0] not in (*pins.LOCAL, "hydra")]
         about = " ".join([f"the study {study.name}", *(["with"] if keys else []), *keys])
@@ -95,6 +98,20 @@ class Pack:
         files = self.contents | {place: text.encode() for place, text in texts.items()}
         self._private.check(files | bundle)
         return files | {Path(program): content}
+
+    def _add_curves(self, study: Study, folder: Path) -> None:
+        """Add the points of a study's data files, and the source files of its functions."""
+        left_out: list[str] = []
+        for number, each in enumerate(study.added):
+            if isinstance(each, Data):
+                self._private.note(each.source)
+                rows = "".join(f"{x!r},{y!r}\n" for x, y in zip(*each.columns, strict=True))
+                self.contents[packed_study.data_file(folder, number)] = f"x,y\n{rows}".encode()
+            else:
+                module = each.source.rpartition(".")[0]
+                for name, path in modules.files([module], module.partition(".")[0]).items():
+                    self._add_source(path, _place_of(name, path), left_out)
+        self.notes += (f"{study.name}: Not included: {what}." for what in dict.fromkeys(left_out))
 
     def _with_plugins(self, given: dict[str, Any], job: Job | None) -> tuple[dict[str, Any], list[str]]:
         """Add a config's source files and data. Returns it as it reads in the pack, and what is left out."""

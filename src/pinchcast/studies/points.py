@@ -1,10 +1,12 @@
-"""Where a job lies in the figure of a study or sweep."""
+"""Where a job lies in the figure of a study or sweep, and the curves that the jobs form."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from typing import Any, TypeVar
 
 from pinchcast.config.job import Job
 from pinchcast.config.schema import Request
+from pinchcast.studies.choices import Style
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -14,6 +16,7 @@ class Place:
     x: Any  # None if its curve does not depend on x
     curve: dict[str, str]  # the values that tell its curve from the others
     label: str | None = None  # its curve's text in the legend
+    style: Style = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -32,3 +35,23 @@ class Point(Place):
     def settings(self) -> dict[str, Any]:
         """The keys and values that identify a point of a study: those of its curve, and its x."""
         return self.curve | ({self.axis: self.x} if self.axis and self.x is not None else {})
+
+
+P = TypeVar("P", bound=Place)
+T = TypeVar("T")
+
+
+def grouped(items: Sequence[T], by: Callable[[T], Any]) -> list[list[T]]:
+    """The items with equal keys, in order of first appearance."""
+    groups: dict[str, list[T]] = {}
+    for item in items:
+        groups.setdefault(repr(by(item)), []).append(item)
+    return list(groups.values())
+
+
+def curves(points: Sequence[P]) -> list[list[P]]:
+    """Each curve's points, by rising x if x is a number."""
+    return [
+        sorted(curve, key=lambda point: point.x if isinstance(point.x, float) else 0)
+        for curve in grouped(points, lambda point: (point.curve, point.label))
+    ]

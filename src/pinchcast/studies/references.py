@@ -57,12 +57,12 @@ def job_of(config: dict[str, Any], folders: tuple[str, ...], users: UsersFile | 
     folders = tuple(folder for folder in folders if Path(folder).is_relative_to(Path.cwd()))
     for kind, _, body in plugins.in_config(config):
         if "_target_" in body and not plugins.is_built_in(kind, body["_target_"]):
-            _require_within(str(body["_target_"]), folders)
+            require_within(str(body["_target_"]), folders)
     config = {"algo": None} | pins.portable(config)  # so that a config without one gets a message
     return schema.build(config, (), folders, lambda name: users or read_users(name)).job
 
 
-def _require_within(target: str, folders: tuple[str, ...]) -> None:
+def require_within(target: str, folders: tuple[str, ...]) -> None:
     """Refuse, before anything is imported, a module that Python would take from another place."""
     if plugins.needs_its_program(target):
         raise UsageError(f"{target} was defined in a notebook or a script, so only that program can run it.")

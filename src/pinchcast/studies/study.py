@@ -3,7 +3,7 @@
 import json
 import logging
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,70 +15,61 @@ from pinchcast.config.composition.overrides import key_of, slot_of, tidy
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import file_of
 from pinchcast.settings import convert, describe, suggest
+from pinchcast.studies.added import Added, Formula, added_curve
+from pinchcast.studies.choices import STYLE_KEYS, Choices, style_of
 from pinchcast.studies.points import Point
 from pinchcast.studies.sweeps import Planned, check_used, compose_all
 
 Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced", "outage", "cdf", "heatmap"]
+MEANS_ALONG_X = ("rate", "bound", "misplaced")  # plots that may get a panel of feasibility
 _OWN_AXIS = ("convergence", "time", "cdf")  # plots whose horizontal axis is not a key
 log = logging.getLogger("pinchcast")
 
 
 @dataclass(frozen=True)
-class Study:
+class Study(Choices):
     """A list for the key ``x`` spans the axis. Each curve overrides ``config``, and may have a label."""
 
     name: str
     path: Path
     config: dict[str, Any]
-    curves: list[dict[str, Any]]
+    curves: list[dict[str, Any]]  # those that are simulated
     title: str
+    added: Sequence[Added] = ()  # the curves of functions and files
     figure: int | None = None  # its place among the paper's figures; None if it is not the paper's
     x: str | None = None
     y: str | None = None  # the key along which the rows of a heat map run
     plot: Plot = "rate"
     note: str = ""
-    x_label: str | None = None
-    y_label: str | None = None
-    x_limits: tuple[float, ...] | None = None
-    y_limits: tuple[float, ...] | None = None
-    log_x: bool | None = None  # None leaves it to the plot
-    log_y: bool | None = None
-    bands: bool = True
-    infeasible_value: float | None = None  # what an infeasible layout counts as; None leaves it out
-    names: dict[str, str] = field(default_factory=dict)  # legend texts of baselines, algorithms and the bound
 
     def __post_init__(self) -> None:
-        log_y = self.plot == "outage" if self.log_y is None else self.log_y
-        for key, limits, is_log in (
-            ("x_limits", self.x_limits, self.log_x),
-            ("y_limits", self.y_limits, log_y),
-        ):
-            if limits is not None and (len(limits) != 2 or limits[0] >= limits[1]):
-                raise UsageError(f"{key}={list(limits)} is not valid: give [low, high].")
-            if limits and is_log and limits[0] <= 0:
-                raise UsageError(f"{key}={list(limits)} is not valid: a log axis starts above 0.")
+        self.check(heat_map=self.plot == "heatmap", log_y=self.plot == "outage")
         if self.infeasible_value is not None and self.plot not in ("rate", "bound", "heatmap"):
             raise UsageError(f"infeasible_value is for `plot: rate`, bound or heatmap, not {self.plot}.")
-        if not isinstance(self.names, dict):
-            raise UsageError(f"names={self.names} is not valid: write it as {{massive: Massive MIMO}}.")
-        for name, text in self.names.items():
-            convert(f"names.{name}", text, str)
+        if not self.feasibility and self.plot not in MEANS_ALONG_X:
+            raise UsageError(f"feasibility is for `plot: rate`, bound or misplaced, not {self.plot}.")
+        styles = [style_of(curve) for curve in self.curves]
+        if self.plot == "heatmap" and (self.added or any(styles)):
+            raise UsageError("a heat map has no lines, so it takes no function, data, line, marker or color.")
+        if not self.curves:
+            raise UsageError("no curve is simulated: add one to `curves`, such as `- {label: Simulation}`.")
+        taken = [(curve.get("label"), each.panel) for curve in self.curves for each in self.added]
+        for each in self.added:
+            if (each.label, each.panel) in taken:
+                raise UsageError(f"two curves are called {each.label}: give each its own label.")
+            taken.append((each.label, each.panel))
         for curve in self.curves:
-            convert("label", curve.get("label"), str | None)
             if "x" in curve and (self.plot != "time" or curve["x"] not in map(key_of, curve)):
                 raise UsageError("a curve's own x is for `plot: time`, and names one of that curve's keys.")
-        if "label" in self.config:
-            raise UsageError("label belongs to a curve, as in `curves: [{algo: ao, label: Proposed}]`.")
+        for key in self.config.keys() & {"label", "function", "data", *STYLE_KEYS}:
+            raise UsageError(f"{key} belongs to a curve, as in `curves: [{{{key}: {self.config[key]}}}]`.")
         keys = {key_of(str(key)) for each in (self.config, *self.curves) for key in each}
         if self.plot not in _OWN_AXIS and self.x not in keys:
             raise UsageError(f"x={self.x} must name a key that `config:` gives a list of values.")
         if (self.plot == "heatmap") != (self.y is not None):
             raise UsageError("`plot: heatmap` and `y` go together: y names the second key, such as `y: K`.")
-        if self.y is not None:
-            if self.y == self.x or self.y not in map(key_of, map(str, self.config)):
-                raise UsageError(f"y={self.y} must name a second key that `config:` gives a list of values.")
-            if self.x_limits or self.y_limits or self.log_x or self.log_y or not self.bands:
-                raise UsageError("a heat map has a cell for each value, and no bands, limits or log axis.")
+        if self.y is not None and (self.y == self.x or self.y not in map(key_of, map(str, self.config))):
+            raise UsageError(f"y={self.y} must name a second key that `config:` gives a list of values.")
 
     def axis_of(self, curve: dict[str, Any]) -> str | None:
         """The key along which a curve runs: its own ``x``, or else the study's."""
@@ -91,9 +82,8 @@ class Study:
 
 
 # The type of each key that a study's file may have besides its config and curves. Study checks ``names``.
-_FIELDS: dict[str, Any] = {
-    each.name: each.type for each in fields(Study) if each.name not in ("name", "path", "config", "curves")
-} | {"names": Any}
+_NO_FIELDS = ("name", "path", "config", "curves", "added")
+_FIELDS = {each.name: each.type for each in fields(Study) if each.name not in _NO_FIELDS} | {"names": Any}
 
 
 def available() -> dict[str, Path]:
@@ -126,7 +116,14 @@ def load(name: str) -> Study:
                 raise UsageError(f"{key} is unknown. {suggest(str(key), [*_FIELDS, 'config', 'curves'])}")
         given = {key: convert(key, value, _FIELDS[key]) for key, value in data.items()}
         given.setdefault("title", path.stem)
-        return Study(name=path.stem, path=path, config=config, curves=curves, **given)
+        simulated, added = [], []
+        for curve in curves:
+            convert("label", curve.get("label"), str | None)
+            if "function" in curve or "data" in curve:
+                added.append(added_curve(curve, path.parent))
+            else:
+                simulated.append(curve)
+        return Study(name=path.stem, path=path, config=config, curves=simulated, added=added, **given)
     except UsageError as error:
         raise UsageError(f"{name}: {error}") from None
 
@@ -144,10 +141,12 @@ def plan(studies: Sequence[Study], overrides: Sequence[str], composer: Composer)
             jobs = [job for curve in curves for job in curve]
             check_used(jobs, apart=typed)
             _check(study, jobs, typed, composer.tree(overrides).options)
+            points = _points(study, curves)
+            _check_curves(study, points, typed)
         except UsageError as error:
             raise UsageError(f"In the study {study.name}, {error}") from None
         every += jobs
-        planned += [(study, point) for point in _points(study, curves)]
+        planned += [(study, point) for point in points]
     check_used(every)
     return planned
 
@@ -156,7 +155,8 @@ def _spanned(
     study: Study, curve: dict[str, Any], overrides: Sequence[str], composer: Composer
 ) -> list[list[str]]:
     """The overrides of each job of a curve."""
-    values = {str(key): value for key, value in (study.config | curve).items() if key not in ("label", "x")}
+    drawing = ("label", "x", *STYLE_KEYS)
+    values = {str(key): value for key, value in (study.config | curve).items() if key not in drawing}
     own = {key_of(key): _override(study, key, value, study.axis_of(curve)) for key, value in values.items()}
     given = {key_of(override): override for override in overrides}
     chosen = list(dict.fromkeys([*(given.get(key, each) for key, each in own.items()), *overrides]))
@@ -194,21 +194,44 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
         log.warning("The study %s gives a name to %s, which does not run in it.", study.name, name)
 
 
+def _check_curves(study: Study, points: list[Point], typed: set[str]) -> None:
+    """Refuse a line that could not be drawn. Each function is computed now, and each file is read."""
+    has_line = any(
+        point.style.get("dashes") is not None or point.style.get("marker") == "" for point in points
+    )
+    text = next((point.x for point in points if isinstance(point.x, str)), None)
+    if text is not None and study.plot not in _OWN_AXIS and (study.added or has_line):
+        raise UsageError(
+            f"{study.x}={text} is no number, so the figure has only markers: no line, function or data."
+        )
+    for each in study.added:
+        if not each.beside(points):
+            raise UsageError(f"{each} has no panel: no simulated curve sets {describe(each.panel)} apart.")
+        if isinstance(each, Formula):
+            if study.plot in _OWN_AXIS:
+                raise UsageError(f"{each} needs a key along x, which `plot: {study.plot}` lacks: use data.")
+            for key in typed & each.keys.keys():
+                raise UsageError(f"the curve of {each} sets {key}, so change {key} in the study's file.")
+        each.values(study.x or "", points)
+
+
 def _points(study: Study, curves: list[list[Planned]]) -> list[Point]:
     axes = [study.axis_of(curve) for curve in study.curves]
     apart = _apart([job for jobs in curves for job in jobs], axes) + ([study.y] if study.y else [])
     found: dict[str, Point] = {}
     labels: dict[str, str | None] = {}  # of the first curve with those values
     for curve, jobs, x in zip(study.curves, curves, axes, strict=True):
-        within = _apart(jobs, [*axes, study.y])
+        within, style = _apart(jobs, [*axes, study.y]), style_of(curve)
         for job in jobs:
             values, label = job.texts(apart), curve.get("label")
             if label and within:  # a list has made several curves of this one
                 label = f"{label}, {describe(job.texts(within))}"
             if labels.setdefault(repr(values), label) != label:
                 values["label"] = label or ""
-            point = Point(request=job.request, x=job.place(x), curve=values, label=label, axis=x)
-            found.setdefault(identity.digest([identity.config_hash(job.request.job), point.x, values]), point)
+            point = Point(request=job.request, x=job.place(x), curve=values, label=label, style=style, axis=x)
+            place = identity.digest([identity.config_hash(job.request.job), point.x, values])
+            if found.setdefault(place, point).style != style:
+                raise UsageError("two curves differ only in their style: give each a label, or delete one.")
     return list(found.values())
 
 

@@ -3,6 +3,7 @@
 Rows of cells (``text``, ``workbook``) go through ``grid``, and named arrays (``variables``) through
 ``workspace``; both leave numbers without names to ``matrix``. All end as one ``Table``, whose columns get
 their ``roles`` and are read into ``layouts`` by one set of rules.
+``curve`` reads the points of a study's curve from the same rows.
 """
 
 from pinchcast.formats.userfile.choices import file_of

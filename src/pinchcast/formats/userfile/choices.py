@@ -28,6 +28,7 @@ class Request:
     warnings: dict[str, str] = field(default_factory=dict)
     part: str = ""  # the sheet or variable that is being read
     row_word: str = "line"
+    key: str = "users="  # what the user types before the file's name
     separator: str | None = None  # None outside text files; " " stands for any run of white space
 
     def place(self, row: int = 0) -> str:
@@ -69,8 +70,8 @@ class Request:
 
     def spell(self, *more: str) -> str:
         """The argument to type for these choices and ``more``."""
-        text = "users=" + ":".join([self.file, *self.words, *more])
-        return text if re.fullmatch(r"[\w=:@./\\~+-]+", text) else f'"{text}"'
+        text = self.key + ":".join([self.file, *self.words, *more])
+        return text if re.fullmatch(r"(data: )?[\w=:@./\\~+-]+", text) else f'"{text}"'
 
 
 def words_for(names: Sequence[str]) -> list[str]:

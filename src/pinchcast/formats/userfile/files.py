@@ -7,7 +7,6 @@ import stat
 import zipfile
 from collections.abc import Callable, Iterator
 from dataclasses import replace
-from functools import partial
 from itertools import islice
 from pathlib import Path
 
@@ -61,7 +60,7 @@ def read_users(path: str | Path) -> UsersFile:
         [[[4.0, 1.0], [20.0, -2.0]]]
     """
     request = parse(path)
-    reader = _open(_read_bytes(Path(request.file), request.place()), request.place())
+    reader = open_file(request, grid_table, workspace_table)
     try:
         users, origin = _read(reader, request)
     except Unclear as doubt:
@@ -181,7 +180,9 @@ def _counted(users: UsersFile) -> str:
     return f"{count} {layouts} of {K} {each}{groups}, the first at {x:g}, {y:g}{rest}"
 
 
-def _open(data: bytes, source: str) -> _Reader:
+def open_file(request: Request, of_rows: Callable[..., Table], of_arrays: Callable[..., Table]) -> _Reader:
+    """A reader that hands the file's rows of cells, or its named arrays, to one of these functions."""
+    data = _read_bytes(Path(request.file), source := request.place())
     for signature, advice in _UNREAD.items():
         if re.match(signature, data[:4096]):
             raise UsageError(f"{source}: this is {advice}.")
@@ -191,7 +192,7 @@ def _open(data: bytes, source: str) -> _Reader:
             check_size(source, sum(part.file_size for part in archive.infolist()), "the unpacked file")
             numpy = archive.namelist()[0].endswith(".npy")
         if not numpy:
-            return lambda request: grid_table(request, workbook_rows(request, data))
+            return lambda request: of_rows(request, workbook_rows(request, data))
     if numpy:
         arrays = variables.numpy_variables(data, source)
     elif data.startswith(b"PAR1") and b"\0" in data:
@@ -202,8 +203,8 @@ def _open(data: bytes, source: str) -> _Reader:
     elif re.match(r'\s*(?:\{\s*"|\[\s*[\[{])', text := decode(data, source)):
         arrays = variables.json_variables(text, source)
     else:
-        return lambda request: grid_table(request, text_rows(request, text))
-    return partial(workspace_table, variables=arrays)
+        return lambda request: of_rows(request, text_rows(request, text))
+    return lambda request: of_arrays(request, arrays)
 
 
 def _read_bytes(path: Path, source: str) -> bytes:

@@ -15,7 +15,7 @@ from pinchcast.formats.userfile.numerals import complex_parts, count_numbers, is
 from pinchcast.formats.userfile.table import HEAD_ROWS, Row, Table, listed, shown
 from pinchcast.formats.userfile.workspace import workspace_table
 
-_INDEX = ("", "Unnamed: 0")  # what pandas calls its index
+INDEX = ("", "Unnamed: 0")  # what pandas calls its index
 _LIST = re.compile(r"[\[(] *[-+.\d][-+.\deE]*(?:[ ,;]+[-+.\d][-+.\deE]*){1,2} *[\])]")  # as in [x, y, z]
 
 
@@ -182,7 +182,7 @@ def _unnamed(request: Request, cells: np.ndarray, lines: np.ndarray) -> Table:
     if is_header(cells[:, 0].tolist()):
         request.row_word = "user"
         return Table(names=cells[:, 0].tolist(), columns=list(cells[:, 1:]), origin="the rows")
-    indexed = cells[0, 0] in _INDEX and cells.shape[1] > 1
+    indexed = cells[0, 0] in INDEX and cells.shape[1] > 1
     first = cells[0, int(indexed) :]
     # After an empty corner, a spreadsheet may have given the numbers another format.
     spelt = [f"{value:g}" for value in to_floats(first)] if indexed else first.tolist()

@@ -1,6 +1,8 @@
 """Read numbers as people spell them, and refuse spellings that have two meanings."""
 
 import re
+from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -53,13 +55,15 @@ def is_missing(cell: str) -> bool:
     return _MISSING.fullmatch(cell) is not None
 
 
-def read_numbers(request: Request, table: Table, roles: dict[str, int]) -> dict[str, np.ndarray]:
+def read_numbers(
+    request: Request, table: Table, roles: dict[str, int], ranges: Mapping[str, Any] = _RANGES
+) -> dict[str, np.ndarray]:
     """The values of x, y and noise_dbm, whose cells must agree on the decimal mark."""
     values, point, comma = {}, None, None
     # Spreadsheets separate by semicolons where the comma is the decimal mark.
     comma_is_decimal = request.separator == ";"
-    for name in (name for name in _RANGES if name in roles):
-        cells, (low, high, unit) = table.cells(roles[name]), _RANGES[name]
+    for name in (name for name in ranges if name in roles):
+        cells, (low, high, unit) = table.cells(roles[name]), ranges[name]
         values[name] = np.empty(len(cells))
         for user, cell in enumerate(cells):
             if (text := plain(cell)) is None:

@@ -14,7 +14,7 @@ from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.report.charts import readings
 from pinchcast.report.charts.readings import Reading
-from pinchcast.studies.curves import grouped
+from pinchcast.studies.points import grouped
 
 _NOT_RUN = "–"
 _PLAIN_POWERS = range(-2, 6)  # numbers of these sizes need no exponent

@@ -1,6 +1,7 @@
 """Builds the panels of each kind of figure from the measured points."""
 
 import dataclasses
+import logging
 import math
 from collections.abc import Callable, Mapping, Sequence
 
@@ -14,46 +15,75 @@ from pinchcast.report.charts import heat_maps, readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.simulation import outage
 from pinchcast.simulation.summary import Summary, estimate
-from pinchcast.studies.curves import Measured, grouped, scheme_of, shares_below
-from pinchcast.studies.points import Point
+from pinchcast.studies.added import Added, Formula, fine_grid
+from pinchcast.studies.curves import Measured, scheme_of, shares_below
+from pinchcast.studies.points import Point, curves, grouped
+from pinchcast.studies.study import MEANS_ALONG_X
 
-_MEANS_ALONG_X = ("rate", "bound", "misplaced")
 _CDF_POINTS = 300
 _FAR = 1e300  # beyond every feasible value
 _CDF_HEADROOM = 1.2  # a lucky draw may beat the rate without error
+log = logging.getLogger("pinchcast")
 
 
 def build(
-    plot: str, x: str | None, points: Sequence[Measured], options: Options | None = None
+    plot: str,
+    x: str | None,
+    points: Sequence[Measured],
+    options: Options | None = None,
+    added: Sequence[Added] = (),
 ) -> list[Panel]:
     """The panels of a figure: one for each scenario and objective, or two for the theory.
 
     Where a mean leaves out infeasible layouts, a further panel shows how many are feasible.
     """
-    options = options or Options()
+    options, panels = options or Options(), list[Panel]()
     if plot == "theory":
         from pinchcast.report.charts import theory
 
-        return theory.panels(x or "", points, options)
-    panels = []
+        for curve in curves(points):
+            rates, gain = theory.rates_and_gain(x or "", _read(curve), fine_grid(x or "", curve), options)
+            panels += (
+                options.applied(_with_added(rates, added, x, curve, options)),
+                options.without_y.applied(gain),
+            )
+        return panels
 
     def panel_of(point: Measured) -> object:
         return point.curve.get("scenario"), plot == "outage" or readings.quantity_of(point.job.goal)
 
     for group in grouped(points, panel_of):
-        panel = _KINDS[plot](x, group, options)
+        panel = _with_added(_KINDS[plot](x, group, options), added, x, group, options)
         sizes = {key: {str(getattr(point.job.system, key)) for point in group} for key in ("M", "N")}
         title = labels.variant({key: min(values) for key, values in sizes.items() if len(values) == 1})
         if scenario := group[0].curve.get("scenario"):
             panel = dataclasses.replace(panel, title=title or labels.variant({"scenario": scenario}))
         if panel.lines:
             panels.append(options.applied(panel))
-        if plot in _MEANS_ALONG_X:
-            for shares in readings.feasibility(x, _read(group), options):
-                panels.append(options.without_y.applied(dataclasses.replace(shares, title=panel.title)))
+        if plot in MEANS_ALONG_X:
+            panels += readings.feasibility(x, _read(group), options, panel.title)
     if not panels:
         raise PinchcastError("There is nothing to draw, because no layout has a feasible design.")
+    for same in grouped([line.entry for panel in panels for line in panel.lines], lambda entry: entry.label):
+        if any(entry.style != same[0].style for entry in same):
+            log.warning("The curves called %s share one style. Give each its own label.", same[0].label)
     return panels
+
+
+def _with_added(
+    panel: Panel, added: Sequence[Added], x: str | None, points: Sequence[Measured], options: Options
+) -> Panel:
+    """The panel with the study's functions and data. A function's line has the colour of its simulation."""
+    lines = list(panel.lines)
+    for each in added:
+        own, fine = [], isinstance(each, Formula)
+        for values in each.values(x or "", points):
+            entry = line_styles.added(each.label, each.style, markers=not fine or len(values.x) == 1)
+            own.append((Line.plain(entry, values.x, values.y, fine=fine), values.curve))
+        lines += readings.named(
+            readings.merged(own), readings.entries(_read(points), options) if fine else []
+        )
+    return dataclasses.replace(panel, lines=lines)
 
 
 def build_heat_maps(
@@ -100,8 +130,7 @@ def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: 
     entry, feasible = with_infeasible(entry, values), np.sort(values[~np.isnan(values)])
     if not (count := len(feasible)):
         level = [float(not objective.lower_is_better)] * len(at)
-        blank, hashes = [math.nan] * len(at), [point.run.record.hash] * len(at)
-        return Line(entry=entry, x=at, y=level, low=blank, high=blank, hashes=hashes)
+        return Line.plain(entry, at, level, hashes=[point.run.record.hash] * len(at), steps=True)
     ranks = np.r_[np.linspace(1, count, _CDF_POINTS), np.geomspace(1, count, _CDF_POINTS // 10)]
     levels = np.r_[feasible[ranks.round().astype(int) - 1], at]
     if point.job.max_min and outage.varies(point.summary, baseline):  # draws spread far beyond their means
@@ -124,6 +153,7 @@ def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: 
         low=found.low[shown].tolist(),
         high=found.high[shown].tolist(),
         hashes=[point.run.record.hash] * int(shown.sum()),
+        steps=True,
     )
 
 
@@ -145,6 +175,7 @@ def _reading(point: Point, config_hash: str, metrics: Mapping[str, float]) -> Re
         x=point.x,
         curve=point.curve,
         label=point.label,
+        style=point.style,
         scheme=scheme_of(point.job),
         hash=config_hash,
         metrics=metrics,
@@ -163,8 +194,8 @@ def _each_point(x: str | None, points: Sequence[Measured]) -> list[Reading]:
 
 
 def _convergence(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
-    lines = []
-    for (reading, *_), entry in readings.entries(_each_point(x, points), options):
+    lines, read = [], _each_point(x, points)
+    for (reading, *_), entry in readings.entries(read, options):
         point = points[reading.x]
         entry = entry.qualified(labels.AT_CARRIER * point.summary.for_carrier)
         length = point.job.algorithm.options.get("max_iterations", 0)
@@ -173,7 +204,9 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
     rows = [row for power in range(7) for step in (1, 2, 5) if (row := step * 10**power) < last]
     errors = any(point.summary.has_errors for point in points)
     quantity = labels.quantity(points[0].job.goal, "without error" if errors else "")
-    return Panel(x_label="Iteration", y_label=quantity, lines=lines, rows=[*rows, last])
+    return Panel(
+        x_label="Iteration", y_label=quantity, lines=lines, rows=[*rows, last], rates=readings.rate_axis(read)
+    )
 
 
 def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
@@ -189,15 +222,17 @@ def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     def line(entry: line_styles.Entry, reading: Reading, baseline: str = "") -> Line:
         return _distribution(entry, points[reading.x], baseline, rows)
 
-    lines = [line(entry, curve[0]) for curve, entry in readings.entries(read, options)]
+    own = readings.entries(read, options)
+    lines = [line(entry, curve[0]) for curve, entry in own]
     for name in names:
         entry = options.entry(name, line_styles.baseline(name))
-        lines += readings.shared(
-            [(r, line(entry, r, name)) for r in read if name in points[r.x].job.baseline_names]
-        )
+        having = [reading for reading in read if name in points[reading.x].job.baseline_names]
+        found = readings.merged([(line(entry, reading, name), reading.curve) for reading in having])
+        lines += readings.named([pair for pair in found if pair[0].x], own if found[1:] else [])
     under_error = "under error" if points[0].job.max_min else "under error, each layout's mean"
     quantity = labels.quantity(points[0].job.goal, under_error if readings.under_error(read) else "")
-    return Panel(x_label=quantity, y_label="CDF", lines=lines, steps=True, shares=True, rows=rows)
+    rates = readings.rate_axis(read, "x")
+    return Panel(x_label=quantity, y_label="CDF", lines=lines, shares=True, rows=rows, rates=rates)
 
 
 def _round_numbers(low: float, high: float) -> list[float]:
@@ -229,7 +264,9 @@ def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
         for group in grouped(systems, lambda r: r.curve)
     ]
     panel = readings.along(None, readings.value_label(read), lines + readings.bounds(loosest, options))
-    return dataclasses.replace(panel, x_label="Solver time per layout (ms)", log_x=True)
+    return dataclasses.replace(
+        panel, x_label="Solver time per layout (ms)", log_x=True, rates=readings.rate_axis(read)
+    )
 
 
 _KINDS: dict[str, Callable[[str | None, Sequence[Measured], Options], Panel]] = {

@@ -10,16 +10,16 @@ from typing import Any
 import numpy as np
 
 from pinchcast.errors import UsageError
-from pinchcast.model.objective import Objective
+from pinchcast.model.objective import RATE_UNIT, Objective
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.simulation.outage import name_for
-from pinchcast.studies.curves import curves, grouped
-from pinchcast.studies.points import Place
+from pinchcast.studies.points import Place, curves, grouped
 
 _UNNAMED = ("algo", "scenario", "baseline")  # the scheme's name, or the panel, says these
 OF_OBJECTIVE = re.compile(r"(?:(.+?)_)??(?:value|gain|gap|bound|misplaced)")  # a metric, after its baseline
 ENOUGH_FEASIBLE = 0.75  # a mean over a smaller share of the layouts describes only the easy ones
+_OF_BASELINE = ("rate_mean", "value_mean", "misplaced_mean", "feasible_share", "outage_mean")
 _SIDES = {"mean": 0, "ci_low": -1, "ci_high": 1}
 
 
@@ -68,19 +68,24 @@ def value_label(readings: Sequence[Reading]) -> str:
     return labels.quantity(readings[0].objective, error, scope)
 
 
+def rate_axis(readings: Sequence[Reading], axis: str = "y") -> str:
+    """``axis`` if the objective that these readings share is a rate, and otherwise nothing."""
+    return axis if readings[0].objective.unit == RATE_UNIT else ""
+
+
 def quantity_of(objective: Objective) -> tuple[str, str, bool]:
     """Objectives can share an axis only if this is the same for them."""
     return objective.label, objective.unit, objective.lower_is_better
 
 
-def feasibility(x: str | None, readings: Sequence[Reading], options: Options) -> list[Panel]:
+def feasibility(x: str | None, readings: Sequence[Reading], options: Options, title: str = "") -> list[Panel]:
     """A panel with each scheme's share of feasible cases, unless all of them are feasible."""
-    if not has_infeasible(*(reading.metrics for reading in readings)):
+    if not options.feasibility or not has_infeasible(*(reading.metrics for reading in readings)):
         return []
     lines = [line(entry, curve, feasible_share) for curve, entry in entries(readings, options)]
     lines += baselines(readings, options, feasible_share)
     panel = along(x, f"Share of feasible {'draws' if under_error(readings) else 'layouts'}", lines)
-    return [dataclasses.replace(panel, y_limits=(-0.05, 1.05))]
+    return [options.without_y.applied(dataclasses.replace(panel, title=title, y_limits=(-0.05, 1.05)))]
 
 
 def feasible_share(reading: Reading, baseline: str = "") -> str:
@@ -136,12 +141,11 @@ def values(
     for curve, entry in entries(readings, options):
         lines.append(line(entry, curve, lambda reading: leading(reading.metrics)))
         if worst and under_error(curve):
-            look = dataclasses.replace(entry.look, hollow=True, dashes=2)
-            tail = dataclasses.replace(entry.qualified("95% of draws"), look=look, family=entry.label)
+            tail = entry.companion(entry.name, "95% of draws", hollow=True, dashes=2)
             lines.append(line(tail, curve, _worst_end))
     others = bounds(readings, options) if bound else []
     others += baselines(readings, options, lambda reading, name: leading(reading.metrics, name))
-    return along(x, value_label(readings), lines + others)
+    return dataclasses.replace(along(x, value_label(readings), lines + others), rates=rate_axis(readings))
 
 
 def outages(x: str | None, readings: Sequence[Reading], options: Options) -> Panel:
@@ -160,7 +164,7 @@ def along(x: str | None, y_label: str, lines: Sequence[Line]) -> Panel:
     places = list(dict.fromkeys(place for each in lines for place in each.x if place is not None)) or [""]
     numbers = all(isinstance(place, float) for place in places)
     ends = sorted({min(places), max(places)}) if numbers else places
-    spread = [across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
+    spread = [_across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
     wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(places))
     parts = [part for each in spread for part in by_evidence(each) if not np.isnan(part.y).all()]
     return Panel(x_label=labels.axis(x), y_label=y_label, lines=parts, log_x=wide)
@@ -170,12 +174,10 @@ def by_evidence(whole: Line) -> list[Line]:
     """A line without the means that cover too few layouts, and those as lone markers without intervals."""
     if not (few := np.less(whole.covered, ENOUGH_FEASIBLE)).any():
         return [whole]
-    entry = whole.entry.qualified(f"under {ENOUGH_FEASIBLE:.0%} feasible")
-    look = dataclasses.replace(entry.look, marker="X", dashes=None)
-    entry = dataclasses.replace(entry, look=look, family=entry.family or whole.entry.label)
+    remark = f"under {ENOUGH_FEASIBLE:.0%} feasible"
+    entry = whole.entry.companion(whole.entry.name, remark, marker="X", dashes=None)
     y, low, high = np.where(few, np.nan, (whole.y, whole.low, whole.high)).tolist()
-    rest, blank = np.where(few, whole.y, np.nan).tolist(), [math.nan] * len(y)
-    lone = dataclasses.replace(whole, entry=entry, y=rest, low=blank, high=blank)
+    lone = Line.plain(entry, whole.x, np.where(few, whole.y, np.nan).tolist(), hashes=whole.hashes)
     return [dataclasses.replace(whole, y=y, low=low, high=high), lone]
 
 
@@ -187,7 +189,7 @@ def _bunched(values: Sequence[float]) -> bool:
     return positive[-1] >= max(50 * positive[0], 5 * positive[(len(positive) - 1) // 2])
 
 
-def across(level: Line, places: Sequence[Any]) -> Line:
+def _across(level: Line, places: Sequence[Any]) -> Line:
     """A line's first value at each of these x."""
     keys = ("y", "low", "high", "hashes", "covered")
     columns: dict[str, Any] = {key: [*getattr(level, key)[:1]] * len(places) for key in keys}
@@ -211,17 +213,18 @@ def line(entry: line_styles.Entry, curve: Sequence[Reading], stem: Callable[[Rea
 
 def entries(readings: Sequence[Reading], options: Options) -> list[tuple[list[Reading], line_styles.Entry]]:
     """Each curve of PASS with its legend entry. No two get the same text."""
-    found = []
+    found, one_objective = [], len({reading.curve.get("objective") for reading in readings}) == 1
     for curve in curves(readings):
         first, schemes = curve[0], {reading.scheme for reading in curve}
         scheme = first.scheme if len(schemes) == 1 else ""
         entry = options.entry(scheme, line_styles.algorithm(scheme))
         said = (*_UNNAMED, *(["algo.continuous"] if scheme.startswith("anneal") else []))
+        said += ("objective",) if one_objective else ()  # the axis names it, so each panel has the same entry
         variant = labels.variant({key: value for key, value in first.curve.items() if key not in said})
         name, variant = (first.label, "") if first.label else (entry.name, variant)
-        found.append((curve, dataclasses.replace(entry, name=name, variant=variant)))
-    named = _apart([entry for _, entry in found], [curve[0].curve for curve, _ in found])
-    return [(curve, entry) for (curve, _), entry in zip(found, named, strict=True)]
+        found.append((curve, dataclasses.replace(entry, name=name, variant=variant, style=first.style)))
+    apart = _apart([entry for _, entry in found], [curve[0].curve for curve, _ in found])
+    return [(curve, entry) for (curve, _), entry in zip(found, apart, strict=True)]
 
 
 def bounds(readings: Sequence[Reading], options: Options) -> list[Line]:
@@ -230,66 +233,97 @@ def bounds(readings: Sequence[Reading], options: Options) -> list[Line]:
     entry = options.entry("bound", usual)
     if under_error(readings) and entry is usual:
         entry = dataclasses.replace(entry, name="PASS bound without error")
-    return _beside(entry, readings, lambda _: "bound")
+    return _beside(entry, readings, options, lambda _: "bound")
 
 
 def baselines(
     readings: Sequence[Reading], options: Options, stem: Callable[[Reading, str], str]
 ) -> list[Line]:
-    """The lines of every baseline."""
-    lines = []
+    """The lines of every baseline. If no curve of PASS joins its markers, neither does a baseline."""
+    lines, unjoined = [], all(reading.style.get("dashes", 0) is None for reading in readings)
     for name in baselines_in(*(reading.metrics for reading in readings)):
         entry, own = options.entry(name, line_styles.baseline(name)), lambda r, name=name: stem(r, name)
-        lines += _beside(entry, readings, own)
+        entry = dataclasses.replace(entry, style={"dashes": None} if unjoined else {})
+        lines += _beside(entry, readings, options, own, [f"{name}_{metric}" for metric in _OF_BASELINE])
     return lines
 
 
-def _beside(entry: line_styles.Entry, read: Sequence[Reading], stem: Callable[[Reading], str]) -> list[Line]:
-    """A baseline or bound. Curves that differ only in their algorithm share a line, if they agree on it."""
-    pairs, having = [], [reading for reading in read if line(entry, [reading], stem).x]
-    for alike in grouped(having, _system):
-        points = {(reading.x, line(entry, [reading], stem).y[0]): reading for reading in alike}
+def _beside(
+    entry: line_styles.Entry,
+    read: Sequence[Reading],
+    options: Options,
+    stem: Callable[[Reading], str],
+    others: Sequence[str] = (),
+) -> list[Line]:
+    """A baseline or bound. Curves share a line if they agree on it.
+
+    They must also agree on its ``others`` metrics, so that every panel gets the same lines.
+    """
+
+    def numbers(reading: Reading) -> tuple[float, ...]:
+        return (
+            *line(entry, [reading], stem).y,
+            *(reading.metrics[k] for k in others if k in reading.metrics),
+        )
+
+    found = []
+    for alike in grouped([reading for reading in read if numbers(reading)], lambda r: _system(r.curve)):
+        points = {(reading.x, numbers(reading)): reading for reading in alike}
         placed = {y for x, y in points if x is not None}  # these repeat a level, which has no x
         kept = [r for (x, y), r in points.items() if x is not None or placed != {y}]
         places = {reading.x for reading in kept}
         if len(places) == len(kept) and (None not in places or not placed):
-            alike = [dataclasses.replace(each, curve=_system(each), label=None) for each in kept]
-        pairs += [(curve[0], line(entry, curve, stem)) for curve in curves(alike)]
-    return shared(pairs)
+            alike = [dataclasses.replace(each, curve=_system(each.curve), label=None) for each in kept]
+        found += curves(alike)
+    equal = grouped(found, lambda curve: [(reading.x, numbers(reading)) for reading in curve])
+    lines = [(line(entry, group[0], stem), [curve[0].curve for curve in group]) for group in equal]
+    return [each for each in named(lines, entries(read, options) if equal[1:] else []) if each.x]
 
 
-def _system(reading: Reading) -> dict[str, str]:
-    return {key: value for key, value in reading.curve.items() if not key.startswith("algo")}
+def _system(settings: dict[str, str]) -> dict[str, str]:
+    return {key: value for key, value in settings.items() if not key.startswith("algo")}
 
 
-def shared(lines: Sequence[tuple[Reading, Line]]) -> list[Line]:
-    """One scheme's line beside each curve. Equal lines are drawn once, under the settings that they share."""
-    groups = grouped([pair for pair in lines if pair[1].x], lambda pair: (pair[1].x, pair[1].y))
-    settings = [_common([reading.curve for reading, _ in group]) for group in groups]
-    everywhere = _common([reading.curve for reading, _ in lines] if len(groups) == 1 else settings)
-    named = []
-    for group, own in zip(groups, settings, strict=True):
-        entry = group[0][1].entry
+def merged(lines: Sequence[tuple[Line, dict[str, str]]]) -> list[tuple[Line, list[dict[str, str]]]]:
+    """Equal lines once, each with the settings of all curves that gave it."""
+    groups = grouped(lines, lambda pair: (pair[0].x, pair[0].y))
+    return [(group[0][0], [settings for _, settings in group]) for group in groups]
+
+
+def named(
+    lines: Sequence[tuple[Line, list[dict[str, str]]]],
+    partners: Sequence[tuple[list[Reading], line_styles.Entry]],
+) -> list[Line]:
+    """One scheme's lines, each under the settings that its curves share and the other lines do not.
+
+    A line takes the colour of a curve among the ``partners``, if only that one has its settings.
+    """
+    common = [_common(settings) for _, settings in lines]
+    everywhere, found = _common(common), []
+    for (each, _), own in zip(lines, common, strict=True):
         variant = labels.variant({k: v for k, v in own.items() if k not in (*everywhere, *_UNNAMED)})
-        named.append(dataclasses.replace(entry, variant=labels.listed(variant, entry.variant)))
-    named = _apart(named, [group[0][0].curve for group in groups])
-    return [dataclasses.replace(group[0][1], entry=entry) for group, entry in zip(groups, named, strict=True)]
+        matches = [entry.label for curve, entry in partners if own.items() <= curve[0].curve.items()]
+        family = matches[0] if len(matches) == 1 else ""
+        variant = labels.listed(variant, each.entry.variant)
+        found.append(dataclasses.replace(each.entry, variant=variant, family=family))
+    found = _apart(found, [settings[0] for _, settings in lines])
+    return [dataclasses.replace(each, entry=entry) for (each, _), entry in zip(lines, found, strict=True)]
 
 
 def _common(settings: Sequence[dict[str, str]]) -> dict[str, str]:
     return {k: v for each in settings[:1] for k, v in each.items() if all(s.get(k) == v for s in settings)}
 
 
-def _apart(named: Sequence[line_styles.Entry], settings: Sequence[dict[str, str]]) -> list[line_styles.Entry]:
+def _apart(given: Sequence[line_styles.Entry], settings: Sequence[dict[str, str]]) -> list[line_styles.Entry]:
     """Entries with the same text also name the settings in which they differ, or else get a number."""
-    result = list(named)
-    for group in grouped(range(len(named)), lambda i: named[i].label):
+    result = list(given)
+    for group in grouped(range(len(given)), lambda i: given[i].label):
         same = _common([settings[i] for i in group])
         ends = [labels.variant({k: v for k, v in settings[i].items() if k not in same}) for i in group]
         if len(set(ends)) < len(ends):
             ends = [labels.listed(end, f"no. {number}") for number, end in enumerate(ends, 1)]
         for i, end in zip(group, ends, strict=True):
-            result[i] = named[i].qualified(end)
+            result[i] = given[i].qualified(end)
     return result
 
 

@@ -9,11 +9,14 @@ from matplotlib.axis import Axis
 from matplotlib.cbook import pts_to_poststep
 from matplotlib.figure import Figure
 from matplotlib.markers import MarkerStyle
+from matplotlib.transforms import Affine2D
 
 from pinchcast.report import chart
 from pinchcast.report.chart import Panel, Ticks, Trace
+from pinchcast.report.fonts import pgf_path
 from pinchcast.report.line_styles import Look
 from pinchcast.report.markup import for_latex, latex_packages, plain
+from pinchcast.report.render.figures import LONG_LEGEND
 from pinchcast.report.render.style import house_style
 
 _AXIS = (
@@ -55,7 +58,7 @@ class _Scale:
 @house_style()  # the number of ticks depends on it
 def picture(panels: Sequence[Panel], drawn: Figure) -> str:
     """The source of a ``tikzpicture`` that is one column wide. ``drawn`` shows the same panels."""
-    looks = chart.legend(panels)
+    panels, looks = chart.stacked(panels), chart.legend(panels)
     styles = {label: f"curve{number}" for number, label in enumerate(looks, 1)}
     lines = []
     for label, look in looks.items():
@@ -71,7 +74,7 @@ def picture(panels: Sequence[Panel], drawn: Figure) -> str:
         traces = [(styles[n.entry.label], panel.trace(n, looks[n.entry.label])) for n in panel.lines]
         traces.sort(key=lambda each: bool(each[1].look.marker))  # curves with markers lie on top
         for part in (_intervals, _curve):
-            body += [text for style, trace in traces for text in part(axes, style, trace, panel.steps)]
+            body += [text for style, trace in traces for text in part(axes, style, trace)]
         lines += environment([f"name=panel{number}", place, *_axes(panel, axes)], body)
     return document(lines)
 
@@ -94,13 +97,10 @@ def _style(name: str, look: Look) -> list[str]:
     options = [f"color={name}", "line width=0.9pt", f"mark={name if look.marker else 'none'}"]
     if look.marker:
         marker = MarkerStyle(look.marker)
-        corners = marker.get_transform().transform(marker.get_path().vertices) * look.size
-        path = "".join(
-            rf"\pgfpath{'line' if i else 'move'}to{{\pgfqpoint{{{x:.2f}pt}}{{{y:.2f}pt}}}}"
-            for i, (x, y) in enumerate(corners[: max(2, len(corners) - 1)])
+        shape = pgf_path(
+            marker.get_path().transformed(marker.get_transform() + Affine2D().scale(look.size)), "pt"
         )
-        shape = rf"\pgfpathcircle{{\pgfpointorigin}}{{{look.size / 2}pt}}" if look.marker == "o" else path
-        lines.append(rf"\pgfdeclareplotmark{{{name}}}{{{shape}\pgfpathclose\pgfusepathqfillstroke}}")
+        lines.append(rf"\pgfdeclareplotmark{{{name}}}{{{''.join(shape)}\pgfusepathqfillstroke}}")
         options.append(f"mark options={{solid, line width=0.5pt, fill={'white' if look.hollow else name}}}")
     if look.dashes is None:
         options.append("only marks")
@@ -113,20 +113,25 @@ def _style(name: str, look: Look) -> list[str]:
 def _legend_style(labels: list[str], first: Axes) -> str:
     """Above the first panel. Its cells have a fixed width, so it fits the column in any font."""
     longest = max(len(plain(label)) for label in labels)
-    columns = 3 if longest <= 12 else 2 if longest <= 30 else 1
+    columns = 3 if longest <= 12 else 2 if longest <= 30 or len(labels) >= LONG_LEGEND else 1
     width = rf"{1 / columns:.2f}\columnwidth-28pt"
     rows = first.get_title().count("\n") + bool(first.get_title() or first.yaxis.get_offset_text().get_text())
     return (
         f"legend columns={math.ceil(len(labels) / columns)}, transpose legend, legend cell align=left, "
         f"legend style={{at={{(1,1)}}, anchor=south east, yshift={3 + 12 * rows}pt, draw=none, "
-        rf"inner sep=0pt, nodes={{font=\scriptsize, inner sep=1.5pt, text width={width}, align=flush left}}}}"
+        rf"inner sep=0pt, nodes={{font=\scriptsize, inner sep=1.5pt, text width={width}, "
+        "text depth={}, align=flush left}}"  # with a fixed depth, a second line would cover the next entry
     )
 
 
 def _axes(panel: Panel, axes: Axes) -> list[str]:
-    texts = {"xlabel": panel.x_label, "ylabel": panel.y_label, "title": panel.title}
+    texts = {"xlabel": panel.x_label, "ylabel": panel.y_label, "title": panel.heading}
     options = [*_AXIS, *(f"{key}={{{{{for_latex(text)}}}}}" for key, text in texts.items() if text)]
     options += axis_options("x", axes.xaxis, panel.x_ticks) + axis_options("y", axes.yaxis, panel.y_ticks)
+    if panel.decades:
+        scale = _Scale(axes.yaxis)
+        between = ",".join(scale.written(scale.shares(np.array(axes.yaxis.get_minorticklocs())))) or _NO_TICKS
+        options.append(f"minor ytick={{{between}}}, yminorgrids, minor grid style={{black!6}}")
     if panel.crowded:
         options.append("xticklabel style={rotate=35, anchor=north east, text width=60pt, align=flush right}")
     return options
@@ -149,15 +154,15 @@ def axis_options(name: str, axis: Axis, ticks: Ticks | None) -> list[str]:
     return options
 
 
-def _curve(axes: Axes, style: str, trace: Trace, steps: bool) -> list[str]:
-    path = pts_to_poststep(trace.x, trace.y) if steps else (trace.x, trace.y)
+def _curve(axes: Axes, style: str, trace: Trace) -> list[str]:
+    path = pts_to_poststep(trace.x, trace.y) if trace.steps else (trace.x, trace.y)
     lines = [] if trace.look.dashes is None else _path(axes, f"{style}, mark=none", *path)
     if trace.look.marker:
         lines += _marks(axes, style, trace.x[trace.marks], trace.y[trace.marks])
     return lines
 
 
-def _intervals(axes: Axes, style: str, trace: Trace, steps: bool) -> list[str]:
+def _intervals(axes: Axes, style: str, trace: Trace) -> list[str]:
     """Bars with their caps, or a band for each stretch of points that have intervals."""
     x, low, high = trace.x, trace.low, trace.high
     if trace.bars:
@@ -167,7 +172,7 @@ def _intervals(axes: Axes, style: str, trace: Trace, steps: bool) -> list[str]:
     lines = []
     for stretch in np.ma.clump_unmasked(np.ma.masked_invalid(low + high)):
         band = x[stretch], low[stretch], high[stretch]
-        along, lower, upper = pts_to_poststep(*band) if steps else band
+        along, lower, upper = pts_to_poststep(*band) if trace.steps else band
         outline = np.r_[along, along[::-1], along[0]], np.r_[lower, upper[::-1], lower[0]]
         lines += _path(axes, f"draw=none, fill={style}, fill opacity=0.16", *outline)
     return lines

@@ -48,7 +48,7 @@ def booktabs(panels: Sequence[Panel]) -> str:
             block = panel.lines[start : start + size]
             heads = [_box("0.18", panel.x_label), *(_box(width, line.entry.label) for line in block)]
             lines += [r"\midrule", " & ".join(heads) + r" \\", r"\midrule"]
-            for x in panel.rows or panel.values:
+            for x in panel.rows or panel.listed_x:
                 cells = [_cell(panel, line, x) for line in block]
                 if any(cells):
                     name = _box("0.18", literal(x)) if isinstance(x, str) else for_latex(_signed(f"{x:.6g}"))
@@ -77,7 +77,7 @@ def _signed(text: str) -> str:
 
 
 def _cell(panel: Panel, line: Line, x: Any) -> str:
-    if panel.steps:
+    if line.steps:
         i = max(0, int(np.searchsorted(line.x, x, side="right")) - 1)
     elif x in line.x:
         i = list(line.x).index(x)

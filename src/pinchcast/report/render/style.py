@@ -13,6 +13,7 @@ import matplotlib
 import numpy as np
 from matplotlib.backends.backend_agg import FigureCanvasAgg
 from matplotlib.figure import Figure
+from matplotlib.markers import MarkerStyle
 from PIL import Image
 
 from pinchcast.report import fonts
@@ -71,7 +72,7 @@ def line_style(look: Look) -> dict[str, Any]:
         "color": look.color,
         "marker": look.marker,
         "markersize": look.size,
-        "markeredgewidth": 0.8 if look.hollow or look.marker == "_" else 0.3,
+        "markeredgewidth": 0.3 if MarkerStyle(look.marker).is_filled() and not look.hollow else 0.8,
         "markerfacecolor": "white" if look.hollow else look.color,
         "linestyle": "none" if look.dashes is None else (0, look.pattern) if look.pattern else "-",
     }

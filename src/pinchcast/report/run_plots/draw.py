@@ -17,6 +17,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pinchcast.config.job import Job
+from pinchcast.model.objective import RATE_UNIT
 from pinchcast.model.results import Results
 from pinchcast.report import fonts, labels, line_styles, markup
 from pinchcast.report.chart import Limits
@@ -101,7 +102,10 @@ def _convergence(job: Job, summary: Summary, path: Path) -> None:
     sheet = _Sheet(x_label="Iteration", y_label=quantity, legend=tuple(legend), whole_x=True)
     last = _around(np.array([0, max(len(summary.convergence), 4)]))[1]
     shown = [np.r_[line.y, line.low, line.high] for line in lines]
-    with _drawing(sheet, (0, last), _around(*shown, np.array([*levels.values()])), path) as axes:
+    low, high = _around(*shown, np.array([*levels.values()]))
+    if job.goal.unit == RATE_UNIT and not (summary.convergence < 0).any():
+        low = max(low, 0)
+    with _drawing(sheet, (0, last), (low, high), path) as axes:
         for line in lines:
             axes.fill_between(line.x, line.low, line.high, color=own.look.color, alpha=0.15, linewidth=0)
             marks = np.flatnonzero(np.isfinite(line.y))
