@@ -4,6 +4,7 @@ import csv
 import json
 import shutil
 import tarfile
+from dataclasses import replace
 
 import numpy as np
 import pyarrow.parquet as pq
@@ -14,6 +15,7 @@ from pinchcast.config.composition.compose import Composer
 from pinchcast.errors import UsageError
 from pinchcast.formats import export, parquet
 from pinchcast.formats.userfile import read_users, write_users
+from pinchcast.model.results import Results, join
 from pinchcast.model.system import System
 from pinchcast.simulation.direct import simulate
 from tests.helpers import DATA
@@ -177,6 +179,26 @@ def test_a_list_in_a_title_or_beside_x_and_y_does_no_harm(here):
     ]:
         (here / "a.csv").write_text(text)
         assert read_users("a.csv").xy.tolist() == [[[4, 1], [5, 2], [7, 3]]]
+
+
+@pytest.mark.parametrize(("limit", "value", "sizes"), [
+    ("_MOST_BATCHES", 1024, [14]), ("_MOST_BATCHES", 3, [6, 6, 2]), ("_ROW_GROUP_BYTES", 1, [2] * 7),
+])  # fmt: skip
+def test_small_batches_share_row_groups_of_a_limited_size(here, monkeypatch, limit, value, sizes):
+    monkeypatch.setattr(parquet, limit, value)
+    results = simulate(System(**SMALL), "ao", realizations=14)
+    columns, names = results.columns(), list(results.baselines)
+    batches = [
+        Results.from_columns({k: v[r : r + 2] for k, v in columns.items()}, names) for r in range(0, 14, 2)
+    ]
+    batches = [replace(each, trace=each.trace[:, : each.iterations.max()]) for each in batches]
+    assert len({each.trace.shape for each in batches}) > 1
+    passed_on = list(parquet.write(batches, here / "a.parquet"))
+    assert list(map(id, passed_on)) == list(map(id, batches))
+    read = list(parquet.read(here / "a.parquet"))
+    assert [len(each.rate) for each in read] == sizes
+    for name, values in join(read).columns().items():
+        np.testing.assert_array_equal(values, columns[name], name, strict=True)
 
 
 def test_a_stored_table_has_null_where_an_array_has_nan(here):

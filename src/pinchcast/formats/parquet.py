@@ -3,6 +3,7 @@
 A value that does not exist is NaN in an array and null in the table, so that SQL's averages pass over it.
 """
 
+import contextlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
 
@@ -11,30 +12,47 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pinchcast.model.designs import Stop
-from pinchcast.model.results import Results
+from pinchcast.model.results import Results, join
 
 _STOPS = np.array([stop.name.lower() for stop in Stop])
+_ROW_GROUP_BYTES = 2**22  # the writer and each reader hold a few copies of one row group
+_MOST_BATCHES = 1024  # in one row group; in memory, even a batch of one layout takes some kilobytes
 
 
 def write(batches: Iterable[Results], path: Path) -> Iterator[Results]:
-    """Write each batch as a row group and pass it on. The file is whole once the batches are used up."""
-    writer = None
-    try:
-        for batch in batches:
-            table = _table(batch)
+    """Write the batches and pass them on. The file is whole once they are used up.
+
+    Small batches are joined, because each row group takes some kilobytes of the file to describe.
+    """
+    with contextlib.ExitStack() as stack:
+        writer = None
+        for group in _row_groups(batches):
+            table = _table(join(group))
             # Doubles at full precision hardly compress, and trying costs more than solving does.
-            writer = writer or pq.ParquetWriter(
-                path, table.schema, compression="none", use_dictionary=["stop"]
+            writer = writer or stack.enter_context(
+                pq.ParquetWriter(path, table.schema, compression="none", use_dictionary=["stop"])
             )
             writer.write_table(table)
-            yield batch
-    finally:
-        if writer:
-            writer.close()
+            yield from group
+
+
+def _row_groups(batches: Iterable[Results]) -> Iterator[list[Results]]:
+    """Runs of consecutive batches. Each ends with the batch that fills a row group."""
+    group, rows, row_bytes = [], 0, 0
+    for batch in batches:
+        group.append(batch)
+        rows += len(batch.rate)
+        # Joined traces are all as long as the longest, so the largest row decides.
+        row_bytes = max(row_bytes, sum(values[:1].nbytes for values in batch.columns().values()))
+        if rows * row_bytes >= _ROW_GROUP_BYTES or len(group) == _MOST_BATCHES:
+            yield group
+            group, rows, row_bytes = [], 0, 0
+    if group:
+        yield group
 
 
 def read(path: Path) -> Iterator[Results]:
-    """The batches that were written."""
+    """The results that were written, in one batch for each row group."""
     with pq.ParquetFile(path) as file:
         names = [
             name.removesuffix("_certificate")
