@@ -1,5 +1,7 @@
 """One contract for the three kinds of plug-in, on every kind of worker."""
 
+from dataclasses import replace
+
 import numba
 import numpy as np
 import pytest
@@ -108,6 +110,26 @@ def silent(problem):
 def test_a_wrong_answer_is_named(kind, function, cause):
     with pytest.raises(pinchcast.PinchcastError, match=f"{kind}={function.__name__} .*({cause})"):
         run(**{kind: function})
+
+
+@pytest.mark.parametrize(
+    ("changes", "cause"),
+    [
+        ({"positions": [[1.0, 2.0]]}, "shape"),
+        ({"beamformer": [np.nan, 0]}, "NaN"),
+        ({"positions": [[1.0, 2.0], [1.0, 99.0]]}, "99 m is outside"),
+        ({"beamformer": [1, 1]}, "too much"),
+        ({"trace": [99.0]}, "trace that ends at 99"),
+    ],
+)
+def test_the_layout_of_a_wrong_answer_is_named(changes, cause):
+    users = run(start, realizations=20).users[13]
+
+    def wrong_once(problem):
+        return replace(start(problem), **changes if (problem.users == users).all() else {})
+
+    with pytest.raises(pinchcast.PinchcastError, match=f"algo=wrong_once in layout 13 returned .*{cause}"):
+        run(wrong_once, realizations=20)
 
 
 @pytest.mark.parametrize("kind", ["algo", "baseline"])

@@ -1,7 +1,7 @@
 """What algorithms and baselines return. The model checks and scores it."""
 
 import enum
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
@@ -177,7 +177,7 @@ class Designs(Variables):
     def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> "Designs":
         """A batch of one design, with the trace (T,) of its search."""
         counts = (np.array([each], np.int64) for each in (len(trace), stop, fallbacks))
-        return Designs(design.positions, design.beamformer, trace[None], *counts).with_variables(design)
+        return Designs(design.positions, design.beamformer, trace[None], *counts, **design.optional())
 
     def with_variables(self, other: Variables) -> "Designs":
         """The same record of the search, with the variables of another design."""
@@ -191,21 +191,23 @@ class Designs(Variables):
     @staticmethod
     def joined(parts: Sequence["Designs"]) -> "Designs":
         """Join the designs of consecutive runs of layouts, in order."""
-        return parts[0] if len(parts) == 1 else Designs._combined(np.concatenate, parts)
+        if len(parts) == 1:
+            return parts[0]
+        length = max(part.trace.shape[1] for part in parts)
+        padded = [vars(part) | {"trace": _with_zeros(part.trace, length)} for part in parts]
+        given = (key for key, each in padded[0].items() if each is not None)
+        return Designs(**{key: np.concatenate([part[key] for part in padded]) for key in given})
 
     @staticmethod
     def best(candidates: Sequence["Designs"], merits: Sequence[np.ndarray]) -> "Designs":
         """For each layout, the first design with the highest merit."""
         winners = np.argmax(merits, axis=0)
-        return Designs._combined(np.stack, candidates)[winners, np.arange(len(winners))]
+        return Designs.joined(candidates)[winners * len(winners) + np.arange(len(winners))]
 
-    @staticmethod
-    def _combined(how: Callable[[list[np.ndarray]], np.ndarray], parts: Sequence["Designs"]) -> "Designs":
-        length = max(part.trace.shape[1] for part in parts)
-        traces = (np.pad(part.trace, [(0, 0), (0, length - part.trace.shape[1])]) for part in parts)
-        padded = [vars(part) | {"trace": trace} for part, trace in zip(parts, traces, strict=True)]
-        given = (key for key, each in padded[0].items() if each is not None)
-        return Designs(**{key: how([part[key] for part in padded]) for key in given})
+
+def _with_zeros(trace: np.ndarray, length: int) -> np.ndarray:
+    """Traces (R, T) that are filled up to this length. ``np.pad`` takes longer than a quick algorithm."""
+    return np.concatenate([trace, np.zeros((len(trace), length - trace.shape[1]))], axis=1)
 
 
 def no_designs(system: System) -> Designs:

@@ -26,17 +26,23 @@ def has_power_limit(system: System, layouts: Layouts) -> bool:
 
 def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) -> Designs:
     """Feasible PASS designs, with their positions sorted."""
+    if fault := _design_fault(system, layouts, designs):
+        each = [_design_fault(system, layouts, Variables.of(designs)[r : r + 1]) for r in range(len(layouts))]
+        where = f" in layout {layouts.first + each.index(fault)}" if fault in each else ""
+        raise InfeasibleDesign(f"{plugin}{where} returned a design that is not feasible: {fault}.")
+    designs = designs.sorted()
+    return designs.replace(positions=np.clip(designs.positions, system.feeds[:, None], system.ends[:, None]))
+
+
+def _design_fault(system: System, layouts: Layouts, designs: Variables) -> str | None:
     limited, w = not isinstance(layouts.objective.form, LeastPower), designs.beamformer
-    if fault := (
+    return (
         feasibility.position_fault(system, np.sort(designs.positions))
         or feasibility.beamformer_fault(system, w, system.M, has_power_limit(system, layouts))
         or feasibility.combining_fault(system, w)
         or feasibility.superposition_fault(system, w)
         or feasibility.variables_fault(system, designs.optional(), limited, (len(w),))
-    ):
-        raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
-    designs = designs.sorted()
-    return designs.replace(positions=np.clip(designs.positions, system.feeds[:, None], system.ends[:, None]))
+    )
 
 
 def check_array(plugin: Plugin, system: System, layouts: Layouts, fixed: Fixed, w: np.ndarray) -> None:
@@ -94,8 +100,9 @@ def checked_trace(
         wrong |= np.isnan(trace).any(axis=1)
     if wrong.any():
         raise InfeasibleDesign(
-            f"{algorithm} returned a trace that ends at {end[wrong][0, 0]:.7g}, but the model "
-            f"scores its design {seen[wrong][0, 0]:.7g}. Trace finite values of problem.value(), or nothing."
+            f"{algorithm} in layout {layouts.first + wrong.argmax()} returned a trace that ends at "
+            f"{end[wrong][0, 0]:.7g}, but the model scores its design {seen[wrong][0, 0]:.7g}. "
+            "Trace finite values of problem.value(), or nothing."
         )
     at_end = (np.arange(trace.shape[1]) >= last) | (np.abs(trace - end) <= 2 * np.abs(end - seen))
     return np.where(at_end | np.isnan(seen), values[:, None], trace)

@@ -103,11 +103,8 @@ class JobScorer:
             seconds = clock.per_layout(len(layouts))
             fields = self._time_division_fields(layouts, positions, w)
         else:
-            slots = [
-                self._for_band(
-                    baseline, visible, checked(baseline, self._system_for(baseline), visible, answer)
-                )
-            ]
+            own = checked(baseline, self._system_for(baseline), visible, answer)
+            slots = [self._for_band(baseline, visible, own)]
             positions = slots[0].positions
             w = robust_beamformers(system, numbering.layouts, Pinched(positions), slots[0].beamformer)
             designs = numbering.restored(dataclasses.replace(slots[0], beamformer=w))
@@ -139,13 +136,9 @@ class JobScorer:
             found, weights = optimised(system, numbering.layouts, fixed, seen, layouts.seeds(Stream.BASELINE))
             designs = numbering.restored(found)
         else:
-            given = Designs.exact(
-                no_positions(len(layouts)), np.broadcast_to(own, (len(layouts), *own.shape[1:]))
-            )
-            designs, weights = (
-                completed(system, layouts, seen, given),
-                np.full(layouts.noise_dbm.shape, np.nan),
-            )
+            w = np.broadcast_to(own, (len(layouts), *own.shape[1:]))
+            designs = completed(system, layouts, seen, Designs.exact(no_positions(len(w)), w))
+            weights = np.full(layouts.noise_dbm.shape, np.nan)
         if errors and not errors.retune and own is None:
             w = robust_beamformers(system, known(layouts), fixed, designs.beamformer)
             designs = dataclasses.replace(designs, beamformer=w)

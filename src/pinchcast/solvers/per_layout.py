@@ -48,6 +48,8 @@ def solve_each(
     seeds, noise = layouts.seeds(Stream.SOLVER), layouts.noise
 
     def ask(r: int) -> Any:
+        layout = layouts.part(r, r + 1)
+        culprit = f"{who} in layout {layout.first}"
         problem = Problem(
             system=system,
             users=layouts.users[r],
@@ -55,17 +57,17 @@ def solve_each(
             start_positions=starts.positions[r],
             start_beamformer=starts.beamformer[r],
             rng=np.random.default_rng(seeds[r]),
-            source=layouts.part(r, r + 1),
+            source=layout,
         )
         answer = function(problem)
         if not issubclass(type(answer), kinds):
             wanted = " or ".join(f"pinchcast.{kind.__name__}" for kind in kinds)
-            raise InfeasibleDesign(f"{who} returned {type(answer).__name__}, not a {wanted}.")
+            raise InfeasibleDesign(f"{culprit} returned {type(answer).__name__}, not a {wanted}.")
         if isinstance(answer, Antennas):
-            return as_fixed(who, system, answer)
-        if layouts.errors.robust and layouts.first + r == 0 and not problem.consulted and len(kinds) == 1:
+            return as_fixed(culprit, system, answer)
+        if layouts.errors.robust and layout.first == 0 and not problem.consulted and len(kinds) == 1:
             log.warning("%s never reads problem.errors, so robust=true does not change its designs.", who)
-        return _as_designs(who, system, layouts.part(r, r + 1), answer)
+        return _as_designs(culprit, system, layout, answer)
 
     if not len(layouts):
         return repaired(system, layouts, Designs.exact(starts.positions, starts.beamformer))
@@ -129,9 +131,11 @@ def as_fixed(who: str, system: System, antennas: Antennas) -> Fixed:
 
 def _beamformer(who: str, system: System, given: Any, size: int) -> np.ndarray:
     w, shape = _numbers(who, "beamformer", given, complex), system.beamformer_shape(size)
-    if w.shape not in (shape, system.at_carrier.beamformer_shape(size)):
+    if system.has_band and w.shape == (size,):  # all subcarriers may use one w
+        return np.broadcast_to(w, shape)
+    if w.shape != shape:
         raise InfeasibleDesign(f"{who} returned beamformer of shape {w.shape}, not {shape}.")
-    return np.broadcast_to(w, shape)  # over a band, all subcarriers may use one w
+    return w
 
 
 def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> Designs:
