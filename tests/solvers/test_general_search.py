@@ -89,8 +89,7 @@ def test_the_general_search_takes_over_from_a_kernel_that_fails(monkeypatch):
     array = Fixed(line(system, 4)[None], 4)
     arguments = system, layout, array, channel_of(system, layout, array), np.ones(1, np.uint64)
     expected = optimised(*arguments).designs
-    broken = dataclasses.replace(expected, beamformer=np.nan * expected.beamformer)
-    monkeypatch.setattr(any_objective, "beamformer", lambda *arguments: broken)
+    monkeypatch.setattr(any_objective, "_unit", lambda beams: np.nan * beams)
     found = optimised(*arguments).designs
     assert found.fallbacks.tolist() == [1]
     merits = [merits_of(system, layout, arguments[3], each)[0] for each in (found, expected)]

@@ -1,15 +1,20 @@
 """Which warm starts a problem gets, and that no simpler problem is solved twice."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
 import pinchcast
 from pinchcast import System
 from pinchcast.model.channel import Fixed
-from pinchcast.model.designs import Variables, no_positions
+from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.objective import LeastPower, Objective, WeightedSum
 from pinchcast.model.users import sample_layouts
+from pinchcast.objectives import sum_rate
+from pinchcast.solvers import ao
 from pinchcast.solvers.annealing import run
+from pinchcast.solvers.fast import weighted
 from pinchcast.solvers.general.beams import restore_zero_beams
 from pinchcast.solvers.general.score import Candidate
 from pinchcast.solvers.general.search import GeneralSearch
@@ -82,6 +87,28 @@ def test_no_simpler_problem_is_solved_twice(monkeypatch, keys, options):
     monkeypatch.setattr(run, "annealed", counted)
     pinchcast.simulate(System(**SMALL | keys), "anneal", **ONE | options)
     assert len(set(solved)) == len(solved) > 2
+
+
+def differs_by_layout(number, users, antennas):
+    return np.exp(-0.01 * (1 + number) * np.abs(users[:, :1] - antennas[:, 0]))
+
+
+@pytest.mark.parametrize("factor", [None, differs_by_layout])
+def test_the_max_min_starts_of_a_chunk_are_one_search_with_the_results_of_single_ones(monkeypatch, factor):
+    system, groups = System(M=2, N=2, G=2, L=20), np.array([[0, 1, 0, 1], [1, 0, 0, 0], [1, 1, 1, 0]])
+    objective = Objective("sum_rate", sum_rate.value, WeightedSum())
+    layouts = replace(sample_layouts(system, 3, first=5), groups=groups, factor=factor, objective=objective)
+    sizes, search_layouts = [], weighted.search_layouts
+
+    def counted(system, layouts, *arguments):
+        sizes.append(len(layouts))
+        return search_layouts(system, layouts, *arguments)
+
+    monkeypatch.setattr(weighted, "search_layouts", counted)
+    together = ao.solve(system, layouts, max_iterations=1)
+    assert sizes == [3, 3]
+    alone = Designs.joined([ao.solve(system, layouts.part(r, r + 1), max_iterations=1) for r in range(3)])
+    np.testing.assert_equal(vars(together), vars(alone))
 
 
 @pytest.mark.parametrize(

@@ -27,13 +27,14 @@ from pinchcast.kernels.beamforming.hybrid import Stage
 from pinchcast.kernels.objectives.cost import merit
 from pinchcast.kernels.objectives.goal import INFEASIBLE, LEAST_POWER, MAX_MIN, PLUG_IN, limit_snr
 from pinchcast.kernels.support import linalg
-from pinchcast.model.channel import Transmitter, noise_units
-from pinchcast.model.designs import Designs, Variables, no_positions
-from pinchcast.model.system import System
+from pinchcast.model.channel import noise_units
+from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
 from pinchcast.solvers.fast.translation import KernelDesign, Translation
 from pinchcast.solvers.fast.unreached import with_zero_rows_filled
+from pinchcast.solvers.plan import Plan
+from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
 
 # These values were found by trial. More starts and rounds miss fewer optima, and take longer.
 _RANDOM_STARTS = 10
@@ -50,18 +51,14 @@ _WARM_START_STAGES = tuple(stage._replace(starts=1) for stage in max_min.GROUP_S
 
 
 def beamformer(
-    system: System,
-    layout: Layouts,
-    transmitter: Transmitter,
-    channel: np.ndarray,
-    seed: int,
-    start: Variables | None = None,
-) -> Designs:
+    plan: Plan, layout: Layouts, channel: np.ndarray, seed: int, start: Variables | None, fallbacks: Fallbacks
+) -> Variables:
     """The best design found on one channel (K + E, n), or the local optimum next to a warm ``start``."""
-    translation = Translation(system, layout)
-    scaled = with_zero_rows_filled(channel * noise_units(system, layout.receivers)[0])
+    assert plan.given
+    translation, chains = Translation(plan.system, layout), plan.given.chains
+    scaled = with_zero_rows_filled(channel * noise_units(plan.system, layout.receivers)[0])
     reduced, basis = linalg.span(scaled)
-    search, is_phased = _Digital(translation, reduced), transmitter.chains < channel.shape[1]
+    search, is_phased = _Digital(translation, reduced), chains < channel.shape[1]
     if start is None:
         found, stages = search.best_of_many(np.random.default_rng(seed)), max_min.GROUP_STAGES
         found = found._replace(beams=_unit(found.beams @ basis.conj()))
@@ -73,10 +70,10 @@ def beamformer(
             _, found = search.improved(in_span, _WARM_START_P, multigroup.HIGHEST_P)
             found = found._replace(beams=_unit(found.beams @ basis.conj()))
     if is_phased:
-        found = _phased(translation, scaled, transmitter.chains, found, seed, stages)
+        found = _phased(translation, scaled, chains, found, seed, stages)
     translation.check()
-    design = translation.for_model(found, no_positions(1)[0])[None]
-    return Designs.untraced(design, search.beams.failures)
+    fallbacks.count += int(search.beams.failures[0])
+    return require_finite(translation.for_model(found, no_positions(1)[0]))
 
 
 class _Digital:

@@ -96,11 +96,11 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
 
     If random starts help, each iteration that is left after the search has stalled is a batch of them.
     """
-    patience = _patience(system)
+    patience, first_steps = _patience(system), _steps(system, layouts, _AO_START, continuation=True)
 
     def method(search: Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
-        merits = _snr_continuation(system, layouts, search, work, start, max_iterations)
+        merits = _snr_continuation(system, layouts, search, work, start, first_steps, max_iterations)
         for scan in scans:
             weighted.begin(search, work, work.incumbent)
             best, idle = work.incumbent.merit[0], 0
@@ -125,10 +125,16 @@ def _patience(system: System) -> int:
 
 
 def _snr_continuation(
-    system: System, layouts: Layouts, search: Search, work: Weighted, start: np.ndarray, most: int
+    system: System,
+    layouts: Layouts,
+    search: Search,
+    work: Weighted,
+    start: np.ndarray,
+    steps: Steps,
+    most: int,
 ) -> list[float]:
     """The first sweeps of ``ao``, during which the power rises. Their merits are those at the full power."""
-    goal, steps, merits = work.beams.smooth.goal, _steps(system, layouts, _AO_START, continuation=True), []
+    goal, merits = work.beams.smooth.goal, []
     assert goal
     moves.set_design(search, start, search.w)
     snr = float(np.mean(np.linalg.norm(search.channel[: len(goal.users)], axis=1) ** 2))

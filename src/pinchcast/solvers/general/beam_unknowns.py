@@ -18,10 +18,10 @@ from pinchcast.model.access.uplink import dual_powers, mmse_filters
 from pinchcast.model.channel import Transmitter
 from pinchcast.model.system import System
 from pinchcast.model.variables.powers import LOG_RANGE
-from pinchcast.solvers.general.score import Candidate
+from pinchcast.solvers.general.score import TINY, Candidate
 from pinchcast.solvers.plan import plan_for
 
-_TINY, _NEGLIGIBLE = 1e-150, 1e-10  # the first avoids a division by 0; the second is a singular value of 0
+_NEGLIGIBLE = 1e-10  # a smaller singular value counts as 0
 
 
 class BeamUnknowns:
@@ -30,7 +30,7 @@ class BeamUnknowns:
     def __init__(self, start: Candidate, limited: bool) -> None:
         system, layout, transmitter = start.system, start.layout, start.transmitter
         beams, channel = start.design.beams(system), start.channel / np.sqrt(layout.receivers.noise.T)
-        self._amplitudes = np.linalg.norm(beams, axis=0) + _TINY
+        self._amplitudes = np.linalg.norm(beams, axis=0) + TINY
         self._power, self._directions = (self._amplitudes**2).sum(), beams / self._amplitudes
         if access_of(system).directions == 1:  # under NOMA, all messages share one beam
             self._directions = self._directions[:, [self._amplitudes.argmax()]]
@@ -39,7 +39,7 @@ class BeamUnknowns:
         self._is_dual = start.given and plan_for(system, layout.objective, transmitter).has_dual_uplink
         if self._is_dual:
             self._channel = channel[layout.labels[0].argsort()]  # row g is group g's user
-            self._amplitudes = np.sqrt(dual_powers(self._channel, beams, to_uplink=True)) + _TINY
+            self._amplitudes = np.sqrt(dual_powers(self._channel, beams, to_uplink=True)) + TINY
         else:
             self._steps = _preconditioned(self._steps, channel * np.sqrt(self._power), self._directions)
             self.bounds["steps"] = _within(np.inf, 2 * self._steps.shape[0] * self._steps.shape[2])
@@ -81,7 +81,7 @@ def _free_steps(
         on_chain = np.arange(size)[:, None] * chains // size == np.arange(chains)
         phases = np.exp(1j * np.angle(directions.sum(axis=1, keepdims=True)))
         return on_chain * phases * np.sqrt(chains / size)
-    matched = channel.conj().T / (np.linalg.norm(channel, axis=1) + _TINY)
+    matched = channel.conj().T / (np.linalg.norm(channel, axis=1) + TINY)
     basis, sizes, _ = np.linalg.svd(np.hstack([matched, directions]), full_matrices=False)
     return basis[:, sizes > _NEGLIGIBLE]
 

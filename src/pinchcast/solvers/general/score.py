@@ -20,6 +20,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.solvers.general.settings import SETTINGS
 from pinchcast.solvers.shared.fallbacks import require_finite
 
+TINY = 1e-150  # keeps a norm from being 0 in a division
 INFEASIBLE = -1e30  # the smooth score where the objective is infinitely bad; a gradient needs finite numbers
 
 

@@ -42,7 +42,7 @@ from pinchcast.solvers.general.gradient import refined
 from pinchcast.solvers.general.score import Candidate, best, most_promising, ranking
 from pinchcast.solvers.general.settings import SETTINGS, Sweep
 from pinchcast.solvers.general.sweeps import Sweeper
-from pinchcast.solvers.plan import plan_for
+from pinchcast.solvers.plan import Exact, plan_for
 from pinchcast.solvers.shared.fallbacks import Fallbacks
 from pinchcast.solvers.shared.starts import start_designs
 
@@ -180,7 +180,8 @@ class GeneralSearch:
 
 def _refined(start: Candidate) -> Candidate:
     """A design at the same positions, with its other continuous variables near a local optimum."""
-    if start.system.power_control and start.system.access == "noma":  # a gradient cannot change the order
+    plan = plan_for(start.system, start.layout.objective)
+    if plan.exact is Exact.ORDER_AND_POWERS:  # a gradient cannot change the decoding order
         start = best([start, *_with_exact_beamformer(start)])
     return refined(restore_zero_beams(start), SETTINGS.warm_start_stages, VARIABLES)
 

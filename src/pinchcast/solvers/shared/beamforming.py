@@ -33,7 +33,7 @@ from pinchcast.solvers.exact import solve_exactly
 from pinchcast.solvers.fast import any_objective, band, max_min
 from pinchcast.solvers.general.multi_start import best_beamformer
 from pinchcast.solvers.plan import Beamformer, Plan, plan_for
-from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
+from pinchcast.solvers.shared.fallbacks import Fallbacks
 from pinchcast.solvers.warm_starts import warm_designs, warm_starts_for
 from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler, WarmStart
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
@@ -116,9 +116,10 @@ def best_with_warm_starts(plan: Plan, layout: Layouts, own: OnChannel, warm: lis
         with fallbacks:
             found = _improved(plan, layout, channel[0], start[0], fallbacks).at(start.positions[0])[None]
             candidates.append((completed(system, layout, channel, own[0].with_variables(found)), channel))
-    merits = [merits_of(system, layout, channel, design) for design, channel in candidates]
-    best = Designs.best([design for design, _ in candidates], merits)
-    return fallbacks.added_to(best.ending_at(layout.objective.from_merits(np.max(merits, axis=0))))
+    designs = Designs.joined([design for design, _ in candidates])
+    merits = merits_of(system, layout, np.concatenate([channel for _, channel in candidates]), designs)
+    winner = merits.argmax(axis=0, keepdims=True)
+    return fallbacks.added_to(designs[winner].ending_at(layout.objective.from_merits(merits[winner])))
 
 
 def _for_batch(plan: Plan, layouts: Layouts, channel: np.ndarray, seeds: np.ndarray) -> Beamformers:
@@ -174,7 +175,7 @@ def _for_one(
         if plan.beamformer in _FOR_BATCHES:
             own, weights = _for_batch(plan, layout, channel, seed)
         elif plan.beamformer is Beamformer.WEIGHTED:
-            own = as_batch(_by_kernel(plan, layout, channel[0], int(seed[0]), None, fallbacks))
+            own = as_batch(any_objective.beamformer(plan, layout, channel[0], int(seed[0]), None, fallbacks))
     if own is not None:
         found = fallbacks.added_to(best_with_warm_starts(plan, layout, (own, channel), warm))
         if plan.is_digital or not (plan.has_dual_uplink and _has_costly_nulls(original, channel, found)):
@@ -204,14 +205,4 @@ def _improved(
         return start
     if plan.beamformer is Beamformer.GENERAL:
         return best_beamformer(plan, layout, channel, [start], fallbacks)
-    return _by_kernel(plan, layout, channel, 0, start, fallbacks)
-
-
-def _by_kernel(
-    plan: Plan, layout: Layouts, channel: np.ndarray, seed: int, start: Variables | None, fallbacks: Fallbacks
-) -> Variables:
-    """The design of the kernel for any objective: from many starts, or from the given one."""
-    assert plan.given
-    found = any_objective.beamformer(plan.system, layout, plan.given, channel, seed, start)
-    fallbacks.count += int(found.fallbacks[0])
-    return require_finite(Variables.of(found)[0])
+    return any_objective.beamformer(plan, layout, channel, 0, start, fallbacks)

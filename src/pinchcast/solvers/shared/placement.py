@@ -32,9 +32,8 @@ from pinchcast.solvers.warm_starts.hardware import PLAINER_RADIATION
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
 _HIGHEST_SNR = 1e7  # up to here, the SNR continuation inside a search is enough without a warm start
-_SAME_VALUE = (
-    1e-9  # relative; a simpler problem whose trace ends this close to its value here is a special case
-)
+# A simpler problem is a special case if its trace ends at its value here, within this relative tolerance.
+_SAME_VALUE = 1e-9
 
 
 @dataclass(frozen=True)
@@ -57,11 +56,17 @@ class Placement:
         own = no_designs(system) if is_general else self._by_kernels(plan.search, system, layouts)
         if not (is_general or starts or plan.exact):
             return own
+        originals = [
+            Original(system, layouts.part(r, r + 1), snr, _HIGHEST_SNR, self._simpler_design, self._solved)
+            for r, snr in enumerate(_snr_in_phase(system, layouts))
+        ]
+        if len(originals) > 1:
+            for start in starts:
+                with Fallbacks():  # a failure happens again below, and is counted for its own layout
+                    start.prepare(layouts, originals)
         found = []
-        for r in range(len(layouts)):
-            layout, fallbacks = layouts.part(r, r + 1), Fallbacks()
-            snr = _snr_in_phase(system, layout)
-            original = Original(system, layout, snr, _HIGHEST_SNR, self._simpler_design, self._solved)
+        for r, original in enumerate(originals):
+            layout, fallbacks = original.layout, Fallbacks()
             warm = warm_designs(starts, original, fallbacks)
             if is_general:
                 design = _searched(self.general, system, layout, warm)
@@ -129,8 +134,8 @@ def _or_warm_start(plan: Plan, layout: Layouts, design: Designs, warm: list[OnCh
     return best_with_warm_starts(plan, layout, own, [own, *warm] if plan.exact else warm)
 
 
-def _snr_in_phase(system: System, layout: Layouts) -> np.ndarray:
-    """The SNR (K + E + T, M) if a waveguide's antennas stood nearest to a receiver, and added in phase."""
-    xy, noise = layout.receivers.users[0], layout.receivers.noise[0, :, None]
-    along = np.clip(xy[:, :1], system.feeds, system.ends) - xy[:, :1]
+def _snr_in_phase(system: System, layouts: Layouts) -> np.ndarray:
+    """The SNR (R, K + E + T, M) if a waveguide's antennas stood nearest to a receiver, and added in phase."""
+    xy, noise = layouts.receivers.users, layouts.receivers.noise[..., None]
+    along = np.clip(xy[..., :1], system.feeds, system.ends) - xy[..., :1]
     return system.N * system.eta * system.power / ((lateral_squared(system, xy) + along**2) * noise)

@@ -13,8 +13,9 @@ import numpy as np
 
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import Objective
+from pinchcast.solvers.general.score import TINY
 from pinchcast.solvers.plan import Plan
-from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, TINY, Original, Simpler, WarmStart
+from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, Original, Simpler, WarmStart
 from pinchcast.solvers.warm_starts.objectives import best_groups
 
 

@@ -6,7 +6,8 @@ A problem has K users in G groups, E eavesdroppers and T targets. Its beamformer
 
 import abc
 import dataclasses
-from collections.abc import Callable, Iterator
+import functools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,11 +19,10 @@ from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.general.score import Candidate, SmoothScore
+from pinchcast.solvers.general.score import TINY, Candidate, SmoothScore
 from pinchcast.solvers.plan import Plan, Search
 
 OnChannel = tuple[Designs, np.ndarray]  # a batch of one design, and its channel (1, K + E + T, n)
-TINY = 1e-150
 _MERGING_EXPONENT = 8  # the soft-min exponent p that ranks merged beams, if none of them is feasible
 
 
@@ -91,6 +91,7 @@ class Original:
         return Simpler(with_users(self.system, len(users), len(messages)), layout, users, mixes)
 
 
+@functools.lru_cache(maxsize=64)  # checking the keys of a new system takes as long as a short search
 def with_users(system: System, K: int, G: int) -> System:
     """The system with these users alone. A layout has its own noise, so the system's need not fit."""
     alone: dict[str, Any] = {"eavesdroppers": 0, "targets": 0, "illumination_dbm": None, "noise_dbm": 0.0}
@@ -107,6 +108,12 @@ class WarmStart(abc.ABC):
     @abc.abstractmethod
     def problems(self, original: Original) -> Iterator[Simpler]:
         """Its simpler problems for one layout. There is usually one, and none if it would not be simpler."""
+
+    def prepare(self, layouts: Layouts, originals: Sequence[Original]) -> None:  # noqa: B027
+        """It may solve the simpler problems of all these layouts in one call, which is quicker.
+
+        Their designs go into ``Original.solved``. Any others are solved one by one when they are needed.
+        """
 
     def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
         """A simpler problem's design as one for the original, whose channel is H (1, K + E + T, n)."""

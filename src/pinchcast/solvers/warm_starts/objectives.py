@@ -6,7 +6,7 @@ names the part of a problem that no compiled kernel knows. The ``form`` of a use
 
 import dataclasses
 import functools
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
@@ -14,6 +14,7 @@ from pinchcast.model.access import access_of
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum, per_group
 from pinchcast.model.rate import rate
+from pinchcast.model.users import Layouts
 from pinchcast.objectives import power, sum_rate
 from pinchcast.solvers.plan import Plan
 from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, Original, Simpler, WarmStart
@@ -40,6 +41,15 @@ class MaxMinRate(WarmStart):
         else:
             messages = np.array(list(dict.fromkeys(original.layout.labels[0])))
             yield original.serving(messages, Objective()).replace(warm_starts=ONLY_LOWER_POWER)
+
+    def prepare(self, layouts: Layouts, originals: Sequence[Original]) -> None:
+        """Each simpler problem keeps all users of its layout, so only their groups need to be joined."""
+        problems = [next(self.problems(each)) for each in originals]
+        groups = None if layouts.groups is None else np.vstack([each.layout.labels for each in problems])
+        users = layouts.only(np.vstack([each.receivers for each in problems]))
+        together = dataclasses.replace(users, groups=groups, objective=Objective())
+        designs = originals[0].solver(problems[0].replace(layout=together))
+        originals[0].solved.update({each.key: designs[r : r + 1] for r, each in enumerate(problems)})
 
 
 class FewerGroups(WarmStart):

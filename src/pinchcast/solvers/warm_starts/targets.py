@@ -17,8 +17,9 @@ import numpy as np
 from pinchcast.model.chain import merits_of
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.rate import harmonic_sum, sinr_for
+from pinchcast.solvers.general.score import TINY
 from pinchcast.solvers.plan import Plan
-from pinchcast.solvers.warm_starts.base import TINY, Original, Simpler, WarmStart, with_users
+from pinchcast.solvers.warm_starts.base import Original, Simpler, WarmStart, with_users
 from pinchcast.solvers.warm_starts.objectives import least_power
 
 # More iterations for γ and a lower relative tolerance hit the illumination better, but each is a search.
