@@ -1,4 +1,4 @@
-"""How rates and their intervals are printed."""
+"""How rates, their intervals and times are printed."""
 
 
 def number(value: float | None, sign: str = "") -> str:
@@ -19,3 +19,11 @@ def interval(mean: float, half: float, sign: str = "") -> str:
 def probability(share: float, low: float, high: float) -> str:
     """A share with the ends of its interval, which need not lie evenly about it."""
     return f"{share:.3g} [{low:.3g}, {high:.3g}]"
+
+
+def duration(seconds: float) -> str:
+    """A rough time, in the unit that suits it."""
+    for unit, length in (("days", 86400), ("h", 3600), ("min", 60)):
+        if (count := seconds / length) >= 2:
+            return f"{count:,.0f} {unit}" if count >= 10 else f"{count:.2g} {unit}"
+    return f"{max(seconds, 1):.0f} s"

@@ -65,7 +65,7 @@ def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, 
 @pytest.mark.slow
 def test_a_damaged_chunk_is_computed_again(cli, store, monkeypatch):
     with monkeypatch.context() as patch:
-        patch.setattr("pinchcast.simulation.montecarlo.MonteCarlo.discard", lambda self: None)
+        patch.setattr("pinchcast.simulation.chunks.Chunks.discard", lambda *arguments: None)
         cli(*SMALL, "export=whole.json")
     MlflowClient(Location.at(store).uri).delete_run(records()[0].run_id)
     (chunk,) = store.glob("work/chunks/*/*.npz")

@@ -23,6 +23,8 @@ COMMANDS = {
     "compare": ("browse", "compare"),
     "ui": ("ui", "run"),
 }
+# The commands that take each flag.
+_OWNERS = {"pin": ("paper",), "port": ("ui",), "cfg": ("run",), "estimate": ("run", "paper")}
 # Flags of a plain Hydra app that have no use here, and what to write instead.
 _HYDRAS = {
     ("-cp", "--config-path"): "add a folder of configs with --config-dir",
@@ -46,6 +48,7 @@ class Arguments:
     config_name: str
     port: int | None
     pin: bool
+    estimate: bool
     help: bool
     version: bool
 
@@ -95,6 +98,7 @@ def parse(argv: Sequence[str]) -> Arguments:
     parser.add_argument("-cn", "--config-name", action="append", default=[])
     parser.add_argument("--port", type=int)
     parser.add_argument("--pin", action="store_true")
+    parser.add_argument("--estimate", action="store_true")
     parser.add_argument("-h", "--help", action="store_true")
     parser.add_argument("--version", action="store_true")
     flags = vars(parser.parse_intermixed_args(argv))
@@ -110,9 +114,12 @@ def parse(argv: Sequence[str]) -> Arguments:
         raise UsageError(f"{command} is neither a command nor key=value. {suggest(command, COMMANDS)}")
     if words and command in ("run", "runs", "ui"):
         raise UsageError(f"{words[0]} is not of the form key=value; see --help.")
-    for flag, owner in (("pin", "paper"), ("port", "ui"), ("cfg", "run")):
-        if flags[flag] is not None and flags[flag] is not False and command != owner:
+    given = [flag for flag in _OWNERS if flags[flag] is not None and flags[flag] is not False]
+    for flag in given:
+        if command not in _OWNERS[flag]:
             raise UsageError(f"--{flag} has no meaning for `{command}`; see --help.")
+    if given[1:]:
+        raise UsageError(f"--{given[0]} and --{given[1]} cannot be used together: give one at a time.")
     if flags["multirun"] and command not in ("run", "paper"):
         log.warning("-m is not used by `%s`.", command)
     return Arguments(command=command, words=words, overrides=overrides, config_name=names[-1], **flags)

@@ -15,6 +15,7 @@ from pinchcast.report.text import plan, tables
 from pinchcast.settings import describe
 from pinchcast.simulation.summary import estimate
 from pinchcast.studies.curves import completed
+from pinchcast.tracking import unfinished
 from pinchcast.tracking.naming import shortened
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import CONFIG, RESULTS, USERS
@@ -53,8 +54,16 @@ def runs(arguments: Arguments) -> int:
 
 
 def show(arguments: Arguments) -> int:
-    """One run's results, config and provenance."""
+    """One run's results, config and provenance; or the means that an unfinished job has so far."""
     with _opened(arguments, "show HASH", len(arguments.words) == 1) as store:
+        if record := unfinished.find(store, arguments.words[0]):
+            run = unfinished.so_far(store, record)
+            state = "is still running" if record.status == "RUNNING" else f"has stopped ({record.status})"
+            print(
+                f"PARTIAL: the first {run.record.layouts:,} of {record.layouts:,} layouts. The job {state}.\n"
+            )
+            print(tables.details(completed(run, _target_rate(arguments))))
+            return 0
         run = find(store, arguments.words[0], folders=lambda: arguments.composer().module_folders)
         record = run.record
         print_run(store, run, _target_rate(arguments))
@@ -97,7 +106,7 @@ def compare(arguments: Arguments) -> int:
 def print_run(store: Store, run: StoredRun, target_rate: float | None = None, job: Job | None = None) -> None:
     """A run's numbers, and for a single layout its plan."""
     print(tables.details(completed(run, target_rate, job=job)))
-    if run.record.params["realizations"] != "1":
+    if run.record.layouts > 1:
         return
     print("\n" + plan.of(run))
     for title, name in (("SNR across the band", "band.png"), ("Floor map", "coverage.png")):

@@ -15,7 +15,7 @@ from pinchcast.cli.browse import location_of
 from pinchcast.config import identity, plugins, schema
 from pinchcast.config.job import Job
 from pinchcast.errors import UsageError
-from pinchcast.simulation.montecarlo import MonteCarlo
+from pinchcast.simulation.montecarlo import MonteCarlo, Shared
 from pinchcast.simulation.workers import Workers
 from pinchcast.studies import packed_study, references, study
 from pinchcast.studies.curves import measured
@@ -114,7 +114,9 @@ def _add(
 def _contradiction(job: Job, store: Store, stored: StoredRun) -> str | None:
     """How the plug-ins now depart from the stored numbers, as they do after a data file was edited."""
     with Workers() as workers:
-        return MonteCarlo(job, schema.Execution(), workers, store.scratch()).contradiction(stored.batches())
+        return MonteCarlo(job, schema.Execution(), Shared(workers, store.scratch())).contradiction(
+            stored.batches()
+        )
 
 
 def _write(files: dict[Path, bytes], folder: Path) -> None:

@@ -28,6 +28,10 @@ def run(arguments: Arguments) -> int:
     tasks = prepare([point.request for _, point in planned], labels)
 
     # Everything heavy is imported from here on, so that a mistake is reported at once.
+    if arguments.estimate:
+        from pinchcast.cli import estimate
+
+        return estimate.show(tasks)
     if arguments.pin:
         from pinchcast.cli import pin
 

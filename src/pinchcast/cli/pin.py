@@ -44,8 +44,7 @@ def renew(study: str, tasks: Sequence[Task]) -> int:
 
 def first_layouts_digest(request: Request) -> str:
     """A digest of the metrics that a job has on its first layouts alone."""
-    sampling = request.job.sampling
-    few = dataclasses.replace(sampling, realizations=min(_FIRST_LAYOUTS, sampling.realizations))
-    with computed(dataclasses.replace(request.job, sampling=few), request.execution) as monte_carlo:
+    few = request.job.with_layouts(min(_FIRST_LAYOUTS, request.job.sampling.realizations))
+    with computed(few, request.execution) as monte_carlo:
         metrics = pins.repeatable(summarise(monte_carlo.batches()).metrics())
     return identity.digest({key: round(value, _DECIMALS) for key, value in metrics.items()})

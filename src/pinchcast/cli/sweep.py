@@ -17,6 +17,10 @@ def run(arguments: Arguments) -> int:
             print(f"# hash {identity.config_hash(job.request.job)}")
             print(yaml.safe_dump(job.request.config, sort_keys=False, allow_unicode=True), end="")
         return 0
+    if arguments.estimate:
+        from pinchcast.cli import estimate
+
+        return estimate.show(sweep.tasks)
     with api.performed(sweep) as (batch, runs):
         from pinchcast.cli.browse import print_run  # not at the top, so that a mistake is reported at once
         from pinchcast.report.text import tables

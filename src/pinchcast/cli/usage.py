@@ -22,12 +22,13 @@ Usage
   {0} reproduce HASH          recompute a result, JSON export or packed study; exit 1 if it differs
   {0} pack HASH|STUDY ...     write a folder in which others can reproduce them; takes folder=
   {0} runs                    list the stored runs
-  {0} show HASH               one run's results and config; takes target_rate=
+  {0} show HASH               one run's results and config, or its means so far; takes target_rate=
   {0} compare HASH ...        several runs side by side, with paired differences
   {0} ui [--port N]           browse the runs in MLflow; takes experiment=
 
 Flags
   --cfg               print the resolved config and its hash, and run nothing
+  --estimate          time a few layouts, and print the time and disk that the command needs
   --config-dir DIR    more configs, laid out like conf/; ./conf is always searched
   --config-name NAME  start from NAME.yaml, not config.yaml
   --pin               with paper, in a clone: renew the pins in experiments/pins/ that have moved

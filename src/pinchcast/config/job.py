@@ -1,5 +1,6 @@
 """A job: everything that decides the numbers of one run."""
 
+import copy
 import dataclasses
 import functools
 import logging
@@ -56,6 +57,12 @@ class Sampling:
             position=self.position_error_mm / 1000, user=self.user_error_mm / 1000, retune=self.retune
         )
         return dataclasses.replace(errors, robust=self.robust and bool(errors))
+
+
+def users_of(users: UsersFile, layouts: slice) -> UsersFile:
+    """Some layouts of a users file."""
+    noise, groups = (None if each is None else each[layouts] for each in (users.noise_dbm, users.groups))
+    return UsersFile(users.xy[layouts], noise, groups, users.others)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -179,6 +186,13 @@ class Job:
         """Whether designs see line of sight in place of another channel."""
         return self.sampling.csi == "los" and not self.line_of_sight
 
+    def with_layouts(self, count: int, users: UsersFile | None = None) -> "Job":
+        """The same job with another ``realizations``, from its own users file or from ``users``."""
+        users, job = users or self.users, copy.copy(self)  # a copy is not checked, and so repeats no warning
+        sampling = dataclasses.replace(self.sampling, realizations=count)
+        vars(job).update(sampling=sampling, users=users and users_of(users, slice(count)))
+        return job
+
     def given_users(self, start: int = 0, stop: int | None = None) -> np.ndarray:
         """The users file's positions in the room's coordinates; shape (R, K, 2)."""
         assert self.users is not None
@@ -191,10 +205,8 @@ class Job:
         if users is None:
             layouts = sample_layouts(system, stop - start, seed, start)
         else:
-            noise, groups = (
-                None if each is None else each[start:stop] for each in (users.noise_dbm, users.groups)
-            )
-            layouts = given_layouts(system, self.given_users(start, stop), noise, seed, start, groups)
+            users, xy = users_of(users, slice(start, stop)), self.given_users(start, stop)
+            layouts = given_layouts(system, xy, users.noise_dbm, seed, start, users.groups)
         channel = Channel(name=self.channel.name, function=self.channel.call, system=system, seed=seed)
         layouts = layouts.on_channel(None if self.line_of_sight else channel)
         return dataclasses.replace(

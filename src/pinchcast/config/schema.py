@@ -11,7 +11,7 @@ import numpy as np
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.compute import Compute
-from pinchcast.config.job import Job, Sampling
+from pinchcast.config.job import Job, Sampling, users_of
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import OTHERS, UsersFile, read_users
 from pinchcast.model.system import AccessRule, System
@@ -187,10 +187,10 @@ def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[
             raise UsageError(f"G={values['G']} disagrees with {name}, whose group column has {G}: drop G=.")
         values["G"] = G
     values.update(K=K, realizations=count)
-    noise, groups = (None if each is None else each[:count] for each in (users.noise_dbm, users.groups))
+    users = users_of(users, slice(count))
     others = {key: convert(key, values.get(key, 0), int) for key in OTHERS.values()}
-    if noise is not None and others["targets"] > 0:  # a row needs a number, so exports repeat a user's
-        listeners, targets = np.split(noise, [-others["targets"]], axis=1)
+    if users.noise_dbm is not None and others["targets"] > 0:  # exports repeat a user's value there
+        listeners, targets = np.split(users.noise_dbm, [-others["targets"]], axis=1)
         if not np.isin(targets, listeners).all():
             log.warning("%s: noise_dbm has no effect on a target. Repeat a user's value in its row.", name)
-    return UsersFile(xy=users.xy[:count], noise_dbm=noise, groups=groups, others=others)
+    return dataclasses.replace(users, others=others)

@@ -15,7 +15,8 @@ from pinchcast.model.system import System
 from pinchcast.solvers.plan import Beamformer, Search, plan_for
 
 MAX_CHUNK = 256  # realizations
-_WORK_PER_CHUNK = 4e9  # table entries scanned: about a quarter of a second
+_WORK_PER_SECOND = 1.6e10  # table entries scanned
+_LEAST_SECONDS, _GENERAL_SECONDS = 3e-5, 0.3  # for scoring a layout, and for one of the general search
 _TERMS_PER_CHUNK = 2**19  # complex numbers in the channel of a chunk
 
 # Rough costs, in the same unit as ``Traits.work``: the time to scan one entry of the channel table.
@@ -50,19 +51,20 @@ _CGROUP_FILES = {
 }
 
 
-def chunk_size(job: Job, plugin: Plugin) -> int:
-    """The number of realizations in one chunk of the algorithm or of a baseline.
+def largest_chunk(job: Job, plugin: Plugin) -> int:
+    """The most realizations in one chunk of the algorithm or of a baseline, as memory allows."""
+    return max(1, min(MAX_CHUNK, _TERMS_PER_CHUNK // _terms(job.system, plugin)))
 
-    It does not depend on the number of workers, so a run can resume with any number of them.
-    """
+
+def guessed_seconds(job: Job, plugin: Plugin) -> float:
+    """Roughly the time for one layout of the algorithm or of a baseline, before any has been timed."""
     system, errors = job.system, job.sampling.errors
-    work, terms = plugin.traits.work(system, plugin.options), _receivers(system) * _inputs(system, plugin)
+    work, terms = plugin.traits.work(system, plugin.options), _terms(system, plugin)
     if (plan := plan_for(system, job.goal)).search is Search.GENERAL:
-        return 1  # a layout takes about a second, so each one is saved and shown
+        return _GENERAL_SECONDS
     if plan.beamformer is not Beamformer.MAX_MIN:
         work *= _PLUGIN_SLOWDOWN if job.goal.form is None else _BUILT_IN_SLOWDOWN
     if system.has_band:
-        terms *= system.subcarrier_count
         work += _WORK_PER_SUBCARRIER * system.subcarrier_count * system.K
     if plugin.traits.hardware:
         errors = dataclasses.replace(errors, position=0.0)
@@ -72,8 +74,7 @@ def chunk_size(job: Job, plugin: Plugin) -> int:
         tuning = work if plugin.traits.hardware else _WORK_PER_RETUNED_USER * system.K * system.G**4
         per_draw = _WORK_PER_DRAWN_TERM * terms + (tuning if errors.retune else 0)
         work += per_draw * job.sampling.position_error_draws + _WORK_PER_ROBUST_DESIGN * errors.robust
-    size = min(MAX_CHUNK, _WORK_PER_CHUNK / max(work, 1), _TERMS_PER_CHUNK / terms)
-    return 2 ** math.floor(math.log2(max(1, size)))
+    return max(_LEAST_SECONDS, work / _WORK_PER_SECOND)
 
 
 def stored_bytes(job: Job) -> int:
@@ -151,6 +152,10 @@ def _beams(system: System) -> int:
 
 def _receivers(system: System) -> int:
     return system.K + system.eavesdroppers + system.targets
+
+
+def _terms(system: System, plugin: Plugin) -> int:
+    return _receivers(system) * _inputs(system, plugin) * system.subcarrier_count
 
 
 def _inputs(system: System, plugin: Plugin) -> int:

@@ -1,206 +1,217 @@
 """Computes a job in chunks, keeps each finished chunk on disk, and yields the results in order.
 
 The algorithm and each baseline are separate parts, named by what decides their numbers. So a job finds
-both its own chunks from an interrupted run and the baselines of earlier jobs in its sweep.
+its own chunks from an interrupted run, and those of the other jobs in its sweep.
 """
 
 import contextlib
+import dataclasses
 import functools
 import logging
+import math
 import pickle
-import shutil
-import sys
 import tempfile
 import threading
 import time
-import zipfile
 from collections.abc import Callable, Iterable, Iterator
 from concurrent import futures
-from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import cloudpickle
 import joblib
 import numpy as np
-from tqdm import tqdm
 
 from pinchcast.config.compute import Compute
+from pinchcast.config.fingerprint import inputs
 from pinchcast.config.job import Job
+from pinchcast.config.plugins import Plugin
 from pinchcast.config.schema import Execution
 from pinchcast.errors import ClusterError, PinchcastError, StoreError
-from pinchcast.formats.files import replacing
-from pinchcast.model.results import ArrayScores, Results, Scores, join, present
+from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity, compiling, evidence
+from pinchcast.simulation.chunks import Chunks, rows_of
+from pinchcast.simulation.clock import Clock
+from pinchcast.simulation.forecast import Forecast
 from pinchcast.simulation.parts import Part, parts_of
+from pinchcast.simulation.progress import Progress
+from pinchcast.simulation.rescoring import with_margins
 from pinchcast.simulation.workers import POLL_SECONDS, Workers, on_this_thread
 from pinchcast.solvers.plan import Search, plan_for
 
-Guard = Callable[[], contextlib.AbstractContextManager[None]]
-_FORCED = "forced"  # the name of an empty marker file beside a part's chunks
-_SAME_MACHINE_TOLERANCE = 1e-12  # of a column's largest value; it tells single from double precision
 log = logging.getLogger("pinchcast")
 
 
-@dataclass(frozen=True)
-class _Part(Part):
-    """A part with its chunks on disk."""
+@dataclasses.dataclass(frozen=True)
+class Shared:
+    """What the jobs of one command have in common."""
 
-    folder: Path
+    workers: Workers
+    folder: Path  # of the chunks
+    guard: Callable[[], contextlib.AbstractContextManager[None]] = contextlib.nullcontext  # around each write
+    forecast: Forecast = dataclasses.field(default_factory=Forecast)
+    checked: dict[str, bool] = dataclasses.field(default_factory=dict)  # by part: whether with force=true
 
-    def file(self, start: int) -> Path:
-        return self.folder / f"{start}.npz"
 
-    def mark(self, name: str) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        (self.folder / name).touch()
+class Solved(NamedTuple):
+    """A worker's answer for one chunk."""
 
-    def has(self, mark: str) -> bool:
-        return (self.folder / mark).exists()
-
-    def clear(self) -> None:
-        shutil.rmtree(self.folder, ignore_errors=True)
-
-    def save(self, start: int, scores: Scores | ArrayScores) -> None:
-        self.folder.mkdir(parents=True, exist_ok=True)
-        # Another command may clear a shared baseline away just now. ``_load`` then recomputes it.
-        with (
-            contextlib.suppress(FileNotFoundError),
-            replacing(self.file(start)) as path,
-            path.open("wb") as file,
-        ):
-            fields = [(name, values.dtype, values.shape[1:]) for name, values in present(scores).items()]
-            rows = np.empty(len(scores.rate), fields)  # one array loads many times as fast as several
-            for name, values in present(scores).items():
-                rows[name] = values
-            np.savez(file, rows=rows)
+    name: str  # of the part
+    first: int
+    scores: Any
+    seconds: float
+    files_read: inputs.Files
 
 
 class MonteCarlo:
-    """One job's computation, with its chunks under ``folder``.
+    """One job's computation."""
 
-    All jobs of a command share the dict ``fresh``. It maps the folder of each part that the command has
-    finished to whether that part was computed with ``force=true``.
-    """
-
-    def __init__(
-        self,
-        job: Job,
-        execution: Execution,
-        workers: Workers,
-        folder: Path,
-        guard: Guard = contextlib.nullcontext,
-        fresh: dict[Path, bool] | None = None,
-    ) -> None:
-        """``guard`` gives a context manager, inside which each write to the disk takes place."""
-        self._job, self._count = job, job.sampling.realizations
-        self._execution, self._workers, self._guard = execution, workers, guard
-        self._fresh = {} if fresh is None else fresh
-        self._parts = [_Part(**vars(part), folder=folder / part.name) for part in parts_of(job)]
-        self._loaded: set[Path] = set()
-        self._done: int | None = None  # realizations that every part has; None until it is known
-        self._resumed, self._stopped = 0, False
+    def __init__(self, job: Job, execution: Execution, shared: Shared) -> None:
+        self._job, self._count, self._execution = job, job.sampling.realizations, execution
+        self._shared, self._workers, self._forecast = shared, shared.workers, shared.forecast
+        self.parts = parts_of(job)  # the algorithm, and then the baselines
+        self.chunks = {part.name: Chunks(shared.folder / part.name) for part in self.parts}
+        self._forced = shared.folder / self.parts[0].name / f"forced-{self._count}"  # an empty file
+        self._left = dict.fromkeys(self.chunks, self._count)  # the layouts that each part still lacks
+        self._loaded: set[str] = set()
+        self._has_begun = self._stopped = False
         self._future: futures.Future[None] | None = None
         self.seconds = 0.0  # spent computing
+        self.workers = 1  # that solve at once
 
     @property
-    def folders(self) -> list[Path]:
-        """The algorithm's chunks and each baseline's, which other jobs may share."""
-        return [part.folder for part in self._parts]
+    def plug_ins(self) -> list[Plugin]:
+        """The user's own functions that decide the job's numbers."""
+        return [each for part in self.parts for each in part.plugged_in]
 
     @property
     def leaves_python_free(self) -> bool:
         """Whether other work can go on in this process meanwhile, without slowing it or its clock."""
-        return self._execution.compute.backend == "local" and all(part.threads for part in self._parts)
+        return self._execution.compute.backend == "local" and all(part.threads for part in self.parts)
 
     @property
     def was_forced(self) -> bool:
         """Whether a forced run was interrupted, and is still to replace the stored result."""
-        return self._parts[0].has(_FORCED)
+        return self._forced.exists()
 
-    def bytes_kept(self) -> int:
-        """The size of the algorithm's chunks that are already finished."""
-        return sum(file.stat().st_size for file in self._parts[0].folder.glob("*.npz"))
+    def missing(self, part: Part, first: int = 0) -> list[range]:
+        """A part's layouts from ``first`` on that no chunk has."""
+        return self.chunks[part.name].missing(range(first, self._count))
+
+    def progress(self) -> str:
+        """How many layouts all the schemes have finished."""
+        return f"{self._count - max(self._left.values()):,} of {self._count:,} layouts"
+
+    def expect(self, first: int = 0) -> int:
+        """Tell the forecast what is left to solve from layout ``first`` on, and return the workers for it."""
+        gaps = {part.name: self.missing(part, first) for part in self.parts}
+        if self._execution.force and not (self.was_forced or self._has_begun):
+            gaps = {name: [range(self._count)] for name in gaps}
+        calls = sum(math.ceil(len(gap) / part.size) for part in self.parts for gap in gaps[part.name])
+        count = self._affordable(max(1, calls))
+        self.workers = min(self._workers.capacity(self._execution.compute, count), self._count * len(gaps))
+        for part in self.parts:
+            self._left[part.name] = sum(map(len, gaps[part.name]))
+            self._forecast.expect(part, self._left[part.name], self.workers)
+        return count
 
     def start(self, executor: futures.Executor) -> None:
         """Compute in the background. All that it imports or compiles is loaded first, on this thread."""
         if self._future is None:
-            self._load_code(self._parts)
-            self._future = executor.submit(self._compute, lambda: None)
+            self.load_code([part for part in self.parts if self.missing(part)])
+            self._future = executor.submit(self._compute)
 
     def stop(self) -> None:
-        """Begin no further chunk in the background."""
+        """Begin no further chunk, and take the job out of the forecast."""
         self._stopped = True
+        for part in self.parts:
+            self._forecast.expect(part, 0)
 
-    def finish(self, label: str | None = None) -> None:
-        """Compute the missing chunks, or wait for them if started. A ``label`` shows a progress bar."""
-        with contextlib.ExitStack() as stack:
-            bars: list[tqdm] = []
+    def finish(self) -> None:
+        """Compute the missing chunks, or wait for them if started."""
+        if self._future is None:
+            self._compute()
+            return
+        while not futures.wait([self._future], POLL_SECONDS).done:
+            pass
+        self._future.result()
 
-            def show() -> None:
-                if self._done is not None and not bars:
-                    if self._resumed:
-                        log.info(
-                            "Resuming: %d of %d realizations were already solved.", self._resumed, self._count
-                        )
-                    bars.append(stack.enter_context(_bar(label, self._count, self._done)))
-                for bar in bars:
-                    bar.update((self._done or 0) - bar.n)
-
-            if self._future is None:
-                self._compute(show)
-                return
-            while not futures.wait([self._future], POLL_SECONDS).done:
-                show()
-            show()
-            self._future.result()
-
-    def _compute(self, show: Callable[[], None]) -> None:
-        """Compute the missing chunks, and call ``show`` to report progress.
-
-        With ``force=true``, a chunk is kept only if this command or an interrupted one computed it by force.
-        """
-        started, force = time.perf_counter(), self._execution.force
+    def _compute(self) -> None:
+        started = time.perf_counter()
         try:
-            for part in self._parts:
-                if part.folder not in self._fresh or force > self._fresh[part.folder]:
-                    self._drop_stale_chunks(part)
-            self._fill(show)
+            self._fill()
         except (StoreError, ClusterError):
             raise
         except Exception:
-            for part in self._parts:
-                with contextlib.suppress(OSError):
-                    (part.folder / _FORCED).unlink(missing_ok=True)
+            self.end_force()
             raise
-        self._fresh.update({folder: force or self._fresh.get(folder, False) for folder in self.folders})
         self.seconds = time.perf_counter() - started
 
-    def contradiction(self, stored: Iterable[Results]) -> str | None:
-        """How a stored result differs from what the plug-ins give now; None if it agrees, or has none."""
-        if not any(part.plugged_in for part in self._parts):
-            return None
-        wanted = evidence.sample(range(self._count))
+    def drop_stale_chunks(self) -> None:
+        """Delete the chunks of earlier commands, if ``force=true`` or the plug-ins' results say so.
+
+        With ``force=true``, only chunks that this or an interrupted command computed by force are kept.
+        """
+        force, checked, self._has_begun = self._execution.force, self._shared.checked, True
+        anew = force and not self.was_forced
+        for part in self.parts:
+            if part.name in checked and checked[part.name] >= force:
+                continue
+            checked[part.name], chunks = force, self.chunks[part.name]
+            if anew:
+                chunks.clear()
+            elif change := self._change_in_chunks(part):
+                log.info("The chunks of the last attempt are out of date: %s. Starting again.", change)
+                chunks.clear()
+        if force:
+            with self._shared.guard():
+                self._forced.parent.mkdir(parents=True, exist_ok=True)
+                self._forced.touch()
+
+    def _change_in_chunks(self, part: Part) -> str | None:
+        chunks = self.chunks[part.name]
+        kept = [chunk for chunk in chunks.finished() if chunk.start < self._count]
+        for index in evidence.sample(range(len(kept))) if kept and part.plugged_in else ():
+            saved = chunks.load(kept[index])
+            if saved and (change := self._run_again(part, kept[index].start, saved, 0)):
+                return change
+        return None
+
+    def take_over(self, stored: Iterable[Results]) -> None:
+        """Keep the layouts of a stored run, which has another ``realizations``, as chunks."""
+        gaps = {part.name: self.missing(part) for part in self.parts}
         for batch in stored:
-            schemes = (batch, *(batch.baselines[name] for name in self._job.baseline_names))
+            first, stop = int(batch.realization[0]), int(batch.realization[-1]) + 1
+            if first >= self._count:
+                break
+            for part, scores in self._by_part(batch):
+                if any(first < gap.stop and gap.start < stop for gap in gaps[part.name]):
+                    with self._shared.guard():
+                        self.chunks[part.name].save(first, rows_of(scores, slice(self._count - first)))
+
+    def contradiction(self, stored: Iterable[Results], count: int | None = None) -> str | None:
+        """How a stored run of ``count`` layouts differs from what the plug-ins give now, if it does."""
+        wanted = evidence.sample(range(min(self._count, count or self._count)))
+        for batch in stored if self.plug_ins else ():
             for row in np.flatnonzero(np.isin(batch.realization, wanted)).tolist():
-                for part, saved in zip(self._parts, schemes, strict=True):
+                for part, saved in self._by_part(batch):
                     if change := self._run_again(part, int(batch.realization[row]), saved, row):
                         return change
         return None
 
-    def _run_again(self, part: _Part, layout: int, saved: Any, row: int) -> str | None:
+    def _by_part(self, batch: Results) -> Iterator[tuple[Part, Any]]:
+        return zip(self.parts, (batch, *map(batch.baselines.get, self._job.baseline_names)), strict=True)
+
+    def _run_again(self, part: Part, layout: int, saved: Any, row: int) -> str | None:
         """What has changed in a layout, whose scores are a row of ``saved``; None for a built-in part."""
         if not part.plugged_in:
             return None
         compute = Compute() if self._solves_here else self._execution.compute
-        call = functools.partial(_attempt, 0, part.score, self._job.layouts(layout, layout + 1))
         try:
-            if self._solves_here:
-                self._load_code([part])
-            ((_, _, now),) = self._map([call], [part], compute, 1)
-            if not (column := evidence.changed_column(now, saved, row)):
+            self.load_code([part])
+            (now,) = self._map([self.call(part, range(layout, layout + 1))], [part], compute, 1)
+            if not (column := evidence.changed_column(now.scores, saved, row)):
                 return None
             change = f"`{column}` has changed"
         except ClusterError:
@@ -210,25 +221,18 @@ class MonteCarlo:
         Workers.renew()
         return f"with {' and '.join(map(str, part.plugged_in))}, {change} in layout {layout}"
 
-    def _drop_stale_chunks(self, part: _Part) -> None:
-        """Delete the chunks of an earlier attempt, if ``force=true`` or the plug-ins' results say so."""
-        kept, execution = sorted(int(file.stem) for file in part.folder.glob("*.npz")), self._execution
-        if execution.force and not part.has(_FORCED):
-            part.clear()
-        elif kept and part.plugged_in:
-            for start in evidence.sample(kept):
-                if change := self._run_again(part, start, self._load(part, start), 0):
-                    log.info("The chunks of the last attempt are out of date: %s. Starting again.", change)
-                    part.clear()
-                    break
-        if execution.force:
-            with self._guard():
-                part.mark(_FORCED)
+    def call(self, part: Part, layouts: range) -> Callable[[], Solved]:
+        """What a worker runs to solve one chunk."""
+        return functools.partial(_solve, part, self._job.layouts(layouts.start, layouts.stop))
 
     def _affordable(self, calls: int) -> int:
-        compute, wanted = self._execution.compute, joblib.effective_n_jobs(self._execution.n_jobs)
-        count = capacity.affordable_workers(self._job, wanted, compute=compute)
-        return min(count, calls) if compute.backend == "local" else count
+        count = self._most_workers
+        return min(count, calls) if self._execution.compute.backend == "local" else count
+
+    @functools.cached_property
+    def _most_workers(self) -> int:
+        wanted = joblib.effective_n_jobs(self._execution.n_jobs)
+        return capacity.affordable_workers(self._job, wanted, compute=self._execution.compute)
 
     @functools.cached_property
     def _solves_here(self) -> bool:
@@ -236,80 +240,76 @@ class MonteCarlo:
         compute = self._execution.compute
         return self._affordable(1) > 0 if compute.backend == "slurm" else not compute.has_scheduler
 
-    def _load_code(self, parts: list[_Part]) -> None:
+    def load_code(self, parts: list[Part]) -> None:
         """Load or compile the kernels now, so that it happens once and is not counted as solver time."""
-        if new := [part for part in parts if part.folder not in self._loaded]:
-            first, *others = (functools.partial(_attempt, 0, part.score, self._warm_up(part)) for part in new)
+        if self._solves_here and (new := [part for part in parts if part.name not in self._loaded]):
+            first, *others = (self.call(part, self._warm_up(part)) for part in new)
             compiling.load(first, others, all(part.threads for part in new) and self._affordable(2) > 1)
-            self._loaded.update(part.folder for part in new)
-        self._workers.limit_libraries()
+            self._loaded.update(part.name for part in new)
+            self._workers.limit_libraries()
 
-    def _warm_up(self, part: _Part) -> Layouts:
+    def _warm_up(self, part: Part) -> range:
         """Layouts that make a part load its kernels. Those for one message load even without a layout.
 
         The others get the first layout, unless it would take long or call a plug-in.
         """
         one_message = plan_for(self._job.system, self._job.goal).search is Search.ONE_STREAM
-        return self._job.layouts(0, 0 if one_message or part.plugged_in or part.size == 1 else 1)
+        return range(0 if one_message or part.plugged_in or part.size == 1 else 1)
 
-    def _fill(self, show: Callable[[], None]) -> None:
-        job, compute = self._job, self._execution.compute
-        parts = list({part.folder: part for part in self._parts}.values())
-        chunks = [
-            (start, index) for index, part in enumerate(parts) for start in range(0, self._count, part.size)
-        ]
-        missing = sorted((start, index) for start, index in chunks if not parts[index].file(start).exists())
-        done = [self._count] * len(parts)
-        for start, index in missing:
-            done[index] -= self._chunk_end(parts[index], start) - start
-        self._resumed, self._done = 0 if parts[0].folder in self._fresh else done[0], min(done)
-        needed = [parts[index] for index in sorted({index for _, index in missing})]
-        local = compute.backend == "local"
-        if needed and self._solves_here:
-            self._load_code(needed)
-        show()
-        if not missing:
+    def _fill(self) -> None:
+        compute, count = self._execution.compute, self.expect()
+        needed = {part.name: part for part in self.parts if self._left[part.name]}
+        if not (parts := list(needed.values())):
             return
-        count, threads = self._affordable(len(missing)), all(part.threads for part in needed)
-        if (not local or (count > 1 and not threads)) and (fault := _unsendable(needed)):
+        self.load_code(parts)
+        local, threads = compute.backend == "local", all(part.threads for part in parts)
+        if (not local or (count > 1 and not threads)) and (fault := _unsendable(parts)):
             if not local:
                 raise PinchcastError(f"A plug-in cannot be sent to Dask's workers: {fault}.")
             log.warning("A plug-in cannot be sent to other processes (%s), so it runs on one core.", fault)
             count = 1
-        if (count > 1 or not local) and self._solves_here and not self._workers_agree(needed, count):
+        if (count > 1 or not local) and self._solves_here and not self._workers_agree(parts, count):
             compute, count = Compute(), 1
-        calls = (
-            functools.partial(
-                _attempt, index, parts[index].score, job.layouts(start, self._chunk_end(parts[index], start))
-            )
-            for start, index in missing
-            if not self._stopped
-        )
-        for index, start, scores in self._map(calls, needed, compute, count):
-            with self._guard():
-                parts[index].save(start, scores)
-            done[index] += len(scores.rate)
-            self._done = min(done)
-            show()
+        for solved in self._map(self._calls(needed), parts, compute, count):
+            part, layouts = needed[solved.name], len(solved.scores.rate)
+            with self._shared.guard():
+                self.chunks[part.name].save(solved.first, solved.scores)
+            self._left[part.name] -= layouts
+            self._forecast.record(part, layouts, solved.seconds)
+            self._forecast.expect(part, self._left[part.name], self._workers.capacity(compute, count))
+            inputs.files_read.update(solved.files_read | inputs.files_read)
+
+    def _calls(self, parts: dict[str, Part]) -> Iterator[Callable[[], Solved]]:
+        """The missing chunks, each cut when a worker asks for it. The part furthest behind is next."""
+        gaps = {name: self.missing(part) for name, part in parts.items()}
+        while any(gaps.values()) and not self._stopped:
+            name = min(filter(gaps.get, gaps), key=lambda name: gaps[name][0].start)
+            gap, size = gaps[name].pop(0), self._forecast.chunk_size(parts[name])
+            if gap[size:]:
+                gaps[name].insert(0, gap[size:])
+            if self._execution.compute.backend == "local":  # on a cluster, the chunk may wait in a queue
+                self._forecast.begin(parts[name], len(gap[:size]))
+            yield self.call(parts[name], gap[:size])
 
     def _map(
-        self, calls: Iterable[Callable[[], Any]], parts: list[_Part], compute: Compute, count: int
+        self, calls: Iterable[Callable[[], Any]], parts: list[Part], compute: Compute, count: int
     ) -> Iterator[Any]:
         """The answers of calls that compute these parts. On one core, a plug-in stays on this thread."""
         if count == 1 and compute.backend == "local" and any(part.plugged_in for part in parts):
             return map(on_this_thread, calls)
         return self._workers.map(calls, compute, count, all(part.threads for part in parts))
 
-    def _workers_agree(self, parts: list[_Part], count: int) -> bool:
+    def _workers_agree(self, parts: list[Part], count: int) -> bool:
         """Whether the plug-ins give a worker the same last layout as they give here. If not, it warns."""
         last = self._count - 1
         for part in (part for part in parts if part.plugged_in):
-            call = functools.partial(_scores_or_error, part.score, self._job.layouts(last, last + 1))
+            call = functools.partial(evidence.scores_or_error, part.score, self._job.layouts(last, last + 1))
+            self._forecast.begin(part, 1)
             with _unlogged():  # the job itself will say it
                 (there,) = self._map([call], parts, self._execution.compute, count)
                 here = on_this_thread(call)
-                difference = _difference(here, there)
-                if not difference or _difference(here, on_this_thread(call)):  # random: named by the job
+                difference = evidence.difference(here, there)
+                if not difference or evidence.difference(here, on_this_thread(call)):  # it is random
                     continue
             log.warning(
                 "With %s, a worker and your own process disagree on layout %d: %s. So the job runs in your "
@@ -321,58 +321,38 @@ class MonteCarlo:
         return True
 
     def batches(self) -> Iterator[Results]:
-        """The results in order, a chunk at a time."""
-        size = max(part.size for part in self._parts)
-        for first in range(0, self._count, size):
-            starts = range(first, min(first + size, self._count))
-            own, *arrays = (
-                join([self._load(part, start) for start in starts[:: part.size]]) for part in self._parts
+        """The results in order. A chunk that is damaged or was deleted meanwhile is solved again."""
+        size = min(part.largest for part in self.parts)
+
+        def scores_of(part: Part) -> Iterator[Any]:
+            return self.chunks[part.name].batches(
+                self._count, size, lambda gap: self.call(part, gap)().scores
             )
+
+        for own, *arrays in zip(*map(scores_of, self.parts), strict=True):
             baselines = dict(zip(self._job.baseline_names, arrays, strict=True))
-            yield Results(**vars(own), baselines=baselines, objective=self._job.goal)
+            yield with_margins(self._job, Results(**vars(own), baselines=baselines, objective=self._job.goal))
 
-    def discard(self) -> None:
-        """Delete the algorithm's chunks, once the results are safe."""
-        self._parts[0].clear()
-
-    def _chunk_end(self, part: _Part, start: int) -> int:
-        return min(start + part.size, self._count)
-
-    def _load(self, part: _Part, start: int) -> Any:
-        """Read a chunk. If it is damaged, or another command has deleted it, compute it again."""
-        try:
-            with part.file(start).open("rb") as file, np.load(file) as arrays:
-                rows = arrays["rows"]
-            return part.kind(**{name: rows[name].copy() for name in rows.dtype.names})
-        except (OSError, KeyError, ValueError, TypeError, EOFError, zipfile.BadZipFile):
-            return part.score(self._job.layouts(start, self._chunk_end(part, start)))
+    def end_force(self) -> None:
+        """Say that this job is no longer a forced run that is still to replace the stored result."""
+        with contextlib.suppress(OSError):
+            self._forced.unlink()
 
 
 @contextlib.contextmanager
 def computed(job: Job, execution: Execution, label: str | None = None) -> Iterator[MonteCarlo]:
-    """Compute a job from nothing, with no store and no cache."""
+    """Compute a job from nothing, with no store and no cache. With a ``label``, it shows its progress."""
     with tempfile.TemporaryDirectory(prefix="pinchcast-") as folder, Workers() as workers:
-        monte_carlo = MonteCarlo(job, execution, workers, Path(folder))
-        monte_carlo.finish(label)
+        shared = Shared(workers, Path(folder))
+        monte_carlo = MonteCarlo(job, execution, shared)
+        with contextlib.closing(Progress(shared.forecast)) as progress:
+            if label:
+                progress.follow(lambda: f"{label}: {monte_carlo.progress()}")
+            monte_carlo.finish()
         yield monte_carlo
 
 
-def _bar(label: str | None, total: int, done: int) -> tqdm:
-    pause = 0.2 if sys.stderr.isatty() else 5  # seconds between updates; a log file wants few
-    return tqdm(
-        desc=label,
-        total=total,
-        initial=done,
-        unit=" layouts",
-        leave=False,
-        smoothing=0.1,
-        mininterval=pause,
-        delay=0 if sys.stderr.isatty() else pause,
-        disable=label is None or done == total or not log.isEnabledFor(logging.INFO),
-    )
-
-
-def _unsendable(parts: list[_Part]) -> str | None:
+def _unsendable(parts: list[Part]) -> str | None:
     try:
         cloudpickle.dumps([part.score for part in parts])
     except (pickle.PickleError, TypeError, ValueError, AttributeError) as error:
@@ -390,25 +370,11 @@ def _unlogged() -> Iterator[None]:
         log.removeFilter(from_other_threads)
 
 
-def _scores_or_error(score: Callable[[Layouts], Any], layouts: Layouts) -> Any:
+def _solve(part: Part, layouts: Layouts) -> Solved:
+    clock = Clock(compiled=False)
     try:
-        return score(layouts)
-    except (Exception, SystemExit) as error:
-        return f"{type(error).__name__} ({error})"
-
-
-def _difference(here: Any, there: Any) -> str | None:
-    """How two answers of ``_scores_or_error`` differ. Two errors do not: the job will fail with one."""
-    if isinstance(here, str):
-        return None if isinstance(there, str) else f"only your process raises {here}"
-    if isinstance(there, str):
-        return f"only the worker raises {there}"
-    column = evidence.changed_column(here, there, 0, _SAME_MACHINE_TOLERANCE)
-    return column and f"`{column}` differs"
-
-
-def _attempt(number: int, score: Callable[[Layouts], Any], layouts: Layouts) -> tuple[int, int, Any]:
-    try:
-        return number, layouts.first, score(layouts)
+        with inputs.watched() if part.plugged_in else contextlib.nullcontext():
+            scores = part.score(layouts)
     except SystemExit as stop:  # it would end the whole sweep
         raise PinchcastError(f"A plug-in called sys.exit({stop.code!r}).") from None
+    return Solved(part.name, layouts.first, scores, clock.per_layout(1).item(), dict(inputs.files_read))

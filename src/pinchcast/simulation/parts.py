@@ -1,6 +1,7 @@
 """A job's parts: the algorithm and each baseline, named by what decides their numbers."""
 
 import functools
+import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -8,12 +9,12 @@ from typing import Any
 from pinchcast.config import identity
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
-from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity
 from pinchcast.simulation.scoring import JobScorer
 from pinchcast.solvers.plan import Search, plan_for
 
+CHUNK_SECONDS = 0.25  # longer chunks have less overhead, and shorter ones keep all workers busy to the end
 # The keys that affect PASS but not an array of fixed antennas.
 _PASS_KEYS = (
     *("M", "N", "L", "n_eff", "loss_db_per_m", "position_error_mm"),
@@ -23,28 +24,36 @@ _PASS_KEYS = (
 
 @dataclass(frozen=True)
 class Part:
-    """One scheme over all of a job's layouts. Jobs whose parts have the same name can share them."""
+    """One scheme over all of a job's layouts. Jobs whose parts have the same name can share layouts."""
 
     name: str
-    size: int  # realizations in a chunk
-    kind: type  # the class of its scores
+    method: str  # parts with the same method tend to be slower or faster than guessed by the same factor
+    count: int  # the job's realizations
+    guess: float  # seconds for a layout, before any is timed
+    largest: int  # layouts in a chunk, as memory allows
     score: Callable[[Layouts], Any]
     threads: bool  # whether it can run on threads; otherwise it needs processes
     plugged_in: tuple[Plugin, ...]  # the user's own functions that decide its numbers
+
+    @property
+    def size(self) -> int:
+        """The layouts in a chunk, going by the guess."""
+        return max(1, min(self.largest, math.floor(CHUNK_SECONDS / self.guess)))
 
 
 def parts_of(job: Job) -> list[Part]:
     """The algorithm first, and then the baselines in their order."""
     scorer, config = JobScorer.of(job), identity.decisive(job)
-    design = functools.partial(scorer.design, job.algorithm, with_margins=job.sampling.realizations == 1)
-    in_python = plan_for(job.system, job.goal).search is Search.GENERAL
+    search = plan_for(job.system, job.goal).search
     return [
         Part(
             name=_name(job, plugin, config),
-            size=capacity.chunk_size(job, plugin),
-            kind=Scores if plugin is job.algorithm else ArrayScores,
-            score=design if plugin is job.algorithm else functools.partial(scorer.baseline, plugin),
-            threads=not in_python
+            method=f"{plugin} {job.objective} {job.channel} {job.system.access} {search}",
+            count=job.sampling.realizations,
+            guess=capacity.guessed_seconds(job, plugin),
+            largest=capacity.largest_chunk(job, plugin),
+            score=functools.partial(scorer.design if plugin is job.algorithm else scorer.baseline, plugin),
+            threads=search is not Search.GENERAL
             and all(each.traits.releases_gil(each.options) for each in _involved(job, plugin)),
             plugged_in=tuple(each for each in _involved(job, plugin) if not each.origin.is_built_in),
         )
@@ -59,7 +68,7 @@ def _involved(job: Job, scheme: Plugin) -> tuple[Plugin, ...]:
 
 def _name(job: Job, plugin: Plugin, config: dict[str, Any]) -> str:
     """A digest of the config and code that decide this part's numbers, without the keys that do not."""
-    involved, left_out, hardware = _involved(job, plugin), ["algo", "baseline"], []
+    involved, left_out, hardware = _involved(job, plugin), ["algo", "baseline", "realizations"], []
     if not any(each.traits.uses_L(each.options) for each in involved):
         left_out.append("L")
     if all(each.traits.hardware for each in involved):

@@ -1,4 +1,4 @@
-"""Scores stored designs again, to get the rate in each draw of the errors. No design is solved again."""
+"""Scores stored designs again, for the rate in each draw of the errors and the error that they tolerate."""
 
 import dataclasses
 from collections.abc import Iterable, Iterator
@@ -7,8 +7,10 @@ import numpy as np
 
 from pinchcast.config.job import Job
 from pinchcast.model.channel import Fixed
+from pinchcast.model.coverage import Room, why_no_map
 from pinchcast.model.designs import Antennas, Design, Variables, no_positions
 from pinchcast.model.knowledge import known
+from pinchcast.model.margins import margins
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
 from pinchcast.simulation.outage import is_secret
@@ -38,6 +40,16 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
             outcomes = scheme.drawn(job.system, layouts, r, draws)
             rates = [goal.merits(each) if is_secret(goal) else each.rates.min(axis=-1) for each in outcomes]
             yield np.where(np.isnan(scores.value[r]), -np.inf, np.concatenate(rates))
+
+
+def with_margins(job: Job, results: Results) -> Results:
+    """For a job of one layout, add how much position error its max-min design tolerates."""
+    if job.sampling.realizations > 1 or not job.goal.is_least_rate or why_no_map(job.system):
+        return results
+    design = Variables.of(results)[0]
+    found = margins(Room(job.system, job.layouts(0, 1), design.positions, design.beamformer, design.shares))
+    user, position = np.array([1e3 * found.user]), np.array([1e3 * found.position])
+    return dataclasses.replace(results, user_margin_mm=user, position_margin_mm=position)
 
 
 def _antennas(job: Job, baseline: str, layouts: Layouts) -> Fixed:

@@ -14,11 +14,9 @@ from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign, PinchcastError
 from pinchcast.model.chain import completed, values_of
 from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
-from pinchcast.model.coverage import Room, why_no_map
 from pinchcast.model.designs import Antennas, Design, Designs, Turns, no_positions
 from pinchcast.model.draws import Stream
 from pinchcast.model.knowledge import known, known_for_beamformer
-from pinchcast.model.margins import margins
 from pinchcast.model.results import ArrayScores, Scores
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -45,13 +43,10 @@ class JobScorer:
         """The scorer for a job."""
         return JobScorer(job.system, job.single_plugins[1:], job.sampling.position_error_draws)
 
-    def design(
-        self, algorithm: Plugin, layouts: Layouts, *, audit: bool = True, with_margins: bool = False
-    ) -> Scores:
+    def design(self, algorithm: Plugin, layouts: Layouts, *, audit: bool = True) -> Scores:
         """Run an algorithm on the layouts, and check and score its designs.
 
-        ``audit`` checks that the algorithm gives the same answer twice. ``with_margins`` adds, for a single
-        layout, how much position error a max-min design tolerates.
+        ``audit`` checks that the algorithm gives the same answer twice.
         """
         system, visible = self.system, self._visible_layouts(algorithm, layouts)
         numbering, clock = Renumbering(algorithm, system, visible), self._clock(algorithm, layouts)
@@ -61,13 +56,6 @@ class JobScorer:
         designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
         fields = self._pass_fields(layouts, designs)
         seen = fields["value"] if visible is layouts and given is system else values_of(given, visible, own)
-        is_plain = layouts.objective.is_least_rate and not why_no_map(system)
-        if with_margins and len(layouts) == 1 and is_plain:
-            found = margins(
-                Room(system, layouts, designs.positions[0], fields["beamformer"][0], designs[0].shares)
-            )
-            fields["user_margin_mm"] = np.array([1e3 * found.user])
-            fields["position_margin_mm"] = np.array([1e3 * found.position])
         if layouts.eavesdroppers is not None:
             fields["eavesdroppers"] = layouts.eavesdroppers.users
             fields["eavesdropper_noise_dbm"] = layouts.eavesdroppers.noise_dbm

@@ -58,7 +58,7 @@ class Workers(contextlib.ExitStack):
         super().__init__()
         self._clients: dict[Compute, Any] = {}
         self._queues: dict[Compute, SlurmJobs] = {}
-        self._limited = False
+        self._limited, self._cluster_threads = False, 1
 
     def limit_libraries(self) -> None:
         """Limit BLAS to one thread, since the chunks already use all cores.
@@ -69,6 +69,12 @@ class Workers(contextlib.ExitStack):
             self._limited = True
             importlib.import_module("scipy.linalg")  # it loads a BLAS of its own, which L-BFGS-B uses
             self.enter_context(threadpool_limits(1))
+
+    def capacity(self, compute: Compute, count: int) -> int:
+        """How many calls run at once. ``count`` is the number of workers if they are on this machine."""
+        if compute.backend == "slurm":
+            return compute.jobs * compute.cores
+        return self._cluster_threads if compute.has_scheduler else count
 
     def map(
         self, calls: Iterable[Callable[[], Answer]], compute: Compute, count: int, threads: bool
@@ -108,7 +114,7 @@ class Workers(contextlib.ExitStack):
                     raise ConnectionError
                 if time.monotonic() - counted_at > 1:
                     threads, counted_at = sum(client.nthreads().values()), time.monotonic()
-                    most_pending = 2 * threads + 2
+                    most_pending, self._cluster_threads = 2 * threads + 2, max(1, threads)
                     if jobs:
                         jobs.tend(has_workers=threads > 0)
                 for _ in range(most_pending - len(pending)):
@@ -169,12 +175,15 @@ class Workers(contextlib.ExitStack):
             if compute.address and not client.nthreads():
                 log.warning("The Dask scheduler has no workers yet; waiting for one.")
                 client.wait_for_workers(1)
-            self._clients[compute] = client
+            self._clients[compute], self._cluster_threads = client, max(1, sum(client.nthreads().values()))
         return self._clients[compute]
 
 
-def interruptibly(call: Callable[[], Answer]) -> Answer:
-    """Run a call on another thread, so that Ctrl-C works even while a kernel runs or compiles."""
+def interruptibly(call: Callable[[], Answer], meanwhile: Callable[[], None] = lambda: None) -> Answer:
+    """Run a call on another thread, so that Ctrl-C works even while a kernel runs or compiles.
+
+    ``meanwhile`` is called a few times a second. If it raises, the call is left to end by itself.
+    """
     outcome: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
 
     def work() -> None:
@@ -188,6 +197,7 @@ def interruptibly(call: Callable[[], Answer]) -> Answer:
         try:
             answer, error = outcome.get(timeout=POLL_SECONDS)
         except queue.Empty:
+            meanwhile()
             continue
         if error:
             raise error

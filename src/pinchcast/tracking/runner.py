@@ -16,30 +16,33 @@ from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
-import yaml
 from filelock import FileLock, Timeout
 
 from pinchcast.config import identity
 from pinchcast.config.fingerprint import provenance
 from pinchcast.config.job import Job
 from pinchcast.config.schema import Request
-from pinchcast.errors import ClusterError, DamagedRun, StoreError
+from pinchcast.errors import DamagedRun, StoreError
 from pinchcast.formats import parquet
-from pinchcast.formats.userfile import write_users
 from pinchcast.model.results import Results
 from pinchcast.settings import flatten
 from pinchcast.simulation import bandwidth, capacity
-from pinchcast.simulation.montecarlo import MonteCarlo
+from pinchcast.simulation.chunks import Chunks
+from pinchcast.simulation.montecarlo import MonteCarlo, Shared
+from pinchcast.simulation.progress import Progress
 from pinchcast.simulation.summary import Summary, summarise
 from pinchcast.simulation.workers import Workers
+from pinchcast.tracking import unfinished
 from pinchcast.tracking.naming import run_name
+from pinchcast.tracking.reuse import Reuse
 from pinchcast.tracking.store import Store
-from pinchcast.tracking.store.record import CONFIG, FOR_CARRIER, RESULTS, USERS, objective_tags
+from pinchcast.tracking.store.record import FOR_CARRIER, RESULTS, objective_tags
 from pinchcast.tracking.stored import StoredRun, of_code
 
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
 # Quick jobs take longer to record than to compute, so the kernels need to be far ahead to stay busy.
 _JOBS_AHEAD, _BYTES_AHEAD = 100, 10**9  # the second limit is for their chunks on the disk
+_WHILE_IT_RUNS = "If you stop it, the same command goes on. `runs` and `show HASH` give the means so far."
 log = logging.getLogger("pinchcast")
 
 
@@ -53,6 +56,7 @@ class _Turn:
     lock: FileLock  # two commands with the same job take turns, so that the second finds the first's result
     locked: bool = False
     anew: bool = False  # it replaces any stored result
+    notes: list[str] | None = None  # on the layouts that it need not solve; None until it has gathered them
 
     def take(self, wait: bool) -> bool:
         """Get the lock; False if another command has it."""
@@ -78,34 +82,28 @@ def _give_way() -> None:
 
 
 class Runner(contextlib.ExitStack):
-    """One sweep. Its baselines are kept until it ends, and beyond that if it is interrupted."""
+    """One sweep. Its baselines are kept until it ends, and beyond that if it is interrupted or fails."""
 
     def __init__(self, store: Store, draw: Draw) -> None:
         super().__init__()
         store.check_writable()
-        self.store, self._draw, self._workers = store, draw, self.enter_context(Workers())
+        self.store, self._draw, self._reuse = store, draw, Reuse(store)
+        self._shared = Shared(self.enter_context(Workers()), store.location.chunks, store.location.guarded)
         self._background = ThreadPoolExecutor(1, initializer=_give_way)
         self._turns: collections.deque[_Turn] = collections.deque()
         self._locks: dict[str, FileLock] = {}
-        self._shared: set[Path] = set()
-        self._unfinished: set[Path] = set()
-        self._fresh: dict[Path, bool] = {}
+        self._safe: dict[Chunks, int] = {}  # how many of their layouts are now in stored runs
+        self._unfinished: set[Chunks] = set()
+        self._has_forecast = False
         self.push(self._close)
+        self._progress = Progress(self._shared.forecast, _WHILE_IT_RUNS)
 
     def expect(self, requests: Iterable[Request]) -> None:
         """Say what ``run`` will be given, in this order."""
-        location = self.store.location
         for request in requests:
             name = identity.config_hash(request.job)
-            lock = FileLock(location.work / "jobs" / f"{name}.lock", thread_local=False)
-            monte_carlo = MonteCarlo(
-                request.job,
-                request.execution,
-                self._workers,
-                location.work / "chunks",
-                location.guarded,
-                self._fresh,
-            )
+            lock = FileLock(self.store.location.work / "jobs" / f"{name}.lock", thread_local=False)
+            monte_carlo = MonteCarlo(request.job, request.execution, self._shared)
             lock = self._locks.setdefault(name, lock)
             self._turns.append(_Turn(request=request, hash=name, monte_carlo=monte_carlo, lock=lock))
 
@@ -113,7 +111,6 @@ class Runner(contextlib.ExitStack):
         """The result of the next request given to ``expect``, and whether it was already stored."""
         turn = self._turns[0]
         assert turn.request is request, "requests must come in the order in which they were expected"
-        self._shared.update(turn.monte_carlo.folders[1:])
         try:
             with self.store.location.guarded():
                 if not turn.take(wait=False):
@@ -121,17 +118,20 @@ class Runner(contextlib.ExitStack):
                     turn.take(wait=True)
             self._look_ahead()
             experiment = self.store.experiment_id(request.execution.experiment)
-            found = None if turn.anew else self._reuse(turn, experiment)
-            run = found or StoredRun.open(self.store, self.store.get(self._compute(turn, experiment, label)))
+            found = None if turn.anew else self._stored(turn, experiment)
+            run = found or self._compute(turn, experiment, label)
             self._discard(turn)
             return run, found is not None
-        except (StoreError, ClusterError):
-            self._unfinished.update(turn.monte_carlo.folders)
+        except Exception:
+            self._unfinished.update(turn.monte_carlo.chunks.values())
             raise
         finally:
             if provenance.edited():  # its chunks may be of either version
-                self._discard(turn)
+                for chunks in turn.monte_carlo.chunks.values():
+                    chunks.clear()
             self._turns.popleft().end()
+            if not self._turns:
+                self._progress.close()
 
     def _look_ahead(self) -> None:
         """Start the next jobs that are not stored. Locks are taken in order, to avoid a deadlock."""
@@ -145,7 +145,7 @@ class Runner(contextlib.ExitStack):
                     return
                 is_new &= turn.hash not in hashes
                 if is_new and (turn.anew or not of_code(self.store.records(turn.hash), job.code)):
-                    self._check_space(turn)
+                    self._gather(turn)
                     turn.monte_carlo.start(self._background)
             except Exception:  # it fails again in its own turn, where that is recorded
                 return
@@ -153,12 +153,17 @@ class Runner(contextlib.ExitStack):
             size += capacity.stored_bytes(job)
 
     def _discard(self, turn: _Turn) -> None:
-        """Delete the algorithm's chunks, unless a later job differs only in its baselines."""
-        own = turn.monte_carlo.folders[0]
-        if not any(own == other.monte_carlo.folders[0] for other in self._turns if other is not turn):
-            turn.monte_carlo.discard()
+        """Delete the algorithm's chunks, unless a later job differs only in its baselines or its length."""
+        monte_carlo, own = turn.monte_carlo, turn.monte_carlo.parts[0]
+        monte_carlo.end_force()
+        unfinished.forget(self.store, turn.hash)
+        for chunks in monte_carlo.chunks.values():
+            self._safe[chunks] = max(own.count, self._safe.get(chunks, 0))
+        if all(other is turn or other.monte_carlo.parts[0].name != own.name for other in self._turns):
+            chunks = monte_carlo.chunks[own.name]
+            chunks.discard(self._safe.pop(chunks))
 
-    def _reuse(self, turn: _Turn, experiment: str) -> StoredRun | None:
+    def _stored(self, turn: _Turn, experiment: str) -> StoredRun | None:
         """The stored result of the present code, if the plug-ins still give its numbers."""
         job, config_hash = turn.request.job, turn.hash
         if path := provenance.edited():
@@ -177,7 +182,7 @@ class Runner(contextlib.ExitStack):
         for record in sorted(current, key=lambda record: record.experiment_id != experiment):
             try:
                 run = StoredRun.open(self.store, record, record.checksums)
-                if change := turn.monte_carlo.contradiction(run.batches()):
+                if change := self._reuse.contradiction(run, turn.monte_carlo):
                     log.info("The stored %s is out of date: %s. Computing it again.", config_hash, change)
                     return None
                 if record.experiment_id != experiment:
@@ -188,9 +193,24 @@ class Runner(contextlib.ExitStack):
                 self.store.mark_damaged(record, str(error))
         return None
 
-    def _check_space(self, turn: _Turn) -> None:
+    def _gather(self, turn: _Turn) -> None:
+        """Find the layouts that need not be solved: those of an interrupted run, and of other lengths."""
+        if turn.notes is not None:
+            return
+        monte_carlo, own = turn.monte_carlo, turn.monte_carlo.parts[0]
+        is_first = own.name not in self._shared.checked
+        monte_carlo.drop_stale_chunks()
+        kept, notes = own.count - sum(map(len, monte_carlo.missing(own))), []
+        if kept and is_first:
+            notes.append(f"Resuming: {kept} of {own.count} realizations were already solved.")
+        self._check_space(turn.request.job, kept)
+        if not (turn.anew or provenance.edited()):
+            notes += self._reuse.take_over(turn.request, monte_carlo)
+        turn.notes = notes
+
+    def _check_space(self, job: Job, kept: int) -> None:
         location = self.store.location
-        needed = 3 * capacity.stored_bytes(turn.request.job) - turn.monte_carlo.bytes_kept()
+        needed = (3 - kept / job.sampling.realizations) * capacity.stored_bytes(job)
         free = shutil.disk_usage(location.work).free
         if needed > free:  # the chunks, the table, and the store's copy of it
             raise StoreError(
@@ -198,9 +218,17 @@ class Runner(contextlib.ExitStack):
                 f"and {free / 1e6:,.1f} MB is free. Free some space, lower realizations, or set store=."
             )
 
-    def _compute(self, turn: _Turn, experiment: str, label: str) -> str:
+    def _compute(self, turn: _Turn, experiment: str, label: str) -> StoredRun:
         request, job, monte_carlo = turn.request, turn.request.job, turn.monte_carlo
-        self._check_space(turn)
+        self._gather(turn)
+        for note in turn.notes or ():
+            log.info("%s: %s", label, note)
+        if not self._has_forecast:  # a command that only reads its results never pays for this
+            self._has_forecast = True
+            for each in self._turns:
+                if each.notes is None:
+                    each.monte_carlo.expect(self._reuse.stored_layouts(each.request))
+        self._progress.follow(lambda: f"{label}: {monte_carlo.progress()}")
         tags = {
             "config_hash": turn.hash,
             "code_version": provenance.code_version(),
@@ -213,34 +241,28 @@ class Runner(contextlib.ExitStack):
             tags[FOR_CARRIER] = "true"
         name = run_name(job, request.config.get("users"))
         with self.store.running(experiment, name, flatten(request.config), tags) as run_id:
-            monte_carlo.finish(label)
-            folder = self.store.scratch()
+            folder = unfinished.announce(self.store, turn.hash, request, monte_carlo.parts)
+            monte_carlo.finish()
             with self.store.location.guarded():
                 summary = summarise(
                     parquet.write(monte_carlo.batches(), folder / RESULTS), FOR_CARRIER in tags
                 )
                 first = next(monte_carlo.batches())
                 metrics = summary.metrics() | bandwidth.metrics(job, first) | {"time_s": monte_carlo.seconds}
-                text = yaml.safe_dump(
-                    request.config, sort_keys=False, default_flow_style=None, allow_unicode=True
-                )
-                (folder / CONFIG).write_text(text, encoding="utf-8")
-                if job.users is not None:
-                    write_users(job.users, folder / USERS)
                 self._draw(job, summary, first, folder)
             tags = {"results_digest": summary.digest}
             if provenance.edited():  # no later command may take it for the result of either version
                 tags["numerical_code"] = f"{job.code}+edited"
             self.store.fill(run_id, metrics, list(summary.convergence), tags, folder)
             shutil.rmtree(folder)
-        return run_id
+        self._reuse.add(record := self.store.get(run_id))
+        return StoredRun.open(self.store, record)
 
     def _close(self, kind: object, error: BaseException | None, traceback: object) -> None:
+        self._progress.close()
         for turn in self._turns:
             turn.end()
         self._background.shutdown(wait=not isinstance(error, KeyboardInterrupt), cancel_futures=True)
-        spent = self._shared - self._unfinished if error is None else set()
-        if provenance.edited():  # their chunks may be of either version
-            spent = self._shared
-        for folder in spent:
-            shutil.rmtree(folder, ignore_errors=True)
+        for chunks, count in self._safe.items():
+            if error is None and chunks not in self._unfinished:
+                chunks.discard(count)

@@ -10,7 +10,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from pinchcast.config.fingerprint import modules, provenance, reach
+from pinchcast.config.fingerprint import inputs, modules, provenance, reach
 from pinchcast.errors import UsageError
 
 Function = Callable[..., Any]
@@ -26,7 +26,8 @@ def imported(who: str, target: str, folders: tuple[str, ...]) -> Function:
         if module.startswith("pinchcast."):
             importlib.import_module(module)
         else:
-            fresh = modules.current(module, folders, module.partition(".")[0])
+            with inputs.watched():
+                fresh = modules.current(module, folders, module.partition(".")[0])
     except (Exception, SystemExit) as error:
         raise UsageError(
             f"{who} has _target_={target}, which cannot be imported: {type(error).__name__}: {error}. "
@@ -65,13 +66,13 @@ class Origin:
         self._sources: dict[str, str] = {}
         self._imported: tuple[str, ...] = ()  # the user's modules that a worker imports
         named = getattr(sys.modules.get(module), name, None) is function
-        self.is_built_in = self._by_name = module.startswith("pinchcast.") and named and not opaque
+        self.is_built_in = self.is_as_imported = module.startswith("pinchcast.") and named and not opaque
         self.code = provenance.numerical_code()
         if not self.is_built_in:
             found = reach.of([function, opaque], module)
-            self._by_name = modules.trusted or _as_imported.get(target) == found.content
+            self.is_as_imported = modules.trusted or _as_imported.get(target) == found.content
             self._sources = found.sources
-            self._imported = tuple(found.sources) if self._by_name else found.late
+            self._imported = tuple(found.sources) if self.is_as_imported else found.late
             self.code += f"+{found.text}"
 
     def get(self) -> tuple[Function, dict[str, Any]]:
@@ -110,8 +111,8 @@ class Origin:
     def __getstate__(self) -> dict[str, Any]:
         if not self._packed:
             function, values = self.get()
-            whole = [] if self._by_name else list(self._sources)
-            self._packed = _pack((None if self._by_name else function, values), whole)
+            whole = [] if self.is_as_imported else list(self._sources)
+            self._packed = _pack((None if self.is_as_imported else function, values), whole)
         return vars(self) | {"_held": None, "_sent": True}
 
 

@@ -28,7 +28,10 @@ _NUMERICAL = (
     "config/job.py",
 )
 # These lie there too, but move no number.
-_INERT = {"closed_forms", "capacity", "direct", "evidence", "montecarlo", "workers", "slurm", "slurm_jobs"}
+_INERT = {
+    *("closed_forms", "capacity", "direct", "evidence", "montecarlo", "chunks", "forecast", "progress"),
+    *("workers", "slurm", "slurm_jobs"),
+}
 NUMERICAL_LIBRARIES = ("numpy", "numba", "llvmlite", "scipy", "cvxpy", "clarabel")
 _OTHER_LIBRARIES = ("hydra-core", "mlflow", "joblib", "pyarrow")
 

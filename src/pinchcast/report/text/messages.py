@@ -37,5 +37,7 @@ class _Messages(logging.Handler):
                 return
             self._said.add(text)
             text = f"{record.levelname.lower()}: {text}"
+        from tqdm import tqdm
+
         with contextlib.suppress(OSError):
-            print(text, file=sys.stderr)
+            tqdm.write(text, sys.stderr, nolock=not sys.stderr.isatty())  # above the progress bar

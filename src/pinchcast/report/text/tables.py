@@ -247,7 +247,7 @@ def _gain(metrics: Metrics, baseline: str) -> str:
 
 def details(record: Record) -> str:
     """Everything that one run measured."""
-    m, count, mark = record.metrics, int(record.params["realizations"]), star([record.metrics])
+    m, count, mark = record.metrics, record.layouts, star([record.metrics])
     objective, rows = record.objective, []
     value, bound = objective.column, "lower bound" if objective.lower_is_better else "upper bound"
     for name in ("", *baselines_in(m)):

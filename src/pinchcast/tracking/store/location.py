@@ -64,6 +64,11 @@ class Location:
         return (self.stand_in or self.folder) / "work"
 
     @property
+    def chunks(self) -> Path:
+        """The folder for the chunks of unfinished jobs."""
+        return self.folder / "work" / "chunks"
+
+    @property
     def uri(self) -> str:
         """The tracking URI."""
         return self.external or sqlite_uri(self.database)

@@ -89,6 +89,11 @@ class Record:
         return Objective(**json.loads(tag), form=None) if tag else Objective()
 
     @property
+    def layouts(self) -> int:
+        """Its number of realizations."""
+        return int(self.params["realizations"])
+
+    @property
     def address(self) -> str:
         """What names this run among those of its hash."""
         return f"{self.hash}@{self.run_id[:6]}"
