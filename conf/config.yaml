@@ -40,6 +40,9 @@ subcarriers: null
 targets: 0
 illumination_dbm: null
 power_control: false
+feed_x: null
+waveguide_h: null
+user_height: 0.0
 
 # Monte Carlo
 realizations: 1000

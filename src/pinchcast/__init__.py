@@ -32,6 +32,7 @@ __all__ = [
     "Results", "Solution", "Stop", "System", "UsageError", "load", "plot", "run", "simulate", "solve",
     "sweep", "with_traits",
 ]  # fmt: skip
+_MODULES = ("channels", "physics")
 _HOMES = {
     "Antennas": "model.designs",
     "Constrained": "model.objective",
@@ -51,12 +52,12 @@ _HOMES = {
 def __getattr__(name: str) -> Any:
     if name == "__version__":  # as a variable of this module, it would enter the hash of a notebook's plug-in
         return importlib.import_module("pinchcast.config.fingerprint.provenance").code_version()
-    if name == "physics":
-        return importlib.import_module("pinchcast.physics")
+    if name in _MODULES:
+        return importlib.import_module(f"pinchcast.{name}")
     if name not in __all__:
         raise AttributeError(f"module 'pinchcast' has no attribute {name!r}")
     return getattr(importlib.import_module(f"pinchcast.{_HOMES.get(name, 'api')}"), name)
 
 
 def __dir__() -> list[str]:
-    return [*__all__, "physics", "__version__"]
+    return [*__all__, *_MODULES, "__version__"]

@@ -29,7 +29,7 @@ from pinchcast.model.channel import antenna_terms, with_shares
 from pinchcast.model.designs import Variables
 from pinchcast.model.feasibility import combining_fault, spread_out, variables_fault
 from pinchcast.model.system import System
-from pinchcast.model.users import given_layouts, sample_layouts
+from pinchcast.model.users import check_heights, given_layouts, sample_layouts
 from pinchcast.settings import Count, Seed, convert, finite_array
 
 __all__ = ["channel", "layouts", "place", "rates"]
@@ -46,6 +46,7 @@ def layouts(system: System, count: int, seed: int = 0) -> np.ndarray:
 
     Returns:
         (count, K, 2) x and y in metres, as a NumPy array. Any eavesdroppers and targets follow the users.
+        With ``user_height`` it is (count, K, 3), with each height.
     """
     return sample_layouts(system, convert("count", count, Count), convert("seed", seed, Seed)).receivers.users
 
@@ -72,7 +73,8 @@ def channel(system: System, users: Any, positions: Any, shares: Any = None) -> A
 
     Args:
         system: The waveguides and the radio constants.
-        users: (..., K, 2) x and y of any receivers in metres.
+        users: (..., K, 2) x and y of any receivers in metres. With ``user_height`` it may be (..., K, 3),
+            with each height, and it must be unless all have the same height.
         positions: (..., M, N) x of each antenna in metres.
         shares: (..., M, N) as in ``Design``, for switched or adjustable antennas.
 
@@ -81,7 +83,7 @@ def channel(system: System, users: Any, positions: Any, shares: Any = None) -> A
     """
     _refuse_a_band(system)
     leader, antennas = _leader(positions, shares, users), (system.M, system.N)
-    users = _converted("users", users, ("K", 2), leader)
+    users = _receivers(system, users, leader)
     positions = _converted("positions", positions, antennas, leader)
     if shares is not None:
         if not system.chooses_shares:
@@ -127,11 +129,28 @@ def rates(
             f"beamformer has shape {tuple(w.shape)}, which pairs each beamformer with every layout: give "
             f"{(*batch, *one)}. If you want all pairs, pass users[None]."
         )
-    system = dataclasses.replace(system, K=heard.shape[-2] - system.eavesdroppers - system.targets)
+    K = heard.shape[-2] - system.eavesdroppers - system.targets
+    system = dataclasses.replace(system, K=K, user_height=0.0)
     layout = given_layouts(system, np.zeros((heard.shape[-2], 2)), groups=groups)  # for its noise and groups
     sdma, listeners = Sdma(system), layout.listeners
     snr = sdma.snr(heard[..., :listeners, :], Variables(positions, w), layout.receivers.noise[0, :listeners])
     return (oma.rates if system.access == "oma" else sdma.rates)(Reception(snr, layout.labels[0], system))
+
+
+def _receivers(system: System, users: Any, leader: Any) -> Any:
+    """The checked argument ``users``, with the heights that ``user_height`` asks for."""
+    users = _converted("users", users, ("K", "2 or 3" if system.user_height else 2), leader)
+    if not system.user_height:
+        return users
+    if users.shape[-1] == 2 and isinstance(system.user_height, float):
+        return namespace(users).concat([users, 0 * users[..., :1] + system.user_height], axis=-1)
+    if users.shape[-1] != 3:
+        raise UsageError(
+            f"users has shape {tuple(users.shape)}, but user_height={system.user_height}: give (..., K, 3), "
+            "with each height."
+        )
+    check_heights(system, _visible(users)[..., 2])
+    return users
 
 
 def _leader(*arguments: Any) -> Any:

@@ -25,7 +25,7 @@ def line(system: System, antennas: int) -> np.ndarray:
 
 def cell_centres(system: System) -> np.ndarray:
     """The x of N evenly spaced places along each waveguide, in metres; shape (M, N)."""
-    return system.feeds[:, None] + (np.arange(system.N) + 0.5) * (system.length / system.N)
+    return system.starts[:, None] + (np.arange(system.N) + 0.5) * (system.length / system.N)
 
 
 def _array(hardware: Callable[[System], tuple[int, int]] | None, **more: Any) -> Any:

@@ -8,13 +8,14 @@ from pinchcast.model.links import Links
 from pinchcast.model.traits import ROOM_ONLY, with_traits
 from pinchcast.settings import Range
 
+Density = Annotated[float, Range(0, 1e3)]
+Exponent = Annotated[float, Range(0, 4)]
+Length = Annotated[float, Range(1e-3, 1e6)]
+
 
 @with_traits(**ROOM_ONLY, passive=True)
 def factor(
-    links: Links,
-    phi: Annotated[float, Range(0, 1e3)] = 0.1,
-    exponent: Annotated[float, Range(0, 4)] = 1.0,
-    correlation_m: Annotated[float, Range(1e-3, 1e6)] = 1.0,
+    links: Links, phi: Density = 0.1, exponent: Exponent = 1.0, correlation_m: Length = 1.0
 ) -> np.ndarray:
     """1 with probability exp(−φ·D^q), else 0; shape (K, P), for K users and P antenna places.
 

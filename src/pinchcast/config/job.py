@@ -18,7 +18,7 @@ from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.links import Channel
 from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.model.system import AccessRule, System
-from pinchcast.model.users import Errors, Layouts, given_layouts, sample_layouts
+from pinchcast.model.users import Errors, Layouts, check_heights, given_layouts, sample_layouts
 from pinchcast.settings import Count, Range, Seed, check_fields, describe, setting, values_of
 from pinchcast.solvers.plan import general_keys
 
@@ -61,8 +61,8 @@ class Sampling:
 
 def users_of(users: UsersFile, layouts: slice) -> UsersFile:
     """Some layouts of a users file."""
-    noise, groups = (None if each is None else each[layouts] for each in (users.noise_dbm, users.groups))
-    return UsersFile(users.xy[layouts], noise, groups, users.others)
+    arrays = {name: each[layouts] for name, each in vars(users).items() if isinstance(each, np.ndarray)}
+    return dataclasses.replace(users, **arrays)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -94,6 +94,8 @@ class Job:
             raise UsageError(
                 f"origin={self.sampling.origin} says how to read a users file: give users=, or drop it."
             )
+        if self.system.user_height == "file":
+            check_heights(self.system, self.users and self.users.z)
         beyond = describe(general_keys(self.system))
         plain = self.max_min and self.system.link == "downlink" and not self.system.superposed
         if self.sampling.robust and (beyond or not plain):
@@ -194,10 +196,11 @@ class Job:
         return job
 
     def given_users(self, start: int = 0, stop: int | None = None) -> np.ndarray:
-        """The users file's positions in the room's coordinates; shape (R, K, 2)."""
+        """The users file's positions in the room's coordinates; shape (R, K, 2), or 3 with heights."""
         assert self.users is not None
         shift = self.system.Dx / 2 if self.sampling.origin == "centre" else 0.0
-        return self.users.xy[start:stop] + np.array([shift, 0.0])
+        places = users_of(self.users, slice(start, stop)).places
+        return places + np.array([shift, 0.0, 0.0])[: places.shape[-1]]
 
     def layouts(self, start: int, stop: int) -> Layouts:
         """Realizations ``start`` to ``stop``, with their channel, errors and objective."""

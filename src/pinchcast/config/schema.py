@@ -78,7 +78,7 @@ def build(
     config: Mapping[str, Any],
     typed: Collection[str] = (),
     folders: tuple[str, ...] = (),
-    read: Callable[[str], UsersFile] = read_users,
+    read: Callable[[str, bool], UsersFile] = read_users,
 ) -> Request:
     """Check a config. ``typed`` names the keys that the user set; ``folders`` may hold plugged-in modules."""
     for key, value in config.items():
@@ -86,7 +86,7 @@ def build(
     execution = execution_from(config)
     values, users = dict(config), None
     if (name := convert("users", config.get("users"), str | None)) is not None:
-        users = _fit(read(name), name, values, typed)
+        users = _fit(read(name, config.get("user_height") == "file"), name, values, typed)
     system, sampling = system_of(values), Sampling(**pick(Sampling, values))
     algorithm = _plugin("algo", config["algo"], folders)
     job = Job(
@@ -143,9 +143,9 @@ def warn_if_outside(system: System, users: np.ndarray, name: str) -> None:
     if outside.any():
         log.warning(
             "%s: %d of %d users are outside the region, the first at (%g, %g). Coordinates are in metres: "
-            "x runs from the feed along the waveguides, 0 to Dx=%g, and y across them from the centre line, "
+            "x runs from the left wall along the waveguides, 0 to Dx=%g, and y across them from the centre line, "
             "-Dy/2 to Dy/2 = %g.%s",
-            name, outside.sum(), outside.size, *users[outside][0], system.Dx, system.Dy / 2,
+            name, outside.sum(), outside.size, *users[outside][0, :2], system.Dx, system.Dy / 2,
             " If x counts from the room's middle, set origin=centre." if (users[..., 0] < 0).any() else "",
         )  # fmt: skip
 

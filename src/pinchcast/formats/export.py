@@ -176,6 +176,9 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
             if batch.targets is not None:
                 x, y = np.moveaxis(batch.targets, -1, 0)
                 arrays |= {"target_x": x, "target_y": y, "illumination_dbm": batch.illumination_dbm}
+            for key, values in present(batch).items():
+                if key in ("user_heights", "eavesdropper_heights", "target_heights"):
+                    arrays[key.replace("heights", "z")] = values
             columns = {
                 "_".join([key, *(str(i + 1) for i in index)]): _plain(values[:, *index])
                 for key, values in arrays.items()

@@ -1,5 +1,6 @@
 """The channels of the waveguides and of fixed antennas: line-of-sight terms times the channel's factor.
 
+Users have the coordinates x and y, and with ``user_height`` a third, their height. Shapes below show two.
 Over a band, every channel and term has one more axis, for the subcarriers. It comes just before the users'.
 """
 
@@ -10,6 +11,7 @@ import numpy as np
 
 from pinchcast.model import propagation
 from pinchcast.model.arrays import like, namespace
+from pinchcast.model.links import NO_WAVEGUIDE, Sites
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 
@@ -18,18 +20,23 @@ _CACHED_ELEMENTS = 8192  # temporaries of this size stay in the processor's cach
 
 def lateral_squared(system: System, users: np.ndarray) -> np.ndarray:
     """Squared distance from each user to the axis of each waveguide: (..., K, 2) → (..., K, M), in m²."""
-    return (users[..., 1, None] - like(users, system.waveguide_y)) ** 2 + system.h**2
+    return propagation.lateral(users, like(users, system.waveguide_y), like(users, system.waveguide_h))
+
+
+def usual_drop(system: System, users: np.ndarray) -> float:
+    """How far users usually are below the waveguides, in metres. It sets the size of a search's windows."""
+    return float(np.median(system.waveguide_h) - np.mean(propagation.heights(users)))
 
 
 def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> np.ndarray:
     """What an antenna with an equal fraction of the power adds to the channel, in line of sight.
 
-        √(η/N) · 10^(−loss·s/20) · exp(−jκ(D + n_eff·s)) / D,   s = x − x of the feed
+        √(η/N) · 10^(−loss·s/20) · exp(−jκ(D + n_eff·s)) / D,   s = |x − x of the feed|
 
     users: (..., K, 2) and positions: (..., M, P), in metres. Returns (..., K, M, P).
     """
     x, xp = positions[..., None, :, :], namespace(positions)
-    guided = x - like(x, system.feeds[:, None]) if system.in_a_row else x
+    guided = propagation.guided_length(x, like(x, system.feeds[:, None]))
     along, lateral = x - users[..., 0, None, None], lateral_squared(system, users)[..., None]
     distance = propagation.distance(along, lateral, xp)
     amplitude = math.sqrt(system.eta / system.N) * propagation.guide_loss(system.attenuation, guided, xp)
@@ -37,30 +44,46 @@ def antenna_terms(system: System, users: np.ndarray, positions: np.ndarray) -> n
     return _waves(system, propagation.spread(amplitude, distance), cycles, 3)
 
 
+def guided_wave(system: System, guided: np.ndarray) -> np.ndarray:
+    """The loss and the phase of so many metres of waveguide, at the carrier."""
+    cycles = propagation.path(0.0, guided, system.n_eff) / system.wavelength
+    return _wave(propagation.guide_loss(system.attenuation, guided), cycles)
+
+
 def antenna_points(system: System, positions: np.ndarray) -> np.ndarray:
     """Positions on the waveguides as points in the room: (..., M, P) → (..., M, P, 3)."""
     points = np.empty((*positions.shape, 3))
-    points[..., 0], points[..., 1], points[..., 2] = positions, system.waveguide_y[:, None], system.h
+    y, z = system.waveguide_y[:, None], system.waveguide_h[:, None]
+    points[..., 0], points[..., 1], points[..., 2] = positions, y, z
     return points
 
 
-def factors(layouts: Layouts, users: np.ndarray, points: np.ndarray) -> np.ndarray:
-    """The channel's factors for users (R, S, K, 2) and antennas (R, S, P, 3); shape (R, S, K, P).
+def antenna_sites(system: System, positions: np.ndarray) -> Sites:
+    """Positions (..., M, P) as a channel's factor takes them, in one list of M·P antennas."""
+    count = system.M * positions.shape[-1]
+    points = antenna_points(system, positions).reshape(*positions.shape[:-2], count, 3)
+    return Sites(points, np.arange(system.M).repeat(positions.shape[-1]))
+
+
+def factors(layouts: Layouts, users: np.ndarray, antennas: Sites) -> np.ndarray:
+    """The channel's factors for users (R, S, K, 2) and antennas (R, S, P); shape (R, S, K, P).
 
     S counts variants of each layout, such as draws of the errors. Either array may have 1 in place of R or S.
     """
     assert layouts.factor
+    points, waveguide = antennas
     count, K, P = len(layouts), users.shape[2], points.shape[2]
     found = np.empty((count, max(users.shape[1], points.shape[1]), K, P), complex)
     users, points = (np.broadcast_to(each, (count, *each.shape[1:])) for each in (users, points))
     points = np.broadcast_to(points, (count, found.shape[1], P, 3))
     for r in range(count):
         if users.shape[1] == 1:  # the users do not move, so one call covers all variants
-            answer = layouts.factor(layouts.first + r, users[r, 0], points[r].reshape(-1, 3))
+            together = Sites(points[r].reshape(-1, 3), np.tile(waveguide, found.shape[1]))
+            answer = layouts.factor(layouts.first + r, users[r, 0], together)
             found[r] = answer.reshape(K, -1, P).swapaxes(0, 1)
         else:
             for s, moved in enumerate(users[r]):
-                found[r, s] = layouts.factor(layouts.first + r, moved, points[r, s])
+                found[r, s] = layouts.factor(layouts.first + r, moved, Sites(points[r, s], waveguide))
     return found
 
 
@@ -68,10 +91,7 @@ def true_terms(system: System, layouts: Layouts, users: np.ndarray, positions: n
     """``antenna_terms`` on the layouts' channel: (R, S, K, 2), (R, S, M, P) → (R, S, K, M, P)."""
     terms = antenna_terms(system, users, positions)
     if layouts.factor:
-        points = antenna_points(system, positions).reshape(
-            *positions.shape[:2], system.M * terms.shape[-1], 3
-        )
-        found = factors(layouts, users, points)
+        found = factors(layouts, users, antenna_sites(system, positions))
         terms *= system.for_all_subcarriers(found.reshape(*found.shape[:3], *terms.shape[-2:]), 3)
     return terms
 
@@ -93,12 +113,18 @@ def with_shares(
     return terms * system.for_all_subcarriers(strengths[..., None, :, :], 3)
 
 
-def strengths_at(system: System, positions: np.ndarray) -> np.ndarray:
-    """Each antenna's amplitude relative to an equal power fraction, for positions (..., N) in any order."""
+def strengths_at(system: System, positions: np.ndarray, rows: int | slice = slice(None)) -> np.ndarray:
+    """Each antenna's amplitude relative to an equal power fraction, for positions in any order.
+
+    The positions are (..., M, N), or (..., N) if ``rows`` is the number of one waveguide.
+    """
     if system.radiation != "proportional":
         return np.ones(positions.shape)
-    xp = namespace(positions)
-    return like(positions, system.strengths)[xp.argsort(xp.argsort(positions, axis=-1), axis=-1)]
+    xp, away = (
+        namespace(positions),
+        like(positions, np.where(system.is_fed_from_right, -1.0, 1.0)[rows, None]),
+    )
+    return like(positions, system.strengths)[xp.argsort(xp.argsort(away * positions, axis=-1), axis=-1)]
 
 
 @dataclass(frozen=True)
@@ -136,7 +162,7 @@ class Pinched:
         """H (R, S, K, M) for users (R, S, K, 2). Antennas move by shifts (R, S, M, N) within their guide."""
         x, shares = self.positions[:, None], None if self.shares is None else self.shares[:, None]
         if shifts is not None:
-            x = np.clip(x + shifts, system.feeds[:, None], system.ends[:, None])
+            x = np.clip(x + shifts, system.starts[:, None], system.ends[:, None])
         return with_shares(system, true_terms(system, layouts, users, x), x, shares).sum(axis=-1)
 
 
@@ -170,12 +196,13 @@ class Fixed:
         for start in range(0, len(users), block):
             x, y, z = np.moveaxis(self.part(start, start + block).points[:, None, None], -1, 0).copy()
             some = users[start : start + block]
-            distance = propagation.distance(x - some[..., :1], (y - some[..., 1:]) ** 2 + z * z)
+            distance = propagation.distance(x - some[..., :1], propagation.lateral(some, y, z))
             amplitude = propagation.spread(np.sqrt(system.eta), distance)
             channel[start : start + block] = _waves(system, amplitude, distance / system.wavelength, 2)
         if not layouts.factor:
             return channel
-        return channel * system.for_all_subcarriers(factors(layouts, users, self.points[:, None]), 2)
+        antennas = Sites(self.points[:, None], np.full(size, NO_WAVEGUIDE))
+        return channel * system.for_all_subcarriers(factors(layouts, users, antennas), 2)
 
 
 Transmitter = Pinched | Fixed

@@ -53,11 +53,11 @@ class Room:
 
 
 def rate_at(room: Room, user: int, points: np.ndarray) -> np.ndarray:
-    """Rates at floor points (..., 2), with that user's noise and group; shape (...).
+    """Rates at the places (..., 2), with that user's height, noise and group; shape (...).
 
     Where the channel samples for each user, every point gets a sample of its own.
     """
-    flat = points.reshape(1, -1, 2)
+    flat = _as_user(room, user, points.reshape(1, -1, 2))
     at_once = max(1, _POINTS_AT_ONCE // room.system.subcarrier_count)
     pieces = np.array_split(flat, -(-flat.shape[1] // at_once), axis=1)
     rates = [room.rates(room.channel(piece), user)[0] for piece in pieces]
@@ -69,11 +69,18 @@ def rate_around(room: Room, user: int, offsets: np.ndarray) -> np.ndarray:
 
     Unlike in ``rate_at``, the user keeps its own random channel. Each offset calls the channel function once.
     """
+    places = room.layout.users[0, user, :2] + offsets
     if room.layout.factor is None:
-        return rate_at(room, user, room.layout.users[0, user] + offsets)
+        return rate_at(room, user, places)
     alone = replace(room, layout=room.layout.only(np.array([[user]])))
-    channel = alone.channel(alone.layout.users + offsets.reshape(-1, 1, 2))
+    channel = alone.channel(_as_user(room, user, places.reshape(-1, 1, 2)))
     return alone.rates(channel).reshape(offsets.shape[:-1])
+
+
+def _as_user(room: Room, user: int, places: np.ndarray) -> np.ndarray:
+    """Places (..., 2) with the user's height, if it has one."""
+    height = room.layout.users[0, user, 2:]
+    return np.concatenate([places, np.broadcast_to(height, (*places.shape[:-1], len(height)))], axis=-1)
 
 
 def median_rate_map(

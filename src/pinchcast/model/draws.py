@@ -25,6 +25,9 @@ class Stream(enum.IntEnum):
     HOTSPOTS = 10
     EAVESDROPPERS = 11
     TARGETS = 12
+    USER_HEIGHTS = 13
+    EAVESDROPPER_HEIGHTS = 14
+    TARGET_HEIGHTS = 15
 
 
 def words(seed: int, stream: Stream, first: int, count: int, width: int, lane: int = 0) -> np.ndarray:

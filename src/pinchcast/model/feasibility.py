@@ -7,6 +7,7 @@ import numpy as np
 
 from pinchcast.model.arrays import like, namespace
 from pinchcast.model.system import POSITION_TOLERANCE, System
+from pinchcast.model.system.geometry import CLEARANCE
 from pinchcast.model.variables import VARIABLES
 from pinchcast.model.variables.variable import ROUNDING
 
@@ -21,7 +22,7 @@ def position_fault(
     """Say what is wrong with positions of shape (R, M, N), sorted along N; None if nothing is."""
     if positions.shape[1:] != (system.M, system.N):
         return f"the positions have shape {positions.shape[1:]}, not (M, N) = ({system.M}, {system.N})"
-    low, high = system.feeds[:, None], system.ends[:, None]
+    low, high = system.starts[:, None], system.ends[:, None]
     outside = ~((positions >= low - tolerance) & (positions <= high + tolerance))
     if outside.any():
         m = np.argwhere(outside)[0, 1]
@@ -85,12 +86,14 @@ def variables_fault(
     return next(filter(None, faults), None)
 
 
-def points_fault(points: np.ndarray) -> str | None:
-    """Say what is wrong with the positions (P, 3) of fixed antennas."""
+def points_fault(points: np.ndarray, highest: float = 0.0) -> str | None:
+    """Say what is wrong with the positions (P, 3) of fixed antennas, above receivers up to this height."""
     if points.ndim != 2 or points.shape[1] != 3 or not len(points):
         return f"points of shape {points.shape}, not (P, 3): x, y and height"
     if (points[:, 2] <= 0).any():
         return f"an antenna at the height {points[:, 2].min():g} m: raise it above 0"
+    if highest and (lowest := points[:, 2].min()) < highest + CLEARANCE - POSITION_TOLERANCE:
+        return f"an antenna at the height {lowest:g} m: raise it 1 cm above the receiver at {highest:g} m"
     return None
 
 
@@ -114,7 +117,7 @@ def spread_out(system: System, unit: np.ndarray) -> np.ndarray:
 
 
 def tightly_packed(system: System) -> tuple[np.ndarray, np.ndarray]:
-    """The positions (M, N) of antennas that are λ/2 apart from the feed on, and the free length (M, 1)."""
+    """The positions (M, N) of antennas that are λ/2 apart from the left end, and the free length (M, 1)."""
     low, high = (limit[:, None] for limit in system.limits(system.spacing))
     packed = low + system.spacing * np.arange(system.N)
     return packed, np.maximum(high - packed[:, -1:], _LEAST_FREE)
@@ -133,7 +136,7 @@ def repaired_positions(system: System, positions: np.ndarray) -> np.ndarray:
     offsets = system.spacing * np.arange(ordered.size // rows)
     x, low, high = (
         np.broadcast_to(each, ordered.shape).reshape(rows, -1) - offsets
-        for each in (ordered, system.feeds[:, None], system.ends[:, None])
+        for each in (ordered, system.starts[:, None], system.ends[:, None])
     )
     pushed_right = np.maximum.accumulate(np.maximum(x, low), axis=1)
     pushed_left = np.minimum.accumulate(np.minimum(pushed_right, high)[:, ::-1], axis=1)[:, ::-1]

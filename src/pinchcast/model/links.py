@@ -4,6 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -13,10 +14,24 @@ from pinchcast.model import draws, propagation
 from pinchcast.model.answers import checked_array
 from pinchcast.model.system import System
 
-# A function of a layout's number, its users (K, 2) and some antennas (P, 3). It returns the factors (K, P)
-# that multiply the free-space terms.
-Factor = Callable[[int, np.ndarray, np.ndarray], np.ndarray]
+NO_WAVEGUIDE = -1  # stands for the waveguide of a fixed antenna
 _LINKS_AT_ONCE = 2**18
+
+
+class Sites(NamedTuple):
+    """Where P antennas are."""
+
+    points: np.ndarray  # (..., P, 3) in metres
+    waveguide: np.ndarray  # (P,) the number of each one's waveguide
+
+    def part(self, which: slice) -> "Sites":
+        """Some of the antennas."""
+        return Sites(self.points[which], self.waveguide[which])
+
+
+# A function of a layout's number, its K users and P antennas. It returns the factors (K, P) that multiply the
+# free-space terms.
+Factor = Callable[[int, np.ndarray, Sites], np.ndarray]
 
 
 @dataclass(frozen=True)
@@ -26,12 +41,14 @@ class Links:
     The function returns (K, P) real or complex factors, which multiply the free-space terms.
 
     Attributes:
-        users: (K, 3) x, y and height of each user in metres. The height is 0. Any eavesdroppers
-            and targets follow the users, and count in K.
+        users: (K, 3) x, y and height of each user in metres. Any eavesdroppers and targets follow the
+            users, and count in K.
         antennas: (P, 3) x, y and height of each antenna in metres. They differ from call to call.
         distance: (K, P) the length of each link in metres.
         system: The ``System``.
         rng: It restarts at each call for a layout, so that the same draws give the same room.
+        waveguide: (P,) the waveguide that each antenna is on, from 0; −1 for an antenna of a fixed array.
+        guided: (P,) each antenna's distance from its feed in metres; 0 for an antenna of a fixed array.
 
     Example:
         >>> import numpy, pinchcast
@@ -48,6 +65,8 @@ class Links:
     distance: np.ndarray
     system: System
     rng: np.random.Generator
+    waveguide: np.ndarray = dataclasses.field(default_factory=lambda: np.array(NO_WAVEGUIDE))
+    guided: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(()))
 
 
 @dataclass(frozen=True)
@@ -59,26 +78,36 @@ class Channel:
     system: System
     seed: int
 
-    def __call__(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+    def __call__(self, number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
         at_once = max(1, _LINKS_AT_ONCE // len(users))
-        starts = range(0, len(antennas), at_once)
-        pieces = [self._ask(number, users, antennas[start : start + at_once]) for start in starts]
+        starts = range(0, len(antennas.points), at_once)
+        pieces = [self._ask(number, users, antennas.part(slice(start, start + at_once))) for start in starts]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
-    def _ask(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
-        x, y, z = np.ascontiguousarray(antennas.T)
+    def _ask(self, number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
+        (x, y, z), waveguide = np.ascontiguousarray(antennas.points.T), antennas.waveguide
+        guided = propagation.guided_length(x, self.system.feeds[waveguide])
         links = Links(
-            users=np.column_stack([users, np.zeros(len(users))]),
-            antennas=antennas.copy(),
-            distance=propagation.distance(x - users[:, :1], (y - users[:, 1:]) ** 2 + z * z),
+            users=in_space(users),
+            antennas=antennas.points.copy(),
+            distance=propagation.distance(x - users[:, :1], propagation.lateral(users, y, z)),
             system=_with_users(self.system, len(users)),
             rng=channel_rng(self.seed, number),
+            waveguide=waveguide.copy(),
+            guided=np.where(waveguide == NO_WAVEGUIDE, 0.0, guided),
         )
         who, advice = f"channel={self.name}", "It must return (K, P): a factor for each user and antenna."
         factor = checked_array(who, self.function(links), links.distance.shape, advice, complex)
         if not np.isfinite(factor).all():
             raise PinchcastError(f"{who} returned NaN or infinity in layout {number}.")
         return factor
+
+
+def in_space(receivers: np.ndarray) -> np.ndarray:
+    """A copy (..., 3) of positions (..., 2 or 3). Those without a height are on the ground."""
+    points = np.zeros((*receivers.shape[:-1], 3))
+    points[..., : receivers.shape[-1]] = receivers
+    return points
 
 
 def channel_rng(seed: int, number: int) -> np.random.Generator:
@@ -93,7 +122,7 @@ class Overheard:
     of_everyone: Factor
     others: Mapping[int, np.ndarray]  # (E + T, 2) by the layout's number
 
-    def __call__(self, number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+    def __call__(self, number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
         return self.of_everyone(number, np.concatenate([users, self.others[number]]), antennas)[: len(users)]
 
 

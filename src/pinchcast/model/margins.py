@@ -33,7 +33,7 @@ def margins(room: Room) -> Margins:
     system, users = room.system, room.layout.users
     lowered = room.rates(room.channel(users)).min() - LOSS
     angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
-    steps = np.column_stack([np.cos(angles), np.sin(angles)])[:, None]
+    steps = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])[:, None, : users.shape[-1]]
     count = min(_DRAWS, max(_FEWEST_DRAWS, _BAND_CHANNELS // system.subcarrier_count))
     unit = draws.complex_normal(
         room.layout.seed, draws.Stream.POSITION_ERROR, 0, count, room.positions.size, lane=room.layout.first

@@ -92,7 +92,7 @@ def outcome_at(
         leak_rates=rates[..., K:],
         power=power,
         system=system,
-        users=layouts.batched(layouts.users),
+        users=layouts.batched(layouts.users)[..., :2],
         groups=groups,
         illumination=fields.get("illumination", np.zeros((*batch, 0))),
         user_powers=np.full((*batch, senders), fields.get("user_powers", power[..., None] / K)),

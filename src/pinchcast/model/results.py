@@ -48,6 +48,9 @@ class Scores(OptionalVariables):
     eavesdropper_noise_dbm: np.ndarray = _ABSENT
     targets: np.ndarray = _ABSENT
     illumination_dbm: np.ndarray = _ABSENT
+    user_heights: np.ndarray = _ABSENT
+    eavesdropper_heights: np.ndarray = _ABSENT
+    target_heights: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64), value=self.rate)
@@ -105,6 +108,8 @@ class Results(Scores):
     Attributes:
         realization: (R,) the number of each layout.
         users: (R, K, 2) x and y of each user in metres.
+        user_heights, eavesdropper_heights, target_heights: (R, K), (R, E) and (R, T) in metres; None without
+            ``user_height``, or if there are no such receivers.
         noise_dbm: (R, K) each user's noise power in dBm.
         groups: (R, K) each user's multicast group, numbered from 0.
         positions: (R, M, N) x of each antenna in metres, sorted along each waveguide.

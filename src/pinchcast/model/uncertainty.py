@@ -7,6 +7,7 @@ import numpy as np
 from pinchcast.model import propagation
 from pinchcast.model.channel import Transmitter
 from pinchcast.model.draws import Stream, complex_normal
+from pinchcast.model.links import Sites
 from pinchcast.model.system import System
 from pinchcast.model.users import Errors, Layouts
 
@@ -30,7 +31,8 @@ def sample_errors(
 
     if errors.user > 0:
         moves = unit(Stream.USER_ERROR if scoring else Stream.DESIGN_USER_ERROR, users.shape[2])
-        users = users + errors.user * np.stack([moves.real, moves.imag], axis=-1)
+        users = users.repeat(count, axis=1)
+        users[..., :2] += errors.user * np.stack([moves.real, moves.imag], axis=-1)
     if errors.position > 0:
         moves = unit(Stream.POSITION_ERROR if scoring else Stream.DESIGN_POSITION_ERROR, system.M * system.N)
         shifts = errors.position * moves.real.reshape(1, count, system.M, system.N)
@@ -53,24 +55,28 @@ def sampled_channels(
 
 
 def coherence(
-    system: System, errors: Errors, users: np.ndarray, antennas: np.ndarray, anchors: np.ndarray
+    system: System, errors: Errors, users: np.ndarray, antennas: Sites, anchors: np.ndarray
 ) -> np.ndarray:
     """The factor by which the errors shrink each term's mean: E[exp(j·phase error)], to first order.
 
-        exp(−½κ²·(σₚ²(n_eff + uₓ)² + σᵤ²|u − r|²))
+        exp(−½κ²·(σₚ²(±n_eff + uₓ)² + σᵤ²|u − r|²))
 
     σₚ and σᵤ are the standard deviations of the antennas and the users. u is the unit vector from a user to
     an antenna, projected on the floor. A phase error that all of a user's terms share does not change its
     SNR, so phases are measured against a reference point, the user's anchor, whose direction is r.
 
-    users and anchors: (K, 2); antennas: (P, 3), at the height of the waveguides. Returns (K, P).
+    The sign is the direction of the guided wave. users: (K, 2); anchors: (K, 2), which lie at the usual
+    height of the waveguides. Returns (K, P) for P antennas on the waveguides.
     """
-    along, across = antennas[:, 0] - users[:, :1], antennas[:, 1] - users[:, 1:]
-    distance = propagation.distance(along, across * across + system.h**2)
-    variance = (errors.position * propagation.path_derivative(along, distance, system.n_eff)) ** 2
+    x, y, z = antennas.points.T
+    along, across = x - users[:, :1], y - users[:, 1:2]
+    distance = propagation.distance(along, propagation.lateral(users, y, z))
+    direction = system.directions(x[:, None])[np.arange(len(x)), antennas.waveguide]
+    variance = (errors.position * propagation.path_derivative(along, distance, system.n_eff, direction)) ** 2
     if errors.user:
-        x, y = (anchors - users).T[..., None]
-        to_anchor = propagation.distance(x, y * y + system.h**2)
+        x, y = (anchors - users[:, :2]).T[..., None]
+        lateral = propagation.lateral(users, anchors[..., 1:], np.median(system.waveguide_h))
+        to_anchor = propagation.distance(x, lateral)
         turn = (along / distance - x / to_anchor) ** 2 + (across / distance - y / to_anchor) ** 2
         variance += errors.user**2 * turn
     return np.exp(np.maximum(-2 * (np.pi / system.wavelength) ** 2 * variance, _LEAST_EXPONENT))

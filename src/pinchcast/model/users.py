@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
 from pinchcast.model import draws
-from pinchcast.model.links import Factor, Overheard
+from pinchcast.model.links import Factor, Overheard, Sites, in_space
 from pinchcast.model.objective import Objective
 from pinchcast.model.system import System, watts
 
@@ -38,7 +38,7 @@ class Errors:
 class Layouts:
     """R consecutive realizations, numbered from ``first``; ``seed`` feeds their random starts."""
 
-    users: np.ndarray  # (R, K, 2), metres
+    users: np.ndarray  # (R, K, 2) x and y in metres; with ``user_height``, the height is a third coordinate
     noise_dbm: np.ndarray  # (R, K)
     seed: int = 0
     first: int = 0
@@ -70,7 +70,7 @@ class Layouts:
         """The users at ``index`` (R, K') of each layout, who keep their own channels."""
         rows, factor = np.arange(len(self))[:, None], self.factor
 
-        def factor_of_chosen(number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+        def factor_of_chosen(number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
             assert factor
             everyone, chosen = self.users[number - self.first].copy(), index[number - self.first]
             everyone[chosen] = users
@@ -88,28 +88,39 @@ class Layouts:
 
     def on_channel(self, factor: Factor | None) -> "Layouts":
         """The same layouts on a channel to all their receivers; None is line of sight."""
-        if factor and self._others:
+        if factor and self._has_others:
             others = self.receivers.users[:, self.users.shape[1] :]
             factor = Overheard(factor, dict(enumerate(others, self.first)))
         return dataclasses.replace(self, factor=factor)
 
     @property
-    def _others(self) -> list["Layouts"]:
-        return [each for each in (self.eavesdroppers, self.targets) if each is not None]
+    def by_role(self) -> dict[str, "Layouts"]:
+        """These layouts, and then those of any eavesdroppers and targets."""
+        roles = {"user": self, "eavesdropper": self.eavesdroppers, "target": self.targets}
+        return {role: each for role, each in roles.items() if each is not None}
+
+    @property
+    def _has_others(self) -> bool:
+        return self.eavesdroppers is not None or self.targets is not None
 
     @property
     def receivers(self) -> "Layouts":
         """The users, the eavesdroppers and then the targets, all as users."""
-        return self._as_users if self._others else self
+        return self._as_users if self._has_others else self
 
     @functools.cached_property
     def _as_users(self) -> "Layouts":
         return dataclasses.replace(
             self.without_others(),
-            users=np.concatenate([each.users for each in (self, *self._others)], axis=1),
-            noise_dbm=np.concatenate([each.noise_dbm for each in (self, *self._others)], axis=1),
+            users=np.concatenate([each.users for each in self.by_role.values()], axis=1),
+            noise_dbm=np.concatenate([each.noise_dbm for each in self.by_role.values()], axis=1),
             factor=self.factor.of_everyone if isinstance(self.factor, Overheard) else self.factor,
         )
+
+    @functools.cached_property
+    def points(self) -> np.ndarray:
+        """x, y and the height of every receiver; shape (R, K + E + T, 3)."""
+        return in_space(self.receivers.users)
 
     @property
     def listeners(self) -> int:
@@ -168,6 +179,8 @@ def sample_layouts(system: System, count: int, seed: int = 0, first: int = 0) ->
     User k of a layout depends on the seed and the layout's number alone, scaled by Dx and Dy. So a
     larger K adds users to the same layout, and all comparisons are paired.
     """
+    if system.user_height == "file":
+        check_heights(system, None)
     of_each = [draws.uniform(seed, draws.Stream.USERS, first, count, 2, lane=k) for k in range(system.K)]
     unit = np.stack(of_each, axis=1)
     users = (unit - [0.0, 0.5]) * [system.Dx, system.Dy]
@@ -204,7 +217,8 @@ def given_layouts(
 ) -> Layouts:
     """Wrap coordinates of shape (K, 2) or (R, K, 2). The noise and the groups default to the system's.
 
-    Any eavesdroppers and then any targets follow the K users.
+    Any eavesdroppers and then any targets follow the K users. With ``user_height=file``, each row also has
+    its height. Other heights are added here.
     """
     rows = system.K + system.eavesdroppers + system.targets
     if np.iscomplexobj(users):
@@ -214,7 +228,12 @@ def given_layouts(
         noise = np.asarray(system.noise_dbm if noise_dbm is None else noise_dbm, dtype=float)
     except (TypeError, ValueError) as error:
         raise UsageError(f"users and noise_dbm must be arrays of numbers: {error}") from None
-    if xy.shape[1:] != (rows, 2):
+    if (xy.shape[-1], system.user_height == "file") in ((2, True), (3, False)):
+        raise UsageError(
+            f"users has shape {np.shape(users)}, but user_height={system.user_height}. For rows of x, y and "
+            "height, set user_height=file. With any other user_height, give rows of x and y."
+        )
+    if xy.shape[1:] not in ((rows, 2), (rows, 3)):
         raise UsageError(f"users has shape {np.shape(users)}, but K={system.K}: give K rows of (x, y).")
     noise, listeners = system.listener_noise(noise), rows - system.targets
     if noise.shape not in ((), (listeners,), (len(xy), listeners)):
@@ -222,7 +241,7 @@ def given_layouts(
     if not (np.isfinite(xy).all() and np.isfinite(noise).all()):
         raise UsageError("users or noise_dbm holds nan or inf: give finite numbers.")
     everyone = Layouts(
-        users=xy,
+        users=_with_heights(system, xy, seed, first),
         # A search scales every row of a channel by a noise, so the targets get that of the last listener.
         noise_dbm=np.pad(np.full((len(xy), listeners), noise), [(0, 0), (0, system.targets)], mode="edge"),
         seed=seed,
@@ -230,6 +249,34 @@ def given_layouts(
         groups=_checked_groups(system, np.arange(system.K) % system.G if groups is None else groups, len(xy)),
     )
     return _split(everyone, system.K, system.eavesdroppers) if rows > system.K else everyone
+
+
+def _with_heights(system: System, places: np.ndarray, seed: int, first: int) -> np.ndarray:
+    """The receivers (R, K + E + T, 2 or 3) with the heights that ``user_height`` gives them."""
+    if system.user_height == "file":
+        check_heights(system, places[..., 2])
+    if system.user_height in (0, "file"):
+        return places
+    counts = {
+        draws.Stream.USER_HEIGHTS: system.K,
+        draws.Stream.EAVESDROPPER_HEIGHTS: system.eavesdroppers,
+        draws.Stream.TARGET_HEIGHTS: system.targets,
+    }
+    lanes = [(stream, lane) for stream, count in counts.items() for lane in range(count)]
+    unit = np.stack([draws.uniform(seed, stream, first, len(places), 1, lane) for stream, lane in lanes], 1)
+    low, high = np.full(2, system.user_height)
+    return np.concatenate([places, low + (high - low) * unit], axis=-1)
+
+
+def check_heights(system: System, heights: np.ndarray | None) -> None:
+    """Refuse the heights for ``user_height=file`` if they are missing, or outside the room."""
+    if heights is None:
+        raise UsageError("user_height=file needs given users: set users=, or give user_height in metres.")
+    if (wrong := (heights < 0) | (heights > system.highest_receiver)).any():
+        raise UsageError(
+            f"A receiver has the height z = {heights[wrong][0]:g} m, but it must be above the ground and 1 cm "
+            f"below every antenna: give z from 0 to {system.highest_receiver:.6g}, or raise h and waveguide_h."
+        )
 
 
 def _split(everyone: Layouts, K: int, E: int) -> Layouts:

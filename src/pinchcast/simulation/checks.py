@@ -31,7 +31,7 @@ def checked(plugin: Plugin, system: System, layouts: Layouts, designs: Designs) 
         where = f" in layout {layouts.first + each.index(fault)}" if fault in each else ""
         raise InfeasibleDesign(f"{plugin}{where} returned a design that is not feasible: {fault}.")
     designs = designs.sorted()
-    return designs.replace(positions=np.clip(designs.positions, system.feeds[:, None], system.ends[:, None]))
+    return designs.replace(positions=np.clip(designs.positions, system.starts[:, None], system.ends[:, None]))
 
 
 def _design_fault(system: System, layouts: Layouts, designs: Variables) -> str | None:
@@ -57,6 +57,10 @@ def check_array(plugin: Plugin, system: System, layouts: Layouts, fixed: Fixed, 
         )
         if system.link == "uplink" or layouts.errors.retune:
             fault = "it has its own beamformer, which link=uplink and retune=true would replace"
+    for r in range(len(layouts) if system.user_height else 0):
+        fault = fault or feasibility.points_fault(
+            fixed.part(r, r + 1).points[0], layouts.points[r, :, 2].max()
+        )
     if fault:
         raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
 

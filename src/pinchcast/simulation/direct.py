@@ -97,7 +97,8 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
     Args:
         system: The waveguides, the room and the radio constants.
         users: (K, 2) x and y of each user in metres. Its length replaces ``system.K``. Any
-            ``system.eavesdroppers`` and then ``system.targets`` are its last rows.
+            ``system.eavesdroppers`` and then ``system.targets`` are its last rows. With
+            ``user_height="file"`` it is (K, 3), with each height.
         algo: An algorithm's name, or your own function, as for ``simulate``.
         seed: Decides the algorithm's random start, and any random channel or errors.
         **options: As for ``simulate``; also ``position_error_mm`` and ``position_error_draws``.
@@ -151,7 +152,8 @@ def simulate(
         realizations: R, the number of random layouts of users.
         seed: Decides the layouts, the random starts, the channel and the errors.
         users: (R, K, 2) x and y in metres. They replace the random layouts, and set K and R. Any
-            ``system.eavesdroppers`` and then ``system.targets`` are the last rows of each layout.
+            ``system.eavesdroppers`` and then ``system.targets`` are the last rows of each layout. With
+            ``user_height="file"`` it is (R, K, 3), with each height.
         position_error_mm: The standard deviation of each antenna's error along its waveguide, in mm.
         position_error_draws: How many draws of the antennas' and users' errors score each design.
         n_jobs: The number of workers; -1 uses all cores. The results do not depend on it.
@@ -234,7 +236,9 @@ def _job(
             sizes["G"] = len(np.unique(groups))
         system = dataclasses.replace(system, **sizes)
         layouts = given_layouts(system, users, groups=groups)
-        given, taken["realizations"] = UsersFile(layouts.receivers.users, None, layouts.groups), len(layouts)
+        z = layouts.points[..., 2] if system.user_height == "file" else None
+        given = UsersFile(layouts.points[..., :2], None, layouts.groups, z=z)
+        taken["realizations"] = len(layouts)
     elif groups is not None:
         raise UsageError("groups belong to given users: pass users too, or set G in the System.")
     algorithm = plugins.from_python("algo", algo, options)

@@ -18,7 +18,7 @@ CHUNK_SECONDS = 0.25  # longer chunks have less overhead, and shorter ones keep 
 # The keys that affect PASS but not an array of fixed antennas.
 _PASS_KEYS = (
     *("M", "N", "L", "n_eff", "loss_db_per_m", "position_error_mm"),
-    *("waveguides", "combining", "waveguide_y", "radiation", "radiated_share"),
+    *("waveguides", "combining", "waveguide_y", "radiation", "radiated_share", "feed_x", "waveguide_h"),
 )
 
 

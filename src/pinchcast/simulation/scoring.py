@@ -56,14 +56,14 @@ class JobScorer:
         designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
         fields = self._pass_fields(layouts, designs)
         seen = fields["value"] if visible is layouts and given is system else values_of(given, visible, own)
+        for role, own_layouts in layouts.by_role.items():
+            fields[f"{role}s"] = own_layouts.users[..., :2]
+            if system.user_height:
+                fields[f"{role}_heights"] = own_layouts.users[..., 2]
         if layouts.eavesdroppers is not None:
-            fields["eavesdroppers"] = layouts.eavesdroppers.users
             fields["eavesdropper_noise_dbm"] = layouts.eavesdroppers.noise_dbm
-        if layouts.targets is not None:
-            fields["targets"] = layouts.targets.users
         return Scores(
             realization=layouts.first + np.arange(len(layouts)),
-            users=layouts.users,
             noise_dbm=layouts.noise_dbm,
             groups=layouts.labels,
             positions=designs.positions,

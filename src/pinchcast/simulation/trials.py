@@ -12,7 +12,7 @@ from pinchcast.errors import PinchcastError
 from pinchcast.model.access import ByRule, access_of
 from pinchcast.model.access.scheme import Reception
 from pinchcast.model.answers import checked_array
-from pinchcast.model.links import Channel
+from pinchcast.model.links import Channel, Sites
 from pinchcast.model.objective import Constrained, Objective
 from pinchcast.model.outcome import Outcome, full_power, trial_outcome
 from pinchcast.model.system import System
@@ -36,11 +36,12 @@ def try_plug_ins(system: System, layout: Layouts) -> None:
 def _try_channel(channel: Channel, layout: Layouts) -> None:
     system, users = channel.system, layout.receivers.users[0]
     count = 64 + len(users)  # so that a function cannot mix up the two axes
-    y = np.resize(system.waveguide_y, count)
-    antennas = np.column_stack([np.linspace(0, system.Dx, count), y, np.full(count, system.h)])
+    m = np.arange(count) % system.M
+    x = system.starts[m] + np.linspace(0, system.length, count)
+    antennas = Sites(np.column_stack([x, system.waveguide_y[m], system.waveguide_h[m]]), m)
     _require_repeatable(
         f"channel={channel.name}",
-        lambda which: channel(layout.first, users, antennas[which]).T,
+        lambda which: channel(layout.first, users, antennas.part(which)).T,
         "it gave one link two values in two equal calls. Sample only from links.rng",
         "it gave one link two values, depending on how many antennas were passed. Sample all random "
         "numbers first, with array sizes that do not depend on the number of antennas",

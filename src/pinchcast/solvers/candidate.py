@@ -1,13 +1,13 @@
 """The paper's candidate-point search: the exact max-min position of one antenna on one waveguide.
 
 User k of K stands at xₖ along the waveguide and at the distance dₖ from it, and has the noise power σₖ². The
-waveguide has the length Dx and the attenuation α. So the best position x in [0, Dx] minimises
+waveguide has the length Dx, the attenuation α and its feed at f. So the best position x in [0, Dx] minimises
 
-    maxₖ exp(2αx)·σₖ²·((x − xₖ)² + dₖ²).
+    maxₖ exp(2α|x − f|)·σₖ²·((x − xₖ)² + dₖ²).
 
-The optimum is an end of the waveguide, the peak of one user's SNR, or a point where two users have the same
-SNR. The search lists those points and takes the best. For equal users on a line without loss, that is the
-midpoint of the outer two.
+The optimum is an end of the waveguide, the feed, the peak of one user's SNR, or a point where two users have
+the same SNR. The search lists those points and takes the best. For equal users on a line without loss, that
+is the midpoint of the outer two.
 """
 
 import math
@@ -51,5 +51,6 @@ def solve(system: System, layouts: Layouts) -> Designs:
 
     arrays, best = layout_arrays(system, layouts), np.zeros(len(layouts))
     relative_noise = layouts.noise / layouts.noise.max(axis=1)[:, None]
-    search(arrays.x, arrays.lateral[..., 0].copy(), relative_noise, system.attenuation, system.Dx, best)
+    guide = system.attenuation, system.Dx, float(system.feeds[0])
+    search(arrays.x, arrays.lateral[..., 0].copy(), relative_noise, guide, best)
     return Designs.exact(best.reshape(-1, 1, 1), np.full((len(layouts), 1), math.sqrt(system.power), complex))

@@ -77,12 +77,17 @@ class Problem:
     @property
     def eavesdroppers(self) -> np.ndarray:
         """x and y of each eavesdropper in metres; shape (E, 2)."""
-        return self._layout().receivers.users[0, len(self.users) : self._layout().listeners].copy()
+        return self._layout().points[0, len(self.users) : self._layout().listeners, :2].copy()
 
     @property
     def targets(self) -> np.ndarray:
         """x and y of each target in metres; shape (T, 2)."""
-        return self._layout().receivers.users[0, self._layout().listeners :].copy()
+        return self._layout().points[0, self._layout().listeners :, :2].copy()
+
+    @property
+    def heights(self) -> np.ndarray:
+        """The heights of the users, then the eavesdroppers and the targets, in metres; shape (K + E + T,)."""
+        return self._layout().points[0, :, 2].copy()
 
     @property
     def objective(self) -> Objective:
@@ -112,10 +117,10 @@ class Problem:
         system, given = self.system.at_carrier, finite_array("x", x, float)
         if not given.ndim or given.shape[:-1] not in ((), (1,), (system.M,)):
             raise UsageError(f"x has shape {given.shape}: give (P,), or (M, P) = ({system.M}, P).")
-        points = np.broadcast_to(given, (system.M, given.shape[-1]))
-        terms = true_terms(system, self._layout(), self.users[None, None], points[None, None])[0, 0]
+        layout, points = self._layout(), np.broadcast_to(given, (system.M, given.shape[-1]))
+        terms = true_terms(system, layout, layout.users[None], points[None, None])[0, 0]
         if system.in_a_row:
-            middles = (system.feeds + system.length / 2)[:, None]
+            middles = (system.starts + system.length / 2)[:, None]
             terms *= np.abs(points - middles) <= system.length / 2 + POSITION_TOLERANCE
         return with_shares(system, terms, points) if given.shape == (system.M, system.N) else terms
 
@@ -173,7 +178,7 @@ class Problem:
     def _fixed_channel(self, points: ArrayLike) -> np.ndarray:
         """The channel (K + E + T, P) of fixed antennas."""
         points = finite_array("points", points, float)
-        if fault := points_fault(points):
+        if fault := points_fault(points, self.heights.max()):
             raise UsageError(f"This array has {fault}.")
         array = Fixed(points[None], chains=len(points))
         return channel_of(self.system.at_carrier, self._layout().receivers, array)[0]
@@ -374,7 +379,7 @@ class Problem:
         count = len(draws)
         users, shifts = sample_errors(self.system, self._layout(), draws.start, count, scoring=False)
         moved = np.zeros((count, self.system.M, self.system.N)) if shifts is None else shifts[0]
-        return np.broadcast_to(users[0], (count, *self.users.shape)).copy(), moved
+        return np.broadcast_to(users[0, ..., :2], (count, *self.users.shape)).copy(), moved
 
     def sample_rates(
         self, positions: ArrayLike, beamformer: ArrayLike, count: int = 100, first: int = 0
@@ -429,8 +434,9 @@ class Problem:
                 system = dataclasses.replace(system, K=len(self.users), noise_dbm=0)
             return given_layouts(system, self.users, 10 * np.log10(self.noise) + 30)
         layout = self.source  # the plug-in may have changed its copies of the users and the noise
-        if not np.array_equal(self.users, layout.users[0]):
-            layout = dataclasses.replace(layout, users=self.users[None])
+        if not np.array_equal(self.users, layout.users[0, :, :2]):
+            users = np.hstack([self.users, layout.users[0, :, 2:]]) if self.system.user_height else self.users
+            layout = dataclasses.replace(layout, users=users[None])
         if not np.array_equal(self.noise, layout.noise[0]):
             layout = dataclasses.replace(layout, noise_dbm=10 * np.log10(self.noise)[None] + 30)
         return layout

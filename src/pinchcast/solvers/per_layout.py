@@ -52,7 +52,7 @@ def solve_each(
         culprit = f"{who} in layout {layout.first}"
         problem = Problem(
             system=system,
-            users=layouts.users[r],
+            users=layouts.users[r, :, :2],
             noise=noise[r],
             start_positions=starts.positions[r],
             start_beamformer=starts.beamformer[r],

@@ -59,7 +59,7 @@ def job_of(config: dict[str, Any], folders: tuple[str, ...], users: UsersFile | 
         if "_target_" in body and not plugins.is_built_in(kind, body["_target_"]):
             require_within(str(body["_target_"]), folders)
     config = {"algo": None} | pins.portable(config)  # so that a config without one gets a message
-    return schema.build(config, (), folders, lambda name: users or read_users(name)).job
+    return schema.build(config, (), folders, lambda name, heights: users or read_users(name, heights)).job
 
 
 def require_within(target: str, folders: tuple[str, ...]) -> None:
@@ -93,10 +93,16 @@ def exported(path: Path, folders: tuple[str, ...]) -> tuple[str, dict[str, Any],
         xy, noise = np.hstack([xy, others]), np.hstack([noise, theirs])
     if results.targets is not None:
         xy = np.hstack([xy, results.targets])
+    heights = (results.user_heights, results.eavesdropper_heights, results.target_heights)
+    z = (
+        np.hstack([each for each in heights if each is not None])
+        if config.get("user_height") == "file"
+        else None
+    )
     usual = (results.groups == np.arange(results.groups.shape[1]) % config.get("G", 1)).all()
     groups = None if usual else results.groups.astype(np.int64)
     for column in (None, noise):  # only the hash tells whether the users file gave the noise
-        job = job_of(config | {"origin": "feed"}, folders, UsersFile(xy, column, groups))
+        job = job_of(config | {"origin": "feed"}, folders, UsersFile(xy, column, groups, z=z))
         if identity.config_hash(job) == config_hash:
             return config_hash, config, job, results
     raise UsageError(

@@ -36,23 +36,31 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
 
         √(min SNR) ≤ √Pt · N · ‖f‖,   fₘ = maxₓ Σₖ λₖ·aₘₖ(x).
 
-    The maximum is taken on a coarse grid of step Δ. Since a'' ≥ −a/h², with or without loss, the true
-    maximum is at most 1/(1 − Δ²/8h²) times that. Where such a grid would be too long, each point stands
-    for its whole cell instead, with the least distance and loss in it.
+    The maximum is taken on a coarse grid of step Δ, and at the feed. Let every user be at least h below the
+    waveguides. On either side of the feed a'' ≥ −a/h², with or without loss, so the true maximum is at most
+    1/(1 − Δ²/8h²) times that. Where such a grid would be too long, each point stands for its whole cell
+    instead, with the least distance and loss in it.
 
     If the antennas radiate unequal shares, the sum of their strengths takes the place of N. Several groups
     share the power, and their interference is left out.
     """
-    cells = math.ceil(_POINTS_PER_HEIGHT * system.length / system.h)
+    if system.user_height == "file" and len(layouts) > 1:  # each layout has its own highest user
+        return np.concatenate([pass_bound(system, layouts.part(r, r + 1)) for r in range(len(layouts))])
+    heights = layouts.points[..., 2] if system.user_height == "file" else system.user_height
+    h = system.waveguide_h.min() - np.max(heights, initial=0)
+    cells = math.ceil(_POINTS_PER_HEIGHT * system.length / h)
     smooth = cells < _MAX_POINTS
-    points, step = np.linspace(0, system.length, min(cells + 1, _MAX_POINTS), retstep=True)
-    margin, radius = (1 / (1 - step**2 / (8 * system.h**2)), 0.0) if smooth else (1.0, float(step) / 2)
-    decay = propagation.guide_loss(system.attenuation, np.maximum(points - radius, 0))
+    even, step = np.linspace(0, system.length, min(cells + 1, _MAX_POINTS), retstep=True)
+    margin, radius = (1 / (1 - step**2 / (8 * h**2)), 0.0) if smooth else (1.0, float(step) / 2)
+    starts = system.starts[:, None]
+    feeds = system.feeds[:, None] - starts
+    points = np.hstack([np.tile(even, (system.M, 1)), feeds])  # from each waveguide's left end
+    guided = np.maximum(propagation.guided_length(points, feeds) - radius, 0)
+    x, decay = starts + points, propagation.guide_loss(system.attenuation, guided)
     norms, arrays = np.zeros((system.G, len(layouts))), layout_arrays(system, layouts)
-    magnitudes = np.zeros((system.M, system.K, len(points)))
+    magnitudes = np.zeros((system.M, system.K, x.shape[1]))
     for g, row in enumerate(norms):
-        scratch = np.zeros((3, system.K))
-        _least_norms(arrays, g, system.feeds, points, decay, radius, magnitudes, points.copy(), scratch, row)
+        _least_norms(arrays, g, x, decay, radius, magnitudes, x[0].copy(), np.zeros((3, system.K)), row)
     snr = harmonic_sum((system.strengths.sum() * margin * norms) ** 2)
     return _across_band(system, np.sqrt(snr)) if system.has_band else rate(snr)
 
@@ -112,7 +120,6 @@ def _largest_eigenvalue(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
 def _least_norms(
     layouts: LayoutArrays,
     group: int,
-    feeds: np.ndarray,
     points: np.ndarray,
     decay: np.ndarray,
     radius: float,
@@ -133,8 +140,8 @@ def _least_norms(
             for m in range(M):
                 row, lateral = a[m, k], layouts.lateral[r, k, m]
                 for p in range(P):
-                    along = max(abs(feeds[m] + points[p] - x) - radius, 0.0)
-                    row[p] = spread(gain * decay[p], distance(along, lateral))
+                    along = max(abs(points[m, p] - x) - radius, 0.0)
+                    row[p] = spread(gain * decay[m, p], distance(along, lateral))
         norms[r] = math.inf
         for step in range(steps):
             total = square = 0.0

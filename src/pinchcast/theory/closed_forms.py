@@ -65,6 +65,8 @@ def _constants(system: System) -> tuple[float, float]:
         )
     if system.waveguide_y[0]:
         raise UsageError("The closed forms need the waveguide at y = 0: drop waveguide_y, and move line_y.")
+    if system.user_height or system.waveguide_h[0] != system.h:
+        raise UsageError("The closed forms have one height: drop user_height and waveguide_h, and change h.")
     return system.h**2 + system.line_y**2, system.eta * system.power / float(watts(system.noise_dbm))
 
 

@@ -114,7 +114,8 @@ class Reuse:
         }
         for record in copies.values():
             with contextlib.suppress(DamagedRun):
-                longer = job.with_layouts(record.layouts, read_users(self._store.artifact(record, USERS)))
+                users = read_users(self._store.artifact(record, USERS), job.system.user_height == "file")
+                longer = job.with_layouts(record.layouts, users)
                 if identity.config_hash(longer.with_layouts(count)) == identity.config_hash(job):
                     found.append(longer)
         return found

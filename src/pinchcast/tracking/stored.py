@@ -53,7 +53,7 @@ class StoredRun:
         """The job again, with the stored copy of its users, and any ``changes`` to its config."""
         config = self.config() | changes
         config.pop("compute", None)  # it may have run on a cluster that this machine cannot use
-        return schema.build(config, (), folders, lambda name: read_users(self.files[USERS])).job
+        return schema.build(config, (), folders, lambda name, z: read_users(self.files[USERS], z)).job
 
     def job_without_plugins(self) -> Job | None:
         """A job that scores the stored designs without the user's code; None if it needs that code.

@@ -24,6 +24,7 @@ class Request:
 
     file: str
     words: list[str]
+    heights: bool = False  # whether the column z is read
     used: set[str] = field(default_factory=set)
     warnings: dict[str, str] = field(default_factory=dict)
     part: str = ""  # the sheet or variable that is being read
@@ -87,14 +88,14 @@ def _index(word: str, names: Sequence[str]) -> int | None:
     return next((known.index(word) for known in (names, words_for(names)) if word and word in known), None)
 
 
-def parse(name: str | Path) -> Request:
+def parse(name: str | Path, heights: bool = False) -> Request:
     """Split off the choices at the longest start of the name that is a file."""
     text = str(name)
     drive = len(os.path.splitdrive(text)[0])
     for end in [len(text), *(i for i in reversed(range(drive, len(text))) if text[i] == ":")]:
         if os.path.isfile(os.path.expanduser(text[:end])):
-            return Request(file=text[:end], words=[word for word in text[end:].split(":") if word])
-    return Request(file=text, words=[])
+            return Request(text[:end], [word for word in text[end:].split(":") if word], heights)
+    return Request(text, [], heights)
 
 
 def file_of(name: str | Path) -> Path:

@@ -9,8 +9,9 @@ from pinchcast.formats.userfile.choices import Request
 from pinchcast.formats.userfile.names import OTHERS, recognise
 from pinchcast.formats.userfile.table import Table, reading
 
-OF_USERS = ("noise_dbm", "groups", "users")
-FIELDS = (*OF_USERS, "user_rates", *OTHERS.values(), *(f"{role}_noise_dbm" for role in OTHERS))
+OF_USERS = {"noise_dbm": "noise_dbm", "groups": "groups", "users": "users", "user_heights": "z"}  # as columns
+_OF_OTHERS = (f"{role}_{what}" for role in OTHERS for what in ("noise_dbm", "heights"))
+FIELDS = (*OF_USERS, "user_rates", *OTHERS.values(), *_OF_OTHERS)
 _DAMAGED = "this export is damaged. Write it again."
 Others = dict[str, np.ndarray]  # columns such as eavesdropper_x, each of shape (R, count)
 
@@ -24,6 +25,8 @@ def others_in_arrays(request: Request, variables: dict[str, np.ndarray]) -> Othe
         for role in (role for role, field in OTHERS.items() if field in variables):
             x, y = np.moveaxis(variables[OTHERS[role]], -1, 0)
             found |= {f"{role}_x": x, f"{role}_y": y}
+            if (name := f"{role}_heights") in variables:
+                found[f"{role}_z"] = variables[name].reshape(x.shape)
             if (name := f"{role}_noise_dbm") in variables:
                 found[name] = variables[name].reshape(x.shape)
             elif role != "target" and "noise_dbm" in config and not config.get("users"):

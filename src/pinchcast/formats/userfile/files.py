@@ -41,11 +41,12 @@ _UNREAD = {
 }
 
 
-def read_users(path: str | Path) -> UsersFile:
+def read_users(path: str | Path, heights: bool = False) -> UsersFile:
     r"""Read layouts of users from a text table, a workbook or a file of arrays.
 
     Args:
         path: The file. Choices may follow its name: "room.mat:loc" reads the variable ``loc``.
+        heights: Whether to read the column z, as ``user_height=file`` does.
 
     Returns:
         A ``UsersFile``, whose ``xy`` has the shape (R, K, 2) in metres.
@@ -59,7 +60,7 @@ def read_users(path: str | Path) -> UsersFile:
         >>> read_users("room.csv").xy.tolist()
         [[[4.0, 1.0], [20.0, -2.0]]]
     """
-    request = parse(path)
+    request = parse(path, heights)
     reader = open_file(request, grid_table, workspace_table)
     try:
         users, origin = _read(reader, request)
@@ -78,7 +79,7 @@ def write_users(users: UsersFile, path: Path) -> None:
     """Write a CSV file that ``read_users`` reads back bit for bit.
 
     Args:
-        users: The layouts, with their noise powers, groups and roles if they have any.
+        users: The layouts, with their heights, noise powers, groups and roles if they have any.
         path: The file to write. An existing file is replaced.
     """
     roles = roles_of(users.xy.shape[1], users.others or {})
@@ -86,6 +87,7 @@ def write_users(users: UsersFile, path: Path) -> None:
     named = {
         "x": users.xy[..., 0],
         "y": users.xy[..., 1],
+        "z": users.z,
         "noise_dbm": users.noise_dbm,
         "group": None if users.groups is None else np.pad(users.groups, [(0, 0), (0, others)]),
         "role": np.broadcast_to(roles, users.xy.shape[:2]) if others else None,
@@ -119,7 +121,8 @@ def _read(reader: _Reader, request: Request) -> tuple[UsersFile, str]:
     for word in request.words:
         if word not in request.used:
             raise request.misfit(word, "fits nothing here")
-    names = {role: table.names[index] or str(index + 1) for role, index in roles.items() if role != "z"}
+    read = {role: index for role, index in roles.items() if role != "z" or request.heights}
+    names = {role: table.names[index] or str(index + 1) for role, index in read.items()}
     parts = ", ".join(
         role if name == role else f"{role} = {f'#{name}' if name.isdigit() else shown(name)}"
         for role, name in names.items()
@@ -136,7 +139,7 @@ def _settle(reader: _Reader, request: Request, doubt: Unclear) -> Request:
         if not any(_same(users, earlier) for _, earlier in working):
             working.append((tried, users))
     if len(working) == 1 < len(doubt.options) <= _MOST_CHOICES and not errors:
-        return Request(file=request.file, words=working[0][0].words)
+        return Request(request.file, working[0][0].words, request.heights)
     message = str(doubt)
     if working:
         choices = " or ".join(f"{tried.spell()} ({_counted(users)})" for tried, users in working)
@@ -156,7 +159,7 @@ def _working(
         words = list(dict.fromkeys([*kept, *filter(None, option.split(":"))]))
         if words == request.words or len(errors) > 4 * _MOST_CHOICES:
             continue
-        tried = Request(file=request.file, words=words)
+        tried = Request(request.file, words, request.heights)
         try:
             yield tried, _read(reader, tried)[0]
         except Unclear as error:

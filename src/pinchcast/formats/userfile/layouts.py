@@ -23,25 +23,38 @@ class UsersFile:
         noise_dbm: (R, K + E) float64, noise powers in dBm; None if the file gives none.
         groups: (R, K) int64, multicast groups numbered from 0; None for one group.
         others: How many of them have each role, as in {"eavesdroppers": 1}; None if the file does not say.
+        z: (R, K + E) float64, heights in metres; None unless they were asked for.
     """
 
     xy: np.ndarray
     noise_dbm: np.ndarray | None
     groups: np.ndarray | None = None
     others: dict[str, int] | None = None
+    z: np.ndarray | None = None
+
+    @property
+    def places(self) -> np.ndarray:
+        """``xy``, with any heights as a third coordinate."""
+        return self.xy if self.z is None else np.dstack([self.xy, self.z])
 
 
 def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFile:
     if not table.columns[0].size:
         raise request.error(0, "there are no users below the header. Add one row per user.")
-    values = read_numbers(request, table, roles)
+    if request.heights and "z" not in roles:
+        mend = "Add it, choose it as in :z@3, or give user_height in metres."
+        raise request.error(table.header, f"user_height=file needs a column z, with each height. {mend}")
+    read = {role: index for role, index in roles.items() if role != "z" or request.heights}
+    values = read_numbers(request, table, read)
     order = _order(request, table, roles.get("realization"))
     others = _others(request, table, roles["role"], order) if "role" in roles else None
     users = order[:, : order.shape[1] - sum((others or {}).values())]
-    if "z" in roles:
+    if "z" in roles and not request.heights:
         for user, cell in enumerate(table.cells(roles["z"])):
             if cell and float(plain(cell) or "nan") != 0:
-                request.warn(table.line(user), f"ignoring z = {shown(cell)}; users are on the floor.")
+                request.warn(
+                    table.line(user), f"ignoring z = {shown(cell)}; user_height=file reads this column."
+                )
                 break
     _warn_of_rest(request, table, [i for i in range(len(table.names)) if i not in roles.values()], order)
     return UsersFile(
@@ -49,6 +62,7 @@ def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFi
         noise_dbm=values["noise_dbm"][order] if "noise_dbm" in values else None,
         groups=_groups(request, table, roles["group"], users) if "group" in roles else None,
         others=others,
+        z=values["z"][order] if "z" in values else None,
     )
 
 

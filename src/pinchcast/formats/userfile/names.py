@@ -51,7 +51,8 @@ class Name(NamedTuple):
     def has_right_unit(self) -> bool:
         if self.column == "noise_dbm":
             return self.unit == "dbm"
-        return self.column not in ("x", "y") or not self.unit or re.fullmatch(_METRES, self.unit) is not None
+        in_metres = not self.unit or re.fullmatch(_METRES, self.unit) is not None
+        return in_metres or self.column not in ("x", "y", "z")
 
 
 def squash(text: str) -> str:

@@ -14,6 +14,7 @@ NOISE_RANGE_DBM = (-200, 100)
 _RANGES = {
     "x": (*COORDINATE_RANGE, "metres"),
     "y": (*COORDINATE_RANGE, "metres"),
+    "z": (0, COORDINATE_RANGE[1], "metres above the ground"),
     "noise_dbm": (*NOISE_RANGE_DBM, "dBm"),
 }
 
@@ -58,7 +59,7 @@ def is_missing(cell: str) -> bool:
 def read_numbers(
     request: Request, table: Table, roles: dict[str, int], ranges: Mapping[str, Any] = _RANGES
 ) -> dict[str, np.ndarray]:
-    """The values of x, y and noise_dbm, whose cells must agree on the decimal mark."""
+    """The values of x, y, z and noise_dbm, whose cells must agree on the decimal mark."""
     values, point, comma = {}, None, None
     # Spreadsheets separate by semicolons where the comma is the decimal mark.
     comma_is_decimal = request.separator == ";"

@@ -64,7 +64,8 @@ def _chosen(request: Request, table: Table) -> dict[str, int | None]:
 def _column(request: Request, table: Table, role: str, names: dict[int, Name]) -> int:
     """The one column in the right unit among those named for a role."""
     found = [index for index, name in names.items() if name.column == role]
-    right = [index for index in found if names[index].has_right_unit]
+    is_ignored = role == "z" and not request.heights
+    right = [index for index in found if names[index].has_right_unit or is_ignored]
     right = [index for index in right if not names[index].loose] or right
     if not right:
         unit = "dBm" if role == "noise_dbm" else "metres"

@@ -20,7 +20,8 @@ def workspace_table(request: Request, variables: Variables) -> Table:
     request.row_word = "element"
     if "user_rates" in variables and variables.get("users", UNREADABLE).shape[2:] == (2,):
         request.words = list(dict.fromkeys([*request.words, "RxKx2"]))
-        table = workspace_table(request, {name: variables[name] for name in OF_USERS if name in variables})
+        own = {column: variables[name] for name, column in OF_USERS.items() if name in variables}
+        table = workspace_table(request, own)
         return add_others(request, table, others_in_arrays(request, variables))
     names = _choose(request, variables)
     array = variables[names[0]]
@@ -75,7 +76,7 @@ def _add_column(request: Request, table: Table, name: str, array: np.ndarray) ->
         table.columns.append(np.broadcast_to(values, shape))
     elif known and not request.role(known.column):
         problem = f"{shown(name)} ({size_of(array)}) does not have one value for each user"
-        if values.size > 1 and not known.loose and known.column != "z":
+        if values.size > 1 and not known.loose and (known.column != "z" or request.heights):
             raise request.error(0, f"{problem}.", [f"{known.column}@none"])
         request.warn(0, f"{problem}, and is ignored.")
 

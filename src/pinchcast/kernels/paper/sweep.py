@@ -26,7 +26,7 @@ def set_polynomial(
     """Write (fₖ − level)·scale as p₀|T|² + p₁·Re T + p₂·Im T + p₃ in the moving antenna's table entry T."""
     for k in range(len(search.signal)):
         others = search.signal[k] - search.w[m] * search.removed[k]
-        weight = times(search.w[m], search.user_gain[k] * search.strengths[rank])
+        weight = times(search.w[m], search.user_gain[k] * search.strengths[m, rank])
         curved = surrogate.curvature[k] * (others - surrogate.centre[k]).conjugate()
         linear = (surrogate.gradient[k] - curved) * weight
         search.polynomial[k, 0] = -surrogate.curvature[k] * abs2(weight) * scale
@@ -75,7 +75,7 @@ def sweep(search: Search, surrogate: Surrogate) -> float:
                     grid_terms(search, m, first + point, search.trial)
                     reached = math.inf
                     for k in range(K):
-                        signal = search.signal[k] + search.w[m] * moves.change(search, rank, k)
+                        signal = search.signal[k] + search.w[m] * moves.change(search, m, rank, k)
                         reached = min(reached, evaluate(surrogate, k, signal))
                     if reached > level:
                         best, best_rank, level = first + point, rank, reached

@@ -28,7 +28,7 @@ class Candidates(NamedTuple):
     x: np.ndarray  # (M, P) in metres, sorted; a position may be listed twice
     table: np.ndarray  # (M, S, K, 2, P) real and imaginary parts of each position's term, scaled by √Pt/σ
     spacing: float
-    strengths: np.ndarray  # (N,) of the antennas, from the feed
+    strengths: np.ndarray  # (M, N) of the antennas, in the order of their x
     keeps_order: bool  # the strengths differ, so no antenna may pass another
     optimises_w: bool  # w is optimised
     point: np.ndarray  # (M, N) the index in ``x`` of each antenna
@@ -66,7 +66,7 @@ def _add(candidates: Candidates, band: beams.Band, m: int, n: int, sign: float) 
         w = _unit_weight(band, s, m)
         for k in range(terms.shape[1]):
             term = complex(terms[s, k, 0, point], terms[s, k, 1, point])
-            term = times(term, sign * candidates.strengths[n])
+            term = times(term, sign * candidates.strengths[m, n])
             band.channel[s, k, m] += term
             band.signal[s, k] += term * w
 
@@ -85,7 +85,7 @@ def _set_energy(candidates: Candidates, band: beams.Band, m: int, n: int, snr: f
     for k in range(K):
         product[:] = 1.0
         for s in range(S):
-            w, rest = times(_unit_weight(band, s, m), candidates.strengths[n]), band.signal[s, k]
+            w, rest = times(_unit_weight(band, s, m), candidates.strengths[m, n]), band.signal[s, k]
             re, im = terms[s, k, 0], terms[s, k, 1]
             for i in range(len(product)):
                 real = rest.real + w.real * re[i] - w.imag * im[i]

@@ -42,7 +42,7 @@ def try_all(
                 antenna -= 1
                 continue
             for k in range(K):
-                term = times(terms[m, search.point[m, n], k], search.strengths[n])
+                term = times(terms[m, search.point[m, n], k], search.strengths[m, n])
                 search.channel[k, m] = sums[antenna, k] + term
                 sums[antenna + 1, k] = search.channel[k, m] if n + 1 < N else 0
             antenna += 1
@@ -52,7 +52,7 @@ def try_all(
         for point in range(search.point[m, n] + 1, search.point_count[m]):
             snr = math.inf  # no beamformer gives a user more than the norm of its channel
             for k in range(K):
-                channel[k, m] = before[k] + times(row[point, k], search.strengths[n])
+                channel[k, m] = before[k] + times(row[point, k], search.strengths[m, n])
                 snr = min(snr, squared_norm(channel[k]))
                 if snr <= best:
                     break

@@ -98,7 +98,7 @@ def move_antennas(
         if rank >= 0:
             for k in range(K):
                 for g in range(len(beams.w)):
-                    smooth.signal[k, g] += beams.w[g, m] * moves.change(search, rank, k)
+                    smooth.signal[k, g] += beams.w[g, m] * moves.change(search, m, rank, k)
 
 
 @kernel(inline=True)
@@ -109,7 +109,7 @@ def _set_polynomials(search: Search, scorer: _SinrRatioScorer, m: int, rank: int
         own, rest = (0.0, 0j, 0.0), (0.0, 0j, noise)
         for g in range(len(w)):
             others = scorer.signal[k, g] - w[g, m] * search.removed[k]
-            weight = times(w[g, m], search.user_gain[k] * search.strengths[rank])
+            weight = times(w[g, m], search.user_gain[k] * search.strengths[m, rank])
             beam = abs2(weight), times(others.conjugate() * weight, 2.0), abs2(others)
             if g == scorer.groups[k] and work.levels[k] > 0:
                 own = beam

@@ -111,9 +111,9 @@ def set_linear_part(form: Form, search: Search, window: Window, added: float) ->
     """Prepare ``form_block`` to give ``added`` + cᴴFc for the removed antenna."""
     for k in range(len(form.d)):
         form.column[k] = form.d[k] * (search.channel[k, window.m] - search.removed[k])
-    form.scalars[0], form.scalars[1] = apply(form) + added, search.strengths[window.rank] ** 2
+    form.scalars[0], form.scalars[1] = apply(form) + added, search.strengths[window.m, window.rank] ** 2
     for k in range(len(form.d)):
-        gain = 2 * search.user_gain[k] * search.strengths[window.rank]
+        gain = 2 * search.user_gain[k] * search.strengths[window.m, window.rank]
         linear = times(form.product[k].conjugate() * form.d[k], gain)
         form.linear[k, 0], form.linear[k, 1] = linear.real, -linear.imag
 

@@ -108,7 +108,7 @@ def _keep_if_better(search: Search, incumbent: Incumbent, m: int, n: int, rank: 
     grid_terms(search, m, point, search.trial)
     snr = math.inf
     for k in range(len(search.signal)):
-        snr = min(snr, abs2(search.signal[k] + search.w[m] * change(search, rank, k)))
+        snr = min(snr, abs2(search.signal[k] + search.w[m] * change(search, m, rank, k)))
     if snr > incumbent.snr[0]:
         incumbent.snr[0] = snr
         copy(search.w, incumbent.w)

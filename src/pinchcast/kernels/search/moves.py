@@ -4,7 +4,7 @@
 2. ``remove_antenna`` finds what the channel loses without it, and ``points_for_rank`` the points to scan.
 3. ``insert_antenna`` puts it on the chosen point, and updates the received signals in O(K) steps.
 
-An antenna's ``rank`` is its index in the order from the feed. With equal power fractions the rank does not
+An antenna's ``rank`` is its index in the order along x. With equal power fractions the rank does not
 matter, and stays n. Otherwise each rank is tried in turn, since the antennas that it passes change their
 amplitudes (``strengths``) too.
 """
@@ -52,7 +52,7 @@ def refresh(search: Search) -> float:
         for k in range(K):
             total = 0j
             for n in range(N):
-                total += times(search.terms[m, n, k], search.strengths[n])
+                total += times(search.terms[m, n, k], search.strengths[m, n])
             search.channel[k, m] = total
     return receive(search.channel, search.w, search.signal)
 
@@ -66,18 +66,18 @@ def is_unfed(search: Search, m: int) -> bool:
 @kernel(inline=True)
 def ranks(search: Search, n: int) -> tuple[int, int]:
     """The range of ranks that antenna n can move to."""
-    return (0, len(search.strengths)) if search.ranked else (n, n + 1)
+    return (0, search.point.shape[1]) if search.ranked else (n, n + 1)
 
 
 @kernel(inline=True)
 def remove_antenna(search: Search, m: int, n: int, rank: int) -> None:
     """Set ``search.removed``: the antenna's own terms, and what those that it passes lose."""
     for k in range(len(search.removed)):
-        search.removed[k] = times(search.terms[m, n, k], search.strengths[n])
+        search.removed[k] = times(search.terms[m, n, k], search.strengths[m, n])
     step = 1 if rank > n else -1
     while n != rank:
         n += step
-        lost = search.strengths[n] - search.strengths[n - step]
+        lost = search.strengths[m, n] - search.strengths[m, n - step]
         for k in range(len(search.removed)):
             search.removed[k] += times(search.terms[m, n, k], lost)
 
@@ -89,7 +89,7 @@ def points_for_rank(search: Search, m: int, n: int, rank: int) -> tuple[np.ndarr
     if search.ranked:
         before, after = rank - (rank <= n), rank + (rank >= n)
         low = search.point[m, before] if before >= 0 else 0
-        high = search.point[m, after] if after < len(search.strengths) else search.point_count[m] - 1
+        high = search.point[m, after] if after < search.point.shape[1] else search.point_count[m] - 1
         first, last, row = low // BLOCK, high // BLOCK + 1, len(search.w)
         for i in range(first * BLOCK, last * BLOCK):
             search.ceiling[row, i] = search.ceiling[m, i] if low <= i <= high else -FREE
@@ -97,9 +97,9 @@ def points_for_rank(search: Search, m: int, n: int, rank: int) -> tuple[np.ndarr
 
 
 @kernel(inline=True)
-def change(search: Search, rank: int, k: int) -> complex:
+def change(search: Search, m: int, rank: int, k: int) -> complex:
     """What the move in ``search.trial`` and ``search.removed`` adds to user k's channel."""
-    return times(search.trial[k], search.strengths[rank]) - search.removed[k]
+    return times(search.trial[k], search.strengths[m, rank]) - search.removed[k]
 
 
 @kernel(inline=True)
@@ -112,7 +112,7 @@ def adopt_trial(search: Search, m: int, n: int, rank: int) -> None:
             search.terms[m, n, k] = search.terms[m, n + step, k]
         n += step
     for k in range(len(search.trial)):
-        search.signal[k] += search.w[m] * change(search, rank, k)
+        search.signal[k] += search.w[m] * change(search, m, rank, k)
         search.terms[m, rank, k] = search.trial[k]
 
 

@@ -19,7 +19,15 @@ from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.physics import distance, guide_loss, path, path_derivative, spread
+from pinchcast.kernels.support.physics import (
+    direction,
+    distance,
+    guide_loss,
+    guided_length,
+    path,
+    path_derivative,
+    spread,
+)
 from pinchcast.kernels.support.scalar import add, copy, dot, times, turn
 
 # The length of the first step is this over p, since the cost's curvature grows with p. It was found by trial.
@@ -37,7 +45,7 @@ class Refinement(NamedTuple):
     unit: float  # metres
     fixed_beamformer: bool  # W is not to be changed
     feeds: np.ndarray  # (M,)
-    strengths: np.ndarray  # (N,)
+    strengths: np.ndarray  # (M, N)
     start: np.ndarray  # (M, N) sorted positions
     lowest: np.ndarray  # (M, N) the limits of each antenna
     highest: np.ndarray  # (M, N)
@@ -75,7 +83,7 @@ def descend(state: Refinement, p: int, steps: int, tolerance: float) -> float:
 @kernel
 def _project(state: Refinement, m: int, x: np.ndarray) -> None:
     """Feasible positions for waveguide m: antennas push their neighbours, and stop at their limits."""
-    N, positions, leader = len(state.strengths), state.positions[m], state.leader
+    N, positions, leader = len(state.leader), state.positions[m], state.leader
     for n in range(N):
         positions[n], leader[n] = state.start[m, n] + state.unit * x[m * N + n], n
         if positions[n] < state.lowest[m, n]:
@@ -136,16 +144,17 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
 def _add_antenna(state: Refinement, m: int, n: int) -> None:
     """Add its terms to the channel, and store their derivatives. Only loops with few arrays vectorise."""
     x, feed, n_eff, wavenumber = state.positions[m, n], state.feeds[m], state.n_eff, state.wavenumber
-    amplitude = state.strengths[n] * guide_loss(state.attenuation, x - feed)
+    amplitude = state.strengths[m, n] * guide_loss(state.attenuation, guided_length(x, feed))
+    side = direction(x, feed)  # an error is taken to leave the antenna on this side of the feed
     shifts, user_x, lateral, gain = state.shifts[m, n], state.user_x, state.lateral[m], state.gain
     far, turning, re, im = state.scratch[0], state.scratch[1], state.scratch[2], state.scratch[3]
-    dx_re, dx_im = state.derivatives[m, n, 0], state.derivatives[m, n, 1]
+    dx_re, dx_im, radians = state.derivatives[m, n, 0], state.derivatives[m, n, 1], 2 * math.pi * wavenumber
     for j in range(len(far)):
         far[j] = distance(x + shifts[j] - user_x[j], lateral[j])
     for j in range(len(far)):
-        turning[j] = path_derivative(x + shifts[j] - user_x[j], far[j], n_eff) * (2 * math.pi * wavenumber)
+        turning[j] = path_derivative(x + shifts[j] - user_x[j], far[j], n_eff, side) * radians
     for j in range(len(far)):
-        wave = turn(-path(far[j], x + shifts[j] - feed, n_eff) * wavenumber)
+        wave = turn(-path(far[j], side * (x + shifts[j] - feed), n_eff) * wavenumber)
         re[j], im[j] = wave.real, wave.imag
     for j in range(len(far)):
         size = spread(amplitude * gain[j], far[j])

@@ -46,7 +46,7 @@ def pattern_search(
                         moved = min(max(x[m, n] + steps[m, n], low), high)
                         exact_terms(search, m, moved, search.trial)
                         for k in range(K):
-                            signal[k] = search.signal[k] + search.w[m] * change(search, n, k)
+                            signal[k] = search.signal[k] + search.w[m] * change(search, m, n, k)
                         reached = soft_snr(search, signal, p)
                         if reached > level and low <= high:
                             adopt_trial(search, m, n, n)

@@ -70,7 +70,7 @@ def move_antenna(search: Search, scorer: MoveScorer, sampler: Sampler, m: int, n
     if not moves.insert_antenna(search, m, n, chosen_rank, chosen):
         return -1
     for k in range(len(search.channel)):
-        search.channel[k, m] += moves.change(search, chosen_rank, k)
+        search.channel[k, m] += moves.change(search, m, chosen_rank, k)
     return chosen_rank
 
 

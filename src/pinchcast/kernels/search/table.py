@@ -16,7 +16,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.physics import distance, guide_loss, path, spread
+from pinchcast.kernels.support.physics import distance, guide_loss, guided_length, path, spread
 from pinchcast.kernels.support.scalar import turn
 from pinchcast.kernels.support.simd import LANES
 from pinchcast.model import propagation
@@ -48,13 +48,13 @@ class Search(NamedTuple):
     n_eff: float
     attenuation: float
     negligible: float  # a factor up to this size becomes TINY_FACTOR, or else its SINRs would underflow
-    ranked: bool  # an antenna's amplitude depends on its rank from the feed, so ``point`` is kept sorted
+    ranked: bool  # an antenna's amplitude depends on its rank along x, so ``point`` is kept sorted
     fixed_beamformer: bool  # ``combining`` prescribes w, so a search does not write it to its result
     optimises_w: bool  # w is optimised: it is not fixed, and there are several waveguides
     first_point: np.ndarray  # (M,) each waveguide's first grid index, from which its points count
     point_count: np.ndarray  # (M,) the number of its points
     feeds: np.ndarray  # (M,)
-    strengths: np.ndarray  # (N,) the amplitude of the antenna at each rank
+    strengths: np.ndarray  # (M, N) the amplitude of the antenna at each rank
     decay: np.ndarray  # (M, P) waveguide loss on the grid, which is padded to P points
     table: np.ndarray  # (M, P/BLOCK, K, 2, BLOCK) real and imaginary parts of the terms, without the gain
     ceiling: np.ndarray  # (M + 1, P) caps the scores: FREE if a point is free, else ≤ −FREE; row M is scratch
@@ -79,7 +79,8 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
     first_point, point_count = np.array(grid.rows(M))
     fixed_beamformer = system.restricts_beamformer
     blocks = -(-point_count.max() // BLOCK)
-    guided = (first_point[:, None] + np.arange(blocks * BLOCK)) * grid.step - system.feeds[:, None]
+    x = (first_point[:, None] + np.arange(blocks * BLOCK)) * grid.step
+    guided = propagation.guided_length(x, system.feeds[:, None])
     return Search(
         step=grid.step,
         gap=grid.gap,
@@ -93,7 +94,7 @@ def new_search(system: System, layouts: Layouts, grid: Grid) -> Search:
         first_point=first_point,
         point_count=point_count,
         feeds=system.feeds,
-        strengths=system.strengths,
+        strengths=system.strengths_along_x,
         decay=propagation.guide_loss(system.attenuation, guided).astype(np.float32),
         table=aligned(M, blocks, K, 2, BLOCK),
         ceiling=aligned(M + 1, blocks * BLOCK),
@@ -142,7 +143,7 @@ def load_layout(search: Search, layouts: LayoutArrays, r: int) -> None:
                 for i in range(len(re)):
                     x = np.int32(start + i) * step
                     far = distance(x - user, lateral)
-                    cycles = path(far, x - feed, n_eff) * wavenumber
+                    cycles = path(far, guided_length(x, feed), n_eff) * wavenumber
                     cos, sin = _half_turn(single(np.rint(cycles) - cycles))
                     amplitude = spread(loss[i], single(far))
                     re[i] = amplitude * (cos * cos - sin * sin)
@@ -172,7 +173,7 @@ def _half_turn(cycles: np.float32) -> tuple[np.float32, np.float32]:
 @kernel(inline=True)
 def exact_terms(search: Search, m: int, x: float, terms: np.ndarray) -> None:
     """What an antenna at x on waveguide m adds to each user's channel in line of sight; double precision."""
-    guided = x - search.feeds[m]
+    guided = guided_length(x, search.feeds[m])
     decay = guide_loss(search.attenuation, guided) if search.attenuation > 0 else 1.0
     for k in range(len(terms)):
         far = distance(x - search.user_x[k], search.lateral[k, m])

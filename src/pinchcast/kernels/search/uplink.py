@@ -37,7 +37,7 @@ class _UplinkSinrScorer(NamedTuple):
     p: int
 
     def sample(self, search: Search, window: Window, cutoff: float) -> tuple[int, float]:
-        rows, strength = self.rows, search.strengths[window.rank]
+        rows, strength = self.rows, search.strengths[window.m, window.rank]
         forms.set_linear_part(self.inverse, search, window, 1.0)
         receive(rows.matrix, self.inverse.column, rows.product)
         for k in range(len(rows.d)):

@@ -63,6 +63,9 @@ class System(Band):
             rule = AccessRule(getattr(function, "__name__", "access"), function, extra_beams)
             object.__setattr__(self, "access", rule)
         check_together(self)
+        for name in ("feed_x", "given_h", "user_height"):  # equal values get one spelling, and so one hash
+            if isinstance(values := getattr(self, name), tuple) and len(set(values)) == 1:
+                object.__setattr__(self, name, values[0])
         if self.link == "uplink" and self.G != self.K:
             object.__setattr__(self, "G", _OneForEachUser(self.K))
 
@@ -110,6 +113,11 @@ class System(Band):
     def strengths(self) -> np.ndarray:
         """Each antenna's amplitude relative to one with an equal fraction of the power; shape (N,)."""
         return np.sqrt(self.N * self.shares) if self.radiation == "proportional" else np.ones(self.N)
+
+    @property
+    def strengths_along_x(self) -> np.ndarray:
+        """The same for the antennas of each waveguide, in the order of their x; shape (M, N)."""
+        return np.where(self.is_fed_from_right[:, None], self.strengths[::-1], self.strengths)
 
     @property
     def allowed_beamformers(self) -> np.ndarray | None:

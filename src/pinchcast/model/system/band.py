@@ -22,7 +22,7 @@ class Band(Geometry):
     @property
     def subcarriers_needed(self) -> int:
         """2·B·τ, for the greatest difference τ between two delays in the room. Fewer can miss a fade."""
-        longest_detour = max(self.Dx, self.Dy) + self.n_eff * self.length
+        longest_detour = max(self.Dx, self.Dy) + self.n_eff * self.length + np.ptp(self.waveguide_h)
         return math.ceil(2e6 * self.bandwidth_mhz * longest_detour / SPEED_OF_LIGHT)
 
     @property

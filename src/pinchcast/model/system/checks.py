@@ -16,7 +16,8 @@ MAX_TOTAL_LOSS_DB = 300.0  # beyond it the far end underflows single precision
 
 def check_together(system: Band) -> None:
     """Raise a ``UsageError`` that names the first conflict."""
-    for check in (_check_access, _check_targets, _check_waveguides, _check_groups, _check_link, _check_band):
+    of_the_room = (_check_lists, _check_feeds, _check_heights, _check_waveguides)
+    for check in (_check_access, _check_targets, *of_the_room, _check_groups, _check_link, _check_band):
         check(system)
 
 
@@ -47,19 +48,53 @@ def _check_targets(system: Band) -> None:
         )
 
 
-def _check_waveguides(system: Band) -> None:
-    if system.given_y is not None and len(system.given_y) != system.M:
-        raise UsageError(
-            f"waveguide_y lists {len(system.given_y)} values, but M={system.M}: give one for each waveguide."
-        )
-    if system.given_y is not None:
-        ordered = np.sort(system.given_y)
-        if system.in_a_row and ordered[0] != ordered[-1]:
+def _check_lists(system: Band) -> None:
+    lists = {"waveguide_y": system.given_y, "waveguide_h": system.given_h, "feed_x": system.feed_x}
+    for key, values in lists.items():
+        if isinstance(values, tuple) and len(values) != system.M:
             raise UsageError(
-                "waveguides=segmented lie in one row: give waveguide_y the same value M times, "
-                "or use waveguides=parallel."
+                f"{key} lists {len(values)} values, but M={system.M}: give one for each waveguide."
             )
-        if not system.in_a_row and (np.diff(ordered) < system.spacing - POSITION_TOLERANCE).any():
+
+
+def _check_feeds(system: Band) -> None:
+    if system.feed_x is None:
+        return
+    for m, (start, feed, end) in enumerate(zip(system.starts, system.feeds, system.ends, strict=True)):
+        span = f"waveguide {m + 1}, which runs from x = {start:.12g} to {end:.12g} m"
+        if not start - POSITION_TOLERANCE <= feed <= end + POSITION_TOLERANCE:
+            mend = "give a [list] with a feed within each segment" if system.in_a_row else "move it"
+            raise UsageError(f"feed_x={feed:g} is not on {span}: {mend}.")
+        if system.radiation == "proportional" and min(feed - start, end - feed) > POSITION_TOLERANCE:
+            raise UsageError(
+                f"radiation=proportional needs each feed at an end, but feed_x={feed:g} is inside {span}: "
+                "move the feed, or use another radiation."
+            )
+
+
+def _check_heights(system: Band) -> None:
+    if system.user_height == "file":
+        return
+    heights = np.atleast_1d(system.user_height)
+    if heights[0] > heights[-1]:
+        raise UsageError(f"user_height={heights.tolist()} is a range: give the lower height first.")
+    if heights[-1] > system.highest_receiver:
+        raise UsageError(
+            f"user_height reaches {heights[-1]:g} m, but a receiver must be 1 cm below every antenna: "
+            f"use at most {system.highest_receiver:.6g}, or raise h and waveguide_h."
+        )
+
+
+def _check_waveguides(system: Band) -> None:
+    if system.given_y is not None and system.in_a_row and np.ptp(system.given_y):
+        raise UsageError(
+            "waveguides=segmented lie in one row: give waveguide_y the same value M times, "
+            "or use waveguides=parallel."
+        )
+    if system.given_y is not None and not system.in_a_row:
+        y, z = system.waveguide_y, system.waveguide_h
+        apart = np.hypot(y - y[:, None], z - z[:, None])[np.triu_indices(system.M, 1)]
+        if (apart < system.spacing - POSITION_TOLERANCE).any():
             raise UsageError(
                 f"waveguide_y puts two waveguides closer than half a wavelength "
                 f"({1e3 * system.spacing:.3f} mm): move one."

@@ -6,10 +6,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.errors import UsageError
+from pinchcast.model import propagation
 from pinchcast.model.system.keys import Keys
 
 SPEED_OF_LIGHT = 299_792_458.0  # m/s
 POSITION_TOLERANCE = 1e-9  # m; rounding that the feasibility check forgives
+CLEARANCE = 0.01  # m; every receiver is at least this far below every antenna
 
 
 @dataclass(frozen=True)
@@ -60,21 +62,36 @@ class Geometry(Keys):
         return self.Dx / self.M if self.in_a_row else self.Dx
 
     @property
-    def feeds(self) -> np.ndarray:
-        """x of each waveguide's feed, its left end, in metres; shape (M,)."""
+    def starts(self) -> np.ndarray:
+        """x of each waveguide's left end in metres; shape (M,)."""
         return np.arange(self.M) * (self.length if self.in_a_row else 0.0)
 
     @property
     def ends(self) -> np.ndarray:
         """x of each waveguide's right end; shape (M,)."""
-        return np.append(self.feeds[1:], self.Dx) if self.in_a_row else np.full(self.M, self.Dx)
+        return np.append(self.starts[1:], self.Dx) if self.in_a_row else np.full(self.M, self.Dx)
+
+    @property
+    def feeds(self) -> np.ndarray:
+        """x of each waveguide's feed in metres; shape (M,)."""
+        return self.starts if self.feed_x is None else np.full(self.M, self.feed_x)
+
+    @property
+    def is_fed_from_right(self) -> np.ndarray:
+        """Whether each waveguide's feed is at its right end; shape (M,)."""
+        return self.feeds >= self.ends - POSITION_TOLERANCE
+
+    def directions(self, x: np.ndarray | float) -> np.ndarray:
+        """+1 or −1: the way in which the wave runs on each waveguide, nearest to x (..., 1 or M)."""
+        nearest = np.clip(x, self.starts, self.ends)
+        return np.where(self.is_fed_from_right, -1, propagation.direction(nearest, self.feeds))
 
     def limits(self, spacing: float) -> tuple[np.ndarray, np.ndarray]:
         """The lowest and the highest x for each waveguide's antennas, in metres; each of shape (M,).
 
         A segment's range stops ``spacing`` before the next segment, to keep the spacing across the joint.
         """
-        return self.feeds, self.ends - spacing * (self.in_a_row & (np.arange(self.M) < self.M - 1))
+        return self.starts, self.ends - spacing * (self.in_a_row & (np.arange(self.M) < self.M - 1))
 
     @property
     def waveguide_y(self) -> np.ndarray:
@@ -84,6 +101,16 @@ class Geometry(Keys):
         if self.M == 1 or self.in_a_row:
             return np.zeros(self.M)
         return np.linspace(-self.Dy / 2, self.Dy / 2, self.M)
+
+    @property
+    def waveguide_h(self) -> np.ndarray:
+        """The height of each waveguide in metres, shape (M,)."""
+        return np.full(self.M, self.h if self.given_h is None else self.given_h)
+
+    @property
+    def highest_receiver(self) -> float:
+        """The greatest height that a receiver may have, in metres."""
+        return min(self.h, self.waveguide_h.min()) - CLEARANCE + POSITION_TOLERANCE
 
     @property
     def grid(self) -> Grid:

@@ -13,6 +13,9 @@ ACCESS_SCHEMES = {"sdma": 0, "noma": 0, "rsma": 1, "oma": 0}
 
 Noise = Annotated[float, Range(-200, 100)]
 Across = Annotated[float, Range(-1e4, 1e4)]
+Along = Annotated[float, Range(0, 1e4)]
+Mounted = Annotated[float, Range(0.01, 1e3)]  # the height of an antenna
+Standing = Annotated[float, Range(0, 1e3)]  # the height of a receiver
 
 
 @dataclass(frozen=True)
@@ -38,7 +41,7 @@ class Keys:
         30.0, "length of the room and the waveguides, m", neutral=False
     )
     Dy: Annotated[float, Range(0, 1e4)] = setting(5.0, "width of the room, m", neutral=False)
-    h: Annotated[float, Range(0.01, 1e3)] = setting(5.0, "height of the waveguides, m", neutral=False)
+    h: Mounted = setting(5.0, "height of the waveguides and the fixed arrays, m", neutral=False)
     L: Annotated[int, Range(2, 10**7)] = setting(1000, "grid points along a waveguide", neutral=False)
     Pt_dbm: Annotated[float, Range(-100, 100)] = setting(0.0, "total transmit power, dBm", neutral=False)
     noise_dbm: Noise | tuple[Noise, ...] = setting(
@@ -59,7 +62,7 @@ class Keys:
     hotspot_radius_m: Annotated[float, Range(0, 1e4)] = setting(2.0, "their radius, m", neutral=False)
     G: Annotated[int, Range(1, 1024)] = setting(1, "multicast groups; user k is in group k mod G")
     waveguides: Literal["parallel", "segmented"] = setting(
-        "parallel", "parallel, fed at x = 0; or segmented, in a row"
+        "parallel", "parallel, side by side; or segmented, in a row"
     )
     combining: Literal["multiplex", "aggregate", "select", "division"] = setting(
         "multiplex",
@@ -97,6 +100,15 @@ class Keys:
         None, "the power that each target must receive, dBm"
     )
     power_control: bool = setting(False, "in the uplink, also choose each user's power, up to Pt_dbm")
+    feed_x: Along | tuple[Along, ...] | None = setting(
+        None, "x of the feeds, m, or a [list] with one for each waveguide; null is each left end"
+    )
+    given_h: Mounted | tuple[Mounted, ...] | None = setting(  # it is named like ``given_y``
+        None, "a [list] with each waveguide's height, m; null is h", key="waveguide_h"
+    )
+    user_height: Standing | tuple[Standing, Standing] | Literal["file"] = setting(
+        0.0, "height of all receivers, m; [low, high] for random ones; or file, for the users file's z"
+    )
 
     @property
     def superposed(self) -> bool:

@@ -91,6 +91,7 @@ def _medians(
         return np.full((len(y) - 1, len(x) - 1), np.nan), "No map: the channel fails for other receivers"
     message = f", for the message of group {design.layout.labels[0, user]}" if job.system.G > 1 else ""
     message += f", over {job.system.bandwidth_mhz:g} MHz" if job.system.has_band else ""
+    message += f", at the height {design.layout.points[0, user, 2]:.3g} m" if job.system.user_height else ""
     return medians, (
         f"Median rate of {samples} random points in each {x[1] - x[0]:.2g} m × {y[1] - y[0]:.2g} m "
         f"cell{message};\nthe users' own bright spots are too small to show"

@@ -72,7 +72,7 @@ def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) ->
     antennas = np.array([results.positions[0].ravel(), np.repeat(y, system.N)])
     shares = np.ones(antennas.shape[1]) if results.shares is None else results.shares[0].ravel()
     places = {
-        "Waveguide": (np.c_[system.feeds, system.ends, np.full(system.M, np.nan)].ravel(), np.repeat(y, 3)),
+        "Waveguide": (np.c_[system.starts, system.ends, np.full(system.M, np.nan)].ravel(), np.repeat(y, 3)),
         "Feed": (system.feeds, y),
         "Antenna that is off": antennas[:, shares == 0],
         "Antenna": antennas[:, shares > 0],

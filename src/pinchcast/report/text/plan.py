@@ -31,8 +31,8 @@ def of(run: StoredRun) -> str:
 def plan(system: System, results: Results, robust: bool = False) -> str:
     """What to build, for a single layout."""
     lines = [*_antennas(system, results), "", _users(system, results), ""]
-    lines += _others("eavesdropper", results.eavesdroppers, "leak rate", results.leak_rates)
-    lines += _others("target", results.targets, "illumination (dBm)", results.illumination_dbm)
+    lines += _others(results, "eavesdropper", "leak rate", results.leak_rates)
+    lines += _others(results, "target", "illumination (dBm)", results.illumination_dbm)
     lines += [*_decoding(system, results), *_verdict(results)]
     if np.isnan(results.value[0]):
         lines.insert(0, "No feasible design was found. This is the last one tried: do not build it.\n")
@@ -40,7 +40,7 @@ def plan(system: System, results: Results, robust: bool = False) -> str:
 
 
 def _antennas(system: System, results: Results) -> list[str]:
-    start = "the room's left wall (x = 0)" if system.in_a_row else "the feed"
+    start = "the room's left wall (x = 0)" if system.feeds.any() else "the feed"
     uplink, power = system.link == "uplink", np.sum(np.abs(results.beamformer[0]) ** 2)
     role = "each user's unit receive filter" if uplink else "the beamformer"
     lines = [f"Antenna positions in metres from {start}, and {role} w:"]
@@ -49,7 +49,9 @@ def _antennas(system: System, results: Results) -> list[str]:
         lines = [own, f"Antenna positions in metres from {start}:"]
     for m, y in enumerate(system.waveguide_y):
         name = f"  waveguide {m + 1} at y = {y:+.3f} m"
-        if system.in_a_row:
+        if system.given_h is not None:
+            name += f" and the height {system.waveguide_h[m]:.3f} m"
+        if system.feeds.any():
             name += f", fed at x = {system.feeds[m]:.3f} m"
         weights = () if system.has_band else np.atleast_1d(results.beamformer[0, m])
         shown = [_weight(w, None if uplink else power) for w in weights]
@@ -86,13 +88,22 @@ def _message(system: System, group: int) -> str:
     return f"user {group + 1}" if system.link == "uplink" else f"group {group}"
 
 
-def _others(role: str, places: np.ndarray | None, heading: str, values: np.ndarray) -> list[str]:
+def _places(results: Results, role: str) -> list[list[str]]:
+    """The headings for the coordinates of the receivers in one role, and then a row for each of them."""
+    places, heights = getattr(results, f"{role}s")[0], getattr(results, f"{role}_heights")
+    if heights is not None:
+        places = np.column_stack([places, heights[0]])
+    return [["x (m)", "y (m)", "z (m)"][: places.shape[1]], *([f"{x:.3f}" for x in row] for row in places)]
+
+
+def _others(results: Results, role: str, heading: str, values: np.ndarray | None) -> list[str]:
     """A table of the eavesdroppers or the targets, if there are any."""
-    if places is None:
+    if values is None:
         return []
-    rows = [[role, "x (m)", "y (m)", heading]]
-    for index, ((x, y), value) in enumerate(zip(places[0], values[0], strict=True)):
-        rows.append([str(index + 1), f"{x:.3f}", f"{y:.3f}", number(value)])
+    axes, *places = _places(results, role)
+    rows = [[role, *axes, heading]]
+    for index, (place, value) in enumerate(zip(places, values[0], strict=True)):
+        rows.append([str(index + 1), *place, number(value)])
     return [aligned(rows), ""]
 
 
@@ -112,14 +123,15 @@ def _users(system: System, results: Results) -> str:
     if system.has_access_rule:  # the rate is not that of one decoding
         ratio = "effective SINR"
     sent = [] if results.user_powers is None else ["power (mW)"]
-    rows = [["user", *group, "x (m)", "y (m)", *sent, f"{ratio} (dB)", "rate", ""]]
+    axes, *places = _places(results, "user")
+    rows = [["user", *group, *axes, *sent, f"{ratio} (dB)", "rate", ""]]
     least = "bottleneck" if results.objective.column == "rate" else "least"
-    for k, ((x, y), rate) in enumerate(zip(results.users[0], rates, strict=True)):
+    for k, (place, rate) in enumerate(zip(places, rates, strict=True)):
         mark = least if k == worst else "tied" if rate <= rates[worst] * (1 + tie) else ""
         level = f"{10 * np.log10(np.expm1(rate * np.log(2))):.2f}" if rate > 0 else "no signal"
         group = [str(results.groups[0, k])] if grouped else []
         sent = [] if results.user_powers is None else [f"{1e3 * results.user_powers[0, k]:.4g}"]
-        rows.append([str(k + 1), *group, f"{x:.3f}", f"{y:.3f}", *sent, level, number(rate), mark])
+        rows.append([str(k + 1), *group, *place, *sent, level, number(rate), mark])
     return aligned(rows)
 
 

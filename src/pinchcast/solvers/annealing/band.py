@@ -27,7 +27,7 @@ from pinchcast.kernels.beamforming import band as beams
 from pinchcast.kernels.search import band as kernel
 from pinchcast.kernels.search.heat_bath import gumbel_table
 from pinchcast.model.chain import values_of
-from pinchcast.model.channel import Pinched, noise_units, true_terms
+from pinchcast.model.channel import Pinched, noise_units, true_terms, usual_drop
 from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import POSITION_TOLERANCE, SPEED_OF_LIGHT, Grid, System
@@ -113,13 +113,16 @@ class _ClusterSearch:
         count = rng.integers(1, min(len(x), max(2, system.M)) + 1)
         cuts = np.sort(np.argsort(-np.diff(x) * rng.uniform(*_GAP_FACTORS, len(x) - 1))[: count - 1]) + 1
         middles = np.array([(subset[0] + subset[-1]) / 2 for subset in np.split(x, cuts)])
-        centres = middles - system.h * rng.uniform(*_SHIFTS)
+        shift = usual_drop(system, self._layout.users) * rng.uniform(*_SHIFTS)
+        centres = middles - shift * system.directions(middles[:, None]).T  # (M, subsets)
         radius = self._coherence_length * np.exp(rng.uniform(*np.log(_WIDTHS))) / 2
-        own = centres[rng.permutation(np.resize(rng.permutation(count), system.M))]
+        own = rng.permutation(np.resize(rng.permutation(count), system.M))
         if system.in_a_row:  # a segment takes the subset that is nearest to it
-            own = centres[np.abs(centres - (system.feeds + system.length / 2)[:, None]).argmin(axis=1)]
+            own = np.abs(centres - (system.starts + system.length / 2)[:, None]).argmin(axis=1)
         shared = (rng.random(system.M) < _SHARED) | (count > system.M)
-        rows = [self._points(m, centres if shared[m] else own[m : m + 1], radius) for m in range(system.M)]
+        rows = [
+            self._points(m, row if shared[m] else row[own[m], None], radius) for m, row in enumerate(centres)
+        ]
         spaced = [row[row % self._grid.gap == row[0] % self._grid.gap] for row in rows]
         starts = np.sort([rng.choice(row, system.N, replace=False) for row in spaced])
         positions = (starts + self._first[:, None]) * self._grid.step
@@ -173,7 +176,7 @@ class _ClusterSearch:
             x=candidates,
             table=np.ascontiguousarray(np.stack([terms.real, terms.imag], axis=3)),
             spacing=self._spacing,
-            strengths=system.strengths,
+            strengths=system.strengths_along_x,
             keeps_order=system.radiation == "proportional",
             optimises_w=system.M > 1 and system.allowed_beamformers is None,
             point=np.abs(candidates[:, None] - positions[..., None]).argmin(axis=-1),

@@ -12,11 +12,14 @@ over a whole waveguide never forms one. So:
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from pinchcast.model import propagation
+from pinchcast.model.channel import guided_wave
 from pinchcast.model.designs import Designs
+from pinchcast.model.links import Sites, in_space
 from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence
 from pinchcast.model.users import Errors, Layouts
@@ -64,31 +67,36 @@ def annealed_clusters(
 ) -> Clusters:
     """Anneal one cluster for each waveguide (C,) and centre (C,), within ``size`` grid points.
 
-    Each window is a layout of a system with one short waveguide, with the users shifted to match.
+    Each window is a layout of a system with one short waveguide, with the users shifted to match. That
+    waveguide is fed at its left end, so a factor corrects the phase and the loss for a feed elsewhere.
     """
     starts, size = windows(system, grid, waveguide, centres, size)
-    served, errors = layout.only(users[None]), layout.errors
-    corners = np.column_stack([starts * grid.step, system.waveguide_y[waveguide], np.zeros(len(starts))])
+    served, errors, feeds = layout.only(users[None]), layout.errors, system.feeds[waveguide]
+    raised = system.waveguide_h[waveguide] - system.h
+    corners = np.column_stack([starts * grid.step, system.waveguide_y[waveguide], raised])
     inside = np.clip(centres, corners[:, 0], corners[:, 0] + size * grid.step)
     anchors = np.column_stack([inside, corners[:, 1]])  # the phases of the mean channel refer to these points
-    feed_loss = propagation.guide_loss(system.attenuation, corners[:, 0] - system.feeds[waveguide])
+    to_corner = propagation.guided_length(corners[:, 0], feeds)
     first = layout.first * len(starts)
 
-    def factor(number: int, _: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+    def factor(number: int, _: np.ndarray, antennas: Sites) -> np.ndarray:
         cluster, user_xy = number - first, served.users[0]
-        points = antennas + corners[cluster]
-        mean = coherence(system, errors, user_xy, points, anchors[cluster])
-        return mean * served.factor(layout.first, user_xy, points) if served.factor else mean
+        sites = Sites(antennas.points + corners[cluster], antennas.waveguide + waveguide[cluster])
+        found = coherence(system, errors, user_xy, sites, anchors[cluster])
+        if system.feed_x is not None:
+            guided = propagation.guided_length(sites.points[:, 0], feeds[cluster])
+            found = found * guided_wave(system, guided - to_corner[cluster] - antennas.points[:, 0])
+        return found * served.factor(layout.first, user_xy, sites) if served.factor else found
 
-    short = dataclasses.replace(
-        system, M=1, G=1, Dx=system.length, combining="multiplex", given_y=None, waveguides="parallel"
-    )
+    plain: dict[str, Any] = {"given_y": None, "given_h": None, "feed_x": None, "waveguides": "parallel"}
+    short = dataclasses.replace(system, M=1, G=1, Dx=system.length, combining="multiplex", **plain)
+    feed_loss = propagation.guide_loss(system.attenuation, to_corner)
     shifted = Layouts(
-        users=served.users - corners[:, None, :2],
+        users=in_space(served.users) - corners[:, None],
         noise_dbm=served.noise_dbm - 20 * np.log10(feed_loss)[:, None],
         seed=layout.seed,
         first=first,
-        factor=factor if errors.robust or layout.factor else None,
+        factor=factor if errors.robust or layout.factor or system.feed_x is not None else None,
     )
     found = annealed(short, shifted, Grid(size=size, step=grid.step, gap=grid.gap), schedule)
     return Clusters(
@@ -118,7 +126,7 @@ def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Design
     """For each layout, its design or one cluster for all users. A wide beam has no fades."""
     centres = np.linspace(0, system.Dx, _CENTRES)
     x = centres[:, None]
-    nearest = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y).argmin(axis=1)
+    nearest = np.hypot(np.clip(x, system.starts, system.ends) - x, system.waveguide_y).argmin(axis=1)
     candidates = []
     for r, spare in enumerate(designs.positions):
         layout = layouts.part(r, r + 1)

@@ -21,7 +21,7 @@ from pinchcast.kernels.search import off_grid
 from pinchcast.kernels.smooth_cost import new_smooth_cost
 from pinchcast.kernels.support import lbfgs
 from pinchcast.model.chain import completed, outcome_of, values_of
-from pinchcast.model.channel import Pinched, antenna_points, channel_of, factors, lateral_squared, noise_units
+from pinchcast.model.channel import Pinched, antenna_sites, channel_of, factors, lateral_squared, noise_units
 from pinchcast.model.designs import Designs, Variables
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -75,7 +75,7 @@ class Refiner:
         M, N, K = system.M, system.N, users.shape[1]
         self._system, self._layout, self._users, self._shifts = system, layout, users, shifts
         samples = max(len(users), 1 if shifts is None else len(shifts))
-        columns, J = np.broadcast_to(users, (samples, K, 2)).reshape(-1, 2), samples * K
+        columns, J = np.broadcast_to(users, (samples, *users.shape[1:])).reshape(samples * K, -1), samples * K
         moved = np.zeros((samples, M, N)) if shifts is None else shifts
         smooth = translation.smooth if translation else new_smooth_cost(layout.labels[0], samples, system.G)
         unknowns = M * (N + 2 * smooth.signal.shape[1]) + len(smooth.log_odds)
@@ -88,7 +88,7 @@ class Refiner:
             unit=system.wavelength * math.sqrt(M * N) / (2 * math.pi * system.n_eff),
             fixed_beamformer=system.restricts_beamformer or system.link == "uplink",
             feeds=system.feeds,
-            strengths=system.strengths,
+            strengths=system.strengths_along_x,
             start=np.zeros((M, N)),
             lowest=np.zeros((M, N)),
             highest=np.zeros((M, N)),
@@ -152,8 +152,7 @@ class Refiner:
         """The channel's factors at these positions, for each user in each sample; shape (M, N, S·K)."""
         system = self._system
         x = positions[None] if self._shifts is None else positions + self._shifts
-        points = antenna_points(system, x).reshape(1, len(x), -1, 3)
-        by_user = factors(self._layout.receivers, self._users[None], points)
+        by_user = factors(self._layout.receivers, self._users[None], antenna_sites(system, x[None]))
         return by_user.reshape(-1, system.M, system.N).transpose(1, 2, 0)
 
     def _descend(self, design: Variables, radii: np.ndarray, stages: Sequence[Stage]) -> Variables:

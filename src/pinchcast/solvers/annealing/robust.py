@@ -1,6 +1,6 @@
 """Robust design by sample average approximation (SAA) with multi-start: the highest mean rate under errors.
 
-There are M waveguides with N antennas each, at the height h, and users in G groups. The errors are in the
+There are M waveguides with N antennas each, about h above users in G groups. The errors are in the
 antennas' positions (placement error) and in the users' positions (user error). The mean channel is the
 channel's expectation over those errors.
 
@@ -23,8 +23,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pinchcast.model.channel import Pinched
+from pinchcast.model import propagation
+from pinchcast.model.channel import Pinched, antenna_sites, lateral_squared, usual_drop
 from pinchcast.model.designs import Designs, Stop, Variables
+from pinchcast.model.links import Sites
 from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import coherence, sample_errors
 from pinchcast.model.users import Errors, Layouts
@@ -157,18 +159,18 @@ def _starts(
     for chosen in sorted(together, key=_power_needed, reverse=True):
         by_count[len(chosen)] = chosen  # a cheaper one comes later, and replaces it
     for count in sorted(by_count)[:_SHARED_STARTS]:
-        anchors = np.empty_like(users)
+        anchors = np.empty((len(users), 2))
         for subset, cluster in by_count[count]:
             x = subset.positions[cluster].mean()
             anchors[subset.users] = _anchor(system, errors, users[subset.users], x)
         mean = _on_average(system, layout, errors, anchors)
-        yield annealed(system, mean, _around(system, grid, errors, anchors), schedule)
+        yield annealed(system, mean, _around(system, grid, layout, anchors), schedule)
 
 
 def _on_average(system: System, layout: Layouts, errors: Errors, anchors: np.ndarray) -> Layouts:
     """The layout on its mean channel."""
 
-    def factor(number: int, users: np.ndarray, antennas: np.ndarray) -> np.ndarray:
+    def factor(number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
         mean = coherence(system, errors, users, antennas, anchors)
         return mean * layout.factor(number, users, antennas) if layout.factor else mean
 
@@ -194,13 +196,13 @@ def _clusters_for_subset(
     system: System, layout: Layouts, grid: Grid, users: np.ndarray, effort: float
 ) -> Clusters:
     """Clusters for one subset of the users, at several positions on the nearest waveguides."""
-    low, high = layout.users[0, users].min(axis=0), layout.users[0, users].max(axis=0)
-    (x, y), width = (low + high) / 2, high[0] - low[0]
-    away = np.hypot(np.clip(x, system.feeds, system.ends) - x, system.waveguide_y - y)
+    low, high = layout.users[0, users, :2].min(axis=0), layout.users[0, users, :2].max(axis=0)
+    (x, y), width, h = (low + high) / 2, high[0] - low[0], usual_drop(system, layout.users)
+    away = np.hypot(np.clip(x, system.starts, system.ends) - x, system.waveguide_y - y)
     nearest = np.argsort(away, kind="stable")[:_WAVEGUIDES]
-    spread = _SPREAD_PER_WIDTH * width + _SPREAD_PER_HEIGHT * system.h * (len(users) > 1)
+    spread = _SPREAD_PER_WIDTH * width + _SPREAD_PER_HEIGHT * h * (len(users) > 1)
     # Under placement error, the phase changes most slowly on the feed's side.
-    back = _FEED_SHIFT * system.h * min(1, 2 * math.pi * layout.errors.position / system.wavelength)
+    back = _FEED_SHIFT * h * min(1, 2 * math.pi * layout.errors.position / system.wavelength)
     count = math.ceil(math.sqrt(effort) * _CENTRES * _WAVEGUIDES / len(nearest)) if spread + back else 1
     centres = x - spread - back + (np.arange(count) + 0.5) / count * (2 * spread + back)
     sweeps = math.ceil(_CLUSTER_SWEEPS * math.sqrt(effort))
@@ -210,7 +212,7 @@ def _clusters_for_subset(
         grid,
         users=users,
         waveguide=nearest.repeat(count),
-        centres=np.tile(centres, len(nearest)),
+        centres=np.where(system.directions(x)[nearest, None] > 0, centres, 2 * x - centres).ravel(),
         size=max(_WINDOW, _LEAST_ROOM * system.N * grid.gap),
         schedule=Schedule(runs=1, sweeps=sweeps, temperatures=_CLUSTER_TEMPERATURES, greedy_sweeps=0),
     )
@@ -244,9 +246,8 @@ def _power_needed(chosen: list[tuple[Clusters, int]]) -> float:
 
 def _anchor(system: System, errors: Errors, users: np.ndarray, x: float) -> np.ndarray:
     """The point (x, y) at this x that, as the phase reference, gives the worst user the best mean channel."""
-    y = system.waveguide_y
-    antennas = np.column_stack([np.full(system.M, x), y, np.full(system.M, system.h)])
-    distance = np.hypot(np.linalg.norm(antennas[:, :2] - users[:, None], axis=-1), system.h)
+    y, antennas = system.waveguide_y, antenna_sites(system, np.full((system.M, 1), x))
+    distance = propagation.distance(x - users[:, :1], lateral_squared(system, users))
 
     def least_gain(anchor: np.ndarray) -> float:
         return ((coherence(system, errors, users, antennas, anchor) / distance) ** 2).sum(axis=1).min()
@@ -255,9 +256,10 @@ def _anchor(system: System, errors: Errors, users: np.ndarray, x: float) -> np.n
     return max((np.array([x, each]) for each in across), key=least_gain)
 
 
-def _around(system: System, grid: Grid, errors: Errors, anchors: np.ndarray) -> Grid:
+def _around(system: System, grid: Grid, layout: Layouts, anchors: np.ndarray) -> Grid:
     """The part of the grid that is near enough to the anchors to matter."""
-    coherent = _PHASE_ERROR * system.h * system.wavelength / (2 * math.pi * errors.user)
+    h = usual_drop(system, layout.users)
+    coherent = _PHASE_ERROR * h * system.wavelength / (2 * math.pi * layout.errors.user)
     margin = coherent + system.N * system.wavelength
     low, high = anchors[:, 0].min() - margin, anchors[:, 0].max() + margin
     size = max(int(min((high - low) / grid.step, grid.size)), _LEAST_ROOM * system.N * grid.gap)

@@ -10,7 +10,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from pinchcast.kernels.search.table import BLOCK, LayoutArrays
-from pinchcast.model.channel import antenna_points, lateral_squared
+from pinchcast.model.channel import antenna_sites, lateral_squared
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast.unreached import reached, substitutes
@@ -33,7 +33,7 @@ def layout_arrays(system: System, layouts: Layouts, grid: Grid | None = None) ->
     if grid and layouts.factor:
         first, sizes = grid.rows(system.M)
         index = first[:, None] + np.minimum(np.arange(points), sizes[:, None] - 1)
-        antennas = antenna_points(system, index * grid.step).reshape(-1, 3)
+        antennas = antenna_sites(system, index * grid.step)
         is_max_min = plan_for(system, layouts.objective).beamformer is Beamformer.MAX_MIN
         for r, users in enumerate(layouts.users):
             factor = layouts.factor(layouts.first + r, users, antennas)

@@ -84,7 +84,7 @@ class _Moves:
         moved, shares = np.concatenate([terms[None, n], sweeper.table[m, free]]), None
         strengths = np.ones((1, len(row)))  # each antenna's amplitude, relative to an equal share
         if self._system.radiation == "proportional":  # it depends on the order of the antennas
-            strengths = strengths_at(self._system, np.where(others, row, x[:, None]))
+            strengths = strengths_at(self._system, np.where(others, row, x[:, None]), m)
         if self.design.shares is not None:
             present = self.design.shares[m]
             shares = np.repeat([present, patterns.with_one_on(present, n)], [1, len(free)], axis=0)

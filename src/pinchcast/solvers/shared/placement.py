@@ -137,5 +137,5 @@ def _or_warm_start(plan: Plan, layout: Layouts, design: Designs, warm: list[OnCh
 def _snr_in_phase(system: System, layouts: Layouts) -> np.ndarray:
     """The SNR (R, K + E + T, M) if a waveguide's antennas stood nearest to a receiver, and added in phase."""
     xy, noise = layouts.receivers.users, layouts.receivers.noise[..., None]
-    along = np.clip(xy[..., :1], system.feeds, system.ends) - xy[..., :1]
+    along = np.clip(xy[..., :1], system.starts, system.ends) - xy[..., :1]
     return system.N * system.eta * system.power / ((lateral_squared(system, xy) + along**2) * noise)
