@@ -18,7 +18,7 @@ config:
   csi: los
   target_rate: 4
   Pt_dbm: [-4, -2, 0, 2, 4, 6]
-  realizations: 15000
+  realizations: 12000
 curves:
   - {label: "PASS, simulation", line: none, marker: o, color: C0}
   - {function: outage_analysis.pinching, label: "PASS, analysis", color: C0}

@@ -23,7 +23,8 @@ _TIMING_SECONDS = 12.0  # more would time more of the jobs; the others are judge
 _LONGEST_SECONDS = 10.0  # a slower layout is not waited for, and the answer is then a lower bound
 _SAMPLE_SECONDS = (0.02, 1.0)  # a scheme is timed for its part of the whole time, within these limits
 # Measured on two cores: starting up, and drawing and recording one job.
-_START_SECONDS, _RECORD_SECONDS = 4.0, 0.3
+_START_SECONDS, _RECORD_SECONDS = 6.0, 0.3
+_CROWDING = 1.3  # layouts are timed alone, and take this much longer while other workers run
 _PLOT_BYTES = 150_000  # of one job
 log = logging.getLogger("pinchcast")
 
@@ -51,6 +52,7 @@ def show(tasks: Sequence[Task]) -> int:
     rows, seen = [["job", "hash", "layouts", "solved", "time"]], set[str]()
     for task, job, is_new in jobs:
         seconds = shared.forecast.seconds_left([part for part in job.parts if part.name not in seen])
+        seconds *= _CROWDING if job.workers > 1 else 1
         seen.update(part.name for part in job.parts if is_new)
         count, name = job.parts[0].count, identity.config_hash(task.request.job)[:SHORT_HASH]
         solved = count - max(map(shared.forecast.layouts_left, job.parts))
@@ -61,9 +63,10 @@ def show(tasks: Sequence[Task]) -> int:
     new = [(task, job) for task, job, is_new in jobs if is_new]
     print(f"Stored already: {len(tasks) - len(new)} of {len(tasks)} jobs.")
     if new:
-        seconds = _START_SECONDS + _RECORD_SECONDS * len(new) + shared.forecast.seconds_left()
-        megabytes = sum(capacity.stored_bytes(task.request.job) + _PLOT_BYTES for task, _ in new) / 1e6
         workers = max(job.workers for _, job in new)
+        solving = shared.forecast.seconds_left() * (_CROWDING if workers > 1 else 1)
+        seconds = _START_SECONDS + _RECORD_SECONDS * len(new) + solving
+        megabytes = sum(capacity.stored_bytes(task.request.job) + _PLOT_BYTES for task, _ in new) / 1e6
         print(
             f"The rest needs {'more than' if too_slow else 'about'} {duration(seconds)} with {workers} "
             f"worker{'s' if workers > 1 else ''}, and about {megabytes:,.1f} MB of disk."

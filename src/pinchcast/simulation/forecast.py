@@ -56,10 +56,10 @@ class Forecast:
             return pace
 
     def chunk_size(self, part: Part) -> int:
-        """The layouts in a part's next chunk. A plug-in's speed is unknown, so it starts with one."""
+        """The layouts in a part's next chunk. A plug-in's speed is unknown, so it starts with two."""
         with self._lock:
             if part.name not in self._timed:
-                return 1 if part.plugged_in else part.size
+                return min(2, part.size) if part.plugged_in else part.size
             most = min(part.largest, _MOST_GROWTH * self._timed[part.name][2])
             return max(1, int(min(most, CHUNK_SECONDS / max(self.pace(part), 1e-9))))
 
