@@ -13,7 +13,7 @@ import pytest
 import scipy.io
 
 import pinchcast
-from examples import artificial_noise
+from examples import artificial_noise, time_shares
 from pinchcast import Design, System
 from pinchcast.formats import export
 from pinchcast.model.system.keys import ACCESS_SCHEMES
@@ -25,6 +25,7 @@ ROOM = {"M": 2, "N": 3, "K": 2, "L": 30, "Pt_dbm": 10}
 CASES = {
     **{name: {"G": 2, "access": name} for name in ACCESS_SCHEMES},
     "own access": {"eavesdroppers": 1, "access": "artificial_noise"},
+    "own variables": {"G": 2, "access": "time_shares"},
     "uplink": {"link": "uplink", "access": "noma"},
     "power control": {"link": "uplink", "power_control": True},
     "switched": {"radiation": "switched"},
@@ -32,13 +33,19 @@ CASES = {
     "adjustable with rsma": {"G": 2, "radiation": "adjustable", "access": "rsma"},
     "division": {"G": 2, "combining": "division"},
 }
+OWN = {"own access": artificial_noise.rates, "own variables": time_shares.rates}
 # What the plan for one room says about a variable.
-IN_THE_PLAN = {"decoding_order": "in this order", "shares": "antennas are on", "user_powers": "power (mW)"}
+IN_THE_PLAN = {
+    "decoding_order": "in this order",
+    "shares": "antennas are on",
+    "user_powers": "power (mW)",
+    "declared": "The variable time is",
+}
 each_case = pytest.mark.parametrize("case", CASES)
 
 
 def system_of(case):
-    own = {"access": artificial_noise.rates} if case == "own access" else {}
+    own = {"access": OWN[case]} if case in OWN else {}
     return System(**ROOM | CASES[case] | own)
 
 
@@ -60,6 +67,8 @@ def repeating(results, order=slice(None)):
     """A plug-in that returns the design of the first layout, with its antennas listed in this order."""
     fields = {name: values[0] for name, values in results.optional().items()}
     fields |= {name: values[:, order] for name, values in fields.items() if VARIABLES[name].per_antenna}
+    if fields.pop("declared", None) is not None:
+        fields["variables"] = {name: values[0] for name, values in results.variables.items()}
     return lambda problem: Design(results.positions[0][:, order], results.beamformer[0], **fields)
 
 
@@ -67,7 +76,9 @@ def test_the_cases_have_every_variable_and_every_access_scheme():
     assert {name for case in CASES for name in variables_of(case)} == VARIABLES.keys() == IN_THE_PLAN.keys()
     assert {keys.get("access") for keys in CASES.values()} >= ACCESS_SCHEMES.keys()
     for record in (Design, pinchcast.Solution, pinchcast.Results):
-        assert {field.name for field in dataclasses.fields(record)} >= VARIABLES.keys()
+        assert {field.name for field in dataclasses.fields(record)} >= {*VARIABLES, "variables"} - {
+            "declared"
+        }
 
 
 @each_case
@@ -84,8 +95,9 @@ def test_a_design_is_the_same_with_its_antennas_in_any_order(case, solved):
     results = solved(case)
     again = simulate(case, repeating(results, [2, 0, 1]), "none")
     assert again.value == pytest.approx(results.value, rel=1e-9)
-    for name in ("positions", *variables_of(case)):
-        assert getattr(again, name) == pytest.approx(getattr(results, name))
+    assert again.positions == pytest.approx(results.positions)
+    for name, values in results.optional().items():
+        assert again.optional()[name] == pytest.approx(values)
 
 
 @each_case
@@ -141,10 +153,12 @@ def test_a_design_is_planned_exported_and_reproduced(case, solved, cli, store, m
         export.write(Path(f"plan.{ending}"), "0", {}, [solved(case)])
     (row,), table, matlab = exported("plan.json"), pd.read_csv("plan.csv"), scipy.io.loadmat("plan.mat")
     assert row["value"] == pytest.approx(solved(case).value[0])
+    if "variables" in row:
+        row["declared"], matlab["declared"] = row["variables"]["time"], matlab["variables"]["time"].item()
     assert row.keys() & VARIABLES.keys() == set(variables_of(case))
     for name, values in solved(case).optional().items():
         assert IN_THE_PLAN[name] in text
         for written in (row[name], table.filter(regex=f"^{VARIABLES[name].csv_stem}_"), matlab[name]):
             assert np.ravel(written) == pytest.approx(values.ravel())
     stored = json.loads(Path("plan.json").read_text())["hash"]
-    assert "identical" in cli(*job[:2], "reproduce", stored if case == "own access" else "plan.json").out
+    assert "identical" in cli(*job[:2], "reproduce", stored if case in OWN else "plan.json").out

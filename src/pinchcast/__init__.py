@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from pinchcast.api import Solution, load, run, simulate, solve, sweep
     from pinchcast.model.access.scheme import Reception
     from pinchcast.model.designs import Antennas, Design, Stop
+    from pinchcast.model.domains import Bounded, Fractions
     from pinchcast.model.links import Links
     from pinchcast.model.objective import Constrained
     from pinchcast.model.outcome import Outcome
@@ -28,13 +29,15 @@ if TYPE_CHECKING:
     from pinchcast.solvers.contract import Problem
 
 __all__ = [
-    "Antennas", "Constrained", "Design", "Links", "Outcome", "PinchcastError", "Problem", "Reception",
-    "Results", "Solution", "Stop", "System", "UsageError", "load", "plot", "run", "simulate", "solve",
-    "sweep", "with_traits",
+    "Antennas", "Bounded", "Constrained", "Design", "Fractions", "Links", "Outcome", "PinchcastError",
+    "Problem", "Reception", "Results", "Solution", "Stop", "System", "UsageError", "load", "plot", "run",
+    "simulate", "solve", "sweep", "with_traits",
 ]  # fmt: skip
 _MODULES = ("channels", "physics")
 _HOMES = {
     "Antennas": "model.designs",
+    "Bounded": "model.domains",
+    "Fractions": "model.domains",
     "Constrained": "model.objective",
     "Reception": "model.access.scheme",
     "Design": "model.designs",

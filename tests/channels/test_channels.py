@@ -42,6 +42,13 @@ def test_scattering_has_unit_power_and_decorrelates_over_half_a_wavelength():
     assert np.abs(field[:, 0].conj() @ field / len(field)) == pytest.approx([1, 1, 0], abs=0.07)
 
 
+def test_blockage_cuts_only_the_direct_path_of_a_rician_link():
+    x, options = np.linspace(0, 20, 50), {"phi": 0.02, "exponent": 1.5, "correlation_m": 2.0}
+    clear, faded = blockage.factor(links(0, x), **options), rician.factor(links(0, x), k_db=0)
+    assert 0 < clear.mean() < 1
+    assert rician.factor(links(0, x), k_db=0, **options) == pytest.approx(faded - (1 - clear) / np.sqrt(2))
+
+
 @pytest.mark.parametrize("channel", ["blockage", "obstacles", "rician", stripes])
 @pytest.mark.parametrize("radiation", ["equal", "proportional"])
 @pytest.mark.slow

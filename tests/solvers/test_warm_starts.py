@@ -6,6 +6,7 @@ import numpy as np
 import pytest
 
 import pinchcast
+from examples import time_shares
 from pinchcast import System
 from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Designs, Variables, no_positions
@@ -52,6 +53,8 @@ PLANS = [
     ({"G": 4, "combining": "division"}, MAX_MIN, None, GENERAL, "LowerPower PresetPowers"),
     ({"G": 4, "combining": "division"}, MAX_MIN, DIGITAL, (WEIGHTED, Beamformer.MAX_MIN), "LowerPower"),
     ({"link": "uplink", "power_control": True}, MAX_MIN, None, GENERAL, "FullPower Downlink"),
+    ({"G": 2}, Objective(form=None, reads_design=True), None, GENERAL, "MaxMinRate FewerGroups HeldDesign"),
+    ({"G": 2, "access": time_shares.rates}, MAX_MIN, DIGITAL, GENERAL, "LowerPower Sdma Oma OneStream"),
 ]
 SMALL = {"M": 2, "N": 2, "K": 2, "G": 2, "L": 40}
 ONE = {"effort": 0.05, "baseline": "none", "realizations": 1, "n_jobs": 1}
@@ -90,7 +93,7 @@ def test_no_simpler_problem_is_solved_twice(monkeypatch, keys, options):
 
 
 def differs_by_layout(number, users, antennas):
-    return np.exp(-0.01 * (1 + number) * np.abs(users[:, :1] - antennas[:, 0]))
+    return np.exp(-0.01 * (1 + number) * np.abs(users[:, :1] - antennas.points[:, 0]))
 
 
 @pytest.mark.parametrize("factor", [None, differs_by_layout])

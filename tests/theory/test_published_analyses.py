@@ -50,11 +50,12 @@ def test_the_ergodic_rate_of_two_waveguides_under_blockage(Pt_dbm, theirs):
     assert_agrees(simulated(system, users, objective="sum_rate", **blocked).value / 2, theirs)
 
 
-def test_the_ergodic_rate_of_a_lossy_waveguide_that_is_fed_at_its_end():
-    """r_all_pin in main_1PA_1WG_ergodic.m of the same repository, with the loss counted from x = 0."""
-    system = pinchcast.System(M=1, K=1, Dx=40, Dy=10, Pt_dbm=10, loss_db_per_m=0.08, **ROOM)
+@pytest.mark.parametrize(("feed_x", "theirs"), [(None, 8.315317358568644), (20, 8.580149177133997)])
+def test_the_ergodic_rate_of_a_lossy_waveguide_that_is_fed_at_its_end_or_its_centre(feed_x, theirs):
+    """r_all_pin in main_1PA_1WG_ergodic.m of the same repository."""
+    system = pinchcast.System(M=1, K=1, Dx=40, Dy=10, Pt_dbm=10, loss_db_per_m=0.08, feed_x=feed_x, **ROOM)
     users = np.c_[40 * spread(200, 0), 10 * spread(200, 1) - 5][:, None]
-    assert simulated(system, users).rate.mean() == pytest.approx(8.315317358568644, abs=1e-3)
+    assert simulated(system, users).rate.mean() == pytest.approx(theirs, abs=1e-3)
 
 
 @pytest.mark.slow

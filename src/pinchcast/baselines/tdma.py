@@ -36,7 +36,7 @@ def _check(system: System, options: Options) -> None:
             raise UsageError(f"baseline=tdma {cause}: use baseline=uniform or a fixed array.")
 
 
-@with_traits(**vars(_ANNEAL) | {"work": _work, "check": _check})
+@with_traits(**vars(_ANNEAL) | {"work": _work, "check": _check, "lacks": ("design",)})
 def design(
     system: System, layouts: Layouts, *, effort: anneal.Effort = 1.0, continuous: bool | None = None
 ) -> Turns:

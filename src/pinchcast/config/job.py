@@ -15,6 +15,7 @@ from pinchcast.config.hints import hints
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
+from pinchcast.model.domains import declarations
 from pinchcast.model.links import Channel
 from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.model.system import AccessRule, System
@@ -105,6 +106,11 @@ class Job:
                 "With robust=false, any design is still scored under the errors."
             )
         for baseline in self.baselines:
+            if "design" in baseline.traits.lacks and (self.goal.reads_design or self.system.declared):
+                raise UsageError(
+                    f"{baseline} has no single design, so it cannot serve a plug-in that reads the design or "
+                    "declares variables: use baseline=uniform or a fixed array."
+                )
             if "retune" in baseline.traits.lacks and (self.sampling.robust or self.sampling.retune):
                 raise UsageError(
                     f"{baseline} has its own beamformer, which robust=true and retune=true would replace: "
@@ -129,6 +135,8 @@ class Job:
             if users and users.groups is not None and (users.groups != np.arange(system.K)).any():
                 raise UsageError("In link=uplink each user has its own message: drop the users' groups.")
             system = dataclasses.replace(system, G=system.K)  # the same G, as a plain number
+        declaring = (each.traits.variables for each in (self.access, self.objective) if each)
+        system = dataclasses.replace(system, declared=declarations(system, *declaring))
         if self.least_power and system.Pt_dbm != System.Pt_dbm:
             log.warning("Pt_dbm=%g has no effect, because %s finds the power.", system.Pt_dbm, self.objective)
             system = dataclasses.replace(system, Pt_dbm=System.Pt_dbm)
@@ -146,6 +154,7 @@ class Job:
             unit=traits.unit,
             lower_is_better=traits.lower_is_better,
             constrained=self.system.illumination_dbm is not None,
+            reads_design=traits.reads_design,
         )
 
     @property

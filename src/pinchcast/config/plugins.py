@@ -35,8 +35,8 @@ _OF_ONE_KIND = {
     "algo": ("batched", "grid", "work", "lacks", "off_grid"),
     "baseline": ("batched", "grid", "work", "lacks"),
     "channel": ("lacks", "passive", "obstacles"),
-    "objective": ("label", "unit", "lower_is_better", "form"),
-    "access": ("extra_beams",),
+    "objective": ("label", "unit", "lower_is_better", "form", "variables", "reads_design"),
+    "access": ("extra_beams", "variables"),
 }
 log = logging.getLogger("pinchcast")
 

@@ -143,7 +143,7 @@ def warn_if_outside(system: System, users: np.ndarray, name: str) -> None:
     if outside.any():
         log.warning(
             "%s: %d of %d users are outside the region, the first at (%g, %g). Coordinates are in metres: "
-            "x runs from the left wall along the waveguides, 0 to Dx=%g, and y across them from the centre line, "
+            "x runs along the waveguides from 0 to Dx=%g, and y across them from the centre line, "
             "-Dy/2 to Dy/2 = %g.%s",
             name, outside.sum(), outside.size, *users[outside][0, :2], system.Dx, system.Dy / 2,
             " If x counts from the room's middle, set origin=centre." if (users[..., 0] < 0).any() else "",

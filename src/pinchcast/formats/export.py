@@ -16,7 +16,7 @@ from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.formats.files import replacing, try_writing_beside
 from pinchcast.formats.userfile import file_of
 from pinchcast.model.designs import Stop
-from pinchcast.model.results import Results, join, present
+from pinchcast.model.results import Results, is_variable, join, nested, present
 from pinchcast.model.variables import VARIABLES
 
 ENDINGS = (".json", ".csv", ".mat")
@@ -103,7 +103,11 @@ def without_infinities(results: Results) -> Results:
 
 def _columns(rows: list[dict[str, Any]], prefix: str) -> dict[str, np.ndarray]:
     """The inverse of ``_rows``."""
-    columns = {key: np.array([row[key] for row in rows], float) for key in rows[0] if key != "baselines"}
+    rows = [
+        row | {f"variables.{name}": each for name, each in row.get("variables", {}).items()} for row in rows
+    ]
+    keys = [key for key in rows[0] if key not in ("baselines", "variables")]
+    columns = {key: np.array([row[key] for row in rows], float) for key in keys}
     columns["beamformer"] = columns["beamformer"].view(complex)[..., 0]
     return {prefix + key: values for key, values in columns.items()}
 
@@ -129,7 +133,7 @@ def _rows(scores: Any, config: dict[str, Any]) -> list[dict[str, Any]]:
         for key, values in _led(present(scores), config).items()
         if isinstance(values, np.ndarray)
     }
-    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+    return [nested(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
 
 
 def _json(path: Path, config_hash: str, config: dict[str, Any], batches: Iterable[Results]) -> None:
@@ -172,11 +176,13 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
                 arrays |= {"eavesdropper_x": x, "eavesdropper_y": y, "leak_rate": batch.leak_rates}
             if batch.eavesdropper_noise_dbm is not None:  # older runs lack it
                 arrays["eavesdropper_noise_dbm"] = batch.eavesdropper_noise_dbm
-            arrays |= {VARIABLES[name].csv_stem: values for name, values in batch.optional().items()}
+            own = present(batch)
+            arrays |= {each.csv_stem: own[name] for name, each in VARIABLES.items() if name in own}
+            arrays |= {key.replace(".", "_"): values for key, values in own.items() if is_variable(key)}
             if batch.targets is not None:
                 x, y = np.moveaxis(batch.targets, -1, 0)
                 arrays |= {"target_x": x, "target_y": y, "illumination_dbm": batch.illumination_dbm}
-            for key, values in present(batch).items():
+            for key, values in own.items():
                 if key in ("user_heights", "eavesdropper_heights", "target_heights"):
                     arrays[key.replace("heights", "z")] = values
             columns = {
@@ -193,7 +199,7 @@ def _mat(path: Path, config_hash: str, config: dict[str, Any], columns: dict[str
     from scipy.io import savemat
 
     variables: dict[str, Any] = {"hash": config_hash, "config": json.dumps(config)}
-    for key, values in columns.items():
+    for key, values in nested(columns).items():  # a dict becomes a struct
         name = stem = re.sub(r"^(?=\d)", "x", key.replace("-", "_"))[:_MAT_NAME_LENGTH]
         copies = 0
         while name in variables or (name != key and name in columns):
@@ -201,7 +207,8 @@ def _mat(path: Path, config_hash: str, config: dict[str, Any], columns: dict[str
             name = f"{stem[: _MAT_NAME_LENGTH - len(str(copies)) - 1]}_{copies}"
         if name != key.replace("-", "_"):
             log.warning("In the .mat file, %s is called %s.", key, name)
+        is_whole = isinstance(values, np.ndarray) and values.dtype.kind in "biu"
         # MATLAB rounds the result of any arithmetic with an integer.
-        variables[name] = values.astype(float) if values.dtype.kind in "biu" else values
+        variables[name] = values.astype(float) if is_whole else values
     with path.open("wb") as file:
-        savemat(file, variables, oned_as="column")
+        savemat(file, variables, oned_as="column", long_field_names=True)

@@ -12,7 +12,7 @@ import pyarrow as pa
 import pyarrow.parquet as pq
 
 from pinchcast.model.designs import Stop
-from pinchcast.model.results import Results, join
+from pinchcast.model.results import Results, is_variable, join
 
 _STOPS = np.array([stop.name.lower() for stop in Stop])
 _ROW_GROUP_BYTES = 2**22  # the writer and each reader hold a few copies of one row group
@@ -57,7 +57,7 @@ def read(path: Path) -> Iterator[Results]:
         names = [
             name.removesuffix("_certificate")
             for name in file.schema_arrow.names
-            if name.endswith("_certificate")
+            if name.endswith("_certificate") and not is_variable(name)
         ]
         for group in range(file.num_row_groups):
             table = file.read_row_group(group, use_threads=False)
@@ -99,4 +99,4 @@ def _to_numpy(name: str, array: pa.Array) -> np.ndarray:
         shape.append(array.type.list_size)
         array = array.flatten()
     values = array.to_numpy(zero_copy_only=False).reshape(shape)
-    return values.view(complex)[..., 0] if name.endswith("beamformer") else values
+    return values.view(complex)[..., 0] if name.endswith("beamformer") and not is_variable(name) else values

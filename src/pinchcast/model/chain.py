@@ -10,12 +10,14 @@ as with one code across the band.
 """
 
 import math
+from typing import Any
 
 import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.access.scheme import Reception
 from pinchcast.model.channel import channel_of
+from pinchcast.model.design_view import view_of
 from pinchcast.model.designs import AnyDesigns, Variables
 from pinchcast.model.objective import LeastPower
 from pinchcast.model.outcome import Outcome, outcome_at
@@ -32,7 +34,7 @@ def reception_of(
     """What each user and eavesdropper gets of each beam."""
     channel, noise, groups = _listeners(system, layouts, channel)
     snr = access_of(system).snr(channel, design, noise)
-    return Reception(snr, groups, system, design.decoding_order, p)
+    return Reception(snr, groups, system, design.decoding_order, p, design.declared)
 
 
 def illumination_of(system: System, layouts: Layouts, channel: np.ndarray, design: Variables) -> np.ndarray:
@@ -44,8 +46,9 @@ def outcome_of(
     system: System, layouts: Layouts, channel: np.ndarray, design: Variables, p: float = math.inf
 ) -> Outcome:
     """The rates and the power of a ``completed`` design. A finite p puts a soft minimum for each minimum."""
-    access, fields = access_of(system), {}
+    access = access_of(system)
     rates = system.across_band(access.rates(reception_of(system, layouts, channel, design, p)), -2)
+    fields: dict[str, Any] = {"design": view_of(system, layouts, channel, design, rates.shape[:-1])}
     if channel.shape[-2] > layouts.listeners:
         fields["illumination"] = illumination_of(system, layouts, channel, design)
     for name in design.optional():

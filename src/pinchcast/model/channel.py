@@ -134,6 +134,8 @@ class Pinched:
     positions: np.ndarray  # (R, M, N), metres
     shares: np.ndarray | None = None  # (R, M, N) of each waveguide's power, where a design chooses them
 
+    hardware = None  # the system says how many RF chains and antennas are in use
+
     @property
     def chains(self) -> int:
         """The number of RF chains: one for each waveguide."""
@@ -153,7 +155,9 @@ class Pinched:
         return with_shares(system, terms, self.positions, self.shares).sum(axis=-1)
 
     def part(self, start: int, stop: int) -> "Pinched":
-        """The antennas of the layouts ``start:stop``."""
+        """The antennas of the layouts ``start:stop``. A single placement serves all."""
+        if len(self.positions) == 1:
+            return self
         return Pinched(self.positions[start:stop], None if self.shares is None else self.shares[start:stop])
 
     def channel(
@@ -174,6 +178,11 @@ class Fixed:
     chains: int  # the number of RF chains; P for a digital array
     beamformer: np.ndarray | None = None  # (R, P) or (R, P, B), if the baseline brings its own
     divided: bool = False
+
+    @property
+    def hardware(self) -> tuple[int, int]:
+        """The numbers of RF chains and of antennas."""
+        return self.chains, self.points.shape[1]
 
     def allowed_beamformers(self, system: System) -> None:
         """The key ``combining`` is for the waveguides, and does not bind these antennas."""

@@ -1,7 +1,7 @@
 """What algorithms and baselines return. The model checks and scores it."""
 
 import enum
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, Self, TypeVar
 
@@ -48,6 +48,8 @@ class Design:
         shares: (M, N) each antenna's fraction of its waveguide's power, for ``radiation="switched"`` or
             ``"adjustable"``; 0 if it is off. By default, all are on with equal fractions.
         user_powers: (K,) in watts, for ``power_control=True``. By default, each user sends at Pt.
+        variables: The variables that the objective or the access scheme declares, each (size,), by name.
+            By default, they are equal fractions, or the middle of their range.
     """
 
     positions: ArrayLike
@@ -58,6 +60,7 @@ class Design:
     decoding_order: ArrayLike | None = None
     shares: ArrayLike | None = None
     user_powers: ArrayLike | None = None
+    variables: Mapping[str, ArrayLike] | None = None
 
 
 @dataclass(frozen=True)
@@ -84,6 +87,7 @@ class OptionalVariables:
     decoding_order: np.ndarray | Any = None
     shares: np.ndarray | Any = None
     user_powers: np.ndarray | Any = None
+    declared: np.ndarray | Any = None
 
     def optional(self) -> dict[str, np.ndarray]:
         """Those that are given, by their names."""
@@ -123,6 +127,13 @@ class Variables(OptionalVariables):
     def __getitem__(self, index: Any) -> Self:
         return type(self)(**{key: each[index] for key, each in vars(self).items() if each is not None})
 
+    def for_batch(self, system: System, batch: tuple[int, ...]) -> "Variables":
+        """The same design, with these leading axes in every field."""
+        own = {name: VARIABLES[name].axes.count(",") + 1 for name in self.optional()}
+        own |= {"positions": 2, "beamformer": len(system.beamformer_shape(0))}
+        fields = {name: getattr(self, name) for name in own}
+        return Variables(**{k: np.broadcast_to(v, batch + v.shape[-own[k] :]) for k, v in fields.items()})
+
     def at(self, positions: np.ndarray) -> Self:
         """The same design with other positions."""
         return self.replace(positions=positions)
@@ -154,6 +165,7 @@ class Designs(Variables):
         decoding_order: (R, G) as in ``Design``; it is optional.
         shares: (R, M, N) likewise.
         user_powers: (R, K) likewise.
+        declared: (R, size) likewise: the declared ``variables``, one after the other.
     """
 
     trace: np.ndarray

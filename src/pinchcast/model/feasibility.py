@@ -6,10 +6,10 @@ from collections.abc import Mapping
 import numpy as np
 
 from pinchcast.model.arrays import like, namespace
+from pinchcast.model.domains import ROUNDING
 from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.system.geometry import CLEARANCE
 from pinchcast.model.variables import VARIABLES
-from pinchcast.model.variables.variable import ROUNDING
 
 POWER_TOLERANCE = 1e-9  # relative
 _POSITION_ROUNDING = 4 * 2.0**-23  # what a few operations in single precision can add up to, relative to Dx

@@ -78,7 +78,9 @@ class Channel:
     system: System
     seed: int
 
-    def __call__(self, number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
+    def __call__(self, number: int, users: np.ndarray, antennas: Sites | np.ndarray) -> np.ndarray:
+        if not isinstance(antennas, Sites):  # plain points are fixed antennas
+            antennas = Sites(antennas, np.full(len(antennas), NO_WAVEGUIDE))
         at_once = max(1, _LINKS_AT_ONCE // len(users))
         starts = range(0, len(antennas.points), at_once)
         pieces = [self._ask(number, users, antennas.part(slice(start, start + at_once))) for start in starts]

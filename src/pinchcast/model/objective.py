@@ -18,6 +18,7 @@ from pinchcast.model.system import System, watts
 
 RATE_UNIT = "bit/s/Hz"
 RATE_TOLERANCE = 1e-9  # bit/s/Hz; the rounding that a minimum rate or a target rate forgives
+DARK = 1e-33  # W; a target that nothing reaches is reported at −300 dBm
 _ONE_FOR_EACH_DESIGN = "It must return one value for each design of a batch: reduce the users with axis=-1."
 PerGroup = float | tuple[float, ...]  # one rate for all groups, or one for each
 
@@ -110,6 +111,7 @@ class Objective:
     unit: str = RATE_UNIT
     lower_is_better: bool = False
     constrained: bool = False  # by the illumination, or by margins that the function was seen to return
+    reads_design: bool = False
 
     @property
     def is_least_rate(self) -> bool:
@@ -170,6 +172,15 @@ class Objective:
         else:
             return merits, margins
         raise PinchcastError(f"{who} returned {fault}.")
+
+    def slacks(self, outcome: Outcome) -> np.ndarray:
+        """The margins (..., C) of all constraints: the objective's own, then any illumination in dB."""
+        found, form = [self.merits_and_margins(outcome)[1]], self.form
+        if minimum := form.rate if isinstance(form, LeastPower) else getattr(form, "floor", 0):
+            found.append(outcome.group_rates - (np.array(minimum) - RATE_TOLERANCE))
+        if (level := outcome.system.illumination_dbm) is not None:
+            found.append(10 * np.log10(np.maximum(outcome.illumination, DARK) / watts(level)))
+        return np.concatenate(found, axis=-1)
 
     def agree(self, first: np.ndarray, second: np.ndarray, trace: np.ndarray, tolerance: float) -> np.ndarray:
         """Whether values (..., 1) agree. For a plug-in's own unit, its ``trace`` (..., T) gives a scale."""

@@ -7,15 +7,16 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from pinchcast.errors import UsageError
 from pinchcast.model.rate import least_in_groups
-from pinchcast.model.system import System, watts
+from pinchcast.model.system import System
 
 if TYPE_CHECKING:
+    from pinchcast.model.design_view import DesignView
     from pinchcast.model.users import Layouts
 
 RATES, POWERS = ("rates", "group_rates", "leak_rates"), ("power", "illumination", "user_powers")
 OF_EACH_DESIGN = (*RATES, *POWERS, "antennas")  # the fields of an Outcome that have the batch's axes
-_TRIAL_ILLUMINATION_DBM = -60.0
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,9 @@ class Outcome:
     The function returns one value for each design, of shape (...). Higher is better, unless
     ``with_traits(lower_is_better=True)`` says otherwise. For constraints, return a ``Constrained``. An
     infinitely bad value also marks an infeasible design.
+
+    With ``with_traits(reads_design=True)``, it may also read ``positions``, ``points``, ``beamformer``,
+    ``radiated`` and ``channel``.
 
     Attributes:
         rates: (..., K) each user's rate.
@@ -38,6 +42,8 @@ class Outcome:
         user_powers: (..., K) each user's transmit power in the uplink, in watts; (..., 0) on the downlink.
         rf_chains: The number of RF chains of the scheme that is scored, be it PASS or a baseline.
         antennas: (...) how many of its antennas are on.
+        receivers: (K + E + T, 3) x, y and height of the users, the eavesdroppers and the targets, in metres.
+        design: For pinchcast's own use: what the properties read.
 
     Example:
         >>> import pinchcast
@@ -60,15 +66,62 @@ class Outcome:
     user_powers: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(0))
     rf_chains: int = 0
     antennas: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros(()))
+    receivers: np.ndarray = dataclasses.field(default_factory=lambda: np.zeros((0, 3)))
+    design: "DesignView | None" = dataclasses.field(default=None, repr=False)
+
+    @property
+    def targets(self) -> np.ndarray:
+        """x and y of each target in metres; shape (T, 2)."""
+        return self.receivers[len(self.receivers) - self.system.targets :, :2]
+
+    @property
+    def variables(self) -> dict[str, np.ndarray]:
+        """The variables that the objective or the access scheme declares, each (..., size), by name."""
+        return self.design.variables(self.power.shape) if self.design else {}
+
+    @property
+    def positions(self) -> Any:
+        """x (..., M, N) of each antenna in metres, sorted along each waveguide; None for a fixed array."""
+        return self._of_design("positions")
+
+    @property
+    def points(self) -> np.ndarray:
+        """x, y and height (..., P, 3) of every antenna in metres, for PASS and for a fixed array."""
+        return self._of_design("points")
+
+    @property
+    def beamformer(self) -> np.ndarray:
+        """The weights (..., n), or (..., n, B) for several beams, in √W. n counts waveguides or antennas."""
+        return self._of_design("beamformer")
+
+    @property
+    def radiated(self) -> np.ndarray:
+        """The complex amplitude (..., P) or (..., P, B) that each of the ``points`` sends, in √W."""
+        return self._of_design("radiated")
+
+    @property
+    def channel(self) -> np.ndarray:
+        """H (..., K + E + T, n). The users, the eavesdroppers and the targets receive H @ beamformer."""
+        return self._of_design("channel")
+
+    def _of_design(self, name: str) -> Any:
+        if self.design is None or "channel" not in self.design.arrays:
+            raise UsageError(
+                f"outcome.{name} is only for an objective that asks for it: "
+                "put @pinchcast.with_traits(reads_design=True) above the function."
+            )
+        return self.design.read(name, self.power.shape)
 
     def part(self, designs: slice, **replaced: Any) -> "Outcome":
         """A view of some designs of the batch, with any fields ``replaced``."""
         own = {key: getattr(self, key)[designs] for key in OF_EACH_DESIGN if key not in replaced}
-        return Outcome(**vars(self) | own | replaced)
+        return Outcome(**vars(self) | own | {"design": self.design and self.design.part(designs)} | replaced)
 
     def of_layout(self, r: int) -> "Outcome":
         """Layout r's batch of one design, if the first axis of every field counts layouts."""
-        return self.part(slice(r, r + 1), users=self.users[r], groups=self.groups[r])
+        return self.part(
+            slice(r, r + 1), users=self.users[r], groups=self.groups[r], receivers=self.receivers[r]
+        )
 
 
 def outcome_at(
@@ -77,14 +130,15 @@ def outcome_at(
     rates: np.ndarray,
     power: np.ndarray | float,
     p: float = math.inf,
-    **fields: np.ndarray,
+    **fields: Any,
 ) -> Outcome:
     """The outcome of rates (..., K + E) that no design need have. p is the soft-min exponent.
 
     Unless other ``fields`` are given, there are no targets, all antennas are on, and users send alike.
     """
     K, groups, batch = layouts.users.shape[1], layouts.batched(layouts.labels), rates.shape[:-1]
-    power, (chains, antennas) = np.full(batch, power), layouts.array or _hardware(system)
+    power = np.full(batch, power)
+    chains, antennas = (layouts.given and layouts.given.hardware) or _hardware(system)
     senders = K if system.link == "uplink" else 0
     return Outcome(
         rates=rates[..., :K],
@@ -98,6 +152,8 @@ def outcome_at(
         user_powers=np.full((*batch, senders), fields.get("user_powers", power[..., None] / K)),
         rf_chains=chains,
         antennas=np.full(batch, fields.get("antennas", antennas)),
+        receivers=layouts.batched(layouts.points),
+        design=fields.get("design"),
     )
 
 
@@ -105,13 +161,6 @@ def outcome_in_slots(system: System, layout: "Layouts", rates: np.ndarray, sent:
     """The same under time division. ``sent`` (..., J) is each slot's power, as a mean over all the time."""
     fields = {"user_powers": sent} if system.link == "uplink" else {}
     return outcome_at(system, layout, rates, sent.sum(axis=-1), math.inf, **fields)
-
-
-def trial_outcome(system: System, layout: "Layouts", rates: np.ndarray, power: np.ndarray | float) -> Outcome:
-    """The same for trying a plug-in on rates: each target just has its illumination, or else a nanowatt."""
-    level = _TRIAL_ILLUMINATION_DBM if system.illumination_dbm is None else system.illumination_dbm
-    lit = np.full((*rates.shape[:-1], system.targets), watts(level))
-    return outcome_at(system, layout, rates, power, illumination=lit)
 
 
 def full_power(system: System) -> float:

@@ -16,10 +16,23 @@ if TYPE_CHECKING:
     import pandas
 
 _ABSENT: Any = None
+_VARIABLE = "variables."  # the column of a declared variable has this before its name
+
+
+@dataclass(frozen=True, kw_only=True)
+class Chosen(OptionalVariables):
+    """The optional variables of results. They have the declared ones by name, and not as one vector."""
+
+    variables: dict[str, np.ndarray] = _ABSENT
+
+    def optional(self) -> dict[str, np.ndarray]:
+        """Those that are given, as a design holds them."""
+        declared = {"declared": np.hstack(list(self.variables.values()))} if self.variables else {}
+        return super().optional() | declared
 
 
 @dataclass(frozen=True)
-class Scores(OptionalVariables):
+class Scores(Chosen):
     """The part of ``Results`` that belongs to PASS. ``Results`` describes each field."""
 
     realization: np.ndarray
@@ -57,7 +70,7 @@ class Scores(OptionalVariables):
 
 
 @dataclass(frozen=True)
-class ArrayScores(OptionalVariables):
+class ArrayScores(Chosen):
     """A baseline's results on R layouts. Rates are in bit/s/Hz.
 
     Attributes:
@@ -68,7 +81,7 @@ class ArrayScores(OptionalVariables):
         certificate: (R, K) the dual weights that prove the bound. They sum to 1 in each group.
         fallbacks, seconds, misplaced_mean, misplaced_p5: (R,) as in ``Results``.
         value, leak_rates, decoding_order, misplaced_feasible_share: As in ``Results``.
-        illumination_dbm, shares, user_powers: Likewise.
+        illumination_dbm, shares, user_powers, variables: Likewise.
         positions: (R, M, N) or (R, slots, M, N) in metres; None unless it uses the waveguides.
     """
 
@@ -96,9 +109,27 @@ def _fill(scores: Any, **defaults: np.ndarray) -> None:
 
 
 def present(scores: Any) -> dict[str, Any]:
-    """The fields of ``Scores`` or ``ArrayScores`` that apply to a job. The others get no column."""
+    """The fields of ``Scores`` or ``ArrayScores`` that apply to a job. Each variable has its own."""
     names = sorted(vars(scores), key=lambda name: name in VARIABLES)  # the optional variables come last
-    return {name: vars(scores)[name] for name in names if vars(scores)[name] is not _ABSENT}
+    found = {name: vars(scores)[name] for name in names if vars(scores)[name] is not _ABSENT}
+    variables = found.pop("variables", {})
+    return found | {_VARIABLE + name: values for name, values in variables.items()}
+
+
+def nested(columns: dict[str, Any]) -> dict[str, Any]:
+    """The same columns, with each scheme's declared variables together in a dict."""
+    found: dict[str, Any] = {}
+    for key, values in columns.items():
+        if is_variable(key):
+            found.setdefault(key.rpartition(".")[0], {})[key.rpartition(".")[2]] = values
+        else:
+            found[key] = values
+    return found
+
+
+def is_variable(column: str) -> bool:
+    """Whether a column holds a declared variable, whose name may be anything."""
+    return _VARIABLE in column
 
 
 @dataclass(frozen=True, repr=False)
@@ -117,6 +148,7 @@ class Results(Scores):
             band it is (R, S, M), from the lowest subcarrier.
         shares: (R, M, N) of each waveguide's power, 0 for an antenna that is off; None if they are given.
         user_powers: (R, K) in watts; None without ``power_control``.
+        variables: The variables that a plug-in declares, each (R, size), by name; None if there are none.
         rate: (R,) the multicast rate, which is the least of ``user_rates``.
         user_rates: (R, K) each user's rate.
         value: (R,) the objective in its own unit; NaN where no feasible design was found. For the default
@@ -175,6 +207,7 @@ class Results(Scores):
     @staticmethod
     def from_columns(columns: dict[str, np.ndarray], baselines: Sequence[str]) -> "Results":
         """The inverse of ``columns``."""
+        columns = nested(columns)
         arrays = {name: _take(ArrayScores, columns, f"{name}_") for name in baselines}
         return Results(**vars(_take(Scores, columns, "")), baselines=arrays)
 
@@ -185,12 +218,15 @@ Part = TypeVar("Part", bound=Scores | ArrayScores)
 def join(parts: Sequence[Part]) -> Part:
     """Join the results of consecutive runs of layouts, in order."""
     kind: Any = type(parts[0])
-    return kind(**{key: _stack([vars(part)[key] for part in parts]) for key in present(parts[0])})
+    fields = [present(part) for part in parts]
+    return kind(**nested({key: _stack([each[key] for each in fields]) for key in fields[0]}))
 
 
 def errors_show(columns: dict[str, np.ndarray]) -> bool:
     """Whether any scheme's value under the errors differs from its value without."""
-    prefixes = (key.removesuffix("misplaced_mean") for key in columns if key.endswith("misplaced_mean"))
+    prefixes = (
+        key.removesuffix("misplaced_mean") for key in nested(columns) if key.endswith("misplaced_mean")
+    )
     plain = {each: columns.get(f"{each}value", columns[f"{each}rate"]) for each in prefixes}
     same = (np.array_equal(columns[f"{each}misplaced_mean"], plain[each], equal_nan=True) for each in plain)
     return not all(same)

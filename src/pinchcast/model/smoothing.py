@@ -6,7 +6,7 @@
   Both c and q grow with p, so a search ends on the feasible side of the edge, and very close to it.
 
 Values and slacks are measured by how much they change when an SINR grows by the factor e. So one penalty
-suits them all, whatever their own units are.
+suits them all, whatever their own units are. One that depends only on the positions is measured per metre.
 """
 
 import dataclasses
@@ -40,12 +40,16 @@ class SmoothObjective:
     @staticmethod
     def around(objective: Objective, outcome: Outcome) -> "SmoothObjective":
         """Measure a plug-in's units at the outcome of one design."""
-        probes = _perturbed(outcome, _PROBING_CHANGE, POWERS)
-        merits, margins = objective.merits_and_margins(probes)
-        answers = np.column_stack([merits.reshape(_SAMPLES, -1), margins.reshape(_SAMPLES, -1)])
-        with np.errstate(invalid="ignore"):
-            units = np.ptp(answers, axis=0) / (2 * _PROBING_CHANGE)
-        units = np.where((units > _TINY) & (units < np.inf), units, 1.0)
+        probes, units = _perturbed(outcome, _PROBING_CHANGE, POWERS), np.zeros(())
+        for view in outcome.design.probes(_SAMPLES, _PROBING_CHANGE) if outcome.design else [None]:
+            merits, margins = objective.merits_and_margins(dataclasses.replace(probes, design=view))
+            answers = np.column_stack([merits.reshape(_SAMPLES, -1), margins.reshape(_SAMPLES, -1)])
+            with np.errstate(invalid="ignore"):
+                measured = np.ptp(answers, axis=0) / (2 * _PROBING_CHANGE)
+            units = np.where((units == 0) & (measured > _TINY) & (measured < np.inf), measured, units)
+            if units.all():
+                break
+        units = np.where(units == 0, 1.0, units)
         return SmoothObjective(objective, units[0], units[1:])
 
     def merits(self, outcome: Outcome, p: float) -> np.ndarray:

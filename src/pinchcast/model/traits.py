@@ -4,6 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, TypeVar
 
+from pinchcast.model.domains import Domain
 from pinchcast.model.objective import Form
 from pinchcast.model.system import Grid, System
 
@@ -33,7 +34,8 @@ class Traits:
             or "general", for whatever only the general search serves, such as ``rsma`` and targets.
             With "band", it is given the carrier alone, and its positions get the best w on each subcarrier.
             A channel that lacks "band" has no delays, and is refused over a band. A baseline that lacks
-            "retune" brings its own beamformer, and is refused with ``retune`` or ``robust``.
+            "retune" brings its own beamformer, and is refused with ``retune`` or ``robust``. One that lacks
+            "design" is refused with ``variables`` or ``reads_design``.
         hardware: (system) → an array's numbers of antennas and RF chains. Set it only if the plug-in does
             not use the waveguides; jobs that differ only in their waveguides then share its results.
         passive: For a channel: True if no factor's magnitude exceeds 1, so the line-of-sight bound holds.
@@ -46,6 +48,10 @@ class Traits:
         off_grid: True if it places antennas between the grid points although L is in its hash. The baseline
             ``tdma`` then leaves the grid too.
         extra_beams: For an access scheme: how many beams it has beyond one for each group.
+        variables: For an objective or an access scheme: its own variables, as a dict from each name to
+            ``Fractions`` or ``Bounded``. They are optimised with the design, and both kinds of plug-in can
+            read them.
+        reads_design: For an objective: True if it reads the positions, the beamformer or the channel.
     """
 
     batched: bool = False
@@ -65,6 +71,8 @@ class Traits:
     form: Callable[[Options], Form | None] = lambda options: None
     off_grid: bool = False
     extra_beams: int = 0
+    variables: Mapping[str, Domain] = field(default_factory=dict)
+    reads_design: bool = False
 
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:

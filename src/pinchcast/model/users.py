@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 from dataclasses import dataclass
+from typing import TYPE_CHECKING
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,6 +13,9 @@ from pinchcast.model import draws
 from pinchcast.model.links import Factor, Overheard, Sites, in_space
 from pinchcast.model.objective import Objective
 from pinchcast.model.system import System, watts
+
+if TYPE_CHECKING:
+    from pinchcast.model.channel import Transmitter
 
 
 @dataclass(frozen=True)
@@ -48,7 +52,7 @@ class Layouts:
     objective: Objective = dataclasses.field(default_factory=Objective)
     eavesdroppers: "Layouts | None" = None  # their positions and noise
     targets: "Layouts | None" = None  # their positions
-    array: tuple[int, int] | None = None  # the RF chains and antennas of a fixed array, while it is scored
+    given: "Transmitter | None" = None  # the antennas of designs that have no positions, for the objective
     csi: str = "perfect"  # what the designer knows of the channel; see ``knowledge.py``
 
     def __len__(self) -> int:
@@ -62,6 +66,7 @@ class Layouts:
             noise_dbm=self.noise_dbm[start:stop],
             groups=None if self.groups is None else self.groups[start:stop],
             first=self.first + start,
+            given=self.given and self.given.part(start, stop),
             eavesdroppers=None if self.eavesdroppers is None else self.eavesdroppers.part(start, stop),
             targets=None if self.targets is None else self.targets.part(start, stop),
         )
@@ -274,8 +279,9 @@ def check_heights(system: System, heights: np.ndarray | None) -> None:
         raise UsageError("user_height=file needs given users: set users=, or give user_height in metres.")
     if (wrong := (heights < 0) | (heights > system.highest_receiver)).any():
         raise UsageError(
-            f"A receiver has the height z = {heights[wrong][0]:g} m, but it must be above the ground and 1 cm "
-            f"below every antenna: give z from 0 to {system.highest_receiver:.6g}, or raise h and waveguide_h."
+            f"A receiver has the height z = {heights[wrong][0]:g} m, but it must be above the ground and "
+            f"1 cm below every antenna: give z from 0 to {system.highest_receiver:.6g}, or raise h and "
+            "waveguide_h."
         )
 
 

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from pinchcast.formats.files import replacing
-from pinchcast.model.results import ArrayScores, Scores, join, present
+from pinchcast.model.results import ArrayScores, Scores, join, nested, present
 
 Solve = Callable[[range], Any]  # gives the scores of layouts whose chunk is damaged or gone
 _NOT_IN_A_CHUNK = ("baselines", "objective", "user_margin_mm", "position_margin_mm")
@@ -99,4 +99,4 @@ def rows_of(scores: Any, rows: slice) -> Any:
 
 
 def _scores(columns: dict[str, np.ndarray]) -> Scores | ArrayScores:
-    return (ArrayScores if "certificate" in columns else Scores)(**columns)
+    return (ArrayScores if "certificate" in columns else Scores)(**nested(columns))

@@ -21,7 +21,7 @@ from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.designs import Design, Stop
 from pinchcast.model.objective import Objective
-from pinchcast.model.results import Results, join, present
+from pinchcast.model.results import Results, join, nested, present
 from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import given_layouts
 from pinchcast.numerals import number
@@ -44,6 +44,7 @@ class Solution:
         beamformer: (M,) complex weights in √W, or (M, B) for several beams.
         shares: (M, N) of each waveguide's power, 0 for an antenna that is off; None if they are given.
         user_powers: (K,) in watts; None without ``power_control``.
+        variables: The variables that a plug-in declares, each (size,), by name; None if there are none.
         rate: The multicast rate, which is the least of ``user_rates``.
         user_rates: (K,) each user's rate.
         value: The objective in its own unit, which by default is ``rate``; NaN if no design was feasible.
@@ -78,6 +79,7 @@ class Solution:
     illumination_dbm: np.ndarray | None = None
     shares: np.ndarray | None = None
     user_powers: np.ndarray | None = None
+    variables: dict[str, np.ndarray] | None = None
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
@@ -122,8 +124,8 @@ def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0,
     built_in = all(plugin.origin.is_built_in for plugin in job.plugins)
     scores = interruptibly(design) if built_in else on_this_thread(design)
     names = {field.name for field in dataclasses.fields(Solution)}
-    own = {key: each for key, each in present(scores).items() if key in names}
-    first = {key: each[0] if each.ndim > 1 else each.item() for key, each in own.items()}
+    every = {key: each[0] if each.ndim > 1 else each.item() for key, each in present(scores).items()}
+    first = {key: each for key, each in nested(every).items() if key in names}
     first["stop"] = Stop(first["stop"])
     return Solution(**first, objective=job.goal)
 

@@ -28,10 +28,12 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         positions, w, designs = scores.positions, scores.beamformer, Variables.of(scores)
         scheme: Scheme
         if positions is None:
-            layouts = dataclasses.replace(layouts, errors=dataclasses.replace(layouts.errors, position=0.0))
-            scheme = Simultaneous(
-                _antennas(job, baseline, layouts), designs.replace(positions=no_positions(len(w)))
+            fixed, errors = (
+                _antennas(job, baseline, layouts),
+                dataclasses.replace(layouts.errors, position=0.0),
             )
+            layouts = dataclasses.replace(layouts, errors=errors, given=fixed)
+            scheme = Simultaneous(fixed, designs.replace(positions=no_positions(len(w))))
         elif positions.ndim == 3:
             scheme = Simultaneous(designs.pinched, designs)
         else:  # one more axis, for the time slots

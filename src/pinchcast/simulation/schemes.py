@@ -8,6 +8,7 @@ scaled in each draw until the target rate is reached.
 import dataclasses
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -16,16 +17,17 @@ from pinchcast.model.chain import at_least_power, outcome_of
 from pinchcast.model.channel import Pinched, Transmitter
 from pinchcast.model.designs import Variables
 from pinchcast.model.knowledge import known, known_for_beamformer
+from pinchcast.model.objective import DARK
 from pinchcast.model.outcome import Outcome
 from pinchcast.model.rate import harmonic_sum
 from pinchcast.model.system import System
 from pinchcast.model.time_division import Slots
 from pinchcast.model.uncertainty import sampled_channels
 from pinchcast.model.users import Errors, Layouts
+from pinchcast.model.variables.declared import by_name
 from pinchcast.solvers.shared.under_errors import outcomes_on
 
-Fields = dict[str, np.ndarray]  # of ``Scores`` or ``ArrayScores``
-_DARK = 1e-33  # W; a target that nothing reaches is reported at −300 dBm
+Fields = dict[str, Any]  # of ``Scores`` or ``ArrayScores``
 
 
 @dataclass(frozen=True)
@@ -39,7 +41,9 @@ class Simultaneous:
         """The fields without errors, on the transmitter's true channel."""
         designs = at_least_power(system, layouts, channel, self.designs)
         outcome = outcome_of(system, layouts, channel, designs)
-        chosen = {"beamformer": designs.beamformer, **designs.optional()}
+        chosen: Fields = {"beamformer": designs.beamformer, **designs.optional()}
+        if system.declared:
+            chosen["variables"] = by_name(system, chosen.pop("declared"))
         return chosen | {"user_rates": outcome.rates, **_fields(layouts, outcome)}
 
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
@@ -126,6 +130,6 @@ def under_errors(scheme: Scheme, system: System, layouts: Layouts, values: np.nd
 
 def _fields(layouts: Layouts, outcome: Outcome) -> Fields:
     fields = {"rate": outcome.rates.min(axis=-1), "value": layouts.objective.values(outcome)}
-    lit = 10 * np.log10(np.maximum(outcome.illumination, _DARK)) + 30
+    lit = 10 * np.log10(np.maximum(outcome.illumination, DARK)) + 30
     others = {"leak_rates": outcome.leak_rates, "illumination_dbm": lit}
     return fields | {key: values for key, values in others.items() if values.shape[-1]}

@@ -110,14 +110,15 @@ class JobScorer:
 
     def _array(self, baseline: Plugin, fixed: Fixed, layouts: Layouts, clock: Clock) -> ArrayScores:
         """Score fixed antennas, with their own w or else the best. They have no placement error."""
+        from pinchcast.solvers.general.multi_start import with_best_declared
         from pinchcast.solvers.shared.beamforming import optimised
         from pinchcast.theory.bounds import certificate, digital_bound
 
         system, errors = self.system.with_plain_waveguides, dataclasses.replace(layouts.errors, position=0.0)
-        array, own = (fixed.chains, fixed.points.shape[1]), fixed.beamformer
+        own = fixed.beamformer
         if system.link == "uplink" and fixed.chains < fixed.points.shape[1]:
             raise InfeasibleDesign(f"{baseline} has phase shifters, but link=uplink needs a digital array.")
-        layouts = dataclasses.replace(layouts, errors=errors, array=array)
+        layouts = dataclasses.replace(layouts, errors=errors, given=fixed)
         channel, seen = self._channels(layouts, fixed)
         numbering = Renumbering(baseline, system, layouts)
         if own is None:
@@ -126,6 +127,7 @@ class JobScorer:
         else:
             w = np.broadcast_to(own, (len(layouts), *own.shape[1:]))
             designs = completed(system, layouts, seen, Designs.exact(no_positions(len(w)), w))
+            designs = with_best_declared(system, known(layouts), seen, designs)
             weights = np.full(layouts.noise_dbm.shape, np.nan)
         if errors and not errors.retune and own is None:
             w = robust_beamformers(system, known(layouts), fixed, designs.beamformer)

@@ -9,7 +9,7 @@ import numpy as np
 
 from pinchcast.model.designs import Stop
 from pinchcast.model.objective import Objective
-from pinchcast.model.results import Results, errors_show, widen
+from pinchcast.model.results import Results, errors_show, is_variable, widen
 
 Samples = dict[str, np.ndarray]  # the columns of ``Results`` that hold one number for each realization
 _ROUNDING = 1e-12  # relative
@@ -139,7 +139,7 @@ def summarise(batches: Iterable[Results], for_carrier: bool = False) -> Summary:
         for key, values in batch.columns().items():
             if values.ndim == 1:
                 scalars.setdefault(key, []).append(values.copy())
-            if key in ("positions", "misplaced_mean") or key.endswith(hashed):
+            if key in ("positions", "misplaced_mean") or key.endswith(hashed) or is_variable(key):
                 digests.setdefault(key, hashlib.sha256()).update(np.ascontiguousarray(values).data)
         trace = _before_the_end(batch) if for_carrier else batch.trace
         length = max(moments.shape[1], trace.shape[1])

@@ -12,11 +12,13 @@ from pinchcast.errors import PinchcastError
 from pinchcast.model.access import ByRule, access_of
 from pinchcast.model.access.scheme import Reception
 from pinchcast.model.answers import checked_array
+from pinchcast.model.design_view import trial_outcome
 from pinchcast.model.links import Channel, Sites
 from pinchcast.model.objective import Constrained, Objective
-from pinchcast.model.outcome import Outcome, full_power, trial_outcome
+from pinchcast.model.outcome import Outcome, full_power
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
+from pinchcast.model.variables.declared import sampled
 
 _TRIALS = 12  # designs in the batch of an objective or an access scheme
 _TRIAL_RATES, _LEAKS_LOWER, _HIGHEST_TRIAL_SNR = (0.1, 25.0), 10, 1e3
@@ -67,9 +69,10 @@ def _try_objective(system: System, layout: Layouts) -> None:
 def _try_access(access: ByRule, layout: Layouts) -> None:
     system, falling = access.system, np.geomspace(_HIGHEST_TRIAL_SNR, 1, _TRIALS)[:, None, None]
     snr = np.random.default_rng(0).uniform(0.1, 1, (_TRIALS, layout.listeners, system.beam_count)) * falling
+    values = sampled(system, np.random.default_rng(0), _TRIALS) if system.declared else np.zeros((_TRIALS, 0))
     _require_repeatable(
         f"access={system.access}",
-        lambda which: access.rates(Reception(snr[which], layout.labels[0], system)),
+        lambda which: access.rates(Reception(snr[which], layout.labels[0], system, declared=values[which])),
         "the same designs got other rates. Use no random numbers, and keep no state",
         "a design got other rates in another batch. Count the axes from the end, as in snr[..., 0]",
     )

@@ -1,25 +1,35 @@
 """What a plugged-in algorithm or baseline is given, and what it returns."""
 
 import dataclasses
+from collections.abc import Mapping
 from dataclasses import dataclass, field
-from typing import Annotated, Any
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
-from pinchcast.model.chain import at_least_power, completed, outcome_of
+from pinchcast.model.chain import at_least_power, completed, merits_of, outcome_of
 from pinchcast.model.channel import Fixed, Pinched, channel_of, true_terms, with_shares
+from pinchcast.model.design_view import behind_beams
 from pinchcast.model.designs import Antennas, Design, Designs, Stop, Variables, no_positions
-from pinchcast.model.feasibility import points_fault, variables_fault
+from pinchcast.model.feasibility import points_fault
 from pinchcast.model.objective import Objective
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.rate import rate
 from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.traits import Traits, with_traits
 from pinchcast.model.uncertainty import sample_errors
 from pinchcast.model.users import Errors, Layouts, given_layouts
-from pinchcast.model.variables import VARIABLES
-from pinchcast.settings import Range, convert, finite_array
+from pinchcast.model.variables.declared import by_name
+from pinchcast.settings import finite_array
+from pinchcast.solvers.arguments import (
+    beamformers,
+    draw_numbers,
+    in_order_of_its_powers,
+    optional_variables,
+    placements,
+)
 from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.starts import random_starts
 from pinchcast.solvers.shared.under_errors import rates_under_errors
@@ -171,8 +181,12 @@ class Problem:
         inputs = Fixed(np.zeros((1, count, 3)), count, divided=True)
         amplitudes = np.diag(norms * np.sqrt(system.power) / np.linalg.norm(norms)).astype(complex)
         start = Variables(no_positions(1)[0], system.beamformer_of(amplitudes))
-        layout = dataclasses.replace(self._layout(), array=(size, size))
-        best = best_powers(plan_for(system, self.objective, inputs), layout, channel @ directions, start)
+        array, objective = (
+            Fixed(np.array(points, float)[None], size),
+            behind_beams(self.objective, channel, directions),
+        )
+        layout = dataclasses.replace(self._layout(), given=array, objective=objective)
+        best = best_powers(plan_for(system, objective, inputs), layout, channel @ directions, start)
         return system.beamformer_of(directions @ best.beams(system))
 
     def _fixed_channel(self, points: ArrayLike) -> np.ndarray:
@@ -202,6 +216,7 @@ class Problem:
         decoding_order: ArrayLike | None = None,
         shares: ArrayLike | None = None,
         user_powers: ArrayLike | None = None,
+        variables: Mapping[str, ArrayLike] | None = None,
     ) -> Any:
         """The multicast rate, which is the least of the users' rates.
 
@@ -212,12 +227,13 @@ class Problem:
             decoding_order: (G,) as in ``Design``.
             shares: (..., M, N) as in ``Design``.
             user_powers: (..., K) as in ``Design``. Without them and a beamformer, they are optimised.
+            variables: Each (..., size), as in ``Design``. The same holds for them.
 
         Returns:
             The rate in bit/s/Hz: a float for one placement, or the shape (...) for a batch.
         """
-        channel = self._to_receivers(positions, shares)
-        design = self._design(channel, beamformer, decoding_order, shares, user_powers)
+        optional = {"decoding_order": decoding_order, "shares": shares, "user_powers": user_powers}
+        channel, design = self._design(positions, beamformer, variables=variables, **optional)
         rates = outcome_of(self.system, self._layout(), channel, design).rates.min(axis=-1)
         return rates if rates.ndim else float(rates)
 
@@ -228,6 +244,7 @@ class Problem:
         decoding_order: ArrayLike | None = None,
         shares: ArrayLike | None = None,
         user_powers: ArrayLike | None = None,
+        variables: Mapping[str, ArrayLike] | None = None,
     ) -> Any:
         """The job's objective. For the default objective, it is the same as ``rate``.
 
@@ -238,14 +255,55 @@ class Problem:
             decoding_order: (G,) as in ``Design``.
             shares: (..., M, N) as in ``Design``.
             user_powers: (..., K) as in ``Design``. Without them and a beamformer, they are optimised.
+            variables: Each (..., size), as in ``Design``. The same holds for them.
 
         Returns:
             The value in the objective's unit: a float, or the shape (...) for a batch. An infeasible design
             has −inf, or +inf if ``objective.lower_is_better``.
         """
-        channel = self._to_receivers(positions, shares)
-        values = self._values(channel, self._design(channel, beamformer, decoding_order, shares, user_powers))
-        return values if values.ndim else float(values)
+        optional = {"decoding_order": decoding_order, "shares": shares, "user_powers": user_powers}
+        system, layout = self.system, self._layout()
+        merits = merits_of(
+            system, layout, *self._design(positions, beamformer, variables=variables, **optional)
+        )
+        return self.objective.sign * (merits if merits.ndim else float(merits))
+
+    def outcome(self, positions: ArrayLike, beamformer: ArrayLike | None = None, **optional: Any) -> Outcome:
+        """What the objective sees of a design, also of an infeasible one.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+            beamformer: As for ``value``.
+            **optional: The other arguments of ``value``, by name.
+
+        Returns:
+            The ``Outcome``, with the rates, the power, the illumination and the design.
+        """
+        system, layout = self.system, self._layout()
+        channel, design = self._design(positions, beamformer, **optional)
+        shown = dataclasses.replace(
+            layout, objective=dataclasses.replace(layout.objective, reads_design=True)
+        )
+        return outcome_of(system, shown, channel, at_least_power(system, layout, channel, design))
+
+    def margins(
+        self, positions: ArrayLike, beamformer: ArrayLike | None = None, **optional: Any
+    ) -> np.ndarray:
+        """The slack of each constraint. A design is feasible if all are at least 0.
+
+        First come the objective's constraints: a plug-in's own margins, or each group's rate less its
+        ``objective.floor`` or ``objective.rate``. Then comes each target's power above ``illumination_dbm``,
+        in dB. The limits on the positions and on Pt are not among them.
+
+        Args:
+            positions: (..., M, N) x of each antenna in metres, for one placement or a batch.
+            beamformer: As for ``value``.
+            **optional: The other arguments of ``value``, by name.
+
+        Returns:
+            (..., C) for C constraints. C is 0 if there are none.
+        """
+        return self.objective.slacks(self.outcome(positions, beamformer, **optional))
 
     def value_if_promising(self, positions: ArrayLike, to_beat: ArrayLike) -> np.ndarray:
         """The same as ``value(positions)``, but quicker, for a search that keeps only improvements.
@@ -270,7 +328,7 @@ class Problem:
             bound = objective.form.at_rate(system, rate(system.power * least_gain))
             promising = ~(objective.sign * bound <= objective.sign * bar)  # NaN is no bound
         if promising.any():
-            values[promising] = self._values(channel[promising], self._design(channel[promising], None))
+            values[promising] = self.value(placements(system, positions)[promising])
         return values
 
     def best_beamformer(self, positions: ArrayLike, shares: ArrayLike | None = None) -> np.ndarray:
@@ -283,7 +341,7 @@ class Problem:
         Returns:
             (..., M) complex weights in √W, or (..., M, G) for several groups.
         """
-        return self._design(self._to_receivers(positions, shares), None).beamformer
+        return self._design(positions, None, shares=shares)[1].beamformer
 
     def best_user_powers(self, positions: ArrayLike) -> np.ndarray:
         """Optimise the users' powers for the job's objective. It needs ``power_control``.
@@ -296,10 +354,10 @@ class Problem:
         """
         if not self.system.power_control:
             raise UsageError("best_user_powers needs link=uplink and power_control=true.")
-        return np.asarray(self._best(self._to_receivers(positions)).user_powers)
+        return np.asarray(self._design(positions, None)[1].user_powers)
 
     def best_design(self, positions: ArrayLike, shares: ArrayLike | None = None) -> Design:
-        """Optimise everything but the antennas: the beamformer, any users' powers, and any decoding order.
+        """Optimise everything but the antennas: the beamformer, and any other variables of the design.
 
         In an uplink with cancellation at the full power, the other methods decode the strongest user first.
         This one finds the best order, as the built-in algorithms do.
@@ -311,17 +369,18 @@ class Problem:
         Returns:
             The ``Design``, which an algorithm can return as it is.
         """
-        x, channel = self._placements(positions), self._to_receivers(positions, shares)
+        x, channel = placements(self.system, positions), self._to_receivers(positions, shares)
         if batch := self._batch(channel):
             raise UsageError(f"best_design takes one placement, but got a batch of the shape {batch}.")
-        best = self._best(channel).replace(positions=x.copy(), shares=shares)
-        return Design(**vars(best))
+        best = self._best(channel, x, None if shares is None else np.asarray(shares, float))
+        fields = dict(vars(best), positions=x.copy(), shares=shares)
+        return Design(variables=by_name(self.system, fields.pop("declared")) or None, **fields)
 
     def _pinched_channel(
         self, system: System, layout: Layouts, positions: ArrayLike, shares: ArrayLike | None = None
     ) -> np.ndarray:
         """The channel from checked placements of any batch shape to the layout's users."""
-        x = self._placements(positions)
+        x = placements(self.system, positions)
         fractions = optional_variables(system, x.shape[:-2] or None, shares=shares).get("shares")
         if fractions is not None:
             x, fractions = np.broadcast_arrays(x, fractions)
@@ -336,31 +395,39 @@ class Problem:
         """The leading axes of a channel, which count the placements."""
         return channel.shape[: -2 - len(self.system.band_shape)]
 
-    def _values(self, channel: np.ndarray, design: Variables) -> np.ndarray:
+    def _design(
+        self, positions: ArrayLike, beamformer: ArrayLike | None, **optional: Any
+    ) -> tuple[np.ndarray, Variables]:
+        """The checked arguments as a channel and a completed design."""
         system, layout = self.system, self._layout()
-        design = at_least_power(system, layout, channel, design)
-        return self.objective.sign * self.objective.merits(outcome_of(system, layout, channel, design))
-
-    def _design(self, channel: np.ndarray, beamformer: ArrayLike | None, *optional: Any) -> Variables:
-        """The checked arguments as a completed design. The ``optional`` ones have the order of VARIABLES."""
-        system, layout = self.system, self._layout()
-        chosen = optional_variables(system, None, **dict(zip(VARIABLES, optional, strict=False)))
-        if beamformer is None and system.link == "uplink" and not system.power_control:
+        channel, chosen = (
+            self._to_receivers(positions, optional.get("shares")),
+            optional_variables(system, None, **optional),
+        )
+        x, has_choices = placements(system, positions), system.power_control or system.declared
+        if beamformer is None and system.link == "uplink" and not has_choices:
             beamformer = np.ones(system.beamformer_shape(system.M))  # receive filters will replace it
         elif beamformer is None:
-            best = self._best(channel)
+            best = self._best(channel, x, chosen.get("shares"))
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
-        w = self._beamformers(beamformer, self._batch(channel))
-        design = in_order_of_its_powers(system, layout, channel, Variables(no_positions(1)[0], w, **chosen))
-        return completed(system, layout, channel, design)
+        design = Variables(x, beamformers(system, beamformer, self._batch(channel)), **chosen)
+        if design.declared is not None:  # a batch of these alone is a batch of designs
+            batch = np.broadcast_shapes(self._batch(channel), design.declared.shape[:-1])
+            channel = np.broadcast_to(channel, batch + channel.shape[-2:])
+        return channel, completed(
+            system, layout, channel, in_order_of_its_powers(system, layout, channel, design)
+        )
 
-    def _best(self, channel: np.ndarray) -> Variables:
-        """The best beamformer, and any users' powers and decoding order, on each channel."""
+    def _best(
+        self, channel: np.ndarray, positions: np.ndarray, shares: np.ndarray | None = None
+    ) -> Variables:
+        """For the placements whose channel this is, the best beamformer and the other variables."""
         from pinchcast.solvers.shared.beamforming import optimised
 
-        batch = self._batch(channel)
+        batch, antennas = self._batch(channel), positions.shape[-2:]
         flat = channel.reshape(-1, *channel.shape[len(batch) :])
-        pinched = Pinched(self.start_positions)  # it only says which hardware feeds the channel
+        given = (each for each in (positions, shares) if each is not None)
+        pinched = Pinched(*(np.broadcast_to(each, batch + antennas).reshape(-1, *antennas) for each in given))
         found = optimised(self.system, self._layout(), pinched, flat, np.ones(len(flat), np.uint64)).designs
         return Variables.of(found)[np.arange(len(flat)).reshape(batch)]
 
@@ -375,14 +442,14 @@ class Problem:
             The users' true positions (count, K, 2) and the antennas' shifts (count, M, N), in metres.
         """
         self.consulted.add("errors")
-        draws = _draws(count, first)
+        draws = draw_numbers(count, first)
         count = len(draws)
         users, shifts = sample_errors(self.system, self._layout(), draws.start, count, scoring=False)
         moved = np.zeros((count, self.system.M, self.system.N)) if shifts is None else shifts[0]
         return np.broadcast_to(users[0, ..., :2], (count, *self.users.shape)).copy(), moved
 
     def sample_rates(
-        self, positions: ArrayLike, beamformer: ArrayLike, count: int = 100, first: int = 0
+        self, positions: ArrayLike, beamformer: ArrayLike, count: int = 100, first: int = 0, **optional: Any
     ) -> np.ndarray:
         """The multicast rate of one design in each of the draws of ``sample_errors``.
 
@@ -391,41 +458,20 @@ class Problem:
             beamformer: (M,) or (M, G) in √W.
             count: The number of draws.
             first: The number of the first draw.
+            **optional: ``decoding_order``, ``shares``, ``user_powers`` and ``variables``, as in ``Design``.
 
         Returns:
             (count,) rates in bit/s/Hz.
         """
         self.consulted.add("errors")
-        x, w = self._placements(positions), self._beamformers(beamformer, ())
+        x, w = placements(self.system, positions), beamformers(self.system, beamformer, ())
         if x.ndim > 2 or w.shape != self.system.beamformer_shape(self.system.M):
             raise UsageError(
                 f"positions has shape {x.shape} and beamformer {w.shape}: sample_rates takes one design."
             )
-        pinched, design = Pinched(np.sort(x)[None]), self._design(self._to_receivers(x), w)
-        return rates_under_errors(self.system, self._layout(), pinched, design, _draws(count, first))
-
-    def _placements(self, positions: ArrayLike) -> np.ndarray:
-        """Checked positions of shape (..., M, N)."""
-        x, M, N = finite_array("positions", positions, float), self.system.M, self.system.N
-        if x.shape[-2:] not in ((N,), (1, N), (M, N)):
-            raise UsageError(
-                f"positions has shape {x.shape}: give (..., M, N) = (..., {M}, {N}). For another number of "
-                "antennas, add up problem.terms."
-            )
-        return np.broadcast_to(x, (*x.shape[:-2], M, N))
-
-    def _beamformers(self, beamformer: ArrayLike, batch: tuple[int, ...]) -> np.ndarray:
-        """Checked beamformers, whose leading axes broadcast against a batch of placements."""
-        w, one = finite_array("beamformer", beamformer, complex), self.system.beamformer_shape(self.system.M)
-        if self.system.has_band and w.ndim and w.shape[:-1] in ((), batch):  # one w for all subcarriers
-            w = np.broadcast_to(w[..., None, :], (*w.shape[:-1], one[0], w.shape[-1]))
-        sizes = zip(reversed(w.shape[: -len(one)]), reversed(batch), strict=False)
-        if w.shape[-len(one) :] != one or any(own != other and 1 not in (own, other) for own, other in sizes):
-            each = f", or {(*batch, *one)} with one for each placement" if batch else ""
-            raise UsageError(
-                f"beamformer has shape {w.shape}, but M={self.system.M} G={self.system.G}: give {one}{each}."
-            )
-        return w
+        optional_variables(self.system, (), **optional)  # refuses a batch of them
+        design, draws = self._design(x, w, **optional)[1].sorted(), draw_numbers(count, first)
+        return rates_under_errors(self.system, self._layout(), design[None].pinched, design, draws)
 
     def _layout(self) -> Layouts:
         if self.source is None:
@@ -440,37 +486,3 @@ class Problem:
         if not np.array_equal(self.noise, layout.noise[0]):
             layout = dataclasses.replace(layout, noise_dbm=10 * np.log10(self.noise)[None] + 30)
         return layout
-
-
-def optional_variables(
-    system: System, batch: tuple[int, ...] | None, **given: ArrayLike | None
-) -> dict[str, Any]:
-    """Those of the optional variables that are given, as checked arrays. A ``batch`` of None allows any."""
-    found = {name: finite_array(name, each, float) for name, each in given.items() if each is not None}
-    if fault := variables_fault(system, found, limited=False, batch=batch):
-        raise UsageError(f"The design is not valid: {fault}.")
-    return {name: each.astype(VARIABLES[name].dtype) for name, each in found.items()}
-
-
-def in_order_of_its_powers(
-    system: System, layout: Layouts, channel: np.ndarray, design: Variables
-) -> Variables:
-    """One layout's designs (...) for channels (..., K, n), with the best order for their users' powers.
-
-    Powers suit only some orders. So this is the default of a design that gives powers, but no decoding order.
-    """
-    if system.access != "noma" or design.user_powers is None or design.decoding_order is not None:
-        return design
-    from pinchcast.solvers.exact.cancellation import best_order
-
-    channels, powers = np.broadcast_arrays(channel, design.user_powers[..., None])
-    orders = np.zeros(channels.shape[:-1], np.int64)
-    for at in np.ndindex(channels.shape[:-2]):
-        orders[at] = best_order(system, layout, channels[at], powers[at][:, 0]).decoding_order
-    return design.replace(decoding_order=orders)
-
-
-def _draws(count: int, first: int) -> range:
-    """The checked numbers of some draws of the errors."""
-    first = convert("first", first, Annotated[int, Range(0, 10**14)])
-    return range(first, first + convert("count", count, Annotated[int, Range(1, 10**9)]))

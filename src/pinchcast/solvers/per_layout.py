@@ -24,7 +24,8 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.settings import finite_array
-from pinchcast.solvers.contract import Problem, in_order_of_its_powers, optional_variables
+from pinchcast.solvers.arguments import in_order_of_its_powers, optional_variables
+from pinchcast.solvers.contract import Problem
 from pinchcast.solvers.shared.starts import start_designs
 
 log = logging.getLogger("pinchcast")
@@ -149,7 +150,8 @@ def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> De
         raise InfeasibleDesign(f"{who} returned stop={design.stop!r}, which is not a pinchcast.Stop.")
     trace = _numbers(who, "trace", design.trace, float, finite=False).reshape(-1)
     try:
-        chosen = optional_variables(system, (), **{name: getattr(design, name) for name in VARIABLES})
+        given = {name: each for name, each in vars(design).items() if name in VARIABLES}
+        chosen = optional_variables(system, (), design.variables, **given)
     except UsageError as error:
         raise InfeasibleDesign(f"{who} returned a design that is not feasible. {error}") from None
     found = Variables(positions, w, **chosen)[None]

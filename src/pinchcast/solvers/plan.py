@@ -58,7 +58,8 @@ def general_keys(system: System) -> dict[str, Any]:
         "illumination_dbm": system.illumination_dbm is not None,
         "combining": system.divided,
     }
-    return {key: getattr(system, key) for key in is_general if is_general[key]}
+    keys = {key: getattr(system, key) for key in is_general if is_general[key]}
+    return keys | {"variables": ",".join(dict(system.declared))} if system.declared else keys
 
 
 @dataclass(frozen=True)
@@ -87,7 +88,8 @@ class Plan:
         """Whether this is unicast with free beams, whose SINRs are those of an uplink with the same power."""
         system, has_free_beams = self.system, self.is_digital or isinstance(self.given, Fixed)
         is_unicast = (system.link, system.access) == ("downlink", "sdma") and system.G == system.K > 1
-        return is_unicast and has_free_beams and not (self.is_divided or self.depends_on_targets)
+        needs_other_beams = self.is_divided or self.depends_on_targets or self.objective.reads_design
+        return is_unicast and has_free_beams and not needs_other_beams
 
     @property
     def has_constraints(self) -> bool:
@@ -108,6 +110,11 @@ class Plan:
         return self.system.illumination_dbm is not None or (self.system.targets > 0 and is_plug_in)
 
     @property
+    def depends_on_design(self) -> bool:
+        """Whether a plug-in reads more than the rates and the powers: the design, or its own variables."""
+        return self.objective.reads_design or bool(self.system.declared)
+
+    @property
     def unsupported(self) -> str | None:
         """The first part of the problem that no kernel knows, by its key; None if there is no such part.
 
@@ -120,6 +127,7 @@ class Plan:
             "access": "access" in keys,
             "targets": self.depends_on_targets,
             "combining": "combining" in keys,
+            "design": self.depends_on_design,
             "objective.rate": isinstance(form, LeastPower) and isinstance(form.rate, tuple),
             "objective.floor": isinstance(form, WeightedSum) and isinstance(form.floor, tuple),
             "margins": self.objective.constrained,
@@ -159,6 +167,8 @@ class Plan:
         """The exact method for antennas that stay where they are; None if there is none."""
         system, form = self.system, self.objective.form
         has_sinr_targets = isinstance(form, MaxMin | LeastPower)
+        if self.depends_on_design:
+            return None
         if system.link == "uplink":
             cancels = system.access == "noma" and system.K > 1
             if system.power_control and has_sinr_targets:

@@ -1,7 +1,7 @@
 """An access scheme that is one function of a ``Reception``: ``rsma``, ``oma`` or a plug-in."""
 
 import dataclasses
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -25,9 +25,7 @@ class ByRule(Access):
     def rates(self, reception: Reception) -> np.ndarray:
         """The rule's checked rates. It is asked about one layout at a time."""
         if reception.groups.ndim > 1:
-            layouts = zip(reception.snr, reception.groups, strict=True)
-            each = [self.rates(dataclasses.replace(reception, snr=snr, groups=own)) for snr, own in layouts]
-            return np.reshape(each, reception.snr.shape[:-1])
+            return np.reshape([self.rates(each) for each in _layouts(reception)], reception.snr.shape[:-1])
         given = dataclasses.replace(reception, snr=reception.snr.copy(), groups=reception.groups.copy())
         with np.errstate(all="ignore"):
             answer = self.rule(given)
@@ -41,8 +39,9 @@ class ByRule(Access):
     def excess(self, reception: Reception, needed: np.ndarray) -> np.ndarray:
         """A grid search that zooms in finds the factor. It is 1 where no power is enough."""
         if reception.groups.ndim > 1:
-            layouts = zip(reception.snr, reception.groups, strict=True)
-            return np.array([self.excess(Reception(*each, self.system), needed) for each in layouts])
+            return np.array([self.excess(each, needed) for each in _layouts(reception)])
+        if reception.declared is not None:  # it gets the axis of the powers that are tried
+            reception = dataclasses.replace(reception, declared=reception.declared[..., None, :])
         weakest = np.maximum(reception.snr.sum(axis=-1).min(axis=-1), 1 / _HIGHEST_SNR**2)
         enough, step, found = np.log(_HIGHEST_SNR / weakest), _LOG_RANGE, np.zeros(weakest.shape, bool)
         for _ in range(_ROUNDS):
@@ -52,3 +51,10 @@ class ByRule(Access):
             count = (rates >= needed[reception.groups]).all(axis=-1).sum(axis=-1)
             enough, found = enough - step * np.maximum(count - 1, 0), found | (count > 0)
         return np.where(found, np.exp(-enough), 1.0)
+
+
+def _layouts(reception: Reception) -> Iterator[Reception]:
+    """Each layout's own reception, if the first axis of every field counts layouts."""
+    for r, (snr, groups) in enumerate(zip(reception.snr, reception.groups, strict=True)):
+        declared = None if reception.declared is None else reception.declared[r]
+        yield dataclasses.replace(reception, snr=snr, groups=groups, declared=declared)

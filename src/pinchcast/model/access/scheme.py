@@ -11,6 +11,7 @@ from pinchcast.model.arrays import like, namespace
 from pinchcast.model.designs import AnyDesigns, Variables
 from pinchcast.model.rate import least, least_in_groups, rate, sinr_for
 from pinchcast.model.system import System
+from pinchcast.model.variables.declared import by_name
 
 _ROUNDING = 1e-14  # the relative error of a received power
 _HIGHEST_INTERFERENCE = 1e5  # over the noise, in a design that cannot reach its target rate
@@ -29,6 +30,7 @@ class Reception:
         system: The ``System``.
         decoding_order: For pinchcast's own use: (..., G) under NOMA, and otherwise None.
         sharpness: For pinchcast's own use: the soft-min exponent p of ``least`` during a search.
+        declared: For pinchcast's own use: what ``variables`` reads.
 
     Example:
         >>> import numpy, pinchcast
@@ -44,6 +46,13 @@ class Reception:
     system: System
     decoding_order: np.ndarray | None = None
     sharpness: float = math.inf
+    declared: np.ndarray | None = None
+
+    @property
+    def variables(self) -> dict[str, np.ndarray]:
+        """The variables that the access scheme or the objective declares, each (..., size), by name."""
+        shape = (*self.snr.shape[:-2], self.system.declared_size)
+        return {} if self.declared is None else by_name(self.system, np.broadcast_to(self.declared, shape))
 
     @functools.cached_property
     def wanted(self) -> np.ndarray:

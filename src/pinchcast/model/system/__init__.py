@@ -12,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.errors import UsageError
+from pinchcast.model.domains import declarations
 from pinchcast.model.system.band import Band
 from pinchcast.model.system.checks import check_together
 from pinchcast.model.system.geometry import POSITION_TOLERANCE, SPEED_OF_LIGHT, Grid
@@ -59,9 +60,12 @@ class System(Band):
                 log.warning("noise_dbm has no effect on a target: list only its first %d values.", len(noise))
             object.__setattr__(self, "noise_dbm", noise[0] if len(set(noise)) == 1 else noise)
         if callable(function := self.access):
-            extra_beams = getattr(getattr(function, "traits", None), "extra_beams", 0)
-            rule = AccessRule(getattr(function, "__name__", "access"), function, extra_beams)
+            traits = getattr(function, "traits", None)
+            rule = AccessRule(
+                getattr(function, "__name__", "access"), function, getattr(traits, "extra_beams", 0)
+            )
             object.__setattr__(self, "access", rule)
+            object.__setattr__(self, "declared", declarations(self, getattr(traits, "variables", {})))
         check_together(self)
         for name in ("feed_x", "given_h", "user_height"):  # equal values get one spelling, and so one hash
             if isinstance(values := getattr(self, name), tuple) and len(set(values)) == 1:

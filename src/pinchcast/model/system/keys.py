@@ -1,10 +1,11 @@
 """The config keys that describe a system, and what their values mean for the messages and the beams."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Annotated, Any, Literal
 
 import numpy as np
 
+from pinchcast.model.domains import Declarations
 from pinchcast.settings import Range, setting
 
 MOST_SUBCARRIERS = 50_000
@@ -109,6 +110,13 @@ class Keys:
     user_height: Standing | tuple[Standing, Standing] | Literal["file"] = setting(
         0.0, "height of all receivers, m; [low, high] for random ones; or file, for the users file's z"
     )
+    # This is no key: a job takes it from the traits of its access scheme and its objective.
+    declared: Declarations = field(default=(), repr=False)
+
+    @property
+    def declared_size(self) -> int:
+        """How many numbers the declared variables have together."""
+        return sum(domain.size for _, domain in self.declared)
 
     @property
     def superposed(self) -> bool:

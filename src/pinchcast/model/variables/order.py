@@ -17,8 +17,8 @@ class DecodingOrder(Variable):
         return system.access == "noma"
 
     def is_derived(self, system: System) -> bool:
-        """With power control, the powers suit one order. So a search holds that order."""
-        return not system.power_control
+        """In the uplink, users' powers and declared variables suit one order, so a search holds it."""
+        return not (system.power_control or (system.link == "uplink" and system.declared))
 
     def random(self, system: System, rng: np.random.Generator) -> np.ndarray | None:
         return None if self.is_derived(system) else rng.permutation(system.G)

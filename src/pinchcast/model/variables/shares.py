@@ -4,8 +4,9 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from pinchcast.model.domains import ROUNDING
 from pinchcast.model.system import System
-from pinchcast.model.variables.variable import ROUNDING, Variable
+from pinchcast.model.variables.variable import Variable
 
 if TYPE_CHECKING:
     from pinchcast.model.designs import Variables

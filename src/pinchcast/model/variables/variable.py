@@ -10,8 +10,6 @@ from pinchcast.model.system import System
 if TYPE_CHECKING:
     from pinchcast.model.designs import Variables
 
-ROUNDING = 32 * 2.0**-23  # the relative error that a few operations in single precision can add up to
-
 
 class Variable(abc.ABC):
     """Something that a design chooses beside the positions and the beamformer, in some systems only.

@@ -33,6 +33,8 @@ def plan(system: System, results: Results, robust: bool = False) -> str:
     lines = [*_antennas(system, results), "", _users(system, results), ""]
     lines += _others(results, "eavesdropper", "leak rate", results.leak_rates)
     lines += _others(results, "target", "illumination (dBm)", results.illumination_dbm)
+    for name, values in (results.variables or {}).items():
+        lines.append(f"The variable {name} is {', '.join(f'{each:.6g}' for each in values[0])}.")
     lines += [*_decoding(system, results), *_verdict(results)]
     if np.isnan(results.value[0]):
         lines.insert(0, "No feasible design was found. This is the last one tried: do not build it.\n")

@@ -34,10 +34,10 @@ _MOST_ENTRIES = 400_000
 _TIE = 1e-9  # an order must be better by this fraction
 
 
-def best_order(system: System, layout: Layouts, channel: np.ndarray, powers: np.ndarray) -> Variables:
-    """The design with the best order for any objective, on a channel (K, n) with the ``powers`` in watts."""
+def best_order(system: System, layout: Layouts, channel: np.ndarray, design: Variables) -> Variables:
+    """The design with the best order for any objective, on a channel (K, n)."""
     form, rates, order = layout.objective.form, needed_rates(system, layout), strongest_first(channel)
-    design = _sending(system, channel, powers)
+    powers = Uplink(system).sent(design)
 
     def merits(orders: np.ndarray) -> np.ndarray:
         channels = np.broadcast_to(channel, (len(orders), *channel.shape))
@@ -54,7 +54,8 @@ def best_order(system: System, layout: Layouts, channel: np.ndarray, powers: np.
 
 def best_order_at_full_power(plan: Plan, layout: Layouts, channel: np.ndarray) -> Solved:
     """The same if every user sends at Pt."""
-    return Solved(best_order(plan.system, layout, channel, np.full(len(channel), plan.system.power)))
+    design = _sending(plan.system, channel, np.full(len(channel), plan.system.power))
+    return Solved(best_order(plan.system, layout, channel, design))
 
 
 def best_order_and_powers(plan: Plan, layout: Layouts, channel: np.ndarray) -> Solved | None:

@@ -34,7 +34,9 @@ class BeamUnknowns:
         self._power, self._directions = (self._amplitudes**2).sum(), beams / self._amplitudes
         if access_of(system).directions == 1:  # under NOMA, all messages share one beam
             self._directions = self._directions[:, [self._amplitudes.argmax()]]
-        self._steps = _free_steps(system, transmitter, channel, self._directions)
+        self._steps = _free_steps(
+            system, transmitter, channel, self._directions, layout.objective.reads_design
+        )
         self.bounds = {}  # (size, 2) for each kind of unknown
         self._is_dual = start.given and plan_for(system, layout.objective, transmitter).has_dual_uplink
         if self._is_dual:
@@ -71,9 +73,12 @@ def _within(limit: float, size: int) -> np.ndarray:
 
 
 def _free_steps(
-    system: System, transmitter: Transmitter, channel: np.ndarray, directions: np.ndarray
+    system: System, transmitter: Transmitter, channel: np.ndarray, directions: np.ndarray, any_helps: bool
 ) -> np.ndarray:
-    """Orthonormal columns (n, r) along which the hardware can change a direction, and which can help."""
+    """Orthonormal columns (n, r) along which the hardware can change a direction, and which can help.
+
+    Unless the objective reads W itself, so that ``any_helps``, only what reaches a receiver does.
+    """
     size, chains = len(directions), transmitter.chains
     if transmitter.allowed_beamformers(system) is not None or transmitter.is_divided(system):
         return np.zeros((size, 0))
@@ -81,6 +86,8 @@ def _free_steps(
         on_chain = np.arange(size)[:, None] * chains // size == np.arange(chains)
         phases = np.exp(1j * np.angle(directions.sum(axis=1, keepdims=True)))
         return on_chain * phases * np.sqrt(chains / size)
+    if any_helps:
+        return np.eye(size)
     matched = channel.conj().T / (np.linalg.norm(channel, axis=1) + TINY)
     basis, sizes, _ = np.linalg.svd(np.hstack([matched, directions]), full_matrices=False)
     return basis[:, sizes > _NEGLIGIBLE]

@@ -1,4 +1,4 @@
-"""Re-initialisation of the beams' powers, which a gradient method cannot do by itself.
+"""Re-initialisation of the beams' powers and of declared variables, which a gradient method cannot do.
 
 W has a column for each of the G groups' beams, and then any extra beams, such as the common stream of rate
 splitting (RSMA). A beam of zero power has a gradient of zero, so it would never come on again.
@@ -8,12 +8,29 @@ import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.access.uplink import Uplink
-from pinchcast.solvers.general.score import Candidate
+from pinchcast.model.variables.declared import sampled
+from pinchcast.solvers.general.score import Candidate, SmoothScore
 from pinchcast.solvers.general.settings import SETTINGS
 
 _OFF = 1e-9  # a beam with less than this fraction of the power is off
 _NO_DIRECTION = 1e-200  # below this fraction, underflow may have spoilt its direction
 _RESTART_FRACTION = 0.1  # of the power; the most that all the groups' restarted beams get together
+
+
+def reinitialised(candidate: Candidate) -> Candidate:
+    """A start for the gradient method."""
+    return with_sampled_variables(restore_zero_beams(candidate))
+
+
+def with_sampled_variables(candidate: Candidate) -> Candidate:
+    """Random search on a plug-in's declared variables, in which the objective may have several optima."""
+    system, design = candidate.system, candidate.design
+    if not system.declared:
+        return candidate
+    tried = np.vstack([design.declared, sampled(system, np.random.default_rng(0), SETTINGS.choices)])
+    channels = np.broadcast_to(candidate.channel, (len(tried), *candidate.channel.shape))
+    scores = SmoothScore(candidate)(channels, design.replace(declared=tried), SETTINGS.ranking_p)
+    return candidate.changed(design.replace(declared=tried[scores.argmax()]))
 
 
 def restore_zero_beams(candidate: Candidate) -> Candidate:

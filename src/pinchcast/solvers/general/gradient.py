@@ -21,7 +21,8 @@ from pinchcast.solvers.general.settings import SETTINGS, Stages
 from pinchcast.solvers.general.unknowns import Unknowns
 from pinchcast.solvers.shared.fallbacks import require_finite
 
-ON_A_GIVEN_CHANNEL = tuple(name for name in VARIABLES if not VARIABLES[name].per_antenna)
+ALL_VARIABLES = ("beamformer", *VARIABLES)
+ON_A_GIVEN_CHANNEL = ("beamformer", *(name for name in VARIABLES if not VARIABLES[name].per_antenna))
 _DIFFERENCE, _DIFFERENCE_UP_TO_P = 1e-6, 128  # the step of a finite difference; above that p, it falls as 1/p
 _LEAST_SLACK = 1e-6  # keeps the tolerance of SLSQP from breaking a constraint
 _UNIT_STEP_UP_TO_P = 8  # above it the first step shrinks as 1/p, since the last stage ended near the optimum
@@ -30,7 +31,7 @@ _UNIT_STEP_UP_TO_P = 8  # above it the first step shrinks as 1/p, since the last
 def refined(
     start: Candidate, stages: Stages, free: Collection[str] = ON_A_GIVEN_CHANNEL, spacing: float | None = None
 ) -> Candidate:
-    """Move W and the ``free`` optional variables to a local optimum of the smooth score.
+    """Move the ``free`` variables to a local optimum of the smooth score.
 
     With a ``spacing`` in metres, the positions move too. They must be sorted, and they stay that far apart.
     """

@@ -19,11 +19,17 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pinchcast.model.access import access_of
-from pinchcast.model.designs import Variables, no_positions
+from pinchcast.model.designs import Designs, Variables, no_positions
+from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.model.variables.powers import LOWEST_START
-from pinchcast.solvers.general.beams import common_stream_start, restore_zero_beams
+from pinchcast.solvers.general.beams import (
+    common_stream_start,
+    reinitialised,
+    restore_zero_beams,
+    with_sampled_variables,
+)
 from pinchcast.solvers.general.gradient import along_constraints, refined
 from pinchcast.solvers.general.score import Candidate, best, most_promising
 from pinchcast.solvers.general.settings import SETTINGS
@@ -45,11 +51,12 @@ def best_beamformer(
     warm = [problem.changed(each).completed() for each in warm_starts]
     has_extra_beams = system.beam_count > system.G
     has_many_optima = has_extra_beams or system.superposed or system.power_control or plan.has_dual_uplink
+    has_many_optima |= plan.depends_on_design
     count = SETTINGS.random_starts if has_many_optima or not warm else SETTINGS.random_starts_beside_warm
     unprepared = list(_random_starts(problem, rng, count)) if rng else []
     found: list[Candidate] = []
     with fallbacks:
-        from_warm = [*map(restore_zero_beams, most_promising(warm))]
+        from_warm = [*map(reinitialised, most_promising(warm))]
         random = [*map(restore_zero_beams, unprepared)]
         if has_extra_beams and rng:  # the first random start keeps its equal powers
             random[1:] = map(common_stream_start, random[1:])
@@ -62,13 +69,27 @@ def best_beamformer(
     return best([*found, *warm, *unprepared]).completed().design
 
 
+def with_best_declared(system: System, layouts: Layouts, channel: np.ndarray, designs: Designs) -> Designs:
+    """The designs on channels (R, K + E + T, n), with the best declared variables for their own W."""
+    if not (system.declared and len(layouts)):
+        return designs
+    found = []
+    for r in range(len(layouts)):
+        start = Candidate(system, layouts.part(r, r + 1), Variables.of(designs)[r], channel[r])
+        rough = refined(with_sampled_variables(start), SETTINGS.warm_start_stages, ["declared"])
+        found.append(
+            best([refined(rough, SETTINGS.final_stages, ["declared"]), rough, start]).design.declared
+        )
+    return designs.replace(declared=np.array(found))
+
+
 def _random_starts(problem: Candidate, rng: np.random.Generator, count: int) -> Iterator[Candidate]:
     """Designs at Pt: those that the hardware prescribes, or random mixes of each group's channels."""
     system, transmitter, channel = problem.system, problem.transmitter, problem.channel
     K, size = problem.layout.users.shape[1], channel.shape[1]
     B, directions = system.beam_count, access_of(system).directions
     if not directions:  # the uplink's receive filters will replace them
-        beams = np.ones((count if system.power_control else 1, size, B), complex)
+        beams = np.ones((count if system.power_control or system.declared else 1, size, B), complex)
     elif (allowed := transmitter.allowed_beamformers(system)) is not None:
         beams = allowed[..., None]
     elif transmitter.is_divided(system):

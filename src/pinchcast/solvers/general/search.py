@@ -35,10 +35,9 @@ from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
-from pinchcast.model.variables import VARIABLES
 from pinchcast.solvers.exact import solve_exactly
-from pinchcast.solvers.general.beams import common_stream_start, restore_zero_beams
-from pinchcast.solvers.general.gradient import refined
+from pinchcast.solvers.general.beams import common_stream_start, reinitialised
+from pinchcast.solvers.general.gradient import ALL_VARIABLES, refined
 from pinchcast.solvers.general.score import Candidate, best, most_promising, ranking
 from pinchcast.solvers.general.settings import SETTINGS, Sweep
 from pinchcast.solvers.general.sweeps import Sweeper
@@ -117,7 +116,7 @@ class GeneralSearch:
                 found.add(self._run(sweeper, found.leader, SETTINGS.warm_start_run, sweeps))
             if not self._greedy_sweeps_stall(sweeper, found) and not self.effort:
                 stop = Stop.MAX_ITERATIONS
-        final = refined(found.leader, SETTINGS.final_stages, VARIABLES, self.spacing)
+        final = refined(found.leader, SETTINGS.final_stages, ALL_VARIABLES, self.spacing)
         found.finalists.insert(0, final)  # it wins a tie
         found.finalists.insert(1, sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1])))
         return stop
@@ -183,7 +182,7 @@ def _refined(start: Candidate) -> Candidate:
     plan = plan_for(start.system, start.layout.objective)
     if plan.exact is Exact.ORDER_AND_POWERS:  # a gradient cannot change the decoding order
         start = best([start, *_with_exact_beamformer(start)])
-    return refined(restore_zero_beams(start), SETTINGS.warm_start_stages, VARIABLES)
+    return refined(reinitialised(start), SETTINGS.warm_start_stages, ALL_VARIABLES)
 
 
 def _with_exact_beamformer(start: Candidate) -> list[Candidate]:

@@ -89,7 +89,10 @@ class _Moves:
             present = self.design.shares[m]
             shares = np.repeat([present, patterns.with_one_on(present, n)], [1, len(free)], axis=0)
             strengths = np.sqrt(len(row) * shares)
-        chosen = self._choose(strengths[:, others] @ terms[others] + strengths[:, n, None] * moved, shares)
+        rows = np.where(others, row, x[:, None]) if sweeper.layout.objective.reads_design else None
+        chosen = self._choose(
+            strengths[:, others] @ terms[others] + strengths[:, n, None] * moved, shares, rows
+        )
         row[n], terms[n] = x[chosen], moved[chosen]
 
     def match_phases(self) -> None:
@@ -108,11 +111,13 @@ class _Moves:
             sets = sets[np.count_nonzero(sets, axis=1) <= N]
             points = np.argsort(-sets, axis=1, kind="stable")[:, :N]  # antennas that are off take any others
             tried = np.take_along_axis(sets, points, axis=1)
-            if chosen := self._choose_shares(tried, sweeper.table[m, points]):
+            if chosen := self._choose_shares(tried, sweeper.table[m, points], sweeper.points[m, points]):
                 self.design.positions[m] = sweeper.points[m, points[chosen - 1]]
 
-    def _choose_shares(self, tried: np.ndarray, terms: np.ndarray) -> int:
+    def _choose_shares(self, tried: np.ndarray, terms: np.ndarray, rows: np.ndarray | None = None) -> int:
         """Keep the fractions, which is choice 0, or take a row of ``tried`` (P, N) with its ``terms``.
+
+        ``rows`` (P, N) has the antennas' positions, if they differ.
 
         If W is free, the waveguide's weights turn with each choice, so that its signal keeps its phase.
         """
@@ -120,20 +125,27 @@ class _Moves:
         amplitudes, present = np.sqrt(self._system.N * tried), self.channel[:, m] / scale
         new = amplitudes @ terms if terms.ndim == 2 else np.einsum("pn,pnk->pk", amplitudes, terms)
         columns = np.concatenate([present[None], new])
-        turns = np.exp(-1j * np.angle(columns @ present.conj()) * (self._system.allowed_beamformers is None))
-        chosen = self._choose(turns[:, None] * columns, np.concatenate([self.design.shares[None, m], tried]))
+        may_turn = (
+            self._system.allowed_beamformers is None and not self._sweeper.layout.objective.reads_design
+        )
+        turns = np.exp(-1j * np.angle(columns @ present.conj()) * may_turn)
+        shares = np.concatenate([self.design.shares[None, m], tried])
+        rows = None if rows is None else np.concatenate([self.design.positions[None, m], rows])
+        chosen = self._choose(turns[:, None] * columns, shares, rows)
         beamformer = self.design.beamformer.copy()
         beamformer[m] *= turns[chosen]
         self.design, self.channel[:, m] = self.design.replace(beamformer=beamformer), scale * columns[chosen]
         return chosen
 
-    def _choose(self, columns: np.ndarray, shares: np.ndarray | None) -> int:
-        """Take one of the ``columns`` (P, K + E + T) for the channel, with its power fractions (P, N)."""
+    def _choose(self, columns: np.ndarray, shares: np.ndarray | None, rows: np.ndarray | None) -> int:
+        """Take one of the ``columns`` (P, K + E + T), each with its power fractions and positions (P, N)."""
         channels, designs = self.channel[None].repeat(len(columns), axis=0), self.design
         channels[..., self._m] = self._sweep.scale * columns
-        if shares is not None:
-            designs = designs.replace(shares=designs.shares[None].repeat(len(columns), axis=0))
-            designs.shares[:, self._m] = shares
+        for name, tried in (("shares", shares), ("positions", rows)):
+            if tried is not None:
+                every = getattr(designs, name)[None].repeat(len(columns), axis=0)
+                every[:, self._m] = tried
+                designs = designs.replace(**{name: every})
         scores = self._score(channels, designs, self._sweep.p)
         if self._sweep.temperature and len(finite := np.sort(scores[scores > INFEASIBLE])):
             lead = finite[-1] - finite[len(finite) // 2]

@@ -19,12 +19,13 @@ from pinchcast.solvers.general.score import Candidate
 
 
 class Unknowns:
-    """x around one candidate: W, the ``free`` optional variables, and with a ``spacing`` the positions."""
+    """x around one candidate: the ``free`` variables, such as W, and with a ``spacing`` the positions."""
 
     def __init__(self, start: Candidate, free: Collection[str], spacing: float | None) -> None:
         system, design = self._system, self._start = start.system, start.design
         self._limited = not isinstance(start.layout.objective.form, LeastPower)  # whether Pt limits the power
-        self._beams = BeamUnknowns(start, self._limited) if access_of(system).directions else None
+        has_free_beams = "beamformer" in free and access_of(system).directions
+        self._beams = BeamUnknowns(start, self._limited) if has_free_beams else None
         parts = dict(self._beams.bounds) if self._beams else {}  # the bounds (size, 2) of each part of x
         for name, values in design.optional().items():
             if name in free:

@@ -88,6 +88,9 @@ def optimised(
         found = []
         for r in range(len(channel)):
             layout = layouts.part(r, r + 1) if len(layouts) > 1 else layouts
+            if layout.objective.reads_design:
+                plan = dataclasses.replace(plan, given=transmitter.part(r, r + 1))
+                layout = dataclasses.replace(layout, given=plan.given)
             original = _original(plan, layout, channel[r : r + 1], seeds[r : r + 1], solved)
             found.append(_for_one(plan, original, channel[r : r + 1], seeds[r : r + 1], starts))
         designs = Designs.joined([each.designs for each in found])

@@ -8,7 +8,6 @@ A robust beamformer maximises the mean of the least rate over one set of draws. 
 beamformer only if it is also better on a second set, to which it was not fitted.
 """
 
-import dataclasses
 import math
 from collections.abc import Iterable, Iterator
 
@@ -18,7 +17,7 @@ from pinchcast.model.chain import at_least_power, outcome_of
 from pinchcast.model.channel import Transmitter, noise_units
 from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.draws import Stream
-from pinchcast.model.outcome import OF_EACH_DESIGN, Outcome
+from pinchcast.model.outcome import Outcome
 from pinchcast.model.system import System
 from pinchcast.model.uncertainty import sampled_channels
 from pinchcast.model.users import Layouts
@@ -49,18 +48,26 @@ def outcomes_on(
     Each channel then gets a new beamformer, unless the held one is better.
     """
     for channel in channels:
-        held = outcome_of(system, layout, channel, at_least_power(system, layout, channel, design))
-        if not layout.errors.retune:
-            yield held
-            continue
-        from pinchcast.solvers.shared.beamforming import optimised
+        chosen = at_least_power(system, layout, channel, design)
+        if layout.errors.retune:
+            chosen = _retuned(system, layout, transmitter, channel, chosen)
+        yield outcome_of(system, layout, channel, chosen)
 
-        seeds = layout.seeds(Stream.SOLVER).repeat(len(channel))
-        found = optimised(system, layout, transmitter, channel, seeds).designs.replace(shares=design.shares)
-        anew = outcome_of(system, layout, channel, found)
-        kept = layout.objective.merits(held) > layout.objective.merits(anew)
-        better = {key: np.where(kept, getattr(held, key).T, getattr(anew, key).T).T for key in OF_EACH_DESIGN}
-        yield dataclasses.replace(anew, **better)
+
+def _retuned(
+    system: System, layout: Layouts, transmitter: Transmitter, channel: np.ndarray, held: Variables
+) -> Variables:
+    """For each channel (S, K + E + T, n), the better of the ``held`` design and one optimised on it."""
+    from pinchcast.solvers.shared.beamforming import optimised
+
+    seeds, batch = layout.seeds(Stream.SOLVER).repeat(len(channel)), channel.shape[:1]
+    found = Variables.of(optimised(system, layout, transmitter, channel, seeds).designs)
+    both = [each.for_batch(system, batch) for each in (held, found.replace(**vars(held.pinched)))]
+    kept = np.greater(*(layout.objective.merits(outcome_of(system, layout, channel, each)) for each in both))
+    fields = [name for name, values in vars(both[0]).items() if values is not None]
+    return Variables(
+        **{key: np.where(kept, *(getattr(each, key).T for each in both)).T.copy() for key in fields}
+    )
 
 
 def robust_beamformers(

@@ -14,9 +14,9 @@ from pinchcast.solvers.warm_starts.base import LowerPower, OnChannel, Original, 
 # Of two equally good designs, that of the earlier warm start wins.
 WARM_STARTS = (
     *(objectives.MaxMinRate(), objectives.FewerGroups(), LowerPower()),
-    *(objectives.Penalties(), objectives.EqualRates(), objectives.MinimumRates()),
+    *(objectives.Penalties(), objectives.HeldDesign(), objectives.EqualRates(), objectives.MinimumRates()),
     *(hardware.PlainerAntennas(), hardware.PresetPowers(), hardware.FullPower(), hardware.Downlink()),
-    *(access.Sdma(), access.Noma(), access.OneStream(), access.FewPrivateStreams()),
+    *(access.Sdma(), access.Oma(), access.Noma(), access.OneStream(), access.FewPrivateStreams()),
     *(targets.NoTargets(), targets.TargetsAsUsers()),
 )
 

@@ -13,6 +13,7 @@ import numpy as np
 
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import Objective
+from pinchcast.model.system import AccessRule
 from pinchcast.solvers.general.score import TINY
 from pinchcast.solvers.plan import Plan
 from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, Original, Simpler, WarmStart
@@ -22,12 +23,24 @@ from pinchcast.solvers.warm_starts.objectives import best_groups
 class Sdma(WarmStart):
     """Interference is treated as noise, and any extra beams, such as RSMA's common stream, are off."""
 
+    ACCESS = "sdma"
+
     def applies(self, plan: Plan) -> bool:
         return plan.unsupported == "access"
 
     def problems(self, original: Original) -> Iterator[Simpler]:
-        sdma = original.changed(access="sdma")
-        yield sdma.replace(mixes=sdma.mixes[:, : original.system.G])
+        simpler = original.changed(access=self.ACCESS)
+        yield simpler.replace(mixes=simpler.mixes[:, : original.system.G])
+
+
+class Oma(Sdma):
+    """Equal time slots, for an access scheme with variables of its own, which are often time fractions."""
+
+    ACCESS = "oma"
+
+    def applies(self, plan: Plan) -> bool:
+        is_own = isinstance(plan.system.access, AccessRule) and bool(plan.system.declared)
+        return super().applies(plan) and is_own and plan.system.G > 1
 
 
 class Noma(WarmStart):

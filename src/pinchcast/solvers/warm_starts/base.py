@@ -17,7 +17,7 @@ from pinchcast.model.chain import completed, merits_of
 from pinchcast.model.channel import channel_of
 from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
-from pinchcast.model.system import System
+from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.general.score import TINY, Candidate, SmoothScore
 from pinchcast.solvers.plan import Plan, Search
@@ -79,6 +79,9 @@ class Original:
         """The problem with the same receivers and beams, but another objective or other keys."""
         layout = dataclasses.replace(self.layout, objective=objective or self.layout.objective)
         system, mixes = dataclasses.replace(self.system, **keys), np.eye(self.system.beam_count)[None]
+        is_read = isinstance(system.access, AccessRule) or (objective is None and not layout.objective.form)
+        if system.declared and not is_read:
+            system = dataclasses.replace(system, declared=())
         return Simpler(system, layout, np.arange(len(self.snr)), mixes)
 
     def serving(self, messages: np.ndarray, objective: Objective) -> Simpler:
@@ -95,7 +98,7 @@ class Original:
 def with_users(system: System, K: int, G: int) -> System:
     """The system with these users alone. A layout has its own noise, so the system's need not fit."""
     alone: dict[str, Any] = {"eavesdroppers": 0, "targets": 0, "illumination_dbm": None, "noise_dbm": 0.0}
-    return dataclasses.replace(system, K=K, G=G, **alone)
+    return dataclasses.replace(system, K=K, G=G, declared=(), **alone)
 
 
 class WarmStart(abc.ABC):

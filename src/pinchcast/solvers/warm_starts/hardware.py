@@ -33,7 +33,8 @@ class PresetPowers(WarmStart):
 
     def applies(self, plan: Plan) -> bool:
         is_placed = plan.given is None and plan.fast_paths
-        return plan.unsupported == "combining" and is_placed and not plan.objective.constrained
+        is_plain = not (plan.objective.constrained or plan.depends_on_design)
+        return plan.unsupported == "combining" and is_placed and is_plain
 
     def problems(self, original: Original) -> Iterator[Simpler]:
         yield original.changed().replace(search=Search.WEIGHTED)

@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pinchcast.model.access import access_of
+from pinchcast.model.design_view import with_design_held
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum, per_group
 from pinchcast.model.rate import rate
@@ -32,7 +33,7 @@ class MaxMinRate(WarmStart):
             return sums_groups or (plan.given is not None and form != MaxMin())
         if plan.unsupported == "targets":  # a plug-in may fail without them, so ``NoTargets`` does not apply
             return form is None
-        return plan.unsupported in ("combining", "objective.floor", "margins") and form != MaxMin()
+        return plan.unsupported in ("combining", "design", "objective.floor", "margins") and form != MaxMin()
 
     def problems(self, original: Original) -> Iterator[Simpler]:
         """Groups are numbered by their first users, as in a job for max-min, unless division binds them."""
@@ -58,7 +59,8 @@ class FewerGroups(WarmStart):
     def applies(self, plan: Plan) -> bool:
         form = plan.objective.form
         may_drop_groups = form is None or (isinstance(form, WeightedSum) and not form.floor)
-        return plan.unsupported in (None, "margins") and may_drop_groups and plan.system.link == "downlink"
+        is_downlink = plan.system.link == "downlink"
+        return plan.unsupported in (None, "design", "margins") and may_drop_groups and is_downlink
 
     def problems(self, original: Original) -> Iterator[Simpler]:
         system, form = original.system, original.layout.objective.form
@@ -80,6 +82,18 @@ class Penalties(WarmStart):
     def problems(self, original: Original) -> Iterator[Simpler]:
         if penalised := with_penalties(original.system, original.layout, original.user_snr):
             yield original.changed(penalised).replace(warm_starts=ONLY_LOWER_POWER)
+
+
+class HeldDesign(WarmStart):
+    """The objective with a fixed design and fixed variables to read, so that the kernels can call it."""
+
+    def applies(self, plan: Plan) -> bool:
+        return plan.unsupported == "design"
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        held = original.changed(with_design_held(original.system, original.layout))
+        penalised = with_penalties(held.system, held.layout, original.user_snr)
+        yield original.changed(penalised or held.layout.objective)
 
 
 class EqualRates(WarmStart):

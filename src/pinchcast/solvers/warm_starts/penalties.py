@@ -15,8 +15,9 @@ import dataclasses
 import numpy as np
 
 from pinchcast.errors import PinchcastError
+from pinchcast.model.design_view import trial_outcome
 from pinchcast.model.objective import Objective
-from pinchcast.model.outcome import Outcome, full_power, outcome_at, trial_outcome
+from pinchcast.model.outcome import Outcome, full_power, outcome_at
 from pinchcast.model.rate import rate
 from pinchcast.model.smoothing import SmoothObjective
 from pinchcast.model.system import System

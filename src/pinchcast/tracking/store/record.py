@@ -9,7 +9,7 @@ from typing import Any
 from pinchcast.errors import StoreError
 from pinchcast.model.objective import Objective
 
-FORMAT = 4  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
+FORMAT = 5  # raise it, with a migration and a stored sample, when these names or the artifacts change meaning
 FORMAT_TAG = "pinchcast.format"
 CONFIG, RESULTS, USERS = "config.yaml", "results.parquet", "users.csv"
 NOTE, NAME = "mlflow.note.content", "mlflow.runName"  # tags that the user can edit in the UI
