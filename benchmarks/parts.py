@@ -14,7 +14,7 @@ from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.model.chain import values_of
-from pinchcast.model.channel import antenna_points
+from pinchcast.model.channel import antenna_sites
 from pinchcast.model.system import System
 from pinchcast.settings import describe
 from pinchcast.simulation.scoring import JobScorer
@@ -49,7 +49,7 @@ def _baselines(job: Job, count: int) -> list[Callable[[], object]]:
 def _factors(job: Job, count: int) -> Callable[[], object]:
     """The channel alone, for every grid point and user."""
     layouts, system = job.layouts(0, count), job.system
-    antennas = antenna_points(system, system.grid.points[None].repeat(system.M, axis=0)).reshape(-1, 3)
+    antennas = antenna_sites(system, system.grid.points[None].repeat(system.M, axis=0))
     factor = layouts.factor
     assert factor
     return lambda: [factor(r, users, antennas).shape for r, users in enumerate(layouts.users)]

@@ -1,6 +1,6 @@
 """An objective that reads the design: the multicast rate under a Cramér-Rao bound on a target's position.
 
-The target knows the transmitted symbols, and estimates its own x and y from what it receives in line of sight.
+The target knows the transmitted symbols, and estimates its own x and y from one symbol, in line of sight.
 The bound is local: it ignores that the phase repeats after one wavelength.
 """
 

@@ -54,5 +54,6 @@ def design(problem: Problem, antennas: Annotated[int, Range(1, 2**16)] | None = 
         (w,) = digital_beamformers(left[None], np.ones(1, np.uint64), _RANDOM_STARTS).w
         beams[:, group] = free @ w / max(np.abs(left @ w).min(), _FAINTEST)  # all groups get the same SNR
     fair = system.beamformer_of(beams * np.sqrt(system.power) / np.linalg.norm(beams))
-    w = fair if problem.objective.is_least_rate else problem.best_powers(points, fair)
-    return Antennas(points, beamformer=w)
+    if problem.objective.is_least_rate and not system.declared:
+        return Antennas(points, beamformer=fair)
+    return Antennas(points, beamformer=problem.best_powers(points, fair))

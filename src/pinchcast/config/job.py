@@ -62,7 +62,7 @@ class Sampling:
 
 def users_of(users: UsersFile, layouts: slice) -> UsersFile:
     """Some layouts of a users file."""
-    arrays = {name: each[layouts] for name, each in vars(users).items() if isinstance(each, np.ndarray)}
+    arrays: dict[str, Any] = {k: v[layouts] for k, v in vars(users).items() if isinstance(v, np.ndarray)}
     return dataclasses.replace(users, **arrays)
 
 
@@ -96,7 +96,7 @@ class Job:
                 f"origin={self.sampling.origin} says how to read a users file: give users=, or drop it."
             )
         if self.system.user_height == "file":
-            check_heights(self.system, self.users and self.users.z)
+            check_heights(self.system, self.users.z if self.users else None)
         beyond = describe(general_keys(self.system))
         plain = self.max_min and self.system.link == "downlink" and not self.system.superposed
         if self.sampling.robust and (beyond or not plain):

@@ -77,6 +77,14 @@ def completed(system: System, layouts: Layouts, channel: np.ndarray, design: Any
     return access_of(system).completed(channel, design, noise, groups)
 
 
+def for_each_design(channel: np.ndarray, design: Variables) -> np.ndarray:
+    """The channel with the batch's axes, also for designs that differ only in their declared variables."""
+    if design.declared is None:
+        return channel
+    batch = np.broadcast_shapes(channel.shape[:-2], design.declared.shape[:-1])
+    return np.broadcast_to(channel, batch + channel.shape[-2:])
+
+
 def at_least_power(system: System, layouts: Layouts, channel: np.ndarray, design: AnyDesigns) -> AnyDesigns:
     """If the objective is the least power, scale it until the rates and the illumination are just met."""
     if not isinstance(form := layouts.objective.form, LeastPower):

@@ -7,6 +7,7 @@ import dataclasses
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -166,7 +167,7 @@ def behind_beams(objective: Objective, channel: np.ndarray, directions: np.ndarr
     It still sees the array's own beamformer, and its own ``channel`` (K + E + T, P).
     """
 
-    def function(outcome: Outcome) -> object:
+    def function(outcome: Outcome) -> Any:
         view = outcome.design
         assert view
         beams = directions @ Variables(np.zeros(0), view.arrays["beamformer"]).beams(view.system)

@@ -114,8 +114,11 @@ class Outcome:
 
     def part(self, designs: slice, **replaced: Any) -> "Outcome":
         """A view of some designs of the batch, with any fields ``replaced``."""
-        own = {key: getattr(self, key)[designs] for key in OF_EACH_DESIGN if key not in replaced}
-        return Outcome(**vars(self) | own | {"design": self.design and self.design.part(designs)} | replaced)
+        own: dict[str, Any] = {
+            key: getattr(self, key)[designs] for key in OF_EACH_DESIGN if key not in replaced
+        }
+        own["design"] = self.design and self.design.part(designs)
+        return Outcome(**vars(self) | own | replaced)
 
     def of_layout(self, r: int) -> "Outcome":
         """Layout r's batch of one design, if the first axis of every field counts layouts."""

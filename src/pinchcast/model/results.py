@@ -139,8 +139,9 @@ class Results(Scores):
     Attributes:
         realization: (R,) the number of each layout.
         users: (R, K, 2) x and y of each user in metres.
-        user_heights, eavesdropper_heights, target_heights: (R, K), (R, E) and (R, T) in metres; None without
-            ``user_height``, or if there are no such receivers.
+        user_heights: (R, K) in metres; None without ``user_height``.
+        eavesdropper_heights: (R, E) likewise.
+        target_heights: (R, T) likewise.
         noise_dbm: (R, K) each user's noise power in dBm.
         groups: (R, K) each user's multicast group, numbered from 0.
         positions: (R, M, N) x of each antenna in metres, sorted along each waveguide.
@@ -149,6 +150,7 @@ class Results(Scores):
         shares: (R, M, N) of each waveguide's power, 0 for an antenna that is off; None if they are given.
         user_powers: (R, K) in watts; None without ``power_control``.
         variables: The variables that a plug-in declares, each (R, size), by name; None if there are none.
+        declared: For pinchcast's own use.
         rate: (R,) the multicast rate, which is the least of ``user_rates``.
         user_rates: (R, K) each user's rate.
         value: (R,) the objective in its own unit; NaN where no feasible design was found. For the default

@@ -4,6 +4,8 @@
 - A plug-in gets randomised smoothing: it is averaged over small changes of the rates, of a size near 1/p.
 - Constraints with the slacks mᵢ get the penalty −(c/q)·ln(1 + Σᵢ exp(−q·mᵢ)), which sets in just above m = 0.
   Both c and q grow with p, so a search ends on the feasible side of the edge, and very close to it.
+  That penalises only the worst violation. An objective that reads the design may have a constraint for each
+  antenna, and a move mends only one of them. So it gets the sum −(c/q)·Σᵢ ln(1 + exp(−q·mᵢ)).
 
 Values and slacks are measured by how much they change when an SINR grows by the factor e. So one penalty
 suits them all, whatever their own units are. One that depends only on the positions is measured per metre.
@@ -52,13 +54,15 @@ class SmoothObjective:
         units = np.where(units == 0, 1.0, units)
         return SmoothObjective(objective, units[0], units[1:])
 
-    def merits(self, outcome: Outcome, p: float) -> np.ndarray:
-        """One number for each design of an outcome whose soft minima have the same exponent p."""
+    def merits_and_penalties(self, outcome: Outcome, p: float) -> tuple[np.ndarray, np.ndarray | float]:
+        """Both for each design of an outcome whose soft minima have the same exponent p."""
         merits, margins = self.merits_and_margins(outcome, p)
         if not margins.size:
-            return merits
+            return merits, 0.0
         q, c = _PENALTY_SHARPER * p, _PENALTY * max(1, p / _STEEPER_FROM_P)
-        return merits - c / q * np.logaddexp.reduce(-q * margins, axis=-1, initial=0)
+        if self.objective.reads_design:
+            return merits, c / q * np.logaddexp(0, -q * margins).sum(axis=-1)
+        return merits, c / q * np.logaddexp.reduce(-q * margins, axis=-1, initial=0)
 
     def merits_and_margins(self, outcome: Outcome, p: float) -> tuple[np.ndarray, np.ndarray]:
         """The smooth objective (...) without its penalty, and the slacks (..., C) of all constraints."""

@@ -33,7 +33,7 @@ def applies(job: Job) -> bool:
         and job.max_min
         and one_message
         and has_delays
-        and not job.system.chooses_shares
+        and not (job.system.chooses_shares or job.system.targets)
     )
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
-from pinchcast.model.chain import at_least_power, completed, merits_of, outcome_of
+from pinchcast.model.chain import at_least_power, completed, for_each_design, merits_of, outcome_of
 from pinchcast.model.channel import Fixed, Pinched, channel_of, true_terms, with_shares
 from pinchcast.model.design_view import behind_beams
 from pinchcast.model.designs import Antennas, Design, Designs, Stop, Variables, no_positions
@@ -373,7 +373,7 @@ class Problem:
         if batch := self._batch(channel):
             raise UsageError(f"best_design takes one placement, but got a batch of the shape {batch}.")
         best = self._best(channel, x, None if shares is None else np.asarray(shares, float))
-        fields = dict(vars(best), positions=x.copy(), shares=shares)
+        fields: dict[str, Any] = vars(best) | {"positions": x.copy(), "shares": shares}
         return Design(variables=by_name(self.system, fields.pop("declared")) or None, **fields)
 
     def _pinched_channel(
@@ -411,9 +411,7 @@ class Problem:
             best = self._best(channel, x, chosen.get("shares"))
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
         design = Variables(x, beamformers(system, beamformer, self._batch(channel)), **chosen)
-        if design.declared is not None:  # a batch of these alone is a batch of designs
-            batch = np.broadcast_shapes(self._batch(channel), design.declared.shape[:-1])
-            channel = np.broadcast_to(channel, batch + channel.shape[-2:])
+        channel = for_each_design(channel, design)
         return channel, completed(
             system, layout, channel, in_order_of_its_powers(system, layout, channel, design)
         )

@@ -46,7 +46,7 @@ class Pack:
         if users:
             config["users"] = f"users/{identity.digest(users.read_text('ascii'))}.csv"
             self.contents[Path(config["users"])] = users.read_bytes()
-        moved = job and schema.build(config, read=lambda name, heights: read_users(users, heights)).job
+        moved = job and schema.build(config, read=lambda name, heights: read_users(str(users), heights)).job
         self.references[reference.hash] = packed = dataclasses.replace(
             reference,
             source="the packed result",

@@ -28,8 +28,7 @@ def with_sampled_variables(candidate: Candidate) -> Candidate:
     if not system.declared:
         return candidate
     tried = np.vstack([design.declared, sampled(system, np.random.default_rng(0), SETTINGS.choices)])
-    channels = np.broadcast_to(candidate.channel, (len(tried), *candidate.channel.shape))
-    scores = SmoothScore(candidate)(channels, design.replace(declared=tried), SETTINGS.ranking_p)
+    scores = SmoothScore(candidate)(candidate.channel, design.replace(declared=tried), SETTINGS.ranking_p)
     return candidate.changed(design.replace(declared=tried[scores.argmax()]))
 
 

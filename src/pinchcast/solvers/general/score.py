@@ -7,10 +7,11 @@ target, and a column for each waveguide or fixed antenna.
 import functools
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
-from pinchcast.model.chain import completed, merits_of, outcome_of
+from pinchcast.model.chain import completed, for_each_design, merits_of, outcome_of
 from pinchcast.model.channel import Transmitter, channel_of
 from pinchcast.model.designs import Variables
 from pinchcast.model.outcome import Outcome
@@ -79,10 +80,16 @@ class SmoothScore:
 
     def __call__(self, channel: np.ndarray, designs: Variables, p: float) -> np.ndarray:
         """The scores of a batch of channels or of designs, at the soft-min exponent p. Higher is better."""
-        return np.fmax(self.smooth.merits(self.outcome(channel, designs, p), p), INFEASIBLE)
+        return self.with_penalties(channel, designs, p)[0]
+
+    def with_penalties(self, channel: np.ndarray, designs: Variables, p: float) -> tuple[np.ndarray, Any]:
+        """The same scores, and the penalty that each of them includes."""
+        merits, penalties = self.smooth.merits_and_penalties(self.outcome(channel, designs, p), p)
+        return np.fmax(merits - penalties, INFEASIBLE), penalties
 
     def outcome(self, channel: np.ndarray, designs: Variables, p: float) -> Outcome:
         """What the objective sees of them."""
+        channel = for_each_design(channel, designs)
         designs = completed(self._system, self._layout, channel, designs)
         return outcome_of(self._system, self._layout, channel, designs, p)
 

@@ -146,8 +146,11 @@ class _Moves:
                 every = getattr(designs, name)[None].repeat(len(columns), axis=0)
                 every[:, self._m] = tried
                 designs = designs.replace(**{name: every})
-        scores = self._score(channels, designs, self._sweep.p)
-        if self._sweep.temperature and len(finite := np.sort(scores[scores > INFEASIBLE])):
+        scores, penalties = self._score.with_penalties(channels, designs, self._sweep.p)
+        in_reach = scores > INFEASIBLE
+        if self._sweeper.layout.objective.reads_design:  # most positions may be forbidden
+            in_reach &= penalties <= np.min(penalties) + SETTINGS.penalty_in_reach
+        if self._sweep.temperature and len(finite := np.sort(scores[in_reach])):
             lead = finite[-1] - finite[len(finite) // 2]
             scores = scores + self._sweep.temperature * lead * self._rng.gumbel(size=len(scores))
         chosen = int(scores.argmax())

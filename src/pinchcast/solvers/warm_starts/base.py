@@ -15,7 +15,7 @@ import numpy as np
 
 from pinchcast.model.chain import completed, merits_of
 from pinchcast.model.channel import channel_of
-from pinchcast.model.designs import Designs, Variables, no_positions
+from pinchcast.model.designs import Designs, Variables
 from pinchcast.model.objective import LeastPower, MaxMin, Objective
 from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import Layouts
@@ -125,7 +125,7 @@ class WarmStart(abc.ABC):
         beams = own @ simpler.mixes
         if len(beams) > 1:  # merged beams may add up to another power
             beams *= np.linalg.norm(own) / np.maximum(np.linalg.norm(beams, axis=(1, 2), keepdims=True), TINY)
-            ways = Variables(no_positions(len(beams)), system.beamformer_of(beams))
+            ways = Variables(design.positions.repeat(len(beams), axis=0), system.beamformer_of(beams))
             score = SmoothScore(Candidate(system, layout, ways[0], H[0]))
             ranks = score(H[0], ways, _MERGING_EXPONENT), merits_of(system, layout, H[0], ways)
             beams = beams[None, np.lexsort(ranks)[-1]]
