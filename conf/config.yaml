@@ -55,6 +55,8 @@ robust: false
 retune: false
 csi: perfect
 origin: feed
+channel_error: 0.0
+outage_limit: null
 
 # Not in the hash
 n_jobs: -1

@@ -22,7 +22,7 @@ NEUTRAL = {
 
 def decisive(job: Job) -> dict[str, Any]:
     """The part of a job's config that decides its numbers."""
-    config, system, users, errors = job.config(), job.system, job.users, job.sampling.errors
+    config, system, users, errors = job.config(), job.system, job.users, job.errors
     config |= {plugin.kind: described(plugin) for plugin in job.single_plugins}
     if isinstance(config["baseline"], dict):
         config["baseline"] = {plugin.name: described(plugin) for plugin in job.baselines}
@@ -35,7 +35,9 @@ def decisive(job: Job) -> dict[str, Any]:
         "noise_dbm": users is not None and users.noise_dbm is not None,
         "subcarriers": not system.has_band,
         "radiated_share": system.radiation != "proportional",
-        **dict.fromkeys(("position_error_draws", "robust"), not errors),
+        "position_error_draws": not (errors or errors.outage_limit),
+        "robust": not errors,
+        "outage_limit": not errors.outage_limit,
         "retune": not (errors or job.imperfect_csi),
         **dict.fromkeys(("channel", "csi"), job.line_of_sight),
         "objective": job.objective.target == MIN_RATE,

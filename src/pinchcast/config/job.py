@@ -4,6 +4,7 @@ import copy
 import dataclasses
 import functools
 import logging
+import math
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -25,6 +26,7 @@ from pinchcast.solvers.plan import general_keys
 
 LINE_OF_SIGHT = "pinchcast.channels.los.factor"
 MIN_RATE = "pinchcast.objectives.min_rate.value"
+_FEWEST_IN_OUTAGE = 5  # of the scoring draws; fewer would say little about the value at the limit
 log = logging.getLogger("pinchcast")
 
 
@@ -43,19 +45,42 @@ class Sampling:
     user_error_mm: Annotated[float, Range(0, 1e4)] = setting(
         0.0, "also score every scheme with each user off by this deviation in x and in y, mm"
     )
-    robust: bool = setting(False, "design for the highest mean rate under these errors")
+    robust: bool = setting(False, "design for the best mean value under the errors")
     retune: bool = setting(False, "choose w afresh on each true channel, with the positions held")
-    csi: Literal["perfect", "los"] = setting("perfect", "what designs know of the channel: perfect, or los")
+    csi: Literal["perfect", "los", "statistical"] = setting(
+        "perfect", "what designs know of the channel: perfect, los, or statistical"
+    )
     origin: Literal["feed", "centre"] = setting("feed", "where x = 0 is in a users file: feed, or centre")
+    channel_error: Annotated[float, Range(0, 0.999999)] = setting(
+        0.0, "also score every scheme with this fraction of each link's power as estimation error"
+    )
+    outage_limit: Annotated[float, Range(0.001, 0.5)] | None = setting(
+        None, "design for the value that all but this share of the draws reach, not for the mean"
+    )
 
     def __post_init__(self) -> None:
         check_fields(self)
+        if (limit := self.outage_limit) is None:
+            return
+        if not self.robust and self.csi != "statistical":
+            raise UsageError(
+                f"outage_limit={limit:g} says how to design on draws: set robust=true with an error, or "
+                "csi=statistical. To count the outage of any design, use target_rate."
+            )
+        if limit * self.position_error_draws < _FEWEST_IN_OUTAGE:
+            raise UsageError(
+                f"outage_limit={limit:g} cannot be resolved by {self.position_error_draws} draws: "
+                f"set position_error_draws={math.ceil(_FEWEST_IN_OUTAGE / limit)} or more."
+            )
 
     @property
     def errors(self) -> Errors:
-        """The errors in metres, as the model takes them. If both are zero, ``robust`` has no effect."""
+        """The errors in metres, as the model takes them. If all are zero, ``robust`` has no effect."""
         errors = Errors(
-            position=self.position_error_mm / 1000, user=self.user_error_mm / 1000, retune=self.retune
+            position=self.position_error_mm / 1000,
+            user=self.user_error_mm / 1000,
+            retune=self.retune,
+            channel=self.channel_error,
         )
         return dataclasses.replace(errors, robust=self.robust and bool(errors))
 
@@ -97,24 +122,23 @@ class Job:
             )
         if self.system.user_height == "file":
             check_heights(self.system, self.users.z if self.users else None)
-        beyond = describe(general_keys(self.system))
-        plain = self.max_min and self.system.link == "downlink" and not self.system.superposed
-        if self.sampling.robust and (beyond or not plain):
-            raise UsageError(
-                "robust=true raises the mean of the least rate, so it needs objective=min_rate, access=sdma "
-                f"and link=downlink{beyond and f', without {beyond}'}. "
-                "With robust=false, any design is still scored under the errors."
-            )
         for baseline in self.baselines:
             if "design" in baseline.traits.lacks and (self.goal.reads_design or self.system.declared):
                 raise UsageError(
                     f"{baseline} has no single design, so it cannot serve a plug-in that reads the design or "
                     "declares variables: use baseline=uniform or a fixed array."
                 )
-            if "retune" in baseline.traits.lacks and (self.sampling.robust or self.sampling.retune):
+            if "design" in baseline.traits.lacks and self.sampling.outage_limit:
                 raise UsageError(
-                    f"{baseline} has its own beamformer, which robust=true and retune=true would replace: "
-                    "set both to false, or use another baseline."
+                    f"{baseline} has no single design, so it cannot keep an outage_limit: "
+                    "use baseline=uniform or a fixed array."
+                )
+            if "retune" in baseline.traits.lacks and (
+                self.sampling.robust or self.sampling.retune or self.on_draws
+            ):
+                raise UsageError(
+                    f"{baseline} has its own beamformer, which robust=true, retune=true and csi=statistical "
+                    "would replace: drop those keys, or use another baseline."
                 )
         for hint in hints(self.system, self.algorithm, self.goal):
             log.warning("%s", hint)
@@ -194,8 +218,21 @@ class Job:
 
     @property
     def imperfect_csi(self) -> bool:
-        """Whether designs see line of sight in place of another channel."""
-        return self.sampling.csi == "los" and not self.line_of_sight
+        """Whether designs do not see the draw of a channel other than line of sight."""
+        return self.sampling.csi != "perfect" and not self.line_of_sight
+
+    @property
+    def on_draws(self) -> str:
+        """The key that asks for designs on draws, as one types it; empty if there is nothing to draw."""
+        if self.sampling.csi == "statistical" and not self.line_of_sight:
+            return "csi=statistical"
+        return "robust=true" if self.sampling.errors.robust else ""
+
+    @property
+    def errors(self) -> Errors:
+        """The errors as the model takes them. Without draws, an outage limit has no effect."""
+        limit = self.sampling.outage_limit if self.on_draws else None
+        return dataclasses.replace(self.sampling.errors, outage_limit=limit)
 
     def with_layouts(self, count: int, users: UsersFile | None = None) -> "Job":
         """The same job with another ``realizations``, from its own users file or from ``users``."""
@@ -221,9 +258,7 @@ class Job:
             layouts = given_layouts(system, xy, users.noise_dbm, seed, start, users.groups)
         channel = Channel(name=self.channel.name, function=self.channel.call, system=system, seed=seed)
         layouts = layouts.on_channel(None if self.line_of_sight else channel)
-        return dataclasses.replace(
-            layouts, errors=self.sampling.errors, objective=self.goal, csi=self.sampling.csi
-        )
+        return dataclasses.replace(layouts, errors=self.errors, objective=self.goal, csi=self.sampling.csi)
 
     def config(self) -> dict[str, Any]:
         """The job under the keys of the command line, without its users.
@@ -250,6 +285,8 @@ class Job:
             ),
             (not self.max_min, f"{self.objective} is not optimised over a band", "objective=min_rate"),
             (self.sampling.robust, "robust=true designs for the carrier alone", "robust=false"),
+            (self.on_draws == "csi=statistical", "csi=statistical designs for the carrier alone", "csi=los"),
+            (self.sampling.channel_error, "an estimation error has no delays", "channel_error=0"),
         ):
             if refused and self.system.has_band:
                 band = f"bandwidth_mhz={self.system.bandwidth_mhz:g}"
@@ -276,6 +313,11 @@ class Job:
                 "cannot design for the errors, as robust=true asks",
                 "robust=false",
             ),
+            "statistical": (
+                self.on_draws == "csi=statistical",
+                "cannot design on draws of the channel, as csi=statistical asks",
+                "csi=los",
+            ),
             "channel": (
                 not self.line_of_sight and not self.imperfect_csi,
                 f"needs line of sight, but {self.channel}",
@@ -283,10 +325,14 @@ class Job:
             ),
         }
         for need, (needed, cause, mend) in needs.items():
-            if needed and need in self.algorithm.traits.lacks:
+            if needed and need in _lacks(self.algorithm):
                 wanted = {key for key, (is_needed, _, _) in needs.items() if is_needed}
                 others = [plugins.from_python("algo", name, {}) for name in plugins.built_in("algo")]
-                able = ", ".join(
-                    f"algo={each.name}" for each in others if not wanted & set(each.traits.lacks)
-                )
+                able = ", ".join(f"algo={each.name}" for each in others if not wanted & _lacks(each))
                 raise UsageError(f"{self.algorithm} {cause}: use {able}; or set {mend}.")
+
+
+def _lacks(algorithm: Plugin) -> set[str]:
+    """What it cannot design for. Designs for the errors and for statistical CSI both need draws."""
+    lacks = set(algorithm.traits.lacks)
+    return lacks | {"statistical"} if "robust" in lacks else lacks

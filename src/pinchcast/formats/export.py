@@ -122,7 +122,7 @@ def _plain(values: np.ndarray) -> list[Any]:
 
 def _led(columns: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
     """Under errors, the value that allows for them comes first."""
-    errors = config.get("position_error_mm") or config.get("user_error_mm")
+    errors = any(config.get(key) for key in ("position_error_mm", "user_error_mm", "channel_error"))
     first = ("realization", "misplaced_mean", "misplaced_p5") if errors else ()
     return {key: columns[key] for key in (*first, *columns) if key in columns}
 

@@ -73,17 +73,21 @@ def factors(layouts: Layouts, users: np.ndarray, antennas: Sites) -> np.ndarray:
     assert layouts.factor
     points, waveguide = antennas
     count, K, P = len(layouts), users.shape[2], points.shape[2]
-    found = np.empty((count, max(users.shape[1], points.shape[1]), K, P), complex)
+    variants = max(users.shape[1], points.shape[1], len(layouts.redraws))
+    found = np.empty((count, variants, K, P), complex)
     users, points = (np.broadcast_to(each, (count, *each.shape[1:])) for each in (users, points))
     points = np.broadcast_to(points, (count, found.shape[1], P, 3))
     for r in range(count):
-        if users.shape[1] == 1:  # the users do not move, so one call covers all variants
+        if (
+            users.shape[1] == 1 and not layouts.redraws
+        ):  # the users do not move, so one call covers all variants
             together = Sites(points[r].reshape(-1, 3), np.tile(waveguide, found.shape[1]))
             answer = layouts.factor(layouts.first + r, users[r, 0], together)
             found[r] = answer.reshape(K, -1, P).swapaxes(0, 1)
         else:
-            for s, moved in enumerate(users[r]):
-                found[r, s] = layouts.factor(layouts.first + r, moved, Sites(points[r, s], waveguide))
+            for s, redraw in enumerate(layouts.redraws or [()] * variants):
+                moved, sites = users[r, s % users.shape[1]], Sites(points[r, s], waveguide)
+                found[r, s] = layouts.factor(layouts.first + r, moved, sites, *redraw)
     return found
 
 
@@ -92,7 +96,7 @@ def true_terms(system: System, layouts: Layouts, users: np.ndarray, positions: n
     terms = antenna_terms(system, users, positions)
     if layouts.factor:
         found = factors(layouts, users, antenna_sites(system, positions))
-        terms *= system.for_all_subcarriers(found.reshape(*found.shape[:3], *terms.shape[-2:]), 3)
+        terms = terms * system.for_all_subcarriers(found.reshape(*found.shape[:3], *terms.shape[-2:]), 3)
     return terms
 
 
@@ -164,10 +168,16 @@ class Pinched:
         self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None = None
     ) -> np.ndarray:
         """H (R, S, K, M) for users (R, S, K, 2). Antennas move by shifts (R, S, M, N) within their guide."""
+        return self.terms(system, layouts, users, shifts).sum(axis=-1)
+
+    def terms(
+        self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None
+    ) -> np.ndarray:
+        """What each antenna adds to that channel; shape (R, S, K, M, N)."""
         x, shares = self.positions[:, None], None if self.shares is None else self.shares[:, None]
         if shifts is not None:
             x = np.clip(x + shifts, system.starts[:, None], system.ends[:, None])
-        return with_shares(system, true_terms(system, layouts, users, x), x, shares).sum(axis=-1)
+        return with_shares(system, true_terms(system, layouts, users, x), x, shares)
 
 
 @dataclass(frozen=True)
@@ -195,9 +205,7 @@ class Fixed:
         """The antennas of the layouts ``start:stop``."""
         return self if len(self.points) == 1 else Fixed(self.points[start:stop], self.chains)
 
-    def channel(
-        self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None = None
-    ) -> np.ndarray:
+    def channel(self, system: System, layouts: Layouts, users: np.ndarray) -> np.ndarray:
         """H[k, i] = √η·exp(−jκD)/D times the factor; (R, S, K, P). These antennas have no placement error."""
         size = self.points.shape[1]
         channel = np.empty((*users.shape[:2], *system.band_shape, users.shape[2], size), complex)
@@ -212,6 +220,12 @@ class Fixed:
             return channel
         antennas = Sites(self.points[:, None], np.full(size, NO_WAVEGUIDE))
         return channel * system.for_all_subcarriers(factors(layouts, users, antennas), 2)
+
+    def terms(
+        self, system: System, layouts: Layouts, users: np.ndarray, shifts: np.ndarray | None
+    ) -> np.ndarray:
+        """The same with one antenna behind each input; shape (R, S, K, P, 1)."""
+        return self.channel(system, layouts, users)[..., None]
 
 
 Transmitter = Pinched | Fixed

@@ -129,10 +129,20 @@ class Variables(OptionalVariables):
 
     def for_batch(self, system: System, batch: tuple[int, ...]) -> "Variables":
         """The same design, with these leading axes in every field."""
+        return Variables(
+            **{k: np.broadcast_to(v, batch + v.shape[-own:]) for k, v, own in self._fields(system)}
+        )
+
+    def for_draws(self, system: System) -> "Variables":
+        """The same design for channels that have one more axis, for the draws, after those of the batch."""
+        fields = self._fields(system)
+        return Variables(**{k: np.expand_dims(v, -own - 1) if v.ndim > own else v for k, v, own in fields})
+
+    def _fields(self, system: System) -> list[tuple[str, np.ndarray, int]]:
+        """Each variable's name, its values, and the number of their axes without the batch's."""
         own = {name: VARIABLES[name].axes.count(",") + 1 for name in self.optional()}
         own |= {"positions": 2, "beamformer": len(system.beamformer_shape(0))}
-        fields = {name: getattr(self, name) for name in own}
-        return Variables(**{k: np.broadcast_to(v, batch + v.shape[-own[k] :]) for k, v in fields.items()})
+        return [(name, getattr(self, name), axes) for name, axes in own.items()]
 
     def at(self, positions: np.ndarray) -> Self:
         """The same design with other positions."""

@@ -28,6 +28,10 @@ class Stream(enum.IntEnum):
     USER_HEIGHTS = 13
     EAVESDROPPER_HEIGHTS = 14
     TARGET_HEIGHTS = 15
+    CHANNEL_ERROR = 16
+    DESIGN_CHANNEL_ERROR = 17
+    CHANNEL_DRAW = 18  # of the channel model, under statistical CSI
+    DESIGN_CHANNEL_DRAW = 19
 
 
 def words(seed: int, stream: Stream, first: int, count: int, width: int, lane: int = 0) -> np.ndarray:

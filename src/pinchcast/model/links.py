@@ -4,7 +4,7 @@ import dataclasses
 import functools
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -29,9 +29,11 @@ class Sites(NamedTuple):
         return Sites(self.points[which], self.waveguide[which])
 
 
-# A function of a layout's number, its K users and P antennas. It returns the factors (K, P) that multiply the
-# free-space terms.
-Factor = Callable[[int, np.ndarray, Sites], np.ndarray]
+class Factor(Protocol):
+    """A channel, for the layout with this number."""
+
+    def __call__(self, number: int, users: np.ndarray, antennas: Sites, /, *redraw: int) -> np.ndarray:
+        """The factors (K, P) that multiply the free-space terms. A ``redraw`` samples the model again."""
 
 
 @dataclass(frozen=True)
@@ -78,15 +80,19 @@ class Channel:
     system: System
     seed: int
 
-    def __call__(self, number: int, users: np.ndarray, antennas: Sites | np.ndarray) -> np.ndarray:
+    def __call__(
+        self, number: int, users: np.ndarray, antennas: Sites | np.ndarray, *redraw: int
+    ) -> np.ndarray:
         if not isinstance(antennas, Sites):  # plain points are fixed antennas
             antennas = Sites(antennas, np.full(len(antennas), NO_WAVEGUIDE))
         at_once = max(1, _LINKS_AT_ONCE // len(users))
         starts = range(0, len(antennas.points), at_once)
-        pieces = [self._ask(number, users, antennas.part(slice(start, start + at_once))) for start in starts]
+        pieces = [
+            self._ask(number, users, antennas.part(slice(start, start + at_once)), redraw) for start in starts
+        ]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
-    def _ask(self, number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
+    def _ask(self, number: int, users: np.ndarray, antennas: Sites, redraw: tuple[int, ...]) -> np.ndarray:
         (x, y, z), waveguide = np.ascontiguousarray(antennas.points.T), antennas.waveguide
         guided = propagation.guided_length(x, self.system.feeds[waveguide])
         links = Links(
@@ -94,7 +100,7 @@ class Channel:
             antennas=antennas.points.copy(),
             distance=propagation.distance(x - users[:, :1], propagation.lateral(users, y, z)),
             system=_with_users(self.system, len(users)),
-            rng=channel_rng(self.seed, number),
+            rng=channel_rng(self.seed, number, *redraw),
             waveguide=waveguide.copy(),
             guided=np.where(waveguide == NO_WAVEGUIDE, 0.0, guided),
         )
@@ -112,9 +118,9 @@ def in_space(receivers: np.ndarray) -> np.ndarray:
     return points
 
 
-def channel_rng(seed: int, number: int) -> np.random.Generator:
+def channel_rng(seed: int, number: int, *redraw: int) -> np.random.Generator:
     """The source of a layout's random channel, at its start."""
-    return np.random.default_rng([seed, draws.Stream.CHANNEL, number])
+    return np.random.default_rng([seed, draws.Stream.CHANNEL, number, *redraw])
 
 
 @dataclass(frozen=True)
@@ -124,8 +130,23 @@ class Overheard:
     of_everyone: Factor
     others: Mapping[int, np.ndarray]  # (E + T, 2) by the layout's number
 
-    def __call__(self, number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
-        return self.of_everyone(number, np.concatenate([users, self.others[number]]), antennas)[: len(users)]
+    def __call__(self, number: int, users: np.ndarray, antennas: Sites, *redraw: int) -> np.ndarray:
+        everyone = np.concatenate([users, self.others[number]])
+        return self.of_everyone(number, everyone, antennas, *redraw)[: len(users)]
+
+
+@dataclass(frozen=True)
+class Unseen:
+    """A ``Factor`` under statistical CSI: line of sight stands for the layout's own draw."""
+
+    _model: Factor
+
+    def __call__(self, number: int, users: np.ndarray, antennas: Sites, *redraw: int) -> np.ndarray:
+        return (
+            self._model(number, users, antennas, *redraw)
+            if redraw
+            else np.ones((len(users), len(antennas.points)))
+        )
 
 
 @functools.lru_cache(maxsize=16)

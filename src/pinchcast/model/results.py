@@ -64,6 +64,7 @@ class Scores(Chosen):
     user_heights: np.ndarray = _ABSENT
     eavesdropper_heights: np.ndarray = _ABSENT
     target_heights: np.ndarray = _ABSENT
+    value_at_outage: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, groups=np.zeros(self.noise_dbm.shape, np.int64), value=self.rate)
@@ -81,7 +82,7 @@ class ArrayScores(Chosen):
         certificate: (R, K) the dual weights that prove the bound. They sum to 1 in each group.
         fallbacks, seconds, misplaced_mean, misplaced_p5: (R,) as in ``Results``.
         value, leak_rates, decoding_order, misplaced_feasible_share: As in ``Results``.
-        illumination_dbm, shares, user_powers, variables: Likewise.
+        illumination_dbm, shares, user_powers, variables, value_at_outage: Likewise.
         positions: (R, M, N) or (R, slots, M, N) in metres; None unless it uses the waveguides.
     """
 
@@ -98,6 +99,7 @@ class ArrayScores(Chosen):
     leak_rates: np.ndarray = _ABSENT
     misplaced_feasible_share: np.ndarray = _ABSENT
     illumination_dbm: np.ndarray = _ABSENT
+    value_at_outage: np.ndarray = _ABSENT
 
     def __post_init__(self) -> None:
         _fill(self, misplaced_mean=self.rate, misplaced_p5=self.rate, value=self.rate)
@@ -170,6 +172,7 @@ class Results(Scores):
         misplaced_mean: (R,) the mean value over the feasible draws of the errors; ``value`` without errors.
         misplaced_p5: (R,) the value that 5% of those draws fall short of.
         misplaced_feasible_share: (R,) the share of feasible draws; None without errors, and for max-min.
+        value_at_outage: (R,) what all but ``outage_limit`` of the draws reach; None without that key.
         user_margin_mm: (1,) how far a user may move before 1 bit/s/Hz is lost. None unless R = 1.
         position_margin_mm: (1,) the antennas' standard deviation that loses as much. None unless R = 1.
         baselines: Each baseline's ``ArrayScores`` by name, with ``rate`` (R,), ``beamformer`` and more.
@@ -189,7 +192,7 @@ class Results(Scores):
 
     @property
     def has_errors(self) -> bool:
-        """Whether errors in the positions moved any rate."""
+        """Whether an error moved any rate."""
         return errors_show(self.columns())
 
     def columns(self) -> dict[str, np.ndarray]:

@@ -1,11 +1,23 @@
-"""Errors in the positions of users and antennas: random draws, and their mean effect on the channel."""
+"""Monte Carlo draws of the true channel. A design is chosen on draws of its own, and is scored on others.
 
-from collections.abc import Iterator
+A draw may move the users and the antennas by Gaussian errors, sample the channel model again (statistical
+CSI), and add an estimation error: a link with the estimate t is then √(1−ε)·t + √ε·|t|·g, for a standard
+complex Gaussian g. There are S draws, and K + E + T receivers, of which only the K users move.
+
+The unit draws do not depend on the sizes of the errors or on the scheme, so sweeps are smooth and comparisons
+are paired.
+"""
+
+import dataclasses
+import functools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
 
 import numpy as np
 
 from pinchcast.model import propagation
-from pinchcast.model.channel import Transmitter
+from pinchcast.model.channel import Pinched, Transmitter, lateral_squared, true_terms
 from pinchcast.model.draws import Stream, complex_normal
 from pinchcast.model.links import Sites
 from pinchcast.model.system import System
@@ -13,45 +25,118 @@ from pinchcast.model.users import Errors, Layouts
 
 _ELEMENTS_AT_ONCE = 2**15
 _LEAST_EXPONENT = -12.0  # keeps the coherence above 0, because exactly 0 would mean a blocked link
+_FOR_DESIGN = {
+    Stream.USER_ERROR: Stream.DESIGN_USER_ERROR,
+    Stream.POSITION_ERROR: Stream.DESIGN_POSITION_ERROR,
+    Stream.CHANNEL_ERROR: Stream.DESIGN_CHANNEL_ERROR,
+    Stream.CHANNEL_DRAW: Stream.DESIGN_CHANNEL_DRAW,
+}
 
 
-def sample_errors(
-    system: System, layout: Layouts, start: int, count: int, *, scoring: bool
-) -> tuple[np.ndarray, np.ndarray | None]:
-    """One layout's true users (1, S, K, 2) and antenna shifts (1, S, M, N), from draw ``start`` on.
+@dataclass(frozen=True, eq=False)
+class Draws:
+    """Some draws for one layout: those that do the ``scoring``, or else a design's own."""
 
-    Without user error there is one set of users, and without placement error there are no shifts. The unit
-    draws do not depend on the deviations or the scheme, so sweeps are smooth and comparisons paired. Designs
-    get other draws than ``scoring`` does.
-    """
-    errors, users, shifts = layout.errors, layout.users[:, None], None
+    system: System
+    layout: Layouts
+    numbers: range
+    scoring: bool = False
 
-    def unit(stream: Stream, width: int) -> np.ndarray:
-        return complex_normal(layout.seed, stream, start, count, width, lane=layout.first)
+    def __len__(self) -> int:
+        return len(self.numbers)
 
-    if errors.user > 0:
-        moves = unit(Stream.USER_ERROR if scoring else Stream.DESIGN_USER_ERROR, users.shape[2])
-        users = users.repeat(count, axis=1)
-        users[..., :2] += errors.user * np.stack([moves.real, moves.imag], axis=-1)
-    if errors.position > 0:
-        moves = unit(Stream.POSITION_ERROR if scoring else Stream.DESIGN_POSITION_ERROR, system.M * system.N)
-        shifts = errors.position * moves.real.reshape(1, count, system.M, system.N)
-    return users, shifts
+    @functools.cached_property
+    def users(self) -> np.ndarray:
+        """The receivers' true positions (1, S, K + E + T, 2). Without user error, S is 1."""
+        users, K = self.layout.receivers.users[:, None], self.layout.users.shape[1]
+        if error := self.layout.errors.user:
+            users, moves = users.repeat(len(self), axis=1), self._unit(Stream.USER_ERROR, K)
+            users[:, :, :K, :2] += error * np.stack([moves.real, moves.imag], axis=-1)
+        return users
 
+    @functools.cached_property
+    def shifts(self) -> np.ndarray | None:
+        """The antennas' errors (1, S, M, N) in metres; None without placement error."""
+        M, N, error = self.system.M, self.system.N, self.layout.errors.position
+        return error * self._unit(Stream.POSITION_ERROR, M * N).real.reshape(1, -1, M, N) if error else None
 
-def sampled_channels(
-    system: System, layout: Layouts, transmitter: Transmitter, draws: range, *, scoring: bool
-) -> Iterator[np.ndarray]:
-    """One layout's true channels (S, K + E + T, inputs), a few draws at a time. E and T do not move."""
-    terms = system.M * system.N * layout.users.shape[1] * system.subcarrier_count
-    at_once = max(1, _ELEMENTS_AT_ONCE // terms)
-    for start in draws[::at_once]:
-        count = min(at_once, draws.stop - start)
-        users, shifts = sample_errors(system, layout, start, count, scoring=scoring)
-        others = layout.receivers.users[:, None, users.shape[2] :]
-        users = np.concatenate([users, others.repeat(users.shape[1], axis=1)], axis=2)
-        (channel,) = transmitter.channel(system, layout.receivers, users, shifts)
-        yield np.broadcast_to(channel, (count, *channel.shape[1:]))
+    def channel(self, transmitter: Transmitter) -> np.ndarray:
+        """The true channel (S, K + E + T, inputs) of one placement, or of a fixed array."""
+        terms = transmitter.terms(self.system, self._receivers, self.users, self.shifts)[0]
+        channel = self._with_estimation_error(terms).sum(axis=-1)
+        return np.broadcast_to(channel, (len(self), *channel.shape[1:]))
+
+    def channels(self, transmitter: Transmitter) -> Iterator[np.ndarray]:
+        """The same, a few draws at a time."""
+        system = self.system
+        terms = system.M * system.N * self.layout.users.shape[1] * system.subcarrier_count
+        at_once = max(1, _ELEMENTS_AT_ONCE // terms)
+        for start in range(0, len(self), at_once):
+            yield dataclasses.replace(self, numbers=self.numbers[start : start + at_once]).channel(
+                transmitter
+            )
+
+    def terms(self, positions: np.ndarray) -> np.ndarray:
+        """What each antenna (M, N) adds with an equal fraction of the power; shape (S, K + E + T, M, N)."""
+        equal = dataclasses.replace(self.system, radiation="equal")
+        terms = Pinched(positions[None]).terms(equal, self._receivers, self.users, self.shifts)[0]
+        return np.broadcast_to(self._with_estimation_error(terms), (len(self), *terms.shape[1:]))
+
+    def table(self, points: np.ndarray) -> Callable[[int, int, np.ndarray], np.ndarray]:
+        """A function of m, n and some indices: ``terms`` (S, K + E + T, P) for antenna n on those points.
+
+        ``points`` (M, all P) are positions on the waveguides. For speed, a placement error here only turns
+        the phase, to first order.
+        """
+        system, x = self.system, points[None, None]
+        (terms,), along = (
+            true_terms(system, self._receivers, self.users, x),
+            x - self.users[0, :1, :, :1, None],
+        )
+        distance = propagation.distance(along, lateral_squared(system, self.users[0, :1])[..., None])
+        turning = propagation.path_derivative(along, distance, system.n_eff, system.directions(points.T).T)
+
+        def of_antenna(m: int, n: int, which: np.ndarray) -> np.ndarray:
+            found = terms[:, :, m, which]
+            if self.shifts is not None:
+                cycles = turning[:, :, m, which] * self.shifts[0, :, m, n, None, None] / system.wavelength
+                found = found * np.exp(-2j * np.pi * cycles)
+            found = self._with_estimation_error(found, (m, n))
+            return np.broadcast_to(found, (len(self), *found.shape[1:]))
+
+        return of_antenna
+
+    def _unit(self, stream: Stream, width: int) -> np.ndarray:
+        """Numbers (S, width) whose real and imaginary parts are standard normal."""
+        own = stream if self.scoring else _FOR_DESIGN[stream]
+        return complex_normal(self.layout.seed, own, self.numbers.start, len(self), width, self.layout.first)
+
+    @functools.cached_property
+    def _receivers(self) -> Layouts:
+        """All receivers, on a channel that is sampled again for each draw if its own draw is unknown."""
+        if not self.layout.errors.statistical:
+            return self.layout.receivers
+        stream = Stream.CHANNEL_DRAW if self.scoring else _FOR_DESIGN[Stream.CHANNEL_DRAW]
+        return dataclasses.replace(self.layout.receivers, redraws=[(stream, each) for each in self.numbers])
+
+    @functools.cached_property
+    def _gaussians(self) -> Callable[[int], np.ndarray]:
+        """g (S, K + E + T, links) for so many links to each receiver."""
+        rows = self.layout.receivers.users.shape[1]
+        return functools.cache(
+            lambda links: (
+                self._unit(Stream.CHANNEL_ERROR, rows * links).reshape(-1, rows, links) / math.sqrt(2)
+            )
+        )
+
+    def _with_estimation_error(self, terms: np.ndarray, antenna: tuple[int, int] | None = None) -> np.ndarray:
+        """Terms (S, K + E + T, inputs, N), or (S, K + E + T, P) for the positions of one ``antenna``."""
+        if not (error := self.layout.errors.channel):
+            return terms
+        shape = terms.shape[2:] if antenna is None else (self.system.M, self.system.N)
+        g = self._gaussians(math.prod(shape)).reshape(len(self), -1, *shape)
+        g = math.sqrt(error) * (g if antenna is None else g[:, :, *antenna, None])
+        return math.sqrt(1 - error) * terms + np.abs(terms) * g
 
 
 def coherence(

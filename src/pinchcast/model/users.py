@@ -2,6 +2,7 @@
 
 import dataclasses
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -20,22 +21,33 @@ if TYPE_CHECKING:
 
 @dataclass(frozen=True)
 class Errors:
-    """The Gaussian errors in the positions, and how designs deal with them.
+    """What a designer does not know, and how designs deal with it. It is true if there is an error.
 
     Attributes:
         position: The standard deviation of each antenna along its waveguide, in metres.
         user: The standard deviation of each user in x and in y, in metres.
-        robust: Whether designs should aim for the highest mean rate under the errors.
+        robust: Whether designs should aim for the best mean value under the errors.
         retune: Whether the beamformer is chosen again on each true channel.
+        channel: ε, the fraction of each link's power that is estimation error.
+        statistical: Whether the designer knows only the channel model, and not this layout's draw of it.
+        outage_limit: If it is given, designs aim for the value that all but this share of the draws reach.
     """
 
     position: float = 0.0
     user: float = 0.0
     robust: bool = False
     retune: bool = False
+    channel: float = 0.0
+    statistical: bool = False
+    outage_limit: float | None = None
 
     def __bool__(self) -> bool:
-        return self.position > 0 or self.user > 0
+        return self.position > 0 or self.user > 0 or self.channel > 0
+
+    @property
+    def need_draws(self) -> bool:
+        """Whether a design should be chosen on draws."""
+        return self.statistical or (self.robust and bool(self))
 
 
 @dataclass(frozen=True)
@@ -54,6 +66,9 @@ class Layouts:
     targets: "Layouts | None" = None  # their positions
     given: "Transmitter | None" = None  # the antennas of designs that have no positions, for the objective
     csi: str = "perfect"  # what the designer knows of the channel; see ``knowledge.py``
+    redraws: Sequence[
+        tuple[int, int]
+    ] = ()  # if given, each variant of a layout has its own draw of the channel
 
     def __len__(self) -> int:
         return len(self.users)
@@ -75,11 +90,11 @@ class Layouts:
         """The users at ``index`` (R, K') of each layout, who keep their own channels."""
         rows, factor = np.arange(len(self))[:, None], self.factor
 
-        def factor_of_chosen(number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
+        def factor_of_chosen(number: int, users: np.ndarray, antennas: Sites, *redraw: int) -> np.ndarray:
             assert factor
             everyone, chosen = self.users[number - self.first].copy(), index[number - self.first]
             everyone[chosen] = users
-            return factor(number, everyone, antennas)[chosen]
+            return factor(number, everyone, antennas, *redraw)[chosen]
 
         return dataclasses.replace(
             self,

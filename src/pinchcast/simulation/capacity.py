@@ -11,12 +11,15 @@ from pinchcast.config.compute import Compute
 from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
+from pinchcast.model.knowledge import known
 from pinchcast.model.system import System
 from pinchcast.solvers.plan import Beamformer, Search, plan_for
+from pinchcast.solvers.shared.robust import has_robust_kernels
 
 MAX_CHUNK = 256  # realizations
 _WORK_PER_SECOND = 1.6e10  # table entries scanned
 _LEAST_SECONDS, _GENERAL_SECONDS = 3e-5, 0.3  # for scoring a layout, and for one of the general search
+_SECONDS_ON_DRAWS = 3.0  # for a layout of that search on draws
 _TERMS_PER_CHUNK = 2**19  # complex numbers in the channel of a chunk
 
 # Rough costs, in the same unit as ``Traits.work``: the time to scan one entry of the channel table.
@@ -56,10 +59,17 @@ def largest_chunk(job: Job, plugin: Plugin) -> int:
     return max(1, min(MAX_CHUNK, _TERMS_PER_CHUNK // _terms(job.system, plugin)))
 
 
+def searches_on_draws(job: Job) -> bool:
+    """Whether the job's designs come from the general search on draws."""
+    return bool(job.on_draws) and not has_robust_kernels(job.system, known(job.layouts(0, 0)))
+
+
 def guessed_seconds(job: Job, plugin: Plugin) -> float:
     """Roughly the time for one layout of the algorithm or of a baseline, before any has been timed."""
     system, errors = job.system, job.sampling.errors
     work, terms = plugin.traits.work(system, plugin.options), _terms(system, plugin)
+    if searches_on_draws(job):
+        return _SECONDS_ON_DRAWS
     if (plan := plan_for(system, job.goal)).search is Search.GENERAL:
         return _GENERAL_SECONDS
     if plan.beamformer is not Beamformer.MAX_MIN:

@@ -56,8 +56,9 @@ class Solution:
         iterations: How many iterations the algorithm took.
         stop: Why it stopped, as a ``Stop``.
         fallbacks: How many failures of an inner solver it worked around.
-        misplaced_mean: The mean value under the position errors; ``value`` if there are none.
+        misplaced_mean: The mean value under the errors; ``value`` if there are none.
         misplaced_p5: The value that 5% of the draws of those errors fall short of.
+        value_at_outage: What all but ``outage_limit`` of the draws reach; None without that key.
         objective: What ``value`` is: it has a ``label``, a ``unit`` and ``lower_is_better``.
     """
 
@@ -80,6 +81,7 @@ class Solution:
     shares: np.ndarray | None = None
     user_powers: np.ndarray | None = None
     variables: dict[str, np.ndarray] | None = None
+    value_at_outage: float | None = None
 
     def __repr__(self) -> str:
         (M, N), K = self.positions.shape, len(self.user_rates)
@@ -171,9 +173,12 @@ def simulate(
         access_options: A dict with that function's options.
         groups: (K,) or (R, K) the multicast group of each of the given ``users``, numbered from 0.
         user_error_mm: The standard deviation of each user's error in x and in y, in mm.
-        robust: True designs for the highest mean rate under the errors.
+        channel_error: ε, the fraction of each link's power that is estimation error.
+        robust: True designs for the best mean value under the errors.
+        outage_limit: Designs for the value that all but this share of the draws reach, and not for the mean.
         retune: True chooses the beamformer again on each true channel.
-        csi: "perfect" (default), or "los" to design for line of sight and score on the true channel.
+        csi: "perfect" (default); "los" to design for line of sight; or "statistical" to design for the
+            channel model without its draw. The design is scored on the true channel.
         origin: "feed" (default), or "centre" if the given users' x runs from -Dx/2 to Dx/2.
 
     Returns:

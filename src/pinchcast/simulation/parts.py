@@ -54,6 +54,7 @@ def parts_of(job: Job) -> list[Part]:
             largest=capacity.largest_chunk(job, plugin),
             score=functools.partial(scorer.design if plugin is job.algorithm else scorer.baseline, plugin),
             threads=search is not Search.GENERAL
+            and not capacity.searches_on_draws(job)
             and all(each.traits.releases_gil(each.options) for each in _involved(job, plugin)),
             plugged_in=tuple(each for each in _involved(job, plugin) if not each.origin.is_built_in),
         )
@@ -73,7 +74,9 @@ def _name(job: Job, plugin: Plugin, config: dict[str, Any]) -> str:
         left_out.append("L")
     if all(each.traits.hardware for each in involved):
         hardware = [each.traits.hardware(job.system) for each in involved if each.traits.hardware]
-        left_out += [*_PASS_KEYS, *(() if job.sampling.user_error_mm else ("position_error_draws", "robust"))]
+        left_out += _PASS_KEYS
+        if not (job.errors.user or job.errors.channel or job.errors.outage_limit):
+            left_out += ["position_error_draws", "robust"]
     shared = {key: value for key, value in config.items() if key not in left_out}
     return identity.digest(
         [plugin.kind, identity.described(plugin), shared, hardware, [each.code for each in involved]]

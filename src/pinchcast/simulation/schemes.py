@@ -1,8 +1,8 @@
 """A scheme's designs for R layouts, and what they achieve with and without the errors.
 
 A scheme serves all users at once, or in time slots. Under the errors its beamformer, its decoding order and
-its time shares are held, unless the layouts ask to ``retune`` them. Only the least power always adapts: it is
-scaled in each draw until the target rate is reached.
+its time shares are held, unless the layouts ask to ``retune`` them. The least power adapts to each draw,
+unless there is an outage limit.
 """
 
 import dataclasses
@@ -15,17 +15,24 @@ import numpy as np
 from pinchcast.baselines.tdma import slot_of
 from pinchcast.model.chain import at_least_power, outcome_of
 from pinchcast.model.channel import Pinched, Transmitter
-from pinchcast.model.designs import Variables
-from pinchcast.model.knowledge import known, known_for_beamformer
+from pinchcast.model.designs import Designs, Variables
+from pinchcast.model.knowledge import allowed_for, known, known_for_beamformer
 from pinchcast.model.objective import DARK
 from pinchcast.model.outcome import Outcome
 from pinchcast.model.rate import harmonic_sum
 from pinchcast.model.system import System
 from pinchcast.model.time_division import Slots
-from pinchcast.model.uncertainty import sampled_channels
+from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.model.variables.declared import by_name
-from pinchcast.solvers.shared.under_errors import outcomes_on
+from pinchcast.solvers.shared.under_errors import (
+    at_outage,
+    at_outage_power,
+    holds_power,
+    merits_on,
+    outcomes_in,
+    outcomes_on,
+)
 
 Fields = dict[str, Any]  # of ``Scores`` or ``ArrayScores``
 
@@ -39,7 +46,9 @@ class Simultaneous:
 
     def scores(self, system: System, layouts: Layouts, channel: np.ndarray) -> Fields:
         """The fields without errors, on the transmitter's true channel."""
-        designs = at_least_power(system, layouts, channel, self.designs)
+        designs = (
+            self.designs if holds_power(layouts) else at_least_power(system, layouts, channel, self.designs)
+        )
         outcome = outcome_of(system, layouts, channel, designs)
         chosen: Fields = {"beamformer": designs.beamformer, **designs.optional()}
         if system.declared:
@@ -48,9 +57,30 @@ class Simultaneous:
 
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
         """Layout r's outcomes in the draws that score it, a few draws at a time."""
-        layout, transmitter = layouts.part(r, r + 1), self.transmitter.part(r, r + 1)
-        channels = sampled_channels(system, layout, transmitter, range(draws), scoring=True)
-        return outcomes_on(system, layout, transmitter, self.designs[r], channels)
+        scoring = Draws(system, layouts.part(r, r + 1), range(draws), scoring=True)
+        return outcomes_in(scoring, self.transmitter.part(r, r + 1), self.designs[r])
+
+    def at_outage_power(self, system: System, layouts: Layouts) -> tuple["Simultaneous", np.ndarray]:
+        """The scheme at the least powers that meet the outage limit, and whether (R,) any power does."""
+        seen, rows = allowed_for(known(layouts)), range(len(layouts))
+        own = [Variables.of(self.designs)[r] for r in rows]
+        scaled = [
+            at_outage_power(system, seen.part(r, r + 1), self.transmitter.part(r, r + 1), own[r])
+            for r in rows
+        ]
+        designs = Designs.joined([Designs.untraced((scaled[r] or own[r])[None]) for r in rows])
+        return Simultaneous(self.transmitter, designs), np.array([each is not None for each in scaled])
+
+    def values_at_outage(self, system: System, layouts: Layouts, draws: int) -> np.ndarray:
+        """What each design reaches in all but ``outage_limit`` of the scoring draws; shape (R,)."""
+        seen, merits = (
+            known(layouts) if layouts.csi == "statistical" else layouts,
+            np.zeros((len(layouts), draws)),
+        )
+        for r in range(len(layouts)):
+            scoring = Draws(system, seen.part(r, r + 1), range(draws), scoring=True)
+            merits[r] = merits_on(scoring, self.transmitter.part(r, r + 1), self.designs[r])
+        return layouts.objective.from_merits(at_outage(merits, layouts.errors.outage_limit or 0))
 
 
 @dataclass(frozen=True)
@@ -100,7 +130,7 @@ class TimeDivision:
         for j, (users,) in enumerate(layout.turns()):
             pinched = Pinched(self.positions[r : r + 1, j])
             rows = np.append(users, np.arange(K, rates.shape[-1]))
-            channels = sampled_channels(system, layout, pinched, range(len(rates)), scoring=True)
+            channels = Draws(system, layout, range(len(rates)), scoring=True).channels(pinched)
             slot, design = slot_of(system, layout, users), Variables(self.positions[r, j], self.w[r, ..., j])
             found = list(outcomes_on(*slot, pinched, design, (each[..., rows, :] for each in channels)))
             rates[:, j, rows] = np.vstack([np.hstack([each.rates, each.leak_rates]) for each in found])

@@ -13,7 +13,7 @@ from pinchcast.config.job import Job
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import InfeasibleDesign, PinchcastError
 from pinchcast.model.chain import completed, values_of
-from pinchcast.model.channel import Fixed, Pinched, Transmitter, channel_of, noise_units
+from pinchcast.model.channel import Fixed, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Antennas, Design, Designs, Turns, no_positions
 from pinchcast.model.draws import Stream
 from pinchcast.model.knowledge import known, known_for_beamformer
@@ -27,7 +27,8 @@ from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, und
 from pinchcast.simulation.trials import try_plug_ins
 from pinchcast.solvers.per_layout import as_fixed, repaired, solve_each
 from pinchcast.solvers.plan import Beamformer, plan_for
-from pinchcast.solvers.shared.under_errors import robust_beamformers
+from pinchcast.solvers.shared.robust import with_robust_beamformers
+from pinchcast.solvers.shared.under_errors import holds_power
 
 
 @dataclass(frozen=True)
@@ -54,8 +55,9 @@ class JobScorer:
         answer = self.ask(algorithm, numbering.layouts, (Design,), audit, clock)
         own = numbering.restored(checked(algorithm, given, visible, answer))
         designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
-        fields = self._pass_fields(layouts, designs)
-        seen = fields["value"] if visible is layouts and given is system else values_of(given, visible, own)
+        fields = self._pass_fields(layouts, designs, has_own_filters=algorithm.origin.is_built_in)
+        is_as_seen = visible is layouts and given is system and not layouts.errors.need_draws
+        seen = fields["value"] if is_as_seen else values_of(given, visible, own)
         for role, own_layouts in layouts.by_role.items():
             fields[f"{role}s"] = own_layouts.users[..., :2]
             if system.user_height:
@@ -94,8 +96,8 @@ class JobScorer:
             own = checked(baseline, self._system_for(baseline), visible, answer)
             slots = [self._for_band(baseline, visible, own)]
             positions = slots[0].positions
-            w = robust_beamformers(system, numbering.layouts, Pinched(positions), slots[0].beamformer)
-            designs = numbering.restored(dataclasses.replace(slots[0], beamformer=w))
+            slots = [with_robust_beamformers(system, numbering.layouts, slots[0])]
+            designs = numbering.restored(slots[0])
             seconds = clock.per_layout(len(layouts))
             fields = self._pass_fields(layouts, designs)
         fields.pop("user_rates", None)
@@ -129,9 +131,8 @@ class JobScorer:
             designs = completed(system, layouts, seen, Designs.exact(no_positions(len(w)), w))
             designs = with_best_declared(system, known(layouts), seen, designs)
             weights = np.full(layouts.noise_dbm.shape, np.nan)
-        if errors and not errors.retune and own is None:
-            w = robust_beamformers(system, known(layouts), fixed, designs.beamformer)
-            designs = dataclasses.replace(designs, beamformer=w)
+        if not errors.retune and own is None:
+            designs = with_robust_beamformers(system, known(layouts), designs, fixed)
         seconds = clock.per_layout(len(layouts))
         check_array(baseline, system, layouts, fixed, designs.beamformer)
         bound, proof, form = np.full(len(layouts), np.nan), weights, layouts.objective.form
@@ -172,16 +173,21 @@ class JobScorer:
             return channel, channel_of(self.system, seen.receivers, transmitter)
         return channel, channel
 
-    def _pass_fields(self, layouts: Layouts, designs: Designs) -> Fields:
-        """The scores of PASS designs. Under csi=los with retune, w is optimised again on the true channel."""
+    def _pass_fields(self, layouts: Layouts, designs: Designs, has_own_filters: bool = True) -> Fields:
+        """The scores of PASS designs. With ``retune``, w is optimised again on a channel that was unknown.
+
+        An uplink gets the MMSE filters, unless a search has fitted filters of its own to draws.
+        """
         if layouts.errors.retune and known(layouts) is not layouts:
             from pinchcast.solvers.shared.beamforming import with_best_beamformers
 
             designs = with_best_beamformers(self.system, layouts, designs.positions, designs.shares)
         pinched = designs.pinched
         channel, seen = self._channels(layouts, pinched)
-        scheme = Simultaneous(pinched, completed(self.system, layouts, seen, designs))
-        return self._fields(scheme, layouts, channel)
+        whole = completed(self.system, layouts, seen, designs)
+        if has_own_filters and known(layouts).errors.need_draws and not layouts.errors.retune:
+            whole = whole.replace(beamformer=designs.beamformer)
+        return self._fields(Simultaneous(pinched, whole), layouts, channel)
 
     def _time_division_fields(self, layouts: Layouts, positions: np.ndarray, w: np.ndarray) -> Fields:
         """The same for positions (R, slots, M, N) and beamformers (R, M, slots)."""
@@ -197,8 +203,14 @@ class JobScorer:
         return fields | under_errors(scheme, self.system, layouts, fields["value"], self.draws)
 
     def _fields(self, scheme: Simultaneous, layouts: Layouts, channel: np.ndarray) -> Fields:
-        fields = scheme.scores(self.system, layouts, channel)
-        return fields | under_errors(scheme, self.system, layouts, fields["value"], self.draws)
+        system, is_met = self.system, np.ones(len(layouts), bool)
+        if holds_power(layouts) and len(layouts):
+            scheme, is_met = scheme.at_outage_power(system, layouts)
+        fields = scheme.scores(system, layouts, channel)
+        fields["value"] = np.where(is_met, fields["value"], np.nan)
+        if layouts.errors.outage_limit:
+            fields["value_at_outage"] = scheme.values_at_outage(system, layouts, self.draws)
+        return fields | under_errors(scheme, system, layouts, fields["value"], self.draws)
 
     def _pass_bound(self, layouts: Layouts) -> np.ndarray:
         """The bound on the least rate, as a bound on the objective; NaN where that is not proven."""

@@ -70,7 +70,7 @@ class Summary:
 
     @property
     def has_errors(self) -> bool:
-        """Whether errors in the positions moved any rate."""
+        """Whether an error moved any rate."""
         return errors_show(self.samples)
 
     def gain(self, baseline: str, column: str = "value") -> np.ndarray:
@@ -116,6 +116,8 @@ class Summary:
         metrics = _interval("rate", own["rate"]) | _interval("value", own["value"])
         metrics["feasible_share"] = feasible.mean()
         metrics["bound_mean"] = own["bound"][feasible].mean() if feasible.any() else math.nan
+        if "value_at_outage" in own:
+            metrics |= _interval("value_at_outage", own["value_at_outage"])
         if self.has_errors:
             metrics |= _interval("misplaced", own["misplaced_mean"])
             metrics["misplaced_p5"] = estimate(own["misplaced_p5"]).mean

@@ -9,7 +9,7 @@ series of sweeps that lowers the temperature T and raises the soft-min exponent 
 2. With ``continuous``, refine that design between the grid points (``annealing/off_grid.py``).
 3. For very many users, also try one compact cluster of antennas (``annealing/clusters.py``).
 4. Do the same for the warm starts, which are simpler problems, and keep the best (``shared/placement.py``).
-5. For a robust design, also try designs that allow for the errors (``annealing/robust.py``).
+5. If the channel is uncertain, improve that design on draws of it (``annealing/uncertain.py``).
 
 Over a band, the design of the first three steps competes with clusters (``annealing/band.py``). Where no
 compiled kernel serves the problem, the general search (``general/search.py``) replaces those three steps.
@@ -19,6 +19,7 @@ from typing import Annotated
 
 from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
+from pinchcast.model.knowledge import nominal
 from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
@@ -68,7 +69,7 @@ def solve(
     continuous: bool = False,
     fast_paths: bool = True,
 ) -> Designs:
-    """Optimise the layouts' objective, or for robust layouts the mean rate, by simulated annealing.
+    """Optimise the layouts' objective, on draws if the channel is uncertain, by simulated annealing.
 
     Args:
         system: The room, the waveguides and the transmit power.
@@ -84,8 +85,8 @@ def solve(
     from pinchcast.solvers.annealing.band import for_band
     from pinchcast.solvers.annealing.clusters import or_one_cluster
     from pinchcast.solvers.annealing.off_grid import refined
-    from pinchcast.solvers.annealing.robust import robust
     from pinchcast.solvers.annealing.run import annealed
+    from pinchcast.solvers.annealing.uncertain import under_uncertainty
     from pinchcast.solvers.general.search import GeneralSearch
     from pinchcast.solvers.shared.placement import Placement
 
@@ -106,5 +107,7 @@ def solve(
         return designs
 
     general = GeneralSearch(grid, effort, spacing_off_grid(system) if continuous else None)
-    designs = Placement(kernels, general, fast_paths).designs(system, layouts)
-    return robust(system, layouts, grid, designs, effort, continuous) if layouts.errors.robust else designs
+    designs = Placement(kernels, general, fast_paths).designs(system, nominal(layouts))
+    if not layouts.errors.need_draws:
+        return designs
+    return under_uncertainty(system, layouts, grid, designs, effort, continuous)

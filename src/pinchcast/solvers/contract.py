@@ -19,7 +19,7 @@ from pinchcast.model.outcome import Outcome
 from pinchcast.model.rate import rate
 from pinchcast.model.system import POSITION_TOLERANCE, System
 from pinchcast.model.traits import Traits, with_traits
-from pinchcast.model.uncertainty import sample_errors
+from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Errors, Layouts, given_layouts
 from pinchcast.model.variables.declared import by_name
 from pinchcast.settings import finite_array
@@ -32,7 +32,7 @@ from pinchcast.solvers.arguments import (
 )
 from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.starts import random_starts
-from pinchcast.solvers.shared.under_errors import rates_under_errors
+from pinchcast.solvers.shared.under_errors import merits_on, rates_in
 
 __all__ = ["Antennas", "Design", "Designs", "Problem", "Stop", "Traits", "random_starts", "with_traits"]
 
@@ -41,8 +41,10 @@ __all__ = ["Antennas", "Design", "Designs", "Problem", "Stop", "Traits", "random
 class Problem:
     """One layout of users, as your own algorithm or baseline is given it.
 
-    The methods use the true channel, or line of sight under ``csi=los``. They raise a ``UsageError`` for an
-    argument of the wrong shape. One row of positions stands for the same row on every waveguide.
+    The methods use the true channel, or line of sight under ``csi=los`` and ``csi=statistical``. Those that
+    sample use draws of what is unknown, but never the draws that score the design. They raise a
+    ``UsageError`` for an argument of the wrong shape.
+    One row of positions stands for the same row on every waveguide.
 
     Over a band of S subcarriers, ``terms``, ``channel`` and the start are the carrier's. ``band_channel``,
     ``rate``, ``value`` and ``best_beamformer`` are the band's. A beamformer is (S, M), or one (M,) for all.
@@ -106,9 +108,10 @@ class Problem:
 
     @property
     def errors(self) -> Errors:
-        """The job's errors: the standard deviations ``position`` and ``user`` in metres.
+        """The job's errors: the standard deviations ``position`` and ``user`` in metres, and ``channel``.
 
-        Its field ``robust`` says whether the design should allow for them.
+        Its field ``robust`` says whether the design should allow for them. ``statistical`` says whether the
+        channel's draw is unknown, and ``outage_limit`` is that key.
         """
         self.consulted.add("errors")
         return self._layout().errors
@@ -439,17 +442,53 @@ class Problem:
         Returns:
             The users' true positions (count, K, 2) and the antennas' shifts (count, M, N), in metres.
         """
-        self.consulted.add("errors")
-        draws = draw_numbers(count, first)
-        count = len(draws)
-        users, shifts = sample_errors(self.system, self._layout(), draws.start, count, scoring=False)
-        moved = np.zeros((count, self.system.M, self.system.N)) if shifts is None else shifts[0]
-        return np.broadcast_to(users[0, ..., :2], (count, *self.users.shape)).copy(), moved
+        draws = self._draws(count, first)
+        shifts = (
+            np.zeros((len(draws), self.system.M, self.system.N)) if draws.shifts is None else draws.shifts[0]
+        )
+        return np.broadcast_to(
+            draws.users[0, :, : len(self.users), :2], (len(draws), *self.users.shape)
+        ).copy(), shifts
+
+    def sample_channels(
+        self, positions: ArrayLike, count: int = 100, first: int = 0, shares: ArrayLike | None = None
+    ) -> np.ndarray:
+        """The true channel H in each draw of all errors, and under ``csi=statistical`` of the channel model.
+
+        Args:
+            positions: (M, N) the intended x of each antenna in metres.
+            count: The number of draws.
+            first: The number of the first draw.
+            shares: (M, N) as in ``Design``.
+
+        Returns:
+            (count, K + E + T, M) complex amplitude gains: to the users, the eavesdroppers and the targets.
+        """
+        design = self._one_design(positions, self.start_beamformer, shares=shares)
+        return np.vstack(list(self._draws(count, first).channels(design[None].pinched)))
+
+    def sample_values(
+        self, positions: ArrayLike, beamformer: ArrayLike, count: int = 100, first: int = 0, **optional: Any
+    ) -> np.ndarray:
+        """The job's objective for one design in each of the draws of ``sample_channels``.
+
+        Args:
+            positions: (M, N) the intended x of each antenna in metres.
+            beamformer: (M,) or (M, G) in √W. For the least power, it is scaled in each draw.
+            count: The number of draws.
+            first: The number of the first draw.
+            **optional: As for ``sample_rates``.
+
+        Returns:
+            (count,) values, which are infinitely bad where the design is infeasible.
+        """
+        design = self._one_design(positions, beamformer, **optional)
+        return self.objective.sign * merits_on(self._draws(count, first), design[None].pinched, design)
 
     def sample_rates(
         self, positions: ArrayLike, beamformer: ArrayLike, count: int = 100, first: int = 0, **optional: Any
     ) -> np.ndarray:
-        """The multicast rate of one design in each of the draws of ``sample_errors``.
+        """The multicast rate of one design in each of the draws of ``sample_channels``.
 
         Args:
             positions: (M, N) the intended x of each antenna in metres.
@@ -461,15 +500,21 @@ class Problem:
         Returns:
             (count,) rates in bit/s/Hz.
         """
+        design = self._one_design(positions, beamformer, **optional)
+        return rates_in(self._draws(count, first), design[None].pinched, design)
+
+    def _draws(self, count: int, first: int) -> Draws:
         self.consulted.add("errors")
+        return Draws(self.system, self._layout(), draw_numbers(count, first))
+
+    def _one_design(self, positions: ArrayLike, beamformer: ArrayLike, **optional: Any) -> Variables:
         x, w = placements(self.system, positions), beamformers(self.system, beamformer, ())
         if x.ndim > 2 or w.shape != self.system.beamformer_shape(self.system.M):
             raise UsageError(
-                f"positions has shape {x.shape} and beamformer {w.shape}: sample_rates takes one design."
+                f"positions has shape {x.shape} and beamformer {w.shape}: sampling takes one design."
             )
         optional_variables(self.system, (), **optional)  # refuses a batch of them
-        design, draws = self._design(x, w, **optional)[1].sorted(), draw_numbers(count, first)
-        return rates_under_errors(self.system, self._layout(), design[None].pinched, design, draws)
+        return self._design(x, w, **optional)[1].sorted()
 
     def _layout(self) -> Layouts:
         if self.source is None:

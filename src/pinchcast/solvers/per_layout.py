@@ -66,8 +66,10 @@ def solve_each(
             raise InfeasibleDesign(f"{culprit} returned {type(answer).__name__}, not a {wanted}.")
         if isinstance(answer, Antennas):
             return as_fixed(culprit, system, answer)
-        if layouts.errors.robust and layout.first == 0 and not problem.consulted and len(kinds) == 1:
-            log.warning("%s never reads problem.errors, so robust=true does not change its designs.", who)
+        if layouts.errors.need_draws and layout.first == 0 and not problem.consulted and len(kinds) == 1:
+            log.warning(
+                "%s never reads problem.errors or samples a draw, so its designs ignore the uncertainty.", who
+            )
         return _as_designs(culprit, system, layout, answer)
 
     if not len(layouts):

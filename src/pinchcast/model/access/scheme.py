@@ -133,12 +133,14 @@ class Access(abc.ABC):
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """The received powers over the noise, |Hₖw_b|² / σₖ²; shape (..., K + E, B)."""
         beams = design.beams(self.system)
-        if beams.shape[-1] == 1:  # published results depend on the rounding of this sum
+        if beams.shape[-1] == 1 and not _serve_all_draws(
+            beams
+        ):  # published results depend on the rounding of this sum
             signal = (channel * beams[..., None, :, 0]).sum(axis=-1, keepdims=True)
         elif beams.ndim == 2:  # one large product is many times as fast as a batch of small ones
             signal = (channel.reshape(-1, len(beams)) @ beams).reshape(*channel.shape[:-1], -1)
         else:
-            signal = channel @ beams
+            signal = received(channel, beams)
         return (signal.real**2 + signal.imag**2) / like(signal.real, noise[..., None])
 
     @abc.abstractmethod
@@ -148,6 +150,18 @@ class Access(abc.ABC):
     @abc.abstractmethod
     def excess(self, reception: Reception, needed: np.ndarray) -> np.ndarray:
         """The factor (...) by which the power can fall until a user has just the rate ``needed`` (G,)."""
+
+
+def received(channel: np.ndarray, beams: np.ndarray) -> np.ndarray:
+    """``channel @ beams``. Where draws (..., S, K, n) share their beams (..., 1, n, B), it is one product."""
+    if not _serve_all_draws(beams) or channel.ndim < 3:
+        return channel @ beams
+    signal = channel.reshape(*channel.shape[:-3], -1, channel.shape[-1]) @ beams[..., 0, :, :]
+    return signal.reshape(*signal.shape[:-2], *channel.shape[-3:-1], -1)
+
+
+def _serve_all_draws(beams: np.ndarray) -> bool:
+    return isinstance(beams, np.ndarray) and beams.ndim > 3 and beams.shape[-3] == 1
 
 
 class Decoding(Access):

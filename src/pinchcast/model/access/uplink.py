@@ -7,8 +7,9 @@ cancels each user that it has decoded.
 
 import numpy as np
 
-from pinchcast.model.access.scheme import Decoding, Reception
+from pinchcast.model.access.scheme import Decoding, Reception, received
 from pinchcast.model.designs import AnyDesigns, Variables
+from pinchcast.model.system import System
 
 
 class Uplink(Decoding):
@@ -55,7 +56,7 @@ class Uplink(Decoding):
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """Each user's power (a column) after each filter (a row), over the noise that it lets through."""
         beams = design.beams(self.system)
-        heard = self.sent(design)[..., None] * np.abs(channel @ beams) ** 2
+        heard = self.sent(design)[..., None] * np.abs(received(channel, beams)) ** 2
         passed = np.maximum(noise * (np.abs(beams) ** 2).sum(axis=-2), np.finfo(float).tiny)
         return heard.swapaxes(-2, -1) / passed[..., None]
 
@@ -99,3 +100,19 @@ def mmse_filters(channel: np.ndarray, order: np.ndarray, cancels: bool) -> np.nd
     heard = np.linalg.norm(filters, axis=-2, keepdims=True) > 0
     filters = np.where(heard, filters, 1)  # any filter will do for a user with a channel of zeros
     return filters / np.linalg.norm(filters, axis=-2, keepdims=True)
+
+
+def robust_filters(system: System, draws: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
+    """Unit filters for draws (S, K, n) of the channel, in the shape of a beamformer.
+
+    Each has the highest mean signal over the mean interference and noise. That is the principal generalised
+    eigenvector of two covariance matrices (Shahbazpanahi et al., IEEE Trans. Signal Process. 51, 2003).
+    """
+    from scipy.linalg import eigh
+
+    scaled = draws.swapaxes(0, 1) * np.sqrt(Uplink(system).sent(design) / noise / len(draws))[:, None, None]
+    covariances, (K, n) = scaled.conj().swapaxes(1, 2) @ scaled, draws.shape[1:]
+    interferes = Reception(np.zeros((K, K)), np.arange(K), system, design.decoding_order).still_heard
+    others = np.eye(n) + np.tensordot(interferes.T, covariances, axes=1)
+    filters = np.array([eigh(own, rest)[1][:, -1] for own, rest in zip(covariances, others, strict=True)]).T
+    return system.beamformer_of(filters / np.linalg.norm(filters, axis=0))

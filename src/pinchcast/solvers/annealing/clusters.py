@@ -79,7 +79,7 @@ def annealed_clusters(
     to_corner = propagation.guided_length(corners[:, 0], feeds)
     first = layout.first * len(starts)
 
-    def factor(number: int, _: np.ndarray, antennas: Sites) -> np.ndarray:
+    def factor(number: int, _: np.ndarray, antennas: Sites, *redraw: int) -> np.ndarray:
         cluster, user_xy = number - first, served.users[0]
         sites = Sites(antennas.points + corners[cluster], antennas.waveguide + waveguide[cluster])
         found = coherence(system, errors, user_xy, sites, anchors[cluster])

@@ -24,18 +24,19 @@ from typing import NamedTuple
 import numpy as np
 
 from pinchcast.model import propagation
-from pinchcast.model.channel import Pinched, antenna_sites, lateral_squared, usual_drop
+from pinchcast.model.channel import antenna_sites, lateral_squared, usual_drop
 from pinchcast.model.designs import Designs, Stop, Variables
 from pinchcast.model.links import Sites
 from pinchcast.model.system import Grid, System
-from pinchcast.model.uncertainty import coherence, sample_errors
+from pinchcast.model.uncertainty import Draws, coherence
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.solvers.annealing.clusters import Clusters, annealed_clusters, assembled, windows
 from pinchcast.solvers.annealing.off_grid import Refiner, Stage
 from pinchcast.solvers.annealing.run import annealed
 from pinchcast.solvers.annealing.schedule import Schedule, schedule_for
 from pinchcast.solvers.shared.fallbacks import Fallbacks
-from pinchcast.solvers.shared.under_errors import CHOOSING, rates_under_errors, robust_beamformers
+from pinchcast.solvers.shared.robust import with_robust_beamformers
+from pinchcast.solvers.shared.under_errors import CHOOSING, rates_in
 
 
 class _Round(NamedTuple):
@@ -89,7 +90,7 @@ def robust(
             if continuous:
                 fitted = _with_refinement(system, layout, starts)
             else:
-                fitted = [_with_robust_beamformer(system, layout, each) for each in starts]
+                fitted = [with_robust_beamformers(system, layout, each) for each in starts]
             best = _choose(system, layout, [own, *fitted, *(starts[1:] if layout.errors.retune else ())])
             positions[r], w[r] = best.positions[0], best.beamformer[0]
         fallbacks[r] += failures.count
@@ -99,27 +100,18 @@ def robust(
 def _choose(system: System, layout: Layouts, candidates: list[Designs]) -> Designs:
     """The best on samples that none was fitted to; each round has fewer designs, and more samples."""
     for count, samples, _ in _RETUNED_CHOOSING_ROUNDS if layout.errors.retune else _CHOOSING_ROUNDS:
-        some = range(CHOOSING.start, CHOOSING.start + samples)
-        mean_rates = [
-            rates_under_errors(system, layout, Pinched(each.positions), each[0], some).mean()
-            for each in candidates
-        ]
+        draws = Draws(system, layout, range(CHOOSING.start, CHOOSING.start + samples))
+        mean_rates = [rates_in(draws, each.pinched, each[0]).mean() for each in candidates]
         candidates = [candidates[i] for i in np.argsort(np.negative(mean_rates), kind="stable")[:count]]
     return candidates[0]
-
-
-def _with_robust_beamformer(system: System, layout: Layouts, start: Designs) -> Designs:
-    """On the grid, only the beamformer is fitted to the samples."""
-    w = robust_beamformers(system, layout, Pinched(start.positions), start.beamformer)
-    return Designs.exact(start.positions, w)
 
 
 def _with_refinement(system: System, layout: Layouts, starts: list[Designs]) -> list[Designs]:
     """Gradient refinement on the samples; each round has more samples, and fewer designs."""
     designs: list[Variables] = [each[0] for each in starts]
     for count, samples, stages in _REFINING_ROUNDS:
-        users, shifts = sample_errors(system, layout, 0, samples, scoring=False)
-        refiner = Refiner(system, layout, users[0], None if shifts is None else shifts[0])
+        draws = Draws(system, layout, range(samples))
+        refiner = Refiner(system, layout, draws.users[0], None if draws.shifts is None else draws.shifts[0])
         if len(designs) > count:
             designs = sorted(designs, key=lambda design: -refiner.merit(design))[:count]
         designs = [refiner.improve(design, stages) for design in designs]
@@ -170,7 +162,7 @@ def _starts(
 def _on_average(system: System, layout: Layouts, errors: Errors, anchors: np.ndarray) -> Layouts:
     """The layout on its mean channel."""
 
-    def factor(number: int, users: np.ndarray, antennas: Sites) -> np.ndarray:
+    def factor(number: int, users: np.ndarray, antennas: Sites, *redraw: int) -> np.ndarray:
         mean = coherence(system, errors, users, antennas, anchors)
         return mean * layout.factor(number, users, antennas) if layout.factor else mean
 

@@ -15,8 +15,6 @@ import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.access.uplink import dual_powers, mmse_filters
-from pinchcast.model.channel import Transmitter
-from pinchcast.model.system import System
 from pinchcast.model.variables.powers import LOG_RANGE
 from pinchcast.solvers.general.score import TINY, Candidate
 from pinchcast.solvers.plan import plan_for
@@ -29,21 +27,26 @@ class BeamUnknowns:
 
     def __init__(self, start: Candidate, limited: bool) -> None:
         system, layout, transmitter = start.system, start.layout, start.transmitter
-        beams, channel = start.design.beams(system), start.channel / np.sqrt(layout.receivers.noise.T)
+        beams, copies = start.design.beams(system), len(start.channel) // start.receivers
+        channel = start.channel / np.sqrt(np.tile(layout.receivers.noise, copies).T)
         self._amplitudes = np.linalg.norm(beams, axis=0) + TINY
         self._power, self._directions = (self._amplitudes**2).sum(), beams / self._amplitudes
         if access_of(system).directions == 1:  # under NOMA, all messages share one beam
             self._directions = self._directions[:, [self._amplitudes.argmax()]]
-        self._steps = _free_steps(
-            system, transmitter, channel, self._directions, layout.objective.reads_design
-        )
+        self._steps = _free_steps(start, channel, self._directions)
         self.bounds = {}  # (size, 2) for each kind of unknown
-        self._is_dual = start.given and plan_for(system, layout.objective, transmitter).has_dual_uplink
+        self._is_dual = (
+            start.given
+            and not start.draws
+            and plan_for(system, layout.objective, transmitter).has_dual_uplink
+        )
         if self._is_dual:
             self._channel = channel[layout.labels[0].argsort()]  # row g is group g's user
             self._amplitudes = np.sqrt(dual_powers(self._channel, beams, to_uplink=True)) + TINY
         else:
-            self._steps = _preconditioned(self._steps, channel * np.sqrt(self._power), self._directions)
+            self._steps = _preconditioned(
+                self._steps, channel * np.sqrt(self._power), self._directions, copies
+            )
             self.bounds["steps"] = _within(np.inf, 2 * self._steps.shape[0] * self._steps.shape[2])
         headroom = max(np.log(system.power / self._power), 0) if limited else LOG_RANGE
         self.bounds["phases"] = _within(np.inf, len(beams) if transmitter.chains < len(beams) else 0)
@@ -72,32 +75,39 @@ def _within(limit: float, size: int) -> np.ndarray:
     return np.full((size, 2), [-limit, limit])
 
 
-def _free_steps(
-    system: System, transmitter: Transmitter, channel: np.ndarray, directions: np.ndarray, any_helps: bool
-) -> np.ndarray:
+def _free_steps(start: Candidate, channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
     """Orthonormal columns (n, r) along which the hardware can change a direction, and which can help.
 
-    Unless the objective reads W itself, so that ``any_helps``, only what reaches a receiver does.
+    Only what reaches a receiver can help, unless the objective reads W itself. Draws reach into every
+    direction, but the weak directions would only fit their noise.
     """
-    size, chains = len(directions), transmitter.chains
+    system, transmitter, size, chains = (
+        start.system,
+        start.transmitter,
+        len(directions),
+        start.transmitter.chains,
+    )
     if transmitter.allowed_beamformers(system) is not None or transmitter.is_divided(system):
         return np.zeros((size, 0))
     if chains < size:  # one weight for each chain, behind the present phase shifts
         on_chain = np.arange(size)[:, None] * chains // size == np.arange(chains)
         phases = np.exp(1j * np.angle(directions.sum(axis=1, keepdims=True)))
         return on_chain * phases * np.sqrt(chains / size)
-    if any_helps:
+    if start.layout.objective.reads_design:
         return np.eye(size)
     matched = channel.conj().T / (np.linalg.norm(channel, axis=1) + TINY)
     basis, sizes, _ = np.linalg.svd(np.hstack([matched, directions]), full_matrices=False)
-    return basis[:, sizes > _NEGLIGIBLE]
+    return basis[:, sizes > _NEGLIGIBLE][:, : 2 * start.receivers + directions.shape[1]]
 
 
-def _preconditioned(steps: np.ndarray, channel: np.ndarray, directions: np.ndarray) -> np.ndarray:
+def _preconditioned(
+    steps: np.ndarray, channel: np.ndarray, directions: np.ndarray, copies: int
+) -> np.ndarray:
     """Preconditioning: S (directions, n, r), which is the ``steps`` shortened where they would spoil a null.
 
     Each then changes the logarithms of the received powers about equally, which a gradient method needs.
+    On draws, the channel has so many ``copies`` of each receiver.
     """
-    sensitivity = (channel @ steps) / np.sqrt(1 + np.abs(channel @ directions).T ** 2)[..., None]
+    sensitivity = (channel @ steps) / np.sqrt(copies * (1 + np.abs(channel @ directions).T ** 2))[..., None]
     identity = np.broadcast_to(np.eye(steps.shape[1]), (len(sensitivity), *steps.shape[1:] * 2))
     return steps @ np.linalg.inv(np.linalg.qr(np.concatenate([sensitivity, identity], axis=1)).R)

@@ -41,7 +41,7 @@ def restore_zero_beams(candidate: Candidate) -> Candidate:
     """
     system, design, (noise,) = candidate.system, candidate.design, candidate.layout.noise
     if system.power_control:
-        uplink, gains = Uplink(system), (np.abs(candidate.channel) ** 2).sum(axis=-1) / noise
+        uplink, gains = Uplink(system), (np.abs(candidate.channel[: len(noise)]) ** 2).sum(axis=-1) / noise
         least = 1 / np.maximum(gains, system.G / (_RESTART_FRACTION * system.power))
         return candidate.changed(uplink.sending(design, np.maximum(uplink.sent(design), least)))
     if system.beam_count == 1 or not access_of(system).directions:

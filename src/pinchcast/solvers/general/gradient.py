@@ -13,7 +13,6 @@ from collections.abc import Collection
 
 import numpy as np
 
-from pinchcast.model.channel import terms_at
 from pinchcast.model.designs import Variables
 from pinchcast.model.variables import VARIABLES
 from pinchcast.solvers.general.score import INFEASIBLE, Candidate, SmoothScore
@@ -37,13 +36,13 @@ def refined(
     """
     from scipy.optimize import Bounds, minimize
 
-    system, layout, found = start.system, start.layout, start.completed()
+    system, found = start.system, start.completed()
     has_free_shares = "shares" in free and system.radiation == "adjustable"
-    terms = terms_at(system, layout, start.design.positions) if has_free_shares else None
+    terms = start.terms() if has_free_shares and start.given is None else None
 
     def channels(designs: Variables) -> np.ndarray:
         if spacing is not None:
-            return designs.pinched.channels(system, layout.receivers)
+            return start.channels(designs)
         if terms is None:
             return start.channel
         return (np.sqrt(system.N * designs.shares).swapaxes(0, 1) @ terms).transpose(1, 2, 0)

@@ -78,3 +78,26 @@ class Settings:
 
 
 SETTINGS = Settings()
+
+
+class SettingsOnDraws:
+    """For ``on_draws.py``. More draws make a design fit its own draws less, and take longer."""
+
+    stages: Stages = Stages((8, 48), 20, tolerance=1e-6)  # the draws smooth the objective, so p stays low
+    sweeps: int = 3  # at effort 1
+    sweep_exponents: tuple[float, float] = (8, 32)  # p in the first sweep and in the last
+    draws_for_gradient: int = 768
+    draws_off_grid: int = 96
+    draws_times_antennas: int = 6144  # in a sweep; with few antennas, each move matters more
+    draws_for_sweep: tuple[int, int] = (128, 4096)  # the fewest and the most
+    terms_in_sweep: int = 6_000_000  # for all its moves together; this limits their choices
+    fewest_choices: int = 24
+    terms_in_table: int = 2_000_000  # this limits the grid points that a sweep chooses from
+    draws_for_choice: int = 2048
+    retuned_draws_for_choice: int = 64  # each needs its own W
+    draws_in_outage: int = 25  # with an outage limit, every step has at least this many beyond the limit
+    most_draws: int = 2**15
+    enough_feasible: float = 0.95  # of the draws; beyond this share, only the mean value ranks designs
+
+
+ON_DRAWS = SettingsOnDraws()

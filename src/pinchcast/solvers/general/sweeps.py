@@ -18,34 +18,70 @@ import numpy as np
 
 from pinchcast.model.channel import strengths_at, terms_at
 from pinchcast.model.system import POSITION_TOLERANCE, Grid, System
+from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.general import patterns
 from pinchcast.solvers.general.beams import restore_zero_beams
 from pinchcast.solvers.general.gradient import refined
 from pinchcast.solvers.general.score import INFEASIBLE, Candidate, SmoothScore
-from pinchcast.solvers.general.settings import SETTINGS, Stages, Sweep
+from pinchcast.solvers.general.settings import ON_DRAWS, SETTINGS, Stages, Sweep
 
 
 class Sweeper:
     """The sweeps for one layout. Without a grid, the antennas stay where they are."""
 
-    def __init__(self, system: System, layout: Layouts, grid: Grid | None, rng: np.random.Generator) -> None:
-        self.system, self.layout, self.rng = system, layout, rng
+    def __init__(
+        self,
+        system: System,
+        layout: Layouts,
+        grid: Grid | None,
+        rng: np.random.Generator,
+        draws: Draws | None = None,
+    ) -> None:
+        self.system, self.layout, self.rng, self.draws = system, layout, rng, draws
         self.moves_antennas = self.has_few_points = False
         if grid:
             first, self.sizes = grid.rows(system.M)
             most = self.sizes.max()
             self.moves_antennas = most > system.N
-            self.has_few_points = grid.gap == 1 and system.N < most <= SETTINGS.all_subsets_up_to
+            self.has_few_points = (
+                not draws and grid.gap == 1 and system.N < most <= SETTINGS.all_subsets_up_to
+            )
             index = first[:, None] + np.minimum(np.arange(most), self.sizes[:, None] - 1)
+            if draws and most > (pool := self._affordable(ON_DRAWS.terms_in_table / system.M)):
+                index = first[:, None] + rng.integers(self.sizes[:, None], size=(system.M, pool))
+                self.sizes = np.full(system.M, pool)
             self.points = np.minimum(index * grid.step, system.ends[:, None])  # (M, P) in metres
             self.table = terms_at(system, layout, self.points)  # (M, P, K + E + T)
+            self._drawn_table = draws.table(self.points) if draws else None
             self.spacing = grid.gap * grid.step - POSITION_TOLERANCE / 2
+
+    def terms(self, m: int, n: int, points: np.ndarray) -> np.ndarray:
+        """What antenna n of waveguide m would add to each row of the channel on some points; (P, rows)."""
+        if self._drawn_table is None:
+            return self.table[m, points]
+        drawn = self._drawn_table(m, n, points)
+        return np.hstack([self.table[m, points], drawn.reshape(len(drawn) * drawn.shape[1], -1).T])
+
+    def choices(self, sweep: Sweep) -> int:
+        """How many grid points a move tries."""
+        antennas = self.system.M * self.system.N
+        if self.draws:
+            return self._affordable(ON_DRAWS.terms_in_sweep / antennas)
+        greedy = 0 if sweep.temperature else SETTINGS.choices_in_greedy_sweep / antennas
+        fraction = SETTINGS.uplink_fraction if self.system.link == "uplink" else 1
+        return round(fraction * max(SETTINGS.choices, greedy))
+
+    def _affordable(self, terms: float) -> int:
+        """How many points have so many terms in all the draws."""
+        assert self.draws
+        rows = len(self.draws) * self.layout.receivers.users.shape[1]
+        return max(ON_DRAWS.fewest_choices, round(terms / rows))
 
     def sweep(self, start: Candidate, sweep: Sweep) -> Candidate:
         """The design after one sweep, with its antennas sorted."""
         system, stages = self.system, Stages((sweep.p,), SETTINGS.beam_update_iterations)
-        terms = terms_at(system, self.layout, start.design.positions)
+        terms = start.terms()
         found = start.changed(start.design, sweep.scale * start.channel)
         for m in range(system.M):
             if sweep.temperature:
@@ -69,10 +105,9 @@ class _Moves:
         self.design = start.design.replace(positions=start.design.positions.copy())
         self.channel = start.channel
         self._sweeper, self._m, self._terms, self._sweep = sweeper, m, terms, sweep
-        self._system, self._rng, self._score = sweeper.system, sweeper.rng, SmoothScore(start)
-        greedy = 0 if sweep.temperature else SETTINGS.choices_in_greedy_sweep / start.design.positions.size
-        fraction = SETTINGS.uplink_fraction if sweeper.system.link == "uplink" else 1
-        self._choices = round(fraction * max(SETTINGS.choices, greedy))
+        self._system, self._rng, self._choices = sweeper.system, sweeper.rng, sweeper.choices(sweep)
+        # Reading the design is slow, and a choice among points needs no gradient.
+        self._score = SmoothScore(start, perturbs=not start.layout.objective.reads_design)
 
     def move_antenna(self, n: int) -> None:
         """Leave antenna n as it is, or put it on a free grid point. If it was off, that switches it on."""
@@ -81,7 +116,7 @@ class _Moves:
         tried = self._rng.choice(size, min(size, self._choices), replace=False)
         free = tried[(np.abs(sweeper.points[m, tried] - row[others, None]) >= sweeper.spacing).all(axis=0)]
         x = np.append(row[n], sweeper.points[m, free])  # choice 0 is where it stands
-        moved, shares = np.concatenate([terms[None, n], sweeper.table[m, free]]), None
+        moved, shares = np.concatenate([terms[None, n], sweeper.terms(m, n, free)]), None
         strengths = np.ones((1, len(row)))  # each antenna's amplitude, relative to an equal share
         if self._system.radiation == "proportional":  # it depends on the order of the antennas
             strengths = strengths_at(self._system, np.where(others, row, x[:, None]), m)
@@ -103,7 +138,11 @@ class _Moves:
     def switch_antennas(self) -> None:
         """Try every on/off pattern within random blocks of antennas. A greedy sweep takes larger sets."""
         sweeper, m, N, is_greedy = self._sweeper, self._m, self._system.N, not self._sweep.temperature
-        size = N if is_greedy and SETTINGS.all_subsets_up_to >= N else SETTINGS.switched_together
+        size = (
+            N
+            if is_greedy and not sweeper.draws and SETTINGS.all_subsets_up_to >= N
+            else SETTINGS.switched_together
+        )
         for block in np.array_split(self._rng.permutation(N), math.ceil(N / size)):
             self._choose_shares(patterns.switchings(self.design.shares[m], block), self._terms)
         if is_greedy and sweeper.has_few_points:  # try every set of at most N grid points

@@ -24,6 +24,8 @@ class Unknowns:
     def __init__(self, start: Candidate, free: Collection[str], spacing: float | None) -> None:
         system, design = self._system, self._start = start.system, start.design
         self._limited = not isinstance(start.layout.objective.form, LeastPower)  # whether Pt limits the power
+        # On draws, a design holds its decoding order, as it does when it is scored.
+        self._derived = {name for name in VARIABLES if VARIABLES[name].is_derived(system) and not start.draws}
         has_free_beams = "beamformer" in free and access_of(system).directions
         self._beams = BeamUnknowns(start, self._limited) if has_free_beams else None
         parts = dict(self._beams.bounds) if self._beams else {}  # the bounds (size, 2) of each part of x
@@ -44,8 +46,7 @@ class Unknowns:
         system, start = self._system, self._start
         part = {name: x[:, where] for name, where in self._slices.items()}
         held = {"positions": start.positions, "beamformer": start.beamformer, **start.optional()}
-        derived = {name for name, variable in VARIABLES.items() if variable.is_derived(system)}
-        found = {name: held[name][None].repeat(len(x), axis=0) for name in held.keys() - derived}
+        found = {name: held[name][None].repeat(len(x), axis=0) for name in held.keys() - self._derived}
         if self._beams:
             found["beamformer"] = system.beamformer_of(self._beams.beams(part))
         if "positions" in part:

@@ -1,0 +1,63 @@
+"""Designs for a channel that is not known exactly: the last step of ``anneal``.
+
+The paper's problem under errors in the positions has a compiled search (``robust.py``). Any other problem
+goes to the general search on draws (``general/on_draws.py``), with these warm starts:
+
+- The design that ignores the uncertainty.
+- Under errors in the positions, the antennas of that compiled search. It finds compact clusters, which moves
+  of single antennas do not.
+"""
+
+import dataclasses
+
+from pinchcast.model.chain import completed
+from pinchcast.model.channel import channel_of
+from pinchcast.model.designs import Designs, Stop, Variables
+from pinchcast.model.knowledge import nominal
+from pinchcast.model.objective import Objective
+from pinchcast.model.system import Grid, System
+from pinchcast.model.users import Errors, Layouts
+from pinchcast.solvers.annealing.robust import robust
+from pinchcast.solvers.annealing.schedule import spacing_off_grid
+from pinchcast.solvers.general.on_draws import SearchOnDraws
+from pinchcast.solvers.shared.beamforming import with_best_beamformers
+from pinchcast.solvers.shared.robust import has_robust_kernels
+from pinchcast.solvers.warm_starts.base import with_users
+from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
+
+
+def under_uncertainty(
+    system: System, layouts: Layouts, grid: Grid, plain: Designs, effort: float, continuous: bool
+) -> Designs:
+    """For each layout, a design that is no worse on draws than its ``plain`` one."""
+    if has_robust_kernels(system, layouts) or not len(layouts):
+        return robust(system, layouts.without_others(), grid, plain, effort, continuous)
+    search = SearchOnDraws(grid, effort, spacing_off_grid(system) if continuous else None)
+    layouts, errors, found = with_constraints_detected(system, layouts), layouts.errors, []
+    for r in range(len(layouts)):
+        layout, starts = layouts.part(r, r + 1), [plain[r : r + 1]]
+        if errors.robust and (errors.position or errors.user):
+            starts.append(_with_clusters(system, nominal(layout), grid, starts[0], effort, continuous))
+        warm = [
+            completed(system, layout, channel_of(system, layout.receivers, each.pinched), each)
+            for each in starts
+        ]
+        design = search.solve(system, layout, [Variables.of(each)[0] for each in warm])
+        found.append(design.replace(fallbacks=design.fallbacks + sum(each.fallbacks for each in starts)))
+    return Designs.joined(found).replace(stop=0 * plain.stop + Stop.BUDGET)
+
+
+def _with_clusters(
+    system: System, layout: Layouts, grid: Grid, plain: Designs, effort: float, continuous: bool
+) -> Designs:
+    """The positions that are robust for the least rate on the plain downlink, with this problem's best W."""
+    simple = dataclasses.replace(
+        system.with_plain_waveguides, link="downlink", access="sdma", power_control=False
+    )
+    simple = with_users(simple, layout.users.shape[1], int(system.G))
+    errors = Errors(layout.errors.position, layout.errors.user, robust=True)
+    alone = dataclasses.replace(layout.without_others(), objective=Objective(), errors=errors)
+    found = robust(
+        simple, alone, grid, with_best_beamformers(simple, alone, plain.positions), effort, continuous
+    )
+    return with_best_beamformers(system, layout, found.positions)

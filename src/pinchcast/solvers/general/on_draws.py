@@ -1,0 +1,114 @@
+"""Sample average approximation (SAA): the general search on draws of the true channel, for one layout.
+
+There are M waveguides with N antennas each, and W is the beamformer. The draws come from
+``model/uncertainty.py``. A design's smooth score is its mean over them, or with an outage limit a quantile.
+
+1. Fit W and the other continuous variables of each warm start to the draws, by gradient ascent.
+2. If the antennas may move, sweep the most promising design greedily. Each sweep has new draws, so that the
+   search cannot fit the positions to a few of them. Off the grid, gradient steps then move the antennas too.
+3. Fit W again. In the uplink, fit the receive filters, which have a closed form.
+4. Compare the designs of steps 1 and 3 and the warm starts by their true objective, on draws that the search
+   has not seen. The first warm start ignores the uncertainty, and it stays unless another is clearly better.
+
+A numerical failure ends steps 1 to 3 early, and counts as a fallback.
+"""
+
+import dataclasses
+import itertools
+import math
+from collections.abc import Iterator, Sequence
+
+import numpy as np
+
+from pinchcast.model.access.uplink import robust_filters
+from pinchcast.model.channel import Fixed
+from pinchcast.model.designs import Designs, Variables
+from pinchcast.model.draws import Stream
+from pinchcast.model.knowledge import allowed_for
+from pinchcast.model.system import Grid, System
+from pinchcast.model.uncertainty import Draws
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.general.beams import reinitialised
+from pinchcast.solvers.general.gradient import ALL_VARIABLES, refined
+from pinchcast.solvers.general.score import Candidate, most_promising
+from pinchcast.solvers.general.settings import ON_DRAWS, Sweep
+from pinchcast.solvers.general.sweeps import Sweeper
+from pinchcast.solvers.shared.fallbacks import Fallbacks
+from pinchcast.solvers.shared.under_errors import CHOOSING, at_outage, merits_on
+
+
+@dataclasses.dataclass(frozen=True)
+class SearchOnDraws:
+    """The search with its options. By default, the antennas stay where they are."""
+
+    grid: Grid | None = None
+    effort: float = 1.0  # scales the number of sweeps
+    spacing: float | None = None  # if it is given, step 2 may leave the grid, with antennas this far apart
+
+    def solve(
+        self, system: System, layout: Layouts, warm: Sequence[Variables], array: Fixed | None = None
+    ) -> Designs:
+        """A batch of one design, for PASS or for a fixed ``array``."""
+        layout, fallbacks, found = allowed_for(layout), Fallbacks(), list(warm)
+        with fallbacks:
+            found.extend(self._search(system, layout, warm, array))
+        return Designs.untraced(_chosen(system, layout, found, array)[None], fallbacks.count)
+
+    def _search(
+        self, system: System, layout: Layouts, warm: Sequence[Variables], array: Fixed | None
+    ) -> Iterator[Variables]:
+        """The designs of steps 1 and 3."""
+        firsts = itertools.count(0, ON_DRAWS.most_draws)
+
+        def new_draws(count: float) -> Draws:
+            if limit := layout.errors.outage_limit:
+                count = max(count, ON_DRAWS.draws_in_outage / limit)
+            first = next(firsts)
+            return Draws(system, layout, range(first, first + min(round(count), ON_DRAWS.most_draws)))
+
+        draws = new_draws(ON_DRAWS.draws_for_gradient)
+        best, *_ = most_promising([_fitted(Candidate.on_draws(draws, each, array)) for each in warm])
+        yield _finished(best)
+        if self.grid is None:
+            return
+        design, rng = best.design, np.random.default_rng(layout.seeds(Stream.SOLVER))
+        count = np.clip(ON_DRAWS.draws_times_antennas / (system.M * system.N), *ON_DRAWS.draws_for_sweep)
+        for p in np.geomspace(*ON_DRAWS.sweep_exponents, math.ceil(self.effort * ON_DRAWS.sweeps)):
+            start = Candidate.on_draws(new_draws(count), design)
+            design = Sweeper(system, layout, self.grid, rng, start.draws).sweep(start, Sweep(p)).design
+        if self.spacing is not None:
+            start = Candidate.on_draws(new_draws(ON_DRAWS.draws_off_grid), design)
+            design = refined(start, ON_DRAWS.stages, ALL_VARIABLES, self.spacing).design
+        yield _finished(_fitted(Candidate.on_draws(draws, design)))
+
+
+def _fitted(start: Candidate) -> Candidate:
+    """The design with its continuous variables near a local optimum, at the same positions."""
+    return refined(reinitialised(start), ON_DRAWS.stages, ALL_VARIABLES)
+
+
+def _finished(candidate: Candidate) -> Variables:
+    """The completed design. During the search, an uplink has the MMSE filters of the known channel."""
+    system, layout, design = candidate.system, candidate.layout, candidate.completed().design
+    if system.link == "uplink":
+        return design.replace(beamformer=robust_filters(system, candidate.drawn, design, layout.noise[0]))
+    return design
+
+
+def _chosen(system: System, layout: Layouts, designs: list[Variables], array: Fixed | None) -> Variables:
+    """Step 4. Under constraints, the share of feasible draws comes first, until it is high enough."""
+    limit = layout.errors.outage_limit
+    count = max(ON_DRAWS.draws_for_choice, ON_DRAWS.draws_in_outage / limit if limit else 0)
+    count = ON_DRAWS.retuned_draws_for_choice if layout.errors.retune else round(count)
+    draws = Draws(system, layout, range(CHOOSING.start, CHOOSING.start + count))
+    merits = np.array([merits_on(draws, array or each[None].pinched, each) for each in designs])
+    is_feasible = merits > -np.inf
+    shares = np.minimum(is_feasible.mean(axis=1), 1 - limit if limit else ON_DRAWS.enough_feasible)
+    if limit:
+        return designs[np.lexsort((-np.arange(len(designs)), at_outage(merits, limit), shares))[-1]]
+    if not is_feasible.any():
+        return designs[0]
+    means = merits.sum(axis=1, where=is_feasible) / np.maximum(is_feasible.sum(axis=1), 1)
+    filled = np.where(is_feasible, merits, means[:, None])
+    standard_errors = (filled - filled[0]).std(axis=1) / math.sqrt(count)
+    return designs[np.lexsort((-np.arange(len(designs)), means - standard_errors, shares))[-1]]

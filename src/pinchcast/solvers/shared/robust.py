@@ -1,0 +1,73 @@
+"""Robust beamforming for antennas that stay where they are, and the choice of the method for draws.
+
+The general search on draws (``general/on_draws.py``) serves every problem. The paper's problem under errors
+in the positions has compiled methods. Its beamformer W maximises the mean of the least rate over one set of
+draws, and replaces the given W only if it is also better on a second set, to which it was not fitted.
+"""
+
+import dataclasses
+import math
+
+import numpy as np
+
+from pinchcast.model.chain import completed, outcome_of
+from pinchcast.model.channel import Fixed, Transmitter, channel_of, noise_units
+from pinchcast.model.designs import Designs, Variables, no_positions
+from pinchcast.model.draws import Stream
+from pinchcast.model.system import System
+from pinchcast.model.uncertainty import Draws
+from pinchcast.model.users import Layouts
+from pinchcast.solvers.plan import general_keys
+from pinchcast.solvers.shared.under_errors import CHOOSING
+
+_FITTING = range(256)  # of a design's own draws
+
+
+def has_robust_kernels(system: System, layouts: Layouts) -> bool:
+    """Whether the problem is the mean least rate on the plain downlink, under errors in the positions."""
+    errors, is_plain = (
+        layouts.errors,
+        system.link == "downlink" and not (system.superposed or general_keys(system)),
+    )
+    return (
+        is_plain
+        and layouts.objective.is_least_rate
+        and not (errors.channel or errors.statistical or errors.outage_limit)
+    )
+
+
+def with_robust_beamformers(
+    system: System, layouts: Layouts, designs: Designs, array: Fixed | None = None
+) -> Designs:
+    """R designs for PASS or a fixed ``array``, whose W and other variables allow for the uncertainty."""
+    from pinchcast.solvers.general.on_draws import SearchOnDraws
+
+    if not (layouts.errors.need_draws and len(layouts)):
+        return designs
+    found = []
+    for r in range(len(layouts)):
+        layout, own, antennas = layouts.part(r, r + 1), designs[r : r + 1], array and array.part(r, r + 1)
+        if has_robust_kernels(system, layouts):
+            w = _robust_w(system, layout.without_others(), antennas or own.pinched, own.beamformer[0])
+            found.append(dataclasses.replace(own, beamformer=w[None]))
+        else:
+            start = completed(
+                system, layout, channel_of(system, layout.receivers, antennas or own.pinched), own
+            )
+            fitted = SearchOnDraws().solve(system, layout, [Variables.of(start)[0]], antennas)
+            found.append(fitted.replace(fallbacks=own.fallbacks + fitted.fallbacks))
+    return Designs.joined(found)
+
+
+def _robust_w(system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray) -> np.ndarray:
+    from pinchcast.solvers.fast.max_min import robust_beamformer
+
+    draws, unseen = (
+        np.vstack(list(Draws(system, layout, each).channels(transmitter))) for each in (_FITTING, CHOOSING)
+    )
+    scaled, root = draws * noise_units(system, layout), math.sqrt(system.power)
+    seed = layout.seeds(Stream.SOLVER)
+    fitted = robust_beamformer(system, transmitter, scaled, layout.labels[0], w / root, seed)
+    both = np.stack([w, fitted * root])
+    rates = outcome_of(system, layout, unseen, Variables(no_positions(2), both[:, None])).rates
+    return both[rates.min(axis=-1).mean(axis=-1).argmax()]
