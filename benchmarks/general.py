@@ -1,4 +1,4 @@
-"""The speed of the general search. It uses only the public interface, so it also runs on release 3b6264f."""
+"""The speed of the general search. The first section also runs on release 3b6264f."""
 
 import functools
 import statistics
@@ -21,11 +21,20 @@ PROBLEMS: list[tuple[dict[str, Any], float]] = [
     ({"G": 4, "combining": "division"}, 17),
     ({"link": "uplink", "power_control": True}, 28),
 ]
+ON_DRAWS: list[tuple[dict[str, Any], dict[str, Any]]] = [
+    ({}, {"channel": "blockage", "csi": "statistical"}),
+    ({"M": 1, "N": 8}, {"channel": "blockage", "csi": "statistical"}),
+    ({}, {"channel_error": 0.3, "robust": True}),
+    ({"G": 4, "Pt_dbm": 20}, {"channel_error": 0.01, "robust": True}),
+    ({"G": 2}, {"objective": "power", "channel_error": 0.01, "robust": True, "outage_limit": 0.1}),
+]
 
 
-def _seconds(keys: dict[str, Any], baseline: str, repeats: int) -> float:
+def _seconds(keys: dict[str, Any], baseline: str, repeats: int, **options: Any) -> float:
     """The time for one layout on one core."""
-    run = functools.partial(simulate, System(**keys), "anneal", baseline=baseline, seed=7, n_jobs=1)
+    run = functools.partial(
+        simulate, System(**keys), "anneal", baseline=baseline, seed=7, n_jobs=1, **options
+    )
     run(realizations=1, effort=0.001)  # loads the kernels
     return best_of(lambda: run(realizations=LAYOUTS), repeats)[0] / LAYOUTS
 
@@ -38,3 +47,14 @@ def general() -> None:
         speed_ups.append(released / (seconds / unit))
         report(describe(keys), seconds / unit, "", note=f"{seconds:.2f} s, {speed_ups[-1]:.1f} times as fast")
     report("geometric mean of the speed-ups", statistics.geometric_mean(speed_ups), "×", low=3)
+
+
+def draws() -> None:
+    """A design of ``anneal`` on draws, over the general search alone on the same problem without draws."""
+    for keys, unknown in ON_DRAWS:
+        known = {key: value for key, value in unknown.items() if key in ("channel", "objective")}
+        unit = _seconds(keys, "none", repeats=1, fast_paths=False, **known)
+        seconds = _seconds(keys, "none", repeats=1, **unknown)
+        report(
+            describe(keys | unknown), seconds / unit, "×", high=10, note=f"{seconds:.1f} against {unit:.1f} s"
+        )

@@ -36,6 +36,11 @@ def test_the_example_runs(name, here):
 @pytest.mark.parametrize("name", WITH_ARGUMENTS)
 def test_help_explains_every_argument(name):
     member = PUBLIC[name]
-    arguments = set(inspect.signature(member).parameters) - {"self", "given_y"}  # its key is waveguide_y
+    arguments = set(inspect.signature(member).parameters) - {
+        "self",
+        "given_y",
+        "given_h",
+    }  # keys with other names
+    arguments -= {"declared"} if name == "System" else set()  # a job fills it in
     explained = set(re.findall(r"(\w+):", member.__doc__)) | set(re.findall(r"\*\*(\w+)", member.__doc__))
     assert arguments <= explained

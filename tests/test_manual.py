@@ -12,7 +12,7 @@ from tests.helpers import ROOT
 PAGES = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 COMMANDS = [
     command
-    for page in ("model", "problems", "extending")
+    for page in ("model", "problems", "extending", "uncertainty")
     for command in re.findall(r"^python run\.py (.*)", PAGES[ROOT / "docs" / f"{page}.md"], re.MULTILINE)
 ]
 

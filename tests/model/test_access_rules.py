@@ -113,7 +113,6 @@ def test_a_wrong_answer_is_named(rates, message):
         ("access=rsma combining=select", "beam of its own"),
         ("access=rsma bandwidth_mhz=10", "access=sdma"),
         ("access=rsma access.level=2 algo=ao", "not an option of access=rsma"),
-        ("access=oma algo=anneal robust=true user_error_mm=1", "robust=true"),
     ],
 )
 def test_what_does_not_combine_is_refused(cli, keys, message):

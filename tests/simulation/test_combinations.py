@@ -64,10 +64,6 @@ BAND = (
     "without `rician`, `robust`, `targets` or chosen shares"
 )
 RULE = "`access=rsma`, `oma` or your own, on the downlink; extra beams need `combining=multiplex`"
-ROBUST = (
-    "`robust`, for `min_rate` with `sdma` on the downlink, "
-    "without `illumination_dbm`, chosen shares or `division`"
-)
 # Whether each row of the manual's table "What works together" is about a job.
 ROWS = {
     "Any channel, with `csi=perfect`": lambda job: job["channel"] != "los" and job["csi"] == "perfect",
@@ -76,7 +72,7 @@ ROWS = {
     "Scoring under errors; `retune`": lambda job: (
         job["position_error_mm"] or job["user_error_mm"] or job["retune"]
     ),
-    ROBUST: lambda job: job["robust"],
+    "`robust`": lambda job: job["robust"],
     (GROUPS := "G > 1, with `combining=multiplex` or `division`"): lambda job: job["G"] > 1,
     (POWER := "`objective=power`; the uplink needs `power_control`"): lambda job: job["objective"] == "power",
     "`objective=sum_rate`, or your own": lambda job: job["objective"] in ("sum_rate", own_objective),
@@ -100,11 +96,6 @@ ROWS = {
 }
 # Whether a job meets the condition in a row's title.
 CONDITIONS = {
-    ROBUST: lambda job: (
-        (job["objective"], job["link"]) == ("min_rate", "downlink")
-        and (job["access"], job["G"] > 1) in (("sdma", True), ("sdma", False), ("noma", False))
-        and not (job["illumination_dbm"] or ROWS[SHARES](job) or (ROWS[DIVISION](job) and job["M"] > 1))
-    ),
     GROUPS: lambda job: job["combining"] in ("multiplex", "division"),
     POWER: lambda job: job["link"] == "downlink" or job["power_control"],
     DIVISION: lambda job: job["G"] == job["M"] and (job["access"] != "noma" or job["G"] == 1),

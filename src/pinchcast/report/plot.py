@@ -137,6 +137,8 @@ def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -
         raise UsageError(f'The bound is on the objective, not on {y}: use y="value", or leave out bound.')
     if stem == "outage":
         return readings.outages(x, read, options)
+    if stem == "value_at_outage":
+        return readings.values_at_outage(x, read, options)
     lines = [readings.line(entry, curve, lambda _: stem) for curve, entry in readings.entries(read, options)]
     lines += readings.baselines(read, options, lambda _, name: f"{name}_{stem}")
     label = labels.LEAST_RATE if y == "rate" else labels.axis(y)

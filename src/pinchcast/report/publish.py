@@ -38,6 +38,8 @@ def sweep(store: Store, x: str, planned: Sequence[Point], runs: Sequence[StoredR
     """The plot of a sweep over ``x``, which each of its runs gets too. Returns the PNG file."""
     points = measured(planned, runs)
     kinds = [] if x == "target_rate" else ["misplaced" if x in ERRORS else "bound"]
+    if any("value_at_outage_mean" in point.run.record.metrics for point in points):
+        kinds.insert(0, "value_at_outage")
     if _targets(points):
         kinds.append("outage")
     return _of_sweep(

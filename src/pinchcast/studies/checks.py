@@ -17,8 +17,12 @@ from pinchcast.studies.points import curves, grouped
 
 Outcome = Literal["holds", "fails", "inconclusive"]
 CLOSE = 0.1  # bit/s/Hz: what "closely matches" is taken to mean
-ERRORS = {"position_error_mm": "a placement error", "user_error_mm": "a user error"}
-_BREAK_EVEN = {key: (kind, "mm") for key, kind in ERRORS.items()} | {"bandwidth_mhz": ("a bandwidth", "MHz")}
+ERRORS = {  # each key with its name in a sentence, and its unit
+    "position_error_mm": ("a placement error", "mm"),
+    "user_error_mm": ("a user error", "mm"),
+    "channel_error": ("an estimation error", ""),
+}
+_BREAK_EVEN = ERRORS | {"bandwidth_mhz": ("a bandwidth", "MHz")}
 
 
 @dataclass(frozen=True)
@@ -144,9 +148,9 @@ def crossings(places: Sequence[float], lead: Sequence[float], baseline: str, kin
     """In words, where a lead changes its sign, interpolated linearly."""
     events = [
         f"{'falls to' if a > 0 else 'rises above'} {baseline} at {kind} of about "
-        f"{x + (y - x) * a / (a - b):.3g} {unit}"
+        f"{x + (y - x) * a / (a - b):.3g} {unit}".strip()
         for (x, a), (y, b) in itertools.pairwise(zip(places, lead, strict=True))
         if (a > 0) != (b > 0)
     ]
     span = f"from {places[0]:g} to {places[-1]:g} {unit}" if places[1:] else f"at {places[0]:g} {unit}"
-    return ", and ".join(events) or f"is {'above' if lead[0] > 0 else 'not above'} {baseline} {span}"
+    return ", and ".join(events) or f"is {'above' if lead[0] > 0 else 'not above'} {baseline} {span.strip()}"

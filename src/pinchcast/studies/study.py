@@ -20,7 +20,18 @@ from pinchcast.studies.choices import STYLE_KEYS, Choices, style_of
 from pinchcast.studies.points import Point
 from pinchcast.studies.sweeps import Planned, check_used, compose_all
 
-Plot = Literal["rate", "bound", "theory", "convergence", "time", "misplaced", "outage", "cdf", "heatmap"]
+Plot = Literal[
+    "rate",
+    "bound",
+    "theory",
+    "convergence",
+    "time",
+    "misplaced",
+    "value_at_outage",
+    "outage",
+    "cdf",
+    "heatmap",
+]
 MEANS_ALONG_X = ("rate", "bound", "misplaced")  # plots that may get a panel of feasibility
 _OWN_AXIS = ("convergence", "time", "cdf")  # plots whose horizontal axis is not a key
 log = logging.getLogger("pinchcast")

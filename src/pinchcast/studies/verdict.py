@@ -23,7 +23,9 @@ LAYOUT_SPREAD = 0.15
 FEWEST_LAYOUTS = 100
 VISIBLE = 1e-3  # the last digit of a table
 _USUAL_SPREAD = 0.1  # as a share of the values' size, where too few layouts are feasible to measure it
-_OF_THE_VALUE = re.compile("(.*_)?(value|((gain|gap|bound|misplaced|value)_(mean|median|p5|ci_low|ci_high)))")
+_OF_THE_VALUE = re.compile(
+    "(.*_)?(value|((gain|gap|bound|misplaced|value|value_at_outage)_(mean|median|p5|ci_low|ci_high)))"
+)
 
 
 @dataclass(frozen=True)

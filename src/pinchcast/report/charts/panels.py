@@ -273,6 +273,7 @@ _KINDS: dict[str, Callable[[str | None, Sequence[Measured], Options], Panel]] = 
     "rate": lambda x, points, options: readings.values(x, _read(points), options),
     "bound": lambda x, points, options: readings.values(x, _read(points), options, bound=True),
     "misplaced": lambda x, points, options: readings.values(x, _read(points), options, worst=True),
+    "value_at_outage": lambda x, points, options: readings.values_at_outage(x, _read(points), options),
     "outage": lambda x, points, options: readings.outages(x, _read(points), options),
     "convergence": _convergence,
     "cdf": _cdf,

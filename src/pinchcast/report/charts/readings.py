@@ -19,7 +19,14 @@ from pinchcast.studies.points import Place, curves, grouped
 _UNNAMED = ("algo", "scenario", "baseline")  # the scheme's name, or the panel, says these
 OF_OBJECTIVE = re.compile(r"(?:(.+?)_)??(?:value|gain|gap|bound|misplaced)")  # a metric, after its baseline
 ENOUGH_FEASIBLE = 0.75  # a mean over a smaller share of the layouts describes only the easy ones
-_OF_BASELINE = ("rate_mean", "value_mean", "misplaced_mean", "feasible_share", "outage_mean")
+_OF_BASELINE = (
+    "rate_mean",
+    "value_mean",
+    "misplaced_mean",
+    "feasible_share",
+    "outage_mean",
+    "value_at_outage_mean",
+)
 _SIDES = {"mean": 0, "ci_low": -1, "ci_high": 1}
 
 
@@ -55,7 +62,7 @@ def nominal(metrics: Mapping[str, float], baseline: str = "") -> str:
 
 
 def under_error(readings: Sequence[Reading]) -> bool:
-    """Whether any of the readings was scored under a position error or a user error."""
+    """Whether any of the readings was scored under an error."""
     return any(leading(reading.metrics) == "misplaced" for reading in readings)
 
 
@@ -146,6 +153,18 @@ def values(
     others = bounds(readings, options) if bound else []
     others += baselines(readings, options, lambda reading, name: leading(reading.metrics, name))
     return dataclasses.replace(along(x, value_label(readings), lines + others), rates=rate_axis(readings))
+
+
+def values_at_outage(x: str | None, readings: Sequence[Reading], options: Options) -> Panel:
+    """The values that designs reach in all but ``outage_limit`` of the draws."""
+    lines = [line(entry, curve, lambda _: "value_at_outage") for curve, entry in entries(readings, options)]
+    lines += baselines(readings, options, lambda _, name: f"{name}_value_at_outage")
+    if not any(each.x for each in lines):
+        raise UsageError(
+            "value_at_outage needs an outage_limit, with robust=true and an error, or csi=statistical."
+        )
+    label = labels.quantity(readings[0].objective, "at the outage limit")
+    return dataclasses.replace(along(x, label, lines), rates=rate_axis(readings))
 
 
 def outages(x: str | None, readings: Sequence[Reading], options: Options) -> Panel:

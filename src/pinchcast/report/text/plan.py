@@ -9,7 +9,6 @@ from pinchcast.model.system import System
 from pinchcast.numerals import number
 from pinchcast.report.text.tables import aligned
 from pinchcast.simulation.bandwidth import LIMIT_METRIC, best_array, widest_mhz
-from pinchcast.solvers.plan import general_keys
 from pinchcast.tracking.stored import StoredRun
 
 _FRAGILE_MM = 10
@@ -168,11 +167,7 @@ def _margins(system: System, results: Results, robust: bool) -> list[str]:
         f"and the antennas may be off by {_length(position)} (standard deviation)."
     ]
     if min(user, position) < _FRAGILE_MM and not robust:
-        aim = (
-            "to see their cost"
-            if system.has_band or general_keys(system)
-            else "and design for them with algo=anneal robust=true"
-        )
+        aim = "to see their cost" if system.has_band else "and design for them with algo=anneal robust=true"
         lines.append(
             f"That is under a centimetre. Give your errors as user_error_mm= and position_error_mm=, {aim}."
         )

@@ -13,7 +13,9 @@ from pinchcast.tracking.store import Record
 from pinchcast.tracking.store.record import FOR_CARRIER
 
 Metrics = Mapping[str, float]
-UNDER_ERROR = "*: under the error in the positions; a value is the mean over the error's draws."
+UNDER_ERROR = "*: under the error; a value is the mean over the error's draws."
+_AT_LIMIT = "at limit"
+_AT_LIMIT_NOTE = f"{_AT_LIMIT}: the value that a design reaches in all but outage_limit of the draws."
 INFEASIBLE = (
     "feasible: the share of layouts with a feasible design. A scheme's mean and percentiles are over those "
     "alone, and a gain is over the layouts that both schemes solve."
@@ -205,11 +207,21 @@ def _comparison(
     if has_infeasible(*every):
         rows = [_all_shares(r.metrics, names) if r else {} for r in records]
         lines += ["", table(rows, [key for row in rows for key in row]), "", INFEASIBLE]
+    if any("value_at_outage_mean" in metrics for metrics in every):
+        columns = {f"{heading(name)} {_AT_LIMIT}": name for name in ("", *names)}
+        rows = [
+            {key: _at_limit(r.metrics, name) for key, name in columns.items()} if r else {} for r in records
+        ]
+        lines += ["", table(rows, list(columns)), "", _AT_LIMIT_NOTE]
     if any("target_rate" in metrics for metrics in every):
         columns = {f"{heading(name)} {name_for(objective)}{mark}": name for name in ("", *names)}
         rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
         lines += ["", table(rows, list(columns)), "", outage_note(every, objective)]
     return "\n".join(lines)
+
+
+def _at_limit(metrics: Metrics, baseline: str) -> str:
+    return mean(metrics, f"{baseline}_value_at_outage" if baseline else "value_at_outage")
 
 
 def _shares(metrics: Metrics, baseline: str) -> dict[str, str]:
@@ -248,7 +260,7 @@ def _gain(metrics: Metrics, baseline: str) -> str:
 def details(record: Record) -> str:
     """Everything that one run measured."""
     m, count, mark = record.metrics, record.layouts, star([record.metrics])
-    objective, rows = record.objective, []
+    objective, rows, has_limit = record.objective, [], any(key.endswith("value_at_outage_mean") for key in m)
     value, bound = objective.column, "lower bound" if objective.lower_is_better else "upper bound"
     for name in ("", *baselines_in(m)):
         prefix = f"{name}_" if name else ""
@@ -261,10 +273,12 @@ def details(record: Record) -> str:
             row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
         if "target_rate" in m:
             row[name_for(objective) + mark] = outage(m, name)
+        if has_limit:
+            row[_AT_LIMIT] = _at_limit(m, name)
         if f"{prefix}bound_mean" in m:
             row[bound] = number(m[f"{prefix}bound_mean"])
         rows.append(row)
-    order = ["", value + mark, f"PASS gain{mark}", "feasible", "feasible*"]
+    order = ["", _AT_LIMIT, value + mark, f"PASS gain{mark}", "feasible", "feasible*"]
     order += [name_for(objective) + mark, value, bound, "least rate"]
     layouts = f"{'the feasible ones of ' * has_infeasible(m)}{count} layouts"
     scope = _subject(objective) + (f": means over {layouts}, ± their 95% interval" if count > 1 else "")
@@ -273,6 +287,8 @@ def details(record: Record) -> str:
         lines.append(f"least rate: of the users, in {RATE_UNIT}; over all layouts, and without error.")
     if has_infeasible(m):
         lines.append(INFEASIBLE)
+    if has_limit:
+        lines.append(_AT_LIMIT_NOTE)
     if mark:
         lines.append(f"*: the mean {_errors(record.params)}.")
     if "misplaced_p5" in m:
@@ -301,4 +317,6 @@ def details(record: Record) -> str:
 def _errors(params: Mapping[str, str]) -> str:
     kinds = {"position_error_mm": "placement error", "user_error_mm": "error in the users' positions"}
     sizes = [f"{params[key]} mm of {kind}" for key, kind in kinds.items() if float(params.get(key, 0))]
+    if float(params.get("channel_error", 0)):
+        sizes.append(f"an estimation error of {params['channel_error']}")
     return f"under {' and '.join(sizes)}, with w {'retuned' if params.get('retune') == 'true' else 'held'}"
