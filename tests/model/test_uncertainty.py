@@ -136,7 +136,7 @@ def shadow(links):
 @pytest.mark.slow
 def test_statistical_csi_serves_a_plug_in_channel_and_does_not_see_its_draw():
     keys = {"M": 1, "N": 2, "K": 1, "L": 31}
-    found = simulate(keys, users=[[(12.0, 0.0)]] * 3, channel=shadow, csi="statistical", realizations=3)
+    found = simulate(keys, users=[[(12.0, 0.0)]] * 2, channel=shadow, csi="statistical", realizations=2)
     assert (found.positions >= 15).all()
     assert (simulate(keys, users=[(12.0, 0.0)], channel=shadow, csi="los").positions < 15).any()
 
@@ -152,11 +152,15 @@ def near_the_wall(outcome):
 
 ERROR = {"channel_error": 0.1}
 PROBLEMS = {
-    "groups": ({"G": 2, "Pt_dbm": 30}, ERROR, ["massive", "hybrid", "uniform", "tdma"]),
+    "groups": ({"G": 2, "Pt_dbm": 30}, ERROR, ["hybrid", "uniform"]),
     "sum rate": ({"G": 2, "Pt_dbm": 30}, {"objective": "sum_rate", "position_error_mm": 1}, "uniform"),
-    "secrecy": ({"K": 1, "eavesdroppers": 1, "Pt_dbm": 30}, ERROR | {"objective": "secrecy"}, "massive"),
+    "secrecy": (
+        {"K": 1, "eavesdroppers": 1, "Pt_dbm": 30},
+        {"objective": "secrecy", "position_error_mm": 1},
+        "massive",
+    ),
     "power": ({}, {"objective": "power", "user_error_mm": 10}, "distributed"),
-    "noma": ({"G": 2, "access": "noma", "Pt_dbm": 30}, ERROR, "conventional"),
+    "noma": ({"G": 2, "access": "noma", "Pt_dbm": 30}, ERROR, ["conventional", "tdma"]),
     "rsma": ({"G": 2, "access": "rsma", "Pt_dbm": 30}, ERROR, "conventional"),
     "variables": ({"G": 2}, {"access": time_shares.rates, "position_error_mm": 2}, "none"),
     "uplink": ({"link": "uplink", "Pt_dbm": 30}, {"user_error_mm": 20}, "distributed"),

@@ -103,7 +103,7 @@ class SmoothObjective:
         match self.objective.form:
             case MaxMin():
                 rates = outcome.group_rates  # the soft minimum of soft minima is that of all users
-                return np.log(sinr_for(least(rates, p) if rates.shape[-1] > 1 else rates[..., 0])), []
+                return np.log(sinr_for(least(rates, p) if rates.shape[-1] > 1 else rates[..., 0]) + _TINY), []
             case LeastPower(target):
                 return -np.log(outcome.power), [_above(outcome, target)]
             case WeightedSum(weights, minimum_rate, secret):

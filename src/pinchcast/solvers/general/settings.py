@@ -92,8 +92,10 @@ class SettingsOnDraws:
     draws_for_sweep: tuple[int, int] = (128, 4096)  # the fewest and the most
     terms_in_sweep: int = 6_000_000  # for all its moves together; this limits their choices
     fewest_choices: int = 24
+    screening_divisor: int = 8  # all choices are scored on one in so many draws,
+    finalists: int = 16  # and then the best of them on all draws
     terms_in_table: int = 2_000_000  # this limits the grid points that a sweep chooses from
-    draws_for_choice: int = 2048
+    draws_for_choice: int = 1024
     retuned_draws_for_choice: int = 64  # each needs its own W
     draws_in_outage: int = 25  # with an outage limit, every step has at least this many beyond the limit
     most_draws: int = 2**15

@@ -9,7 +9,8 @@ its waveguide's column, and its *share* is its fraction of that waveguide's powe
 3. For switched or adjustable antennas, choose the waveguide's power fractions anew (``patterns.py``).
 
 A move changes only this waveguide's column of the channel. It scores all its choices in one batch, adds
-Gumbel noise, and takes the best. That samples a choice with a probability ∝ exp(score/temperature).
+Gumbel noise, and takes the best. That samples a choice with a probability ∝ exp(score/temperature). On draws
+of the channel, it first screens the choices on a few draws, and scores only the best on all of them.
 """
 
 import math
@@ -17,6 +18,7 @@ import math
 import numpy as np
 
 from pinchcast.model.channel import strengths_at, terms_at
+from pinchcast.model.designs import Variables
 from pinchcast.model.system import POSITION_TOLERANCE, Grid, System
 from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Layouts
@@ -103,7 +105,7 @@ class _Moves:
     def __init__(self, sweeper: Sweeper, start: Candidate, m: int, terms: np.ndarray, sweep: Sweep) -> None:
         """``terms`` (N, K + E + T) is what each of its antennas adds to each receiver's channel."""
         self.design = start.design.replace(positions=start.design.positions.copy())
-        self.channel = start.channel
+        self.channel, self._receivers = start.channel, start.receivers
         self._sweeper, self._m, self._terms, self._sweep = sweeper, m, terms, sweep
         self._system, self._rng, self._choices = sweeper.system, sweeper.rng, sweeper.choices(sweep)
         # Reading the design is slow, and a choice among points needs no gradient.
@@ -178,13 +180,14 @@ class _Moves:
 
     def _choose(self, columns: np.ndarray, shares: np.ndarray | None, rows: np.ndarray | None) -> int:
         """Take one of the ``columns`` (P, K + E + T), each with its power fractions and positions (P, N)."""
-        channels, designs = self.channel[None].repeat(len(columns), axis=0), self.design
-        channels[..., self._m] = self._sweep.scale * columns
-        for name, tried in (("shares", shares), ("positions", rows)):
-            if tried is not None:
-                every = getattr(designs, name)[None].repeat(len(columns), axis=0)
-                every[:, self._m] = tried
-                designs = designs.replace(**{name: every})
+        kept = np.arange(len(columns))
+        if (draws := self._sweeper.draws) and len(kept) > ON_DRAWS.finalists:
+            few = self._receivers * (1 + len(draws) // ON_DRAWS.screening_divisor)
+            rough = self._score(*self._tried(columns[:, :few], shares, rows), self._sweep.p)
+            kept = np.union1d(0, np.argsort(-rough)[: ON_DRAWS.finalists])
+            columns = columns[kept]
+            shares, rows = (None if each is None else each[kept] for each in (shares, rows))
+        channels, designs = self._tried(columns, shares, rows)
         scores, penalties = self._score.with_penalties(channels, designs, self._sweep.p)
         in_reach = scores > INFEASIBLE
         if self._sweeper.layout.objective.reads_design:  # most positions may be forbidden
@@ -196,4 +199,17 @@ class _Moves:
         self.channel = channels[chosen]
         if shares is not None:
             self.design = self.design.replace(shares=designs.shares[chosen])
-        return chosen
+        return int(kept[chosen])
+
+    def _tried(
+        self, columns: np.ndarray, shares: np.ndarray | None, rows: np.ndarray | None
+    ) -> tuple[np.ndarray, Variables]:
+        """The channels and the designs of those choices. The columns may end after some of the draws."""
+        channels, designs = self.channel[None, : columns.shape[1]].repeat(len(columns), axis=0), self.design
+        channels[..., self._m] = self._sweep.scale * columns
+        for name, tried in (("shares", shares), ("positions", rows)):
+            if tried is not None:
+                every = getattr(designs, name)[None].repeat(len(columns), axis=0)
+                every[:, self._m] = tried
+                designs = designs.replace(**{name: every})
+        return channels, designs
