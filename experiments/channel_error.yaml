@@ -12,5 +12,5 @@ config:
   G: [1, 4]
   channel_error: [0.0001, 0.001, 0.01, 0.1, 0.5]
   robust: true
-  baseline: "[massive,distributed]"
+  baseline: "[conventional,massive,distributed]"
   realizations: 20

@@ -43,11 +43,9 @@ class DesignView:
         values = self._pinched(name) if "positions" in self.arrays else None
         if values is None:  # fixed antennas radiate the beamformer itself
             values = self.arrays.get("beamformer" if name == "radiated" else name)
-        return (
-            None
-            if values is None
-            else np.broadcast_to(values, batch + values.shape[len(self.batch) :]).copy()
-        )
+        if values is None:
+            return None
+        return np.broadcast_to(values, batch + values.shape[len(self.batch) :]).copy()
 
     def variables(self, batch: tuple[int, ...]) -> dict[str, np.ndarray]:
         """The declared variables by name."""
@@ -67,12 +65,10 @@ class DesignView:
 
         if "declared" in arrays:
             steps = changes(arrays["declared"].shape)
-            arrays["declared"] = declared.Declared().step(
-                self.system, self.arrays["declared"], steps, limited=True
-            )
+            arrays["declared"] = declared.Declared().step(self.system, self.arrays["declared"], steps, True)
         for name in arrays.keys() & {"beamformer", "channel"}:
-            arrays[name] = arrays[name] * np.exp(np.linspace(-change, change, count) / 2).reshape(
-                -1, *(1,) * self.arrays[name].ndim
+            arrays[name] = np.multiply.outer(
+                np.exp(np.linspace(-change, change, count) / 2), self.arrays[name]
             )
         yield DesignView(self.system, (count,), arrays)
         if "positions" in arrays:
@@ -94,10 +90,8 @@ class DesignView:
         if "shares" in self.arrays:
             amplitudes = np.sqrt(np.take_along_axis(self.arrays["shares"], order, -1))
         waves = amplitudes * guided_wave(system, guided_length(x, system.feeds[:, None]))
-        beams = Variables(x, self.arrays["beamformer"]).beams(system)
-        return system.beamformer_of(
-            (waves[..., None] * beams[..., None, :]).reshape(*self.batch, -1, beams.shape[-1])
-        )
+        beams = waves[..., None] * Variables(x, self.arrays["beamformer"]).beams(system)[..., None, :]
+        return system.beamformer_of(beams.reshape(*self.batch, -1, system.beam_count))
 
 
 def view_of(
@@ -107,9 +101,8 @@ def view_of(
     if not (system.declared or layouts.objective.reads_design):
         return None
     if not layouts.objective.reads_design:
-        return DesignView(
-            system, batch, {"declared": np.broadcast_to(design.declared, (*batch, system.declared_size))}
-        )
+        values = np.broadcast_to(design.declared, (*batch, system.declared_size))
+        return DesignView(system, batch, {"declared": values})
     given = None if design.positions.shape[-1] else layouts.given
     if isinstance(given, Pinched):
         design = design.replace(**{k: layouts.batched(v) for k, v in vars(given).items() if v is not None})
@@ -127,9 +120,7 @@ def trial_view(system: System, layout: Layouts, batch: tuple[int, ...]) -> Desig
     if system.declared:
         values = declared.sampled(system, rng, count) if batch else declared.middle(system)
     if not layout.objective.reads_design:
-        return view_of(
-            system, layout, np.zeros(0), Variables(np.zeros(0), np.zeros(0), declared=values), batch
-        )
+        return None if values is None else DesignView(system, batch, {"declared": values})
     if layout.given:
         positions, channel = no_positions(1), channel_of(system, layout.receivers, layout.given)
     else:
@@ -146,9 +137,8 @@ def trial_outcome(system: System, layout: Layouts, rates: np.ndarray, power: np.
     """An outcome for trying a plug-in on rates: each target just has its illumination, or else a nanowatt."""
     level = _TRIAL_ILLUMINATION_DBM if system.illumination_dbm is None else system.illumination_dbm
     lit = np.full((*rates.shape[:-1], system.targets), watts(level))
-    return outcome_at(
-        system, layout, rates, power, illumination=lit, design=trial_view(system, layout, lit.shape[:-1])
-    )
+    view = trial_view(system, layout, rates.shape[:-1])
+    return outcome_at(system, layout, rates, power, illumination=lit, design=view)
 
 
 def with_design_held(system: System, layout: Layouts) -> Objective:
@@ -175,8 +165,7 @@ def behind_beams(objective: Objective, channel: np.ndarray, directions: np.ndarr
             "beamformer": view.system.beamformer_of(beams),
             "channel": np.broadcast_to(channel, view.batch + channel.shape),
         }
-        return objective.function(
-            dataclasses.replace(outcome, design=dataclasses.replace(view, arrays=view.arrays | own))
-        )
+        view = dataclasses.replace(view, arrays=view.arrays | own)
+        return objective.function(dataclasses.replace(outcome, design=view))
 
     return dataclasses.replace(objective, function=function) if objective.reads_design else objective

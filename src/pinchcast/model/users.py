@@ -106,6 +106,11 @@ class Layouts:
             targets=None,
         )
 
+    def with_more_noise(self, decibels: float) -> "Layouts":
+        """The same layouts with more noise at the users and the eavesdroppers."""
+        eavesdroppers = self.eavesdroppers and self.eavesdroppers.with_more_noise(decibels)
+        return dataclasses.replace(self, noise_dbm=self.noise_dbm + decibels, eavesdroppers=eavesdroppers)
+
     def on_channel(self, factor: Factor | None) -> "Layouts":
         """The same layouts on a channel to all their receivers; None is line of sight."""
         if factor and self._has_others:

@@ -19,7 +19,6 @@ from typing import Annotated
 
 from pinchcast.errors import UsageError
 from pinchcast.model.designs import Designs
-from pinchcast.model.knowledge import nominal
 from pinchcast.model.system import Grid, System
 from pinchcast.model.traits import Options, with_traits
 from pinchcast.model.users import Layouts
@@ -107,7 +106,7 @@ def solve(
         return designs
 
     general = GeneralSearch(grid, effort, spacing_off_grid(system) if continuous else None)
-    designs = Placement(kernels, general, fast_paths).designs(system, nominal(layouts))
-    if not layouts.errors.need_draws:
-        return designs
-    return under_uncertainty(system, layouts, grid, designs, effort, continuous)
+    placement = Placement(kernels, general, fast_paths)
+    if layouts.errors.need_draws:
+        return under_uncertainty(system, layouts, placement, grid, effort, continuous)
+    return placement.designs(system, layouts)

@@ -9,6 +9,9 @@ goes to the general search on draws (``general/on_draws.py``), with these warm s
 """
 
 import dataclasses
+import functools
+
+import numpy as np
 
 from pinchcast.model.chain import completed
 from pinchcast.model.channel import channel_of
@@ -21,18 +24,21 @@ from pinchcast.solvers.annealing.robust import robust
 from pinchcast.solvers.annealing.schedule import spacing_off_grid
 from pinchcast.solvers.general.on_draws import SearchOnDraws
 from pinchcast.solvers.shared.beamforming import with_best_beamformers
+from pinchcast.solvers.shared.placement import Placement
 from pinchcast.solvers.shared.robust import has_robust_kernels
 from pinchcast.solvers.warm_starts.base import with_users
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
 
 def under_uncertainty(
-    system: System, layouts: Layouts, grid: Grid, plain: Designs, effort: float, continuous: bool
+    system: System, layouts: Layouts, placement: Placement, grid: Grid, effort: float, continuous: bool
 ) -> Designs:
-    """For each layout, a design that is no worse on draws than its ``plain`` one."""
+    """For each layout, a design that is no worse on draws than the one that ignores the uncertainty."""
+    without_draws = functools.partial(placement.designs, system)
+    plain = without_draws(nominal(layouts))
     if has_robust_kernels(system, layouts) or not len(layouts):
         return robust(system, layouts.without_others(), grid, plain, effort, continuous)
-    search = SearchOnDraws(grid, effort, spacing_off_grid(system) if continuous else None)
+    search = SearchOnDraws(without_draws, grid, effort, spacing_off_grid(system) if continuous else None)
     layouts, errors, found = with_constraints_detected(system, layouts), layouts.errors, []
     for r in range(len(layouts)):
         layout, starts = layouts.part(r, r + 1), [plain[r : r + 1]]
@@ -44,7 +50,7 @@ def under_uncertainty(
         ]
         design = search.solve(system, layout, [Variables.of(each)[0] for each in warm])
         found.append(design.replace(fallbacks=design.fallbacks + sum(each.fallbacks for each in starts)))
-    return Designs.joined(found).replace(stop=0 * plain.stop + Stop.BUDGET)
+    return Designs.joined(found).replace(stop=np.full(len(found), Stop.BUDGET))
 
 
 def _with_clusters(

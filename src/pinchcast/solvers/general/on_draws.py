@@ -3,7 +3,8 @@
 There are M waveguides with N antennas each, and W is the beamformer. The draws come from
 ``model/uncertainty.py``. A design's smooth score is its mean over them, or with an outage limit a quantile.
 
-1. Fit W and the other continuous variables of each warm start to the draws, by gradient ascent.
+1. Uncertainty acts like more noise. So add warm starts that are designed for that noise, without draws.
+   Fit W and the other continuous variables of the best warm starts to the draws, by gradient ascent.
 2. If the antennas may move, sweep the most promising design greedily. Each sweep has new draws, so that the
    search cannot fit the positions to a few of them. Off the grid, gradient steps then move the antennas too.
 3. Fit W again. In the uplink, fit the receive filters, which have a closed form.
@@ -16,15 +17,17 @@ A numerical failure ends steps 1 to 3 early, and counts as a fallback.
 import dataclasses
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
+from pinchcast.model.access import access_of
 from pinchcast.model.access.uplink import robust_filters
 from pinchcast.model.channel import Fixed
 from pinchcast.model.designs import Designs, Variables
 from pinchcast.model.draws import Stream
-from pinchcast.model.knowledge import allowed_for
+from pinchcast.model.knowledge import allowed_for, nominal
+from pinchcast.model.objective import LeastPower
 from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Layouts
@@ -41,6 +44,7 @@ from pinchcast.solvers.shared.under_errors import CHOOSING, at_outage, merits_on
 class SearchOnDraws:
     """The search with its options. By default, the antennas stay where they are."""
 
+    without_draws: Callable[[Layouts], Designs]  # solves the same problem for a known channel
     grid: Grid | None = None
     effort: float = 1.0  # scales the number of sweeps
     spacing: float | None = None  # if it is given, step 2 may leave the grid, with antennas this far apart
@@ -67,7 +71,13 @@ class SearchOnDraws:
             return Draws(system, layout, range(first, first + min(round(count), ON_DRAWS.most_draws)))
 
         draws = new_draws(ON_DRAWS.draws_for_gradient)
-        best, *_ = most_promising([_fitted(Candidate.on_draws(draws, each, array)) for each in warm])
+        starts = [Candidate.on_draws(draws, each, array) for each in warm]
+        for noisier in _with_more_noise(starts[0]):
+            design = Variables.of(self.without_draws(nominal(noisier)))[0]
+            starts.append(Candidate.on_draws(draws, design, array).completed())
+        best, *_ = most_promising(
+            [_fitted(each) for each in most_promising(starts)[: ON_DRAWS.fitted_starts]]
+        )
         yield _finished(best)
         if self.grid is None:
             return
@@ -80,6 +90,18 @@ class SearchOnDraws:
             start = Candidate.on_draws(new_draws(ON_DRAWS.draws_off_grid), design)
             design = refined(start, ON_DRAWS.stages, ALL_VARIABLES, self.spacing).design
         yield _finished(_fitted(Candidate.on_draws(draws, design)))
+
+
+def _with_more_noise(start: Candidate) -> Iterator[Layouts]:
+    """The layout with noise of about the power by which the users' signals vary among the draws."""
+    system, layout, K = start.system, start.layout, start.layout.users.shape[1]
+    if isinstance(layout.objective.form, LeastPower):  # more noise would only scale the power
+        return
+    deviations = start.drawn[:, :K] - start.drawn[:, :K].mean(axis=0)
+    variance = access_of(system).snr(deviations, start.design, layout.noise[0]).sum(axis=-1).mean()
+    for fraction in ON_DRAWS.noise_fractions:
+        if fraction * variance > 1:
+            yield layout.with_more_noise(10 * math.log10(1 + fraction * variance))
 
 
 def _fitted(start: Candidate) -> Candidate:

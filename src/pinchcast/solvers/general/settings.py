@@ -84,6 +84,8 @@ class SettingsOnDraws:
     """For ``on_draws.py``. More draws make a design fit its own draws less, and take longer."""
 
     stages: Stages = Stages((8, 48), 20, tolerance=1e-6)  # the draws smooth the objective, so p stays low
+    noise_fractions: tuple[float, ...] = (1.0, 0.03)  # of the signals' variance; each gives a warm start
+    fitted_starts: int = 2
     sweeps: int = 3  # at effort 1
     sweep_exponents: tuple[float, float] = (8, 32)  # p in the first sweep and in the last
     draws_for_gradient: int = 768

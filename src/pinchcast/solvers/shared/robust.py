@@ -6,6 +6,7 @@ draws, and replaces the given W only if it is also better on a second set, to wh
 """
 
 import dataclasses
+import functools
 import math
 
 import numpy as np
@@ -54,9 +55,19 @@ def with_robust_beamformers(
             start = completed(
                 system, layout, channel_of(system, layout.receivers, antennas or own.pinched), own
             )
-            fitted = SearchOnDraws().solve(system, layout, [Variables.of(start)[0]], antennas)
+            search = SearchOnDraws(functools.partial(_without_draws, system, own, antennas))
+            fitted = search.solve(system, layout, [Variables.of(start)[0]], antennas)
             found.append(fitted.replace(fallbacks=own.fallbacks + fitted.fallbacks))
     return Designs.joined(found)
+
+
+def _without_draws(system: System, design: Designs, array: Fixed | None, layout: Layouts) -> Designs:
+    """The best beamformer for the same antennas on a known channel."""
+    from pinchcast.solvers.shared.beamforming import optimised
+
+    channel = channel_of(system, layout.receivers, transmitter := array or design.pinched)
+    found = optimised(system, layout, transmitter, channel, layout.seeds(Stream.BASELINE)).designs
+    return found.replace(**vars(design.pinched))
 
 
 def _robust_w(system: System, layout: Layouts, transmitter: Transmitter, w: np.ndarray) -> np.ndarray:
