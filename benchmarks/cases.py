@@ -1,12 +1,14 @@
 """The four reference cases, and the mean rates that a separate implementation reached on them."""
 
 import dataclasses
+import functools
 import json
 from collections.abc import Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import yaml
 
 import pinchcast
 from pinchcast.formats.userfile import read_users
@@ -17,6 +19,9 @@ DATA = Path(__file__).parents[1] / "tests" / "data"
 MEANS: dict[str, dict[str, float]] = json.loads((DATA / "reference_means.json").read_text())
 FLOORS: dict[str, dict[str, Any]] = json.loads((DATA / "prototype_means.json").read_text())
 GROUP_FLOORS: dict[str, dict[str, float]] = FLOORS["groups"]
+UNCERTAIN: dict[str, dict[str, float]] = json.loads((DATA / "uncertain_means.json").read_text())
+DRAWS_SHORTFALL = 0.03  # bit/s/Hz; how far a design on draws may end below those, which are Monte Carlo means
+_FRESH_DRAWS = 2000, 10**8  # their count and the number of the first, which no search reaches
 AO_SHORTFALL = 1.0  # bit/s/Hz; how far ao may end below the floor of anneal, for K ≤ M
 ARRAY_SHORTFALL = 0.02  # bit/s/Hz; the same for an array and its own floor
 
@@ -57,3 +62,26 @@ def against_floors(
     summed = system.G if objective == "sum_rate" else 1
     for name, scores in found.baselines.items():
         yield name, scores.value.mean(), means[name] - summed * ARRAY_SHORTFALL
+
+
+def on_fresh_draws(title: str, layouts: int = 30, effort: float = 1.0) -> tuple[float, float]:
+    """For a title in ``UNCERTAIN``: the mean rates if a design ignores the uncertainty, and on draws."""
+    name, *settings = title.split()
+    keys = {key: yaml.safe_load(value) for key, value in (setting.split("=") for setting in settings)}
+    system, every = case(name, keys.pop("G", 1), keys.pop("Pt_dbm", 0))
+    simulate = functools.partial(pinchcast.simulate, system, users=every.users[:layouts], baseline="none")
+    ignoring = keys | ({"csi": "los"} if "csi" in keys else {"robust": False})
+
+    def mean_rate(found: pinchcast.Results) -> float:
+        means = {}
+
+        def sample(problem: pinchcast.Problem) -> pinchcast.Design:
+            r = int((found.users == problem.users).all(axis=(1, 2)).argmax())
+            means[r] = problem.sample_rates(found.positions[r], found.beamformer[r], *_FRESH_DRAWS).mean()
+            return pinchcast.Design(found.positions[r], found.beamformer[r])
+
+        simulate(sample, n_jobs=1, **keys)
+        return float(np.mean(list(means.values())))
+
+    plain, on_draws = (mean_rate(simulate("anneal", effort=effort, **each)) for each in (ignoring, keys))
+    return plain, on_draws

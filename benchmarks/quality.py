@@ -3,7 +3,18 @@
 from typing import Any
 
 import pinchcast
-from benchmarks.cases import AO_SHORTFALL, FLOORS, GROUP_FLOORS, MEANS, against_floors, case, group_case
+from benchmarks.cases import (
+    AO_SHORTFALL,
+    DRAWS_SHORTFALL,
+    FLOORS,
+    GROUP_FLOORS,
+    MEANS,
+    UNCERTAIN,
+    against_floors,
+    case,
+    group_case,
+    on_fresh_draws,
+)
 from benchmarks.timing import report
 from pinchcast.simulation.summary import estimate
 
@@ -41,6 +52,9 @@ def floors() -> None:
         lead = estimate(found.misplaced_mean - theirs)
         note = f"{baseline} {theirs.mean():.3f}, lead {lead.mean:+.3f} ± {lead.half:.3f}"
         report(f"robust, {title}", found.misplaced_mean.mean(), "", floor, note=note)
+    for title, means in UNCERTAIN.items():
+        plain, on_draws = on_fresh_draws(title)
+        report(title, on_draws, "", means["anneal"] - DRAWS_SHORTFALL, note=f"{plain:.3f} if it is ignored")
     for title, means in (
         GROUP_FLOORS | FLOORS["objectives"] | FLOORS["noma"] | FLOORS["band"] | FLOORS["powers"]
     ).items():

@@ -9,8 +9,10 @@ log_x: true
 config:
   algo: anneal
   Pt_dbm: 20
-  G: [1, 4]
   channel_error: [0.0001, 0.001, 0.01, 0.1, 0.5]
   robust: true
-  baseline: "[conventional,massive,distributed]"
+  baseline: "[massive,distributed]"
   realizations: 20
+curves:
+  - {G: 1}
+  - {G: 4}

@@ -14,6 +14,7 @@ SAMPLES = {
     2: ["8cbb6e036d3176b7", "a5dd9afc2abe7064"],
     3: ["3d72a9b266442e45", "81bcbadd8f66dc90", "8be2efcf58c4bb0f", "b3baca8241a9047a"],
     4: ["3d72a9b266442e45", "4f8b4f8b1e5b7af6", "9f707ad5aef81114", "d8f7efc7a5746258"],
+    5: ["371e6e87e37ccf5a", "c1805d98990409c6", "d385d7ebc3ed88be"],
 }
 
 

@@ -215,6 +215,7 @@ def test_the_outage_on_independent_draws_is_the_limit(G, objective):
         rates = np.log2(1 + own / (1 + powers.sum(axis=-1) - own)).min(axis=-1)
         assert 0.075 < np.mean(rates < (4 if objective == "power" else found.value_at_outage[r])) < 0.125
     if objective == "power":
+        assert found.has_errors
         assert found.value == pytest.approx(found.value_at_outage, abs=0.5)
         assert found.misplaced_feasible_share == pytest.approx([0.9, 0.9], abs=0.03)
 

@@ -4,7 +4,15 @@ import numpy as np
 import pytest
 
 import pinchcast
-from benchmarks.cases import AO_SHORTFALL, GROUP_FLOORS, against_floors, group_case
+from benchmarks.cases import (
+    AO_SHORTFALL,
+    DRAWS_SHORTFALL,
+    GROUP_FLOORS,
+    UNCERTAIN,
+    against_floors,
+    group_case,
+    on_fresh_draws,
+)
 from pinchcast.solvers import anneal
 from tests.helpers import FLOORS, MEANS, case, rates
 
@@ -45,3 +53,11 @@ def test_other_problems_reach_the_prototypes_means(title):
     means = GROUP_FLOORS | FLOORS["noma"] | FLOORS["objectives"] | FLOORS["band"] | FLOORS["powers"]
     for name, mean, floor in against_floors(title, means[title], effort=1 if title in CLOSE else 0.25):
         assert mean >= floor, name
+
+
+@pytest.mark.slow
+def test_a_design_on_draws_gains_as_much_as_the_prototypes():
+    """The gain is paired, so a few layouts show it. The benchmark checks the means themselves."""
+    theirs = UNCERTAIN[title := "multi_k4 G=2 Pt_dbm=20 channel_error=0.1 robust=true"]
+    plain, on_draws = on_fresh_draws(title, layouts=2, effort=0.3)
+    assert on_draws - plain >= theirs["anneal"] - theirs["ignoring it"] - DRAWS_SHORTFALL

@@ -228,7 +228,9 @@ def join(parts: Sequence[Part]) -> Part:
 
 
 def errors_show(columns: dict[str, np.ndarray]) -> bool:
-    """Whether any scheme's value under the errors differs from its value without."""
+    """Whether any scheme's value under the errors differs from its value without, or may be infeasible."""
+    if "misplaced_feasible_share" in columns:  # a power that is held has the same value in every draw
+        return True
     prefixes = (
         key.removesuffix("misplaced_mean") for key in nested(columns) if key.endswith("misplaced_mean")
     )
