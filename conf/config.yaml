@@ -1,4 +1,4 @@
-# Every key and its default. `python run.py --help` explains them; docs/config.md is the reference.
+# Every key and its default. `python run.py --help all` explains them; docs/config.md is the reference.
 defaults:
   - _self_
   - scenario: multi

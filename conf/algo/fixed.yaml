@@ -1,3 +1,3 @@
-# Scores your positions and optimises only w.
+# Keeps your antenna positions, and optimises only the beamformer.
 _target_: pinchcast.solvers.fixed.solve
 positions: null  # M lists of N positions, m

@@ -1,4 +1,4 @@
-# Algorithm 2 at the true noise, as printed; it stalls.
+# Algorithm 2 at the true noise, as printed in the paper; it makes little progress.
 defaults:
   - mm
   - _self_

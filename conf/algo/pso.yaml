@@ -1,4 +1,4 @@
-# Particle swarm optimisation, off the grid: the field's usual yardstick.
+# Particle swarm optimisation, with continuous positions: a common benchmark.
 _target_: pinchcast.solvers.pso.solve
 particles: 50
 iterations: 200
@@ -6,4 +6,4 @@ first_inertia: 0.8
 last_inertia: 0.6
 cognitive: 0.1
 social: 1.7
-max_speed: 0.02  # as a share of the waveguide's length
+max_speed: 0.02  # as a fraction of the waveguide's length

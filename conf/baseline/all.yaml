@@ -1,2 +1,2 @@
-# Those that the paper pairs with this M.
+# The baselines that the paper uses for this M.
 all: true

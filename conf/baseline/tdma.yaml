@@ -1,4 +1,4 @@
 # PASS serves each group, or each user, in turn.
 _target_: pinchcast.baselines.tdma.design
-effort: 1.0  # of anneal, in each slot
-continuous: null  # null leaves the grid if the algorithm does
+effort: 1.0  # the effort of algo=anneal in each time slot
+continuous: null  # true allows positions off the grid; null does as the algorithm does

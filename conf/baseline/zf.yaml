@@ -1,3 +1,3 @@
 # Zero forcing: a digital array that nulls the other groups' users, with the best powers.
 _target_: pinchcast.baselines.zf.design
-antennas: null  # M·N, as massive has
+antennas: null  # size of the array; null is M*N

@@ -2,4 +2,4 @@
 _target_: pinchcast.channels.blockage.factor
 phi: 0.1
 exponent: 1.0
-correlation_m: 1.0  # antennas this close tend to share their fate
+correlation_m: 1.0  # antennas closer than this, in metres, tend to be blocked together

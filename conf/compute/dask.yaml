@@ -1,3 +1,3 @@
 # A Dask cluster; needs the dask extra.
 backend: dask
-address: null  # of a scheduler; null starts n_jobs workers on this machine
+address: null  # address of a scheduler; null starts n_jobs workers on this machine

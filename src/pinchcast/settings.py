@@ -84,7 +84,7 @@ def convert(key: str, value: Any, kind: Any) -> Any:
     except (TypeError, ValueError, OverflowError):
         shown = "null" if value is None else str(value)
         shown = shown if len(shown) <= 60 else shown[:57] + "..."
-        raise UsageError(f"{key}={shown} is not valid: give {_wanted(kind)}.") from None
+        raise UsageError(f"{key}={shown} is not valid: give {allowed_values(kind)}.") from None
 
 
 def finite_array(name: str, value: Any, kind: type, finite: bool = True) -> np.ndarray:
@@ -183,18 +183,19 @@ def _number(value: Any, kind: type) -> float:
     return kind(value) + 0  # adding zero turns -0.0 into 0.0
 
 
-def _wanted(kind: Any) -> str:
+def allowed_values(kind: Any) -> str:
+    """The values of a type in words, such as "a whole number from 1 to 10"."""
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin is Annotated:
-        return f"{_wanted(arguments[0])} {arguments[1]}"
+        return f"{allowed_values(arguments[0])} {arguments[1]}"
     if origin in (typing.Union, types.UnionType):
-        return ", or ".join(_wanted(option) for option in arguments)
+        return ", or ".join(allowed_values(option) for option in arguments)
     if origin is tuple and arguments[-1] is not Ellipsis:
-        return f"a list [{', '.join(map(_wanted, arguments))}]"
+        return f"a list [{', '.join(map(allowed_values, arguments))}]"
     if isinstance(kind, enum.EnumType):
         return "one of " + ", ".join(str(each.value) for each in list[Any](kind))
     if origin in (list, tuple):
-        return f"a [list], each entry {_wanted(arguments[0])}"
+        return f"a [list], each entry {allowed_values(arguments[0])}"
     if origin is Literal:
         return "one of " + ", ".join(map(str, arguments))
     names = {int: "a whole number", float: "a number", bool: "true or false", str: "text", type(None): "null"}

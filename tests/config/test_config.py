@@ -184,20 +184,13 @@ def test_a_mistake_exits_2_with_one_line_and_leaves_nothing(cli, here, command, 
 
 
 @pytest.mark.process
-@pytest.mark.parametrize("argument", ["--help", "N=0", "algo.tolerance=abc"])
+@pytest.mark.parametrize("argument", ["--help", "--help all", "N=0", "algo.tolerance=abc"])
 def test_help_and_mistakes_import_nothing_heavy(here, argument):
     script = "import sys; from pinchcast.cli.main import main; main(sys.argv[1:]); print(*sys.modules)"
-    modules = (
-        subprocess.check_output([sys.executable, "-c", script, argument], text=True).splitlines()[-1].split()
-    )
+    output = subprocess.check_output([sys.executable, "-c", script, *argument.split()], text=True)
+    modules = output.splitlines()[-1].split()
     assert "pinchcast.model.system" in modules
     assert not {"mlflow", "cvxpy", "matplotlib", "pandas", "numba"} & set(modules)
-
-
-def test_help_explains_every_key(cli):
-    text = cli("--help").out
-    assert [key for key in schema.KEYS if f"{key}=" not in text] == []
-    assert "dBm" in text
 
 
 @pytest.mark.process

@@ -186,7 +186,7 @@ def test_a_study_warns_if_it_overrides_a_users_scenario_but_not_a_plug_ins_optio
 def test_an_unknown_key_gets_a_short_message(key, advice):
     with pytest.raises(UsageError) as error:
         schema.check_key(key, 30)
-    assert str(error.value) == f"{key}=30 sets an unknown key. {advice}--help lists all keys."
+    assert str(error.value) == f"{key}=30 sets an unknown key. {advice}`--help all` lists all keys."
 
 
 @pytest.mark.slow

@@ -29,7 +29,7 @@ _OWNERS = {"pin": ("paper",), "port": ("ui",), "cfg": ("run",), "estimate": ("ru
 _HYDRAS = {
     ("-cp", "--config-path"): "add a folder of configs with --config-dir",
     ("-p", "--package"): "--cfg prints the whole config",
-    ("-i", "--info"): "--cfg prints the config, and --help lists the groups",
+    ("-i", "--info"): "--cfg prints the config, and `--help all` lists the groups",
     ("--hydra-help", "-sc", "--shell-completion", "--experimental-rerun"): "see --help",
 }
 log = logging.getLogger("pinchcast")

@@ -34,28 +34,38 @@ log = logging.getLogger("pinchcast")
 class Sampling:
     """The Monte Carlo settings."""
 
-    realizations: Count = setting(1000, "layouts of users", neutral=False)
-    seed: Seed = setting(0, "decides the layouts and the random starts", neutral=False)
+    realizations: Count = setting(
+        1000, "number of Monte Carlo layouts; a layout is one set of user positions", neutral=False
+    )
+    seed: Seed = setting(0, "random seed of the layouts and of the algorithms", neutral=False)
     position_error_mm: Annotated[float, Range(0, 1e4)] = setting(
-        0.0, "also score each design under Gaussian placement error of this deviation, mm"
+        0.0, "standard deviation of a Gaussian error in each antenna's position, mm"
     )
     position_error_draws: Annotated[int, Range(1, 10**5)] = setting(
-        200, "draws of the errors for each design", neutral=False
+        200, "number of samples of all errors on which each design is evaluated", neutral=False
     )
     user_error_mm: Annotated[float, Range(0, 1e4)] = setting(
-        0.0, "also score every scheme with each user off by this deviation in x and in y, mm"
+        0.0, "standard deviation of the error in each user's x and y, mm"
     )
-    robust: bool = setting(False, "design for the best mean value under the errors")
-    retune: bool = setting(False, "choose w afresh on each true channel, with the positions held")
+    robust: bool = setting(False, "optimise the mean of the objective under the errors")
+    retune: bool = setting(
+        False, "optimise the beamformer again on each true channel; the antennas do not move"
+    )
     csi: Literal["perfect", "los", "statistical"] = setting(
-        "perfect", "what designs know of the channel: perfect, los, or statistical"
+        "perfect",
+        "what the designer knows of the channel: perfect (all of it), los (only the line-of-sight model), "
+        "or statistical (its distribution)",
     )
-    origin: Literal["feed", "centre"] = setting("feed", "where x = 0 is in a users file: feed, or centre")
+    origin: Literal["feed", "centre"] = setting(
+        "feed", "where x = 0 is in a users file: feed (the left end of the room), or centre"
+    )
     channel_error: Annotated[float, Range(0, 0.999999)] = setting(
-        0.0, "also score every scheme with this fraction of each link's power as estimation error"
+        0.0, "channel estimation error, as a fraction of each link's power"
     )
     outage_limit: Annotated[float, Range(0.001, 0.5)] | None = setting(
-        None, "design for the value that all but this share of the draws reach, not for the mean"
+        None,
+        "allowed outage probability: with robust=true or csi=statistical, optimise this quantile of the "
+        "objective, not its mean",
     )
 
     def __post_init__(self) -> None:

@@ -27,14 +27,16 @@ log = logging.getLogger("pinchcast")
 class Execution:
     """The settings that never change a number, and so are not in the hash."""
 
-    n_jobs: Annotated[int, Range(-1024, 1024)] = setting(-1, "workers; -1 is all cores, -2 all but one")
+    n_jobs: Annotated[int, Range(-1024, 1024)] = setting(
+        -1, "number of workers; -1 is all cores, -2 all but one"
+    )
     export: str | None = setting(None, "also write the results to this .json, .csv or .mat file")
     force: bool = setting(False, "recompute a result that is already stored")
-    store: str = setting("mlruns", "folder of the store; MLFLOW_TRACKING_URI overrides it")
+    store: str = setting("mlruns", "folder of the stored runs; MLFLOW_TRACKING_URI overrides it")
     experiment: str = setting("pinchcast", "the MLflow experiment that gets the runs")
     compute: Compute = dataclasses.field(default_factory=Compute)
     target_rate: Annotated[float, Range(0, 1000)] | None = setting(
-        None, "add the probability of a rate below this to tables and plots, bit/s/Hz"
+        None, "also report the outage probability, that a rate is below this value, bit/s/Hz"
     )
 
     def __post_init__(self) -> None:
@@ -70,7 +72,7 @@ KEYS = (*GROUPS, *keys(System), *keys(Sampling), "users", *keys(Execution))
 def check_key(key: str, value: Any) -> None:
     """Refuse a top-level key that does not exist."""
     if key not in KEYS:
-        advice = suggest(key, KEYS, _NEAR_KEY, "--help lists all keys.")
+        advice = suggest(key, KEYS, _NEAR_KEY, "`--help all` lists all keys.")
         raise UsageError(f"{key}={value} sets an unknown key. {advice}")
 
 

@@ -35,16 +35,22 @@ class AccessRule:
 class Keys:
     """Every key of a ``System``, with its type, its range, its default and its help text."""
 
-    M: Annotated[int, Range(1, 256)] = setting(4, "waveguides", neutral=False)
-    N: Annotated[int, Range(1, 1024)] = setting(12, "antennas on each waveguide", neutral=False)
-    K: Annotated[int, Range(1, 1024)] = setting(4, "users", neutral=False)
+    M: Annotated[int, Range(1, 256)] = setting(4, "number of waveguides", neutral=False)
+    N: Annotated[int, Range(1, 1024)] = setting(
+        12, "number of pinching antennas on each waveguide", neutral=False
+    )
+    K: Annotated[int, Range(1, 1024)] = setting(4, "number of users", neutral=False)
     Dx: Annotated[float, Range(0.001, 1e4)] = setting(
         30.0, "length of the room and the waveguides, m", neutral=False
     )
     Dy: Annotated[float, Range(0, 1e4)] = setting(5.0, "width of the room, m", neutral=False)
     h: Mounted = setting(5.0, "height of the waveguides and the fixed arrays, m", neutral=False)
-    L: Annotated[int, Range(2, 10**7)] = setting(1000, "grid points along a waveguide", neutral=False)
-    Pt_dbm: Annotated[float, Range(-100, 100)] = setting(0.0, "total transmit power, dBm", neutral=False)
+    L: Annotated[int, Range(2, 10**7)] = setting(
+        1000, "number of candidate antenna positions (grid points) along a waveguide", neutral=False
+    )
+    Pt_dbm: Annotated[float, Range(-100, 100)] = setting(
+        0.0, "total transmit power, dBm; in the uplink, the power of each user", neutral=False
+    )
     noise_dbm: Noise | tuple[Noise, ...] = setting(
         -90.0, "noise power, dBm; or a [list], one for each user", neutral=False
     )
@@ -54,21 +60,25 @@ class Keys:
     )
     loss_db_per_m: Annotated[float, Range(0, 100)] = setting(0.0, "waveguide loss, dB/m (0.08 is usual)")
     placement: Literal["uniform", "line", "hotspot"] = setting(
-        "uniform", "random users: uniform, line, or hotspot"
+        "uniform", "where random users stand: uniform (in the whole room), line, or hotspot"
     )
-    line_y: Across = setting(1.0, "y of that line, m", neutral=False)
+    line_y: Across = setting(1.0, "y of the users with placement=line, m", neutral=False)
     hotspots: Annotated[int, Range(1, 1024)] = setting(
-        1, "discs of users; user k is in disc k mod hotspots", neutral=False
+        1, "number of discs of users with placement=hotspot; user k is in disc k mod hotspots", neutral=False
     )
-    hotspot_radius_m: Annotated[float, Range(0, 1e4)] = setting(2.0, "their radius, m", neutral=False)
-    G: Annotated[int, Range(1, 1024)] = setting(1, "multicast groups; user k is in group k mod G")
+    hotspot_radius_m: Annotated[float, Range(0, 1e4)] = setting(
+        2.0, "radius of each hotspot, m", neutral=False
+    )
+    G: Annotated[int, Range(1, 1024)] = setting(
+        1, "number of multicast groups; user k is in group k mod G, so G=K is unicast"
+    )
     waveguides: Literal["parallel", "segmented"] = setting(
-        "parallel", "parallel, side by side; or segmented, in a row"
+        "parallel", "parallel (side by side), or segmented (one after another in a row)"
     )
     combining: Literal["multiplex", "aggregate", "select", "division"] = setting(
         "multiplex",
-        "multiplex optimises w; aggregate splits the power equally; select feeds one waveguide; "
-        "division gives each its own message",
+        "how the waveguides are fed: multiplex optimises the beamformer; aggregate splits the power "
+        "equally; select feeds one waveguide; division gives each waveguide its own stream",
     )
     # The key waveguide_y is kept under another name, because the property ``waveguide_y`` fills in the
     # default. So ``dataclasses.replace`` with another M or Dy spreads the waveguides anew.
@@ -76,33 +86,33 @@ class Keys:
         None, "a [list] with each waveguide's y, m; null spreads them evenly", key="waveguide_y"
     )
     radiation: Literal["equal", "proportional", "switched", "adjustable"] = setting(
-        "equal", "the antennas' shares of a waveguide's power: equal, proportional, switched or adjustable"
+        "equal",
+        "how a waveguide's power is divided among its antennas: equal; proportional (each radiates the "
+        "same fraction of what reaches it); switched (each is on or off); or adjustable (optimised)",
     )
     radiated_share: Annotated[float, Range(0.001, 0.999999)] = setting(
-        0.9, "what all N antennas radiate together, if proportional", neutral=False
+        0.9, "fraction of the power that all N antennas radiate, with radiation=proportional", neutral=False
     )
     eavesdroppers: Annotated[int, Range(0, 1024)] = setting(
-        0, "receivers who must not hear the message; in a users file, each layout's last rows"
+        0, "number of eavesdroppers; in a users file, they follow the users of each layout"
     )
-    access: Any = setting("sdma", "how the messages share the channel: sdma, noma, rsma, oma, or your own")
+    access: Any = setting("sdma", "multiple-access scheme: sdma, noma, rsma, oma, or your own")
     link: Literal["downlink", "uplink"] = setting(
         "downlink", "downlink; or uplink, where each user sends its own message at Pt_dbm"
     )
-    bandwidth_mhz: Annotated[float, Range(0, 1e6)] = setting(
-        0.0, "width of the band, MHz; 0 is the carrier alone"
-    )
+    bandwidth_mhz: Annotated[float, Range(0, 1e6)] = setting(0.0, "bandwidth, MHz; 0 is the narrowband model")
     subcarriers: Annotated[int, Range(1, MOST_SUBCARRIERS)] | None = setting(
-        None, "how many stand for that band; null chooses enough", neutral=False
+        None, "number of subcarriers that sample the band; null chooses enough", neutral=False
     )
     targets: Annotated[int, Range(0, 1024)] = setting(
-        0, "receivers that decode nothing, for sensing or energy; in a users file, they come last"
+        0, "number of sensing targets or energy receivers; in a users file, they come last"
     )
     illumination_dbm: Annotated[float, Range(-200, 100)] | None = setting(
         None, "the power that each target must receive, dBm"
     )
     power_control: bool = setting(False, "in the uplink, also choose each user's power, up to Pt_dbm")
     feed_x: Along | tuple[Along, ...] | None = setting(
-        None, "x of the feeds, m, or a [list] with one for each waveguide; null is each left end"
+        None, "x of the feed points, m, or a [list] with one for each waveguide; null is the left end"
     )
     given_h: Mounted | tuple[Mounted, ...] | None = setting(  # it is named like ``given_y``
         None, "a [list] with each waveguide's height, m; null is h", key="waveguide_h"
