@@ -87,7 +87,10 @@ def channel(system: System, users: Any, positions: Any, shares: Any = None) -> A
     positions = _converted("positions", positions, antennas, leader)
     if shares is not None:
         if not system.chooses_shares:
-            raise UsageError(f"radiation={system.radiation} fixes the shares: use switched or adjustable.")
+            raise UsageError(
+                f"radiation={system.radiation} fixes the shares: leave out shares, or use "
+                "radiation=switched or adjustable."
+            )
         shares = _converted("shares", shares, antennas, leader)
         if fault := variables_fault(system, {"shares": _visible(shares)}, limited=True, batch=None):
             raise UsageError(f"shares is not valid: {fault}. Divide a 0/1 mask by its sum on each waveguide.")
@@ -157,7 +160,10 @@ def _leader(*arguments: Any) -> Any:
     """An empty real array of the kind that the results have."""
     others = [each for each in arguments if each is not None and namespace(each) is not np]
     if len({namespace(each) for each in others}) > 1:
-        raise UsageError("The arguments mix the arrays of two frameworks: use one, and NumPy.")
+        raise UsageError(
+            "The arguments mix the arrays of two frameworks: convert them to one. NumPy arrays can be "
+            "mixed with any framework."
+        )
     if not others:
         return np.zeros(0)
     xp = namespace(others[0])
@@ -192,7 +198,10 @@ def _converted(name: str, value: Any, shape: tuple[int | str, ...], leader: Any,
 
 def _refuse_a_band(system: System) -> None:
     if system.has_band:
-        raise UsageError(f"physics is for the carrier alone, but bandwidth_mhz={system.bandwidth_mhz:g}.")
+        raise UsageError(
+            f"pinchcast.physics is a narrowband model, but bandwidth_mhz={system.bandwidth_mhz:g}: set "
+            "bandwidth_mhz=0."
+        )
 
 
 def _require_one_batch(*shapes: tuple[int, ...]) -> None:

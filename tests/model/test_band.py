@@ -180,7 +180,7 @@ def test_a_plug_in_sees_the_band_or_returns_one_w():
         ({"Dx": 1e4, "bandwidth_mhz": 2000}, {}, "needs .* subcarriers"),
         ({"G": 2}, {}, "one message"),
         ({"link": "uplink"}, {}, "one message"),
-        ({}, {"channel": "rician"}, "no delays"),
+        ({}, {"channel": "rician"}, "without path delays"),
         ({}, {"objective": "power"}, "objective=min_rate"),
         ({}, {"robust": True, "user_error_mm": 1}, "robust=false"),
         ({}, {"fast_paths": False}, "fast_paths=true"),

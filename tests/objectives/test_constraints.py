@@ -152,7 +152,7 @@ def test_wrong_margins_are_named(margins, message):
         ("targets=1 illumination_dbm=-60", "algo=mm cannot design for illumination_dbm=-60"),
         ("targets=1 link=uplink algo=ao", "link=downlink"),
         ("targets=1 bandwidth_mhz=20", "bandwidth_mhz=0"),
-        ("targets=1 baseline=tdma", "lights no targets"),
+        ("targets=1 baseline=tdma", "cannot illuminate targets"),
         ("G=2 algo=ao objective=sum_rate objective.floor=[1,2,3]", "objective.floor lists 3 values"),
         ("G=2 algo=ao objective=power objective.rate=[1]", "objective.rate lists 1 values"),
     ],

@@ -46,8 +46,8 @@ def _conventional_size(system: System) -> int:
 def _check_downlink(system: System, options: Options) -> None:
     if system.link == "uplink":
         raise UsageError(
-            "link=uplink has no receiver with phase shifters, as analog and hybrid need: "
-            "use baseline=conventional, massive, distributed, uniform or tdma."
+            "baseline=analog and hybrid use phase shifters, but link=uplink needs a digital receiver: use "
+            "baseline=conventional, massive, distributed, uniform or tdma."
         )
 
 

@@ -28,8 +28,11 @@ def _work(system: System, options: Options) -> float:
 
 def _check(system: System, options: Options) -> None:
     for refused, cause in (
-        (system.targets, f"lights no targets, but targets={system.targets}"),
-        (system.chooses_shares, f"has given shares, but radiation={system.radiation}"),
+        (system.targets, f"cannot illuminate targets, but targets={system.targets}"),
+        (
+            system.chooses_shares,
+            f"cannot optimise the antennas' power fractions, as radiation={system.radiation} asks",
+        ),
         (isinstance(system.access, AccessRule), f"is an access scheme itself, but access={system.access}"),
     ):
         if refused:

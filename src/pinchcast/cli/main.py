@@ -62,7 +62,7 @@ def run() -> None:
         code = main(sys.argv[1:])
     except KeyboardInterrupt as stop:
         with contextlib.suppress(OSError):  # the terminal may be closed
-            print("\nInterrupted. The same command goes on from what is finished.", file=sys.stderr)
+            print("\nInterrupted. Run the same command again to continue.", file=sys.stderr)
         cause = stop.args[0] if isinstance(stop, Interrupted) else signal.SIGINT
         os._exit(128 + cause)  # kernels may still run
     except OSError as error:  # as in `pinchcast runs | head`, which on Windows is an invalid argument

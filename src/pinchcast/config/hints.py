@@ -35,8 +35,8 @@ def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[s
     )  # metres of a waveguide
     if on_grid and not is_built_in and system.N * system.Dx / (system.L - 1) > _CROWDED * near_a_user:
         yield (
-            f"The grid of L={system.L} points has too few good places near a user for N={system.N} antennas, "
-            "so it limits the result. Raise L, or leave the grid with algo=anneal algo.continuous=true."
+            f"The grid of L={system.L} points has too few points near a user for N={system.N} antennas, so "
+            "it limits the result. Raise L, or allow any position with algo=anneal algo.continuous=true."
         )
 
 
@@ -50,6 +50,9 @@ def _against_interference(system: System, objective: Objective) -> str:
     elif isinstance(objective.form, LeastPower):
         effect, other = "no power may be enough", " access=noma reaches the rate, but needs much more power."
     elif isinstance(objective.form, WeightedSum) and not objective.form.floor:
-        effect, other = "some groups may get no rate", " objective.floor gives each a least rate, at a cost."
-    cause = f"G={G} messages share only M={M} waveguides, so {effect} (not with tdma)."
+        effect, other = (
+            "some groups may get no rate",
+            " objective.floor sets a minimum rate for each group, but lowers the sum.",
+        )
+    cause = f"G={G} messages share only M={M} waveguides, so {effect} (except for baseline=tdma)."
     return f"{cause} M={G} separates them.{other}"

@@ -74,12 +74,13 @@ class Sampling:
             return
         if not self.robust and self.csi != "statistical":
             raise UsageError(
-                f"outage_limit={limit:g} says how to design on draws: set robust=true with an error, or "
-                "csi=statistical. To count the outage of any design, use target_rate."
+                f"outage_limit={limit:g} needs a design under uncertainty: set robust=true with an error "
+                "such as user_error_mm=5, or csi=statistical. To measure the outage of any design, use "
+                "target_rate."
             )
         if limit * self.position_error_draws < _FEWEST_IN_OUTAGE:
             raise UsageError(
-                f"outage_limit={limit:g} cannot be resolved by {self.position_error_draws} draws: "
+                f"outage_limit={limit:g} is too small to estimate from {self.position_error_draws} draws: "
                 f"set position_error_draws={math.ceil(_FEWEST_IN_OUTAGE / limit)} or more."
             )
 
@@ -135,13 +136,14 @@ class Job:
         for baseline in self.baselines:
             if "design" in baseline.traits.lacks and (self.goal.reads_design or self.system.declared):
                 raise UsageError(
-                    f"{baseline} has no single design, so it cannot serve a plug-in that reads the design or "
-                    "declares variables: use baseline=uniform or a fixed array."
+                    f"{baseline} has no single design, but one for each time slot, so it cannot serve a "
+                    "plug-in that reads the design or declares variables: use baseline=uniform or a fixed "
+                    "array."
                 )
             if "design" in baseline.traits.lacks and self.sampling.outage_limit:
                 raise UsageError(
-                    f"{baseline} has no single design, so it cannot keep an outage_limit: "
-                    "use baseline=uniform or a fixed array."
+                    f"{baseline} has no single design, but one for each time slot, so it cannot meet an "
+                    "outage_limit: use baseline=uniform or a fixed array."
                 )
             if "retune" in baseline.traits.lacks and (
                 self.sampling.robust or self.sampling.retune or self.on_draws
@@ -290,13 +292,13 @@ class Job:
         for refused, cause, mend in (
             (
                 "band" in self.channel.traits.lacks,
-                f"{self.channel} gives its paths no delays",
+                f"{self.channel} is a narrowband model, without path delays",
                 "another channel",
             ),
             (not self.max_min, f"{self.objective} is not optimised over a band", "objective=min_rate"),
             (self.sampling.robust, "robust=true designs for the carrier alone", "robust=false"),
             (self.on_draws == "csi=statistical", "csi=statistical designs for the carrier alone", "csi=los"),
-            (self.sampling.channel_error, "an estimation error has no delays", "channel_error=0"),
+            (self.sampling.channel_error, "channel_error is a narrowband model", "channel_error=0"),
         ):
             if refused and self.system.has_band:
                 band = f"bandwidth_mhz={self.system.bandwidth_mhz:g}"

@@ -44,7 +44,10 @@ class Execution:
         if self.n_jobs == 0:
             raise UsageError("n_jobs=0 is not valid: give a number of workers, or -1 for all cores.")
         if not self.store or not 0 < len(self.experiment.strip()) <= 200:
-            raise UsageError("store and experiment cannot be empty, nor an experiment over 200 characters.")
+            raise UsageError(
+                "store= and experiment= cannot be empty: give each a name. The name of an experiment can "
+                "have at most 200 characters."
+            )
 
 
 @dataclass(frozen=True)
@@ -133,8 +136,8 @@ def users_among(rows: int, values: Mapping[str, Any], name: str) -> int:
     others = {key: count for key in OTHERS.values() if (count := convert(key, values.get(key, 0), int)) > 0}
     if rows <= sum(others.values()):
         raise UsageError(
-            f"{describe(others)} are the last rows of each layout, "
-            f"but {name} has only {rows}: no user is left."
+            f"{describe(others)} are the last rows of each layout, but {name} has only {rows}: no user is "
+            "left. Add rows, or lower that number."
         )
     return rows - sum(others.values())
 

@@ -21,4 +21,4 @@ def unused_keys(
     for key, field in (declared(System) | declared(Sampling)).items():
         if key not in (*decisive, *_APPLIED) and given.get(key, field.default) != field.default:
             where = f" in {origins[key]}" if key in origins else ""
-            yield f"{key}={given[key]}{where} has no effect with the other settings."
+            yield f"{key}={given[key]}{where} has no effect with the other settings. See --help {key}."

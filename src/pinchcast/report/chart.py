@@ -197,7 +197,10 @@ class Options(Choices):
             log.warning("log_x is not used, because x is %s at one point.", typed(panel.values[0]))
         positive_x = not panel.categorical and panel.values[0] >= 0 and panel.values[-1] > 0
         if panel.log_y and self.y_limits and self.y_limits[0] <= 0:
-            log.warning("The y axis is linear, because y_limits start at %s.", typed(self.y_limits[0]))
+            log.warning(
+                "The y axis is linear, because y_limits start at %s: start them above 0.",
+                typed(self.y_limits[0]),
+            )
         return dataclasses.replace(
             panel,
             log_x=panel.log_x and positive_x and (panel.x_limits or (1,))[0] > 0,

@@ -85,7 +85,7 @@ def plot(
     ):
         raise UsageError('A heat map needs two keys that every row has, such as x="N", y="K".')
     if row_keys and bound:
-        raise UsageError("A heat map has a cell for each value, and no bound.")
+        raise UsageError("A heat map cannot show the bound: leave out bound.")
     if infeasible_value is not None and not row_keys and y != "value":
         raise UsageError(f'infeasible_value is a value of the objective, not of {y}: use y="value".')
     for column in (x, *(chosen or ())):

@@ -265,7 +265,10 @@ class MonteCarlo:
         local, threads = compute.backend == "local", all(part.threads for part in parts)
         if (not local or (count > 1 and not threads)) and (fault := _unsendable(parts)):
             if not local:
-                raise PinchcastError(f"A plug-in cannot be sent to Dask's workers: {fault}.")
+                raise PinchcastError(
+                    f"A plug-in cannot be sent to Dask's workers: {fault}. Create that object inside the "
+                    "function, or use compute=local."
+                )
             log.warning("A plug-in cannot be sent to other processes (%s), so it runs on one core.", fault)
             count = 1
         if (count > 1 or not local) and self._solves_here and not self._workers_agree(parts, count):
@@ -376,5 +379,7 @@ def _solve(part: Part, layouts: Layouts) -> Solved:
         with inputs.watched() if part.plugged_in else contextlib.nullcontext():
             scores = part.score(layouts)
     except SystemExit as stop:  # it would end the whole sweep
-        raise PinchcastError(f"A plug-in called sys.exit({stop.code!r}).") from None
+        raise PinchcastError(
+            f"A plug-in called sys.exit({stop.code!r}): raise an exception instead."
+        ) from None
     return Solved(part.name, layouts.first, scores, clock.per_layout(1).item(), dict(inputs.files_read))

@@ -119,7 +119,10 @@ class JobScorer:
         system, errors = self.system.with_plain_waveguides, dataclasses.replace(layouts.errors, position=0.0)
         own = fixed.beamformer
         if system.link == "uplink" and fixed.chains < fixed.points.shape[1]:
-            raise InfeasibleDesign(f"{baseline} has phase shifters, but link=uplink needs a digital array.")
+            raise InfeasibleDesign(
+                f"{baseline} has phase shifters, but link=uplink needs a digital array: give it one RF "
+                "chain for each antenna."
+            )
         layouts = dataclasses.replace(layouts, errors=errors, given=fixed)
         channel, seen = self._channels(layouts, fixed)
         numbering = Renumbering(baseline, system, layouts)

@@ -47,7 +47,8 @@ def _work(system: System, options: Options) -> float:
 def _check(system: System, options: Options) -> None:
     if system.has_band and not options.get("fast_paths", True):
         raise UsageError(
-            "The general search has one w for all subcarriers: over a band, use algo.fast_paths=true."
+            "algo.fast_paths=false cannot give each subcarrier its own beamformer: with bandwidth_mhz "
+            "above 0, use algo.fast_paths=true."
         )
 
 

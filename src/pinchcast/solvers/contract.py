@@ -511,7 +511,8 @@ class Problem:
         x, w = placements(self.system, positions), beamformers(self.system, beamformer, ())
         if x.ndim > 2 or w.shape != self.system.beamformer_shape(self.system.M):
             raise UsageError(
-                f"positions has shape {x.shape} and beamformer {w.shape}: sampling takes one design."
+                f"positions has shape {x.shape} and beamformer {w.shape}, but sampling takes one design: "
+                "call it once for each design."
             )
         optional_variables(self.system, (), **optional)  # refuses a batch of them
         return self._design(x, w, **optional)[1].sorted()

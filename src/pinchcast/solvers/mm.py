@@ -25,7 +25,8 @@ from pinchcast.solvers.shared.options import TRAITS, MaxIterations, Tolerance, T
 def _check(system: System, options: Options) -> None:
     if system.M == system.N == 1:
         logging.getLogger("pinchcast").warning(
-            "With one antenna, algo=mm stays near its start. In line of sight, algo=candidate is exact."
+            "With one antenna, algo=mm stays near its initial position. In line of sight, algo=candidate "
+            "is exact."
         )
 
 

@@ -55,7 +55,12 @@ class Batch(contextlib.ExitStack):
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
             log.info("%s: %s, %s", title, self._headline(run.record), how)
             if count := run.record.fallbacks:
-                log.warning("%s: an inner solver failed %d times and was worked around.", task.label, count)
+                log.warning(
+                    "%s: an inner solver failed %d times, and the search continued without those steps. "
+                    "The designs are still valid, but may be less good.",
+                    task.label,
+                    count,
+                )
             if task.export:
                 export.write(task.export, run.record.hash, task.request.config, run.batches())
                 log.info("Exported %s", task.export)

@@ -43,7 +43,7 @@ class Choices:
         axes = self.x_limits or self.y_limits or self.log_x or self.log_y
         if heat_map and (axes or not self.bands or not self.feasibility):
             raise UsageError(
-                "A heat map has a cell for each value, and no bands, limits, log axis or feasibility panel."
+                "A heat map has no bands, limits, log axis or feasibility panel: remove those settings."
             )
         if not isinstance(self.names, dict):
             raise UsageError(f"names={self.names} is not valid: write it as {{massive: Massive MIMO}}.")
@@ -61,7 +61,9 @@ def style_of(curve: Mapping[str, Any]) -> Style:
     if "color" in curve:
         style["color"] = _color(curve["color"])
     if style.get("dashes", 0) is None and style.get("marker") == "":
-        raise UsageError("a curve with `line: none` and `marker: none` would not be seen.")
+        raise UsageError(
+            "a curve with `line: none` and `marker: none` would not be seen: remove one of them."
+        )
     return style
 
 

@@ -69,7 +69,9 @@ def read(
             for row in ({"style": {}} | row for row in json.loads((folder / _POINTS).read_bytes()))
         ]
     except (OSError, ValueError, TypeError, KeyError) as error:
-        raise UsageError(f"{folder / _POINTS} is damaged, or belongs to another pack: {error}.") from None
+        raise UsageError(
+            f"{folder / _POINTS} is damaged, or belongs to another pack: {error}. Get a new copy of the pack."
+        ) from None
     for sentence in dict.fromkeys(sentence for reference, *_ in rows for sentence in reference.left_out):
         log.warning("%s", sentence)
     for reference, config, target_rate, place in rows:

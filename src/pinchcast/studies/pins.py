@@ -90,4 +90,7 @@ def _read(path: Path) -> list[Reference]:
     try:
         return [Reference(**point) for point in json.loads(path.read_bytes())]
     except (OSError, ValueError, TypeError) as error:
-        raise UsageError(f"{path} is damaged, or a later pinchcast wrote it: {error}.") from None
+        raise UsageError(
+            f"{path} is damaged, or a later pinchcast wrote it: {error}. Restore the file, or upgrade "
+            "pinchcast."
+        ) from None

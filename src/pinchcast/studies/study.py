@@ -61,7 +61,7 @@ class Study(Choices):
             raise UsageError(f"feasibility is for `plot: rate`, bound or misplaced, not {self.plot}.")
         styles = [style_of(curve) for curve in self.curves]
         if self.plot == "heatmap" and (self.added or any(styles)):
-            raise UsageError("a heat map has no lines, so it takes no function, data, line, marker or color.")
+            raise UsageError("a heat map has no lines: remove function, data, line, marker and color.")
         if not self.curves:
             raise UsageError("no curve is simulated: add one to `curves`, such as `- {label: Simulation}`.")
         taken = [(curve.get("label"), each.panel) for curve in self.curves for each in self.added]
@@ -71,7 +71,10 @@ class Study(Choices):
             taken.append((each.label, each.panel))
         for curve in self.curves:
             if "x" in curve and (self.plot != "time" or curve["x"] not in map(key_of, curve)):
-                raise UsageError("a curve's own x is for `plot: time`, and names one of that curve's keys.")
+                raise UsageError(
+                    "a curve's own x needs `plot: time`, and must name a key that the curve sets: correct "
+                    "x, or remove it."
+                )
         for key in self.config.keys() & {"label", "function", "data", *STYLE_KEYS}:
             raise UsageError(f"{key} belongs to a curve, as in `curves: [{{{key}: {self.config[key]}}}]`.")
         keys = {key_of(str(key)) for each in (self.config, *self.curves) for key in each}
@@ -213,11 +216,14 @@ def _check_curves(study: Study, points: list[Point], typed: set[str]) -> None:
     text = next((point.x for point in points if isinstance(point.x, str)), None)
     if text is not None and study.plot not in _OWN_AXIS and (study.added or has_line):
         raise UsageError(
-            f"{study.x}={text} is no number, so the figure has only markers: no line, function or data."
+            f"{study.x}={text} is no number, so the figure has only markers: remove line, function and data "
+            "from the curves."
         )
     for each in study.added:
         if not each.beside(points):
-            raise UsageError(f"{each} has no panel: no simulated curve sets {describe(each.panel)} apart.")
+            raise UsageError(
+                f"{each} has no panel of its own for {describe(each.panel)}: remove that key from it."
+            )
         if isinstance(each, Formula):
             if study.plot in _OWN_AXIS:
                 raise UsageError(f"{each} needs a key along x, which `plot: {study.plot}` lacks: use data.")

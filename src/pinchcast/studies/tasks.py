@@ -26,7 +26,7 @@ class Task:
 def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
     """Refuse what could not finish. Jobs that share an export each add their label and hash to its name."""
     if len({request.execution.store for request in requests}) > 1:
-        raise UsageError("store= has several values: all jobs of a command share one store.")
+        raise UsageError("store= has several values, but all jobs of a command share one store: give one.")
     exports = [request.execution.export for request in requests]
     paths = [Path(name).expanduser() if name else None for name in exports]
     sharing = collections.Counter(str(path.resolve()).casefold() for path in paths if path)

@@ -42,7 +42,9 @@ from pinchcast.tracking.stored import StoredRun, of_code
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
 # Quick jobs take longer to record than to compute, so the kernels need to be far ahead to stay busy.
 _JOBS_AHEAD, _BYTES_AHEAD = 100, 10**9  # the second limit is for their chunks on the disk
-_WHILE_IT_RUNS = "If you stop it, the same command goes on. `runs` and `show HASH` give the means so far."
+_WHILE_IT_RUNS = (
+    "If you stop it, the same command continues later. `runs` and `show HASH` give the means so far."
+)
 log = logging.getLogger("pinchcast")
 
 

@@ -137,10 +137,10 @@ def find(
             continue
         if others := [other for other in results.values() if other.digest != record.digest and not wanted]:
             log.warning(
-                "%s has %d results. This is %s, %s. Name another as: %s.",
+                "%s has %d results. This is %s, %s. For another, type one of: %s.",
                 config_hash, len(others) + 1, record.address,
-                "the newest of the present code" if record in current else "the newest that is whole; it is "
-                "not known to be of the present code",
+                "the newest of the present code" if record in current else "the newest that is not damaged; "
+                "it is not known to be of the present code",
                 ", ".join(f"{other.address} ({other.started:%Y-%m-%d %H:%M})" for other in reversed(others)),
             )  # fmt: skip
         return run

@@ -283,7 +283,7 @@ def _helpers(config: dict[str, Any], text: str, job: Composed) -> set[str]:
         path, (head, _, rest) = job.origins.get(key), key.partition(".")
         if path and rest.partition(".")[0] in schema.KEYS:
             raise UsageError(
-                f"{path} sets {key}, which reaches no job: to set {rest}, put `# @package _global_` on its "
+                f"{path} sets {key}, which no job reads: to set {rest}, put `# @package _global_` on its "
                 "first line, and the key at its top level."
             )
         try:

@@ -128,10 +128,12 @@ class Tree:
             for level in reversed([part for part in self._package(entry, parents).split(".") if part]):
                 body = {level: body}
             if not isinstance(body, dict):
-                raise UsageError(f"{loaded.path} holds a list, not keys and values.")
+                raise UsageError(
+                    f"{loaded.path} holds a list, not keys and values: write `key: value` lines."
+                )
             for key, value in leaves(body):
                 if key == "hydra.searchpath" and not entry.primary:
-                    raise UsageError(f"{loaded.path} sets hydra.searchpath, which only the main config may.")
+                    raise UsageError(f"{loaded.path} sets hydra.searchpath: move it to the main config.")
                 if value == "???":
                     continue
                 if (group := key.rpartition(".")[0]) in setters and setters[group][2] is not None:

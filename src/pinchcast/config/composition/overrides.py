@@ -116,7 +116,10 @@ def expand(
     for override in tidy(overrides):
         axes.append(choices(override, options, multirun))
         if not 0 < math.prod(map(len, axes)) <= MAX_JOBS:
-            raise UsageError(f"{override} leaves the sweep with no jobs, or over the limit of {MAX_JOBS:,}.")
+            raise UsageError(
+                f"{override} leaves the sweep with no jobs, or over the limit of {MAX_JOBS:,}: change its "
+                "list or range of values."
+            )
     return [list(job) for job in itertools.product(*axes)]
 
 
@@ -143,7 +146,7 @@ def choices(override: str, options: Callable[[str], list[str]], multirun: bool) 
     else:
         if isinstance(sweep, RangeSweep):
             if sweep.step == 0:
-                raise UsageError(f"{override} has a step of 0.")
+                raise UsageError(f"{override} has a step of 0: write range(start,stop,step).")
             if len(_listed(sweep)) > MAX_JOBS:
                 return []
         values = list(parsed.sweep_string_iterator())

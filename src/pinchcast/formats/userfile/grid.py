@@ -149,7 +149,9 @@ def _check_fit(request: Request, row: Row, span: range, header: Row | None) -> N
         others = "the header has" if header else "other rows have"
         raise request.error(row.number, f"{found}, but {others} {len(span)}. {mend}")
     if short:
-        request.warn(row.number, "fewer cells than the header; check none is lost.", "short")
+        request.warn(
+            row.number, "this row has fewer cells than the header; check that no value is missing.", "short"
+        )
 
 
 def _unfold(request: Request, table: Table, lines: np.ndarray) -> Table:

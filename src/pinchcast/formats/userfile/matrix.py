@@ -43,7 +43,7 @@ def matrix_table(request: Request, cells: np.ndarray) -> tuple[Table, str]:
             for columns in ([""] if chosen or _roles(views[order]) else _options(views[order]))
         ]
         raise request.error(
-            0, f"these {size} numbers have no names, and their meaning is not plain.", options
+            0, f"these {size} numbers have no names, and can be read in several ways.", options
         )
     if not given and (others := [other for other in views if other != order and _roles(views[other])]):
         advice = " or ".join(map(request.spell, others))

@@ -43,8 +43,8 @@ def _check_targets(system: Band) -> None:
         )
     if system.targets and (system.link == "uplink" or system.has_band):
         raise UsageError(
-            f"targets={system.targets} are lit by the downlink at the carrier: "
-            "set link=downlink and bandwidth_mhz=0, or targets=0."
+            f"targets={system.targets} needs the narrowband downlink: set link=downlink and "
+            "bandwidth_mhz=0, or targets=0."
         )
 
 
@@ -141,7 +141,8 @@ def _check_link(system: Band) -> None:
         )
     if system.power_control and not uplink:
         raise UsageError(
-            "power_control=true is for link=uplink. On the downlink, the beamformer sets the powers."
+            "power_control=true is for link=uplink. On the downlink, the beamformer sets the powers: set "
+            "link=uplink, or drop power_control."
         )
     if uplink and system.G not in (1, system.K):
         raise UsageError(
@@ -172,7 +173,8 @@ def _check_band(system: Band) -> None:
         )
     if system.has_band and system.chooses_shares:
         raise UsageError(
-            f"{band} needs given shares, but radiation={system.radiation}: use equal or proportional."
+            f"{band} needs fixed power fractions, but radiation={system.radiation} optimises them: use "
+            "radiation=equal or proportional."
         )
     if system.subcarrier_count > MOST_SUBCARRIERS:
         raise UsageError(

@@ -112,7 +112,7 @@ def counting_infeasible(reading: Reading, value: float | None) -> Reading:
     if value is None or not has_infeasible(reading.metrics):
         return dataclasses.replace(reading, infeasible_value=value)
     if under_error([reading]):
-        raise UsageError("infeasible_value counts layouts, not the draws of an error: leave it out.")
+        raise UsageError("infeasible_value cannot be used for results under an error: leave it out.")
     metrics = {key: v for key, v in reading.metrics.items() if not key.startswith(("gain_", "bound_"))}
     n, merits = metrics.get("layouts", math.nan), []
     for prefix in ("", *(f"{name}_" for name in baselines_in(metrics))):
