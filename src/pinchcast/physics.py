@@ -160,10 +160,7 @@ def _leader(*arguments: Any) -> Any:
     """An empty real array of the kind that the results have."""
     others = [each for each in arguments if each is not None and namespace(each) is not np]
     if len({namespace(each) for each in others}) > 1:
-        raise UsageError(
-            "The arguments mix the arrays of two frameworks: convert them to one. NumPy arrays can be "
-            "mixed with any framework."
-        )
+        raise UsageError("The arguments mix the arrays of two frameworks: use only one, besides NumPy.")
     if not others:
         return np.zeros(0)
     xp = namespace(others[0])
@@ -199,8 +196,7 @@ def _converted(name: str, value: Any, shape: tuple[int | str, ...], leader: Any,
 def _refuse_a_band(system: System) -> None:
     if system.has_band:
         raise UsageError(
-            f"pinchcast.physics is a narrowband model, but bandwidth_mhz={system.bandwidth_mhz:g}: set "
-            "bandwidth_mhz=0."
+            f"pinchcast.physics is narrowband: set bandwidth_mhz=0, not {system.bandwidth_mhz:g}."
         )
 
 

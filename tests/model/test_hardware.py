@@ -240,7 +240,7 @@ def test_a_plug_ins_choices_are_checked(keys, fields, message):
     [
         ("radiation=switched", "algo=mm cannot design for radiation=switched"),
         ("radiation=adjustable algo=ao bandwidth_mhz=20", "needs fixed power fractions"),
-        ("radiation=switched algo=ao baseline=tdma", "cannot optimise the antennas"),
+        ("radiation=switched algo=ao baseline=tdma", "cannot optimise the power fractions"),
         ("combining=division algo=ao", "set G=4"),
         ("power_control=true", "is for link=uplink"),
         ("link=uplink algo=ao objective=power", "set power_control=true"),

@@ -29,10 +29,7 @@ def _work(system: System, options: Options) -> float:
 def _check(system: System, options: Options) -> None:
     for refused, cause in (
         (system.targets, f"cannot illuminate targets, but targets={system.targets}"),
-        (
-            system.chooses_shares,
-            f"cannot optimise the antennas' power fractions, as radiation={system.radiation} asks",
-        ),
+        (system.chooses_shares, f"cannot optimise the power fractions of radiation={system.radiation}"),
         (isinstance(system.access, AccessRule), f"is an access scheme itself, but access={system.access}"),
     ):
         if refused:

@@ -95,10 +95,7 @@ def _add(
     if found is None and reference.label:
         raise UsageError(f"{reference.hash} is packed already, in the working folder: pass this folder on.")
     if pack.references.get(reference.hash, reference).digest != reference.digest:
-        raise UsageError(
-            f"A pack holds one result of each hash, but {reference.hash} is given with two: name only one, "
-            "as HASH@RUN."
-        )
+        raise UsageError(f"{reference.hash} is given with two different results: pack only one of them.")
     job = None
     if not plugins.needs_its_program([body for _, _, body in plugins.in_config(reference.config)]):
         job = found.job(folders) if found else references.job_of(reference.config, folders)

@@ -18,15 +18,10 @@ def run(arguments: Arguments) -> int:
     """Run the paper's studies, or the named ones."""
     studies = [study.load(name) for name in dict.fromkeys(arguments.words)] or study.of_paper()
     if len({each.name for each in studies}) < len(studies):
-        raise UsageError(
-            "Two studies have the same name, so one figure would overwrite the other: rename one."
-        )
+        raise UsageError("Two studies have the same name, so their figures would too: rename one study.")
     changes = [override for override in arguments.overrides if key_of(override) not in _HARMLESS]
     if arguments.pin and (changes or not bundled.checkout() or not all(each.is_bundled for each in studies)):
-        raise UsageError(
-            "--pin works only in a clone, on the studies in experiments/, and without KEY=VALUE: leave out "
-            "--pin, or the keys."
-        )
+        raise UsageError("--pin works only on the studies in a clone's experiments/, without KEY=VALUE.")
     composer = arguments.composer()
     planned = study.plan(studies, arguments.overrides, composer)
     labels = [f"{each.name} {describe(point.settings)}" for each, point in planned]

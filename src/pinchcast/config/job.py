@@ -136,9 +136,8 @@ class Job:
         for baseline in self.baselines:
             if "design" in baseline.traits.lacks and (self.goal.reads_design or self.system.declared):
                 raise UsageError(
-                    f"{baseline} has no single design, but one for each time slot, so it cannot serve a "
-                    "plug-in that reads the design or declares variables: use baseline=uniform or a fixed "
-                    "array."
+                    f"{baseline} has no single design (one for each time slot), so no plug-in can read it "
+                    "or add variables to it: use baseline=uniform or a fixed array."
                 )
             if "design" in baseline.traits.lacks and self.sampling.outage_limit:
                 raise UsageError(

@@ -198,7 +198,7 @@ class Options(Choices):
         positive_x = not panel.categorical and panel.values[0] >= 0 and panel.values[-1] > 0
         if panel.log_y and self.y_limits and self.y_limits[0] <= 0:
             log.warning(
-                "The y axis is linear, because y_limits start at %s: start them above 0.",
+                "The y axis is linear: for a log axis, start y_limits above 0, not at %s.",
                 typed(self.y_limits[0]),
             )
         return dataclasses.replace(

@@ -379,7 +379,5 @@ def _solve(part: Part, layouts: Layouts) -> Solved:
         with inputs.watched() if part.plugged_in else contextlib.nullcontext():
             scores = part.score(layouts)
     except SystemExit as stop:  # it would end the whole sweep
-        raise PinchcastError(
-            f"A plug-in called sys.exit({stop.code!r}): raise an exception instead."
-        ) from None
+        raise PinchcastError(f"A plug-in called sys.exit({stop.code!r}): remove that call.") from None
     return Solved(part.name, layouts.first, scores, clock.per_layout(1).item(), dict(inputs.files_read))

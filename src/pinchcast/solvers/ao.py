@@ -56,9 +56,7 @@ def solve(
     from pinchcast.solvers.shared.placement import Placement
 
     if solver == "cvxpy" and plan_for(system, layouts.objective).search is not Search.ONE_STREAM:
-        raise UsageError(
-            "algo.solver=cvxpy solves only the paper's max-min problem: use algo.solver=compiled."
-        )
+        raise UsageError("algo.solver=cvxpy is only for the max-min problem: use algo.solver=compiled.")
 
     def kernels(search: Search, system: System, layouts: Layouts) -> Designs:
         if search is Search.WEIGHTED:

@@ -150,8 +150,7 @@ def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> De
     w = _beamformer(who, system, design.beamformer, system.M)
     if design.stop not in list(Stop):
         raise InfeasibleDesign(
-            f"{who} returned stop={design.stop!r}, which is not a pinchcast.Stop: give one such as "
-            "Stop.CONVERGED, or leave it out."
+            f"{who} returned stop={design.stop!r}: give a pinchcast.Stop, or leave it out."
         )
     trace = _numbers(who, "trace", design.trace, float, finite=False).reshape(-1)
     try:

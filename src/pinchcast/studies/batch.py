@@ -56,10 +56,7 @@ class Batch(contextlib.ExitStack):
             log.info("%s: %s, %s", title, self._headline(run.record), how)
             if count := run.record.fallbacks:
                 log.warning(
-                    "%s: an inner solver failed %d times, and the search continued without those steps. "
-                    "The designs are still valid, but may be less good.",
-                    task.label,
-                    count,
+                    "%s: an inner solver failed %d times; those steps were skipped.", task.label, count
                 )
             if task.export:
                 export.write(task.export, run.record.hash, task.request.config, run.batches())

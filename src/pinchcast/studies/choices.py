@@ -61,9 +61,7 @@ def style_of(curve: Mapping[str, Any]) -> Style:
     if "color" in curve:
         style["color"] = _color(curve["color"])
     if style.get("dashes", 0) is None and style.get("marker") == "":
-        raise UsageError(
-            "a curve with `line: none` and `marker: none` would not be seen: remove one of them."
-        )
+        raise UsageError("a curve with `line: none` and `marker: none` would not be seen: remove one.")
     return style
 
 

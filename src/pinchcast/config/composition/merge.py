@@ -128,9 +128,7 @@ class Tree:
             for level in reversed([part for part in self._package(entry, parents).split(".") if part]):
                 body = {level: body}
             if not isinstance(body, dict):
-                raise UsageError(
-                    f"{loaded.path} holds a list, not keys and values: write `key: value` lines."
-                )
+                raise UsageError(f"{loaded.path} holds a list: write `key: value` lines instead.")
             for key, value in leaves(body):
                 if key == "hydra.searchpath" and not entry.primary:
                     raise UsageError(f"{loaded.path} sets hydra.searchpath: move it to the main config.")

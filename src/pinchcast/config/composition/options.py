@@ -115,9 +115,7 @@ class Options:
             apply(self._config, forced(override))
             self.settle_baselines()
         elif is_name and not _is_plugin(chosen.get(name)):
-            raise NotHere(
-                f"{override} is for baseline={name}, which is not chosen by name: add baseline={name}."
-            )
+            raise NotHere(f"{override} is for a baseline that is not chosen by name: add baseline={name}.")
         elif is_name:
             self._set(override, "baseline", name, chosen[name], option)
         else:

@@ -116,10 +116,7 @@ def expand(
     for override in tidy(overrides):
         axes.append(choices(override, options, multirun))
         if not 0 < math.prod(map(len, axes)) <= MAX_JOBS:
-            raise UsageError(
-                f"{override} leaves the sweep with no jobs, or over the limit of {MAX_JOBS:,}: change its "
-                "list or range of values."
-            )
+            raise UsageError(f"{override} gives no jobs, or over the limit of {MAX_JOBS:,}: change it.")
     return [list(job) for job in itertools.product(*axes)]
 
 

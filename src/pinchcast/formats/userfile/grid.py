@@ -149,9 +149,7 @@ def _check_fit(request: Request, row: Row, span: range, header: Row | None) -> N
         others = "the header has" if header else "other rows have"
         raise request.error(row.number, f"{found}, but {others} {len(span)}. {mend}")
     if short:
-        request.warn(
-            row.number, "this row has fewer cells than the header; check that no value is missing.", "short"
-        )
+        request.warn(row.number, "this row has fewer cells than the header: check it.", "short")
 
 
 def _unfold(request: Request, table: Table, lines: np.ndarray) -> Table:
