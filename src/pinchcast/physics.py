@@ -195,9 +195,7 @@ def _converted(name: str, value: Any, shape: tuple[int | str, ...], leader: Any,
 
 def _refuse_a_band(system: System) -> None:
     if system.has_band:
-        raise UsageError(
-            f"pinchcast.physics is narrowband: set bandwidth_mhz=0, not {system.bandwidth_mhz:g}."
-        )
+        raise UsageError(f"physics is narrowband, but bandwidth_mhz={system.bandwidth_mhz:g}: set it to 0.")
 
 
 def _require_one_batch(*shapes: tuple[int, ...]) -> None:

@@ -50,6 +50,6 @@ def _against_interference(system: System, objective: Objective) -> str:
     elif isinstance(objective.form, LeastPower):
         effect, other = "no power may be enough", " access=noma reaches the rate, but needs much more power."
     elif isinstance(objective.form, WeightedSum) and not objective.form.floor:
-        effect, other = ("some groups may get no rate", " objective.floor sets a minimum rate for each.")
+        effect, other = "some groups may get no rate", " objective.floor sets a minimum rate for each."
     cause = f"G={G} messages share only M={M} waveguides, so {effect} (except for baseline=tdma)."
     return f"{cause} M={G} separates them.{other}"

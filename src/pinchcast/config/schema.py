@@ -44,7 +44,9 @@ class Execution:
         if self.n_jobs == 0:
             raise UsageError("n_jobs=0 is not valid: give a number of workers, or -1 for all cores.")
         if not self.store or not 0 < len(self.experiment.strip()) <= 200:
-            raise UsageError("store= and experiment= need names; an experiment's, up to 200 characters.")
+            raise UsageError(
+                "store= and experiment= cannot be empty, and experiment= can have at most 200 characters."
+            )
 
 
 @dataclass(frozen=True)

@@ -116,7 +116,7 @@ def expand(
     for override in tidy(overrides):
         axes.append(choices(override, options, multirun))
         if not 0 < math.prod(map(len, axes)) <= MAX_JOBS:
-            raise UsageError(f"{override} gives no jobs, or over the limit of {MAX_JOBS:,}: change it.")
+            raise UsageError(f"{override} gives no jobs, or exceeds the limit of {MAX_JOBS:,}: change it.")
     return [list(job) for job in itertools.product(*axes)]
 
 
