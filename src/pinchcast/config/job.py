@@ -34,28 +34,38 @@ log = logging.getLogger("pinchcast")
 class Sampling:
     """The Monte Carlo settings."""
 
-    realizations: Count = setting(1000, "layouts of users", neutral=False)
-    seed: Seed = setting(0, "decides the layouts and the random starts", neutral=False)
+    realizations: Count = setting(
+        1000, "number of Monte Carlo layouts; a layout is one set of user positions", neutral=False
+    )
+    seed: Seed = setting(0, "random seed of the layouts and of the algorithms", neutral=False)
     position_error_mm: Annotated[float, Range(0, 1e4)] = setting(
-        0.0, "also score each design under Gaussian placement error of this deviation, mm"
+        0.0, "standard deviation of a Gaussian error in each antenna's position, mm"
     )
     position_error_draws: Annotated[int, Range(1, 10**5)] = setting(
-        200, "draws of the errors for each design", neutral=False
+        200, "number of samples of all errors on which each design is evaluated", neutral=False
     )
     user_error_mm: Annotated[float, Range(0, 1e4)] = setting(
-        0.0, "also score every scheme with each user off by this deviation in x and in y, mm"
+        0.0, "standard deviation of the error in each user's x and y, mm"
     )
-    robust: bool = setting(False, "design for the best mean value under the errors")
-    retune: bool = setting(False, "choose w afresh on each true channel, with the positions held")
+    robust: bool = setting(False, "optimise the mean of the objective under the errors")
+    retune: bool = setting(
+        False, "optimise the beamformer again on each true channel; the antennas do not move"
+    )
     csi: Literal["perfect", "los", "statistical"] = setting(
-        "perfect", "what designs know of the channel: perfect, los, or statistical"
+        "perfect",
+        "what the designer knows of the channel: perfect (all of it), los (only the line-of-sight model), "
+        "or statistical (its distribution)",
     )
-    origin: Literal["feed", "centre"] = setting("feed", "where x = 0 is in a users file: feed, or centre")
+    origin: Literal["feed", "centre"] = setting(
+        "feed", "where x = 0 is in a users file: feed (the left end of the room), or centre"
+    )
     channel_error: Annotated[float, Range(0, 0.999999)] = setting(
-        0.0, "also score every scheme with this fraction of each link's power as estimation error"
+        0.0, "channel estimation error, as a fraction of each link's power"
     )
     outage_limit: Annotated[float, Range(0.001, 0.5)] | None = setting(
-        None, "design for the value that all but this share of the draws reach, not for the mean"
+        None,
+        "allowed outage probability: with robust=true or csi=statistical, optimise this quantile of the "
+        "objective, not its mean",
     )
 
     def __post_init__(self) -> None:
@@ -64,12 +74,13 @@ class Sampling:
             return
         if not self.robust and self.csi != "statistical":
             raise UsageError(
-                f"outage_limit={limit:g} says how to design on draws: set robust=true with an error, or "
-                "csi=statistical. To count the outage of any design, use target_rate."
+                f"outage_limit={limit:g} needs a design under uncertainty: set robust=true with an error "
+                "such as user_error_mm=5, or csi=statistical. To measure the outage of any design, use "
+                "target_rate."
             )
         if limit * self.position_error_draws < _FEWEST_IN_OUTAGE:
             raise UsageError(
-                f"outage_limit={limit:g} cannot be resolved by {self.position_error_draws} draws: "
+                f"outage_limit={limit:g} is too small to estimate from {self.position_error_draws} draws: "
                 f"set position_error_draws={math.ceil(_FEWEST_IN_OUTAGE / limit)} or more."
             )
 
@@ -125,13 +136,13 @@ class Job:
         for baseline in self.baselines:
             if "design" in baseline.traits.lacks and (self.goal.reads_design or self.system.declared):
                 raise UsageError(
-                    f"{baseline} has no single design, so it cannot serve a plug-in that reads the design or "
-                    "declares variables: use baseline=uniform or a fixed array."
+                    f"{baseline} has no single design (one for each time slot), so no plug-in can read it "
+                    "or add variables to it: use baseline=uniform or a fixed array."
                 )
             if "design" in baseline.traits.lacks and self.sampling.outage_limit:
                 raise UsageError(
-                    f"{baseline} has no single design, so it cannot keep an outage_limit: "
-                    "use baseline=uniform or a fixed array."
+                    f"{baseline} has no single design, but one for each time slot, so it cannot meet an "
+                    "outage_limit: use baseline=uniform or a fixed array."
                 )
             if "retune" in baseline.traits.lacks and (
                 self.sampling.robust or self.sampling.retune or self.on_draws
@@ -280,13 +291,13 @@ class Job:
         for refused, cause, mend in (
             (
                 "band" in self.channel.traits.lacks,
-                f"{self.channel} gives its paths no delays",
+                f"{self.channel} is a narrowband model, without path delays",
                 "another channel",
             ),
             (not self.max_min, f"{self.objective} is not optimised over a band", "objective=min_rate"),
             (self.sampling.robust, "robust=true designs for the carrier alone", "robust=false"),
             (self.on_draws == "csi=statistical", "csi=statistical designs for the carrier alone", "csi=los"),
-            (self.sampling.channel_error, "an estimation error has no delays", "channel_error=0"),
+            (self.sampling.channel_error, "channel_error is a narrowband model", "channel_error=0"),
         ):
             if refused and self.system.has_band:
                 band = f"bandwidth_mhz={self.system.bandwidth_mhz:g}"

@@ -27,14 +27,16 @@ log = logging.getLogger("pinchcast")
 class Execution:
     """The settings that never change a number, and so are not in the hash."""
 
-    n_jobs: Annotated[int, Range(-1024, 1024)] = setting(-1, "workers; -1 is all cores, -2 all but one")
+    n_jobs: Annotated[int, Range(-1024, 1024)] = setting(
+        -1, "number of workers; -1 is all cores, -2 all but one"
+    )
     export: str | None = setting(None, "also write the results to this .json, .csv or .mat file")
     force: bool = setting(False, "recompute a result that is already stored")
-    store: str = setting("mlruns", "folder of the store; MLFLOW_TRACKING_URI overrides it")
+    store: str = setting("mlruns", "folder of the stored runs; MLFLOW_TRACKING_URI overrides it")
     experiment: str = setting("pinchcast", "the MLflow experiment that gets the runs")
     compute: Compute = dataclasses.field(default_factory=Compute)
     target_rate: Annotated[float, Range(0, 1000)] | None = setting(
-        None, "add the probability of a rate below this to tables and plots, bit/s/Hz"
+        None, "also report the outage probability, that a rate is below this value, bit/s/Hz"
     )
 
     def __post_init__(self) -> None:
@@ -42,7 +44,9 @@ class Execution:
         if self.n_jobs == 0:
             raise UsageError("n_jobs=0 is not valid: give a number of workers, or -1 for all cores.")
         if not self.store or not 0 < len(self.experiment.strip()) <= 200:
-            raise UsageError("store and experiment cannot be empty, nor an experiment over 200 characters.")
+            raise UsageError(
+                "store= and experiment= cannot be empty, and experiment= can have at most 200 characters."
+            )
 
 
 @dataclass(frozen=True)
@@ -70,7 +74,7 @@ KEYS = (*GROUPS, *keys(System), *keys(Sampling), "users", *keys(Execution))
 def check_key(key: str, value: Any) -> None:
     """Refuse a top-level key that does not exist."""
     if key not in KEYS:
-        advice = suggest(key, KEYS, _NEAR_KEY, "--help lists all keys.")
+        advice = suggest(key, KEYS, _NEAR_KEY, "`--help all` lists all keys.")
         raise UsageError(f"{key}={value} sets an unknown key. {advice}")
 
 
@@ -131,8 +135,8 @@ def users_among(rows: int, values: Mapping[str, Any], name: str) -> int:
     others = {key: count for key in OTHERS.values() if (count := convert(key, values.get(key, 0), int)) > 0}
     if rows <= sum(others.values()):
         raise UsageError(
-            f"{describe(others)} are the last rows of each layout, "
-            f"but {name} has only {rows}: no user is left."
+            f"{describe(others)} are the last rows of each layout, but {name} has only {rows}: no user is "
+            "left. Add rows, or lower that number."
         )
     return rows - sum(others.values())
 
