@@ -168,6 +168,10 @@ def _plan(
     from pinchcast.config.composition.compose import Composer
     from pinchcast.studies import keywords, sweeps
 
+    if kinds := [type(each).__name__ for each in overrides if not isinstance(each, str)]:
+        raise UsageError(
+            f'run and sweep take keys such as "N=4" or N=4, but got a {kinds[0]}. simulate takes a System.'
+        )
     overrides, functions = keywords.as_overrides(overrides, keys)
     folders = [config_dir] if isinstance(config_dir, str | os.PathLike) else config_dir
     composer = Composer([os.fspath(folder) for folder in folders], config_name, functions)

@@ -67,6 +67,23 @@ def test_a_constraint_on_the_positions_gives_the_design_for_a_shorter_waveguide(
         assert plan.value > short.rate - 0.2
 
 
+@with_traits(reads_design=True, warm_start=lambda system, options: options["previous"])
+def with_a_cost_for_moving(outcome, previous):
+    return outcome.group_rates[..., 0] - 10 * np.abs(outcome.positions - np.sort(previous)).sum(axis=(-2, -1))
+
+
+@pytest.mark.slow
+def test_a_design_is_no_worse_than_the_warm_start_that_its_objective_names():
+    keys = {"objective": with_a_cost_for_moving, "effort": 0.01}
+    staying = pinchcast.solve(System(**SMALL), USERS, "fixed", positions=X).rate
+    plan = pinchcast.solve(
+        System(**SMALL), USERS, "anneal", objective_options={"previous": X.tolist()}, **keys
+    )
+    assert plan.value >= staying - 1e-3
+    with pytest.raises(UsageError, match="is not feasible: the position 31 m"):
+        pinchcast.solve(System(M=1, N=1), USERS, "anneal", objective_options={"previous": [[31]]}, **keys)
+
+
 @pytest.mark.slow
 def test_the_cramer_rao_bound_is_met_by_pass_and_an_array():
     """The bound is computed again, from differences of the model's own channel."""
@@ -206,6 +223,9 @@ def test_what_cannot_serve_such_a_plug_in_says_so():
         simulate("pso", objective=two_peaks)
     with pytest.raises(UsageError, match="reads_design=True"):
         simulate(objective=lambda outcome: outcome.power * (outcome.positions is None))
+    on_waveguides = with_traits(reads_design=True)(lambda outcome: -outcome.positions.sum(axis=(-2, -1)))
+    with pytest.raises(PinchcastError, match=r"read outcome\.points"):
+        simulate(lambda problem: Design(X, problem.start_beamformer), "conventional", objective=on_waveguides)
     over_the_batch = with_traits(reads_design=True)(lambda outcome: outcome.power - outcome.positions.max())
     with pytest.raises(PinchcastError, match="other designs in the batch"):
         simulate(objective=over_the_batch)

@@ -20,6 +20,10 @@ def test_a_job_that_cannot_fit_is_refused_before_anything_is_listed():
         pinchcast.simulate(System(M=64, N=200), "ao", realizations=10**7)
     with pytest.raises(UsageError, match=r"give a pinchcast\.System"):
         pinchcast.simulate({"M": 2}, "ao")
+    with pytest.raises(UsageError, match="simulate takes a System"):
+        pinchcast.sweep(System(), N=[2, 4])
+    with pytest.raises(UsageError, match="or set objective=min_rate and G=1"):
+        pinchcast.simulate(System(G=2), "mm", objective="power")
 
 
 VERSION_1, VERSION_2 = "5:cpu:/other\n4:blkio,memory:/slurm/job_7/step_0", "0::/slurm/job_7/step_0"

@@ -53,7 +53,13 @@ PLANS = [
     ({"G": 4, "combining": "division"}, MAX_MIN, None, GENERAL, "LowerPower PresetPowers"),
     ({"G": 4, "combining": "division"}, MAX_MIN, DIGITAL, (WEIGHTED, Beamformer.MAX_MIN), "LowerPower"),
     ({"link": "uplink", "power_control": True}, MAX_MIN, None, GENERAL, "FullPower Downlink"),
-    ({"G": 2}, Objective(form=None, reads_design=True), None, GENERAL, "MaxMinRate FewerGroups HeldDesign"),
+    (
+        {"G": 2},
+        Objective(form=None, reads_design=True, warm_start=((1.0,),)),
+        None,
+        GENERAL,
+        "MaxMinRate FewerGroups HeldDesign GivenPositions",
+    ),
     ({"G": 2, "access": time_shares.rates}, MAX_MIN, DIGITAL, GENERAL, "LowerPower Sdma Oma OneStream"),
 ]
 SMALL = {"M": 2, "N": 2, "K": 2, "G": 2, "L": 40}

@@ -28,11 +28,16 @@ def _require_null_spaces(antennas: int, most_nulls: int) -> None:
 
 
 def _check(system: System, options: Options) -> None:
-    if system.link == "uplink" or system.superposed or system.beam_count > system.G or system.has_band:
-        raise UsageError(
-            "baseline=zf has one beam for each group, on the downlink at the carrier: set link=downlink, "
-            "access=sdma and bandwidth_mhz=0, or use baseline=massive."
-        )
+    for refused, mend in (
+        (system.link == "uplink", "link=downlink"),
+        (system.superposed or system.beam_count > system.G, "access=sdma"),
+        (system.has_band, "bandwidth_mhz=0"),
+    ):
+        if refused:
+            raise UsageError(
+                f"baseline=zf has one beam for each group, on the downlink at the carrier: set {mend}, "
+                "or use baseline=massive."
+            )
     _require_null_spaces(options["antennas"] or system.M * system.N, system.K - system.K // system.G)
 
 

@@ -17,11 +17,12 @@ from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.domains import declarations
+from pinchcast.model.feasibility import position_fault
 from pinchcast.model.links import Channel
 from pinchcast.model.objective import LeastPower, Objective
 from pinchcast.model.system import AccessRule, System
 from pinchcast.model.users import Errors, Layouts, check_heights, given_layouts, sample_layouts
-from pinchcast.settings import Count, Range, Seed, check_fields, describe, setting, values_of
+from pinchcast.settings import Count, Range, Seed, check_fields, describe, finite_array, setting, values_of
 from pinchcast.solvers.plan import general_keys
 
 LINE_OF_SIGHT = "pinchcast.channels.los.factor"
@@ -137,7 +138,7 @@ class Job:
             if "design" in baseline.traits.lacks and (self.goal.reads_design or self.system.declared):
                 raise UsageError(
                     f"{baseline} has no single design (one for each time slot), so no plug-in can read it "
-                    "or add variables to it: use baseline=uniform or a fixed array."
+                    "or add variables to it: use another baseline, such as uniform."
                 )
             if "design" in baseline.traits.lacks and self.sampling.outage_limit:
                 raise UsageError(
@@ -190,7 +191,20 @@ class Job:
             lower_is_better=traits.lower_is_better,
             constrained=self.system.illumination_dbm is not None,
             reads_design=traits.reads_design,
+            warm_start=self._warm_start(),
         )
+
+    def _warm_start(self) -> tuple[tuple[float, ...], ...] | None:
+        """The checked positions that the objective names as a warm start."""
+        plugin = self.objective
+        if (given := plugin.traits.warm_start(self.system, plugin.options)) is None:
+            return None
+        if not plugin.traits.reads_design:
+            raise UsageError(f"{plugin} has a warm_start for its positions: set reads_design=True too.")
+        x = np.sort(np.atleast_2d(finite_array(f"The warm_start of {plugin}", given, float)))
+        if fault := position_fault(self.system, x[None]):
+            raise UsageError(f"The warm_start of {plugin} is not feasible: {fault}.")
+        return tuple(map(tuple, x.tolist()))
 
     @property
     def max_min(self) -> bool:
@@ -335,12 +349,12 @@ class Job:
                 "csi=los to design for line of sight",
             ),
         }
-        for need, (needed, cause, mend) in needs.items():
-            if needed and need in _lacks(self.algorithm):
-                wanted = {key for key, (is_needed, _, _) in needs.items() if is_needed}
-                others = [plugins.from_python("algo", name, {}) for name in plugins.built_in("algo")]
-                able = ", ".join(f"algo={each.name}" for each in others if not wanted & _lacks(each))
-                raise UsageError(f"{self.algorithm} {cause}: use {able}; or set {mend}.")
+        wanted = [need for need, (is_needed, _, _) in needs.items() if is_needed]
+        if lacking := [needs[need] for need in wanted if need in _lacks(self.algorithm)]:
+            others = [plugins.from_python("algo", name, {}) for name in plugins.built_in("algo")]
+            able = ", ".join(f"algo={each.name}" for each in others if _lacks(each).isdisjoint(wanted))
+            mends = " and ".join(mend for _, _, mend in lacking)
+            raise UsageError(f"{self.algorithm} {lacking[0][1]}: use {able}; or set {mends}.")
 
 
 def _lacks(algorithm: Plugin) -> set[str]:

@@ -35,7 +35,7 @@ _OF_ONE_KIND = {
     "algo": ("batched", "grid", "work", "lacks", "off_grid"),
     "baseline": ("batched", "grid", "work", "lacks"),
     "channel": ("lacks", "passive", "obstacles"),
-    "objective": ("label", "unit", "lower_is_better", "form", "variables", "reads_design"),
+    "objective": ("label", "unit", "lower_is_better", "form", "variables", "reads_design", "warm_start"),
     "access": ("extra_beams", "variables"),
 }
 log = logging.getLogger("pinchcast")

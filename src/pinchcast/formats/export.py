@@ -75,6 +75,8 @@ def write(path: Path, config_hash: str, config: dict[str, Any], batches: Iterabl
 
 def read(path: Path) -> tuple[str, dict[str, Any], Results]:
     """The hash, the config and the results of a JSON export. Each trace is cut to its last value."""
+    if path.suffix.lower() != ".json":
+        raise UsageError(f"{path} cannot be reproduced, since it is no JSON export. Write: reproduce HASH.")
     try:
         data = json.loads(path.read_bytes())
         rows = data["realizations"]

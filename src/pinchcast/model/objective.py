@@ -112,6 +112,7 @@ class Objective:
     lower_is_better: bool = False
     constrained: bool = False  # by the illumination, or by margins that the function was seen to return
     reads_design: bool = False
+    warm_start: tuple[tuple[float, ...], ...] | None = None  # positions (M, N) that it favours
 
     @property
     def is_least_rate(self) -> bool:
@@ -150,8 +151,7 @@ class Objective:
 
     def merits_and_margins(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         """The function's checked answer for one layout: its values times ``sign``, and margins (..., C)."""
-        with np.errstate(all="ignore"):
-            answer, batch = self.function(outcome), outcome.power.shape
+        answer, batch = self._answer(outcome), outcome.power.shape
         if not isinstance(answer, Constrained):
             answer = Constrained(answer, np.zeros((*batch, 0)))
         who = f"objective={self.name}"
@@ -172,6 +172,18 @@ class Objective:
         else:
             return merits, margins
         raise PinchcastError(f"{who} returned {fault}.")
+
+    def _answer(self, outcome: Outcome) -> ArrayLike | Constrained:
+        try:
+            with np.errstate(all="ignore"):
+                return self.function(outcome)
+        except (AttributeError, TypeError) as error:
+            if "NoneType" not in str(error) or not self.reads_design or outcome.positions is not None:
+                raise
+            raise PinchcastError(
+                f"objective={self.name} failed for a fixed array ({error}), for which outcome.positions is "
+                "None: read outcome.points, or set baseline=uniform or none."
+            ) from error
 
     def slacks(self, outcome: Outcome) -> np.ndarray:
         """The margins (..., C) of all constraints: the objective's own, then any illumination in dB."""

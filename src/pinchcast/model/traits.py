@@ -52,6 +52,8 @@ class Traits:
             ``Fractions`` or ``Bounded``. They are optimised with the design, and both kinds of plug-in can
             read them.
         reads_design: For an objective: True if it reads the positions, the beamformer or the channel.
+        warm_start: For such an objective: (system, options) → positions (M, N) from which the search also
+            starts, such as those from which a move has a cost.
     """
 
     batched: bool = False
@@ -73,6 +75,7 @@ class Traits:
     extra_beams: int = 0
     variables: Mapping[str, Domain] = field(default_factory=dict)
     reads_design: bool = False
+    warm_start: Callable[[System, Options], Any] = lambda system, options: None
 
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:

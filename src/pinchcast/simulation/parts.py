@@ -48,7 +48,7 @@ def parts_of(job: Job) -> list[Part]:
     return [
         Part(
             name=_name(job, plugin, config),
-            method=f"{plugin} {job.objective} {job.channel} {job.system.access} {search}",
+            method=f"{plugin} {job.objective} {job.channel} {job.system.access} {search} {job.on_draws}",
             count=job.sampling.realizations,
             guess=capacity.guessed_seconds(job, plugin),
             largest=capacity.largest_chunk(job, plugin),

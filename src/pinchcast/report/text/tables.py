@@ -291,7 +291,9 @@ def details(record: Record) -> str:
         lines.append(_AT_LIMIT_NOTE)
     if mark:
         lines.append(f"*: the mean {_errors(record.params)}.")
-    if "misplaced_p5" in m:
+    if mark and has_infeasible(m):
+        lines.append("feasible*: the share of all draws in which the design meets its constraints.")
+    if "misplaced_p5" in m and not has_limit:
         average = ", on average over the layouts" if count > 1 else ""
         side = "less" if objective.lower_is_better else "more"
         draws = "feasible draws" if m.get("misplaced_feasible_share", 1) < 1 else "draws"
@@ -304,7 +306,7 @@ def details(record: Record) -> str:
         percentile = "95th" if objective.lower_is_better else "5th"
         gap = f", gap to the bound {mean(m, 'gap')}" if "gap_mean" in m else ""
         lines.append(
-            f"{'Without error: median' if mark else 'Median'} {number(m['value_median'])}, "
+            f"{'Without error: median' if mark and not has_limit else 'Median'} {number(m['value_median'])}, "
             f"{percentile} percentile of the layouts {number(m['value_p5'])}{gap}."
         )
     lines.append(

@@ -15,6 +15,7 @@ from pinchcast.solvers.warm_starts.base import LowerPower, OnChannel, Original, 
 WARM_STARTS = (
     *(objectives.MaxMinRate(), objectives.FewerGroups(), LowerPower()),
     *(objectives.Penalties(), objectives.HeldDesign(), objectives.EqualRates(), objectives.MinimumRates()),
+    objectives.GivenPositions(),
     *(hardware.PlainerAntennas(), hardware.PresetPowers(), hardware.FullPower(), hardware.Downlink()),
     *(access.Sdma(), access.Oma(), access.Noma(), access.OneStream(), access.FewPrivateStreams()),
     *(targets.NoTargets(), targets.TargetsAsUsers()),

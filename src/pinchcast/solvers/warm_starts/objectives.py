@@ -11,6 +11,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from pinchcast.model.access import access_of
+from pinchcast.model.channel import channel_of
 from pinchcast.model.design_view import with_design_held
 from pinchcast.model.designs import Designs
 from pinchcast.model.objective import LeastPower, MaxMin, Objective, WeightedSum, per_group
@@ -18,7 +19,7 @@ from pinchcast.model.rate import rate
 from pinchcast.model.users import Layouts
 from pinchcast.objectives import power, sum_rate
 from pinchcast.solvers.plan import Plan
-from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, Original, Simpler, WarmStart
+from pinchcast.solvers.warm_starts.base import ONLY_LOWER_POWER, OnChannel, Original, Simpler, WarmStart
 from pinchcast.solvers.warm_starts.penalties import with_penalties
 
 
@@ -94,6 +95,23 @@ class HeldDesign(WarmStart):
         held = original.changed(with_design_held(original.system, original.layout))
         penalised = with_penalties(held.system, held.layout, original.user_snr)
         yield original.changed(penalised or held.layout.objective)
+
+
+class GivenPositions(WarmStart):
+    """The positions that the objective names, with their best beamformer. It needs no simpler problem."""
+
+    def applies(self, plan: Plan) -> bool:
+        return plan.given is None and plan.objective.reads_design and plan.objective.warm_start is not None
+
+    def problems(self, original: Original) -> Iterator[Simpler]:
+        yield from ()
+
+    def designs(self, original: Original) -> Iterator[OnChannel]:
+        from pinchcast.solvers.shared.beamforming import with_best_beamformers
+
+        system, layout = original.system, original.layout
+        design = with_best_beamformers(system, layout, np.array([layout.objective.warm_start]))
+        yield design, channel_of(system, layout.receivers, design.pinched)
 
 
 class EqualRates(WarmStart):
