@@ -119,7 +119,7 @@ def test_one_antenna_is_placed_for_the_exact_expectation(users, phi):
         snr = 0.1 * system.eta * 10 ** (-0.05 * x[..., None]) / far**2 / 10 ** (np.array(noise) / 10 - 3)
         return np.exp(-phi * far.sum(axis=-1)) * np.log2(1 + snr.min(axis=-1))
 
-    keys = {"channel": "blockage", "channel_options": {"phi": phi}, "effort": 0.3}
+    keys = {"channel": "blockage", "channel_options": {"phi": phi}}
     plan, blind = (
         pinchcast.solve(system, users, "anneal", csi=each, **keys) for each in ("statistical", "los")
     )

@@ -82,14 +82,21 @@ class SearchOnDraws:
         if self.grid is None:
             return
         design, rng = best.design, np.random.default_rng(layout.seeds(Stream.SOLVER))
-        count = np.clip(ON_DRAWS.draws_times_antennas / (system.M * system.N), *ON_DRAWS.draws_for_sweep)
-        for p in np.geomspace(*ON_DRAWS.sweep_exponents, math.ceil(self.effort * ON_DRAWS.sweeps)):
-            start = Candidate.on_draws(new_draws(count), design)
+        sweeps = min(math.ceil(self.effort * ON_DRAWS.sweeps), system.M * system.N)
+        for p in np.geomspace(*ON_DRAWS.sweep_exponents, sweeps):
+            start = Candidate.on_draws(new_draws(_draws_in_sweep(system)), design)
             design = Sweeper(system, layout, self.grid, rng, start.draws).sweep(start, Sweep(p)).design
         if self.spacing is not None:
             start = Candidate.on_draws(new_draws(ON_DRAWS.draws_off_grid), design)
             design = refined(start, ON_DRAWS.stages, ALL_VARIABLES, self.spacing).design
         yield _finished(_fitted(Candidate.on_draws(draws, design)))
+
+
+def _draws_in_sweep(system: System) -> float:
+    """Few antennas need few sweeps, and each of their moves matters more. So they get more draws."""
+    antennas = system.M * system.N
+    moves = antennas * min(ON_DRAWS.sweeps, antennas)
+    return np.clip(ON_DRAWS.draws_times_moves / moves, *ON_DRAWS.draws_for_sweep)
 
 
 def _with_more_noise(start: Candidate) -> Iterator[Layouts]:
@@ -121,6 +128,8 @@ def _chosen(system: System, layout: Layouts, designs: list[Variables], array: Fi
     """Step 4. Under constraints, the share of feasible draws comes first, until it is high enough."""
     limit = layout.errors.outage_limit
     count = max(ON_DRAWS.draws_for_choice, ON_DRAWS.draws_in_outage / limit if limit else 0)
+    if array is None:
+        count = max(count, ON_DRAWS.choice_over_sweep * _draws_in_sweep(system))
     count = ON_DRAWS.retuned_draws_for_choice if layout.errors.retune else round(count)
     draws = Draws(system, layout, range(CHOOSING.start, CHOOSING.start + count))
     merits = np.array([merits_on(draws, array or each[None].pinched, each) for each in designs])
@@ -131,6 +140,7 @@ def _chosen(system: System, layout: Layouts, designs: list[Variables], array: Fi
     if not is_feasible.any():
         return designs[0]
     means = merits.sum(axis=1, where=is_feasible) / np.maximum(is_feasible.sum(axis=1), 1)
-    filled = np.where(is_feasible, merits, means[:, None])
-    standard_errors = (filled - filled[0]).std(axis=1) / math.sqrt(count)
-    return designs[np.lexsort((-np.arange(len(designs)), means - standard_errors, shares))[-1]]
+    if array or system.M * system.N > 1:  # one antenna's sweep has compared it with its start already
+        filled = np.where(is_feasible, merits, means[:, None])
+        means -= (filled - filled[0]).std(axis=1) / math.sqrt(count)  # a lead must exceed its standard error
+    return designs[np.lexsort((-np.arange(len(designs)), means, shares))[-1]]
