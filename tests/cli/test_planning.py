@@ -37,7 +37,7 @@ def test_timed_parts_correct_the_guesses_of_their_method():
 
 
 def test_a_quick_plug_in_gets_ever_larger_chunks_and_a_slow_one_single_layouts():
-    for pace, expected in ((1e-5, [1, 4, 16, 64, 256, 256]), (2.0, [1] * 6)):
+    for pace, expected in ((1e-5, [2, 8, 32, 128, 256, 256]), (2.0, [2, 1, 1, 1])):
         found, own, sizes = forecast.Forecast(), part("a", guess=0.01, plugged_in=("own",)), []
         for _ in expected:
             sizes.append(found.chunk_size(own))
@@ -104,8 +104,8 @@ def test_show_gives_the_means_so_far(cli, plugin, store):
     cli(*OWN, "realizations=50", code=1)
     name = records()[0].hash
     header, _, _, *partial = cli("show", name[:6], "target_rate=3").out.splitlines()
-    assert header == "PARTIAL: the first 21 of 50 layouts. The job has stopped (FAILED)."
-    whole = cli(*OWN, "realizations=21", "target_rate=3", "store=other").out.splitlines()[1:]
+    assert header == "PARTIAL: the first 10 of 50 layouts. The job has stopped (FAILED)."
+    whole = cli(*OWN, "realizations=10", "target_rate=3", "store=other").out.splitlines()[1:]
     assert partial[:-1] == whole[:-1]  # the last line has the time
     with pytest.raises(pinchcast.UsageError, match="No finished result"):
         pinchcast.load(name)

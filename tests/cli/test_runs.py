@@ -142,7 +142,7 @@ def test_users_outside_the_region_get_one_warning(cli, here):
     (here / "u.csv").write_text("realization,x,y\n0,-3,0\n0,5,1\n1,2,4\n1,9,0\n")
     warning = cli("-m", *SMALL[:3], "users=u.csv", "N=2,3").err
     assert warning.count("2 of 4 users are outside the region") == 1
-    assert "from the feed" in warning
+    assert "x runs along the waveguides" in warning
     assert "overwrite the users file" in cli("users=u.csv", "export=u.csv", code=2).err
 
 

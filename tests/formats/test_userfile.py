@@ -183,7 +183,7 @@ def test_refusals(tmp_path, content, start):
     ("content", "warnings"),
     [
         ("x,y,z\n1,2,0\n", []),
-        ("x,y,z\n1,2,1.5\n3,4,2\n", [", line 2: ignoring z = '1.5'; users are on the floor."]),
+        ("x,y,z\n1,2,1.5\n3,4,2\n", [", line 2: ignoring z = '1.5'; user_height=file reads this column."]),
         ("x,y,t\n1,2,0\n", [", line 1: ignoring 't'."]),
         ("x,y\n# 1,2\n3,4\n", [", line 2: skipping the commented-out row '1 2'."]),
         (

@@ -51,7 +51,7 @@ def delayed_taps(system, users, antennas, guided, gains):
 def test_the_channel_is_a_sum_of_delayed_taps(keys):
     system, x = dataclasses.replace(WIDE, subcarriers=7, **keys), POSITIONS
     layout = sample_layouts(system, 1).on_channel(
-        lambda number, users, points: np.ones((3, 1)) * points[:, 0]
+        lambda number, users, sites: np.ones((3, 1)) * sites.points[:, 0]
     )
     antennas = np.column_stack([x.ravel(), system.waveguide_y.repeat(4), np.full(8, system.h)])
     guided = (x - system.feeds[:, None]).ravel()

@@ -13,7 +13,7 @@ import pytest
 
 import pinchcast
 from pinchcast import System
-from pinchcast.model.uncertainty import sample_errors
+from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Errors, sample_layouts
 from pinchcast.simulation import clock, outage, rescoring
 from pinchcast.simulation.workers import interruptibly, on_this_thread
@@ -223,7 +223,7 @@ def test_tdma_holds_its_time_shares_unless_it_is_retuned(retune):
     system = System(M=1, N=1, K=2, L=100)
     found = run("ao", system, baseline="tdma", user_error_mm=1000, retune=retune, realizations=1)
     layout = dataclasses.replace(sample_layouts(system, 1), errors=Errors(user=1.0))
-    moved, _ = sample_errors(system, layout, 0, 200, scoring=True)
+    moved = Draws(system, layout, range(200), scoring=True).users
     tdma = found.baselines["tdma"]
 
     def rates(users):

@@ -91,6 +91,7 @@ def test_an_objective_that_is_not_repeatable_is_named(algo, objective, cause):
 
 INTERRUPTED = """
 import os, signal, threading, pinchcast
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore Ctrl-C
 system, users, stopped = pinchcast.System(G=2), [(4, 1), (9, 0), (20, -2), (25, 2)], 0
 keys = dict(algo="anneal", objective=lambda outcome: outcome.group_rates.sum(axis=-1))
 pinchcast.solve(system, users, effort=0.01, **keys)
@@ -111,6 +112,7 @@ def test_ctrl_c_is_never_lost_inside_a_kernel_that_calls_a_plug_in(spawn):
 
 LONG = """
 import os, signal, threading, pinchcast
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job would ignore Ctrl-C
 system, users = pinchcast.System(N=100, L=10**4), [(4, 1), (9, 0), (20, -2), (25, 2)]
 pinchcast.solve(system, users, "anneal", effort=0.001)
 threading.Timer(0.3, os.kill, [os.getpid(), signal.SIGINT]).start()

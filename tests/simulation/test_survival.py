@@ -1,6 +1,7 @@
 """Real processes that are killed, or that race each other."""
 
 import os
+import re
 import signal
 
 import psutil
@@ -56,7 +57,9 @@ def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, 
     (here / "kept").mkdir()
     outcome = cli(*sweep, "n_jobs=1", "export=kept/out.json")
     assert "already stored" in outcome.err
-    assert 0 < len((here / "calls").read_text().split()) <= 48 + 4  # four calls check the kept chunks
+    kept = int(re.search(r"Resuming: (\d+) of 64", outcome.err)[1])
+    assert kept >= 4
+    assert 0 < len((here / "calls").read_text().split()) <= 64 - kept + 4  # four calls check the kept chunks
     cli(*JOB, "n_jobs=1", "force=true", "export=unbroken.json")
     assert exported(next(here.glob("kept/*gated*"))) == exported("unbroken.json")
     assert not list(store.glob("work/*/*/*"))

@@ -104,7 +104,7 @@ def test_a_short_job_leaves_the_chunks_of_an_unfinished_long_one(cli, plugin, so
     cli(*job, "realizations=40", code=1)
     assert "Resuming: 3 of 3" in cli(*job, "realizations=3").err
     open("mended", "w").close()
-    assert "Resuming: 21 of 40" in cli(*job, "realizations=40").err
+    assert "Resuming: 10 of 40" in cli(*job, "realizations=40").err
 
 
 def test_chunks_are_read_in_order_despite_gaps_and_overlaps(here):

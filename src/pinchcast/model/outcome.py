@@ -17,6 +17,7 @@ if TYPE_CHECKING:
 
 RATES, POWERS = ("rates", "group_rates", "leak_rates"), ("power", "illumination", "user_powers")
 OF_EACH_DESIGN = (*RATES, *POWERS, "antennas")  # the fields of an Outcome that have the batch's axes
+_OF_A_SHOWN_DESIGN = ("positions", "points", "beamformer", "radiated", "channel")
 
 
 @dataclass(frozen=True)
@@ -104,8 +105,16 @@ class Outcome:
         """H (..., K + E + T, n). The users, the eavesdroppers and the targets receive H @ beamformer."""
         return self._of_design("channel")
 
+    def __dir__(self) -> list[str]:
+        """The names that can be read, so that a debugger can list every value."""
+        hidden = () if self._shows_design() else _OF_A_SHOWN_DESIGN
+        return [name for name in object.__dir__(self) if name not in hidden]
+
+    def _shows_design(self) -> bool:
+        return self.design is not None and "channel" in self.design.arrays
+
     def _of_design(self, name: str) -> Any:
-        if self.design is None or "channel" not in self.design.arrays:
+        if not (self.design and self._shows_design()):
             raise UsageError(
                 f"outcome.{name} is only for an objective that asks for it: "
                 "put @pinchcast.with_traits(reads_design=True) above the function."
