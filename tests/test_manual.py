@@ -1,4 +1,4 @@
-"""The manual's links lead somewhere, and its commands for each kind of problem are valid."""
+"""The manual's links lead somewhere, and the jobs of its commands are valid."""
 
 import re
 import shlex
@@ -12,8 +12,9 @@ from tests.helpers import ROOT
 PAGES = {page: page.read_text("utf-8") for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md")))}
 COMMANDS = [
     command
-    for page in ("model", "problems", "extending", "uncertainty")
-    for command in re.findall(r"^python run\.py (.*)", PAGES[ROOT / "docs" / f"{page}.md"], re.MULTILINE)
+    for text in PAGES.values()
+    for command in re.findall(r"^python run\.py ((?:-m|--config-dir|\S+=).*)", text.replace("\\\n", ""), re.M)
+    if "users=" not in command  # it needs its file
 ]
 
 
