@@ -10,7 +10,7 @@ config:
   G: [2, 3, 4, 6]
   Pt_dbm: 20
   baseline: none
-  realizations: 12
+  realizations: 50
 curves:
   - {access: rsma, label: RSMA, baseline: massive}
   - {access: sdma, label: SDMA}

@@ -10,7 +10,7 @@ log_x: true
 bands: false
 config:
   bandwidth_mhz: [0, 10, 20, 50, 100, 200, 400]
-  realizations: 12
+  realizations: 50
 curves:
   - {scenario: single, algo: ao, baseline: conventional, label: Placed for the carrier}
   - {scenario: single, algo: anneal, baseline: conventional, label: Placed for the band}

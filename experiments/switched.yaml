@@ -10,7 +10,7 @@ config:
   L: [8, 16, 32, 64, 128, 200]
   N: ${L}
   baseline: none
-  realizations: 12
+  realizations: 50
 curves:
   - {radiation: adjustable, label: Adjustable}
   - {radiation: switched, label: Switched}

@@ -26,7 +26,12 @@ def test_the_pins_are_exactly_the_points_of_the_studies(here):
     studies = [study.load(name) for name in study.available()]
     assert [each.figure for each in study.of_paper()] == list(range(1, 9))
     planned = {identity.config_hash(point.request.job) for _, point in study.plan(studies, [], Composer())}
-    assert planned == {pin.hash for pin in pins.read()}
+    earlier = {pin.hash for pin in pins.read() if pin.source.endswith("on 12 layouts")}
+    assert planned == {pin.hash for pin in pins.read()} - earlier
+    # The hashes of a release stay known after its studies have grown.
+    grown = [study.load(name) for name in ("access", "bandwidth", "switched")]
+    smaller = study.plan(grown, ["realizations=12"], Composer())
+    assert earlier == {identity.config_hash(point.request.job) for _, point in smaller}
 
 
 @pytest.mark.slow
