@@ -5,6 +5,7 @@ import dataclasses
 import functools
 import logging
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 from typing import Annotated, Any, Literal
 
@@ -145,9 +146,8 @@ class Job:
                     f"{baseline} has no single design, but one for each time slot, so it cannot meet an "
                     "outage_limit: use baseline=uniform or a fixed array."
                 )
-            if "retune" in baseline.traits.lacks and (
-                self.sampling.robust or self.sampling.retune or self.on_draws
-            ):
+            replaces_beamformer = self.sampling.robust or self.sampling.retune or self.on_draws
+            if "retune" in baseline.traits.lacks and replaces_beamformer:
                 raise UsageError(
                     f"{baseline} has its own beamformer, which robust=true, retune=true and csi=statistical "
                     "would replace: drop those keys, or use another baseline."
@@ -159,9 +159,8 @@ class Job:
         """The system as it is stored and hashed. The least power is sought from one reference power."""
         system, users = self.system, self.users
         if own := self.access:
-            system = dataclasses.replace(
-                system, access=AccessRule(own.name, own.call, own.traits.extra_beams)
-            )
+            rule = AccessRule(own.name, own.call, own.traits.extra_beams)
+            system = dataclasses.replace(system, access=rule)
         if system.link == "uplink":
             if users and users.noise_dbm is not None and np.ptp(users.noise_dbm, axis=1).any():
                 raise UsageError(
@@ -320,41 +319,29 @@ class Job:
                 )
 
     def _refuse_what_it_lacks(self) -> None:
-        needs = {
-            "general": (
-                bool(beyond := describe(general_keys(self.system))),
-                f"cannot design for {beyond}",
-                "that to its default",
-            ),
-            "uplink": (self.system.link == "uplink", "is for the downlink", "link=downlink"),
-            "objective": (
-                not (self.max_min or (self.least_power and self.system.G == 1)),
-                f"maximises the least rate, but {self.objective}",
-                "objective=min_rate",
-            ),
-            "groups": (self.system.G > 1, f"serves one group, but G={self.system.G}", "G=1"),
-            "robust": (
-                self.sampling.robust,
-                "cannot design for the errors, as robust=true asks",
-                "robust=false",
-            ),
-            "statistical": (
-                self.on_draws == "csi=statistical",
-                "cannot design on draws of the channel, as csi=statistical asks",
-                "csi=los",
-            ),
-            "channel": (
-                not self.line_of_sight and not self.imperfect_csi,
-                f"needs line of sight, but {self.channel}",
-                "csi=los to design for line of sight",
-            ),
-        }
-        wanted = [need for need, (is_needed, _, _) in needs.items() if is_needed]
-        if lacking := [needs[need] for need in wanted if need in _lacks(self.algorithm)]:
+        needs = {need: (cause, mend) for need, cause, mend in self._needs()}
+        if lacking := [needs[need] for need in needs if need in _lacks(self.algorithm)]:
             others = [plugins.from_python("algo", name, {}) for name in plugins.built_in("algo")]
-            able = ", ".join(f"algo={each.name}" for each in others if _lacks(each).isdisjoint(wanted))
-            mends = " and ".join(mend for _, _, mend in lacking)
-            raise UsageError(f"{self.algorithm} {lacking[0][1]}: use {able}; or set {mends}.")
+            able = ", ".join(f"algo={each.name}" for each in others if _lacks(each).isdisjoint(needs))
+            mends = " and ".join(mend for _, mend in lacking)
+            raise UsageError(f"{self.algorithm} {lacking[0][0]}: use {able}; or set {mends}.")
+
+    def _needs(self) -> Iterator[tuple[str, str, str]]:
+        """Each ability that the algorithm needs, why it is refused without it, and what to set instead."""
+        if beyond := describe(general_keys(self.system)):
+            yield "general", f"cannot design for {beyond}", "that to its default"
+        if self.system.link == "uplink":
+            yield "uplink", "is for the downlink", "link=downlink"
+        if not (self.max_min or (self.least_power and self.system.G == 1)):
+            yield "objective", f"maximises the least rate, but {self.objective}", "objective=min_rate"
+        if self.system.G > 1:
+            yield "groups", f"serves one group, but G={self.system.G}", "G=1"
+        if self.sampling.robust:
+            yield "robust", "cannot design for the errors, as robust=true asks", "robust=false"
+        if self.on_draws == "csi=statistical":
+            yield "statistical", "cannot design on draws of the channel, as csi=statistical asks", "csi=los"
+        if not self.line_of_sight and not self.imperfect_csi:
+            yield "channel", f"needs line of sight, but {self.channel}", "csi=los to design for line of sight"
 
 
 def _lacks(algorithm: Plugin) -> set[str]:
