@@ -93,14 +93,13 @@ def build(
         users = _fit(read(name, config.get("user_height") == "file"), name, values, typed)
     system, sampling = system_of(values), Sampling(**pick(Sampling, values))
     algorithm = _plugin("algo", config["algo"], folders)
+    has_own_access = isinstance(system.access, AccessRule)
     job = Job(
         system=system,
         algorithm=algorithm,
         channel=_plugin("channel", config.get("channel", "los"), folders),
         objective=_plugin("objective", config.get("objective", "min_rate"), folders),
-        access=_plugin("access", config["access"], folders)
-        if isinstance(system.access, AccessRule)
-        else None,
+        access=_plugin("access", config["access"], folders) if has_own_access else None,
         baselines=choose(config.get("baseline", ()), system, algorithm, folders),
         sampling=sampling,
         users=users,
@@ -164,20 +163,19 @@ def _plugin(kind: plugins.Kind, described: Any, folders: tuple[str, ...]) -> plu
 
 def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[str]) -> UsersFile:
     """Let a users file set K, G, the roles and the count in ``values``; return the layouts that will run."""
-    # In a file of users alone, a key may still give the last rows another role.
-    named = users.others if users.others and any(users.others.values()) else {}
-    for key, number in named.items():
+
+    def take(key: str, number: int, found: str, more: str = "") -> None:
         if key in typed and convert(key, values[key], int) != number:
-            raise UsageError(
-                f"{key}={values[key]} disagrees with {name}, whose layouts have {number}: drop {key}=. "
-                f"To take each layout's last rows instead, give users={name}:role@none."
-            )
+            raise UsageError(f"{key}={values[key]} disagrees with {name}, whose {found}: drop {key}=.{more}")
         values[key] = number
+
+    # In a file of users alone, a key may still give the last rows another role.
+    if users.others and any(users.others.values()):
+        more = f" To take each layout's last rows instead, give users={name}:role@none."
+        for key, number in users.others.items():
+            take(key, number, f"layouts have {number}", more)
     count, K = len(users.xy), users_among(users.xy.shape[1], values, name)
-    if users.groups is not None:
-        users = dataclasses.replace(users, groups=users.groups[:, :K])
-    if "K" in typed and convert("K", values["K"], int) != K:
-        raise UsageError(f"K={values['K']} disagrees with {name}, whose layouts have {K} users: drop K=.")
+    take("K", K, f"layouts have {K} users")
     if "realizations" in typed:
         wanted = Sampling(values["realizations"]).realizations
         if wanted > count:
@@ -186,11 +184,10 @@ def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[
     if users.noise_dbm is not None and "noise_dbm" in typed:
         log.warning("noise_dbm= is not used, because %s has its own noise_dbm column.", name)
     if users.groups is not None:
-        G = int(users.groups.max()) + 1
-        if "G" in typed and convert("G", values["G"], int) != G:
-            raise UsageError(f"G={values['G']} disagrees with {name}, whose group column has {G}: drop G=.")
-        values["G"] = G
-    values.update(K=K, realizations=count)
+        G = int(users.groups[:, :K].max()) + 1
+        take("G", G, f"group column has {G}")
+        users = dataclasses.replace(users, groups=users.groups[:, :K])
+    values["realizations"] = count
     users = users_of(users, slice(count))
     others = {key: convert(key, values.get(key, 0), int) for key in OTHERS.values()}
     if users.noise_dbm is not None and others["targets"] > 0:  # exports repeat a user's value there
