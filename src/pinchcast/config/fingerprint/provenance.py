@@ -16,17 +16,8 @@ from typing import Any
 from pinchcast import bundled
 from pinchcast.config.fingerprint import source
 
-_NUMERICAL = (
-    "model",
-    "channels",
-    "objectives",
-    "kernels",
-    "solvers",
-    "baselines",
-    "theory",
-    "simulation",
-    "config/job.py",
-)
+# The code that decides numbers is in these folders, and in config/job.py.
+_NUMERICAL = ("model", "channels", "objectives", "kernels", "solvers", "baselines", "theory", "simulation")
 # These lie there too, but move no number.
 _INERT = {
     *("closed_forms", "capacity", "direct", "evidence", "montecarlo", "chunks", "forecast", "progress"),
@@ -116,6 +107,5 @@ def _cpu() -> str:
 
 @functools.cache
 def _numerical_files(package: Path) -> list[Path]:
-    places = [package / name for name in _NUMERICAL]
-    paths = (path for place in places for path in ([place] if place.is_file() else place.rglob("*.py")))
-    return [path for path in paths if path.stem not in _INERT]
+    paths = (path for folder in _NUMERICAL for path in (package / folder).rglob("*.py"))
+    return [*(path for path in paths if path.stem not in _INERT), package / "config" / "job.py"]
