@@ -15,7 +15,7 @@ from pathlib import Path
 from typing import Any
 
 from hydra.errors import HydraException
-from omegaconf import OmegaConf, open_dict
+from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from pinchcast.config import schema
@@ -30,6 +30,7 @@ from pinchcast.formats.userfile import read_users
 
 _PARAMS = "hydra.sweeper.params"
 _FOLLOWED = ("hydra.mode", "hydra.searchpath", _PARAMS)  # Hydra's settings that decide the jobs
+_NUMBER_OR_FLAG = re.compile(r"\s*([-+]?\.?\d[\d.]*(e[-+]?\d+)?|true|false)\s*")
 log = logging.getLogger("pinchcast")
 
 
@@ -92,22 +93,21 @@ class Composer:
         fixed = [each for each in overrides if choices(each, tree.options, True) == [each]]
         with _explained():
             own = self._sort(fixed, tree)
-            config = copy.deepcopy(tree.merge(tuple(own.picks), True, True).config)
+            config = copy.deepcopy(tree.merge(tuple(own.picks), skip_missing=True).config)
             OmegaConf.set_struct(config, False)
             for override in own.values:
                 if not override.startswith("~") or key_of(override).startswith("hydra"):
                     apply(config, forced(override))
             mode = OmegaConf.select(config, "hydra.mode")
             params = plain(OmegaConf.select(config, _PARAMS), resolve=True)
+        params = {} if params is None else params
         if mode not in (None, "RUN", "MULTIRUN"):
             raise UsageError(f"hydra.mode={mode} is not valid: give RUN or MULTIRUN.")
-        if not isinstance(params, dict | None) or any(
-            isinstance(v, dict | list) for v in (params or {}).values()
-        ):
+        if not isinstance(params, dict) or any(isinstance(value, dict | list) for value in params.values()):
             raise UsageError(
                 f"{_PARAMS}={params} is not valid: write lines such as `N: 2,4` or `algo.effort: 1,3`."
             )
-        lines = [f"{key}={'null' if value is None else value}" for key, value in (params or {}).items()]
+        lines = [f"{key}={'null' if value is None else value}" for key, value in params.items()]
         return mode == "MULTIRUN", lines
 
     def request(self, overrides: Sequence[str]) -> schema.Request:
@@ -128,9 +128,7 @@ class Composer:
             key = str(error).partition("=")[0]
             value = dict(leaves(job.config)).get(key)
             notes = [f"It is set in {job.origins[key]}."] if key in job.origins else []
-            if isinstance(value, str) and re.fullmatch(
-                r"\s*([-+]?\.?\d[\d.]*(e[-+]?\d+)?|true|false)\s*", value
-            ):
+            if isinstance(value, str) and _NUMBER_OR_FLAG.fullmatch(value):
                 notes.append(f"{value!r} is text here: remove the quotes, or use oc.decode.")
             raise UsageError(" ".join([str(error), *notes])) from None
 
@@ -215,8 +213,7 @@ class Composer:
                 except NotHere as error:
                     job.skipped[key] = str(error)
             elif head == "hydra":
-                with open_dict(config):
-                    apply(config, forced(override))
+                apply(config, forced(override))
             elif head in config.keys() or override.startswith("+"):  # noqa: SIM118 (`in` skips ???)
                 apply(config, override)
             else:
@@ -236,8 +233,7 @@ class Composer:
         scenario = merged.choices.get("scenario")
         if (written := config.get("scenario", scenario)) != scenario:
             # What --cfg prints names its scenario, and also holds all that the scenario sets.
-            known = tree.has("scenario", written)
-            keys = plain(tree.merge((f"+scenario='{written}'",), False).config) if known else {}
+            keys = tree.alone("scenario", written) if tree.has("scenario", written) else {}
             if scenario or not isinstance(written, str) or not keys.keys() <= config.keys():
                 origins = {key.partition(".")[0]: path for key, path in merged.origins.items()}
                 raise not_a_choice("scenario", written, origins.get("scenario"))
@@ -268,10 +264,8 @@ def _sort_experiment(override: str, tree: Tree, own: _Sorted) -> None:
         if slot == "experiment" and tree.has("experiment", name):
             own.picks.append(f"{slot}={name!r}")
         elif slot == "experiment" and (files := tree.options("experiment")):
-            log.warning(
-                "%s only names the MLflow experiment: it is none of the experiment files, %s.",
-                *(override, ", ".join(files)),
-            )
+            message = "%s only names the MLflow experiment: it is none of the experiment files, %s."
+            log.warning(message, override, ", ".join(files))
 
 
 def _helpers(config: dict[str, Any], text: str, job: Composed) -> set[str]:

@@ -79,12 +79,10 @@ class Tree:
     @functools.cached_property
     def module_folders(self) -> tuple[str, ...]:
         """Where the module of a plug-in may be."""
-        near = (
-            place
-            for folder in self._files.folders
-            for place in (*(folder / kind for kind in KINDS), folder, folder.parent)
-        )
-        outside = (place for place in (Path.cwd(), *near) if not place.is_relative_to(bundled.PACKAGE))
+        places = [Path.cwd()]
+        for folder in self._files.folders:
+            places += [*(folder / kind for kind in KINDS), folder, folder.parent]
+        outside = (place for place in places if not place.is_relative_to(bundled.PACKAGE))
         return tuple(dict.fromkeys(map(str, outside)))
 
     def options(self, group: str) -> list[str]:
@@ -113,6 +111,10 @@ class Tree:
             known = self.options(group)
             mend = suggest(str(name), known) if known else f"There is no conf/{group}/{name}.yaml."
             raise UsageError(f"{override} is unknown. {mend}")
+
+    def alone(self, group: str, name: str) -> dict[str, Any]:
+        """What one file of a group sets, without the main config."""
+        return plain(self.merge((f"+{group}='{name}'",), primary=False).config)
 
     def _merge(self, picks: tuple[str, ...], primary: bool = True, skip_missing: bool = False) -> Merged:
         listed = self._defaults(list(picks), primary, skip_missing)

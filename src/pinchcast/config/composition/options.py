@@ -55,9 +55,7 @@ class Options:
         if isinstance(name, str):
             self._choices["access"] = name
             if name not in ACCESS_SCHEMES and self._tree.has("access", name):
-                self._config.access = plain(self._tree.merge((f"+access='{name}'",), False).config).get(
-                    "access"
-                )
+                self._config.access = self._tree.alone("access", name).get("access")
 
     def _node(self, kind: str) -> dict[str, Any]:
         """A plug-in's keys. A built-in access scheme has none."""
@@ -73,22 +71,19 @@ class Options:
         chosen: dict[str, Any] = dict(names) if isinstance(names, dict) else dict.fromkeys(names, True)
         if chosen.get("all"):
             for name in PAPERS:  # refuses a user's file of the same name
-                self._tree.merge((f"+baseline='{name}'",), False)
+                self._tree.alone("baseline", name)
         pending = list(chosen)
         for name in pending:
             value = chosen[name]
             unfilled = value is True or (isinstance(value, dict) and "_target_" not in value)
             if unfilled and name not in ("all", "none") and self._tree.has("baseline", name):
-                files = plain(self._tree.merge((f"+baseline='{name}'",), False).config).get("baseline", {})
+                files = self._tree.alone("baseline", name).get("baseline", {})
                 own = files.pop(name, False)
                 chosen[name] = own | value if isinstance(own, dict) and isinstance(value, dict) else own
                 pending += [other for other in files if other not in chosen]
                 chosen = chosen | {other: each for other, each in files.items() if other not in chosen}
-        loose = {
-            name: chosen.pop(name)
-            for name in list(chosen)
-            if not self._tree.has("baseline", name) and not _is_plugin(chosen[name])
-        }
+        unknown = [name for name in chosen if not self._tree.has("baseline", name)]
+        loose = {name: chosen.pop(name) for name in unknown if not _is_plugin(chosen[name])}
         for option, value in loose.items():
             for name in self._takers(f"baseline.{option}={value}", chosen, option):
                 chosen[name][option] = copy.deepcopy(value)
@@ -124,18 +119,13 @@ class Options:
                 self._set(named, "baseline", taker, chosen[taker], rest)
 
     def _takers(self, override: str, chosen: dict[str, Any], option: str) -> list[str]:
-        known = {
-            name: self._known(override, "baseline", name, node, option)
-            for name, node in chosen.items()
-            if _is_plugin(node)
-        }
+        nodes = {name: node for name, node in chosen.items() if _is_plugin(node)}
+        known = {name: self._known(override, "baseline", name, node, option) for name, node in nodes.items()}
         if takers := [name for name in known if option in known[name]]:
             return takers
         near = [*self._tree.options("baseline"), *(each for names in known.values() for each in names)]
-        near = [each for each in near if each != "_target_"]
-        raise NotHere(
-            f"{override} is neither a baseline nor an option of a chosen one. {suggest(option, near)}"
-        )
+        mend = suggest(option, (each for each in near if each != "_target_"))
+        raise NotHere(f"{override} is neither a baseline nor an option of a chosen one. {mend}")
 
     def _set(self, override: str, kind: str, name: str, node: dict[str, Any], path: str) -> None:
         option = path.partition(".")[0]

@@ -1,5 +1,6 @@
 """Where Hydra finds config files: the bundled folder, the user's folders, and functions given in Python."""
 
+import functools
 import logging
 import posixpath
 from collections.abc import Collection, Sequence
@@ -104,12 +105,7 @@ class Repository(ConfigRepository):
                 files[source] = source
         self.sources = [_Functions(functions), *files.values()]  # type: ignore[list-item]
         self.folders = [path for path in files if isinstance(path, Path)]
-        self._loaded: dict[str, ConfigResult | None] = {}
-
-    def load_config(self, config_path: str) -> ConfigResult | None:
-        if config_path not in self._loaded:
-            self._loaded[config_path] = self._load(config_path)
-        return self._loaded[config_path]
+        self.load_config = functools.cache(self._load)  # type: ignore[method-assign]
 
     def _load(self, config_path: str) -> ConfigResult | None:
         found = [source for source in self.sources if source.is_config(config_path)]
@@ -121,9 +117,8 @@ class Repository(ConfigRepository):
             for other in found[1:]:
                 if isinstance(other, _Folder) and other.provider != "main":
                     _check_hidden(other.file(config_path), result, group)
-        listed = self._create_defaults_list(
-            result.path, self._extract_defaults_list(result.path, result.config)
-        )
+        written = self._extract_defaults_list(result.path, result.config)
+        listed = self._create_defaults_list(result.path, written)
         result.defaults_list = []
         for entry in listed:
             if isinstance(entry, GroupDefault):
