@@ -6,18 +6,18 @@ import yaml
 
 from pinchcast.config import identity, schema
 from pinchcast.config.composition.compose import Composer
-from pinchcast.config.composition.overrides import expand
 from pinchcast.config.job import Sampling
 from pinchcast.config.plugins import built_in, from_python
 from pinchcast.model.system import System
 from pinchcast.settings import values_of
+from tests.config.composing import request_of
 from tests.helpers import ROOT
 
 HALL = f"users={ROOT / 'examples' / 'hall.csv'}"
 
 
 def hash_of(*overrides):
-    return identity.config_hash(Composer().request(overrides).job)
+    return identity.config_hash(request_of(overrides).job)
 
 
 @pytest.mark.parametrize(
@@ -92,7 +92,7 @@ def test_groups_channels_and_errors_change_it(job, change):
 
 
 def test_a_later_key_at_its_neutral_value_leaves_the_hash_alone(monkeypatch):
-    job, before = Composer().request([]).job, hash_of()
+    job, before = request_of([]).job, hash_of()
     monkeypatch.setitem(identity.NEUTRAL, "coupling", 0)
     for value, same in ((0.0, True), (0.5, False)):
         later = job.config() | {"coupling": value}
@@ -104,7 +104,7 @@ def test_a_users_file_counts_by_its_numbers(here):
     (here / "a.csv").write_text("x,y\n1.5,0\n20,-1\n")
     (here / "Halle (2), süd ${x}.txt").write_text("X (m);Y (m)\r\n1,50;-0,0\r\n20;-1\r\n", encoding="utf-16")
     (here / "c.csv").write_text("x,y\n1.5,0\n20,-1.001\n")
-    (odd,) = expand(["users=Halle (2), süd ${x}.txt"])
+    (odd,) = Composer().expand(["users=Halle (2), süd ${x}.txt"])
     assert hash_of("users=a.csv") == hash_of(*odd) != hash_of("users=c.csv")
 
 
@@ -121,7 +121,7 @@ def test_the_yaml_files_and_the_python_defaults_agree():
 
 
 def test_sweeps_use_hydras_grammar():
-    jobs = expand(["algo=ao,mm", "N=range(4,9,4)", "noise_dbm=[-90,-80]"])
+    jobs = Composer().expand(["algo=ao,mm", "N=range(4,9,4)", "noise_dbm=[-90,-80]"])
     assert jobs == [[f"algo={a}", f"N={n}", "noise_dbm=[-90,-80]"] for a in ("ao", "mm") for n in (4, 8)]
 
 

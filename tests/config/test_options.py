@@ -9,11 +9,11 @@ import scipy.io
 import pinchcast
 from pinchcast import Antennas, System
 from pinchcast.config import baselines, plugins
-from pinchcast.config.composition.compose import Composer
 from pinchcast.errors import UsageError
 from pinchcast.formats import export
 from pinchcast.simulation import capacity
 from pinchcast.simulation.summary import summarise
+from tests.config.composing import request_of
 
 pytestmark = pytest.mark.usefixtures("here", "without_plots")
 TINY = System(M=1, N=2, K=2, L=40)
@@ -47,7 +47,7 @@ def job_of(*overrides, target="walls.factor", keys=""):
     Path("conf/channel").mkdir(parents=True, exist_ok=True)
     Path("walls.py").write_text(MODULE)
     Path("conf/channel/walls.yaml").write_text(f"_target_: {target}\n{keys}")
-    return Composer().request(["channel=walls", *overrides]).job
+    return request_of(["channel=walls", *overrides]).job
 
 
 def test_options_arrive_as_annotated_and_are_recorded_as_given():
@@ -92,12 +92,12 @@ def test_a_built_in_name_cannot_be_taken_over(file, override):
     path.parent.mkdir(parents=True)
     path.write_text("_target_: mine.function\n")
     with pytest.raises(UsageError, match="name of a built-in config"):
-        Composer().request([override])
+        request_of([override])
 
 
 def test_the_last_override_counts_however_it_is_spelt():
-    assert Composer().request(["N=4", "++N=6", "N=8"]).job.system.N == 8
-    assert Composer().request(["++N=4", "N=6", "++N=8"]).job.system.N == 8
+    assert request_of(["N=4", "++N=6", "N=8"]).job.system.N == 8
+    assert request_of(["++N=4", "N=6", "++N=8"]).job.system.N == 8
 
 
 @pytest.mark.parametrize(("algo", "off_grid"), [("pso", True), ("ao", False)])
@@ -145,7 +145,7 @@ def test_a_mat_file_has_doubles_under_valid_and_distinct_names():
 
 def test_the_limit_of_a_mat_file_is_for_each_variable():
     def check(realizations):
-        job = Composer().request([f"realizations={realizations}", "M=4", "N=12"]).job
+        job = request_of([f"realizations={realizations}", "M=4", "N=12"]).job
         export.check_size(Path("out.mat"), capacity.largest_column_bytes(job))
 
     check(2_700_000)  # more than 4 GiB in all

@@ -11,13 +11,13 @@ import pyarrow.parquet as pq
 import pytest
 from scipy.io import loadmat, savemat
 
-from pinchcast.config.composition.compose import Composer
 from pinchcast.errors import UsageError
 from pinchcast.formats import export, parquet
 from pinchcast.formats.userfile import read_users, write_users
 from pinchcast.model.results import Results, join
 from pinchcast.model.system import System
 from pinchcast.simulation.direct import simulate
+from tests.config.composing import request_of
 from tests.helpers import DATA
 
 pytestmark = pytest.mark.usefixtures("without_plots")
@@ -39,7 +39,7 @@ def written(folder, ending, count=3, **keys):
 
 
 def job_of(users, *overrides):
-    return Composer().request(["algo=ao", f"users={users}", *overrides]).job
+    return request_of(["algo=ao", f"users={users}", *overrides]).job
 
 
 def drop_the_noise_of_eavesdroppers(path):

@@ -110,13 +110,12 @@ class Composer:
         lines = [f"{key}={'null' if value is None else value}" for key, value in params.items()]
         return mode == "MULTIRUN", lines
 
-    def request(self, overrides: Sequence[str]) -> schema.Request:
-        """Compose and check one job."""
-        return self.build(self._whole(overrides))
-
     def compose(self, overrides: Sequence[str]) -> dict[str, Any]:
         """The plain config of one job."""
-        return self._whole(overrides).config
+        job = self.job(tidy(overrides))
+        if job.skipped:
+            raise UsageError(next(iter(job.skipped.values())))
+        return job.config
 
     def build(self, job: Composed) -> schema.Request:
         """Check a composed job. An error names the file that set the value."""
@@ -159,12 +158,6 @@ class Composer:
             facts["job"]["override_dirname"] = ",".join(each for each in tasks if "${" not in each)
             config = self._resolver.resolve(config, facts)
         job.config = self._named({k: v for k, v in config.items() if k not in helpers}, merged, tree)
-        return job
-
-    def _whole(self, overrides: Sequence[str]) -> Composed:
-        job = self.job(tidy(overrides))
-        if job.skipped:
-            raise UsageError(next(iter(job.skipped.values())))
         return job
 
     def _sort(self, overrides: Sequence[str], tree: Tree) -> _Sorted:

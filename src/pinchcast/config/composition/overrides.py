@@ -108,9 +108,7 @@ def slot_of(override: str) -> str:
     return override.partition("=")[0].strip()
 
 
-def expand(
-    overrides: Sequence[str], options: Callable[[str], list[str]] = lambda group: [], multirun: bool = False
-) -> list[list[str]]:
+def expand(overrides: Sequence[str], options: Callable[[str], list[str]], multirun: bool) -> list[list[str]]:
     """One list of overrides for each job. The last key changes fastest; ``options`` lists a group's files."""
     axes: list[list[str]] = []
     for override in tidy(overrides):
