@@ -1,6 +1,5 @@
 """Reads a user's YAML file, however an editor saved it."""
 
-import codecs
 import re
 from pathlib import Path
 from typing import Any
@@ -9,11 +8,8 @@ import yaml
 from omegaconf._utils import get_yaml_loader
 
 from pinchcast.errors import UsageError
+from pinchcast.formats.userfile.decoding import marked_encoding
 
-_MARKS = {
-    "utf-32": (codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE),
-    "utf-16": (codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE),
-}
 _UNREADABLE = "\N{REPLACEMENT CHARACTER}"
 
 
@@ -24,7 +20,7 @@ def text_of(path: Path) -> str:
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
     unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
-    encoding = next((name for name, marks in _MARKS.items() if raw.startswith(marks)), unmarked)
+    encoding = marked_encoding(raw) or unmarked
     return raw.decode(encoding, errors="replace").lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")
 
 
@@ -36,9 +32,8 @@ def read(path: Path) -> tuple[Any, str | None]:
     except (yaml.YAMLError, ValueError, TypeError) as error:
         mark = getattr(error, "problem_mark", None)
         cause = " ".join(str(getattr(error, "problem", None) or error).split())
-        raise UsageError(
-            f"{path}{f', line {mark.line + 1},' if mark else ''} is not YAML: {cause}."
-        ) from None
+        place = f"{path}, line {mark.line + 1}," if mark else path
+        raise UsageError(f"{place} is not YAML: {cause}.") from None
     if _UNREADABLE in repr(data):  # in a comment it does no harm
         raise UsageError(f"{path} has a key or value that is not UTF-8: save the file as UTF-8.")
     header = re.search(r"^(?:---)?\s*#\s*@package\b([^#\n]*)", "\n".join(text.splitlines()), re.MULTILINE)
