@@ -1,5 +1,6 @@
 """Typed settings: one declaration gives a key its default, its range, its help text and its check."""
 
+import contextlib
 import dataclasses
 import difflib
 import enum
@@ -142,10 +143,8 @@ def _convert(value: Any, kind: Any) -> Any:
         return value
     if origin in (typing.Union, types.UnionType):
         for option in arguments:
-            try:
+            with contextlib.suppress(TypeError, ValueError):
                 return _convert(value, option)
-            except (TypeError, ValueError):
-                continue
         raise TypeError
     if origin in (list, tuple) and arguments:
         if isinstance(value, str | dict):

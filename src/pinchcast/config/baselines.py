@@ -37,11 +37,8 @@ def choose(
     if entries.pop("all", False):
         entries = dict.fromkeys(usual(system), True) | entries
     entries.pop("none", None)
-    found = [
-        _on_the_same_grid(str(name), entry, algorithm, folders)
-        for name, entry in entries.items()
-        if entry is not False
-    ]
+    wanted = {name: entry for name, entry in entries.items() if entry is not False}
+    found = [_on_the_same_grid(str(name), entry, algorithm, folders) for name, entry in wanted.items()]
     order = [*PAPERS, *sorted(plugin.name for plugin in found)]
     found.sort(key=lambda plugin: order.index(plugin.name))
     _refuse_collisions(plugin.name for plugin in found)

@@ -30,9 +30,8 @@ def hints(system: System, algorithm: Plugin, objective: Objective) -> Iterator[s
         )
     on_grid = algorithm.target.startswith("pinchcast.") and algorithm.traits.uses_L(algorithm.options)
     is_built_in = system.chooses_shares or system.N == system.L  # the places are then meant to be few
-    near_a_user = min(
-        system.length, 2 * math.hypot(system.waveguide_h.min(), system.Dy / 4)
-    )  # metres of a waveguide
+    # The metres of a waveguide that are near a user.
+    near_a_user = min(system.length, 2 * math.hypot(system.waveguide_h.min(), system.Dy / 4))
     if on_grid and not is_built_in and system.N * system.Dx / (system.L - 1) > _CROWDED * near_a_user:
         yield (
             f"The grid of L={system.L} points has too few points near a user for N={system.N} antennas, so "

@@ -15,6 +15,7 @@ import numpy as np
 from pinchcast.errors import PinchcastError, UsageError
 from pinchcast.formats.files import replacing, try_writing_beside
 from pinchcast.formats.userfile import file_of
+from pinchcast.formats.userfile.names import RECEIVERS
 from pinchcast.model.designs import Stop
 from pinchcast.model.results import Results, is_variable, join, nested, present
 from pinchcast.model.variables import VARIABLES
@@ -84,11 +85,8 @@ def read(path: Path) -> tuple[str, dict[str, Any], Results]:
         columns, names = _columns(rows, ""), list(rows[0]["baselines"])
         for name in names:
             columns |= _columns([row["baselines"][name] for row in rows], f"{name}_")
-        return (
-            str(data["hash"]),
-            dict(data["config"]),
-            without_infinities(Results.from_columns(columns, names)),
-        )
+        results = without_infinities(Results.from_columns(columns, names))
+        return str(data["hash"]), dict(data["config"]), results
     except OSError as error:
         raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
     except (ValueError, LookupError, TypeError, AttributeError):
@@ -130,11 +128,8 @@ def _led(columns: dict[str, Any], config: dict[str, Any]) -> dict[str, Any]:
 
 
 def _rows(scores: Any, config: dict[str, Any]) -> list[dict[str, Any]]:
-    columns = {
-        key: _plain(values)
-        for key, values in _led(present(scores), config).items()
-        if isinstance(values, np.ndarray)
-    }
+    fields = _led(present(scores), config)
+    columns = {key: _plain(values) for key, values in fields.items() if isinstance(values, np.ndarray)}
     return [nested(dict(zip(columns, row, strict=True))) for row in zip(*columns.values(), strict=True)]
 
 
@@ -158,43 +153,44 @@ def _csv(path: Path, config: dict[str, Any], batches: Iterable[Results]) -> None
     with path.open("w", encoding="utf-8", newline="") as file:
         writer = csv.writer(file)
         for number, batch in enumerate(batches):
-            arrays = {
-                key: values for key, values in _led(batch.columns(), config).items() if values.ndim == 1
-            }
-            arrays["stop"] = np.array([Stop(stop).name.lower() for stop in batch.stop])
-            arrays |= {
-                "user_x": batch.users[..., 0],
-                "user_y": batch.users[..., 1],
-                "noise_dbm": batch.noise_dbm,
-                "user_rate": batch.user_rates,
-                "position": batch.positions,
-                "beamformer_re": batch.beamformer.real,
-                "beamformer_im": batch.beamformer.imag,
-            }
-            if batch.groups.any():
-                arrays["group"] = batch.groups
-            if batch.eavesdroppers is not None:
-                x, y = np.moveaxis(batch.eavesdroppers, -1, 0)
-                arrays |= {"eavesdropper_x": x, "eavesdropper_y": y, "leak_rate": batch.leak_rates}
-            if batch.eavesdropper_noise_dbm is not None:  # older runs lack it
-                arrays["eavesdropper_noise_dbm"] = batch.eavesdropper_noise_dbm
-            own = present(batch)
-            arrays |= {each.csv_stem: own[name] for name, each in VARIABLES.items() if name in own}
-            arrays |= {key.replace(".", "_"): values for key, values in own.items() if is_variable(key)}
-            if batch.targets is not None:
-                x, y = np.moveaxis(batch.targets, -1, 0)
-                arrays |= {"target_x": x, "target_y": y, "illumination_dbm": batch.illumination_dbm}
-            for key, values in own.items():
-                if key in ("user_heights", "eavesdropper_heights", "target_heights"):
-                    arrays[key.replace("heights", "z")] = values
             columns = {
                 "_".join([key, *(str(i + 1) for i in index)]): _plain(values[:, *index])
-                for key, values in arrays.items()
+                for key, values in _csv_arrays(batch, config).items()
                 for index in np.ndindex(values.shape[1:])
             }
             if number == 0:
                 writer.writerow(columns)
             writer.writerows(zip(*columns.values(), strict=True))
+
+
+def _csv_arrays(batch: Results, config: dict[str, Any]) -> dict[str, np.ndarray]:
+    """The arrays that apply to a job, by the stems of their columns and in their order."""
+    arrays = {key: values for key, values in _led(batch.columns(), config).items() if values.ndim == 1}
+    arrays |= {
+        "stop": np.array([Stop(stop).name.lower() for stop in batch.stop]),
+        **_coordinates("user", batch.users),
+        "noise_dbm": batch.noise_dbm,
+        "user_rate": batch.user_rates,
+        "position": batch.positions,
+        "beamformer_re": batch.beamformer.real,
+        "beamformer_im": batch.beamformer.imag,
+    }
+    if batch.groups.any():
+        arrays["group"] = batch.groups
+    if batch.eavesdroppers is not None:
+        arrays |= _coordinates("eavesdropper", batch.eavesdroppers) | {"leak_rate": batch.leak_rates}
+    if batch.eavesdropper_noise_dbm is not None:  # older runs lack it
+        arrays["eavesdropper_noise_dbm"] = batch.eavesdropper_noise_dbm
+    own = present(batch)
+    arrays |= {each.csv_stem: own[name] for name, each in VARIABLES.items() if name in own}
+    arrays |= {key.replace(".", "_"): values for key, values in own.items() if is_variable(key)}
+    if batch.targets is not None:
+        arrays |= _coordinates("target", batch.targets) | {"illumination_dbm": batch.illumination_dbm}
+    return arrays | {f"{role}_z": own[f"{role}_heights"] for role in RECEIVERS if f"{role}_heights" in own}
+
+
+def _coordinates(role: str, points: np.ndarray) -> dict[str, np.ndarray]:
+    return {f"{role}_x": points[..., 0], f"{role}_y": points[..., 1]}
 
 
 def _mat(path: Path, config_hash: str, config: dict[str, Any], columns: dict[str, np.ndarray]) -> None:

@@ -54,11 +54,8 @@ def _row_groups(batches: Iterable[Results]) -> Iterator[list[Results]]:
 def read(path: Path) -> Iterator[Results]:
     """The results that were written, in one batch for each row group."""
     with pq.ParquetFile(path) as file:
-        names = [
-            name.removesuffix("_certificate")
-            for name in file.schema_arrow.names
-            if name.endswith("_certificate") and not is_variable(name)
-        ]
+        fixed = [name for name in file.schema_arrow.names if not is_variable(name)]
+        names = [name.removesuffix("_certificate") for name in fixed if name.endswith("_certificate")]
         for group in range(file.num_row_groups):
             table = file.read_row_group(group, use_threads=False)
             columns = {name: _to_numpy(name, table[name].combine_chunks()) for name in table.column_names}

@@ -157,9 +157,8 @@ def _unfold(request: Request, table: Table, lines: np.ndarray) -> Table:
     series, exported = numbered(table.names), "user_rate_1" in table.names
     if is_header(list(series)) and (exported or any(len(places) > 1 for places in series.values())):
         if len({frozenset(places) for places in series.values()}) > 1:
-            raise request.error(
-                table.header, f"the columns {listed([*series])} do not number the same users."
-            )
+            problem = f"the columns {listed([*series])} do not number the same users."
+            raise request.error(table.header, problem)
         taken = {index for places in series.values() for index in places.values()}
         if not exported and (rest := [name for i, name in enumerate(table.names) if i not in taken]):
             problem = f"beside the numbered columns, {listed(rest)} cannot be read"
@@ -190,10 +189,9 @@ def _unnamed(request: Request, cells: np.ndarray, lines: np.ndarray) -> Table:
     if len(cells) > 1 and spelt == list(map(str, range(len(first)))):
         choice = "header" if indexed else request.pick(["header", "noheader"])
         if not choice:
-            problem = "may be the header that pandas gives to columns without names, or data."
-            raise request.error(
-                lines[0], f"the row {shown(','.join(spelt))} {problem}", ["header", "noheader"]
-            )
+            row = f"the row {shown(','.join(spelt))}"
+            problem = f"{row} may be the header that pandas gives to columns without names, or data."
+            raise request.error(lines[0], problem, ["header", "noheader"])
         if choice == "header":
             index, cells, lines = cells[1:, 0] if indexed else None, cells[1:, int(indexed) :], lines[1:]
     if _is_complex(cells):

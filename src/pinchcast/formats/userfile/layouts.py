@@ -52,9 +52,8 @@ def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFi
     if "z" in roles and not request.heights:
         for user, cell in enumerate(table.cells(roles["z"])):
             if cell and float(plain(cell) or "nan") != 0:
-                request.warn(
-                    table.line(user), f"ignoring z = {shown(cell)}; user_height=file reads this column."
-                )
+                note = f"ignoring z = {shown(cell)}; user_height=file reads this column."
+                request.warn(table.line(user), note)
                 break
     _warn_of_rest(request, table, [i for i in range(len(table.names)) if i not in roles.values()], order)
     return UsersFile(
@@ -165,10 +164,8 @@ def _groups(request: Request, table: Table, index: int, order: np.ndarray) -> np
         rank = {label: number for number, label in enumerate(numbers)}
         ids, labels = np.array([rank[Decimal(label)] for label in labels], np.int64)[ids], [*numbers]
         if gaps := [low + 1 for low, high in pairwise(numbers) if high - low > 1]:
-            problem = (
-                f"group {gaps[0].normalize():f} is empty in every layout. Number the groups without gaps."
-            )
-            raise request.error(0, problem, ["group@none"])
+            problem = f"group {gaps[0].normalize():f} is empty in every layout"
+            raise request.error(0, f"{problem}. Number the groups without gaps.", ["group@none"])
     groups = ids[order]
     for group, label in enumerate(labels):
         if not (present := (groups == group).any(axis=1)).all():

@@ -42,11 +42,9 @@ def load_variables(data: bytes, source: str) -> dict[str, Any]:
             _check_unpacked_size(data, source)
             deadline, command = time.monotonic() + _TIMEOUT_S, [sys.executable, "-P", "-c", _CHILD]
             with subprocess.Popen(command, cwd=folder, stderr=subprocess.DEVNULL) as child:
-                while (
-                    child.poll() is None
-                    and time.monotonic() < deadline
-                    and _memory(child.pid) < _MEMORY_BYTES
-                ):
+                while child.poll() is None and time.monotonic() < deadline:
+                    if _memory(child.pid) >= _MEMORY_BYTES:
+                        break
                     time.sleep(0.02)
                 child.kill()
             return pickle.loads(Path(folder, "out").read_bytes())

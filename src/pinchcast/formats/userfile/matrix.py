@@ -37,14 +37,12 @@ def matrix_table(request: Request, cells: np.ndarray) -> tuple[Table, str]:
     given = request.pick(list(readings))
     order = given or (next(iter(views)) if chosen and cells.ndim == 2 else _evident(values, views))
     if not order or not (chosen or _roles(views[order])):
-        options = [
-            f"{order}:{columns}"
-            for order in ([given] if given else views)
-            for columns in ([""] if chosen or _roles(views[order]) else _options(views[order]))
-        ]
-        raise request.error(
-            0, f"these {size} numbers have no names, and can be read in several ways.", options
-        )
+        options = []
+        for order in [given] if given else views:
+            choices = [""] if chosen or _roles(views[order]) else _options(views[order])
+            options += [f"{order}:{choice}" for choice in choices]
+        problem = f"these {size} numbers have no names, and can be read in several ways."
+        raise request.error(0, problem, options)
     if not given and (others := [other for other in views if other != order and _roles(views[other])]):
         advice = " or ".join(map(request.spell, others))
         request.warn(0, f"reading these {size} numbers as {order}; for another order, give {advice}.")

@@ -36,10 +36,7 @@ _EQUIPMENT = re.compile(
 _WORDS = re.compile(r"[A-Z]{2,}(?![a-z])|[A-Z]*[a-z]+")
 _NUMBERED = re.compile(r"(\D{1,80}?)[_ ]?(\d{1,9})")
 _BRACKETS = re.compile(r"[(\[{]([^()\[\]{}]*)[)\]}]")
-_UNIT_IN_TITLE = re.compile(
-    rf"(?:\bin\s+|\bunits?\W+|[(\[_])({_OTHER_LENGTHS})(?![^\W_])",
-    re.IGNORECASE,
-)
+_UNIT_IN_TITLE = re.compile(rf"(?:\bin\s+|\bunits?\W+|[(\[_])({_OTHER_LENGTHS})(?![^\W_])", re.IGNORECASE)
 
 
 class Name(NamedTuple):

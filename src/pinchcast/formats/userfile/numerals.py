@@ -9,13 +9,11 @@ import numpy as np
 from pinchcast.formats.userfile.choices import Request
 from pinchcast.formats.userfile.table import Table, shown
 
-COORDINATE_RANGE = (-1_000_000, 1_000_000)
-NOISE_RANGE_DBM = (-200, 100)
 _RANGES = {
-    "x": (*COORDINATE_RANGE, "metres"),
-    "y": (*COORDINATE_RANGE, "metres"),
-    "z": (0, COORDINATE_RANGE[1], "metres above the ground"),
-    "noise_dbm": (*NOISE_RANGE_DBM, "dBm"),
+    "x": (-1_000_000, 1_000_000, "metres"),
+    "y": (-1_000_000, 1_000_000, "metres"),
+    "z": (0, 1_000_000, "metres above the ground"),
+    "noise_dbm": (-200, 100, "dBm"),
 }
 
 # Stricter than float(), which also takes nan, inf and 1_000.

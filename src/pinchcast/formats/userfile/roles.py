@@ -19,18 +19,14 @@ def assign(request: Request, table: Table) -> dict[str, int]:
             known = recognise(cells[index])
             unit = (known and known.unit) or other_unit_in(cells[index]) or ""
             names[index] = Name(role, unit or ("dbm" if role == "noise_dbm" else ""))
-    if not {"x", "y"} <= {name.column for name in names.values()}:
-        free = [
-            word for i, word in enumerate(words) if cells[i] and (i not in names or names[i].column in "xy")
-        ]
+    named = {name.column for name in names.values()}
+    if not {"x", "y"} <= named:
+        taken = {index for index, name in names.items() if name.column not in "xy"}
+        free = [word for index, word in enumerate(words) if cells[index] and index not in taken]
         problem = f"{listed(cells)} is neither numbers nor a header with columns x and y"
         mend = "Name the columns x and y, separated as the numbers are."
         raise request.error(table.header, f"{problem}. {mend}", [f"x@{x}:y@{y}" for x, y in pairwise(free)])
-    roles = {
-        role: _column(request, table, role, names)
-        for role in ROLES
-        if role in (n.column for n in names.values())
-    }
+    roles = {role: _column(request, table, role, names) for role in ROLES if role in named}
     # Ignoring a misspelt optional column would merge the layouts or the groups, or drop the noise.
     absent = {squash(role): role for role in ROLES[3:-1] if role not in roles and role not in given}
     for index, cell in enumerate(cells):

@@ -26,9 +26,8 @@ def workspace_table(request: Request, variables: Variables) -> Table:
     names = _choose(request, variables)
     array = variables[names[0]]
     if unit := other_unit_in(" ".join(names)):
-        raise request.error(
-            0, f"{listed(names)} names the unit {shown(unit)}. Convert to metres and rename it."
-        )
+        problem = f"{listed(names)} names the unit {shown(unit)}"
+        raise request.error(0, f"{problem}. Convert to metres and rename it.")
     if len(names) == 2:
         table, order = _pair_table(request, names, array, variables[names[1]])
     elif np.iscomplexobj(array):
@@ -68,9 +67,8 @@ def _add_column(request: Request, table: Table, name: str, array: np.ndarray) ->
     key = name if leaf in table.names else leaf
     if values.shape == table.columns[0].squeeze().shape:
         values = values.reshape(shape)
-    is_noise = request.role("noise_dbm") == key or (
-        known and known.column == "noise_dbm" and known.unit == "dbm"
-    )
+    named_as_noise = known and known.column == "noise_dbm" and known.unit == "dbm"
+    is_noise = request.role("noise_dbm") == key or named_as_noise
     if values.shape in (shape, shape[-1:]) or (is_noise and values.size == 1):
         table.names.append(key)
         table.columns.append(np.broadcast_to(values, shape))
@@ -106,14 +104,12 @@ def _choose(request: Request, variables: Variables) -> Candidate:
     objects = any(array is UNREADABLE for array in variables.values())
     if best and not (objects and len(best) == 1):
         if others := [request.spell(options[c]) for c in found if c != best and not {*c} & {*best}]:
-            request.warn(
-                0, f"other arrays may hold positions too; to read one, give {' or '.join(others[:6])}."
-            )
+            advice = " or ".join(others[:6])
+            request.warn(0, f"other arrays may hold positions too; to read one, give {advice}.")
         return best
     # Neighbours of one length may be x and y under any names, such as those that np.savez makes up.
-    vectors = [
-        n for n, a in variables.items() if a.dtype.kind in "fiu" and a.squeeze().ndim == 1 and not _role(n)
-    ]
+    numeric = {name: array for name, array in variables.items() if array.dtype.kind in "fiu"}
+    vectors = [name for name, array in numeric.items() if array.squeeze().ndim == 1 and not _role(name)]
     pairs = [(x, y) for x, y in pairwise(vectors) if variables[x].size == variables[y].size]
     options |= {(x, y): f"x@{words[x]}:y@{words[y]}" for x, y in pairs}
     held = listed([f"{name} ({size_of(array)})" for name, array in variables.items()]) or "no arrays"
@@ -138,9 +134,8 @@ def _candidates(variables: Variables, any_width: bool) -> list[Candidate]:
     for name, array in variables.items():
         wide = any_width and array.ndim == 2 and array.shape[1] > 1
         shaped = array.dtype.kind in "fiu" and orders(np.atleast_2d(array).shape, wide) and not _role(name)
-        fits = (shaped and array.squeeze().shape != (4,)) or (
-            array.dtype.kind == "c" and _role(name) in (None, "z")
-        )
+        is_complex = array.dtype.kind == "c" and _role(name) in (None, "z")
+        fits = (shaped and array.squeeze().shape != (4,)) or is_complex
         if fits and array.size and name not in paired:
             found.append((name,))
     return [names for names in found if not other_unit_in(" ".join(names))] or found
