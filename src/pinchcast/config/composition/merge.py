@@ -112,7 +112,7 @@ class Tree:
             mend = suggest(str(name), known) if known else f"There is no conf/{group}/{name}.yaml."
             raise UsageError(f"{override} is unknown. {mend}")
 
-    def alone(self, group: str, name: str) -> dict[str, Any]:
+    def alone(self, group: str, name: object) -> dict[str, Any]:
         """What one file of a group sets, without the main config."""
         return plain(self.merge((f"+{group}='{name}'",), primary=False).config)
 
