@@ -37,7 +37,7 @@ from pinchcast.simulation.forecast import Forecast
 from pinchcast.simulation.parts import Part, parts_of
 from pinchcast.simulation.progress import Progress
 from pinchcast.simulation.rescoring import with_margins
-from pinchcast.simulation.workers import POLL_SECONDS, Workers, on_this_thread
+from pinchcast.simulation.workers import Workers, on_this_thread, result_of
 from pinchcast.solvers.plan import Search, plan_for
 
 log = logging.getLogger("pinchcast")
@@ -132,10 +132,8 @@ class MonteCarlo:
         """Compute the missing chunks, or wait for them if started."""
         if self._future is None:
             self._compute()
-            return
-        while not futures.wait([self._future], POLL_SECONDS).done:
-            pass
-        self._future.result()
+        else:
+            result_of(self._future)
 
     def _compute(self) -> None:
         started = time.perf_counter()

@@ -15,6 +15,7 @@ import tempfile
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator
+from concurrent import futures
 from typing import Any, TypeVar
 
 import joblib
@@ -28,7 +29,7 @@ from pinchcast.simulation.slurm_jobs import SlurmJobs
 Answer = TypeVar("Answer")
 _LIBRARIES = {"dask": ("distributed",), "slurm": ("distributed", "dask_jobqueue", "cryptography")}
 _CONNECT_SECONDS = 8
-POLL_SECONDS = 0.25  # on Windows, Ctrl-C does not end a wait
+_POLL_SECONDS = 0.25  # on Windows, Ctrl-C does not end a wait
 log = logging.getLogger("pinchcast")
 
 
@@ -124,7 +125,7 @@ class Workers(contextlib.ExitStack):
                     pending.add(future)
                     future.add_done_callback(finished.put)
                 try:
-                    future = finished.get(timeout=POLL_SECONDS if pending else 0)
+                    future = finished.get(timeout=_POLL_SECONDS if pending else 0)
                 except queue.Empty:
                     continue
                 pending.remove(future)
@@ -184,24 +185,23 @@ def interruptibly(call: Callable[[], Answer], meanwhile: Callable[[], None] = la
 
     ``meanwhile`` is called a few times a second. If it raises, the call is left to end by itself.
     """
-    outcome: queue.SimpleQueue[tuple[Any, BaseException | None]] = queue.SimpleQueue()
+    future: futures.Future[Answer] = futures.Future()
 
     def work() -> None:
         try:
-            outcome.put((call(), None))
+            future.set_result(call())
         except BaseException as error:
-            outcome.put((None, error))
+            future.set_exception(error)
 
     threading.Thread(target=work, daemon=True).start()
-    while True:
-        try:
-            answer, error = outcome.get(timeout=POLL_SECONDS)
-        except queue.Empty:
-            meanwhile()
-            continue
-        if error:
-            raise error
-        return answer
+    return result_of(future, meanwhile)
+
+
+def result_of(future: futures.Future[Answer], meanwhile: Callable[[], None] = lambda: None) -> Answer:
+    """Wait for a future in short steps, between which Ctrl-C works and ``meanwhile`` is called."""
+    while not futures.wait([future], _POLL_SECONDS).done:
+        meanwhile()
+    return future.result()
 
 
 def on_this_thread(call: Callable[[], Answer]) -> Answer:
