@@ -36,65 +36,61 @@ def check_available() -> None:
             )
 
 
-class SlurmCluster(contextlib.ExitStack):
-    """The scheduler and its ``jobs``. On exit it cancels them, and deletes their keys and logs."""
+def start(compute: Compute, stack: contextlib.ExitStack) -> tuple[Any, SlurmJobs]:
+    """Start the scheduler and submit the jobs. Return the Dask cluster and those jobs.
 
-    def __init__(self, compute: Compute) -> None:
-        super().__init__()
-        self._compute = compute
+    When the ``stack`` closes, it cancels the jobs, and deletes their keys and logs.
+    """
+    import distributed
 
-    def start(self) -> Any:
-        """Start the scheduler, submit the jobs, and return the Dask cluster."""
-        import distributed
+    security = distributed.Security.temporary()
+    try:
+        cache = bundled.user_cache()
+        cache.mkdir(parents=True, exist_ok=True)
+        # Only its owner can read this folder, and the nodes see it as they see the home folder.
+        folder = Path(stack.enter_context(tempfile.TemporaryDirectory("", "slurm-", cache, True)))
+        cluster: Any = distributed.LocalCluster(
+            n_workers=0, protocol="tls", security=security, interface=compute.interface,
+            host=None if compute.interface else "0.0.0.0", dashboard_address="127.0.0.1:0",
+            scheduler_kwargs={"dashboard": False, "allowed_failures": _MOST_LOST_WORKERS},
+            silence_logs=logging.CRITICAL,
+        )  # fmt: skip
+        stack.enter_context(cluster)
+    except (OSError, ValueError, RuntimeError) as error:
+        raise ClusterError(f"compute=slurm cannot start its scheduler: {error}") from None
+    cluster.loop.add_callback(cluster.scheduler.http_server.stop)
+    script = folder / "job.sh"
+    script.write_text(_job_script(compute, cluster.scheduler_address, security, folder), "utf-8")
+    jobs = SlurmJobs(compute, script)
+    stack.callback(jobs.cancel)
+    jobs.start()
+    return cluster, jobs
 
-        compute, security = self._compute, distributed.Security.temporary()
-        try:
-            bundled.user_cache().mkdir(parents=True, exist_ok=True)
-            # Only its owner can read this folder, and the nodes see it as they see the home folder.
-            self._folder = Path(
-                self.enter_context(tempfile.TemporaryDirectory("", "slurm-", bundled.user_cache(), True))
-            )
-            self._cluster = self.enter_context(
-                distributed.LocalCluster(
-                    n_workers=0, protocol="tls", security=security, interface=compute.interface,
-                    host=None if compute.interface else "0.0.0.0", dashboard_address="127.0.0.1:0",
-                    scheduler_kwargs={"dashboard": False, "allowed_failures": _MOST_LOST_WORKERS},
-                    silence_logs=logging.CRITICAL,
-                )
-            )  # fmt: skip
-        except (OSError, ValueError, RuntimeError) as error:
-            raise ClusterError(f"compute=slurm cannot start its scheduler: {error}") from None
-        self._cluster.loop.add_callback(self._cluster.scheduler.http_server.stop)
-        script = self._folder / "job.sh"
-        script.write_text(self._job_script(security), "utf-8")
-        self.jobs = SlurmJobs(compute, script)
-        self.callback(self.jobs.cancel)
-        self.jobs.start()
-        return self._cluster
 
-    def _job_script(self, security: Any) -> str:
-        from unittest import mock
+def _job_script(compute: Compute, scheduler: str, security: Any, folder: Path) -> str:
+    """The text of a job's script. The keys that its workers need are written to ``folder``."""
+    from unittest import mock
 
-        with mock.patch("signal.signal"):  # its import would make Ctrl-C exit with 0, and without a word
-            from dask_jobqueue.slurm import SLURMJob
+    with mock.patch("signal.signal"):  # its import would make Ctrl-C exit with 0, and without a word
+        from dask_jobqueue.slurm import SLURMJob
 
-        compute, arguments = self._compute, [*_NO_DASHBOARD, *_NO_MEMORY_LIMIT]
-        for key, text in security.get_tls_config_for_role("worker").items():
-            if key != "ciphers":
-                (self._folder / key).write_text(text, "ascii")
-                arguments += [f"--tls-{key.replace('_', '-')}", shlex.quote(str(self._folder / key))]
-        return SLURMJob(
-            self._cluster.scheduler_address,
-            name='"$SLURM_JOB_ID"',
-            cores=compute.cores,
-            processes=compute.cores,
-            memory=compute.job_bytes,
-            job_mem=compute.memory and f"{compute.job_bytes // 2**20}M",  # or it is rounded up to whole GB
-            walltime=compute.walltime,
-            queue=compute.queue,
-            account=compute.account,
-            interface=compute.interface,
-            protocol="tls",
-            python=f"{_NO_PAGES} {shlex.quote(sys.executable)} -P",
-            worker_extra_args=arguments,
-        ).job_script()
+    arguments = [*_NO_DASHBOARD, *_NO_MEMORY_LIMIT]
+    for key, text in security.get_tls_config_for_role("worker").items():
+        if key != "ciphers":
+            (folder / key).write_text(text, "ascii")
+            arguments += [f"--tls-{key.replace('_', '-')}", shlex.quote(str(folder / key))]
+    return SLURMJob(
+        scheduler,
+        name='"$SLURM_JOB_ID"',
+        cores=compute.cores,
+        processes=compute.cores,
+        memory=compute.job_bytes,
+        job_mem=compute.memory and f"{compute.job_bytes // 2**20}M",  # or it is rounded up to whole GB
+        walltime=compute.walltime,
+        queue=compute.queue,
+        account=compute.account,
+        interface=compute.interface,
+        protocol="tls",
+        python=f"{_NO_PAGES} {shlex.quote(sys.executable)} -P",
+        worker_extra_args=arguments,
+    ).job_script()

@@ -156,9 +156,7 @@ class Workers(contextlib.ExitStack):
 
             target = compute.address
             if compute.backend == "slurm":
-                cluster = self.enter_context(slurm.SlurmCluster(compute))
-                target = cluster.start()
-                self._queues[compute] = cluster.jobs
+                target, self._queues[compute] = slurm.start(compute, self)
             target = target or self.enter_context(
                 distributed.LocalCluster(
                     n_workers=count, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0",
