@@ -40,15 +40,15 @@ def runs(arguments: Arguments) -> int:
     rows = [["hash", "started", "status", "experiment", "name", "value"]]
     if location.exists:
         with Store(location) as store:
-            names = store.experiment_names()
+            experiments = store.experiments()
             records = store.records()
             results = collections.Counter(key for key, _ in {(r.hash, r.digest) for r in records if r.usable})
             for record in reversed(records):
                 address = record.address if record.usable and results[record.hash] > 1 else record.hash
                 status = "DAMAGED" if "damaged" in record.tags else record.status
                 value = tables.headline(record) if record.usable else "-"
-                started, experiment = f"{record.started:%Y-%m-%d %H:%M}", names[record.experiment_id]
-                rows.append([address, started, status, experiment, record.name, value])
+                started, experiment = f"{record.started:%Y-%m-%d %H:%M}", experiments[record.experiment_id]
+                rows.append([address, started, status, experiment.name, record.name, value])
     print(tables.aligned(rows, 5) if rows[1:] else f"There are no runs in {location} yet.")
     return 0
 

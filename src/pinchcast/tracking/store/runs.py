@@ -13,9 +13,9 @@ import tempfile
 import time
 import urllib.parse
 import urllib.request
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from pathlib import Path
-from typing import Any, Self
+from typing import Any
 
 import yaml
 from filelock import FileLock
@@ -43,23 +43,24 @@ _MAX_NAME = 200
 log = logging.getLogger("pinchcast")
 
 
-class Store:
+class Store(contextlib.ExitStack):
     """An open store, which is created when it is first written. Use it in a ``with`` block."""
 
     def __init__(self, location: Location) -> None:
+        super().__init__()
         location.ping()
-        with contextlib.ExitStack() as stack, location.guarded():
+        with contextlib.ExitStack() as on_failure, location.guarded():
+            on_failure.callback(self.close)
             require_locks(location.work, "store=")
             if location.external is None:
                 database.refuse_newer_format(location)
                 if database.is_read_only(location):
                     folder = tempfile.TemporaryDirectory(prefix="pinchcast-", ignore_cleanup_errors=True)
-                    location = database.copy_for_reading(location, Path(stack.enter_context(folder)))
+                    location = database.copy_for_reading(location, Path(self.enter_context(folder)))
             self.location, self._owners = location, Owners(location)
-            stack.callback(self._owners.release)
-            self._closing = stack  # ``_open`` may add to it
+            self.callback(self._owners.release)
             self._open()
-            self._closing = stack.pop_all()
+            on_failure.pop_all()
 
     def _open(self) -> None:
         location = self.location
@@ -92,14 +93,8 @@ class Store:
             # MLflow keeps its connections for the whole process, during which the file may be replaced.
             engine = client._tracking_client.store.engine
             engine.dispose()
-            self._closing.callback(engine.dispose)
+            self.callback(engine.dispose)
             return client
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *exception: object) -> None:
-        self._closing.close()
 
     def scratch(self) -> Path:
         """A new folder, which lasts until the store is closed."""
@@ -110,8 +105,7 @@ class Store:
         """The runs whose config hash starts with ``prefix``, newest first."""
         if prefix:
             prefix = checked_prefix(prefix)  # so nothing but hex digits reaches the filter
-        with self.location.guarded():
-            return self._search(prefix=prefix)
+        return self._search(prefix=prefix)
 
     def by_experiment(self) -> dict[str, list[Record]]:
         """The runs by their experiment's id. The newest run comes first, and so does its experiment."""
@@ -146,10 +140,6 @@ class Store:
         """The experiments that are not deleted, by id."""
         with self.location.guarded():
             return {each.id: each for each in self._catalogue.experiments() if each.active}
-
-    def experiment_names(self) -> dict[str, str]:
-        """The names of the experiments, by id."""
-        return {number: each.name for number, each in self.experiments().items()}
 
     def check_writable(self) -> None:
         """Refuse a read-only store."""
@@ -205,12 +195,7 @@ class Store:
             raise
 
     def fill(
-        self,
-        run_id: str,
-        metrics: dict[str, float],
-        curve: Sequence[float],
-        tags: dict[str, str],
-        folder: Path,
+        self, run_id: str, metrics: dict[str, float], curve: list[float], tags: dict[str, str], folder: Path
     ) -> None:
         """Log a run's results, and the files in ``folder`` as its artifacts."""
         from mlflow.entities import Metric, RunTag
@@ -228,9 +213,8 @@ class Store:
 
     def get(self, run_id: str) -> Record:
         """A run as it is now."""
-        with self.location.guarded():
-            if records := self._search(run_id=run_id):
-                return records[0]
+        if records := self._search(run_id=run_id):
+            return records[0]
         raise StoreError(f"Run {run_id} has just been deleted from the store at {self.location}.")
 
     def copy(self, record: Record, experiment_id: str) -> Record:
@@ -241,10 +225,8 @@ class Store:
         tags = {key: value for key, value in record.tags.items() if key != NAME}
         tags["reused_from"] = record.run_id
         with self.running(experiment_id, record.name, record.params, tags) as new, self.location.guarded():
-            points = [
-                each for key in record.metrics for each in client.get_metric_history(record.run_id, key)
-            ]
-            client.log_batch(new, metrics=points)
+            histories = (client.get_metric_history(record.run_id, key) for key in record.metrics)
+            client.log_batch(new, metrics=list(itertools.chain.from_iterable(histories)))
             client.log_artifacts(new, client.download_artifacts(record.run_id, "", str(folder)))
         shutil.rmtree(folder)
         return self.get(new)
@@ -285,7 +267,8 @@ class Store:
             self.client.set_terminated(record.run_id, "KILLED")
 
     def _search(self, **conditions: str) -> list[Record]:
-        records = [each for each in self._catalogue.records(**conditions) if FORMAT_TAG in each.tags]
+        with self.location.guarded():
+            records = [each for each in self._catalogue.records(**conditions) if FORMAT_TAG in each.tags]
         for record in records:
             check_format(record.tags[FORMAT_TAG], self.location)
         return records
