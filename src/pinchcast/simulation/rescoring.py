@@ -8,13 +8,13 @@ import numpy as np
 from pinchcast.config.job import Job
 from pinchcast.model.channel import Fixed
 from pinchcast.model.coverage import Room, why_no_map
-from pinchcast.model.designs import Antennas, Design, Variables, no_positions
+from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.knowledge import known
 from pinchcast.model.margins import margins
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
 from pinchcast.simulation.outage import is_secret
-from pinchcast.simulation.schemes import Scheme, Simultaneous, TimeDivision
+from pinchcast.simulation.schemes import Scheme, Simultaneous, TimeDivision, for_array
 from pinchcast.simulation.scoring import JobScorer
 
 
@@ -28,11 +28,8 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         positions, w, designs = scores.positions, scores.beamformer, Variables.of(scores)
         scheme: Scheme
         if positions is None:
-            fixed, errors = (
-                _antennas(job, baseline, layouts),
-                dataclasses.replace(layouts.errors, position=0.0),
-            )
-            layouts = dataclasses.replace(layouts, errors=errors, given=fixed)
+            fixed = _antennas(job, baseline, layouts)
+            layouts = for_array(layouts, fixed)
             scheme = Simultaneous(fixed, designs.replace(positions=no_positions(len(w))))
         elif positions.ndim == 3:
             scheme = Simultaneous(designs.pinched, designs)
@@ -57,4 +54,4 @@ def with_margins(job: Job, results: Results) -> Results:
 def _antennas(job: Job, baseline: str, layouts: Layouts) -> Fixed:
     """Where a baseline's fixed antennas are. That is not stored, so its function is asked."""
     plugin = job.baselines[job.baseline_names.index(baseline)]
-    return JobScorer.of(job).ask(plugin, known(layouts), (Antennas, Design), audit=False)
+    return JobScorer.of(job).ask(plugin, known(layouts), audit=False)

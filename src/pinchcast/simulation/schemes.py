@@ -14,7 +14,7 @@ import numpy as np
 
 from pinchcast.baselines.tdma import slot_of
 from pinchcast.model.chain import at_least_power, outcome_of
-from pinchcast.model.channel import Pinched, Transmitter
+from pinchcast.model.channel import Fixed, Pinched, Transmitter
 from pinchcast.model.designs import Designs, Variables
 from pinchcast.model.knowledge import allowed_for, known, known_for_beamformer
 from pinchcast.model.objective import DARK
@@ -25,14 +25,7 @@ from pinchcast.model.time_division import Slots
 from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Errors, Layouts
 from pinchcast.model.variables.declared import by_name
-from pinchcast.solvers.shared.under_errors import (
-    at_outage,
-    at_outage_power,
-    holds_power,
-    merits_on,
-    outcomes_in,
-    outcomes_on,
-)
+from pinchcast.solvers.shared import under_errors
 
 Fields = dict[str, Any]  # of ``Scores`` or ``ArrayScores``
 
@@ -46,9 +39,9 @@ class Simultaneous:
 
     def scores(self, system: System, layouts: Layouts, channel: np.ndarray) -> Fields:
         """The fields without errors, on the transmitter's true channel."""
-        designs = (
-            self.designs if holds_power(layouts) else at_least_power(system, layouts, channel, self.designs)
-        )
+        designs = self.designs
+        if not under_errors.holds_power(layouts):
+            designs = at_least_power(system, layouts, channel, designs)
         outcome = outcome_of(system, layouts, channel, designs)
         chosen: Fields = {"beamformer": designs.beamformer, **designs.optional()}
         if system.declared:
@@ -58,14 +51,14 @@ class Simultaneous:
     def drawn(self, system: System, layouts: Layouts, r: int, draws: int) -> Iterator[Outcome]:
         """Layout r's outcomes in the draws that score it, a few draws at a time."""
         scoring = Draws(system, layouts.part(r, r + 1), range(draws), scoring=True)
-        return outcomes_in(scoring, self.transmitter.part(r, r + 1), self.designs[r])
+        return under_errors.outcomes_in(scoring, self.transmitter.part(r, r + 1), self.designs[r])
 
     def at_outage_power(self, system: System, layouts: Layouts) -> tuple["Simultaneous", np.ndarray]:
         """The scheme at the least powers that meet the outage limit, and whether (R,) any power does."""
         seen, rows = allowed_for(known(layouts)), range(len(layouts))
         own = [Variables.of(self.designs)[r] for r in rows]
         scaled = [
-            at_outage_power(system, seen.part(r, r + 1), self.transmitter.part(r, r + 1), own[r])
+            under_errors.at_outage_power(system, seen.part(r, r + 1), self.transmitter.part(r, r + 1), own[r])
             for r in rows
         ]
         designs = Designs.joined([Designs.untraced((scaled[r] or own[r])[None]) for r in rows])
@@ -73,14 +66,12 @@ class Simultaneous:
 
     def values_at_outage(self, system: System, layouts: Layouts, draws: int) -> np.ndarray:
         """What each design reaches in all but ``outage_limit`` of the scoring draws; shape (R,)."""
-        seen, merits = (
-            known(layouts) if layouts.csi == "statistical" else layouts,
-            np.zeros((len(layouts), draws)),
-        )
+        seen = known(layouts) if layouts.csi == "statistical" else layouts
+        merits = np.zeros((len(layouts), draws))
         for r in range(len(layouts)):
             scoring = Draws(system, seen.part(r, r + 1), range(draws), scoring=True)
-            merits[r] = merits_on(scoring, self.transmitter.part(r, r + 1), self.designs[r])
-        return layouts.objective.from_merits(at_outage(merits, layouts.errors.outage_limit or 0))
+            merits[r] = under_errors.merits_on(scoring, self.transmitter.part(r, r + 1), self.designs[r])
+        return layouts.objective.from_merits(under_errors.at_outage(merits, layouts.errors.outage_limit or 0))
 
 
 @dataclass(frozen=True)
@@ -132,7 +123,8 @@ class TimeDivision:
             rows = np.append(users, np.arange(K, rates.shape[-1]))
             channels = Draws(system, layout, range(len(rates)), scoring=True).channels(pinched)
             slot, design = slot_of(system, layout, users), Variables(self.positions[r, j], self.w[r, ..., j])
-            found = list(outcomes_on(*slot, pinched, design, (each[..., rows, :] for each in channels)))
+            heard = (each[..., rows, :] for each in channels)
+            found = list(under_errors.outcomes_on(*slot, pinched, design, heard))
             rates[:, j, rows] = np.vstack([np.hstack([each.rates, each.leak_rates]) for each in found])
             served[j, users], power[:, j] = True, np.hstack([each.power for each in found])
         return Slots(system, layout, served, *((rates, power) if draws else (rates[0], power[0])))
@@ -141,7 +133,13 @@ class TimeDivision:
 Scheme = Simultaneous | TimeDivision
 
 
-def under_errors(scheme: Scheme, system: System, layouts: Layouts, values: np.ndarray, draws: int) -> Fields:
+def for_array(layouts: Layouts, fixed: Fixed) -> Layouts:
+    """The layouts as fixed antennas serve them. Such antennas have no position error."""
+    errors = dataclasses.replace(layouts.errors, position=0.0)
+    return dataclasses.replace(layouts, errors=errors, given=fixed)
+
+
+def error_fields(scheme: Scheme, system: System, layouts: Layouts, values: np.ndarray, draws: int) -> Fields:
     """Each layout's mean value over its feasible draws, the value that 5% of them miss, and their share.
 
     Without errors, the first two are the ``values``.

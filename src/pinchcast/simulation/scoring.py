@@ -1,7 +1,6 @@
 """One chunk of work: a plug-in designs, and the model checks and scores."""
 
 import contextlib
-import dataclasses
 import importlib
 from dataclasses import dataclass
 from typing import Any
@@ -23,7 +22,7 @@ from pinchcast.model.users import Layouts
 from pinchcast.simulation.checks import check_array, checked, checked_trace
 from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.renumbering import Renumbering
-from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, under_errors
+from pinchcast.simulation.schemes import Fields, Simultaneous, TimeDivision, error_fields, for_array
 from pinchcast.simulation.trials import try_plug_ins
 from pinchcast.solvers.per_layout import as_fixed, repaired, solve_each
 from pinchcast.solvers.plan import Beamformer, plan_for
@@ -52,7 +51,7 @@ class JobScorer:
         system, visible = self.system, self._visible_layouts(algorithm, layouts)
         numbering, clock = Renumbering(algorithm, system, visible), self._clock(algorithm, layouts)
         given = self._system_for(algorithm)
-        answer = self.ask(algorithm, numbering.layouts, (Design,), audit, clock)
+        answer = self.ask(algorithm, numbering.layouts, audit, clock)
         own = numbering.restored(checked(algorithm, given, visible, answer))
         designs, seconds = self._for_band(algorithm, visible, own), clock.per_layout(len(layouts))
         fields = self._pass_fields(layouts, designs, has_own_filters=algorithm.origin.is_built_in)
@@ -82,7 +81,7 @@ class JobScorer:
         """Run and score a baseline: fixed antennas, one PASS design, or one for each time slot."""
         system, visible = self.system, self._visible_layouts(baseline, layouts)
         numbering, clock = Renumbering(baseline, system, visible), self._clock(baseline, layouts)
-        answer = self.ask(baseline, numbering.layouts, (Antennas, Design), audit=True, clock=clock)
+        answer = self.ask(baseline, numbering.layouts, audit=True, clock=clock)
         if isinstance(answer, Fixed):
             return self._array(baseline, answer, layouts, clock)
         if isinstance(answer, Turns):
@@ -111,19 +110,18 @@ class JobScorer:
         )
 
     def _array(self, baseline: Plugin, fixed: Fixed, layouts: Layouts, clock: Clock) -> ArrayScores:
-        """Score fixed antennas, with their own w or else the best. They have no placement error."""
+        """Score fixed antennas, with their own w or else the best."""
         from pinchcast.solvers.general.multi_start import with_best_declared
         from pinchcast.solvers.shared.beamforming import optimised
         from pinchcast.theory.bounds import certificate, digital_bound
 
-        system, errors = self.system.with_plain_waveguides, dataclasses.replace(layouts.errors, position=0.0)
-        own = fixed.beamformer
+        system, own = self.system.with_plain_waveguides, fixed.beamformer
         if system.link == "uplink" and fixed.chains < fixed.points.shape[1]:
             raise InfeasibleDesign(
                 f"{baseline} has phase shifters, but link=uplink needs a digital array: give it one RF "
                 "chain for each antenna."
             )
-        layouts = dataclasses.replace(layouts, errors=errors, given=fixed)
+        layouts = for_array(layouts, fixed)
         channel, seen = self._channels(layouts, fixed)
         numbering = Renumbering(baseline, system, layouts)
         if own is None:
@@ -134,7 +132,7 @@ class JobScorer:
             designs = completed(system, layouts, seen, Designs.exact(no_positions(len(w)), w))
             designs = with_best_declared(system, known(layouts), seen, designs)
             weights = np.full(layouts.noise_dbm.shape, np.nan)
-        if not errors.retune and own is None:
+        if not layouts.errors.retune and own is None:
             designs = with_robust_beamformers(system, known(layouts), designs, fixed)
         seconds = clock.per_layout(len(layouts))
         check_array(baseline, system, layouts, fixed, designs.beamformer)
@@ -203,7 +201,7 @@ class JobScorer:
                 (w[r, ..., j],) = with_best_beamformers(*slot, positions[r : r + 1, j]).beamformer
         scheme = TimeDivision(positions, w)
         fields = scheme.scores(self.system, layouts)
-        return fields | under_errors(scheme, self.system, layouts, fields["value"], self.draws)
+        return fields | error_fields(scheme, self.system, layouts, fields["value"], self.draws)
 
     def _fields(self, scheme: Simultaneous, layouts: Layouts, channel: np.ndarray) -> Fields:
         system, is_met = self.system, np.ones(len(layouts), bool)
@@ -213,7 +211,7 @@ class JobScorer:
         fields["value"] = np.where(is_met, fields["value"], np.nan)
         if layouts.errors.outage_limit:
             fields["value_at_outage"] = scheme.values_at_outage(system, layouts, self.draws)
-        return fields | under_errors(scheme, system, layouts, fields["value"], self.draws)
+        return fields | error_fields(scheme, system, layouts, fields["value"], self.draws)
 
     def _pass_bound(self, layouts: Layouts) -> np.ndarray:
         """The bound on the least rate, as a bound on the objective; NaN where that is not proven."""
@@ -237,17 +235,11 @@ class JobScorer:
             try_plug_ins(self.system, layouts.part(0, 1))
         return known(layouts)
 
-    def ask(
-        self,
-        plugin: Plugin,
-        layouts: Layouts,
-        kinds: tuple[type, ...],
-        audit: bool,
-        clock: Clock | None = None,
-    ) -> Any:
-        """A plug-in's answer for the layouts. For each layout, it must return one of the ``kinds``."""
+    def ask(self, plugin: Plugin, layouts: Layouts, audit: bool, clock: Clock | None = None) -> Any:
+        """An algorithm's or a baseline's answer for the layouts. Only a baseline may give fixed antennas."""
         system = self._system_for(plugin)
         if not plugin.traits.batched:
+            kinds = (Design,) if plugin.kind == "algo" else (Antennas, Design)
             untimed = clock.paused if clock else contextlib.nullcontext
             return solve_each(str(plugin), plugin.call, system, layouts, kinds, audit, untimed)
         layouts = plan_for(system, layouts.objective).relevant(layouts)
