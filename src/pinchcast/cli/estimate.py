@@ -56,9 +56,8 @@ def show(tasks: Sequence[Task]) -> int:
         seen.update(part.name for part in job.parts if is_new)
         count, name = job.parts[0].count, identity.config_hash(task.request.job)[:SHORT_HASH]
         solved = count - max(map(shared.forecast.layouts_left, job.parts))
-        rows.append(
-            [task.label, name, f"{count:,}", f"{solved:,}", duration(seconds) if is_new else "stored"]
-        )
+        needs = duration(seconds) if is_new else "stored"
+        rows.append([task.label, name, f"{count:,}", f"{solved:,}", needs])
     print(aligned(rows, 2), end="\n\n")
     new = [(task, job) for task, job, is_new in jobs if is_new]
     print(f"Stored already: {len(tasks) - len(new)} of {len(tasks)} jobs.")

@@ -114,9 +114,8 @@ def _add(
 def _contradiction(job: Job, store: Store, stored: StoredRun) -> str | None:
     """How the plug-ins now depart from the stored numbers, as they do after a data file was edited."""
     with Workers() as workers:
-        return MonteCarlo(job, schema.Execution(), Shared(workers, store.scratch())).contradiction(
-            stored.batches()
-        )
+        monte_carlo = MonteCarlo(job, schema.Execution(), Shared(workers, store.scratch()))
+        return monte_carlo.contradiction(stored.batches())
 
 
 def _write(files: dict[Path, bytes], folder: Path) -> None:

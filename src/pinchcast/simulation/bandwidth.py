@@ -28,13 +28,8 @@ def applies(job: Job) -> bool:
     """Whether a job is one room that could be served over a band."""
     one_message = (job.system.G, job.system.access, job.system.link) == (1, "sdma", "downlink")
     has_delays = "band" not in job.channel.traits.lacks
-    return (
-        job.sampling.realizations == 1
-        and job.max_min
-        and one_message
-        and has_delays
-        and not (job.system.chooses_shares or job.system.targets)
-    )
+    has_extras = job.system.chooses_shares or job.system.targets
+    return job.sampling.realizations == 1 and job.max_min and one_message and has_delays and not has_extras
 
 
 def widest_mhz(system: System) -> float:

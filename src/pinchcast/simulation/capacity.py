@@ -90,29 +90,21 @@ def guessed_seconds(job: Job, plugin: Plugin) -> float:
 def stored_bytes(job: Job) -> int:
     """Roughly the size of a job's Parquet table. The antennas of a plugged-in baseline count as M·N."""
     system = job.system
-    numbers = (
-        system.M * (system.N * (1 + system.chooses_shares) + 2 * _beams(system))
-        + _NUMBERS_PER_USER * system.K
-    )
+    design = system.M * (system.N * (1 + system.chooses_shares) + 2 * _beams(system))
+    numbers = design + _NUMBERS_PER_USER * system.K
     numbers += _SCALARS_OF_PASS + _TRACE_NUMBERS + _NUMBERS_PER_EAVESDROPPER * (_receivers(system) - system.K)
     for plugin in job.baselines:
         slots = system.K if plugin.name == "tdma" and system.G == 1 else system.beam_count
-        numbers += (
-            2 * slots * system.subcarrier_count * _inputs(system, plugin)
-            + _receivers(system)
-            + _SCALARS_OF_BASELINE
-        )
+        weights = 2 * slots * system.subcarrier_count * _inputs(system, plugin)
+        numbers += weights + _receivers(system) + _SCALARS_OF_BASELINE
     return _DOUBLE_BYTES * job.sampling.realizations * numbers
 
 
 def largest_column_bytes(job: Job) -> int:
     """The size of a job's largest array of results, as far as it is known before solving."""
     system = job.system
-    sizes = [
-        system.M * system.N,
-        2 * system.M * _beams(system),
-        2 * max(system.K, system.eavesdroppers, system.targets),
-    ]
+    coordinates = 2 * max(system.K, system.eavesdroppers, system.targets)
+    sizes = [system.M * system.N, 2 * system.M * _beams(system), coordinates]
     for plugin in job.baselines:
         slots = (system.K if system.G == 1 else system.G) if plugin.name == "tdma" else 1
         if plugin.traits.hardware:

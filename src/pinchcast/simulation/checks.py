@@ -50,17 +50,13 @@ def check_array(plugin: Plugin, system: System, layouts: Layouts, fixed: Fixed, 
     fault = feasibility.beamformer_fault(system, w, fixed.points.shape[1], has_power_limit(system, layouts))
     if fixed.beamformer is not None:
         beams = Variables(no_positions(len(w)), w).beams(system)
-        fault = (
-            fault
-            or feasibility.superposition_fault(system, w)
-            or feasibility.phase_shifter_fault(beams, fixed.chains)
-        )
+        fault = fault or feasibility.superposition_fault(system, w)
+        fault = fault or feasibility.phase_shifter_fault(beams, fixed.chains)
         if system.link == "uplink" or layouts.errors.retune:
             fault = "it has its own beamformer, which link=uplink and retune=true would replace"
     for r in range(len(layouts) if system.user_height else 0):
-        fault = fault or feasibility.points_fault(
-            fixed.part(r, r + 1).points[0], layouts.points[r, :, 2].max()
-        )
+        highest_user = layouts.points[r, :, 2].max()
+        fault = fault or feasibility.points_fault(fixed.part(r, r + 1).points[0], highest_user)
     if fault:
         raise InfeasibleDesign(f"{plugin} returned a design that is not feasible: {fault}.")
 

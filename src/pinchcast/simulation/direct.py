@@ -90,9 +90,8 @@ class Solution:
             shown.insert(0, f"{number(self.misplaced_mean)} under errors")
         if math.isfinite(self.bound):
             shown.append(f"bound {number(self.bound)}")
-        return f"<Solution for M={M} N={N} K={K};{self.objective.in_unit}: {', '.join(shown)}>".replace(
-            ";:", ":"
-        )
+        unit = f";{self.objective.in_unit}" if self.objective.unit else ""
+        return f"<Solution for M={M} N={N} K={K}{unit}: {', '.join(shown)}>"
 
 
 def solve(system: System, users: ArrayLike, algo: Algo = "mm", *, seed: int = 0, **options: Any) -> Solution:
@@ -226,9 +225,8 @@ def _job(
     general = [key for key in (*declared(Sampling), *_PLUGIN_KEYS, "groups") if key not in own]
     taken = {key: options.pop(key) for key in general if key in options}
     channel = plugins.from_python("channel", taken.pop("channel", "los"), taken.pop("channel_options", {}))
-    objective = plugins.from_python(
-        "objective", taken.pop("objective", "min_rate"), taken.pop("objective_options", {})
-    )
+    goal, goal_options = taken.pop("objective", "min_rate"), taken.pop("objective_options", {})
+    objective = plugins.from_python("objective", goal, goal_options)
     access, system = _access(system, taken.pop("access", system.access), taken.pop("access_options", {}))
     groups, given = taken.pop("groups", None), None
     if users is not None:

@@ -326,9 +326,8 @@ class MonteCarlo:
         size = min(part.largest for part in self.parts)
 
         def scores_of(part: Part) -> Iterator[Any]:
-            return self.chunks[part.name].batches(
-                self._count, size, lambda gap: self.call(part, gap)().scores
-            )
+            chunks = self.chunks[part.name]
+            return chunks.batches(self._count, size, lambda gap: self.call(part, gap)().scores)
 
         for own, *arrays in zip(*map(scores_of, self.parts), strict=True):
             baselines = dict(zip(self._job.baseline_names, arrays, strict=True))

@@ -85,17 +85,15 @@ class Summary:
         if len(feasible := value[~np.isnan(value)]):
             metrics["value_median"] = np.median(feasible)
             metrics["value_p5"] = sign * np.percentile(sign * feasible, 5)  # 5% of the layouts are worse
-        metrics |= {
-            "rate_median": np.median(rate),
-            "rate_p5": np.percentile(rate, 5),
-            "iterations_mean": samples["iterations"].mean(),
-            "not_converged_share": np.mean(samples["stop"] == Stop.MAX_ITERATIONS),
-            "fallbacks": samples["fallbacks"].sum(),
-            "solver_time_ms": 1000 * samples["seconds"].mean(),
-        }
-        metrics |= {
-            key: samples[key].mean() for key in ("user_margin_mm", "position_margin_mm") if key in samples
-        }
+        metrics["rate_median"] = np.median(rate)
+        metrics["rate_p5"] = np.percentile(rate, 5)
+        metrics["iterations_mean"] = samples["iterations"].mean()
+        metrics["not_converged_share"] = np.mean(samples["stop"] == Stop.MAX_ITERATIONS)
+        metrics["fallbacks"] = samples["fallbacks"].sum()
+        metrics["solver_time_ms"] = 1000 * samples["seconds"].mean()
+        for key in ("user_margin_mm", "position_margin_mm"):
+            if key in samples:
+                metrics[key] = samples[key].mean()
         for prefix in ("", *(f"{name}_" for name in self.baselines)):
             metrics |= self._scheme_metrics(prefix)
         for name in self.baselines:

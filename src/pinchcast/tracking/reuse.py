@@ -157,10 +157,8 @@ class Reuse:
     def _has_the_same_inputs(self, record: Record) -> bool:
         with contextlib.suppress(OSError, ValueError):
             stamp = json.loads(self._stamp_file(record).read_text("ascii"))
-            return stamp == {
-                "files": inputs.as_they_are(stamp["files"]),
-                "surroundings": inputs.surroundings(),
-            }
+            now = {"files": inputs.as_they_are(stamp["files"]), "surroundings": inputs.surroundings()}
+            return stamp == now
         return False
 
 

@@ -176,11 +176,8 @@ class Runner(contextlib.ExitStack):
         if records and not current:
             log.info("The code has changed since %s was stored; computing it again.", config_hash)
         elif current and (count := len({record.digest for record in records})) > 1:
-            log.info(
-                "%s has %d results; this is the newest of the present code. `runs` lists all.",
-                config_hash,
-                count,
-            )
+            message = "%s has %d results; this is the newest of the present code. `runs` lists all."
+            log.info(message, config_hash, count)
         for record in sorted(current, key=lambda record: record.experiment_id != experiment):
             try:
                 run = StoredRun.open(self.store, record, record.checksums)
@@ -246,9 +243,8 @@ class Runner(contextlib.ExitStack):
             folder = unfinished.announce(self.store, turn.hash, request, monte_carlo.parts)
             monte_carlo.finish()
             with self.store.location.guarded():
-                summary = summarise(
-                    parquet.write(monte_carlo.batches(), folder / RESULTS), FOR_CARRIER in tags
-                )
+                written = parquet.write(monte_carlo.batches(), folder / RESULTS)
+                summary = summarise(written, FOR_CARRIER in tags)
                 first = next(monte_carlo.batches())
                 metrics = summary.metrics() | bandwidth.metrics(job, first) | {"time_s": monte_carlo.seconds}
                 self._draw(job, summary, first, folder)

@@ -37,9 +37,8 @@ class StoredRun:
     @staticmethod
     def open(store: Store, record: Record, names: Collection[str] = (CONFIG, RESULTS, USERS)) -> "StoredRun":
         """Fetch those of the named artifacts that the run has. Raises DamagedRun."""
-        return StoredRun(
-            record, {name: store.artifact(record, name) for name in names if name in record.checksums}
-        )
+        files = {name: store.artifact(record, name) for name in names if name in record.checksums}
+        return StoredRun(record, files)
 
     def config(self) -> dict[str, Any]:
         """The whole resolved config."""

@@ -5,7 +5,7 @@ import dataclasses
 import json
 import logging
 import shutil
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -83,16 +83,14 @@ def so_far(store: Store, record: Record) -> StoredRun:
     def gone(layouts: range) -> NoReturn:
         raise StoreError(f"The chunks of {record.hash} have just changed, or are damaged. Try again.")
 
-    batches = (
-        Results(
-            **vars(own), baselines=dict(zip(list(names)[1:], arrays, strict=True)), objective=record.objective
-        )
-        for own, *arrays in zip(
-            *(each.batches(count, MAX_CHUNK, gone) for each in chunks.values()), strict=True
-        )
-    )
+    def batches() -> Iterator[Results]:
+        schemes = [each.batches(count, MAX_CHUNK, gone) for each in chunks.values()]
+        for own, *arrays in zip(*schemes, strict=True):
+            baselines = dict(zip(list(names)[1:], arrays, strict=True))
+            yield Results(**vars(own), baselines=baselines, objective=record.objective)
+
     files = {CONFIG: folder / CONFIG, USERS: folder / USERS, RESULTS: store.scratch() / RESULTS}
-    metrics = summarise(parquet.write(batches, files[RESULTS]), FOR_CARRIER in record.tags).metrics()
+    metrics = summarise(parquet.write(batches(), files[RESULTS]), FOR_CARRIER in record.tags).metrics()
     params = record.params | {"realizations": str(count)}
     return StoredRun(dataclasses.replace(record, params=params, metrics=metrics), files)
 

@@ -157,6 +157,5 @@ def _move_experiment(db: sqlite3.Connection, location: Location, number: int, su
     db.execute("UPDATE experiments SET artifact_location = ? WHERE experiment_id = ?", [place, number])
     for (run,) in db.execute("SELECT run_uuid FROM runs WHERE experiment_id = ?", [number]).fetchall():
         if (location.folder / f"artifacts{subfolder}" / run).is_dir():
-            db.execute(
-                "UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", [f"{place}/{run}/artifacts", run]
-            )
+            uri = f"{place}/{run}/artifacts"
+            db.execute("UPDATE runs SET artifact_uri = ? WHERE run_uuid = ?", [uri, run])

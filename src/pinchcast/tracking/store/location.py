@@ -46,11 +46,8 @@ class Location:
             return here
         other = Location(here.folder, uri)
         if os.fspath(folder) != "mlruns":
-            log.warning(
-                "store=%s holds only chunks and reports: MLFLOW_TRACKING_URI keeps the runs at %s.",
-                folder,
-                other,
-            )
+            message = "store=%s holds only chunks and reports: MLFLOW_TRACKING_URI keeps the runs at %s."
+            log.warning(message, folder, other)
         return other
 
     @property
