@@ -21,15 +21,12 @@ if TYPE_CHECKING:  # each call imports what it needs
 
 __all__ = ["Solution", "load", "run", "simulate", "solve", "sweep"]
 Folder = str | os.PathLike[str]
+Folders = Folder | Sequence[Folder]
 log = logging.getLogger("pinchcast")
 
 
 def sweep(
-    *overrides: str,
-    progress: bool = True,
-    config_dir: Folder | Sequence[Folder] = (),
-    config_name: str = "config",
-    **keys: Any,
+    *overrides: str, progress: bool = True, config_dir: Folders = (), config_name: str = "config", **keys: Any
 ) -> "pandas.DataFrame":
     """Run every combination of the given values and store each job, as the command line's ``-m`` does.
 
@@ -70,11 +67,7 @@ def sweep(
 
 
 def run(
-    *overrides: str,
-    progress: bool = True,
-    config_dir: Folder | Sequence[Folder] = (),
-    config_name: str = "config",
-    **keys: Any,
+    *overrides: str, progress: bool = True, config_dir: Folders = (), config_name: str = "config", **keys: Any
 ) -> str:
     """Run one job and store it, unless it is stored already.
 
@@ -95,13 +88,12 @@ def run(
         >>> len(layouts), layouts.attrs["config"]["N"]
         (3, 2)
     """
-    with (
-        messages.shown(logging.INFO if progress else logging.WARNING),
-        performed(_plan(overrides, keys, config_dir, config_name, multirun=False)) as (batch, (stored,)),
-    ):
-        if batch.failures or stored is None:
-            raise batch.failures[0].error
-        return stored.record.hash
+    with messages.shown(logging.INFO if progress else logging.WARNING):
+        planned = _plan(overrides, keys, config_dir, config_name, multirun=False)
+        with performed(planned) as (batch, (stored,)):
+            if batch.failures or stored is None:
+                raise batch.failures[0].error
+            return stored.record.hash
 
 
 def load(config_hash: str, store: Folder = "mlruns") -> "pandas.DataFrame":
@@ -159,11 +151,7 @@ def performed(planned: "Sweep") -> Iterator[tuple["Batch", list["StoredRun | Non
 
 
 def _plan(
-    overrides: Sequence[str],
-    keys: Mapping[str, Any],
-    config_dir: Folder | Sequence[Folder],
-    config_name: str,
-    multirun: bool,
+    overrides: Sequence[str], keys: Mapping[str, Any], config_dir: Folders, config_name: str, multirun: bool
 ) -> "Sweep":
     from pinchcast.config.composition.compose import Composer
     from pinchcast.studies import keywords, sweeps

@@ -25,6 +25,7 @@ from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import USERS
 from pinchcast.tracking.stored import StoredRun
 
+Add = Callable[[str], tuple[str, StoredRun | None]]  # ``_add``, which then needs only the address
 _ADDRESS = re.compile("[0-9a-f]+(@.*)?", re.IGNORECASE)
 log = logging.getLogger("pinchcast")
 
@@ -62,13 +63,7 @@ def run(arguments: Arguments) -> int:
     return 0
 
 
-def _add_study(
-    pack: Pack,
-    chosen: study.Study,
-    overrides: list[str],
-    points: list[Point],
-    add: Callable[[str], tuple[str, StoredRun | None]],
-) -> None:
+def _add_study(pack: Pack, chosen: study.Study, overrides: list[str], points: list[Point], add: Add) -> None:
     """Add a study's results, its file and its figure."""
     from pinchcast.report import page, publish
 

@@ -9,7 +9,7 @@ from pinchcast.config.composition.overrides import key_of
 from pinchcast.errors import UsageError
 from pinchcast.settings import describe
 from pinchcast.studies import study
-from pinchcast.studies.tasks import prepare
+from pinchcast.studies.tasks import Task, prepare
 
 _HARMLESS = ("n_jobs", *compute.KEYS, "force", "store", "export", "experiment")
 
@@ -35,11 +35,9 @@ def run(arguments: Arguments) -> int:
     if arguments.pin:
         from pinchcast.cli import pin
 
-        owners = [each for each, _ in planned]
-        by_study = {
-            each.name: [task for task, owner in zip(tasks, owners, strict=True) if owner is each]
-            for each in studies
-        }
+        by_study: dict[str, list[Task]] = {each.name: [] for each in studies}
+        for (each, _), task in zip(planned, tasks, strict=True):
+            by_study[each.name].append(task)
         return max(pin.renew(name, own) for name, own in by_study.items())
 
     from pinchcast.report import page

@@ -23,7 +23,7 @@ from pinchcast.studies.curves import measured
 from pinchcast.studies.pins import Reference
 from pinchcast.studies.verdict import Outcome, judge
 from pinchcast.tracking.naming import run_name
-from pinchcast.tracking.store import Location, Record, Store
+from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import RESULTS
 from pinchcast.tracking.stored import StoredRun, split_address
 
@@ -122,7 +122,10 @@ def _look_up(
     with Store(location) if location.exists else contextlib.nullcontext() as store:
         reference, found = references.look_up(text, location, store, folders)
         if store and found:
-            return reference, found.job(folders), _samples(store, found.record)
+            job, samples = found.job(folders), None
+            with contextlib.suppress(DamagedRun):  # without its table, a run is judged by its metrics
+                samples = StoredRun.open(store, found.record, [RESULTS]).summary.samples
+            return reference, job, samples
     for sentence in reference.left_out:
         log.warning("%s", sentence)
     return reference, references.job_of(reference.config, folders), None
@@ -130,11 +133,3 @@ def _look_up(
 
 def _is_file_name(text: str) -> bool:
     return Path(text).suffix.lower() in export.ENDINGS
-
-
-def _samples(store: Store, record: Record) -> Samples | None:
-    """A run whose table is damaged can still be judged by its metrics."""
-    try:
-        return StoredRun.open(store, record, [RESULTS]).summary.samples
-    except DamagedRun:
-        return None
