@@ -174,20 +174,16 @@ class Problem:
 
         system, channel = self.system.with_plain_waveguides.at_carrier, self._fixed_channel(points)
         w, size, count = finite_array("beamformer", beamformer, complex), channel.shape[1], system.beam_count
-        if w.shape != system.beamformer_shape(size) or not w.any(axis=0).all():
-            raise UsageError(
-                f"beamformer has shape {w.shape}: give {system.beamformer_shape(size)}, with no empty beam."
-            )
+        if w.shape != (shape := system.beamformer_shape(size)) or not w.any(axis=0).all():
+            raise UsageError(f"beamformer has shape {w.shape}: give {shape}, with no empty beam.")
         norms = np.linalg.norm(w.reshape(size, -1), axis=0)
         directions = w.reshape(size, -1) / norms
         # Each direction acts as an input that carries one beam, as a waveguide does under division.
         inputs = Fixed(np.zeros((1, count, 3)), count, divided=True)
         amplitudes = np.diag(norms * np.sqrt(system.power) / np.linalg.norm(norms)).astype(complex)
         start = Variables(no_positions(1)[0], system.beamformer_of(amplitudes))
-        array, objective = (
-            Fixed(np.array(points, float)[None], size),
-            behind_beams(self.objective, channel, directions),
-        )
+        array = Fixed(np.array(points, float)[None], size)
+        objective = behind_beams(self.objective, channel, directions)
         layout = dataclasses.replace(self._layout(), given=array, objective=objective)
         best = best_powers(plan_for(system, objective, inputs), layout, channel @ directions, start)
         return system.beamformer_of(directions @ best.beams(system))
@@ -265,10 +261,8 @@ class Problem:
             has −inf, or +inf if ``objective.lower_is_better``.
         """
         optional = {"decoding_order": decoding_order, "shares": shares, "user_powers": user_powers}
-        system, layout = self.system, self._layout()
-        merits = merits_of(
-            system, layout, *self._design(positions, beamformer, variables=variables, **optional)
-        )
+        channel, design = self._design(positions, beamformer, variables=variables, **optional)
+        merits = merits_of(self.system, self._layout(), channel, design)
         return self.objective.sign * (merits if merits.ndim else float(merits))
 
     def outcome(self, positions: ArrayLike, beamformer: ArrayLike | None = None, **optional: Any) -> Outcome:
@@ -284,9 +278,8 @@ class Problem:
         """
         system, layout = self.system, self._layout()
         channel, design = self._design(positions, beamformer, **optional)
-        shown = dataclasses.replace(
-            layout, objective=dataclasses.replace(layout.objective, reads_design=True)
-        )
+        reading = dataclasses.replace(layout.objective, reads_design=True)
+        shown = dataclasses.replace(layout, objective=reading)
         return outcome_of(system, shown, channel, at_least_power(system, layout, channel, design))
 
     def margins(
@@ -403,10 +396,8 @@ class Problem:
     ) -> tuple[np.ndarray, Variables]:
         """The checked arguments as a channel and a completed design."""
         system, layout = self.system, self._layout()
-        channel, chosen = (
-            self._to_receivers(positions, optional.get("shares")),
-            optional_variables(system, None, **optional),
-        )
+        channel = self._to_receivers(positions, optional.get("shares"))
+        chosen = optional_variables(system, None, **optional)
         x, has_choices = placements(system, positions), system.power_control or system.declared
         if beamformer is None and system.link == "uplink" and not has_choices:
             beamformer = np.ones(system.beamformer_shape(system.M))  # receive filters will replace it
@@ -415,9 +406,8 @@ class Problem:
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
         design = Variables(x, beamformers(system, beamformer, self._batch(channel)), **chosen)
         channel = for_each_design(channel, design)
-        return channel, completed(
-            system, layout, channel, in_order_of_its_powers(system, layout, channel, design)
-        )
+        design = in_order_of_its_powers(system, layout, channel, design)
+        return channel, completed(system, layout, channel, design)
 
     def _best(
         self, channel: np.ndarray, positions: np.ndarray, shares: np.ndarray | None = None
@@ -442,13 +432,10 @@ class Problem:
         Returns:
             The users' true positions (count, K, 2) and the antennas' shifts (count, M, N), in metres.
         """
-        draws = self._draws(count, first)
-        shifts = (
-            np.zeros((len(draws), self.system.M, self.system.N)) if draws.shifts is None else draws.shifts[0]
-        )
-        return np.broadcast_to(
-            draws.users[0, :, : len(self.users), :2], (len(draws), *self.users.shape)
-        ).copy(), shifts
+        system, draws = self.system, self._draws(count, first)
+        users = np.broadcast_to(draws.users[0, :, : len(self.users), :2], (len(draws), *self.users.shape))
+        shifts = np.zeros((len(draws), system.M, system.N)) if draws.shifts is None else draws.shifts[0]
+        return users.copy(), shifts
 
     def sample_channels(
         self, positions: ArrayLike, count: int = 100, first: int = 0, shares: ArrayLike | None = None

@@ -136,17 +136,18 @@ def _beamformer(who: str, system: System, given: Any, size: int) -> np.ndarray:
     w, shape = _numbers(who, "beamformer", given, complex), system.beamformer_shape(size)
     if system.has_band and w.shape == (size,):  # all subcarriers may use one w
         return np.broadcast_to(w, shape)
-    if w.shape != shape:
-        raise InfeasibleDesign(f"{who} returned beamformer of shape {w.shape}, not {shape}.")
+    _require_shape(who, "beamformer", w, shape)
     return w
+
+
+def _require_shape(who: str, name: str, array: np.ndarray, shape: tuple[int, ...]) -> None:
+    if array.shape != shape:
+        raise InfeasibleDesign(f"{who} returned {name} of shape {array.shape}, not {shape}.")
 
 
 def _as_designs(who: str, system: System, layout: Layouts, design: Design) -> Designs:
     positions = _numbers(who, "positions", design.positions, float)
-    if positions.shape != (system.M, system.N):
-        raise InfeasibleDesign(
-            f"{who} returned positions of shape {positions.shape}, not {system.M, system.N}."
-        )
+    _require_shape(who, "positions", positions, (system.M, system.N))
     w = _beamformer(who, system, design.beamformer, system.M)
     if design.stop not in list(Stop):
         raise InfeasibleDesign(

@@ -50,10 +50,8 @@ class _Round(NamedTuple):
 # take longer. Wider ranges try more kinds of cluster, but each kind less often.
 _ROUNDS = (_Round(48, 5, 8, (0.4, 0.1)), _Round(10, 8, 30, (0.5, 0.1)), _Round(3, 16, 70, (0.4, 0.08)))
 _LAST_ROUND = _Round(1, 48, 8, (0.1, 0.03))
-_SWEEPS_PER_GREEDY, _MOST_GREEDY = (
-    3,
-    7,
-)  # a run ends with one greedy sweep for this many others, up to a limit
+# A run ends with one greedy sweep for this many others, up to a limit.
+_SWEEPS_PER_GREEDY, _MOST_GREEDY = 3, 7
 _GAP_FACTORS = (0.3, 1)  # the users are split at their widest gaps, after each gap gets such a random factor
 _WIDTHS = (0.15, 0.9)  # the range of a first window's width, in units of c/B
 _SHIFTS = (-0.1, 1.0)  # how far it lies towards the feed, in units of h; there the delays differ least
@@ -120,9 +118,8 @@ class _ClusterSearch:
         if system.in_a_row:  # a segment takes the subset that is nearest to it
             own = np.abs(centres - (system.starts + system.length / 2)[:, None]).argmin(axis=1)
         shared = (rng.random(system.M) < _SHARED) | (count > system.M)
-        rows = [
-            self._points(m, row if shared[m] else row[own[m], None], radius) for m, row in enumerate(centres)
-        ]
+        served = [row if shared[m] else row[own[m], None] for m, row in enumerate(centres)]
+        rows = [self._points(m, row, radius) for m, row in enumerate(served)]
         spaced = [row[row % self._grid.gap == row[0] % self._grid.gap] for row in rows]
         starts = np.sort([rng.choice(row, system.N, replace=False) for row in spaced])
         positions = (starts + self._first[:, None]) * self._grid.step

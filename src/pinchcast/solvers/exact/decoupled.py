@@ -50,7 +50,6 @@ def _multicast_beams(channel: np.ndarray, is_own: np.ndarray) -> np.ndarray:
     """Each group's unit beam (n, G) with the highest least SNR."""
     from pinchcast.solvers.fast.max_min import digital_beamformers
 
-    found = (
-        digital_beamformers(channel[None, own], np.ones(1, np.uint64), _RANDOM_STARTS) for own in is_own.T
-    )
+    seeds = np.ones(1, np.uint64)
+    found = (digital_beamformers(channel[None, own], seeds, _RANDOM_STARTS) for own in is_own.T)
     return np.column_stack([each.w[0] for each in found])

@@ -17,45 +17,38 @@ from pinchcast.model.access.uplink import Uplink, mmse_filters
 from pinchcast.model.channel import noise_units
 from pinchcast.model.rate import sinr_for
 from pinchcast.model.users import Layouts
-from pinchcast.solvers.exact.powers import (
-    HIGHEST_SNR,
-    Solved,
-    balanced_powers,
-    design_of,
-    least_powers,
-    needed_rates,
-)
+from pinchcast.solvers.exact import powers
 from pinchcast.solvers.plan import Plan
 
 _MOST_STEPS, _TOLERANCE = 50, 1e-6  # it ends once no power changes by more than this fraction
 
 
-def best_beams(plan: Plan, layout: Layouts, channel: np.ndarray) -> Solved | None:
+def best_beams(plan: Plan, layout: Layouts, channel: np.ndarray) -> powers.Solved | None:
     """The best design on a channel (K, n) with one user in each group; None if no power is enough."""
-    system, rates, users = plan.system, needed_rates(plan.system, layout), np.arange(len(channel))
+    system, rates, users = plan.system, powers.needed_rates(plan.system, layout), np.arange(len(channel))
     scaled = (channel * noise_units(system, layout)[0])[layout.labels[0].argsort()]  # row g is group g's user
     alone = np.vecdot(scaled, scaled).real
     if rates is None:
         sinrs = np.ones(system.G)
         limits = np.eye(system.G) if system.power_control else np.ones((1, system.G))
     else:
-        sinrs, limits = sinr_for(rates), np.full((1, system.G), alone.min() / HIGHEST_SNR)
+        sinrs, limits = sinr_for(rates), np.full((1, system.G), alone.min() / powers.HIGHEST_SNR)
 
     def best_powers(gains: np.ndarray) -> np.ndarray | None:
         if rates is None:
-            return balanced_powers(gains, users, sinrs, limits)
-        return least_powers(gains, users, sinrs)
+            return powers.balanced_powers(gains, users, sinrs, limits)
+        return powers.least_powers(gains, users, sinrs)
 
     sent = sinrs / alone
     for _ in range(_MOST_STEPS):
         filters = mmse_filters(scaled * np.sqrt(sent)[:, None], users, cancels=False)
         gains, before = np.abs(scaled @ filters) ** 2, sent  # between user k and filter j
         found = best_powers(gains.T)
-        sent = balanced_powers(gains.T, users, sinrs, limits) if found is None else found
+        sent = powers.balanced_powers(gains.T, users, sinrs, limits) if found is None else found
         if np.abs(sent / before - 1).max() < _TOLERANCE:
             break
     if found is not None and system.link == "uplink":
-        return Solved(Uplink(system).sending(design_of(system, filters), system.power * found))
+        return powers.Solved(Uplink(system).sending(powers.design_of(system, filters), system.power * found))
     if found is None or (downlink := best_powers(gains)) is None:
         return None
-    return Solved(design_of(system, filters * np.sqrt(downlink)))
+    return powers.Solved(powers.design_of(system, filters * np.sqrt(downlink)))

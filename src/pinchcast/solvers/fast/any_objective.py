@@ -138,11 +138,10 @@ def _phased(
     beams, w = multigroup.new_beams(channel, smooth), translation.load(start)
     if goal.form == LEAST_POWER:
         state["least_back_off"] = max(state["least_back_off"][0], state["back_off"][0] / _PHASED_LOSS)
+    samples, seeds = channel[None, None], np.array([seed], np.uint64)
     for _ in range(2):
-        back_off, seeds = state["back_off"][0], np.array([seed], np.uint64)
-        (w,) = max_min.phased(
-            channel[None, None], smooth.groups[None], chains, w[None], seeds, stages, smooth
-        )
+        back_off = state["back_off"][0]
+        (w,) = max_min.phased(samples, smooth.groups[None], chains, w[None], seeds, stages, smooth)
         multigroup.set_beamformer(beams, w)
         for _ in range(_POWER_SEARCHES):  # computing the merit also takes a step on the power
             reached = merit(smooth, goal)

@@ -35,18 +35,14 @@ class BeamUnknowns:
             self._directions = self._directions[:, [self._amplitudes.argmax()]]
         self._steps = _free_steps(start, channel, self._directions)
         self.bounds = {}  # (size, 2) for each kind of unknown
-        self._is_dual = (
-            start.given
-            and not start.draws
-            and plan_for(system, layout.objective, transmitter).has_dual_uplink
-        )
+        is_known = start.given and not start.draws  # whether the channel is given and certain
+        self._is_dual = is_known and plan_for(system, layout.objective, transmitter).has_dual_uplink
         if self._is_dual:
             self._channel = channel[layout.labels[0].argsort()]  # row g is group g's user
             self._amplitudes = np.sqrt(dual_powers(self._channel, beams, to_uplink=True)) + TINY
         else:
-            self._steps = _preconditioned(
-                self._steps, channel * np.sqrt(self._power), self._directions, copies
-            )
+            at_power = channel * np.sqrt(self._power)
+            self._steps = _preconditioned(self._steps, at_power, self._directions, copies)
             self.bounds["steps"] = _within(np.inf, 2 * self._steps.shape[0] * self._steps.shape[2])
         headroom = max(np.log(system.power / self._power), 0) if limited else LOG_RANGE
         self.bounds["phases"] = _within(np.inf, len(beams) if transmitter.chains < len(beams) else 0)
@@ -81,12 +77,8 @@ def _free_steps(start: Candidate, channel: np.ndarray, directions: np.ndarray) -
     Only what reaches a receiver can help, unless the objective reads W itself. Draws reach into every
     direction, but the weak directions would only fit their noise.
     """
-    system, transmitter, size, chains = (
-        start.system,
-        start.transmitter,
-        len(directions),
-        start.transmitter.chains,
-    )
+    system, transmitter = start.system, start.transmitter
+    size, chains = len(directions), transmitter.chains
     if transmitter.allowed_beamformers(system) is not None or transmitter.is_divided(system):
         return np.zeros((size, 0))
     if chains < size:  # one weight for each chain, behind the present phase shifts

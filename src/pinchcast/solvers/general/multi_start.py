@@ -77,9 +77,8 @@ def with_best_declared(system: System, layouts: Layouts, channel: np.ndarray, de
     for r in range(len(layouts)):
         start = Candidate(system, layouts.part(r, r + 1), Variables.of(designs)[r], channel[r])
         rough = refined(with_sampled_variables(start), SETTINGS.warm_start_stages, ["declared"])
-        found.append(
-            best([refined(rough, SETTINGS.final_stages, ["declared"]), rough, start]).design.declared
-        )
+        final = refined(rough, SETTINGS.final_stages, ["declared"])
+        found.append(best([final, rough, start]).design.declared)
     return designs.replace(declared=np.array(found))
 
 

@@ -75,9 +75,8 @@ class SearchOnDraws:
         for noisier in _with_more_noise(starts[0]):
             design = Variables.of(self.without_draws(nominal(noisier)))[0]
             starts.append(Candidate.on_draws(draws, design, array).completed())
-        best, *_ = most_promising(
-            [_fitted(each) for each in most_promising(starts)[: ON_DRAWS.fitted_starts]]
-        )
+        fitted = [_fitted(each) for each in most_promising(starts)[: ON_DRAWS.fitted_starts]]
+        best = most_promising(fitted)[0]
         yield _finished(best)
         if self.grid is None:
             return

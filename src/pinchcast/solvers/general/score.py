@@ -134,9 +134,8 @@ class SmoothScore:
         channel = for_each_design(channel, designs)
         designs = completed(self._system, self._layout, channel[..., : self._rows, :], designs)
         if self._draws is not None:
-            channel = channel[..., self._rows :, :].reshape(
-                *channel.shape[:-2], -1, self._rows, channel.shape[-1]
-            )
+            drawn = channel[..., self._rows :, :]
+            channel = drawn.reshape(*channel.shape[:-2], -1, self._rows, channel.shape[-1])
             designs = designs.for_draws(self._system)
         return outcome_of(self._system, self._layout, channel, designs, p)
 

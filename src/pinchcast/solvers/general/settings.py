@@ -38,9 +38,8 @@ class Settings:
     rise_for_warm_run: float = 0.004
     rise_for_cold_run: float = 0.03
     first_snr: float = 0.2  # of a run from a cold start; at a high SNR it would keep its first fragile nulls
-    penalty_in_reach: float = (
-        1.0  # choices with a much higher penalty do not count for the temperature's unit
-    )
+    # Choices with a much higher penalty do not count for the temperature's unit.
+    penalty_in_reach: float = 1.0
     fewest_sweeps: int = 2
     longest_run: int = 70  # sweeps; a larger budget is divided among several runs
     sweeps_without_effort: int = 6  # of ``ao``, whose runs have no temperature

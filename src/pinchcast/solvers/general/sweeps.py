@@ -46,9 +46,8 @@ class Sweeper:
             first, self.sizes = grid.rows(system.M)
             most = self.sizes.max()
             self.moves_antennas = most > system.N
-            self.has_few_points = (
-                not draws and grid.gap == 1 and system.N < most <= SETTINGS.all_subsets_up_to
-            )
+            is_short = system.N < most <= SETTINGS.all_subsets_up_to
+            self.has_few_points = is_short and grid.gap == 1 and not draws
             index = first[:, None] + np.minimum(np.arange(most), self.sizes[:, None] - 1)
             if draws and most > (pool := self._affordable(ON_DRAWS.terms_in_table / system.M)):
                 index = first[:, None] + rng.integers(self.sizes[:, None], size=(system.M, pool))
@@ -108,8 +107,9 @@ class _Moves:
         self.channel, self._receivers = start.channel, start.receivers
         self._sweeper, self._m, self._terms, self._sweep = sweeper, m, terms, sweep
         self._system, self._rng, self._choices = sweeper.system, sweeper.rng, sweeper.choices(sweep)
+        self._reads_design = start.layout.objective.reads_design
         # Reading the design is slow, and a choice among points needs no gradient.
-        self._score = SmoothScore(start, perturbs=not start.layout.objective.reads_design)
+        self._score = SmoothScore(start, perturbs=not self._reads_design)
 
     def move_antenna(self, n: int) -> None:
         """Leave antenna n as it is, or put it on a free grid point. If it was off, that switches it on."""
@@ -126,10 +126,9 @@ class _Moves:
             present = self.design.shares[m]
             shares = np.repeat([present, patterns.with_one_on(present, n)], [1, len(free)], axis=0)
             strengths = np.sqrt(len(row) * shares)
-        rows = np.where(others, row, x[:, None]) if sweeper.layout.objective.reads_design else None
-        chosen = self._choose(
-            strengths[:, others] @ terms[others] + strengths[:, n, None] * moved, shares, rows
-        )
+        rows = np.where(others, row, x[:, None]) if self._reads_design else None
+        columns = strengths[:, others] @ terms[others] + strengths[:, n, None] * moved
+        chosen = self._choose(columns, shares, rows)
         row[n], terms[n] = x[chosen], moved[chosen]
 
     def match_phases(self) -> None:
@@ -140,11 +139,8 @@ class _Moves:
     def switch_antennas(self) -> None:
         """Try every on/off pattern within random blocks of antennas. A greedy sweep takes larger sets."""
         sweeper, m, N, is_greedy = self._sweeper, self._m, self._system.N, not self._sweep.temperature
-        size = (
-            N
-            if is_greedy and not sweeper.draws and SETTINGS.all_subsets_up_to >= N
-            else SETTINGS.switched_together
-        )
+        takes_all = is_greedy and not sweeper.draws and SETTINGS.all_subsets_up_to >= N
+        size = N if takes_all else SETTINGS.switched_together
         for block in np.array_split(self._rng.permutation(N), math.ceil(N / size)):
             self._choose_shares(patterns.switchings(self.design.shares[m], block), self._terms)
         if is_greedy and sweeper.has_few_points:  # try every set of at most N grid points
@@ -166,9 +162,7 @@ class _Moves:
         amplitudes, present = np.sqrt(self._system.N * tried), self.channel[:, m] / scale
         new = amplitudes @ terms if terms.ndim == 2 else np.einsum("pn,pnk->pk", amplitudes, terms)
         columns = np.concatenate([present[None], new])
-        may_turn = (
-            self._system.allowed_beamformers is None and not self._sweeper.layout.objective.reads_design
-        )
+        may_turn = self._system.allowed_beamformers is None and not self._reads_design
         turns = np.exp(-1j * np.angle(columns @ present.conj()) * may_turn)
         shares = np.concatenate([self.design.shares[None, m], tried])
         rows = None if rows is None else np.concatenate([self.design.positions[None, m], rows])
@@ -190,7 +184,7 @@ class _Moves:
         channels, designs = self._tried(columns, shares, rows)
         scores, penalties = self._score.with_penalties(channels, designs, self._sweep.p)
         in_reach = scores > INFEASIBLE
-        if self._sweeper.layout.objective.reads_design:  # most positions may be forbidden
+        if self._reads_design:  # most positions may be forbidden
             in_reach &= penalties <= np.min(penalties) + SETTINGS.penalty_in_reach
         if self._sweep.temperature and len(finite := np.sort(scores[in_reach])):
             lead = finite[-1] - finite[len(finite) // 2]

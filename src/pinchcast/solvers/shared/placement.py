@@ -83,9 +83,8 @@ class Placement:
             return require_finite(self.kernels(search, system, layouts))
         if len(layouts) == 1:
             return fallbacks.added_to(self.general.solve(system, layouts))
-        return Designs.joined(
-            [self._by_kernels(search, system, layouts.part(r, r + 1)) for r in range(len(layouts))]
-        )
+        found = [self._by_kernels(search, system, layouts.part(r, r + 1)) for r in range(len(layouts))]
+        return Designs.joined(found)
 
     def _simpler_design(self, simpler: Simpler) -> Designs:
         if simpler.search:

@@ -26,15 +26,10 @@ _FITTING = range(256)  # of a design's own draws
 
 def has_robust_kernels(system: System, layouts: Layouts) -> bool:
     """Whether the problem is the mean least rate on the plain downlink, under errors in the positions."""
-    errors, is_plain = (
-        layouts.errors,
-        system.link == "downlink" and not (system.superposed or general_keys(system)),
-    )
-    return (
-        is_plain
-        and layouts.objective.is_least_rate
-        and not (errors.channel or errors.statistical or errors.outage_limit)
-    )
+    errors = layouts.errors
+    is_plain = system.link == "downlink" and not (system.superposed or general_keys(system))
+    has_other_uncertainty = errors.channel or errors.statistical or errors.outage_limit
+    return is_plain and layouts.objective.is_least_rate and not has_other_uncertainty
 
 
 def with_robust_beamformers(

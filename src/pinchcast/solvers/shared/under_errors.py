@@ -98,6 +98,5 @@ def _retuned(
     both = [each.for_batch(system, batch) for each in (held, found.replace(**vars(held.pinched)))]
     kept = np.greater(*(layout.objective.merits(outcome_of(system, layout, channel, each)) for each in both))
     fields = [name for name, values in vars(both[0]).items() if values is not None]
-    return Variables(
-        **{key: np.where(kept, *(getattr(each, key).T for each in both)).T.copy() for key in fields}
-    )
+    better = {key: np.where(kept, *(getattr(each, key).T for each in both)).T.copy() for key in fields}
+    return Variables(**better)

@@ -61,7 +61,6 @@ class Downlink(WarmStart):
         yield original.changed(link="downlink", access="sdma", power_control=False, G=int(original.system.G))
 
     def mapped_back(self, original: Original, simpler: Simpler, design: Designs, H: np.ndarray) -> Designs:
-        powers = dual_powers(
-            H / np.sqrt(original.layout.noise.T), design.beams(simpler.system), to_uplink=True
-        )
+        scaled = H / np.sqrt(original.layout.noise.T)
+        powers = dual_powers(scaled, design.beams(simpler.system), to_uplink=True)
         return Uplink(original.system).sending(design, powers)

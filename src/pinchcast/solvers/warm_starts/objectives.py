@@ -136,11 +136,8 @@ class MinimumRates(WarmStart):
     def applies(self, plan: Plan) -> bool:
         form, system = plan.objective.form, plan.system
         has_minimum_rates = isinstance(form, WeightedSum) and bool(form.floor) and system.G > 1
-        return (
-            has_minimum_rates
-            and plan.given is not None
-            and (system.link == "downlink" or system.power_control)
-        )
+        chooses_powers = system.link == "downlink" or system.power_control
+        return has_minimum_rates and chooses_powers and plan.given is not None
 
     def problems(self, original: Original) -> Iterator[Simpler]:
         objective = original.layout.objective
