@@ -4,7 +4,7 @@ There are M waveguides with N antennas each. A cluster is the N antennas of one 
 has a wide beam, which suits many users, or users whose positions are uncertain. Moving one antenna at a time
 over a whole waveguide never forms one. So:
 
-1. ``windows`` chooses short parts of the grid.
+1. ``Windows`` describes short parts of the grid.
 2. ``annealed_clusters`` maximises the users' least SNR with all N antennas inside each window (``run.py``).
 3. ``assembled`` joins clusters on different waveguides into a design, and divides the power among them.
 """
@@ -44,37 +44,35 @@ class Clusters:
     snr: np.ndarray  # (C,) the least SNR on the channel's mean over the errors, with all the power
 
 
-def windows(
-    system: System, grid: Grid, waveguide: np.ndarray, centres: np.ndarray, size: int
-) -> tuple[np.ndarray, int]:
-    """The first indices of windows of about ``size`` points around the centres, and their common size."""
-    first, sizes = grid.rows(system.M)
-    size = min(max(size, system.N * grid.gap), sizes.min())
-    wanted = np.rint(centres / grid.step).astype(np.int64) - size // 2
-    return np.clip(wanted, first[waveguide], (first + sizes - size)[waveguide]), size
+@dataclass(frozen=True)
+class Windows:
+    """C short parts of the grid."""
+
+    waveguide: np.ndarray  # (C,)
+    centres: np.ndarray  # (C,), metres
+    size: int  # about this many grid points
+
+    def on_grid(self, system: System, grid: Grid) -> tuple[np.ndarray, int]:
+        """Their first indices, and their common size. Each holds N antennas, and lies on its waveguide."""
+        first, sizes = grid.rows(system.M)
+        size = min(max(self.size, system.N * grid.gap), sizes.min())
+        wanted = np.rint(self.centres / grid.step).astype(np.int64) - size // 2
+        return np.clip(wanted, first[self.waveguide], (first + sizes - size)[self.waveguide]), size
 
 
 def annealed_clusters(
-    system: System,
-    layout: Layouts,
-    grid: Grid,
-    *,
-    users: np.ndarray,
-    waveguide: np.ndarray,
-    centres: np.ndarray,
-    size: int,
-    schedule: Schedule,
+    system: System, layout: Layouts, grid: Grid, users: np.ndarray, windows: Windows, schedule: Schedule
 ) -> Clusters:
-    """Anneal one cluster for each waveguide (C,) and centre (C,), within ``size`` grid points.
+    """Anneal one cluster for these ``users`` in each window.
 
     Each window is a layout of a system with one short waveguide, with the users shifted to match. That
     waveguide is fed at its left end, so a factor corrects the phase and the loss for a feed elsewhere.
     """
-    starts, size = windows(system, grid, waveguide, centres, size)
+    (starts, size), waveguide = windows.on_grid(system, grid), windows.waveguide
     served, errors, feeds = layout.only(users[None]), layout.errors, system.feeds[waveguide]
     raised = system.waveguide_h[waveguide] - system.h
     corners = np.column_stack([starts * grid.step, system.waveguide_y[waveguide], raised])
-    inside = np.clip(centres, corners[:, 0], corners[:, 0] + size * grid.step)
+    inside = np.clip(windows.centres, corners[:, 0], corners[:, 0] + size * grid.step)
     anchors = np.column_stack([inside, corners[:, 1]])  # the phases of the mean channel refer to these points
     to_corner = propagation.guided_length(corners[:, 0], feeds)
     first = layout.first * len(starts)
@@ -127,18 +125,10 @@ def or_one_cluster(system: System, layouts: Layouts, grid: Grid, designs: Design
     centres = np.linspace(0, system.Dx, _CENTRES)
     x = centres[:, None]
     nearest = np.hypot(np.clip(x, system.starts, system.ends) - x, system.waveguide_y).argmin(axis=1)
+    windows, everyone = Windows(nearest, centres, _WINDOW), np.arange(layouts.users.shape[1])
     candidates = []
     for r, spare in enumerate(designs.positions):
-        layout = layouts.part(r, r + 1)
-        found = annealed_clusters(
-            system,
-            dataclasses.replace(layout, errors=Errors()),
-            grid,
-            users=np.arange(layout.users.shape[1]),
-            waveguide=nearest,
-            centres=centres,
-            size=_WINDOW,
-            schedule=_SCHEDULE,
-        )
+        layout = dataclasses.replace(layouts.part(r, r + 1), errors=Errors())
+        found = annealed_clusters(system, layout, grid, everyone, windows, _SCHEDULE)
         candidates.append(assembled(system, layout, spare, [(found, int(found.snr.argmax()))]))
     return best_of(system, layouts, [designs, Designs.joined(candidates)]) if candidates else designs

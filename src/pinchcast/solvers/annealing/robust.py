@@ -30,7 +30,7 @@ from pinchcast.model.links import Sites
 from pinchcast.model.system import Grid, System
 from pinchcast.model.uncertainty import Draws, coherence
 from pinchcast.model.users import Errors, Layouts
-from pinchcast.solvers.annealing.clusters import Clusters, annealed_clusters, assembled, windows
+from pinchcast.solvers.annealing.clusters import Clusters, Windows, annealed_clusters, assembled
 from pinchcast.solvers.annealing.off_grid import Refiner, Stage
 from pinchcast.solvers.annealing.run import annealed
 from pinchcast.solvers.annealing.schedule import Schedule, schedule_for
@@ -197,17 +197,11 @@ def _clusters_for_subset(
     back = _FEED_SHIFT * h * min(1, 2 * math.pi * layout.errors.position / system.wavelength)
     count = math.ceil(math.sqrt(effort) * _CENTRES * _WAVEGUIDES / len(nearest)) if spread + back else 1
     centres = x - spread - back + (np.arange(count) + 0.5) / count * (2 * spread + back)
+    centres = np.where(system.directions(x)[nearest, None] > 0, centres, 2 * x - centres)
+    windows = Windows(nearest.repeat(count), centres.ravel(), max(_WINDOW, _LEAST_ROOM * system.N * grid.gap))
     sweeps = math.ceil(_CLUSTER_SWEEPS * math.sqrt(effort))
-    return annealed_clusters(
-        system,
-        layout,
-        grid,
-        users=users,
-        waveguide=nearest.repeat(count),
-        centres=np.where(system.directions(x)[nearest, None] > 0, centres, 2 * x - centres).ravel(),
-        size=max(_WINDOW, _LEAST_ROOM * system.N * grid.gap),
-        schedule=Schedule(runs=1, sweeps=sweeps, temperatures=_CLUSTER_TEMPERATURES, greedy_sweeps=0),
-    )
+    schedule = Schedule(runs=1, sweeps=sweeps, temperatures=_CLUSTER_TEMPERATURES, greedy_sweeps=0)
+    return annealed_clusters(system, layout, grid, users, windows, schedule)
 
 
 def _splits(subsets: dict[tuple[int, int], Clusters], start: int, stop: int) -> Iterator[list[Clusters]]:
@@ -255,5 +249,6 @@ def _around(system: System, grid: Grid, layout: Layouts, anchors: np.ndarray) ->
     margin = coherent + system.N * system.wavelength
     low, high = anchors[:, 0].min() - margin, anchors[:, 0].max() + margin
     size = max(int(min((high - low) / grid.step, grid.size)), _LEAST_ROOM * system.N * grid.gap)
-    starts, size = windows(system, grid, np.arange(system.M), np.full(system.M, (low + high) / 2), size)
+    windows = Windows(np.arange(system.M), np.full(system.M, (low + high) / 2), size)
+    starts, size = windows.on_grid(system, grid)
     return dataclasses.replace(grid, spans=tuple(range(start, start + size) for start in starts))
