@@ -13,15 +13,12 @@ is kept:
 A phased array starts from the phases that are best on the middle subcarrier.
 """
 
-import math
-
 import numpy as np
 
 from pinchcast.kernels.beamforming import band as kernel
-from pinchcast.model.channel import Transmitter, noise_units
-from pinchcast.model.designs import Designs, no_positions
+from pinchcast.kernels.beamforming.multicast import Found
+from pinchcast.model.channel import Transmitter
 from pinchcast.model.system import System
-from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
 from pinchcast.solvers.fast.unreached import reached, substitutes, with_zero_rows_filled
 
@@ -31,11 +28,9 @@ ROUGH_STAGES = ((4, 30), (32, 30))
 _BOTH_STARTS, _BETTER_START = (*ROUGH_STAGES, (256, 80)), ((2048, 80),)
 
 
-def beamformers(
-    system: System, layouts: Layouts, transmitter: Transmitter, channel: np.ndarray, seeds: np.ndarray
-) -> tuple[Designs, np.ndarray]:
-    """Designs in √W for channels (R, S, K, n), and dual weights (R, K) that certify a bound on each."""
-    scaled, (count, S, _, size) = channel * noise_units(system, layouts), channel.shape
+def beamformers(system: System, transmitter: Transmitter, scaled: np.ndarray, seeds: np.ndarray) -> Found:
+    """Unit beamformers (R, S, n) for scaled channels (R, S, K, n), and dual weights that certify a bound."""
+    count, S, _, size = scaled.shape
     middle = max_min.best_beamformers(system, transmitter, scaled[:, S // 2], None, seeds)
     w = np.zeros((count, S, size), complex)
     for r in range(count):
@@ -45,7 +40,7 @@ def beamformers(
         else:
             phases = np.angle(middle.w[r]) if transmitter.chains < size else None
             w[r] = _best(with_zero_rows_filled(served), transmitter.chains, phases, seeds[r])
-    return Designs.exact(no_positions(count), w * math.sqrt(system.power), middle.fallbacks), middle.weights
+    return middle._replace(w=w)
 
 
 def best_allowed(channel: np.ndarray, allowed: np.ndarray) -> np.ndarray:

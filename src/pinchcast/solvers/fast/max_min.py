@@ -2,9 +2,9 @@
 
     maximise minₖ |hₖ·w_g(k)|² / (Σ_{g ≠ g(k)} |hₖ·w_g|² + 1)   subject to   Σ_g ‖w_g‖² = 1
 
-Each of R layouts has n antennas or waveguides, and K users in G groups. User k is in group g(k). Except in
-``beamformers``, its channel hₖ is scaled by √(transmit power / noise power). The gradient methods use the
-soft minimum (Σₖ SINRₖ^(−p))^(−1/p), and raise p in stages. The methods are in ``kernels/beamforming/``:
+Each of R layouts has n antennas or waveguides, and K users in G groups. User k is in group g(k). Its channel
+hₖ is scaled by √(transmit power / noise power). The gradient methods use the soft minimum
+(Σₖ SINRₖ^(−p))^(−1/p), and raise p in stages. The methods are in ``kernels/beamforming/``:
 
 - Digital, one group: semidefinite relaxation, Gaussian randomisation and successive convex approximation
   (``multicast``).
@@ -14,7 +14,6 @@ soft minimum (Σₖ SINRₖ^(−p))^(−1/p), and raise p in stages. The methods
 - Robust: L-BFGS on the mean rate over S samples of the channel (sample average approximation).
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -24,8 +23,8 @@ from pinchcast.kernels.beamforming.hybrid import Stage
 from pinchcast.kernels.beamforming.multicast import Found
 from pinchcast.kernels.smooth_cost import SmoothCost, new_smooth_cost
 from pinchcast.kernels.support import linalg
-from pinchcast.model.channel import Fixed, Pinched, Transmitter, noise_units
-from pinchcast.model.designs import Designs, no_positions
+from pinchcast.model.channel import Fixed, Pinched, Transmitter
+from pinchcast.model.draws import Stream
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast.grid_search import as_beams, from_beams
@@ -71,16 +70,6 @@ def _one_group_stages(K: int) -> tuple[Stage, ...]:
         Stage(starts=4, p=256, steps=80, tolerance=3e-6, margin=0.02, same_within=1e-4),
         Stage(starts=2, p=2048, steps=150, tolerance=1e-6, margin=0.003),
     )
-
-
-def beamformers(
-    system: System, layouts: Layouts, transmitter: Transmitter, channel: np.ndarray, seeds: np.ndarray
-) -> tuple[Designs, np.ndarray]:
-    """Designs in √W for channels (R, K, n), and the dual weights (R, K) that certify a bound on each."""
-    groups = None if layouts.groups is None else np.broadcast_to(layouts.groups, channel.shape[:2]).copy()
-    found = best_beamformers(system, transmitter, channel * noise_units(system, layouts), groups, seeds)
-    w = found.w * math.sqrt(system.power)
-    return Designs.exact(no_positions(len(w)), w, found.fallbacks), found.weights
 
 
 def best_beamformers(
@@ -131,18 +120,13 @@ def digital_beamformers(channel: np.ndarray, seeds: np.ndarray, starts: int) -> 
 
 
 def robust_beamformer(
-    system: System,
-    transmitter: Transmitter,
-    samples: np.ndarray,
-    groups: np.ndarray,
-    w: np.ndarray,
-    seed: np.ndarray,
+    system: System, layout: Layouts, transmitter: Transmitter, samples: np.ndarray, w: np.ndarray
 ) -> np.ndarray:
-    """Starting from w, raise the mean rate over samples (S, K, n) of one channel.
+    """Starting from w, raise the mean rate over samples (S, K, n) of one layout's channel.
 
-    groups: (K,); seed: (1,). Both w and the result are (n,) or (n, G), with unit norm.
+    Both w and the result are (n,) or (n, G), with unit norm.
     """
-    size = samples.shape[-1]
+    size, groups, seed = samples.shape[-1], layout.labels[0], layout.seeds(Stream.SOLVER)
     if (allowed := transmitter.allowed_beamformers(system)) is not None:
         return allowed[np.log1p(_least_snr(samples, allowed)).mean(axis=0).argmax()]
     if not reached(samples).any(axis=0).all():

@@ -17,6 +17,7 @@ for each of n waveguides or fixed antennas. A layout holds the receivers' positi
 """
 
 import dataclasses
+import math
 from collections.abc import Collection
 from typing import Any, NamedTuple
 
@@ -129,10 +130,14 @@ def _for_batch(plan: Plan, layouts: Layouts, channel: np.ndarray, seeds: np.ndar
     """Step 2 by a method that takes many channels at once."""
     system, count = plan.system, len(channel)
     assert plan.given
-    if plan.beamformer is Beamformer.MAX_MIN:
-        designs, weights = max_min.beamformers(system, layouts, plan.given, channel, seeds)
-    elif plan.beamformer is Beamformer.BAND:
-        designs, weights = band.beamformers(system, layouts, plan.given, channel, seeds)
+    if plan.certifies:
+        scaled, groups = channel * noise_units(system, layouts), layouts.groups
+        if plan.beamformer is Beamformer.BAND:
+            w, weights, fallbacks = band.beamformers(system, plan.given, scaled, seeds)
+        else:
+            groups = None if groups is None else np.broadcast_to(groups, channel.shape[:2]).copy()
+            w, weights, fallbacks = max_min.best_beamformers(system, plan.given, scaled, groups, seeds)
+        designs = Designs.exact(no_positions(count), w * math.sqrt(system.power), fallbacks)
     else:  # there is no channel, or ``completed`` replaces these beams by receive filters
         ones = np.ones((count, *system.beamformer_shape(channel.shape[2])), complex)
         designs = Designs.exact(no_positions(count), ones)

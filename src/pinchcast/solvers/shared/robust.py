@@ -72,8 +72,7 @@ def _robust_w(system: System, layout: Layouts, transmitter: Transmitter, w: np.n
         np.vstack(list(Draws(system, layout, each).channels(transmitter))) for each in (_FITTING, CHOOSING)
     )
     scaled, root = draws * noise_units(system, layout), math.sqrt(system.power)
-    seed = layout.seeds(Stream.SOLVER)
-    fitted = robust_beamformer(system, transmitter, scaled, layout.labels[0], w / root, seed)
+    fitted = robust_beamformer(system, layout, transmitter, scaled, w / root)
     both = np.stack([w, fitted * root])
     rates = outcome_of(system, layout, unseen, Variables(no_positions(2), both[:, None])).rates
     return both[rates.min(axis=-1).mean(axis=-1).argmax()]
