@@ -13,9 +13,7 @@ import functools
 
 import numpy as np
 
-from pinchcast.model.chain import completed
-from pinchcast.model.channel import channel_of
-from pinchcast.model.designs import Designs, Stop, Variables
+from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.knowledge import nominal
 from pinchcast.model.objective import Objective
 from pinchcast.model.system import Grid, System
@@ -44,12 +42,7 @@ def under_uncertainty(
         layout, starts = layouts.part(r, r + 1), [plain[r : r + 1]]
         if errors.robust and (errors.position or errors.user):
             starts.append(_with_clusters(system, nominal(layout), grid, starts[0], effort, continuous))
-        warm = [
-            completed(system, layout, channel_of(system, layout.receivers, each.pinched), each)
-            for each in starts
-        ]
-        design = search.solve(system, layout, [Variables.of(each)[0] for each in warm])
-        found.append(design.replace(fallbacks=design.fallbacks + sum(each.fallbacks for each in starts)))
+        found.append(search.solve(system, layout, starts))
     return Designs.joined(found).replace(stop=np.full(len(found), Stop.BUDGET))
 
 
@@ -57,13 +50,11 @@ def _with_clusters(
     system: System, layout: Layouts, grid: Grid, plain: Designs, effort: float, continuous: bool
 ) -> Designs:
     """The positions that are robust for the least rate on the plain downlink, with this problem's best W."""
-    simple = dataclasses.replace(
-        system.with_plain_waveguides, link="downlink", access="sdma", power_control=False
-    )
+    simple = system.with_plain_waveguides
+    simple = dataclasses.replace(simple, link="downlink", access="sdma", power_control=False)
     simple = with_users(simple, layout.users.shape[1], int(system.G))
     errors = Errors(layout.errors.position, layout.errors.user, robust=True)
     alone = dataclasses.replace(layout.without_others(), objective=Objective(), errors=errors)
-    found = robust(
-        simple, alone, grid, with_best_beamformers(simple, alone, plain.positions), effort, continuous
-    )
+    start = with_best_beamformers(simple, alone, plain.positions)
+    found = robust(simple, alone, grid, start, effort, continuous)
     return with_best_beamformers(system, layout, found.positions)

@@ -23,7 +23,8 @@ import numpy as np
 
 from pinchcast.model.access import access_of
 from pinchcast.model.access.uplink import robust_filters
-from pinchcast.model.channel import Fixed
+from pinchcast.model.chain import completed
+from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.designs import Designs, Variables
 from pinchcast.model.draws import Stream
 from pinchcast.model.knowledge import allowed_for, nominal
@@ -50,12 +51,17 @@ class SearchOnDraws:
     spacing: float | None = None  # if it is given, step 2 may leave the grid, with antennas this far apart
 
     def solve(
-        self, system: System, layout: Layouts, warm: Sequence[Variables], array: Fixed | None = None
+        self, system: System, layout: Layouts, warm: list[Designs], array: Fixed | None = None
     ) -> Designs:
-        """A batch of one design, for PASS or for a fixed ``array``."""
-        layout, fallbacks, found = allowed_for(layout), Fallbacks(), list(warm)
+        """A batch of one design, for PASS or a fixed ``array``. The warm starts' fallbacks count too."""
+        found, fallbacks = [], Fallbacks()
+        for start in warm:
+            channel = channel_of(system, layout.receivers, array or start.pinched)
+            found.append(Variables.of(completed(system, layout, channel, start))[0])
+            fallbacks.count += int(start.fallbacks[0])
+        layout = allowed_for(layout)
         with fallbacks:
-            found.extend(self._search(system, layout, warm, array))
+            found.extend(self._search(system, layout, tuple(found), array))
         return Designs.untraced(_chosen(system, layout, found, array)[None], fallbacks.count)
 
     def _search(

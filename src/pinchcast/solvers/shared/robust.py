@@ -5,13 +5,12 @@ in the positions has compiled methods. Its beamformer W maximises the mean of th
 draws, and replaces the given W only if it is also better on a second set, to which it was not fitted.
 """
 
-import dataclasses
 import functools
 import math
 
 import numpy as np
 
-from pinchcast.model.chain import completed, outcome_of
+from pinchcast.model.chain import outcome_of
 from pinchcast.model.channel import Fixed, Transmitter, channel_of, noise_units
 from pinchcast.model.designs import Designs, Variables, no_positions
 from pinchcast.model.draws import Stream
@@ -45,14 +44,10 @@ def with_robust_beamformers(
         layout, own, antennas = layouts.part(r, r + 1), designs[r : r + 1], array and array.part(r, r + 1)
         if has_robust_kernels(system, layouts):
             w = _robust_w(system, layout.without_others(), antennas or own.pinched, own.beamformer[0])
-            found.append(dataclasses.replace(own, beamformer=w[None]))
+            found.append(own.replace(beamformer=w[None]))
         else:
-            start = completed(
-                system, layout, channel_of(system, layout.receivers, antennas or own.pinched), own
-            )
             search = SearchOnDraws(functools.partial(_without_draws, system, own, antennas))
-            fitted = search.solve(system, layout, [Variables.of(start)[0]], antennas)
-            found.append(fitted.replace(fallbacks=own.fallbacks + fitted.fallbacks))
+            found.append(search.solve(system, layout, [own], antennas))
     return Designs.joined(found)
 
 
