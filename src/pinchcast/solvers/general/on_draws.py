@@ -90,7 +90,7 @@ class SearchOnDraws:
         sweeps = min(math.ceil(self.effort * ON_DRAWS.sweeps), system.M * system.N)
         for p in np.geomspace(*ON_DRAWS.sweep_exponents, sweeps):
             start = Candidate.on_draws(new_draws(_draws_in_sweep(system)), design)
-            design = Sweeper(system, layout, self.grid, rng, start.draws).sweep(start, Sweep(p)).design
+            design = Sweeper(start, self.grid, rng).sweep(start, Sweep(p)).design
         if self.spacing is not None:
             start = Candidate.on_draws(new_draws(ON_DRAWS.draws_off_grid), design)
             design = refined(start, ON_DRAWS.stages, ALL_VARIABLES, self.spacing).design

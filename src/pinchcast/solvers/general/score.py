@@ -42,12 +42,6 @@ class Candidate:
         require_finite(self.design)
 
     @staticmethod
-    def on_waveguides(system: System, layout: Layouts, design: Variables) -> "Candidate":
-        """A design with the channel of its own positions."""
-        channel = channel_of(system, layout.receivers, design[None].pinched)[0]
-        return Candidate(system, layout, design, channel).completed()
-
-    @staticmethod
     def on_draws(draws: Draws, design: Variables, array: Fixed | None = None) -> "Candidate":
         """A design with its known channel and its draws, for PASS or a fixed ``array``."""
         system, layout, transmitter = draws.system, draws.layout, array or design[None].pinched

@@ -30,7 +30,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from pinchcast.model.channel import noise_units
+from pinchcast.model.channel import channel_of, noise_units
 from pinchcast.model.designs import Designs, Stop
 from pinchcast.model.draws import Stream
 from pinchcast.model.system import Grid, System
@@ -87,8 +87,9 @@ class GeneralSearch:
 
         Its trace has the best value so far: after step 1, after each sweep, and at the end.
         """
-        sweeper = Sweeper(system, layout, self.grid, np.random.default_rng(layout.seeds(Stream.SOLVER)))
-        found = _Progress(warm or [self._cold_start(sweeper, warm)])
+        starts = warm or [self._cold_start(system, layout, warm)]
+        sweeper = Sweeper(starts[0], self.grid, np.random.default_rng(layout.seeds(Stream.SOLVER)))
+        found = _Progress(starts)
         fallbacks, stop = Fallbacks(), Stop.BUDGET
         with fallbacks:
             stop = self._search(sweeper, found, warm)
@@ -111,7 +112,7 @@ class GeneralSearch:
             if start:
                 found.add(self._run(sweeper, found.leader, SETTINGS.warm_start_run, sweeps))
             if _annealing_pays(start, found, SETTINGS.rise_for_cold_run):
-                for run in self._cold_runs(sweeper, self._cold_start(sweeper, warm)):
+                for run in self._cold_runs(sweeper, warm):
                     found.add(run)
                 found.add(self._run(sweeper, found.leader, SETTINGS.warm_start_run, sweeps))
             if not self._greedy_sweeps_stall(sweeper, found) and not self.effort:
@@ -121,16 +122,18 @@ class GeneralSearch:
         found.finalists.insert(1, sweeper.sweep(final, Sweep(SETTINGS.final_stages.exponents[-1])))
         return stop
 
-    def _cold_start(self, sweeper: Sweeper, warm: Sequence[Candidate]) -> Candidate:
+    def _cold_start(self, system: System, layout: Layouts, warm: Sequence[Candidate]) -> Candidate:
         """A random design, or the first warm start if the antennas cannot move."""
-        system, layout = sweeper.system, sweeper.layout
         if self.grid is None:
             return warm[0]
-        return Candidate.on_waveguides(system, layout, start_designs(system, layout, self.grid)[0])
+        design = start_designs(system, layout, self.grid)
+        channel = channel_of(system, layout.receivers, design.pinched)
+        return Candidate(system, layout, design[0], channel[0]).completed()
 
-    def _cold_runs(self, sweeper: Sweeper, start: Candidate) -> Iterator[Run]:
+    def _cold_runs(self, sweeper: Sweeper, warm: Sequence[Candidate]) -> Iterator[Run]:
         """The annealing runs of step 4."""
         system, layout, allowed = sweeper.system, sweeper.layout, sweeper.system.allowed_beamformers
+        start = self._cold_start(system, layout, warm)
         first, last = SETTINGS.cold_start_run
         if system.beam_count > system.G:  # the common stream takes the power, so the other SNRs are low
             start = common_stream_start(start)

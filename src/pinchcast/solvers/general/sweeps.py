@@ -19,9 +19,7 @@ import numpy as np
 
 from pinchcast.model.channel import strengths_at, terms_at
 from pinchcast.model.designs import Variables
-from pinchcast.model.system import POSITION_TOLERANCE, Grid, System
-from pinchcast.model.uncertainty import Draws
-from pinchcast.model.users import Layouts
+from pinchcast.model.system import POSITION_TOLERANCE, Grid
 from pinchcast.solvers.general import patterns
 from pinchcast.solvers.general.beams import restore_zero_beams
 from pinchcast.solvers.general.gradient import refined
@@ -30,16 +28,10 @@ from pinchcast.solvers.general.settings import ON_DRAWS, SETTINGS, Stages, Sweep
 
 
 class Sweeper:
-    """The sweeps for one layout. Without a grid, the antennas stay where they are."""
+    """The sweeps for the problem of a ``start``. Without a grid, the antennas stay where they are."""
 
-    def __init__(
-        self,
-        system: System,
-        layout: Layouts,
-        grid: Grid | None,
-        rng: np.random.Generator,
-        draws: Draws | None = None,
-    ) -> None:
+    def __init__(self, start: Candidate, grid: Grid | None, rng: np.random.Generator) -> None:
+        system, layout, draws = start.system, start.layout, start.draws
         self.system, self.layout, self.rng, self.draws = system, layout, rng, draws
         self.moves_antennas = self.has_few_points = False
         if grid:
