@@ -100,7 +100,7 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
 
     def method(search: Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
-        merits = _snr_continuation(system, layouts, search, work, start, first_steps, max_iterations)
+        merits = _snr_continuation(search, work, scans[0], start, first_steps, max_iterations)
         for scan in scans:
             weighted.begin(search, work, work.incumbent)
             best, idle = work.incumbent.merit[0], 0
@@ -125,22 +125,15 @@ def _patience(system: System) -> int:
 
 
 def _snr_continuation(
-    system: System,
-    layouts: Layouts,
-    search: Search,
-    work: Weighted,
-    start: np.ndarray,
-    steps: Steps,
-    most: int,
+    search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, most: int
 ) -> list[float]:
     """The first sweeps of ``ao``, during which the power rises. Their merits are those at the full power."""
-    goal, merits = work.beams.smooth.goal, []
+    goal, highest_snr, merits = work.beams.smooth.goal, steps.snr_limits[-1], []
     assert goal
     moves.set_design(search, start, search.w)
     snr = float(np.mean(np.linalg.norm(search.channel[: len(goal.users)], axis=1) ** 2))
-    scan = _scans(system, layouts, search)[0]
     work.incumbent.point[:] = start
-    limit_snr(goal, snr, _highest_snr(system, layouts))
+    limit_snr(goal, snr, highest_snr)
     with _state_kept(goal):
         weighted.finish(search, work, work.incumbent, first_p=1, last_p=0)  # the start competes as it is
     for i, p in enumerate(steps.exponents[:most]):
@@ -150,7 +143,7 @@ def _snr_continuation(
             weighted.begin(search, work, work.incumbent)
         weighted.sweep(search, work, scan, p, 0.0)
         goal.state["max_min_phase"] = False
-        limit_snr(goal, snr, _highest_snr(system, layouts))
+        limit_snr(goal, snr, highest_snr)
         with _state_kept(goal):
             merits.append(weighted.compete(search, work))
     merits[-1] = weighted.finish(search, work, work.incumbent, p, multigroup.HIGH_P)
