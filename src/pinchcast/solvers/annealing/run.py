@@ -61,13 +61,8 @@ def annealed(
             scratch=np.zeros(max(K, M), complex),
         )
         annealing.anneal(batch.search, surrogate.new_surrogate(K), batch.arrays, work)
-        return Designs(
-            positions=np.sort(work.positions, axis=-1),
-            beamformer=work.w * math.sqrt(system.power),
-            trace=work.trace,
-            iterations=np.full(count, schedule.runs),
-            stop=np.full(count, Stop.BUDGET),
-            fallbacks=work.fallbacks,
-        )
+        positions, beamformer = np.sort(work.positions, axis=-1), work.w * math.sqrt(system.power)
+        iterations, stop = np.full(count, schedule.runs), np.full(count, Stop.BUDGET)
+        return Designs(positions, beamformer, work.trace, iterations, stop, work.fallbacks)
 
     return search_grid(system, layouts, grid, solve)

@@ -63,13 +63,7 @@ def alternate(
         )
         algorithm(search, surrogate, run)
         callback.check()
-        return Designs(
-            positions=positions_of(grid, run.point),
-            beamformer=from_beams(run.w) * math.sqrt(system.power),
-            trace=run.trace,
-            iterations=iterations,
-            stop=stop,
-            fallbacks=fallbacks,
-        )
+        positions, beamformer = positions_of(grid, run.point), from_beams(run.w) * math.sqrt(system.power)
+        return Designs(positions, beamformer, run.trace, iterations, stop, fallbacks)
 
     return search_grid(system, layouts, grid, solve)
