@@ -23,13 +23,7 @@ from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Errors, Layouts, given_layouts
 from pinchcast.model.variables.declared import by_name
 from pinchcast.settings import finite_array
-from pinchcast.solvers.arguments import (
-    beamformers,
-    draw_numbers,
-    in_order_of_its_powers,
-    optional_variables,
-    placements,
-)
+from pinchcast.solvers import arguments
 from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.starts import random_starts
 from pinchcast.solvers.shared.under_errors import merits_on, rates_in
@@ -324,7 +318,7 @@ class Problem:
             bound = objective.form.at_rate(system, rate(system.power * least_gain))
             promising = ~(objective.sign * bound <= objective.sign * bar)  # NaN is no bound
         if promising.any():
-            values[promising] = self.value(placements(system, positions)[promising])
+            values[promising] = self.value(arguments.placements(system, positions)[promising])
         return values
 
     def best_beamformer(self, positions: ArrayLike, shares: ArrayLike | None = None) -> np.ndarray:
@@ -365,7 +359,7 @@ class Problem:
         Returns:
             The ``Design``, which an algorithm can return as it is.
         """
-        x, channel = placements(self.system, positions), self._to_receivers(positions, shares)
+        x, channel = arguments.placements(self.system, positions), self._to_receivers(positions, shares)
         if batch := self._batch(channel):
             raise UsageError(f"best_design takes one placement, but got a batch of the shape {batch}.")
         best = self._best(channel, x, None if shares is None else np.asarray(shares, float))
@@ -376,8 +370,8 @@ class Problem:
         self, system: System, layout: Layouts, positions: ArrayLike, shares: ArrayLike | None = None
     ) -> np.ndarray:
         """The channel from checked placements of any batch shape to the layout's users."""
-        x = placements(self.system, positions)
-        fractions = optional_variables(system, x.shape[:-2] or None, shares=shares).get("shares")
+        x = arguments.placements(self.system, positions)
+        fractions = arguments.optional_variables(system, x.shape[:-2] or None, shares=shares).get("shares")
         if fractions is not None:
             x, fractions = np.broadcast_arrays(x, fractions)
             fractions = fractions.reshape(-1, system.M, system.N)
@@ -397,16 +391,16 @@ class Problem:
         """The checked arguments as a channel and a completed design."""
         system, layout = self.system, self._layout()
         channel = self._to_receivers(positions, optional.get("shares"))
-        chosen = optional_variables(system, None, **optional)
-        x, has_choices = placements(system, positions), system.power_control or system.declared
+        chosen = arguments.optional_variables(system, None, **optional)
+        x, has_choices = arguments.placements(system, positions), system.power_control or system.declared
         if beamformer is None and system.link == "uplink" and not has_choices:
             beamformer = np.ones(system.beamformer_shape(system.M))  # receive filters will replace it
         elif beamformer is None:
             best = self._best(channel, x, chosen.get("shares"))
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
-        design = Variables(x, beamformers(system, beamformer, self._batch(channel)), **chosen)
+        design = Variables(x, arguments.beamformers(system, beamformer, self._batch(channel)), **chosen)
         channel = for_each_design(channel, design)
-        design = in_order_of_its_powers(system, layout, channel, design)
+        design = arguments.in_order_of_its_powers(system, layout, channel, design)
         return channel, completed(system, layout, channel, design)
 
     def _best(
@@ -492,16 +486,17 @@ class Problem:
 
     def _draws(self, count: int, first: int) -> Draws:
         self.consulted.add("errors")
-        return Draws(self.system, self._layout(), draw_numbers(count, first))
+        return Draws(self.system, self._layout(), arguments.draw_numbers(count, first))
 
     def _one_design(self, positions: ArrayLike, beamformer: ArrayLike, **optional: Any) -> Variables:
-        x, w = placements(self.system, positions), beamformers(self.system, beamformer, ())
+        x = arguments.placements(self.system, positions)
+        w = arguments.beamformers(self.system, beamformer, ())
         if x.ndim > 2 or w.shape != self.system.beamformer_shape(self.system.M):
             raise UsageError(
                 f"positions has shape {x.shape} and beamformer {w.shape}, but sampling takes one design: "
                 "call it once for each design."
             )
-        optional_variables(self.system, (), **optional)  # refuses a batch of them
+        arguments.optional_variables(self.system, (), **optional)  # refuses a batch of them
         return self._design(x, w, **optional)[1].sorted()
 
     def _layout(self) -> Layouts:

@@ -24,12 +24,7 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.model.variables.powers import LOWEST_START
-from pinchcast.solvers.general.beams import (
-    common_stream_start,
-    reinitialised,
-    restore_zero_beams,
-    with_sampled_variables,
-)
+from pinchcast.solvers.general import beams
 from pinchcast.solvers.general.gradient import along_constraints, refined
 from pinchcast.solvers.general.score import Candidate, best, most_promising
 from pinchcast.solvers.general.settings import SETTINGS
@@ -56,16 +51,16 @@ def best_beamformer(
     unprepared = list(_random_starts(problem, rng, count)) if rng else []
     found: list[Candidate] = []
     with fallbacks:
-        from_warm = [*map(reinitialised, most_promising(warm))]
-        random = [*map(restore_zero_beams, unprepared)]
+        from_warm = [*map(beams.reinitialised, most_promising(warm))]
+        random = [*map(beams.restore_zero_beams, unprepared)]
         if has_extra_beams and rng:  # the first random start keeps its equal powers
-            random[1:] = map(common_stream_start, random[1:])
-            from_warm += [common_stream_start(each, groups=1) for each in from_warm[:1]]
+            random[1:] = map(beams.common_stream_start, random[1:])
+            from_warm += [beams.common_stream_start(each, groups=1) for each in from_warm[:1]]
         found.extend(refined(each, SETTINGS.warm_start_stages) for each in from_warm)
         found.extend(refined(each, SETTINGS.cold_start_stages) for each in random)
         found.insert(0, refined(most_promising(found + warm)[0], SETTINGS.final_stages))
         if plan.has_constraints and (feasible := best(found + warm)).merit > -math.inf:
-            found.append(along_constraints(restore_zero_beams(feasible).completed()))
+            found.append(along_constraints(beams.restore_zero_beams(feasible).completed()))
     return best([*found, *warm, *unprepared]).completed().design
 
 
@@ -76,7 +71,7 @@ def with_best_declared(system: System, layouts: Layouts, channel: np.ndarray, de
     found = []
     for r in range(len(layouts)):
         start = Candidate(system, layouts.part(r, r + 1), Variables.of(designs)[r], channel[r])
-        rough = refined(with_sampled_variables(start), SETTINGS.warm_start_stages, ["declared"])
+        rough = refined(beams.with_sampled_variables(start), SETTINGS.warm_start_stages, ["declared"])
         final = refined(rough, SETTINGS.final_stages, ["declared"])
         found.append(best([final, rough, start]).design.declared)
     return designs.replace(declared=np.array(found))
@@ -88,23 +83,23 @@ def _random_starts(problem: Candidate, rng: np.random.Generator, count: int) -> 
     K, size = problem.layout.users.shape[1], channel.shape[1]
     B, directions = system.beam_count, access_of(system).directions
     if not directions:  # the uplink's receive filters will replace them
-        beams = np.ones((count if system.power_control or system.declared else 1, size, B), complex)
+        starts = np.ones((count if system.power_control or system.declared else 1, size, B), complex)
     elif (allowed := transmitter.allowed_beamformers(system)) is not None:
-        beams = allowed[..., None]
+        starts = allowed[..., None]
     elif transmitter.is_divided(system):
-        beams = np.eye(system.G, dtype=complex) * np.sqrt(LOWEST_START ** rng.random((count, 1, system.G)))
+        starts = np.eye(system.G, dtype=complex) * np.sqrt(LOWEST_START ** rng.random((count, 1, system.G)))
     else:
         wanted = (problem.layout.labels[0, :, None] == np.arange(B)) | (np.arange(B) >= system.G)
         mixes = rng.normal(size=(count, K, B, 2)) @ [1, 1j]
-        beams = np.exp(-1j * np.angle(channel[:K].T)) @ (mixes * wanted)
-        beams[1:] *= LOWEST_START ** rng.random((count - 1, 1, B))  # these favour some of the groups
+        starts = np.exp(-1j * np.angle(channel[:K].T)) @ (mixes * wanted)
+        starts[1:] *= LOWEST_START ** rng.random((count - 1, 1, B))  # these favour some of the groups
         if directions == 1:  # NOMA
-            beams = beams.sum(axis=-1, keepdims=True).repeat(B, axis=-1)
+            starts = starts.sum(axis=-1, keepdims=True).repeat(B, axis=-1)
         if transmitter.chains < size:  # keep the phases, and give each RF chain a random weight for each beam
             weights = rng.normal(size=(count, transmitter.chains, directions))
-            phases = np.exp(1j * np.angle(beams.sum(axis=-1, keepdims=True)))
-            beams = phases * weights.repeat(size // transmitter.chains, axis=1) * np.ones(B)
-    for start in beams:
+            phases = np.exp(1j * np.angle(starts.sum(axis=-1, keepdims=True)))
+            starts = phases * weights.repeat(size // transmitter.chains, axis=1) * np.ones(B)
+    for start in starts:
         w = system.beamformer_of(start * np.sqrt(system.power) / np.linalg.norm(start))
         others = {name: each.random(system, rng) for name, each in VARIABLES.items() if each.applies(system)}
         yield problem.changed(problem.design.replace(beamformer=w, **others)).completed()
