@@ -128,6 +128,7 @@ def _snr_continuation(
     search: Search, work: Weighted, scan: int, start: np.ndarray, steps: Steps, most: int
 ) -> list[float]:
     """The first sweeps of ``ao``, during which the power rises. Their merits are those at the full power."""
+    # The last of the steps is a greedy sweep, so it has the highest SNR.
     goal, highest_snr, merits = work.beams.smooth.goal, steps.snr_limits[-1], []
     assert goal
     moves.set_design(search, start, search.w)
