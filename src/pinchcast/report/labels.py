@@ -9,73 +9,50 @@ from pinchcast.report.markup import literal
 RATE = "Multicast rate (bit/s/Hz)"
 LEAST_RATE = "Least rate (bit/s/Hz)"
 AT_CARRIER = "at the carrier"
-_AXES = {
-    "M": r"Waveguides \(M\)",
-    "N": r"Antennas per waveguide \(N\)",
-    "K": r"Users \(K\)",
-    "G": r"Groups \(G\)",
-    "L": r"Grid points \(L\)",
-    "Dx": r"Side length \(D_x\) (m)",
-    "Dy": r"Width \(D_y\) (m)",
-    "h": r"Height \(h\) (m)",
-    "feed_x": r"Position \(x\) of the feed (m)",
-    "waveguide_h": "Height of the waveguides (m)",
-    "user_height": "Height of the users (m)",
-    "Pt_dbm": r"Transmit power \(P_t\) (dBm)",
-    "noise_dbm": "Noise power (dBm)",
-    "fc_ghz": "Carrier frequency (GHz)",
-    "bandwidth_mhz": "Bandwidth (MHz)",
-    "subcarriers": "Subcarriers",
-    "n_eff": "Effective refractive index",
-    "loss_db_per_m": "Waveguide loss (dB/m)",
-    "radiated_share": "Radiated share of the power",
-    "position_error_mm": "Antenna placement error σ (mm)",
-    "user_error_mm": "User position error σ (mm)",
-    "channel_error": r"Channel estimation error \(\varepsilon\)",
-    "outage_limit": "Outage limit",
-    "target_rate": "Target rate (bit/s/Hz)",
-    "algo": "Algorithm",
-    "objective": "Objective",
-    "objective.rate": "Target rate (bit/s/Hz)",
-    "objective.floor": "Minimum rate of each group (bit/s/Hz)",
-    "eavesdroppers": r"Eavesdroppers \(E\)",
-    "targets": r"Targets \(T\)",
-    "illumination_dbm": "Illumination of each target (dBm)",
-    "access": "Multiple access",
-    "link": "Link",
-    "channel": "Channel",
-    "channel.phi": r"Blockage density \(\phi\)",
-    "channel.correlation_m": "Correlation length of the blockage (m)",
-    "channel.k_db": "Rician factor (dB)",
-}
-_VALUES = {key: rf"\({key}\) = {{}}" for key in "MNKLG"} | {
-    "Pt_dbm": r"\(P_t\) = {} dBm",
-    "Dx": r"\(D_x\) = {} m",
-    "Dy": r"\(D_y\) = {} m",
-    "h": r"\(h\) = {} m",
-    "feed_x": "feed at {} m",
-    "waveguide_h": "waveguides {} m high",
-    "user_height": "users {} m high",
-    "fc_ghz": "{} GHz",
-    "bandwidth_mhz": "{} MHz",
-    "subcarriers": "{} subcarriers",
-    "loss_db_per_m": "{} dB/m",
-    "position_error_mm": "antennas {} mm off",
-    "user_error_mm": "users {} mm off",
-    "channel_error": r"\(\varepsilon\) = {}",
-    "outage_limit": "outage limit {}",
-    "target_rate": "target {}",
-    "objective.rate": "target {} bit/s/Hz",
-    "objective.floor": "minimum {} bit/s/Hz",
-    "objective.weights": "weights {}",
-    "eavesdroppers": r"\(E\) = {}",
-    "targets": r"\(T\) = {}",
-    "illumination_dbm": "targets at {} dBm",
-    "channel.phi": r"\(\phi\) = {}",
-    "channel.k_db": "Rician factor {} dB",
-    "radiation": "{} radiation",
-    "placement": "{} users",
-    **dict.fromkeys(("algo", "channel", "waveguides", "combining", "objective", "access", "link"), "{}"),
+# Each key's label on an axis, and its phrase in a legend. Where one is empty, the key stands as it is typed.
+_WORDS = {
+    "M": (r"Waveguides \(M\)", r"\(M\) = {}"),
+    "N": (r"Antennas per waveguide \(N\)", r"\(N\) = {}"),
+    "K": (r"Users \(K\)", r"\(K\) = {}"),
+    "G": (r"Groups \(G\)", r"\(G\) = {}"),
+    "L": (r"Grid points \(L\)", r"\(L\) = {}"),
+    "Dx": (r"Side length \(D_x\) (m)", r"\(D_x\) = {} m"),
+    "Dy": (r"Width \(D_y\) (m)", r"\(D_y\) = {} m"),
+    "h": (r"Height \(h\) (m)", r"\(h\) = {} m"),
+    "feed_x": (r"Position \(x\) of the feed (m)", "feed at {} m"),
+    "waveguide_h": ("Height of the waveguides (m)", "waveguides {} m high"),
+    "user_height": ("Height of the users (m)", "users {} m high"),
+    "Pt_dbm": (r"Transmit power \(P_t\) (dBm)", r"\(P_t\) = {} dBm"),
+    "noise_dbm": ("Noise power (dBm)", ""),
+    "fc_ghz": ("Carrier frequency (GHz)", "{} GHz"),
+    "bandwidth_mhz": ("Bandwidth (MHz)", "{} MHz"),
+    "subcarriers": ("Subcarriers", "{} subcarriers"),
+    "n_eff": ("Effective refractive index", ""),
+    "loss_db_per_m": ("Waveguide loss (dB/m)", "{} dB/m"),
+    "radiated_share": ("Radiated share of the power", ""),
+    "position_error_mm": ("Antenna placement error σ (mm)", "antennas {} mm off"),
+    "user_error_mm": ("User position error σ (mm)", "users {} mm off"),
+    "channel_error": (r"Channel estimation error \(\varepsilon\)", r"\(\varepsilon\) = {}"),
+    "outage_limit": ("Outage limit", "outage limit {}"),
+    "target_rate": ("Target rate (bit/s/Hz)", "target {}"),
+    "algo": ("Algorithm", "{}"),
+    "objective": ("Objective", "{}"),
+    "objective.rate": ("Target rate (bit/s/Hz)", "target {} bit/s/Hz"),
+    "objective.floor": ("Minimum rate of each group (bit/s/Hz)", "minimum {} bit/s/Hz"),
+    "eavesdroppers": (r"Eavesdroppers \(E\)", r"\(E\) = {}"),
+    "targets": (r"Targets \(T\)", r"\(T\) = {}"),
+    "illumination_dbm": ("Illumination of each target (dBm)", "targets at {} dBm"),
+    "access": ("Multiple access", "{}"),
+    "link": ("Link", "{}"),
+    "channel": ("Channel", "{}"),
+    "channel.phi": (r"Blockage density \(\phi\)", r"\(\phi\) = {}"),
+    "channel.correlation_m": ("Correlation length of the blockage (m)", ""),
+    "channel.k_db": ("Rician factor (dB)", "Rician factor {} dB"),
+    "objective.weights": ("", "weights {}"),
+    "radiation": ("", "{} radiation"),
+    "placement": ("", "{} users"),
+    "waveguides": ("", "{}"),
+    "combining": ("", "{}"),
 }
 _PHRASES = {
     **{("access", name): name.upper() for name in ACCESS_SCHEMES},
@@ -101,7 +78,8 @@ _PHRASES = {
 
 def axis(key: str | None) -> str:
     """The label of an axis along a key."""
-    return _AXES.get(key or "") or literal(key or "")
+    label, _ = _WORDS.get(key or "", ("", ""))
+    return label or literal(key or "")
 
 
 def quantity(objective: Objective, *remarks: str) -> str:
@@ -124,12 +102,13 @@ def infeasible(count: int, total: int) -> str:
 
 def variant(values: Mapping[str, str]) -> str:
     """Settings as the end of a legend entry."""
-    phrases = [
-        _PHRASES.get((key, value.lower()), _VALUES[key].format(literal(value)) if key in _VALUES else None)
-        for key, value in values.items()
-    ]
-    named = zip(phrases, values.items(), strict=True)
-    return listed(*(literal(f"{key} = {value}") if text is None else text for text, (key, value) in named))
+    return listed(*(_phrase(key, value) for key, value in values.items()))
+
+
+def _phrase(key: str, value: str) -> str:
+    _, pattern = _WORDS.get(key, ("", ""))
+    usual = pattern.format(literal(value)) if pattern else literal(f"{key} = {value}")
+    return _PHRASES.get((key, value.lower()), usual)
 
 
 def listed(*parts: str) -> str:
