@@ -4,7 +4,7 @@ import dataclasses
 import functools
 import logging
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -39,6 +39,14 @@ class Line:
         blank = [math.nan] * len(x)
         more.setdefault("hashes", [""] * len(x))
         return Line(entry=entry, x=x, y=y, low=blank, high=blank, **more)
+
+    @staticmethod
+    def of_run(
+        entry: line_styles.Entry, x: Sequence[Any], columns: Iterable[np.ndarray], run_hash: str, **more: Any
+    ) -> "Line":
+        """A line whose points all come from one run. ``columns`` are its y, low and high."""
+        y, low, high = (column.tolist() for column in columns)
+        return Line(entry=entry, x=x, y=y, low=low, high=high, hashes=[run_hash] * len(x), **more)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -77,9 +85,8 @@ class Panel:
     def heading(self) -> str:
         """The text above the panel. It names the curves of which a log axis shows no point."""
         unseen = [line.entry.label for line in self.lines if self.log_y and not np.greater(line.y, 0).any()]
-        remark = (
-            "No outage counted" if self.shares and self.rows is None else "Never above 0"
-        )  # a CDF has rows
+        is_outage = self.shares and self.rows is None  # a CDF has rows
+        remark = "No outage counted" if is_outage else "Never above 0"
         return listed(self.title, f"{remark}: {'; '.join(unseen)}" if unseen else "")
 
     @functools.cached_property
@@ -166,9 +173,8 @@ class Panel:
         every = look.dashes is None or len(x) <= 16 or (bars and not line.fine)
         marks = list(range(0, len(x), 1 if every else len(x) // 8))
         if line.steps:
-            marks = sorted(
-                {min(len(x) - 1, int(np.searchsorted(line.y, q))) for q in (0.1, 0.3, 0.5, 0.7, 0.9)}
-            )
+            places = (int(np.searchsorted(line.y, share)) for share in (0.1, 0.3, 0.5, 0.7, 0.9))
+            marks = sorted({min(len(x) - 1, place) for place in places})
         return Trace(x=x, y=y, low=low, high=high, look=look, bars=bars, steps=line.steps, marks=marks)
 
     @functools.cached_property
@@ -195,17 +201,13 @@ class Options(Choices):
             log.warning("log_x and x_limits are not used, because the values of x are not all numbers.")
         elif self.log_x and (panel.values[0] < 0 or panel.values[-1] == 0):
             log.warning("log_x is not used, because x is %s at one point.", typed(panel.values[0]))
-        positive_x = not panel.categorical and panel.values[0] >= 0 and panel.values[-1] > 0
         if panel.log_y and self.y_limits and self.y_limits[0] <= 0:
-            log.warning(
-                "The y axis is linear: for a log axis, start y_limits above 0, not at %s.",
-                typed(self.y_limits[0]),
-            )
-        return dataclasses.replace(
-            panel,
-            log_x=panel.log_x and positive_x and (panel.x_limits or (1,))[0] > 0,
-            log_y=panel.log_y and (panel.y_limits or (1,))[0] > 0,
-        )
+            start = typed(self.y_limits[0])
+            log.warning("The y axis is linear: for a log axis, start y_limits above 0, not at %s.", start)
+        positive_x = not panel.categorical and panel.values[0] >= 0 and panel.values[-1] > 0
+        log_x = panel.log_x and positive_x and (panel.x_limits or (1,))[0] > 0
+        log_y = panel.log_y and (panel.y_limits or (1,))[0] > 0
+        return dataclasses.replace(panel, log_x=log_x, log_y=log_y)
 
     @property
     def without_y(self) -> "Options":

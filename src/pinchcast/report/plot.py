@@ -1,6 +1,5 @@
 """A figure from the DataFrame of a sweep."""
 
-import dataclasses
 import numbers
 from collections.abc import Mapping, Sequence
 from typing import Any, Literal
@@ -20,7 +19,7 @@ from pinchcast.report.charts import heat_maps, readings
 from pinchcast.report.charts.readings import Reading
 from pinchcast.report.render import figures
 from pinchcast.settings import convert, suggest
-from pinchcast.studies.curves import scheme_named
+from pinchcast.studies.curves import prefixed, scheme_named
 from pinchcast.studies.points import curves, grouped
 
 _OTHER_KEYS = ("algo", "channel", "objective", "scenario", "baseline", "users", "target_rate", "label")
@@ -80,13 +79,12 @@ def plot(
     frame = frame.reset_index(drop=not any(frame.index.names))
     chosen = [by] if isinstance(by, str) else by
     row_keys = [y] if convert("kind", kind, Literal["lines", "heatmap"]) == "heatmap" else []
-    if row_keys and (
-        y == x or y not in _keys(frame) or x not in frame or frame[[x, y]].isna().any(axis=None)
-    ):
-        raise UsageError('A heat map needs two keys that every row has, such as x="N", y="K".')
-    if row_keys and bound:
-        raise UsageError("A heat map cannot show the bound: leave out bound.")
-    if infeasible_value is not None and not row_keys and y != "value":
+    if row_keys:
+        if y == x or y not in _keys(frame) or x not in frame or frame[[x, y]].isna().any(axis=None):
+            raise UsageError('A heat map needs two keys that every row has, such as x="N", y="K".')
+        if bound:
+            raise UsageError("A heat map cannot show the bound: leave out bound.")
+    elif infeasible_value is not None and y != "value":
         raise UsageError(f'infeasible_value is a value of the objective, not of {y}: use y="value".')
     for column in (x, *(chosen or ())):
         if column not in frame:
@@ -127,11 +125,10 @@ def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -
     without_error = y == f"{stem}_mean" and y in known and not readings.under_error(read)
     if stem in ("value", "rate" if max_min else None) and (y == stem or without_error):
         return readings.values(x, read, options, bound=bound)
-    if not known & {y, f"{y}_mean"}:
-        if stem == "outage":
-            raise UsageError(
-                "The frame holds no outage: give the sweep a target_rate, such as target_rate=5."
-            )
+    is_known = y in known or f"{y}_mean" in known
+    if not is_known and stem == "outage":
+        raise UsageError("The frame holds no outage: give the sweep a target_rate, such as target_rate=5.")
+    if not is_known:
         raise UsageError(f"The frame has no metric {y}. {suggest(y, (k for k in known if '_ci_' not in k))}")
     if bound and not max_min and not readings.OF_OBJECTIVE.match(y):
         raise UsageError(f'The bound is on the objective, not on {y}: use y="value", or leave out bound.')
@@ -139,11 +136,10 @@ def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -
         return readings.outages(x, read, options)
     if stem == "value_at_outage":
         return readings.values_at_outage(x, read, options)
-    lines = [readings.line(entry, curve, lambda _: stem) for curve, entry in readings.entries(read, options)]
-    lines += readings.baselines(read, options, lambda _, name: f"{name}_{stem}")
+    lines = readings.schemes(read, options, lambda _, name: prefixed(name, stem))
+    lines += readings.bounds(read, options) if bound else []
     label = labels.LEAST_RATE if y == "rate" else labels.axis(y)
-    panel = readings.along(x, label, lines + (readings.bounds(read, options) if bound else []))
-    return dataclasses.replace(panel, rates="y" if "rate" in stem.split("_") else "")
+    return readings.along(x, label, lines, rates="y" if "rate" in stem.split("_") else "")
 
 
 def _keys(frame: pandas.DataFrame) -> list[str]:

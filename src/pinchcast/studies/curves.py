@@ -40,11 +40,16 @@ class Measured(Point):
         """The rates of PASS, or of the named baseline, without error; shape (R,)."""
         if scheme and scheme not in self.job.baseline_names:
             raise NotMeasured(f"the baseline {scheme}")
-        return self.summary.samples[f"{scheme}_rate" if scheme else "rate"]
+        return self.summary.samples[prefixed(scheme, "rate")]
 
     def gain(self, baseline: str) -> np.ndarray:
         """PASS minus a baseline, layout by layout."""
         return self.rate() - self.rate(baseline)
+
+
+def prefixed(baseline: str, name: str) -> str:
+    """The name of a baseline's metric or column. PASS, which is the baseline "", has no prefix."""
+    return f"{baseline}_{name}" if baseline else name
 
 
 def measured(points: Sequence[Point], runs: Sequence[StoredRun | None]) -> list[Measured]:
@@ -75,9 +80,8 @@ def _outages(run: StoredRun, target_rate: float, job: Job | None) -> dict[str, f
     level = outage.level_for(run.record.objective, target_rate)
     for baseline in ("", *run.summary.baselines):
         if found := shares_below(np.array([level]), run, job, baseline):
-            name = f"{baseline}_outage" if baseline else "outage"
             parts = {"mean": found.mean, "ci_low": found.low, "ci_high": found.high}
-            metrics |= {f"{name}_{part}": values.item() for part, values in parts.items()}
+            metrics |= {prefixed(baseline, f"outage_{part}"): values.item() for part, values in parts.items()}
     return metrics
 
 
@@ -87,10 +91,8 @@ def shares_below(levels: np.ndarray, run: StoredRun, job: Job | None, baseline: 
         return outage.of_layouts(outage.counted(run.summary, baseline), levels)
     if job is None:
         return None
-    if (
-        baseline not in ("", *job.baseline_names)
-        and next(run.batches()).baselines[baseline].positions is None
-    ):
+    is_missing = baseline not in ("", *job.baseline_names)
+    if is_missing and next(run.batches()).baselines[baseline].positions is None:
         return None
     return outage.of_draws(rescoring.drawn_rates(job, run.batches(), baseline), levels)
 

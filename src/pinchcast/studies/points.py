@@ -18,6 +18,11 @@ class Place:
     label: str | None = None  # its curve's text in the legend
     style: Style = field(default_factory=dict)
 
+    @property
+    def place(self) -> dict[str, Any]:
+        """These four fields by name, without those of a subclass."""
+        return {"x": self.x, "curve": self.curve, "label": self.label, "style": self.style}
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class Point(Place):

@@ -45,9 +45,8 @@ class HeatMap(Panel):
         style = ("+" if self.centred else "") + _number_format(self.cells[np.isfinite(self.cells)])
 
         def written(y: float, note: str) -> str:
-            mean = (
-                format(y, style).replace("e-0", "e-").replace("e+0", "e") if means and np.isfinite(y) else ""
-            )
+            mean = format(y, style) if means and np.isfinite(y) else ""
+            mean = mean.replace("e-0", "e-").replace("e+0", "e")
             return (f"{mean}\n{note}".strip() if notes else mean + "*" * bool(note)).replace("-", "−")
 
         return self._grid(lambda line: list(map(written, line.y, line.notes)), _NOT_RUN)
@@ -91,6 +90,8 @@ def _maps(x: str, y: str, read: Sequence[Reading], options: Options, label: str,
         dataclasses.replace(r, x=(r.x, r.curve[y]), curve={k: v for k, v in r.curve.items() if k != y})
         for r in read
     ]
+    x_label, row_label = options.x_label or labels.axis(x), options.y_label or labels.axis(y)
+    new_map = functools.partial(HeatMap, x_label=x_label, y_label=label, row_label=row_label)
     maps = []
     for curve, entry in readings.entries(placed, options):
         names = list(dict.fromkeys(reading.x[1] for reading in curve))
@@ -100,24 +101,14 @@ def _maps(x: str, y: str, read: Sequence[Reading], options: Options, label: str,
         for name in names:
             row = [dataclasses.replace(r, x=r.x[0]) for r in curve if r.x[1] == name]
             rows.append(_row(entry.qualified(labels.variant({y: name})), row, cell))
-        maps.append(
-            HeatMap(
-                x_label=options.x_label or labels.axis(x),
-                y_label=label,
-                row_label=options.y_label or labels.axis(y),
-                row_names=names,
-                lines=rows,
-                title=entry.label,
-            )
-        )
+        maps.append(new_map(row_names=names, lines=rows, title=entry.label))
     return maps
 
 
 def _row(entry: line_styles.Entry, row: Sequence[Reading], cell: Cell) -> Line:
     """Unlike a curve, a row keeps the points that have no mean, so that their notes can say why."""
-    stems, notes = zip(
-        *(cell(reading) if reading.metrics else ("", "failed") for reading in row), strict=True
-    )
+    cells = [cell(reading) if reading.metrics else ("", "failed") for reading in row]
+    stems, notes = zip(*cells, strict=True)
     y, low, high = (
         [reading.metrics.get(f"{stem}_{part}", math.nan) for reading, stem in zip(row, stems, strict=True)]
         for part in ("mean", "ci_low", "ci_high")

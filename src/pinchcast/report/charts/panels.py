@@ -43,10 +43,8 @@ def build(
 
         for curve in curves(points):
             rates, gain = theory.rates_and_gain(x or "", _read(curve), fine_grid(x or "", curve), options)
-            panels += (
-                options.applied(_with_added(rates, added, x, curve, options)),
-                options.without_y.applied(gain),
-            )
+            panels.append(options.applied(_with_added(rates, added, x, curve, options)))
+            panels.append(options.without_y.applied(gain))
         return panels
 
     def panel_of(point: Measured) -> object:
@@ -80,9 +78,8 @@ def _with_added(
         for values in each.values(x or "", points):
             entry = line_styles.added(each.label, each.style, markers=not fine or len(values.x) == 1)
             own.append((Line.plain(entry, values.x, values.y, fine=fine), values.curve))
-        lines += readings.named(
-            readings.merged(own), readings.entries(_read(points), options) if fine else []
-        )
+        partners = readings.entries(_read(points), options) if fine else []
+        lines += readings.named(readings.merged(own), partners)
     return dataclasses.replace(panel, lines=lines)
 
 
@@ -104,19 +101,10 @@ def convergence_lines(
 ) -> list[Line]:
     """The mean after each iteration, held until ``length``. Means over few layouts get their own line."""
     length = max(length, len(summary.convergence))
-    mean, half, covered = (
-        widen(each, length)
-        for each in (summary.convergence, summary.convergence_half, summary.convergence_covered)
-    )
-    whole = Line(
-        entry=with_infeasible(entry, outage.achieved(summary)),
-        x=range(1, length + 1),
-        y=mean.tolist(),
-        low=(mean - half).tolist(),
-        high=(mean + half).tolist(),
-        hashes=[config_hash] * length,
-        covered=covered.tolist(),
-    )
+    mean, half = widen(summary.convergence, length), widen(summary.convergence_half, length)
+    covered = widen(summary.convergence_covered, length)
+    entry, columns = with_infeasible(entry, outage.achieved(summary)), (mean, mean - half, mean + half)
+    whole = Line.of_run(entry, range(1, length + 1), columns, config_hash, covered=covered.tolist())
     return [part for part in readings.by_evidence(whole) if not np.isnan(part.y).all()] or [whole]
 
 
@@ -146,15 +134,9 @@ def _distribution(entry: line_styles.Entry, point: Measured, baseline: str, at: 
         found = outage.of_layouts(objective.sign * objective.to_merits(values), above)
         least, greatest = feasible[[0, -1]]
     shown = (abs(levels) == _FAR) | ((least <= levels) & (levels < greatest))
-    return Line(
-        entry=entry,
-        x=np.clip(levels[shown], least, greatest).tolist(),
-        y=found.mean[shown].tolist(),
-        low=found.low[shown].tolist(),
-        high=found.high[shown].tolist(),
-        hashes=[point.run.record.hash] * int(shown.sum()),
-        steps=True,
-    )
+    x = np.clip(levels[shown], least, greatest).tolist()
+    columns = found.mean[shown], found.low[shown], found.high[shown]
+    return Line.of_run(entry, x, columns, point.run.record.hash, steps=True)
 
 
 def _read(points: Sequence[Measured]) -> list[Reading]:
@@ -171,16 +153,8 @@ def _read(points: Sequence[Measured]) -> list[Reading]:
 
 
 def _reading(point: Point, config_hash: str, metrics: Mapping[str, float]) -> Reading:
-    return Reading(
-        x=point.x,
-        curve=point.curve,
-        label=point.label,
-        style=point.style,
-        scheme=scheme_of(point.job),
-        hash=config_hash,
-        metrics=metrics,
-        objective=point.job.goal,
-    )
+    scheme, objective = scheme_of(point.job), point.job.goal
+    return Reading(**point.place, scheme=scheme, hash=config_hash, metrics=metrics, objective=objective)
 
 
 def _each_point(x: str | None, points: Sequence[Measured]) -> list[Reading]:
@@ -204,9 +178,8 @@ def _convergence(x: str | None, points: Sequence[Measured], options: Options) ->
     rows = [row for power in range(7) for step in (1, 2, 5) if (row := step * 10**power) < last]
     errors = any(point.summary.has_errors for point in points)
     quantity = labels.quantity(points[0].job.goal, "without error" if errors else "")
-    return Panel(
-        x_label="Iteration", y_label=quantity, lines=lines, rows=[*rows, last], rates=readings.rate_axis(read)
-    )
+    rates = readings.rate_axis(read)
+    return Panel(x_label="Iteration", y_label=quantity, lines=lines, rows=[*rows, last], rates=rates)
 
 
 def _cdf(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
@@ -252,21 +225,16 @@ def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
         counted = with_infeasible(entry, *(values[reading.hash] for reading in curve))
         lines.append(readings.line(counted, curve, lambda reading: readings.leading(reading.metrics)))
     # The bound does not depend on the algorithm, so each system has one level.
-    systems = [
-        dataclasses.replace(
-            each, x=None, label=None, curve={k: v for k, v in each.curve.items() if "algo" not in k}
-        )
-        for each in read
-        if "bound_mean" in each.metrics
-    ]
-    loosest = [
-        max(group, key=lambda r: r.objective.sign * r.metrics["bound_mean"])
-        for group in grouped(systems, lambda r: r.curve)
-    ]
-    panel = readings.along(None, readings.value_label(read), lines + readings.bounds(loosest, options))
-    return dataclasses.replace(
-        panel, x_label="Solver time per layout (ms)", log_x=True, rates=readings.rate_axis(read)
-    )
+    systems = []
+    for each in read:
+        if "bound_mean" in each.metrics:
+            settings = {key: value for key, value in each.curve.items() if "algo" not in key}
+            systems.append(dataclasses.replace(each, x=None, label=None, curve=settings))
+    groups = grouped(systems, lambda r: r.curve)
+    loosest = [max(group, key=lambda r: r.objective.sign * r.metrics["bound_mean"]) for group in groups]
+    lines += readings.bounds(loosest, options)
+    panel = readings.along(None, readings.value_label(read), lines, rates=readings.rate_axis(read))
+    return dataclasses.replace(panel, x_label="Solver time per layout (ms)", log_x=True)
 
 
 _KINDS: dict[str, Callable[[str | None, Sequence[Measured], Options], Panel]] = {

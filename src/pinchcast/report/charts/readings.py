@@ -14,19 +14,14 @@ from pinchcast.model.objective import RATE_UNIT, Objective
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.simulation.outage import name_for
+from pinchcast.studies.curves import prefixed
 from pinchcast.studies.points import Place, curves, grouped
 
 _UNNAMED = ("algo", "scenario", "baseline")  # the scheme's name, or the panel, says these
 OF_OBJECTIVE = re.compile(r"(?:(.+?)_)??(?:value|gain|gap|bound|misplaced)")  # a metric, after its baseline
 ENOUGH_FEASIBLE = 0.75  # a mean over a smaller share of the layouts describes only the easy ones
-_OF_BASELINE = (
-    "rate_mean",
-    "value_mean",
-    "misplaced_mean",
-    "feasible_share",
-    "outage_mean",
-    "value_at_outage_mean",
-)
+_WITH_MEANS = ("rate", "value", "misplaced", "outage", "value_at_outage")
+_OF_BASELINE = ("feasible_share", *(f"{stem}_mean" for stem in _WITH_MEANS))
 _SIDES = {"mean": 0, "ci_low": -1, "ci_high": 1}
 
 
@@ -41,6 +36,10 @@ class Reading(Place):
     infeasible_value: float | None = None  # what its means count an infeasible layout as, if anything
 
 
+Curve = tuple[list[Reading], line_styles.Entry]  # the readings of a curve of PASS, and its legend entry
+Stem = Callable[[Reading, str], str]  # names a reading's metric for a baseline, or with "" for PASS
+
+
 def baselines_in(*metrics: Iterable[str]) -> list[str]:
     """The baselines that the metrics of one or more runs tell of."""
     keys = (key for each in metrics for key in each if key.endswith("_rate_mean"))
@@ -49,16 +48,15 @@ def baselines_in(*metrics: Iterable[str]) -> list[str]:
 
 def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
     """The stem of the metric that counts for PASS or a baseline: under the error if there is one."""
-    prefix = f"{baseline}_" if baseline else ""
-    if f"{prefix}misplaced_mean" in metrics or metrics.get(f"{prefix}misplaced_feasible_share") == 0:
-        return f"{prefix}misplaced"
+    stem = prefixed(baseline, "misplaced")
+    if f"{stem}_mean" in metrics or metrics.get(f"{stem}_feasible_share") == 0:
+        return stem
     return nominal(metrics, baseline)
 
 
 def nominal(metrics: Mapping[str, float], baseline: str = "") -> str:
     """The stem of the objective's metric without error. Runs of older stores have only the rate."""
-    prefix = f"{baseline}_" if baseline else ""
-    return prefix + ("value" if f"{prefix}feasible_share" in metrics else "rate")
+    return prefixed(baseline, "value" if prefixed(baseline, "feasible_share") in metrics else "rate")
 
 
 def under_error(readings: Sequence[Reading]) -> bool:
@@ -89,17 +87,15 @@ def feasibility(x: str | None, readings: Sequence[Reading], options: Options, ti
     """A panel with each scheme's share of feasible cases, unless all of them are feasible."""
     if not options.feasibility or not has_infeasible(*(reading.metrics for reading in readings)):
         return []
-    lines = [line(entry, curve, feasible_share) for curve, entry in entries(readings, options)]
-    lines += baselines(readings, options, feasible_share)
-    panel = along(x, f"Share of feasible {'draws' if under_error(readings) else 'layouts'}", lines)
-    return [options.without_y.applied(dataclasses.replace(panel, title=title, y_limits=(-0.05, 1.05)))]
+    label = f"Share of feasible {'draws' if under_error(readings) else 'layouts'}"
+    panel = along(x, label, schemes(readings, options, feasible_share), title=title, y_limits=(-0.05, 1.05))
+    return [options.without_y.applied(panel)]
 
 
 def feasible_share(reading: Reading, baseline: str = "") -> str:
     """The metric that holds the feasible share of PASS or a baseline: of the draws, if there is an error."""
-    prefix = f"{baseline}_" if baseline else ""
-    of_draws = f"{prefix}misplaced_feasible_share"
-    return of_draws if of_draws in reading.metrics else f"{prefix}feasible_share"
+    of_draws = prefixed(baseline, "misplaced_feasible_share")
+    return of_draws if of_draws in reading.metrics else prefixed(baseline, "feasible_share")
 
 
 def counting_infeasible(reading: Reading, value: float | None) -> Reading:
@@ -152,41 +148,39 @@ def values(
             lines.append(line(tail, curve, _worst_end))
     others = bounds(readings, options) if bound else []
     others += baselines(readings, options, lambda reading, name: leading(reading.metrics, name))
-    return dataclasses.replace(along(x, value_label(readings), lines + others), rates=rate_axis(readings))
+    return along(x, value_label(readings), lines + others, rates=rate_axis(readings))
 
 
 def values_at_outage(x: str | None, readings: Sequence[Reading], options: Options) -> Panel:
     """The values that designs reach in all but ``outage_limit`` of the draws."""
-    lines = [line(entry, curve, lambda _: "value_at_outage") for curve, entry in entries(readings, options)]
-    lines += baselines(readings, options, lambda _, name: f"{name}_value_at_outage")
+    lines = schemes(readings, options, lambda _, name: prefixed(name, "value_at_outage"))
     if not any(each.x for each in lines):
         raise UsageError(
             "value_at_outage needs an outage_limit, with robust=true and an error, or csi=statistical."
         )
     label = labels.quantity(readings[0].objective, "at the outage limit")
-    return dataclasses.replace(along(x, label, lines), rates=rate_axis(readings))
+    return along(x, label, lines, rates=rate_axis(readings))
 
 
 def outages(x: str | None, readings: Sequence[Reading], options: Options) -> Panel:
     """The outage probabilities, on a log axis."""
-    lines = [line(entry, curve, lambda _: "outage") for curve, entry in entries(readings, options)]
-    lines += baselines(readings, options, lambda _, name: f"{name}_outage")
+    lines = schemes(readings, options, lambda _, name: prefixed(name, "outage"))
     label = " or ".join(sorted({name_for(reading.objective) for reading in readings})).capitalize()
     label += " under error" if under_error(readings) else " probability"
     targets = {reading.metrics["target_rate"] for reading in readings if "target_rate" in reading.metrics}
     label += f" at {targets.pop():g} bit/s/Hz" if len(targets) == 1 else ""
-    return dataclasses.replace(along(x, label, lines), log_y=True, shares=True)
+    return along(x, label, lines, log_y=True, shares=True)
 
 
-def along(x: str | None, y_label: str, lines: Sequence[Line]) -> Panel:
-    """A panel along a key. A line that does not depend on the key spans the axis."""
+def along(x: str | None, y_label: str, lines: Sequence[Line], **fields: Any) -> Panel:
+    """A panel along a key, with any further ``fields``. A line that has no x spans the axis."""
     places = list(dict.fromkeys(place for each in lines for place in each.x if place is not None)) or [""]
     numbers = all(isinstance(place, float) for place in places)
     ends = sorted({min(places), max(places)}) if numbers else places
     spread = [_across(each, ends) if list(each.x) == [None] else each for each in lines if each.x]
     wide = numbers and not (x or "").endswith(("_db", "_dbm")) and _bunched(sorted(places))
     parts = [part for each in spread for part in by_evidence(each) if not np.isnan(part.y).all()]
-    return Panel(x_label=labels.axis(x), y_label=y_label, lines=parts, log_x=wide)
+    return Panel(x_label=labels.axis(x), y_label=y_label, lines=parts, log_x=wide, **fields)
 
 
 def by_evidence(whole: Line) -> list[Line]:
@@ -230,12 +224,12 @@ def line(entry: line_styles.Entry, curve: Sequence[Reading], stem: Callable[[Rea
     )
 
 
-def entries(readings: Sequence[Reading], options: Options) -> list[tuple[list[Reading], line_styles.Entry]]:
+def entries(readings: Sequence[Reading], options: Options) -> list[Curve]:
     """Each curve of PASS with its legend entry. No two get the same text."""
     found, one_objective = [], len({reading.curve.get("objective") for reading in readings}) == 1
     for curve in curves(readings):
-        first, schemes = curve[0], {reading.scheme for reading in curve}
-        scheme = first.scheme if len(schemes) == 1 else ""
+        first = curve[0]
+        scheme = first.scheme if all(reading.scheme == first.scheme for reading in curve) else ""
         entry = options.entry(scheme, line_styles.algorithm(scheme))
         said = (*_UNNAMED, *(["algo.continuous"] if scheme.startswith("anneal") else []))
         said += ("objective",) if one_objective else ()  # the axis names it, so each panel has the same entry
@@ -255,9 +249,13 @@ def bounds(readings: Sequence[Reading], options: Options) -> list[Line]:
     return _beside(entry, readings, options, lambda _: "bound")
 
 
-def baselines(
-    readings: Sequence[Reading], options: Options, stem: Callable[[Reading, str], str]
-) -> list[Line]:
+def schemes(readings: Sequence[Reading], options: Options, stem: Stem) -> list[Line]:
+    """The lines of one metric for each curve of PASS, and then for the baselines."""
+    own = [line(entry, curve, lambda r: stem(r, "")) for curve, entry in entries(readings, options)]
+    return own + baselines(readings, options, stem)
+
+
+def baselines(readings: Sequence[Reading], options: Options, stem: Stem) -> list[Line]:
     """The lines of every baseline. If no curve of PASS joins its markers, neither does a baseline."""
     lines, unjoined = [], all(reading.style.get("dashes", 0) is None for reading in readings)
     for name in baselines_in(*(reading.metrics for reading in readings)):
@@ -280,10 +278,8 @@ def _beside(
     """
 
     def numbers(reading: Reading) -> tuple[float, ...]:
-        return (
-            *line(entry, [reading], stem).y,
-            *(reading.metrics[k] for k in others if k in reading.metrics),
-        )
+        further = [reading.metrics[key] for key in others if key in reading.metrics]
+        return (*line(entry, [reading], stem).y, *further)
 
     found = []
     for alike in grouped([reading for reading in read if numbers(reading)], lambda r: _system(r.curve)):
@@ -309,10 +305,7 @@ def merged(lines: Sequence[tuple[Line, dict[str, str]]]) -> list[tuple[Line, lis
     return [(group[0][0], [settings for _, settings in group]) for group in groups]
 
 
-def named(
-    lines: Sequence[tuple[Line, list[dict[str, str]]]],
-    partners: Sequence[tuple[list[Reading], line_styles.Entry]],
-) -> list[Line]:
+def named(lines: Sequence[tuple[Line, list[dict[str, str]]]], partners: Sequence[Curve]) -> list[Line]:
     """One scheme's lines, each under the settings that its curves share and the other lines do not.
 
     A line takes the colour of a curve among the ``partners``, if only that one has its settings.
