@@ -66,9 +66,8 @@ def _antennas(system: System, results: Results) -> list[str]:
             lines.append("    " + " ".join(f"{x:10.5f}" for x in results.positions[0, m, first : first + 8]))
             if results.shares is not None:
                 shares = results.shares[0, m, first : first + 8]
-                lines.append(
-                    "    " + " ".join(f"{f'{share:.2%}' if share else 'off':>10}" for share in shares)
-                )
+                texts = (f"{share:.2%}" if share else "off" for share in shares)
+                lines.append("    " + " ".join(f"{text:>10}" for text in texts))
     if results.shares is not None:
         on = np.count_nonzero(results.shares[0])
         lines.append(f"Below each position is its share of the waveguide's power. {on} antennas are on.")
@@ -176,12 +175,10 @@ def _margins(system: System, results: Results, robust: bool) -> list[str]:
 
 def _bandwidth(system: System, results: Results, limit: float, algo: str) -> str:
     """How wide a band the positions serve. ``limit`` is in MHz."""
-    array = best_array(results)
-    keep = (
-        f"lead the best fixed array ({array})"
-        if array
-        else f"stay within {LOSS:g} {RATE_UNIT} of their rate at the carrier"
-    )
+    if array := best_array(results):
+        keep = f"lead the best fixed array ({array})"
+    else:
+        keep = f"stay within {LOSS:g} {RATE_UNIT} of their rate at the carrier"
     start = "With the best w on each subcarrier, these positions"
     if limit >= widest_mhz(system):
         return f"{start} {keep} up to {limit:g} MHz, the widest band that the model allows."

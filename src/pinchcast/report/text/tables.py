@@ -1,7 +1,8 @@
 """Formats the results of runs as tables for the terminal."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 
+from pinchcast.config import schema
 from pinchcast.config.job import Sampling
 from pinchcast.model.objective import RATE_UNIT, Objective
 from pinchcast.model.system import System
@@ -9,6 +10,7 @@ from pinchcast.numerals import interval, number, probability
 from pinchcast.report.charts.readings import baselines_in, has_infeasible, leading
 from pinchcast.settings import flatten, values_of
 from pinchcast.simulation.outage import is_secret, name_for
+from pinchcast.studies.curves import prefixed
 from pinchcast.tracking.store import Record
 from pinchcast.tracking.store.record import FOR_CARRIER
 
@@ -34,30 +36,18 @@ _OWN_COLUMNS = (
     "point",
     "layouts",
 )
-_NEVER_DECISIVE = (
-    "scenario",
-    "algo._target_",
-    "n_jobs",
-    "export",
-    "force",
-    "store",
-    "experiment",
-    "baseline",
-    "target_rate",
-    "channel._target_",
-    "objective._target_",
-)
+_TARGETS = ("algo._target_", "channel._target_", "objective._target_")
+_NEVER_DECISIVE = ("scenario", *_TARGETS, *schema.keys(schema.Execution))
 
 
 def aligned(rows: Sequence[Sequence[str]], left: int = 1) -> str:
     """Rows under a header; the first ``left`` columns are flush left, the rest flush right."""
     widths = [max(len(row[column]) for row in rows) for column in range(len(rows[0]))]
-    return "\n".join(
-        "  ".join(
-            cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row)
-        ).rstrip()
-        for row in rows
-    )
+    lines = []
+    for row in rows:
+        cells = (cell.ljust(widths[i]) if i < left else cell.rjust(widths[i]) for i, cell in enumerate(row))
+        lines.append("  ".join(cells).rstrip())
+    return "\n".join(lines)
 
 
 def filled(rows: Sequence[Mapping[str, str]], order: Sequence[str]) -> list[list[str]]:
@@ -81,7 +71,7 @@ def mean(metrics: Metrics, stem: str, sign: str = "") -> str:
 
 def outage(metrics: Metrics, baseline: str = "") -> str:
     """The outage probability of PASS or a baseline, with its interval."""
-    stem = f"{baseline}_outage" if baseline else "outage"
+    stem = prefixed(baseline, "outage")
     if f"{stem}_mean" not in metrics:
         has_scheme = not baseline or baseline in baselines_in(metrics)
         return "n/a" if has_scheme and "target_rate" in metrics else "-"
@@ -204,30 +194,31 @@ def _comparison(
     gain = f"gain{mark}: over the best baseline, paired{saving}. " if names else ""
     lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
     lines += carrier_note(records)
+
+    def by_scheme(title: str, cell: Callable[[Metrics, str], str], note: str) -> list[str]:
+        """A further table with a column for PASS and for each baseline."""
+        columns = {f"{heading(name)} {title}": name for name in ("", *names)}
+        rows = [{key: cell(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
+        return ["", table(rows, list(columns)), "", note]
+
     if has_infeasible(*every):
         rows = [_all_shares(r.metrics, names) if r else {} for r in records]
         lines += ["", table(rows, [key for row in rows for key in row]), "", INFEASIBLE]
     if any("value_at_outage_mean" in metrics for metrics in every):
-        columns = {f"{heading(name)} {_AT_LIMIT}": name for name in ("", *names)}
-        rows = [
-            {key: _at_limit(r.metrics, name) for key, name in columns.items()} if r else {} for r in records
-        ]
-        lines += ["", table(rows, list(columns)), "", _AT_LIMIT_NOTE]
+        lines += by_scheme(_AT_LIMIT, _at_limit, _AT_LIMIT_NOTE)
     if any("target_rate" in metrics for metrics in every):
-        columns = {f"{heading(name)} {name_for(objective)}{mark}": name for name in ("", *names)}
-        rows = [{key: outage(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
-        lines += ["", table(rows, list(columns)), "", outage_note(every, objective)]
+        lines += by_scheme(name_for(objective) + mark, outage, outage_note(every, objective))
     return "\n".join(lines)
 
 
 def _at_limit(metrics: Metrics, baseline: str) -> str:
-    return mean(metrics, f"{baseline}_value_at_outage" if baseline else "value_at_outage")
+    return mean(metrics, prefixed(baseline, "value_at_outage"))
 
 
 def _shares(metrics: Metrics, baseline: str) -> dict[str, str]:
     """A scheme's feasible share of the layouts, and of the error's draws."""
-    prefix = f"{baseline}_" if baseline else ""
-    keys = {"feasible": f"{prefix}feasible_share", "feasible*": f"{prefix}misplaced_feasible_share"}
+    names = {"feasible": "feasible_share", "feasible*": "misplaced_feasible_share"}
+    keys = {column: prefixed(baseline, name) for column, name in names.items()}
     return {column: _percent(metrics[key]) for column, key in keys.items() if key in metrics}
 
 
@@ -252,11 +243,6 @@ def _row(record: Record, mark: str) -> dict[str, str]:
     return row | {"hash": record.hash[:SHORT_HASH]}
 
 
-def _gain(metrics: Metrics, baseline: str) -> str:
-    """By how much PASS is better than a baseline, both under the error if there is one."""
-    return mean(metrics, f"{baseline}_misplaced_gain" if star([metrics]) else f"{baseline}_gain", "+")
-
-
 def details(record: Record) -> str:
     """Everything that one run measured."""
     m, count, mark = record.metrics, record.layouts, star([record.metrics])
@@ -270,7 +256,8 @@ def details(record: Record) -> str:
         if has_infeasible(m):
             row |= _shares(m, name)
         if baselines_in(m):
-            row[f"PASS gain{mark}"] = _gain(m, name) if name else ""
+            gain = f"{name}_misplaced_gain" if mark else f"{name}_gain"
+            row[f"PASS gain{mark}"] = mean(m, gain, "+") if name else ""
         if "target_rate" in m:
             row[name_for(objective) + mark] = outage(m, name)
         if has_limit:
@@ -297,9 +284,8 @@ def details(record: Record) -> str:
         average = ", on average over the layouts" if count > 1 else ""
         side = "less" if objective.lower_is_better else "more"
         draws = "feasible draws" if m.get("misplaced_feasible_share", 1) < 1 else "draws"
-        lines.append(
-            f"PASS keeps {number(m['misplaced_p5'])} or {side} in 95% of the error's {draws}{average}."
-        )
+        kept = number(m["misplaced_p5"])
+        lines.append(f"PASS keeps {kept} or {side} in 95% of the error's {draws}{average}.")
     if "target_rate" in m:
         lines.append(outage_note([m], objective))
     if count > 1 and m["feasible_share"]:
