@@ -29,14 +29,12 @@ Row = tuple[int, np.ndarray]  # a run's number, and one value for each layout; N
 def draw(runs: Sequence[StoredRun], names: Sequence[str]) -> Figure:
     """A panel for each objective, and one for the runs that have the first run's objective and layouts."""
     values, first = [run.summary.samples["misplaced_mean"] for run in runs], runs[0].record
-    groups = grouped(
-        range(len(runs)), lambda i: (runs[i].record.objective.name, labels.quantity(runs[i].record.objective))
-    )
+    objectives = [run.record.objective for run in runs]
+    groups = grouped(range(len(runs)), lambda i: (objectives[i].name, labels.quantity(objectives[i])))
     panels = []
     for group in groups:
         remark = "under error" if any(runs[i].summary.has_errors for i in group) else ""
-        label = labels.quantity(runs[group[0]].record.objective, remark)
-        panels.append((label, [(i, values[i]) for i in group]))
+        panels.append((labels.quantity(objectives[group[0]], remark), [(i, values[i]) for i in group]))
     paired = [i for i in groups[0][1:] if runs[i].record.tags[_LAYOUTS] == first.tags[_LAYOUTS]]
     if paired:
         label = labels.difference(f"Paired difference from {markup.literal(names[0])}", first.objective)
@@ -75,9 +73,8 @@ def _draw_rows(axes: Axes, rows: Sequence[Row], names: Sequence[str]) -> None:
     palette, ticks = seaborn.color_palette("colorblind", len(names)), []
     for place, (number, values) in enumerate(rows):
         feasible, mean = values[~np.isnan(values)], estimate(values)
-        name = labels.listed(
-            markup.literal(names[number]), labels.infeasible(len(values) - len(feasible), len(values))
-        )
+        remark = labels.infeasible(len(values) - len(feasible), len(values))
+        name = labels.listed(markup.literal(names[number]), remark)
         ticks.append(figures.fitted(axes.figure, name, 8, _NAME_WIDTH))
         if len(feasible):
             seaborn.violinplot(

@@ -57,9 +57,8 @@ def pgf_path(path: Any, unit: str) -> list[str]:
     }
     steps = []
     for points, code in path.iter_segments(simplify=False):
-        places = "".join(
-            rf"{{\pgfqpoint{{{x:.3f}{unit}}}{{{y:.3f}{unit}}}}}" for x, y in points.reshape(-1, 2)
-        )
+        pairs = points.reshape(-1, 2)
+        places = "".join(rf"{{\pgfqpoint{{{x:.3f}{unit}}}{{{y:.3f}{unit}}}}}" for x, y in pairs)
         steps.append(rf"\pgfpath{commands[code]}{places}" if code in commands else r"\pgfpathclose")
     return steps
 

@@ -122,9 +122,8 @@ def distinct(entries: Sequence[Entry]) -> dict[str, Look]:
     """A style for each label. Each gets its own marker; when the markers run out, its own dashes."""
     by_label = {entry.label: entry for entry in entries}
     entries = [dataclasses.replace(e, look=dataclasses.replace(e.look, **e.style)) for e in by_label.values()]
-    variants = list(
-        dict.fromkeys(entry.variant for entry in entries if entry.variant and entry.look.dashes == 0)
-    )
+    solid = [entry for entry in entries if entry.look.dashes == 0]
+    variants = list(dict.fromkeys(entry.variant for entry in solid if entry.variant))
     if {e.name for e in entries if e.variant in variants} & {e.name for e in entries if not e.variant}:
         variants.insert(0, "")
     looks: dict[str, Look] = {}

@@ -3,7 +3,6 @@
 import base64
 import collections
 import csv
-import functools
 import shutil
 import textwrap
 from collections.abc import Sequence
@@ -125,7 +124,11 @@ def draw(store: Store, section: Section, reports: Path, suffix: str) -> Path:
     study, failed = section.study, [point.settings for point, _ in section.failures]
     added = [(each, each.values(study.x or "", section.points)) for each in study.added]
     choices = study.plot, study.x, study.y, Options.of(study), failed, added
-    attach = functools.partial(_attach, store, section.points[-1])
+
+    def attach(draft: Path) -> None:
+        for ending in ENDINGS:
+            store.attach(section.points[-1].run.record, Path(f"{draft}{ending}"), "study")
+
     keep(store, stem := stem_of(reports, study.name, suffix), section.points, choices, section.figure, attach)
     return stem
 
@@ -138,8 +141,10 @@ def publish(
     Returns the judged claims.
     """
     drawn, draft = [section for section in sections if section.points], store.scratch()
+    pictures = {}
     for section in drawn:
         stem = draw(store, section, folder.parent, suffix)
+        pictures[section.study.name] = Path(f"{stem}.png")
         if stem.parent != folder:
             with store.location.guarded():
                 for ending in ENDINGS:
@@ -150,10 +155,7 @@ def publish(
     environment.filters["plain"] = markup.plain
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     with store.location.guarded():
-        images = {
-            name: base64.b64encode(Path(f"{stem_of(folder.parent, name, suffix)}.png").read_bytes()).decode()
-            for name in (each.study.name for each in drawn)
-        }
+        images = {name: base64.b64encode(path.read_bytes()).decode() for name, path in pictures.items()}
         page = template.render(
             sections=[(section, images.get(section.study.name)) for section in sections],
             claims=judged,
@@ -186,10 +188,8 @@ def claims_as_text(judged: Sequence[claims.Judged]) -> list[str]:
         if claim.outcome != "holds":
             lines.append(textwrap.indent(textwrap.fill(claim.evidence, 100), " " * 16))
     counts = collections.Counter(claim.outcome for claim in judged)
-    total = (
-        f"Of {len(judged)} claims, {counts['holds']} hold, {counts['fails']} fail "
-        f"and {counts['inconclusive']} are inconclusive"
-    )
+    held, failed, unclear = counts["holds"], counts["fails"], counts["inconclusive"]
+    total = f"Of {len(judged)} claims, {held} hold, {failed} fail and {unclear} are inconclusive"
     rest = f"; {counts[claims.NOT_JUDGED]} are not judged." if counts[claims.NOT_JUDGED] else "."
     return [*lines, "", total + rest] if judged else []
 
@@ -202,11 +202,6 @@ def _infeasible(point: Measured, baseline: str) -> str:
     if baseline not in ("", *point.job.baseline_names):
         return "-"
     return str(np.isnan(achieved(point.summary, baseline)).sum() or "-")
-
-
-def _attach(store: Store, last: Measured, stem: Path) -> None:
-    for ending in ENDINGS:
-        store.attach(last.run.record, Path(f"{stem}{ending}"), "study")
 
 
 def _plot_of(section: Section) -> Plot:

@@ -125,6 +125,5 @@ def _seal(recipe: str, stem: Path) -> bytes:
 def _drawing_code() -> str:
     package = Path(__file__).parents[1]
     source = b"".join(path.read_bytes() for pattern in _SOURCES for path in sorted(package.glob(pattern)))
-    return hashlib.sha256(source).hexdigest() + repr(
-        list(map(importlib.metadata.version, ("matplotlib", "seaborn")))
-    )
+    versions = [importlib.metadata.version(name) for name in ("matplotlib", "seaborn")]
+    return hashlib.sha256(source).hexdigest() + repr(versions)

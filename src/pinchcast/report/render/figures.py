@@ -60,10 +60,8 @@ def draw(panels: Sequence[Panel], dpi: int = 150) -> Figure:
     with house_style():
         figure = new_figure(COLUMN, _PANEL, dpi)
         for number, panel in enumerate(panels):
-            above = [
-                axes for axes, each in zip(figure.axes, panels, strict=False) if chart.shares_x(each, panel)
-            ]
-            shared = above[0] if above else None
+            above = zip(figure.axes, panels, strict=False)
+            shared = next((axes for axes, each in above if chart.shares_x(each, panel)), None)
             axes = figure.add_subplot(len(panels), 1, number + 1, axes_class=PanelAxes, sharex=shared)
             _draw_panel(axes, panel, looks)
         for axes, panel in zip(figure.axes, panels, strict=True):

@@ -97,9 +97,8 @@ def _style(name: str, look: Look) -> list[str]:
     options = [f"color={name}", "line width=0.9pt", f"mark={name if look.marker else 'none'}"]
     if look.marker:
         marker = MarkerStyle(look.marker)
-        shape = pgf_path(
-            marker.get_path().transformed(marker.get_transform() + Affine2D().scale(look.size)), "pt"
-        )
+        to_points = marker.get_transform() + Affine2D().scale(look.size)
+        shape = pgf_path(marker.get_path().transformed(to_points), "pt")
         lines.append(rf"\pgfdeclareplotmark{{{name}}}{{{''.join(shape)}\pgfusepathqfillstroke}}")
         options.append(f"mark options={{solid, line width=0.5pt, fill={'white' if look.hollow else name}}}")
     if look.dashes is None:
@@ -205,7 +204,6 @@ def _shares(axes: Axes, x: np.ndarray, y: np.ndarray) -> np.ndarray:
 def _table(axes: Axes, options: str, points: np.ndarray) -> list[str]:
     if not np.isfinite(points).all(axis=1).any():
         return []
-    rows = zip(
-        _Scale(axes.xaxis).written(points[:, 0]), _Scale(axes.yaxis).written(points[:, 1]), strict=True
-    )
-    return [rf"\addplot[{options}, forget plot] table {{", "x y", *map(" ".join, rows), "};"]
+    x, y = _Scale(axes.xaxis).written(points[:, 0]), _Scale(axes.yaxis).written(points[:, 1])
+    rows = map(" ".join, zip(x, y, strict=True))
+    return [rf"\addplot[{options}, forget plot] table {{", "x y", *rows, "};"]

@@ -54,18 +54,12 @@ def booktabs(panels: Sequence[Panel]) -> str:
                     name = _box("0.18", literal(x)) if isinstance(x, str) else for_latex(_signed(f"{x:.6g}"))
                     lines.append(" & ".join([name, *(cell or "--" for cell in cells)]) + r" \\")
     packages = latex_packages("".join(lines), "booktabs")
-    return "\n".join(
-        [
-            rf"% Needs {packages}. \input it in a table. The intervals are 95% intervals.",
-            r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
-            rf"\begin{{tabular}}{{@{{}}{'c' * (size + 1)}@{{}}}}",
-            r"\toprule",
-            *lines[1:],
-            r"\bottomrule",
-            r"\end{tabular}}%",
-            "",
-        ]
-    )
+    head = [
+        rf"% Needs {packages}. \input it in a table. The intervals are 95% intervals.",
+        r"{\footnotesize\setlength{\tabcolsep}{3pt}%",
+        rf"\begin{{tabular}}{{@{{}}{'c' * (size + 1)}@{{}}}}",
+    ]
+    return "\n".join([*head, r"\toprule", *lines[1:], r"\bottomrule", r"\end{tabular}}%", ""])
 
 
 def _box(width: str, label: str) -> str:

@@ -181,9 +181,8 @@ def _axes(sheet: _Sheet) -> Axes:
         top = min(legend.get_window_extent().height / _DPI + 0.12, height / 2)
     else:
         rows = math.ceil(len(sheet.parts) / _KEYS_IN_A_ROW)
-        figure.legend(
-            handles=room.key(sheet.parts), loc="lower center", ncols=math.ceil(len(sheet.parts) / rows)
-        )
+        columns = math.ceil(len(sheet.parts) / rows)
+        figure.legend(handles=room.key(sheet.parts), loc="lower center", ncols=columns)
         top, bottom = 0.27, bottom + 0.2 * rows
     size = (width - _LEFT - _RIGHT) / width, (height - top - bottom) / height
     axes = figure.add_axes((_LEFT / width, bottom / height, *size), autoscale_on=False)

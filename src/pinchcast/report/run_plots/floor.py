@@ -9,6 +9,7 @@ import numpy as np
 from pinchcast.config.job import Job
 from pinchcast.model.coverage import Room, median_rate_map, rate_around, why_no_map
 from pinchcast.model.results import Results
+from pinchcast.report.chart import Limits
 from pinchcast.report.render.style import house_style, new_figure, save_png
 from pinchcast.report.run_plots import room
 
@@ -16,6 +17,7 @@ _TERMS = 1.5e7  # antenna terms that each panel may evaluate
 _SAMPLES, _FEWEST_SAMPLES = 128, 5  # in a cell; the mean over a band's subcarriers needs fewer
 _CLOSE_UP = 20  # wavelengths across
 _CALLS = 60  # along each side of the close-up, if each point is a call of the channel function
+Edges = tuple[np.ndarray, np.ndarray]  # of the cells, along x and along y
 log = logging.getLogger("pinchcast")
 
 
@@ -68,18 +70,14 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
         save_png(figure, path)
 
 
-def _edges(
-    x_limits: tuple[float, float], y_limits: tuple[float, float], wanted: float
-) -> tuple[np.ndarray, np.ndarray]:
+def _edges(x_limits: Limits, y_limits: Limits, wanted: float) -> Edges:
     """A grid of nearly square cells, about as many as ``wanted``."""
     size, cells = np.ptp([x_limits, y_limits], axis=1), np.clip(wanted, 16, 3000)
     nx, ny = np.clip(np.ceil(size / np.sqrt(size.prod() / cells)), 2, cells // 2).astype(int)
     return np.linspace(*x_limits, nx + 1), np.linspace(*y_limits, ny + 1)
 
 
-def _medians(
-    job: Job, design: Room, user: int, edges: tuple[np.ndarray, np.ndarray], samples: int
-) -> tuple[np.ndarray, str]:
+def _medians(job: Job, design: Room, user: int, edges: Edges, samples: int) -> tuple[np.ndarray, str]:
     """The map and its title. A channel that knows only its K users has none, and the run stands."""
     x, y = edges
     try:

@@ -16,24 +16,24 @@ from pinchcast.model.system import System
 from pinchcast.report.chart import Limits
 from pinchcast.report.labels import listed
 
-_DOT: dict[str, Any] = {
-    "linestyle": "none",
-    "markersize": 6,
-    "markeredgecolor": "black",
-    "markeredgewidth": 0.5,
-}
+
+def _dot(marker: str, color: object, size: float = 6, edge: str = "black") -> dict[str, Any]:
+    """The style of markers that no line joins."""
+    outline = {"markeredgecolor": edge, "markeredgewidth": 0.5}
+    return {"linestyle": "none", "marker": marker, "color": color, "markersize": size, **outline}
+
+
 _OBSTACLE = (0.62, 0.45, 0.3, 0.7)
 _STYLES: dict[str, dict[str, Any]] = {
     "Waveguide": {"color": "0.55", "linewidth": 0.8},
-    "Feed": _DOT | {"marker": "s", "markersize": 4, "color": "0.55"},
-    "Antenna that is off": _DOT
-    | {"marker": "v", "markersize": 3.5, "color": "white", "markeredgecolor": "0.4"},
-    "Antenna": _DOT | {"marker": "v", "color": "#ff7f0e"},
-    "User": _DOT | {"marker": "o", "color": "white"},
-    "Bottleneck user": _DOT | {"marker": "o", "color": "#e41a1c"},
-    "Eavesdropper": _DOT | {"marker": "X", "markersize": 7, "color": "#984ea3"},
-    "Target": _DOT | {"marker": "*", "markersize": 10, "color": "#ffd92f"},
-    "Obstacle": _DOT | {"marker": "o", "markersize": 9, "color": _OBSTACLE},
+    "Feed": _dot("s", "0.55", size=4),
+    "Antenna that is off": _dot("v", "white", size=3.5, edge="0.4"),
+    "Antenna": _dot("v", "#ff7f0e"),
+    "User": _dot("o", "white"),
+    "Bottleneck user": _dot("o", "#e41a1c"),
+    "Eavesdropper": _dot("X", "#984ea3", size=7),
+    "Target": _dot("*", "#ffd92f", size=10),
+    "Obstacle": _dot("o", _OBSTACLE, size=9),
 }
 _MOST_NAMED = 30
 _LARGEST_ANTENNA = 64  # square points
@@ -84,16 +84,8 @@ def draw_room(axes: Axes, job: Job, results: Results, numbered: bool = False) ->
     for name, place in places.items():
         if name == "Antenna" and results.shares is not None:  # a marker's area shows the share
             areas, colour = _LARGEST_ANTENNA * shares[shares > 0] / shares.max(), _STYLES[name]["color"]
-            axes.scatter(
-                place[0],
-                place[1],
-                s=areas,
-                marker="v",
-                color=colour,
-                edgecolor="black",
-                linewidth=0.5,
-                zorder=2,
-            )
+            outline: dict[str, Any] = {"edgecolor": "black", "linewidth": 0.5}
+            axes.scatter(place[0], place[1], s=areas, marker="v", color=colour, zorder=2, **outline)
         else:
             axes.plot(*place, **_STYLES[name])
     if len(users) > _MOST_NAMED:

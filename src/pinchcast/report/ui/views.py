@@ -47,9 +47,8 @@ def _metrics(records: Sequence[Record]) -> list[str]:
     """The value, the bound and the gain."""
     present = {key for record in records for key in record.metrics}
     value = "value_mean" if any(record.objective.column == "value" for record in records) else "rate_mean"
-    metrics = [
-        key for key in ("misplaced_mean", value, "bound_mean", "gain_mean") if key in {*present, value}
-    ]
+    wanted = ("misplaced_mean", value, "bound_mean", "gain_mean")
+    metrics = [key for key in wanted if key in present or key == value]
     if any(record.metrics.get("feasible_share", 1) < 1 for record in records):
         metrics.append("feasible_share")
     if "gain_mean" not in present:  # a run of format 1 has only the gain over each baseline
