@@ -16,6 +16,7 @@ from pinchcast.studies.curves import Measured
 from pinchcast.studies.points import curves, grouped
 
 Outcome = Literal["holds", "fails", "inconclusive"]
+Values = Callable[[Measured], np.ndarray]  # a quantity of a point, layout by layout
 CLOSE = 0.1  # bit/s/Hz: what "closely matches" is taken to mean
 ERRORS = {  # each key with its name in a sentence, and its unit
     "position_error_mm": ("a placement error", "mm"),
@@ -83,7 +84,7 @@ class Axis:
             for name in baselines or self.arrays:
                 yield Check(f"PASS − {name} at {self.where(point)}", estimate(point.gain(name)))
 
-    def rises(self, what: str, values: Callable[[Measured], np.ndarray]) -> Iterator[Check]:
+    def rises(self, what: str, values: Values) -> Iterator[Check]:
         """A quantity grows with every step along the axis."""
         for curve in curves(self.points):
             for a, b in itertools.pairwise(curve):
@@ -101,9 +102,7 @@ class Axis:
                 what = f"change in the rate from {self.where(a)} to {key}={getattr(b.job.system, key)}"
                 yield Check(what, estimate(b.rate() - a.rate()))
 
-    def matches(
-        self, formula: Callable[[System], float], values: Callable[[Measured], np.ndarray]
-    ) -> Iterator[Check]:
+    def matches(self, formula: Callable[[System], float], values: Values) -> Iterator[Check]:
         """A formula is within CLOSE of the simulation at every point."""
         for point in self.points:
             error = estimate(formula(point.job.system) - values(point))

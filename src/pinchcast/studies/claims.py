@@ -1,5 +1,6 @@
 """The paper's claims, in our words, and the comparisons that judge each."""
 
+import collections
 import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -35,18 +36,16 @@ class Judged:
         """The count, and the comparison that is worst for the claim."""
         if not self.checks:
             return self.obstacle
-        held, failed = (
-            sum(check.outcome == outcome for check in self.checks) for outcome in ("holds", "fails")
-        )
+        counts = collections.Counter(check.outcome for check in self.checks)
         worst = min((c for c in self.checks if c.outcome == self.outcome), key=lambda check: check.margin)
         weakest = f"Weakest: {worst} (claimed {worst.required})."
-        return f"{held} of {len(self.checks)} comparisons hold, {failed} fail. {weakest}"
+        return f"{counts['holds']} of {len(self.checks)} comparisons hold, {counts['fails']} fail. {weakest}"
 
 
-_LINE, _CONVERGENCE = "linear", "convergence"
-_SIZE, _ANTENNAS, _USERS = (
-    ("single_" + name, "multi_" + name) for name in ("side_length", "antennas", "users")
-)
+_LINE, _CONVERGENCE = ("linear",), ("convergence",)
+_SIZE = ("single_side_length", "multi_side_length")
+_ANTENNAS = ("single_antennas", "multi_antennas")
+_USERS = ("single_users", "multi_users")
 _ONE, _SINGLE, _MULTI = "Results, one antenna", "Results, one waveguide", "Results, several waveguides"
 _ALL = (*_SIZE, *_ANTENNAS, *_USERS)
 
@@ -55,19 +54,19 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
     (
         "Abstract",
         "For one antenna and users on a line, the midpoint of the outer users is optimal.",
-        (_LINE,),
+        _LINE,
         m.at_midpoint,
     ),
     (
         "Abstract, Lemma 1",
         "The closed-form mean rate of PASS, as printed, matches simulation.",
-        (_LINE,),
+        _LINE,
         lambda a: a.matches(m.printed(forms.pass_rate), Measured.rate),
     ),
     (
         "Lemma 1, corrected",
         "With the density for K users, it matches simulation.",
-        (_LINE,),
+        _LINE,
         lambda a: a.matches(forms.pass_rate, Measured.rate),
     ),
     (
@@ -84,48 +83,48 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
     ),
     ("Abstract", "Its lead over fixed arrays grows with the area.", _SIZE, m.each(Axis.lead_rises)),
     ("Abstract", "More antennas raise its rate.", _ANTENNAS, m.each(m.rate_rises)),
-    ("Abstract, Remark 1", "One pinching antenna beats one fixed antenna.", (_LINE,), Axis.beats),
-    ("Remark 1", "That gain grows with Dx.", (_LINE,), Axis.lead_rises),
+    ("Abstract, Remark 1", "One pinching antenna beats one fixed antenna.", _LINE, Axis.beats),
+    ("Remark 1", "That gain grows with Dx.", _LINE, Axis.lead_rises),
     (
         "Remark 1",
         "The printed ΔC gives that gain.",
-        (_LINE,),
+        _LINE,
         lambda a: a.matches(m.printed(forms.gain_approximation), m.gain),
     ),
     (
         _ONE,
         "The fixed antenna's analysis matches simulation.",
-        (_LINE,),
+        _LINE,
         lambda a: a.matches(forms.fixed_rate, m.fixed),
     ),
     (
         _ONE,
         "Its high-SNR approximation is close in a small room.",
-        (_LINE,),
+        _LINE,
         lambda a: m.smallest(a).matches(forms.fixed_approximation, m.fixed),
     ),
     (
         _ONE,
         "That approximation drifts away as Dx grows.",
-        (_LINE,),
+        _LINE,
         lambda a: a.rises("its error", m.approximation_error),
     ),
     (
         _ONE,
         "The printed high-SNR approximation for PASS stays close at every Dx.",
-        (_LINE,),
+        _LINE,
         lambda a: a.matches(m.printed(forms.pass_approximation), Measured.rate),
     ),
     (
         _ONE,
         "The distance from the antenna to the users hardly changes with Dx (taken as: by under 25%).",
-        (_LINE,),
+        _LINE,
         m.distance_constant,
     ),
     (
         _ONE,
         "The gain grows about quadratically with Dx (taken as: an exponent of 1.5 to 2.5).",
-        (_LINE,),
+        _LINE,
         m.quadratic,
     ),
     (_SINGLE, "A finer grid raises the rate.", _SIZE[:1], lambda a: a.rises_across("L")),
@@ -149,13 +148,13 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
     (
         "Results, convergence",
         "Algorithm 2 as printed rises quickly and converges.",
-        (_CONVERGENCE,),
+        _CONVERGENCE,
         functools.partial(m.settles, "mm_unscaled"),
     ),
     (
         "Algorithm 2, scaled",
         "With the noise rescaled, it does.",
-        (_CONVERGENCE,),
+        _CONVERGENCE,
         functools.partial(m.settles, "mm"),
     ),
     (

@@ -50,17 +50,12 @@ def _named(kind: str, values: list[Any]) -> dict[str, Any]:
     """Names, functions, and mappings from names to functions, each by its name."""
     named: dict[str, Any] = {}
     for value in values:
-        own = (
-            value
-            if isinstance(value, Mapping)
-            else {plugins.name_of(value) if callable(value) else value: value}
-        )
+        own = value
+        if not isinstance(value, Mapping):
+            own = {plugins.name_of(value) if callable(value) else value: value}
         for name, each in own.items():
-            if (
-                not isinstance(name, str)
-                or not (callable(each) or each is value)
-                or ("/" in name and callable(each))
-            ):
+            is_valid = isinstance(name, str) and ("/" not in name if callable(each) else each is value)
+            if not is_valid:
                 raise UsageError(
                     f"{kind}={value!r} is not valid: give names, functions, or {{'NAME': function}}, and "
                     f"options as overrides such as '{kind}.OPTION=1'."

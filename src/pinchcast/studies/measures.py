@@ -51,9 +51,8 @@ def quadratic(axis: Axis) -> Iterator[Check]:
     for a, b in axis.ends():
         for power, limits in ((1.5, (0, math.inf)), (2.5, (-math.inf, 0))):
             excess = estimate(gain(b) - (b.x / a.x) ** power * gain(a))
-            yield Check(
-                f"last gain − the first scaled as Dx^{power} over {axis.where(a, b)}", excess, *limits
-            )
+            what = f"last gain − the first scaled as Dx^{power} over {axis.where(a, b)}"
+            yield Check(what, excess, *limits)
 
 
 def settles(scheme: str, axis: Axis) -> Iterator[Check]:

@@ -33,9 +33,8 @@ class PrivatePaths:
     def shown(self, point: Point) -> Point:
         """A point with no folders in its legend and on its axis."""
         curve = {key: self._distinct(value) for key, value in point.curve.items()}
-        return dataclasses.replace(
-            point, x=self._distinct(point.x), curve=curve, label=self._distinct(point.label)
-        )
+        x, label = self._distinct(point.x), self._distinct(point.label)
+        return dataclasses.replace(point, x=x, curve=curve, label=label)
 
     def check(self, files: dict[Path, bytes]) -> None:
         """Refuse a file that names one of the folders."""

@@ -94,11 +94,8 @@ def exported(path: Path, folders: tuple[str, ...]) -> tuple[str, dict[str, Any],
     if results.targets is not None:
         xy = np.hstack([xy, results.targets])
     heights = (results.user_heights, results.eavesdropper_heights, results.target_heights)
-    z = (
-        np.hstack([each for each in heights if each is not None])
-        if config.get("user_height") == "file"
-        else None
-    )
+    given = [each for each in heights if each is not None]
+    z = np.hstack(given) if config.get("user_height") == "file" else None
     usual = (results.groups == np.arange(results.groups.shape[1]) % config.get("G", 1)).all()
     groups = None if usual else results.groups.astype(np.int64)
     for column in (None, noise):  # only the hash tells whether the users file gave the noise

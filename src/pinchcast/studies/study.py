@@ -199,9 +199,8 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
             is_plugins_default = Path(path).parent.name == key.partition(".")[0]  # as in conf/algo/NAME.yaml
             if key not in typed and not is_plugins_default:
                 log.warning("%s in %s is not used, because the study %s sets it.", key, path, study.name)
-    drawn = {
-        name for job in jobs for name in (job.request.job.algorithm.name, *job.request.job.baseline_names)
-    }
+    drawn = {job.request.job.algorithm.name for job in jobs}
+    drawn |= {name for job in jobs for name in job.request.job.baseline_names}
     for name in study.names.keys() - {"bound", *drawn}:
         if name not in (*options("algo"), *options("baseline")):
             raise UsageError(f"names has {name}, which is unknown. {suggest(str(name), ['bound', *drawn])}")
@@ -210,9 +209,8 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
 
 def _check_curves(study: Study, points: list[Point], typed: set[str]) -> None:
     """Refuse a line that could not be drawn. Each function is computed now, and each file is read."""
-    has_line = any(
-        point.style.get("dashes") is not None or point.style.get("marker") == "" for point in points
-    )
+    styles = [point.style for point in points]
+    has_line = any(style.get("dashes") is not None or style.get("marker") == "" for style in styles)
     text = next((point.x for point in points if isinstance(point.x, str)), None)
     if text is not None and study.plot not in _OWN_AXIS and (study.added or has_line):
         raise UsageError(

@@ -41,8 +41,7 @@ def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
                 export.check(path, users and str(file_of(users)))
             if sharing[str(path.resolve()).casefold()] > 1:
                 slug = re.sub(r"[^\w.=-]+", "_", label)[:80]
-                path = path.with_name(
-                    f"{path.stem}_{slug}_{identity.config_hash(request.job)[:8]}{path.suffix}"
-                )
+                short_hash = identity.config_hash(request.job)[:8]
+                path = path.with_name(f"{path.stem}_{slug}_{short_hash}{path.suffix}")
         tasks.append(Task(request=request, label=label, export=path))
     return tasks

@@ -66,11 +66,8 @@ def judge(reference: Reference, job: Job, summary: Summary, before: Samples | No
 
     pairs = {key: (value, now.get(key, math.nan)) for key, value in reference.metrics.items()}
     moved = {key: pair for key, pair in pairs.items() if pair[0] != pair[1]}
-    judged = [
-        key
-        for key in moved
-        if not by_means or (key.endswith(("_mean", "feasible_share")) and key != "iterations_mean")
-    ]
+    means = [key for key in moved if key.endswith(("_mean", "feasible_share")) and key != "iterations_mean"]
+    judged = means if by_means else list(moved)
     outcome: Outcome = "within tolerance"
     if (found := identity.config_hash(job)) != (reference.packed_hash or reference.hash):
         outcome = "different"
@@ -97,11 +94,8 @@ def _unit(key: str, scale: float) -> float:
 
 def _shifted(before: Samples, now: Samples, scale: float) -> bool:
     """Whether a mean rate or value has changed visibly, and by far more than its sampling error."""
-    keys = [
-        key
-        for key in before
-        if key.endswith(("rate", "value")) and key in now and len(now[key]) == len(before[key])
-    ]
+    paired = [key for key in before if key in now and len(now[key]) == len(before[key])]
+    keys = [key for key in paired if key.endswith(("rate", "value"))]
     changes = (np.ma.masked_invalid(now[key] - before[key]).compressed() / _unit(key, scale) for key in keys)
     shifts = (estimate(change) for change in changes if len(change))
     return any(abs(shift.mean) > VISIBLE and not abs(shift.mean) <= 2 * shift.half for shift in shifts)
