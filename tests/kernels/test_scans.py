@@ -157,7 +157,7 @@ def test_the_uplink_scan_lowers_the_weighted_ratios_of_the_exact_sinrs(room, acc
     place = goal.order.argsort()
     heard = place < place[:, None] if access == goals.UPLINK_SIC else place != place[:, None]
     beams.smooth.sinr[:] = before = uplink_sinrs(room.channel(room.start), heard)
-    uplink.move_antennas(room.search, beams, goal, wmmse.new_wmmse(room.search, K), room.cold, WEIGHTS, 1, 2)
+    uplink.move_antennas(room.search, beams, wmmse.new_wmmse(room.search, K), room.cold, WEIGHTS, 1, 2)
     room.assert_best_moves(lambda channel: -WEIGHTS @ (before / uplink_sinrs(channel, heard)) ** 2, [1])
 
 

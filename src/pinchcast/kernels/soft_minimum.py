@@ -12,6 +12,7 @@ import math
 import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.scalar import smallest
 
 
 @kernel(inline=True)
@@ -20,9 +21,7 @@ def soft_weights(values: np.ndarray, p: int, negligible: float, weights: np.ndar
 
     The two arrays may be the same. A weight below ``negligible`` becomes 0, which saves time at a large p.
     """
-    least, total = math.inf, 0.0
-    for k in range(len(values)):
-        least = min(least, values[k])
+    least, total = smallest(values), 0.0
     for k in range(len(values)):
         weights[k] = power(least / values[k], p, negligible)
         total += weights[k]

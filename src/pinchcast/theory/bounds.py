@@ -57,10 +57,8 @@ def pass_bound(system: System, layouts: Layouts) -> np.ndarray:
     points = np.hstack([np.tile(even, (system.M, 1)), feeds])  # from each waveguide's left end
     guided = np.maximum(propagation.guided_length(points, feeds) - radius, 0)
     x, decay = starts + points, propagation.guide_loss(system.attenuation, guided)
-    norms, arrays = np.zeros((system.G, len(layouts))), layout_arrays(system, layouts)
-    magnitudes = np.zeros((system.M, system.K, x.shape[1]))
-    for g, row in enumerate(norms):
-        _least_norms(arrays, g, x, decay, radius, magnitudes, x[0].copy(), np.zeros((3, system.K)), row)
+    arrays = layout_arrays(system, layouts)
+    norms = np.array([_least_norms(arrays, group, x, decay, radius) for group in range(system.G)])
     snr = harmonic_sum((system.strengths.sum() * margin * norms) ** 2)
     return _across_band(system, np.sqrt(snr)) if system.has_band else rate(snr)
 
@@ -102,11 +100,8 @@ def certificate(weights: np.ndarray, groups: np.ndarray | None) -> np.ndarray:
 def _largest_eigenvalue(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
     if channel.ndim == 4:
         count, S, K, size = channel.shape
-        return (
-            _largest_eigenvalue(channel.reshape(-1, K, size), weights.repeat(S, axis=0))
-            .reshape(count, S)
-            .mean(1)
-        )
+        of_subcarriers = _largest_eigenvalue(channel.reshape(-1, K, size), weights.repeat(S, axis=0))
+        return of_subcarriers.reshape(count, S).mean(axis=1)
     root = np.sqrt(weights)[..., None]
     if channel.shape[1] > channel.shape[2]:  # either Gram matrix has the eigenvalue; take the smaller
         rows = channel * root
@@ -116,24 +111,17 @@ def _largest_eigenvalue(channel: np.ndarray, weights: np.ndarray) -> np.ndarray:
     return np.linalg.eigvalsh(gram)[:, -1]
 
 
-@kernel
+@kernel(allocates=True)
 def _least_norms(
-    layouts: LayoutArrays,
-    group: int,
-    points: np.ndarray,
-    decay: np.ndarray,
-    radius: float,
-    a: np.ndarray,
-    mixed: np.ndarray,
-    scratch: np.ndarray,
-    norms: np.ndarray,
-) -> None:
+    layouts: LayoutArrays, group: int, points: np.ndarray, decay: np.ndarray, radius: float
+) -> np.ndarray:
     """Minimise ‖f‖ over one group's λ by multiplicative subgradient steps with momentum; any λ is valid."""
-    M, K, P = a.shape
+    (count, K), (M, P) = layouts.x.shape, points.shape
+    norms, a, mixed = np.zeros(count), np.zeros((M, K, P)), np.zeros(P)
     steps = _BASE_STEPS + _STEPS_PER_USER * min(K, _MAX_COUNTED_USERS)
-    weight, slope, momentum = scratch[0], scratch[1], scratch[2]
+    weight, slope, momentum = np.zeros(K), np.zeros(K), np.zeros(K)
     ordered = mixed.view(np.int64)  # positive doubles sort as integers, whose maximum vectorises
-    for r in range(len(norms)):
+    for r in range(count):
         for k in range(K):
             weight[k], momentum[k] = (layouts.groups[r, k] == group) / layouts.gain[r, k] ** 2, 0.0
             x, gain = layouts.x[r, k], layouts.gain[r, k]
@@ -170,3 +158,4 @@ def _least_norms(
             for k in range(K):
                 momentum[k] = (momentum[k] + max(1 - slope[k] / square, _STEEPEST_FALL)) / 2
                 weight[k] *= math.exp(length * momentum[k])
+    return norms

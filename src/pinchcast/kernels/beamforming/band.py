@@ -15,7 +15,7 @@ import numpy as np
 from pinchcast.kernels.soft_minimum import soft_weights
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, copy, dot, times, turn
+from pinchcast.kernels.support.scalar import abs2, copy, dot, product, smallest, times, turn
 
 _LEAST_SNR = 1e-100  # keeps the logarithm finite
 # These values were found by trial. A longer memory needs fewer steps, but each step costs more.
@@ -76,10 +76,7 @@ def descend(band: Band, p: int, steps: int) -> float:
     while lbfgs.wants_more(descent, _cost(band, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
         pass
     _cost(band, descent.x[lbfgs.CURRENT], p, descent.gradient[lbfgs.TRIAL])
-    least = math.inf
-    for snr in band.snr:
-        least = min(least, snr)
-    return least
+    return smallest(band.snr)
 
 
 @kernel(inline=True)
@@ -142,7 +139,5 @@ def _shift_phases(band: Band, angles: np.ndarray, unit: float) -> None:
     for s in range(S):
         for k in range(K):
             for c in range(chains):
-                total = 0j
-                for i in range(c * per_chain, (c + 1) * per_chain):
-                    total += band.channel[s, k, i] * band.shifts[i]
-                band.chained[s, k, c] = total
+                first, end = c * per_chain, (c + 1) * per_chain
+                band.chained[s, k, c] = product(band.channel[s, k, first:end], band.shifts[first:end])

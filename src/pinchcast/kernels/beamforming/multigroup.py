@@ -22,8 +22,8 @@ from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.objectives.cost import choose_power, cost, cost_at, merit
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.linalg import backward, cholesky, forward
-from pinchcast.kernels.support.scalar import abs2, copy, copy_rows, times
+from pinchcast.kernels.support.linalg import backward, cholesky, forward, set_diagonal
+from pinchcast.kernels.support.scalar import abs2, copy, copy_rows, product, times
 
 # These values were found by trial. More steps and smaller tolerances are more accurate, and take longer.
 HIGH_P, HIGHEST_P = 512, 8192  # exponents p that put the soft minimum within 0.2% and 0.01% of the true one
@@ -100,9 +100,7 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
     copy_rows(beams.w, beams.anchor)
     for g in range(G):
         matrix = beams.factors[g]
-        for i in range(n):
-            for j in range(i + 1):
-                matrix[i, j] = noise_gradient if i == j else 0.0
+        set_diagonal(matrix, noise_gradient)
         for row in range(len(beams.channel)):
             weight = smooth.interference_gradient[row]
             if smooth.groups[row % K] == g:  # the own beam counts as interference only at an eavesdropper
@@ -117,9 +115,7 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
             matrix[i, i] *= 1 + 1e-12  # so that rounding cannot make it indefinite
         if not cholesky(matrix, n):  # this beam then descends without whitening
             beams.failures[0] += 1
-            for i in range(n):
-                for j in range(i + 1):
-                    matrix[i, j] = 1.0 * (i == j)
+            set_diagonal(matrix, 1.0)
     descent.x[lbfgs.TRIAL][:] = 0
     copy(smooth.log_odds, descent.x[lbfgs.TRIAL, 2 * G * n :])
     lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
@@ -131,13 +127,9 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
 
 @kernel
 def _receive(beams: Beams) -> None:
-    channel, w, signal = beams.channel, beams.w, beams.smooth.signal
-    for row in range(len(channel)):
-        for g in range(len(w)):
-            total = 0j
-            for i in range(w.shape[1]):
-                total += channel[row, i] * w[g, i]
-            signal[row, g] = total
+    for row in range(len(beams.channel)):
+        for g in range(len(beams.w)):
+            beams.smooth.signal[row, g] = product(beams.channel[row], beams.w[g])
 
 
 @kernel

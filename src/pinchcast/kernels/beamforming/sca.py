@@ -14,7 +14,7 @@ import numpy as np
 
 from pinchcast.kernels.paper.socp import adopt
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.linalg import backward, cholesky, forward
+from pinchcast.kernels.support.linalg import cholesky, solve
 from pinchcast.kernels.support.scalar import abs2, add, dot, receive, squared_norm, times
 
 # These values were found by trial. They trade the accuracy of the local maximum against time.
@@ -72,8 +72,7 @@ def _shortest(rows: np.ndarray, active: np.ndarray, count: int, gram: np.ndarray
             if not carried:
                 break
             count, carried = 0, False  # the new phases have made the old set dependent
-        forward(gram, trial, count)
-        backward(gram, trial, count)
+        solve(gram, trial, count)
         length, leaving = 1.0, -1
         for a in range(count):
             if trial[a] <= 0 and z[a] <= length * (z[a] - trial[a]):

@@ -18,8 +18,8 @@ import math
 import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.linalg import backward, cholesky, forward
-from pinchcast.kernels.support.scalar import receive, squared_norm, times
+from pinchcast.kernels.support.linalg import cholesky, set_diagonal, solve
+from pinchcast.kernels.support.scalar import product, receive, squared_norm, times
 
 # These values were found by trial. Fewer users in a round make it cheaper, but more rounds are then needed.
 _GAP, _ROUGH_GAP = 1e-7, 3e-2  # relative duality gaps of an accurate and of a rough solution
@@ -61,16 +61,8 @@ def relax(h: np.ndarray, y: np.ndarray, x: np.ndarray) -> float:
             for i in range(r):
                 vectors[0, i] = h[k, i].conjugate()
             receive(x, vectors[0], vectors[1])
-            served[k] = _product(h[k], vectors[1]).real
+            served[k] = product(h[k], vectors[1]).real
     return 1 / total
-
-
-@kernel
-def _product(a: np.ndarray, b: np.ndarray) -> complex:
-    total = 0j
-    for i in range(len(a)):
-        total += a[i] * b[i]
-    return total
 
 
 @kernel(allocates=True)
@@ -118,22 +110,18 @@ def _interior_point(
             for i in range(r):
                 u[a, i] = row[i].conjugate()
             receive(x, u[a], v[a])
-            forward(factor, u[a], r)
-            backward(factor, u[a], r)
+            solve(factor, u[a], r)
             for b in range(a + 1):
-                through = _product(row, u[b])
-                newton[a, b] = (_product(row, v[b]) * through.conjugate()).real
+                through = product(row, u[b])
+                newton[a, b] = (product(row, v[b]) * through.conjugate()).real
             newton[a, a] += s[a] / y[a]
             dy[a] = 1 - tau * through.real + tau / y[a]
         if not cholesky(newton, n):
             break
-        forward(newton, dy, n)
-        backward(newton, dy, n)
+        solve(newton, dy, n)
+        set_diagonal(inverse, 1.0)
         for i in range(r):
-            for j in range(r):
-                inverse[i, j] = 1.0 * (i == j)
-            forward(factor, inverse[i], r)
-            backward(factor, inverse[i], r)
+            solve(factor, inverse[i], r)
             for j in range(i + 1):
                 dx[i, j] = times(inverse[i, j].conjugate(), tau) - x[i, j]
         for a in range(n):

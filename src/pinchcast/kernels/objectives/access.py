@@ -15,7 +15,7 @@ from pinchcast.kernels.paper.surrogate import TINY
 from pinchcast.kernels.smooth_cost import SmoothCost, least_sinr, set_gradients
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
-from pinchcast.kernels.support.scalar import copy, squared_norm, times
+from pinchcast.kernels.support.scalar import copy, smallest, squared_norm, times
 
 _LARGEST_LOG_ODDS = 40.0  # beyond it, the smaller fraction is lost in rounding
 _LEAST_UPLINK_SINR = 1e-15  # below it, 1/error − 1 is only rounding error
@@ -31,10 +31,7 @@ def set_sinrs(smooth: SmoothCost, goal: Goal, noise: float) -> float:
         copy(smooth.sinr, goal.sinr)
         if goal.access == NOMA:
             _superpose(smooth, goal)
-    least = math.inf
-    for k in range(len(goal.users)):
-        least = min(least, goal.sinr[k])
-    return least
+    return smallest(goal.sinr[: len(goal.users)])
 
 
 @kernel

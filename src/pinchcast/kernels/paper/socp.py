@@ -15,8 +15,8 @@ import numpy as np
 
 from pinchcast.kernels.paper.surrogate import TINY, Surrogate, evaluate
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.linalg import backward, cholesky, expand, forward, span
-from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive, squared_norm
+from pinchcast.kernels.support.linalg import cholesky, expand, forward, solve, span
+from pinchcast.kernels.support.scalar import abs2, copy, normalise, receive, smallest, squared_norm
 
 # These values were found by trial. A smaller gap is more accurate, and takes more steps.
 GAP_TOLERANCE = 1e-6  # the duality gap that is accepted, relative to the objective
@@ -68,15 +68,13 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
     each = np.empty((6, K + 1))
     slack, dual, actual, d_slack, d_dual, target = each[0], each[1], each[2], each[3], each[4], each[5]
 
-    least = math.inf
     reachable = math.inf  # how far the least responsive user can move; this sets the unit of the objective
     for k in range(K):
-        least = min(least, surrogate.value[k])
         reach = math.sqrt(squared_norm(h[k]) * abs2(surrogate.gradient[k]))
         reachable = min(reachable, surrogate.value[k] + reach)
     scale = 1 / max(reachable, TINY)
     x[:n] = 0.0
-    x[n - 1] = least * scale - _START_SLACK
+    x[n - 1] = smallest(surrogate.value) * scale - _START_SLACK
     total = 0.0
     for k in range(K):
         slack[k] = surrogate.value[k] * scale - x[n - 1]
@@ -141,8 +139,7 @@ def _interior_point(h: np.ndarray, surrogate: Surrogate, w: np.ndarray, answer: 
                 coefficient = (target[k] - dual[k] * (actual[k] - slack[k])) / slack[k]
                 for i in range(n):
                     dx[i] += coefficient * rows[k, i]
-            forward(newton, dx, n)
-            backward(newton, dx, n)
+            solve(newton, dx, n)
             shrink = 1.0
             for k in range(K + 1):
                 total = actual[k] - slack[k]
@@ -184,12 +181,11 @@ def _gap(
     The bound is the unconstrained maximum of Σₖ λₖfₖ + μ(1 − ‖w‖²), divided by Σₖ λₖ.
     """
     K, M = h.shape
-    power, bound, weights, reached = 0.0, dual[K], 0.0, math.inf
+    bound, weights, reached = dual[K], 0.0, math.inf
     for m in range(M):
-        power += abs2(answer[m])
         bound -= dual[K] * abs2(w[m])
         linear[m] = -dual[K] * w[m]
-    if power > 1:
+    if squared_norm(answer) > 1:
         normalise(answer)
     for k in range(K):
         change = 0j

@@ -16,6 +16,7 @@ from pinchcast.kernels.search.blocks import Block, add_scaled, filled, load_bloc
 from pinchcast.kernels.search.scan import Window
 from pinchcast.kernels.search.table import BLOCK, Search
 from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.linalg import set_diagonal
 from pinchcast.kernels.support.scalar import receive, times
 from pinchcast.kernels.support.simd import LANES, fma, load, maximum, splat, store
 
@@ -61,11 +62,8 @@ def apply(form: Form) -> float:
 @kernel
 def set_inverse(form: Form, channel: np.ndarray, m: int) -> None:
     """Set F to (I + DDᴴ)⁻¹, where D lacks the column of waveguide m."""
-    K, M = channel.shape
-    for i in range(K):
-        for j in range(K):
-            form.matrix[i, j] = 1.0 * (i == j)
-    for other in range(M):
+    set_diagonal(form.matrix, 1.0)
+    for other in range(channel.shape[1]):
         if other != m:
             add_column(form, channel, other)
 

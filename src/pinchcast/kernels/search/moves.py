@@ -13,7 +13,7 @@ import numpy as np
 
 from pinchcast.kernels.search.table import BLOCK, FREE, Search, grid_terms
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import receive, times
+from pinchcast.kernels.support.scalar import copy, receive, times
 
 
 @kernel(inline=True)
@@ -108,8 +108,7 @@ def adopt_trial(search: Search, m: int, n: int, rank: int) -> None:
     step = 1 if rank > n else -1
     while n != rank:
         search.point[m, n] = search.point[m, n + step]
-        for k in range(len(search.trial)):
-            search.terms[m, n, k] = search.terms[m, n + step, k]
+        copy(search.terms[m, n + step], search.terms[m, n])
         n += step
     for k in range(len(search.trial)):
         search.signal[k] += search.w[m] * change(search, m, rank, k)

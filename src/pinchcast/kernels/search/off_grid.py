@@ -17,17 +17,8 @@ import numpy as np
 
 from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.objectives.cost import cost_at
-from pinchcast.kernels.support import lbfgs
+from pinchcast.kernels.support import lbfgs, physics
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.physics import (
-    direction,
-    distance,
-    guide_loss,
-    guided_length,
-    path,
-    path_derivative,
-    spread,
-)
 from pinchcast.kernels.support.scalar import add, copy, dot, times, turn
 
 # The length of the first step is this over p, since the cost's curvature grows with p. It was found by trial.
@@ -144,20 +135,20 @@ def _cost(state: Refinement, x: np.ndarray, p: int, gradient: np.ndarray) -> flo
 def _add_antenna(state: Refinement, m: int, n: int) -> None:
     """Add its terms to the channel, and store their derivatives. Only loops with few arrays vectorise."""
     x, feed, n_eff, wavenumber = state.positions[m, n], state.feeds[m], state.n_eff, state.wavenumber
-    amplitude = state.strengths[m, n] * guide_loss(state.attenuation, guided_length(x, feed))
-    side = direction(x, feed)  # an error is taken to leave the antenna on this side of the feed
+    amplitude = state.strengths[m, n] * physics.guide_loss(state.attenuation, physics.guided_length(x, feed))
+    side = physics.direction(x, feed)  # an error is taken to leave the antenna on this side of the feed
     shifts, user_x, lateral, gain = state.shifts[m, n], state.user_x, state.lateral[m], state.gain
     far, turning, re, im = state.scratch[0], state.scratch[1], state.scratch[2], state.scratch[3]
     dx_re, dx_im, radians = state.derivatives[m, n, 0], state.derivatives[m, n, 1], 2 * math.pi * wavenumber
     for j in range(len(far)):
-        far[j] = distance(x + shifts[j] - user_x[j], lateral[j])
+        far[j] = physics.distance(x + shifts[j] - user_x[j], lateral[j])
     for j in range(len(far)):
-        turning[j] = path_derivative(x + shifts[j] - user_x[j], far[j], n_eff, side) * radians
+        turning[j] = physics.path_derivative(x + shifts[j] - user_x[j], far[j], n_eff, side) * radians
     for j in range(len(far)):
-        wave = turn(-path(far[j], side * (x + shifts[j] - feed), n_eff) * wavenumber)
+        wave = turn(-physics.path(far[j], side * (x + shifts[j] - feed), n_eff) * wavenumber)
         re[j], im[j] = wave.real, wave.imag
     for j in range(len(far)):
-        size = spread(amplitude * gain[j], far[j])
+        size = physics.spread(amplitude * gain[j], far[j])
         re[j] *= size
         im[j] *= size
     for j in range(len(far)):  # the amplitude changes thousands of times more slowly than the phase

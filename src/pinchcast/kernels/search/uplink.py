@@ -62,20 +62,14 @@ class _UplinkSinrScorer(NamedTuple):
 
 @kernel
 def move_antennas(
-    search: Search,
-    beams: Beams,
-    goal: Goal,
-    work: Wmmse,
-    sampler: Sampler,
-    weights: np.ndarray,
-    m: int,
-    p: int,
+    search: Search, beams: Beams, work: Wmmse, sampler: Sampler, weights: np.ndarray, m: int, p: int
 ) -> None:
     """Resample each antenna of waveguide m, and update the channel and the signals.
 
     ``weights`` (K,) are the λₖ, the objective's derivatives with respect to ln SINRₖ. The temperature of
     ``sampler`` is p times that in ln SINR.
     """
+    goal: Goal = beams.smooth.goal  # type: ignore[assignment]
     rows, inverse = work.numerator, work.denominator
     scorer = _UplinkSinrScorer(rows, inverse, search.snr, goal.order, goal.access == UPLINK_SIC, p)
     for k in range(len(weights)):

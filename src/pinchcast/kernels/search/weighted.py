@@ -191,7 +191,7 @@ def _move_by_gradient(
     exponent = 1 if goal.access == NOMA and len(goal.users) == len(goal.groups) else p
     sampler = Sampler(work.gumbel, work.state, temperature * exponent)
     if general is not None and goal.access >= UPLINK:
-        uplink.move_antennas(search, beams, goal, work.forms, sampler, work.gradient, m, exponent)
+        uplink.move_antennas(search, beams, work.forms, sampler, work.gradient, m, exponent)
     else:
         _spread_gradient(work, _PLUG_IN_EVEN_FRACTION if goal.form == PLUG_IN else 0.0)
         fixed_beams.move_antennas(search, beams, work.fixed, sampler, goal.state[0].back_off, m, exponent)

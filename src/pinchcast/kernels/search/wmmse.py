@@ -35,7 +35,7 @@ from pinchcast.kernels.search.scan import NO_SCORE, Sampler, Window, best_point,
 from pinchcast.kernels.search.table import Search
 from pinchcast.kernels.smooth_cost import SmoothCost
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, times
+from pinchcast.kernels.support.scalar import abs2, copy, times
 
 _EQUAL = 1e-3  # weights that differ by less than this fraction count as equal
 
@@ -167,11 +167,9 @@ def _set_best_beams(work: Wmmse, channel: np.ndarray, m: int, w: np.ndarray) -> 
 @kernel
 def _multiply_q(work: Wmmse) -> float:
     """Set B·Q, and return tr(QᴴBQ)."""
-    (K, G), trace = work.q.shape, 0.0
-    for g in range(G):
-        for k in range(K):
-            work.denominator.column[k] = work.q[k, g]
+    trace = 0.0
+    for g in range(work.q.shape[1]):
+        copy(work.q[:, g], work.denominator.column)
         trace += forms.apply(work.denominator)
-        for k in range(K):
-            work.bq[k, g] = work.denominator.product[k]
+        copy(work.denominator.product, work.bq[:, g])
     return trace

@@ -1,7 +1,7 @@
 """Cholesky factorisation, triangular solves and Gram-Schmidt orthogonalisation.
 
 The matrices are so small that a LAPACK call would cost more than the work. To solve A·x = b, call
-``cholesky`` on A, and then ``forward`` and ``backward`` on b.
+``cholesky`` on A, and then ``solve`` on b.
 """
 
 import math
@@ -10,6 +10,14 @@ import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.scalar import squared_norm
+
+
+@kernel(inline=True)
+def set_diagonal(a: np.ndarray, value: float) -> None:
+    """Set a square matrix to ``value`` times the identity."""
+    for i in range(len(a)):
+        for j in range(len(a)):
+            a[i, j] = value if i == j else 0.0
 
 
 @kernel(inline=True)
@@ -50,6 +58,13 @@ def backward(factor: np.ndarray, x: np.ndarray, n: int) -> None:
         x[i] *= factor[i, i].real
         for p in range(i):
             x[p] -= factor[i, p].conjugate() * x[i]
+
+
+@kernel(inline=True)
+def solve(factor: np.ndarray, x: np.ndarray, n: int) -> None:
+    """x[:n] ← A⁻¹·x[:n], where ``factor`` is what ``cholesky`` made of A."""
+    forward(factor, x, n)
+    backward(factor, x, n)
 
 
 @kernel(allocates=True)

@@ -23,6 +23,24 @@ def squared_norm(vector: np.ndarray) -> float:
     return total
 
 
+@kernel(inline=True)
+def product(a: np.ndarray, b: np.ndarray) -> complex:
+    """Σᵢ aᵢ·bᵢ for complex vectors (n,). Neither is conjugated."""
+    total = 0j
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total
+
+
+@kernel(inline=True)
+def smallest(values: np.ndarray) -> float:
+    """The least entry of a real vector (n,)."""
+    least = math.inf
+    for i in range(len(values)):
+        least = min(least, values[i])
+    return least
+
+
 @kernel
 def times(z: complex, factor: float) -> complex:
     """z·factor, which numba would work out as a product of two complex numbers."""
