@@ -23,14 +23,11 @@ def _check(system: System, options: Options) -> None:
         )
 
 
-@with_traits(
-    **ROOM_ONLY,
-    label="Transmit power",
-    unit="dBm",
-    lower_is_better=True,
-    form=lambda options: LeastPower(per_group(options["rate"])),
-    check=_check,
-)
+def _form(options: Options) -> LeastPower:
+    return LeastPower(per_group(options["rate"]))
+
+
+@with_traits(**ROOM_ONLY, label="Transmit power", unit="dBm", lower_is_better=True, form=_form, check=_check)
 def value(outcome: Outcome, rate: Rate | list[Rate] = 4.0) -> np.ndarray:
     """The transmit power in dBm. A design is infeasible if a group has less than its ``rate`` in bit/s/Hz."""
     reached = (outcome.group_rates >= np.array(rate) - RATE_TOLERANCE).all(axis=-1)

@@ -16,13 +16,11 @@ def _check(system: System, options: Options) -> None:
         )
 
 
-@with_traits(
-    **ROOM_ONLY,
-    label="Secrecy rate",
-    unit=RATE_UNIT,
-    form=lambda options: WeightedSum(secret=True),
-    check=_check,
-)
+def _form(options: Options) -> WeightedSum:
+    return WeightedSum(secret=True)
+
+
+@with_traits(**ROOM_ONLY, label="Secrecy rate", unit=RATE_UNIT, form=_form, check=_check)
 def value(outcome: Outcome) -> np.ndarray:
     """max(0, the least rate of a user − the highest rate of an eavesdropper)."""
     return np.maximum(0, outcome.rates.min(axis=-1) - outcome.leak_rates.max(axis=-1))

@@ -12,6 +12,7 @@ from pinchcast.model.traits import ROOM_ONLY, Options, with_traits
 from pinchcast.settings import Range
 
 Floor = Annotated[float, Range(0, 100)]
+Weight = Annotated[float, Range(0, 1e6)]
 
 
 def _check(system: System, options: Options) -> None:
@@ -28,9 +29,7 @@ def _form(options: Options) -> WeightedSum:
 
 @with_traits(**ROOM_ONLY, label="Sum rate", unit=RATE_UNIT, form=_form, check=_check)
 def value(
-    outcome: Outcome,
-    weights: list[Annotated[float, Range(0, 1e6)]] | None = None,
-    floor: Floor | list[Floor] = 0.0,
+    outcome: Outcome, weights: list[Weight] | None = None, floor: Floor | list[Floor] = 0.0
 ) -> np.ndarray:
     """Σ_g weight_g · (rate of group g). A design is infeasible if a group's rate is below its ``floor``."""
     total = (outcome.group_rates * np.array(weights or 1.0)).sum(axis=-1)
