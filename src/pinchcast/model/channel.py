@@ -76,12 +76,11 @@ def factors(layouts: Layouts, users: np.ndarray, antennas: Sites) -> np.ndarray:
     variants = max(users.shape[1], points.shape[1], len(layouts.redraws))
     found = np.empty((count, variants, K, P), complex)
     users, points = (np.broadcast_to(each, (count, *each.shape[1:])) for each in (users, points))
-    points = np.broadcast_to(points, (count, found.shape[1], P, 3))
+    points = np.broadcast_to(points, (count, variants, P, 3))
     for r in range(count):
-        if (
-            users.shape[1] == 1 and not layouts.redraws
-        ):  # the users do not move, so one call covers all variants
-            together = Sites(points[r].reshape(-1, 3), np.tile(waveguide, found.shape[1]))
+        if users.shape[1] == 1 and not layouts.redraws:
+            # The users do not move, so one call covers all variants.
+            together = Sites(points[r].reshape(-1, 3), np.tile(waveguide, variants))
             answer = layouts.factor(layouts.first + r, users[r, 0], together)
             found[r] = answer.reshape(K, -1, P).swapaxes(0, 1)
         else:
@@ -124,10 +123,8 @@ def strengths_at(system: System, positions: np.ndarray, rows: int | slice = slic
     """
     if system.radiation != "proportional":
         return np.ones(positions.shape)
-    xp, away = (
-        namespace(positions),
-        like(positions, np.where(system.is_fed_from_right, -1.0, 1.0)[rows, None]),
-    )
+    xp = namespace(positions)
+    away = like(positions, np.where(system.is_fed_from_right, -1.0, 1.0)[rows, None])
     return like(positions, system.strengths)[xp.argsort(xp.argsort(away * positions, axis=-1), axis=-1)]
 
 

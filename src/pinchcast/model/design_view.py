@@ -67,9 +67,8 @@ class DesignView:
             steps = changes(arrays["declared"].shape)
             arrays["declared"] = declared.Declared().step(self.system, self.arrays["declared"], steps, True)
         for name in arrays.keys() & {"beamformer", "channel"}:
-            arrays[name] = np.multiply.outer(
-                np.exp(np.linspace(-change, change, count) / 2), self.arrays[name]
-            )
+            amplitudes = np.exp(np.linspace(-change, change, count) / 2)
+            arrays[name] = np.multiply.outer(amplitudes, self.arrays[name])
         yield DesignView(self.system, (count,), arrays)
         if "positions" in arrays:
             moved = arrays["positions"] + changes(arrays["positions"].shape)
@@ -144,11 +143,11 @@ def trial_outcome(system: System, layout: Layouts, rates: np.ndarray, power: np.
 def with_design_held(system: System, layout: Layouts) -> Objective:
     """The layout's objective as a function of the rates and the power alone. It always sees one design."""
     objective, held = layout.objective, trial_view(system, layout, ())
-    return dataclasses.replace(
-        objective,
-        function=lambda outcome: objective.function(dataclasses.replace(outcome, design=held)),
-        reads_design=False,
-    )
+
+    def function(outcome: Outcome) -> Any:
+        return objective.function(dataclasses.replace(outcome, design=held))
+
+    return dataclasses.replace(objective, function=function, reads_design=False)
 
 
 def behind_beams(objective: Objective, channel: np.ndarray, directions: np.ndarray) -> Objective:
@@ -161,11 +160,9 @@ def behind_beams(objective: Objective, channel: np.ndarray, directions: np.ndarr
         view = outcome.design
         assert view
         beams = directions @ Variables(np.zeros(0), view.arrays["beamformer"]).beams(view.system)
-        own = {
-            "beamformer": view.system.beamformer_of(beams),
-            "channel": np.broadcast_to(channel, view.batch + channel.shape),
-        }
-        view = dataclasses.replace(view, arrays=view.arrays | own)
+        arrays = view.arrays | {"beamformer": view.system.beamformer_of(beams)}
+        arrays["channel"] = np.broadcast_to(channel, view.batch + channel.shape)
+        view = dataclasses.replace(view, arrays=arrays)
         return objective.function(dataclasses.replace(outcome, design=view))
 
     return dataclasses.replace(objective, function=function) if objective.reads_design else objective

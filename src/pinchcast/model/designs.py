@@ -129,9 +129,8 @@ class Variables(OptionalVariables):
 
     def for_batch(self, system: System, batch: tuple[int, ...]) -> "Variables":
         """The same design, with these leading axes in every field."""
-        return Variables(
-            **{k: np.broadcast_to(v, batch + v.shape[-own:]) for k, v, own in self._fields(system)}
-        )
+        fields = self._fields(system)
+        return Variables(**{k: np.broadcast_to(v, batch + v.shape[-own:]) for k, v, own in fields})
 
     def for_draws(self, system: System) -> "Variables":
         """The same design for channels that have one more axis, for the draws, after those of the batch."""

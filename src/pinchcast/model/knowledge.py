@@ -29,9 +29,8 @@ def nominal(layouts: Layouts) -> Layouts:
     """The ``known`` layouts for a design that ignores the uncertainty. Line of sight needs no factor."""
     if not layouts.errors.statistical:
         return layouts
-    return dataclasses.replace(
-        layouts, factor=None, errors=dataclasses.replace(layouts.errors, statistical=False)
-    )
+    errors = dataclasses.replace(layouts.errors, statistical=False)
+    return dataclasses.replace(layouts, factor=None, errors=errors)
 
 
 def allowed_for(layouts: Layouts) -> Layouts:

@@ -87,9 +87,8 @@ class Channel:
             antennas = Sites(antennas, np.full(len(antennas), NO_WAVEGUIDE))
         at_once = max(1, _LINKS_AT_ONCE // len(users))
         starts = range(0, len(antennas.points), at_once)
-        pieces = [
-            self._ask(number, users, antennas.part(slice(start, start + at_once)), redraw) for start in starts
-        ]
+        parts = (antennas.part(slice(start, start + at_once)) for start in starts)
+        pieces = [self._ask(number, users, part, redraw) for part in parts]
         return pieces[0] if len(pieces) == 1 else np.concatenate(pieces, axis=1)
 
     def _ask(self, number: int, users: np.ndarray, antennas: Sites, redraw: tuple[int, ...]) -> np.ndarray:
@@ -142,11 +141,9 @@ class Unseen:
     _model: Factor
 
     def __call__(self, number: int, users: np.ndarray, antennas: Sites, *redraw: int) -> np.ndarray:
-        return (
-            self._model(number, users, antennas, *redraw)
-            if redraw
-            else np.ones((len(users), len(antennas.points)))
-        )
+        if redraw:
+            return self._model(number, users, antennas, *redraw)
+        return np.ones((len(users), len(antennas.points)))
 
 
 @functools.lru_cache(maxsize=16)

@@ -123,17 +123,14 @@ class Outcome:
 
     def part(self, designs: slice, **replaced: Any) -> "Outcome":
         """A view of some designs of the batch, with any fields ``replaced``."""
-        own: dict[str, Any] = {
-            key: getattr(self, key)[designs] for key in OF_EACH_DESIGN if key not in replaced
-        }
+        own = {key: getattr(self, key)[designs] for key in OF_EACH_DESIGN if key not in replaced}
         own["design"] = self.design and self.design.part(designs)
         return Outcome(**vars(self) | own | replaced)
 
     def of_layout(self, r: int) -> "Outcome":
         """Layout r's batch of one design, if the first axis of every field counts layouts."""
-        return self.part(
-            slice(r, r + 1), users=self.users[r], groups=self.groups[r], receivers=self.receivers[r]
-        )
+        design = slice(r, r + 1)
+        return self.part(design, users=self.users[r], groups=self.groups[r], receivers=self.receivers[r])
 
 
 def outcome_at(
@@ -167,12 +164,6 @@ def outcome_at(
         receivers=layouts.batched(layouts.points),
         design=fields.get("design"),
     )
-
-
-def outcome_in_slots(system: System, layout: "Layouts", rates: np.ndarray, sent: np.ndarray) -> Outcome:
-    """The same under time division. ``sent`` (..., J) is each slot's power, as a mean over all the time."""
-    fields = {"user_powers": sent} if system.link == "uplink" else {}
-    return outcome_at(system, layout, rates, sent.sum(axis=-1), math.inf, **fields)
 
 
 def full_power(system: System) -> float:

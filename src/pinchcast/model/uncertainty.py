@@ -72,9 +72,8 @@ class Draws:
         terms = system.M * system.N * self.layout.users.shape[1] * system.subcarrier_count
         at_once = max(1, _ELEMENTS_AT_ONCE // terms)
         for start in range(0, len(self), at_once):
-            yield dataclasses.replace(self, numbers=self.numbers[start : start + at_once]).channel(
-                transmitter
-            )
+            some = dataclasses.replace(self, numbers=self.numbers[start : start + at_once])
+            yield some.channel(transmitter)
 
     def terms(self, positions: np.ndarray) -> np.ndarray:
         """What each antenna (M, N) adds with an equal fraction of the power; shape (S, K + E + T, M, N)."""
@@ -89,10 +88,8 @@ class Draws:
         the phase, to first order.
         """
         system, x = self.system, points[None, None]
-        (terms,), along = (
-            true_terms(system, self._receivers, self.users, x),
-            x - self.users[0, :1, :, :1, None],
-        )
+        terms = true_terms(system, self._receivers, self.users, x)[0]
+        along = x - self.users[0, :1, :, :1, None]
         distance = propagation.distance(along, lateral_squared(system, self.users[0, :1])[..., None])
         turning = propagation.path_derivative(along, distance, system.n_eff, system.directions(points.T).T)
 
@@ -123,11 +120,11 @@ class Draws:
     def _gaussians(self) -> Callable[[int], np.ndarray]:
         """g (S, K + E + T, links) for so many links to each receiver."""
         rows = self.layout.receivers.users.shape[1]
-        return functools.cache(
-            lambda links: (
-                self._unit(Stream.CHANNEL_ERROR, rows * links).reshape(-1, rows, links) / math.sqrt(2)
-            )
-        )
+
+        def sampled(links: int) -> np.ndarray:
+            return self._unit(Stream.CHANNEL_ERROR, rows * links).reshape(-1, rows, links) / math.sqrt(2)
+
+        return functools.cache(sampled)
 
     def _with_estimation_error(self, terms: np.ndarray, antenna: tuple[int, int] | None = None) -> np.ndarray:
         """Terms (S, K + E + T, inputs, N), or (S, K + E + T, P) for the positions of one ``antenna``."""

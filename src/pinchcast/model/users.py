@@ -66,9 +66,8 @@ class Layouts:
     targets: "Layouts | None" = None  # their positions
     given: "Transmitter | None" = None  # the antennas of designs that have no positions, for the objective
     csi: str = "perfect"  # what the designer knows of the channel; see ``knowledge.py``
-    redraws: Sequence[
-        tuple[int, int]
-    ] = ()  # if given, each variant of a layout has its own draw of the channel
+    # If these are given, each variant of a layout has its own draw of the channel.
+    redraws: Sequence[tuple[int, int]] = ()
 
     def __len__(self) -> int:
         return len(self.users)

@@ -133,9 +133,8 @@ class Access(abc.ABC):
     def snr(self, channel: np.ndarray, design: Variables, noise: np.ndarray) -> np.ndarray:
         """The received powers over the noise, |Hₖw_b|² / σₖ²; shape (..., K + E, B)."""
         beams = design.beams(self.system)
-        if beams.shape[-1] == 1 and not _serve_all_draws(
-            beams
-        ):  # published results depend on the rounding of this sum
+        if beams.shape[-1] == 1 and not _serve_all_draws(beams):
+            # Published results depend on the rounding of this sum.
             signal = (channel * beams[..., None, :, 0]).sum(axis=-1, keepdims=True)
         elif beams.ndim == 2:  # one large product is many times as fast as a batch of small ones
             signal = (channel.reshape(-1, len(beams)) @ beams).reshape(*channel.shape[:-1], -1)

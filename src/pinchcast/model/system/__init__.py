@@ -60,11 +60,8 @@ class System(Band):
                 log.warning("noise_dbm has no effect on a target: list only its first %d values.", len(noise))
             object.__setattr__(self, "noise_dbm", noise[0] if len(set(noise)) == 1 else noise)
         if callable(function := self.access):
-            traits = getattr(function, "traits", None)
-            rule = AccessRule(
-                getattr(function, "__name__", "access"), function, getattr(traits, "extra_beams", 0)
-            )
-            object.__setattr__(self, "access", rule)
+            name, traits = getattr(function, "__name__", "access"), getattr(function, "traits", None)
+            object.__setattr__(self, "access", AccessRule(name, function, getattr(traits, "extra_beams", 0)))
             object.__setattr__(self, "declared", declarations(self, getattr(traits, "variables", {})))
         check_together(self)
         for name in ("feed_x", "given_h", "user_height"):  # equal values get one spelling, and so one hash

@@ -12,9 +12,10 @@ MOST_SUBCARRIERS = 50_000
 # The built-in access schemes, each with the number of beams that it needs beyond one for each group.
 ACCESS_SCHEMES = {"sdma": 0, "noma": 0, "rsma": 1, "oma": 0}
 
+Count = Annotated[int, Range(1, 1024)]
 Noise = Annotated[float, Range(-200, 100)]
 Across = Annotated[float, Range(-1e4, 1e4)]
-Along = Annotated[float, Range(0, 1e4)]
+Length = Annotated[float, Range(0, 1e4)]
 Mounted = Annotated[float, Range(0.01, 1e3)]  # the height of an antenna
 Standing = Annotated[float, Range(0, 1e3)]  # the height of a receiver
 
@@ -36,14 +37,12 @@ class Keys:
     """Every key of a ``System``, with its type, its range, its default and its help text."""
 
     M: Annotated[int, Range(1, 256)] = setting(4, "number of waveguides", neutral=False)
-    N: Annotated[int, Range(1, 1024)] = setting(
-        12, "number of pinching antennas on each waveguide", neutral=False
-    )
-    K: Annotated[int, Range(1, 1024)] = setting(4, "number of users", neutral=False)
+    N: Count = setting(12, "number of pinching antennas on each waveguide", neutral=False)
+    K: Count = setting(4, "number of users", neutral=False)
     Dx: Annotated[float, Range(0.001, 1e4)] = setting(
         30.0, "length of the room and the waveguides, m", neutral=False
     )
-    Dy: Annotated[float, Range(0, 1e4)] = setting(5.0, "width of the room, m", neutral=False)
+    Dy: Length = setting(5.0, "width of the room, m", neutral=False)
     h: Mounted = setting(5.0, "height of the waveguides and the fixed arrays, m", neutral=False)
     L: Annotated[int, Range(2, 10**7)] = setting(
         1000, "number of candidate antenna positions (grid points) along a waveguide", neutral=False
@@ -63,15 +62,11 @@ class Keys:
         "uniform", "where random users stand: uniform (in the whole room), line, or hotspot"
     )
     line_y: Across = setting(1.0, "y of the users with placement=line, m", neutral=False)
-    hotspots: Annotated[int, Range(1, 1024)] = setting(
+    hotspots: Count = setting(
         1, "number of discs of users with placement=hotspot; user k is in disc k mod hotspots", neutral=False
     )
-    hotspot_radius_m: Annotated[float, Range(0, 1e4)] = setting(
-        2.0, "radius of each hotspot, m", neutral=False
-    )
-    G: Annotated[int, Range(1, 1024)] = setting(
-        1, "number of multicast groups; user k is in group k mod G, so G=K is unicast"
-    )
+    hotspot_radius_m: Length = setting(2.0, "radius of each hotspot, m", neutral=False)
+    G: Count = setting(1, "number of multicast groups; user k is in group k mod G, so G=K is unicast")
     waveguides: Literal["parallel", "segmented"] = setting(
         "parallel", "parallel (side by side), or segmented (one after another in a row)"
     )
@@ -111,7 +106,7 @@ class Keys:
         None, "the power that each target must receive, dBm"
     )
     power_control: bool = setting(False, "in the uplink, also choose each user's power, up to Pt_dbm")
-    feed_x: Along | tuple[Along, ...] | None = setting(
+    feed_x: Length | tuple[Length, ...] | None = setting(
         None, "x of the feed points, m, or a [list] with one for each waveguide; null is the left end"
     )
     given_h: Mounted | tuple[Mounted, ...] | None = setting(  # it is named like ``given_y``
@@ -162,6 +157,5 @@ class Keys:
     def listener_noise(self, noise_dbm: np.ndarray) -> np.ndarray:
         """Noise powers (..., K + E). A list may also have entries for the targets, which decode nothing."""
         listeners = self.K + self.eavesdroppers
-        return (
-            noise_dbm[..., :listeners] if noise_dbm.shape[-1:] == (listeners + self.targets,) else noise_dbm
-        )
+        lists_targets = noise_dbm.shape[-1:] == (listeners + self.targets,)
+        return noise_dbm[..., :listeners] if lists_targets else noise_dbm
