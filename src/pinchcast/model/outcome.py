@@ -17,6 +17,10 @@ if TYPE_CHECKING:
 
 RATES, POWERS = ("rates", "group_rates", "leak_rates"), ("power", "illumination", "user_powers")
 OF_EACH_DESIGN = (*RATES, *POWERS, "antennas")  # the fields of an Outcome that have the batch's axes
+WHEN_EMPTY = (
+    "outcome.illumination is empty without targets, leak_rates without eavesdroppers, and user_powers "
+    "without link=uplink."
+)
 _OF_A_SHOWN_DESIGN = ("positions", "points", "beamformer", "radiated", "channel")
 
 
@@ -164,6 +168,12 @@ def outcome_at(
         receivers=layouts.batched(layouts.points),
         design=fields.get("design"),
     )
+
+
+def outcome_in_slots(system: System, layout: "Layouts", rates: np.ndarray, sent: np.ndarray) -> Outcome:
+    """The same under time division. ``sent`` (..., J) is each slot's power, as a mean over all the time."""
+    fields = {"user_powers": sent} if system.link == "uplink" else {}
+    return outcome_at(system, layout, rates, sent.sum(axis=-1), math.inf, **fields)
 
 
 def full_power(system: System) -> float:

@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from pinchcast.model.objective import LeastPower, WeightedSum
-from pinchcast.model.outcome import Outcome, outcome_at
+from pinchcast.model.outcome import Outcome, outcome_in_slots
 from pinchcast.model.rate import harmonic_sum, rate, sinr_for
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
@@ -47,10 +47,8 @@ class Slots:
         scaled = np.where(scale[..., None] == 1, self.rates, rate(scale[..., None] * sinr_for(self.rates)))
         timed = fractions[..., None] * scaled
         rates = np.concatenate([(timed[..., :K] * self.served).sum(axis=-2), timed[..., K:].sum(axis=-2)], -1)
-        # Each slot's power (..., J) counts as its mean over all the time.
         sent = np.broadcast_to(fractions * scale * self.power, timed.shape[:-1])
-        fields = {"user_powers": sent} if self.system.link == "uplink" else {}
-        return outcome_at(self.system, self.layout, rates, sent.sum(axis=-1), math.inf, **fields)
+        return outcome_in_slots(self.system, self.layout, rates, sent)
 
     def best_plan(self) -> tuple[np.ndarray, np.ndarray]:
         """The time fractions (J,) and the factors on the power (J,), for slots without leading axes."""

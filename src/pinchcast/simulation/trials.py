@@ -15,7 +15,7 @@ from pinchcast.model.answers import checked_array
 from pinchcast.model.design_view import trial_outcome
 from pinchcast.model.links import Channel, Sites
 from pinchcast.model.objective import Constrained, Objective
-from pinchcast.model.outcome import Outcome, full_power
+from pinchcast.model.outcome import WHEN_EMPTY, Outcome, full_power
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables.declared import sampled
@@ -98,8 +98,7 @@ def _check_margins(objective: Objective, outcome: Outcome) -> None:
         return
     if not checked_array(f"{who}, for its margins,", answer.margins).size:
         raise PinchcastError(
-            f"{who} returned empty margins, so nothing is constrained. outcome.illumination is empty "
-            "without targets, leak_rates without eavesdroppers, and user_powers without link=uplink. "
+            f"{who} returned empty margins, so nothing is constrained. {WHEN_EMPTY} "
             "Set that key, or return the value without Constrained."
         )
     if np.asarray(answer.margins).dtype == bool:

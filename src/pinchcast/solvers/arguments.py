@@ -6,10 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
-from pinchcast.model.designs import Variables
 from pinchcast.model.feasibility import variables_fault
 from pinchcast.model.system import System
-from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES, declared
 from pinchcast.settings import Range, convert, finite_array, suggest
 
@@ -49,25 +47,6 @@ def optional_variables(
     if fault := variables_fault(system, found, limited=False, batch=batch):
         raise UsageError(f"The design is not valid: {fault}.")
     return {name: each.astype(VARIABLES[name].dtype) for name, each in found.items()}
-
-
-def in_order_of_its_powers(
-    system: System, layout: Layouts, channel: np.ndarray, design: Variables
-) -> Variables:
-    """One layout's designs (...) for channels (..., K, n), with the best order for their users' powers.
-
-    Powers suit only some orders. So this is the default of a design that gives powers, but no decoding order.
-    """
-    if system.access != "noma" or design.user_powers is None or design.decoding_order is not None:
-        return design
-    from pinchcast.solvers.exact.cancellation import best_order
-
-    batch = np.broadcast_shapes(channel.shape[:-2], design.user_powers.shape[:-1])
-    channels, orders = np.broadcast_to(channel, batch + channel.shape[-2:]), np.zeros((*batch, system.G), int)
-    designs = design.for_batch(system, batch)
-    for at in np.ndindex(batch):
-        orders[at] = best_order(system, layout, channels[at], designs[at]).decoding_order
-    return design.replace(decoding_order=orders)
 
 
 def draw_numbers(count: int, first: int) -> range:

@@ -400,7 +400,7 @@ class Problem:
             beamformer, chosen = best.beamformer, best.replace(decoding_order=None).optional() | chosen
         design = Variables(x, arguments.beamformers(system, beamformer, self._batch(channel)), **chosen)
         channel = for_each_design(channel, design)
-        design = arguments.in_order_of_its_powers(system, layout, channel, design)
+        design = in_order_of_its_powers(system, layout, channel, design)
         return channel, completed(system, layout, channel, design)
 
     def _best(
@@ -512,3 +512,22 @@ class Problem:
         if not np.array_equal(self.noise, layout.noise[0]):
             layout = dataclasses.replace(layout, noise_dbm=10 * np.log10(self.noise)[None] + 30)
         return layout
+
+
+def in_order_of_its_powers(
+    system: System, layout: Layouts, channel: np.ndarray, design: Variables
+) -> Variables:
+    """One layout's designs (...) for channels (..., K, n), with the best order for their users' powers.
+
+    Powers suit only some orders. So this is the default of a design that gives powers, but no decoding order.
+    """
+    if system.access != "noma" or design.user_powers is None or design.decoding_order is not None:
+        return design
+    from pinchcast.solvers.exact.cancellation import best_order
+
+    batch = np.broadcast_shapes(channel.shape[:-2], design.user_powers.shape[:-1])
+    channels, orders = np.broadcast_to(channel, batch + channel.shape[-2:]), np.zeros((*batch, system.G), int)
+    designs = design.for_batch(system, batch)
+    for at in np.ndindex(batch):
+        orders[at] = best_order(system, layout, channels[at], designs[at]).decoding_order
+    return design.replace(decoding_order=orders)

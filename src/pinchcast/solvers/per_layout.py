@@ -24,8 +24,8 @@ from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.model.variables import VARIABLES
 from pinchcast.settings import finite_array
-from pinchcast.solvers.arguments import in_order_of_its_powers, optional_variables
-from pinchcast.solvers.contract import Problem
+from pinchcast.solvers.arguments import optional_variables
+from pinchcast.solvers.contract import Problem, in_order_of_its_powers
 from pinchcast.solvers.shared.starts import start_designs
 
 log = logging.getLogger("pinchcast")
