@@ -84,7 +84,8 @@ def along_constraints(start: Candidate) -> Candidate:
         outcome = score.outcome(start.channel, require_finite(unknowns.designs(x + offsets)), p)
         merits, slacks = score.smooth.merits_and_margins(outcome, p)
         values = np.column_stack([-merits, slacks - _LEAST_SLACK])
-        return values[0], (values[1:] - values[0]).T / _DIFFERENCE
+        # SLSQP in SciPy 1.17 silently misreads a gradient that is not contiguous in memory.
+        return values[0], np.ascontiguousarray((values[1:] - values[0]).T / _DIFFERENCE)
 
     cost = {"fun": lambda x: linearised(*x)[0][0], "jac": lambda x: linearised(*x)[1][0]}
     slack = {"fun": lambda x: linearised(*x)[0][1:], "jac": lambda x: linearised(*x)[1][1:], "type": "ineq"}
