@@ -49,6 +49,15 @@ def test_a_small_array_lights_two_targets_at_the_rate_of_the_relaxation():
     assert array.illumination_dbm.min() >= -53.93
 
 
+def test_noma_finds_the_least_power_for_high_rates():
+    command = "algo=ao M=2 N=4 K=2 G=2 access=noma objective=power baseline=uniform objective.rate="
+    lower, higher = (simulate(f"{command}{rate}", realizations=4) for rate in (9, 15))
+    # The power grows as the product of both users' SINRs: by 6 dB for each further bit/s/Hz.
+    assert higher.value - lower.value == pytest.approx([36.1] * 4, abs=0.3)
+    gap = higher.baselines["uniform"].value - lower.baselines["uniform"].value
+    assert gap == pytest.approx([36.1] * 4, abs=0.4)
+
+
 @pytest.mark.slow
 def test_waveguide_division_gains_from_more_power():
     command = "algo=anneal combining=division M=2 N=4 G=2 baseline=none seed=0"
@@ -65,7 +74,7 @@ def test_a_minimum_rate_for_one_group_alone_ends_no_job():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("seed", [91, 400, 502, 509, 722, 1698, 3321])
+@pytest.mark.parametrize("seed", [91, 265, 400, 502, 509, 722, 1698, 3321, 3460, 5740, 15970])
 def test_a_problem_on_which_an_array_fell_short_matches_its_oracle(seed):
     verdict = judge(seed)
     assert not verdict.fails, str(verdict)

@@ -25,13 +25,13 @@ import numpy as np
 from pinchcast.kernels.beamforming import multigroup
 from pinchcast.kernels.beamforming.hybrid import Stage
 from pinchcast.kernels.objectives.cost import merit
-from pinchcast.kernels.objectives.goal import INFEASIBLE, LEAST_POWER, MAX_MIN, PLUG_IN, limit_snr
+from pinchcast.kernels.objectives.goal import INFEASIBLE, LEAST_POWER, MAX_MIN, NOMA, PLUG_IN, limit_snr
 from pinchcast.kernels.support import linalg
 from pinchcast.model.channel import noise_units
 from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
-from pinchcast.solvers.fast.translation import KernelDesign, Translation
+from pinchcast.solvers.fast.translation import KernelDesign, Translation, feasible_log_odds
 from pinchcast.solvers.fast.unreached import with_zero_rows_filled
 from pinchcast.solvers.plan import Plan
 from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
@@ -40,7 +40,7 @@ from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
 _RANDOM_STARTS = 10
 _MOST_SWITCHED = 8  # groups that get the two starts of their own
 _SWITCHED_OFF = 1e-5  # the amplitude that is left; with more, it grows again before the nulls on it are gone
-_FIRST_SNR = 1e3  # times the target SINR: the least power is first sought below this SNR
+_FIRST_SNR = 1e3  # times the SNR that the target rates need: the least power is first sought below this SNR
 _PHASED_LOSS = 1e3  # a phased array's least power is first sought within this factor of the digital one
 _POWER_SEARCHES, _SAME_POWER = 3, 0.1  # line searches of its power; a larger change repeats the search
 # The rounds: how many starts run, best first, and the exponents between which p grows.
@@ -90,7 +90,9 @@ class _Digital:
     def best_of_many(self, rng: np.random.Generator) -> KernelDesign:
         """The winner of all rounds."""
         goal, snr = self._translation.goal, _snr(self.beams.channel)
-        limit_snr(goal, snr, _FIRST_SNR * (1 + goal.threshold) if goal.form == LEAST_POWER else math.inf)
+        # Under NOMA, each message must be heard above all later ones, so the SNRs that they need multiply.
+        needed_snr = math.prod([1 + goal.threshold] * (len(goal.groups) if goal.access == NOMA else 1))
+        limit_snr(goal, snr, _FIRST_SNR * needed_snr if goal.form == LEAST_POWER else math.inf)
         starts = self._starts(rng)
         for count, first_p, last_p in _ROUNDS:
             reached = [self.improved(start, first_p, last_p) for start in starts[:count]]
@@ -104,8 +106,8 @@ class _Digital:
         to_users, member = self.beams.channel[:K], smooth.groups[:K] == np.arange(beam_count)[:, None]
         matched = to_users.conj() / np.vecdot(to_users, to_users).real[:, None]
         mixes = rng.normal(size=(_RANDOM_STARTS, 1, K, 2)) @ [1, 1j]
-        equal_odds = np.zeros_like(smooth.log_odds)
-        starts = [KernelDesign(w, equal_odds, 1.0, goal.order) for w in (mixes * member) @ matched]  # at Pt
+        log_odds = np.full_like(smooth.log_odds, feasible_log_odds(goal))
+        starts = [KernelDesign(w, log_odds, 1.0, goal.order) for w in (mixes * member) @ matched]  # at Pt
         if goal.form in (MAX_MIN, LEAST_POWER):
             return starts
         goal.state["max_min_phase"] = True

@@ -28,7 +28,7 @@ from dataclasses import replace
 import numpy as np
 
 from pinchcast.kernels.beamforming import multigroup
-from pinchcast.kernels.objectives.goal import Goal, limit_snr
+from pinchcast.kernels.objectives.goal import INFEASIBLE, Goal, limit_snr
 from pinchcast.kernels.search import moves, weighted
 from pinchcast.kernels.search.table import Search
 from pinchcast.kernels.search.weighted import FIXED_BEAMS, UPLINK_SINR, WMMSE, Steps, Weighted
@@ -37,6 +37,7 @@ from pinchcast.model.objective import LeastPower, MaxMin, WeightedSum
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule
+from pinchcast.solvers.fast.translation import feasible_log_odds
 
 # From the state and one layout's first grid points to the merit after each iteration, and why it stopped.
 Method = Callable[[Search, Weighted, np.ndarray], tuple[list[float], Stop]]
@@ -101,6 +102,8 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
     def method(search: Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
         merits = _snr_continuation(search, work, scans[0], start, first_steps, max_iterations)
+        if work.incumbent.merit[0] <= INFEASIBLE:
+            work.incumbent.log_odds[:] = feasible_log_odds(work.beams.smooth.goal)
         for scan in scans:
             weighted.begin(search, work, work.incumbent)
             best, idle = work.incumbent.merit[0], 0

@@ -116,6 +116,11 @@ class Translation:
         return objective.sign * merits
 
 
+def feasible_log_odds(goal: goals.Goal) -> float:
+    """A start for NOMA: each stream is so much stronger than the later ones that it can reach its target."""
+    return math.log1p(goal.threshold)
+
+
 def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
     """The layout's objective and access, and the callback through which the kernels call a plug-in."""
     K, receivers, G = layout.users.shape[1], layout.receivers.users.shape[1], system.G

@@ -92,9 +92,10 @@ def _random_starts(problem: Candidate, rng: np.random.Generator, count: int) -> 
         wanted = (problem.layout.labels[0, :, None] == np.arange(B)) | (np.arange(B) >= system.G)
         mixes = rng.normal(size=(count, K, B, 2)) @ [1, 1j]
         starts = np.exp(-1j * np.angle(channel[:K].T)) @ (mixes * wanted)
-        starts[1:] *= LOWEST_START ** rng.random((count - 1, 1, B))  # these favour some of the groups
-        if directions == 1:  # NOMA
+        if system.superposed:  # the one beam decides the decoding order, so it points at each group in turn
+            starts[1 : B + 1] *= np.eye(B)[: count - 1, None]
             starts = starts.sum(axis=-1, keepdims=True).repeat(B, axis=-1)
+        starts[1:] *= LOWEST_START ** rng.random((count - 1, 1, B))  # these favour some of the groups
         if transmitter.chains < size:  # keep the phases, and give each RF chain a random weight for each beam
             weights = rng.normal(size=(count, transmitter.chains, directions))
             phases = np.exp(1j * np.angle(starts.sum(axis=-1, keepdims=True)))
