@@ -102,10 +102,11 @@ def test_the_convergence_of_a_carrier_algorithm_stays_at_the_carrier():
 @pytest.mark.slow
 def test_a_study_says_where_the_rate_falls_to_an_array(cli, undrawn, here):
     (here / "band.yaml").write_text(
-        "x: bandwidth_mhz\nconfig: {bandwidth_mhz: [0, 20, 50], realizations: 3, baseline: massive}"
+        "x: bandwidth_mhz\nconfig: {bandwidth_mhz: [0, 20, 50], realizations: 20, baseline: massive}"
     )
     text = cli("paper", "band.yaml", *ROOM, "user_error_mm=0.1", "position_error_draws=4").out
     assert re.search(r"falls to massive at a bandwidth of about [\d.]+ MHz", text)
+    assert "The 95% interval of its lead includes 0 at 20 MHz." in text  # and not at 0 or 50 MHz
     assert text.count(NOTE) == 1
     assert labels.axis("bandwidth_mhz") in next(here.glob("mlruns/reports/band-*/band.tex")).read_text()
     text = cli("compare", *(record.hash for record in records()), "target_rate=5").out

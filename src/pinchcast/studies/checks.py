@@ -128,11 +128,14 @@ def break_even(axis: Axis) -> list[str]:
             name += f", M={curve[0].job.system.M}"
         for baseline in curve[0].job.baseline_names:
             gains = {p.x: _gains_under_error(p, baseline) for p in curve if baseline in p.job.baseline_names}
-            lead = {x: float(np.nanmean(each)) for x, each in gains.items() if not np.isnan(each).all()}
+            lead = {x: estimate(each) for x, each in gains.items() if not np.isnan(each).all()}
             if lead:
-                story = crossings(list(lead), list(lead.values()), baseline, *_BREAK_EVEN[axis.key])
+                kind, unit = _BREAK_EVEN[axis.key]
+                story = crossings(list(lead), [each.mean for each in lead.values()], baseline, kind, unit)
                 if any(np.isnan(each).any() for each in gains.values()):
                     story += ", where both are feasible"
+                if ties := ", ".join(f"{x:g}" for x, each in lead.items() if each.low <= 0 <= each.high):
+                    story += f". The 95% interval of its lead includes 0 at {ties} {unit}".rstrip()
                 findings.append(f"PASS ({name}) {story}.")
     return findings
 
