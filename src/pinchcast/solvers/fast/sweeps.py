@@ -102,8 +102,8 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
     def method(search: Search, work: Weighted, start: np.ndarray) -> tuple[list[float], Stop]:
         scans = _scans(system, layouts, search)
         merits = _snr_continuation(search, work, scans[0], start, first_steps, max_iterations)
-        if work.incumbent.merit[0] <= INFEASIBLE:
-            work.incumbent.log_odds[:] = feasible_log_odds(work.beams.smooth.goal)
+        if work.incumbent.merit[0] <= INFEASIBLE and (goal := work.beams.smooth.goal):
+            work.incumbent.log_odds[:] = feasible_log_odds(goal)
         for scan in scans:
             weighted.begin(search, work, work.incumbent)
             best, idle = work.incumbent.merit[0], 0
