@@ -12,11 +12,14 @@ from pinchcast.baselines.arrays import line
 from pinchcast.errors import InfeasibleDesign
 from pinchcast.model.chain import merits_of, values_of
 from pinchcast.model.channel import Fixed, channel_of
+from pinchcast.model.designs import Variables
 from pinchcast.model.objective import LeastPower, Objective, WeightedSum
 from pinchcast.model.users import sample_layouts
 from pinchcast.objectives import power, secrecy, sum_rate
 from pinchcast.solvers.fast import any_objective, sweeps, weighted
+from pinchcast.solvers.general.beam_unknowns import BeamUnknowns
 from pinchcast.solvers.general.multi_start import best_beamformer
+from pinchcast.solvers.general.score import Candidate
 from pinchcast.solvers.general.search import GeneralSearch
 from pinchcast.solvers.plan import plan_for
 from pinchcast.solvers.shared.beamforming import optimised
@@ -162,3 +165,15 @@ def test_a_decoding_order_that_cannot_be_used_is_refused(access, order, message)
 
     with pytest.raises(InfeasibleDesign, match=message):
         pinchcast.solve(System(M=1, N=1, K=2, G=2, access=access), [(5, 1), (25, -1)], ordered)
+
+
+def test_steps_in_the_dual_uplink_keep_the_power_limit_at_an_extreme_snr():
+    system, array = System(M=2, N=2, K=3, G=3, Pt_dbm=100), Fixed(np.ones((1, 4, 3)), chains=2)
+    rng = np.random.default_rng(0)
+    channel, w = 1e-4 * rng.normal(size=(3, 4, 2)) @ [1, 1j], np.full((4, 3), np.sqrt(system.power / 12) + 0j)
+    start = Candidate(system, sample_layouts(system, 1), Variables(np.zeros(0), w), channel, array)
+    unknowns = BeamUnknowns(start, limited=True)
+    steps = {name: rng.normal(size=(50, len(bounds))) for name, bounds in unknowns.bounds.items()}
+    powers = np.linalg.norm(unknowns.beams(steps | {"power": np.zeros((50, 1))}), axis=(1, 2)) ** 2
+    assert powers.max() <= system.power * (1 + 1e-9)
+    assert powers.min() >= 0.9 * system.power

@@ -75,7 +75,8 @@ def dual_powers(channel: np.ndarray, beams: np.ndarray, to_uplink: bool) -> np.n
     sent = (np.abs(beams) ** 2).sum(axis=-2)
     crosstalk = np.abs(channel @ beams) ** 2 * ~np.eye(sent.shape[-1], dtype=bool)  # at receiver k, from j
     if not to_uplink:
-        crosstalk = (crosstalk / sent[..., None, :]).swapaxes(-2, -1) * sent[..., None, :]
+        gains = crosstalk / np.where(sent > 0, sent, 1)[..., None, :]  # a beam that is off has no crosstalk
+        crosstalk = gains.swapaxes(-2, -1) * sent[..., None, :]
     matrix = np.eye(sent.shape[-1]) * (1 + crosstalk.sum(axis=-1, keepdims=True)) - crosstalk.swapaxes(-2, -1)
     return np.abs(np.linalg.solve(matrix, sent[..., None])[..., 0])
 
