@@ -1,4 +1,5 @@
 import contextlib
+import functools
 import gc
 import os
 import shutil
@@ -15,6 +16,7 @@ from threadpoolctl import threadpool_limits
 from pinchcast.cli.main import YOUNG_OBJECTS, main
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.location import prepare_mlflow
+from tests.fork_server import Forked, ForkServer
 from tests.helpers import ROOT
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
@@ -43,6 +45,19 @@ pinchcast.cli.main.run()
 FIRST = ["reference", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "groups"]
 
 
+@pytest.hookimpl(wrapper=True)
+def pytest_collection():
+    """Keep the bytecode of the tests, also where Python is told not to. Rewriting their asserts is slow."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(sys, "dont_write_bytecode", False)
+        return (yield)
+
+
+def pytest_sessionfinish():
+    gc.collect()
+    gc.freeze()  # or pytest would search all objects five times more
+
+
 @pytest.hookimpl(tryfirst=True)  # the marks must be there before -m selects by them
 def pytest_collection_modifyitems(items):
     for item in items:
@@ -64,6 +79,15 @@ class Outcome:
 def user_cache(tmp_path_factory):
     with pytest.MonkeyPatch.context() as patch:
         patch.setenv("XDG_CACHE_HOME", str(tmp_path_factory.mktemp("cache")))
+        yield
+
+
+@pytest.fixture(scope="session", autouse=True)
+def shared_results():
+    from tests import computed_once  # it imports MLflow, which must be prepared first
+
+    with pytest.MonkeyPatch.context() as patch:
+        computed_once.install(patch)
         yield
 
 
@@ -112,17 +136,38 @@ def cli(here, capsys):
     return run
 
 
+@pytest.fixture(scope="session")
+def fork_server():
+    """A function that gives the server, which starts when it is first needed."""
+    with contextlib.ExitStack() as stack:
+
+        @functools.cache
+        def running():
+            server = ForkServer()
+            stack.enter_context(server.process)
+            return server
+
+        yield running
+
+
 @pytest.fixture
-def spawn(here):
-    """Starts run.py, or another Python command, in a process group of its own."""
+def spawn(here, fork_server, tmp_path_factory):
+    """Starts run.py, or another Python command, in a process group of its own.
+
+    ``forked=True`` saves the import of the large libraries. Leave it out if the test is about those imports.
+    """
     started = []
 
-    def start(*arguments, program=(str(ROOT / "run.py"),), plots=True, **options):
+    def start(*arguments, program=(str(ROOT / "run.py"),), plots=True, forked=False, **options):
         program = program if plots else ("-c", WITHOUT_PLOTS)
-        pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
-        command = [sys.executable, *program, *map(str, arguments)]
-        started.append(subprocess.Popen(command, start_new_session=True, **(pipes | options)))
-        return started[-1]
+        command = [*program, *map(str, arguments)]
+        if forked and sys.platform == "linux":  # elsewhere, some libraries do not survive a fork
+            process = Forked(fork_server(), command, tmp_path_factory.mktemp("output"), **options)
+        else:
+            pipes = {"stdout": subprocess.PIPE, "stderr": subprocess.PIPE, "text": True}
+            process = subprocess.Popen([sys.executable, *command], start_new_session=True, **pipes | options)
+        started.append(process)
+        return process
 
     yield start
     for process in started:

@@ -22,6 +22,7 @@ class Jax:
     def __init__(self):
         self.jax = importlib.import_module("jax")
         self.jax.config.update("jax_enable_x64", True)
+        self.jax.config.update("jax_disable_most_optimizations", True)  # compiling takes most of the time
         self.array = self.jax.numpy.asarray
 
     def gradients(self, function, arguments, jit=True):

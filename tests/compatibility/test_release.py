@@ -12,7 +12,7 @@ CORRECTED = {"467b566": {6: 0.7e-5, 7: 4.3e-5, 8: 7.3e-5, 9: 2.3e-5}}
 
 @pytest.mark.parametrize("release", ["289008d", "467b566", "7b075d4", "3b6264f"])
 def test_a_program_for_a_release_gives_what_it_gave(spawn, store, release):
-    out, err = spawn(program=[str(DATA / f"program-{release}.py")]).communicate()
+    out, err = spawn(program=[str(DATA / f"program-{release}.py")], forked=True).communicate()
     assert out, err
     now, then = json.loads(out), json.loads((DATA / f"program-{release}.json").read_text())
     for place, rise in CORRECTED.get(release, {}).items():

@@ -52,7 +52,7 @@ def test_a_result_is_not_reused_once_a_file_that_the_plugin_imports_has_changed(
     text = cli("reproduce", records()[0].hash, code=1).out
     assert "different" in text
     assert "numerical code" in text
-    assert "code has changed" in spawn(*job).communicate()[1]
+    assert "code has changed" in spawn(*job, forked=True).communicate()[1]
     second, first = records()
     assert second.hash == first.hash
     assert second.metrics["rate_mean"] < first.metrics["rate_mean"]

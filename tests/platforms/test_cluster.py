@@ -59,6 +59,7 @@ def test_losing_a_dask_worker_changes_nothing(cli, spawn, store, gated, here):
             f"compute.address={cluster.scheduler_address}",
             "export=dask.json",
             plots=False,
+            forked=True,
         )
         calls = wait_for(lambda: (here / "calls").read_text().split()[24:])
         assert int(calls[0]) in [each.pid for each in workers]
@@ -103,9 +104,8 @@ def test_a_tracking_server_holds_the_runs_and_is_missed_when_down(cli, spawn, he
     monkeypatch.setenv("XDG_CACHE_HOME", str(here / "cache"))
     server = spawn(
         "server", f"--backend-store-uri=sqlite:///{database}", f"--artifacts-destination={here / 'served'}",
-        "--host=127.0.0.1", f"--port={port}", "--workers=1", program=("-m", "mlflow"),
+        "--host=127.0.0.1", f"--port={port}", "--workers=1", program=("-m", "mlflow"), forked=True,
         env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
-        stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL,
     )  # fmt: skip
 
     def up():
@@ -136,7 +136,7 @@ def test_a_lone_worker_does_the_work_and_a_dead_scheduler_is_named(cli, spawn, s
     scheduler = spawn("scheduler", *options, program=("-m", "dask"), stderr=subprocess.DEVNULL)
     first = lone_worker(spawn, address)
     job = ("scenario=single", "algo=gated", "baseline=none", "realizations=400")
-    driver = spawn(*job, "compute=dask", f"compute.address={address}")
+    driver = spawn(*job, "compute=dask", f"compute.address={address}", forked=True)
 
     def callers():
         return list(map(int, (here / "calls").read_text().split()))

@@ -112,7 +112,7 @@ def test_only_a_sweep_over_two_numbers_imports_seaborn(spawn, store):
         "    main(['-m', 'scenario=single', 'L=50', 'realizations=2', 'n_jobs=1', 'N=1,2', swept])\n"
         "    print('seaborn', 'seaborn' in sys.modules)"
     )
-    out, err = spawn(program=("-c", script)).communicate()
+    out, err = spawn(program=("-c", script), forked=True).communicate()
     assert re.findall(r"seaborn (\w+)", out) == ["False", "True"], err
     stem = re.search(r"Heat maps over N and K: (.*)\.png", err)[1]
     assert all(Path(stem + ending).is_file() for ending in ENDINGS)

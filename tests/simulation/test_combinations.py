@@ -426,14 +426,27 @@ def pairs_of(sizes, algo, keys):
     return set(itertools.combinations(values, 2))
 
 
+def rough_cost(sizes, algo, keys):
+    """A job's time, in units of a plain job's. Each of these features multiplies it."""
+    has_errors = keys["position_error_mm"] or keys["user_error_mm"]
+    has_restarts = sizes["link"] == "uplink" and sizes["K"] > sizes["M"]
+    features = [
+        keys["robust"] and has_errors,
+        keys["retune"] and has_errors,
+        has_restarts and (algo in ("ao", "anneal") or keys["baseline"] == "tdma"),
+        callable(keys["objective"]) or callable(sizes["access"]),
+    ]
+    return 3 ** sum(map(bool, features))
+
+
 @functools.cache
 def covering_seeds():
-    """Few jobs that together hold every pair of values that any of the accepted jobs holds."""
+    """Few and quick jobs that together hold every pair of values that any of the accepted jobs holds."""
     jobs = {seed: draw_job(seed) for seed in range(JOBS)}
     pairs = {seed: pairs_of(*job) for seed, job in jobs.items() if must_run(job[1], job[0] | job[2])}
-    chosen = []
+    costs, chosen = {seed: rough_cost(*jobs[seed]) for seed in pairs}, []
     while any(pairs.values()):
-        chosen.append(max(pairs, key=lambda seed: len(pairs[seed])))
+        chosen.append(max(pairs, key=lambda seed: len(pairs[seed]) / costs[seed]))
         covered = pairs[chosen[-1]]
         pairs = {seed: each - covered for seed, each in pairs.items()}
     return chosen

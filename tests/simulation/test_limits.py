@@ -107,7 +107,7 @@ print(stopped)
 
 @pytest.mark.slow
 def test_ctrl_c_is_never_lost_inside_a_kernel_that_calls_a_plug_in(spawn):
-    assert spawn(program=("-c", INTERRUPTED)).communicate() == ("10\n", "")
+    assert spawn(program=("-c", INTERRUPTED), forked=True).communicate() == ("10\n", "")
 
 
 LONG = """

@@ -34,7 +34,7 @@ run()
 )
 def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, here, number, workers):
     sweep = ("-m", *JOB, "algo=ao,gated")
-    process = spawn(*sweep, f"n_jobs={workers}")
+    process = spawn(*sweep, f"n_jobs={workers}", forked=True)
     wait_for(
         lambda: (
             len((here / "calls").read_text().split()) > 24
@@ -78,12 +78,13 @@ def test_a_damaged_chunk_is_computed_again(cli, store, monkeypatch):
 
 
 def test_four_commands_succeed_together_where_a_fifth_was_killed_creating_the_store(spawn, here):
-    first = spawn(*SMALL, program=("-c", KILLED_BEFORE_THE_DATABASE_GETS_ITS_NAME))
+    first = spawn(*SMALL, program=("-c", KILLED_BEFORE_THE_DATABASE_GETS_ITS_NAME), forked=True)
     message = first.communicate()[1]
     assert first.returncode == -signal.SIGKILL, message
     assert list(here.glob("mlruns/.*.partial"))
     assert not (here / "mlruns" / "mlflow.db").exists()
-    processes = [spawn(*SMALL, "baseline=all", f"seed={seed}", plots=False) for seed in (1, 2, 3, 3)]
+    job = (*SMALL, "baseline=all")
+    processes = [spawn(*job, f"seed={seed}", plots=False, forked=True) for seed in (1, 2, 3, 3)]
     for process in processes:
         message = process.communicate()[1]
         assert process.returncode == 0, message

@@ -13,7 +13,8 @@ from tests.tracking.test_reuse import reader
 
 pytestmark = pytest.mark.usefixtures("without_plots", "store")
 
-JOB = ("scenario=multi", "M=2", "N=2", "K=3", "L=50", "algo=ao", "baseline=[massive,tdma]")
+JOB = ("scenario=multi", "M=2", "N=2", "K=3", "L=50", "algo=ao")
+JOB += ("baseline=[massive,tdma]", "baseline.tdma.effort=0.01")
 
 
 @pytest.fixture

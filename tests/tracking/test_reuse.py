@@ -90,7 +90,7 @@ def test_old_code_in_memory_is_never_stored_as_the_new(edit, spawn, here):
     importlib.import_module("own")
     edit(0.5)
     name = pinchcast.run(*JOB)
-    assert name in spawn(*JOB).communicate()[0]
+    assert name in spawn(*JOB, forked=True).communicate()[0]
     assert np.linalg.norm(
         pinchcast.load(f"{name}@{records()[0].run_id}").beamformer[0]
     ) ** 2 == pytest.approx(0.25e-3)

@@ -2,7 +2,6 @@
 
 import errno
 import os
-import resource
 import shutil
 import sqlite3
 
@@ -29,6 +28,14 @@ def test_a_disk_without_locks_is_named(cli, store, monkeypatch, call, code):
         message = cli(*command, code=1).err
         assert "has no file locks" in message
         assert "store= to a folder on a local disk" in message
+
+
+ON_A_SMALL_DISK = """
+import resource
+from pinchcast.cli.main import run
+resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
+run()
+"""
 
 
 @pytest.mark.usefixtures("store")
@@ -112,11 +119,8 @@ class TestWithOneRun:
         assert contents() == before
 
     def test_a_full_disk_is_named_and_loses_nothing(self, run, cli, spawn):
-        def small_disk():
-            resource.setrlimit(resource.RLIMIT_FSIZE, (3_000_000, 3_000_000))
-
         job = (*SMALL, "realizations=15000", "n_jobs=1")
-        process = spawn(*job, preexec_fn=small_disk)
+        process = spawn(*job, program=("-c", ON_A_SMALL_DISK), forked=True)
         message = process.communicate()[1]
         assert process.returncode == 1
         assert "is full" in message

@@ -118,9 +118,9 @@ def _upgrade(location: Location) -> None:
 
     with connect(location.database) as db:
         (found,) = db.execute("SELECT version_num FROM alembic_version").fetchone()
-    scripts = ScriptDirectory.from_config(utils._get_alembic_config(db_url=""))
-    if found == scripts.get_current_head():
+    if found == utils._get_latest_schema_revision():
         return
+    scripts = ScriptDirectory.from_config(utils._get_alembic_config(db_url=""))
     if found not in {script.revision for script in scripts.walk_revisions()}:
         raise StoreError(f"{location.database} was written by a newer MLflow: upgrade the mlflow package.")
     backup = location.database.with_name(f"mlflow-{found}.db.bak")
