@@ -16,7 +16,7 @@ def app(config):
 
 for arguments in json.loads(sys.argv[2]):
     flags = ["-m"] * ("-m" in arguments) + ["--config-dir", "conf"]
-    sys.argv[1:] = [*flags, *(word for word in arguments if word != "-m")]
+    sys.argv[1:] = [*flags, *(word for word in arguments if word != "-m"), "hydra.output_subdir=null"]
     jobs.clear()
     try:
         app()

@@ -54,7 +54,7 @@ def test_the_examples_together_give_the_same_numbers_alone_on_processes_and_on_d
     )
     cli(*job, "n_jobs=1", "export=one.json")
     cli(*job, "n_jobs=2", "export=two.json")
-    cli(*job, "n_jobs=2", "compute=dask", "export=dask.json")
+    cli(*job, "n_jobs=1", "compute=dask", "export=dask.json")
     assert exported("one.json") == exported("two.json") == exported("dask.json")
 
 

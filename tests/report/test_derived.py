@@ -12,11 +12,9 @@ import pytest
 import pinchcast
 from pinchcast import System
 from pinchcast.config import identity, schema
-from pinchcast.config.composition.compose import Composer
 from pinchcast.config.fingerprint import provenance
 from pinchcast.simulation import evidence
 from pinchcast.simulation.summary import summarise
-from pinchcast.studies import study
 from pinchcast.studies.pins import Reference
 from pinchcast.studies.verdict import judge
 
@@ -101,12 +99,6 @@ def test_an_offset_hides_no_change_before_reuse():
         assert (
             evidence.changed_column(types.SimpleNamespace(value=saved.value[:1] + shift), saved, 0) == changed
         )
-
-
-@pytest.mark.slow
-def test_no_bundled_study_has_a_crowded_grid(caplog):
-    study.plan([study.load(name) for name in study.available()], [], Composer())
-    assert "grid" not in caplog.text
 
 
 def test_a_crowded_grid_gets_a_warning(caplog):

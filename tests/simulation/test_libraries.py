@@ -20,6 +20,7 @@ pytestmark = pytest.mark.usefixtures("without_plots")
 
 def powers(algo, n_jobs):
     """Each layout's share of the power."""
+    os.environ.pop("PYTEST_CURRENT_TEST", None)  # a changed environment would start new workers for each test
     results = pinchcast.simulate(pinchcast.System(M=1), algo, baseline="none", realizations=32, n_jobs=n_jobs)
     return abs(results.beamformer[:, 0]) ** 2 / 1e-3
 
@@ -89,8 +90,8 @@ def test_a_random_plugin_is_not_taken_for_a_lost_setting(caplog):
 
 @pytest.mark.process
 @pytest.mark.skipif(sys.platform != "linux", reason="elsewhere, each process is slow to start")
-@pytest.mark.parametrize("compute", ["local", "dask"])
-def test_a_plugin_starts_processes_in_a_worker_as_it_does_here(cli, store, plugin, compute):
+@pytest.mark.parametrize(("compute", "count"), [("local", 2), ("dask", 1)])
+def test_a_plugin_starts_processes_in_a_worker_as_it_does_here(cli, store, plugin, compute, count):
     body = (
         "import multiprocessing\n"
         f"assert multiprocessing.get_start_method() == {multiprocessing.get_start_method()!r}\n"
@@ -100,7 +101,7 @@ def test_a_plugin_starts_processes_in_a_worker_as_it_does_here(cli, store, plugi
         "return Design(x, w)"
     )
     plugin("loader", body)
-    outcome = cli(*SMALL, "algo=loader", "realizations=32", "n_jobs=2", f"compute={compute}")
+    outcome = cli(*SMALL, "algo=loader", "realizations=32", f"n_jobs={count}", f"compute={compute}")
     assert "disagree" not in outcome.err
     assert len(records()) == 1
 

@@ -22,10 +22,11 @@ def rows(path):
 
 
 @pytest.mark.slow
-def test_the_pins_are_exactly_the_points_of_the_studies(here):
+def test_the_pins_are_exactly_the_points_of_the_studies_and_none_has_a_crowded_grid(here, caplog):
     studies = [study.load(name) for name in study.available()]
     assert [each.figure for each in study.of_paper()] == list(range(1, 9))
     planned = {identity.config_hash(point.request.job) for _, point in study.plan(studies, [], Composer())}
+    assert "grid" not in caplog.text
     earlier = {pin.hash for pin in pins.read() if pin.source.endswith("on 12 layouts")}
     assert planned == {pin.hash for pin in pins.read()} - earlier
     # The hashes of a release stay known after its studies have grown.
