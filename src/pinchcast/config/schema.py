@@ -2,7 +2,7 @@
 
 import dataclasses
 import logging
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -20,6 +20,8 @@ from pinchcast.settings import Range, check_fields, convert, declared, describe,
 GROUPS = ("scenario", "algo", "channel", "objective", "access", "baseline", "compute")
 TEXT_KEYS = ("users", "export", "store", "experiment")
 _NEAR_KEY = 0.8  # the least similarity for a suggestion; among so many keys, a lower one is often chance
+# Keys that the hash leaves out, although they may have done their work, or that have a warning of their own.
+_APPLIED = ("origin", "noise_dbm")
 log = logging.getLogger("pinchcast")
 
 
@@ -76,6 +78,19 @@ def check_key(key: str, value: Any) -> None:
     if key not in KEYS:
         advice = suggest(key, KEYS, _NEAR_KEY, "`--help all` lists all keys.")
         raise UsageError(f"{key}={value} sets an unknown key. {advice}")
+
+
+def unused_keys(
+    given: Mapping[str, Any], decisive: Collection[str], origins: Mapping[str, str]
+) -> Iterator[str]:
+    """A warning for each ``given`` key that differs from its default, but is not ``decisive`` for any job.
+
+    ``origins`` names the file that set a key, if there is one.
+    """
+    for key, field in (declared(System) | declared(Sampling)).items():
+        if key not in (*decisive, *_APPLIED) and given.get(key, field.default) != field.default:
+            where = f" in {origins[key]}" if key in origins else ""
+            yield f"{key}={given[key]}{where} has no effect with the other settings. See --help {key}."
 
 
 def build(

@@ -15,8 +15,7 @@ from numpy.typing import ArrayLike
 from pinchcast.config import identity, plugins
 from pinchcast.config.baselines import Choice, choose
 from pinchcast.config.job import Job, Sampling
-from pinchcast.config.schema import Execution, users_among, warn_if_outside
-from pinchcast.config.unused import unused_keys
+from pinchcast.config.schema import Execution, unused_keys, users_among, warn_if_outside
 from pinchcast.errors import UsageError
 from pinchcast.formats.userfile import UsersFile
 from pinchcast.model.designs import Design, Stop

@@ -10,7 +10,6 @@ from pinchcast.config.composition import overrides
 from pinchcast.config.composition.compose import Composed, Composer
 from pinchcast.config.composition.merge import leaves
 from pinchcast.config.composition.overrides import key_of, text_of
-from pinchcast.config.unused import unused_keys
 from pinchcast.errors import UsageError
 from pinchcast.settings import describe
 from pinchcast.studies.points import Point
@@ -170,7 +169,7 @@ def check_used(jobs: Sequence[Planned], params: Collection[str] = (), apart: Col
                     "are not swept themselves."
                 )
         given = {key: config[key] for key in (*typed, *origins) if key in config and key not in apart}
-        notes += unused_keys(given, decisive, origins)
+        notes += schema.unused_keys(given, decisive, origins)
         if "K" in origins and config["K"] != (K := job.request.job.system.K):
             notes.append(f"K={config['K']} in {origins['K']} is not used: {config['users']} has {K} users.")
         compute = job.request.execution.compute
