@@ -29,6 +29,7 @@ def _job(
         system=system,
         algorithm=algorithm,
         channel=plugins.from_python("channel", channel, {}),
+        objective=plugins.from_python("objective", "min_rate", {}),
         baselines=choose("all", system, algorithm),
         sampling=sampling or Sampling(),
     )

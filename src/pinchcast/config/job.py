@@ -12,7 +12,6 @@ from typing import Annotated, Any, Literal
 import numpy as np
 
 from pinchcast.config import plugins
-from pinchcast.config.fingerprint import provenance
 from pinchcast.config.hints import hints
 from pinchcast.config.plugins import Plugin
 from pinchcast.errors import UsageError
@@ -111,9 +110,7 @@ class Job:
     system: System
     algorithm: Plugin
     channel: Plugin
-    objective: Plugin = dataclasses.field(
-        default_factory=lambda: plugins.from_python("objective", "min_rate", {})
-    )
+    objective: Plugin
     access: Plugin | None = None  # the user's own scheme; the system names a built-in one
     baselines: tuple[Plugin, ...]
     sampling: Sampling
@@ -232,8 +229,9 @@ class Job:
 
     @property
     def code(self) -> str:
-        """The fingerprint of all that code."""
-        return provenance.combined([plugin.code for plugin in self.plugins])
+        """One fingerprint for all plug-ins; for built-in ones alone, it is ``provenance.numerical_code``."""
+        pieces = (piece for plugin in self.plugins for piece in plugin.code.split("+"))
+        return "+".join(dict.fromkeys(pieces))
 
     @property
     def line_of_sight(self) -> bool:

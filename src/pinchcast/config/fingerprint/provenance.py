@@ -9,7 +9,6 @@ import platform
 import re
 import subprocess
 import tomllib
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
@@ -47,11 +46,6 @@ def numerical_code() -> str:
 def edited() -> Path | None:
     """A numerical file that has changed under this process, which may then run either version."""
     return bundled.edited(_numerical_files(bundled.PACKAGE))
-
-
-def combined(codes: Iterable[str]) -> str:
-    """One fingerprint for several plug-ins' ``code``; for built-in ones alone, ``numerical_code``."""
-    return "+".join(dict.fromkeys(piece for code in codes for piece in code.split("+")))
 
 
 @functools.cache
