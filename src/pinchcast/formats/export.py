@@ -31,7 +31,7 @@ def check(path: Path, users: str | None) -> None:
     if path.suffix.lower() not in ENDINGS:
         raise UsageError(f"export={path} has an unknown ending: use {', '.join(ENDINGS)}.")
     try:
-        if users and path.resolve() == file_of(users).expanduser().resolve():
+        if users and path.resolve() == file_of(users).resolve():
             raise UsageError(f"export={path} would overwrite the users file: choose another name.")
         if path.exists() and not (path.is_file() and os.access(path, os.W_OK)):
             raise UsageError(f"export={path} exists and is not a writable file: choose another name.")

@@ -10,7 +10,6 @@ from pinchcast.config import identity
 from pinchcast.config.schema import Request
 from pinchcast.errors import UsageError
 from pinchcast.formats import export
-from pinchcast.formats.userfile import file_of
 from pinchcast.simulation import capacity, workers
 
 
@@ -38,7 +37,7 @@ def prepare(requests: Sequence[Request], labels: Sequence[str]) -> list[Task]:
         if path is not None:
             export.check_size(path, capacity.largest_column_bytes(request.job))
             for users in read:
-                export.check(path, users and str(file_of(users)))
+                export.check(path, users)
             if sharing[str(path.resolve()).casefold()] > 1:
                 slug = re.sub(r"[^\w.=-]+", "_", label)[:80]
                 short_hash = identity.config_hash(request.job)[:8]
