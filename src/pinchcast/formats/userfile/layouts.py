@@ -13,6 +13,8 @@ from pinchcast.formats.userfile.names import OTHERS, RECEIVERS, recognise
 from pinchcast.formats.userfile.numerals import is_missing, plain, read_numbers
 from pinchcast.formats.userfile.table import Table, listed, shown
 
+_Label = str | Decimal  # a word or a number that names a layout or a group
+
 
 @dataclass(frozen=True)
 class UsersFile:
@@ -82,7 +84,7 @@ def _others(request: Request, table: Table, index: int, order: np.ndarray) -> di
     return others
 
 
-def _labels(cells: list[str]) -> tuple[np.ndarray, list[str | Decimal]]:
+def _labels(cells: list[str]) -> tuple[np.ndarray, list[_Label]]:
     """Each cell's label, numbered in order of first appearance, and the labels. 1 and 1.0 are one label."""
     # Decimal keeps long labels such as 64-bit seeds apart, which float would merge.
     keys = {
@@ -93,9 +95,7 @@ def _labels(cells: list[str]) -> tuple[np.ndarray, list[str | Decimal]]:
     return np.array([numbers[keys[cell]] for cell in cells], np.int64), list(numbers)
 
 
-def _whole_labels(
-    request: Request, table: Table, role: str, index: int
-) -> tuple[np.ndarray, list[str | Decimal]]:
+def _whole_labels(request: Request, table: Table, role: str, index: int) -> tuple[np.ndarray, list[_Label]]:
     """The labels in a column in which none may be missing."""
     ids, labels = _labels(table.cells(index))
     for number, label in enumerate(labels):
