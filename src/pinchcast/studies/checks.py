@@ -102,7 +102,7 @@ class Axis:
                 what = f"change in the rate from {self.where(a)} to {key}={getattr(b.job.system, key)}"
                 yield Check(what, estimate(b.rate() - a.rate()))
 
-    def matches(self, formula: Callable[[System], float], values: Values) -> Iterator[Check]:
+    def matches(self, formula: Callable[[System], float], values: Values = Measured.rate) -> Iterator[Check]:
         """A formula is within CLOSE of the simulation at every point."""
         for point in self.points:
             error = estimate(formula(point.job.system) - values(point))
@@ -112,9 +112,9 @@ class Axis:
         """The first and last point of each curve that has two."""
         return ((curve[0], curve[-1]) for curve in curves(self.points) if len(curve) > 1)
 
-    def only(self, keep: Callable[[Measured], bool]) -> "Axis":
-        """Some of the points."""
-        return Axis(self.key, [point for point in self.points if keep(point)], self.arrays)
+    def at(self, x: float) -> "Axis":
+        """The points with this x."""
+        return Axis(self.key, [point for point in self.points if point.x == x], self.arrays)
 
 
 def break_even(axis: Axis) -> list[str]:

@@ -1,7 +1,6 @@
 """The paper's claims, in our words, and the comparisons that judge each."""
 
 import collections
-import functools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 
@@ -61,20 +60,10 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
         "Abstract, Lemma 1",
         "The closed-form mean rate of PASS, as printed, matches simulation.",
         _LINE,
-        lambda a: a.matches(m.printed(forms.pass_rate), Measured.rate),
+        lambda a: a.matches(m.printed(forms.pass_rate)),
     ),
-    (
-        "Lemma 1, corrected",
-        "With the density for K users, it matches simulation.",
-        _LINE,
-        lambda a: a.matches(forms.pass_rate, Measured.rate),
-    ),
-    (
-        "Abstract",
-        "PASS has a higher rate than the conventional array.",
-        _ALL,
-        m.each(lambda a: a.beats("conventional")),
-    ),
+    ("Lemma 1, corrected", "With the density for K users, it matches simulation.", _LINE, m.rate_matches),
+    ("Abstract", "PASS has a higher rate than the conventional array.", _ALL, m.each(m.beats_conventional)),
     (
         "Abstract",
         "Its lead over fixed arrays grows with the number of users.",
@@ -85,35 +74,15 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
     ("Abstract", "More antennas raise its rate.", _ANTENNAS, m.each(m.rate_rises)),
     ("Abstract, Remark 1", "One pinching antenna beats one fixed antenna.", _LINE, Axis.beats),
     ("Remark 1", "That gain grows with Dx.", _LINE, Axis.lead_rises),
-    (
-        "Remark 1",
-        "The printed ΔC gives that gain.",
-        _LINE,
-        lambda a: a.matches(m.printed(forms.gain_approximation), m.gain),
-    ),
-    (
-        _ONE,
-        "The fixed antenna's analysis matches simulation.",
-        _LINE,
-        lambda a: a.matches(forms.fixed_rate, m.fixed),
-    ),
-    (
-        _ONE,
-        "Its high-SNR approximation is close in a small room.",
-        _LINE,
-        lambda a: m.smallest(a).matches(forms.fixed_approximation, m.fixed),
-    ),
-    (
-        _ONE,
-        "That approximation drifts away as Dx grows.",
-        _LINE,
-        lambda a: a.rises("its error", m.approximation_error),
-    ),
+    ("Remark 1", "The printed ΔC gives that gain.", _LINE, m.printed_gain_matches),
+    (_ONE, "The fixed antenna's analysis matches simulation.", _LINE, m.fixed_rate_matches),
+    (_ONE, "Its high-SNR approximation is close in a small room.", _LINE, m.close_in_a_small_room),
+    (_ONE, "That approximation drifts away as Dx grows.", _LINE, m.approximation_drifts),
     (
         _ONE,
         "The printed high-SNR approximation for PASS stays close at every Dx.",
         _LINE,
-        lambda a: a.matches(m.printed(forms.pass_approximation), Measured.rate),
+        lambda a: a.matches(m.printed(forms.pass_approximation)),
     ),
     (
         _ONE,
@@ -131,32 +100,17 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
     (_SINGLE, "The lead grows with Dx.", _SIZE[:1], Axis.lead_rises),
     (_SINGLE, "PASS beats the conventional and analog arrays at every Dx.", _SIZE[:1], Axis.beats),
     (_SINGLE, "The rate grows with N.", _ANTENNAS[:1], m.rate_rises),
-    (
-        _SINGLE,
-        "The conventional array's rate grows with N too.",
-        _ANTENNAS[:1],
-        lambda a: a.rises("its rate", m.fixed),
-    ),
-    (
-        _SINGLE,
-        "PASS beats the conventional array at every N.",
-        _ANTENNAS[:1],
-        lambda a: a.beats("conventional"),
-    ),
+    (_SINGLE, "The conventional array's rate grows with N too.", _ANTENNAS[:1], m.fixed_rate_rises),
+    (_SINGLE, "PASS beats the conventional array at every N.", _ANTENNAS[:1], m.beats_conventional),
     (_SINGLE, "PASS beats both arrays at every K.", _USERS[:1], Axis.beats),
     (_SINGLE, "The lead grows with K, because the arrays degrade faster.", _USERS[:1], Axis.lead_rises),
     (
         "Results, convergence",
         "Algorithm 2 as printed rises quickly and converges.",
         _CONVERGENCE,
-        functools.partial(m.settles, "mm_unscaled"),
+        lambda a: m.settles("mm_unscaled", a),
     ),
-    (
-        "Algorithm 2, scaled",
-        "With the noise rescaled, it does.",
-        _CONVERGENCE,
-        functools.partial(m.settles, "mm"),
-    ),
+    ("Algorithm 2, scaled", "With the noise rescaled, it does.", _CONVERGENCE, lambda a: m.settles("mm", a)),
     (
         _MULTI,
         "PASS beats the conventional and hybrid arrays at every Dx.",
@@ -172,7 +126,7 @@ _CLAIMS: list[tuple[str, str, tuple[str, ...], Callable[..., Iterable[Check]]]] 
         _MULTI,
         "PASS stays strong with many users (taken as: above every array at the largest K).",
         _USERS[1:],
-        lambda a: m.largest(a).beats(),
+        m.beats_at_the_end,
     ),
 ]
 

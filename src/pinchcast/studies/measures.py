@@ -1,4 +1,4 @@
-"""The measurements behind particular claims of the paper."""
+"""The checks behind particular claims of the paper."""
 
 import functools
 import itertools
@@ -57,7 +57,7 @@ def quadratic(axis: Axis) -> Iterator[Check]:
 
 def settles(scheme: str, axis: Axis) -> Iterator[Check]:
     """An algorithm gains less than CLOSE after ten iterations, and converges on 95% of layouts."""
-    for point in axis.only(lambda point: scheme_of(point.job) == scheme).points:
+    for point in [point for point in axis.points if scheme_of(point.job) == scheme]:
         early = np.concatenate([b.trace[:, min(10, b.trace.shape[1]) - 1] for b in point.run.batches()])
         late = estimate(point.rate() - early)
         yield Check(f"gain after iteration 10 at {axis.where(point)}", late, -math.inf, CLOSE)
@@ -83,21 +83,46 @@ def rate_rises(axis: Axis) -> Iterator[Check]:
     return axis.rises("the rate", Measured.rate)
 
 
+def fixed_rate_rises(axis: Axis) -> Iterator[Check]:
+    """The conventional array's rate grows with every step."""
+    return axis.rises("its rate", fixed)
+
+
+def beats_conventional(axis: Axis) -> Iterator[Check]:
+    """PASS is above the conventional array at every point."""
+    return axis.beats("conventional")
+
+
+def rate_matches(axis: Axis) -> Iterator[Check]:
+    """The corrected closed form gives the rate of PASS."""
+    return axis.matches(forms.pass_rate)
+
+
+def printed_gain_matches(axis: Axis) -> Iterator[Check]:
+    """The gain is what the paper prints for it."""
+    return axis.matches(printed(forms.gain_approximation), gain)
+
+
+def fixed_rate_matches(axis: Axis) -> Iterator[Check]:
+    """The closed form gives the fixed antenna's rate."""
+    return axis.matches(forms.fixed_rate, fixed)
+
+
+def close_in_a_small_room(axis: Axis) -> Iterator[Check]:
+    """The high-SNR approximation gives the fixed antenna's rate at the start of the axis."""
+    return axis.at(min(point.x for point in axis.points)).matches(forms.fixed_approximation, fixed)
+
+
+def approximation_drifts(axis: Axis) -> Iterator[Check]:
+    """The fixed antenna's rate is further above its high-SNR approximation with every step."""
+    return axis.rises("its error", lambda point: fixed(point) - forms.fixed_approximation(point.job.system))
+
+
+def beats_at_the_end(axis: Axis) -> Iterator[Check]:
+    """PASS is above every array at the end of the axis."""
+    return axis.at(max(point.x for point in axis.points)).beats()
+
+
 def printed(formula: Callable[..., float]) -> Callable[..., float]:
     """A closed form as the paper prints it."""
     return functools.partial(formula, printed=True)
-
-
-def smallest(axis: Axis) -> Axis:
-    """The points at the start of the axis."""
-    return axis.only(lambda point: point.x == min(other.x for other in axis.points))
-
-
-def largest(axis: Axis) -> Axis:
-    """The points at its end."""
-    return axis.only(lambda point: point.x == max(other.x for other in axis.points))
-
-
-def approximation_error(point: Measured) -> np.ndarray:
-    """How far the fixed antenna's rate is above its high-SNR approximation."""
-    return fixed(point) - forms.fixed_approximation(point.job.system)
