@@ -37,8 +37,8 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 WITHOUT_PLOTS = """
-import pinchcast.api, pinchcast.cli.main
-pinchcast.api._draw = lambda *arguments: None
+import pinchcast.batch, pinchcast.cli.main
+pinchcast.batch._draw = lambda *arguments: None
 pinchcast.cli.main.run()
 """
 # One process compiles the kernels while the other runs files that need none. The long files follow.
@@ -120,7 +120,7 @@ def store(here, empty_store):
 @pytest.fixture
 def without_plots(monkeypatch):
     """Runs in this process draw no plots of their own, which take longer than a small job does."""
-    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
+    monkeypatch.setattr("pinchcast.batch._draw", lambda *arguments: None)
 
 
 @pytest.fixture

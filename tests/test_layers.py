@@ -11,7 +11,7 @@ SHARED = ["errors", "numerals", "settings", "bundled"]
 NUMERICAL = ["model", "physics", "channels", "objectives", "kernels", "solvers", "baselines", "theory"]
 LAYERS = [
     *(*SHARED, *NUMERICAL, "formats"),
-    *("config", "simulation", "tracking", "studies", "report", "api", "cli", "pipeline"),
+    *("config", "simulation", "tracking", "studies", "report", "batch", "api", "cli", "pipeline"),
 ]
 FRAMEWORKS = ["hydra", "omegaconf", "mlflow", "joblib", "distributed", "matplotlib", "seaborn"]
 

@@ -14,9 +14,8 @@ from pinchcast.simulation.direct import Solution, simulate, solve
 if TYPE_CHECKING:  # each call imports what it needs
     import pandas
 
-    from pinchcast.studies.batch import Batch
+    from pinchcast.batch import Batch
     from pinchcast.studies.sweeps import Sweep
-    from pinchcast.studies.tasks import Task
     from pinchcast.tracking.stored import StoredRun
 
 __all__ = ["Solution", "load", "run", "simulate", "solve", "sweep"]
@@ -120,20 +119,13 @@ def load(config_hash: str, store: Folder = "mlruns") -> "pandas.DataFrame":
     return frame
 
 
-def opened(tasks: Sequence["Task"]) -> "Batch":
-    """The store of these tasks, ready to run them."""
-    from pinchcast.report.text.tables import headline
-    from pinchcast.report.ui import descriptions
-    from pinchcast.studies.batch import Batch
-
-    return Batch(tasks, _draw, headline, descriptions.of_run)
-
-
 @contextlib.contextmanager
 def performed(planned: "Sweep") -> Iterator[tuple["Batch", list["StoredRun | None"]]]:
     """Run the jobs and store their plot. Yields each job's run, or None if it failed, with the store open."""
     tasks = planned.tasks
-    with opened(tasks) as batch:
+    from pinchcast.batch import Batch  # after the checks, so that a mistake is reported at once
+
+    with Batch(tasks) as batch:
         runs = [batch.run(task) for task in tasks]
         if len(runs) > 1 and any(runs):
             from pinchcast.report import publish
@@ -167,9 +159,3 @@ def _plan(
     if len(planned.jobs) > 1 and not multirun:
         raise UsageError(f"The config describes {len(planned.jobs)} jobs: call sweep.")
     return planned
-
-
-def _draw(*arguments: Any) -> None:
-    from pinchcast.report.run_plots import draw
-
-    draw.draw(*arguments)

@@ -21,7 +21,7 @@ LIMIT = "bandwidth_limit_mhz"
 
 @pytest.fixture
 def undrawn(store, monkeypatch):
-    monkeypatch.setattr("pinchcast.api._draw", lambda *arguments: None)
+    monkeypatch.setattr("pinchcast.batch._draw", lambda *arguments: None)
 
 
 def rate_over(mhz, row, **options):

@@ -5,6 +5,7 @@ import logging
 import random
 from collections.abc import Sequence
 
+from pinchcast.batch import Failure
 from pinchcast.config import identity
 from pinchcast.errors import PinchcastError
 from pinchcast.numerals import duration
@@ -14,7 +15,6 @@ from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.montecarlo import MonteCarlo, Shared
 from pinchcast.simulation.parts import Part
 from pinchcast.simulation.workers import Workers, interruptibly
-from pinchcast.studies.batch import Failure
 from pinchcast.studies.tasks import Task
 from pinchcast.tracking.reuse import Reuse
 from pinchcast.tracking.store import Location, Store

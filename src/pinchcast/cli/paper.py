@@ -2,7 +2,7 @@
 
 import contextlib
 
-from pinchcast import api, bundled
+from pinchcast import bundled
 from pinchcast.cli.arguments import Arguments
 from pinchcast.config import compute, identity
 from pinchcast.config.composition.overrides import key_of
@@ -40,11 +40,12 @@ def run(arguments: Arguments) -> int:
             by_study[each.name].append(task)
         return max(pin.renew(name, own) for name, own in by_study.items())
 
+    from pinchcast.batch import Batch
     from pinchcast.report import page
     from pinchcast.studies.curves import Measured
 
     sections = {each.name: page.Section(each, [], []) for each in studies}
-    with api.opened(tasks) as batch:
+    with Batch(tasks) as batch:
         # A trial run with overrides must not replace the real report.
         suffix = f"-{identity.digest(sorted(changes))[:6]}" if changes else ""
         name = "+".join(sections)[:100] if arguments.words else "paper"

@@ -7,7 +7,7 @@ first layouts' results, and a point is computed whole only if that digest has ch
 import dataclasses
 from collections.abc import Sequence
 
-from pinchcast import api
+from pinchcast.batch import Batch
 from pinchcast.config import identity
 from pinchcast.config.schema import Request
 from pinchcast.simulation.montecarlo import computed
@@ -31,7 +31,7 @@ def renew(study: str, tasks: Sequence[Task]) -> int:
             moved[name] = task, digest
     print(f"{study}: {len(moved)} of {len(tasks)} points need a new pin.")
     if moved:
-        with api.opened([task for task, _ in moved.values()]) as batch:
+        with Batch([task for task, _ in moved.values()]) as batch:
             for name, (task, digest) in moved.items():
                 if run := batch.run(task):
                     pin = Reference.of(run.record, task.request.job.config(), source)

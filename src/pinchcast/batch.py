@@ -3,17 +3,19 @@
 import contextlib
 import logging
 import traceback
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from pinchcast.errors import ClusterError, PinchcastError, StoreError
 from pinchcast.formats import export
+from pinchcast.report.text import tables
+from pinchcast.report.ui import descriptions
 from pinchcast.studies.tasks import Task
-from pinchcast.tracking.runner import Draw, Runner
-from pinchcast.tracking.store import Location, Record, Store
+from pinchcast.tracking.runner import Runner
+from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.stored import StoredRun
 
-Describe = Callable[[Store, Record], None]  # writes a run's description for the UI
 log = logging.getLogger("pinchcast")
 
 
@@ -31,14 +33,10 @@ class Failure:
 class Batch(contextlib.ExitStack):
     """The open store, and the failures so far."""
 
-    def __init__(
-        self, tasks: Sequence[Task], draw: Draw, headline: Callable[[Record], str], describe: Describe
-    ) -> None:
-        """``draw`` makes a new run's plots, and ``headline`` words its result."""
+    def __init__(self, tasks: Sequence[Task]) -> None:
         super().__init__()
-        self._headline, self._describe = headline, describe
         self.store = self.enter_context(Store(Location.at(tasks[0].request.execution.store)))
-        self._runner = self.enter_context(Runner(self.store, draw))
+        self._runner = self.enter_context(Runner(self.store, _draw))
         self._runner.expect(task.request for task in tasks)
         self._total, self._done = len(tasks), 0
         self.failures: list[Failure] = []
@@ -50,10 +48,10 @@ class Batch(contextlib.ExitStack):
         run = None
         try:
             run, reused = self._runner.run(task.request, title)
-            self._describe(self.store, run.record)
+            descriptions.of_run(self.store, run.record)
             metrics = run.record.metrics
             how = "already stored (force=true recomputes)" if reused else f"{metrics['time_s']:.1f} s"
-            log.info("%s: %s, %s", title, self._headline(run.record), how)
+            log.info("%s: %s, %s", title, tables.headline(run.record), how)
             if count := run.record.fallbacks:
                 log.warning(
                     "%s: an inner solver failed %d times; those steps were skipped.", task.label, count
@@ -73,6 +71,12 @@ class Batch(contextlib.ExitStack):
         for failure in self.failures:
             log.error("%s", failure)
         return 1 if self.failures else 0
+
+
+def _draw(*arguments: Any) -> None:
+    from pinchcast.report.run_plots import draw  # slow to import, and a stored run needs no new plots
+
+    draw.draw(*arguments)
 
 
 def _cause(error: Exception) -> str:
