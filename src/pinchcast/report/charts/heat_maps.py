@@ -13,7 +13,7 @@ import numpy as np
 from pinchcast.report import labels, line_styles
 from pinchcast.report.chart import Line, Options, Panel
 from pinchcast.report.charts import readings
-from pinchcast.report.charts.readings import Reading
+from pinchcast.report.charts.readings import Reading, share_of
 from pinchcast.studies.points import grouped
 
 _NOT_RUN = "–"
@@ -118,20 +118,16 @@ def _row(entry: line_styles.Entry, row: Sequence[Reading], cell: Cell) -> Line:
 
 
 def _value(reading: Reading) -> tuple[str, str]:
-    share = _share(reading)
+    share = share_of(reading)
     note = "" if share == 1 else f"{min(max(share, 0.01), 0.99):.0%} feasible" if share else "infeasible"
     return readings.leading(reading.metrics), note
 
 
 def _gain(reading: Reading) -> tuple[str, str]:
     """The gain is paired, so it covers only the layouts that both schemes solve."""
-    shares = [_share(reading, name) for name in readings.baselines_in(reading.metrics)]
-    if not shares or reading.infeasible_value is not None or min(_share(reading), *shares) == 1:
+    shares = [share_of(reading, name) for name in readings.baselines_in(reading.metrics)]
+    if not shares or reading.infeasible_value is not None or min(share_of(reading), *shares) == 1:
         return "gain", ""
     if "gain_mean" in reading.metrics:
         return "gain", "partial"
-    return "gain", "PASS only" if _share(reading) else "infeasible"
-
-
-def _share(reading: Reading, baseline: str = "") -> float:
-    return reading.metrics.get(readings.feasible_share(reading, baseline), 1.0)
+    return "gain", "PASS only" if share_of(reading) else "infeasible"

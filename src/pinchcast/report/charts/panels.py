@@ -223,7 +223,7 @@ def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     lines = []
     for curve, entry in readings.entries(read, options):
         counted = with_infeasible(entry, *(values[reading.hash] for reading in curve))
-        lines.append(readings.line(counted, curve, lambda reading: readings.leading(reading.metrics)))
+        lines.append(readings.line(counted, curve, readings.leading))
     # The bound does not depend on the algorithm, so each system has one level.
     systems = []
     for each in read:

@@ -23,6 +23,7 @@ ENOUGH_FEASIBLE = 0.75  # a mean over a smaller share of the layouts describes o
 _WITH_MEANS = ("rate", "value", "misplaced", "outage", "value_at_outage")
 _OF_BASELINE = ("feasible_share", *(f"{stem}_mean" for stem in _WITH_MEANS))
 _SIDES = {"mean": 0, "ci_low": -1, "ci_high": 1}
+Metrics = Mapping[str, float]
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,13 +32,13 @@ class Reading(Place):
 
     scheme: str
     hash: str
-    metrics: Mapping[str, float]
+    metrics: Metrics
     objective: Objective
     infeasible_value: float | None = None  # what its means count an infeasible layout as, if anything
 
 
 Curve = tuple[list[Reading], line_styles.Entry]  # the readings of a curve of PASS, and its legend entry
-Stem = Callable[[Reading, str], str]  # names a reading's metric for a baseline, or with "" for PASS
+Stem = Callable[[Metrics, str], str]  # names one of a run's metrics for a baseline, or with "" for PASS
 
 
 def baselines_in(*metrics: Iterable[str]) -> list[str]:
@@ -46,7 +47,7 @@ def baselines_in(*metrics: Iterable[str]) -> list[str]:
     return line_styles.in_order([key.removesuffix("_rate_mean") for key in keys])
 
 
-def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
+def leading(metrics: Metrics, baseline: str = "") -> str:
     """The stem of the metric that counts for PASS or a baseline: under the error if there is one."""
     stem = prefixed(baseline, "misplaced")
     if f"{stem}_mean" in metrics or metrics.get(f"{stem}_feasible_share") == 0:
@@ -54,7 +55,7 @@ def leading(metrics: Mapping[str, float], baseline: str = "") -> str:
     return nominal(metrics, baseline)
 
 
-def nominal(metrics: Mapping[str, float], baseline: str = "") -> str:
+def nominal(metrics: Metrics, baseline: str = "") -> str:
     """The stem of the objective's metric without error. Runs of older stores have only the rate."""
     return prefixed(baseline, "value" if prefixed(baseline, "feasible_share") in metrics else "rate")
 
@@ -92,10 +93,15 @@ def feasibility(x: str | None, readings: Sequence[Reading], options: Options, ti
     return [options.without_y.applied(panel)]
 
 
-def feasible_share(reading: Reading, baseline: str = "") -> str:
+def feasible_share(metrics: Metrics, baseline: str = "") -> str:
     """The metric that holds the feasible share of PASS or a baseline: of the draws, if there is an error."""
     of_draws = prefixed(baseline, "misplaced_feasible_share")
-    return of_draws if of_draws in reading.metrics else prefixed(baseline, "feasible_share")
+    return of_draws if of_draws in metrics else prefixed(baseline, "feasible_share")
+
+
+def share_of(reading: Reading, baseline: str = "") -> float:
+    """The feasible share of PASS or a baseline; 1 if the reading has no such metric."""
+    return reading.metrics.get(feasible_share(reading.metrics, baseline), 1.0)
 
 
 def counting_infeasible(reading: Reading, value: float | None) -> Reading:
@@ -128,10 +134,10 @@ def _covered(reading: Reading, stem: str) -> float:
     """The share of the layouts behind a metric. For a gain, it is at most this."""
     found = "feasible" not in stem and reading.infeasible_value is None and OF_OBJECTIVE.match(stem)
     schemes = [found[1] or "", *[""] * ("gain" in stem)] if found else []
-    return min((reading.metrics.get(feasible_share(reading, name), 1.0) for name in schemes), default=1.0)
+    return min((share_of(reading, name) for name in schemes), default=1.0)
 
 
-def has_infeasible(*metrics: Mapping[str, float]) -> bool:
+def has_infeasible(*metrics: Metrics) -> bool:
     """Whether some scheme in these runs has no feasible design for a layout or a draw."""
     return any(v < 1 for each in metrics for key, v in each.items() if key.endswith("feasible_share"))
 
@@ -142,12 +148,12 @@ def values(
     """The objective's means; also the ``bound``, or the ``worst`` end of its values under error."""
     lines, readings = [], [counting_infeasible(reading, options.infeasible_value) for reading in readings]
     for curve, entry in entries(readings, options):
-        lines.append(line(entry, curve, lambda reading: leading(reading.metrics)))
+        lines.append(line(entry, curve, leading))
         if worst and under_error(curve):
             tail = entry.companion(entry.name, "95% of draws", hollow=True, dashes=2)
             lines.append(line(tail, curve, _worst_end))
     others = bounds(readings, options) if bound else []
-    others += baselines(readings, options, lambda reading, name: leading(reading.metrics, name))
+    others += baselines(readings, options, leading)
     return along(x, value_label(readings), lines + others, rates=rate_axis(readings))
 
 
@@ -209,9 +215,10 @@ def _across(level: Line, places: Sequence[Any]) -> Line:
     return Line(entry=level.entry, x=places, **columns)
 
 
-def line(entry: line_styles.Entry, curve: Sequence[Reading], stem: Callable[[Reading], str]) -> Line:
+def line(entry: line_styles.Entry, curve: Sequence[Reading], stem: Stem, baseline: str = "") -> Line:
     """The metric ``STEM_mean``, or ``STEM``, of those readings that have it, with its interval."""
-    found = [(r, stem(r), r.metrics.get(f"{stem(r)}_mean", r.metrics.get(stem(r)))) for r in curve]
+    names = [(r, stem(r.metrics, baseline)) for r in curve]
+    found = [(r, name, r.metrics.get(f"{name}_mean", r.metrics.get(name))) for r, name in names]
     having = [(reading, name, value) for reading, name, value in found if value is not None]
     return Line(
         entry=entry,
@@ -246,12 +253,12 @@ def bounds(readings: Sequence[Reading], options: Options) -> list[Line]:
     entry = options.entry("bound", usual)
     if under_error(readings) and entry is usual:
         entry = dataclasses.replace(entry, name="PASS bound without error")
-    return _beside(entry, readings, options, lambda _: "bound")
+    return _beside(entry, readings, options, lambda *_: "bound")
 
 
 def schemes(readings: Sequence[Reading], options: Options, stem: Stem) -> list[Line]:
     """The lines of one metric for each curve of PASS, and then for the baselines."""
-    own = [line(entry, curve, lambda r: stem(r, "")) for curve, entry in entries(readings, options)]
+    own = [line(entry, curve, stem) for curve, entry in entries(readings, options)]
     return own + baselines(readings, options, stem)
 
 
@@ -259,27 +266,24 @@ def baselines(readings: Sequence[Reading], options: Options, stem: Stem) -> list
     """The lines of every baseline. If no curve of PASS joins its markers, neither does a baseline."""
     lines, unjoined = [], all(reading.style.get("dashes", 0) is None for reading in readings)
     for name in baselines_in(*(reading.metrics for reading in readings)):
-        entry, own = options.entry(name, line_styles.baseline(name)), lambda r, name=name: stem(r, name)
+        entry = options.entry(name, line_styles.baseline(name))
         entry = dataclasses.replace(entry, style={"dashes": None} if unjoined else {})
-        lines += _beside(entry, readings, options, own, [f"{name}_{metric}" for metric in _OF_BASELINE])
+        lines += _beside(entry, readings, options, stem, name)
     return lines
 
 
 def _beside(
-    entry: line_styles.Entry,
-    read: Sequence[Reading],
-    options: Options,
-    stem: Callable[[Reading], str],
-    others: Sequence[str] = (),
+    entry: line_styles.Entry, read: Sequence[Reading], options: Options, stem: Stem, baseline: str = ""
 ) -> list[Line]:
     """A baseline or bound. Curves share a line if they agree on it.
 
-    They must also agree on its ``others`` metrics, so that every panel gets the same lines.
+    They must also agree on a baseline's other metrics, so that every panel gets the same lines.
     """
+    others = [f"{baseline}_{metric}" for metric in _OF_BASELINE] if baseline else []
 
     def numbers(reading: Reading) -> tuple[float, ...]:
         further = [reading.metrics[key] for key in others if key in reading.metrics]
-        return (*line(entry, [reading], stem).y, *further)
+        return (*line(entry, [reading], stem, baseline).y, *further)
 
     found = []
     for alike in grouped([reading for reading in read if numbers(reading)], lambda r: _system(r.curve)):
@@ -291,7 +295,7 @@ def _beside(
             alike = [dataclasses.replace(each, curve=_system(each.curve), label=None) for each in kept]
         found += curves(alike)
     equal = grouped(found, lambda curve: [(reading.x, numbers(reading)) for reading in curve])
-    lines = [(line(entry, group[0], stem), [curve[0].curve for curve in group]) for group in equal]
+    lines = [(line(entry, same[0], stem, baseline), [curve[0].curve for curve in same]) for same in equal]
     return [each for each in named(lines, entries(read, options) if equal[1:] else []) if each.x]
 
 
@@ -339,5 +343,5 @@ def _apart(given: Sequence[line_styles.Entry], settings: Sequence[dict[str, str]
     return result
 
 
-def _worst_end(reading: Reading) -> str:
-    return "misplaced_p5" if under_error([reading]) else nominal(reading.metrics)
+def _worst_end(metrics: Metrics, _baseline: str) -> str:
+    return "misplaced_p5" if leading(metrics) == "misplaced" else nominal(metrics)

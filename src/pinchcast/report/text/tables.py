@@ -7,14 +7,14 @@ from pinchcast.config.job import Sampling
 from pinchcast.model.objective import RATE_UNIT, Objective
 from pinchcast.model.system import System
 from pinchcast.numerals import interval, number, probability
-from pinchcast.report.charts.readings import baselines_in, has_infeasible, leading
+from pinchcast.report.charts.readings import Metrics, baselines_in, has_infeasible, leading
 from pinchcast.settings import flatten, values_of
 from pinchcast.simulation.outage import is_secret, name_for
 from pinchcast.studies.curves import prefixed
 from pinchcast.tracking.store import Record
 from pinchcast.tracking.store.record import FOR_CARRIER
 
-Metrics = Mapping[str, float]
+Cells = Callable[[Metrics, str], dict[str, str]]  # by column, for a baseline, or with "" for PASS
 UNDER_ERROR = "*: under the error; a value is the mean over the error's draws."
 _AT_LIMIT = "at limit"
 _AT_LIMIT_NOTE = f"{_AT_LIMIT}: the value that a design reaches in all but outage_limit of the draws."
@@ -23,19 +23,8 @@ INFEASIBLE = (
     "alone, and a gain is over the layouts that both schemes solve."
 )
 SHORT_HASH = 10
-_OWN_COLUMNS = (
-    "PASS",
-    "value",
-    "feasible",
-    "p5",
-    "iter",
-    "unconverged",
-    "fallbacks",
-    "ms",
-    "hash",
-    "point",
-    "layouts",
-)
+_LAST_COLUMNS = ("iter", "unconverged", "fallbacks", "ms", "hash")  # of a comparison
+_OWN_COLUMNS = ("point", "layouts", "PASS", "value", "feasible", "p5", *_LAST_COLUMNS)
 _TARGETS = ("algo._target_", "channel._target_", "objective._target_")
 _NEVER_DECISIVE = ("scenario", *_TARGETS, *schema.keys(schema.Execution))
 
@@ -183,7 +172,7 @@ def _comparison(
     rows = [_row(record, mark) if record else {value + mark: "FAILED"} for record in records]
     baselines = [heading(name) + mark for name in (*names, "gain")]
     order = [f"{value}*", *baselines, value, "bound"] if mark else [value, "p5", "bound", "gap", *baselines]
-    lines = [table(rows, [*order, "iter", "unconverged", "fallbacks", "ms", "hash"]), ""]
+    lines = [table(rows, [*order, *_LAST_COLUMNS]), ""]
     lines.append(f"{_subject(objective)}: means, ± their 95% interval.")
     if mark:
         lines.append(UNDER_ERROR)
@@ -195,24 +184,23 @@ def _comparison(
     lines.append(f"{gain}iter, ms: iterations and solver time per layout.")
     lines += carrier_note(records)
 
-    def by_scheme(title: str, cell: Callable[[Metrics, str], str], note: str) -> list[str]:
-        """A further table with a column for PASS and for each baseline."""
-        columns = {f"{heading(name)} {title}": name for name in ("", *names)}
-        rows = [{key: cell(r.metrics, name) for key, name in columns.items()} if r else {} for r in records]
-        return ["", table(rows, list(columns)), "", note]
+    def by_scheme(cells: Cells, note: str) -> list[str]:
+        """A further table with the same columns for PASS and for each baseline."""
+        rows = [_of_schemes(cells, r.metrics, names) if r else {} for r in records]
+        return ["", table(rows, [key for row in rows for key in row]), "", note]
 
     if has_infeasible(*every):
-        rows = [_all_shares(r.metrics, names) if r else {} for r in records]
-        lines += ["", table(rows, [key for row in rows for key in row]), "", INFEASIBLE]
+        lines += by_scheme(_shares, INFEASIBLE)
     if any("value_at_outage_mean" in metrics for metrics in every):
-        lines += by_scheme(_AT_LIMIT, _at_limit, _AT_LIMIT_NOTE)
+        lines += by_scheme(_at_limit, _AT_LIMIT_NOTE)
     if any("target_rate" in metrics for metrics in every):
-        lines += by_scheme(name_for(objective) + mark, outage, outage_note(every, objective))
+        title = name_for(objective) + mark
+        lines += by_scheme(lambda m, name: {title: outage(m, name)}, outage_note(every, objective))
     return "\n".join(lines)
 
 
-def _at_limit(metrics: Metrics, baseline: str) -> str:
-    return mean(metrics, prefixed(baseline, "value_at_outage"))
+def _at_limit(metrics: Metrics, baseline: str) -> dict[str, str]:
+    return {_AT_LIMIT: mean(metrics, prefixed(baseline, "value_at_outage"))}
 
 
 def _shares(metrics: Metrics, baseline: str) -> dict[str, str]:
@@ -222,9 +210,9 @@ def _shares(metrics: Metrics, baseline: str) -> dict[str, str]:
     return {column: _percent(metrics[key]) for column, key in keys.items() if key in metrics}
 
 
-def _all_shares(metrics: Metrics, baselines: Sequence[str]) -> dict[str, str]:
-    shares = {heading(name): _shares(metrics, name) for name in ("", *baselines)}
-    return {f"{scheme} {key}": text for scheme, own in shares.items() for key, text in own.items()}
+def _of_schemes(cells: Cells, metrics: Metrics, baselines: Sequence[str]) -> dict[str, str]:
+    found = {heading(name): cells(metrics, name) for name in ("", *baselines)}
+    return {f"{scheme} {key}": text for scheme, own in found.items() for key, text in own.items()}
 
 
 def _row(record: Record, mark: str) -> dict[str, str]:
@@ -261,7 +249,7 @@ def details(record: Record) -> str:
         if "target_rate" in m:
             row[name_for(objective) + mark] = outage(m, name)
         if has_limit:
-            row[_AT_LIMIT] = _at_limit(m, name)
+            row |= _at_limit(m, name)
         if f"{prefix}bound_mean" in m:
             row[bound] = number(m[f"{prefix}bound_mean"])
         rows.append(row)
