@@ -6,8 +6,6 @@ from pinchcast.model.objective import Objective
 from pinchcast.model.system.keys import ACCESS_SCHEMES
 from pinchcast.report.markup import literal
 
-RATE = "Multicast rate (bit/s/Hz)"
-LEAST_RATE = "Least rate (bit/s/Hz)"
 AT_CARRIER = "at the carrier"
 # Each key's label on an axis, and its phrase in a legend. Where one is empty, the key stands as it is typed.
 _WORDS = {

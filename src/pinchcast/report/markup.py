@@ -53,12 +53,11 @@ def plain(label: str) -> str:
 
 def for_matplotlib(label: str) -> str:
     """With matplotlib's dollar signs around the mathematics, and nowhere else."""
-    return _typeset(_drawable(label), lambda text: text.replace("$", r"\$"))
+    return _typeset(label, lambda text: text.replace("$", r"\$"))
 
 
 def for_latex(label: str) -> str:
     """For LaTeX, with the packages that ``latex_packages`` names."""
-    label = _drawable(label)
     return _typeset(label, lambda text: re.sub("-(?=-)", "-{}", "".join(map(_latex_character, text))))
 
 
@@ -77,11 +76,6 @@ def warn_of_missing_fonts(labels: Iterable[str]) -> None:
         log.warning(
             "No installed font has %s, so the figure shows ? instead. Install one that does.", missing
         )
-
-
-def as_cell(value: object) -> object:
-    """Keep a spreadsheet from running text as a formula."""
-    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
 
 def wrapped(label: str, fits: Callable[[str], bool]) -> list[str]:
@@ -103,17 +97,14 @@ def wrapped(label: str, fits: Callable[[str], bool]) -> list[str]:
     return [line for line in lines if line]
 
 
-def _drawable(label: str) -> str:
-    return "".join(c if fonts.family_of(c) else "?" for c in unicodedata.normalize("NFC", label))
-
-
 def _write(label: str, text: Callable[[str], str], math: Callable[[str], str]) -> str:
     parts = _MATH.split(label)
     return "".join(math(part) if i % 2 else text(part.replace(_BREAK, "")) for i, part in enumerate(parts))
 
 
 def _typeset(label: str, text: Callable[[str], str]) -> str:
-    return _write(label, text, lambda math: _formula(math) or text(rf"\({math}\)"))
+    drawable = "".join(c if fonts.family_of(c) else "?" for c in unicodedata.normalize("NFC", label))
+    return _write(drawable, text, lambda math: _formula(math) or text(rf"\({math}\)"))
 
 
 @functools.cache

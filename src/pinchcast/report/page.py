@@ -2,7 +2,6 @@
 
 import base64
 import collections
-import csv
 import shutil
 import textwrap
 from collections.abc import Sequence
@@ -20,6 +19,7 @@ from pinchcast.report.chart import Options, Panel
 from pinchcast.report.charts import panels
 from pinchcast.report.charts.readings import baselines_in, leading, nominal
 from pinchcast.report.publish import ENDINGS, keep
+from pinchcast.report.render.sheets import write_rows
 from pinchcast.report.text import tables
 from pinchcast.report.ui.descriptions import Plot, of_plots
 from pinchcast.settings import describe
@@ -141,12 +141,12 @@ def publish(
     Returns the judged claims.
     """
     drawn, draft = [section for section in sections if section.points], store.scratch()
-    pictures = {}
+    images = {}
     for section in drawn:
         stem = draw(store, section, folder.parent, suffix)
-        pictures[section.study.name] = Path(f"{stem}.png")
-        if stem.parent != folder:
-            with store.location.guarded():
+        with store.location.guarded():
+            images[section.study.name] = base64.b64encode(Path(f"{stem}.png").read_bytes()).decode()
+            if stem.parent != folder:
                 for ending in ENDINGS:
                     shutil.copyfile(f"{stem}{ending}", draft / f"{stem.name}{ending}")
     of_plots(store, [_plot_of(section) for section in drawn])
@@ -155,7 +155,6 @@ def publish(
     environment.filters["plain"] = markup.plain
     template = environment.from_string(Path(__file__).with_name("report.html").read_text(encoding="utf-8"))
     with store.location.guarded():
-        images = {name: base64.b64encode(path.read_bytes()).decode() for name, path in pictures.items()}
         page = template.render(
             sections=[(section, images.get(section.study.name)) for section in sections],
             claims=judged,
@@ -166,7 +165,8 @@ def publish(
         )
         (draft / "report.html").write_text(page, encoding="utf-8")
         if judged:
-            _write_claims(judged, draft / "claims.csv")
+            rows = [(claim.source, claim.text, claim.outcome, claim.evidence) for claim in judged]
+            write_rows([("source", "claim", "verdict", "evidence"), *rows], draft / "claims.csv", "utf-8-sig")
         folder.mkdir(parents=True, exist_ok=True)
         for path in draft.iterdir():
             renew(folder / path.name, path)
@@ -207,10 +207,3 @@ def _infeasible(point: Measured, baseline: str) -> str:
 def _plot_of(section: Section) -> Plot:
     records = [point.run.record for point in section.points]
     return Plot(records, f"study/{section.study.name}.png", section.study)
-
-
-def _write_claims(judged: Sequence[claims.Judged], path: Path) -> None:
-    with path.open("w", encoding="utf-8-sig", newline="") as file:
-        writer = csv.writer(file)
-        writer.writerow(["source", "claim", "verdict", "evidence"])
-        writer.writerows(map(markup.as_cell, (c.source, c.text, c.outcome, c.evidence)) for c in judged)

@@ -138,7 +138,7 @@ def _panel(x: str, y: str, read: list[Reading], options: Options, bound: bool) -
         return readings.values_at_outage(x, read, options)
     lines = readings.schemes(read, options, lambda _, name: prefixed(name, stem))
     lines += readings.bounds(read, options) if bound else []
-    label = labels.LEAST_RATE if y == "rate" else labels.axis(y)
+    label = "Least rate (bit/s/Hz)" if y == "rate" else labels.axis(y)
     return readings.along(x, label, lines, rates="y" if "rate" in stem.split("_") else "")
 
 

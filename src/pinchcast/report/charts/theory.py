@@ -24,7 +24,7 @@ def rates_and_gain(
 
     def simulated(base: line_styles.Entry, stem: str) -> list[Line]:
         entry = dataclasses.replace(base.companion(f"{base.name}, simulated", dashes=None), style=base.style)
-        return [line] if (line := readings.line(entry, curve, lambda _: stem)).x else []
+        return [line] if (line := readings.line(entry, curve, lambda *_: stem)).x else []
 
     def analysis(exact: Callable[..., float], approximate: Callable[..., float]) -> list[Line]:
         printed = line_styles.Entry(
@@ -49,7 +49,7 @@ def rates_and_gain(
     gains = analysis(forms.gain, forms.gain_approximation) + simulated(own, "conventional_gain")
     panel = functools.partial(Panel, x_label=labels.axis(key), title=labels.variant(first.curve))
     return [
-        panel(y_label=labels.RATE, lines=rates, y_limits=_around(rates, lowest=0)),
+        panel(y_label="Multicast rate (bit/s/Hz)", lines=rates, y_limits=_around(rates, lowest=0)),
         panel(y_label="Gain of PASS (bit/s/Hz)", lines=gains, y_limits=_around(gains)),
     ]
 

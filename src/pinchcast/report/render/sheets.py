@@ -11,7 +11,7 @@ import numpy as np
 from pinchcast.numerals import interval, probability
 from pinchcast.report.chart import Line, Panel
 from pinchcast.report.labels import listed
-from pinchcast.report.markup import as_cell, for_latex, latex_packages, literal, plain
+from pinchcast.report.markup import for_latex, latex_packages, literal, plain
 
 _COLUMNS = ("panel", "quantity", "scheme", "variant", "axis", "x", "mean", "ci_low", "ci_high", "hash")
 _LONG_NUMBER = 1000  # three of these with their intervals do not fit a column
@@ -19,19 +19,28 @@ _LONG_NUMBER = 1000  # three of these with their intervals do not fit a column
 
 def write_csv(panels: Sequence[Panel], path: Path) -> None:
     """One row for each point of each line."""
-    with path.open("w", encoding="utf-8", newline="") as file:
-        writer = csv.writer(file)
-        noted = any(line.notes for panel in panels for line in panel.lines)
-        writer.writerow([*_COLUMNS, "note"] if noted else _COLUMNS)
-        for panel in panels:
-            for line in panel.lines:
-                texts = (panel.title, panel.y_label, line.entry.name, line.entry.variant, panel.x_label)
-                labels = [plain(text) for text in texts]
-                for i, (x, *found) in enumerate(zip(line.x, line.y, line.low, line.high, strict=True)):
-                    numbers = ["" if math.isnan(value) else value for value in found]
-                    row = [*labels, x, *numbers, line.hashes[i], *line.notes[i : i + 1]]
-                    if line.notes or numbers[0] != "":
-                        writer.writerow(map(as_cell, row))
+    noted = any(line.notes for panel in panels for line in panel.lines)
+    rows: list[Sequence[object]] = [[*_COLUMNS, "note"] if noted else _COLUMNS]
+    for panel in panels:
+        for line in panel.lines:
+            texts = (panel.title, panel.y_label, line.entry.name, line.entry.variant, panel.x_label)
+            labels = [plain(text) for text in texts]
+            for i, (x, *found) in enumerate(zip(line.x, line.y, line.low, line.high, strict=True)):
+                numbers = ["" if math.isnan(value) else value for value in found]
+                if line.notes or numbers[0] != "":
+                    rows.append([*labels, x, *numbers, line.hashes[i], *line.notes[i : i + 1]])
+    write_rows(rows, path, "utf-8")
+
+
+def write_rows(rows: Sequence[Sequence[object]], path: Path, encoding: str) -> None:
+    """Write the rows as a CSV file that is safe to open in a spreadsheet."""
+    with path.open("w", encoding=encoding, newline="") as file:
+        csv.writer(file).writerows(map(_as_cell, row) for row in rows)
+
+
+def _as_cell(value: object) -> object:
+    """Keep a spreadsheet from running text as a formula."""
+    return f"'{value}" if isinstance(value, str) and value.lstrip().startswith(tuple("=+-@")) else value
 
 
 def booktabs(panels: Sequence[Panel]) -> str:
