@@ -23,15 +23,16 @@ from pinchcast.report import fonts, labels, line_styles, markup
 from pinchcast.report.chart import Limits
 from pinchcast.report.charts.panels import convergence_lines, with_infeasible
 from pinchcast.report.render.figures import Numbers, add_legend
-from pinchcast.report.render.style import house_style, line_style, new_figure, write_png
+from pinchcast.report.render.style import house_style, line_style, new_figure, save_png, write_png
 from pinchcast.report.run_plots import room
-from pinchcast.report.run_plots.band import draw_band
 from pinchcast.simulation import bandwidth
 from pinchcast.simulation.outage import achieved
 from pinchcast.simulation.summary import Summary, estimate
 from pinchcast.studies.curves import scheme_of
 
 _KEYS_IN_A_ROW = 6
+_MOST_NAMED = 10  # users in the legend; there are no more colours
+_DEEPEST_DB = 50  # below the highest SNR; a deeper fade is cut off
 _DPI, _CDF_POINTS = 150, 600
 _LEFT, _RIGHT, _BOTTOM = 0.65, 0.17, 0.46  # inches around the axes
 _BOUND = line_styles.Look(color=line_styles.BOUND.look.color, dashes=1)
@@ -59,7 +60,7 @@ def draw(job: Job, summary: Summary, first: Results, folder: Path) -> None:
 
             draw_coverage(job, first, folder / "coverage.png")
         if bandwidth.applies(job):
-            draw_band(job, first, folder / "band.png")
+            _band(job, first, folder / "band.png")
 
 
 def _cdf(job: Job, summary: Summary, path: Path) -> None:
@@ -126,6 +127,25 @@ def _layout(job: Job, first: Results, path: Path) -> None:
         value = nominal if nominal == under_error else f"{under_error} under error, {nominal} without"
         title = markup.for_matplotlib(markup.literal(f"Layout 0. {job.goal.label}: {value}"))
         axes.text(0.5, 1.04, title, fontfamily=fonts.families(title), transform=axes.transAxes, ha="center")
+
+
+def _band(job: Job, first: Results, path: Path) -> None:
+    """Each user's SNR across the band. Those with the least mean rates are named, and any others are grey."""
+    band, snr = bandwidth.snr_across(job, first)
+    rates = np.log2(1 + snr).mean(axis=0)
+    named = sorted(np.argsort(rates)[:_MOST_NAMED])
+    level = 10 * np.log10(np.maximum(snr, (snr.max() or 1) * 10 ** (-_DEEPEST_DB / 10)))
+    title = f"Over {band.bandwidth_mhz:g} MHz, the least rate is {rates.min():.3g} bit/s/Hz"
+    if not job.system.has_band:
+        title += "\nThe run has no band: this one is an example, with the best w on each subcarrier"
+    figure = new_figure(7.2, 3.4, _DPI)
+    axes = figure.add_axes((0.08, 0.14, 0.79, 0.73))
+    axes.plot(band.subcarrier_offsets_mhz, np.delete(level, named, axis=1), color="0.8", linewidth=0.5)
+    for k in named:
+        axes.plot(band.subcarrier_offsets_mhz, level[:, k], ".-", markersize=2, label=f"User {k + 1}")
+    axes.set(title=title, xlabel=f"Offset from {band.fc_ghz:g} GHz (MHz)", ylabel="SNR (dB)")
+    axes.legend(loc="upper left", bbox_to_anchor=(1, 1))
+    save_png(figure, path)
 
 
 def _around(*values: np.ndarray) -> Limits:
