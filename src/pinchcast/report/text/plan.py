@@ -17,27 +17,24 @@ _TIE, _BAND_TIE = 2e-4, 2e-3  # rates this close are equal, as far as the solver
 
 def of(run: StoredRun) -> str:
     """The plan of a run with a single layout. It needs no code of the run's plug-ins."""
-    config = run.config()
-    shift = config["Dx"] / 2 if config.get("origin") == "centre" else 0.0
-    note = f"The users file has x = 0 at the centre: subtract {shift:g} m from every x here.\n"
-    system, results = run.system(), next(run.batches())
-    text = plan(system, results, robust=bool(config.get("robust")))
-    if (limit := run.record.metrics.get(LIMIT_METRIC)) is not None:
-        text += "\n" + _bandwidth(system, results, limit, config["algo"]["name"])
-    return note + text if shift else text
-
-
-def plan(system: System, results: Results, robust: bool = False) -> str:
-    """What to build, for a single layout."""
-    lines = [*_antennas(system, results), "", _users(system, results), ""]
+    config, system, results = run.config(), run.system(), next(run.batches())
+    lines = []
+    if config.get("origin") == "centre" and (shift := config["Dx"] / 2):
+        lines.append(f"The users file has x = 0 at the centre: subtract {shift:g} m from every x here.")
+    if np.isnan(results.value[0]):
+        lines.append("No feasible design was found. This is the last one tried: do not build it.\n")
+    lines += [*_antennas(system, results), "", _users(system, results), ""]
     lines += _others(results, "eavesdropper", "leak rate", results.leak_rates)
     lines += _others(results, "target", "illumination (dBm)", results.illumination_dbm)
     for name, values in (results.variables or {}).items():
         lines.append(f"The variable {name} is {', '.join(f'{each:.6g}' for each in values[0])}.")
-    lines += [*_decoding(system, results), *_verdict(results)]
-    if np.isnan(results.value[0]):
-        lines.insert(0, "No feasible design was found. This is the last one tried: do not build it.\n")
-    return "\n".join(lines + _margins(system, results, robust and results.has_errors))
+    if results.decoding_order is not None:
+        order = ", ".join(_message(system, group) for group in results.decoding_order[0])
+        lines.append(f"The messages are decoded and cancelled in this order: {order}.")
+    lines += _verdict(results) + _margins(system, results, bool(config.get("robust")) and results.has_errors)
+    if (limit := run.record.metrics.get(LIMIT_METRIC)) is not None:
+        lines.append(_bandwidth(system, results, limit, config["algo"]["name"]))
+    return "\n".join(lines)
 
 
 def _antennas(system: System, results: Results) -> list[str]:
@@ -105,13 +102,6 @@ def _others(results: Results, role: str, heading: str, values: np.ndarray | None
     for index, (place, value) in enumerate(zip(places, values[0], strict=True)):
         rows.append([str(index + 1), *place, number(value)])
     return [aligned(rows), ""]
-
-
-def _decoding(system: System, results: Results) -> list[str]:
-    if results.decoding_order is None:
-        return []
-    order = ", ".join(_message(system, group) for group in results.decoding_order[0])
-    return [f"The messages are decoded and cancelled in this order: {order}."]
 
 
 def _users(system: System, results: Results) -> str:
