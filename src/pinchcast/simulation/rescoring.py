@@ -6,13 +6,11 @@ from collections.abc import Iterable, Iterator
 import numpy as np
 
 from pinchcast.config.job import Job
-from pinchcast.model.channel import Fixed
 from pinchcast.model.coverage import Room, why_no_map
 from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.knowledge import known
 from pinchcast.model.margins import margins
 from pinchcast.model.results import Results
-from pinchcast.model.users import Layouts
 from pinchcast.simulation.outage import is_secret
 from pinchcast.simulation.schemes import Scheme, Simultaneous, TimeDivision, for_array
 from pinchcast.simulation.scoring import JobScorer
@@ -27,8 +25,9 @@ def drawn_rates(job: Job, batches: Iterable[Results], baseline: str = "") -> Ite
         scores = batch.baselines[baseline] if baseline else batch
         positions, w, designs = scores.positions, scores.beamformer, Variables.of(scores)
         scheme: Scheme
-        if positions is None:
-            fixed = _antennas(job, baseline, layouts)
+        if positions is None:  # the places of fixed antennas are not stored, so their function is asked
+            plugin = job.baselines[job.baseline_names.index(baseline)]
+            fixed = JobScorer.of(job).ask(plugin, known(layouts), audit=False)
             layouts = for_array(layouts, fixed)
             scheme = Simultaneous(fixed, designs.replace(positions=no_positions(len(w))))
         elif positions.ndim == 3:
@@ -47,11 +46,5 @@ def with_margins(job: Job, results: Results) -> Results:
         return results
     design = Variables.of(results)[0]
     found = margins(Room(job.system, job.layouts(0, 1), design.positions, design.beamformer, design.shares))
-    user, position = np.array([1e3 * found.user]), np.array([1e3 * found.position])
+    user, position = (np.array([1e3 * metres]) for metres in found)
     return dataclasses.replace(results, user_margin_mm=user, position_margin_mm=position)
-
-
-def _antennas(job: Job, baseline: str, layouts: Layouts) -> Fixed:
-    """Where a baseline's fixed antennas are. That is not stored, so its function is asked."""
-    plugin = job.baselines[job.baseline_names.index(baseline)]
-    return JobScorer.of(job).ask(plugin, known(layouts), audit=False)

@@ -82,35 +82,30 @@ class JobScorer:
         system, visible = self.system, self._visible_layouts(baseline, layouts)
         numbering, clock = Renumbering(baseline, system, visible), self._clock(baseline, layouts)
         answer = self.ask(baseline, numbering.layouts, audit=True, clock=clock)
+        fields: Fields = {"bound": np.full(len(layouts), np.nan)}
+        fields["certificate"] = np.full(layouts.noise_dbm.shape, np.nan)
         if isinstance(answer, Fixed):
-            return self._array(baseline, answer, layouts, clock)
-        if isinstance(answer, Turns):
+            fields |= self._array_fields(baseline, answer, layouts, clock)
+        elif isinstance(answer, Turns):
             one_message = slot_system(system)
             slots = [checked(baseline, one_message, visible, each) for each in answer.designs]
             positions = numbering.restored_axis(np.stack([each.positions for each in slots], axis=1), -3)
             w = numbering.restored_axis(np.stack([each.beamformer for each in slots], axis=-1), -1)
-            seconds = clock.per_layout(len(layouts))
-            fields = self._time_division_fields(layouts, positions, w)
+            fields["seconds"] = clock.per_layout(len(layouts))
+            fields |= {"positions": positions, "fallbacks": sum(each.fallbacks for each in slots)}
+            fields |= self._time_division_fields(layouts, positions, w)
         else:
             own = checked(baseline, self._system_for(baseline), visible, answer)
-            slots = [self._for_band(baseline, visible, own)]
-            positions = slots[0].positions
-            slots = [with_robust_beamformers(system, numbering.layouts, slots[0])]
-            designs = numbering.restored(slots[0])
-            seconds = clock.per_layout(len(layouts))
-            fields = self._pass_fields(layouts, designs)
+            own = self._for_band(baseline, visible, own)
+            designs = numbering.restored(with_robust_beamformers(system, numbering.layouts, own))
+            fields["seconds"] = clock.per_layout(len(layouts))
+            fields |= {"positions": own.positions, "fallbacks": designs.fallbacks}
+            fields |= self._pass_fields(layouts, designs)
         fields.pop("user_rates", None)
-        return ArrayScores(
-            positions=positions,
-            bound=np.full(len(layouts), np.nan),
-            certificate=np.full(layouts.noise_dbm.shape, np.nan),
-            fallbacks=np.sum([each.fallbacks for each in slots], axis=0),
-            seconds=seconds,
-            **fields,
-        )
+        return ArrayScores(**fields)
 
-    def _array(self, baseline: Plugin, fixed: Fixed, layouts: Layouts, clock: Clock) -> ArrayScores:
-        """Score fixed antennas, with their own w or else the best."""
+    def _array_fields(self, baseline: Plugin, fixed: Fixed, layouts: Layouts, clock: Clock) -> Fields:
+        """The scores of fixed antennas, with their own w or else the best."""
         from pinchcast.solvers.general.multi_start import with_best_declared
         from pinchcast.solvers.shared.beamforming import optimised
         from pinchcast.theory.bounds import certificate, digital_bound
@@ -123,29 +118,25 @@ class JobScorer:
             )
         layouts = for_array(layouts, fixed)
         channel, seen = self._channels(layouts, fixed)
-        numbering = Renumbering(baseline, system, layouts)
+        fields: Fields = {}
         if own is None:
+            numbering = Renumbering(baseline, system, layouts)
             found, weights = optimised(system, numbering.layouts, fixed, seen, layouts.seeds(Stream.BASELINE))
-            designs = numbering.restored(found)
+            designs, fields["certificate"] = numbering.restored(found), weights
+            if not layouts.errors.retune:
+                designs = with_robust_beamformers(system, known(layouts), designs, fixed)
         else:
             w = np.broadcast_to(own, (len(layouts), *own.shape[1:]))
             designs = completed(system, layouts, seen, Designs.exact(no_positions(len(w)), w))
             designs = with_best_declared(system, known(layouts), seen, designs)
-            weights = np.full(layouts.noise_dbm.shape, np.nan)
-        if not layouts.errors.retune and own is None:
-            designs = with_robust_beamformers(system, known(layouts), designs, fixed)
-        seconds = clock.per_layout(len(layouts))
+        fields |= {"seconds": clock.per_layout(len(layouts)), "fallbacks": designs.fallbacks}
         check_array(baseline, system, layouts, fixed, designs.beamformer)
-        bound, proof, form = np.full(len(layouts), np.nan), weights, layouts.objective.form
+        form = layouts.objective.form
         if form and own is None and plan_for(system, layouts.objective, fixed).certifies:
             scaled = channel[..., : layouts.users.shape[1], :] * noise_units(system, layouts)
-            bound = form.at_rate(system, digital_bound(scaled, weights, layouts.groups))
-            proof = certificate(weights, layouts.groups)
-        fields = self._fields(Simultaneous(fixed, designs), layouts, channel)
-        del fields["user_rates"]
-        return ArrayScores(
-            bound=bound, certificate=proof, fallbacks=designs.fallbacks, seconds=seconds, **fields
-        )
+            fields["bound"] = form.at_rate(system, digital_bound(scaled, weights, layouts.groups))
+            fields["certificate"] = certificate(weights, layouts.groups)
+        return fields | self._fields(Simultaneous(fixed, designs), layouts, channel)
 
     def _clock(self, plugin: Plugin, layouts: Layouts) -> Clock:
         """Start a clock, after the slow imports that ``Problem.best_beamformer`` would make on first use."""
@@ -226,7 +217,7 @@ class JobScorer:
     def _visible_layouts(self, plugin: Plugin, layouts: Layouts) -> Layouts:
         """Check the plug-ins, and return the layouts with the channel that a design may see."""
         for each in (plugin, *self.shared):
-            if each.code_here() != each.code:
+            if each.origin.code_here() != each.code:
                 raise PinchcastError(
                     f"A worker has other code for {each} than this command. Run it again if you just edited "
                     "the code; on a cluster, install the same version everywhere and restart the workers."
