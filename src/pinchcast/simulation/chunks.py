@@ -4,7 +4,7 @@ import contextlib
 import re
 import shutil
 import zipfile
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -12,7 +12,8 @@ from typing import Any
 import numpy as np
 
 from pinchcast.formats.files import replacing
-from pinchcast.model.results import ArrayScores, Scores, join, nested, present
+from pinchcast.model.objective import Objective
+from pinchcast.model.results import ArrayScores, Results, Scores, join, nested, present
 
 Solve = Callable[[range], Any]  # gives the scores of layouts whose chunk is damaged or gone
 _NOT_IN_A_CHUNK = ("baselines", "objective", "user_margin_mm", "position_margin_mm")
@@ -88,6 +89,12 @@ class Chunks:
 
     def _file(self, chunk: range) -> Path:
         return self.folder / f"{chunk.start}-{chunk.stop}.npz"
+
+
+def as_results(schemes: Iterable[Iterator[Any]], names: Sequence[str], goal: Objective) -> Iterator[Results]:
+    """Put together the batches of PASS, which is the first scheme, and of the baselines with these names."""
+    for own, *arrays in zip(*schemes, strict=True):
+        yield Results(**vars(own), baselines=dict(zip(names, arrays, strict=True)), objective=goal)
 
 
 def rows_of(scores: Any, rows: slice) -> Any:

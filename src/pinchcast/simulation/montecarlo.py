@@ -31,7 +31,7 @@ from pinchcast.errors import ClusterError, PinchcastError, StoreError
 from pinchcast.model.results import Results
 from pinchcast.model.users import Layouts
 from pinchcast.simulation import capacity, compiling, evidence
-from pinchcast.simulation.chunks import Chunks, rows_of
+from pinchcast.simulation.chunks import Chunks, as_results, rows_of
 from pinchcast.simulation.clock import Clock
 from pinchcast.simulation.forecast import Forecast
 from pinchcast.simulation.parts import Part, parts_of
@@ -329,9 +329,8 @@ class MonteCarlo:
             chunks = self.chunks[part.name]
             return chunks.batches(self._count, size, lambda gap: self.call(part, gap)().scores)
 
-        for own, *arrays in zip(*map(scores_of, self.parts), strict=True):
-            baselines = dict(zip(self._job.baseline_names, arrays, strict=True))
-            yield with_margins(self._job, Results(**vars(own), baselines=baselines, objective=self._job.goal))
+        for batch in as_results(map(scores_of, self.parts), self._job.baseline_names, self._job.goal):
+            yield with_margins(self._job, batch)
 
     def end_force(self) -> None:
         """Say that this job is no longer a forced run that is still to replace the stored result."""

@@ -5,7 +5,7 @@ import dataclasses
 import json
 import logging
 import shutil
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 from typing import NoReturn
 
@@ -15,9 +15,8 @@ from pinchcast.config.schema import Request
 from pinchcast.errors import StoreError, UsageError
 from pinchcast.formats import parquet
 from pinchcast.formats.userfile import write_users
-from pinchcast.model.results import Results
 from pinchcast.simulation.capacity import MAX_CHUNK
-from pinchcast.simulation.chunks import Chunks
+from pinchcast.simulation.chunks import Chunks, as_results
 from pinchcast.simulation.parts import Part
 from pinchcast.simulation.summary import summarise
 from pinchcast.tracking.store import Record, Store
@@ -83,14 +82,10 @@ def so_far(store: Store, record: Record) -> StoredRun:
     def gone(layouts: range) -> NoReturn:
         raise StoreError(f"The chunks of {record.hash} have just changed, or are damaged. Try again.")
 
-    def batches() -> Iterator[Results]:
-        schemes = [each.batches(count, MAX_CHUNK, gone) for each in chunks.values()]
-        for own, *arrays in zip(*schemes, strict=True):
-            baselines = dict(zip(list(names)[1:], arrays, strict=True))
-            yield Results(**vars(own), baselines=baselines, objective=record.objective)
-
+    schemes = [each.batches(count, MAX_CHUNK, gone) for each in chunks.values()]
+    batches = as_results(schemes, list(names)[1:], record.objective)
     files = {CONFIG: folder / CONFIG, USERS: folder / USERS, RESULTS: store.scratch() / RESULTS}
-    metrics = summarise(parquet.write(batches(), files[RESULTS]), FOR_CARRIER in record.tags).metrics()
+    metrics = summarise(parquet.write(batches, files[RESULTS]), FOR_CARRIER in record.tags).metrics()
     params = record.params | {"realizations": str(count)}
     return StoredRun(dataclasses.replace(record, params=params, metrics=metrics), files)
 
