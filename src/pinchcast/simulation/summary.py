@@ -130,12 +130,10 @@ def summarise(batches: Iterable[Results], for_carrier: bool = False) -> Summary:
 
     scalars: dict[str, list[np.ndarray]] = {}
     digests: dict[str, hashlib._Hash] = {}
-    moments, names = np.zeros((3, 1)), ()
-    objective = Objective()
+    moments = np.zeros((3, 1))
     for batch in batches:
-        objective = batch.objective
+        objective, names = batch.objective, tuple(batch.baselines)  # all batches have the same
         hashed = ("rate", "bound", "beamformer", *["value"] * (not objective.is_least_rate))
-        names = tuple(batch.baselines)  # type: ignore[assignment]
         for key, values in batch.columns().items():
             if values.ndim == 1:
                 scalars.setdefault(key, []).append(values.copy())
