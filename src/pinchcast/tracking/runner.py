@@ -189,7 +189,7 @@ class Runner(contextlib.ExitStack):
                 return run
             except DamagedRun as error:
                 log.warning("%s That run is not used.", error)
-                self.store.mark_damaged(record, str(error))
+                self.store.tag_run(record, {"damaged": str(error)})  # it is kept, but never served again
         return None
 
     def _gather(self, turn: _Turn) -> None:

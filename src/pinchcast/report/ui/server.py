@@ -16,7 +16,7 @@ from typing import Any
 from pinchcast.report.charts.readings import leading
 from pinchcast.report.ui import descriptions, views
 from pinchcast.tracking.store import Store
-from pinchcast.tracking.store.record import place_of_metric
+from pinchcast.tracking.store.runs import place_of_metric
 
 MODE = "workflowType=machine_learning"
 # The number that the terminal prints. Compare and the charts need it under one name in all runs, but it is

@@ -49,25 +49,21 @@ class Owners:
         self._folder = (bundled.user_cache() if location.external else location.work) / "owners"
         if location.external:
             require_locks(self._folder, "XDG_CACHE_HOME")
-        self._scratch = location.work / "scratch"
         self._host = _host() if location.external else "store"
-        self._token = uuid.uuid4().hex
-        self._lock = self._lock_of(self._token)
-        self.name = f"{self._host}/{self._token}"
+        self._prefix, token = uuid.uuid5(uuid.NAMESPACE_DNS, self._host).hex[:8], uuid.uuid4().hex
+        self._lock = self._lock_of(token)
+        self.name = f"{self._host}/{token}"
+        # This folder is deleted when this process ends, or else by the next one.
+        self.scratch = location.work / "scratch" / f"{self._prefix}-{token}"
 
     def claim(self) -> None:
         """Take the lock, and delete what dead processes left behind. Call with the store's lock held."""
         self._folder.mkdir(parents=True, exist_ok=True)
         self._lock.acquire()
-        for path in self._scratch.glob("*"):
-            if path.name.startswith(_prefix(self._host)) and self._is_free(path.name[-32:]):
+        for path in self.scratch.parent.glob(f"{self._prefix}-*"):
+            if self._is_free(path.name[-32:]):
                 shutil.rmtree(path, ignore_errors=True)
         self.scratch.mkdir(parents=True)
-
-    @property
-    def scratch(self) -> Path:
-        """A folder that is deleted when this process ends, or else by the next one."""
-        return self._scratch / f"{_prefix(self._host)}{self._token}"
 
     def release(self) -> None:
         """Give up the lock and the scratch folder."""
@@ -104,7 +100,3 @@ def _host() -> str:
         return f"{getpass.getuser()}@{socket.gethostname()}"
     except (KeyError, OSError):  # a container's user may have no name
         return socket.gethostname()
-
-
-def _prefix(host: str) -> str:
-    return uuid.uuid5(uuid.NAMESPACE_DNS, host).hex[:8] + "-"

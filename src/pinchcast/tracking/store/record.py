@@ -16,7 +16,6 @@ NOTE, NAME = "mlflow.note.content", "mlflow.runName"  # tags that the user can e
 WRITTEN = "pinchcast.wrote."  # before such a key: the digest of the text that pinchcast last gave that tag
 FOR_CARRIER = "pinchcast.placed_for_carrier"  # a tag of runs whose algorithm did not see their band
 _OBJECTIVE_TAG = "pinchcast.objective"
-_LEADING = ("misplaced_mean", "value_mean", "rate_mean")
 _RATE_METRIC = re.compile(r"(.+_|)rate_(mean|ci_low|ci_high|median|p5)")
 
 
@@ -24,11 +23,6 @@ def objective_tags(objective: Objective) -> dict[str, str]:
     """What reports need to know of an objective, so that they need none of its code. Max-min has no tag."""
     described = {key: getattr(objective, key) for key in ("name", "label", "unit", "lower_is_better")}
     return {} if objective.is_least_rate else {_OBJECTIVE_TAG: json.dumps(described)}
-
-
-def place_of_metric(key: str) -> int:
-    """Sorts the value before the other metrics, because MLflow's comparison opens on the first."""
-    return _LEADING.index(key) if key in _LEADING else len(_LEADING)
 
 
 def check_format(found: str, where: object) -> None:

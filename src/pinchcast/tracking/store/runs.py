@@ -26,20 +26,12 @@ from pinchcast.settings import flatten
 from pinchcast.tracking.store import catalogue, database
 from pinchcast.tracking.store.location import Location, prepare_mlflow
 from pinchcast.tracking.store.owners import Owners, require_locks
-from pinchcast.tracking.store.record import (
-    CONFIG,
-    FORMAT,
-    FORMAT_TAG,
-    NAME,
-    WRITTEN,
-    Record,
-    check_format,
-    place_of_metric,
-)
+from pinchcast.tracking.store.record import CONFIG, FORMAT, FORMAT_TAG, NAME, WRITTEN, Record, check_format
 
 _OWNER_TAG = "pinchcast.owner"
 _MAX_TEXT = 5000  # of a param or tag; config.yaml holds the whole value
 _MAX_NAME = 200
+_LEADING = ("misplaced_mean", "value_mean", "rate_mean")
 log = logging.getLogger("pinchcast")
 
 
@@ -258,10 +250,6 @@ class Store(contextlib.ExitStack):
             with self.location.guarded():
                 self._catalogue.tag_experiment(experiment.id, changed)
 
-    def mark_damaged(self, record: Record, cause: str) -> None:
-        """Keep a run, but never serve it again."""
-        self.tag_run(record, {"damaged": cause})
-
     def _bury(self, record: Record) -> None:
         if self.client.get_run(record.run_id).info.status == "RUNNING":  # it may have finished meanwhile
             self.client.set_terminated(record.run_id, "KILLED")
@@ -272,6 +260,11 @@ class Store(contextlib.ExitStack):
         for record in records:
             check_format(record.tags[FORMAT_TAG], self.location)
         return records
+
+
+def place_of_metric(key: str) -> int:
+    """Sorts the value before the other metrics, because MLflow's comparison opens on the first."""
+    return _LEADING.index(key) if key in _LEADING else len(_LEADING)
 
 
 def checked_prefix(text: str) -> str:
