@@ -102,10 +102,6 @@ class Plugin:
             inputs = tuple(map(_with_own_arrays, inputs))
         return function(*inputs, **{key: _copy(value) for key, value in values.items()})
 
-    def code_here(self) -> str:
-        """The fingerprint of the code that this process would run."""
-        return self.origin.code_here()
-
 
 def load(
     kind: Kind, name: str, target: Any, options: Mapping[str, Any], folders: tuple[str, ...] = ()
@@ -304,7 +300,7 @@ def _plain(value: Any) -> Any:
 
 def _stand_in(value: Any) -> str:
     """A name, derived from the content, for a value that cannot be written in a config."""
-    return f"<{_place(value)[1].strip('<>')} {reach.of(value).content}>"
+    return f"<{name_of(value)} {reach.of(value).content}>"
 
 
 def _with_own_arrays(value: Any) -> Any:
