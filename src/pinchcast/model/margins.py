@@ -4,7 +4,6 @@ The results call them margins. They are not the slacks of constraints, which hav
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,16 +19,12 @@ _BISECTIONS = 6
 _BAND_CHANNELS, _FEWEST_DRAWS = 3200, 16  # over a band, the draws times the subcarriers are about the first
 
 
-@dataclass(frozen=True)
-class Margins:
-    """The errors in metres at which the rate has fallen by LOSS. They are at most LIMIT."""
+def margins(room: Room) -> tuple[float, float]:
+    """Find the smallest errors of the users and of the antennas that lower the multicast rate by LOSS.
 
-    user: float  # how far any one user may move, in its worst direction
-    position: float  # the deviation of the antennas' Gaussian error at which the mean rate has lost as much
-
-
-def margins(room: Room) -> Margins:
-    """Find the smallest errors of the users and of the antennas that lower the multicast rate by LOSS."""
+    The first is how far any one user may move, in its worst direction. The second is the deviation of the
+    antennas' Gaussian error at which the mean rate has lost as much. Both are in metres, and at most LIMIT.
+    """
     system, users = room.system, room.layout.users
     lowered = room.rates(room.channel(users)).min() - LOSS
     angles = 2 * np.pi * np.arange(_DIRECTIONS) / _DIRECTIONS
@@ -46,7 +41,7 @@ def margins(room: Room) -> Margins:
     def with_antennas_moved(error: float) -> float:
         return room.rates(room.channel(users, error * unit)).min(axis=1).mean() - lowered
 
-    return Margins(first_below(with_users_moved, *errors), first_below(with_antennas_moved, *errors))
+    return first_below(with_users_moved, *errors), first_below(with_antennas_moved, *errors)
 
 
 def first_below(
