@@ -51,8 +51,8 @@ def outcome_of(
     fields: dict[str, Any] = {"design": view_of(system, layouts, channel, design, rates.shape[:-1])}
     if channel.shape[-2] > layouts.listeners:
         fields["illumination"] = illumination_of(system, layouts, channel, design)
-    for name in design.optional():
-        fields |= VARIABLES[name].outcome_fields(system, design)
+    for name, values in design.optional().items():
+        fields |= VARIABLES[name].outcome_fields(system, values, design.beamformer)
     return outcome_at(system, layouts, rates, system.across_band(access.power(design), -1), p, **fields)
 
 
@@ -72,7 +72,7 @@ def completed(system: System, layouts: Layouts, channel: np.ndarray, design: Any
     """The design with a default for each variable that it lacks, and with what its access scheme decides."""
     for name, variable in VARIABLES.items():
         if getattr(design, name) is None and variable.applies(system):
-            design = design.replace(**{name: variable.default(system, design, channel)})
+            design = design.replace(**{name: variable.default(system, design.positions, channel)})
     channel, noise, groups = _listeners(system, layouts, channel)
     return access_of(system).completed(channel, design, noise, groups)
 

@@ -4,7 +4,7 @@ A design holds them in one vector, in the order of ``system.declared``. Users ge
 """
 
 from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
@@ -13,9 +13,6 @@ from pinchcast.model.domains import Domain
 from pinchcast.model.system import System
 from pinchcast.model.variables.variable import Variable
 from pinchcast.settings import finite_array
-
-if TYPE_CHECKING:
-    from pinchcast.model.designs import Variables
 
 
 class Declared(Variable):
@@ -33,7 +30,7 @@ class Declared(Variable):
                 return f"the values of the variable {name} {fault}"
         return None
 
-    def default(self, system: System, design: "Variables", channel: np.ndarray) -> np.ndarray:
+    def default(self, system: System, positions: np.ndarray, channel: np.ndarray) -> np.ndarray:
         return np.tile(middle(system), (*channel.shape[:-2], 1))
 
     def bounds(self, system: System, values: np.ndarray, limited: bool) -> np.ndarray:

@@ -1,15 +1,10 @@
 """Power control in the uplink: each user sends at its own power, up to Pt."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinchcast.model.domains import ROUNDING
 from pinchcast.model.system import System
 from pinchcast.model.variables.variable import Variable
-
-if TYPE_CHECKING:
-    from pinchcast.model.designs import Variables
 
 LOG_RANGE = 40.0  # how far a gradient method may move the logarithm of a power or an amplitude
 LOWEST_START = 0.01  # of the powers in a random start, relative to the highest
@@ -32,12 +27,12 @@ class UserPowers(Variable):
             return f"the user_powers must be in watts, from 0 to Pt = {system.power:g} W"
         return None
 
-    def default(self, system: System, design: "Variables", channel: np.ndarray) -> np.ndarray:
+    def default(self, system: System, positions: np.ndarray, channel: np.ndarray) -> np.ndarray:
         """Every user sends at Pt."""
         return np.full(channel.shape[:-1], system.power)
 
-    def outcome_fields(self, system: System, design: "Variables") -> dict[str, np.ndarray]:
-        return {self.name: np.asarray(design.user_powers)}
+    def outcome_fields(self, system: System, values: np.ndarray, w: np.ndarray) -> dict[str, np.ndarray]:
+        return {self.name: values}
 
     def bounds(self, system: System, values: np.ndarray, limited: bool) -> np.ndarray:
         """A step changes the logarithms of the powers."""

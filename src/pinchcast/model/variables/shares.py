@@ -1,15 +1,10 @@
 """The power fractions of switched or adjustable antennas. Antenna n has the amplitude √(its fraction)."""
 
-from typing import TYPE_CHECKING
-
 import numpy as np
 
 from pinchcast.model.domains import ROUNDING
 from pinchcast.model.system import System
 from pinchcast.model.variables.variable import Variable
-
-if TYPE_CHECKING:
-    from pinchcast.model.designs import Variables
 
 _OFF = 1e-20  # a smaller fraction counts as 0
 
@@ -34,13 +29,13 @@ class Shares(Variable):
             )
         return None
 
-    def default(self, system: System, design: "Variables", channel: np.ndarray) -> np.ndarray | None:
+    def default(self, system: System, positions: np.ndarray, channel: np.ndarray) -> np.ndarray | None:
         """All antennas are on, with equal fractions. A design for given antennas has none."""
-        return np.full(design.positions.shape, 1 / system.N) if design.positions.shape[-1] else None
+        return np.full(positions.shape, 1 / system.N) if positions.shape[-1] else None
 
-    def outcome_fields(self, system: System, design: "Variables") -> dict[str, np.ndarray]:
-        is_fed = design.beamformer != 0 if system.combining == "select" else True
-        return {"antennas": (np.count_nonzero(np.asarray(design.shares), axis=-1) * is_fed).sum(axis=-1)}
+    def outcome_fields(self, system: System, values: np.ndarray, w: np.ndarray) -> dict[str, np.ndarray]:
+        is_fed = w != 0 if system.combining == "select" else True
+        return {"antennas": (np.count_nonzero(values, axis=-1) * is_fed).sum(axis=-1)}
 
     def bounds(self, system: System, values: np.ndarray, limited: bool) -> np.ndarray:
         """A step changes the amplitudes, which cannot fall below 0. Switched antennas are discrete."""

@@ -1,14 +1,10 @@
 """What a design variable must declare. The pipeline and the general search loop over these declarations."""
 
 import abc
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from pinchcast.model.system import System
-
-if TYPE_CHECKING:
-    from pinchcast.model.designs import Variables
 
 
 class Variable(abc.ABC):
@@ -33,7 +29,7 @@ class Variable(abc.ABC):
     def value_fault(self, system: System, values: np.ndarray, limited: bool) -> str | None:
         """Say what is wrong with values of the right shape; None if nothing is."""
 
-    def default(self, system: System, design: "Variables", channel: np.ndarray) -> np.ndarray | None:
+    def default(self, system: System, positions: np.ndarray, channel: np.ndarray) -> np.ndarray | None:
         """Its values for a design that gives none. None leaves them to the access scheme."""
         return None
 
@@ -41,8 +37,8 @@ class Variable(abc.ABC):
         """Whether a search gives it its default anew at each step, and does not hold its values."""
         return False
 
-    def outcome_fields(self, system: System, design: "Variables") -> dict[str, np.ndarray]:
-        """The fields of an ``Outcome`` that it decides. Their leading axes need only broadcast."""
+    def outcome_fields(self, system: System, values: np.ndarray, w: np.ndarray) -> dict[str, np.ndarray]:
+        """The fields of an ``Outcome`` that it decides with the beamformer w. Their axes may broadcast."""
         return {}
 
     def bounds(self, system: System, values: np.ndarray, limited: bool) -> np.ndarray:
