@@ -10,7 +10,10 @@ import numpy as np
 
 
 class Stream(enum.IntEnum):
-    """What the numbers are for. The values decide every result: add to them, never change them."""
+    """What the numbers are for. The values decide every result: add to them, never change them.
+
+    A design never sees the draws that score it. Its own come from the stream with DESIGN_ before the name.
+    """
 
     USERS = 0
     START_POSITIONS = 1
@@ -19,7 +22,7 @@ class Stream(enum.IntEnum):
     BASELINE = 4
     POSITION_ERROR = 5
     USER_ERROR = 6
-    DESIGN_POSITION_ERROR = 7  # a design never sees the draws that score it
+    DESIGN_POSITION_ERROR = 7
     DESIGN_USER_ERROR = 8
     CHANNEL = 9
     HOTSPOTS = 10

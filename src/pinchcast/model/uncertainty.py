@@ -25,12 +25,6 @@ from pinchcast.model.users import Errors, Layouts
 
 _ELEMENTS_AT_ONCE = 2**15
 _LEAST_EXPONENT = -12.0  # keeps the coherence above 0, because exactly 0 would mean a blocked link
-_FOR_DESIGN = {
-    Stream.USER_ERROR: Stream.DESIGN_USER_ERROR,
-    Stream.POSITION_ERROR: Stream.DESIGN_POSITION_ERROR,
-    Stream.CHANNEL_ERROR: Stream.DESIGN_CHANNEL_ERROR,
-    Stream.CHANNEL_DRAW: Stream.DESIGN_CHANNEL_DRAW,
-}
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,6 +35,8 @@ class Draws:
     layout: Layouts
     numbers: range
     scoring: bool = False
+    # The values of g (S, links) that are sampled already, by the number of links to all receivers.
+    _gaussians: dict[int, np.ndarray] = dataclasses.field(default_factory=dict, init=False, repr=False)
 
     def __len__(self) -> int:
         return len(self.numbers)
@@ -103,9 +99,13 @@ class Draws:
 
         return of_antenna
 
+    def _own(self, stream: Stream) -> Stream:
+        """The stream that these draws use for that purpose."""
+        return stream if self.scoring else Stream[f"DESIGN_{stream.name}"]
+
     def _unit(self, stream: Stream, width: int) -> np.ndarray:
         """Numbers (S, width) whose real and imaginary parts are standard normal."""
-        own = stream if self.scoring else _FOR_DESIGN[stream]
+        own = self._own(stream)
         return complex_normal(self.layout.seed, own, self.numbers.start, len(self), width, self.layout.first)
 
     @functools.cached_property
@@ -113,25 +113,18 @@ class Draws:
         """All receivers, on a channel that is sampled again for each draw if its own draw is unknown."""
         if not self.layout.errors.statistical:
             return self.layout.receivers
-        stream = Stream.CHANNEL_DRAW if self.scoring else _FOR_DESIGN[Stream.CHANNEL_DRAW]
+        stream = self._own(Stream.CHANNEL_DRAW)
         return dataclasses.replace(self.layout.receivers, redraws=[(stream, each) for each in self.numbers])
-
-    @functools.cached_property
-    def _gaussians(self) -> Callable[[int], np.ndarray]:
-        """g (S, K + E + T, links) for so many links to each receiver."""
-        rows = self.layout.receivers.users.shape[1]
-
-        def sampled(links: int) -> np.ndarray:
-            return self._unit(Stream.CHANNEL_ERROR, rows * links).reshape(-1, rows, links) / math.sqrt(2)
-
-        return functools.cache(sampled)
 
     def _with_estimation_error(self, terms: np.ndarray, antenna: tuple[int, int] | None = None) -> np.ndarray:
         """Terms (S, K + E + T, inputs, N), or (S, K + E + T, P) for the positions of one ``antenna``."""
         if not (error := self.layout.errors.channel):
             return terms
         shape = terms.shape[2:] if antenna is None else (self.system.M, self.system.N)
-        g = self._gaussians(math.prod(shape)).reshape(len(self), -1, *shape)
+        links = self.layout.receivers.users.shape[1] * math.prod(shape)
+        if links not in self._gaussians:
+            self._gaussians[links] = self._unit(Stream.CHANNEL_ERROR, links) / math.sqrt(2)
+        g = self._gaussians[links].reshape(len(self), -1, *shape)
         g = math.sqrt(error) * (g if antenna is None else g[:, :, *antenna, None])
         return math.sqrt(1 - error) * terms + np.abs(terms) * g
 

@@ -10,13 +10,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pinchcast.errors import UsageError
-from pinchcast.model import draws
+from pinchcast.model.draws import Stream, uniform, words
 from pinchcast.model.links import Factor, Overheard, Sites, in_space
 from pinchcast.model.objective import Objective
 from pinchcast.model.system import System, watts
 
 if TYPE_CHECKING:
     from pinchcast.model.channel import Transmitter
+
+_POSITION_STREAMS = (Stream.USERS, Stream.EAVESDROPPERS, Stream.TARGETS)
+_HEIGHT_STREAMS = (Stream.USER_HEIGHTS, Stream.EAVESDROPPER_HEIGHTS, Stream.TARGET_HEIGHTS)
 
 
 @dataclass(frozen=True)
@@ -192,32 +195,36 @@ class Layouts:
         slots = range(self.groups.max(initial=0) + 1)
         return [[np.flatnonzero(each == slot) for each in self.groups] for slot in slots]
 
-    def seeds(self, stream: draws.Stream) -> np.ndarray:
+    def seeds(self, stream: Stream) -> np.ndarray:
         """One uint64 seed for each layout, shape (R,)."""
-        return draws.words(self.seed, stream, self.first, len(self), 1).reshape(-1)
+        return words(self.seed, stream, self.first, len(self), 1).reshape(-1)
 
 
 def sample_layouts(system: System, count: int, seed: int = 0, first: int = 0) -> Layouts:
     """Sample users uniformly over the floor, along the line y = ``line_y``, or in hotspots.
 
     User k of a layout depends on the seed and the layout's number alone, scaled by Dx and Dy. So a
-    larger K adds users to the same layout, and all comparisons are paired.
+    larger K adds users to the same layout, and all comparisons are paired. Eavesdroppers and targets
+    may be anywhere on the floor, whatever the users' placement.
     """
     if system.user_height == "file":
         check_heights(system, None)
-    of_each = [draws.uniform(seed, draws.Stream.USERS, first, count, 2, lane=k) for k in range(system.K)]
-    unit = np.stack(of_each, axis=1)
-    users = (unit - [0.0, 0.5]) * [system.Dx, system.Dy]
+    unit = _for_each_receiver(system, _POSITION_STREAMS, seed, first, count, 2)
+    receivers = (unit - [0.0, 0.5]) * [system.Dx, system.Dy]
     if system.placement == "line":
-        users[..., 1] = system.line_y
+        receivers[:, : system.K, 1] = system.line_y
     if system.placement == "hotspot":
-        users = _in_hotspots(system, unit, seed, first)
-    others = [(draws.Stream.EAVESDROPPERS, lane) for lane in range(system.eavesdroppers)]
-    others += [(draws.Stream.TARGETS, lane) for lane in range(system.targets)]
-    if others:  # anywhere on the floor, whatever the users' placement
-        unit = np.stack([draws.uniform(seed, stream, first, count, 2, lane) for stream, lane in others], 1)
-        users = np.concatenate([users, (unit - [0.0, 0.5]) * [system.Dx, system.Dy]], axis=1)
-    return given_layouts(system, users, seed=seed, first=first)
+        receivers[:, : system.K] = _in_hotspots(system, unit[:, : system.K], seed, first)
+    return given_layouts(system, receivers, seed=seed, first=first)
+
+
+def _for_each_receiver(
+    system: System, streams: Sequence[Stream], seed: int, first: int, count: int, width: int
+) -> np.ndarray:
+    """Uniform numbers (count, K + E + T, width). Each receiver has its own lane in its role's stream."""
+    sizes = (system.K, system.eavesdroppers, system.targets)
+    lanes = [(stream, lane) for stream, size in zip(streams, sizes, strict=True) for lane in range(size)]
+    return np.stack([uniform(seed, stream, first, count, width, lane) for stream, lane in lanes], axis=1)
 
 
 def _in_hotspots(system: System, unit: np.ndarray, seed: int, first: int) -> np.ndarray:
@@ -225,7 +232,7 @@ def _in_hotspots(system: System, unit: np.ndarray, seed: int, first: int) -> np.
     room = np.array([system.Dx, system.Dy])
     radii = np.minimum(system.hotspot_radius_m, room / 2)
     lanes = [k % system.hotspots for k in range(system.K)]
-    spots = [draws.uniform(seed, draws.Stream.HOTSPOTS, first, len(unit), 2, lane=lane) for lane in lanes]
+    spots = [uniform(seed, Stream.HOTSPOTS, first, len(unit), 2, lane=lane) for lane in lanes]
     centres = radii + np.stack(spots, axis=1) * (room - 2 * radii) - [0, system.Dy / 2]
     offsets = np.sqrt(unit[..., 0]) * np.exp(2j * np.pi * unit[..., 1])
     return centres + radii * np.stack([offsets.real, offsets.imag], axis=-1)
@@ -281,13 +288,7 @@ def _with_heights(system: System, places: np.ndarray, seed: int, first: int) -> 
         check_heights(system, places[..., 2])
     if system.user_height in (0, "file"):
         return places
-    counts = {
-        draws.Stream.USER_HEIGHTS: system.K,
-        draws.Stream.EAVESDROPPER_HEIGHTS: system.eavesdroppers,
-        draws.Stream.TARGET_HEIGHTS: system.targets,
-    }
-    lanes = [(stream, lane) for stream, count in counts.items() for lane in range(count)]
-    unit = np.stack([draws.uniform(seed, stream, first, len(places), 1, lane) for stream, lane in lanes], 1)
+    unit = _for_each_receiver(system, _HEIGHT_STREAMS, seed, first, len(places), 1)
     low, high = np.full(2, system.user_height)
     return np.concatenate([places, low + (high - low) * unit], axis=-1)
 
