@@ -17,6 +17,7 @@ from scipy.stats import binomtest, ttest_1samp
 
 import pinchcast
 from pinchcast.cli.main import main
+from pinchcast.model.links import NO_WAVEGUIDE, Sites
 from pinchcast.report import fonts, line_styles, markup, publish
 from pinchcast.report.chart import Line, Panel
 from pinchcast.report.run_plots import room
@@ -87,7 +88,7 @@ def figures(tmp_path_factory, empty_store):
     for plot in (plots := ("rate", "outage", "cdf")):
         (here / f"{plot}.yaml").write_text(STUDY.replace("PLOT", plot))
     with contextlib.chdir(here), pytest.MonkeyPatch.context() as patch:
-        patch.setattr("pinchcast.api._draw", lambda *arguments: None)  # each run's own plots take seconds
+        patch.setattr("pinchcast.batch._draw", lambda *arguments: None)  # each run's own plots take seconds
         assert main(["paper", *(f"{plot}.yaml" for plot in plots)]) == 0
     (page,) = store.glob("reports/*/report.html")
     return [page.with_name(plot) for plot in plots]
@@ -206,7 +207,8 @@ def test_the_plots_of_a_room_show_the_obstacles_that_block_it(given, cli, store,
     assert circles == on_floor_map
     assert len(circles) == (2 if given else 8)
     for x, y, _ in circles:  # a user at an obstacle's centre loses 20 dB or more, even straight upwards
-        assert job.layouts(0, 1).factor(0, np.array([[x, y]]), np.array([[x, y, 5]])) < 0.11
+        above = Sites(np.array([[x, y, 5]]), np.array([NO_WAVEGUIDE]))
+        assert job.layouts(0, 1).factor(0, np.array([[x, y]]), above) < 0.11
 
 
 @pytest.mark.slow

@@ -83,9 +83,7 @@ def _as_user(room: Room, user: int, places: np.ndarray) -> np.ndarray:
     return np.concatenate([places, np.broadcast_to(height, (*places.shape[:-1], len(height)))], axis=-1)
 
 
-def median_rate_map(
-    room: Room, user: int, edges: tuple[np.ndarray, np.ndarray], samples: int = 128
-) -> np.ndarray:
+def median_rate_map(room: Room, user: int, edges: tuple[np.ndarray, np.ndarray], samples: int) -> np.ndarray:
     """The median rate over random points in each cell between the x and y ``edges``; shape (ny, nx).
 
     The field changes within centimetres. One sample per cell, or a regular lattice of them, would show

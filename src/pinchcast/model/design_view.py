@@ -40,8 +40,9 @@ class DesignView:
 
     def read(self, name: str, batch: tuple[int, ...]) -> np.ndarray | None:
         """A copy of one attribute of an ``Outcome``, whose ``batch`` may have more leading axes."""
-        values = self._pinched(name) if "positions" in self.arrays else None
-        if values is None:  # fixed antennas radiate the beamformer itself
+        if "positions" in self.arrays and name in ("positions", "points", "radiated"):
+            values = self._pinched(name)
+        else:  # fixed antennas radiate the beamformer itself
             values = self.arrays.get("beamformer" if name == "radiated" else name)
         if values is None:
             return None
@@ -59,26 +60,20 @@ class DesignView:
         """
         rng = np.random.default_rng(0)
         arrays = {name: each[None].repeat(count, axis=0) for name, each in self.arrays.items()}
-
-        def changes(shape: tuple[int, ...]) -> np.ndarray:
-            return rng.uniform(-change, change, shape)
-
         if "declared" in arrays:
-            steps = changes(arrays["declared"].shape)
+            steps = rng.uniform(-change, change, arrays["declared"].shape)
             arrays["declared"] = declared.Declared().step(self.system, self.arrays["declared"], steps, True)
         for name in arrays.keys() & {"beamformer", "channel"}:
             amplitudes = np.exp(np.linspace(-change, change, count) / 2)
             arrays[name] = np.multiply.outer(amplitudes, self.arrays[name])
         yield DesignView(self.system, (count,), arrays)
         if "positions" in arrays:
-            moved = arrays["positions"] + changes(arrays["positions"].shape)
+            moved = arrays["positions"] + rng.uniform(-change, change, arrays["positions"].shape)
             moved = moved.clip(self.system.starts[:, None], self.system.ends[:, None])
             yield DesignView(self.system, (count,), arrays | {"positions": moved})
 
     def _pinched(self, name: str) -> np.ndarray | None:
         """An attribute that follows from the positions. A search may hold them in any order."""
-        if name not in ("positions", "points", "radiated"):
-            return None
         system, order = self.system, self.arrays["positions"].argsort(axis=-1)
         x = np.take_along_axis(self.arrays["positions"], order, -1)
         if name != "radiated":

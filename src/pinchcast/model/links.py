@@ -80,11 +80,7 @@ class Channel:
     system: System
     seed: int
 
-    def __call__(
-        self, number: int, users: np.ndarray, antennas: Sites | np.ndarray, *redraw: int
-    ) -> np.ndarray:
-        if not isinstance(antennas, Sites):  # plain points are fixed antennas
-            antennas = Sites(antennas, np.full(len(antennas), NO_WAVEGUIDE))
+    def __call__(self, number: int, users: np.ndarray, antennas: Sites, *redraw: int) -> np.ndarray:
         at_once = max(1, _LINKS_AT_ONCE // len(users))
         starts = range(0, len(antennas.points), at_once)
         parts = (antennas.part(slice(start, start + at_once)) for start in starts)

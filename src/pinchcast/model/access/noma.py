@@ -16,10 +16,7 @@ _TIE = 1e-9  # two gains that differ by less than this fraction are equal
 class Noma(Decoding):
     """The downlink with successive interference cancellation (SIC)."""
 
-    @property
-    def directions(self) -> int:
-        """The columns of W are parallel."""
-        return 1
+    directions = 1  # the columns of W are parallel
 
     def completed(
         self, channel: np.ndarray, design: AnyDesigns, noise: np.ndarray, groups: np.ndarray
