@@ -15,7 +15,7 @@ import numpy as np
 from pinchcast.kernels.soft_minimum import soft_weights
 from pinchcast.kernels.support import lbfgs
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import abs2, copy, dot, product, smallest, times, turn
+from pinchcast.kernels.support.scalar import abs2, dot, product, smallest, times, turn
 
 _LEAST_SNR = 1e-100  # keeps the logarithm finite
 # These values were found by trial. A longer memory needs fewer steps, but each step costs more.
@@ -33,6 +33,9 @@ class Band(NamedTuple):
     snr: np.ndarray  # (K,) the SNR that would give each user its mean rate
     weights: np.ndarray  # (K,) of the soft minimum
     descent: lbfgs.Descent
+
+    def cost_and_gradient(self, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+        return _cost(self, x, p, gradient)
 
 
 def new_band(channel: np.ndarray, w: np.ndarray, phases: np.ndarray | None = None) -> Band:
@@ -71,10 +74,7 @@ def _phase_unit(subcarriers: int, antennas: int) -> float:
 def descend(band: Band, p: int, steps: int) -> float:
     """Take at most so many steps at the exponent p. Returns the least SNR, and leaves ``signal`` current."""
     descent = band.descent
-    copy(descent.x[lbfgs.CURRENT], descent.x[lbfgs.TRIAL])
-    lbfgs.begin(descent, len(band.signal) / (2 * p), steps, _TOLERANCE_AT_P1 / p)
-    while lbfgs.wants_more(descent, _cost(band, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
-        pass
+    lbfgs.minimise(band, descent, p, len(band.signal) / (2 * p), steps, _TOLERANCE_AT_P1 / p)
     _cost(band, descent.x[lbfgs.CURRENT], p, descent.gradient[lbfgs.TRIAL])
     return smallest(band.snr)
 

@@ -58,6 +58,9 @@ class Work(NamedTuple):
     smooth: smooth_cost.SmoothCost
     descent: lbfgs.Descent
 
+    def cost_and_gradient(self, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+        return _cost(self, x, p, gradient)
+
 
 def new_work(n: int, chains: int, smooth: smooth_cost.SmoothCost, starts: int) -> Work:
     """Allocate the state for n antennas on so many chains, their cost, and at most so many starts."""
@@ -86,7 +89,7 @@ def multi_start(
     states: (R,), each layout's random state, which advances.
     """
     count, rows, n = channel.shape
-    points, costs, descent = work.points, work.costs, work.descent
+    points, costs, x = work.points, work.costs, work.descent.x[lbfgs.CURRENT]
     first_odds = points.shape[1] - len(work.smooth.log_odds)
     for r in range(count):
         copy(groups[r], work.smooth.groups)
@@ -96,26 +99,22 @@ def multi_start(
         survivors = len(points)
         for number in range(len(stages)):
             stage, kept, agreeing = stages[number], 0, 0
-            p, highest = stage.p, costs[0] + stage.margin
+            p, same, highest = stage.p, stage.same_within, costs[0] + stage.margin
             for start in range(min(survivors, stage.starts)):
                 if number == 0:
                     if start:
                         _random_start(channel[r], groups[r], states[r : r + 1], w[r])
-                    _project(w[r], work.chains, descent.x[lbfgs.TRIAL, :first_odds])
+                    _project(w[r], work.chains, x[:first_odds])
                     for i in range(len(work.smooth.log_odds)):
-                        descent.x[lbfgs.TRIAL, first_odds + i] = 0.0 if start else work.smooth.log_odds[i]
+                        x[first_odds + i] = 0.0 if start else work.smooth.log_odds[i]
                 elif costs[start] > highest:
                     break
                 else:
-                    copy(points[start], descent.x[lbfgs.TRIAL])
-                lbfgs.begin(descent, n / p, stage.steps, stage.tolerance)
-                x, gradient = descent.x[lbfgs.TRIAL], descent.gradient[lbfgs.TRIAL]
-                while lbfgs.wants_more(descent, _cost(work, x, p, gradient)):
-                    pass
-                cost, same = lbfgs.lowest(descent), stage.same_within
+                    copy(points[start], x)
+                cost = lbfgs.minimise(work, work.descent, p, n / p, stage.steps, stage.tolerance)
                 if not kept or cost < costs[0] + same:
                     agreeing = agreeing + 1 if kept and cost > costs[0] - same else 1
-                kept = _insert(points, costs, kept, descent.x[lbfgs.CURRENT], cost, same)
+                kept = _insert(points, costs, kept, x, cost, same)
                 if agreeing >= stage.enough_agreeing:
                     break
             survivors = kept

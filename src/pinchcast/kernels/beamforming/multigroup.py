@@ -47,6 +47,9 @@ class Beams(NamedTuple):
     smooth: smooth_cost.SmoothCost
     descent: lbfgs.Descent
 
+    def cost_and_gradient(self, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+        return _cost(self, x, p, gradient)
+
 
 def new_beams(channel: np.ndarray, smooth: smooth_cost.SmoothCost) -> Beams:
     """Allocate the state for a channel (S·K, n), which is not copied, and its cost."""
@@ -116,11 +119,9 @@ def descend(beams: Beams, p: int, steps: int, tolerance: float) -> None:
         if not cholesky(matrix, n):  # this beam then descends without whitening
             beams.failures[0] += 1
             set_diagonal(matrix, 1.0)
-    descent.x[lbfgs.TRIAL][:] = 0
-    copy(smooth.log_odds, descent.x[lbfgs.TRIAL, 2 * G * n :])
-    lbfgs.begin(descent, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
-    while lbfgs.wants_more(descent, _cost(beams, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
-        pass
+    descent.x[lbfgs.CURRENT][:] = 0
+    copy(smooth.log_odds, descent.x[lbfgs.CURRENT, 2 * G * n :])
+    lbfgs.minimise(beams, descent, p, _FIRST_SCALE_AT_P1 / p, steps, tolerance)
     _cost(beams, descent.x[lbfgs.CURRENT], p, descent.gradient[lbfgs.TRIAL])
     set_beamformer(beams, beams.w)
 

@@ -19,7 +19,7 @@ from pinchcast.kernels import smooth_cost
 from pinchcast.kernels.objectives.cost import cost_at
 from pinchcast.kernels.support import lbfgs, physics
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import add, copy, dot, times, turn
+from pinchcast.kernels.support.scalar import add, dot, times, turn
 
 # The length of the first step is this over p, since the cost's curvature grows with p. It was found by trial.
 # A longer step can save iterations, but needs more backtracking.
@@ -54,21 +54,21 @@ class Refinement(NamedTuple):
     smooth: smooth_cost.SmoothCost
     descent: lbfgs.Descent
 
+    def cost_and_gradient(self, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+        return _cost(self, x, p, gradient)
+
 
 @kernel
 def descend(state: Refinement, p: int, steps: int, tolerance: float) -> float:
     """Improve the current unknowns of ``state.descent``, set ``state.positions``, and return the cost."""
     descent = state.descent
-    copy(descent.x[lbfgs.CURRENT], descent.x[lbfgs.TRIAL])
-    lbfgs.begin(descent, _FIRST_STEP / p, steps, tolerance)
-    while lbfgs.wants_more(descent, _cost(state, descent.x[lbfgs.TRIAL], p, descent.gradient[lbfgs.TRIAL])):
-        pass
+    cost = lbfgs.minimise(state, descent, p, _FIRST_STEP / p, steps, tolerance)
     M, N = state.start.shape
     for m in range(M):
         _project(state, m, descent.x[lbfgs.CURRENT])
         for n in range(N):
             descent.x[lbfgs.CURRENT, m * N + n] = (state.positions[m, n] - state.start[m, n]) / state.unit
-    return lbfgs.lowest(descent)
+    return cost
 
 
 @kernel

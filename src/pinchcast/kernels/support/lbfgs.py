@@ -8,29 +8,18 @@ Each step:
    conditions here; this search instead clears its memory after a step along which the cost is not convex.
 3. The step and the change of the gradient are stored.
 
-It is compiled because SciPy's call overhead is many times the cost of these problems. A kernel that takes
-a function cannot be cached, so the caller writes the start into ``descent.x[TRIAL]`` and runs the loop:
-
-    begin(descent, ...)
-    while wants_more(descent, cost(descent.x[TRIAL], descent.gradient[TRIAL])):
-        pass
-
-``cost`` fills the gradient. The lowest point is then ``descent.x[CURRENT]``, at the cost ``lowest(descent)``.
+It is compiled because SciPy's call overhead is many times the cost of these problems.
 """
 
-from typing import NamedTuple
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
-from pinchcast.kernels.support.jit import kernel
+from pinchcast.kernels.support.jit import kernel, kernel_method
 from pinchcast.kernels.support.scalar import add, copy, dot
 
 # Rows of ``Descent.x`` and ``Descent.gradient``. They share arrays because a call copies every field.
 CURRENT, TRIAL, DIRECTION = range(3)
-# Entries of ``Descent.state``.
-_COST, _DERIVATIVE, _LENGTH = range(3)  # at the current point; along the direction; of the trial step
-_FIRST_SCALE, _TOLERANCE, _STEPS_LEFT = range(3, 6)  # the arguments of ``begin``
-_STORED, _SMALL_GAINS = range(6, 8)  # steps remembered; steps in a row that gained less than the tolerance
 
 # The first value is the usual one. The others were found by trial, and trade accuracy against evaluations.
 _ARMIJO = 1e-4  # a step must gain this fraction of what the directional derivative predicts
@@ -48,7 +37,14 @@ class Descent(NamedTuple):
     steps: np.ndarray  # (depth, n)
     changes: np.ndarray  # (depth, n)
     curvatures: np.ndarray  # (2, depth) 1 / (step·change), and scratch
-    state: np.ndarray  # (8,)
+
+
+class Minimisable(Protocol):
+    """A NamedTuple that holds a problem."""
+
+    @kernel_method
+    def cost_and_gradient(self, x: np.ndarray, p: int, gradient: np.ndarray) -> float:
+        """Return the cost at the unknowns x and the soft-min exponent p, and fill in its gradient."""
 
 
 def new_descent(size: int, depth: int) -> Descent:
@@ -59,7 +55,6 @@ def new_descent(size: int, depth: int) -> Descent:
         steps=np.zeros((depth, size)),
         changes=np.zeros((depth, size)),
         curvatures=np.zeros((2, depth)),
-        state=np.zeros(8),
     )
 
 
@@ -71,46 +66,34 @@ def _combine(a: np.ndarray, factor: float, b: np.ndarray, out: np.ndarray) -> No
 
 
 @kernel
-def begin(descent: Descent, first_scale: float, steps: int, tolerance: float) -> None:
-    """Start at ``descent.x[TRIAL]``. The first step is ``first_scale`` times the negative gradient.
+def minimise(
+    problem: Minimisable, descent: Descent, p: int, first_scale: float, steps: int, tolerance: float
+) -> float:
+    """Improve ``descent.x[CURRENT]``, and return its cost.
 
-    It ends after ``steps`` steps, or when several in a row lower the cost by less than ``tolerance``.
+    The first step is ``first_scale`` times the negative gradient. The descent ends after ``steps`` steps, or
+    when several in a row lower the cost by less than ``tolerance``.
     """
-    state = descent.state
-    state[_LENGTH] = state[_STORED] = state[_SMALL_GAINS] = 0.0
-    state[_FIRST_SCALE], state[_STEPS_LEFT], state[_TOLERANCE] = first_scale, steps, tolerance
-
-
-@kernel
-def lowest(descent: Descent) -> float:
-    """The cost at ``descent.x[CURRENT]``, the lowest point so far."""
-    return descent.state[_COST]
-
-
-@kernel
-def wants_more(descent: Descent, cost: float) -> bool:
-    """Take the cost at the trial point, and set the next trial: a new step, or a shorter one.
-
-    Returns False when the descent has ended.
-    """
-    state, x, gradient = descent.state, descent.x, descent.gradient
-    started = state[_LENGTH] > 0
-    if started and not cost <= state[_COST] - _ARMIJO * state[_LENGTH] * state[_DERIVATIVE]:
-        state[_LENGTH] *= _BACKTRACK
-    else:
-        if started:
-            state[_STORED] = _remember(descent, int(state[_STORED]))
-            state[_SMALL_GAINS] = state[_SMALL_GAINS] + 1 if state[_COST] - cost < state[_TOLERANCE] else 0
-            state[_STEPS_LEFT] -= 1
+    x, gradient, stored, small_gains = descent.x, descent.gradient, 0, 0
+    lowest = problem.cost_and_gradient(x[CURRENT], p, gradient[CURRENT])
+    for _ in range(steps):
+        _two_loop_recursion(descent, stored, first_scale, x[DIRECTION])
+        derivative, length = dot(x[DIRECTION], gradient[CURRENT]), 1.0
+        while True:
+            _combine(x[CURRENT], -length, x[DIRECTION], x[TRIAL])
+            cost = problem.cost_and_gradient(x[TRIAL], p, gradient[TRIAL])
+            if cost <= lowest - _ARMIJO * length * derivative:
+                break
+            length *= _BACKTRACK
+            if length < _SHORTEST_STEP:
+                return lowest
+        small_gains = small_gains + 1 if lowest - cost < tolerance else 0
+        stored, lowest = _remember(descent, stored), cost
         copy(x[TRIAL], x[CURRENT])
         copy(gradient[TRIAL], gradient[CURRENT])
-        state[_COST] = cost
-        if state[_STEPS_LEFT] <= 0 or state[_SMALL_GAINS] == _MAX_SMALL_GAINS:
-            return False
-        _two_loop_recursion(descent, int(state[_STORED]), state[_FIRST_SCALE], x[DIRECTION])
-        state[_DERIVATIVE], state[_LENGTH] = dot(x[DIRECTION], gradient[CURRENT]), 1.0
-    _combine(x[CURRENT], -state[_LENGTH], x[DIRECTION], x[TRIAL])
-    return state[_LENGTH] >= _SHORTEST_STEP
+        if small_gains == _MAX_SMALL_GAINS:
+            break
+    return lowest
 
 
 @kernel(inline=True)
