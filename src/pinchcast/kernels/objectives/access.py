@@ -15,7 +15,7 @@ from pinchcast.kernels.paper.surrogate import TINY
 from pinchcast.kernels.smooth_cost import SmoothCost, least_sinr, set_gradients
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import backward, cholesky, forward
-from pinchcast.kernels.support.scalar import copy, smallest, squared_norm, times
+from pinchcast.kernels.support.scalar import copy, inner, smallest, squared_norm, times
 
 _LARGEST_LOG_ODDS = 40.0  # beyond it, the smaller fraction is lost in rounding
 _LEAST_UPLINK_SINR = 1e-15  # below it, 1/error − 1 is only rounding error
@@ -118,9 +118,7 @@ def _receive_uplink(smooth: SmoothCost, goal: Goal, noise: float) -> None:
     _set_order(goal)
     for i in range(K):
         for j in range(i + 1):
-            total = 0j
-            for m in range(M):
-                total += signal[order[i], m] * signal[order[j], m].conjugate()
+            total = inner(signal[order[j]], signal[order[i]])
             factor[i, j] = times(total, M / noise) if i != j else total.real * M / noise * (1 + 1e-15) + 1
     factored = cholesky(factor, K)  # if it fails, all SINRs are about 0, and the search moves on
     for i in range(K):

@@ -17,7 +17,7 @@ from pinchcast.kernels.search.scan import Window
 from pinchcast.kernels.search.table import BLOCK, Search
 from pinchcast.kernels.support.jit import kernel
 from pinchcast.kernels.support.linalg import set_diagonal
-from pinchcast.kernels.support.scalar import receive, times
+from pinchcast.kernels.support.scalar import inner, receive, times
 from pinchcast.kernels.support.simd import LANES, fma, load, maximum, splat, store
 
 
@@ -53,10 +53,7 @@ def new_form(search: Search, d: np.ndarray) -> Form:
 def apply(form: Form) -> float:
     """Set ``product`` to F·c, and return cᴴFc."""
     receive(form.matrix, form.column, form.product)
-    value = 0.0
-    for k in range(len(form.column)):
-        value += (form.column[k].conjugate() * form.product[k]).real
-    return value
+    return inner(form.column, form.product).real
 
 
 @kernel

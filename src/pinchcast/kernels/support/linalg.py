@@ -9,7 +9,7 @@ import math
 import numpy as np
 
 from pinchcast.kernels.support.jit import kernel
-from pinchcast.kernels.support.scalar import squared_norm
+from pinchcast.kernels.support.scalar import inner, squared_norm
 
 
 @kernel(inline=True)
@@ -93,10 +93,7 @@ def span(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         for i in range(n):
             basis[rank, i] = rest[pivot, i] * (1 / math.sqrt(size))
         for k in range(users):
-            projection = 0j
-            for i in range(n):
-                projection += rest[k, i] * basis[rank, i].conjugate()
-            reduced[k, rank] = projection
+            reduced[k, rank] = projection = inner(basis[rank], rest[k])
             for i in range(n):
                 rest[k, i] -= projection * basis[rank, i]
         rank += 1
@@ -107,7 +104,4 @@ def span(channel: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
 def expand(basis: np.ndarray, y: np.ndarray, w: np.ndarray) -> None:
     """Set w (n,) to basisᴴ·y. It acts on the channel as y (r,) acts on the reduced channel of ``span``."""
     for i in range(basis.shape[1]):
-        total = 0j
-        for j in range(basis.shape[0]):
-            total += basis[j, i].conjugate() * y[j]
-        w[i] = total
+        w[i] = inner(basis[:, i], y)

@@ -33,6 +33,15 @@ def product(a: np.ndarray, b: np.ndarray) -> complex:
 
 
 @kernel(inline=True)
+def inner(a: np.ndarray, b: np.ndarray) -> complex:
+    """The inner product aᴴb of complex vectors (n,)."""
+    total = 0j
+    for i in range(len(a)):
+        total += a[i].conjugate() * b[i]
+    return total
+
+
+@kernel(inline=True)
 def smallest(values: np.ndarray) -> float:
     """The least entry of a real vector (n,)."""
     least = math.inf
@@ -77,10 +86,7 @@ def receive(channel: np.ndarray, w: np.ndarray, signal: np.ndarray) -> float:
     """Set signal = channel·w, (K, M)·(M,), and return the least |signal|²."""
     least = math.inf
     for k in range(channel.shape[0]):
-        total = 0j
-        for m in range(channel.shape[1]):
-            total += channel[k, m] * w[m]
-        signal[k] = total
+        signal[k] = total = product(channel[k], w)
         least = min(least, abs2(total))
     return least
 
