@@ -77,6 +77,7 @@ class Goal(NamedTuple):
     trials: np.ndarray  # (K + G + E + 1, trials) rates of users, groups and eavesdroppers; power over Pt
     values: np.ndarray  # (trials,) merits
     perturbations: np.ndarray  # (samples, K + G + E) for the randomised smoothing of a plug-in
+    start_log_odds: float = 0.0  # NOMA: the log-odds of each rank at the start of a search
     general: bool | None = True  # None for max-min on SDMA; numba then leaves out the code for all else
 
 

@@ -122,7 +122,7 @@ def anneal(
             if work.optimises_beams:
                 for g in range(len(beams.w)):
                     incumbent.w[g, m] = random_normal(work.state)
-        incumbent.log_odds[:] = 0.0
+        incumbent.log_odds[:] = goal.start_log_odds
         for i in range(len(steps.exponents)):
             limit_snr(goal, snr, steps.snr_limits[i])
             goal.state[0].max_min_phase = i < steps.max_min_sweeps[run]

@@ -31,7 +31,7 @@ from pinchcast.model.channel import noise_units
 from pinchcast.model.designs import Variables, no_positions
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.fast import max_min
-from pinchcast.solvers.fast.translation import KernelDesign, Translation, feasible_log_odds
+from pinchcast.solvers.fast.translation import KernelDesign, Translation
 from pinchcast.solvers.fast.unreached import with_zero_rows_filled
 from pinchcast.solvers.plan import Plan
 from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
@@ -106,7 +106,7 @@ class _Digital:
         to_users, member = self.beams.channel[:K], smooth.groups[:K] == np.arange(beam_count)[:, None]
         matched = to_users.conj() / np.vecdot(to_users, to_users).real[:, None]
         mixes = rng.normal(size=(_RANDOM_STARTS, 1, K, 2)) @ [1, 1j]
-        log_odds = np.full_like(smooth.log_odds, feasible_log_odds(goal))
+        log_odds = np.full_like(smooth.log_odds, goal.start_log_odds)
         starts = [KernelDesign(w, log_odds, 1.0, goal.order) for w in (mixes * member) @ matched]  # at Pt
         if goal.form in (MAX_MIN, LEAST_POWER):
             return starts

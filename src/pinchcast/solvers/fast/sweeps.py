@@ -37,7 +37,6 @@ from pinchcast.model.objective import LeastPower, MaxMin, WeightedSum
 from pinchcast.model.system import Grid, System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.annealing.schedule import Schedule
-from pinchcast.solvers.fast.translation import feasible_log_odds
 
 # From the state and one layout's first grid points to the merit after each iteration, and why it stopped.
 Method = Callable[[Search, Weighted, np.ndarray], tuple[list[float], Stop]]
@@ -103,7 +102,7 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
         scans = _scans(system, layouts, search)
         merits = _snr_continuation(search, work, scans[0], start, first_steps, max_iterations)
         if work.incumbent.merit[0] <= INFEASIBLE and (goal := work.beams.smooth.goal):
-            work.incumbent.log_odds[:] = feasible_log_odds(goal)
+            work.incumbent.log_odds[:] = goal.start_log_odds
         for scan in scans:
             weighted.begin(search, work, work.incumbent)
             best, idle = work.incumbent.merit[0], 0

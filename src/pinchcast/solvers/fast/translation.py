@@ -116,11 +116,6 @@ class Translation:
         return objective.sign * merits
 
 
-def feasible_log_odds(goal: goals.Goal) -> float:
-    """A start for NOMA: each stream is so much stronger than the later ones that it can reach its target."""
-    return math.log1p(goal.threshold)
-
-
 def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
     """The layout's objective and access, and the callback through which the kernels call a plug-in."""
     K, receivers, G = layout.users.shape[1], layout.receivers.users.shape[1], system.G
@@ -143,10 +138,11 @@ def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
     trials, values = np.zeros((receivers + G + 1, trial_count)), np.zeros(trial_count)
     usual = outcome_at(system, layout, np.zeros((trial_count, receivers)), full_power(system))
     callback = Callback(functools.partial(_score_trials, layout, usual, trials, values))
+    threshold = 2.0**needed_rate - 1
     goal = goals.Goal(
         form=form,
         access=access,
-        threshold=2.0**needed_rate - 1,
+        threshold=threshold,
         state=np.zeros(1, goals.STATE),
         users=np.zeros(K, goals.USER),
         groups=np.zeros(G, goals.GROUP),
@@ -158,6 +154,8 @@ def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
         trials=trials,
         values=values,
         perturbations=perturbations,
+        # Each stream starts so much stronger than the later ones that it can reach its target.
+        start_log_odds=math.log1p(threshold),
     )
     goal.state["back_off"] = goal.state["least_back_off"] = goal.users["own_fraction"] = 1
     goal.groups["weight"] = weights or 1
