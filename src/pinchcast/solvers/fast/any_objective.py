@@ -90,8 +90,10 @@ class _Digital:
     def best_of_many(self, rng: np.random.Generator) -> KernelDesign:
         """The winner of all rounds."""
         goal, snr = self._translation.goal, _snr(self.beams.channel)
-        # Under NOMA, each message must be heard above all later ones, so the SNRs that they need multiply.
-        needed_snr = math.prod([1 + goal.threshold] * (len(goal.groups) if goal.access == NOMA else 1))
+        needed_snr = 1 + goal.threshold
+        if goal.access == NOMA:  # each message must be heard above all later ones, so their SNRs multiply
+            # This product may become infinite, which is harmless. A float power would raise OverflowError.
+            needed_snr = math.prod([needed_snr] * len(goal.groups))
         limit_snr(goal, snr, _FIRST_SNR * needed_snr if goal.form == LEAST_POWER else math.inf)
         starts = self._starts(rng)
         for count, first_p, last_p in _ROUNDS:
