@@ -11,6 +11,8 @@ from pinchcast.model.access.scheme import Decoding, Reception, received
 from pinchcast.model.designs import AnyDesigns, Variables
 from pinchcast.model.system import System
 
+_NEGLIGIBLE_EXCESS = 1e-10  # of a total power, relative to it
+
 
 class Uplink(Decoding):
     """The minimum mean-square error (MMSE) receiver, with or without successive cancellation."""
@@ -78,7 +80,10 @@ def dual_powers(channel: np.ndarray, beams: np.ndarray, to_uplink: bool) -> np.n
         gains = crosstalk / np.where(sent > 0, sent, 1)[..., None, :]  # a beam that is off has no crosstalk
         crosstalk = gains.swapaxes(-2, -1) * sent[..., None, :]
     matrix = np.eye(sent.shape[-1]) * (1 + crosstalk.sum(axis=-1, keepdims=True)) - crosstalk.swapaxes(-2, -1)
-    return np.abs(np.linalg.solve(matrix, sent[..., None])[..., 0])
+    powers = np.abs(np.linalg.solve(matrix, sent[..., None])[..., 0])
+    # At an extreme SNR, rounding can add to the total power. That excess is taken out again.
+    excess = powers.sum(axis=-1) / np.maximum(sent.sum(axis=-1), np.finfo(float).tiny)
+    return powers / np.where(excess > 1 + _NEGLIGIBLE_EXCESS, excess, 1)[..., None]
 
 
 def strongest_first(channel: np.ndarray) -> np.ndarray:

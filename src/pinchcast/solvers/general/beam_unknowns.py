@@ -19,7 +19,7 @@ from pinchcast.model.variables.powers import LOG_RANGE
 from pinchcast.solvers.general.score import TINY, Candidate
 from pinchcast.solvers.plan import plan_for
 
-_NEGLIGIBLE = 1e-10  # a smaller singular value, or a smaller relative excess of power, counts as 0
+_LEAST_SINGULAR_VALUE = 1e-10  # a smaller one counts as 0
 
 
 class BeamUnknowns:
@@ -64,9 +64,6 @@ class BeamUnknowns:
         channel = self._channel @ analog
         filters = mmse_filters(channel * amplitudes[..., None], np.arange(len(self._channel)), cancels=False)
         powers = dual_powers(channel, filters * amplitudes[:, None], to_uplink=False)
-        # Both links have the same total power, but at an extreme SNR, rounding can add to the downlink's.
-        excess = powers.sum(axis=-1, keepdims=True) / (amplitudes**2).sum(axis=-1, keepdims=True)
-        powers /= np.where(excess > 1 + _NEGLIGIBLE, excess, 1)
         return analog @ filters * np.sqrt(powers)[:, None]
 
 
@@ -92,7 +89,7 @@ def _free_steps(start: Candidate, channel: np.ndarray, directions: np.ndarray) -
         return np.eye(size)
     matched = channel.conj().T / (np.linalg.norm(channel, axis=1) + TINY)
     basis, sizes, _ = np.linalg.svd(np.hstack([matched, directions]), full_matrices=False)
-    return basis[:, sizes > _NEGLIGIBLE][:, : 2 * start.receivers + directions.shape[1]]
+    return basis[:, sizes > _LEAST_SINGULAR_VALUE][:, : 2 * start.receivers + directions.shape[1]]
 
 
 def _preconditioned(
