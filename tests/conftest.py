@@ -42,7 +42,9 @@ pinchcast.batch._draw = lambda *arguments: None
 pinchcast.cli.main.run()
 """
 # One process compiles the kernels while the other runs files that need none. The long files follow.
-FIRST = ["reference", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "groups"]
+FIRST = ["reference", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "uncertainty"]
+FIRST += ["known_designs", "release", "combinations", "portability", "api", "reuse", "drawn", "common"]
+FIRST += ["pack", "physics", "general_search", "libraries", "lengths", "store"]
 
 
 @pytest.hookimpl(wrapper=True)

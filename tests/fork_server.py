@@ -102,4 +102,5 @@ if __name__ == "__main__":
     importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
     gc.freeze()
     gc.enable()
+    gc.set_threshold(100_000)  # as on the command line; frequent collections slow the imports
     _run(*_serve())

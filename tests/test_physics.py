@@ -10,6 +10,7 @@ import pytest
 import pinchcast
 from pinchcast import Design, System, UsageError, physics
 from pinchcast.model.feasibility import position_fault
+from tests.helpers import ROOT
 
 SYSTEMS = [
     System(M=2, N=3, K=3, loss_db_per_m=0.3, eavesdroppers=1, targets=1, noise_dbm=[-90, -85, -95, -80]),
@@ -22,7 +23,9 @@ class Jax:
     def __init__(self):
         self.jax = importlib.import_module("jax")
         self.jax.config.update("jax_enable_x64", True)
-        self.jax.config.update("jax_disable_most_optimizations", True)  # compiling takes most of the time
+        # Compiling takes most of the time, so JAX keeps the compiled code for the next run.
+        self.jax.config.update("jax_compilation_cache_dir", str(ROOT / ".pytest_cache" / "jax"))
+        self.jax.config.update("jax_persistent_cache_min_compile_time_secs", 0)
         self.array = self.jax.numpy.asarray
 
     def gradients(self, function, arguments, jit=True):

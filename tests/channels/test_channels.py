@@ -92,7 +92,7 @@ def test_a_solver_that_needs_line_of_sight_works_only_when_it_may_assume_it():
 @pytest.mark.parametrize(("algo", "G"), [("mm", 1), ("ao", 2), ("anneal", 1)])
 @pytest.mark.slow
 def test_a_blocked_user_has_rate_zero_everywhere(algo, G):
-    every = ["conventional", "hybrid", "distributed", "uniform", "tdma"]
+    every = {"conventional": {}, "hybrid": {}, "distributed": {}, "uniform": {}, "tdma": {"effort": 0.1}}
     walls = {"channel": "blockage", "channel_options": {"phi": 1000}, "user_error_mm": 1}
     found = run(System(M=2, N=2, L=50, G=G), algo, baseline=every, realizations=2, **walls)
     for scores in (found, *found.baselines.values()):

@@ -4,6 +4,8 @@ import json
 import subprocess
 import sys
 
+import hydra
+import omegaconf
 import pytest
 import yaml
 
@@ -60,12 +62,18 @@ def jobs(text):
 
 
 @pytest.fixture(scope="module")
-def hydras(tmp_path_factory):
-    write(folder := tmp_path_factory.mktemp("plain"), FILES)
-    lines = json.dumps([command.split() for command in COMMANDS])
-    app = [sys.executable, ROOT / "tests" / "config" / "plain_hydra.py", ROOT / "conf", lines]
-    out = subprocess.run(app, cwd=folder, capture_output=True, text=True, check=True).stdout
-    found = [json.loads(line) for line in out.splitlines() if line.startswith(("[{", "null"))]
+def hydras(tmp_path_factory, pytestconfig):
+    """The plain app's jobs for each command. It is slow, so it runs again only if an input has changed."""
+    script = ROOT / "tests" / "config" / "plain_hydra.py"
+    texts = {str(path): path.read_text("utf-8") for path in (script, *ROOT.glob("conf/**/*.yaml"))}
+    inputs = [texts, FILES, COMMANDS, hydra.__version__, omegaconf.__version__]
+    earlier_inputs, found = pytestconfig.cache.get("plain_hydra/answers", (None, None))
+    if inputs != earlier_inputs:
+        write(folder := tmp_path_factory.mktemp("plain"), FILES)
+        app = [sys.executable, script, ROOT / "conf", json.dumps([command.split() for command in COMMANDS])]
+        out = subprocess.run(app, cwd=folder, capture_output=True, text=True, check=True).stdout
+        found = [json.loads(line) for line in out.splitlines() if line.startswith(("[{", "null"))]
+        pytestconfig.cache.set("plain_hydra/answers", (inputs, found))
     return dict(zip(COMMANDS, found, strict=True))
 
 

@@ -121,6 +121,7 @@ def test_the_prototypes_floors_are_met(title):
     name, key, size = title.replace("=", " ").split()
     system, layouts = case(name)
     keys = {key: float(size), "continuous": key == "user_error_mm", "users": layouts.users[:30]}
+    keys["realizations"] = 30
     assert run(system=system, robust=True, **keys).misplaced_mean.mean() >= FLOORS["robust"][title]
 
 
@@ -142,7 +143,7 @@ def test_tables_and_exports_lead_with_the_rate_under_error(cli, store):
 
 
 @pytest.mark.slow
-def test_the_plan_of_one_room_gives_the_error_that_costs_one_bit(cli, store):
+def test_the_plan_of_one_room_gives_the_error_that_costs_one_bit(cli, store, without_plots):
     room = (f"users={ROOT / 'examples' / 'hall.csv'}", "algo=ao", "baseline=none")
     text = cli(*room).out
     assert "a user may move" in text

@@ -17,7 +17,9 @@ from pinchcast.solvers import anneal
 from tests.helpers import FLOORS, MEANS, case, rates
 
 QUICKEST = ["single_k4 bandwidth_mhz=100", "single_k4 G=4 access=oma", "multi_k4 G=4 combining=division"]
-CLOSE = ["multi_k4 G=4 Pt_dbm=0", "multi_k4 G=4 Pt_dbm=-20"]  # these need the full effort
+# The effort is a quarter, except where a problem needs more, or has a wide lead with less.
+EFFORTS = dict.fromkeys(["multi_k4 G=4 Pt_dbm=0", "multi_k4 G=4 Pt_dbm=-20"], 1.0)
+EFFORTS |= dict.fromkeys([*QUICKEST, "multi_k12 G=3 Pt_dbm=20", "multi_k12 G=3 objective=sum_rate"], 0.1)
 ON_GRID = {"single_k4": 6.19, "single_k12": 4.92, "multi_k4": 8.53, "multi_k12": 7.13}
 OFF_GRID = {"single_k4": 6.38, "single_k12": 5.20, "multi_k4": 8.84, "multi_k12": 7.40}
 
@@ -51,7 +53,7 @@ def test_ao_ends_near_the_floors_with_a_waveguide_for_each_user(title):
 @pytest.mark.parametrize("title", [*GROUP_FLOORS, *FLOORS["noma"], *FLOORS["objectives"], *QUICKEST])
 def test_other_problems_reach_the_prototypes_means(title):
     means = GROUP_FLOORS | FLOORS["noma"] | FLOORS["objectives"] | FLOORS["band"] | FLOORS["powers"]
-    for name, mean, floor in against_floors(title, means[title], effort=1 if title in CLOSE else 0.25):
+    for name, mean, floor in against_floors(title, means[title], effort=EFFORTS.get(title, 0.25)):
         assert mean >= floor, name
 
 

@@ -34,7 +34,7 @@ run()
 )
 def test_an_interrupted_sweep_goes_on_from_its_chunks(spawn, cli, store, gated, here, number, workers):
     sweep = ("-m", *JOB, "algo=ao,gated")
-    process = spawn(*sweep, f"n_jobs={workers}", forked=True)
+    process = spawn(*sweep, f"n_jobs={workers}", plots=False, forked=True)
     wait_for(
         lambda: (
             len((here / "calls").read_text().split()) > 24
