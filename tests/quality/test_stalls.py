@@ -58,6 +58,13 @@ def test_noma_finds_the_least_power_for_high_rates():
     assert gap == pytest.approx([36.1] * 4, abs=0.4)
 
 
+@pytest.mark.parametrize("rate", [9, 15])
+def test_a_short_annealing_for_noma_needs_no_more_power_than_ao(rate):
+    command = f"M=2 N=4 K=2 G=2 access=noma objective=power objective.rate={rate} baseline=none"
+    ao, anneal = (simulate(f"{command} {algo}", 12).value for algo in ("algo=ao", "algo=anneal effort=0.05"))
+    assert (anneal <= ao + 0.2).all()
+
+
 @pytest.mark.slow
 def test_waveguide_division_gains_from_more_power():
     command = "algo=anneal combining=division M=2 N=4 G=2 baseline=none seed=0"
