@@ -94,6 +94,24 @@ def test_an_objective_that_scales_its_rates_in_place_steers_the_search_as_any_ot
     assert first.user_rates == pytest.approx(second.user_rates)
 
 
+@pytest.mark.parametrize(("kind", "word"), [("algo", "group"), ("baseline", "groups")])
+def test_a_word_in_lacks_that_nothing_reads_gets_a_warning(caplog, kind, word):
+    simulate(**{kind: with_traits(lacks=(word, "band"))(lambda problem: stay(problem))})
+    assert f"lacks='{word}' has no effect on {kind}=" in caplog.text
+    assert "band" not in caplog.text
+
+
+def test_lacks_may_be_one_word():
+    with pytest.raises(UsageError, match="serves one group"):
+        simulate(algo=with_traits(lacks="groups")(lambda problem: stay(problem)))
+
+
+@pytest.mark.parametrize("kind", ["algo", "baseline", "channel", "objective"])
+def test_every_trait_of_a_built_in_plug_in_is_read(kind):
+    built_in = [plugins.from_python(kind, name, {}) for name in plugins.built_in(kind)]
+    assert [(each.name, each.unused_traits) for each in built_in if each.unused_traits] == []
+
+
 def test_the_callback_of_a_trait_cannot_change_the_options():
     @with_traits(check=lambda system, options: options["steps"].clear())
     def solve(problem, steps=(1, 2)):

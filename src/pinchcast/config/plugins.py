@@ -38,6 +38,11 @@ _OF_ONE_KIND = {
     "objective": ("label", "unit", "lower_is_better", "form", "variables", "reads_design", "warm_start"),
     "access": ("extra_beams", "variables"),
 }
+_MAY_LACK = {
+    "algo": ("groups", "robust", "statistical", "channel", "objective", "uplink", "general", "band"),
+    "baseline": ("retune", "design", "band"),
+    "channel": ("band",),
+}
 log = logging.getLogger("pinchcast")
 
 
@@ -73,9 +78,9 @@ class Plugin:
     def unused_traits(self) -> list[str]:
         """The traits that are set, although this kind of plug-in does not use them."""
         used, default = (*_OF_EVERY_KIND, *_OF_ONE_KIND[self.kind]), vars(Traits())
-        return [
-            name for name, value in vars(self.traits).items() if name not in used and value != default[name]
-        ]
+        given = [name for name, value in vars(self.traits).items() if value != default[name]]
+        unread = [word for word in self.traits.lacks if word not in _MAY_LACK.get(self.kind, ())]
+        return [name for name in given if name not in used] + [f"lacks={word!r}" for word in unread]
 
     @property
     def code(self) -> str:

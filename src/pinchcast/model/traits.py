@@ -30,8 +30,8 @@ class Traits:
             cannot take this system.
         neutral: Options that stay out of the hash while they have these values. List every option that
             is added later, so that old hashes stay the same.
-        lacks: What it cannot design for: any of "groups", "robust", "channel", "objective" and "uplink";
-            or "general", for whatever only the general search serves, such as ``rsma`` and targets.
+        lacks: What an algorithm cannot design for: any of "groups", "robust", "channel", "objective" and
+            "uplink"; or "general", for whatever only the general search serves, such as ``rsma`` and targets.
             With "band", it is given the carrier alone, and its positions get the best w on each subcarrier.
             A channel that lacks "band" has no delays, and is refused over a band. A baseline that lacks
             "retune" brings its own beamformer, and is refused with ``retune`` or ``robust``. One that lacks
@@ -76,6 +76,10 @@ class Traits:
     variables: Mapping[str, Domain] = field(default_factory=dict)
     reads_design: bool = False
     warm_start: Callable[[System, Options], Any] = lambda system, options: None
+
+    def __post_init__(self) -> None:
+        if isinstance(self.lacks, str):  # ("band") is a string, because it has no comma
+            object.__setattr__(self, "lacks", (self.lacks,))
 
 
 def with_traits(**traits: Any) -> Callable[[Function], Function]:
