@@ -7,6 +7,7 @@ import pinchcast
 from pinchcast.baselines.arrays import line
 from pinchcast.model.channel import Fixed, channel_of
 from pinchcast.model.coverage import Room, median_rate_map, rate_at
+from pinchcast.model.designs import Variables
 from pinchcast.model.feasibility import beamformer_fault, position_fault
 from pinchcast.model.system import System
 from pinchcast.model.users import given_layouts, sample_layouts
@@ -83,7 +84,8 @@ def test_placement_error_lowers_the_rate_and_leaves_the_design_alone():
 
 def test_the_floor_map_does_not_alias():
     system = System(M=1, N=8)
-    room = Room(system, sample_layouts(system, 1), np.linspace(2, 28, 8)[None], np.array([system.power**0.5]))
+    design = Variables(np.linspace(2, 28, 8)[None], np.array([system.power**0.5]))
+    room = Room(system, sample_layouts(system, 1), design)
     x, y = np.linspace(10, 20, 21), np.linspace(-1, 1, 5)
     shifted = [median_rate_map(room, 0, (x + shift, y), 512) for shift in (0, 0.004)]
     points = [rate_at(room, 0, np.stack(np.meshgrid(x + shift, y), axis=-1)) for shift in (0, 0.004)]

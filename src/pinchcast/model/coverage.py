@@ -30,9 +30,7 @@ class Room:
 
     system: System
     layout: Layouts
-    positions: np.ndarray  # (M, N), metres
-    beamformer: np.ndarray  # (M,), (M, G) or over a band (S, M); √W
-    shares: np.ndarray | None = None  # (M, N), where the design chooses them
+    design: Variables
 
     def rates(self, channel: np.ndarray, user: int | slice = slice(None)) -> np.ndarray:
         """Each user's rate on channels (..., K, M); shape (..., K).
@@ -41,15 +39,14 @@ class Room:
         """
         noise, groups = (np.atleast_1d(each[0, user]) for each in (self.layout.noise, self.layout.labels))
         access = access_of(self.system)
-        snr = access.snr(channel, Variables(self.positions, self.beamformer), noise)
+        snr = access.snr(channel, self.design, noise)
         reception = Reception(snr, np.broadcast_to(groups, snr.shape[-2]), self.system)
         return self.system.across_band(access.rates(reception), -2)
 
     def channel(self, users: np.ndarray, shifts: np.ndarray | None = None) -> np.ndarray:
         """H (S, K, M) for users (S, K, 2), and antennas that are off by shifts (S, M, N)."""
         moved = None if shifts is None else shifts[None]
-        design = Variables(self.positions, self.beamformer, shares=self.shares)[None]
-        return design.pinched.channel(self.system, self.layout, users[None], moved)[0]
+        return self.design[None].pinched.channel(self.system, self.layout, users[None], moved)[0]
 
 
 def rate_at(room: Room, user: int, points: np.ndarray) -> np.ndarray:

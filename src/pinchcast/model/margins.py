@@ -31,8 +31,8 @@ def margins(room: Room) -> tuple[float, float]:
     steps = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles])[:, None, : users.shape[-1]]
     count = min(_DRAWS, max(_FEWEST_DRAWS, _BAND_CHANNELS // system.subcarrier_count))
     unit = draws.complex_normal(
-        room.layout.seed, draws.Stream.POSITION_ERROR, 0, count, room.positions.size, lane=room.layout.first
-    ).real.reshape(count, *room.positions.shape)
+        room.layout.seed, draws.Stream.POSITION_ERROR, 0, count, system.M * system.N, lane=room.layout.first
+    ).real.reshape(count, system.M, system.N)
     errors = 0.0, system.wavelength / 500, LIMIT, _STEP_GROWTH, _BISECTIONS
 
     def with_users_moved(error: float) -> float:

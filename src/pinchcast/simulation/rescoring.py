@@ -44,7 +44,6 @@ def with_margins(job: Job, results: Results) -> Results:
     """For a job of one layout, add how much position error its max-min design tolerates."""
     if job.sampling.realizations > 1 or not job.goal.is_least_rate or why_no_map(job.system):
         return results
-    design = Variables.of(results)[0]
-    found = margins(Room(job.system, job.layouts(0, 1), design.positions, design.beamformer, design.shares))
+    found = margins(Room(job.system, job.layouts(0, 1), Variables.of(results)[0]))
     user, position = (np.array([1e3 * metres]) for metres in found)
     return dataclasses.replace(results, user_margin_mm=user, position_margin_mm=position)

@@ -8,6 +8,7 @@ import numpy as np
 
 from pinchcast.config.job import Job
 from pinchcast.model.coverage import Room, median_rate_map, rate_around, why_no_map
+from pinchcast.model.designs import Variables
 from pinchcast.model.results import Results
 from pinchcast.report.chart import Limits
 from pinchcast.report.render.style import house_style, new_figure, save_png
@@ -31,13 +32,7 @@ def draw_coverage(job: Job, results: Results, path: Path) -> None:
         log.info("There is no floor map: %s.", reason)
         return
     system, worst = job.system, int(results.user_rates[0].argmin())
-    design = Room(
-        system=system,
-        layout=job.layouts(0, 1),
-        positions=results.positions[0],
-        beamformer=results.beamformer[0],
-        shares=None if results.shares is None else results.shares[0],
-    )
+    design = Room(system, job.layouts(0, 1), Variables.of(results)[0])
     budget = _TERMS / (system.M * system.N * system.subcarrier_count) / (1 if job.line_of_sight else 4)
     samples = max(_FEWEST_SAMPLES, _SAMPLES // system.subcarrier_count)
     x, y = _edges(*room.extent(system, results), budget / samples)
