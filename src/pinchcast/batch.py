@@ -35,9 +35,11 @@ class Batch(contextlib.ExitStack):
 
     def __init__(self, tasks: Sequence[Task]) -> None:
         super().__init__()
-        self.store = self.enter_context(Store(Location.at(tasks[0].request.execution.store)))
-        self._runner = self.enter_context(Runner(self.store, _draw))
-        self._runner.expect(task.request for task in tasks)
+        with contextlib.ExitStack() as opened:  # it closes the store if that refuses new runs
+            self.store = opened.enter_context(Store(Location.at(tasks[0].request.execution.store)))
+            self._runner = opened.enter_context(Runner(self.store, _draw))
+            self._runner.expect(task.request for task in tasks)
+            self.enter_context(opened.pop_all())
         self._total, self._done = len(tasks), 0
         self.failures: list[Failure] = []
 

@@ -20,7 +20,7 @@ from pinchcast.studies.pins import Reference
 from pinchcast.studies.points import Point
 from pinchcast.studies.study import Study
 from pinchcast.tracking.store import Record
-from pinchcast.tracking.store.record import FOR_CARRIER, RESULTS, objective_tags
+from pinchcast.tracking.store.record import FOR_CARRIER, RESULTS, report_tags
 from pinchcast.tracking.stored import StoredRun
 
 FOLDER, _POINTS = Path("studies"), "points.json"
@@ -91,9 +91,7 @@ def read(
 def recomputed(point: Point, reference: Reference, scratch: Path) -> StoredRun:
     """A point's new results in the form that figures read. Its table lies in ``scratch``, not in a store."""
     job, table = point.job, scratch / f"{id(point)}.parquet"
-    tags = {"config_hash": reference.hash, **objective_tags(job.goal)}
-    if job.system.has_band and "band" in job.algorithm.traits.lacks:
-        tags[FOR_CARRIER] = "true"
+    tags = {"config_hash": reference.hash, **report_tags(job)}
     with computed(job, point.request.execution, f"Recomputing {reference.hash}") as monte_carlo:
         metrics = summarise(parquet.write(monte_carlo.batches(), table), FOR_CARRIER in tags).metrics()
     record = Record(

@@ -36,7 +36,7 @@ from pinchcast.tracking import unfinished
 from pinchcast.tracking.naming import run_name
 from pinchcast.tracking.reuse import Reuse
 from pinchcast.tracking.store import Store
-from pinchcast.tracking.store.record import FOR_CARRIER, RESULTS, objective_tags
+from pinchcast.tracking.store.record import FOR_CARRIER, RESULTS, report_tags
 from pinchcast.tracking.stored import StoredRun, of_code
 
 Draw = Callable[[Job, Summary, Results, Path], None]  # puts a run's plots in a folder, given its first batch
@@ -233,11 +233,9 @@ class Runner(contextlib.ExitStack):
             "code_version": provenance.code_version(),
             "numerical_code": job.code,
             "pinchcast.layouts": identity.layouts_key(job),
-            **objective_tags(job.goal),
+            **report_tags(job),
             **{f"env.{key}": value for key, value in provenance.environment().items()},
         }
-        if job.system.has_band and "band" in job.algorithm.traits.lacks:
-            tags[FOR_CARRIER] = "true"
         name = run_name(job, request.config.get("users"))
         with self.store.running(experiment, name, flatten(request.config), tags) as run_id:
             folder = unfinished.announce(self.store, turn.hash, request, monte_carlo.parts)

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from typing import Any
 
+from pinchcast.config.job import Job
 from pinchcast.errors import StoreError
 from pinchcast.model.objective import Objective
 
@@ -19,10 +20,13 @@ _OBJECTIVE_TAG = "pinchcast.objective"
 _RATE_METRIC = re.compile(r"(.+_|)rate_(mean|ci_low|ci_high|median|p5)")
 
 
-def objective_tags(objective: Objective) -> dict[str, str]:
-    """What reports need to know of an objective, so that they need none of its code. Max-min has no tag."""
-    described = {key: getattr(objective, key) for key in ("name", "label", "unit", "lower_is_better")}
-    return {} if objective.is_least_rate else {_OBJECTIVE_TAG: json.dumps(described)}
+def report_tags(job: Job) -> dict[str, str]:
+    """What reports need to know of a job's plug-ins, so that they need none of their code."""
+    described = {key: getattr(job.goal, key) for key in ("name", "label", "unit", "lower_is_better")}
+    tags = {} if job.goal.is_least_rate else {_OBJECTIVE_TAG: json.dumps(described)}
+    if job.system.has_band and "band" in job.algorithm.traits.lacks:
+        tags[FOR_CARRIER] = "true"
+    return tags
 
 
 def check_format(found: str, where: object) -> None:
