@@ -70,11 +70,12 @@ def anneal(system: System, layouts: Layouts, grid: Grid, schedule: Schedule) -> 
     """The best of the schedule's annealing runs. An iteration is one of them."""
     cheaper = schedule.part(min(1, _UPLINK_SINR_USERS / system.K))
     uplink = replace(cheaper, exponents=(1,), temperatures=_UPLINK_SINR_TEMPERATURES)  # p = 1 moves far
-    # The least power of NOMA has no nulls to keep, and at a low SNR its high targets would be out of reach.
+    # Two cases do without SNR continuation. UPLINK_SINR does not stall at a high SNR. The least power of NOMA
+    # has no nulls, and its high target rates would be out of reach at a low SNR.
     needs_full_power = system.superposed and isinstance(layouts.objective.form, LeastPower)
     trial, full = {}, {}
     for scan, plan in {WMMSE: schedule, FIXED_BEAMS: schedule, UPLINK_SINR: uplink}.items():
-        continuation = scan != UPLINK_SINR and not needs_full_power  # that scan does not stall at a high SNR
+        continuation = scan != UPLINK_SINR and not needs_full_power
         trial[scan] = _steps(system, layouts, plan.part(_TRIAL_FRACTION), continuation)
         full[scan] = _steps(system, layouts, plan, continuation)
 
