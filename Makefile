@@ -19,7 +19,9 @@ check: .venv/installed-dev
 	$(BIN)/mypy
 	$(PYTEST) -m 'not (process or slow or browser or install or windows or torch or slurm)'
 
+# The tests start many processes. Without current bytecode, each would compile the edited files again.
 test: .venv/installed-dev
+	$(BIN)/python -m compileall -q src
 	$(PYTEST)
 
 lint: .venv/installed-dev

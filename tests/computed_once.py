@@ -13,6 +13,7 @@ from threadpoolctl import ThreadpoolController
 
 from pinchcast.config.composition import compose, yaml_file
 from pinchcast.config.composition.merge import Tree
+from pinchcast.config.fingerprint import provenance
 from pinchcast.simulation import workers
 from tests.helpers import ROOT
 
@@ -27,6 +28,7 @@ def install(patch):
     for module, name in (
         (mlflow_database, "_get_latest_schema_revision"),
         (importlib.metadata, "packages_distributions"),
+        (provenance, "edited"),
     ):
         patch.setattr(module, name, functools.cache(getattr(module, name)))
 

@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import pytest
 import scipy.linalg  # noqa: F401  (it loads the second BLAS)
+import sqlalchemy
 from hypothesis import HealthCheck, settings
 from threadpoolctl import threadpool_limits
 
@@ -44,7 +45,7 @@ pinchcast.cli.main.run()
 # One process compiles the kernels while the other runs files that need none. The long files follow.
 FIRST = ["reference", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "uncertainty"]
 FIRST += ["known_designs", "release", "combinations", "portability", "api", "reuse", "drawn", "common"]
-FIRST += ["pack", "physics", "general_search", "libraries", "lengths", "store"]
+FIRST += ["pack", "general_search", "libraries", "lengths", "store"]
 
 
 @pytest.hookimpl(wrapper=True)
@@ -93,6 +94,16 @@ def shared_results():
         yield
 
 
+@pytest.fixture(scope="session", autouse=True)
+def without_waiting_for_the_disk():
+    """MLflow's writes in this process need not survive a crash. The tests kill only other processes."""
+
+    @sqlalchemy.event.listens_for(sqlalchemy.Engine, "connect")
+    def relax(connection, record):
+        connection.execute("PRAGMA synchronous = OFF")
+        connection.execute("PRAGMA journal_mode = MEMORY")
+
+
 @pytest.fixture(scope="session")
 def empty_store(tmp_path_factory):
     folder = tmp_path_factory.mktemp("empty") / "mlruns"
@@ -123,6 +134,13 @@ def store(here, empty_store):
 def without_plots(monkeypatch):
     """Runs in this process draw no plots of their own, which take longer than a small job does."""
     monkeypatch.setattr("pinchcast.batch._draw", lambda *arguments: None)
+
+
+@pytest.fixture
+def small_floor_maps(monkeypatch):
+    """The floor maps of this process have few cells, because a real one takes more than a second."""
+    monkeypatch.setattr("pinchcast.report.run_plots.floor._TERMS", 2e5)
+    monkeypatch.setattr("pinchcast.report.run_plots.floor._CALLS", 10)
 
 
 @pytest.fixture

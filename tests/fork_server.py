@@ -18,9 +18,11 @@ LIBRARIES = (
     "joblib",
     "matplotlib.backends.backend_agg",
     "matplotlib.figure",
+    "mlflow.store.db.utils",
     "mlflow.store.tracking.sqlalchemy_store",
     "pyarrow.parquet",
     "scipy.linalg",
+    "scipy.optimize",
 )
 
 
@@ -100,6 +102,7 @@ if __name__ == "__main__":
     for library in LIBRARIES:
         importlib.import_module(library)
     importlib.import_module("numba.core.registry").cpu_target.target_context.refresh()
+    importlib.import_module("sqlalchemy.orm").configure_mappers()
     gc.freeze()
     gc.enable()
     gc.set_threshold(100_000)  # as on the command line; frequent collections slow the imports

@@ -30,7 +30,7 @@ def rate_over(mhz, row, **options):
 
 
 @pytest.mark.slow
-def test_a_plan_over_a_band_is_shown_reproduced_and_packed(cli, store, here):
+def test_a_plan_over_a_band_is_shown_reproduced_and_packed(cli, store, here, small_floor_maps):
     text = cli(*ROOM, "realizations=1", "bandwidth_mhz=20", "export=plan.json").out
     assert text.count(NOTE) == 1
     assert "Each of the 32 subcarriers has its own w" in text

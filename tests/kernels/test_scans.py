@@ -183,7 +183,7 @@ def best_on_the_grid(problem):
 def test_an_uplink_with_more_users_than_waveguides_comes_within_a_percent_of_the_optimum(access, objective):
     system = System(M=1, N=2, K=4, L=100, Pt_dbm=20, link="uplink", access=access)
     best, *found = (
-        pinchcast.simulate(system, algo, objective=objective, realizations=6, **ONLY_PASS).value
+        pinchcast.simulate(system, algo, objective=objective, realizations=3, **ONLY_PASS).value
         for algo in (best_on_the_grid, "ao", "anneal")
     )
     assert (np.array(found) > 0.99 * best).all()

@@ -102,11 +102,16 @@ def test_a_tracking_server_holds_the_runs_and_is_missed_when_down(cli, spawn, he
     port, database = free_port(), here / "server.db"
     database.write_bytes((empty_store / "mlflow.db").read_bytes())
     monkeypatch.setenv("XDG_CACHE_HOME", str(here / "cache"))
-    server = spawn(
-        "server", f"--backend-store-uri=sqlite:///{database}", f"--artifacts-destination={here / 'served'}",
-        "--host=127.0.0.1", f"--port={port}", "--workers=1", program=("-m", "mlflow"), forked=True,
-        env=os.environ | {"MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false"},
-    )  # fmt: skip
+    # `mlflow server` would start this app in a new process, with these variables.
+    settings = {
+        "_MLFLOW_SERVER_FILE_STORE": f"sqlite:///{database}",
+        "_MLFLOW_SERVER_ARTIFACT_ROOT": "mlflow-artifacts:/",
+        "_MLFLOW_SERVER_ARTIFACT_DESTINATION": str(here / "served"),
+        "_MLFLOW_SERVER_SERVE_ARTIFACTS": "true",
+        "MLFLOW_SERVER_ENABLE_JOB_EXECUTION": "false",
+    }
+    app = ("mlflow.server.fastapi_app:app", "--host=127.0.0.1", f"--port={port}")
+    server = spawn(*app, program=("-m", "uvicorn"), forked=True, env=os.environ | settings)
 
     def up():
         try:

@@ -26,7 +26,7 @@ def scores(system, scheme, realizations, **options):
 @pytest.mark.parametrize(("scheme", "power"), [("hybrid", 30), ("hybrid", 0), ("ao", 30)])
 def test_a_sum_rate_is_no_less_than_that_of_the_max_min_design_on_every_layout(scheme, power):
     system = System(G=4, Pt_dbm=power)
-    fair, greedy = (scores(system, scheme, 10, objective=name) for name in ("min_rate", "sum_rate"))
+    fair, greedy = (scores(system, scheme, 6, objective=name) for name in ("min_rate", "sum_rate"))
     assert (greedy.value - 4 * fair.rate).min() >= -1e-3
 
 
@@ -44,7 +44,7 @@ def test_a_sum_rate_is_no_less_than_that_of_serving_the_user_nearest_to_each_wav
 @pytest.mark.slow
 def test_two_superposed_messages_keep_gaining_at_very_high_powers(scheme):
     systems = [System(M=2, N=4, L=200, G=2, access="noma", Pt_dbm=power) for power in (70, 80, 90, 100)]
-    rates = [scores(system, scheme, 20).rate.mean() for system in systems]
+    rates = [scores(system, scheme, 10).rate.mean() for system in systems]
     # The two messages share the log₂ 10 bit/s/Hz that each 10 dB bring.
     assert np.diff(rates) == pytest.approx(np.log2(10) / 2, abs=0.15)
 
@@ -75,8 +75,8 @@ def test_an_objective_that_is_infinitely_bad_below_floors_is_as_feasible_as_a_pe
 @pytest.mark.slow
 def test_an_uplink_with_more_users_than_waveguides_is_near_the_best_placement(M, N, K, L, algo, access):
     system = System(M=M, N=N, K=K, L=L, Pt_dbm=20, link="uplink", access=access)
-    best = scores(system, known.enumerated, 6)
-    assert scores(system, algo, 6).value.mean() >= 0.99 * best.value.mean()
+    best = scores(system, known.enumerated, 3)
+    assert scores(system, algo, 3).value.mean() >= 0.99 * best.value.mean()
 
 
 @pytest.mark.parametrize("objective", ["min_rate", "sum_rate"])

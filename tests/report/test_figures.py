@@ -194,7 +194,9 @@ def test_without_a_font_there_is_one_warning(tmp_path, caplog, monkeypatch):
 
 @pytest.mark.parametrize("given", [[], ["channel.cylinders=[[5,1,0.8,2,30],[12,-1,0.5,2,20]]"]])
 @pytest.mark.slow
-def test_the_plots_of_a_room_show_the_obstacles_that_block_it(given, cli, store, monkeypatch):
+def test_the_plots_of_a_room_show_the_obstacles_that_block_it(
+    given, cli, store, monkeypatch, small_floor_maps
+):
     drawn, draw_room = [], room.draw_room
 
     def watched(axes, job, *more, **options):

@@ -86,7 +86,7 @@ def test_nothing_exceeds_the_bound_and_the_groups_names_do_not_count(seed, names
 
 
 @pytest.mark.slow
-def test_a_users_file_gives_the_groups_of_the_plan_and_the_export(cli, store, here):
+def test_a_users_file_gives_the_groups_of_the_plan_and_the_export(cli, store, here, small_floor_maps):
     (here / "u.csv").write_text("x,y,group\n3,1,1\n9,0,1\n20,-1,0\n")
     text = cli("users=u.csv", "algo=ao", "M=2", "N=3", "export=out.json").out
     (row,) = exported("out.json")
