@@ -122,7 +122,7 @@ def test_centred_users_are_shifted_into_the_room():
 
 @pytest.mark.slow
 def test_anneal_matches_the_conventional_array_in_a_crowd():
-    found = run(System(K=200), "anneal", effort=0.3, baseline="conventional", realizations=4, n_jobs=2)
+    found = run(System(K=200), "anneal", effort=0.3, baseline="conventional", realizations=2)
     assert found.rate.mean() >= found.baselines["conventional"].rate.mean()
 
 

@@ -12,6 +12,7 @@ from pinchcast import Design, System, UsageError, physics
 from pinchcast.model.channel import Pinched
 from pinchcast.model.uncertainty import Draws
 from pinchcast.model.users import Errors, sample_layouts
+from pinchcast.solvers.general.settings import ON_DRAWS
 from tests.helpers import exported
 
 SMALL = {"M": 2, "N": 3, "K": 2, "L": 60, "Pt_dbm": 10}
@@ -133,8 +134,15 @@ def shadow(links):
     return np.broadcast_to(np.where(is_shaded, 0.01, 1.0), links.distance.shape)
 
 
+@pytest.fixture
+def fewer_draws(monkeypatch):
+    """The search has a quarter of its draws. It is quicker, and the same result is harder to reach."""
+    for name in ("draws_for_gradient", "draws_times_moves"):
+        monkeypatch.setattr(ON_DRAWS, name, getattr(ON_DRAWS, name) // 4)
+
+
 @pytest.mark.slow
-def test_statistical_csi_serves_a_plug_in_channel_and_does_not_see_its_draw():
+def test_statistical_csi_serves_a_plug_in_channel_and_does_not_see_its_draw(fewer_draws):
     keys = {"M": 1, "N": 2, "K": 1, "L": 31}
     found = simulate(keys, users=[[(12.0, 0.0)]] * 2, channel=shadow, csi="statistical", realizations=2)
     assert (found.positions >= 15).all()

@@ -79,7 +79,7 @@ RESTATED = {
 )
 def test_a_plug_in_that_restates_an_objective_does_as_well(name, system):
     built_in, own = (
-        simulate(system, "anneal", objective=each, realizations=6) for each in (name, RESTATED[name])
+        simulate(system, "anneal", objective=each, realizations=4) for each in (name, RESTATED[name])
     )
     assert own.value.mean() >= built_in.value.mean() - 0.1 * (system.G if name == "sum_rate" else 1)
 

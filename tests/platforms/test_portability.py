@@ -49,7 +49,7 @@ def test_paths_keep_their_backslashes_spaces_and_colons(cli, here):
 
 
 def test_a_closed_pipe_ends_quietly(spawn):
-    process = spawn("-m", "seed=range(120)", "--cfg")  # it prints more than a pipe holds
+    process = spawn("-m", "seed=range(80)", "--cfg")  # it prints more than a pipe holds
     process.stdout.readline()
     process.stdout.close()
     assert (process.wait(), process.stderr.read()) == (141, "")

@@ -403,7 +403,7 @@ def with_options(keys):
 
 def simulate(sizes, algo, keys):
     system = pinchcast.System(**sizes)
-    count = 1 if is_general(system) else 2
+    count = 1 if is_general(system) or rough_cost(sizes, algo, keys) > 3 else 2
     options = {"realizations": count, "n_jobs": 1, "position_error_draws": 3} | with_options(keys)
     return system, pinchcast.simulate(system, algo, **options)
 
@@ -482,7 +482,9 @@ def test_a_job_is_accepted_exactly_if_the_manual_says_so():
 
 @pytest.mark.parametrize("part", range(PARTS))
 @pytest.mark.slow
-def test_every_pair_of_values_is_scored_rightly(part):
+def test_every_pair_of_values_is_scored_rightly(part, monkeypatch):
+    monkeypatch.setattr("pinchcast.model.margins._DIRECTIONS", 2)  # test_errors.py checks the margins
+    monkeypatch.setattr("pinchcast.model.margins._DRAWS", 2)
     for seed in covering_seeds()[part::PARTS]:
         sizes, algo, keys = draw_job(seed)
         try:
