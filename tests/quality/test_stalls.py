@@ -73,6 +73,13 @@ def test_waveguide_division_gains_from_more_power():
 
 
 @pytest.mark.slow
+def test_an_uplink_with_many_more_users_than_waveguides_loses_nothing_by_more_power():
+    command = "algo=anneal effort=0.2 link=uplink access=noma M=6 N=6 K=16 Dx=10 Dy=20 h=1.5 baseline=none"
+    less, more = (simulate(f"{command} Pt_dbm={power}", realizations=2).value for power in (10, 30))
+    assert (more >= less).all()
+
+
+@pytest.mark.slow
 def test_a_minimum_rate_for_one_group_alone_ends_no_job():
     keys = "M=2 N=4 G=4 Pt_dbm=20 objective=sum_rate objective.floor=[0,13.9,0,0]"
     found = simulate(f"algo=anneal effort=0.1 {keys} baseline=none", realizations=4)

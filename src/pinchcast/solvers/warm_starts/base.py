@@ -150,6 +150,9 @@ class LowerPower(WarmStart):
     """SNR continuation: the same problem at a lower power. At a high SNR, deep nulls stall a search."""
 
     STEP_DB, LOWEST_DBM = 20.0, -100.0
+    # The placement for a max-min NOMA uplink with more users than waveguides stalls at a lower SNR, and needs
+    # shorter steps. These values were found by trial. Each step solves the whole problem once more.
+    OVERLOADED_STEP_DB, OVERLOADED_HIGHEST_SNR = 10.0, 1e5
 
     def applies(self, plan: Plan) -> bool:
         if plan.unsupported == "combining":  # the other objectives start from max-min, which does this
@@ -158,8 +161,12 @@ class LowerPower(WarmStart):
         return plan.unsupported in (None, "access") and scales_with_power
 
     def problems(self, original: Original) -> Iterator[Simpler]:
-        lower = original.system.Pt_dbm - self.STEP_DB
-        if original.user_snr.mean() > original.highest_snr and lower >= self.LOWEST_DBM:
+        system, step_db, highest_snr = original.system, self.STEP_DB, original.highest_snr
+        is_overloaded = system.link == "uplink" and system.access == "noma" and system.K > system.M
+        if is_overloaded and original.channel is None and original.layout.objective.form == MaxMin():
+            step_db, highest_snr = self.OVERLOADED_STEP_DB, self.OVERLOADED_HIGHEST_SNR
+        lower = system.Pt_dbm - step_db
+        if original.user_snr.mean() > highest_snr and lower >= self.LOWEST_DBM:
             yield original.changed(Pt_dbm=lower).replace(warm_starts=ONLY_LOWER_POWER)
 
 
