@@ -34,7 +34,9 @@ def install(patch):
 
 
 def _yaml(path):
-    return copy.deepcopy(_read_yaml_once(path)) if path.is_relative_to(ROOT) else _read_yaml(path)
+    if any(path.is_relative_to(ROOT / folder) for folder in ("conf", "examples", "experiments")):
+        return copy.deepcopy(_read_yaml_once(path))
+    return _read_yaml(path)
 
 
 def _tree(folders, name, searchpath, functions):
