@@ -19,11 +19,6 @@ NOTE = "placed the antennas for the carrier"
 LIMIT = "bandwidth_limit_mhz"
 
 
-@pytest.fixture
-def undrawn(store, monkeypatch):
-    monkeypatch.setattr("pinchcast.batch._draw", lambda *arguments: None)
-
-
 def rate_over(mhz, row, **options):
     system = pinchcast.System(M=2, N=4, K=3, L=200, bandwidth_mhz=mhz)
     return pinchcast.solve(system, row["users"], "fixed", positions=row["positions"], **options).rate
@@ -50,7 +45,7 @@ def test_a_plan_over_a_band_is_shown_reproduced_and_packed(cli, store, here, sma
     [("[conventional,massive,uniform]", {}), ("none", {}), ("none", {"channel": "obstacles", "csi": "los"})],
 )
 @pytest.mark.slow
-def test_the_rate_falls_to_the_floor_at_the_limit(cli, undrawn, here, baseline, more):
+def test_the_rate_falls_to_the_floor_at_the_limit(cli, store, without_plots, here, baseline, more):
     keys = [f"{key}={value}" for key, value in more.items()]
     text = cli(*ROOM, "realizations=1", f"baseline={baseline}", *keys, "export=plan.json").out
     (record,), (row,) = records(), json.loads((here / "plan.json").read_text())["realizations"]
@@ -63,7 +58,7 @@ def test_the_rate_falls_to_the_floor_at_the_limit(cli, undrawn, here, baseline, 
 
 
 @pytest.mark.slow
-def test_the_plan_says_if_there_is_no_limit_or_no_lead(cli, undrawn):
+def test_the_plan_says_if_there_is_no_limit_or_no_lead(cli, store, without_plots):
     one = ("M=1", "N=1", "K=1", "algo=ao", "realizations=1")
     assert "up to 2800 MHz, the widest band" in cli(*one, "baseline=none").out
     text = cli(*ROOM, "realizations=1", "loss_db_per_m=3", "baseline=massive").out
@@ -74,7 +69,7 @@ def test_the_plan_says_if_there_is_no_limit_or_no_lead(cli, undrawn):
 
 
 @pytest.mark.slow
-def test_exports_have_a_w_for_each_subcarrier_and_read_back(cli, undrawn, here):
+def test_exports_have_a_w_for_each_subcarrier_and_read_back(cli, store, without_plots, here):
     for ending in ("json", "csv", "mat"):
         cli(
             *ROOM, "realizations=2", "bandwidth_mhz=5", "subcarriers=6", "baseline=none", f"export=a.{ending}"
@@ -100,7 +95,7 @@ def test_the_convergence_of_a_carrier_algorithm_stays_at_the_carrier():
 
 
 @pytest.mark.slow
-def test_a_study_says_where_the_rate_falls_to_an_array(cli, undrawn, here):
+def test_a_study_says_where_the_rate_falls_to_an_array(cli, store, without_plots, here):
     (here / "band.yaml").write_text(
         "x: bandwidth_mhz\nconfig: {bandwidth_mhz: [0, 20, 50], realizations: 20, baseline: massive}"
     )

@@ -29,8 +29,7 @@ def test_a_plot_from_kept_layers_has_the_pixels_of_one_drawn_whole(tmp_path, who
 
 
 @pytest.fixture
-def two_studies(here, monkeypatch):
-    monkeypatch.setattr("pinchcast.batch._draw", lambda *arguments: None)
+def two_studies(here, without_plots):
     for size in (2, 3):
         (here / f"own{size}.yaml").write_text(STUDY % size)
     return "own2.yaml", "own3.yaml"

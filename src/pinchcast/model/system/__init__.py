@@ -133,6 +133,11 @@ class System(Band):
         """Whether ``combining`` leaves W no free direction. A compiled search then holds it fixed."""
         return self.divided or self.allowed_beamformers is not None
 
+    @property
+    def is_overloaded_uplink(self) -> bool:
+        """Whether more users transmit than there are waveguides, so that no filter can separate them."""
+        return self.link == "uplink" and self.K > self.M
+
     def beamformer_shape(self, inputs: int) -> tuple[int, ...]:
         """A beamformer's shape for ``inputs`` waveguides or antennas. Beams or a band add an axis."""
         return (*self.band_shape, inputs) if self.beam_count == 1 else (inputs, self.beam_count)

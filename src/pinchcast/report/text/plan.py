@@ -28,10 +28,8 @@ def of(run: StoredRun) -> str:
     lines += _others(results, "target", "illumination (dBm)", results.illumination_dbm)
     for name, values in (results.variables or {}).items():
         lines.append(f"The variable {name} is {', '.join(f'{each:.6g}' for each in values[0])}.")
-    if results.decoding_order is not None:
-        order = ", ".join(_message(system, group) for group in results.decoding_order[0])
-        lines.append(f"The messages are decoded and cancelled in this order: {order}.")
-    lines += _verdict(results) + _margins(system, results, bool(config.get("robust")) and results.has_errors)
+    lines += _decoding(system, results) + _verdict(results)
+    lines += _margins(system, results, bool(config.get("robust")) and results.has_errors)
     if (limit := run.record.metrics.get(LIMIT_METRIC)) is not None:
         lines.append(_bandwidth(system, results, limit, config["algo"]["name"]))
     return "\n".join(lines)
@@ -102,6 +100,13 @@ def _others(results: Results, role: str, heading: str, values: np.ndarray | None
     for index, (place, value) in enumerate(zip(places, values[0], strict=True)):
         rows.append([str(index + 1), *place, number(value)])
     return [aligned(rows), ""]
+
+
+def _decoding(system: System, results: Results) -> list[str]:
+    if results.decoding_order is None:
+        return []
+    order = ", ".join(_message(system, group) for group in results.decoding_order[0])
+    return [f"The messages are decoded and cancelled in this order: {order}."]
 
 
 def _users(system: System, results: Results) -> str:

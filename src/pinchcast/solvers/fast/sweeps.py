@@ -49,6 +49,7 @@ _AO_PATIENCE = {"downlink": 3, "uplink": 15}
 _SHARED_PATIENCE, _RESTART_PATIENCE = 8, 2  # less, if UPLINK_SINR or random starts need the iterations
 _AO_START = Schedule(runs=1, sweeps=5, temperatures=(0, 0), exponents=(16,), greedy_sweeps=1)
 # The first and the last SNR of the continuation. A lower start avoids more fragile nulls, but wastes sweeps.
+# They do not rise with the target rates of the least power: that costs several dB where nulls are needed.
 _SNR_LIMITS, _DIVIDED_SNR_LIMITS = (3.0, 1000.0), (0.2, 300.0)
 # For ``anneal``: a longer trial chooses the better scan more often.
 _TRIAL_FRACTION = 0.08  # of the sweeps, for the trial of each scan
@@ -124,7 +125,7 @@ def alternate(system: System, layouts: Layouts, max_iterations: int, tolerance: 
 
 
 def _patience(system: System) -> int:
-    if system.link == "uplink" and system.K > system.M:
+    if system.is_overloaded_uplink:
         return _RESTART_PATIENCE if _restarts_help(system) else _SHARED_PATIENCE
     return _AO_PATIENCE[system.link]
 
@@ -165,7 +166,7 @@ def _state_kept(goal: Goal) -> Iterator[None]:
 
 
 def _restarts_help(system: System) -> bool:
-    return system.link == "uplink" and system.K > system.M and system.M * system.N <= _RESTART_ANTENNAS
+    return system.is_overloaded_uplink and system.M * system.N <= _RESTART_ANTENNAS
 
 
 def _restart(
@@ -189,7 +190,7 @@ def _scans(system: System, layouts: Layouts, search: Search) -> tuple[int, ...]:
     """The scans that apply. The uplink has no beams to fix, and WMMSE needs a free beamformer."""
     if system.link == "uplink":
         already_exact = system.access == "noma" and layouts.objective.form == WeightedSum()
-        return (WMMSE,) if already_exact or system.K <= system.M else (WMMSE, UPLINK_SINR)
+        return (WMMSE, UPLINK_SINR) if system.is_overloaded_uplink and not already_exact else (WMMSE,)
     return (WMMSE, FIXED_BEAMS) if search.optimises_w else (FIXED_BEAMS,)
 
 
@@ -213,7 +214,5 @@ def _steps(system: System, layouts: Layouts, schedule: Schedule, continuation: b
 
 def _highest_snr(system: System, layouts: Layouts) -> float:
     """The SNR above which the search lowers the power, since interference alone then sets the value."""
-    if system.link != "uplink" or system.K <= system.M:
-        return math.inf
     noise_counts = system.access == "noma" and not isinstance(layouts.objective.form, MaxMin)
-    return math.inf if noise_counts else _HIGHEST_UPLINK_SNR
+    return _HIGHEST_UPLINK_SNR if system.is_overloaded_uplink and not noise_counts else math.inf

@@ -36,10 +36,10 @@ from pinchcast.solvers.general.multi_start import best_beamformer
 from pinchcast.solvers.plan import Beamformer, Plan, plan_for
 from pinchcast.solvers.shared.fallbacks import Fallbacks
 from pinchcast.solvers.warm_starts import warm_designs, warm_starts_for
-from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler, WarmStart
+from pinchcast.solvers.warm_starts.base import Continuation, OnChannel, Original, Simpler, WarmStart
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
-_HIGHEST_SNR = 1e4  # 40 dB; above it, nulls are so deep that a search needs a warm start from less power
+_CONTINUATION = Continuation(highest_snr=1e4)  # above 40 dB, nulls are so deep that they stall a search
 _SNR_OF_DEEP_NULLS, _ILL_CONDITIONED = 1e3, 5  # lower values give more layouts a slow second search
 _FOR_BATCHES = (Beamformer.MAX_MIN, Beamformer.BAND, Beamformer.FILTERS)
 
@@ -158,7 +158,7 @@ def _original(
 
     gains = np.abs(channel[0] * noise_units(plan.system, layout.receivers)[0]) ** 2
     snr = gains.reshape(len(gains), transmitter.chains, -1).sum(axis=-1)
-    return Original(plan.system, layout, snr, _HIGHEST_SNR, solver, solved, channel)
+    return Original(plan.system, layout, snr, _CONTINUATION, solver, solved, channel)
 
 
 def _for_one(

@@ -19,6 +19,7 @@ import numpy as np
 
 from pinchcast.model.channel import channel_of, lateral_squared
 from pinchcast.model.designs import Designs, Variables, no_designs
+from pinchcast.model.objective import MaxMin
 from pinchcast.model.system import System
 from pinchcast.model.users import Layouts
 from pinchcast.solvers.general.score import Candidate
@@ -27,11 +28,13 @@ from pinchcast.solvers.general.settings import SETTINGS
 from pinchcast.solvers.plan import Plan, Search, plan_for
 from pinchcast.solvers.shared.fallbacks import Fallbacks, require_finite
 from pinchcast.solvers.warm_starts import warm_designs, warm_starts_for
-from pinchcast.solvers.warm_starts.base import OnChannel, Original, Simpler
+from pinchcast.solvers.warm_starts.base import Continuation, OnChannel, Original, Simpler
 from pinchcast.solvers.warm_starts.hardware import PLAINER_RADIATION
 from pinchcast.solvers.warm_starts.penalties import with_constraints_detected
 
-_HIGHEST_SNR = 1e7  # up to here, the SNR continuation inside a search is enough without a warm start
+# Up to these SNRs, which were found by trial, the continuation inside a search is enough. Max-min in an
+# overloaded NOMA uplink stalls at a lower SNR than other problems, and needs shorter steps.
+_USUAL, _OVERLOADED_NOMA = Continuation(highest_snr=1e7), Continuation(highest_snr=1e5, step_db=10.0)
 # A simpler problem is a special case if its trace ends at its value here, within this relative tolerance.
 _SAME_VALUE = 1e-9
 
@@ -56,8 +59,10 @@ class Placement:
         own = no_designs(system) if is_general else self._by_kernels(plan.search, system, layouts)
         if not (is_general or starts or plan.exact):
             return own
+        is_overloaded_noma = system.is_overloaded_uplink and system.access == "noma"
+        continuation = _OVERLOADED_NOMA if is_overloaded_noma and plan.objective.form == MaxMin() else _USUAL
         originals = [
-            Original(system, layouts.part(r, r + 1), snr, _HIGHEST_SNR, self._simpler_design, self._solved)
+            Original(system, layouts.part(r, r + 1), snr, continuation, self._simpler_design, self._solved)
             for r, snr in enumerate(_snr_in_phase(system, layouts))
         ]
         if len(originals) > 1:

@@ -51,13 +51,21 @@ class Simpler:
 
 
 @dataclass(frozen=True)
+class Continuation:
+    """When a search needs a warm start from a lower power. Each step solves the whole problem once more."""
+
+    highest_snr: float  # it does above this mean SNR
+    step_db: float = 20.0  # the power is lower by so much
+
+
+@dataclass(frozen=True)
 class Original:
     """The problem that needs warm starts, for one layout."""
 
     system: System
     layout: Layouts
     snr: np.ndarray  # (K + E + T, RF chains) roughly what each chain could give each receiver at Pt
-    highest_snr: float  # above this mean SNR, its search needs a warm start from a lower power
+    continuation: Continuation
     solver: Callable[[Simpler], Designs]
     solved: dict[Any, Designs]  # the simpler problems so far, by their keys; those problems share it
     channel: np.ndarray | None = None  # (1, K + E + T, n) if the antennas are given
@@ -149,10 +157,7 @@ class WarmStart(abc.ABC):
 class LowerPower(WarmStart):
     """SNR continuation: the same problem at a lower power. At a high SNR, deep nulls stall a search."""
 
-    STEP_DB, LOWEST_DBM = 20.0, -100.0
-    # The placement for a max-min NOMA uplink with more users than waveguides stalls at a lower SNR, and needs
-    # shorter steps. These values were found by trial. Each step solves the whole problem once more.
-    OVERLOADED_STEP_DB, OVERLOADED_HIGHEST_SNR = 10.0, 1e5
+    LOWEST_DBM = -100.0
 
     def applies(self, plan: Plan) -> bool:
         if plan.unsupported == "combining":  # the other objectives start from max-min, which does this
@@ -161,12 +166,8 @@ class LowerPower(WarmStart):
         return plan.unsupported in (None, "access") and scales_with_power
 
     def problems(self, original: Original) -> Iterator[Simpler]:
-        system, step_db, highest_snr = original.system, self.STEP_DB, original.highest_snr
-        is_overloaded = system.link == "uplink" and system.access == "noma" and system.K > system.M
-        if is_overloaded and original.channel is None and original.layout.objective.form == MaxMin():
-            step_db, highest_snr = self.OVERLOADED_STEP_DB, self.OVERLOADED_HIGHEST_SNR
-        lower = system.Pt_dbm - step_db
-        if original.user_snr.mean() > highest_snr and lower >= self.LOWEST_DBM:
+        lower = original.system.Pt_dbm - original.continuation.step_db
+        if original.user_snr.mean() > original.continuation.highest_snr and lower >= self.LOWEST_DBM:
             yield original.changed(Pt_dbm=lower).replace(warm_starts=ONLY_LOWER_POWER)
 
 
