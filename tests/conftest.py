@@ -17,7 +17,7 @@ from threadpoolctl import threadpool_limits
 from pinchcast.cli.main import YOUNG_OBJECTS, main
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.location import prepare_mlflow
-from tests.fork_server import Forked, ForkServer
+from tests.forked import STARTUP, Forked, ForkServer
 from tests.helpers import ROOT
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
@@ -26,6 +26,7 @@ os.environ["LOKY_MAX_CPU_COUNT"] = "1"
 prepare_mlflow()
 threadpool_limits(1)  # idle BLAS threads would take the other test process's core
 os.environ["OPENBLAS_NUM_THREADS"] = "1"  # the same for the processes that the tests start
+os.environ["PYTHONPATH"] = os.pathsep.join(filter(None, [str(STARTUP), os.environ.get("PYTHONPATH")]))
 gc.set_threshold(YOUNG_OBJECTS)
 settings.register_profile(
     "seeded",

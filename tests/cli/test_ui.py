@@ -20,7 +20,7 @@ from pinchcast.report.ui import descriptions, server
 from pinchcast.tracking import naming
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.record import FORMAT, NAME, NOTE, WRITTEN
-from tests.helpers import DATA, SMALL, records
+from tests.helpers import DATA, SMALL, records, wait_for
 
 pytestmark = pytest.mark.usefixtures("without_plots")
 
@@ -226,8 +226,8 @@ def test_the_server_shows_what_is_run_while_it_serves(cli, spawn, store, quick_f
         "MLFLOW_SERVER_ALLOWED_HOSTS": "hub.example.org,127.0.0.1:*",
         "MLFLOW_SERVER_CORS_ALLOWED_ORIGINS": "https://hub.example.org",
     }
-    process = spawn("ui", "port=0", env=os.environ | hub)
-    origin = process.stdout.readline().split("/#")[0]
+    process = spawn("ui", "port=0", forked=True, env=os.environ | hub)
+    origin = wait_for(process.stdout.readline).split("/#")[0]
     api = f"{origin}/ajax-api/2.0/mlflow"
     assert "fetchView" in fetch(origin)
 

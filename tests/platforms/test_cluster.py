@@ -25,9 +25,9 @@ def free_port():
         return probe.getsockname()[1]
 
 
-def lone_worker(spawn, address):
+def lone_worker(spawn, address, **how):
     options = ("--nthreads=1", "--no-nanny", "--no-dashboard", "--host=127.0.0.1")
-    return spawn("worker", address, *options, program=("-m", "dask"), stderr=subprocess.DEVNULL)
+    return spawn("worker", address, *options, program=("-m", "dask"), **how)
 
 
 @pytest.mark.process
@@ -51,7 +51,7 @@ def test_losing_a_dask_worker_changes_nothing(cli, spawn, store, gated, here):
     with distributed.LocalCluster(
         n_workers=0, host="127.0.0.1", dashboard_address="127.0.0.1:0", silence_logs=logging.CRITICAL
     ) as cluster:
-        workers = [lone_worker(spawn, cluster.scheduler_address) for _ in range(2)]
+        workers = [lone_worker(spawn, cluster.scheduler_address, stderr=subprocess.DEVNULL) for _ in range(2)]
         wait_for(lambda: len(cluster.scheduler.workers) == 2)
         driver = spawn(
             *job,
@@ -139,7 +139,7 @@ def test_a_lone_worker_does_the_work_and_a_dead_scheduler_is_named(cli, spawn, s
     address = f"tcp://127.0.0.1:{(port := free_port())}"
     options = ("--host=127.0.0.1", f"--port={port}", "--no-dashboard", "--dashboard-address=127.0.0.1:0")
     scheduler = spawn("scheduler", *options, program=("-m", "dask"), stderr=subprocess.DEVNULL)
-    first = lone_worker(spawn, address)
+    first = lone_worker(spawn, address, forked=True)
     job = ("scenario=single", "algo=gated", "baseline=none", "realizations=400")
     driver = spawn(*job, "compute=dask", f"compute.address={address}", forked=True)
 
@@ -148,7 +148,7 @@ def test_a_lone_worker_does_the_work_and_a_dead_scheduler_is_named(cli, spawn, s
 
     wait_for(lambda: len(callers()) > 24)
     assert set(callers()) == {first.pid}
-    late = lone_worker(spawn, address)
+    late = lone_worker(spawn, address, forked=True)
     wait_for(lambda: late.pid in callers())
     wait_for(lambda: list(store.glob("work/chunks/*/*.npz")))
     os.killpg(scheduler.pid, signal.SIGKILL)

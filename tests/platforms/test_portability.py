@@ -24,7 +24,7 @@ run()
 def test_a_console_that_is_not_utf8_gets_the_plan(spawn, store, here, encoding):
     (here / "süd ☃.csv").write_text("x,y\n3,1\n9,0\n")
     console = {"env": os.environ | {"PYTHONIOENCODING": encoding}, "encoding": encoding}
-    process = spawn(*SMALL[:3], "users=süd ☃.csv", plots=encoding == "ascii", **console)
+    process = spawn(*SMALL[:3], "users=süd ☃.csv", plots=encoding == "ascii", forked=True, **console)
     out, err = process.communicate()
     assert process.returncode == 0, err
     assert "sqrt W" in out

@@ -125,7 +125,7 @@ except KeyboardInterrupt:
 
 
 def test_ctrl_c_ends_the_wait_for_a_long_search(spawn):
-    assert spawn(program=("-c", LONG)).stdout.readline() == "stopped\n"
+    assert spawn(program=("-c", LONG), forked=True).communicate(timeout=30)[0] == "stopped\n"
 
 
 def test_a_wrong_trace_is_caught_in_any_unit():

@@ -1,7 +1,7 @@
 """Starts Python commands as forks of a process that has already imported the large libraries.
 
 Those imports take longer than most commands of the tests. pinchcast is not among them, so each command still
-imports it from the start, in a process of its own.
+imports it from the start, in a process of its own. ``tests/forked.py`` is the client.
 """
 
 import gc
@@ -9,14 +9,13 @@ import importlib
 import os
 import pickle
 import runpy
-import subprocess
 import sys
-import time
 
 LIBRARIES = (
     "hydra._internal.config_loader_impl",
     "joblib",
     "matplotlib.backends.backend_agg",
+    "matplotlib.backends.backend_pdf",
     "matplotlib.figure",
     "mlflow.store.db.utils",
     "mlflow.store.tracking.sqlalchemy_store",
@@ -24,42 +23,6 @@ LIBRARIES = (
     "scipy.linalg",
     "scipy.optimize",
 )
-
-
-class ForkServer:
-    """The server, as the tests see it. It ends when its input is closed."""
-
-    def __init__(self):
-        command = [sys.executable, "-P", __file__]
-        self.process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE)
-
-    def ask(self, *request):
-        _send(request, self.process.stdin)
-        return pickle.load(self.process.stdout)
-
-
-class Forked:
-    """The command ``python ARGUMENTS``, with those parts of ``subprocess.Popen`` that the tests use."""
-
-    def __init__(self, server, arguments, folder, env=None):
-        self._server, self.returncode = server, None
-        self._outputs = [folder / "out", folder / "err"]
-        for path in self._outputs:
-            path.touch()
-        self.pid = server.ask("start", arguments, os.getcwd(), dict(env or os.environ), self._outputs)
-
-    def communicate(self, timeout=600):
-        deadline = time.monotonic() + timeout
-        while self.returncode is None:
-            assert time.monotonic() < deadline, "timed out"
-            time.sleep(0.01)
-            self.returncode = self._server.ask("exit code", self.pid)
-        return tuple(path.read_text("utf-8") for path in self._outputs)
-
-
-def _send(message, pipe):
-    pipe.write(pickle.dumps(message))
-    pipe.flush()
 
 
 def _serve():
@@ -71,7 +34,8 @@ def _serve():
             answer = os.waitstatus_to_exitcode(status) if has_ended else None
         elif (answer := os.fork()) == 0:
             return details
-        _send(answer, sys.stdout.buffer)
+        sys.stdout.buffer.write(pickle.dumps(answer))
+        sys.stdout.buffer.flush()
     os._exit(0)
 
 
@@ -83,6 +47,8 @@ def _run(arguments, folder, environment, outputs):
     os.environ.update(environment)
     for number, path in enumerate([os.devnull, *outputs]):
         os.dup2(os.open(path, os.O_RDWR | os.O_APPEND), number)
+    for stream in (sys.stdout, sys.stderr):
+        stream.reconfigure(encoding=environment.get("PYTHONIOENCODING"), errors=stream.errors)
     if arguments[0] == "-c":
         sys.path.insert(0, "")
         sys.argv = ["-c", *arguments[2:]]
@@ -105,5 +71,4 @@ if __name__ == "__main__":
     importlib.import_module("sqlalchemy.orm").configure_mappers()
     gc.freeze()
     gc.enable()
-    gc.set_threshold(100_000)  # as on the command line; frequent collections slow the imports
     _run(*_serve())
