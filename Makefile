@@ -3,7 +3,8 @@ PYTHON ?= $(shell for p in python3 python3.14 python3.13 python3.12 python3.11 p
 	$$p -c 'import sys; sys.exit(not (3, 11) <= sys.version_info[:2] <= (3, 14))' 2>/dev/null && echo $$p && break; done)
 BIN := .venv/bin
 PIP := $(BIN)/python -m pip install --quiet --disable-pip-version-check -c constraints.txt
-PYTEST := $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
+# The tests start many processes. If Python may not write bytecode, each of them compiles the edited files again.
+PYTEST := PYTHONDONTWRITEBYTECODE= $(BIN)/python -m pytest -n 2 --dist loadfile --no-loadscope-reorder
 
 .PHONY: run setup check test lint bench pins test-ui test-install test-windows test-torch test-slurm
 
@@ -19,9 +20,7 @@ check: .venv/installed-dev
 	$(BIN)/mypy
 	$(PYTEST) -m 'not (process or slow or browser or install or windows or torch or slurm)'
 
-# The tests start many processes. Without current bytecode, each would compile the edited files again.
 test: .venv/installed-dev
-	$(BIN)/python -m compileall -q src
 	$(PYTEST)
 
 lint: .venv/installed-dev

@@ -17,6 +17,7 @@ from threadpoolctl import threadpool_limits
 from pinchcast.cli.main import YOUNG_OBJECTS, main
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.location import prepare_mlflow
+from tests import quick
 from tests.forked import STARTUP, Forked, ForkServer
 from tests.helpers import ROOT
 
@@ -47,14 +48,6 @@ pinchcast.cli.main.run()
 FIRST = ["reference", "userfile", "config", "hydra", "errors", "paper", "survival", "cluster", "uncertainty"]
 FIRST += ["known_designs", "release", "combinations", "portability", "api", "reuse", "drawn", "common"]
 FIRST += ["pack", "general_search", "libraries", "lengths", "store"]
-
-
-@pytest.hookimpl(wrapper=True)
-def pytest_collection():
-    """Keep the bytecode of the tests, also where Python is told not to. Rewriting their asserts is slow."""
-    with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(sys, "dont_write_bytecode", False)
-        return (yield)
 
 
 def pytest_sessionfinish():
@@ -135,6 +128,12 @@ def store(here, empty_store):
 def without_plots(monkeypatch):
     """Runs in this process draw no plots of their own, which take longer than a small job does."""
     monkeypatch.setattr("pinchcast.batch._draw", lambda *arguments: None)
+
+
+@pytest.fixture
+def quick_searches():
+    with quick.searches():
+        yield
 
 
 @pytest.fixture

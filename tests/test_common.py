@@ -42,6 +42,7 @@ IN_THE_PLAN = {
     "declared": "The variable time is",
 }
 each_case = pytest.mark.parametrize("case", CASES)
+pytestmark = pytest.mark.usefixtures("quick_searches")
 
 
 def system_of(case):

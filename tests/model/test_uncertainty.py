@@ -263,7 +263,7 @@ def test_keys_without_anything_to_draw_get_a_warning(caplog):
 
 
 @pytest.mark.slow
-def test_an_outage_limit_is_shown_exported_plotted_and_reproduced(cli, store):
+def test_an_outage_limit_is_shown_exported_plotted_and_reproduced(cli, store, quick_searches):
     job = [
         "M=1",
         "N=2",

@@ -46,7 +46,7 @@ def checking(outcome):
         ({"link": "uplink", "access": "noma", "power_control": True, "N": 1}, "conventional"),
     ],
 )
-def test_every_search_shows_the_objective_the_design_that_it_scores(keys, baselines):
+def test_every_search_shows_the_objective_the_design_that_it_scores(keys, baselines, quick_searches):
     found = simulate(baseline=baselines, realizations=1 + ("G" in keys), objective=checking, **keys)
     assert found.value == pytest.approx(found.rate)
 

@@ -35,7 +35,8 @@ def test_a_mat_file_and_workers_need_no_posix_calls(spawn, store, plugin, here):
 
     scipy.io.savemat(here / "u.mat", {"x": [[1.0, 2, 3, 4]] * 40, "y": [[0.0, 1, 0, 1]] * 40})
     plugin("own", "return Design(x, w)")
-    process = spawn("algo=own", "baseline=none", "users=u.mat:RxK", "n_jobs=2", program=("-c", SPAWNING))
+    job = ("algo=own", "baseline=none", "users=u.mat:RxK", "n_jobs=2")
+    process = spawn(*job, program=("-c", SPAWNING), env=os.environ | {"PYTHONIOENCODING": "ascii"})
     err = process.communicate()[1]
     assert process.returncode == 0, err
     assert records()[0].params["realizations"] == "40"

@@ -18,8 +18,19 @@ from tests.helpers import FLOORS, MEANS, case, rates
 
 QUICKEST = ["single_k4 bandwidth_mhz=100", "single_k4 G=4 access=oma", "multi_k4 G=4 combining=division"]
 # The effort is a quarter, except where a problem needs more, or has a wide lead with less.
-EFFORTS = dict.fromkeys(["multi_k4 G=4 Pt_dbm=0", "multi_k4 G=4 Pt_dbm=-20"], 1.0)
-EFFORTS |= dict.fromkeys([*QUICKEST, "multi_k12 G=3 Pt_dbm=20", "multi_k12 G=3 objective=sum_rate"], 0.1)
+EFFORTS = {
+    "multi_k4 G=4 Pt_dbm=-20": 1.0,
+    "multi_k4 G=4 Pt_dbm=0": 0.4,
+    "multi_k4 G=2 Pt_dbm=20": 0.1,
+    "multi_k4 G=4 objective=sum_rate": 0.1,
+    "multi_k12 G=3 Pt_dbm=0": 0.1,
+    "multi_k12 G=3 Pt_dbm=20": 0.01,
+    "multi_k12 G=3 objective=sum_rate": 0.01,
+    "multi_k12 eavesdroppers=4 objective=secrecy": 0.025,
+    "single_k4 bandwidth_mhz=100": 0.01,
+    "single_k4 G=4 access=oma": 0.01,
+    "multi_k4 G=4 combining=division": 0.04,
+}
 ON_GRID = {"single_k4": 6.19, "single_k12": 4.92, "multi_k4": 8.53, "multi_k12": 7.13}
 OFF_GRID = {"single_k4": 6.38, "single_k12": 5.20, "multi_k4": 8.84, "multi_k12": 7.40}
 

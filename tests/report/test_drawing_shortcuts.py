@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 from PIL import Image
 
+from pinchcast import bundled
 from pinchcast.report import line_styles, publish
 from pinchcast.report.render.style import house_style
 from pinchcast.report.run_plots import draw
@@ -53,3 +54,8 @@ def test_a_figure_that_fails_does_not_stop_later_studies(cli, store, two_studies
     with pytest.raises(ZeroDivisionError):
         cli("paper", *two_studies)
     assert [run.status for run in records()] == ["FINISHED"] * 2
+
+
+@pytest.mark.parametrize("pattern", publish._SOURCES)
+def test_the_code_whose_change_redraws_a_figure_is_where_it_is_sought(pattern):
+    assert list(bundled.PACKAGE.glob(pattern))

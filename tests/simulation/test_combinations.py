@@ -482,7 +482,7 @@ def test_a_job_is_accepted_exactly_if_the_manual_says_so():
 
 @pytest.mark.parametrize("part", range(PARTS))
 @pytest.mark.slow
-def test_every_pair_of_values_is_scored_rightly(part, monkeypatch):
+def test_every_pair_of_values_is_scored_rightly(part, monkeypatch, quick_searches):
     monkeypatch.setattr("pinchcast.model.margins._DIRECTIONS", 2)  # test_errors.py checks the margins
     monkeypatch.setattr("pinchcast.model.margins._DRAWS", 2)
     for seed in covering_seeds()[part::PARTS]:

@@ -1,6 +1,6 @@
 """Python runs this first in each process that the tests start, because its folder is on their PYTHONPATH.
 
-Those processes are short, and would spend a third of their time on garbage collection: while they import the
+Those processes are short, and would spend much of their time on garbage collection: while they import the
 large libraries, and when they exit.
 """
 

@@ -119,7 +119,7 @@ def test_the_whole_paper_runs_and_judges_its_claims(cli, store, without_plots):
 
 
 @pytest.mark.slow
-def test_our_own_studies_run(cli, store, without_plots):
+def test_our_own_studies_run(cli, store, without_plots, quick_searches):
     names = ("anneal_users", "anneal_time", "loss", "position_error")
     few = ("realizations=2", "K=4", "algo.effort=0.01", "loss_db_per_m=0", "position_error_mm=0,2")
     text = cli("paper", *names, *few, "algo.iterations=2,4").out

@@ -118,6 +118,15 @@ class TestWithOneRun:
         assert "store=" in cli(*SMALL, "N=2", code=1).err
         assert contents() == before
 
+    def test_a_store_that_refuses_new_runs_is_closed(self, run, here, monkeypatch):
+        (temporary := here / "temporary").mkdir()  # a read-only store is read from a copy in this folder
+        monkeypatch.setattr("tempfile.tempdir", str(temporary))
+        monkeypatch.setattr("os.access", lambda path, mode: mode != os.W_OK)
+        with pytest.raises(pinchcast.PinchcastError) as refusal:  # its traceback keeps the store alive
+            pinchcast.run(*SMALL, "N=2")
+        assert "read-only" in str(refusal.value)
+        assert list(temporary.iterdir()) == []
+
     def test_a_full_disk_is_named_and_loses_nothing(self, run, cli, spawn):
         job = (*SMALL, "realizations=15000", "n_jobs=1")
         process = spawn(*job, program=("-c", ON_A_SMALL_DISK), forked=True)

@@ -14,7 +14,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
-from hydra.errors import HydraException
+from hydra.errors import ConfigCompositionException, HydraException
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
@@ -93,7 +93,11 @@ class Composer:
         fixed = [each for each in overrides if choices(each, tree.options, True) == [each]]
         with _explained():
             own = self._sort(fixed, tree)
-            config = copy.deepcopy(tree.merge(tuple(own.picks), skip_missing=True).config)
+            try:
+                merged = tree.merge(tuple(own.picks))  # a single job finds this in the cache
+            except ConfigCompositionException:  # the sweep may choose a file that is still missing
+                merged = tree.merge(tuple(own.picks), skip_missing=True)
+            config = copy.deepcopy(merged.config)
             OmegaConf.set_struct(config, False)
             for override in own.values:
                 if not override.startswith("~") or key_of(override).startswith("hydra"):
