@@ -22,6 +22,9 @@ FILES = {
     "experiment/swept.yaml": GLOBAL + "hydra: {sweeper: {params: {K: 'range(2,5)', algo: 'ao,mm'}}}",
     "grid.yaml": "defaults: [config, _self_]\nhydra: {mode: MULTIRUN, sweeper: {params: {N: '2,4'}}}",
     "mine.yaml": "defaults: [config, {override channel: rician}, _self_]\nDy: ${Dx}\nchannel: {k_db: 3}\n",
+    "open.yaml": "defaults: [config, {extra: '???'}, _self_]\n",
+    "extra/low.yaml": f"{GLOBAL}h: 2\n",
+    "extra/high.yaml": f"{GLOBAL}h: 8\n",
     "scenario/tunnel.yaml": f"{GLOBAL}defaults: [single]\nDx: 200\n",
     "algo/quick.yaml": "defaults: [mm, _self_]\nmax_iterations: 2\n",
     "../elsewhere/scenario/hall.yaml": f"{GLOBAL}M: 3\nh: 9\n",
@@ -39,6 +42,7 @@ COMMANDS = [
     "-cn grid",
     "-cn grid K=2,3",
     "-cn mine Dx=8",
+    "-m -cn open extra=low,high",
     "scenario=tunnel algo=quick",
     "-m algo=glob(m*)",
     "-m algo=glob(*,exclude=[candidate,exhaustive,fixed,mm*])",
@@ -133,6 +137,63 @@ def test_a_key_that_would_reach_no_job_is_refused(cli, here, file, content, word
     write(here, {file: content})
     message = cli("scenario=own", "--cfg", code=2).err
     assert [word for word in words.split() if word not in message] == []
+
+
+@pytest.mark.parametrize(
+    ("files", "command", "words"),
+    [
+        ({}, "--config-dir nowhere", "nowhere is not a folder"),
+        ({}, "-cn confg", "confg is in none of the config folders"),
+        ({}, "hydra.mode=BOTH", "give RUN or MULTIRUN"),
+        ({}, "hydra.sweeper.params=3", "write lines such as"),
+        ({}, "hydra.searchpath=here", "give a list"),
+        ({}, "hydra/sweeper=optuna", "List the values after -m"),
+        ({}, "-m N=interval(1,4)", "is a continuous range"),
+        ({}, "-m N=range(1,4,0)", "has a step of 0"),
+        ({}, "-m algo=glob(z*)", "matches none of the files"),
+        ({}, "baseline=massive baseline.effort=2", "neither a baseline nor an option"),
+        ({}, "baseline=massive baseline.tdma.effort=2", "add baseline=tdma"),
+        ({"scenario/own.yml": "M: 1"}, "scenario=own", "rename it to own.yaml"),
+        ({"scenario/own.yaml": "- 1"}, "scenario=own", "holds a list"),
+        ({"scenario/own.yaml": "M:1"}, "scenario=own", "a space after the colon"),
+        ({"scenario/own.yaml": "hydra: {searchpath: []}"}, "scenario=own", "move it to the main config"),
+        ({"own.yaml": "defaults: [own]"}, "-cn own", "includes its own file"),
+        ({"own.yaml": "M: 2"}, "-cn own", "names no algorithm"),
+        ({"own.yaml": "defaults: [config, _self_]\nscenario: single"}, "-cn own", "chooses no file"),
+        (FILES, "-cn open", "extra"),
+    ],
+)
+def test_a_config_that_cannot_be_composed_is_explained(cli, here, files, command, words):
+    write(here, files)
+    assert words in cli(*command.split(), "--cfg", code=2).err
+
+
+def test_a_key_of_the_users_own_may_serve_an_interpolation(cli, here):
+    write(here, {"scenario/own.yaml": "room: {side: 12}\nDx: ${room.side}\nDy: ${.room.side}\n"})
+    (job,) = jobs(cli("scenario=own", "--cfg").out)
+    assert (job["Dx"], job["Dy"], "room" in job) == (12, 12, False)
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "baseline=[massive,tdma] baseline.tdma.effort=2",
+        "baseline=[massive,tdma] baseline.effort=2",
+        "+experiment=flags",
+    ],
+)
+def test_an_option_goes_to_the_baselines_that_have_it(cli, here, command):
+    write(here, {"experiment/flags.yaml": "baseline: {all: false, massive: true, tdma: true, effort: 2}"})
+    (job,) = jobs(cli(*command.split(), "--cfg").out)
+    assert job["baseline"].keys() == {"massive", "tdma"}
+    assert job["baseline"]["tdma"]["effort"] == 2
+    assert "effort" not in job["baseline"]["massive"]
+
+
+def test_a_printed_config_composes_the_same_job(cli, here):
+    printed = cli("scenario=single", "algo=anneal", "baseline=tdma", "N=3", "--cfg").out
+    write(here, {"printed.yaml": printed})
+    assert cli("-cn", "printed", "--cfg").out == printed
 
 
 def test_a_key_that_a_later_file_sets_again_gets_a_warning(cli, here):

@@ -80,6 +80,7 @@ def test_without_an_error_the_robust_design_is_the_plain_one():
         (SMALL, {"user_error_mm": 10, "channel": "blockage", "continuous": True, "realizations": 1}),
         (SMALL, {"user_error_mm": 10, "retune": True}),
         (System(M=2, N=4, K=3, L=300, G=2), {"user_error_mm": 5}),
+        (System(M=2, N=4, K=7, L=300), {"user_error_mm": 10, "realizations": 1}),  # neighbours form blocks
         (System(M=2, N=4, K=3, L=300, loss_db_per_m=0.5, waveguides="segmented"), {"user_error_mm": 30}),
     ],
 )

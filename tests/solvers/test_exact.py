@@ -9,7 +9,7 @@ import pinchcast
 from pinchcast import Design, System
 from pinchcast.model.channel import Fixed
 from pinchcast.model.objective import LeastPower, Objective, WeightedSum
-from pinchcast.solvers.exact import powers
+from pinchcast.solvers.exact import cancellation, powers
 from pinchcast.solvers.plan import Exact, plan_for
 
 MAX_MIN, RATES, SUM = Objective(), Objective(form=LeastPower((1.0, 2.0))), Objective(form=WeightedSum())
@@ -93,6 +93,16 @@ def test_an_uplink_at_the_full_power_has_the_best_of_all_orders(K, options):
     assert pinchcast.simulate(system, "fixed", **EVERY | options).value == pytest.approx(tried)
     assert own == pytest.approx(tried)
     assert default.mean() < tried.mean() - 1e-3
+
+
+def test_the_local_search_finds_the_best_of_all_orders_for_eight_users(monkeypatch):
+    system = System(M=2, N=2, K=8, power_control=True, **SIC)
+    options = EVERY | {"objective": "power", "objective_options": {"rate": [0.5, 2, 1, 3, 0.2, 1, 2.5, 0.7]}}
+    found = pinchcast.simulate(system, "fixed", **options)
+    orders = np.array(list(itertools.permutations(range(8))))
+    monkeypatch.setattr(cancellation, "_moves", lambda K: orders)
+    monkeypatch.setattr(cancellation, "_ALL_ORDERS_UP_TO", 8)
+    assert found.value == pytest.approx(pinchcast.simulate(system, "fixed", **options).value, abs=1e-3)
 
 
 def test_a_plug_in_that_takes_the_best_powers_gets_their_order():

@@ -38,6 +38,10 @@ MISTAKES = {
     "sampled extra axis": lambda p, w: p.sample_rates(X, w[..., None]),
     "half a draw": lambda p, w: p.sample_errors(2.5),
     "negative draw": lambda p, w: p.sample_rates(X, w, 5, first=-1),
+    "flat points": lambda p, w: p.channel_at([(15, 0)]),
+    "empty beam": lambda p, w: p.best_powers([(15, 0, 5), (16, 0, 5)], 0 * w),
+    "users' powers on the downlink": lambda p, w: p.best_user_powers(X),
+    "designs for a batch": lambda p, w: p.best_design([X, X]),
 }
 
 
@@ -55,6 +59,13 @@ def test_one_design_broadcasts_against_a_batch(G):
     assert problem.rate(X, [w, w / 2]) == pytest.approx(expected)
     assert problem.rate([X, X], w) == pytest.approx(expected[:1] * 2)
     assert problem.sample_rates(X[0], w, 2) == pytest.approx([problem.rate([X[0], X[0]], w)] * 2)
+
+
+def test_a_segment_has_no_terms_outside_itself():
+    system = System(M=2, N=3, K=2, waveguides="segmented")
+    problem = Problem(system, USERS, np.full(2, 1e-12), X, np.full(2, 0.01 + 0j), np.random.default_rng(0))
+    assert (problem.terms([5.0, 25.0]) != 0).tolist() == [[[True, False], [False, True]]] * 2
+    assert problem.terms(X).sum(axis=-1) == pytest.approx(problem.channel(X))
 
 
 def test_only_placements_that_cannot_win_are_skipped():
