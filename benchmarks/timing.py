@@ -11,12 +11,23 @@ from pathlib import Path
 from typing import TypeVar
 
 Answer = TypeVar("Answer")
-# A process inherits its parent's peak memory, so a small one starts the command.
+# A process inherits its parent's peak memory, so a small one starts the command. The system notes only the
+# peak of the largest process. So the workers' own memory is sampled, and added to it.
 _MEASURE = """
-import resource, subprocess, sys, time
-started = time.perf_counter()
-code = subprocess.call(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
-print(code, time.perf_counter() - started, resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss)
+import contextlib, psutil, resource, subprocess, sys, threading, time
+
+def watch():
+    while True:
+        time.sleep(2)
+        with contextlib.suppress(psutil.Error):
+            workers.append(sum(each.memory_full_info().uss for each in command.children(recursive=True)))
+
+started, workers = time.perf_counter(), [0]
+command = psutil.Popen(sys.argv[1:], stdout=subprocess.DEVNULL, stderr=subprocess.DEVNULL)
+threading.Thread(target=watch, daemon=True).start()
+code, seconds = command.wait(), time.perf_counter() - started
+largest = resource.getrusage(resource.RUSAGE_CHILDREN).ru_maxrss * (1 if sys.platform == "darwin" else 1024)
+print(int(code), seconds, largest + max(workers))
 """
 
 
@@ -62,7 +73,7 @@ def python(folder: Path, *arguments: str, exit_code: int = 0, **variables: str) 
     code, seconds, peak = map(float, subprocess.check_output(line, cwd=folder, env=environment).split())
     if code != exit_code:
         raise RuntimeError(f"python {' '.join(arguments)} exited {code:g}")
-    return Usage(seconds, peak / (1e6 if sys.platform == "darwin" else 1e6 / 1024))
+    return Usage(seconds, peak / 1e6)
 
 
 def command(folder: Path, *arguments: str, exit_code: int = 0, **variables: str) -> Usage:

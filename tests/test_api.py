@@ -36,6 +36,9 @@ def test_a_function_can_be_the_algorithm():
     [
         ({"users": [1, 2]}, "shape"),
         ({"users": [[1, 2, 3]]}, "shape"),
+        ({"users": [[1, 2, 3, 4]]}, "shape"),
+        ({"users": [[1, 2j]]}, "complex"),
+        ({"users": [[1, 2], [3]]}, "shape"),
         ({"users": [[1, np.nan]]}, "finite"),
         ({"users": np.ones((2, 3, 2))}, "simulate"),
         ({"users": [[1, 2]], "algo": "best"}, "anneal"),

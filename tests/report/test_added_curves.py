@@ -178,6 +178,16 @@ def test_a_data_file_may_be_spelt_in_many_ways(here, content):
     assert read_curve("curve.csv") == ([1, 2], [0.5, 0.001])
 
 
+def test_a_second_sheet_of_numbers_gets_a_warning(here, caplog):
+    book = openpyxl.Workbook()
+    for row in (["x", "y"], [1, 2]):
+        book.active.append(row)
+    book.create_sheet("later").append([3, 4])
+    book.save("curve.xlsx")
+    assert read_curve("curve.xlsx") == ([1], [2])
+    assert "later" in caplog.text
+
+
 def test_a_data_file_may_be_a_workbook_but_has_no_gaps(here):
     book = openpyxl.Workbook()
     for row in (["SNR", "Rate"], [1, 2.5], [2e7, 3]):

@@ -20,6 +20,7 @@ from pinchcast.cli.main import main
 from pinchcast.model.links import NO_WAVEGUIDE, Sites
 from pinchcast.report import fonts, line_styles, markup, publish
 from pinchcast.report.chart import Line, Panel
+from pinchcast.report.render import figures as drawing
 from pinchcast.report.run_plots import room
 from tests.helpers import SMALL, records
 
@@ -107,6 +108,12 @@ def test_labels_stay_text_and_pdfs_fit_a_column_without_type_3_fonts(figures):
     with figures[0].with_suffix(".csv").open(encoding="utf-8-sig") as file:
         assert {row["scheme"] for row in csv.DictReader(file)} == {LABEL, "PASS, mm", r"'=Fixed \input{x}"}
     assert "ymode=log" in figures[1].with_suffix(".tex").read_text("utf-8")
+
+
+def test_a_short_log_axis_has_round_numbers_and_no_other_ticks():
+    (axes,) = drawing.draw([panel([1, 2], [3, 6], log_y=True, y_limits=(2, 8))]).axes
+    assert [label.get_text() for label in axes.get_yticklabels()] == ["2", "3", "4", "5", "6", "8"]
+    assert len(axes.get_yticks(minor=True)) == 0
 
 
 @pytest.mark.process

@@ -6,6 +6,8 @@ import pytest
 import pinchcast
 from pinchcast import PinchcastError, System, UsageError
 from pinchcast.simulation import capacity
+from pinchcast.simulation.parts import parts_of
+from tests.config.composing import request_of
 from tests.helpers import SMALL
 
 HUGE = System(K=1024, G=1024, M=256, N=1024, L=10**7)
@@ -60,6 +62,27 @@ def test_what_is_left_in_the_fullest_group_above_a_job_counts(tmp_path, monkeypa
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize(
+    ("keys", "on_threads"),
+    [
+        ("realizations=100000", True),
+        ("realizations=500 channel=rician", True),
+        ("realizations=501 channel=rician", False),
+        ("realizations=501 position_error_mm=1", False),
+        ("realizations=501 algo=ao G=2", False),
+        ("realizations=2 algo=ao G=2 access=rsma", False),
+    ],
+)
+def test_a_job_with_much_python_runs_on_processes(here, keys, on_threads):
+    assert {part.threads for part in parts_of(request_of(keys.split()).job)} == {on_threads}
+
+
+@pytest.mark.parametrize(("megabytes", "workers"), [(100, 1), (1000, 7), (100_000, 64)])
+def test_each_further_worker_needs_the_memory_of_a_process(here, monkeypatch, megabytes, workers):
+    monkeypatch.setattr(capacity, "_free_memory", lambda: megabytes * 2**20)
+    assert capacity.affordable_workers(request_of([]).job, 64) == workers
+
+
 def test_run_takes_progress_as_sweep_does(store, capsys):
     quiet = pinchcast.run(*SMALL, progress=False)
     assert capsys.readouterr().err == ""

@@ -37,6 +37,7 @@ _NUMPY_ENTRY_BYTES = 64  # a complex double with NumPy's temporaries
 _GRID_POINT_BYTES = 24  # the work arrays along the grid
 _TERM_BYTES = 100  # one term of a chunk's channel, with its temporaries
 _BOUND_BYTES = 8 * 4096  # the upper bound's table, for each pair of a waveguide and a user
+_PROCESS_BYTES = 100 * 2**20  # Python and the libraries, for each worker after the first
 _SUMMARY_NUMBER_BYTES = 32  # one number of the summary, with the copies made while it is reduced
 
 # How many numbers a realization has, apart from its positions and beamformers.
@@ -145,7 +146,7 @@ def affordable_workers(job: Job, wanted: int, held_bytes: int = 0, compute: Comp
             f"{sizes} realizations={job.sampling.realizations} need about {needed / 1e9:.1f} GB of memory, "
             f"and {free / 1e9:.1f} GB is free: lower one of them."
         )
-    return min(wanted, (free - shared) // per_worker)
+    return min(wanted, 1 + (free - shared - per_worker) // (per_worker + _PROCESS_BYTES))
 
 
 def _beams(system: System) -> int:

@@ -15,6 +15,9 @@ from pinchcast.simulation.scoring import JobScorer
 from pinchcast.solvers.plan import Search, plan_for
 
 CHUNK_SECONDS = 0.25  # longer chunks have less overhead, and shorter ones keep all workers busy to the end
+# Beyond the paper's problem, each layout needs some Python, of which only one thread can run at a time.
+# Processes have no such limit, but they take a second to start, which fewer layouts do not repay.
+_MOST_LAYOUTS_ON_THREADS = 500
 # The keys that affect PASS but not an array of fixed antennas.
 _PASS_KEYS = (
     *("M", "N", "L", "n_eff", "loss_db_per_m", "position_error_mm"),
@@ -53,13 +56,20 @@ def parts_of(job: Job) -> list[Part]:
             guess=capacity.guessed_seconds(job, plugin),
             largest=capacity.largest_chunk(job, plugin),
             score=functools.partial(scorer.design if plugin is job.algorithm else scorer.baseline, plugin),
-            threads=search is not Search.GENERAL
-            and not capacity.searches_on_draws(job)
+            threads=_suits_threads(job, search)
             and all(each.traits.releases_gil(each.options) for each in _involved(job, plugin)),
             plugged_in=tuple(each for each in _involved(job, plugin) if not each.origin.is_built_in),
         )
         for plugin in (job.algorithm, *job.baselines)
     ]
+
+
+def _suits_threads(job: Job, search: Search) -> bool:
+    """Whether a job spends so little time in Python that threads are quicker than processes."""
+    if search is Search.GENERAL or capacity.searches_on_draws(job):
+        return False
+    is_papers_problem = search is Search.ONE_STREAM and job.line_of_sight and not job.errors
+    return is_papers_problem or job.sampling.realizations <= _MOST_LAYOUTS_ON_THREADS
 
 
 def _involved(job: Job, scheme: Plugin) -> tuple[Plugin, ...]:
