@@ -152,11 +152,11 @@ class Objective:
     def merits_and_margins(self, outcome: Outcome) -> tuple[np.ndarray, np.ndarray]:
         """The function's checked answer for one layout: its values times ``sign``, and margins (..., C)."""
         answer, batch = self._answer(outcome), outcome.power.shape
-        if not isinstance(answer, Constrained):
-            answer = Constrained(answer, np.zeros((*batch, 0)))
-        who = f"objective={self.name}"
-        values = checked_array(who, answer.value, batch, _ONE_FOR_EACH_DESIGN)
-        margins = checked_array(f"{who}, for its margins,", answer.margins)
+        who, margins = f"objective={self.name}", np.zeros((*batch, 0))
+        if isinstance(answer, Constrained):
+            margins = checked_array(f"{who}, for its margins,", answer.margins)
+            answer = answer.value
+        values = checked_array(who, answer, batch, _ONE_FOR_EACH_DESIGN)
         if margins.ndim != values.ndim + 1 or margins.shape[:-1] != batch:
             fault = (
                 f"margins of the shape {margins.shape} for designs of the shape {batch}. Margins need one "

@@ -14,6 +14,7 @@ The kernels also rank designs by a merit on their own scale (``kernels/objective
 
 import functools
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -136,8 +137,7 @@ def _new_goal(system: System, layout: Layouts) -> tuple[goals.Goal, Callback]:
     else:
         access = goals.NOMA if system.superposed else goals.SDMA
     trials, values = np.zeros((receivers + G + 1, trial_count)), np.zeros(trial_count)
-    usual = outcome_at(system, layout, np.zeros((trial_count, receivers)), full_power(system))
-    callback = Callback(functools.partial(_score_trials, layout, usual, trials, values))
+    callback = Callback(_trial_scorer(system, layout, trials, values))
     threshold = 2.0**needed_rate - 1
     goal = goals.Goal(
         form=form,
@@ -170,17 +170,20 @@ def _perturbations(inputs: int) -> np.ndarray:
     return np.ascontiguousarray(np.linspace(-WIDEST_PERTURBATION, WIDEST_PERTURBATION, samples)[ranks])
 
 
-def _score_trials(
-    layout: Layouts, usual: Outcome, trials: np.ndarray, merits: np.ndarray, count: int
-) -> None:
-    """Fill the first ``count`` merits by a plug-in. ``usual`` has the fields that no trial changes."""
-    (K,), G = usual.groups.shape, usual.system.G
-    columns = trials[:, :count].T  # reductions over this last axis are fast
-    outcome = usual.part(
-        slice(count),
-        rates=columns[:, :K],
-        group_rates=columns[:, K : K + G],
-        leak_rates=columns[:, K + G : -1],
-        power=columns[:, -1] * usual.power[:count],
-    )
-    merits[:count] = layout.objective.merits(outcome)
+def _trial_scorer(
+    system: System, layout: Layouts, trials: np.ndarray, merits: np.ndarray
+) -> Callable[[int], None]:
+    """A function that fills so many of the ``merits`` by a plug-in, from the first columns of ``trials``."""
+    K, G, most = layout.users.shape[1], system.G, full_power(system)
+    usual = outcome_at(system, layout, np.zeros((len(merits), len(trials) - G - 1)), most)
+
+    @functools.cache
+    def view(count: int) -> Outcome:
+        rates, group_rates, leak_rates = np.split(trials[:-1, :count].T, [K, K + G], axis=1)  # fast to reduce
+        return usual.part(slice(count), rates=rates, group_rates=group_rates, leak_rates=leak_rates)
+
+    def score(count: int) -> None:
+        np.multiply(trials[-1], most, out=usual.power)
+        merits[:count] = layout.objective.merits(view(count))
+
+    return score
