@@ -7,14 +7,13 @@ from typing import Any
 
 from benchmarks.drawn.known import efficiency
 from benchmarks.solvers import MULTI
-from benchmarks.timing import in_turn, report
+from benchmarks.timing import best_of, in_turn, report
 from examples import haze
 from pinchcast import simulate
 from pinchcast.config import plugins
 from pinchcast.config.baselines import choose
 from pinchcast.config.job import Job, Sampling
 from pinchcast.model.chain import values_of
-from pinchcast.model.channel import antenna_sites
 from pinchcast.model.system import System
 from pinchcast.settings import describe
 from pinchcast.simulation.scoring import JobScorer
@@ -47,13 +46,19 @@ def _baselines(job: Job, count: int) -> list[Callable[[], object]]:
     ]
 
 
-def _factors(job: Job, count: int) -> Callable[[], object]:
-    """The channel alone, for every grid point and user."""
-    layouts, system = job.layouts(0, count), job.system
-    antennas = antenna_sites(system, system.grid.points[None].repeat(system.M, axis=0))
-    factor = layouts.factor
-    assert factor
-    return lambda: [factor(r, users, antennas).shape for r, users in enumerate(layouts.users)]
+def _outside_and_in_channel(job: Job, count: int) -> tuple[float, float]:
+    """The solver's seconds outside the channel function and in it, from one and the same run."""
+    layouts, calls = job.layouts(0, count), []
+
+    def timed(*arguments: Any) -> Any:
+        assert layouts.factor
+        seconds, found = best_of(functools.partial(layouts.factor, *arguments), repeats=1)
+        calls.append(seconds)
+        return found
+
+    watched = dataclasses.replace(layouts, factor=timed)
+    whole, _ = best_of(lambda: job.algorithm.call(job.system, watched), repeats=1)
+    return whole - sum(calls), sum(calls)
 
 
 def parts() -> None:
@@ -68,10 +73,10 @@ def parts() -> None:
     channels: dict[str, Any] = {name: name for name in ("blockage", "obstacles", "rician")}
     for name, channel in (channels | {"haze": haze.factor}).items():
         job = _job(MULTI, "mm", channel)
-        whole, alone, clear = in_turn(_solver(job, 100), _factors(job, 100), _solver(_job(MULTI, "mm"), 100))
-        note = f"{10 * whole:.2f} ms, of which the channel {10 * alone:.2f}"
-        what = f"mm on {name}, less the channel, over line of sight"
-        report(what, (whole - alone) / clear, "×", high=2, note=note)
+        outside, inside = min(_outside_and_in_channel(job, 100) for _ in range(3))
+        clear, _ = best_of(_solver(_job(MULTI, "mm"), 100))
+        note = f"{10 * (outside + inside):.2f} ms, of which the channel {10 * inside:.2f}"
+        report(f"mm on {name}, less the channel, over line of sight", outside / clear, "×", high=2, note=note)
     (unit,) = in_turn(_solver(_job(MULTI, "anneal", continuous=True), 3))
     for key, size in (
         ("position_error_mm", 1),
