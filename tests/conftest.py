@@ -137,6 +137,13 @@ def quick_searches():
 
 
 @pytest.fixture
+def fewer_restarts(monkeypatch):
+    """A small uplink gets a third of its random starts. It is quicker, and the optimum is harder to reach."""
+    monkeypatch.setattr("pinchcast.solvers.fast.sweeps._DESCENTS", 5)
+    monkeypatch.setattr("pinchcast.solvers.fast.sweeps._ORDERS", 33)
+
+
+@pytest.fixture
 def small_floor_maps(monkeypatch):
     """The floor maps of this process have few cells, because a real one takes more than a second."""
     monkeypatch.setattr("pinchcast.report.run_plots.floor._TERMS", 2e5)

@@ -180,7 +180,9 @@ def best_on_the_grid(problem):
 @pytest.mark.parametrize("objective", ["min_rate", "sum_rate"])
 @pytest.mark.parametrize("access", ["sdma", "noma"])
 @pytest.mark.slow
-def test_an_uplink_with_more_users_than_waveguides_comes_within_a_percent_of_the_optimum(access, objective):
+def test_an_uplink_with_more_users_than_waveguides_comes_within_a_percent_of_the_optimum(
+    access, objective, fewer_restarts
+):
     system = System(M=1, N=2, K=4, L=100, Pt_dbm=20, link="uplink", access=access)
     best, *found = (
         pinchcast.simulate(system, algo, objective=objective, realizations=3, **ONLY_PASS).value

@@ -137,7 +137,9 @@ def test_a_lone_sender_off_the_grid_has_the_rate_of_the_downlink():
     ],
 )
 @pytest.mark.slow
-def test_anneal_comes_close_to_an_exhaustive_search_with_more_messages_than_waveguides(system, keys):
+def test_anneal_comes_close_to_an_exhaustive_search_with_more_messages_than_waveguides(
+    system, keys, fewer_restarts
+):
     keys = {"baseline": "none", "realizations": 3, "n_jobs": 1} | keys
     found = pinchcast.simulate(system, "anneal", effort=0.1, **keys)
     best = pinchcast.simulate(system, known.enumerated, **keys)

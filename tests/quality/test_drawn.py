@@ -19,7 +19,7 @@ SMALL = sorted((each for each in DRAWN if each["K"] <= 4), key=lambda each: each
 
 @pytest.mark.slow
 @pytest.mark.parametrize("check", CHECKS)
-def test_the_check_holds_at_the_first_small_setting_that_it_applies_to(check):
+def test_the_check_holds_at_the_first_small_setting_that_it_applies_to(check, fewer_restarts):
     judged = ([each for case in cases(check, setting, 2) for each in judge(check, case)] for setting in SMALL)
     made = next(filter(None, judged), [])
     assert made, "the check applies to none of the settings"

@@ -73,7 +73,9 @@ def test_an_objective_that_is_infinitely_bad_below_floors_is_as_feasible_as_a_pe
 @pytest.mark.parametrize("algo", ["ao", "anneal"])
 @pytest.mark.parametrize(("M", "N", "K", "L"), [(2, 1, 3, 30), (1, 4, 4, 12)])
 @pytest.mark.slow
-def test_an_uplink_with_more_users_than_waveguides_is_near_the_best_placement(M, N, K, L, algo, access):
+def test_an_uplink_with_more_users_than_waveguides_is_near_the_best_placement(
+    M, N, K, L, algo, access, fewer_restarts
+):
     system = System(M=M, N=N, K=K, L=L, Pt_dbm=20, link="uplink", access=access)
     best = scores(system, known.enumerated, 3)
     assert scores(system, algo, 3).value.mean() >= 0.99 * best.value.mean()
