@@ -17,9 +17,9 @@ from threadpoolctl import threadpool_limits
 from pinchcast.cli.main import YOUNG_OBJECTS, main
 from pinchcast.tracking.store import Location, Store
 from pinchcast.tracking.store.location import prepare_mlflow
-from tests import quick
 from tests.forked import STARTUP, Forked, ForkServer
 from tests.helpers import ROOT
+from tests.quick import fewer_restarts, quick_searches  # noqa: F401  (fixtures for all tests)
 
 os.environ.pop("MLFLOW_TRACKING_URI", None)
 # A worker takes longer to start than most jobs here. So n_jobs=-1 means one, unless a test asks for two.
@@ -128,19 +128,6 @@ def store(here, empty_store):
 def without_plots(monkeypatch):
     """Runs in this process draw no plots of their own, which take longer than a small job does."""
     monkeypatch.setattr("pinchcast.batch._draw", lambda *arguments: None)
-
-
-@pytest.fixture
-def quick_searches():
-    with quick.searches():
-        yield
-
-
-@pytest.fixture
-def fewer_restarts(monkeypatch):
-    """A small uplink gets a third of its random starts. It is quicker, and the optimum is harder to reach."""
-    monkeypatch.setattr("pinchcast.solvers.fast.sweeps._DESCENTS", 5)
-    monkeypatch.setattr("pinchcast.solvers.fast.sweeps._ORDERS", 33)
 
 
 @pytest.fixture

@@ -1,9 +1,4 @@
-"""Searches with few steps, for tests of what happens to a design and not of how good it is.
-
-Every stage of each search still runs. The tests in ``quality/`` and ``solvers/`` keep the real settings.
-"""
-
-import contextlib
+"""Fixtures that make the searches take fewer steps. Every stage of each search still runs."""
 
 import pytest
 
@@ -30,25 +25,34 @@ _COMPILED = {
     "annealing.robust._SEPARATE_STARTS": 2,
     "fast.any_objective._RANDOM_STARTS": 2,
     "fast.sweeps._ANNEAL_BATCHES": 2,
-    "fast.sweeps._DESCENTS": 2,
-    "fast.sweeps._ORDERS": 4,
 }
 
 
-@contextlib.contextmanager
-def searches():
+@pytest.fixture
+def quick_searches(monkeypatch):
+    """Very short searches, for a test of what happens to a design and not of how good it is."""
     from pinchcast.solvers.annealing import robust  # it imports numba
 
-    with pytest.MonkeyPatch.context() as patch:
-        for settings, values in ((SETTINGS, _GENERAL), (ON_DRAWS, _ON_DRAWS)):
-            for name, value in values.items():
-                patch.setattr(settings, name, value)
-        for name in ("cold_start_stages", "warm_start_stages", "final_stages"):
-            patch.setattr(SETTINGS, name, getattr(SETTINGS, name)._replace(iterations=_ITERATIONS))
-        patch.setattr(ON_DRAWS, "stages", ON_DRAWS.stages._replace(iterations=_ITERATIONS))
-        for name, value in _COMPILED.items():
-            patch.setattr(f"pinchcast.solvers.{name}", value)
-        for name in ("_REFINING_ROUNDS", "_CHOOSING_ROUNDS", "_RETUNED_CHOOSING_ROUNDS"):
-            rounds = [each._replace(samples=each.samples // 8) for each in getattr(robust, name)]
-            patch.setattr(robust, name, rounds)
-        yield
+    for settings, values in ((SETTINGS, _GENERAL), (ON_DRAWS, _ON_DRAWS)):
+        for name, value in values.items():
+            monkeypatch.setattr(settings, name, value)
+    for name in ("cold_start_stages", "warm_start_stages", "final_stages"):
+        monkeypatch.setattr(SETTINGS, name, getattr(SETTINGS, name)._replace(iterations=_ITERATIONS))
+    monkeypatch.setattr(ON_DRAWS, "stages", ON_DRAWS.stages._replace(iterations=_ITERATIONS))
+    for name, value in _COMPILED.items():
+        monkeypatch.setattr(f"pinchcast.solvers.{name}", value)
+    for name in ("_REFINING_ROUNDS", "_CHOOSING_ROUNDS", "_RETUNED_CHOOSING_ROUNDS"):
+        rounds = [each._replace(samples=each.samples // 8) for each in getattr(robust, name)]
+        monkeypatch.setattr(robust, name, rounds)
+    _set_uplink_restarts(monkeypatch, descents=2, orders=4)
+
+
+@pytest.fixture
+def fewer_restarts(monkeypatch):
+    """A small uplink gets a third of its random starts. It is quicker, and the optimum is harder to reach."""
+    _set_uplink_restarts(monkeypatch, descents=5, orders=33)
+
+
+def _set_uplink_restarts(monkeypatch, descents, orders):
+    monkeypatch.setattr("pinchcast.solvers.fast.sweeps._DESCENTS", descents)
+    monkeypatch.setattr("pinchcast.solvers.fast.sweeps._ORDERS", orders)

@@ -8,18 +8,11 @@ from tests.helpers import DATA
 
 # Max-min unicast is now exact. That release's search ended this little below the optimum, in these numbers.
 CORRECTED = {"467b566": {6: 0.7e-5, 7: 4.3e-5, 8: 7.3e-5, 9: 2.3e-5}}
-# One program solves 100 small uplinks. With a third of their random starts, that is quicker and no easier.
-RUN = """
-import runpy, sys
-from pinchcast.solvers.fast import sweeps
-sweeps._DESCENTS //= 3
-runpy.run_path(sys.argv[1], run_name="__main__")
-"""
 
 
 @pytest.mark.parametrize("release", ["289008d", "467b566", "7b075d4", "3b6264f"])
 def test_a_program_for_a_release_gives_what_it_gave(spawn, store, release):
-    out, err = spawn(DATA / f"program-{release}.py", program=("-c", RUN), forked=True).communicate()
+    out, err = spawn(program=(str(DATA / f"program-{release}.py"),), forked=True).communicate()
     assert out, err
     now, then = json.loads(out), json.loads((DATA / f"program-{release}.json").read_text())
     for place, rise in CORRECTED.get(release, {}).items():

@@ -61,7 +61,6 @@ def test_what_is_left_in_the_fullest_group_above_a_job_counts(tmp_path, monkeypa
         pinchcast.simulate(System(L=2 * 10**6), "ao", realizations=1)
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize(
     ("keys", "on_threads"),
     [
@@ -83,6 +82,7 @@ def test_each_further_worker_needs_the_memory_of_a_process(here, monkeypatch, me
     assert capacity.affordable_workers(request_of([]).job, 64) == workers
 
 
+@pytest.mark.slow
 def test_run_takes_progress_as_sweep_does(store, capsys):
     quiet = pinchcast.run(*SMALL, progress=False)
     assert capsys.readouterr().err == ""

@@ -7,5 +7,5 @@ large libraries, and when they exit.
 import atexit
 import gc
 
-gc.set_threshold(100_000)
+gc.set_threshold(100_000)  # not imported from pinchcast, because some tests check what a process imports
 atexit.register(gc.freeze)
