@@ -121,7 +121,13 @@ def test_a_study_is_drawn_again_without_the_authors_folder(project, here, cli, m
     assert "spied.csv (2)" in figure
     assert not Path("mlruns").exists()
     next(Path().glob("data/*/far.txt")).write_text("0.5")
-    assert "2 different." in cli("reproduce", "studies/my_study", "n_jobs=1", code=1).out
+    packed = json.loads(Path(pins.PACKED).read_text())
+    Path(pins.PACKED).write_text(
+        json.dumps([each | {"left_out": ["Not included: a map."]} for each in packed])
+    )
+    changed = cli("reproduce", "studies/my_study", "n_jobs=1", code=1)
+    assert "2 different." in changed.out
+    assert changed.err.count("Not included: a map.") == 1
     Path("studies/my_study/points.json").write_text("[{}]")
     assert "damaged" in cli("reproduce", "studies/my_study", code=2).err
 

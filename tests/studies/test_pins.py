@@ -6,7 +6,9 @@ import shutil
 import pytest
 
 from pinchcast import bundled
+from pinchcast.errors import PinchcastError
 from pinchcast.studies import pins
+from pinchcast.tracking.runner import Runner
 from tests.helpers import ROOT, records
 
 
@@ -18,7 +20,7 @@ def renew(cli, store, here, monkeypatch, without_plots):
     study = "x: N\nconfig: {scenario: single, algo: ao, baseline: analog, L: 50, N: [2, 3], realizations: 5}"
     (here / "clone" / "experiments" / "small.yaml").write_text(study)
     monkeypatch.setattr(bundled, "folder", lambda name: here / "clone" / name)
-    return lambda *more: cli("paper", "small", "--pin", *more).out
+    return lambda *more, code=0: cli("paper", "small", "--pin", *more, code=code).out
 
 
 @pytest.mark.slow
@@ -38,3 +40,18 @@ def test_only_a_point_that_has_moved_is_computed_again(renew, store, empty_store
     assert pins.read() == [kept, second]
     assert "2 of 2 points" in renew("force=true")
     assert pins.read() == before
+
+
+@pytest.mark.slow
+def test_no_pin_is_written_if_a_point_fails(renew, monkeypatch):
+    real_run = Runner.run
+
+    def fail_with_three_antennas(runner, request, *arguments, **options):
+        if request.job.system.N == 3:
+            raise PinchcastError("This point fails.")
+        return real_run(runner, request, *arguments, **options)
+
+    monkeypatch.setattr(Runner, "run", fail_with_three_antennas)
+    assert "2 of 2 points" in renew(code=1)
+    assert len(records()) == 1
+    assert not pins.read()
