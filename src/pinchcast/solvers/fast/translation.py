@@ -175,7 +175,7 @@ def _trial_scorer(
 ) -> Callable[[int], None]:
     """A function that fills so many of the ``merits`` by a plug-in, from the first columns of ``trials``."""
     K, G, most = layout.users.shape[1], system.G, full_power(system)
-    usual = outcome_at(system, layout, np.zeros((len(merits), len(trials) - G - 1)), most)
+    usual = outcome_at(system, layout, np.zeros((len(merits), layout.receivers.users.shape[1])), most)
 
     @functools.cache
     def view(count: int) -> Outcome:
@@ -183,7 +183,7 @@ def _trial_scorer(
         return usual.part(slice(count), rates=rates, group_rates=group_rates, leak_rates=leak_rates)
 
     def score(count: int) -> None:
-        np.multiply(trials[-1], most, out=usual.power)
+        np.multiply(trials[-1], most, out=usual.power)  # in place, because the cached views share this array
         merits[:count] = layout.objective.merits(view(count))
 
     return score
