@@ -56,7 +56,10 @@ class Batch(contextlib.ExitStack):
             log.info("%s: %s, %s", title, tables.headline(run.record), how)
             if count := run.record.fallbacks:
                 log.warning(
-                    "%s: an inner solver failed %d times; those steps were skipped.", task.label, count
+                    "%s: an inner solver failed %d times, and those steps were skipped. The designs are "
+                    "feasible, but they may be worse than usual. To check, compare with another algo.",
+                    task.label,
+                    count,
                 )
             if task.export:
                 export.write(task.export, run.record.hash, task.request.config, run.batches())

@@ -183,7 +183,7 @@ def _converted(name: str, value: Any, shape: tuple[int | str, ...], leader: Any,
         value, original = finite_array(name, value, kind), np.asarray(value)
         value = like(leader, value.real) + (1j * like(leader, value.imag) if kind is complex else 0)
     elif kind is float and xp.isdtype(value.dtype, "complex floating"):
-        raise UsageError(f"{name} holds complex numbers.")
+        raise UsageError(f"{name} holds complex numbers: give real ones.")
     if name in ("users", "positions"):
         _refuse_half_precision(name, original)
     given = tuple(value.shape)
@@ -202,7 +202,9 @@ def _require_one_batch(*shapes: tuple[int, ...]) -> None:
     try:
         np.broadcast_shapes(*shapes)
     except ValueError:
-        raise UsageError(f"The arguments' leading axes do not broadcast: {[*map(tuple, shapes)]}.") from None
+        raise UsageError(
+            f"The arguments' leading axes {[*map(tuple, shapes)]} do not broadcast: give them one batch size."
+        ) from None
 
 
 def _visible(array: Any) -> np.ndarray:

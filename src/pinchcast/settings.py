@@ -93,11 +93,11 @@ def finite_array(name: str, value: Any, kind: type, finite: bool = True) -> np.n
     try:
         array = np.array(value, complex)
     except (TypeError, ValueError):
-        raise UsageError(f"{name} is not an array of numbers.") from None
+        raise UsageError(f"{name} is not an array of numbers: give numbers, in rows of one length.") from None
     if finite and not np.isfinite(array).all():
-        raise UsageError(f"{name} holds NaN or infinity.")
+        raise UsageError(f"{name} holds NaN or infinity: give finite numbers.")
     if kind is float and array.imag.any():
-        raise UsageError(f"{name} holds complex numbers.")
+        raise UsageError(f"{name} holds complex numbers: give real ones.")
     return array.real.copy() if kind is float else array
 
 

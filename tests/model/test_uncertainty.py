@@ -245,7 +245,7 @@ def test_a_rate_that_no_power_keeps_within_the_limit_is_infeasible():
         ({}, {"channel_error": 0.1, "outage_limit": 0.1}, "set robust=true"),
         ({}, {"robust": True, "outage_limit": 0.6}, "outage_limit=0.6 is not valid"),
         ({}, {"robust": True, "outage_limit": 0.01}, "position_error_draws=500 or more"),
-        ({}, {"robust": True, "outage_limit": 0.1, "baseline": "tdma"}, "cannot meet an outage_limit"),
+        ({}, {"robust": True, "outage_limit": 0.1, "baseline": "tdma"}, "with an outage_limit"),
         ({}, {"channel": "rician", "csi": "statistical", "algo": "ao"}, "use algo=anneal; or set csi=los"),
         ({}, {"channel": "rician", "csi": "statistical", "baseline": "zf"}, "its own beamformer"),
     ],

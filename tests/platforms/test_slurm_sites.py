@@ -231,7 +231,7 @@ def test_a_limit_on_jobs_leaves_those_that_were_taken(site, caplog):
         watch(jobs, 8)
         assert (len(site.ours()), site.calls("sbatch")) == (2, 3 + 3)
     assert "QOSMaxSubmitJobPerUserLimit" in caplog.text
-    assert "Going on with 2 of the 5" in caplog.text
+    assert "accepts only 2 of the 5" in caplog.text
 
 
 @pytest.mark.parametrize(

@@ -153,7 +153,7 @@ def test_a_function_follows_each_curve_its_own_keys_and_the_target(write):
         ("{data: theirs.csv, K: 2}", "", "cannot use K=2"),
         ("{data: theirs.csv}", "x: algo", "algo=candidate is no number"),
         ("{data: theirs.csv}", "x: Pt_dbm\ny: K\nplot: heatmap", "a heat map has no lines"),
-        ("{K: 2}", "x: Pt_dbm\nplot: cdf\nfeasibility: false", "feasibility is for"),
+        ("{K: 2}", "x: Pt_dbm\nplot: cdf\nfeasibility: false", "feasibility needs"),
     ],
 )
 def test_a_mistake_is_named_before_anything_runs(write, curve, head, cause):

@@ -326,7 +326,7 @@ def test_an_infeasible_layout_can_count_as_a_value():
 
 def test_a_study_refuses_a_value_for_infeasible_layouts_that_its_plot_would_ignore(cli, here):
     (here / "cdf.yaml").write_text(STUDY.replace("PLOT", "cdf\ninfeasible_value: 0"))
-    assert "infeasible_value is for" in cli("paper", "cdf.yaml", code=2).err
+    assert "infeasible_value needs" in cli("paper", "cdf.yaml", code=2).err
 
 
 @pytest.mark.parametrize("x", ["algo", "algo.refine"])

@@ -24,7 +24,7 @@ def _check(system: System, options: Options) -> None:
             )
     if options["cylinders"] is not None and any(options[key] != _USUAL[key] for key in _USUAL):
         raise UsageError(
-            "channel.cylinders takes the place of channel.shelves and channel.people: give either."
+            "channel.cylinders replaces channel.shelves and channel.people: leave those two keys out."
         )
 
 

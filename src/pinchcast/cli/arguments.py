@@ -104,7 +104,7 @@ def parse(argv: Sequence[str]) -> Arguments:
     flags = vars(parser.parse_intermixed_args(argv))
     items, names = flags.pop("items"), flags.pop("config_name") or ["config"]
     if flags.pop("resolve") and not flags["cfg"]:
-        raise UsageError("--resolve goes with --cfg, which always resolves the config.")
+        raise UsageError("--resolve needs --cfg: write --cfg job, or leave out --resolve.")
     for name in set(names) - {names[-1]}:
         log.warning("--config-name %s is not used, because %s comes after it.", name, names[-1])
     overrides = [item for item in items if "=" in item or (item.startswith("~") and "/" not in item)]
@@ -121,5 +121,5 @@ def parse(argv: Sequence[str]) -> Arguments:
     if given[1:]:
         raise UsageError(f"--{given[0]} and --{given[1]} cannot be used together: give one at a time.")
     if flags["multirun"] and command not in ("run", "paper"):
-        log.warning("-m is not used by `%s`.", command)
+        log.warning("-m is not used by `%s`, which runs no sweep: leave it out.", command)
     return Arguments(command=command, words=words, overrides=overrides, config_name=names[-1], **flags)

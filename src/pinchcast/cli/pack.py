@@ -88,7 +88,7 @@ def _add(
     """Add one result. Returns its hash, and its run unless it is only pinned."""
     reference, found = references.look_up(address, location, store, folders)
     if found is None and reference.label:
-        raise UsageError(f"{reference.hash} is packed already, in the working folder: pass this folder on.")
+        raise UsageError(f"The working folder is already a pack of {reference.hash}: send that folder.")
     if pack.references.get(reference.hash, reference).digest != reference.digest:
         raise UsageError(f"{reference.hash} is given with two different results: pack only one of them.")
     job = None

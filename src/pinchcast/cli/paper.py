@@ -21,7 +21,10 @@ def run(arguments: Arguments) -> int:
         raise UsageError("Two studies have the same name, so their figures would too: rename one study.")
     changes = [override for override in arguments.overrides if key_of(override) not in _HARMLESS]
     if arguments.pin and (changes or not bundled.checkout() or not all(each.is_bundled for each in studies)):
-        raise UsageError("--pin works only on the studies in a clone's experiments/, without KEY=VALUE.")
+        raise UsageError(
+            "--pin works only on the studies in a clone's experiments/, and without KEY=VALUE. To run "
+            "other studies or keys, leave out --pin."
+        )
     composer = arguments.composer()
     planned = study.plan(studies, arguments.overrides, composer)
     labels = [f"{each.name} {describe(point.settings)}" for each, point in planned]

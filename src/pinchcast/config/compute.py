@@ -52,7 +52,7 @@ class Compute:
             values[key] = convert(f"compute.{key}", value, kinds[key])
         compute = Compute(**values)
         if unused := [key for key in values if key not in compute.config() and values[key] is not None]:
-            raise UsageError(f"compute.{unused[0]} is not an option of compute={compute.backend}.")
+            raise UsageError(f"compute.{unused[0]} is not an option of compute={compute.backend}: drop it.")
         return compute
 
     @property

@@ -133,15 +133,12 @@ class Job:
         if self.system.user_height == "file":
             check_heights(self.system, self.users.z if self.users else None)
         for baseline in self.baselines:
-            if "design" in baseline.traits.lacks and (self.goal.reads_design or self.system.declared):
+            needs_one_design = self.goal.reads_design or self.system.declared or self.sampling.outage_limit
+            if "design" in baseline.traits.lacks and needs_one_design:
                 raise UsageError(
-                    f"{baseline} has no single design (one for each time slot), so no plug-in can read it "
-                    "or add variables to it: use another baseline, such as uniform."
-                )
-            if "design" in baseline.traits.lacks and self.sampling.outage_limit:
-                raise UsageError(
-                    f"{baseline} has no single design, but one for each time slot, so it cannot meet an "
-                    "outage_limit: use baseline=uniform or a fixed array."
+                    f"{baseline} has no single design, but one for each time slot. So it cannot be used with "
+                    "an outage_limit, or with a plug-in that reads the design or adds variables to it: use "
+                    "baseline=uniform or a fixed array."
                 )
             replaces_beamformer = self.sampling.robust or self.sampling.retune or self.on_draws
             if "retune" in baseline.traits.lacks and replaces_beamformer:
@@ -199,7 +196,7 @@ class Job:
             raise UsageError(f"{plugin} has a warm_start for its positions: set reads_design=True too.")
         x = np.sort(np.atleast_2d(finite_array(f"The warm_start of {plugin}", given, float)))
         if fault := position_fault(self.system, x[None]):
-            raise UsageError(f"The warm_start of {plugin} is not feasible: {fault}.")
+            raise UsageError(f"The warm_start of {plugin} is not feasible: {fault}. Move that antenna.")
         return tuple(map(tuple, x.tolist()))
 
     @property

@@ -115,7 +115,9 @@ def load(
     who = f"{kind}={name}"
     for value in (target, *options.values()):
         if isinstance(value, str) and _STAND_IN.fullmatch(value):
-            raise UsageError(f"{who} was given {value} from Python, so only that program can run it.")
+            raise UsageError(
+                f"{who} was given {value} from Python, which is not stored: run that Python program again."
+            )
     if callable(target):
         _refuse_class(who, target)
         function, (module, label) = target, _place(target)
@@ -272,7 +274,12 @@ def _hint(key: str, function: Any, parameter: inspect.Parameter | None) -> Any:
     try:
         return typing.get_type_hints(alone, names, include_extras=True)[key]
     except (NameError, AttributeError, TypeError, SyntaxError) as error:
-        log.warning("%s is passed on unchecked, because its annotation cannot be read: %s.", key, error)
+        log.warning(
+            "%s is passed on unchecked, because its type annotation cannot be read (%s). Import that type "
+            "at the top of the plug-in's module.",
+            key,
+            error,
+        )
         return Any
 
 

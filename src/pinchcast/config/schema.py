@@ -45,10 +45,10 @@ class Execution:
         check_fields(self)
         if self.n_jobs == 0:
             raise UsageError("n_jobs=0 is not valid: give a number of workers, or -1 for all cores.")
-        if not self.store or not 0 < len(self.experiment.strip()) <= 200:
-            raise UsageError(
-                "store= and experiment= cannot be empty, and experiment= can have at most 200 characters."
-            )
+        if not self.store:
+            raise UsageError("store= cannot be empty: give a folder, such as store=mlruns.")
+        if not 0 < len(self.experiment.strip()) <= 200:
+            raise UsageError("experiment= cannot be empty or longer than 200 characters: give a short name.")
 
 
 @dataclass(frozen=True)
@@ -194,7 +194,7 @@ def _fit(users: UsersFile, name: str, values: dict[str, Any], typed: Collection[
     if "realizations" in typed:
         wanted = Sampling(values["realizations"]).realizations
         if wanted > count:
-            log.warning("realizations=%d, but %s holds only %d; running those.", wanted, name, count)
+            log.warning("realizations=%d, but %s holds only %d layouts. Only those run.", wanted, name, count)
         count = min(count, wanted)
     if users.noise_dbm is not None and "noise_dbm" in typed:
         log.warning("noise_dbm= is not used, because %s has its own noise_dbm column.", name)

@@ -88,7 +88,7 @@ def read(path: Path) -> tuple[str, dict[str, Any], Results]:
         results = without_infinities(Results.from_columns(columns, names))
         return str(data["hash"]), dict(data["config"]), results
     except OSError as error:
-        raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
+        raise UsageError(f"{path} cannot be read ({error.strerror}): check the path.") from None
     except (ValueError, LookupError, TypeError, AttributeError):
         raise UsageError(f"{path} is not a whole JSON export: write one with export=FILE.json.") from None
 

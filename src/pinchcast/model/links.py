@@ -102,7 +102,7 @@ class Channel:
         who, advice = f"channel={self.name}", "It must return (K, P): a factor for each user and antenna."
         factor = checked_array(who, self.function(links), links.distance.shape, advice, complex)
         if not np.isfinite(factor).all():
-            raise PinchcastError(f"{who} returned NaN or infinity in layout {number}.")
+            raise PinchcastError(f"{who} returned NaN or infinity in layout {number}: return finite factors.")
         return factor
 
 

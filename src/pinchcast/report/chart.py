@@ -198,9 +198,11 @@ class Options(Choices):
         chosen = {key: each for key, each in vars(self).items() if each is not None and hasattr(panel, key)}
         panel = dataclasses.replace(panel, **chosen)
         if panel.categorical and (self.log_x or self.x_limits):
-            log.warning("log_x and x_limits are not used, because the values of x are not all numbers.")
+            log.warning("log_x and x_limits are not used, because not all x values are numbers: remove them.")
         elif self.log_x and (panel.values[0] < 0 or panel.values[-1] == 0):
-            log.warning("log_x is not used, because x is %s at one point.", typed(panel.values[0]))
+            log.warning(
+                "One point has x = %s, which a log axis cannot show: remove log_x.", typed(panel.values[0])
+            )
         if panel.log_y and self.y_limits and self.y_limits[0] <= 0:
             start = typed(self.y_limits[0])
             log.warning("The y axis is linear: for a log axis, start y_limits above 0, not at %s.", start)

@@ -267,7 +267,11 @@ class MonteCarlo:
                     f"A plug-in cannot be sent to Dask's workers: {fault}. Create that object inside the "
                     "function, or use compute=local."
                 )
-            log.warning("A plug-in cannot be sent to other processes (%s), so it runs on one core.", fault)
+            log.warning(
+                "A plug-in cannot be sent to other processes (%s), so it runs on one core. To use all "
+                "cores, create that object inside the function.",
+                fault,
+            )
             count = 1
         if (count > 1 or not local) and self._solves_here and not self._workers_agree(parts, count):
             compute, count = Compute(), 1

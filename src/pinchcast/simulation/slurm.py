@@ -57,7 +57,10 @@ def start(compute: Compute, stack: contextlib.ExitStack) -> tuple[Any, SlurmJobs
         )  # fmt: skip
         stack.enter_context(cluster)
     except (OSError, ValueError, RuntimeError) as error:
-        raise ClusterError(f"compute=slurm cannot start its scheduler: {error}") from None
+        raise ClusterError(
+            f"compute=slurm cannot start its scheduler ({error}). Set compute.interface to a network "
+            "interface that the nodes can reach; `ip address` lists them."
+        ) from None
     cluster.loop.add_callback(cluster.scheduler.http_server.stop)
     script = folder / "job.sh"
     script.write_text(_job_script(compute, cluster.scheduler_address, security, folder), "utf-8")

@@ -137,7 +137,11 @@ class SlurmJobs:
         if self._failures >= _MOST_FAILURES:
             if stuck or not self._queued:
                 self._give_up(f"{trouble}\n{_ADVICE}")
-            log.warning("Going on with %d of the %d SLURM jobs.", self._queued, self._wanted)
+            log.warning(
+                "SLURM accepts only %d of the %d jobs. The run goes on with those.",
+                self._queued,
+                self._wanted,
+            )
             self._wanted = self._queued
         elif trouble and not stuck:
             log.warning("%s\nTrying again.", trouble)

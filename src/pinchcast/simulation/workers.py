@@ -169,7 +169,8 @@ class Workers(contextlib.ExitStack):
                 )
             except (OSError, ValueError) as error:
                 raise ClusterError(
-                    f"No Dask scheduler answers at compute.address={compute.address}: {error}"
+                    f"No Dask scheduler answers at compute.address={compute.address} ({error}). Start one "
+                    "with `dask scheduler`, and give the address that it prints."
                 ) from None
             if compute.address and not client.nthreads():
                 log.warning("The Dask scheduler has no workers yet; waiting for one.")

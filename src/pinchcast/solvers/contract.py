@@ -186,7 +186,7 @@ class Problem:
         """The channel (K + E + T, P) of fixed antennas."""
         points = finite_array("points", points, float)
         if fault := points_fault(points, self.heights.max()):
-            raise UsageError(f"This array has {fault}.")
+            raise UsageError(f"The fixed array that you passed has {fault}.")
         array = Fixed(points[None], chains=len(points))
         return channel_of(self.system.at_carrier, self._layout().receivers, array)[0]
 
@@ -361,7 +361,7 @@ class Problem:
         """
         x, channel = arguments.placements(self.system, positions), self._to_receivers(positions, shares)
         if batch := self._batch(channel):
-            raise UsageError(f"best_design takes one placement, but got a batch of the shape {batch}.")
+            raise UsageError(f"best_design takes one placement, not a batch {batch}: call it once for each.")
         best = self._best(channel, x, None if shares is None else np.asarray(shares, float))
         fields: dict[str, Any] = vars(best) | {"positions": x.copy(), "shares": shares}
         return Design(variables=by_name(self.system, fields.pop("declared")) or None, **fields)

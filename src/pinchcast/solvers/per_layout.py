@@ -68,7 +68,9 @@ def solve_each(
             return as_fixed(culprit, system, answer)
         if layouts.errors.need_draws and layout.first == 0 and not problem.consulted and len(kinds) == 1:
             log.warning(
-                "%s never reads problem.errors or samples a draw, so its designs ignore the uncertainty.", who
+                "%s never reads problem.errors or samples a draw, so its designs ignore the uncertainty. "
+                "For a robust design, use problem.sample_values or problem.sample_channels.",
+                who,
             )
         return _as_designs(culprit, system, layout, answer)
 
@@ -87,7 +89,10 @@ def solve_each(
     arrays = [each for each in answers if isinstance(each, Fixed)]
     kinds_of_array = {(each.points.shape, each.chains, each.beamformer is None) for each in arrays}
     if arrays and (len(arrays) < len(answers) or len(kinds_of_array) > 1):
-        raise InfeasibleDesign(f"{who} must return the same kind and number of antennas for every layout.")
+        raise InfeasibleDesign(
+            f"{who} returned different kinds of answer for two layouts. Always return a Design, or always "
+            "Antennas with the same number of points and chains, all with a beamformer or all without."
+        )
     if arrays:
         w = None if arrays[0].beamformer is None else np.concatenate([each.beamformer for each in answers])
         return Fixed(np.concatenate([each.points for each in arrays]), arrays[0].chains, w)
@@ -124,7 +129,7 @@ def as_fixed(who: str, system: System, antennas: Antennas) -> Fixed:
     chains = len(points) if antennas.chains is None else antennas.chains
     if not isinstance(chains, int | np.integer) or chains < 1 or len(points) % chains:
         raise InfeasibleDesign(
-            f"{who} returned chains={chains}, which does not divide its {len(points)} antennas."
+            f"{who} returned chains={chains}: give a whole number that divides its {len(points)} antennas."
         )
     if antennas.beamformer is None:
         return Fixed(points[None], int(chains))

@@ -28,7 +28,7 @@ def as_overrides(
             continue
         values = list(value) if _several(value) else [value]
         if not values and key != "baseline":
-            raise UsageError(f"{key}=[] leaves the sweep with no jobs.")
+            raise UsageError(f"{key}=[] leaves the sweep with no jobs: give a value, or leave out {key}.")
         if key in KINDS:
             named = _named(key, values)
             functions |= {f"{key}/{name}": each for name, each in named.items() if callable(each)}

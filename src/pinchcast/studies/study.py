@@ -56,9 +56,9 @@ class Study(Choices):
     def __post_init__(self) -> None:
         self.check(heat_map=self.plot == "heatmap", log_y=self.plot == "outage")
         if self.infeasible_value is not None and self.plot not in ("rate", "bound", "heatmap"):
-            raise UsageError(f"infeasible_value is for `plot: rate`, bound or heatmap, not {self.plot}.")
+            raise UsageError("infeasible_value needs `plot: rate`, bound or heatmap: remove it.")
         if not self.feasibility and self.plot not in MEANS_ALONG_X:
-            raise UsageError(f"feasibility is for `plot: rate`, bound or misplaced, not {self.plot}.")
+            raise UsageError("feasibility needs `plot: rate`, bound or misplaced: remove it.")
         styles = [style_of(curve) for curve in self.curves]
         if self.plot == "heatmap" and (self.added or any(styles)):
             raise UsageError("a heat map has no lines: remove function, data, line, marker and color.")
@@ -186,7 +186,7 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
             from pinchcast.theory import closed_forms
 
             if not job.request.job.max_min:
-                raise UsageError("plot: theory needs objective=min_rate, which the closed forms describe.")
+                raise UsageError("plot: theory needs objective=min_rate: set that, or use `plot: rate`.")
             closed_forms.pass_approximation(job.request.job.system)
         if study.plot == "outage" and job.request.config.get("target_rate") is None:
             raise UsageError("plot: outage needs a target_rate for every curve, such as `target_rate: 5`.")

@@ -65,7 +65,9 @@ class Composer:
         folders = [str(Path(folder).expanduser()) for folder in config_dirs]
         for folder in folders:
             if not Path(folder).is_dir():
-                raise UsageError(f"--config-dir {folder} is not a folder.")
+                raise UsageError(
+                    f"--config-dir {folder} is not a folder: give the folder of your YAML files."
+                )
         self._functions = functions or {}
         self._trees = functools.cache(
             lambda search: Tree(folders, config_name, value_of(search) if search else None, self._functions)
@@ -292,7 +294,7 @@ def _explained() -> Iterator[None]:
     except UsageError:
         raise
     except RecursionError:
-        raise UsageError("The config cannot be composed: a defaults list includes its own file.") from None
+        raise UsageError("A config file includes itself: remove it from the `defaults:` list.") from None
     except (HydraException, OmegaConfBaseException, ValueError) as error:
         text = re.split(r"Config search path:|\s+(?:reference|object)_type=", str(error))[0]
         cause = f": {str(error.__cause__).splitlines()[0]}" if text.startswith("Error merging") else ""

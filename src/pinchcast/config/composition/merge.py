@@ -73,7 +73,7 @@ class Tree:
             self._files = Repository([*folders, *searchpath, *here], functions)
             for source in self._files.sources[1:]:
                 if not source.available():
-                    log.warning("hydra.searchpath names %s, which does not exist.", source.path)
+                    log.warning("hydra.searchpath names %s, which does not exist: correct it.", source.path)
         self.merge = functools.cache(self._merge)  # jobs that pick the same files share them
 
     @functools.cached_property
@@ -189,7 +189,7 @@ class Tree:
             if "_target_" in keys or (loaded and loaded.defaults_list and keys - {*self.options("baseline")}):
                 owner = Path(str(path).removesuffix(".yaml")).name
         if owner and "." in owner:
-            raise UsageError(f"baseline={owner} has a dot in its name, where its options begin: rename it.")
+            raise UsageError(f"The name of baseline={owner} cannot have a dot: rename its YAML file.")
         return f"baseline.{owner}" if owner else "baseline"
 
 

@@ -62,7 +62,7 @@ def value_of(override: str) -> Any:
         return None if text in ("", "null") else text
     parsed = parse(override)
     if parsed.is_sweep_override():
-        raise UsageError(f"{override} gives several values, where one is needed.")
+        raise UsageError(f"{override} gives several values, but only one can be used here: choose one.")
     return parsed.value()
 
 
@@ -113,8 +113,8 @@ def expand(overrides: Sequence[str], options: Callable[[str], list[str]], multir
     axes: list[list[str]] = []
     for override in tidy(overrides):
         axes.append(choices(override, options, multirun))
-        if not 0 < math.prod(map(len, axes)) <= MAX_JOBS:
-            raise UsageError(f"{override} gives no jobs, or exceeds the limit of {MAX_JOBS:,}: change it.")
+        if math.prod(map(len, axes)) > MAX_JOBS:
+            raise UsageError(f"With {override}, the sweep has over {MAX_JOBS:,} jobs: give fewer values.")
     return [list(job) for job in itertools.product(*axes)]
 
 
@@ -132,7 +132,7 @@ def choices(override: str, options: Callable[[str], list[str]], multirun: bool) 
     if not parsed.is_discrete_sweep():
         raise UsageError(f"{override} is a continuous range: list the values, or use range(start,stop,step).")
     if parsed.is_hydra_override():
-        raise UsageError(f"{override} sweeps over Hydra's own settings: quote the value.")
+        raise UsageError(f"{override} gives a hydra key several values: give one, or put it in quotes.")
     sweep = parsed._value
     if isinstance(sweep, Glob):
         names = options(parsed.key_or_group)
@@ -142,8 +142,8 @@ def choices(override: str, options: Callable[[str], list[str]], multirun: bool) 
         if isinstance(sweep, RangeSweep):
             if sweep.step == 0:
                 raise UsageError(f"{override} has a step of 0: write range(start,stop,step).")
-            if len(_listed(sweep)) > MAX_JOBS:
-                return []
+            if not 0 < len(_listed(sweep)) <= MAX_JOBS:
+                raise UsageError(f"{override} must give 1 to {MAX_JOBS:,} values: change its ends or step.")
         values = list(parsed.sweep_string_iterator())
     return [f"{parsed.get_key_element()}={value}" for value in values]
 

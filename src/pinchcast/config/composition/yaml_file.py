@@ -18,7 +18,7 @@ def text_of(path: Path) -> str:
     try:
         raw = path.read_bytes()
     except OSError as error:
-        raise UsageError(f"{path} cannot be read: {error.strerror}.") from None
+        raise UsageError(f"{path} cannot be read ({error.strerror}): check its permissions.") from None
     unmarked = "utf-16-be" if raw[:1] == b"\0" else "utf-16-le" if raw[1:2] == b"\0" else "utf-8"
     encoding = marked_encoding(raw) or unmarked
     return raw.decode(encoding, errors="replace").lstrip("\N{BYTE ORDER MARK}").rstrip("\x1a")

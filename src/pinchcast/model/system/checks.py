@@ -88,8 +88,8 @@ def _check_heights(system: Band) -> None:
 def _check_waveguides(system: Band) -> None:
     if system.given_y is not None and system.in_a_row and np.ptp(system.given_y):
         raise UsageError(
-            "waveguides=segmented lie in one row: give waveguide_y the same value M times, "
-            "or use waveguides=parallel."
+            "With waveguides=segmented, all waveguides have the same y: give waveguide_y one value M "
+            "times, or use waveguides=parallel."
         )
     if system.given_y is not None and not system.in_a_row:
         y, z = system.waveguide_y, system.waveguide_h

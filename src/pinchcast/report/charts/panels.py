@@ -61,7 +61,10 @@ def build(
         if plot in MEANS_ALONG_X:
             panels += readings.feasibility(x, _read(group), options, panel.title)
     if not panels:
-        raise PinchcastError("There is nothing to draw, because no layout has a feasible design.")
+        raise PinchcastError(
+            "There is nothing to draw, because no layout has a feasible design: relax the constraints, or "
+            "raise Pt_dbm."
+        )
     for same in grouped([line.entry for panel in panels for line in panel.lines], lambda entry: entry.label):
         if any(entry.style != same[0].style for entry in same):
             log.warning("The curves called %s share one style. Give each its own label.", same[0].label)

@@ -88,7 +88,7 @@ def _or_warning() -> Iterator[None]:
     try:
         yield
     except StoreError as error:
-        log.warning("A description for the UI was not written. %s", error)
+        log.warning("The results are stored, but their description in the UI was not written. %s", error)
 
 
 def _found_plots(store: Store, records: Sequence[Record]) -> list[Plot]:

@@ -207,7 +207,7 @@ class Store(contextlib.ExitStack):
         """A run as it is now."""
         if records := self._search(run_id=run_id):
             return records[0]
-        raise StoreError(f"Run {run_id} has just been deleted from the store at {self.location}.")
+        raise StoreError(f"Run {run_id} has just been deleted from the store at {self.location}: try again.")
 
     def copy(self, record: Record, experiment_id: str) -> Record:
         """The same result as a run of another experiment, which stays whole if the first is deleted."""
