@@ -13,7 +13,9 @@ from tests.helpers import ROOT, records
 
 @pytest.mark.process
 def test_the_documented_session_runs_and_imports_mlflow_only_to_store(store):
-    first, second = re.findall(r"```python\n(.*?)```", (ROOT / "docs" / "python.md").read_text(), re.DOTALL)
+    page = (ROOT / "docs" / "python.md").read_text("utf-8")
+    first, subcarriers, second = re.findall(r"```python\n(.*?)```", page, re.DOTALL)
+    first += subcarriers + "assert abs(sum(rates) / len(rates) - plan.user_rates).max() < 1e-9\n"
     light = "\nimport sys\nassert not {'hydra', 'mlflow', 'matplotlib'} & set(sys.modules)\n"
     result = subprocess.run([sys.executable, "-c", first + light + second], capture_output=True, text=True)
     assert result.returncode == 0, result.stderr

@@ -2,6 +2,7 @@
 
 import gc
 import itertools
+import re
 import weakref
 
 import numpy as np
@@ -11,6 +12,7 @@ import pinchcast
 from pinchcast import Links, System
 from pinchcast.channels import blockage, rician
 from pinchcast.solvers.fast import grid_search
+from tests.helpers import ROOT
 
 
 def run(system, algo, **keys):
@@ -158,3 +160,16 @@ def test_a_batchs_channel_factors_are_freed_without_the_garbage_collector(monkey
         gc.enable()
     assert alive
     assert not any(alive)
+
+
+@pytest.mark.parametrize("m", [0.7, 3.0])
+def test_the_manuals_nakagami_fading_has_its_moments_and_runs(m):
+    blocks = re.findall(
+        r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL
+    )
+    exec(next(block for block in blocks if "def nakagami" in block), names := {})
+    powers = np.abs([names["nakagami"](links(seed, np.linspace(0, 30, 50)), m) for seed in range(400)]) ** 2
+    assert powers.mean() == pytest.approx(1, abs=0.04)
+    assert powers.mean() ** 2 / powers.var() == pytest.approx(m, rel=0.1)
+    results = run(System(M=1, N=2, L=50), "ao", channel=names["nakagami"], channel_options={"m": m})
+    assert (results.rate > 0).all()
