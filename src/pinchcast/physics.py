@@ -195,7 +195,11 @@ def _converted(name: str, value: Any, shape: tuple[int | str, ...], leader: Any,
 
 def _refuse_a_band(system: System) -> None:
     if system.has_band:
-        raise UsageError(f"physics is narrowband, but bandwidth_mhz={system.bandwidth_mhz:g}: set it to 0.")
+        raise UsageError(
+            f"physics is narrowband, but bandwidth_mhz={system.bandwidth_mhz:g}. Call it once for each "
+            "subcarrier, with bandwidth_mhz=0 and that subcarrier's own fc_ghz and beamformer. Its "
+            "frequency is fc_ghz + system.subcarrier_offsets_mhz / 1000."
+        )
 
 
 def _require_one_batch(*shapes: tuple[int, ...]) -> None:

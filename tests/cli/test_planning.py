@@ -107,7 +107,7 @@ def test_show_gives_the_means_so_far(cli, plugin, store):
     assert header == "PARTIAL: the first 10 of 50 layouts. The job has stopped (FAILED)."
     whole = cli(*OWN, "realizations=10", "target_rate=3", "store=other").out.splitlines()[1:]
     assert partial[:-1] == whole[:-1]  # the last line has the time
-    with pytest.raises(pinchcast.UsageError, match="No finished result"):
+    with pytest.raises(pinchcast.UsageError, match=f"{name} has not finished"):
         pinchcast.load(name)
 
 

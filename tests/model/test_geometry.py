@@ -235,6 +235,16 @@ def test_given_heights_are_neither_ignored_nor_guessed():
 ROOM = "x,y,z,role\n4,1,1.5,user\n20,-2,0.5,user\n9,0,1,eavesdropper\n12,2,2,target\n"
 
 
+def test_the_advice_for_heights_under_another_name_reads_the_right_columns(here):
+    Path("room.csv").write_text("Layout;x (m);y (m);Height (m)\n1;15,5;2,25;0,75\n1;28;-1;1,5\n")
+    for name, cause in (("room.csv", "another name"), ("room.csv:z@2", "'z@2' takes the column of x")):
+        with pytest.raises(UsageError, match=f"{cause}.* give users=room.csv:z@Height_m.$"):
+            read_users(name, heights=True)
+    assert read_users("room.csv:z@Height_m", heights=True).places.tolist() == [
+        [[15.5, 2.25, 0.75], [28, -1, 1.5]]
+    ]
+
+
 def test_a_column_z_is_read_only_on_request(here, caplog):
     Path("room.csv").write_text(ROOM)
     assert read_users("room.csv", heights=True).z.tolist() == [[1.5, 0.5, 1, 2]]

@@ -43,8 +43,11 @@ def _against_interference(system: System, objective: Objective) -> str:
     """Cancellation costs the uplink nothing, but on the downlink it leaves one beam for all messages."""
     G, M, effect, other = system.G, system.M, "interference limits the rates", ""
     if system.link == "uplink":
-        other = " access=noma cancels much of the interference."
-    elif isinstance(objective.form, MaxMin):
+        return (
+            f"K={G} users send to only M={M} waveguides, so interference limits the linear receiver. "
+            f"M={G} separates them. access=noma cancels much of the interference."
+        )
+    if isinstance(objective.form, MaxMin):
         other = " access=rsma raises the least rate at a high power. So can access=noma, with its one beam."
     elif isinstance(objective.form, LeastPower):
         effect, other = "no power may be enough", " access=noma reaches the rate, but needs much more power."

@@ -46,7 +46,8 @@ def _try_channel(channel: Channel, layout: Layouts) -> None:
         lambda which: channel(layout.first, users, antennas.part(which)).T,
         "it gave one link two values in two equal calls. Sample only from links.rng",
         "it gave one link two values, depending on how many antennas were passed. Sample all random "
-        "numbers first, with array sizes that do not depend on the number of antennas",
+        "numbers first, with array sizes that do not depend on the number of antennas. For fading, start "
+        "from pinchcast.channels.rician.factor(links)",
     )
 
 

@@ -116,7 +116,13 @@ def find(
 ) -> StoredRun:
     """The run that ``HASH@RUN`` names, or the one that running ``HASH`` would reuse, or else its newest."""
     prefix, wanted = split_address(text)
-    records = [record for record in store.records(prefix) if record.status == "FINISHED"]
+    started = store.records(prefix)
+    records = [record for record in started if record.status == "FINISHED"]
+    if started and not records:
+        raise UsageError(
+            f"The job {started[0].hash} has not finished. `show` prints its results so far. If it is no "
+            "longer running, run its command again to finish it."
+        )
     config_hash = unique_hash(prefix, [record.hash for record in records], str(store.location))
     results = {record.digest: record for record in reversed(records) if record.usable}
     current: list[Record] = []

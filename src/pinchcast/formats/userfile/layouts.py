@@ -44,7 +44,11 @@ def to_layouts(request: Request, table: Table, roles: dict[str, int]) -> UsersFi
     if not table.columns[0].size:
         raise request.error(0, "there are no users below the header. Add one row per user.")
     if request.heights and "z" not in roles:
-        mend = "Add it, choose it as in :z@3, or give user_height in metres."
+        unused = [word for index, word in enumerate(words_for(table.names)) if index not in roles.values()]
+        choices = " or ".join(request.spell(f"z@{word}") for word in unused)
+        mend = "Add it, or give user_height in metres."
+        if choices:
+            mend += f" If the heights have another name, give {choices}."
         raise request.error(table.header, f"user_height=file needs a column z, with each height. {mend}")
     read = {role: index for role, index in roles.items() if role != "z" or request.heights}
     values = read_numbers(request, table, read)
