@@ -1,5 +1,7 @@
 """How rates, their intervals and times are printed."""
 
+import math
+
 
 def number(value: float | None, sign: str = "") -> str:
     """Three decimals, or three digits where that would show too little."""
@@ -10,10 +12,10 @@ def number(value: float | None, sign: str = "") -> str:
 
 def interval(mean: float, half: float, sign: str = "") -> str:
     """A mean with the half-width of its interval, if it has one."""
-    tiny = abs(mean) < 0.0095 or (abs(mean) < 0.1 and 0 < half < 0.0005)  # three decimals would hide it
-    return number(mean, sign) + (
-        f" ± {number(half) if tiny else format(half, '.3f')}" if half == half else ""
-    )
+    if math.isnan(half):
+        return number(mean, sign)
+    tiny = max(abs(mean), half) < 0.0095 or (abs(mean) < 0.1 and 0 < half < 0.0005)  # decimals would hide it
+    return f"{number(mean, sign)} ± {number(half)}" if tiny else f"{mean:{sign}.3f} ± {half:.3f}"
 
 
 def probability(share: float, low: float, high: float) -> str:

@@ -80,9 +80,9 @@ def compare(arguments: Arguments) -> int:
     """Runs side by side, and each one's difference from the first."""
     with _opened(arguments, "compare HASH HASH ...", bool(arguments.words)) as store:
         target_rate = _target_rate(arguments)
-        names = [RESULTS] if target_rate is None else [CONFIG, RESULTS, USERS]
+        files = [RESULTS] if target_rate is None else [CONFIG, RESULTS, USERS]
         found = [
-            find(store, word, names, lambda: arguments.composer().module_folders) for word in arguments.words
+            find(store, word, files, lambda: arguments.composer().module_folders) for word in arguments.words
         ]
         records = [completed(run, target_rate) for run in found]
         whole = [dataclasses.replace(record, params=store.whole_params(record)) for record in records]
@@ -91,15 +91,16 @@ def compare(arguments: Arguments) -> int:
             for label in tables.differences(whole)
         ]
         print(tables.comparison(labels, records))
+        names = [describe({key: value for key, value in label.items() if value != "-"}) for label in labels]
         if found[1:]:
             value = records[0].objective.column.capitalize() + tables.star([r.metrics for r in records])
-            print(f"\n{value} minus that of {describe(labels[0])}:")
-            others = zip(found[1:], labels[1:], strict=True)
-            rows = [[f"  {describe(label)}", _difference(run, found[0])] for run, label in others]
+            print(f"\n{value} minus that of {names[0]}:")
+            others = zip(found[1:], names[1:], strict=True)
+            rows = [[f"  {name}", _difference(run, found[0])] for run, name in others]
             print(tables.aligned(rows, 2))
         from pinchcast.report import comparison  # seaborn is slow to import, so the tables come first
 
-        print(f"\nPicture: {comparison.save(store, found, [describe(label) for label in labels])}")
+        print(f"\nPicture: {comparison.save(store, found, names)}")
     return 0
 
 

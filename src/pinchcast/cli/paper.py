@@ -67,7 +67,7 @@ def run(arguments: Arguments) -> int:
             print(*page.as_text(section), sep="\n", end="\n\n")
         for line in page.claims_as_text(claims):
             print(line)
-        own = next(iter(sections)) if len(sections) == 1 else "NAME"
+        own, whose = (next(iter(sections)), "") if len(sections) == 1 else ("NAME", " of each study NAME")
         print(f"Report: {folder / 'report.html'}")
-        print(f"Figures, as PDF, PNG, CSV and LaTeX: {page.stem_of(folder.parent, own, suffix)}.*")
+        print(f"Figures{whose}, as PDF, PNG, CSV and LaTeX: {page.stem_of(folder.parent, own, suffix)}.*")
         return batch.exit_code()

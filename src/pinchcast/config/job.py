@@ -185,7 +185,7 @@ class Job:
             constrained=self.system.illumination_dbm is not None,
             reads_design=traits.reads_design,
             warm_start=self._warm_start(),
-        )
+        ).titled(self.system.link, plugin.options.get("weights") is not None)
 
     def _warm_start(self) -> tuple[tuple[float, ...], ...] | None:
         """The checked positions that the objective names as a warm start."""

@@ -1,5 +1,7 @@
 """What algorithms and baselines return. The model checks and scores it."""
 
+from __future__ import annotations  # so that help() prints ArrayLike, and not its long definition
+
 import enum
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
@@ -105,7 +107,7 @@ class Variables(OptionalVariables):
     beamformer: np.ndarray  # in √W: (..., n); (..., n, G) for several groups; (..., S, n) over a band
 
     @staticmethod
-    def of(record: Any) -> "Variables":
+    def of(record: Any) -> Variables:
         """The variables of a record that has more fields, such as stored results."""
         return Variables(record.positions, record.beamformer, **record.optional())
 
@@ -127,12 +129,12 @@ class Variables(OptionalVariables):
     def __getitem__(self, index: Any) -> Self:
         return type(self)(**{key: each[index] for key, each in vars(self).items() if each is not None})
 
-    def for_batch(self, system: System, batch: tuple[int, ...]) -> "Variables":
+    def for_batch(self, system: System, batch: tuple[int, ...]) -> Variables:
         """The same design, with these leading axes in every field."""
         fields = self._fields(system)
         return Variables(**{k: np.broadcast_to(v, batch + v.shape[-own:]) for k, v, own in fields})
 
-    def for_draws(self, system: System) -> "Variables":
+    def for_draws(self, system: System) -> Variables:
         """The same design for channels that have one more axis, for the draws, after those of the batch."""
         fields = self._fields(system)
         return Variables(**{k: np.expand_dims(v, -own - 1) if v.ndim > own else v for k, v, own in fields})
@@ -183,34 +185,34 @@ class Designs(Variables):
     fallbacks: np.ndarray
 
     @staticmethod
-    def exact(positions: np.ndarray, beamformer: np.ndarray, fallbacks: np.ndarray | int = 0) -> "Designs":
+    def exact(positions: np.ndarray, beamformer: np.ndarray, fallbacks: np.ndarray | int = 0) -> Designs:
         """Designs that took no iterations."""
         zeros = np.zeros(len(positions), np.int64)
         trace, stop = np.zeros((len(zeros), 0)), zeros + Stop.EXACT
         return Designs(positions, beamformer, trace, iterations=zeros, stop=stop, fallbacks=zeros + fallbacks)
 
     @staticmethod
-    def untraced(designs: Variables, fallbacks: np.ndarray | int = 0) -> "Designs":
+    def untraced(designs: Variables, fallbacks: np.ndarray | int = 0) -> Designs:
         """The same for designs that may have optional variables."""
         return Designs.exact(designs.positions, designs.beamformer, fallbacks).with_variables(designs)
 
     @staticmethod
-    def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> "Designs":
+    def traced(design: Variables, trace: np.ndarray, stop: Stop, fallbacks: int = 0) -> Designs:
         """A batch of one design, with the trace (T,) of its search."""
         counts = (np.array([each], np.int64) for each in (len(trace), stop, fallbacks))
         return Designs(design.positions, design.beamformer, trace[None], *counts, **design.optional())
 
-    def with_variables(self, other: Variables) -> "Designs":
+    def with_variables(self, other: Variables) -> Designs:
         """The same record of the search, with the variables of another design."""
         return self.replace(**vars(Variables.of(other)))
 
-    def ending_at(self, values: np.ndarray) -> "Designs":
+    def ending_at(self, values: np.ndarray) -> Designs:
         """The same designs, whose last iteration has improved them to ``values`` (R,)."""
         is_last = np.arange(self.trace.shape[1]) == self.iterations[:, None] - 1
         return self.replace(trace=np.where(is_last, values[:, None], self.trace))
 
     @staticmethod
-    def joined(parts: Sequence["Designs"]) -> "Designs":
+    def joined(parts: Sequence[Designs]) -> Designs:
         """Join the designs of consecutive runs of layouts, in order."""
         if len(parts) == 1:
             return parts[0]
@@ -220,7 +222,7 @@ class Designs(Variables):
         return Designs(**{key: np.concatenate([part[key] for part in padded]) for key in given})
 
     @staticmethod
-    def best(candidates: Sequence["Designs"], merits: Sequence[np.ndarray]) -> "Designs":
+    def best(candidates: Sequence[Designs], merits: Sequence[np.ndarray]) -> Designs:
         """For each layout, the first design with the highest merit."""
         winners = np.argmax(merits, axis=0)
         return Designs.joined(candidates)[winners * len(winners) + np.arange(len(winners))]

@@ -4,8 +4,10 @@ The *merit* of a design is its objective, signed so that higher is better, and â
 Every search maximises it. The *margins* of a design are the slacks of its constraints.
 """
 
+from __future__ import annotations  # so that help() prints ArrayLike, and not its long definition
+
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -113,6 +115,20 @@ class Objective:
     constrained: bool = False  # by the illumination, or by margins that the function was seen to return
     reads_design: bool = False
     warm_start: tuple[tuple[float, ...], ...] | None = None  # positions (M, N) that it favours
+    own_title: str = field(default="", compare=False)
+
+    @property
+    def title(self) -> str:
+        """What tables and axes call it. Only the ``label`` decides which jobs can be compared."""
+        return self.own_title or self.label
+
+    def titled(self, link: str, has_weights: bool) -> Objective:
+        """The same objective, with a title where its label does not describe the job."""
+        if self.label == Objective.label and link == "uplink":
+            return replace(self, own_title="Minimum rate")
+        if self.label == "Sum rate" and has_weights:
+            return replace(self, own_title="Weighted sum rate")
+        return self
 
     @property
     def is_least_rate(self) -> bool:

@@ -28,7 +28,7 @@ class Line:
     low: Sequence[float]
     high: Sequence[float]
     hashes: Sequence[str]
-    notes: Sequence[str] = ()  # in a heat map, what else there is to say about each point
+    notes: Sequence[str] = ()  # what else a table says about each point
     covered: Sequence[float] = ()  # the share of the layouts behind each mean
     fine: bool = False  # a function on a fine grid of x, which tables do not list
     steps: bool = False  # each value holds until the next

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 from pinchcast.config import identity
 from pinchcast.formats.files import renew
 from pinchcast.report import labels, markup
+from pinchcast.report.charts.readings import quantity_of
 from pinchcast.report.render import figures
 from pinchcast.report.render.style import COLUMN, house_style, new_figure, save_png
 from pinchcast.simulation.summary import estimate
@@ -30,7 +31,7 @@ def draw(runs: Sequence[StoredRun], names: Sequence[str]) -> Figure:
     """A panel for each objective, and one for the runs that have the first run's objective and layouts."""
     values, first = [run.summary.samples["misplaced_mean"] for run in runs], runs[0].record
     objectives = [run.record.objective for run in runs]
-    groups = grouped(range(len(runs)), lambda i: (objectives[i].name, labels.quantity(objectives[i])))
+    groups = grouped(range(len(runs)), lambda i: (objectives[i].name, quantity_of(objectives[i])))
     panels = []
     for group in groups:
         remark = "under error" if any(runs[i].summary.has_errors for i in group) else ""

@@ -83,7 +83,7 @@ def axis(key: str | None) -> str:
 def quantity(objective: Objective, *remarks: str) -> str:
     """The label of an axis that shows an objective, such as "Sum rate under error (bit/s/Hz)"."""
     words = " ".join(filter(None, remarks))
-    name = "Rate" if words and objective.label == Objective.label else objective.label
+    name = "Rate" if words and objective.title == Objective.label else objective.title
     return literal(f"{name} {words}".rstrip() + (f" ({objective.unit})" if objective.unit else ""))
 
 

@@ -70,6 +70,7 @@ class Section:
         shown = {name: markup.plain(self.study.names.get(name) or tables.heading(name)) for name in names}
         for name in names:
             column(shown[name] + mark, [number(m.get(f"{leading(m, name)}_mean")) for m in every])
+        column(f"gain{mark}", [tables.mean(m, "gain", "+") for m in every])
         if mark:
             column("PASS", [number(m.get(f"{nominal(m)}_mean")) for m in every])
         column("bound", [number(m.get("bound_mean")) for m in every])
@@ -92,6 +93,8 @@ class Section:
             f"{quantity}: {'lower' if goal.lower_is_better else 'higher'} is better."
             for quantity, goal in goals.items()
         ]
+        if any("gain_mean" in metrics for metrics in every):
+            notes.append("gain: the paired gain of PASS over the best baseline. ± is a 95% interval.")
         if any(_infeasible(p, name) != "-" for p in self.points for name in ("", *p.job.baseline_names)):
             notes.append("Each mean is over that scheme's feasible layouts only.")
         if tables.star(every):

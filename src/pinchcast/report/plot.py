@@ -174,7 +174,7 @@ def _read(frame: pandas.DataFrame, x: str, by: Sequence[str], baselines: bool) -
             ),
             hash=str(row.get("hash", number)),
             metrics={k: float(v) for k, v in row.items() if _is_number(v) and not k.startswith(hidden)},
-            objective=_objective(row),
+            objective=_objective(row).titled(row.get("link", ""), "objective.weights" in row),
         )
         for number, row in enumerate(rows)
     ]

@@ -1,5 +1,7 @@
 """Solving and simulating in memory, without Hydra or a store."""
 
+from __future__ import annotations  # so that help() prints ArrayLike, and not its long definition
+
 import dataclasses
 import functools
 import inspect

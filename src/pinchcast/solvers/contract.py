@@ -1,5 +1,7 @@
 """What a plugged-in algorithm or baseline is given, and what it returns."""
 
+from __future__ import annotations  # so that help() prints ArrayLike, and not its long definition
+
 import dataclasses
 from collections.abc import Mapping
 from dataclasses import dataclass, field

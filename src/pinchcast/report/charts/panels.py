@@ -223,10 +223,14 @@ def _round_numbers(low: float, high: float) -> list[float]:
 def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     read = [dataclasses.replace(each, x=each.metrics["solver_time_ms"]) for each in _read(points)]
     values = {point.run.record.hash: outage.achieved(point.summary) for point in points}
+    setting = {point.run.record.hash: f"{point.axis}={labels.typed(point.x)}" for point in points}
     lines = []
     for curve, entry in readings.entries(read, options):
         counted = with_infeasible(entry, *(values[reading.hash] for reading in curve))
-        lines.append(readings.line(counted, curve, readings.leading))
+        line = readings.line(counted, curve, readings.leading)
+        if len(curve) > 1:  # the axis shows the time, so the tables name each point's setting
+            line = dataclasses.replace(line, notes=[setting[each] for each in line.hashes])
+        lines.append(line)
     # The bound does not depend on the algorithm, so each system has one level.
     systems = []
     for each in read:

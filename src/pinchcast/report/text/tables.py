@@ -121,7 +121,7 @@ def _percent(share: float) -> str:
 
 def _subject(objective: Objective) -> str:
     """What a table's values are."""
-    return objective.label + objective.in_unit + (" (lower is better)" if objective.lower_is_better else "")
+    return objective.title + objective.in_unit + (" (lower is better)" if objective.lower_is_better else "")
 
 
 def differences(records: Sequence[Record]) -> list[dict[str, str]]:
@@ -283,8 +283,9 @@ def details(record: Record) -> str:
             f"{'Without error: median' if mark and not has_limit else 'Median'} {number(m['value_median'])}, "
             f"{percentile} percentile of the layouts {number(m['value_p5'])}{gap}."
         )
+    iterations = f"{m['iterations_mean']:.1f} iterations and " if m["iterations_mean"] else ""
     lines.append(
-        f"{m['iterations_mean']:.1f} iterations and {m['solver_time_ms']:.2f} ms per layout; "
+        f"{iterations}{m['solver_time_ms']:.2f} ms per layout; "
         f"{m['not_converged_share']:.1%} not converged; {record.fallbacks} solver fallbacks."
     )
     return "\n".join(lines + carrier_note([record]))

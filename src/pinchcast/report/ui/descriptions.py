@@ -129,7 +129,7 @@ def _describe_run(store: Store, record: Record, links: list[str]) -> None:
     """Write three short lines, because MLflow folds a longer description away. ``links`` come first."""
     objective, note = record.objective, record.tags.get(NOTE, "")
     side = "lower" if objective.lower_is_better else "higher"
-    quantity = markup.plain(f"{objective.label}{objective.in_unit}, {side} is better")
+    quantity = markup.plain(f"{objective.title}{objective.in_unit}, {side} is better")
     tags = {QUANTITY: naming.shortened(quantity, _LONGEST_TEXT)}
     if record.usable:
         if record.address in note:

@@ -84,7 +84,9 @@ class Record:
     def objective(self) -> Objective:
         """Its objective's name, label, unit and direction. The function is not stored: do not call it."""
         tag = self.tags.get(_OBJECTIVE_TAG)
-        return Objective(**json.loads(tag), form=None) if tag else Objective()
+        found = Objective(**json.loads(tag), form=None) if tag else Objective()
+        has_weights = self.params.get("objective.weights", "null") != "null"
+        return found.titled(self.params.get("link", ""), has_weights)
 
     @property
     def layouts(self) -> int:
