@@ -10,6 +10,7 @@ import subprocess
 import numpy as np
 import pandas
 import pytest
+from matplotlib import font_manager
 from matplotlib.colors import to_rgb
 from PIL import Image
 from scipy.ndimage import distance_transform_edt
@@ -175,6 +176,17 @@ def test_a_chinese_label_uses_an_installed_font(label, tmp_path, caplog):
     publish.write([panel([1, 2], [1, 2], label)], tmp_path / "figure")
     assert not caplog.records
     assert r"\pgfpathlineto" in (tmp_path / "figure.table.tex").read_text("utf-8")
+
+
+def test_a_font_that_was_just_installed_gets_its_regular_weight(monkeypatch):
+    manager, family = font_manager.fontManager, "DejaVu Serif"
+    files = sorted({each.fname for each in manager.ttflist if each.name == family})
+    assert "Bold" in files[0]
+    monkeypatch.setattr(manager, "ttflist", [each for each in manager.ttflist if each.name != family])
+    monkeypatch.setattr(fonts, "_installed", lambda: files)
+    monkeypatch.setattr(fonts, "HOUSE", ())
+    assert fonts.family_of.__wrapped__("é") == family
+    assert 400 in {each.weight for each in manager.ttflist if each.name == family}
 
 
 @pytest.mark.process

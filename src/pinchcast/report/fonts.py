@@ -28,7 +28,7 @@ def family_of(character: str) -> str | None:
         with contextlib.suppress(OSError, RuntimeError):  # a damaged font, or one without outlines
             if (font := font_manager.get_font(path)).get_char_index(ord(character)):
                 if font.family_name not in font_manager.get_font_names():
-                    font_manager.fontManager.addfont(path)  # it is newer than matplotlib's list
+                    _register(font.family_name)
                 return font.family_name
     return None
 
@@ -61,6 +61,16 @@ def pgf_path(path: Any, unit: str) -> list[str]:
         places = "".join(rf"{{\pgfqpoint{{{x:.3f}{unit}}}{{{y:.3f}{unit}}}}}" for x, y in pairs)
         steps.append(rf"\pgfpath{commands[code]}{places}" if code in commands else r"\pgfpathclose")
     return steps
+
+
+def _register(family: str) -> None:
+    """Add a family that is newer than matplotlib's list. Each weight, such as bold, has its own file."""
+    from matplotlib import font_manager
+
+    for path in _installed():
+        with contextlib.suppress(OSError, RuntimeError):
+            if font_manager.get_font(path).family_name == family:
+                font_manager.fontManager.addfont(path)
 
 
 def _installed() -> Iterator[str]:
