@@ -73,9 +73,7 @@ def test_a_time_plot_names_the_setting_of_each_point(study):
         "plot: time\nx: algo.max_iterations\nconfig: {algo: ao, baseline: none, algo.max_iterations: [1, 5]}"
     )
     notes = {row["hash"]: row["note"] for row in rows if "bound" not in row["scheme"]}
-    assert notes == {
-        run.hash: f"algo.max_iterations={run.params['algo.max_iterations']}" for run in records()
-    }
+    assert notes == {run.hash: f"max_iterations={run.params['algo.max_iterations']}" for run in records()}
     assert {row["note"] for row in rows if "bound" in row["scheme"]} == {""}
 
 

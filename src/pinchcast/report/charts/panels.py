@@ -223,7 +223,7 @@ def _round_numbers(low: float, high: float) -> list[float]:
 def _time(x: str | None, points: Sequence[Measured], options: Options) -> Panel:
     read = [dataclasses.replace(each, x=each.metrics["solver_time_ms"]) for each in _read(points)]
     values = {point.run.record.hash: outage.achieved(point.summary) for point in points}
-    setting = {point.run.record.hash: f"{point.axis}={labels.typed(point.x)}" for point in points}
+    setting = {p.run.record.hash: f"{p.axis}={labels.typed(p.x)}".removeprefix("algo.") for p in points}
     lines = []
     for curve, entry in readings.entries(read, options):
         counted = with_infeasible(entry, *(values[reading.hash] for reading in curve))

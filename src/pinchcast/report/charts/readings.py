@@ -196,7 +196,8 @@ def by_evidence(whole: Line) -> list[Line]:
     remark = f"under {ENOUGH_FEASIBLE:.0%} feasible"
     entry = whole.entry.companion(whole.entry.name, remark, marker="X", dashes=None)
     y, low, high = np.where(few, np.nan, (whole.y, whole.low, whole.high)).tolist()
-    lone = Line.plain(entry, whole.x, np.where(few, whole.y, np.nan).tolist(), hashes=whole.hashes)
+    lone_y = np.where(few, whole.y, np.nan).tolist()
+    lone = Line.plain(entry, whole.x, lone_y, hashes=whole.hashes, notes=whole.notes)
     return [dataclasses.replace(whole, y=y, low=low, high=high), lone]
 
 

@@ -93,4 +93,4 @@ def _cell(panel: Panel, line: Line, x: Any) -> str:
         return note
     as_share = panel.shares and not math.isnan(low)
     text = for_latex(probability(y, low, high) if as_share else _signed(interval(y, (high - low) / 2)))
-    return rf"\shortstack{{\strut {text}\\{note}}}" if note else text
+    return rf"\begin{{tabular}}[t]{{@{{}}c@{{}}}}{text}\\{note}\end{{tabular}}" if note else text
