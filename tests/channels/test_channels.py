@@ -162,14 +162,25 @@ def test_a_batchs_channel_factors_are_freed_without_the_garbage_collector(monkey
     assert not any(alive)
 
 
-@pytest.mark.parametrize("m", [0.7, 3.0])
-def test_the_manuals_nakagami_fading_has_its_moments_and_runs(m):
+def from_the_manual(name):
     blocks = re.findall(
         r"```python\n(.*?)```", (ROOT / "docs" / "extending.md").read_text("utf-8"), re.DOTALL
     )
-    exec(next(block for block in blocks if "def nakagami" in block), names := {})
-    powers = np.abs([names["nakagami"](links(seed, np.linspace(0, 30, 50)), m) for seed in range(400)]) ** 2
+    exec(next(block for block in blocks if f"def {name}" in block), names := {})
+    assert (run(System(M=1, N=2, L=50), "ao", channel=names[name]).rate > 0).all()
+    return names[name]
+
+
+@pytest.mark.parametrize("m", [0.7, 3.0])
+def test_the_manuals_nakagami_fading_has_its_moments(m):
+    nakagami = from_the_manual("nakagami")
+    powers = np.abs([nakagami(links(seed, np.linspace(0, 30, 50)), m) for seed in range(400)]) ** 2
     assert powers.mean() == pytest.approx(1, abs=0.04)
     assert powers.mean() ** 2 / powers.var() == pytest.approx(m, rel=0.1)
-    results = run(System(M=1, N=2, L=50), "ao", channel=names["nakagami"], channel_options={"m": m})
-    assert (results.rate > 0).all()
+
+
+def test_the_manuals_shadowing_has_its_deviation_and_correlation():
+    log_normal = from_the_manual("log_normal")
+    db = 20 * np.log10([log_normal(links(seed, [1.0, 3.0]), 6, 2)[0] for seed in range(3000)])
+    assert db.std(axis=0) == pytest.approx(6, rel=0.05)
+    assert np.corrcoef(db.T)[0, 1] == pytest.approx(np.exp(-1 / 2), abs=0.04)

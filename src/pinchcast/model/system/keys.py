@@ -83,7 +83,8 @@ class Keys:
     radiation: Literal["equal", "proportional", "switched", "adjustable"] = setting(
         "equal",
         "how a waveguide's power is divided among its antennas: equal; proportional (each radiates the "
-        "same fraction of what reaches it); switched (each is on or off); or adjustable (optimised)",
+        "same fraction of what reaches it); switched (each is on or off); or adjustable (optimised). "
+        "The antennas can still move among the L grid points",
     )
     radiated_share: Annotated[float, Range(0.001, 0.999999)] = setting(
         0.9, "fraction of the power that all N antennas radiate, with radiation=proportional", neutral=False
