@@ -278,3 +278,12 @@ def test_bad_input_is_named(cli):
     assert "not a packed study" in cli("reproduce", "studies/absent", code=2).err
     Path(pins.PACKED).write_text("[{}]")
     assert "damaged" in cli("reproduce", "abcd", code=2).err
+
+
+@pytest.mark.slow
+def test_the_pack_of_one_room_holds_its_plan(project, cli):
+    room, many = (pinchcast.run(*SMALL, "baseline=none", f"realizations={count}") for count in (1, 2))
+    cli("pack", room, many, "folder=sent")
+    (plan,) = Path("sent").glob("plan-*")
+    assert plan.name == f"plan-{room}.txt"
+    assert f"{pinchcast.load(room).positions[0][1, 1]:.5f}" in plan.read_text("utf-8")

@@ -15,6 +15,7 @@ from pinchcast.cli.browse import location_of
 from pinchcast.config import identity, plugins, schema
 from pinchcast.config.job import Job
 from pinchcast.errors import UsageError
+from pinchcast.report.text import plan
 from pinchcast.simulation.montecarlo import MonteCarlo, Shared
 from pinchcast.simulation.workers import Workers
 from pinchcast.studies import packed_study, references, study
@@ -52,7 +53,10 @@ def run(arguments: Arguments) -> int:
     with Store(location) if location.exists else contextlib.nullcontext() as store:
         add = functools.partial(_add, pack, location, store, composer.tree(others).module_folders)
         for address in hashes:
-            name, _ = add(address)
+            name, found = add(address)
+            if store and found and found.record.layouts == 1:
+                text = plan.of(StoredRun.open(store, found.record))
+                pack.contents[Path(f"plan-{name}.txt")] = f"{text}\n".encode()
             pack.commands[name] = pack.references[name].label
         for each in studies:
             _add_study(pack, each, others, [point for owner, point in planned if owner is each], add)
