@@ -115,8 +115,9 @@ def suggest(word: str, choices: Iterable[str], cutoff: float = 0.6, listed: str 
 
 def describe(values: dict[str, Any]) -> str:
     """Keys and values as one would type them."""
+    typed = {key: "null" if value is None else value for key, value in values.items()}
     return " ".join(
-        f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}" for key, value in values.items()
+        f"{key}={value:g}" if isinstance(value, float) else f"{key}={value}" for key, value in typed.items()
     )
 
 

@@ -29,7 +29,9 @@ def study(cli, monkeypatch):
 
 
 def _written(sections):
-    sheets.write_csv(sections[0].figure(), Path("own.csv"))
+    figure = sections[0].figure()
+    sheets.write_csv(figure, Path("own.csv"))
+    Path("own.tex").write_text(sheets.booktabs(figure), "utf-8")
     return []
 
 
@@ -66,6 +68,55 @@ def test_a_study_prints_the_paired_gain(study):
     layouts = pinchcast.load(records()[0].hash)
     gains = layouts["rate"] - layouts["conventional_rate"]
     assert f"{gains.mean():+.3f} ± " in printed
+
+
+def test_a_study_prints_the_means_that_its_figure_shows(study):
+    printed, rows = study(
+        "x: objective.floor\ninfeasible_value: 0\nfeasibility: false\n"
+        "config: {algo: ao, baseline: conventional, objective: sum_rate, objective.floor: [4.5]}"
+    )
+    assert 0 < records()[0].metrics["conventional_feasible_share"] < 1
+    means = [float(row["mean"]) for row in rows]
+    for text in (f"{means[0]:.3f} ± ", f" {means[1]:.3f} ", f"{means[0] - means[1]:+.3f} ", "counts as 0."):
+        assert text in printed
+
+
+def test_texts_along_x_can_be_renamed(study):
+    frame = pinchcast.sweep(*TINY, "algo=ao", "baseline=none", "G=2", access=["sdma", "noma"])
+    axes = pinchcast.plot(frame, x="access", names={"noma": r"NOMA \(x\)"}).axes[0]
+    assert [each.get_text() for each in axes.get_xticklabels()] == ["sdma", "NOMA $x$"]
+    with pytest.raises(pinchcast.UsageError, match="names has noma"):  # a heat map would ignore it
+        pinchcast.plot(frame, x="access", y="G", kind="heatmap", names={"noma": "SIC"})
+    _, rows = study(
+        "x: access\nnames: {noma: SIC}\nconfig: {algo: ao, baseline: none, G: 2, access: [sdma, noma]}"
+    )
+    assert [row["x"] for row in rows] == ["sdma", "noma"]
+    assert r"\strut SIC}" in Path("own.tex").read_text("utf-8")
+
+
+@pinchcast.with_traits(label=r"Utility \(U\)")
+def utility(outcome):
+    return outcome.rates.min(axis=-1)
+
+
+def test_an_objectives_label_may_hold_mathematics(cli):
+    frame = pinchcast.sweep(*TINY, "algo=ao", "baseline=none", objective=utility, Pt_dbm=[0])
+    assert pinchcast.plot(frame, x="Pt_dbm").axes[0].get_ylabel() == "Utility $U$"
+    assert "\nUtility U: means" in cli("show", frame.hash[0]).out
+
+
+def test_compare_calls_a_tie_a_tie(cli, monkeypatch):
+    monkeypatch.setattr("pinchcast.report.comparison.save", lambda *arguments: "")
+    names = [pinchcast.run(*TINY, "algo=ao", f"baseline={name}") for name in ("none", "conventional")]
+    assert "equal on all layouts" in cli("compare", *names).out
+
+
+@pytest.mark.parametrize(
+    ("key", "mend"),
+    [("radiation=switched", "radiation=equal"), ("illumination_dbm=-70", "illumination_dbm=null")],
+)
+def test_a_refused_algorithm_names_the_value_to_set(cli, key, mend):
+    assert f"or set {mend}" in cli("algo=mm", "targets=1", key, code=2).err
 
 
 def test_a_time_plot_names_the_setting_of_each_point(study):

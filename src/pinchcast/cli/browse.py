@@ -131,9 +131,12 @@ def _difference(run: StoredRun, first: StoredRun) -> str:
     both = (values - reference)[solved]
     if len(both) == 0:
         return "none: no layout is feasible in both runs"
-    difference, better = estimate(both), (objective.sign * both > _TIE * np.abs(reference[solved])).mean()
+    difference, rounding = estimate(both), _TIE * np.abs(reference[solved])
+    better = (objective.sign * both > rounding).mean()
     side = "lower" if objective.lower_is_better else "higher"
     scope = "layouts" if len(both) == len(values) else f"the {len(both)} layouts that both solve"
+    if (np.abs(both) <= rounding).all():
+        return f"none: equal on all {scope.removeprefix('the ')}"
     return f"{interval(difference.mean, difference.half, '+')}, paired; {side} on {better:.0%} of {scope}"
 
 

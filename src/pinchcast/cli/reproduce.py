@@ -88,7 +88,8 @@ def _compare(reference: Reference, job: Job, summary: Summary, before: Samples |
         metrics.get("value_mean", math.nan) if "feasible_share" in metrics else metrics["rate_mean"]
         for metrics in (reference.metrics, summary.metrics())
     )
-    print(f"Mean {job.goal.column}: {then:#.7g} then, {now:#.7g} now.".replace("nan", "infeasible"))
+    mean = f"Mean {job.goal.column} without error" if summary.has_errors else f"Mean {job.goal.column}"
+    print(f"{mean}: {then:#.7g} then, {now:#.7g} now.".replace("nan", "infeasible"))
     tolerance = f"{verdict.tolerance:.2g} {job.goal.unit}".strip()
     if verdict.recoded:
         print("The code has changed since then.")

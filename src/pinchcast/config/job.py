@@ -318,13 +318,14 @@ class Job:
         if lacking := [needs[need] for need in needs if need in _lacks(self.algorithm)]:
             others = [plugins.from_python("algo", name, {}) for name in plugins.built_in("algo")]
             able = ", ".join(f"algo={each.name}" for each in others if _lacks(each).isdisjoint(needs))
-            mends = " and ".join(mend for _, mend in lacking)
+            mends = " and ".join(dict.fromkeys(mend for _, mend in lacking))
             raise UsageError(f"{self.algorithm} {lacking[0][0]}: use {able}; or set {mends}.")
 
     def _needs(self) -> Iterator[tuple[str, str, str]]:
         """Each ability that the algorithm needs, why it is refused without it, and what to set instead."""
-        if beyond := describe(general_keys(self.system)):
-            yield "general", f"cannot design for {beyond}", "that to its default"
+        if beyond := general_keys(self.system):
+            defaults = describe({key: getattr(System, key) for key in beyond if key != "variables"})
+            yield "general", f"cannot design for {describe(beyond)}", defaults or "objective=min_rate"
         if self.system.link == "uplink":
             yield "uplink", "is for the downlink", "link=downlink"
         if not (self.max_min or (self.least_power and self.system.G == 1)):

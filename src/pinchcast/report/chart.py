@@ -80,6 +80,11 @@ class Panel:
     rows: Sequence[float] | None = None  # the x that a table lists, if not all
     rates: str = ""  # the axis, "x" or "y", that shows a rate, and so does not go below 0
     stacked_x: Sequence[Any] = ()  # the x of all panels that share this one's axis
+    names: dict[str, str] = dataclasses.field(default_factory=dict)  # chosen labels for those x that are text
+
+    def name_of(self, x: Any) -> str:
+        """The label of one x on an axis of text."""
+        return self.names.get(x) or markup.literal(typed(x))
 
     @property
     def heading(self) -> str:
@@ -115,7 +120,7 @@ class Panel:
     def x_ticks(self) -> Ticks | None:
         """None leaves them to the plotting program."""
         if self.categorical:
-            return {place: markup.literal(typed(x)) for x, place in self._places.items()}
+            return {place: self.name_of(x) for x, place in self._places.items()}
         if not self.log_x:
             return None
         positive = [x for x in self.values if x > 0]
@@ -127,7 +132,7 @@ class Panel:
     @functools.cached_property
     def crowded(self) -> bool:
         """Whether the names along x are too long to stand side by side."""
-        return self.categorical and len(self.values) * max(len(typed(x)) for x in self.values) > 50
+        return self.categorical and len(self.values) * max(len(self.name_of(x)) for x in self.values) > 50
 
     @functools.cached_property
     def x_range(self) -> Limits | None:

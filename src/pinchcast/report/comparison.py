@@ -21,6 +21,7 @@ from pinchcast.tracking.store import Store
 from pinchcast.tracking.stored import StoredRun
 
 _ROW, _MARGINS = 0.5, 0.8  # inches: one run, and a panel's title and axis
+_HEIGHT_PER_CHARACTER = 0.006  # inches; a long name takes several lines, and its row grows with it
 _LAYOUTS = "pinchcast.layouts"  # runs with the same value of this tag can be paired
 _KEY = "Distribution over the layouts. Dashes: quartiles. Dot: the mean with its 95% interval."
 _NAME_WIDTH = 150  # points
@@ -34,14 +35,18 @@ def draw(runs: Sequence[StoredRun], names: Sequence[str]) -> Figure:
     groups = grouped(range(len(runs)), lambda i: (objectives[i].name, quantity_of(objectives[i])))
     panels = []
     for group in groups:
-        remark = "under error" if any(runs[i].summary.has_errors for i in group) else ""
+        errors = [runs[i].summary.has_errors for i in group]
+        remark = ""
+        if any(errors):
+            remark = "under error" if all(errors) else "under each run's error, if any"
         panels.append((labels.quantity(objectives[group[0]], remark), [(i, values[i]) for i in group]))
     paired = [i for i in groups[0][1:] if runs[i].record.tags[_LAYOUTS] == first.tags[_LAYOUTS]]
     if paired:
         label = labels.difference(f"Paired difference from {markup.literal(names[0])}", first.objective)
         panels.append((label, [(i, values[i] - values[0]) for i in paired]))
     markup.warn_of_missing_fonts([*names, *(label for label, _ in panels)])
-    heights = [_ROW * len(rows) for _, rows in panels]
+    row = max(_ROW, _HEIGHT_PER_CHARACTER * max(map(len, names)))
+    heights = [row * len(rows) for _, rows in panels]
     with house_style():
         figure = new_figure(2 * COLUMN, sum(heights) + _MARGINS * len(panels), dpi=200)
         grid = figure.subplots(len(panels), squeeze=False, height_ratios=heights)[:, 0]

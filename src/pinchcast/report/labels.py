@@ -84,13 +84,13 @@ def quantity(objective: Objective, *remarks: str) -> str:
     """The label of an axis that shows an objective, such as "Sum rate under error (bit/s/Hz)"."""
     words = " ".join(filter(None, remarks))
     name = "Rate" if words and objective.title == Objective.label else objective.title
-    return literal(f"{name} {words}".rstrip() + (f" ({objective.unit})" if objective.unit else ""))
+    return f"{name} {words}".rstrip() + (f" ({objective.unit})" if objective.unit else "")
 
 
 def difference(words: str, objective: Objective) -> str:
     """The label of a difference between two values of an objective."""
     unit = "dB" if objective.unit in ("dBm", "dBW") else objective.unit
-    return words + literal(f" ({unit})") if unit else words
+    return f"{words} ({unit})" if unit else words
 
 
 def infeasible(count: int, total: int) -> str:

@@ -54,10 +54,13 @@ class Section:
     @property
     def table(self) -> list[list[str]]:
         """A header, and a row for each point. The hash comes last."""
-        every = [point.metrics for point in self.points]
+        every = panels.shown_metrics(self.points, self.study.infeasible_value)
         mark, names = tables.star(every), baselines_in(*every)
         header = ["point", "layouts", f"PASS{mark}"]
-        rows = [[self._name(p), str(p.job.sampling.realizations), _leading(p)] for p in self.points]
+        rows = [
+            [self._name(point), str(point.job.sampling.realizations), tables.mean(metrics, leading(metrics))]
+            for point, metrics in zip(self.points, every, strict=True)
+        ]
 
         def column(title: str, cells: list[str]) -> None:
             if set(cells) != {"-"}:
@@ -95,7 +98,9 @@ class Section:
         ]
         if any("gain_mean" in metrics for metrics in every):
             notes.append("gain: the paired gain of PASS over the best baseline. ± is a 95% interval.")
-        if any(_infeasible(p, name) != "-" for p in self.points for name in ("", *p.job.baseline_names)):
+        if (value := self.study.infeasible_value) is not None:
+            notes.append(f"An infeasible layout counts as {value:g}.")
+        elif any(_infeasible(p, name) != "-" for p in self.points for name in ("", *p.job.baseline_names)):
             notes.append("Each mean is over that scheme's feasible layouts only.")
         if tables.star(every):
             notes.append(tables.UNDER_ERROR)
@@ -195,10 +200,6 @@ def claims_as_text(judged: Sequence[claims.Judged]) -> list[str]:
     total = f"Of {len(judged)} claims, {held} hold, {failed} fail and {unclear} are inconclusive"
     rest = f"; {counts[claims.NOT_JUDGED]} are not judged." if counts[claims.NOT_JUDGED] else "."
     return [*lines, "", total + rest] if judged else []
-
-
-def _leading(point: Measured) -> str:
-    return tables.mean(point.metrics, leading(point.metrics))
 
 
 def _infeasible(point: Measured, baseline: str) -> str:

@@ -100,7 +100,7 @@ def plot(
         bands=convert("bands", bands, bool),
         feasibility=convert("feasibility", feasibility, bool),
         infeasible_value=convert("infeasible_value", infeasible_value, float | None),
-        names=_names(dict(names or {}), frame, read),
+        names=_names(dict(names or {}), frame, read, is_heat_map=bool(row_keys)),
     )
     options.check(heat_map=bool(row_keys))
     if row_keys:
@@ -203,9 +203,13 @@ def _is_number(value: object) -> bool:
     return isinstance(value, numbers.Real) and not isinstance(value, bool)
 
 
-def _names(names: dict[str, str], frame: pandas.DataFrame, read: list[Reading]) -> dict[str, str]:
+def _names(
+    names: dict[str, str], frame: pandas.DataFrame, read: list[Reading], is_heat_map: bool
+) -> dict[str, str]:
     known = {"bound", *readings.baselines_in(map(str, frame.columns))}
     known |= {name for reading in read for name in (reading.scheme, reading.scheme.partition(" ")[0]) if name}
+    if not is_heat_map:
+        known |= {reading.x for reading in read if isinstance(reading.x, str)}
     for name in names:
         if name not in known:
             raise UsageError(f"names has {name}, which is not in the frame. {suggest(str(name), known)}")

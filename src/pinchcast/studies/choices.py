@@ -30,7 +30,7 @@ class Choices:
     bands: bool = True
     feasibility: bool = True  # whether infeasible layouts get a further panel
     infeasible_value: float | None = None  # what an infeasible layout counts as; None leaves it out
-    names: dict[str, str] = field(default_factory=dict)  # legend texts of baselines, algorithms and the bound
+    names: dict[str, str] = field(default_factory=dict)  # of schemes, the bound and the texts along x
 
     def check(self, heat_map: bool, log_y: bool = False) -> None:
         """Refuse what the figure cannot follow. ``log_y`` says whether its y axis is usually logarithmic."""

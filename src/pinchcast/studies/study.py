@@ -201,6 +201,8 @@ def _check(study: Study, jobs: list[Planned], typed: set[str], options: Callable
                 log.warning("%s in %s is not used, because the study %s sets it.", key, path, study.name)
     drawn = {job.request.job.algorithm.name for job in jobs}
     drawn |= {name for job in jobs for name in job.request.job.baseline_names}
+    if study.plot not in (*_OWN_AXIS, "heatmap"):
+        drawn |= {place for job in jobs if isinstance(place := job.value(study.x), str)}
     for name in study.names.keys() - {"bound", *drawn}:
         if name not in (*options("algo"), *options("baseline")):
             raise UsageError(f"names has {name}, which is unknown. {suggest(str(name), ['bound', *drawn])}")

@@ -93,6 +93,13 @@ def build_heat_maps(
     return heat_maps.build(x, y, _read(points) + [_reading(point, "", {}) for point in failed], options)
 
 
+def shown_metrics(points: Sequence[Measured], infeasible_value: float | None) -> list[readings.Metrics]:
+    """Each point's metrics with the means that its figure shows."""
+    if infeasible_value is None:
+        return [point.metrics for point in points]
+    return [readings.counting_infeasible(each, infeasible_value).metrics for each in _read(points)]
+
+
 def with_infeasible(entry: line_styles.Entry, *values: np.ndarray) -> line_styles.Entry:
     """A legend entry that also says how many of these values are NaN."""
     missing = np.isnan(np.concatenate(values))

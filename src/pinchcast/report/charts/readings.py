@@ -126,7 +126,8 @@ def counting_infeasible(reading: Reading, value: float | None) -> Reading:
         half = stdtrit(n - 1, 0.975) * math.sqrt(variance / max(n - 1, 1))
         metrics |= {f"{prefix}value_{part}": mean + side * half for part, side in _SIDES.items()}
         merits.append(reading.objective.sign * mean)
-    metrics["gain_mean"] = merits[0] - max(merits[1:], default=math.nan)
+    if merits[1:]:
+        metrics["gain_mean"] = merits[0] - max(merits[1:])
     return dataclasses.replace(reading, metrics=metrics, infeasible_value=value)
 
 

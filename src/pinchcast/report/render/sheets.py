@@ -11,7 +11,7 @@ import numpy as np
 from pinchcast.numerals import interval, probability
 from pinchcast.report.chart import Line, Panel
 from pinchcast.report.labels import listed
-from pinchcast.report.markup import for_latex, latex_packages, literal, plain
+from pinchcast.report.markup import for_latex, latex_packages, plain
 
 _COLUMNS = ("panel", "quantity", "scheme", "variant", "axis", "x", "mean", "ci_low", "ci_high", "hash")
 _LONG_NUMBER = 1000  # three of these with their intervals do not fit a column
@@ -61,7 +61,7 @@ def booktabs(panels: Sequence[Panel]) -> str:
             for x in panel.rows or panel.listed_x:
                 cells = [_cell(panel, line, x) for line in block]
                 if any(cells):
-                    name = _box("0.18", literal(x)) if isinstance(x, str) else for_latex(_signed(f"{x:.6g}"))
+                    name = _row_name(panel, x)
                     lines.append(" & ".join([name, *(cell or "--" for cell in cells)]) + r" \\")
     packages = latex_packages("".join(lines), "booktabs")
     head = [
@@ -70,6 +70,10 @@ def booktabs(panels: Sequence[Panel]) -> str:
         rf"\begin{{tabular}}{{@{{}}{'c' * (size + 1)}@{{}}}}",
     ]
     return "\n".join([*head, r"\toprule", *lines[1:], r"\bottomrule", r"\end{tabular}}%", ""])
+
+
+def _row_name(panel: Panel, x: Any) -> str:
+    return _box("0.18", panel.name_of(x)) if isinstance(x, str) else for_latex(_signed(f"{x:.6g}"))
 
 
 def _box(width: str, label: str) -> str:

@@ -125,7 +125,7 @@ def _layout(job: Job, first: Results, path: Path) -> None:
             for value in (first.value[0], first.misplaced_mean[0])
         )
         value = nominal if nominal == under_error else f"{under_error} under error, {nominal} without"
-        title = markup.for_matplotlib(markup.literal(f"Layout 0. {job.goal.title}: {value}"))
+        title = markup.for_matplotlib(f"Layout 0. {job.goal.title}: {value}")
         axes.text(0.5, 1.04, title, fontfamily=fonts.families(title), transform=axes.transAxes, ha="center")
 
 

@@ -7,6 +7,7 @@ from pinchcast.model.objective import RATE_UNIT
 from pinchcast.model.results import Results
 from pinchcast.model.system import System
 from pinchcast.numerals import number
+from pinchcast.report import markup
 from pinchcast.report.text.tables import aligned
 from pinchcast.simulation.bandwidth import LIMIT_METRIC, best_array, widest_mhz
 from pinchcast.tracking.stored import StoredRun
@@ -143,7 +144,7 @@ def _verdict(results: Results) -> list[str]:
     role = "is the bottleneck" if objective.column == "rate" else "has the least rate"
     lines.append(f"User {rates.argmin() + 1} {role}, at {number(rates.min())} {RATE_UNIT}.")
     if objective.column != "rate" and not np.isnan(value):
-        lines.append(f"{objective.title}{objective.in_unit}: {number(value)}.")
+        lines.append(f"{markup.plain(objective.title)}{objective.in_unit}: {number(value)}.")
     if np.isfinite(gap := objective.sign * (bound - value)):
         lines[-1] += f" The gap to the bound of {number(bound)}, which no design can beat, is {number(gap)}."
     return lines

@@ -7,6 +7,7 @@ from pinchcast.config.job import Sampling
 from pinchcast.model.objective import RATE_UNIT, Objective
 from pinchcast.model.system import System
 from pinchcast.numerals import interval, number, probability
+from pinchcast.report import markup
 from pinchcast.report.charts.readings import Metrics, baselines_in, has_infeasible, leading
 from pinchcast.settings import flatten, values_of
 from pinchcast.simulation.outage import is_secret, name_for
@@ -121,7 +122,8 @@ def _percent(share: float) -> str:
 
 def _subject(objective: Objective) -> str:
     """What a table's values are."""
-    return objective.title + objective.in_unit + (" (lower is better)" if objective.lower_is_better else "")
+    direction = " (lower is better)" if objective.lower_is_better else ""
+    return f"{markup.plain(objective.title)}{objective.in_unit}{direction}"
 
 
 def differences(records: Sequence[Record]) -> list[dict[str, str]]:
