@@ -151,6 +151,7 @@ def test_a_key_that_would_reach_no_job_is_refused(cli, here, file, content, word
         ({}, "-m N=interval(1,4)", "is a continuous range"),
         ({}, "-m N=range(1,4,0)", "has a step of 0"),
         ({}, "-m N=range(4,1)", "must give 1 to 10,000 values"),
+        ({}, "-m N=sort(range(4,1))", "must give 1 to 10,000 values"),
         ({}, "-m N=range(1,200) seed=range(200)", "the sweep has over 10,000 jobs"),
         ({}, "-m algo=glob(z*)", "matches none of the files"),
         ({}, "baseline=massive baseline.effort=2", "neither a baseline nor an option"),

@@ -119,7 +119,7 @@ def expand(overrides: Sequence[str], options: Callable[[str], list[str]], multir
 
 
 def choices(override: str, options: Callable[[str], list[str]], multirun: bool) -> list[str]:
-    """One override for each value that this one gives, up to one more than a sweep may have."""
+    """One override for each value that this one gives. There is at least one."""
     key, text = key_of(override), text_of(override)
     if key in TEXT_KEYS and is_file(key, text):
         return [override]
@@ -139,12 +139,11 @@ def choices(override: str, options: Callable[[str], list[str]], multirun: bool) 
         if not (values := sweep.filter(names)):
             raise UsageError(f"{override} matches none of the files of {key}: {', '.join(names) or 'none'}.")
     else:
-        if isinstance(sweep, RangeSweep):
-            if sweep.step == 0:
-                raise UsageError(f"{override} has a step of 0: write range(start,stop,step).")
-            if not 0 < len(_listed(sweep)) <= MAX_JOBS:
-                raise UsageError(f"{override} must give 1 to {MAX_JOBS:,} values: change its ends or step.")
-        values = list(parsed.sweep_string_iterator())
+        if isinstance(sweep, RangeSweep) and sweep.step == 0:
+            raise UsageError(f"{override} has a step of 0: write range(start,stop,step).")
+        is_too_long = isinstance(sweep, RangeSweep) and len(_listed(sweep)) > MAX_JOBS
+        if is_too_long or not (values := list(parsed.sweep_string_iterator())):
+            raise UsageError(f"{override} must give 1 to {MAX_JOBS:,} values: change its ends or step.")
     return [f"{parsed.get_key_element()}={value}" for value in values]
 
 
