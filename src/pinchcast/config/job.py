@@ -132,8 +132,8 @@ class Job:
             )
         if self.system.user_height == "file":
             check_heights(self.system, self.users.z if self.users else None)
+        needs_one_design = self.goal.reads_design or self.system.declared or self.sampling.outage_limit
         for baseline in self.baselines:
-            needs_one_design = self.goal.reads_design or self.system.declared or self.sampling.outage_limit
             if "design" in baseline.traits.lacks and needs_one_design:
                 raise UsageError(
                     f"{baseline} has no single design, but one for each time slot. So it cannot be used with "

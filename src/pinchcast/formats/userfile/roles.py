@@ -20,11 +20,12 @@ def assign(request: Request, table: Table) -> dict[str, int]:
             unit = (known and known.unit) or other_unit_in(cells[index]) or ""
             names[index] = Name(role, unit or ("dbm" if role == "noise_dbm" else ""))
     named = {name.column for name in names.values()}
-    for role, index in given.items():
-        lost = index is not None and role not in "xy" and recognise(cells[index])
-        if lost and lost.column in {"x", "y"} - named:
-            raise request.misfit(f"{role}@{request.role(role)}", f"takes the column of {lost.column}")
-    if not {"x", "y"} <= named:
+    if missing := {"x", "y"} - named:
+        for role, index in given.items():
+            if index is None or role in "xy":
+                continue
+            if (known := recognise(cells[index])) and known.column in missing:
+                raise request.misfit(f"{role}@{request.role(role)}", f"takes the column of {known.column}")
         taken = {index for index, name in names.items() if name.column not in "xy"}
         free = [word for index, word in enumerate(words) if cells[index] and index not in taken]
         problem = f"{listed(cells)} is neither numbers nor a header with columns x and y"

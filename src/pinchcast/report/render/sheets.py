@@ -19,7 +19,8 @@ _LONG_NUMBER = 1000  # three of these with their intervals do not fit a column
 
 def write_csv(panels: Sequence[Panel], path: Path) -> None:
     """One row for each point of each line."""
-    rows: list[Sequence[object]] = [[*_COLUMNS, "note"]]
+    has_notes = any(line.notes for panel in panels for line in panel.lines)
+    rows: list[Sequence[object]] = [[*_COLUMNS, "note"] if has_notes else _COLUMNS]
     for panel in panels:
         for line in panel.lines:
             texts = (panel.title, panel.y_label, line.entry.name, line.entry.variant, panel.x_label)
@@ -27,10 +28,11 @@ def write_csv(panels: Sequence[Panel], path: Path) -> None:
             for i, (x, *found) in enumerate(zip(line.x, line.y, line.low, line.high, strict=True)):
                 numbers = ["" if math.isnan(value) else value for value in found]
                 if line.notes or numbers[0] != "":
-                    note = line.notes[i] if line.notes else ""
-                    rows.append([*labels, x, *numbers, line.hashes[i], note])
-    has_notes = any(line.notes for panel in panels for line in panel.lines)
-    write_rows(rows if has_notes else [row[:-1] for row in rows], path, "utf-8")
+                    row = [*labels, x, *numbers, line.hashes[i]]
+                    if has_notes:
+                        row.append(line.notes[i] if line.notes else "")
+                    rows.append(row)
+    write_rows(rows, path, "utf-8")
 
 
 def write_rows(rows: Sequence[Sequence[object]], path: Path, encoding: str) -> None:
